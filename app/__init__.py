@@ -1,0 +1,1 @@
+"""Spectrec: a recommendation service with nothing to tune."""

@@ -1,0 +1,44 @@
+"""Errors meant for users. The API turns them into HTTP, and the command line into one line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+class SpectrecError(Exception):
+    """A failure whose message names the cause and the way out."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One invalid value: where it is, such as `body[3].rating` or `line 812`, and what is wrong."""
+
+    place: str
+    message: str
+
+
+class Invalid(SpectrecError):
+    """Input that breaks a rule."""
+
+    def __init__(self, message: str, faults: Sequence[Fault] = ()) -> None:
+        super().__init__(message)
+        self.faults = tuple(faults)
+
+
+class TooLarge(SpectrecError):
+    """Input past a limit."""
+
+
+class NotFound(SpectrecError):
+    """Something that was asked for by name does not exist."""
+
+
+class Conflict(SpectrecError):
+    """A request that makes no sense in the present state."""
+
+
+class Unavailable(SpectrecError):
+    """A passing condition: the same request may succeed after `retry_after` seconds."""
+
+    def __init__(self, message: str, retry_after: int = 1) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
