@@ -1,0 +1,135 @@
+"""The one way to the ratings: apply a kernel to blocks of rows, given small dense arrays.
+
+Threads implement it here and a Dask cluster in `solver.cluster`. A kernel is a module-level function
+`kernel(block, *arguments)`. It leaves its arguments unchanged, and should release the GIL.
+"""
+
+import operator
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache, reduce
+from itertools import pairwise
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices
+
+T = TypeVar("T")
+
+BLOCKS_PER_THREAD = 3  # spare blocks let a thread that finishes early take over work
+SMALLEST_BLOCK = 20_000  # ratings; below this, handing work to a thread costs more than it saves
+ROW_COST = 32  # a row's own work, counted in ratings
+
+
+class Block(NamedTuple):
+    """Consecutive rows of a sparse matrix. Row `start + r` holds entries `indptr[r]` to `indptr[r + 1]`."""
+
+    start: int
+    indptr: Indices  # int64, from 0
+    indices: Indices  # int32 columns, ascending within a row
+    values: Floats
+
+    @property
+    def counts(self) -> Indices:
+        return np.diff(self.indptr)
+
+    @property
+    def rows(self) -> Indices:
+        """Each entry's row in the whole matrix."""
+        return np.repeat(
+            np.arange(self.start, self.start + len(self.indptr) - 1, dtype=np.int32), self.counts
+        )
+
+    def with_values(self, values: Floats) -> "Block":
+        return Block(self.start, self.indptr, self.indices, values)
+
+    def select(self, keep: Array) -> "Block":
+        """The same rows with only the entries where `keep` is true."""
+        kept = np.flatnonzero(keep)
+        indptr = np.searchsorted(kept, self.indptr).astype(np.int64, copy=False)
+        return Block(self.start, indptr, self.indices[kept], self.values[kept])
+
+
+@dataclass(frozen=True)
+class PerRow:
+    """An argument with one entry per row of the matrix, of which a kernel gets only its block's part."""
+
+    array: Array
+
+
+def arguments_for(start: int, stop: int, arguments: Sequence[Any]) -> list[Any]:
+    return [each.array[start:stop] if isinstance(each, PerRow) else each for each in arguments]
+
+
+class Blocks(ABC):
+    """All rows of a sparse matrix, in blocks that stay where they are."""
+
+    @abstractmethod
+    def map(self, kernel: Callable[..., T], *arguments: Any) -> Iterator[T]:
+        """The kernel's result for each block, in row order. Results should be small: they travel."""
+
+    @abstractmethod
+    def derive(self, kernel: Callable[..., Block], *arguments: Any) -> Self:
+        """New blocks over the same rows, made by the kernel and kept beside the old ones."""
+
+    def stack(self, kernel: Callable[..., Array], *arguments: Any) -> Array:
+        """For a kernel that returns one entry per row: the entries of all rows."""
+        return np.concatenate(list(self.map(kernel, *arguments)))
+
+    def total(self, kernel: Callable[..., T], *arguments: Any) -> T:
+        """The sum of the kernel's results."""
+        return reduce(operator.add, self.map(kernel, *arguments))
+
+
+class ThreadBlocks(Blocks):
+    """Blocks in this process's memory, worked on by all its cores."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self._blocks = blocks
+
+    @classmethod
+    def of(cls, whole: Block) -> Self:
+        count = int(np.clip(len(whole.indices) // SMALLEST_BLOCK, 1, BLOCKS_PER_THREAD * core_count()))
+        return cls(cut(whole, count))
+
+    def map(self, kernel: Callable[..., T], *arguments: Any) -> Iterator[T]:
+        def run(block: Block) -> T:
+            return kernel(block, *arguments_for(block.start, block.start + len(block.indptr) - 1, arguments))
+
+        return map(run, self._blocks) if len(self._blocks) == 1 else threads().map(run, self._blocks)
+
+    def derive(self, kernel: Callable[..., Block], *arguments: Any) -> Self:
+        return type(self)(list(self.map(kernel, *arguments)))
+
+
+def boundaries(counts: Indices, parts: int) -> list[int]:
+    """Where to cut rows with these numbers of ratings into at most `parts` runs of equal work."""
+    work = np.cumsum(counts + ROW_COST)
+    cuts = np.searchsorted(work, work[-1] * np.arange(1, parts) / parts) + 1
+    return sorted({0, *cuts.tolist(), len(counts)})
+
+
+def cut(whole: Block, parts: int) -> list[Block]:
+    blocks = []
+    for start, stop in pairwise(boundaries(whole.counts, parts)):
+        entries = slice(whole.indptr[start], whole.indptr[stop])
+        indptr = whole.indptr[start : stop + 1] - entries.start
+        blocks.append(Block(whole.start + start, indptr, whole.indices[entries], whole.values[entries]))
+    return blocks
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def threads() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(core_count(), thread_name_prefix="solver")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=threads.cache_clear)  # a forked child has the pool but not its threads

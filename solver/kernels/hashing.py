@@ -1,0 +1,27 @@
+"""Random numbers that belong to a cell, and so are the same by row, by column and on any machine."""
+
+import numpy as np
+
+from solver.arrays import Array, Floats
+from solver.blocks import Block
+from solver.kernels.compiling import kernel
+
+
+@kernel
+def pair_lots(block: Block, own_keys: Array, other_keys: Array) -> Floats:
+    """A number in [0, 1) for each entry, from the uint64 keys of its row and its column."""
+    lots = np.empty(len(block.indices), np.float32)
+    for row in range(len(own_keys)):
+        for entry in range(block.indptr[row], block.indptr[row + 1]):
+            bits = own_keys[row] + other_keys[block.indices[entry]]
+            # The SplitMix64 finaliser.
+            bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            lots[entry] = np.float32(bits >> np.uint64(40)) * np.float32(2.0**-24)
+    return lots
+
+
+def random_keys(shape: tuple[int, int], random: np.random.Generator) -> tuple[Array, Array]:
+    """A key for every row and for every column."""
+    row_keys, col_keys = (random.integers(2**64, size=size, dtype=np.uint64) for size in shape)
+    return row_keys, col_keys

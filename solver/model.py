@@ -1,0 +1,162 @@
+"""A fitted model: immutable arrays that predict, say how sure they are, and take in a new row.
+
+With u a row's vector and v a column's, a rating is
+
+    offset + scale * (u[0] + v[0] + u[1:] @ v[1:] + noise)
+
+so position 0 holds the bias. Every per-row array has one more row at its end, for an unknown row:
+index -1 selects it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.arrays import Array, Floats, Indices
+from solver.kernels.scores import pair_scores, pair_variances
+
+UNKNOWN = -1
+NO_BIAS = 1e12  # a prior precision that holds a bias at zero
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Gaussian beliefs about vectors: float32, shape (count + 1, width), or (width,) for a single row."""
+
+    mean: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True)
+class RowPrior:
+    """What is expected of a row's vector from which columns it rated, before the values are seen."""
+
+    precision: Floats  # (width,)
+    base: Floats  # (width,)
+    activity: Floats  # (width,), the change per unit of log(1 + number of ratings)
+    pattern: Floats  # (columns + 1, width), each rated column's pull
+
+    @classmethod
+    def centred(cls, precision: Floats, columns: int) -> "RowPrior":
+        """The prior of plain ridge regression: zero, whatever was rated."""
+        zero = np.zeros(len(precision), np.float32)
+        return cls(precision.astype(np.float32), zero, zero, np.zeros((columns + 1, len(zero)), np.float32))
+
+    def mean(self, cols: Indices) -> Floats:
+        pull = self.pattern[cols].sum(0, dtype=np.float64) / np.sqrt(max(len(cols), 1))
+        return np.asarray(self.base + self.activity * np.log1p(len(cols)) + pull)
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How much the residuals look like noise. `noise_level` is in the ratings' own units."""
+
+    noise_level: float = 0.0
+    noise_ratio: float = 0.0
+    mismatch: float = 0.0
+    residual: Floats = field(default_factory=lambda: np.zeros(0))  # singular values, largest first
+    reference: Floats = field(default_factory=lambda: np.zeros(0))  # those of pure noise
+
+
+@dataclass(frozen=True)
+class Model:
+    method: str
+    rank: int  # components that have not faded; the arrays may hold fainter ones too
+    offset: float
+    scale: float
+    noise: float  # variance, in units of scale²
+    shrinkage: float  # the method's own choice, which a warm start keeps
+    rows: Posterior
+    cols: Posterior
+    row_prior: RowPrior
+    col_doubt: Floats  # (columns + 1, width): what rating a column adds to a row's ridge, times `noise`
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows.mean) - 1, len(self.cols.mean) - 1
+
+    def predict(self, rows: ArrayLike, cols: ArrayLike, clip: tuple[float, float] | None = None) -> Floats:
+        """The completed matrix at these cells, within `clip = (low, high)` if given. Indices broadcast."""
+        rows, cols = self._cells(rows, cols)
+        scores = pair_scores(self.rows.mean, self.cols.mean, rows.flatten(), cols.flatten())
+        predictions = self.offset + self.scale * scores.reshape(rows.shape)
+        return predictions if clip is None else np.clip(predictions, *clip)
+
+    def variance(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
+        """The variance of a new rating around its prediction: noise, plus what the model does not know."""
+        rows, cols = self._cells(rows, cols)
+        beliefs = self.rows.mean, self.rows.variance, self.cols.mean, self.cols.variance
+        doubt = pair_variances(*beliefs, rows.flatten(), cols.flatten())
+        return self.scale**2 * (self.noise + doubt.reshape(rows.shape))
+
+    def fold_in(self, cols: ArrayLike, values: ArrayLike) -> Posterior:
+        """The vector of a row that gave these columns these ratings, with the columns held as they are."""
+        cols = _checked("cols", cols, self.shape[1])
+        design, targets, covariance = self._row_system(cols, values)
+        pull = design.T @ targets / self.noise + self.row_prior.precision * self.row_prior.mean(cols)
+        return Posterior((covariance @ pull).astype(np.float32), covariance.diagonal().astype(np.float32))
+
+    def contributions(self, cols: ArrayLike, values: ArrayLike) -> Floats:
+        """Each rating's share of `fold_in(cols, values).mean`, shape (ratings, width).
+
+        The shares add up to that vector, less a part that depends only on the number of ratings.
+        """
+        cols = _checked("cols", cols, self.shape[1])
+        design, targets, covariance = self._row_system(cols, values)
+        pattern = self.row_prior.precision * self.row_prior.pattern[cols] / np.sqrt(max(len(cols), 1))
+        return np.asarray((design * targets[:, None] / self.noise + pattern) @ covariance)
+
+    def is_finite(self) -> bool:
+        return all(np.isfinite(array).all() for array in self.to_arrays().values() if array.dtype.kind == "f")
+
+    def to_arrays(self) -> dict[str, Array]:
+        """The whole model as named arrays, none of which needs pickling."""
+        arrays = {}
+        for name, value in vars(self).items():
+            if name in _PARTS:
+                arrays |= {f"{name}.{inner}": np.asarray(each) for inner, each in vars(value).items()}
+            else:
+                arrays[name] = np.asarray(value)
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> "Model":
+        def read(name: str) -> Any:
+            if part := _PARTS.get(name):
+                return part(**{inner.name: read(f"{name}.{inner.name}") for inner in fields(part)})
+            return arrays[name] if arrays[name].ndim else arrays[name].item()
+
+        return cls(**{each.name: read(each.name) for each in fields(cls)})
+
+    def _cells(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Indices, Indices]:
+        rows, cols = _checked("rows", rows, self.shape[0]), _checked("cols", cols, self.shape[1])
+        rows, cols = np.broadcast_arrays(rows, cols)
+        return rows, cols
+
+    def _row_system(self, cols: Indices, values: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        design = self.cols.mean[cols].astype(np.float64)
+        targets = (np.asarray(values, dtype=np.float64) - self.offset) / self.scale - design[:, 0]
+        design[:, 0] = 1
+        ridge = self.col_doubt[cols].sum(0) / self.noise + self.row_prior.precision
+        return design, targets, np.linalg.inv(design.T @ design / self.noise + np.diag(ridge))
+
+
+_PARTS: dict[str, Any] = {
+    "rows": Posterior,
+    "cols": Posterior,
+    "row_prior": RowPrior,
+    "diagnostics": Diagnostics,
+}
+
+
+def _checked(name: str, indices: ArrayLike, size: int) -> Indices:
+    indices = np.asarray(indices)
+    if indices.size and indices.dtype.kind not in "iu":
+        raise ValueError(f"{name} must hold integer indices, not {indices.dtype}")
+    if indices.size and not UNKNOWN <= indices.min() <= indices.max() < size:
+        raise ValueError(f"{name} must lie between 0 and {size - 1}, or be -1 for an unknown one")
+    return indices.astype(np.int64, copy=False)

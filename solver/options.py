@@ -1,0 +1,35 @@
+"""What a caller may ask of a fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+
+from solver.model import Model
+
+METHODS = ("adaptive", "factor", "nuclear", "least-squares", "soft-impute")
+
+
+def _ignore(share: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `solver.fit`. With `start`, the fit keeps that model's choices and takes in more ratings."""
+
+    method: str = "adaptive"
+    rank: int | None = None
+    biases: bool | None = None
+    seed: int = 0
+    progress: Callable[[float], None] = _ignore
+    start: Model | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise ValueError(f"there is no method {self.method!r}: choose one of {', '.join(METHODS)}")
+        if self.rank is not None and (not isinstance(self.rank, Integral) or self.rank < 1):
+            raise ValueError(f"rank is {self.rank!r}: give a whole number from 1, or None to have it chosen")
+
+    @property
+    def with_biases(self) -> bool:
+        return self.method == "adaptive" if self.biases is None else self.biases

@@ -1,0 +1,134 @@
+"""A partly observed matrix, held both by row and by column."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from solver.arrays import Array, Floats, Indices
+from solver.blocks import Block, Blocks, PerRow, ThreadBlocks
+from solver.kernels.hashing import pair_lots
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """The same entries twice, so that every pass can work on whole rows of one or the other."""
+
+    by_row: Blocks
+    by_col: Blocks
+    shape: tuple[int, int]
+
+    @classmethod
+    def from_entries(
+        cls, rows: ArrayLike, cols: ArrayLike, values: ArrayLike, shape: tuple[int, int] | None = None
+    ) -> "Ratings":
+        """Check the entries and sort them. Of a cell that is given twice, the last value counts."""
+        rows, cols, values, shape = checked_entries(rows, cols, values, shape)
+        matrix = scipy.sparse.csr_array((values, (rows, cols)), shape=shape)
+        if matrix.nnz < len(values):
+            from_end = np.unique(np.ravel_multi_index((rows, cols), shape)[::-1], return_index=True)[1]
+            last = len(values) - 1 - from_end
+            matrix = scipy.sparse.csr_array((values[last], (rows[last], cols[last])), shape=shape)
+        by_row, by_col = (
+            ThreadBlocks.of(
+                Block(0, each.indptr.astype(np.int64), each.indices.astype(np.int32, copy=False), each.data)
+            )
+            for each in (matrix, matrix.tocsc())
+        )
+        return cls(by_row, by_col, shape)
+
+    @cached_property
+    def row_counts(self) -> Indices:
+        return self.by_row.stack(_counts)
+
+    @cached_property
+    def col_counts(self) -> Indices:
+        return self.by_col.stack(_counts)
+
+    @property
+    def count(self) -> int:
+        return int(self.row_counts.sum())
+
+    def transposed(self) -> "Ratings":
+        return Ratings(self.by_col, self.by_row, self.shape[::-1])
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and standard deviation of the values."""
+        mean = self.by_row.stack(_row_sums, 0.0, 1).sum() / self.count
+        return float(mean), float(np.sqrt(self.by_row.stack(_row_sums, mean, 2).sum() / self.count))
+
+    def entries(self) -> tuple[Indices, Indices, Floats]:
+        """Rows, columns and values, gathered into this process: for small matrices only."""
+        rows, cols, values = (np.concatenate(part) for part in zip(*self.by_row.map(_entries), strict=True))
+        return rows, cols, values
+
+    def derive(self, kernel: Callable[..., Block], *arguments: Any) -> "Ratings":
+        """Change both copies by `kernel(block, *arguments)`, which must treat rows and columns alike."""
+        return Ratings(
+            self.by_row.derive(kernel, *arguments), self.by_col.derive(kernel, *arguments), self.shape
+        )
+
+    def derive_with(
+        self, kernel: Callable[..., Block], of_rows: Array, of_cols: Array, *more: Any
+    ) -> "Ratings":
+        """As `derive`, by `kernel(block, own, other, *more)`: the block's part of one array, all of the other."""
+        by_row = self.by_row.derive(kernel, PerRow(of_rows), of_cols, *more)
+        return Ratings(by_row, self.by_col.derive(kernel, PerRow(of_cols), of_rows, *more), self.shape)
+
+    def split(self, share: float, row_keys: Array, col_keys: Array) -> tuple["Ratings", "Ratings"]:
+        """The rest, and about `share` of the entries, chosen by hashing each pair of uint64 keys.
+
+        The hash is symmetric, so rows and columns should draw their keys from different sources.
+        """
+        rest, held = (self.derive_with(_part, row_keys, col_keys, share, held) for held in (False, True))
+        return rest, held
+
+
+def checked_entries(
+    rows: ArrayLike, cols: ArrayLike, values: ArrayLike, shape: tuple[int, int] | None
+) -> tuple[Indices, Indices, Floats, tuple[int, int]]:
+    rows, cols, values = np.asarray(rows), np.asarray(cols), np.asarray(values, dtype=np.float64)
+    if values.ndim != 1 or not rows.shape == cols.shape == values.shape:
+        raise ValueError(
+            "rows, cols and values must be one-dimensional and equally long, "
+            f"but their shapes are {rows.shape}, {cols.shape} and {values.shape}"
+        )
+    if not len(values):
+        raise ValueError("there are no ratings to fit: give at least one")
+    if not np.isfinite(values).all():
+        place = np.flatnonzero(~np.isfinite(values))[0]
+        raise ValueError(f"values[{place}] is {values[place]}: leave missing ratings out")
+    for name, indices in ("rows", rows), ("cols", cols):
+        if indices.dtype.kind not in "iu":
+            raise ValueError(f"{name} must hold integer indices, not {indices.dtype}")
+    if shape is None:
+        shape = int(rows.max()) + 1, int(cols.max()) + 1
+    for name, indices, size in zip(("rows", "cols"), (rows, cols), shape, strict=True):
+        if indices.min() < 0 or indices.max() >= size:
+            place = np.flatnonzero((indices < 0) | (indices >= size))[0]
+            raise ValueError(f"{name}[{place}] is {indices[place]}, outside the shape {tuple(shape)}")
+    rows, cols = rows.astype(np.int32, copy=False), cols.astype(np.int32, copy=False)
+    return rows, cols, values, (int(shape[0]), int(shape[1]))
+
+
+def _counts(block: Block) -> Indices:
+    return block.counts
+
+
+def _entries(block: Block) -> tuple[Indices, Indices, Floats]:
+    return block.rows, block.indices, block.values
+
+
+def _row_sums(block: Block, centre: float, power: int) -> Floats:
+    # Summing by row first makes the total independent of where the blocks were cut.
+    sums, filled = np.zeros(len(block.counts)), block.counts > 0
+    sums[filled] = np.add.reduceat((block.values - np.float64(centre)) ** power, block.indptr[:-1][filled])
+    return sums
+
+
+def _part(block: Block, own_keys: Array, other_keys: Array, share: float, held: bool) -> Block:
+    return block.select((pair_lots(block, own_keys, other_keys) < share) == held)
