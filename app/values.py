@@ -1,0 +1,165 @@
+"""The rules for ids, ratings, timestamps, titles and categories, shared by requests and files.
+
+Each `parse_*` function takes a value as JSON would give it and returns its stored form, or raises
+`BadValue` with a phrase that the caller puts after the value's place.
+"""
+
+import json
+import math
+import re
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+MAX_ID_LENGTH = 255
+MAX_RATING = 1e12
+MAX_TITLE_LENGTH = 10_000
+MAX_CATEGORY_LENGTH = 255
+MAX_CATEGORIES = 1_000
+
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
+EARLIEST_TIMESTAMP = -62_135_596_800 * SECOND  # the first day of the year 1
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+# JSON can spell half of a surrogate pair, which is no character and has no UTF-8 form.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
+_DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_BASIC_DATE = re.compile(r"(19|20)[0-9]{2}(0[1-9]|1[0-2])[0-3][0-9]")
+_SHOWN_LENGTH = 60
+
+
+class BadValue(ValueError):
+    """A value that breaks its rule. Being a ValueError, it can be raised from a pydantic validator."""
+
+
+@dataclass(frozen=True)
+class RatingRange:
+    """The ratings that may be stored. An end that is None is open."""
+
+    low: float | None = None
+    high: float | None = None
+
+
+ANY_RATING = RatingRange()
+
+
+def shown(value: object) -> str:
+    """Quote a value for a message: short, on one line, and harmless in a terminal."""
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    if len(text) > _SHOWN_LENGTH:
+        text = text[:_SHOWN_LENGTH] + "…"
+    return _CONTROL.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+def parse_id(value: object, name: str = "id") -> str:
+    """Return an id as text; an integer means its decimal digits."""
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise BadValue(f"the {name} {shown(value)} must be text or a whole number")
+    text = _label(str(value), name, MAX_ID_LENGTH)
+    if text in (".", ".."):
+        raise BadValue(f"the {name} {shown(text)} cannot be reached in a URL, so it needs another spelling")
+    return text
+
+
+def parse_rating(value: object, allowed: RatingRange = ANY_RATING) -> float:
+    """Return a rating as a float."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
+        raise BadValue(f"the rating {shown(value)} is not a number")
+    if abs(value) > MAX_RATING:
+        raise BadValue(f"the rating {shown(value)} must lie between -1e12 and 1e12")
+    if allowed.low is not None and value < allowed.low:
+        raise BadValue(f"the rating {value:g} is below {allowed.low:g}, the SPECTREC_RATING_MIN setting")
+    if allowed.high is not None and value > allowed.high:
+        raise BadValue(f"the rating {value:g} is above {allowed.high:g}, the SPECTREC_RATING_MAX setting")
+    return float(value)
+
+
+def parse_timestamp(value: object) -> int:
+    """Return ISO 8601 text, a datetime or Unix seconds as microseconds. No zone means UTC."""
+    moment = _microseconds(value)
+    if moment is None:
+        raise BadValue(
+            f"the timestamp {shown(value)} is neither ISO 8601, such as 2024-05-31T18:30:00Z, "
+            "nor Unix seconds"
+        )
+    if moment < EARLIEST_TIMESTAMP:
+        raise BadValue(f"the timestamp {shown(value)} is before the year 1")
+    if moment > latest_timestamp():
+        in_milliseconds = 10**11 * SECOND <= moment <= 1000 * latest_timestamp()
+        hint = "; it looks like milliseconds, so divide it by 1000" if in_milliseconds else ""
+        raise BadValue(f"the timestamp {shown(value)} is more than a day in the future{hint}")
+    return moment
+
+
+def format_timestamp(microseconds: int) -> str:
+    """Spell a stored time in ISO 8601 with `Z`, with a fraction only where it has one."""
+    return (_EPOCH + microseconds * _MICROSECOND).isoformat().removesuffix("+00:00") + "Z"
+
+
+def now() -> int:
+    """The present time in microseconds since 1970 UTC."""
+    return time.time_ns() // 1000
+
+
+def latest_timestamp() -> int:
+    """The latest time that a rating may claim, allowing for clocks and zones that are set wrongly."""
+    return now() + DAY
+
+
+def parse_title(value: object) -> str:
+    """Return a title, which may be empty or span lines."""
+    if not isinstance(value, str):
+        raise BadValue(f"the title {shown(value)} must be text")
+    if len(value) > MAX_TITLE_LENGTH:
+        raise BadValue(f"the title {shown(value)} is longer than {MAX_TITLE_LENGTH:,} characters")
+    if _UNSTORABLE.search(value):
+        raise BadValue(f"the title {shown(value)} holds a NUL or half of a surrogate pair")
+    return value
+
+
+def parse_category(value: object) -> str:
+    """Return the name of one category."""
+    if not isinstance(value, str):
+        raise BadValue(f"the category {shown(value)} must be text")
+    return _label(value, "category", MAX_CATEGORY_LENGTH)
+
+
+def parse_categories(value: object) -> tuple[str, ...]:
+    """Return an item's categories in the order given, each once."""
+    if not isinstance(value, list | tuple):
+        raise BadValue(f"the categories {shown(value)} must be a list of names")
+    if len(value) > MAX_CATEGORIES:
+        raise BadValue(f"an item may have at most {MAX_CATEGORIES:,} categories, not {len(value):,}")
+    return tuple(dict.fromkeys(map(parse_category, value)))
+
+
+def _label(text: str, name: str, longest: int) -> str:
+    if not text:
+        raise BadValue(f"the {name} is empty")
+    if len(text) > longest:
+        raise BadValue(f"the {name} {shown(text)} is longer than {longest} characters")
+    if _CONTROL.search(text):
+        raise BadValue(f"the {name} {shown(text)} holds a control character")
+    return text
+
+
+def _microseconds(value: object) -> int | None:
+    if isinstance(value, str):
+        if _DECIMAL.fullmatch(value) and not _BASIC_DATE.fullmatch(value):
+            value = float(value)
+        else:
+            try:
+                value = datetime.fromisoformat(value.upper())
+            except ValueError:
+                return None
+    if isinstance(value, datetime):
+        return (value.replace(tzinfo=value.tzinfo or UTC) - _EPOCH) // _MICROSECOND
+    if isinstance(value, float) and math.isfinite(value):
+        whole = math.floor(value)  # split, because the product would lose the last microsecond
+        return whole * SECOND + round((value - whole) * SECOND)
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value * SECOND
+    return None
