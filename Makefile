@@ -1,0 +1,58 @@
+# Each target sets up .venv by itself: Python 3.11 or later and make are all it takes.
+
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+
+# A Python newer than the pins may have no wheels for them; it gets the ranges of pyproject.toml instead.
+install = $(BIN)/pip install --quiet --only-binary numpy,scipy,numba,llvmlite,pyarrow -c constraints.txt -e '$(1)' \
+	|| { echo 'The pinned versions did not install; trying the newest that fit.'; $(BIN)/pip install --quiet -e '$(1)'; }
+
+.PHONY: run demo test check check-package format pins
+
+## Serve on 127.0.0.1:8000 with the refit worker. Options go in ARGS, as in: make run ARGS="--port 8080"
+run: $(VENV)/.runtime
+	$(BIN)/spectrec serve $(ARGS)
+
+## The same on generated ratings, in a database of their own.
+demo: $(VENV)/.runtime
+	$(BIN)/spectrec serve --demo $(ARGS)
+
+## Run the tests, or some of them: make test ARGS=tests/solver
+test: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+## Lint, formatting, types and the arrows between packages.
+check: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+## Install the wheel, and the last commit, in new environments and run the demo from each.
+check-package: $(VENV)/.dev
+	TEST_PACKAGE=1 $(BIN)/pytest tests/package
+
+format: $(VENV)/.dev
+	$(BIN)/ruff check --fix
+	$(BIN)/ruff format
+
+## Bring constraints.txt in line with pyproject.toml; ARGS=--upgrade moves every pin forward. Needs uv.
+pins:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-annotate \
+		--custom-compile-command 'make pins' --quiet --output-file constraints.txt $(ARGS)
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo 'Spectrec needs Python 3.11 or later. Install it, or name it: make PYTHON=/path/to/python'; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing Spectrec into $(VENV); the first time takes a minute or two.'
+	@$(call install,.)
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo 'Installing Spectrec and its development tools into $(VENV); the first time takes a few minutes.'
+	@$(call install,.[dev])
+	@touch $@ $(VENV)/.runtime
