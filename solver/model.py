@@ -37,7 +37,8 @@ class RowPrior:
     precision: Floats  # (width,)
     base: Floats  # (width,)
     activity: Floats  # (width,), the change per unit of log(1 + number of ratings)
-    pattern: Floats  # (columns + 1, width), each rated column's pull
+    pattern: Floats  # (columns + 1, width), each rated column's pull; last, an average column's
+    fewest: int = 1  # the regression has seen no row with fewer ratings, so average ones make up the number
 
     @classmethod
     def centred(cls, precision: Floats, columns: int) -> "RowPrior":
@@ -46,8 +47,9 @@ class RowPrior:
         return cls(precision.astype(np.float32), zero, zero, np.zeros((columns + 1, len(zero)), np.float32))
 
     def mean(self, cols: Indices) -> Floats:
-        pull = self.pattern[cols].sum(0, dtype=np.float64) / np.sqrt(max(len(cols), 1))
-        return np.asarray(self.base + self.activity * np.log1p(len(cols)) + pull)
+        count = max(len(cols), self.fewest)
+        pull = self.pattern[cols].sum(0, dtype=np.float64) + (count - len(cols)) * self.pattern[UNKNOWN]
+        return np.asarray(self.base + self.activity * np.log1p(count) + pull / np.sqrt(count))
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,8 @@ class Model:
         """
         cols = _checked("cols", cols, self.shape[1])
         design, targets, covariance = self._row_system(cols, values)
-        pattern = self.row_prior.precision * self.row_prior.pattern[cols] / np.sqrt(max(len(cols), 1))
+        prior = self.row_prior
+        pattern = prior.precision * prior.pattern[cols] / np.sqrt(max(len(cols), prior.fewest))
         return np.asarray((design * targets[:, None] / self.noise + pattern) @ covariance)
 
     def is_finite(self) -> bool:

@@ -1,0 +1,104 @@
+"""Products of the sparse ratings with dense arrays."""
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.blocks import Block, Blocks
+from solver.kernels.compiling import kernel
+from solver.kernels.vectors import (
+    Lanes,
+    as_table,
+    empty_table,
+    lanes_of,
+    load,
+    store,
+    total,
+    unit_bias,
+    zeros,
+)
+from solver.ratings import Ratings
+
+
+def multiply(blocks: Blocks, dense: Floats) -> Floats:
+    """The sparse matrix times `dense`, in float32."""
+    table = as_table(dense)
+    parts = list(blocks.map(multiply_rows, table, lanes_of(table)))
+    product = np.concatenate(parts, out=empty_table(sum(map(len, parts)), table.shape[1]))
+    return product[:, : dense.shape[1]]
+
+
+def residuals(ratings: Ratings, row_means: Floats, col_means: Floats) -> Ratings:
+    """What the vectors leave unexplained, in float32."""
+    rows, cols = as_table(row_means), as_table(col_means)
+    return ratings.derive_with(_residual_block, rows, cols, lanes_of(rows))
+
+
+def rescaled(ratings: Ratings, row_scales: Floats, col_scales: Floats, power: int = 1) -> Ratings:
+    """Every value, raised to a `power` of 0 or 1, times its row's scale and its column's."""
+    return ratings.derive_with(
+        _rescaled_block, row_scales.astype(np.float32), col_scales.astype(np.float32), power
+    )
+
+
+def standardised(ratings: Ratings, offset: float, scale: float) -> Ratings:
+    return ratings.derive(_standardised_block, offset, scale)
+
+
+@kernel
+def multiply_rows(block: Block, dense: Floats, lanes: Lanes) -> Floats:
+    product = np.empty((len(block.indptr) - 1, dense.shape[1]), np.float32)
+    for row in range(len(product)):
+        sums = zeros(lanes)
+        for entry in range(np.uint64(block.indptr[row]), np.uint64(block.indptr[row + 1])):
+            sums += block.values[entry] * load(dense, np.uint32(block.indices[entry]), lanes)
+        store(product, row, sums)
+    return product
+
+
+@kernel
+def row_sums(block: Block, col_weights: Floats, power: int) -> Floats:
+    """For each row, Σ weight × value ** power, where `power` is 0, 1 or 2."""
+    sums = np.empty(len(block.indptr) - 1)
+    for row in range(len(sums)):
+        running = 0.0
+        for entry in range(np.uint64(block.indptr[row]), np.uint64(block.indptr[row + 1])):
+            value = block.values[entry]
+            term = value * value if power == 2 else value if power == 1 else np.float32(1)
+            running += term * col_weights[np.uint32(block.indices[entry])]
+        sums[row] = running
+    return sums
+
+
+@kernel
+def residual_values(block: Block, own: Floats, other: Floats, lanes: Lanes) -> Floats:
+    errors = np.empty(len(block.indices), np.float32)
+    for row in range(len(own)):
+        u = load(own, row, lanes)
+        for entry in range(np.uint64(block.indptr[row]), np.uint64(block.indptr[row + 1])):
+            col = np.uint32(block.indices[entry])
+            errors[entry] = (
+                block.values[entry] - other[col, 0] - total(u * unit_bias(load(other, col, lanes)))
+            )
+    return errors
+
+
+@kernel
+def rescaled_values(block: Block, own: Floats, other: Floats, power: int) -> Floats:
+    values = np.empty(len(block.indices), np.float32)
+    for row in range(len(own)):
+        for entry in range(np.uint64(block.indptr[row]), np.uint64(block.indptr[row + 1])):
+            value = block.values[entry] if power else np.float32(1)
+            values[entry] = value * (own[row] * other[np.uint32(block.indices[entry])])
+    return values
+
+
+def _residual_block(block: Block, own: Floats, other: Floats, lanes: Lanes) -> Block:
+    return block.with_values(residual_values(block, own, other, lanes))
+
+
+def _rescaled_block(block: Block, own: Floats, other: Floats, power: int) -> Block:
+    return block.with_values(rescaled_values(block, own, other, power))
+
+
+def _standardised_block(block: Block, offset: float, scale: float) -> Block:
+    return block.with_values(((block.values - np.float64(offset)) / scale).astype(np.float32))

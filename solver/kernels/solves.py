@@ -1,0 +1,127 @@
+"""Every row's ridge regression on the other side's vectors, at a cost linear in ratings and in width.
+
+With v the rated columns' vectors (1 in place of their bias b), a row's vector u minimises
+
+    Σ (rating − b − u·v)² + Σ doubt·u² + ridge·(u − prior)²
+
+Conjugate gradients solve that without forming its width × width matrix. Between sweeps a row moves
+little, so from the last solution a couple of steps are enough.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.blocks import Block, Blocks, PerRow
+from solver.kernels.compiling import kernel
+from solver.kernels.vectors import (
+    Lanes,
+    as_table,
+    empty_table,
+    lanes_of,
+    load,
+    store,
+    total,
+    unit_bias,
+    zeros,
+)
+
+SOLVED = 1e-11  # the share of the squared gradient at which float32 has nothing more to gain
+NEGLIGIBLE = 1e-30
+VARIANCE_ROUNDS = 3
+
+
+class Solved(NamedTuple):
+    mean: Floats  # (rows, width)
+    variance: Floats  # (rows, width), per unit of noise variance
+    squared_error: Floats  # (rows,), before the solve
+    overlap: Floats  # (rows,), doubt·variance: the freedom that this side and the other both count
+
+
+def solve_side(
+    blocks: Blocks,
+    other_mean: Floats,
+    other_doubt: Floats,
+    prior_mean: Floats,
+    prior_ridge: Floats,
+    start: Floats | None = None,
+    steps: int | None = None,
+) -> Solved:
+    """Solve all rows. `prior_ridge` is positive, of shape (width,). Without `steps`, go on until solved."""
+    count, width = prior_mean.shape
+    other, prior = as_table(other_mean), as_table(prior_mean)
+    parts = blocks.map(
+        solve_rows,
+        other,
+        as_table(other_doubt),
+        PerRow(prior),
+        as_table(prior_ridge[None], fill=1),
+        PerRow(prior if start is None else as_table(start)),
+        3 * width if steps is None else steps,
+        lanes_of(other),
+    )
+    means, variances, errors, overlaps = zip(*parts, strict=True)
+    mean, variance = (np.concatenate(each, out=empty_table(*prior.shape)) for each in (means, variances))
+    return Solved(mean[:, :width], variance[:, :width], np.concatenate(errors), np.concatenate(overlaps))
+
+
+@kernel
+def solve_rows(
+    block: Block,
+    other: Floats,
+    other_doubt: Floats,
+    priors: Floats,
+    prior_ridge: Floats,
+    starts: Floats,
+    steps: int,
+    lanes: Lanes,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    means, variances = np.empty_like(starts), np.empty_like(starts)
+    squared_errors, overlaps = np.empty(len(starts)), np.empty(len(starts))
+    ridge = load(prior_ridge, 0, lanes)
+    for row in range(len(starts)):
+        entries = range(np.uint64(block.indptr[row]), np.uint64(block.indptr[row + 1]))
+        u = load(starts, row, lanes)
+        pull = energy = doubt = zeros(lanes)
+        squared_error = np.float32(0)
+        for entry in entries:
+            col = np.uint32(block.indices[entry])
+            v = unit_bias(load(other, col, lanes))
+            error = np.float32(block.values[entry]) - other[col, 0] - total(u * v)
+            pull += error * v
+            energy += v * v
+            doubt += load(other_doubt, col, lanes)
+            squared_error += error * error
+
+        damping = ridge + doubt
+        scaling = 1 / (damping + energy)
+        pull += ridge * load(priors, row, lanes) - damping * u
+        direction = scaling * pull
+        slope = total(pull * direction)
+        enough = SOLVED * slope + NEGLIGIBLE
+        for _ in range(steps):
+            if slope <= enough:
+                break
+            bend = damping * direction
+            for entry in entries:
+                v = unit_bias(load(other, np.uint32(block.indices[entry]), lanes))
+                bend += total(direction * v) * v
+            length = slope / total(direction * bend)
+            u += length * direction
+            pull -= length * bend
+            last_slope, slope = slope, total(pull * scaling * pull)
+            direction = scaling * pull + slope / last_slope * direction
+
+        # The inverse's diagonal, by its random-matrix limit: to each component, what is unsure about the
+        # others is extra noise. Exact for one rating, and for uncorrelated columns as ratings grow.
+        share = np.float32(1 / max(len(entries), 1))
+        unsure = zeros(lanes)
+        for _ in range(VARIANCE_ROUNDS):
+            unsure = share * energy / (damping + energy * ((1 - share) / (1 + total(unsure))))
+        variance = 1 / (damping + energy / (1 + (total(unsure) - unsure)))
+
+        store(means, row, u)
+        store(variances, row, variance)
+        squared_errors[row], overlaps[row] = squared_error, total(doubt * variance)
+    return means, variances, squared_errors, overlaps
