@@ -1,0 +1,1 @@
+"""Predictions, lists and explanations from the loaded snapshot."""

@@ -1,0 +1,21 @@
+"""What a caller may ask of a list."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+Order = Literal["blend", "rating"]
+Strategy = Literal["average", "least_misery"]
+
+
+class ListOptions(NamedTuple):
+    """Options whose ranges the caller has checked. Unknown ids and categories simply match nothing."""
+
+    limit: int = 10
+    offset: int = 0
+    categories: Sequence[str] = ()  # an item needs any one of them
+    exclude: Sequence[str] = ()
+    include_rated: bool = False
+    order: Order = "blend"
+    diversity: float = 0.0  # 0 to 1
+    explain: bool = False
+    candidates: Sequence[str] | None = None  # rank only these

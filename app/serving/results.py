@@ -1,0 +1,73 @@
+"""What the service answers, as plain dictionaries in the shape of the API's JSON."""
+
+from typing import Literal, NotRequired, TypedDict
+
+Basis = Literal["model", "user", "item", "global"]
+
+
+class Prediction(TypedDict):
+    """A rating with its 90% interval. `basis` says which of the user and the item were known."""
+
+    user_id: str
+    item_id: str
+    rating: float
+    low: float
+    high: float
+    basis: Basis
+
+
+class VersionedPrediction(Prediction):
+    model_version: int
+
+
+class Predictions(TypedDict):
+    model_version: int
+    predictions: list[Prediction]
+
+
+class Reason(TypedDict):
+    """One of the user's ratings. `weight` is its share of all that pushed the entry up, from 0 to 1."""
+
+    item_id: str
+    rating: float
+    weight: float
+    title: str | None
+
+
+class Entry(TypedDict):
+    item_id: str
+    score: float
+    rating: float
+    low: float
+    high: float
+    title: str | None
+    categories: tuple[str, ...]
+    because: NotRequired[list[Reason]]
+
+
+class ItemList(TypedDict):
+    model_version: int
+    personalized: bool
+    items: list[Entry]
+
+
+class SimilarItem(TypedDict):
+    item_id: str
+    score: float
+    title: str | None
+    categories: tuple[str, ...]
+
+
+class SimilarItems(TypedDict):
+    model_version: int
+    items: list[SimilarItem]
+
+
+class SimilarUser(TypedDict):
+    user_id: str
+    score: float
+
+
+class SimilarUsers(TypedDict):
+    model_version: int
+    users: list[SimilarUser]
