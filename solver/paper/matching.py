@@ -1,0 +1,101 @@
+"""The paper's criterion, which asks how much a residual looks like noise, and its gradient (section 3).
+
+Throughout, d holds the singular values of the residual E = P_Ω(Y − M), λ those of the reference, and m is
+the longer side. A residual is a sparse matrix, or an array with NaN in the cells that are not observed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from solver.arrays import Floats
+from solver.paper.spectrum import Decomposition, Observed, as_sparse, singular_values
+
+
+def noise_level(residual: Observed, reference: ArrayLike) -> float:
+    """σ̂ = Σ d_i / Σ λ_i over the middle third of the spectrum, which leftover signal hardly reaches.
+
+    `reference` is `reference_spectrum(residual)`. The result is in the residual's own units.
+    """
+    return Match.of(residual, reference).sigma
+
+
+def criterion(residual: Observed, reference: ArrayLike, weights: ArrayLike | None = None) -> float:
+    """Σ ω_i (d_i / σ̂ − λ_i)² / m: zero when the residual has exactly the spectrum of noise.
+
+    `weights` holds ω, one for each singular value, largest first. They are scaled to sum to 1, and are
+    equal by default. The result does not depend on the residual's units.
+    """
+    match = Match.of(residual, reference)
+    return match.criterion(_omega(weights, len(match.residual)))
+
+
+def pseudo_gradient(residual: Observed, reference: ArrayLike, weights: ArrayLike | None = None) -> Observed:
+    """G = P_Ω(Σ ω_i (d_i − σ̂ λ_i) u_i v_iᵀ). Moving M along +G lowers the criterion.
+
+    With σ̂ held fixed, the criterion's gradient in M is −2 G / (m σ̂²). G is sparse for a sparse residual,
+    and otherwise an array with zero in the cells that are not observed.
+    """
+    parts = Decomposition(cells := as_sparse(residual))
+    match = Match(parts.values, _checked(reference, len(parts.values)), max(cells.shape))
+    gradient = parts.with_singular_values(_omega(weights, len(parts.values)) * match.excess)
+    return gradient if scipy.sparse.issparse(residual) else gradient.toarray()
+
+
+@dataclass(frozen=True)
+class Match:
+    """A residual's singular values beside the reference's."""
+
+    residual: Floats
+    reference: Floats
+    m: int
+
+    @classmethod
+    def of(cls, residual: Observed, reference: ArrayLike) -> "Match":
+        values = singular_values(cells := as_sparse(residual))
+        return cls(values, _checked(reference, len(values)), max(cells.shape))
+
+    @property
+    def sigma(self) -> float:
+        return bulk_ratio(self.residual, self.reference)
+
+    @property
+    def excess(self) -> Floats:
+        return self.residual - self.sigma * self.reference
+
+    def criterion(self, omega: Floats | None = None) -> float:
+        if not self.residual.any():
+            return 0.0  # noise of level zero
+        if not self.sigma:
+            return np.inf  # signal and no noise at all
+        return float(np.average((self.residual / self.sigma - self.reference) ** 2, weights=omega) / self.m)
+
+
+def bulk_ratio(values: Floats, reference: Floats) -> float:
+    start = (len(values) + 1) // 3
+    bulk = slice(start, max(start + 1, 2 * len(values) // 3))
+    if not reference[bulk].any():  # most rows or columns are empty
+        bulk = slice(None)
+    return float(values[bulk].sum() / reference[bulk].sum())
+
+
+def _checked(reference: ArrayLike, count: int) -> Floats:
+    return _one_per_singular_value("reference", reference, count)
+
+
+def _omega(weights: ArrayLike | None, count: int) -> Floats:
+    omega = np.ones(count) if weights is None else _one_per_singular_value("weights", weights, count)
+    return np.asarray(omega / omega.sum())
+
+
+def _one_per_singular_value(name: str, values: ArrayLike, count: int) -> Floats:
+    values = np.asarray(values, dtype=np.float64)
+    if values.shape != (count,):
+        raise ValueError(
+            f"{name} must hold {count} numbers, one per singular value, not shape {values.shape}"
+        )
+    if not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
+        raise ValueError(f"{name} must be finite, not negative, and not all zero")
+    return values

@@ -1,0 +1,111 @@
+"""The singular values of a partly observed matrix, and those that pure noise would have in its cells."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from solver.arrays import Floats
+from solver.blocks import Block
+from solver.paper.gram import observed_product, upper_gram
+
+# A SciPy sparse matrix, whose stored cells are the observed ones, or an array with NaN in the others.
+Observed = Any
+
+MAX_SHORTER_SIDE = 4000  # a full spectrum takes time in proportion to the cube of this, memory to its square
+ROUNDING = 1e-6  # through EᵀE, singular values below this share of the largest are lost in rounding
+
+
+def singular_values(matrix: Observed) -> Floats:
+    """All min(m, n) singular values, largest first, with zero in the cells that are not observed.
+
+    `matrix` is a SciPy sparse matrix, whose stored cells (zeros too) are the observed ones, or an array
+    with NaN in the others. Its shorter side may be at most 4,000.
+    """
+    tall, width = _tall(as_sparse(matrix))
+    squares = scipy.linalg.eigh(upper_gram(tall, width).T, eigvals_only=True, overwrite_a=True, driver="evd")
+    return _roots(squares)
+
+
+def reference_spectrum(observed: Observed, draws: int = 8, seed: int = 0) -> Floats:
+    """λ: the mean singular values of `draws` matrices with standard Gaussian noise in the observed cells.
+
+    `observed` is a boolean mask, or a matrix as for `singular_values`, whose values are ignored. The
+    paper's λ̂ is this divided by √m.
+    """
+    if draws < 1:
+        raise ValueError(f"draws is {draws}: the reference needs at least one")
+    cells, random = as_sparse(observed), np.random.default_rng(seed)
+    noises = (with_entries(cells, random.standard_normal(cells.nnz)) for _ in range(draws))
+    return np.asarray(np.mean([singular_values(noise) for noise in noises], axis=0))
+
+
+class Decomposition:
+    """E = Σ d_i u_i v_iᵀ, held as d and the singular vectors of the shorter side."""
+
+    def __init__(self, matrix: scipy.sparse.csr_array) -> None:
+        self._matrix = matrix
+        self._tall, width = _tall(matrix)
+        squares, vectors = scipy.linalg.eigh(upper_gram(self._tall, width).T, overwrite_a=True, driver="evd")
+        self.values, self._vectors = _roots(squares), np.ascontiguousarray(vectors[:, ::-1])
+
+    def with_singular_values(self, values: Floats) -> scipy.sparse.csr_array:
+        """P_Ω(Σ values_i u_i v_iᵀ), by u_i = E v_i / d_i. Where d_i = 0 there is no direction and no term."""
+        gains = np.divide(values, self.values, out=np.zeros(len(values)), where=self.values > 0)
+        entries = observed_product(self._tall, self._vectors * gains @ self._vectors.T)
+        if _is_tall(self._matrix):
+            return with_entries(self._matrix, entries)
+        return scipy.sparse.csc_array(
+            (entries, self._tall.indices, self._tall.indptr), self._matrix.shape
+        ).tocsr()
+
+
+def check_size(shape: tuple[int, int]) -> None:
+    if min(shape) > MAX_SHORTER_SIDE:
+        raise ValueError(
+            f"a matrix of {shape[0]:,} × {shape[1]:,} is too large for the paper's methods, whose full spectrum "
+            f"limits the shorter side to {MAX_SHORTER_SIDE:,}: use the method adaptive"
+        )
+
+
+def as_sparse(matrix: Observed) -> scipy.sparse.csr_array:
+    """The observed cells in order, each once."""
+    if not scipy.sparse.issparse(matrix):
+        matrix = np.asarray(matrix)
+    if matrix.ndim != 2 or not min(matrix.shape):
+        raise ValueError(f"the matrix must have rows and columns, but its shape is {matrix.shape}")
+    check_size(matrix.shape)
+    if isinstance(matrix, np.ndarray):
+        cells = np.nonzero(matrix if matrix.dtype == bool else ~np.isnan(matrix))
+        matrix = scipy.sparse.coo_array((matrix[cells], cells), matrix.shape)
+    matrix = scipy.sparse.csr_array(matrix, dtype=np.float64)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    if not np.isfinite(matrix.data).all():
+        raise ValueError("an observed cell of the matrix is not finite: leave such cells out")
+    return matrix
+
+
+def with_entries(cells: scipy.sparse.csr_array, entries: Floats) -> scipy.sparse.csr_array:
+    """Other values in the same cells."""
+    return scipy.sparse.csr_array((entries, cells.indices, cells.indptr), cells.shape)
+
+
+def as_block(matrix: scipy.sparse.csr_array) -> Block:
+    indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
+    return Block(0, indptr, indices, matrix.data)
+
+
+def _is_tall(matrix: scipy.sparse.csr_array) -> bool:
+    return bool(matrix.shape[0] >= matrix.shape[1])
+
+
+def _tall(matrix: scipy.sparse.csr_array) -> tuple[Block, int]:
+    return as_block(matrix if _is_tall(matrix) else matrix.T.tocsr()), min(matrix.shape)
+
+
+def _roots(ascending_squares: Floats) -> Floats:
+    roots = np.sqrt(np.maximum(ascending_squares[::-1], 0))
+    return np.where(roots > ROUNDING * roots[0], roots, 0.0)
