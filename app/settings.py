@@ -1,0 +1,143 @@
+"""Everything an operator can set, from `SPECTREC_*` variables and a `.env` file."""
+
+import difflib
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from dotenv import dotenv_values
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from app.errors import Invalid
+
+PREFIX = "SPECTREC_"
+ENV_FILE = ".env"
+MIB = 1024 * 1024
+
+# Spelled out here because importing the solver, which has the same list, takes a second.
+Method = Literal["adaptive", "factor", "nuclear", "least-squares", "soft-impute"]
+
+
+def _split_commas(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    parts = [part.strip() for part in value.split(",") if part.strip()]
+    if value and not parts:
+        raise ValueError("it holds only commas and spaces; give it a value or unset it")
+    return parts
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split_commas)]
+Keys = Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split_commas)]
+Rating = Annotated[float, Field(ge=-1e12, le=1e12, allow_inf_nan=False)]
+Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=1)]
+
+
+class Settings(BaseSettings):
+    """Each field is read from `SPECTREC_` and its name in capitals; docs/settings.md explains them."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX,
+        env_file=ENV_FILE,
+        env_file_encoding="utf-8-sig",
+        env_ignore_empty=True,
+        extra="ignore",
+        frozen=True,
+        hide_input_in_errors=True,
+    )
+
+    database_url: str = Field("sqlite:///spectrec.db", repr=False)
+    demo: bool = False
+
+    api_key: Keys = ()
+    read_key: Keys = ()
+    allow_anonymous: bool = False
+    allowed_hosts: Names = ("localhost", "127.0.0.1", "::1")
+    cors_origins: Names = ()
+
+    rating_min: Rating | None = None
+    rating_max: Rating | None = None
+
+    max_body_bytes: Count = 16 * MIB
+    max_batch: Count = 50_000
+    max_limit: Count = 1_000
+    max_import_bytes: Count = 4096 * MIB
+    max_line_bytes: Count = MIB
+
+    method: Annotated[Method, BeforeValidator(_lower)] = "adaptive"
+    auto_refit: bool = True
+    refit_interval: Seconds = 600
+    lease_seconds: Annotated[Seconds, Field(ge=1, le=3600)] = 15
+    stall_seconds: Annotated[Seconds, Field(ge=1)] = 1800
+    keep_models: Annotated[int, Field(ge=2)] = 3
+    keep_days: Annotated[int, Field(ge=0, le=3650)] = 7
+    dask_scheduler: str | None = None
+
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower)] = "info"
+    log_format: Annotated[Literal["auto", "json", "text"], BeforeValidator(_lower)] = "auto"
+
+    @property
+    def keyed(self) -> bool:
+        """Whether callers must show a key."""
+        return bool(self.api_key or self.read_key)
+
+    @field_validator("api_key", "read_key")
+    @classmethod
+    def _keys_fit_in_a_header(cls, keys: tuple[SecretStr, ...]) -> tuple[SecretStr, ...]:
+        if not all(text.isascii() and text.isprintable() for text in map(SecretStr.get_secret_value, keys)):
+            raise ValueError("a key travels in an HTTP header, so keep to printable ASCII")
+        return keys
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _origins_as_browsers_send_them(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        origins = tuple(origin.lower().removesuffix("/") for origin in origins)
+        for origin in origins:
+            parts = urlsplit(origin)
+            if origin != "*" and (not parts.netloc or origin != f"{parts.scheme}://{parts.netloc}"):
+                raise ValueError(f"{origin!r} is not an origin; write it like https://shop.example")
+        return origins
+
+    @model_validator(mode="after")
+    def _scale_runs_upwards(self) -> Self:
+        if self.rating_min is not None and self.rating_max is not None and self.rating_min >= self.rating_max:
+            raise ValueError(
+                f"{PREFIX}RATING_MIN ({self.rating_min:g}) must be below "
+                f"{PREFIX}RATING_MAX ({self.rating_max:g})"
+            )
+        return self
+
+
+def load_settings() -> Settings:
+    """Read the settings, or raise `Invalid` naming each variable at fault. Values are never echoed."""
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = " ".join(map(_describe, error.errors()))
+        raise Invalid(f"{faults} Correct the environment or {ENV_FILE}.") from None
+    except (OSError, UnicodeError) as error:
+        raise Invalid(f"{ENV_FILE} cannot be read ({error}). It must be readable UTF-8 text.") from None
+
+
+def misspelled_variables() -> dict[str, str]:
+    """Variables that are no setting but close to one, each with the name that was probably meant."""
+    known = [name.upper() for name in Settings.model_fields]
+    given = {name.upper() for name in (*os.environ, *dotenv_values(ENV_FILE, encoding="utf-8-sig"))}
+    unknown = {name.removeprefix(PREFIX) for name in given if name.startswith(PREFIX)} - set(known)
+    return {
+        PREFIX + name: PREFIX + meant
+        for name in sorted(unknown)
+        for meant in difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+    }
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    return f"{PREFIX}{fault['loc'][0].upper()}: {message}." if fault["loc"] else f"{message}."
