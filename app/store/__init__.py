@@ -1,0 +1,31 @@
+"""Tables and every query. Start at `Store`."""
+
+from app.store.fits import Fit
+from app.store.items import CatalogueChanges, Item
+from app.store.lease import Lease, LeaseLost
+from app.store.matrix import RatingMatrix
+from app.store.pages import Page
+from app.store.ratings import Rating, Written
+from app.store.schema import NewerSchema
+from app.store.snapshots import DamagedSnapshot, SnapshotInfo
+from app.store.store import Stats, Store
+from app.store.users import Freshness, History
+
+__all__ = [
+    "CatalogueChanges",
+    "DamagedSnapshot",
+    "Fit",
+    "Freshness",
+    "History",
+    "Item",
+    "Lease",
+    "LeaseLost",
+    "NewerSchema",
+    "Page",
+    "Rating",
+    "RatingMatrix",
+    "SnapshotInfo",
+    "Stats",
+    "Store",
+    "Written",
+]

@@ -1,0 +1,75 @@
+"""The ratings as a fit wants them: arrays of indices into sorted ids."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from app.store.database import Database
+from app.store.ledger import Ledger
+from app.store.tables import items, ratings, users
+
+
+@dataclass(frozen=True)
+class Axes:
+    """The users and items that have ratings, each sorted by id so that arrival order cannot matter."""
+
+    user_ids: list[str]
+    item_ids: list[str]
+    user_revisions: NDArray[np.int64]
+    user_keys: NDArray[np.int32]
+    item_keys: NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class RatingMatrix:
+    """`user_ids[rows[n]]` gave `item_ids[cols[n]]` the rating `values[n]`. Entries are in no order."""
+
+    user_ids: list[str]
+    item_ids: list[str]
+    user_revisions: NDArray[np.int64]
+    rows: NDArray[np.int32]
+    cols: NDArray[np.int32]
+    values: NDArray[np.float64]
+    changes: int  # the change counter at the moment of reading
+
+
+def read_axes(connection: sa.Connection) -> Axes:
+    is_rated = sa.exists().where(ratings.c.item_key == items.c["key"])
+    raters = connection.execute(
+        sa.select(users.c.id, users.c["key"], users.c.revision).order_by(users.c.id)
+    ).all()
+    rated = connection.execute(
+        sa.select(items.c.id, items.c["key"]).where(is_rated).order_by(items.c.id)
+    ).all()
+    return Axes(
+        user_ids=[row[0] for row in raters],
+        item_ids=[row[0] for row in rated],
+        user_revisions=np.array([row[2] for row in raters], np.int64),
+        user_keys=np.array([row[1] for row in raters], np.int32),
+        item_keys=np.array([row[1] for row in rated], np.int32),
+    )
+
+
+def read_matrix(database: Database, connection: sa.Connection) -> RatingMatrix:
+    ledger, axes = Ledger.read(connection), read_axes(connection)
+    row_of, col_of = index_by_key(axes.user_keys), index_by_key(axes.item_keys)
+    count = connection.execute(sa.select(sa.func.count()).select_from(ratings)).scalar_one()
+    rows, cols, values, filled = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count), 0
+    for entries in database.scan_ratings(connection):
+        part = slice(filled, filled + len(entries))
+        rows[part], cols[part], values[part] = (
+            row_of[entries["user"]],
+            col_of[entries["item"]],
+            entries["rating"],
+        )
+        filled = part.stop
+    return RatingMatrix(axes.user_ids, axes.item_ids, axes.user_revisions, rows, cols, values, ledger.changes)
+
+
+def index_by_key(keys: NDArray[np.int32]) -> NDArray[np.int32]:
+    """An array that gives, at each key, its position among the keys."""
+    index = np.full(keys.max(initial=0) + 1, -1, np.int32)
+    index[keys] = np.arange(len(keys))
+    return index

@@ -1,0 +1,38 @@
+"""Pages of a listing. A cursor names the last entry seen, so writes between pages shift nothing."""
+
+import base64
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from app.errors import Fault, Invalid
+
+T = TypeVar("T")
+
+SEPARATOR = "\n"  # no id holds one
+
+
+@dataclass(frozen=True)
+class Page(Generic[T]):
+    entries: list[T]
+    next_cursor: str | None
+
+
+def page_of(entries: list[T], limit: int, position: Callable[[T], tuple[str, ...]]) -> Page[T]:
+    """A page from up to `limit + 1` entries; the one too many shows that another page follows."""
+    if len(entries) <= limit:
+        return Page(entries, None)
+    text = SEPARATOR.join(("", *position(entries[limit - 1])))
+    return Page(entries[:limit], base64.urlsafe_b64encode(text.encode()).decode().rstrip("="))
+
+
+def position_of(cursor: str, length: int) -> list[str]:
+    try:
+        text = base64.b64decode(cursor + "=" * (-len(cursor) % 4), b"-_", validate=True).decode()
+    except ValueError:
+        text = ""
+    lead, *position = text.split(SEPARATOR)
+    if lead or len(position) != length or "\0" in text:
+        message = "is not a next_cursor of this listing. Pass one unchanged, or leave it out to start again."
+        raise Invalid(f"The cursor {message}", [Fault("query.cursor", message)])
+    return position

@@ -1,0 +1,195 @@
+"""PostgreSQL: writers queue on advisory locks, so they cannot deadlock and revisions follow commit order."""
+
+import json
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import numpy as np
+import psycopg
+import sqlalchemy as sa
+from numpy.typing import NDArray
+from psycopg import errors
+
+from app.errors import Invalid, SpectrecError, Unavailable
+from app.store.database import ENTRY, WRITE_WAIT, Columns, Database, busy, turn, unstorable_text
+
+LOCK_SPACE = int.from_bytes(b"spec")
+WRITING, COORDINATING, MIGRATING = range(3)
+# The server ends a transaction whose process has been silent for this many seconds, which frees its lock.
+SILENCE_ALLOWED = {WRITING: 60, COORDINATING: 10, MIGRATING: 60}
+MIGRATION_WAIT = 600.0
+POOL_WAIT = 10.0
+ANALYSE_AFTER = 50_000  # rows
+SCAN_PAGES = 2_000
+CONNECTION_DEFAULTS = {
+    "application_name": "spectrec",
+    "client_encoding": "utf8",
+    "connect_timeout": "5",
+    "keepalives_idle": "10",
+    "keepalives_interval": "5",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "30000",
+}
+PACKED_RATINGS = (
+    "SELECT string_agg(int4send(user_key) || int4send(item_key) || float8send(rating), '') FROM ratings"
+)
+
+
+class Postgres(Database):
+    is_local = False
+
+    def __init__(self, url: str) -> None:
+        try:
+            given = psycopg.conninfo.conninfo_to_dict(url)
+        except psycopg.ProgrammingError:
+            given = None  # the driver's message quotes the URL
+        # An unescaped @ or / in a password makes the rest of it pass for a host, port or database.
+        if given is None or any("@" in str(given.get(part, "")) for part in ("host", "port", "dbname")):
+            raise Invalid(
+                "SPECTREC_DATABASE_URL cannot be read. Write it as postgresql://user:password@host:5432/name,"
+                " with any @, /, % or space in the password percent-encoded, and only libpq's parameters."
+            )
+        self._parameters: dict[str, Any] = CONNECTION_DEFAULTS | given
+        self.description = f"{given.get('dbname', '')} on {given.get('host', 'this machine')}".strip()
+        pool = {"pool_size": 4, "max_overflow": 4, "pool_timeout": POOL_WAIT, "pool_use_lifo": True}
+        self._pooled = self._engine(pool_pre_ping=True, **pool)
+        self._unpooled = self._engine(poolclass=sa.NullPool)
+        self._bare = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
+        self._turns = {lock: threading.Lock() for lock in SILENCE_ALLOWED}
+
+    def _engine(self, **options: Any) -> sa.Engine:
+        # Nothing is prepared: a plan made while a table was empty would outlive its first import.
+        arguments = self._parameters | {"prepare_threshold": None}
+        return sa.create_engine(
+            "postgresql+psycopg://", connect_args=arguments, hide_parameters=True, **options
+        )
+
+    @contextmanager
+    def reading(self, *, long: bool = False) -> Iterator[sa.Connection]:
+        with self.explaining(), (self._unpooled if long else self._pooled).connect() as connection:
+            yield connection.execution_options(isolation_level="REPEATABLE READ")
+
+    @contextmanager
+    def writing(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
+        with self._holding(WRITING, wait) as connection:
+            yield connection
+            if rows >= ANALYSE_AFTER:  # autovacuum would leave the planner blind for up to a minute
+                connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) users, items, ratings")
+
+    def coordinating(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
+        return self._holding(COORDINATING, wait)
+
+    def migrating(self) -> AbstractContextManager[sa.Connection]:
+        return self._holding(MIGRATING, MIGRATION_WAIT)
+
+    @contextmanager
+    def _holding(self, lock: int, wait: float) -> Iterator[sa.Connection]:
+        deadline = time.monotonic() + wait
+        # Threads queue here first, so that waiting writers do not take the readers' connections.
+        with self.explaining(), turn(self._turns[lock], wait), self._pooled.begin() as connection:
+            connection.exec_driver_sql(
+                "SET TRANSACTION ISOLATION LEVEL READ COMMITTED;"
+                f"SET LOCAL lock_timeout = {max(int((deadline - time.monotonic()) * 1000), 50)};"
+                f"SET LOCAL idle_in_transaction_session_timeout = '{SILENCE_ALLOWED[lock]}s';"
+                f"SELECT pg_advisory_xact_lock({LOCK_SPACE}, {lock})"
+            )
+            yield connection
+
+    def fetch(self, sql: str, *parameters: Any) -> list[Any]:
+        with self.explaining():
+            try:
+                return self._fetch(sql, parameters)
+            except psycopg.OperationalError:
+                self._bare.dispose()  # after a restart of the server, every pooled connection is dead
+                return self._fetch(sql, parameters)
+
+    def _fetch(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
+        pooled = self._bare.raw_connection()
+        try:
+            driver: Any = pooled.driver_connection
+            rows: list[Any] = driver.execute(sql.replace("?", "%s"), parameters, binary=True).fetchall()
+        except psycopg.OperationalError:
+            pooled.invalidate()
+            raise
+        finally:
+            pooled.close()
+        return rows
+
+    def now(self, connection: sa.Connection) -> int:
+        clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
+        return int(connection.exec_driver_sql(clock).scalar_one())
+
+    def elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
+        return sa.func.json_array_elements_text(sa.cast(array, sa.JSON)).table_valued("value")
+
+    def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
+        statement = f"COPY {table.name} ({', '.join(columns)}) FROM STDIN"
+        with _cursor(connection) as cursor, cursor.copy(statement) as copy:
+            for row in zip(*columns.values(), strict=True):
+                copy.write_row(row)
+
+    def replace(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
+        kinds = (table.c[name].type.compile(connection.dialect).split(" COLLATE")[0] for name in columns)
+        changes = ", ".join(f"{name} = excluded.{name}" for name in columns if not table.c[name].primary_key)
+        connection.exec_driver_sql(
+            f"INSERT INTO {table.name} ({', '.join(columns)})"
+            f" SELECT * FROM unnest({', '.join(f'%s::{kind}[]' for kind in kinds)})"
+            f" ON CONFLICT ON CONSTRAINT {table.name}_pkey DO UPDATE SET {changes}",
+            tuple(map(list, columns.values())),
+        )
+
+    def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
+        # LIMIT keeps the planner to one index probe a pair, whatever it believes of the table's size.
+        return connection.exec_driver_sql(
+            "SELECT pair, rating, rated_at"
+            " FROM (SELECT value::bigint AS pair FROM json_array_elements_text(%s::json)) AS wanted,"
+            " LATERAL (SELECT rating, rated_at FROM ratings"
+            " WHERE user_key = (pair >> 32)::int AND item_key = (pair & 4294967295)::int LIMIT 1) AS stored",
+            (json.dumps(pairs),),
+        ).all()
+
+    def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:
+        size = "SELECT pg_relation_size('ratings') / current_setting('block_size')::int"
+        for page in range(0, connection.exec_driver_sql(size).scalar_one(), SCAN_PAGES):
+            pages = f"({page},0)", f"({page + SCAN_PAGES},0)"
+            yield packed_ratings(connection, "ctid >= %s::tid AND ctid < %s::tid", *pages)
+
+    def close(self) -> None:
+        self._pooled.dispose()
+        self._bare.dispose()
+
+    def explain(self, error: BaseException) -> SpectrecError | None:
+        if isinstance(error, errors.LockNotAvailable):
+            return busy()
+        if isinstance(error, errors.UndefinedTable):
+            return self.not_migrated()
+        if isinstance(error, psycopg.DataError) and ("NUL" in str(error) or "\\u0000" in str(error)):
+            return unstorable_text()
+        passing = (
+            psycopg.OperationalError,
+            psycopg.InterfaceError,
+            errors.IdleInTransactionSessionTimeout,
+            errors.ReadOnlySqlTransaction,
+            errors.InsufficientPrivilege,
+        )
+        if not isinstance(error, passing):
+            return None
+        cause = str(error).partition("\n")[0].rstrip(".")
+        way_out = (
+            "Free some disk space" if isinstance(error, errors.DiskFull) else "Check the server and its URL"
+        )
+        return Unavailable(f"The database {self.description} cannot be used: {cause}. {way_out}.", 2)
+
+
+def packed_ratings(connection: sa.Connection, condition: str, *parameters: Any) -> NDArray[np.void]:
+    """The ratings that meet the condition, sent as one value so that none becomes a Python object."""
+    with _cursor(connection) as cursor:
+        (packed,) = cursor.execute(f"{PACKED_RATINGS} WHERE {condition}", parameters, binary=True).fetchone()
+    return np.frombuffer(packed or b"", ENTRY.newbyteorder(">"))
+
+
+def _cursor(connection: sa.Connection) -> Any:
+    return connection.connection.cursor()

@@ -1,0 +1,112 @@
+"""Writing, listing, deleting and exporting ratings."""
+
+from collections.abc import Callable, Generator, Iterable
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from app.errors import NotFound
+from app.records import RatingBatch
+from app.store.arrivals import arrivals_of
+from app.store.database import Database
+from app.store.ledger import changing
+from app.store.matrix import RatingMatrix, read_matrix
+from app.store.merging import merge
+from app.store.pages import Page, page_of, position_of
+from app.store.removal import remove_ratings
+from app.store.spool import IMPORT_WAIT, spooled
+from app.store.tables import items, ratings, users
+
+EXPORT_ROWS = 10_000
+
+_LISTING = (
+    sa.select(users.c.id, items.c.id, ratings.c.rating, ratings.c.rated_at)
+    .select_from(users.join(ratings).join(items))
+    .order_by(users.c.id, items.c.id)
+)
+
+
+class Rating(NamedTuple):
+    user_id: str
+    item_id: str
+    rating: float
+    timestamp: int
+
+
+class Written(NamedTuple):
+    accepted: int  # every entry, outdated or not
+    outdated: int
+
+
+class RatingRepository:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def write(self, batch: RatingBatch) -> Written:
+        """Store the whole batch or nothing. It is on disk when this returns."""
+        outdated = 0
+        for arrivals in arrivals_of([batch]):
+            with changing(self._database) as change:
+                outdated = merge(change, arrivals)
+        return Written(len(batch), outdated)
+
+    def import_batches(
+        self, batches: Iterable[RatingBatch], progress: Callable[[int, int], None] = lambda done, total: None
+    ) -> Written:
+        """Store all batches or nothing, in flat memory.
+
+        They are read to the end before the write lock is taken, so the iterator may be slow or raise.
+        `progress(rows done, rows in all)` follows the writing.
+        """
+        done = outdated = 0
+        with (
+            spooled(arrivals_of(batches)) as spool,
+            changing(self._database, IMPORT_WAIT, spool.rows) as change,
+        ):
+            for arrivals in spool:
+                outdated += merge(change, arrivals)
+                done += len(arrivals)
+                progress(done, spool.rows)
+        return Written(done, outdated)
+
+    def page(
+        self,
+        *,
+        user_id: str | None = None,
+        item_id: str | None = None,
+        limit: int = 100,
+        cursor: str | None = None,
+    ) -> Page[Rating]:
+        """Ratings in order of user id, then item id."""
+        query = _LISTING.limit(limit + 1)
+        if user_id is not None:
+            query = query.where(users.c.id == user_id)
+        if item_id is not None:
+            query = query.where(items.c.id == item_id)
+        if cursor:
+            last_user, last_item = position_of(cursor, 2)
+            query = query.where(users.c.id >= last_user, (users.c.id > last_user) | (items.c.id > last_item))
+        with self._database.reading() as connection:
+            found = [Rating(*row) for row in connection.execute(query)]
+        return page_of(found, limit, lambda rating: (rating.user_id, rating.item_id))
+
+    def delete(self, user_id: str, item_id: str) -> None:
+        user = sa.select(users.c["key"]).where(users.c.id == user_id).scalar_subquery()
+        item = sa.select(items.c["key"]).where(items.c.id == item_id).scalar_subquery()
+        with changing(self._database) as change:
+            if not remove_ratings(change, (ratings.c.user_key == user) & (ratings.c.item_key == item)):
+                raise NotFound(f'User "{user_id}" has no rating of item "{item_id}". Check both ids.')
+
+    def export(self) -> Generator[RatingBatch, None, None]:
+        """All ratings as of one moment, in the order of `page`. Close the generator if it is left early."""
+        with (
+            self._database.reading(long=True) as connection,
+            connection.execute(_LISTING.execution_options(yield_per=EXPORT_ROWS)) as result,
+        ):
+            for rows in result.partitions():
+                yield RatingBatch(*zip(*rows, strict=True))
+
+    def read_consistent(self) -> RatingMatrix:
+        """All ratings and user revisions as of one moment, for a fit."""
+        with self._database.reading(long=True) as connection:
+            return read_matrix(self._database, connection)

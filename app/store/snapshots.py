@@ -1,0 +1,136 @@
+"""Published models: opaque bytes in checksummed chunks, with a summary that can be read without them."""
+
+import hashlib
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.errors import NotFound, SpectrecError
+from app.store.database import SECOND, Database
+from app.store.fits import amend
+from app.store.lease import Lease, require
+from app.store.tables import is_serial, snapshot_chunks, snapshots
+
+CHUNK_BYTES = 2**20
+DAY = 86_400 * SECOND
+NEWEST_KEPT = 3
+DAYS_KEPT = 7
+
+
+@dataclass(frozen=True)
+class SnapshotInfo:
+    version: int
+    pinned: bool
+    changes: int  # the change counter of the ratings that it was fitted on
+    size: int
+    summary: dict[str, Any]
+    verdict: dict[str, Any] | None
+    created_at: int
+
+
+class DamagedSnapshot(SpectrecError):
+    """The stored bytes are not those that were published."""
+
+
+_INFO = sa.select(*(snapshots.c[field.name] for field in fields(SnapshotInfo)))
+
+
+class SnapshotRepository:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def publish(
+        self,
+        lease: Lease,
+        fit_id: int,
+        data: bytes,
+        *,
+        changes: int,
+        summary: Mapping[str, Any],
+        verdict: Mapping[str, Any] | None = None,
+    ) -> int:
+        """In one transaction: check the lease, store the snapshot, mark its fit succeeded. Returns the version."""
+        checksum = hashlib.sha256(data).hexdigest()
+        with self._database.coordinating() as connection:
+            require(connection, lease)
+            new = snapshots.insert().values(
+                pinned=False,
+                changes=changes,
+                size=len(data),
+                checksum=checksum,
+                summary=summary,
+                verdict=verdict,
+                created_at=self._database.now(connection),
+            )
+            version: int = connection.execute(new.returning(snapshots.c.version)).scalar_one()
+            for position, start in enumerate(range(0, len(data), CHUNK_BYTES)):
+                chunk = {"version": version, "position": position, "data": data[start : start + CHUNK_BYTES]}
+                connection.execute(snapshot_chunks.insert(), chunk)
+            outcome = {"status": "succeeded", "progress": 1, "model_version": version, "verdict": verdict}
+            amend(connection, lease, fit_id, finished_at=self._database.now(connection), **outcome)
+        return version
+
+    def preferred_versions(self) -> list[int]:
+        """In the order in which to try serving them: the pinned one, then newest first. Cheap to poll."""
+        rows = self._database.fetch("SELECT version FROM snapshots ORDER BY pinned DESC, version DESC")
+        return [row[0] for row in rows]
+
+    def all(self) -> list[SnapshotInfo]:
+        """Newest first."""
+        with self._database.reading() as connection:
+            return [
+                SnapshotInfo(*row) for row in connection.execute(_INFO.order_by(snapshots.c.version.desc()))
+            ]
+
+    def get(self, version: int) -> SnapshotInfo:
+        with self._database.reading() as connection:
+            return SnapshotInfo(*_find(connection, _INFO, version))
+
+    def read(self, version: int) -> bytes:
+        """The published bytes. Raises DamagedSnapshot if they fail their checksum."""
+        chunks = sa.select(snapshot_chunks.c.data).where(snapshot_chunks.c.version == version)
+        in_order = chunks.order_by(snapshot_chunks.c.position).execution_options(yield_per=8)
+        with self._database.reading(long=True) as connection, io.BytesIO() as buffer:
+            (checksum,) = _find(connection, sa.select(snapshots.c.checksum), version)
+            buffer.writelines(connection.scalars(in_order))
+            data = buffer.getvalue()
+        if hashlib.sha256(data).hexdigest() != checksum:
+            raise DamagedSnapshot(
+                f"Model {version} fails its checksum. Start a new fit, or pin another version."
+            )
+        return data
+
+    def pin(self, version: int | None) -> None:
+        """Serve this version whatever is published later; with None, follow the newest again."""
+        with self._database.coordinating() as connection:
+            connection.execute(snapshots.update().where(snapshots.c.pinned).values(pinned=False))
+            if version is not None:
+                _find(connection, sa.select(snapshots.c.version), version)
+                connection.execute(
+                    snapshots.update().where(snapshots.c.version == version).values(pinned=True)
+                )
+
+    def prune(self, newest: int = NEWEST_KEPT, days: int = DAYS_KEPT) -> list[int]:
+        """Keep the newest few, the last of each recent UTC day, and the pinned one. Returns the versions deleted."""
+        listing = sa.select(snapshots.c.version, snapshots.c.created_at, snapshots.c.pinned)
+        with self._database.coordinating() as connection:
+            horizon = self._database.now(connection) - days * DAY
+            rows = connection.execute(listing.order_by(snapshots.c.version)).all()
+            daily = {row.created_at // DAY: row.version for row in rows if row.created_at > horizon}
+            older = rows[: -max(newest, 1)]
+            expired = [row.version for row in older if not row.pinned and row.version not in daily.values()]
+            connection.execute(snapshots.delete().where(snapshots.c.version.in_(expired)))
+        return expired
+
+
+def _find(connection: sa.Connection, query: sa.Select[Any], version: int) -> sa.Row[Any]:
+    if is_serial(version) and (
+        row := connection.execute(query.where(snapshots.c.version == version)).first()
+    ):
+        return row
+    raise NotFound(
+        f"There is no model {version}; old ones are pruned. GET /v1/models lists those that are kept."
+    )

@@ -1,0 +1,212 @@
+"""SQLite: one file in WAL mode, with one writer at a time across all processes."""
+
+import json
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from app.errors import SpectrecError, Unavailable
+from app.store import tables
+from app.store.database import ENTRY, SECOND, WRITE_WAIT, Columns, Database, busy, turn
+
+BUSY_TIMEOUT = 5.0  # seconds; only other programs hold SQLite's own locks for long
+MIGRATION_WAIT = 600.0
+LONG_WRITE = 50_000  # rows
+ALLOWANCE_PER_ROW = 15  # microseconds; more than writing a row takes
+LONGEST_ALLOWANCE = 60 * SECOND
+SCAN_ROWS = 250_000
+WRITER_PRAGMAS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "fullfsync = ON",  # on macOS a plain fsync stops at the drive's cache
+    "foreign_keys = ON",
+    "cache_size = -65536",
+    "journal_size_limit = 67108864",  # give back the space that an import's log took
+)
+PASSING_TROUBLE = {
+    sqlite3.SQLITE_FULL: "Free some disk space.",
+    sqlite3.SQLITE_IOERR: "Check the disk and its free space.",
+    sqlite3.SQLITE_CANTOPEN: "Check the path and its permissions, and run `spectrec migrate` if it is new.",
+    sqlite3.SQLITE_READONLY: "Check that the file and its folder can be written.",
+    sqlite3.SQLITE_CORRUPT: "Restore it from a backup.",
+    sqlite3.SQLITE_NOTADB: "Check SPECTREC_DATABASE_URL.",
+}
+
+
+class SQLite(Database):
+    is_local = True
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.resolve()
+        self.description = str(self._path)
+        self._readers = _engine(self._connect, poolclass=sa.QueuePool, pool_size=8, max_overflow=-1)
+        self._writer = _engine(self._connect_writer, poolclass=sa.QueuePool, pool_size=1)
+        self._idle: list[sqlite3.Connection] = []
+        self._thread_lock = threading.Lock()
+        self._file_lock = filelock.FileLock(f"{self._path}-lock", thread_local=False)
+
+    def _connect(self) -> sqlite3.Connection:
+        # Only a migration creates the file, so a mistyped path is not taken for an empty database.
+        uri = f"{self._path.as_uri()}?mode=rw"
+        return sqlite3.connect(uri, BUSY_TIMEOUT, isolation_level=None, check_same_thread=False, uri=True)
+
+    def _connect_writer(self) -> sqlite3.Connection:
+        connection = self._connect()
+        try:
+            for pragma in WRITER_PRAGMAS:
+                connection.execute(f"PRAGMA {pragma}")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+    @contextmanager
+    def reading(self, *, long: bool = False) -> Iterator[sa.Connection]:
+        with self.explaining(), self._readers.connect() as connection:
+            connection.exec_driver_sql("BEGIN")
+            yield connection
+
+    @contextmanager
+    def writing(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
+        with self.explaining(), self._alone(wait), self._excusing_worker(rows), self._begin() as connection:
+            yield connection
+
+    def coordinating(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
+        return self.writing(wait)
+
+    @contextmanager
+    def migrating(self) -> Iterator[sa.Connection]:
+        with self.explaining():
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            sqlite3.connect(self._path).close()
+        with self.writing(MIGRATION_WAIT) as connection:
+            yield connection
+
+    @contextmanager
+    def _alone(self, wait: float) -> Iterator[None]:
+        """Keep every other writer out until the commit has returned.
+
+        SQLite drops its write lock before the checkpoint that a commit sets off, and up to 3.51.2 a
+        checkpoint that overlaps another connection's write can corrupt the file (the WAL-reset bug).
+        This lock covers both. Readers checkpoint only on closing as the file's last connection.
+        """
+        deadline = time.monotonic() + wait
+        with turn(self._thread_lock, wait):
+            left = max(deadline - time.monotonic(), 0)
+            with self._file_lock.acquire(timeout=left, poll_interval=0.002):
+                yield
+
+    @contextmanager
+    def _begin(self) -> Iterator[sa.Connection]:
+        with self._writer.begin() as connection:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    @contextmanager
+    def _excusing_worker(self, rows: int) -> Iterator[None]:
+        """Stop the clock on heartbeats, which cannot be written during a long write.
+
+        An allowance is committed first, which holds even if this process is killed. Before any other
+        writer gets in, it is corrected to the time really taken.
+        """
+        if rows < LONG_WRITE:
+            yield
+            return
+        started, allowance = _now(), min(rows * ALLOWANCE_PER_ROW, LONGEST_ALLOWANCE)
+        self._postpone_expiry(allowance, alive_at=started)
+        try:
+            yield
+        finally:
+            with suppress(sa.exc.OperationalError):  # the write's own outcome is what the caller must hear
+                self._postpone_expiry(_now() - started - allowance, alive_at=started)
+
+    def _postpone_expiry(self, by: int, alive_at: int) -> None:
+        with self._begin() as connection:
+            expiry = tables.lease.c.expires_at
+            connection.execute(tables.lease.update().where(expiry > alive_at).values(expires_at=expiry + by))
+
+    def fetch(self, sql: str, *parameters: Any) -> list[Any]:
+        try:
+            try:
+                connection = self._idle.pop()
+            except IndexError:
+                connection = self._connect()
+            try:
+                return connection.execute(sql, parameters).fetchall()
+            finally:
+                self._idle.append(connection)
+        except Exception as error:
+            raise self.explained(error) from None
+
+    def now(self, connection: sa.Connection) -> int:
+        return _now()
+
+    def elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
+        return sa.func.json_each(array).table_valued("value")
+
+    def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
+        _insert(connection, table, columns)
+
+    def replace(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
+        changes = ", ".join(f"{name} = excluded.{name}" for name in columns if not table.c[name].primary_key)
+        key = ", ".join(column.name for column in table.primary_key)
+        _insert(connection, table, columns, f"ON CONFLICT ({key}) DO UPDATE SET {changes}")
+
+    def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
+        return connection.exec_driver_sql(
+            "SELECT value, rating, rated_at FROM json_each(?) CROSS JOIN ratings"
+            " ON user_key = value >> 32 AND item_key = value & 4294967295",
+            (json.dumps(pairs),),
+        ).all()
+
+    def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:
+        with closing(connection.connection.cursor()) as cursor:
+            rows = cursor.execute("SELECT user_key, item_key, rating FROM ratings")
+            while len(entries := np.fromiter(islice(rows, SCAN_ROWS), ENTRY)):
+                yield entries
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
+        self._readers.dispose()
+        self._writer.dispose()
+
+    def explain(self, error: BaseException) -> SpectrecError | None:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if isinstance(error, filelock.Timeout) or code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL):
+            return busy()
+        if code == sqlite3.SQLITE_ERROR and "no such table" in str(error):
+            return self.not_migrated()
+        if code in PASSING_TROUBLE:
+            return self._unusable(str(error), PASSING_TROUBLE[code])
+        if isinstance(error, OSError):
+            return self._unusable(str(error.strerror), "Check its folder's permissions and free space.")
+        return None
+
+    def _unusable(self, cause: str, way_out: str) -> Unavailable:
+        return Unavailable(f"The database {self.description} cannot be used: {cause}. {way_out}", 5)
+
+
+def _engine(connect: Any, **pool: Any) -> sa.Engine:
+    return sa.create_engine("sqlite://", creator=connect, hide_parameters=True, **pool)
+
+
+def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, suffix: str = "") -> None:
+    marks = ", ".join("?" * len(columns))
+    with closing(connection.connection.cursor()) as cursor:
+        rows: Any = zip(*columns.values(), strict=True)
+        cursor.executemany(f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({marks}) {suffix}", rows)
+
+
+def _now() -> int:
+    return int(time.time() * SECOND)

@@ -1,0 +1,168 @@
+"""The schema as the queries see it. Only `migrations/` creates or changes it.
+
+Times are microseconds since 1970 UTC. Ratings refer to users and items by small integer keys,
+which never leave the store.
+"""
+
+import json
+from typing import Any
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "%(table_name)s_pkey",
+        "fk": "%(table_name)s_%(column_0_name)s_fkey",
+        "uq": "%(table_name)s_%(column_0_name)s_key",
+    }
+)
+
+# Ids sort by code point on both databases, whatever the server's locale.
+Id = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+
+
+class Figures(sa.TypeDecorator[dict[str, Any]]):
+    """A JSON object in which numbers that are not finite become null."""
+
+    impl = sa.JSON(none_as_null=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: dict[str, Any] | None, dialect: sa.Dialect) -> Any:
+        return json.loads(json.dumps(value), parse_constant=lambda _: None)
+
+
+def _number(name: str) -> sa.Column[int]:
+    return sa.Column(name, sa.BigInteger, nullable=False)
+
+
+def _key(name: str) -> sa.Column[int]:
+    return sa.Column(name, sa.Integer, primary_key=True, autoincrement=False)
+
+
+ledger = sa.Table(
+    "ledger",
+    metadata,
+    _key("id"),
+    _number("users"),
+    _number("items"),
+    _number("ratings"),
+    _number("changes"),
+    _number("revision"),
+    _number("catalogue_revision"),
+    sa.CheckConstraint("id = 1", name="ledger_has_one_row"),
+)
+
+users = sa.Table(
+    "users",
+    metadata,
+    _key("key"),
+    sa.Column("id", Id, nullable=False, unique=True),
+    _number("revision"),
+)
+
+items = sa.Table(
+    "items",
+    metadata,
+    _key("key"),
+    sa.Column("id", Id, nullable=False, unique=True),
+    _number("revision"),
+    sa.Column("title", sa.Text),
+    sa.Column("categories", sa.Text, nullable=False, server_default="[]"),  # a JSON array
+    sa.Column("hidden", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("search_text", sa.Text, nullable=False),
+    sa.Index("items_by_revision", "revision"),
+)
+
+deleted_items = sa.Table(
+    "deleted_items",
+    metadata,
+    sa.Column("revision", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("id", Id, nullable=False),
+)
+
+ratings = sa.Table(
+    "ratings",
+    metadata,
+    sa.Column("user_key", sa.Integer, sa.ForeignKey(users.c["key"]), primary_key=True),
+    sa.Column("item_key", sa.Integer, sa.ForeignKey(items.c["key"]), primary_key=True),
+    sa.Column("rating", sa.Double, nullable=False),
+    _number("rated_at"),
+    sa.Index("ratings_by_item", "item_key"),
+    sqlite_with_rowid=False,
+)
+
+lease = sa.Table(
+    "lease",
+    metadata,
+    _key("id"),
+    _number("token"),
+    sa.Column("holder", sa.Text),
+    _number("expires_at"),
+    sa.CheckConstraint("id = 1", name="lease_has_one_row"),
+)
+
+fits = sa.Table(
+    "fits",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("automatic", sa.Boolean, nullable=False),
+    sa.Column("method", sa.Text),
+    sa.Column("rank", sa.BigInteger),
+    sa.Column("progress", sa.Double, nullable=False),
+    sa.Column("stage", sa.Text),
+    _number("attempts"),
+    sa.Column("lease_token", sa.BigInteger),
+    sa.Column("changes", sa.BigInteger),
+    sa.Column("model_version", sa.Integer),
+    sa.Column("error", sa.Text),
+    sa.Column("verdict", Figures),
+    _number("created_at"),
+    sa.Column("started_at", sa.BigInteger),
+    sa.Column("finished_at", sa.BigInteger),
+    sa.CheckConstraint(
+        "status IN ('queued', 'running', 'succeeded', 'rejected', 'failed')", name="fits_have_a_status"
+    ),
+    sa.Index(
+        "one_running_fit",
+        "status",
+        unique=True,
+        sqlite_where=sa.text("status = 'running'"),
+        postgresql_where=sa.text("status = 'running'"),
+    ),
+    sqlite_autoincrement=True,
+)
+
+snapshots = sa.Table(
+    "snapshots",
+    metadata,
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("pinned", sa.Boolean, nullable=False),
+    _number("changes"),
+    _number("size"),
+    sa.Column("checksum", sa.Text, nullable=False),
+    sa.Column("summary", Figures, nullable=False),
+    sa.Column("verdict", Figures),
+    _number("created_at"),
+    sa.Index(
+        "one_pinned_snapshot",
+        "pinned",
+        unique=True,
+        sqlite_where=sa.text("pinned"),
+        postgresql_where=sa.text("pinned"),
+    ),
+    sqlite_autoincrement=True,
+)
+
+snapshot_chunks = sa.Table(
+    "snapshot_chunks",
+    metadata,
+    sa.Column("version", sa.ForeignKey(snapshots.c.version, ondelete="CASCADE"), primary_key=True),
+    _key("position"),
+    sa.Column("data", sa.LargeBinary, nullable=False),
+)
+
+
+def is_serial(number: int) -> bool:
+    """Whether a fit or a snapshot could have this number. Drivers refuse integers past the column's range."""
+    return 0 < number < 2**31

@@ -1,0 +1,81 @@
+"""What serving asks about users. The reads are on every request's path, so they skip SQLAlchemy."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from app.store.database import Database
+from app.store.ledger import changing
+from app.store.removal import remove_ratings
+from app.store.tables import items, ratings, users
+
+UNKNOWN = 0  # the revision of a user without ratings
+
+
+class Freshness(NamedTuple):
+    """What is cached under these revisions is still true."""
+
+    user_revision: int
+    catalogue_revision: int
+
+
+class History(NamedTuple):
+    """A user's ratings, in no order, and the revision at which they stood so."""
+
+    revision: int
+    item_ids: Sequence[str]
+    ratings: Sequence[float]
+
+
+class UserRepository:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def freshness(self, user_id: str) -> Freshness:
+        """Both revisions by one indexed statement. It sees every write acknowledged before the call."""
+        ((revision, catalogue_revision),) = self._database.fetch(
+            "SELECT (SELECT revision FROM users WHERE id = ?), catalogue_revision FROM ledger", user_id
+        )
+        return Freshness(revision or UNKNOWN, catalogue_revision)
+
+    def history(self, user_id: str) -> History:
+        rows = self._database.fetch(
+            "SELECT users.revision, (SELECT id FROM items WHERE key = item_key), rating"
+            " FROM users JOIN ratings ON user_key = users.key WHERE users.id = ?",
+            user_id,
+        )
+        return _history(rows) if rows else History(UNKNOWN, (), ())
+
+    def histories(self, user_ids: Sequence[str]) -> dict[str, History]:
+        """The histories of those of the users who exist, by one statement."""
+        item_id = sa.select(items.c.id).where(items.c["key"] == ratings.c.item_key).scalar_subquery()
+        query = sa.select(users.c.revision, item_id, ratings.c.rating, users.c.id).join_from(users, ratings)
+        with self._database.reading() as connection:
+            theirs = query.where(self._database.among(users.c.id, user_ids)).order_by(users.c.id)
+            by_user = groupby(connection.execute(theirs).all(), itemgetter(3))
+            return {user_id: _history(rows) for user_id, rows in by_user}
+
+    def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
+        """The revisions of those of the users who exist."""
+        query = sa.select(users.c.id, users.c.revision).where(self._database.among(users.c.id, user_ids))
+        with self._database.reading() as connection:
+            return dict(connection.execute(query).all())
+
+    def ids(self, after: str = "", limit: int = 1000) -> list[str]:
+        """The next user ids in order."""
+        rows = self._database.fetch("SELECT id FROM users WHERE id > ? ORDER BY id LIMIT ?", after, limit)
+        return [row[0] for row in rows]
+
+    def delete(self, user_id: str) -> bool:
+        """Erase the user with all their ratings, and say whether there was one."""
+        user = sa.select(users.c["key"]).where(users.c.id == user_id).scalar_subquery()
+        with changing(self._database) as change:
+            return remove_ratings(change, ratings.c.user_key == user) > 0
+
+
+def _history(rows: Iterable[Sequence[Any]]) -> History:
+    revisions, item_ids, values, *_ = zip(*rows, strict=True)
+    return History(revisions[0], item_ids, values)

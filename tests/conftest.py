@@ -1,0 +1,39 @@
+"""Fixtures that run a test on both databases."""
+
+import pytest
+
+from app.store import Store
+from tests import databases
+
+
+@pytest.fixture(scope="session")
+def _postgres_database():
+    with databases.postgres_database(databases.server_url()) as url:
+        yield url
+
+
+@pytest.fixture
+def postgres_url(_postgres_database):
+    """An empty PostgreSQL database, not yet migrated."""
+    databases.empty(_postgres_database)
+    return _postgres_database
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    """A SQLite database that does not exist yet."""
+    return f"sqlite:///{tmp_path / 'spectrec.db'}"
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request):
+    """Each of the two in turn."""
+    return request.getfixturevalue(f"{request.param}_url")
+
+
+@pytest.fixture
+def store(database_url):
+    """A migrated store at `database_url`."""
+    with Store.open(database_url) as store:
+        store.migrate()
+        yield store

@@ -1,0 +1,45 @@
+"""Databases for tests. The PostgreSQL server is the one that SPECTREC_TEST_POSTGRES_URL names."""
+
+import os
+import uuid
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+import psycopg
+import pytest
+
+VARIABLE = "SPECTREC_TEST_POSTGRES_URL"
+
+
+def server_url():
+    """Skips the test if no server is named. One that is named but does not answer fails it."""
+    if not os.environ.get(VARIABLE):
+        pytest.skip(f"PostgreSQL is not tested: set {VARIABLE} to a server that may create databases")
+    return os.environ[VARIABLE]
+
+
+def execute(url, statement):
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute(statement)
+
+
+@contextmanager
+def postgres_database(server):
+    """The URL of a new, empty database, which is dropped afterwards."""
+    name = f"spectrec_test_{uuid.uuid4().hex}"
+    parts = urlsplit(server)
+    execute(server, f"CREATE DATABASE {name}")
+    try:
+        yield f"{parts.scheme}://{parts.netloc}/{name}" + (f"?{parts.query}" if parts.query else "")
+    finally:
+        execute(server, f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def empty(url):
+    """Far quicker than making another database."""
+    execute(
+        url,
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
+        " WHERE datname = current_database() AND pid <> pg_backend_pid() AND backend_type = 'client backend';"
+        "DROP SCHEMA public CASCADE; CREATE SCHEMA public",
+    )
