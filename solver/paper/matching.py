@@ -38,9 +38,9 @@ def pseudo_gradient(residual: Observed, reference: ArrayLike, weights: ArrayLike
     With σ̂ held fixed, the criterion's gradient in M is −2 G / (m σ̂²). G is sparse for a sparse residual,
     and otherwise an array with zero in the cells that are not observed.
     """
-    parts = Decomposition(cells := as_sparse(residual))
-    match = Match(parts.values, _checked(reference, len(parts.values)), max(cells.shape))
-    gradient = parts.with_singular_values(_omega(weights, len(parts.values)) * match.excess)
+    cells = as_sparse(residual)
+    reference = _one_per_singular_value("reference", reference, min(cells.shape))
+    gradient, _ = descent_direction(cells, reference, _omega(weights, len(reference)))
     return gradient if scipy.sparse.issparse(residual) else gradient.toarray()
 
 
@@ -55,34 +55,33 @@ class Match:
     @classmethod
     def of(cls, residual: Observed, reference: ArrayLike) -> "Match":
         values = singular_values(cells := as_sparse(residual))
-        return cls(values, _checked(reference, len(values)), max(cells.shape))
+        return cls(values, _one_per_singular_value("reference", reference, len(values)), max(cells.shape))
 
     @property
     def sigma(self) -> float:
-        return bulk_ratio(self.residual, self.reference)
-
-    @property
-    def excess(self) -> Floats:
-        return self.residual - self.sigma * self.reference
+        # A residual of very low rank has nothing in the middle third.
+        return bulk_ratio(self.residual, self.reference) or float(self.residual.sum() / self.reference.sum())
 
     def criterion(self, omega: Floats | None = None) -> float:
-        if not self.residual.any():
-            return 0.0  # noise of level zero
         if not self.sigma:
-            return np.inf  # signal and no noise at all
+            return 0.0  # no residual at all is noise of level zero
         return float(np.average((self.residual / self.sigma - self.reference) ** 2, weights=omega) / self.m)
 
 
+def descent_direction(
+    residual: scipy.sparse.csr_array, reference: Floats, omega: Floats | float = 1.0
+) -> tuple[scipy.sparse.csr_array, Match]:
+    """G, and the match that it improves. With every ω_i = 1, E − G would match exactly, but for P_Ω."""
+    parts = Decomposition(residual)
+    match = Match(parts.values, reference, max(residual.shape))
+    return parts.with_singular_values(omega * (match.residual - match.sigma * reference)), match
+
+
 def bulk_ratio(values: Floats, reference: Floats) -> float:
-    start = (len(values) + 1) // 3
-    bulk = slice(start, max(start + 1, 2 * len(values) // 3))
-    if not reference[bulk].any():  # most rows or columns are empty
-        bulk = slice(None)
+    n = int(np.count_nonzero(reference))  # in a very sparse matrix, even noise has less than full rank
+    start = (n + 1) // 3
+    bulk = slice(start, max(start + 1, 2 * n // 3))
     return float(values[bulk].sum() / reference[bulk].sum())
-
-
-def _checked(reference: ArrayLike, count: int) -> Floats:
-    return _one_per_singular_value("reference", reference, count)
 
 
 def _omega(weights: ArrayLike | None, count: int) -> Floats:

@@ -64,8 +64,8 @@ class Decomposition:
 def check_size(shape: tuple[int, int]) -> None:
     if min(shape) > MAX_SHORTER_SIDE:
         raise ValueError(
-            f"a matrix of {shape[0]:,} × {shape[1]:,} is too large for the paper's methods, whose full spectrum "
-            f"limits the shorter side to {MAX_SHORTER_SIDE:,}: use the method adaptive"
+            f"a matrix of {shape[0]:,} × {shape[1]:,} is too large for the paper's methods, whose "
+            f"full spectrum limits the shorter side to {MAX_SHORTER_SIDE:,}: use the method adaptive"
         )
 
 

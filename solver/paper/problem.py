@@ -1,0 +1,105 @@
+"""The observed matrix Y as the paper's methods work on it: in this process, and standardised."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from solver.arrays import Floats, Indices
+from solver.biases import RIDGE, solve_biases, units
+from solver.blocks import ThreadBlocks
+from solver.decomposition import leading_triplets
+from solver.kernels.scores import pair_scores
+from solver.model import NO_BIAS
+from solver.options import Options
+from solver.paper.factors import Factors
+from solver.paper.spectrum import as_block, check_size, reference_spectrum, with_entries
+from solver.ratings import Ratings
+
+LEAST_RIDGE = 1e-4  # below this, float32 cannot solve a row that has fewer ratings than components
+
+
+@dataclass(frozen=True)
+class Problem:
+    observed: csr_array  # (rating − offset) / scale
+    offset: float
+    scale: float
+    with_biases: bool
+    seed: int
+
+    @classmethod
+    def of(cls, ratings: Ratings, options: Options) -> "Problem":
+        check_size(ratings.shape)
+        offset, scale = units(ratings, centred=options.with_biases)
+        rows, cols, values = ratings.entries()
+        observed = csr_array(((values.astype(np.float64) - offset) / scale, (rows, cols)), ratings.shape)
+        return cls(observed, offset, scale, options.with_biases, options.seed)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.observed.shape[0], self.observed.shape[1]
+
+    @property
+    def count(self) -> int:
+        return int(self.observed.nnz)
+
+    @property
+    def p(self) -> float:
+        """The share of cells that are observed."""
+        return self.count / (self.shape[0] * self.shape[1])
+
+    @cached_property
+    def peak_p(self) -> float:
+        """That share in the fullest row or column, which bounds a safe gradient step."""
+        m, n = self.shape
+        return float(max(self.ratings.row_counts.max() / n, self.ratings.col_counts.max() / m))
+
+    @cached_property
+    def ratings(self) -> Ratings:
+        return as_ratings(self.observed)
+
+    @cached_property
+    def reference(self) -> Floats:
+        # The larger a random matrix, the less its spectrum varies from draw to draw.
+        return reference_spectrum(self.observed, int(np.clip(2000 // min(self.shape), 2, 8)), self.seed)
+
+    @cached_property
+    def biases(self) -> Factors:
+        """The estimate of rank 0."""
+        rows, cols = solve_biases(self.ratings)[:2] if self.with_biases else map(np.zeros, self.shape)
+        return Factors(rows[:, None].astype(np.float32), cols[:, None].astype(np.float32))
+
+    def ridges(self, ridge: float, rank: int) -> Floats:
+        """The penalty on each position of a vector: the bias's own, then `ridge`."""
+        return np.array([RIDGE if self.with_biases else NO_BIAS] + rank * [max(ridge, LEAST_RIDGE)])
+
+    def residual(self, factors: Factors) -> csr_array:
+        """E = P_Ω(Y − M)."""
+        rows, cols = (np.ascontiguousarray(side, np.float32) for side in factors)
+        return with_entries(self.observed, self.observed.data - pair_scores(rows, cols, *self._cells))
+
+    def mean_squared_error(self, factors: Factors) -> float:
+        return float(np.mean(self.residual(factors).data ** 2))
+
+    def spectral_start(self, rank: int) -> Factors:
+        """Proj_s(Y / p), of what the biases leave."""
+        left, values, right = leading_triplets(as_ratings(self.residual(self.biases)), rank, seed=self.seed)
+        return self.biases.with_decomposition(left, values / self.p, right)
+
+    def part(self, keep: Indices) -> "Problem":
+        """The same matrix with only these of its entries."""
+        rows, cols = (indices[keep] for indices in self._cells)
+        return replace(self, observed=csr_array((self.observed.data[keep], (rows, cols)), self.shape))
+
+    @cached_property
+    def _cells(self) -> tuple[Indices, Indices]:
+        block = as_block(self.observed)
+        return block.rows.astype(np.int64), block.indices.astype(np.int64)
+
+
+def as_ratings(matrix: csr_array) -> Ratings:
+    """The matrix as the shared kernels take it."""
+    single = with_entries(matrix, matrix.data.astype(np.float32))
+    by_row, by_col = (ThreadBlocks.of(as_block(each)) for each in (single, single.T.tocsr()))
+    return Ratings(by_row, by_col, matrix.shape)
