@@ -1,0 +1,18 @@
+"""The demo's database, which no setting can point at real data."""
+
+from app.demo.generate import generate
+from app.store import Store
+
+URL = "sqlite:///spectrec-demo.db"
+
+
+def prepare() -> str:
+    """Fill the demo's file in the working folder unless it has ratings already, and return its URL."""
+    with Store.open(URL) as store:
+        store.migrate()
+        if not store.stats().ratings:
+            demo = generate()
+            # The ratings go last, so that an interrupted start is made good by the next.
+            store.items.write(demo.items)
+            store.ratings.write(demo.ratings)
+    return URL
