@@ -37,3 +37,11 @@ def store(database_url):
     with Store.open(database_url) as store:
         store.migrate()
         yield store
+
+
+@pytest.fixture
+def sqlite_store(sqlite_url):
+    """A migrated store, for what does not depend on the database or concerns SQLite alone."""
+    with Store.open(sqlite_url) as store:
+        store.migrate()
+        yield store

@@ -130,7 +130,7 @@ def amend(connection: sa.Connection, lease: Lease, fit_id: int, **values: Any) -
         raise LeaseLost(f"Fit {fit_id} is no longer running under this worker's lease.")
 
 
-def _first(connection: sa.Connection, query: sa.Select[Any]) -> Fit | None:
+def _first(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> Fit | None:
     row = connection.execute(query.limit(1)).first()
     return Fit(*row) if row else None
 

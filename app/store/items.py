@@ -117,7 +117,7 @@ class ItemRepository:
                 yield [_item(row) for row in rows]
 
     def revision(self) -> int:
-        """Grows whenever an item is created, by a rating too, changed or deleted. As cheap as a read can be."""
+        """Grows whenever an item is created, by a rating too, changed or deleted."""
         return int(self._database.fetch("SELECT catalogue_revision FROM ledger")[0][0])
 
     def changes_since(self, revision: int = 0) -> CatalogueChanges:

@@ -62,7 +62,8 @@ class LeaseRepository:
         """The worker that is alive and in charge, if there is one."""
         with self._database.reading() as connection:
             unexpired = tables.lease.c.expires_at > self._database.now(connection)
-            return connection.scalar(sa.select(tables.lease.c.holder).where(unexpired))
+            holder: str | None = connection.scalar(sa.select(tables.lease.c.holder).where(unexpired))
+        return holder
 
 
 def require(connection: sa.Connection, lease: Lease) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -52,7 +52,7 @@ class SnapshotRepository:
         summary: Mapping[str, Any],
         verdict: Mapping[str, Any] | None = None,
     ) -> int:
-        """In one transaction: check the lease, store the snapshot, mark its fit succeeded. Returns the version."""
+        """Check the lease, store the snapshot and mark its fit succeeded, at once. Returns the version."""
         checksum = hashlib.sha256(data).hexdigest()
         with self._database.coordinating() as connection:
             require(connection, lease)
@@ -114,7 +114,7 @@ class SnapshotRepository:
                 )
 
     def prune(self, newest: int = NEWEST_KEPT, days: int = DAYS_KEPT) -> list[int]:
-        """Keep the newest few, the last of each recent UTC day, and the pinned one. Returns the versions deleted."""
+        """Keep the newest few, the last of each recent UTC day and the pinned one. Returns what went."""
         listing = sa.select(snapshots.c.version, snapshots.c.created_at, snapshots.c.pinned)
         with self._database.coordinating() as connection:
             horizon = self._database.now(connection) - days * DAY
@@ -126,7 +126,7 @@ class SnapshotRepository:
         return expired
 
 
-def _find(connection: sa.Connection, query: sa.Select[Any], version: int) -> sa.Row[Any]:
+def _find(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], version: int) -> Sequence[Any]:
     if is_serial(version) and (
         row := connection.execute(query.where(snapshots.c.version == version)).first()
     ):

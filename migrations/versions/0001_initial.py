@@ -29,16 +29,23 @@ def create_ratings() -> None:
         "ledger", key("id"), *map(number, counters), sa.CheckConstraint("id = 1", name="ledger_has_one_row")
     )
     op.bulk_insert(ledger, [{"id": 1, **dict.fromkeys(counters, 0)}])
-    op.create_table("users", key("key"), sa.Column("id", Id, nullable=False, unique=True), number("revision"))
+    op.create_table(
+        "users",
+        key("key"),
+        sa.Column("id", Id, nullable=False),
+        number("revision"),
+        sa.UniqueConstraint("id", name="users_id_key"),
+    )
     op.create_table(
         "items",
         key("key"),
-        sa.Column("id", Id, nullable=False, unique=True),
+        sa.Column("id", Id, nullable=False),
         number("revision"),
         sa.Column("title", sa.Text),
         sa.Column("categories", sa.Text, nullable=False, server_default="[]"),
         sa.Column("hidden", sa.Boolean, nullable=False, server_default=sa.false()),
         sa.Column("search_text", sa.Text, nullable=False),
+        sa.UniqueConstraint("id", name="items_id_key"),
     )
     op.create_index("items_by_revision", "items", ["revision"])
     op.create_table(

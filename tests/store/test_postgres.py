@@ -1,0 +1,77 @@
+import socket
+import traceback
+
+import pytest
+
+from app.errors import Invalid, SpectrecError, Unavailable
+from app.store import Store, postgres
+from tests import databases
+from tests.store.writing import rate
+
+CUT_CONNECTIONS = (
+    "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity"
+    " WHERE datname = current_database() AND application_name = 'spectrec'"
+)
+
+
+@pytest.fixture
+def database_url(postgres_url):
+    return postgres_url
+
+
+def test_connections_lost_while_idle_fail_no_call(store, database_url):
+    rate(store, ("u", "a", 1))
+    assert store.stats().ratings == 1
+    databases.execute(database_url, CUT_CONNECTIONS)
+    rate(store, ("u", "b", 1))
+    assert store.stats().ratings == 2
+
+
+def test_a_connection_lost_during_a_write_stores_nothing(store, database_url, monkeypatch):
+    insert = store.database.insert
+
+    def cut_and_insert(*arguments):
+        databases.execute(database_url, CUT_CONNECTIONS)
+        insert(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(Unavailable):
+        patch.setattr(store.database, "insert", cut_and_insert)
+        rate(store, ("u", "a", 1))
+    rate(store, ("u", "b", 1))
+    assert store.stats().ratings == 1
+
+
+def test_a_process_paused_inside_a_transaction_does_not_block_its_successor(store, database_url, monkeypatch):
+    with monkeypatch.context() as patch, Store.open(database_url) as paused, pytest.raises(Unavailable):
+        patch.setitem(postgres.SILENCE_ALLOWED, postgres.COORDINATING, 0.1)
+        with paused.database.coordinating():
+            patch.undo()
+            store.lease.acquire("successor", 60)
+    assert store.lease.holder() == "successor"
+
+
+@pytest.mark.parametrize("scheme", ["postgres", "postgresql+psycopg2"])
+def test_urls_work_as_pasted(store, database_url, scheme):
+    with Store.open(f" {scheme}://{database_url.partition('://')[2]}\n") as pasted:
+        assert pasted.stats().ratings == 0
+
+
+@pytest.mark.parametrize(
+    "password", ["hunter2", "x@hunter2", "x/hunter2", "%zzhunter2", "x/y?hunter2", "x hunter2"]
+)
+def test_no_message_or_traceback_holds_the_password(password):
+    with socket.socket() as refusing:
+        refusing.bind(("127.0.0.1", 0))
+        url = f"postgresql://ann:{password}@127.0.0.1:{refusing.getsockname()[1]}/shop"
+        with pytest.raises(SpectrecError) as caught, Store.open(url) as store:
+            store.migrate()
+    assert "hunter2" not in "".join(traceback.format_exception(caught.value))
+
+
+@pytest.mark.parametrize(
+    "url", ["", "shop.db", "mysql://ann:hunter2@db/shop", "sqlite://", "sqlite:///:memory:"]
+)
+def test_an_unusable_url_is_refused_by_name(url):
+    with pytest.raises(Invalid, match="SPECTREC_DATABASE_URL") as caught:
+        Store.open(url)
+    assert "hunter2" not in str(caught.value)

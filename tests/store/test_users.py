@@ -1,0 +1,53 @@
+from app.records import ItemUpdate
+from tests.store.writing import rate
+
+
+def as_dict(history):
+    return dict(zip(history.item_ids, history.ratings, strict=True))
+
+
+def test_a_history_comes_with_the_revision_that_freshness_reports(store):
+    rate(store, ("ann", "dune", 4), ("bob", "dune", 1), ("ann", "emma", 0))
+    history = store.users.history("ann")
+    assert as_dict(history) == {"dune": 4, "emma": 0}
+    assert store.users.freshness("ann") == (history.revision, store.items.revision())
+    histories = store.users.histories(["bob", "nobody", "ann"])
+    assert {user: as_dict(each) for user, each in histories.items()} == {
+        "ann": as_dict(history),
+        "bob": {"dune": 1},
+    }
+
+
+def test_an_erased_user_is_unknown(store):
+    rate(store, ("ann", "dune", 4))
+    assert [store.users.delete("ann"), store.users.delete("ann")] == [True, False]
+    assert store.users.history("ann") == (0, (), ())
+    assert store.users.freshness("ann").user_revision == 0
+
+
+def test_a_revision_is_not_reused_when_the_clock_goes_back(store, monkeypatch):
+    rate(store, ("ann", "dune", 4))
+    first = store.users.freshness("ann").user_revision
+    monkeypatch.setattr("time.time", lambda: 1.0)
+    store.users.delete("ann")
+    rate(store, ("ann", "dune", 1))
+    assert store.users.freshness("ann").user_revision > first
+
+
+def test_writes_to_other_users_and_known_items_leave_a_cache_fresh(store):
+    rate(store, ("ann", "dune", 4))
+    before = store.users.freshness("ann")
+    rate(store, ("bob", "dune", 2))
+    store.items.write([ItemUpdate("dune", hidden=False)])
+    assert store.users.freshness("ann") == before
+    rate(store, ("bob", "emma", 2))
+    assert store.users.freshness("ann").catalogue_revision > before.catalogue_revision
+
+
+def test_ids_are_listed_in_order(store):
+    rate(store, *((user, "dune", 1) for user in "dbBca"))
+    assert [store.users.ids(limit=2), store.users.ids("a", 2), store.users.ids("d")] == [
+        ["B", "a"],
+        ["b", "c"],
+        [],
+    ]
