@@ -11,13 +11,11 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_v
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.errors import Invalid
+from app.methods import Method
 
 PREFIX = "SPECTREC_"
 ENV_FILE = ".env"
 MIB = 1024 * 1024
-
-# Spelled out here because importing the solver, which has the same list, takes a second.
-Method = Literal["adaptive", "factor", "nuclear", "least-squares", "soft-impute"]
 
 
 def _split_commas(value: object) -> object:

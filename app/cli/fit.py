@@ -1,0 +1,78 @@
+"""`spectrec fit`."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from app.cli.database import open_store
+from app.errors import SpectrecError
+from app.methods import Method
+
+if TYPE_CHECKING:
+    from app.settings import Settings
+    from app.store import Fit, SnapshotInfo, Store
+
+LARGEST_RANK = 2**31 - 1  # that the database stores; the solver keeps to what the ratings allow
+
+
+def fit(
+    method: Annotated[Method | None, typer.Option(help="The estimator, instead of SPECTREC_METHOD.")] = None,
+    rank: Annotated[
+        int | None,
+        typer.Option(min=1, max=LARGEST_RANK, metavar="N", help="The rank, instead of having it chosen."),
+    ] = None,
+) -> None:
+    """Refit once and wait for the result.
+
+    If a worker is running, it does the fit. If not, this command does.
+    """
+    from app.logs import configure_logs
+    from app.settings import load_settings
+
+    # The bar and the last line tell the story, and only this fit is wanted.
+    settings = load_settings().model_copy(update={"log_level": "error", "auto_refit": False})
+    configure_logs(settings)
+    if "method" in settings.model_fields_set:  # else a running worker's own setting holds
+        method = method or settings.method
+    with open_store(settings) as store:
+        finished = _see_through(store, settings, store.fits.enqueue(method, rank))
+        if finished.model_version is None:
+            verb = "was rejected" if finished.status == "rejected" else "failed"
+            raise SpectrecError(f"Fit {finished.id} {verb}. {finished.error}")
+        print(_describe(store.snapshots.get(finished.model_version)))
+        if (served := store.snapshots.preferred_versions()[0]) < finished.model_version:
+            print(f"Model {served} is pinned, and goes on being served.")
+
+
+def _see_through(store: Store, settings: Settings, fit: Fit) -> Fit:
+    """Stand by as a worker until the fit ends. Whoever holds the lease does it, so it ends either way."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+    from app.training.worker import TICK_SECONDS, Worker, stop_requests, worker_name
+
+    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with (
+        stop_requests() as stops,
+        Worker(store, settings, worker_name(), last_fit=fit.id) as worker,
+        Progress(*columns, console=Console(stderr=True)) as bar,
+    ):
+        task = bar.add_task("Queued", total=1)
+        while fit.status in ("queued", "running"):
+            if stops:
+                raise SpectrecError(f"Stopped. Fit {fit.id} stays in the queue for a worker.")
+            worker.step()
+            time.sleep(TICK_SECONDS)
+            fit = store.fits.get(fit.id)
+            bar.update(task, completed=fit.progress, description=(fit.stage or fit.status).capitalize())
+    return fit
+
+
+def _describe(model: SnapshotInfo) -> str:
+    text = "Model {version}: {method}, rank {rank}; {ratings:,} ratings, {users:,} users, {items:,} items."
+    if model.summary["holdout_rmse"] is not None:
+        text += " Holdout RMSE {holdout_rmse:.4g}; plain biases {baseline_rmse:.4g}."
+    return text.format(version=model.version, **model.summary)

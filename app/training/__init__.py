@@ -1,0 +1,1 @@
+"""When to refit, one refit, and the gate that its model must pass."""
