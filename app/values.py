@@ -8,8 +8,10 @@ import json
 import math
 import re
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 MAX_ID_LENGTH = 255
 MAX_RATING = 1e12
@@ -64,6 +66,17 @@ def parse_id(value: object, name: str = "id") -> str:
     return text
 
 
+def are_plain_ids(values: Sequence[Any]) -> bool:
+    """Pass a whole column of ids at once. False only means that `parse_id` must look at each."""
+    try:
+        distinct = set(values)
+        printable = "".join(distinct).isprintable()
+    except TypeError:
+        return False
+    longest = max(map(len, distinct), default=0)
+    return printable and longest <= MAX_ID_LENGTH and distinct.isdisjoint(("", ".", ".."))
+
+
 def parse_rating(value: object, allowed: RatingRange = ANY_RATING) -> float:
     """Return a rating as a float."""
     if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
@@ -79,24 +92,34 @@ def parse_rating(value: object, allowed: RatingRange = ANY_RATING) -> float:
 
 def parse_timestamp(value: object) -> int:
     """Return ISO 8601 text, a datetime or Unix seconds as microseconds. No zone means UTC."""
-    moment = _microseconds(value)
+    moment = _moment(value)
     if moment is None:
         raise BadValue(
             f"the timestamp {shown(value)} is neither ISO 8601, such as 2024-05-31T18:30:00Z, "
             "nor Unix seconds"
         )
+    return check_timestamp(moment, value)
+
+
+def check_timestamp(moment: int, written: object) -> int:
+    """Return a time in microseconds if it may be stored. A refusal quotes it as it was written."""
     if moment < EARLIEST_TIMESTAMP:
-        raise BadValue(f"the timestamp {shown(value)} is before the year 1")
+        raise BadValue(f"the timestamp {shown(written)} is before the year 1")
     if moment > latest_timestamp():
         in_milliseconds = 10**11 * SECOND <= moment <= 1000 * latest_timestamp()
         hint = "; it looks like milliseconds, so divide it by 1000" if in_milliseconds else ""
-        raise BadValue(f"the timestamp {shown(value)} is more than a day in the future{hint}")
+        raise BadValue(f"the timestamp {shown(written)} is more than a day in the future{hint}")
     return moment
 
 
-def format_timestamp(microseconds: int) -> str:
+def microseconds(moment: datetime) -> int:
+    """Count from 1970. No zone means UTC."""
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // _MICROSECOND
+
+
+def format_timestamp(moment: int) -> str:
     """Spell a stored time in ISO 8601 with `Z`, with a fraction only where it has one."""
-    return (_EPOCH + microseconds * _MICROSECOND).isoformat().removesuffix("+00:00") + "Z"
+    return (_EPOCH + moment * _MICROSECOND).isoformat().removesuffix("+00:00") + "Z"
 
 
 def now() -> int:
@@ -146,7 +169,7 @@ def _label(text: str, name: str, longest: int) -> str:
     return text
 
 
-def _microseconds(value: object) -> int | None:
+def _moment(value: object) -> int | None:
     if isinstance(value, str):
         if _DECIMAL.fullmatch(value) and not _BASIC_DATE.fullmatch(value):
             value = float(value)
@@ -156,7 +179,7 @@ def _microseconds(value: object) -> int | None:
             except ValueError:
                 return None
     if isinstance(value, datetime):
-        return (value.replace(tzinfo=value.tzinfo or UTC) - _EPOCH) // _MICROSECOND
+        return microseconds(value)
     if isinstance(value, float) and math.isfinite(value):
         whole = math.floor(value)  # split, because the product would lose the last microsecond
         return whole * SECOND + round((value - whole) * SECOND)

@@ -1,0 +1,6 @@
+"""Reading and writing files of ratings and items."""
+
+from app.files.options import FileFormat, ReadOptions
+from app.files.reading import OpenFile, Source, open_items, open_ratings
+
+__all__ = ["FileFormat", "OpenFile", "ReadOptions", "Source", "open_items", "open_ratings"]

@@ -1,0 +1,122 @@
+"""Telling a text file's encoding from all of its bytes, since the first odd one may come late."""
+
+import codecs
+import re
+from collections.abc import Iterable
+
+from app.errors import Invalid
+from app.files.options import FileFormat, ReadOptions
+from app.values import shown
+
+STRAY_BYTES = "spectrec-stray-bytes"
+
+_MARKS = (  # UTF-32 first, because one of its marks starts with one of UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("iso8859-2", "koi8-r", "cp866", "cp850", "mac-roman"),
+    *("gb18030", "big5hkscs", "cp932", "euc_jis_2004", "cp949"),
+)
+_OTHER_LATIN = ("cp1250", "cp1254", "cp1257", "iso8859-2")
+_ODD_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
+# Another code page read as cp1252 gives runs of accents, or symbols and stray capitals within words.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ¡-¿]{4}|^[À-ÿ¡-¿]{3}$|[\ufffd¤¦¨¬¯¸ƒ†‡ˆ‰˜]|[¡£¥§©±³¶¹¼½¾¿‚„][a-zß-ÿ].*[À-ÿ]"
+    r"|[a-zß-ÿ][¡£¥§±¶¹¼¾¿‚„ŽŠŸÀ-ÖØ-Þ]|[A-Za-z][³½][a-z]"
+)
+_SAMPLE_BYTES = 100_000
+_WORDS_TO_TELL_LATIN_PAGES = 12
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """Recognise UTF-16 and UTF-32 by a byte-order mark, or by the NULs beside ASCII characters."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def named_encoding(name: str) -> str:
+    """Check an encoding that the user named."""
+    try:
+        "a".encode(name).decode(name)
+    except (LookupError, ValueError):
+        raise Invalid(f"{shown(name)} is not a known encoding. Try utf-8, cp1252 or cp1251.") from None
+    return codecs.lookup(name).name
+
+
+def detect_encoding(blocks: Iterable[bytes], options: ReadOptions, report: FileFormat) -> tuple[str, str]:
+    """Choose an 8-bit encoding and an error handler, given blocks that do not split a character."""
+    valid_words = 0
+    odd_words: list[bytes] = []
+    odd_lines = bytearray()
+    for block in blocks:
+        if block.isascii() or len(odd_lines) > _SAMPLE_BYTES:
+            continue
+        if _is_utf8(block):
+            valid_words += len(block) - len(block.decode())  # about one extra byte for each accent
+            continue
+        for line in block.splitlines():
+            words = [] if line.isascii() else _ODD_WORD.findall(line)
+            odd = [word for word in words if not _is_utf8(word)]
+            valid_words += len(words) - len(odd)
+            odd_words += odd
+            odd_lines += line + b"\n" if odd else b""
+    if not odd_words:
+        return "utf-8", "strict"
+
+    way_out = f"If that is wrong, pass {options.spell('encoding', 'NAME')}."
+    if 2 * valid_words >= len(odd_words) and _reads_as_western(odd_words):
+        example = shown(odd_words[0].decode("utf-8", STRAY_BYTES))
+        report.note(f"Some bytes are not UTF-8 and were read as cp1252, as in {example}. {way_out}")
+        return "utf-8", STRAY_BYTES
+    encoding = _code_page(bytes(odd_lines[:_SAMPLE_BYTES]), odd_words)
+    if encoding is None:
+        raise Invalid(
+            "the file is not UTF-8, and its code page cannot be told. Save it as UTF-8, or name the "
+            f"encoding, as in {options.spell('encoding', 'cp1252')}."
+        )
+    example = shown(odd_words[0].decode(encoding, "ignore"))
+    report.note(f"The file is not UTF-8 and was read as {encoding}, as in {example}. {way_out}")
+    return encoding, STRAY_BYTES if encoding == "cp1252" else "strict"
+
+
+def _code_page(lines: bytes, words: list[bytes]) -> str | None:
+    """Prefer cp1252, by far the commonest: detectors take a few French words for anything at all."""
+    western = _reads_as_western(words)
+    if western and len(set(words)) < _WORDS_TO_TELL_LATIN_PAGES:
+        return "cp1252"
+    import chardet  # slow to load, and most files are UTF-8
+
+    guess = chardet.detect(lines, include_encodings=_CODE_PAGES)["encoding"]
+    encoding = codecs.lookup(guess).name if guess else None
+    return "cp1252" if western and encoding not in _OTHER_LATIN else encoding
+
+
+def _reads_as_western(words: list[bytes]) -> bool:
+    strange = sum(bool(_NOT_WESTERN.search(word.decode("cp1252", "replace"))) for word in words)
+    return strange <= len(words) / 10
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _read_as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(STRAY_BYTES, _read_as_cp1252)

@@ -1,0 +1,18 @@
+"""Keeping text that a spreadsheet would run as a formula as text, in a way that can be undone."""
+
+import re
+
+# Text that already starts with apostrophes gets one more, so that taking one away is always right.
+_NEEDS_GUARD = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
+
+
+def guard(text: str) -> str:
+    """Put an apostrophe, which spreadsheets take to mean text, before what looks like a formula."""
+    return "'" + text if _NEEDS_GUARD.match(text) else text
+
+
+def unguard_column(cells: list[str]) -> list[str]:
+    """Take away the apostrophes that `guard` added."""
+    if "'" not in "".join(cells):
+        return cells
+    return [cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell, 1) else cell for cell in cells]

@@ -1,0 +1,200 @@
+"""Streaming the records out of JSON Lines and JSON documents, with numbers left as their text."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from typing import IO, Any, NamedTuple
+
+from app.errors import Invalid
+from app.files.options import MEBIBYTE
+from app.files.text import Text, lines_of, too_long
+from app.values import shown
+
+# As text, an id keeps every digit and its spelling.
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
+_FILLER = re.compile(r"(?:\s++|(?://|#|```)[^\r\n]*+)*+")
+_LARGEST_WHOLE_VALUE = 32 * MEBIBYTE
+
+IsRecord = Callable[[dict[str, Any]], bool]
+
+
+class Record(NamedTuple):
+    """One value with its line or its number. A line that is not JSON says why."""
+
+    number: int
+    value: Any
+    problem: str | None = None
+
+
+def is_json_lines(text: Text, limit: int, is_record: IsRecord) -> bool:
+    """Whether the text has a record on each line, as against being one document."""
+    with text.open() as stream:
+        lines = [line for line in lines_of(stream.read(limit) + "\n") if not _FILLER.fullmatch(line)]
+    first = _decode_line(1, lines[0]) if lines else Record(1, None)
+    if first.problem:
+        return len(lines) > 1 and all(re.match(r"\{.*\S", line) for line in lines[:2])
+    if isinstance(first.value, list):
+        return bool(first.value) and not isinstance(first.value[0], dict | list)
+    return len(lines) > 1 or (isinstance(first.value, dict) and is_record(first.value))
+
+
+def line_records(text: Text, limit: int) -> Iterator[Record]:
+    """Yield the value on each line that has one."""
+    number = 0
+    for block in text.blocks():
+        for line in lines_of(block):
+            number += 1
+            if len(line) > limit // 4 and len(line.encode(errors="replace")) > limit:
+                raise too_long(f"line {number}", limit)
+            if line.startswith("{") or not _FILLER.fullmatch(line):
+                yield _decode_line(number, line)
+
+
+def document_records(text: Text, limit: int, is_record: IsRecord) -> Iterator[Record]:
+    """Yield the elements of an array, which may be inside an object, or a run of spread-out objects."""
+    with text.open() as stream:
+        cursor = _Cursor(stream, limit)
+        number = 0
+        while opening := cursor.peek():
+            for value in cursor.elements() if opening == "[" else _inside_object(cursor, is_record):
+                number += 1
+                yield Record(number, value)
+            cursor.accept(",")
+
+
+def _decode_line(number: int, line: str) -> Record:
+    try:
+        return Record(number, _DECODER.decode(line.lstrip("\ufeff").rstrip(", \t")))
+    except json.JSONDecodeError as error:
+        cause = f"{error.msg.removesuffix(' at').lower()} at character {error.pos + 1}"
+    except RecursionError:
+        cause = "nested too deeply"
+    return Record(number, None, f"{shown(line)} is not valid JSON ({cause})")
+
+
+def _inside_object(cursor: "_Cursor", is_record: IsRecord) -> Iterator[Any]:
+    """Yield the records that an object wraps, or that it holds column by column, or the object itself."""
+    members: dict[str, Any] = {}
+    wraps = False
+    cursor.expect("{")
+    while not cursor.accept("}"):
+        key = cursor.value()
+        if not isinstance(key, str):
+            raise cursor.error("expecting a property name")
+        cursor.expect(":")
+        first = cursor.first_element()
+        if isinstance(first, dict) and is_record(first) and not is_record(members):
+            wraps = True
+            yield from cursor.elements()
+        else:
+            members[key] = cursor.value(_LARGEST_WHOLE_VALUE)
+        if cursor.peek() != "}":
+            cursor.expect(",")
+    if not wraps:
+        yield from _frame_records(members, is_record)
+
+
+def _frame_records(members: dict[str, Any], is_record: IsRecord) -> Iterator[Any]:
+    """Unfold the shapes that data frames write, which have to be held whole."""
+    values = list(members.values())
+    if is_record(members):
+        yield members
+    elif isinstance(members.get("columns"), list) and isinstance(members.get("data"), list):
+        yield from [members["columns"], *members["data"]]
+    elif values and all(isinstance(value, dict) and is_record(value) for value in values):
+        yield from values
+    elif values and all(isinstance(value, dict) for value in values):
+        for label in dict.fromkeys(label for column in values for label in column):
+            yield {name: column.get(label) for name, column in members.items()}
+    elif len(values) > 1 and all(
+        isinstance(value, list) and len(value) == len(values[0]) for value in values
+    ):
+        yield from [list(members), *map(list, zip(*values, strict=True))]
+    elif len(lists := [value for value in values if isinstance(value, list)]) == 1:
+        yield from lists[0]
+    else:
+        yield members
+
+
+class _Cursor:
+    """A place in a JSON document, of which only a window is in memory."""
+
+    def __init__(self, stream: IO[str], limit: int) -> None:
+        self._stream = stream
+        self._limit = limit
+        self._window = ""
+        self._position = 0
+        self._lines_passed = 0
+        self._ended = False
+
+    def peek(self) -> str:
+        """Move to the next character that matters and return it, or "" at the end."""
+        while True:
+            self._fill(self._limit)
+            filler = _FILLER.match(self._window, self._position)
+            self._position = filler.end() if filler else self._position
+            if self._position < len(self._window) or self._ended:
+                return self._window[self._position : self._position + 1]
+
+    def accept(self, mark: str) -> bool:
+        found = self.peek() == mark
+        self._position += found
+        return found
+
+    def expect(self, mark: str) -> None:
+        if not self.accept(mark):
+            raise self.error(f"expecting {shown(mark)}")
+
+    def value(self, limit: int = 0) -> Any:
+        """Decode the next value, which may be at most `limit` characters long."""
+        self.peek()
+        reach = self._limit
+        while True:
+            self._fill(reach)
+            try:
+                value, end = _DECODER.raw_decode(self._window, self._position)
+                break
+            except RecursionError:
+                raise self.error("nested too deeply") from None
+            except json.JSONDecodeError as error:
+                ran_out = error.msg.startswith("Unterminated") or error.pos > len(self._window) - 10
+                if self._ended or not ran_out:
+                    self._position = error.pos
+                    raise self.error(error.msg.removesuffix(" at").lower()) from None
+            if reach >= limit:
+                raise too_long("a record", reach)
+            reach = limit
+        if end - self._position > max(limit, self._limit):
+            raise too_long("a record", max(limit, self._limit))
+        self._position = end
+        return value
+
+    def elements(self) -> Iterator[Any]:
+        self.expect("[")
+        while not self.accept("]"):
+            yield self.value()
+            if self.peek() != "]":
+                self.expect(",")
+
+    def first_element(self) -> Any:
+        """Look at the start of an array without moving. None if no array with an element comes next."""
+        if self.peek() != "[":
+            return None
+        filler = _FILLER.match(self._window, self._position + 1)
+        try:
+            return _DECODER.raw_decode(self._window, filler.end() if filler else 0)[0]
+        except (ValueError, RecursionError):
+            return None
+
+    def error(self, cause: str) -> Invalid:
+        line = self._lines_passed + self._window.count("\n", 0, self._position) + 1
+        rest = self._window[self._position : self._position + 40]
+        where = f"before {shown(rest)}" if rest else "where the file ends, so it may be cut off"
+        return Invalid(f"line {line} is not valid JSON: {cause} {where}. Correct it or export it again.")
+
+    def _fill(self, reach: int) -> None:
+        if not self._ended and len(self._window) - self._position <= reach:
+            more = self._stream.read(2 * reach)
+            self._lines_passed += self._window.count("\n", 0, self._position)
+            self._window, self._position = self._window[self._position :] + more, 0
+            self._ended = len(more) < 2 * reach

@@ -1,0 +1,131 @@
+"""Reading CSV and its kin."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
+
+from app.errors import Invalid
+from app.files.dialect import SPACES, Dialect
+from app.files.formulas import unguard_column
+from app.files.grid import chunk_of
+from app.files.layout import HEAD_ROWS, Layout, find_layout, head_of, named_header
+from app.files.names import RATINGS, Schema
+from app.files.options import FileFormat, ReadOptions
+from app.files.table import Chunk, Row, Table
+from app.files.text import LINE_END, Text
+from app.values import shown
+
+_SEPARATORS = ("::", "\t", ";", ",", "|", "\x01", ":", SPACES)
+_SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "pipe": "|"}
+_SEP_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t]*[\r\n]', re.IGNORECASE)
+_TAIL_LINES = 20
+
+
+def read_separated(text: Text, schema: Schema, options: ReadOptions, report: FileFormat) -> Table:
+    """Find the separator and the layout from the first rows."""
+    start = _start_of(text)
+    if re.match(r"\s*<(!doctype|html|\?xml|table)", start, re.IGNORECASE):
+        raise Invalid(
+            "the file is a web page or XML, not a table. Download the data itself, or save it as CSV."
+        )
+    declared = _SEP_LINE.match(start)
+    separators = (
+        [_chosen(options.separator)] if options.separator else [declared[1]] if declared else _SEPARATORS
+    )
+    heads = {
+        separator: head_of(Dialect(separator).rows(start, 1, is_last=True)[0][bool(declared) :])
+        for separator in separators
+        if separator in start or separator == separators[-1] or separator == ","
+    }
+    separator = max(heads, key=lambda separator: _merit(separator, heads[separator], schema, options))
+    layout = find_layout(heads[separator], schema, options)
+    report.kind, report.separator = "csv", separator if layout.width > 1 else None
+    layout.describe(report)
+    if layout.width == 1 and not options.separator:
+        separator = ","  # a lone column of ids, which may hold spaces
+
+    def chunks() -> Iterator[Chunk]:
+        for chunk in _chunks(text, Dialect(separator), layout, options, report):
+            for role in (
+                chunk.columns.keys() & {"user", "item", "title", "categories"} if layout.header else ()
+            ):
+                chunk.columns[role] = unguard_column(chunk.columns[role])
+            yield chunk
+
+    return Table(chunks)
+
+
+def _start_of(text: Text) -> str:
+    """The first lines, past however many blank ones."""
+    start = ""
+    for block in islice(text.blocks(), 8):
+        start += block
+        filled = re.finditer(r"\S[^\r\n]*+(?:\r\n|\r|\n)", start)
+        if last := next(islice(filled, HEAD_ROWS, None), None):
+            return start[: last.end()]
+    return start
+
+
+def _chosen(separator: str) -> str:
+    if re.search(r'["\r\n\0]', separator) or len(separator) > 10:
+        raise Invalid(f"{shown(separator)} cannot be a separator. Give a few characters, or tab or space.")
+    return _SEPARATOR_WORDS.get(separator.lower(), separator)
+
+
+def _merit(separator: str, head: list[Row], schema: Schema, options: ReadOptions) -> tuple[float, ...]:
+    """Rank a separator: by the header that it reveals, then by how well it splits the rows."""
+    named, _ = named_header(head, schema, options)
+    needed = 3 if schema is RATINGS else 2
+    split = [row for row in head if len(row.cells) >= needed]
+    splits_most = 2 * len(split) >= len(head) > 0
+    # Spaces and colons are also parts of titles and times, so they only win where nothing else will do.
+    is_usual = separator not in (SPACES, ":")
+    if not splits_most:
+        return named * is_usual, False, is_usual, sum(len(row.cells) > 1 for row in head), separator == ","
+    # The first cell is an id: the true separator ends it sooner than one inside a title or a list does.
+    first_cell = sum(len(row.cells[0]) for row in split) / len(split)
+    return named, True, is_usual, separator == SPACES, -first_cell
+
+
+def _chunks(
+    text: Text, dialect: Dialect, layout: Layout, options: ReadOptions, report: FileFormat
+) -> Iterator[Chunk]:
+    wanted = list(layout.columns.values())
+    line, unfinished = 1, ""
+    for block, is_last in _pieces(text, layout.first_line):
+        block = unfinished + block
+        is_inner = line >= layout.first_line and not is_last
+        columns = dialect.columns(block, wanted, layout.width) if is_inner else None
+        if columns and _is_all_data(columns[0], block, layout):
+            lines = range(line, line + len(columns[0]))
+            line, unfinished = lines.stop, ""
+            yield Chunk(lines, dict(zip(layout.columns, columns, strict=True)))
+        else:
+            # Past the limit, a quote that is still open is taken as a stray one.
+            gives_up = is_last or len(unfinished) > options.max_line_bytes
+            rows, unfinished, line = dialect.rows(block, line, is_last=gives_up)
+            yield chunk_of(rows, layout, report, is_last=is_last)
+
+
+def _is_all_data(ids: list[str], block: str, layout: Layout) -> bool:
+    """Whether a regular block is also free of empty rows, comments and repeats of the header."""
+    name = layout.header[next(iter(layout.columns.values()))] if layout.header else ""
+    return all(ids) and not (name and name in block) and not ("#" in block and "\n# " in block)
+
+
+def _pieces(text: Text, first_line: int) -> Iterator[tuple[str, bool]]:
+    """Yield blocks, with the lines above the data and the last few apart: only those need a close look."""
+    for index, (block, following) in enumerate(pairwise(chain(text.blocks(), [""]))):
+        if index == 0 and first_line > 1:
+            end = next(islice(LINE_END.finditer(block), first_line - 2, None), None)
+            if end and end.end() < len(block):
+                yield block[: end.end()], False
+                block = block[end.end() :]
+        if following:
+            yield block, False
+            continue
+        ends = [end.end() for end in LINE_END.finditer(block)]
+        cut = ends[-_TAIL_LINES - 1] if len(ends) > _TAIL_LINES else 0
+        if cut:
+            yield block[:cut], False
+        yield block[cut:], True
