@@ -28,3 +28,8 @@ class Vocabulary:
 
     def indices(self, names: Collection[str]) -> Indices:
         return np.fromiter(map(self.positions.get, names, repeat(UNKNOWN)), np.int64, len(names))
+
+    def known(self, names: Collection[str]) -> Indices:
+        """The indices of those names that have one."""
+        indices = self.indices(names)
+        return indices[indices != UNKNOWN]

@@ -1,0 +1,31 @@
+"""Fitting the pick model, in time and memory that grow only linearly with the catalogue."""
+
+import numpy as np
+
+from solver.picks.evidence import Evidence
+from solver.picks.head import head_weights
+from solver.picks.model import PickModel, Scale
+from solver.picks.tail import tail_weights
+from solver.ratings import Ratings
+
+LARGEST_HEAD = 4096  # 64 MiB, and about a second to invert
+SMALLEST_HEAD = 1024
+WORTH_THE_HEAD = 8  # ratings; columns with fewer gain nothing from a regression
+POPULARITY_WEIGHT = 0.01  # enough to order the columns that nothing else speaks for
+
+
+def fit_picks(ratings: Ratings, scale: Scale, penalty: float) -> PickModel:
+    evidence, counts = Evidence.of(ratings, scale), ratings.col_counts
+    head = evidence.most_picked(int(np.clip((counts >= WORTH_THE_HEAD).sum(), SMALLEST_HEAD, LARGEST_HEAD)))
+    weights = head_weights(evidence, head, penalty).tocsr()
+    if len(head) < len(counts):
+        weights += tail_weights(evidence, head, penalty).tocsr()
+    weights.eliminate_zeros()
+    discounts = evidence.discounts
+    return PickModel(
+        indptr=weights.indptr.astype(np.int64),
+        targets=weights.indices.astype(np.int32, copy=False),
+        weights=weights.data * discounts.repeat(np.diff(weights.indptr)) * discounts[weights.indices],
+        counts=counts.astype(np.float32),
+        floors=(POPULARITY_WEIGHT * (counts + 0.1) / ratings.shape[0]).astype(np.float32),
+    )
