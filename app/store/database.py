@@ -78,7 +78,9 @@ class Database(ABC):
         """What to tell the user about a driver's error; None if it is a fault of this program."""
 
     def among(self, column: sa.ColumnElement[Any], values: Sequence[Any]) -> sa.ColumnElement[bool]:
-        """`column IN values` with one parameter, since drivers limit their number."""
+        """`column IN values`. Many values go as one parameter, since drivers limit their number."""
+        if len(values) == 1:
+            return column == sa.literal(values[0], column.type)
         value = self.elements(sa.literal(json.dumps(values, ensure_ascii=False))).c.value
         return column.in_(sa.select(sa.cast(value, sa.Integer) if column.type.python_type is int else value))
 

@@ -19,10 +19,15 @@ from app.store.tables import items, ratings, users
 
 EXPORT_ROWS = 10_000
 
-_LISTING = (
-    sa.select(users.c.id, items.c.id, ratings.c.rating, ratings.c.rated_at)
-    .select_from(users.join(ratings).join(items))
-    .order_by(users.c.id, items.c.id)
+_COLUMNS = sa.select(users.c.id, items.c.id, ratings.c.rating, ratings.c.rated_at).order_by(
+    users.c.id, items.c.id
+)
+_BY_ITEM = _COLUMNS.select_from(users.join(ratings).join(items))
+# Adding 0 leaves the planner one join order: users by id. SQLite would else sort all ratings for each page.
+_BY_USER = _COLUMNS.select_from(
+    users.join(ratings, ratings.c.user_key == users.c["key"] + 0).join(
+        items, items.c["key"] == ratings.c.item_key + 0
+    )
 )
 
 
@@ -78,11 +83,9 @@ class RatingRepository:
         cursor: str | None = None,
     ) -> Page[Rating]:
         """Ratings in order of user id, then item id."""
-        query = _LISTING.limit(limit + 1)
+        query = (_BY_USER if item_id is None else _BY_ITEM.where(items.c.id == item_id)).limit(limit + 1)
         if user_id is not None:
             query = query.where(users.c.id == user_id)
-        if item_id is not None:
-            query = query.where(items.c.id == item_id)
         if cursor:
             last_user, last_item = position_of(cursor, 2)
             query = query.where(users.c.id >= last_user, (users.c.id > last_user) | (items.c.id > last_item))
@@ -101,7 +104,7 @@ class RatingRepository:
         """All ratings as of one moment, in the order of `page`. Close the generator if it is left early."""
         with (
             self._database.reading(long=True) as connection,
-            connection.execute(_LISTING.execution_options(yield_per=EXPORT_ROWS)) as result,
+            connection.execute(_BY_USER.execution_options(yield_per=EXPORT_ROWS)) as result,
         ):
             for rows in result.partitions():
                 yield RatingBatch(*zip(*rows, strict=True))
