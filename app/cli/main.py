@@ -8,13 +8,15 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from app.cli import fit, migrate, serve, worker
+from app.cli import fit, migrate, serve, transfer, worker
 from app.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
     "serve": serve.serve,
     "worker": worker.worker,
     "migrate": migrate.migrate,
+    "import": transfer.import_file,
+    "export": transfer.export_file,
     "fit": fit.fit,
 }
 

@@ -22,7 +22,7 @@ _CODE_PAGES = (
     *("gb18030", "big5hkscs", "cp932", "euc_jis_2004", "cp949"),
 )
 _OTHER_LATIN = ("cp1250", "cp1254", "cp1257", "iso8859-2")
-_ODD_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][A-Za-z\x80-\xff]*")
+_ODD_WORD = re.compile(rb"(?<!\w)\w*+[\x80-\xff][\w\x80-\xff]*")
 # Another code page read as cp1252 gives runs of accents, or symbols and stray capitals within words.
 _NOT_WESTERN = re.compile(
     r"[À-ÿ¡-¿]{4}|^[À-ÿ¡-¿]{3}$|[\ufffd¤¦¨¬¯¸ƒ†‡ˆ‰˜]|[¡£¥§©±³¶¹¼½¾¿‚„][a-zß-ÿ].*[À-ÿ]"

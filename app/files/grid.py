@@ -27,11 +27,10 @@ def chunk_of(rows: Iterable[Row], layout: Layout, report: FileFormat, *, is_last
         if len(cells) != width and not problem:
             problem = _misfit(cells, layout)
             cells = [*cells, *[""] * (width - len(cells))]
-        if problem or not cells[-1] or (layout.header and layout.header[key] in str(cells[key])):
-            if remark := _remark(cells, layout):
-                report.note(remark)
-                continue
-        if problem:
+        is_suspect = problem or not cells[-1] or (layout.header and layout.header[key] in str(cells[key]))
+        if is_suspect and (remark := _remark(cells, layout)):
+            report.note(remark)
+        elif problem:
             problems[line] = problem
         else:
             lines.append(line)

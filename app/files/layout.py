@@ -135,8 +135,8 @@ def _is_header(first: Row, below: Sequence[Row], schema: Schema, options: ReadOp
         if not first.cells[0] and _column(below, 0):
             return True
         raise Invalid(
-            f"line {first.line} is {','.join(names)}, which is either data or the numbers that pandas gives to "
-            f"columns. Pass {options.spell('header', False)} if it is data, or else {options.spell('header')}."
+            f"line {first.line} is {','.join(names)}, which is data or the numbers that pandas gives to "
+            f"columns. Pass {options.spell('header', False)} if it is data, or {options.spell('header')}."
         )
     if any(is_number(name) or is_time(name) for name in names):
         return False

@@ -51,9 +51,9 @@ class RatingReader:
         if not is_number(text):
             return True
         if self._decimal_mark is None and "," in text:
+            choices = " or ".join(self._options.spell("decimal_mark", choice) for choice in _GROUPED)
             raise Invalid(
-                f"the rating {shown(text)} has either a decimal comma or a comma for thousands. Pass "
-                f"{self._options.spell('decimal_mark', 'comma')} or {self._options.spell('decimal_mark', 'point')}."
+                f"the comma in the rating {shown(text)} may mark decimals or thousands. Pass {choices}."
             )
         return self._decimal_mark == mark
 
@@ -62,9 +62,9 @@ class RatingReader:
         if self._options.decimal_mark:
             return self._options.decimal_mark
         for text in map(_ascii, self._table.distinct_texts("rating")):
-            if is_number(text) and not any(grouped.fullmatch(text) for grouped in _GROUPED.values()):
-                if "," in text or "." in text:
-                    return "comma" if "," in text else "point"
+            is_telling = is_number(text) and not any(grouped.fullmatch(text) for grouped in _GROUPED.values())
+            if is_telling and ("," in text or "." in text):
+                return "comma" if "," in text else "point"
         return None
 
 

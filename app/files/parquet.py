@@ -15,7 +15,8 @@ try:
     import pyarrow.parquet as pq
 except ImportError as missing:
     raise Invalid(
-        "the file is Parquet, which needs an extra. Run pip install 'spectrec[parquet]', or convert it to CSV."
+        "the file is Parquet, which needs an extra. Install spectrec[parquet] "
+        "(pip install pyarrow does the same), or convert the file to CSV."
     ) from missing
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 from app.errors import Invalid
 from app.files.names import RATINGS, Schema, chosen_columns, listed
@@ -110,8 +111,8 @@ def _is_small(cells: Column) -> bool:
 
 
 def _looks_like_stars(cells: Column) -> bool:
-    changes = sum(before != after for before, after in zip(cells, cells[1:], strict=False))
-    cycles = len(set(zip(cells, cells[1:], strict=False))) <= len(set(cells))
+    changes = sum(before != after for before, after in pairwise(cells))
+    cycles = len(set(pairwise(cells))) <= len(set(cells))
     return set(cells) <= set("012345") and changes > len(cells) / 4 and not cycles
 
 

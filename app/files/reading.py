@@ -54,17 +54,17 @@ class OpenFile(Generic[Batch]):
 
 
 def open_ratings(
-    source: Source, options: ReadOptions | None = None, name: str | None = None
+    source: Source, options: ReadOptions | None = None
 ) -> AbstractContextManager[OpenFile[RatingBatch]]:
     """Open a file of ratings. Raises Invalid or TooLarge, at once or during the pass, naming the file."""
-    return _open(source, RATINGS, Checker.ratings, options or ReadOptions(), name)
+    return _open(source, RATINGS, Checker.ratings, options or ReadOptions())
 
 
 def open_items(
-    source: Source, options: ReadOptions | None = None, name: str | None = None
+    source: Source, options: ReadOptions | None = None
 ) -> AbstractContextManager[OpenFile[list[ItemUpdate]]]:
     """Open a catalogue file, in the same way as `open_ratings`."""
-    return _open(source, ITEMS, Checker.items, options or ReadOptions(), name)
+    return _open(source, ITEMS, Checker.items, options or ReadOptions())
 
 
 @contextmanager
@@ -73,9 +73,8 @@ def _open(
     schema: Schema,
     check: Callable[[Checker], Iterator[Batch]],
     options: ReadOptions,
-    name: str | None,
 ) -> Iterator[OpenFile[Batch]]:
-    name = name or (source.name if isinstance(source, Path) else None)
+    name = source.name if isinstance(source, Path) else None
 
     def batches() -> Iterator[Batch]:
         with _naming(name):
@@ -84,10 +83,19 @@ def _open(
     with ExitStack() as cleanup:
         file = _seekable(source, cleanup)
         with _naming(name):
+            _refuse_foreign_columns(schema, options)
             content = unpack(file, options.max_bytes, cleanup)
             report = FileFormat(compression=content.compression)
             checker = Checker(_table(content, schema, options, report), options, report)
         yield OpenFile(batches(), checker, report, file)
+
+
+def _refuse_foreign_columns(schema: Schema, options: ReadOptions) -> None:
+    for role, choice in options.columns.items():
+        if choice and role not in schema.names:
+            raise Invalid(
+                f"{schema.noun} have no {role}, so leave out {options.spell(f'{role}_column', choice)}."
+            )
 
 
 def _table(content: Content, schema: Schema, options: ReadOptions, report: FileFormat) -> Table:
@@ -109,7 +117,7 @@ def _seekable(source: Source, cleanup: ExitStack) -> IO[bytes]:
         raise Invalid(f"{source} cannot be read: {error.strerror}. Check the path.") from error
     if file.seekable():
         return file
-    copy = cleanup.enter_context(tempfile.TemporaryFile())
+    copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     shutil.copyfileobj(file, copy)
     return copy
 

@@ -71,7 +71,7 @@ class TimestampReader:
                 return None
         except (TypeError, ValueError):
             return None
-        is_valid = values.EARLIEST_TIMESTAMP <= moments.min() and moments.max() <= values.latest_timestamp()
+        is_valid = moments.min() >= values.EARLIEST_TIMESTAMP and moments.max() <= values.latest_timestamp()
         return moments.tolist() if is_valid else None
 
     def parse(self, cell: Cell) -> int | None:

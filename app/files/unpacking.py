@@ -149,7 +149,7 @@ def _decompressing(opener: Opener, compression: str, max_bytes: int) -> Opener:
 
 
 def _copied(opener: Opener, cleanup: ExitStack) -> IO[bytes]:
-    copy = cleanup.enter_context(tempfile.TemporaryFile())
+    copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     with opener() as stream:
         shutil.copyfileobj(stream, copy)
     return copy

@@ -1,0 +1,147 @@
+"""`spectrec import` and `spectrec export`."""
+
+import gzip
+import json
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from app.cli.database import open_store
+from app.cli.reading import with_reading_flags
+from app.errors import Invalid
+
+if TYPE_CHECKING:
+    from app.files import ReadOptions
+    from app.transfer import Imported
+
+Items = Annotated[bool, typer.Option("--items", help="The catalogue, instead of ratings.")]
+
+_STANDARD_STREAM = Path("-")
+_JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
+_OTHER_SUFFIXES = (".xlsx", ".xls", ".ods", ".parquet", ".zip", ".db", ".sqlite", ".sqlite3")
+
+
+@with_reading_flags
+def import_file(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file, or - for standard input.")],
+    items: Items = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    title_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="With --items, or none.")] = None,
+    categories_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="Likewise.")] = None,
+    hidden_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="Likewise.")] = None,
+    *,
+    reading: "ReadOptions",
+) -> None:
+    """Load ratings or items from a file, all or nothing.
+
+    CSV and its kin, JSON, JSON Lines, workbooks and Parquet are told apart by their content, compressed or
+    not. Options are needed only where a file is ambiguous, and the refusal then names them.
+    """
+    from app import transfer
+    from app.settings import load_settings
+
+    settings = load_settings()
+    columns = {
+        **reading.columns,
+        "title": title_column,
+        "categories": categories_column,
+        "hidden": hidden_column,
+    }
+    options = transfer.under_settings(replace(reading, columns=columns), settings)
+    source = sys.stdin.buffer if file == _STANDARD_STREAM else file
+    with open_store(settings) as store, _progress_bar() as progress:
+        imported = (transfer.import_items if items else transfer.import_ratings)(
+            store, source, options, progress
+        )
+    print(json.dumps(asdict(imported)) if as_json else _describe(imported, "item" if items else "rating"))
+
+
+def export_file(
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="[FILE]", help="Standard output if left out; compressed if it ends in .gz."),
+    ] = _STANDARD_STREAM,
+    items: Items = False,
+    format: Annotated[
+        Literal["csv", "jsonl"] | None, typer.Option(help="By default jsonl for a .jsonl file, or else csv.")
+    ] = None,
+) -> None:
+    """Write all ratings or items in a form that `import` reads back unchanged."""
+    from app import transfer
+    from app.settings import load_settings
+
+    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
+    if suffix in _OTHER_SUFFIXES:
+        raise Invalid(f"An export is CSV or JSON Lines, not {suffix}. End the name in .csv or .jsonl.")
+    format = format or ("jsonl" if suffix in _JSON_SUFFIXES else "csv")
+    export = transfer.export_items if items else transfer.export_ratings
+    with (
+        open_store(load_settings()) as store,
+        _output(file) as output,
+        _progress_bar(hidden=output.isatty()) as progress,
+        closing(export(store, format, progress)) as parts,
+    ):
+        output.writelines(parts)
+
+
+def _describe(imported: "Imported", noun: str) -> str:
+    summary = f"Imported {imported.accepted:,} {noun}{'' if imported.accepted == 1 else 's'}"
+    if imported.outdated:
+        summary += f"; {imported.outdated:,} outdated by a later rating of the same pair"
+    if imported.skipped:
+        summary += f"; skipped {imported.skipped:,} invalid"
+    problems = [f"Skipped {fault.place}: {fault.message}." for fault in imported.problems]
+    lines = "\n".join([f"{summary}.", imported.format.describe(), *imported.format.notes, *problems])
+    # The import is stored by now, so a terminal that lacks a letter must not turn it into an error.
+    return lines.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding)
+
+
+@contextmanager
+def _progress_bar(hidden: bool = False) -> Iterator[Callable[[str, float], None]]:
+    if hidden or not sys.stderr.isatty():
+        yield lambda stage, share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Opening", total=None)
+        yield lambda stage, share: bar.update(task, description=stage, completed=share, total=1)
+
+
+@contextmanager
+def _output(path: Path) -> Iterator[IO[bytes] | gzip.GzipFile]:
+    with ExitStack() as cleanup:
+        if path == _STANDARD_STREAM:
+            file: IO[bytes] = sys.stdout.buffer
+        elif path.exists() and not path.is_file():  # a pipe or a device
+            file = cleanup.enter_context(path.open("wb"))
+        else:
+            file = cleanup.enter_context(_replacing(path.resolve()))
+        is_compressed = path.suffix.lower() == ".gz"
+        yield cleanup.enter_context(gzip.GzipFile(path.name, "wb", 6, file)) if is_compressed else file
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Write beside the file and rename at the end, so that a failed export spoils no earlier one."""
+    if not path.parent.is_dir():
+        raise Invalid(f"There is no folder {path.parent}. Create it, or export to another.")
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            if path.exists():
+                shutil.copymode(path, partial)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,108 @@
+"""Moving ratings and items between files and the store, for the routes and the commands alike."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sized
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from app.errors import Fault, Invalid, TooLarge
+from app.files import FileFormat, OpenFile, ReadOptions, Source, open_items, open_ratings
+from app.files.writing import ExportFormat, write_items, write_ratings
+from app.settings import Settings
+from app.store import Store
+from app.values import RatingRange
+
+Batch = TypeVar("Batch", bound=Sized)
+Progress = Callable[[str, float], None]
+"""Told the stage and the share of it that is done."""
+
+NOTHING_STORED = "Nothing was imported."
+
+
+@dataclass(frozen=True)
+class Imported:
+    """What an import did. `problems` are the first few of the skipped rows."""
+
+    accepted: int
+    outdated: int
+    skipped: int
+    problems: list[Fault]
+    format: FileFormat
+
+
+def under_settings(options: ReadOptions, settings: Settings) -> ReadOptions:
+    """Add the operator's limits and rating scale to what the caller asked for."""
+    return replace(
+        options,
+        rating_range=RatingRange(settings.rating_min, settings.rating_max),
+        max_bytes=settings.max_import_bytes,
+        max_line_bytes=settings.max_line_bytes,
+    )
+
+
+def _unwatched(stage: str, share: float) -> None:
+    """The progress of a transfer that nobody looks at."""
+
+
+def import_ratings(
+    store: Store, source: Source, options: ReadOptions, progress: Progress = _unwatched
+) -> Imported:
+    """Store all of a file's ratings or none. The store takes its lock only after the last one is checked."""
+    with _all_or_nothing(), open_ratings(source, options) as file:
+        accepted, outdated = store.ratings.import_batches(_reading(file, progress), _storing(progress))
+        return Imported(accepted, outdated, file.skipped, file.faults, file.format)
+
+
+def import_items(
+    store: Store, source: Source, options: ReadOptions, progress: Progress = _unwatched
+) -> Imported:
+    """Store all of a catalogue file or none of it."""
+    with _all_or_nothing(), open_items(source, options) as file:
+        accepted = store.items.import_batches(_reading(file, progress), _storing(progress))
+        return Imported(accepted, 0, file.skipped, file.faults, file.format)
+
+
+def export_ratings(
+    store: Store, format: ExportFormat, progress: Progress = _unwatched
+) -> Generator[bytes, None, None]:
+    """Yield all ratings as of one moment. Close the generator if it is left early."""
+    total = store.stats().ratings
+    with closing(store.ratings.export()) as batches:
+        yield from write_ratings(_counting(batches, total, progress), format)
+
+
+def export_items(
+    store: Store, format: ExportFormat, progress: Progress = _unwatched
+) -> Generator[bytes, None, None]:
+    """Yield the catalogue as of one moment. Close the generator if it is left early."""
+    total = store.stats().items
+    with closing(store.items.export()) as batches:
+        yield from write_items(_counting(batches, total, progress), format)
+
+
+def _reading(file: OpenFile[Batch], progress: Progress) -> Iterator[Batch]:
+    for batch in file:
+        progress("Reading", file.share_read)
+        yield batch
+
+
+def _storing(progress: Progress) -> Callable[[int, int], None]:
+    return lambda done, total: progress("Storing", done / total)
+
+
+def _counting(batches: Iterable[Batch], total: int, progress: Progress) -> Iterator[Batch]:
+    done = 0
+    for batch in batches:
+        yield batch
+        done += len(batch)
+        progress("Exporting", done / max(total, done))
+
+
+@contextmanager
+def _all_or_nothing() -> Iterator[None]:
+    try:
+        yield
+    except Invalid as error:
+        raise Invalid(f"{error} {NOTHING_STORED}", error.faults) from error
+    except TooLarge as error:
+        raise TooLarge(f"{error} {NOTHING_STORED}") from error
