@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from app.cli import fit, migrate, serve, transfer, worker
+from app.cli import evaluate, fit, migrate, recommend, serve, transfer, worker
 from app.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
@@ -18,6 +18,8 @@ COMMANDS: dict[str, Any] = {
     "import": transfer.import_file,
     "export": transfer.export_file,
     "fit": fit.fit,
+    "recommend": recommend.recommend,
+    "evaluate": evaluate.evaluate,
 }
 
 

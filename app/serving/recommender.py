@@ -39,7 +39,7 @@ class Recommender:
         numbers = model.offset, model.scale, model.noise, snapshot.interval_factor, low, high, liked_from
         self._constants = Constants(*map(float, numbers))
         self._items = model.cols.mean, model.cols.variance, tuple(self._constants)
-        self._picks = picks.indptr, picks.targets, picks.weights, picks.floors, picks.counts
+        self._model = *self._items, picks.indptr, picks.targets, picks.weights, picks.floors, picks.counts
 
     @cached_property
     def item_directions(self) -> Directions:
@@ -113,8 +113,7 @@ class Recommender:
         """The model's items from the top down to the end of the page, and their figures."""
         count = min(options.offset + options.limit, len(catalogue.offered))
         items, figures = best_items(
-            *self._items,
-            *self._picks,
+            *self._model,
             taste.means,
             taste.variances,
             taste.cols,

@@ -1,15 +1,18 @@
 """One model in service, with what it has read from the store. Nothing is used past its revision."""
 
 import threading
+from collections.abc import Iterator, Mapping, Sequence
 
 from app.serving.catalogue import Catalogue
 from app.serving.recommender import Belief, Recommender
 from app.serving.taste import Taste, belief_at, fitted_row, taste_of
 from app.serving.taste_cache import TasteCache
 from app.snapshot import Snapshot
-from app.store import Store
+from app.store import History, Store
 from app.store.users import UNKNOWN as NO_RATINGS
 from solver import UNKNOWN
+
+USERS_PER_READ = 500
 
 
 class Served:
@@ -40,12 +43,22 @@ class Served:
         return self.recommender.stranger if revision == NO_RATINGS else self._tastes.get(user_id, revision)
 
     def taste(self, user_id: str, revision: int) -> Taste:
-        if taste := self.taste_at_hand(user_id, revision):
-            return taste
-        history = self._store.users.history(user_id)
-        taste = taste_of(self._snapshot, history, fitted_row(self._snapshot, user_id, history.revision))
-        self._tastes.put(user_id, history.revision, taste)
-        return taste
+        return self.taste_at_hand(user_id, revision) or self._learn(
+            user_id, self._store.users.history(user_id)
+        )
+
+    def tastes(self, revisions: Mapping[str, int]) -> Iterator[tuple[str, Taste]]:
+        """As `taste` for each user, in order, with few reads. Users who have just been deleted are left out."""
+        names = list(revisions)
+        for start in range(0, len(names), USERS_PER_READ):
+            part = {
+                name: self._tastes.get(name, revisions[name])
+                for name in names[start : start + USERS_PER_READ]
+            }
+            missing = [name for name, taste in part.items() if taste is None]
+            histories = self._store.users.histories(missing) if missing else {}
+            part.update((name, self._learn(name, history)) for name, history in histories.items())
+            yield from ((name, taste) for name, taste in part.items() if taste)
 
     def is_fitted(self, user_id: str, revision: int) -> bool:
         return fitted_row(self._snapshot, user_id, revision) != UNKNOWN
@@ -56,3 +69,18 @@ class Served:
             return belief_at(self._snapshot, row)
         taste = self.taste(user_id, revision)
         return (taste.means, taste.variances) if len(taste.ratings) else None
+
+    def beliefs(self, user_ids: Sequence[str]) -> dict[str, Belief]:
+        """As `belief`, for those of the users who have ratings now."""
+        beliefs, changed = {}, {}
+        for user_id, revision in self._store.users.revisions(user_ids).items():
+            if (row := fitted_row(self._snapshot, user_id, revision)) != UNKNOWN:
+                beliefs[user_id] = belief_at(self._snapshot, row)
+            else:
+                changed[user_id] = revision
+        return beliefs | {user_id: (taste.means, taste.variances) for user_id, taste in self.tastes(changed)}
+
+    def _learn(self, user_id: str, history: History) -> Taste:
+        taste = taste_of(self._snapshot, history, fitted_row(self._snapshot, user_id, history.revision))
+        self._tastes.put(user_id, history.revision, taste)
+        return taste

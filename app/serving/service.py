@@ -13,7 +13,7 @@ from app.serving.results import (
     SimilarUsers,
     VersionedPrediction,
 )
-from app.serving.served import NO_RATINGS, Served
+from app.serving.served import Served
 from app.serving.similar_users import similar_users
 from app.serving.taste import group_taste, taste_of
 from app.snapshot import Snapshot
@@ -63,11 +63,11 @@ class Service:
         wanted: dict[str, list[str]] = defaultdict(list)
         for user_id, item_id in pairs:
             wanted[user_id].append(item_id)
-        revisions = self._store.users.revisions(list(wanted))
+        beliefs = served.beliefs(list(wanted))
         catalogue = served.catalogue_at(self._store.items.revision())
         answers: dict[str, Iterator[Prediction]] = {}
         for user_id, item_ids in wanted.items():
-            belief = served.belief(user_id, revisions.get(user_id, NO_RATINGS))
+            belief = beliefs.get(user_id)
             answers[user_id] = iter(served.recommender.predict(user_id, belief, item_ids, catalogue))
         predictions = [next(answers[user_id]) for user_id, _ in pairs]
         return {"model_version": served.recommender.version, "predictions": predictions}
@@ -89,14 +89,24 @@ class Service:
             return None
         return served.recommender.recommend(taste, catalogue, options)
 
+    def recommend_all(self, options: ListOptions) -> Iterator[tuple[str, ItemList]]:
+        """Every user's list, in order of id and all from one model, in flat memory."""
+        served, after = self._current(), ""
+        while names := self._store.users.ids(after):
+            revisions = self._store.users.revisions(names)
+            catalogue = served.catalogue_at(self._store.items.revision())
+            for name, taste in served.tastes({name: revisions[name] for name in names if name in revisions}):
+                yield name, served.recommender.recommend(taste, catalogue, options)
+            after = names[-1]
+
     def recommend_group(self, user_ids: Sequence[str], strategy: Strategy, options: ListOptions) -> ItemList:
         """One list for all of them. Members without ratings have no say."""
-        names = sorted(set(user_ids))
+        names = list(set(user_ids))
         if not 0 < len(names) <= LARGEST_GROUP:
             raise Invalid(f"The group has {len(names):,} users. Give from 1 to {LARGEST_GROUP:,} user_ids.")
         served = self._current()
         recommender, revisions = served.recommender, self._store.users.revisions(names)
-        members = [served.taste(name, revisions[name]) for name in names if name in revisions]
+        members = [taste for _, taste in served.tastes(dict(sorted(revisions.items())))]
         taste = group_taste(recommender.snapshot.picks, members or [recommender.stranger])
         return recommender.recommend(
             taste, served.catalogue_at(self._store.items.revision()), options, strategy
@@ -125,7 +135,7 @@ class Service:
             raise NotFound(
                 f'The user "{user_id}" has no ratings to compare. Check the id, or send some first.'
             )
-        users = similar_users(served, self._store, user_id, belief, limit)
+        users = similar_users(served, user_id, belief, limit)
         return {"model_version": served.recommender.version, "users": users}
 
     def _current(self) -> Served:

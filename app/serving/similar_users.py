@@ -6,28 +6,19 @@ from app.serving.likeness import highest
 from app.serving.recommender import Belief
 from app.serving.results import SimilarUser
 from app.serving.served import Served
-from app.store import Store
 
 
-def similar_users(
-    served: Served, store: Store, user_id: str, belief: Belief, limit: int
-) -> list[SimilarUser]:
-    """The model proposes them. Each is then dropped if deleted, and scored anew if their ratings changed."""
+def similar_users(served: Served, user_id: str, belief: Belief, limit: int) -> list[SimilarUser]:
+    """The model proposes them. Each is then dropped if deleted, or scored by the ratings they have now."""
     directions, users = served.recommender.user_directions, served.recommender.snapshot.users
     own = directions.of(*belief)[0]
     proposed = directions.table @ own
     found: list[SimilarUser] = []
     batch = 2 * limit
     while len(rows := highest(proposed, batch)):
-        names = [users.ids[row] for row in rows]
-        revisions = store.users.revisions(names)
-        for name, score in zip(names, proposed[rows].tolist(), strict=True):
-            if name == user_id or name not in revisions:
-                continue
-            if served.is_fitted(name, revisions[name]):
-                found.append({"user_id": name, "score": score})
-            elif changed := served.belief(name, revisions[name]):
-                found.append({"user_id": name, "score": float(directions.of(*changed)[0] @ own)})
+        for name, theirs in served.beliefs([users.ids[row] for row in rows]).items():
+            if name != user_id:
+                found.append({"user_id": name, "score": float(directions.of(*theirs)[0] @ own)})
         found.sort(key=lambda user: (-user["score"], user["user_id"]))
         proposed[rows] = -np.inf
         if len(found) >= limit and found[limit - 1]["score"] >= proposed.max():

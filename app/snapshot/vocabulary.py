@@ -32,4 +32,4 @@ class Vocabulary:
     def known(self, names: Collection[str]) -> Indices:
         """The indices of those names that have one."""
         indices = self.indices(names)
-        return indices[indices != UNKNOWN]
+        return indices.compress(indices != UNKNOWN)

@@ -1,0 +1,78 @@
+"""`spectrec evaluate`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from app.cli.fit import LARGEST_RANK
+from app.cli.reading import with_reading_flags
+from app.cli.transfer import _progress_bar as progress_bar
+from app.methods import Method
+
+if TYPE_CHECKING:
+    from app.evaluation.evaluate import Evaluation
+    from app.evaluation.table import RatingTable
+    from app.files import ReadOptions
+
+MEASURES = {"rmse": "RMSE", "mae": "MAE", "ndcg_at_10": "NDCG@10"}
+
+
+@with_reading_flags
+def evaluate(
+    train: Annotated[Path, typer.Argument(metavar="TRAIN", help="Ratings, in any form that `import` reads.")],
+    test: Annotated[
+        Path | None, typer.Option(metavar="TEST", help="Ratings to test on; else a random tenth of TRAIN.")
+    ] = None,
+    method: Annotated[Method | None, typer.Option(help="The estimator, instead of SPECTREC_METHOD.")] = None,
+    rank: Annotated[
+        int | None,
+        typer.Option(min=1, max=LARGEST_RANK, metavar="N", help="The rank, instead of having it chosen."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    *,
+    reading: "ReadOptions",
+) -> None:
+    """Measure predictions, intervals and lists on your own ratings, beside simple baselines.
+
+    It needs no database, and trains and answers through the code that the service runs.
+    """
+    from app.evaluation.evaluate import evaluate
+    from app.settings import load_settings
+    from app.training.train import TrainingOptions
+    from app.transfer import under_settings
+
+    settings = load_settings()
+    reading = under_settings(reading, settings)
+    known = _read(train, reading, merge=True)
+    held_back = _read(test, reading, merge=False) if test else None
+    options = TrainingOptions(method or settings.method, rank, settings.rating_min, settings.rating_max)
+    with progress_bar() as progress:
+        result = evaluate(known, held_back, options, lambda share, stage: progress(stage.capitalize(), share))
+    print(json.dumps(result) if as_json else _describe(result))
+
+
+def _read(path: Path, reading: "ReadOptions", merge: bool) -> "RatingTable":
+    from app.evaluation.table import RatingTable
+    from app.files import open_ratings
+
+    with open_ratings(path, reading) as file:
+        table = RatingTable.of(file, merge)
+    skipped = [f"Skipped {file.skipped:,} invalid."] if file.skipped else []
+    print(f"{path}:", file.format.describe(), *file.format.notes, *skipped, file=sys.stderr)
+    return table
+
+
+def _describe(result: "Evaluation") -> str:
+    own = {"rmse": result["rmse"], "mae": result["mae"], "ndcg_at_10": result["ndcg_at_10"]}
+    rows = [["", *MEASURES.values()]]
+    for name, figures in {result["method"]: own, **result["baselines"]}.items():
+        rows.append([name, *("-" if (it := figures.get(key)) is None else f"{it:#.4g}" for key in MEASURES)])
+    summary = (
+        "Trained on {train_ratings:,} ratings in {fit_seconds:.1f} s, at rank {rank}; tested on "
+        "{test_ratings:,}.\nThe 90% intervals cover {coverage:.1%} of those, and are {interval_width:.3g} wide "
+        "on average.\n"
+    )
+    return "\n".join([summary.format_map(result), *("{:<14}{:>11}{:>11}{:>11}".format(*row) for row in rows)])

@@ -1,0 +1,112 @@
+"""`spectrec recommend`."""
+
+import math
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from app.cli.database import open_store
+from app.errors import Invalid, SpectrecError
+from app.serving.options import ListOptions, Order
+
+if TYPE_CHECKING:
+    from app.serving.results import ItemList
+    from app.serving.service import Service
+    from app.store import Store
+
+
+def recommend(
+    user: Annotated[str | None, typer.Argument(metavar="[USER]", help="The user's id.")] = None,
+    everyone: Annotated[bool, typer.Option("--all", help="Every user's list, as JSON Lines.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the list as the API gives it.")] = False,
+    limit: Annotated[int, typer.Option(min=1, metavar="N", help="The length of a list.")] = 10,
+    offset: Annotated[int, typer.Option(min=0, metavar="N", help="Entries to pass over first.")] = 0,
+    category: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only items in it. Repeat for any of several.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="ITEM", help="Leave it out. Repeatable.")
+    ] = None,
+    include_rated: Annotated[bool, typer.Option("--include-rated", help="Offer rated items too.")] = False,
+    order: Annotated[
+        Order, typer.Option(help="Likely to be picked and liked, or by rating alone.")
+    ] = "blend",
+    diversity: Annotated[float, typer.Option(metavar="0..1", help="How much variety counts.")] = 0.0,
+    explain: Annotated[bool, typer.Option("--explain", help="Give the ratings behind each entry.")] = False,
+) -> None:
+    """Show a user's list, or stream every user's, from the model that the API serves."""
+    from app.settings import load_settings
+
+    if (user is not None) == everyone:
+        raise Invalid("Give either a user's id or --all.")
+    if not 0 <= diversity <= 1:
+        raise Invalid(f"--diversity is {diversity}. Give a number from 0 to 1.")
+    options = ListOptions(
+        limit, offset, category or (), exclude or (), include_rated, order, diversity, explain
+    )
+    with open_store(load_settings()) as store:
+        service = _service(store)
+        if user is None:
+            for user_id, found in service.recommend_all(options):
+                _write_json({"user_id": user_id, **found})
+        elif as_json:
+            _write_json(service.recommend(user, options))
+        else:
+            _show(user, service.recommend(user, options), explain)
+
+
+def _service(store: "Store") -> "Service":
+    from app.logs import configure_logs
+    from app.serving.reloading import Reloader
+    from app.serving.service import Service
+    from app.settings import load_settings
+
+    configure_logs(load_settings().model_copy(update={"log_level": "warning"}))  # loading a model is no news
+    service = Service(store)
+    Reloader(store, service).refresh()
+    if service.version is None:
+        raise SpectrecError("There is no model to recommend from. Import ratings, then run `spectrec fit`.")
+    return service
+
+
+def _write_json(value: Any) -> None:
+    import orjson
+
+    sys.stdout.buffer.write(orjson.dumps(value, option=orjson.OPT_APPEND_NEWLINE))
+
+
+def _show(user: str, found: "ItemList", explain: bool) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    if not found["personalized"]:
+        print(f"The model knows no ratings by {user!r}, so these are popular items.", file=sys.stderr)
+    table = Table(box=None, pad_edge=False)
+    for heading in "Item", "Title", "Rating", "90% interval", *(["Because of"] if explain else []):
+        table.add_column(heading, overflow="fold")
+    for entry in found["items"]:
+        cells = [
+            entry["item_id"],
+            entry["title"] or "",
+            _short(entry["rating"], entry["high"] - entry["low"]),
+        ]
+        cells.append(
+            " to ".join(_short(end, entry["high"] - entry["low"]) for end in (entry["low"], entry["high"]))
+        )
+        if explain:
+            cells.append(
+                "; ".join(f"{it['title'] or it['item_id']}: {it['rating']:g}" for it in entry["because"])
+            )
+        table.add_row(*cells)
+    # Titles are users' text, not markup; and a pipe has no width to wrap at.
+    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
+    with console.capture() as captured:
+        console.print(table)
+    text = "\n".join(line.rstrip() for line in captured.get().splitlines())
+    print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+
+
+def _short(rating: float, width: float) -> str:
+    """The rating to the digits that mean something beside an interval of that width."""
+    return f"{rating:.{max(2 - math.floor(math.log10(width)), 0)}f}" if width else f"{rating:g}"
