@@ -72,7 +72,7 @@ def _describe(result: "Evaluation") -> str:
         rows.append([name, *("-" if (it := figures.get(key)) is None else f"{it:#.4g}" for key in MEASURES)])
     summary = (
         "Trained on {train_ratings:,} ratings in {fit_seconds:.1f} s, at rank {rank}; tested on "
-        "{test_ratings:,}.\nThe 90% intervals cover {coverage:.1%} of those, and are {interval_width:.3g} wide "
-        "on average.\n"
+        "{test_ratings:,}.\nThe 90% intervals cover {coverage:.1%} of those, and are "
+        "{interval_width:.3g} wide on average.\n"
     )
     return "\n".join([summary.format_map(result), *("{:<14}{:>11}{:>11}{:>11}".format(*row) for row in rows)])

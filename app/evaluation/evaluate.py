@@ -29,8 +29,8 @@ class Evaluation(TypedDict):
 
 def evaluate(
     known: RatingTable,
-    test: RatingTable | None = None,
-    options: TrainingOptions = TrainingOptions(),
+    test: RatingTable | None,
+    options: TrainingOptions,
     progress: Progress = lambda share, stage: None,
 ) -> Evaluation:
     """Without a `test`, a random tenth of the ratings is set aside as one."""

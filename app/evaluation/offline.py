@@ -7,7 +7,7 @@ import numpy as np
 
 from app.evaluation.table import RatingTable
 from app.serving.catalogue import Catalogue
-from app.serving.options import ListOptions
+from app.serving.options import ListOptions, Order
 from app.serving.recommender import Recommender
 from app.serving.taste import fitted_row, taste_of
 from app.snapshot import Snapshot
@@ -47,7 +47,8 @@ class OfflineService:
             figures.append(np.array([(each["rating"], each["low"], each["high"]) for each in predictions]))
         return Forecast(*np.concatenate(figures).T)
 
-    def top(self, user_id: str, options: ListOptions = ListOptions(LIST_LENGTH)) -> list[str]:
+    def top(self, user_id: str, order: Order = "blend") -> list[str]:
+        options = ListOptions(LIST_LENGTH, order=order)
         entries = self._recommender.recommend(self._tastes[user_id], self._catalogue, options)["items"]
         return [entry["item_id"] for entry in entries]
 

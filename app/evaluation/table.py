@@ -19,7 +19,10 @@ REVISION = 1  # of every user: nothing changes here
 
 @dataclass(frozen=True)
 class RatingTable:
-    """`user_ids[rows[n]]` gave `item_ids[cols[n]]` the rating `values[n]`. The ids are sorted, and all in use."""
+    """`user_ids[rows[n]]` gave `item_ids[cols[n]]` the rating `values[n]`.
+
+    The ids are sorted and all in use, and the entries are sorted by row.
+    """
 
     user_ids: Array
     item_ids: Array

@@ -48,7 +48,7 @@ class Served:
         )
 
     def tastes(self, revisions: Mapping[str, int]) -> Iterator[tuple[str, Taste]]:
-        """As `taste` for each user, in order, with few reads. Users who have just been deleted are left out."""
+        """As `taste` for each user, in order, with few reads. Those just deleted are left out."""
         names = list(revisions)
         for start in range(0, len(names), USERS_PER_READ):
             part = {

@@ -1,9 +1,9 @@
 """Weights from and to the columns outside the head, at a cost linear in the number of ratings.
 
 They come from counting the steps column → row → column, with a bounded sample of each row's columns for
-the second step. If every two columns of a group are picked together g times, EASE gives each pair the
-weight g / (mass + ridge + the g of all its other pairs). The same formula turns these counts into
-weights, so that they can be added to the head's.
+the second step, less the count that chance would give. If every two columns of a group are picked
+together g times, EASE gives each pair the weight g / (mass + ridge + the g of its other pairs). The same
+formula turns these counts into weights, so that they can be added to the head's.
 """
 
 import numpy as np
@@ -26,15 +26,14 @@ def tail_weights(evidence: Evidence, head: Indices, penalty: float) -> scipy.spa
     in_head[head] = True
     row_keys, col_keys = random_keys(picks.shape, np.random.default_rng(0))
     sample = _joined(list(picks.by_row.map(_sample, PerRow(row_keys), col_keys)))
-    damping = evidence.mass + evidence.ridges(penalty)
-    rarity = (1 / np.sqrt(damping)).astype(np.float32)
-    found = _joined(list(picks.by_col.map(neighbours, sample, in_head, rarity, damping, NEIGHBOURS)))
+    chances, damping = evidence.mass / evidence.mass.sum(), evidence.mass + evidence.ridges(penalty)
+    found = _joined(list(picks.by_col.map(neighbours, sample, in_head, chances, damping, NEIGHBOURS)))
     return scipy.sparse.coo_array((found.values, (found.rows, found.indices)), shape=(columns, columns))
 
 
 def _sample(block: Block, row_keys: Array, col_keys: Array) -> Block:
-    chances = (SAMPLE / np.maximum(block.counts, 1)).astype(np.float32)
-    return block.select(pair_lots(block, row_keys, col_keys) < chances.repeat(block.counts))
+    shares = (SAMPLE / np.maximum(block.counts, 1)).astype(np.float32)
+    return block.select(pair_lots(block, row_keys, col_keys) < shares.repeat(block.counts))
 
 
 def _joined(blocks: list[Block]) -> Block:
@@ -45,34 +44,43 @@ def _joined(blocks: list[Block]) -> Block:
 
 @kernel
 def neighbours(
-    block: Block, sample: Block, in_head: Array, rarity: Floats, damping: Floats, most: int
+    block: Block, sample: Block, in_head: Array, chances: Floats, damping: Floats, most: int
 ) -> Block:
     """For a block of columns: weights to the `most` that are picked with each most tellingly."""
     sources = len(block.indptr) - 1
     indptr = np.zeros(sources + 1, np.int64)
     targets, weights = np.empty(sources * most, np.int32), np.empty(sources * most, np.float32)
-    together, met = np.zeros(len(rarity), np.float32), np.empty(len(rarity), np.int32)
-    telling = np.empty(len(rarity), np.float32)
+    together, buffer = np.zeros(len(chances), np.float32), np.empty(len(chances), np.int32)
     filled = 0
     for own in range(sources):
-        source, count = block.start + own, 0
-        for entry in range(block.indptr[own], block.indptr[own + 1]):
-            row = block.indices[entry]
-            for step in range(sample.indptr[row], sample.indptr[row + 1]):
-                target = sample.indices[step]
-                if target != source:
-                    if together[target] == 0:
-                        met[count] = target
-                        count += 1
-                    together[target] += block.values[entry] * sample.values[step]
-        for place in range(count):
-            telling[place] = -together[met[place]] * rarity[met[place]]
-        best = met[:count][np.argpartition(telling[:count], most)[:most]] if count > most else met[:count]
-        denominator = damping[source] + together[best].sum()
-        for target in best:
-            if not (in_head[source] and in_head[target]):
-                targets[filled], weights[filled] = target, together[target] / denominator
+        source = block.start + own
+        met = _walk(block, own, sample, together, buffer)
+        excess = together[met] - together[met].sum() * chances[met]
+        together[met] = 0
+        best = np.arange(len(met))
+        if len(met) > most:
+            best = np.argpartition(-excess / np.sqrt(damping[met]), most)[:most]
+        best = best[excess[best] > 0]
+        denominator = damping[source] + excess[best].sum()
+        for place in best:
+            if not (in_head[source] and in_head[met[place]]):
+                targets[filled], weights[filled] = met[place], excess[place] / denominator
                 filled += 1
         indptr[own + 1] = filled
-        together[met[:count]] = 0
     return Block(block.start, indptr, targets[:filled], weights[:filled])
+
+
+@kernel
+def _walk(block: Block, own: int, sample: Block, together: Floats, buffer: Indices) -> Indices:
+    """Add one column's steps to `together`, which is zero, and return the other columns that they reach."""
+    count = 0
+    for entry in range(block.indptr[own], block.indptr[own + 1]):
+        row, value = block.indices[entry], block.values[entry]
+        for step in range(np.uint64(sample.indptr[row]), np.uint64(sample.indptr[row + 1])):
+            target = np.uint32(sample.indices[step])
+            if target != block.start + own:
+                if together[target] == 0:
+                    buffer[count] = target
+                    count += 1
+                together[target] += value * sample.values[step]
+    return buffer[:count]

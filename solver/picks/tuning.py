@@ -19,12 +19,12 @@ TRIAL_ROWS = 2000
 TRIAL_PICKS = 8000
 FEWEST_PICKS = 100  # fewer cannot tell one penalty from another
 STEP, MOST_STEPS = 2.0, 4
-CAUTION = 0.002  # what a step away from the usual penalty must gain, as a share of the quality
+CAUTION = 0.005  # what a step away from the usual penalty must gain, as a share of the quality
 
 
 def usual_penalty(count: int) -> float:
     """A rule of thumb for that many ratings, which the search starts from."""
-    return 5.5 * float(np.cbrt(count))
+    return 6 * float(np.cbrt(count))
 
 
 def tune_penalty(rest: Ratings, held: tuple[Indices, Indices, Floats], scale: Scale) -> float:
@@ -75,9 +75,9 @@ def _dense_rows(block: Block, chosen: Array, places: Indices, size: int) -> Floa
 
 
 def _mean_gain(scores: Floats, lines: Indices, places: Indices) -> float:
-    """NDCG without a cut-off, which is far less noisy than with one. Every row counts alike."""
+    """A gain that falls with rank much as NDCG@10's does, but smoothly, so with less noise."""
     ranks = (scores[lines] >= scores[lines, places][:, None]).sum(1)
-    return float(np.average(1 / np.log2(1 + ranks), weights=1 / np.bincount(lines)[lines]))
+    return float(np.average(1 / (3 + ranks), weights=1 / np.bincount(lines)[lines]))
 
 
 def _peak(before: float, middle: float, after: float) -> float:
