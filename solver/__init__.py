@@ -1,7 +1,44 @@
 """Matrix completion by residual spectral matching, on integer indices."""
 
+from solver.biases import fit_biases
+from solver.fitting import fit, fit_ratings, warm_up
 from solver.model import UNKNOWN, Model, Posterior
 from solver.options import METHODS, Options
+from solver.paper import (
+    criterion,
+    denoise,
+    frobenius_error,
+    maximum_error,
+    noise_level,
+    noise_ratio,
+    pseudo_gradient,
+    reference_spectrum,
+    simulate,
+    singular_values,
+    spectral_error,
+)
 from solver.ratings import Ratings
 
-__all__ = ["METHODS", "UNKNOWN", "Model", "Options", "Posterior", "Ratings"]
+__all__ = [
+    "METHODS",
+    "UNKNOWN",
+    "Model",
+    "Options",
+    "Posterior",
+    "Ratings",
+    "criterion",
+    "denoise",
+    "fit",
+    "fit_biases",
+    "fit_ratings",
+    "frobenius_error",
+    "maximum_error",
+    "noise_level",
+    "noise_ratio",
+    "pseudo_gradient",
+    "reference_spectrum",
+    "simulate",
+    "singular_values",
+    "spectral_error",
+    "warm_up",
+]

@@ -23,12 +23,15 @@ class Options:
     seed: int = 0
     progress: Callable[[float], None] = _ignore
     start: Model | None = None
+    spectral_start: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise ValueError(f"there is no method {self.method!r}: choose one of {', '.join(METHODS)}")
         if self.rank is not None and (not isinstance(self.rank, Integral) or self.rank < 1):
             raise ValueError(f"rank is {self.rank!r}: give a whole number from 1, or None to have it chosen")
+        if self.spectral_start and self.method != "factor":
+            raise ValueError(f"spectral_start is an option of the method 'factor', not of {self.method!r}")
 
     @property
     def with_biases(self) -> bool:

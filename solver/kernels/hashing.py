@@ -25,3 +25,11 @@ def random_keys(shape: tuple[int, int], random: np.random.Generator) -> tuple[Ar
     """A key for every row and for every column."""
     row_keys, col_keys = (random.integers(2**64, size=size, dtype=np.uint64) for size in shape)
     return row_keys, col_keys
+
+
+@kernel
+def with_random_signs(block: Block, own_keys: Array, other_keys: Array) -> Floats:
+    values = pair_lots(block, own_keys, other_keys)
+    for entry in range(len(values)):
+        values[entry] = block.values[entry] * np.float32(1 if values[entry] < 0.5 else -1)
+    return values

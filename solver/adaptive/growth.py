@@ -1,0 +1,60 @@
+"""The spectrum sets the rank: components come from the residuals' leading directions, and leave by fading."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.adaptive.spectrum import Spectrum
+from solver.adaptive.sweeps import State
+from solver.arrays import Floats
+from solver.kernels.vectors import WIDTHS, padded_width
+
+FADED = 0.01  # a component's size as a share of the noise level
+NEGLIGIBLE = 3e-4  # the same as a share of the ratings' spread, for ratings with no noise
+# How large a new component starts, as a share of the noise level. Fading is for good, so a direction
+# that stands out starts large. Faint ones still help on real ratings, but overfit if they start so.
+OUTLIER_SIZE, FAINT_SIZE = 0.3, 0.07
+MEMORY_BUDGET = 20_000_000  # (rows + columns) × width
+
+
+def widest(shape: tuple[int, int]) -> int:
+    return max(width for width in WIDTHS if width <= max(MEMORY_BUDGET / sum(shape), WIDTHS[1]))
+
+
+def strengths(state: State) -> Floats:
+    """Each component's root mean square in the completed matrix."""
+    rows, cols = (side.shares @ side.mean**2 for side in (state.rows, state.cols))
+    return np.asarray(np.sqrt(rows * cols))[1:]
+
+
+def pruned(state: State) -> State:
+    """Without the components that have faded."""
+    lasting = strengths(state) >= max(FADED * np.sqrt(state.noise), NEGLIGIBLE)
+    kept = np.flatnonzero(np.append(True, lasting))
+    return replace(state, rows=state.rows.keeping(kept), cols=state.cols.keeping(kept))
+
+
+def started(state: State, spectrum: Spectrum, most: int) -> State:
+    """From biases alone, with all the components that the spectrum offers."""
+    count = min(len(spectrum.residual) - 1, most)
+    relative = spectrum.residual[:count] / max(spectrum.residual[0], 1e-30)
+    return _with_components(state, spectrum, FAINT_SIZE * relative**2)
+
+
+def grown(state: State, spectrum: Spectrum, most: int) -> State | None:
+    """With a component for each outlier, and faint ones where kernels have room. None if there is no room."""
+    state = pruned(state)
+    width = len(state.rows.precision)
+    count = min(padded_width(width + spectrum.outliers), most + 1) - width
+    if count <= 0:
+        return None
+    standing_out = np.arange(min(count, len(spectrum.residual))) < spectrum.outliers
+    return _with_components(state, spectrum, np.where(standing_out, OUTLIER_SIZE, FAINT_SIZE))
+
+
+def _with_components(state: State, spectrum: Spectrum, sizes: Floats) -> State:
+    real = np.flatnonzero(spectrum.residual[: len(sizes)])
+    directions, spread = spectrum.directions[:, real], sizes[real] * np.sqrt(state.noise) + 1e-8
+    directions = directions * np.sqrt(spread / (state.cols.shares @ directions**2))
+    rows = state.rows.extended(np.zeros((len(state.rows.mean), len(real)), np.float32), 1 / spread)
+    return replace(state, rows=rows, cols=state.cols.extended(directions, 1 / spread))

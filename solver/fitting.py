@@ -1,0 +1,79 @@
+"""The way in: one function for every method."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
+
+from solver import paper
+from solver.adaptive import fit_adaptive
+from solver.kernels.products import multiply, residuals
+from solver.kernels.solves import solve_side
+from solver.kernels.vectors import WIDTHS
+from solver.model import Model
+from solver.options import Options
+from solver.ratings import Ratings
+
+
+def fit(
+    rows: ArrayLike,
+    cols: ArrayLike,
+    values: ArrayLike,
+    shape: tuple[int, int] | None = None,
+    method: str = "adaptive",
+    rank: int | None = None,
+    biases: bool | None = None,
+    seed: int = 0,
+    *,
+    spectral_start: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Model:
+    """Complete the matrix that has `values[k]` in row `rows[k]` and column `cols[k]`.
+
+    The same entries and seed give the same model, in any order. Of a cell given twice, the last counts.
+
+    Args:
+        shape: by default, just large enough for the entries.
+        method: `adaptive`, or the paper's `factor`, `nuclear`, `least-squares` or `soft-impute`.
+        rank: None lets the method choose. `adaptive` takes a given rank as an upper limit.
+        biases: whether to fit a mean and row and column biases. By default only `adaptive` does.
+        spectral_start: run `factor` from the start that the paper prints.
+        progress: called now and then with the share of the work that is done.
+
+    Raises:
+        ValueError: for entries or options that make no sense, or a matrix too large for the method.
+    """
+    options = Options(method, rank, biases, seed, progress or Options.progress, spectral_start=spectral_start)
+    return fit_ratings(Ratings.from_entries(rows, cols, values, shape), options)
+
+
+def fit_ratings(ratings: Ratings, options: Options) -> Model:
+    """As `fit`, for ratings that are already in blocks."""
+    if options.method == "adaptive":
+        # Idle BLAS threads spin, on the very cores that the kernels need.
+        with _libraries().limit(limits=1, user_api="blas"):
+            model = fit_adaptive(ratings, options)
+    else:
+        model = paper.METHODS[options.method](ratings, options)
+    options.progress(1.0)
+    return model
+
+
+def warm_up() -> None:
+    """Compile the kernels of a default fit, or load them from the cache."""
+    random = np.random.default_rng(0)
+    rows, cols = random.integers(80, size=(2, 4000))
+    model = fit(rows, cols, random.normal(size=len(rows)))
+    model.predict(rows, cols), model.variance(rows, cols)
+    ratings = residuals(Ratings.from_entries([0], [0], [0]), np.zeros((1, 1)), np.zeros((1, 1)))
+    for width in WIDTHS:
+        table = np.ones((1, width))
+        solve_side(ratings.by_row, table, table, table, table[0])
+        multiply(residuals(ratings, table, table).by_row, table)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
