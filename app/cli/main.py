@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from app.cli import evaluate, fit, migrate, recommend, serve, transfer, worker
+from app.cli import evaluate, fit, migrate, recommend, reproduce, serve, transfer, worker
 from app.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
@@ -20,6 +20,7 @@ COMMANDS: dict[str, Any] = {
     "fit": fit.fit,
     "recommend": recommend.recommend,
     "evaluate": evaluate.evaluate,
+    "reproduce": reproduce.reproduce,
 }
 
 

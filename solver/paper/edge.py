@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Floats
+from solver.options import Options
 from solver.paper.factors import Factors
 from solver.paper.problem import Problem
+from solver.paper.progress import Progress
 from solver.paper.sweeps import ridge_sweep
+from solver.paper.validation import choose_rank
 
 SWEEPS = 30
 
@@ -20,6 +23,7 @@ SWEEPS = 30
 class EdgeStart(NamedTuple):
     factors: Factors
     ridge: float
+    sigma: float
 
 
 def edge_start(problem: Problem, rank: int, reference: Floats) -> EdgeStart:
@@ -28,7 +32,14 @@ def edge_start(problem: Problem, rank: int, reference: Floats) -> EdgeStart:
     for _ in range(SWEEPS):
         ridge = edge_ridge(factors, noise, reference)
         factors, noise = ridge_sweep(problem, factors, ridge)
-    return EdgeStart(factors, ridge)
+    return EdgeStart(factors, ridge, float(np.sqrt(noise)))
+
+
+def choose_start_rank(problem: Problem, options: Options, progress: Progress) -> int:
+    # The descent hardly changes the error, so ranks are compared without it, and need no spectrum each.
+    return choose_rank(
+        problem, options, lambda part, rank: edge_start(part, rank, problem.reference).factors, progress
+    )
 
 
 def edge_ridge(factors: Factors, noise: float, reference: Floats) -> float:

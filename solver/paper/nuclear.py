@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from solver.model import Model
 from solver.options import Options
 from solver.paper.assembly import as_model
-from solver.paper.edge import edge_start
-from solver.paper.factor import choose_start_rank
+from solver.paper.descent import descend
+from solver.paper.edge import EdgeStart, choose_start_rank, edge_start
 from solver.paper.factors import Factors
-from solver.paper.matching import descent_direction
 from solver.paper.problem import Problem
 from solver.paper.progress import Progress
 from solver.paper.thresholding import Thresholder
@@ -25,45 +25,45 @@ def fit_nuclear(ratings: Ratings, options: Options) -> Model:
     problem, progress = Problem.of(ratings, options), Progress(options.progress)
     rank = choose_start_rank(problem, options, progress.stage(0, 0.25))
     if options.start is not None:
-        penalty = options.start.shrinkage
+        share = options.start.shrinkage
     else:
-        penalty = _choose_penalty(problem, rank, options.rank, progress.stage(0.25, 0.75))
-    start, ridge = edge_start(problem, rank, problem.reference)
-    factors = descend(problem, start, penalty, options.rank, progress.stage(0.75, 0.95).through(range(STEPS)))
-    return as_model(
-        problem, options, factors, max(ridge, _implied_ridge(problem, factors)), shrinkage=penalty
-    )
+        share = _choose_penalty(problem, rank, options.rank, progress.stage(0.25, 0.75))
+    start = edge_start(problem, rank, problem.reference)
+    rounds = progress.stage(0.75, 0.95).through(range(STEPS))
+    factors = proximal_descent(problem, start, share, options.rank, rounds)
+    ridge = max(start.ridge, _implied_ridge(problem, factors))
+    # Components that the descent has added are faint: they stay in the model, but do not count to its rank.
+    return as_model(problem, options, factors, ridge, shrinkage=share, rank=min(rank, factors.rank))
 
 
-def descend(
-    problem: Problem, factors: Factors, penalty: float, most: int | None, steps: Iterable[int]
+def proximal_descent(
+    problem: Problem, start: EdgeStart, share: float, most: int | None, rounds: Iterable[int]
 ) -> Factors:
-    """Proximal gradient steps, M ← S_ηλ(M + η G), which can add components as well as remove them."""
-    eta = 1 / problem.peak_p
-    thresholder = Thresholder(factors.right, most, problem.seed)
-    for _ in steps:
-        gradient, match = descent_direction(problem.residual(factors), problem.reference)
-        tau = eta * penalty * match.sigma * float(problem.reference[0])
-        factors = factors.with_decomposition(
-            *thresholder.shrink(factors.left, factors.right, eta * gradient, tau)
+    """M ← S(M + η G), where S lowers every singular value by η × penalty. The rank can fall or rise."""
+    penalty = share * start.sigma * float(problem.reference[0])
+    thresholder = Thresholder(start.factors.right, most, problem.seed)
+
+    def step(factors: Factors, gradient: csr_array, length: float) -> Factors:
+        eta = length / problem.peak_p
+        return factors.with_decomposition(
+            *thresholder.shrink(factors.left, factors.right, eta * gradient, eta * penalty)
         )
-    return factors
 
-
-def _implied_ridge(problem: Problem, factors: Factors) -> float:
-    """The ridge that shrinks a new row as much as the fitted ones: at a ridge optimum, E R = ridge L."""
-    if not factors.rank:
-        return 0.0
-    pull = problem.residual(factors) @ factors.right
-    return float(np.sum(pull * factors.left) / np.sum(factors.left**2))
+    return descend(problem, start.factors, step, rounds, penalty)
 
 
 def _choose_penalty(problem: Problem, rank: int, most: int | None, progress: Progress) -> float:
     if not can_validate(problem):
         return PENALTIES[-1]
     training, held = split(problem)
-    start = edge_start(training, rank, training.reference).factors
-    path = (
-        (each, descend(training, start, each, most, range(STEPS))) for each in progress.through(PENALTIES)
+    start = edge_start(training, rank, training.reference)
+    shares = progress.through(PENALTIES)
+    return best_penalty(
+        held, ((each, proximal_descent(training, start, each, most, range(STEPS))) for each in shares)
     )
-    return best_penalty(held, path)
+
+
+def _implied_ridge(problem: Problem, factors: Factors) -> float:
+    """The ridge that shrinks a new row as much as the fitted ones: at a ridge optimum, E R = ridge L."""
+    pull = problem.residual(factors) @ factors.right
+    return float(np.sum(pull * factors.left) / (np.sum(factors.left**2) or 1))

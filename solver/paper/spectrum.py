@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
 from solver.arrays import Floats
@@ -24,8 +23,7 @@ def singular_values(matrix: Observed) -> Floats:
     with NaN in the others. Its shorter side may be at most 4,000.
     """
     tall, width = _tall(as_sparse(matrix))
-    squares = scipy.linalg.eigh(upper_gram(tall, width).T, eigvals_only=True, overwrite_a=True, driver="evd")
-    return _roots(squares)
+    return _roots(np.linalg.eigvalsh(upper_gram(tall, width), UPLO="U"))
 
 
 def reference_spectrum(observed: Observed, draws: int = 8, seed: int = 0) -> Floats:
@@ -47,7 +45,7 @@ class Decomposition:
     def __init__(self, matrix: scipy.sparse.csr_array) -> None:
         self._matrix = matrix
         self._tall, width = _tall(matrix)
-        squares, vectors = scipy.linalg.eigh(upper_gram(self._tall, width).T, overwrite_a=True, driver="evd")
+        squares, vectors = np.linalg.eigh(upper_gram(self._tall, width), UPLO="U")
         self.values, self._vectors = _roots(squares), np.ascontiguousarray(vectors[:, ::-1])
 
     def with_singular_values(self, values: Floats) -> scipy.sparse.csr_array:

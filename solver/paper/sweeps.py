@@ -40,10 +40,14 @@ def solve_ridge(
     return solve_side(blocks, other, np.zeros_like(other), np.zeros_like(own), ridges, own, steps)
 
 
-def noise_variance(problem: Problem, squared_error: float, ridges: Floats, *sides: Solved) -> float:
+def noise_variance(
+    problem: Problem, squared_error: float, ridges: Floats, rows: Solved, cols: Solved
+) -> float:
     """The squared error per degree of freedom that the fit has left."""
-    used = sum(float((1 - ridges * side.variance).sum()) for side in sides)
-    used -= (len(ridges) - 1) ** 2  # L A and R A⁻ᵀ give the same M for any s × s matrix A
+    freedoms = [1 - ridges * side.variance for side in (rows, cols)]
+    # L A and R A⁻ᵀ give the same M for any s × s matrix A, so both sides count those freedoms.
+    shared = np.prod([each[:, 1:].mean(0).sum() for each in freedoms])
+    used = sum(each.sum() for each in freedoms) - shared
     return max(
         squared_error / np.clip(problem.count - used, problem.count / 10, problem.count).item(), LEAST_NOISE
     )

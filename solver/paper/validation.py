@@ -1,4 +1,4 @@
-"""Choosing a rank or a penalty as the paper does: by the error on a fifth of the ratings, held out."""
+"""Choosing a rank or a penalty by the error on ratings that are held out."""
 
 from collections.abc import Callable, Iterable
 
@@ -9,8 +9,10 @@ from solver.paper.factors import Factors
 from solver.paper.problem import Problem
 from solver.paper.progress import Progress
 
-HELD_OUT = 0.2
-FEWEST_RATINGS = 30  # with fewer, those held out would say next to nothing
+# The paper holds out a fifth. Where ratings barely outnumber parameters, the rest is then a different
+# problem, with a different best rank.
+HELD_OUT = 0.1
+FEWEST_RATINGS = 50  # with fewer, those held out would say next to nothing
 RANKS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 63)
 # With many components of equal strength, the error rises with the rank before it falls. So only an error
 # this many times the best, twice over, ends the search.

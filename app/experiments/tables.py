@@ -1,0 +1,83 @@
+"""Results as a table for the terminal and as CSV files."""
+
+import csv
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.table import Column, Table
+from rich.text import Text
+
+from app.experiments.experiment import Experiment, Result
+from app.files.formulas import guard
+
+
+def terminal_table(experiment: Experiment, results: Sequence[Result]) -> Table:
+    compared = {name for result in results for name in result.published}
+    headings = [
+        heading
+        for name in experiment.headlines
+        for heading in ([name, "s.e.", "paper"] if name in compared else [name, "s.e."])
+    ]
+    table = Table(
+        *(Column(name, overflow="fold") for name in (*results[0].cell, "method")),
+        *(Column(name, justify="right", overflow="fold") for name in (*headings, *experiment.asides)),
+        title=f"{experiment.title}, {results[0].runs} {'run' if results[0].runs == 1 else 'runs'}",
+        box=box.SIMPLE_HEAD,
+        collapse_padding=True,
+        padding=0,
+    )
+    for cell, group in groupby(results, key=lambda result: result.cell):
+        for result in group:
+            entries = [*map(str, cell.values()), result.method]
+            for name in experiment.headlines:
+                entries += [_shown(result.means, name, "#.4g"), _shown(result.standard_errors, name, "#.2g")]
+                entries += [_shown(result.published, name, "#.4g")] if name in compared else []
+            entries += [_shown(result.means, name, ".3g") for name in experiment.asides]
+            table.add_row(*map(Text, entries))
+        table.add_section()
+    return table
+
+
+def write_csv(experiment: Experiment, results: Sequence[Result], folder: Path) -> list[Path]:
+    """One line per cell and method, and for spectra a second file with one line per singular value."""
+    written = [_write(folder / f"{experiment.name}.csv", [_record(experiment, each) for each in results])]
+    if values := [record for result in results for record in _singular_values(result)]:
+        written.append(_write(folder / f"{experiment.name}-values.csv", values))
+    return written
+
+
+def _shown(figures: Mapping[str, float], name: str, layout: str) -> str:
+    return format(figures[name], layout) if name in figures else "-"
+
+
+def _record(experiment: Experiment, result: Result) -> dict[str, Any]:
+    record = {**result.cell, "method": result.method, "runs": result.runs}
+    for name, mean in result.means.items():
+        record |= {name: mean, f"{name}_se": result.standard_errors.get(name)}
+        if name in experiment.headlines:
+            record[f"{name}_paper"] = result.published.get(name)
+    return record
+
+
+def _singular_values(result: Result) -> Iterable[dict[str, Any]]:
+    for index, values in enumerate(zip(*result.spectra.values(), strict=True), start=1):
+        yield {**result.cell, "method": result.method, "index": index} | dict(
+            zip(result.spectra, values, strict=True)
+        )
+
+
+def _write(path: Path, records: Sequence[Mapping[str, Any]]) -> Path:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, records[0].keys())
+        writer.writeheader()
+        writer.writerows({name: _spelled(value) for name, value in each.items()} for each in records)
+    return path
+
+
+def _spelled(value: Any) -> Any:
+    if isinstance(value, str):
+        return guard(value)  # it may be a file's name
+    return f"{value:.6g}" if isinstance(value, float) else value
