@@ -35,7 +35,7 @@ Message = Progress | Outcome | Unreadable
 
 
 class Fitter:
-    """The worker's end. The process compiles its kernels as soon as it starts, then waits for fits."""
+    """The worker's end. The process compiles its kernels while it waits for the first fit."""
 
     def __init__(self, settings: Settings) -> None:
         self._pipe, far_end = Pipe()
@@ -70,11 +70,14 @@ class Fitter:
 def _take_requests(settings: Settings, pipe: Connection) -> None:
     os.nice(NICENESS)
     configure_logs(settings)
-    from app.training.train import warm_up
+    import solver
+    from app.training import train
 
-    warm_up()
+    warm_ups = [train.warm_up, solver.warm_up]
     with Store.open(settings.database_url) as store, suppress(EOFError, ConnectionError):
         while True:
+            while warm_ups and not pipe.poll():  # a fit that is waiting compiles just what it needs
+                warm_ups.pop(0)()
             match pipe.recv():
                 case (lease, fit):
                     pipe.send(_attempt(store, lease, fit, settings, pipe))
@@ -89,7 +92,10 @@ def _attempt(store: Store, lease: Lease, fit: Fit, settings: Settings, pipe: Con
         return refit(
             store, lease, fit, settings, lambda share, stage: pipe.send(Progress(float(share), stage))
         )
-    except (Unavailable, LeaseLost) as error:
+    except LeaseLost as error:
+        log.warning("model dropped", fit=fit.id, cause=str(error))
+        return Interrupted(str(error))
+    except Unavailable as error:
         return Interrupted(str(error))
     except SpectrecError as error:
         return Failed(str(error))

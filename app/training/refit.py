@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
-from app.errors import Conflict, Unavailable
+from app.errors import Unavailable
 from app.settings import Settings
 from app.snapshot import encode
 from app.store import Fit, Lease, Store
 from app.training.gate import judge
 from app.training.outcomes import Published, Rejected
+from app.training.reading import read_training_data
 from app.training.train import TrainingData, TrainingOptions, train
-from solver import Ratings
 
 PUBLISH_SECONDS = 60  # a finished model is worth waiting out a restart of the database for
 
@@ -24,7 +24,7 @@ def refit(
     options = TrainingOptions(
         fit.method or settings.method, fit.rank, settings.rating_min, settings.rating_max
     )
-    with _training_data(store, settings) as (data, changes):
+    with _training_data(store, settings, options.method) as (data, changes):
         snapshot = train(data, options, progress)
     verdict = judge(snapshot.report)
     if not verdict.passed:
@@ -46,15 +46,12 @@ def refit(
 
 
 @contextmanager
-def _training_data(store: Store, settings: Settings) -> Iterator[tuple[TrainingData, int]]:
-    """One consistent view of the ratings, and the change counter that goes with it."""
-    yield _read(store)
+def _training_data(store: Store, settings: Settings, method: str) -> Iterator[tuple[TrainingData, int]]:
+    # The paper's methods gather all ratings in one process, so a cluster would not help them.
+    if settings.dask_scheduler and method == "adaptive":
+        from app.training.cluster import cluster_training_data, connected
 
-
-def _read(store: Store) -> tuple[TrainingData, int]:
-    matrix = store.ratings.read_consistent()
-    if not len(matrix.values):
-        raise Conflict("The ratings were all deleted before the fit began. Send or import some.")
-    shape = len(matrix.user_ids), len(matrix.item_ids)
-    ratings = Ratings.from_entries(matrix.rows, matrix.cols, matrix.values, shape)
-    return TrainingData(matrix.user_ids, matrix.item_ids, matrix.user_revisions, ratings), matrix.changes
+        with connected(settings.dask_scheduler) as cluster, cluster_training_data(store, cluster) as data:
+            yield data
+    else:
+        yield read_training_data(store)

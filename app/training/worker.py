@@ -150,8 +150,8 @@ class Worker:
         if fit.attempts > MOST_ATTEMPTS:
             self._attempt.hear(Failed(f"Its worker was lost {MOST_ATTEMPTS} times. See the workers' logs."))
         else:
-            log.info("fit started", fit=fit.id, attempt=fit.attempts, automatic=fit.automatic)
             self._ready_fitter().start(lease, fit)
+            log.info("fit started", fit=fit.id, attempt=fit.attempts, automatic=fit.automatic)
 
     def _record(self, lease: Lease, attempt: Attempt, outcome: Outcome, schedule: Schedule) -> None:
         fit, now = attempt.fit, time.monotonic()

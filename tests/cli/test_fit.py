@@ -1,0 +1,29 @@
+from app.store import Store
+from tests import tastes
+from tests.processes import Process, run, wait_for
+
+
+def test_with_no_worker_the_command_fits_and_prunes_by_itself(tmp_path, sqlite_url):
+    with Store.open(sqlite_url) as store:
+        store.migrate()
+        tastes.write(store, tastes.two_camps())
+        for _ in range(3):
+            tastes.fit_here(store)
+        store.snapshots.pin(1)
+        ended = run(tmp_path, "fit", "--rank", 1, database_url=sqlite_url, keep_models=2, keep_days=0)
+        assert ended.stdout.startswith("Model 4: adaptive, rank 1; 360 ratings, 40 users, 10 items.")
+        assert ended.stdout.endswith("Model 1 is pinned, and goes on being served.\n")
+        assert (ended.returncode, "100%" in ended.stderr) == (0, True)
+        assert (store.snapshots.preferred_versions(), store.lease.holder()) == ([1, 4, 3], None)
+
+
+def test_beside_a_worker_the_command_queues_its_fit_and_reports_the_outcome(tmp_path, store, database_url):
+    tastes.write(store, tastes.two_camps())
+    lease = store.lease.acquire("the worker", 600)
+    with Process(tmp_path, "fit", database_url=database_url, method="factor") as command:
+        fit = wait_for(lambda: store.fits.claim(lease))
+        assert fit.method == "factor"
+        store.fits.reject(lease, fit.id, "It was no good.")
+        assert command.popen.wait() == 1
+        assert command.output.endswith("spectrec: Fit 1 was rejected. It was no good.\n")
+    assert store.lease.holder() == "the worker"

@@ -1,0 +1,63 @@
+"""The manual's commands for backup and restore, run as they are written."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from app.store import Store
+from tests import databases, tastes
+
+PAGE = Path(__file__).parents[2] / "docs" / "operations.md"
+
+
+def follow(heading, folder, **variables):
+    block = re.search(rf"^### {heading}\n.*?```sh\n(.*?)```", PAGE.read_text(), re.MULTILINE | re.DOTALL)[1]
+    subprocess.run(["sh", "-ec", block], cwd=folder, env=os.environ | variables, check=True)
+
+
+def contents(store):
+    models = [store.snapshots.read(version) for version in store.snapshots.preferred_versions()]
+    return list(store.ratings.export()), list(store.items.export()), store.fits.recent(), models
+
+
+def fill(store):
+    store.migrate()
+    tastes.write(store, tastes.two_camps())
+    tastes.fit_here(store)
+    return contents(store)
+
+
+def assert_restored(url, expected):
+    with Store.open(url) as store:
+        assert not store.migrate()
+        assert contents(store) == expected
+        tastes.write(store, [{"user_id": "new", "item_id": "new", "rating": 1}])
+        assert tastes.fit_here(store).version == 2
+
+
+def test_sqlite_is_backed_up_while_in_use_and_restored_after_a_crash(tmp_path, sqlite_url):
+    log = tmp_path / "spectrec.db-wal"
+    with Store.open(sqlite_url) as store:
+        expected = fill(store)
+        follow("Back up SQLite", tmp_path)
+        store.users.delete("u0")
+        left_by_a_crash = log.read_bytes()
+    log.write_bytes(left_by_a_crash)
+    follow("Restore SQLite", tmp_path)
+    assert_restored(sqlite_url, expected)
+
+
+@pytest.mark.skipif(
+    not shutil.which("pg_dump"), reason="PostgreSQL's backup is not tested: pg_dump is missing"
+)
+def test_postgres_is_backed_up_and_restored_into_a_new_database(tmp_path, postgres_url):
+    with Store.open(postgres_url) as store:
+        expected = fill(store)
+        follow("Back up PostgreSQL", tmp_path, SPECTREC_DATABASE_URL=postgres_url)
+    with databases.postgres_database(databases.server_url()) as url:
+        follow("Restore PostgreSQL", tmp_path, SPECTREC_DATABASE_URL=url)
+        assert_restored(url, expected)

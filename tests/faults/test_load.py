@@ -1,0 +1,38 @@
+"""Many callers at once, on `serve` with two API processes."""
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests import tastes
+from tests.faults.traffic import Traffic
+from tests.processes import serving
+
+
+def test_sixteen_writers_and_changing_models_fail_no_request(tmp_path, store, database_url):
+    tastes.write(store, tastes.two_camps())
+    tastes.fit_here(store)
+    with serving(tmp_path, "--workers", 2, database_url=database_url) as server:
+        server.wait_for_event("listening", 2)
+        server.fit()  # the kernels are loaded before the load begins
+        with Traffic([server.url], pause=0.2) as traffic:
+            traffic.add_writers(16)
+            for _ in range(4):
+                traffic.add_reader()
+            for _ in range(3):
+                version = server.fit()["model_version"]
+                server.wait_for(
+                    lambda new=version: any(each["model_version"] >= new for each in traffic.lists)
+                )
+        metrics = server.http.get("/metrics").text
+        assert not server.events("process lost")
+
+    assert set(traffic.statuses) == {200}
+    assert len({answer["model_version"] for answer in traffic.lists}) >= 3
+    traffic.check_stored(store)
+    traffic.check_lists()
+    counted = sum(
+        sample.value
+        for family in text_string_to_metric_families(metrics)
+        for sample in family.samples
+        if sample.name == "spectrec_requests_total" and sample.labels["route"] == "/v1/ratings"
+    )
+    assert counted == len(traffic.acknowledged)

@@ -1,0 +1,112 @@
+"""Callers that keep going while something is done to the service, and remember what they were told."""
+
+import random
+import threading
+import time
+from collections import Counter
+from itertools import count
+
+import httpx
+
+from tests.processes import PATIENCE
+
+LONGEST_SECONDS = 1800  # the callers stop by themselves, should a test hang
+BATCH = 12
+
+
+class Traffic:
+    """A context manager. `urls` is a list of API processes, which the test may change meanwhile."""
+
+    def __init__(self, urls, pause):
+        self.urls = urls
+        self.answers = []  # status codes, and None where the connection failed
+        self.acknowledged, self.unanswered = [], []  # batches
+        self.lists = []
+        self._pause = pause
+        self._done = threading.Event()
+        self._threads, self._crashes = [], []
+        self._http = httpx.Client(timeout=PATIENCE, trust_env=False, headers={"Connection": "close"})
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._done.set()
+        for thread in self._threads:
+            thread.join()
+        self._http.close()
+        assert not self._crashes
+
+    @property
+    def statuses(self):
+        return Counter(self.answers)
+
+    def add_writers(self, writers):
+        """Each batch has users of its own, and pairs that all batches share, in a shuffled order."""
+        for _ in range(writers):
+            self._add(self._write)
+
+    def add_reader(self):
+        self._add(self._read)
+
+    def _add(self, act):
+        name, deadline = len(self._threads), time.monotonic() + LONGEST_SECONDS
+        chance = random.Random(name)
+
+        def repeat():
+            try:
+                for turn in count():
+                    if self._done.wait(self._pause) or time.monotonic() > deadline:
+                        return
+                    act(chance, f"{name}-{turn}")
+            except Exception as error:
+                self._crashes.append(error)
+
+        self._threads.append(threading.Thread(target=repeat))
+        self._threads[-1].start()
+
+    def _write(self, chance, name):
+        own = [_rating(chance, f"w{name}-{entry % 2}", f"x{entry}") for entry in range(BATCH)]
+        shared = [_rating(chance, f"s{entry % 3}", f"x{entry}") for entry in range(BATCH)]
+        answer = self._call(chance, "POST", "/v1/ratings", json=chance.sample(own + shared, 2 * BATCH))
+        (self.acknowledged if answer else self.unanswered).append(own)
+
+    def _read(self, chance, name):
+        if answer := self._call(chance, "GET", "/v1/users/u0/recommendations?include_rated=true&limit=100"):
+            self.lists.append(answer)
+
+    def _call(self, chance, method, path, **options):
+        try:
+            response = self._http.request(method, chance.choice(self.urls) + path, **options)
+        except httpx.TransportError:
+            self.answers.append(None)
+            return None
+        self.answers.append(response.status_code)
+        return response.json() if response.is_success else None
+
+    def check_stored(self, store):
+        """Every acknowledged batch is there whole, and every other whole or not at all."""
+        stored = {
+            entry
+            for batch in store.ratings.export()
+            for entry in zip(batch.user_ids, batch.item_ids, batch.ratings, strict=True)
+        }
+
+        def found(batch):
+            return sum((each["user_id"], each["item_id"], each["rating"]) in stored for each in batch)
+
+        assert {found(batch) for batch in self.acknowledged} == {BATCH}
+        assert {found(batch) for batch in self.unanswered} <= {0, BATCH}
+        assert store.stats().ratings == len(stored)
+
+    def check_lists(self):
+        """Every model that was served knew that u0, of `tastes.two_camps`, loves i2 and hates i1."""
+        assert self.lists
+        for answer in self.lists:
+            ratings = {entry["item_id"]: entry["rating"] for entry in answer["items"]}
+            assert all(1 <= rating <= 5 for rating in ratings.values())
+            assert ratings["i2"] > 3 > ratings["i1"]
+
+
+def _rating(chance, user, item):
+    return {"user_id": user, "item_id": item, "rating": chance.randint(1, 5)}

@@ -1,0 +1,36 @@
+from types import SimpleNamespace
+
+import pytest
+
+from app.training.gate import judge
+
+
+def report(**figures):
+    usual = {"finite": True, "holdout_size": 1000, "baseline_rmse": 1.0, "rmse_gap_error": 0.001}
+    return SimpleNamespace(scale_low=1.0, scale_high=5.0, **usual | figures)
+
+
+@pytest.mark.parametrize(
+    ("figures", "passed"),
+    [
+        ({"holdout_rmse": 0.9}, True),
+        ({"holdout_rmse": 1.019}, True),
+        ({"holdout_rmse": 1.021}, False),
+        ({"holdout_rmse": 1.29, "rmse_gap_error": 0.1}, True),
+        ({"holdout_rmse": 1.31, "rmse_gap_error": 0.1}, False),
+        ({"holdout_rmse": 1e-4, "baseline_rmse": 0.0, "rmse_gap_error": 0.0}, True),
+        ({"holdout_rmse": float("nan")}, False),
+        ({"holdout_rmse": 3.0, "holdout_size": 49}, True),
+        ({"holdout_rmse": 3.0, "holdout_size": 50}, False),
+        ({"holdout_rmse": None, "holdout_size": 0}, True),
+        ({"holdout_rmse": None, "holdout_size": 0, "finite": False}, False),
+    ],
+)
+def test_only_a_broken_or_clearly_worse_model_is_rejected(figures, passed):
+    assert judge(report(**figures)).passed is passed
+
+
+def test_a_rejection_gives_its_figures():
+    verdict = judge(report(holdout_rmse=1.5))
+    assert (verdict.holdout_rmse, verdict.baseline_rmse, verdict.allowed_rmse) == (1.5, 1.0, 1.02)
+    assert verdict.reason.startswith("On 1,000 held-out ratings its RMSE is 1.5; plain biases get 1.")

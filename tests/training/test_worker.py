@@ -1,0 +1,139 @@
+"""The worker's decisions, stepped by hand. Its fits run in a real process."""
+
+import multiprocessing
+
+import psutil
+import pytest
+from structlog.testing import capture_logs
+
+from app.settings import Settings
+from app.store import Store
+from app.training import schedule
+from app.training import worker as worker_module
+from app.training.worker import Worker
+from tests import tastes
+from tests.processes import is_gone, wait_for
+
+
+@pytest.fixture
+def local(sqlite_url):
+    with Store.open(sqlite_url) as store:
+        store.migrate()
+        tastes.write(store, tastes.two_camps())
+        yield store
+
+
+def step_until(worker, condition):
+    return wait_for(lambda: worker.step() or condition())
+
+
+def see_through(worker, store, fit):
+    step_until(worker, lambda: store.fits.get(fit.id).finished_at)
+    return store.fits.get(fit.id)
+
+
+def fit_process():
+    (process,) = multiprocessing.active_children()
+    return psutil.Process(process.pid)
+
+
+def test_a_working_day(local, sqlite_url, monkeypatch):
+    """One story, since each new fit process costs seconds."""
+    monkeypatch.setattr(schedule, "PAUSE_SECONDS", 0)
+    tastes.fit_here(local)
+    tastes.damage(local, 1)
+    settings = Settings(database_url=sqlite_url, keep_models=2, keep_days=0)
+    with capture_logs() as logs, Worker(local, settings, "w") as worker:
+
+        def successes():
+            return [entry["model_version"] for entry in logs if entry["event"] == "fit succeeded"]
+
+        # The damaged model is replaced, and then nothing happens until ratings change.
+        step_until(worker, lambda: successes() == [2])
+        for _ in range(5):
+            worker.step()
+        assert [fit.status for fit in local.fits.recent()] == ["succeeded"] * 2
+        assert fit_process().nice() == min(psutil.Process().nice() + 10, 19)
+
+        tastes.write(local, tastes.noise())
+        step_until(worker, lambda: successes() == [2, 3])
+        assert local.snapshots.preferred_versions() == [3, 2]
+
+        rejected = see_through(worker, local, local.fits.enqueue("least-squares", 20))
+        assert (rejected.status, rejected.model_version) == ("rejected", None)
+        assert rejected.verdict["holdout_rmse"] > rejected.verdict["allowed_rmse"]
+
+        failed = see_through(worker, local, local.fits.enqueue("from-a-later-release"))
+        assert failed.status == "failed"
+        assert "there is no method 'from-a-later-release'" in failed.error
+        assert local.snapshots.preferred_versions() == [3, 2]
+
+        # A large fit takes its process with it, and so its memory.
+        monkeypatch.setattr(worker_module, "LARGE_FIT", 1000)
+        used = fit_process()
+        local.fits.enqueue()
+        step_until(worker, lambda: successes() == [2, 3, 4])
+        assert is_gone(used)
+    assert local.lease.holder() is None
+
+
+def test_a_fit_whose_process_keeps_dying_is_tried_three_times_with_growing_waits(local, sqlite_url):
+    fit = local.fits.enqueue()
+    with capture_logs() as logs, Worker(local, Settings(database_url=sqlite_url), "w", fit.id) as worker:
+        for attempt in 1, 2, 3:
+            step_until(worker, lambda attempt=attempt: local.fits.get(fit.id).attempts == attempt)
+            fit_process().kill()
+        ended = see_through(worker, local, fit)
+    assert (ended.status, ended.attempts) == ("failed", 3)
+    assert ended.error.startswith("The fit's process was killed by signal 9.")
+    assert [entry["retry_seconds"] for entry in logs if "retry_seconds" in entry] == [1, 2, 4]
+
+
+def test_a_fit_that_hangs_is_killed_and_started_again(local, sqlite_url):
+    fit = local.fits.enqueue()
+    with Worker(local, Settings(database_url=sqlite_url, stall_seconds=1), "w", fit.id) as worker:
+        worker.step()
+        hung = fit_process()
+        hung.suspend()
+        step_until(worker, lambda: local.fits.get(fit.id).attempts == 2)
+        assert is_gone(hung)
+
+
+def test_a_fit_that_has_cost_three_workers_is_given_up(store, database_url):
+    tastes.write(store, tastes.two_camps())
+    fit = store.fits.enqueue()
+    for _ in range(3):
+        store.fits.claim(store.lease.acquire("lost", 600))
+        store.lease.revoke("lost")
+    with Worker(store, Settings(database_url=database_url), "w", fit.id) as worker:
+        assert see_through(worker, store, fit).error.startswith("Its worker was lost 3 times")
+
+
+def test_stopping_hands_back_the_fit_and_the_lease(store, database_url):
+    tastes.write(store, tastes.two_camps())
+    fit = store.fits.enqueue()
+    with Worker(store, Settings(database_url=database_url), "w") as worker:
+        worker.step()
+        assert (store.fits.get(fit.id).status, store.lease.holder()) == ("running", "w")
+        process = fit_process()
+    fit = store.fits.get(fit.id)
+    assert (fit.status, fit.attempts, store.lease.holder()) == ("queued", 0, None)
+    assert is_gone(process)
+
+
+@pytest.mark.parametrize(("holder", "status"), [("another", "queued"), ("w", "running")])
+def test_a_worker_waits_for_the_lease_unless_its_own_predecessor_left_it(local, sqlite_url, holder, status):
+    fit = local.fits.enqueue()
+    local.lease.acquire(holder, 600)
+    with Worker(local, Settings(database_url=sqlite_url), "w", fit.id) as worker:
+        worker.step()
+        assert local.fits.get(fit.id).status == status
+
+
+@pytest.mark.parametrize(("auto_refit", "fits"), [(True, 1), (False, 0)])
+def test_automatic_refits_can_be_turned_off(local, sqlite_url, auto_refit, fits):
+    with Worker(
+        local, Settings(database_url=sqlite_url, auto_refit=auto_refit, refit_interval=0), "w"
+    ) as worker:
+        worker.step()
+    assert len(local.fits.recent()) == fits
