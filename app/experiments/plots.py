@@ -83,8 +83,8 @@ def _dots(results: Sequence[Result]) -> Figure:
         figure.subplots(len(panels), squeeze=False).flat, panels.items(), strict=True
     ):
         for result, mean, spread, paper in zip(panel, *_series(panel, "clipped"), strict=True):
-            axes.errorbar(mean, result.method, xerr=spread, color=COLOURS[result.method], marker="o")
-            axes.plot(paper, result.method, color=COLOURS[result.method], **PAPER)
+            axes.errorbar([mean], [result.method], xerr=spread, color=COLOURS[result.method], marker="o")
+            axes.plot([paper], [result.method], color=COLOURS[result.method], **PAPER)
         axes.set_title(name, parse_math=False)
         axes.set_ylim(len(panel) - 0.5, -0.5)
     figure.axes[-1].set_xlabel("test RMSE, clipped to the scale")
