@@ -7,13 +7,13 @@ import numpy as np
 from solver.adaptive.spectrum import Spectrum
 from solver.adaptive.sweeps import State
 from solver.arrays import Floats
-from solver.kernels.vectors import WIDTHS, padded_width
+from solver.kernels.vectors import WIDTHS
 
 FADED = 0.01  # a component's size as a share of the noise level
 NEGLIGIBLE = 3e-4  # the same as a share of the ratings' spread, for ratings with no noise
 # How large a new component starts, as a share of the noise level. Fading is for good, so a direction
 # that stands out starts large. Faint ones still help on real ratings, but overfit if they start so.
-OUTLIER_SIZE, FAINT_SIZE = 0.3, 0.07
+FAINT_SIZE, LARGEST_SIZE, BOLDNESS = 0.07, 0.4, 2.0
 MEMORY_BUDGET = 20_000_000  # (rows + columns) × width
 
 
@@ -42,14 +42,16 @@ def started(state: State, spectrum: Spectrum, most: int) -> State:
 
 
 def grown(state: State, spectrum: Spectrum, most: int) -> State | None:
-    """With a component for each outlier, and faint ones where kernels have room. None if there is no room."""
+    """With a component for each outlier, and half as many again for what they hide. None if there is no room."""
     state = pruned(state)
-    width = len(state.rows.precision)
-    count = min(padded_width(width + spectrum.outliers), most + 1) - width
+    count = min(spectrum.outliers * 3 // 2, most + 1 - len(state.rows.precision))
     if count <= 0:
         return None
-    standing_out = np.arange(min(count, len(spectrum.residual))) < spectrum.outliers
-    return _with_components(state, spectrum, np.where(standing_out, OUTLIER_SIZE, FAINT_SIZE))
+    # Signal of this size, as a share of the noise level, is just strong enough to stand out.
+    cells = np.count_nonzero(state.rows.pattern.counts) * np.count_nonzero(state.cols.pattern.counts)
+    visible = cells**0.25 / np.sqrt(state.rows.pattern.counts.sum())
+    sizes = BOLDNESS * visible * spectrum.residual[:count] / spectrum.reference[0]
+    return _with_components(state, spectrum, np.minimum(sizes, LARGEST_SIZE))
 
 
 def _with_components(state: State, spectrum: Spectrum, sizes: Floats) -> State:

@@ -1,6 +1,5 @@
 """The whole fit: grow until the residuals look like noise, and keep the candidate that looks most so."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +19,7 @@ from solver.ratings import Ratings
 
 FIRST_SWEEPS, GROWTH_SWEEPS, PATH_SWEEPS, WARM_SWEEPS = 10, 6, 3, 3
 MOST_ROUNDS = 12
-PROGRESS = 0.9  # a round of growth must bring the mismatch below this share, or it is the last
+PROGRESS = 0.9  # a round of growth must bring the mismatch below this share, or it is undone
 SHRINKAGE_PATH = (0.7,)
 
 
@@ -44,41 +43,39 @@ def fit_adaptive(ratings: Ratings, options: Options, recipe: Recipe = Recipe()) 
         state, ridge = resumed(start, patterns, options.with_biases)
         state = pruned(settle(ratings, state, WARM_SWEEPS))
     else:
-        state = pruned(min(_candidates(ratings, patterns, options, recipe), key=lambda each: each[0])[1])
+        state = pruned(_search(ratings, patterns, options, recipe))
         ridge = neighbour_ridge(ratings, state, seed) if recipe.neighbours and options.rank is None else None
     options.progress(0.9)
     return finished(ratings, state, ridge, (offset, scale), seed)
 
 
-def _candidates(
-    ratings: Ratings, patterns: list[Pattern], options: Options, recipe: Recipe
-) -> Iterator[tuple[float, State]]:
-    """Settled states, each with its mismatch."""
-
+def _search(ratings: Ratings, patterns: list[Pattern], options: Options, recipe: Recipe) -> State:
     def judge(state: State) -> Spectrum:
         return compare_with_noise(ratings, state.rows.mean, state.cols.mean, options.seed)
 
-    most = min(options.rank or np.inf, widest(ratings.shape) - 1, *ratings.shape)
+    most = int(min(options.rank or np.inf, widest(ratings.shape) - 1, *ratings.shape))
     state = _of_biases(ratings, patterns, options.with_biases)
-    state = settle(ratings, started(state, judge(state), int(most)), FIRST_SWEEPS)
+    state = settle(ratings, started(state, judge(state), most), FIRST_SWEEPS)
     spectrum = judge(state)
-    yield spectrum.mismatch, state
 
     for done in range(MOST_ROUNDS if recipe.growing_rank else 0):
         options.progress(0.75 - 0.3 / (done + 1))
-        if not spectrum.outliers or not (wider := grown(state, spectrum, int(most))):
+        if not (candidate := grown(state, spectrum, most)):
             break
-        state, before = settle(ratings, wider, GROWTH_SWEEPS), spectrum
-        del wider
-        spectrum = judge(state)
-        yield spectrum.mismatch, state
-        if spectrum.mismatch > PROGRESS * before.mismatch:
+        candidate = settle(ratings, candidate, GROWTH_SWEEPS)
+        verdict = judge(candidate)
+        if verdict.mismatch > PROGRESS * spectrum.mismatch:
             break
+        state, spectrum = candidate, verdict
 
     options.progress(0.75)
     for shrinkage in SHRINKAGE_PATH if recipe.shrinkage_path else ():
-        state = settle(ratings, replace(state, shrinkage=shrinkage), PATH_SWEEPS)
-        yield judge(state).mismatch, state
+        candidate = settle(ratings, replace(state, shrinkage=shrinkage), PATH_SWEEPS)
+        verdict = judge(candidate)
+        if verdict.mismatch >= spectrum.mismatch:
+            break
+        state, spectrum = candidate, verdict
+    return state
 
 
 def _of_biases(ratings: Ratings, patterns: list[Pattern], with_biases: bool) -> State:

@@ -13,7 +13,8 @@ from solver.ratings import Ratings
 PACES = (Pace(2, 0.5), Pace(4, 0.25), Pace(8, 0.0))
 MOST_SWEEPS = 40
 SETTLED = 0.995  # sweeps go on while each brings the noise below this share of what it was
-RUNAWAY_GROWTH, RUNAWAY_SLACK = 1.1, 0.02  # of the mean squared error, in one sweep
+RUNAWAY_GROWTH, RUNAWAY_SLACK = 1.1, 0.02  # of the mean squared error, over its lowest
+GRACE_SWEEPS = 2  # new components overfit at first, so the error may rightly rise
 LEAST_SLACK = 0.3
 
 
@@ -43,16 +44,17 @@ def settle(ratings: Ratings, state: State, least_sweeps: int) -> State:
 
 
 def _settled(ratings: Ratings, state: State, least_sweeps: int) -> State | None:
-    last_error = np.inf
+    least_error = np.inf
     for done in range(MOST_SWEEPS):
         last_noise = state.noise
         state, error = sweep(ratings, rotated(state) if done % 2 else state)
-        ran_away = state.caution < len(PACES) - 1 and error > RUNAWAY_GROWTH * last_error + RUNAWAY_SLACK
+        ran_away = state.caution < len(PACES) - 1 and error > RUNAWAY_GROWTH * least_error + RUNAWAY_SLACK
         if ran_away or not np.isfinite(error + state.noise + state.cols.precision.sum()):
             return None
         if done + 1 >= least_sweeps and state.noise > SETTLED * last_noise:
             break
-        last_error = error
+        if done >= GRACE_SWEEPS:
+            least_error = min(least_error, error)
     return state
 
 

@@ -9,6 +9,7 @@ In a kernel, vectors and numbers mix under `+`, `-`, `*` and `/`.
 
 import operator
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ Lanes = tuple[int, ...]  # only its length counts, which Numba knows at compile 
 
 _FLAGS = ("reassoc", "contract", "nsz")
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_LANE = ir.VectorType(_FLOAT, LANE)
 
 
 def padded_width(width: int) -> int:
@@ -62,15 +64,17 @@ def _misalignment(array: Floats) -> int:
 
 
 class Vector(types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"Vector{width}")
+    """A run of lanes. As one long LLVM vector, widths such as 48 and 96 run ten times slower."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(f"Vector{lanes * LANE}")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(_FLOAT, vector.width))
+        super().__init__(manager, vector, ir.ArrayType(_LANE, vector.lanes))
 
 
 def _instruction(typing: Callable[..., Any]) -> Callable[..., Any]:
@@ -83,36 +87,35 @@ def _is_table(table: Any) -> bool:
     return bool(table.dtype == types.float32 and table.ndim == 2 and table.layout == "C")
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, vector: Vector) -> Any:
+def _addresses(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int) -> list[Any]:
     table = context.make_array(signature.args[0])(context, builder, arguments[0])
     row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    first = builder.gep(table.data, [builder.mul(row, row.type(vector.width))])
-    return builder.bitcast(first, context.get_value_type(vector).as_pointer())
+    first = builder.gep(builder.bitcast(table.data, _LANE.as_pointer()), [builder.mul(row, row.type(lanes))])
+    return [builder.gep(first, [_INT(lane)]) for lane in range(lanes)]
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
-    if kind == vector:
-        return value
-    blank = context.get_value_type(vector)(None)
-    first = builder.insert_element(blank, context.cast(builder, value, kind, types.float32), _INT(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(_INT, vector.width)(None))
+def _lanes(context: Any, builder: Any, value: Any, kind: Any, count: int) -> list[Any]:
+    """A vector's lanes, or a number repeated in as many."""
+    if isinstance(kind, Vector):
+        return list(cgutils.unpack_tuple(builder, value))
+    first = builder.insert_element(_LANE(None), context.cast(builder, value, kind, types.float32), _INT(0))
+    return [builder.shuffle_vector(first, first, ir.VectorType(_INT, LANE)(None))] * count
 
 
 @_instruction
 def zeros(_: Any, lanes: Any) -> Any:
-    vector = Vector(LANE * len(lanes))
-    return vector(lanes), lambda context, *_: context.get_value_type(vector)(None)
+    return Vector(len(lanes))(lanes), lambda *_: ir.ArrayType(_LANE, len(lanes))(None)
 
 
 @_instruction
 def load(_: Any, table: Any, row: Any, lanes: Any) -> Any:
     """`table[row]`, for a row from 0."""
-    vector = Vector(LANE * len(lanes))
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, vector), align=4)
+        addresses = _addresses(context, builder, signature, arguments, len(lanes))
+        return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
 
-    return (vector(table, row, lanes), emit) if _is_table(table) else None
+    return (Vector(len(lanes))(table, row, lanes), emit) if _is_table(table) else None
 
 
 @_instruction
@@ -120,7 +123,8 @@ def store(_: Any, table: Any, row: Any, vector: Any) -> Any:
     """`table[row] = vector`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, vector), align=4)
+        for lane, address in enumerate(_addresses(context, builder, signature, arguments, vector.lanes)):
+            builder.store(builder.extract_value(arguments[2], lane), address, align=4)
 
     return (types.none(table, row, vector), emit) if _is_table(table) else None
 
@@ -130,7 +134,8 @@ def unit_bias(_: Any, vector: Any) -> Any:
     """The vector with 1 at position 0: what the other side's vector, bias included, is multiplied by."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.insert_element(arguments[0], _FLOAT(1), _INT(0))
+        first = builder.insert_element(builder.extract_value(arguments[0], 0), _FLOAT(1), _INT(0))
+        return builder.insert_value(arguments[0], first, 0)
 
     return vector(vector), emit
 
@@ -140,17 +145,10 @@ def total(_: Any, vector: Any) -> Any:
     """The sum of the vector's entries."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def part(start: int) -> Any:
-            places = ir.VectorType(_INT, LANE)(list(range(start, start + LANE)))
-            return builder.shuffle_vector(arguments[0], arguments[0], places)
-
-        # Adding lane by lane first lets a product fuse with the additions.
-        folded = part(0)
-        for start in range(LANE, vector.width, LANE):
-            folded = builder.fadd(folded, part(start), flags=_FLAGS)
-        kind = ir.FunctionType(_FLOAT, [_FLOAT, folded.type])
-        reduce = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{LANE}f32")
-        return builder.call(reduce, [_FLOAT(0), folded], fastmath=_FLAGS)
+        folded = reduce(partial(builder.fadd, flags=_FLAGS), cgutils.unpack_tuple(builder, arguments[0]))
+        kind = ir.FunctionType(_FLOAT, [_FLOAT, _LANE])
+        add_up = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{LANE}f32")
+        return builder.call(add_up, [_FLOAT(0), folded], fastmath=_FLAGS)
 
     return types.float32(vector), emit
 
@@ -162,8 +160,8 @@ def _define(name: str, *operators: Callable[..., Any]) -> None:
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             pairs = zip(arguments, signature.args, strict=True)
-            operands = [_spread(context, builder, value, kind, vector) for value, kind in pairs]
-            return getattr(builder, name)(*operands, flags=_FLAGS)
+            operands = [_lanes(context, builder, value, kind, vector.lanes) for value, kind in pairs]
+            return cgutils.pack_array(builder, list(map(partial(getattr(builder, name), flags=_FLAGS), *operands)))
 
         return vector(left, right), emit
 
