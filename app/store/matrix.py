@@ -1,5 +1,6 @@
 """The ratings as a fit wants them: arrays of indices into sorted ids."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from app.store.database import Database
 from app.store.ledger import Ledger
 from app.store.tables import items, ratings, users
+
+Entries = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]
 
 
 @dataclass(frozen=True)
@@ -54,10 +57,18 @@ def read_axes(connection: sa.Connection) -> Axes:
 
 def read_matrix(database: Database, connection: sa.Connection) -> RatingMatrix:
     ledger, axes = Ledger.read(connection), read_axes(connection)
-    row_of, col_of = index_by_key(axes.user_keys), index_by_key(axes.item_keys)
     count = connection.execute(sa.select(sa.func.count()).select_from(ratings)).scalar_one()
+    entries = indexed(database.scan_ratings(connection), count, axes.user_keys, axes.item_keys)
+    return RatingMatrix(axes.user_ids, axes.item_ids, axes.user_revisions, *entries, ledger.changes)
+
+
+def indexed(
+    parts: Iterable[NDArray[np.void]], count: int, user_keys: NDArray[np.int32], item_keys: NDArray[np.int32]
+) -> Entries:
+    """Rows, columns and values of a scan that holds `count` ratings. They are never in memory twice."""
+    row_of, col_of = _index_by_key(user_keys), _index_by_key(item_keys)
     rows, cols, values, filled = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count), 0
-    for entries in database.scan_ratings(connection):
+    for entries in parts:
         part = slice(filled, filled + len(entries))
         rows[part], cols[part], values[part] = (
             row_of[entries["user"]],
@@ -65,10 +76,10 @@ def read_matrix(database: Database, connection: sa.Connection) -> RatingMatrix:
             entries["rating"],
         )
         filled = part.stop
-    return RatingMatrix(axes.user_ids, axes.item_ids, axes.user_revisions, rows, cols, values, ledger.changes)
+    return rows[:filled], cols[:filled], values[:filled]
 
 
-def index_by_key(keys: NDArray[np.int32]) -> NDArray[np.int32]:
+def _index_by_key(keys: NDArray[np.int32]) -> NDArray[np.int32]:
     """An array that gives, at each key, its position among the keys."""
     index = np.full(keys.max(initial=0) + 1, -1, np.int32)
     index[keys] = np.arange(len(keys))

@@ -33,9 +33,6 @@ CONNECTION_DEFAULTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "30000",
 }
-PACKED_RATINGS = (
-    "SELECT string_agg(int4send(user_key) || int4send(item_key) || float8send(rating), '') FROM ratings"
-)
 
 
 class Postgres(Database):
@@ -52,6 +49,7 @@ class Postgres(Database):
                 "SPECTREC_DATABASE_URL cannot be read. Write it as postgresql://user:password@host:5432/name,"
                 " with any @, /, % or space in the password percent-encoded, and only libpq's parameters."
             )
+        self.url = url
         self._parameters: dict[str, Any] = CONNECTION_DEFAULTS | given
         self.description = f"{given.get('dbname', '')} on {given.get('host', 'this machine')}".strip()
         pool = {"pool_size": 4, "max_overflow": 4, "pool_timeout": POOL_WAIT, "pool_use_lifo": True}
@@ -151,11 +149,20 @@ class Postgres(Database):
             (json.dumps(pairs),),
         ).all()
 
-    def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:
+    def scan_ratings(
+        self, connection: sa.Connection, condition: str = "true", *parameters: Any
+    ) -> Iterator[NDArray[np.void]]:
+        # A run of pages comes as one binary value, so that no rating becomes a Python object.
+        query = (
+            "SELECT string_agg(int4send(user_key) || int4send(item_key) || float8send(rating), '')"
+            f" FROM ratings WHERE ctid >= %s::tid AND ctid < %s::tid AND {condition}"
+        )
         size = "SELECT pg_relation_size('ratings') / current_setting('block_size')::int"
-        for page in range(0, connection.exec_driver_sql(size).scalar_one(), SCAN_PAGES):
-            pages = f"({page},0)", f"({page + SCAN_PAGES},0)"
-            yield packed_ratings(connection, "ctid >= %s::tid AND ctid < %s::tid", *pages)
+        with _cursor(connection) as cursor:
+            for page in range(0, connection.exec_driver_sql(size).scalar_one(), SCAN_PAGES):
+                pages = f"({page},0)", f"({page + SCAN_PAGES},0)"
+                (packed,) = cursor.execute(query, (*pages, *parameters), binary=True).fetchone()
+                yield np.frombuffer(packed or b"", ENTRY.newbyteorder(">"))
 
     def close(self) -> None:
         self._pooled.dispose()
@@ -182,13 +189,6 @@ class Postgres(Database):
             "Free some disk space" if isinstance(error, errors.DiskFull) else "Check the server and its URL"
         )
         return Unavailable(f"The database {self.description} cannot be used: {cause}. {way_out}.", 2)
-
-
-def packed_ratings(connection: sa.Connection, condition: str, *parameters: Any) -> NDArray[np.void]:
-    """The ratings that meet the condition, sent as one value so that none becomes a Python object."""
-    with _cursor(connection) as cursor:
-        (packed,) = cursor.execute(f"{PACKED_RATINGS} WHERE {condition}", parameters, binary=True).fetchone()
-    return np.frombuffer(packed or b"", ENTRY.newbyteorder(">"))
 
 
 def _cursor(connection: sa.Connection) -> Any:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import sqlalchemy as sa
 
@@ -13,6 +13,7 @@ from app.store.removal import remove_ratings
 from app.store.tables import items, ratings, users
 
 UNKNOWN = 0  # the revision of a user without ratings
+ANY_NUMBER = 2**31
 
 
 class Freshness(NamedTuple):
@@ -41,12 +42,32 @@ class UserRepository:
         )
         return Freshness(revision or UNKNOWN, catalogue_revision)
 
-    def history(self, user_id: str) -> History:
+    def freshness_of(self, user_ids: Sequence[str]) -> dict[str, Freshness]:
+        """As `freshness`, for the users of up to some thousand requests at once."""
+        marks = ", ".join("?" * len(user_ids)) or "NULL"
+        rows = self._database.fetch(
+            f"SELECT users.id, users.revision, catalogue_revision FROM ledger LEFT JOIN users ON users.id IN ({marks})",
+            *user_ids,
+        )
+        revisions = {row[0]: row[1] for row in rows}
+        return {user_id: Freshness(revisions.get(user_id, UNKNOWN), rows[0][2]) for user_id in user_ids}
+
+    @overload
+    def history(self, user_id: str) -> History: ...
+
+    @overload
+    def history(self, user_id: str, at_most: int) -> History | None: ...
+
+    def history(self, user_id: str, at_most: int = ANY_NUMBER) -> History | None:
+        """None if the user has more than `at_most` ratings, which bounds the time that this takes."""
         rows = self._database.fetch(
             "SELECT users.revision, (SELECT id FROM items WHERE key = item_key), rating"
-            " FROM users JOIN ratings ON user_key = users.key WHERE users.id = ?",
+            " FROM users JOIN ratings ON user_key = users.key WHERE users.id = ? LIMIT ?",
             user_id,
+            at_most + 1,
         )
+        if len(rows) > at_most:
+            return None
         return _history(rows) if rows else History(UNKNOWN, (), ())
 
     def histories(self, user_ids: Sequence[str]) -> dict[str, History]:

@@ -51,3 +51,16 @@ def test_ids_are_listed_in_order(store):
         ["b", "c"],
         [],
     ]
+
+
+def test_freshness_can_be_asked_for_many_users_at_once(store):
+    rate(store, ("ann", "dune", 4))
+    rate(store, ("bob", "emma", 4))
+    for asked in ["ann", "nobody", "bob", "ann"], ["nobody"], []:
+        assert store.users.freshness_of(asked) == {user: store.users.freshness(user) for user in asked}
+
+
+def test_a_history_longer_than_wanted_is_not_cut_short(store):
+    rate(store, ("ann", "dune", 4), ("ann", "emma", 1))
+    assert store.users.history("ann", at_most=1) is None
+    assert as_dict(store.users.history("ann", at_most=2)) == {"dune": 4, "emma": 1}
