@@ -66,15 +66,15 @@ def parse_id(value: object, name: str = "id") -> str:
     return text
 
 
-def are_plain_ids(values: Sequence[Any]) -> bool:
-    """Pass a whole column of ids at once. False only means that `parse_id` must look at each."""
+def plain_ids(values: Sequence[Any]) -> set[str] | None:
+    """Pass a whole column at once, giving its distinct ids. None means that `parse_id` must look at each."""
     try:
         distinct = set(values)
         printable = "".join(distinct).isprintable()
     except TypeError:
-        return False
-    longest = max(map(len, distinct), default=0)
-    return printable and longest <= MAX_ID_LENGTH and distinct.isdisjoint(("", ".", ".."))
+        return None
+    fits = max(map(len, distinct), default=0) <= MAX_ID_LENGTH
+    return distinct if printable and fits and distinct.isdisjoint(("", ".", "..")) else None
 
 
 def parse_rating(value: object, allowed: RatingRange = ANY_RATING) -> float:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli.fit import LARGEST_RANK
+from app.cli.progress import progress_bar
 from app.cli.reading import with_reading_flags
-from app.cli.transfer import _progress_bar as progress_bar
 from app.methods import Method
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import IO, TYPE_CHECKING, Annotated, Literal
 import typer
 
 from app.cli.database import open_store
+from app.cli.progress import progress_bar
 from app.cli.reading import with_reading_flags
 from app.errors import Invalid
 
@@ -56,7 +57,7 @@ def import_file(
     }
     options = transfer.under_settings(replace(reading, columns=columns), settings)
     source = sys.stdin.buffer if file == _STANDARD_STREAM else file
-    with open_store(settings) as store, _progress_bar() as progress:
+    with open_store(settings) as store, progress_bar() as progress:
         imported = (transfer.import_items if items else transfer.import_ratings)(
             store, source, options, progress
         )
@@ -85,7 +86,7 @@ def export_file(
     with (
         open_store(load_settings()) as store,
         _output(file) as output,
-        _progress_bar(hidden=output.isatty()) as progress,
+        progress_bar(hidden=output.isatty()) as progress,
         closing(export(store, format, progress)) as parts,
     ):
         output.writelines(parts)
@@ -101,19 +102,6 @@ def _describe(imported: "Imported", noun: str) -> str:
     lines = "\n".join([f"{summary}.", imported.format.describe(), *imported.format.notes, *problems])
     # The import is stored by now, so a terminal that lacks a letter must not turn it into an error.
     return lines.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding)
-
-
-@contextmanager
-def _progress_bar(hidden: bool = False) -> Iterator[Callable[[str, float], None]]:
-    if hidden or not sys.stderr.isatty():
-        yield lambda stage, share: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("Opening", total=None)
-        yield lambda stage, share: bar.update(task, description=stage, completed=share, total=1)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Checking a table's cells a column at a time, and turning its chunks into ratings or items."""
 
+import unicodedata
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import compress
@@ -12,7 +13,7 @@ from app.files.options import FileFormat, ReadOptions
 from app.files.table import Cell, Chunk, Table
 from app.files.timestamps import TimestampReader
 from app.records import ItemUpdate, RatingBatch
-from app.values import BadValue, are_plain_ids, parse_id
+from app.values import BadValue, parse_id, plain_ids
 
 FAULTS_SHOWN = 20
 
@@ -30,11 +31,11 @@ class Checker:
         ratings = RatingReader(self._table, self._options, self._report)
         timestamps = TimestampReader(self._table, self._options, self._report)
         for chunk in self._table.chunks():
-            times = _with_time_of_day(chunk)
+            numbers, times = chunk.columns.get("rating", []), _with_time_of_day(chunk)
             columns = [
                 self._ids(chunk, "user"),
                 self._ids(chunk, "item"),
-                _parsed(chunk, chunk.columns.get("rating"), ratings.parse),
+                ratings.parse_plain(numbers) or _parsed(chunk, numbers, ratings.parse),
                 timestamps.parse_plain(times or []) or _parsed(chunk, times, timestamps.parse),
             ]
             if batch := RatingBatch(*self._valid_rows(chunk, columns)):
@@ -55,9 +56,12 @@ class Checker:
 
     def _ids(self, chunk: Chunk, role: str) -> list[Any]:
         cells = chunk.columns.get(role, [])
-        if cells and all(isinstance(cell, str) and cell.endswith(".0") for cell in cells):
-            self._report.note(f'The {role} ids end in ".0" and were kept so: "7.0" is not the id "7".')
-        return cells if are_plain_ids(cells) else _parsed(chunk, cells, partial(_id, name=f"{role} id"))
+        distinct = plain_ids(cells)
+        if distinct is None:
+            return _parsed(chunk, cells, partial(_id, name=f"{role} id"))
+        if distinct and (lookalike := _lookalike(distinct)):
+            self._report.note(f"The {role} ids were kept exactly as written, though {lookalike}.")
+        return cells
 
     def _valid_rows(self, chunk: Chunk, columns: list[list[Any]]) -> list[list[Any]]:
         if not chunk.problems:
@@ -104,6 +108,18 @@ def _id(cell: Cell, name: str) -> str:
     if cell is None:
         raise BadValue(f"the {name} is missing")
     return parse_id(cell, name)
+
+
+def _lookalike(ids: set[str]) -> str | None:
+    """Say how ids may differ from those that a person would take for the same."""
+    lines = "\n".join(["", *ids, ""])
+    if "." in lines and lines.count(".0\n") == len(ids):
+        return 'they end in ".0": "7.0" is not the id "7"'
+    if " " in lines and ("\n " in lines or " \n" in lines):
+        return "some start or end with a space"
+    if not unicodedata.is_normalized("NFC", lines):
+        return "some spell an accent as a character of its own, unlike ids that are typed"
+    return None
 
 
 def _with_time_of_day(chunk: Chunk) -> list[Cell] | None:

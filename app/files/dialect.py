@@ -32,9 +32,11 @@ class Dialect:
 
     def columns(self, block: str, wanted: list[int], width: int) -> list[list[str]] | None:
         """Split a block in bulk, or return None unless each line is plainly one row of the table."""
-        if '"' in block:
-            return self._quoted_columns(block, wanted, width)
         block = with_newlines(block)
+        if '"' in block:
+            if (unquoted := self._without_idle_quotes(block)) is None:
+                return self._quoted_columns(block, wanted, width)
+            block = unquoted
         count = block.count("\n")
         # Each line end becomes a cell, so that one comparison proves every row to be equally wide.
         if self.separator == SPACES:
@@ -59,7 +61,8 @@ class Dialect:
         rows, position = [], 0
         while match := self._line.match(text, position):
             if '"' not in match[1]:
-                rows.append(Row(line, self._split(match[1])))
+                if match[1]:
+                    rows.append(Row(line, self._split(match[1])))
                 position, line = match.end(), line + 1
                 continue
             quoted = self._quoted_row(text, position, is_last)
@@ -82,6 +85,21 @@ class Dialect:
         if block.isascii():  # a search for one character is many times faster than one for a class
             return any(space in block for space in _ASCII_PADDING if space != self.separator)
         return bool(_PADDING.search(block))
+
+    def _without_idle_quotes(self, block: str) -> str | None:
+        """Drop the quotes of a block in which they all enclose whole cells that would do without them."""
+        parts = block.split('"')
+        inside, pairs = "".join(parts[1::2]), len(parts) // 2
+        if (
+            self.separator == SPACES
+            or "\n" in inside
+            or self.separator[0] in inside
+            or self._is_padded(inside)
+        ):
+            return None
+        opened = block.startswith('"') + block.count('\n"') + block.count(f'{self.separator}"')
+        closed = block.count('"\n') + block.count(f'"{self.separator}')
+        return "".join(parts) if opened == closed == pairs else None
 
     def _quoted_columns(self, block: str, wanted: list[int], width: int) -> list[list[str]] | None:
         if len(self.separator) > 1 or self.separator == SPACES or '\\"' in block:

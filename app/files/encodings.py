@@ -25,11 +25,12 @@ _OTHER_LATIN = ("cp1250", "cp1254", "cp1257", "iso8859-2")
 _ODD_WORD = re.compile(rb"(?<!\w)\w*+[\x80-\xff][\w\x80-\xff]*")
 # Another code page read as cp1252 gives runs of accents, or symbols and stray capitals within words.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ¡-¿]{4}|^[À-ÿ¡-¿]{3}$|[\ufffd¤¦¨¬¯¸ƒ†‡ˆ‰˜]|[¡£¥§©±³¶¹¼½¾¿‚„][a-zß-ÿ].*[À-ÿ]"
+    r"[À-ÿ¡-¿]{4}|^[À-ÿ¡-¿]{3}$|[\x80-\x9f\ufffd¤¦¨¬¯¸ƒ†‡ˆ‰˜]|[¡£¥§©±³¶¹¼½¾¿‚„][a-zß-ÿ].*[À-ÿ]"
     r"|[a-zß-ÿ][¡£¥§±¶¹¼¾¿‚„ŽŠŸÀ-ÖØ-Þ]|[A-Za-z][³½][a-z]"
 )
 _SAMPLE_BYTES = 100_000
-_WORDS_TO_TELL_LATIN_PAGES = 12
+_WORDS_TO_TELL_LATIN_PAGES = 8
+_CLEAR_LEAD = 1.5
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -73,35 +74,58 @@ def detect_encoding(blocks: Iterable[bytes], options: ReadOptions, report: FileF
         return "utf-8", "strict"
 
     way_out = f"If that is wrong, pass {options.spell('encoding', 'NAME')}."
-    if 2 * valid_words >= len(odd_words) and _reads_as_western(odd_words):
+    is_mixed = 10 * valid_words >= len(odd_words) and _reads_as_western(odd_words, "utf-8", STRAY_BYTES)
+    if is_mixed or valid_words >= 4 * len(odd_words):
         example = shown(odd_words[0].decode("utf-8", STRAY_BYTES))
         report.note(f"Some bytes are not UTF-8 and were read as cp1252, as in {example}. {way_out}")
         return "utf-8", STRAY_BYTES
-    encoding = _code_page(bytes(odd_lines[:_SAMPLE_BYTES]), odd_words)
-    if encoding is None:
-        raise Invalid(
-            "the file is not UTF-8, and its code page cannot be told. Save it as UTF-8, or name the "
-            f"encoding, as in {options.spell('encoding', 'cp1252')}."
-        )
+    encoding = _code_page(bytes(odd_lines), odd_words, options)
     example = shown(odd_words[0].decode(encoding, "ignore"))
     report.note(f"The file is not UTF-8 and was read as {encoding}, as in {example}. {way_out}")
     return encoding, STRAY_BYTES if encoding == "cp1252" else "strict"
 
 
-def _code_page(lines: bytes, words: list[bytes]) -> str | None:
+def _code_page(lines: bytes, words: list[bytes], options: ReadOptions) -> str:
     """Prefer cp1252, by far the commonest: detectors take a few French words for anything at all."""
-    western = _reads_as_western(words)
+    western = _reads_as_western(words, "cp1252", "replace")
     if western and len(set(words)) < _WORDS_TO_TELL_LATIN_PAGES:
         return "cp1252"
+    ranked = _readings(lines)
+    best = next(iter(ranked), "cp1252")
+    if western:
+        is_other = best in _OTHER_LATIN and ranked[best] > _CLEAR_LEAD * ranked.get("cp1252", 0)
+        return best if is_other else "cp1252"
+    # The two Central European pages differ in so few letters that they always score alike.
+    rivals = [page for page in ranked if page != best and {page, best} != {"cp1250", "iso8859-2"}]
+    if ranked and (not rivals or ranked[best] > _CLEAR_LEAD * ranked[rivals[0]]):
+        return best
+    choices = " or ".join(
+        f"{options.spell('encoding', page)} for {shown(words[0].decode(page, 'ignore'))}"
+        for page in (best, *rivals[:2])
+    )
+    raise Invalid(
+        f"the file is not UTF-8, and its code page is unclear. Save it as UTF-8, or pass {choices}."
+    )
+
+
+def _readings(lines: bytes) -> dict[str, float]:
+    """The code pages that give different texts, each with the detector's confidence, best first."""
     import chardet  # slow to load, and most files are UTF-8
 
-    guess = chardet.detect(lines, include_encodings=_CODE_PAGES)["encoding"]
-    encoding = codecs.lookup(guess).name if guess else None
-    return "cp1252" if western and encoding not in _OTHER_LATIN else encoding
+    by_text: dict[str, tuple[str, float]] = {}
+    for guess in chardet.detect_all(lines, ignore_threshold=True, include_encodings=_CODE_PAGES):
+        if guess["encoding"]:
+            page = codecs.lookup(guess["encoding"]).name
+            text = lines.decode(page, "replace")
+            if text not in by_text:
+                by_text[text] = page, guess["confidence"]
+            elif page == "cp1252":
+                by_text[text] = page, by_text[text][1]
+    return dict(by_text.values())
 
 
-def _reads_as_western(words: list[bytes]) -> bool:
-    strange = sum(bool(_NOT_WESTERN.search(word.decode("cp1252", "replace"))) for word in words)
+def _reads_as_western(words: list[bytes], encoding: str, errors: str) -> bool:
+    strange = sum(bool(_NOT_WESTERN.search(word.decode(encoding, errors))) for word in words)
     return strange <= len(words) / 10
 
 

@@ -11,7 +11,7 @@ from app.files.times import is_time
 from app.values import shown
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|average|mean", re.IGNORECASE)
-_REMARK = re.compile(r"```|(#|//)( .*)?|\(\d+ rows?( affected)?\)|[-=+| ]{3,}")
+_REMARK = re.compile(r"```|(#|//)( .*)?|\(\d+ rows?( affected)?\)|[-=+| ]+")
 
 
 def chunk_of(rows: Iterable[Row], layout: Layout, report: FileFormat, *, is_last: bool) -> Chunk:
@@ -22,12 +22,12 @@ def chunk_of(rows: Iterable[Row], layout: Layout, report: FileFormat, *, is_last
     lines: list[int] = []
     table: list[Sequence[Cell]] = []
     problems: dict[int, str] = {}
-    width, key = layout.width, min(layout.columns.values())
+    width, last_name = layout.width, layout.header[-1] if layout.header else None
     for line, cells, problem in kept:
         if len(cells) != width and not problem:
             problem = _misfit(cells, layout)
             cells = [*cells, *[""] * (width - len(cells))]
-        is_suspect = problem or not cells[-1] or (layout.header and layout.header[key] in str(cells[key]))
+        is_suspect = problem or not cells[-1] or cells[-1] == last_name or str(cells[-1]).endswith(("-", "="))
         if is_suspect and (remark := _remark(cells, layout)):
             report.note(remark)
         elif problem:
@@ -73,7 +73,7 @@ def _remark(cells: Sequence[Cell], layout: Layout) -> str | None:
 
 
 def _mark_footer(rows: list[Row], layout: Layout, report: FileFormat) -> None:
-    """Drop lines of prose that stand apart below the table, and object to a row of totals."""
+    """Drop lines of prose that stand apart below the table, and a row of totals."""
     prose = 0
     while prose < len(rows) - 1 and layout.width > 1 and _is_prose(rows[-1 - prose]):
         prose += 1
@@ -82,8 +82,14 @@ def _mark_footer(rows: list[Row], layout: Layout, report: FileFormat) -> None:
         report.note(f"Passed over {prose} line(s) of text below the table.")
     if len(rows) > 1 and not rows[-1].problem:
         label, *figures = (str(cell) for cell in rows[-1].cells if cell)
-        if _TOTAL.fullmatch(label) and figures and all(is_number(cell) for cell in figures):
-            rows[-1] = rows[-1]._replace(problem=f"the row {shown(label)} holds totals, not data")
+        if not (_TOTAL.fullmatch(label) and figures and all(map(is_number, figures))):
+            return
+        needed = [index for role, index in layout.columns.items() if role in ("user", "item")]
+        if all(index < len(rows[-1].cells) and rows[-1].cells[index] for index in needed):
+            rows[-1] = rows[-1]._replace(problem=f"the row {shown(label)} seems to hold totals, not data")
+        else:
+            rows.pop()
+            report.note("Passed over a row of totals below the table.")
 
 
 def _is_prose(row: Row) -> bool:

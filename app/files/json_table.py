@@ -24,12 +24,13 @@ def read_json(text: Text, schema: Schema, options: ReadOptions, report: FileForm
     """Tell the shape of the file from its first record."""
 
     @lru_cache(maxsize=64)
-    def names_a_role(keys: tuple[str, ...]) -> bool:
+    def name_a_record(keys: tuple[str, ...]) -> bool:
         chosen = any(column_named(choice, keys) is not None for choice in options.columns.values() if choice)
-        return chosen or len(schema.candidates(keys)) >= 2
+        roles = schema.candidates(keys).keys()
+        return chosen or len(roles) >= 2 or roles >= set(schema.required)
 
     def is_record(value: dict[str, Any]) -> bool:
-        return names_a_role(tuple(key for key, cell in value.items() if not isinstance(cell, dict | list)))
+        return name_a_record(tuple(key for key, cell in value.items() if not isinstance(cell, dict | list)))
 
     limit = options.max_line_bytes
     by_line = is_json_lines(text, limit, is_record)

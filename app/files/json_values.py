@@ -5,15 +5,16 @@ import re
 from collections.abc import Callable, Iterator
 from typing import IO, Any, NamedTuple
 
-from app.errors import Invalid
-from app.files.options import MEBIBYTE
+from app.errors import Invalid, TooLarge
+from app.files.options import MEBIBYTE, spell_size
 from app.files.text import Text, lines_of, too_long
 from app.values import shown
 
 # As text, an id keeps every digit and its spelling.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
 _FILLER = re.compile(r"(?:\s++|(?://|#|```)[^\r\n]*+)*+")
-_LARGEST_WHOLE_VALUE = 32 * MEBIBYTE
+_LARGEST_HELD = 16 * MEBIBYTE
+_WRAPPER_KEYS = {"data", "results", "records", "rows", "items", "products", "movies", "ratings", "reviews"}
 
 IsRecord = Callable[[dict[str, Any]], bool]
 
@@ -35,7 +36,9 @@ def is_json_lines(text: Text, limit: int, is_record: IsRecord) -> bool:
         return len(lines) > 1 and all(re.match(r"\{.*\S", line) for line in lines[:2])
     if isinstance(first.value, list):
         return bool(first.value) and not isinstance(first.value[0], dict | list)
-    return len(lines) > 1 or (isinstance(first.value, dict) and is_record(first.value))
+    if len(lines) > 1 or not isinstance(first.value, dict):
+        return True
+    return is_record(first.value) and _WRAPPER_KEYS.isdisjoint(first.value)
 
 
 def line_records(text: Text, limit: int) -> Iterator[Record]:
@@ -67,27 +70,32 @@ def _decode_line(number: int, line: str) -> Record:
         return Record(number, _DECODER.decode(line.lstrip("\ufeff").rstrip(", \t")))
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at').lower()} at character {error.pos + 1}"
+        cause += f", before {shown(line[error.pos :])}" if line[error.pos :] else ""
     except RecursionError:
         cause = "nested too deeply"
-    return Record(number, None, f"{shown(line)} is not valid JSON ({cause})")
+    return Record(number, None, f"the line is not valid JSON ({cause})")
 
 
 def _inside_object(cursor: "_Cursor", is_record: IsRecord) -> Iterator[Any]:
     """Yield the records that an object wraps, or that it holds column by column, or the object itself."""
     members: dict[str, Any] = {}
-    wraps = False
+    wraps, held = False, 0
     cursor.expect("{")
     while not cursor.accept("}"):
+        start = cursor.offset
         key = cursor.value()
         if not isinstance(key, str):
             raise cursor.error("expecting a property name")
         cursor.expect(":")
         first = cursor.first_element()
-        if isinstance(first, dict) and is_record(first) and not is_record(members):
+        if isinstance(first, dict) and is_record(first) and (key in _WRAPPER_KEYS or not is_record(members)):
             wraps = True
             yield from cursor.elements()
         else:
-            members[key] = cursor.value(_LARGEST_WHOLE_VALUE)
+            members[key] = cursor.value(_LARGEST_HELD if cursor.peek() in ("[", "{") else 0)
+            held += cursor.offset - start
+        if held > _LARGEST_HELD:
+            raise _too_much_to_hold()
         if cursor.peek() != "}":
             cursor.expect(",")
     if not wraps:
@@ -116,6 +124,13 @@ def _frame_records(members: dict[str, Any], is_record: IsRecord) -> Iterator[Any
         yield members
 
 
+def _too_much_to_hold() -> TooLarge:
+    return TooLarge(
+        f"JSON that is not a list of records is limited to {spell_size(_LARGEST_HELD)}. "
+        'Write it as records, as orient="records" does in pandas.'
+    )
+
+
 class _Cursor:
     """A place in a JSON document, of which only a window is in memory."""
 
@@ -124,8 +139,12 @@ class _Cursor:
         self._limit = limit
         self._window = ""
         self._position = 0
-        self._lines_passed = 0
+        self._lines_passed = self._characters_passed = 0
         self._ended = False
+
+    @property
+    def offset(self) -> int:
+        return self._characters_passed + self._position
 
     def peek(self) -> str:
         """Move to the next character that matters and return it, or "" at the end."""
@@ -146,7 +165,7 @@ class _Cursor:
             raise self.error(f"expecting {shown(mark)}")
 
     def value(self, limit: int = 0) -> Any:
-        """Decode the next value, which may be at most `limit` characters long."""
+        """Decode the next value, which is at most one record long unless `limit` allows more."""
         self.peek()
         reach = self._limit
         while True:
@@ -162,10 +181,10 @@ class _Cursor:
                     self._position = error.pos
                     raise self.error(error.msg.removesuffix(" at").lower()) from None
             if reach >= limit:
-                raise too_long("a record", reach)
+                raise _too_much_to_hold() if limit else too_long("a record", reach)
             reach = limit
-        if end - self._position > max(limit, self._limit):
-            raise too_long("a record", max(limit, self._limit))
+        if not limit and end - self._position > self._limit:
+            raise too_long("a record", self._limit)
         self._position = end
         return value
 
@@ -196,5 +215,6 @@ class _Cursor:
         if not self._ended and len(self._window) - self._position <= reach:
             more = self._stream.read(2 * reach)
             self._lines_passed += self._window.count("\n", 0, self._position)
+            self._characters_passed += self._position
             self._window, self._position = self._window[self._position :] + more, 0
             self._ended = len(more) < 2 * reach

@@ -16,6 +16,7 @@ from app.files.times import is_clock_time, is_time
 
 HEAD_ROWS = 500
 _ROWS_ABOVE_A_HEADER = 40
+_MOST_COLUMNS = 2_000
 
 
 @dataclass(frozen=True)
@@ -51,25 +52,19 @@ def named_header(head: Sequence[Row], schema: Schema, options: ReadOptions) -> t
     """Find the row that names the most roles: how many it names, and its index. (0, 0) if none does."""
     best = (0, 0)
     for index, row in enumerate(head[:_ROWS_ABOVE_A_HEADER] if options.header is not False else []):
-        if is_number(row.cells[0]):
+        if is_number(row.cells[0]) or len(row.cells) > _MOST_COLUMNS:
             continue
         roles = schema.candidates(row.cells).keys() | {
             role
             for role, choice in options.columns.items()
             if choice and not choice.isdigit() and column_named(choice, row.cells) is not None
         }
-        # A row of data may hold such words as "user" and "book", but then it also holds a number.
         complete = len(roles) >= 3 and roles >= set(schema.required)
-        if len(roles) > max(best[0], 1) and (complete or not any(map(is_number, row.cells))):
+        if len(roles) > max(best[0], 1) and (complete or not _may_be_data(row, head[:index])):
             best = (len(roles), index)
         if complete:
             break
     return best
-
-
-def usual_width(rows: Sequence[Row]) -> tuple[int, int]:
-    """The commonest number of cells in a row, and how many rows have it."""
-    return max(Counter(len(row.cells) for row in rows).items(), key=lambda pair: pair[::-1], default=(0, 0))
 
 
 def find_layout(head: Sequence[Row], schema: Schema, options: ReadOptions) -> Layout:
@@ -80,6 +75,10 @@ def find_layout(head: Sequence[Row], schema: Schema, options: ReadOptions) -> La
     if not named:
         start = _rows_of_prose(head)
     first, below = head[start], head[start + 1 :]
+    if (widest := max(len(first.cells), _usual_width(below))) > _MOST_COLUMNS:
+        raise Invalid(
+            f"the table has {widest:,} columns. Reshape it so that each row is one of the {schema.noun}."
+        )
     if named or (_is_header(first, below, schema, options) if options.header is None else options.header):
         header = [""] * _has_row_names(first, below) + list(first.cells)
         data, first_line = below, first.line + 1
@@ -109,13 +108,27 @@ def _text(cell: Cell) -> str:
     return "" if cell is None else str(cell).strip()
 
 
+def _may_be_data(row: Row, above: Sequence[Row]) -> bool:
+    """Data may hold such words as "user" and "book", but beside a number or below rows just like it."""
+    if any(map(is_number, row.cells)):
+        return True
+    names_an_id = any(plain(cell).endswith("id") and " " not in cell for cell in row.cells)
+    return not names_an_id and any(sum(map(bool, other.cells)) >= len(row.cells) for other in above)
+
+
 def _column(rows: Sequence[Row], index: int) -> list[str]:
     return [row.cells[index] for row in rows if index < len(row.cells) and row.cells[index]]
 
 
+def _usual_width(rows: Sequence[Row]) -> int:
+    """The commonest number of cells in a row; the larger one in a tie."""
+    counts = Counter(len(row.cells) for row in rows)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
 def _rows_of_prose(head: Sequence[Row]) -> int:
     """Count the titles and comments above a table whose header, if it has one, names nothing known."""
-    width, _ = usual_width(head)
+    width = _usual_width(head)
     for index, row in enumerate(head[:_ROWS_ABOVE_A_HEADER]):
         words = [cell for cell in row.cells if cell]
         is_comment = re.fullmatch(r"#+|//|```\w*|(#|//) .*", words[0])
@@ -140,7 +153,9 @@ def _is_header(first: Row, below: Sequence[Row], schema: Schema, options: ReadOp
         )
     if any(is_number(name) or is_time(name) for name in names):
         return False
-    if schema is RATINGS or schema.candidates(names[:1]) or names[0] in options.columns.values():
+    if schema is RATINGS:
+        return len(names) > 1
+    if schema.candidates(names[:1]) or names[0] in options.columns.values():
         return True
     ids = _column(below, first.cells.index(names[0]))
     return bool(ids) and not re.search(r"\d", names[0]) and all(re.search(r"\d", cell) for cell in ids)
@@ -162,7 +177,7 @@ def _unnamed_width(header: Sequence[str], data: Sequence[Row]) -> int:
 
 def _width_without_header(data: Sequence[Row], schema: Schema) -> int:
     """Rows may leave their last cell empty, so the usual width can be one short of the table's."""
-    width, _ = usual_width(data)
+    width = _usual_width(data)
     surplus = _column(data, width)
     if schema is RATINGS:
         return width + (bool(surplus) and all(map(is_time, surplus)))

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from app.errors import Invalid
 from app.files.options import ReadOptions
@@ -44,19 +45,27 @@ class Schema:
 
     def candidates(self, header: Sequence[str]) -> dict[str, list[int]]:
         """For each role that has any, the columns whose names suit it best."""
-        spellings = [_spellings(name) for name in header]
+        spellings = {
+            column: both
+            for column, both in enumerate(map(_spellings, header))
+            if any(map(self._any_name.fullmatch, both))
+        }
         found: dict[str, list[int]] = {}
         for role, patterns in self.names.items():
             taken = {columns[0] for columns in found.values() if len(columns) == 1}
             for pattern in patterns:
                 if columns := [
                     column
-                    for column, (plain, marked) in enumerate(spellings)
+                    for column, (plain, marked) in spellings.items()
                     if column not in taken and re.fullmatch(pattern, marked if "_id" in pattern else plain)
                 ]:
                     found[role] = columns
                     break
         return found
+
+    @cached_property
+    def _any_name(self) -> re.Pattern[str]:
+        return re.compile("|".join(pattern for patterns in self.names.values() for pattern in patterns))
 
 
 RATINGS = Schema(
@@ -188,7 +197,7 @@ def _unnamed(
     advice = (" " if options.as_flags else "&").join(
         options.spell(f"{role}_column", name) for role, name in zip(missing, likely, strict=True)
     )
-    if schema is RATINGS and ITEMS.candidates(header).keys() >= {"item", "title"} and "user" in missing:
+    if schema is RATINGS and ITEMS.candidates(header).keys() >= {"item", "title"} and len(missing) > 1:
         as_items = "pass --items" if options.as_flags else "send it to /v1/import/items"
         return (
             f"the columns {listed(header)} look like a catalogue, so {as_items}. For ratings, pass {advice}."

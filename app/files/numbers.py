@@ -27,6 +27,21 @@ class RatingReader:
     def __init__(self, table: Table, options: ReadOptions, report: FileFormat) -> None:
         self._table, self._options, self._report = table, options, report
 
+    def parse_plain(self, cells: list[Cell]) -> list[float] | None:
+        """Read a column at once if it holds only digits, points and minus signs, and is all valid."""
+        try:
+            text = "".join(cells)
+            if text.encode().translate(None, b"0123456789.-") or (
+                "." in text and self._decimal_mark == "comma"
+            ):
+                return None
+            ratings = list(map(float, cells))
+            for extreme in (min(ratings), max(ratings)):
+                parse_rating(extreme, self._options.rating_range)
+        except (TypeError, ValueError):
+            return None
+        return ratings
+
     def parse(self, cell: Cell) -> float:
         """Read one cell."""
         if cell is None or cell == "":

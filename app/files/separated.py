@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice, pairwise
+from itertools import islice
 
 from app.errors import Invalid
 from app.files.dialect import SPACES, Dialect
@@ -15,10 +15,11 @@ from app.files.table import Chunk, Row, Table
 from app.files.text import LINE_END, Text
 from app.values import shown
 
-_SEPARATORS = ("::", "\t", ";", ",", "|", "\x01", ":", SPACES)
+_USUAL_SEPARATORS = ("::", "\t", ";", ",", "|", "\x01")
+_SEPARATORS = (*_USUAL_SEPARATORS, ":", SPACES)  # the last two are also parts of titles and times
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "pipe": "|"}
 _SEP_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t]*[\r\n]', re.IGNORECASE)
-_TAIL_LINES = 20
+_TAIL_LENGTH = 400
 
 
 def read_separated(text: Text, schema: Schema, options: ReadOptions, report: FileFormat) -> Table:
@@ -32,6 +33,8 @@ def read_separated(text: Text, schema: Schema, options: ReadOptions, report: Fil
     separators = (
         [_chosen(options.separator)] if options.separator else [declared[1]] if declared else _SEPARATORS
     )
+    if "::" in start and len(separators) > 1:
+        separators = [separator for separator in separators if separator != ":"]
     heads = {
         separator: head_of(Dialect(separator).rows(start, 1, is_last=True)[0][bool(declared) :])
         for separator in separators
@@ -58,7 +61,7 @@ def read_separated(text: Text, schema: Schema, options: ReadOptions, report: Fil
 def _start_of(text: Text) -> str:
     """The first lines, past however many blank ones."""
     start = ""
-    for block in islice(text.blocks(), 8):
+    for block in islice(text.blocks(), 16):
         start += block
         filled = re.finditer(r"\S[^\r\n]*+(?:\r\n|\r|\n)", start)
         if last := next(islice(filled, HEAD_ROWS, None), None):
@@ -74,14 +77,13 @@ def _chosen(separator: str) -> str:
 
 def _merit(separator: str, head: list[Row], schema: Schema, options: ReadOptions) -> tuple[float, ...]:
     """Rank a separator: by the header that it reveals, then by how well it splits the rows."""
-    named, _ = named_header(head, schema, options)
-    needed = 3 if schema is RATINGS else 2
-    split = [row for row in head if len(row.cells) >= needed]
-    splits_most = 2 * len(split) >= len(head) > 0
-    # Spaces and colons are also parts of titles and times, so they only win where nothing else will do.
-    is_usual = separator not in (SPACES, ":")
-    if not splits_most:
-        return named * is_usual, False, is_usual, sum(len(row.cells) > 1 for row in head), separator == ","
+    named, index = named_header(head, schema, options)
+    is_usual = separator in _USUAL_SEPARATORS
+    if named and not is_usual and any(usual in "".join(head[index].cells) for usual in _USUAL_SEPARATORS):
+        named = 0  # these are the words of a title or a review
+    split = [row for row in head if len(row.cells) >= (3 if schema is RATINGS else 2)]
+    if not split or 2 * len(split) < len(head):
+        return named, False, is_usual, sum(len(row.cells) > 1 for row in head), separator == ","
     # The first cell is an id: the true separator ends it sooner than one inside a title or a list does.
     first_cell = sum(len(row.cells[0]) for row in split) / len(split)
     return named, True, is_usual, separator == SPACES, -first_cell
@@ -109,23 +111,23 @@ def _chunks(
 
 def _is_all_data(ids: list[str], block: str, layout: Layout) -> bool:
     """Whether a regular block is also free of empty rows, comments and repeats of the header."""
-    name = layout.header[next(iter(layout.columns.values()))] if layout.header else ""
-    return all(ids) and not (name and name in block) and not ("#" in block and "\n# " in block)
+    repeats_header = bool(layout.header) and layout.header[next(iter(layout.columns.values()))] in ids
+    return all(ids) and not (repeats_header or "\ufeff" in block or ("#" in block and "\n# " in block))
 
 
 def _pieces(text: Text, first_line: int) -> Iterator[tuple[str, bool]]:
-    """Yield blocks, with the lines above the data and the last few apart: only those need a close look."""
-    for index, (block, following) in enumerate(pairwise(chain(text.blocks(), [""]))):
-        if index == 0 and first_line > 1:
-            end = next(islice(LINE_END.finditer(block), first_line - 2, None), None)
-            if end and end.end() < len(block):
-                yield block[: end.end()], False
-                block = block[end.end() :]
-        if following:
-            yield block, False
-            continue
-        ends = [end.end() for end in LINE_END.finditer(block)]
-        cut = ends[-_TAIL_LINES - 1] if len(ends) > _TAIL_LINES else 0
-        if cut:
+    """Yield blocks, with the lines up to the first row and the last few apart: those need a close look."""
+    tail = ""
+    for index, block in enumerate(text.blocks()):
+        block = tail + block
+        top = next(islice(LINE_END.finditer(block), first_line - 1, None), None) if index == 0 else None
+        reach = max(0, len(block) - _TAIL_LENGTH)
+        cut = max(block.rfind("\n", 0, reach), block.rfind("\r", 0, reach)) + 1
+        cut += block[cut - 1 : cut + 1] == "\r\n"
+        if top and top.end() < cut:
+            yield block[: top.end()], False
+            yield block[top.end() : cut], False
+        elif cut:
             yield block[:cut], False
-        yield block[cut:], True
+        tail = block[cut:]
+    yield tail, True

@@ -13,7 +13,7 @@ from app.files.options import FileFormat, ReadOptions, spell_size
 from app.files.unpacking import Opener
 
 LINE_END = re.compile(r"\r\n|\r|\n")
-BLOCK_SIZE = 2**18
+BLOCK_SIZE = 2**16
 
 _JSON_START = re.compile(r"""(?:\s*(?://|#|```).*)*+\s*(?=\{\s*["'}]|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,))""")
 _NON_ASCII = bytes(range(128, 256))

@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app import values
 from app.errors import Invalid
@@ -30,7 +31,9 @@ _MISSING = {
     "0000-00-00 00:00:00",
 }
 _NAMED_FORMATS = ("day-first", "month-first", "seconds", "milliseconds")
-_ISO_COLUMN = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?Z?)?\n)*+", re.ASCII)
+_ISO_COLUMN = re.compile(
+    r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|\+00(?::00)?)?)?\n)*+", re.ASCII
+)
 # From 1973 on, the units are a thousandfold apart and cannot be mistaken for each other.
 _UNITS = (
     (10**17, "nanoseconds", Decimal("0.001")),
@@ -64,9 +67,8 @@ class TimestampReader:
             if text.isascii() and not text.encode().translate(None, b"0123456789\n"):
                 moments = self._plain_unix(np.fromstring(text, dtype=np.int64, sep="\n"))
             elif _ISO_COLUMN.fullmatch(text):
-                moments = np.array(text.replace("Z", "").splitlines(), dtype="datetime64[us]").astype(
-                    np.int64
-                )
+                utc = text.replace("Z", "").replace("+00:00", "").replace("+00", "")
+                moments = np.array(utc.splitlines(), dtype="datetime64[us]").astype(np.int64)
             else:
                 return None
         except (TypeError, ValueError):
@@ -83,7 +85,7 @@ class TimestampReader:
             raise BadValue(f"the timestamp {shown(cell)} is not a date in a known spelling")
         return values.check_timestamp(moment, cell)
 
-    def _plain_unix(self, numbers: np.ndarray) -> np.ndarray:
+    def _plain_unix(self, numbers: NDArray[np.int64]) -> NDArray[np.int64]:
         if numbers.min() >= 10**8 and numbers.max() < 10**10:
             return numbers * SECOND
         if numbers.min() >= 10**11 and numbers.max() < 10**13:

@@ -1,0 +1,50 @@
+"""Reading small files from bytes, and the sample that most tests spell in some other way."""
+
+import io
+
+import openpyxl
+import pytest
+
+from app.errors import Invalid
+from app.files import ReadOptions, open_items, open_ratings
+
+CLEAN = "user_id,item_id,rating\nann,007,4.5\nJosé,1e5,3\nbob,NA,0\n"
+RATINGS = [("ann", "007", 4.5), ("José", "1e5", 3.0), ("bob", "NA", 0.0)]
+
+
+def source(content):
+    return io.BytesIO(content.encode() if isinstance(content, str) else content)
+
+
+def read(content, **options):
+    """All ratings as (user, item, rating, timestamp), and the file that they came from."""
+    with open_ratings(source(content), ReadOptions(**options)) as file:
+        columns = [(batch.user_ids, batch.item_ids, batch.ratings, batch.timestamps) for batch in file]
+    return [row for batch in columns for row in zip(*batch, strict=True)], file
+
+
+def ratings(content, **options):
+    return [row[:3] for row in read(content, **options)[0]]
+
+
+def items(content, **options):
+    with open_items(source(content), ReadOptions(**options)) as file:
+        return [(item.item_id, item.title, item.categories, item.hidden) for batch in file for item in batch]
+
+
+def refusal(content, reader=ratings, error=Invalid, **options):
+    with pytest.raises(error) as caught:
+        reader(content, **options)
+    return str(caught.value)
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    saved = io.BytesIO()
+    book.save(saved)
+    return saved.getvalue()

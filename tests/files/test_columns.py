@@ -1,0 +1,122 @@
+import pytest
+
+from tests.files.samples import items, ratings, read, refusal
+
+ONE = [("u1", "i1", 4.0)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "userId,movieId,rating\nu1,i1,4",
+        "RATING,ITEM ID,USER ID\n4,i1,u1",
+        "User-ID;ISBN;Book-Rating\nu1;i1;4",
+        ",user,item,score\n0,u1,i1,4",
+        "Unnamed: 0,reviewerID,reviewerName,asin,overall\n0,u1,Ann,i1,4",
+        "Id,ProductId,UserId,ProfileName,Score\n1,i1,u1,Ann,4",
+        "review_id,user_id,business_id,stars,useful\nr1,u1,i1,4,2",
+        "customer_id\tproduct_id\tproduct_title\tstar_rating\nu1\ti1\tA lamp\t4",
+        "user_id:token\titem_id:token\trating:float\nu1\ti1\t4",
+        "username,tea_id,title,Rating (1-5)\nu1,i1,Lovely,4",
+        "Benutzer;Artikel;Bewertung\nu1;i1;4",
+        '"user" "item" "rating"\n"1" "u1" "i1" 4',
+    ],
+)
+def test_columns_are_found_under_their_usual_names_in_any_order(content):
+    assert ratings(content) == ONE
+
+
+def test_the_answer_says_which_columns_were_used_and_ignored():
+    _, file = read("userId,movieId,rating,mood\nu1,i1,4,glad")
+    assert file.format.describe() == (
+        "Read as CSV, utf-8, separated by commas; user from 'userId', item from 'movieId', "
+        "rating from 'rating'; ignored 'mood'."
+    )
+
+
+def test_names_that_say_nothing_are_refused_with_options_that_work():
+    content = '"","A","B","Y"\n"1",u1,i1,4\n'
+    assert "--user-column A --item-column B --rating-column Y" in refusal(content)
+    assert "user_column=A&item_column=B&rating_column=Y" in refusal(content, as_flags=False)
+    assert ratings(content, columns={"user": "A", "item": "b", "rating": "4"}) == ONE
+
+
+def test_two_columns_that_suit_one_role_are_not_chosen_between():
+    content = "user,album_id,track_id,rating\nu1,x,i1,4"
+    assert '"album_id", "track_id" could each hold the item' in refusal(content)
+    assert ratings(content, columns={"item": "track_id"}) == ONE
+
+
+def test_the_author_of_a_book_is_not_taken_for_its_reader():
+    assert "known as the user" in refusal("Book Id,Title,Author,My Rating\n1,Dune,Herbert,4")
+
+
+def test_a_column_that_is_not_there_is_refused_with_those_that_are():
+    message = refusal("user,item,rating\nu1,i1,4", columns={"rating": "stars"})
+    assert 'no column "stars"' in message and '"user", "item", "rating"' in message
+
+
+def test_none_leaves_a_column_unread():
+    assert read("user,item,rating,time\nu1,i1,4,noon", columns={"timestamp": "none"})[0] == [(*ONE[0], None)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "u1,i1,4,1700000000",
+        "u1,i1,1700000000,4",
+        "u1,i1,4,2023-11-14T22:13:20Z,liked it",
+        "u1 i1 4 2023-11-14 22:13:20",
+        "u1,i1,4,1700000000\nu2,i1,4,\nu3,i1,4,",
+    ],
+)
+def test_without_a_header_the_time_is_found_by_its_values(content):
+    assert read(content)[0][0] == (*ONE[0], 1_700_000_000_000_000)
+
+
+def test_long_ids_without_a_header_are_not_taken_for_times():
+    assert ratings("1700000001,1700000002,4") == [("1700000001", "1700000002", 4.0)]
+
+
+def test_a_first_rating_made_of_column_names_is_data():
+    assert ratings("user,book,4\nann,dune,5") == [("user", "book", 4.0), ("ann", "dune", 5.0)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0,11,21,4\n1,12,22,5\n2,13,23,3",
+        "4,196,242\n3,186,302\n5,22,377",
+        "1,4.5,10\n2,3.5,20",
+        "ann,4,dune\nbob,5,dune",
+        "2024-01-15,ann,dune,4",
+        "1488844,3,2005-09-06\n822109,5,2005-05-13",
+    ],
+    ids=["index", "rating first", "rating second", "text last", "date first", "no item"],
+)
+def test_values_that_belie_the_usual_order_are_refused(content):
+    assert "--user-column 1 --item-column 2 --rating-column 3" in refusal(content)
+
+
+def test_numbers_choose_columns_and_the_rest_follow_in_order():
+    assert ratings("4,u1,i1", columns={"rating": "1"}) == ONE
+    assert ratings("i1,u1,4", columns={"user": "2", "item": "1"}) == ONE
+
+
+def test_the_numbers_that_pandas_gives_to_columns_are_not_a_rating():
+    content = "0,1,2\n7,8,4"
+    assert "--no-header" in refusal(content)
+    assert ratings(content, header=False) == [("0", "1", 2.0), ("7", "8", 4.0)]
+    assert ratings(content, header=True, columns={"user": "0", "item": "1", "rating": "2"}) == [
+        ("7", "8", 4.0)
+    ]
+
+
+def test_a_file_of_the_other_kind_is_recognised():
+    assert "--items" in refusal("movieId,title,genres\n1,Dune,Drama")
+    assert "those of ratings" in refusal("userId,movieId,rating\n1,2,3", items)
+    assert "--title-column" in refusal("1\t2\t3\t1700000000", items)
+
+
+def test_an_option_for_the_other_kind_of_file_is_refused():
+    assert "leave out --user-column a" in refusal("id,title\n1,Dune", items, columns={"user": "a"})

@@ -1,0 +1,145 @@
+"""Compression, workbooks and Parquet."""
+
+import bz2
+import gzip
+import io
+import lzma
+import random
+import sys
+import zipfile
+from datetime import UTC, date, datetime, timedelta, timezone
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from app.errors import SpectrecError, TooLarge
+from app.values import microseconds
+from tests.files.samples import CLEAN, RATINGS, items, ratings, read, refusal, workbook
+
+HEADER = ["user_id", "item_id", "rating"]
+
+
+def zipped(data, *others):
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as file:
+        for name in ("folder/data", *others):
+            file.writestr(name, data)
+    return archive.getvalue()
+
+
+def parquet(**columns):
+    saved = io.BytesIO()
+    pq.write_table(pa.table(columns), saved)
+    return saved.getvalue()
+
+
+FORMATS = {
+    "csv": CLEAN.encode(),
+    "jsonl": "".join(
+        f'{{"user":"{user}","item":"{item}","rating":{value}}}\n' for user, item, value in RATINGS
+    ).encode(),
+    "workbook": workbook(Sheet=[HEADER, *RATINGS]),
+    "parquet": parquet(**dict(zip(HEADER, zip(*RATINGS, strict=True), strict=True))),
+}
+PACKINGS = {"gzip": gzip.compress, "bzip2": bz2.compress, "xz": lzma.compress, "zip": zipped}
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+@pytest.mark.parametrize("packing", [None, *PACKINGS])
+def test_each_format_is_told_from_its_content_however_it_is_packed(kind, packing):
+    rows, file = read(PACKINGS[packing](FORMATS[kind]) if packing else FORMATS[kind])
+    assert [row[:3] for row in rows] == RATINGS
+    assert (file.format.kind, file.format.compression) == (kind, [packing] if packing else [])
+
+
+def test_a_zip_holds_one_file_beside_what_a_file_manager_adds():
+    assert ratings(zipped(CLEAN, "__MACOSX/._data", ".DS_Store")) == RATINGS
+    assert '2 files ("folder/data", "movies.csv")' in refusal(zipped(CLEAN, "movies.csv"))
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_a_compressed_file_that_is_cut_off_is_refused(packing):
+    assert "cut off" in refusal(PACKINGS[packing](CLEAN.encode())[:-5], skip_invalid=True)
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, zipped, lambda data: gzip.compress(zipped(data))])
+def test_what_unpacks_past_the_limit_is_too_large(pack):
+    assert "more than 64 KiB" in refusal(pack(b"1,2,3\n" * 20_000), error=TooLarge, max_bytes=2**16)
+
+
+def test_compressed_zeros_are_stopped_at_the_first_line_limit():
+    assert "Line 1 is longer than 1 MiB" in refusal(gzip.compress(bytes(3 * 2**20)), error=TooLarge)
+
+
+def test_parquet_that_expands_past_the_limit_is_too_large():
+    content = parquet(user=["u" * 200] * 5000, item=["i"] * 5000, rating=[1] * 5000)
+    assert "more than 64 KiB" in refusal(content, error=TooLarge, max_bytes=2**16)
+
+
+@pytest.mark.parametrize("kind", [*FORMATS, *PACKINGS])
+def test_damage_anywhere_gives_ratings_or_a_refusal_and_never_a_crash(kind):
+    pick = random.Random(kind)
+    whole = FORMATS.get(kind) or PACKINGS[kind](CLEAN.encode())
+    refusals = []
+    for _ in range(60):
+        damaged = bytearray(whole)
+        for _ in range(pick.randint(1, 3)):
+            damaged[pick.randrange(len(damaged))] = pick.choice([0, 10, 34, 44, 255, pick.randrange(256)])
+        try:
+            ratings(bytes(damaged))
+        except SpectrecError as error:
+            refusals.append(str(error))
+    assert refusals and all(message.endswith(".") for message in refusals)
+
+
+def test_a_spreadsheets_whole_numbers_lose_their_point_and_its_text_stays():
+    assert ratings(workbook(Sheet=[HEADER, [7.0, "007", 4], [1.5, "7.0", "3,5"]])) == [
+        ("7", "007", 4.0),
+        ("1.5", "7.0", 3.5),
+    ]
+
+
+def test_a_spreadsheets_dates_are_utc():
+    moment = datetime(2024, 2, 1, 18, 30)
+    rows, _ = read(
+        workbook(Sheet=[[*HEADER, "date"], ["u", "a", 1, moment], ["u", "b", 1, date(2024, 2, 1)]])
+    )
+    assert [row[3] for row in rows] == [microseconds(moment), microseconds(datetime(2024, 2, 1))]
+
+
+def test_the_table_is_found_on_a_later_sheet_under_a_title_and_rows_keep_their_numbers():
+    table = [[], [None, "Report"], [], *([None, *row] for row in [HEADER, *RATINGS])]
+    assert ratings(workbook(Notes=[["Read me first"]], Empty=[], Data=table)) == RATINGS
+    assert refusal(workbook(Data=[*table, [None, "cy", "a", "bad"]])).startswith("Row 8: ")
+
+
+def test_ratings_and_items_each_find_their_own_sheet():
+    book = workbook(Items=[["item_id", "title", "hidden"], [1, 1984, True]], Ratings=[HEADER, *RATINGS])
+    assert ratings(book) == RATINGS
+    assert items(book) == [("1", "1984", None, True)]
+
+
+def test_two_sheets_of_ratings_are_not_chosen_between():
+    book = workbook(Old=[HEADER, ["u", "i", 1]], New=[HEADER, *RATINGS])
+    assert "--sheet" in refusal(book)
+    assert ratings(book, sheet="New") == RATINGS
+    assert 'only "Old", "New"' in refusal(book, sheet="Other")
+
+
+def test_parquet_types_are_read_as_what_they_mean():
+    moment = datetime(2024, 1, 1, 12, tzinfo=timezone(timedelta(hours=2)))
+    content = parquet(
+        user=[2**62 + 1],
+        item=pa.array(["007"]).dictionary_encode(),
+        rating=pa.array([4.1], pa.float32()),
+        timestamp=pa.array([moment], pa.timestamp("ns", "+02:00")),
+    )
+    assert read(content)[0] == [(str(2**62 + 1), "007", 4.1, microseconds(moment.astimezone(UTC)))]
+    assert items(parquet(id=[1], genres=[["a", "b"]], hidden=[True])) == [("1", None, ("a", "b"), True)]
+
+
+def test_parquet_without_its_extra_names_the_extra(monkeypatch):
+    monkeypatch.delitem(sys.modules, "app.files.parquet", raising=False)
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    assert "spectrec[parquet]" in refusal(FORMATS["parquet"])
