@@ -1,0 +1,117 @@
+"""Prometheus metrics.
+
+Each process counts its own requests; with several, they count in shared files that a scrape adds up.
+Everything else is read from the database at the scrape, so it is the same whichever process answers.
+"""
+
+import os
+from collections.abc import Iterator
+from http import HTTPMethod
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+
+from app.errors import Unavailable
+from app.serving.reloading import Reloader
+from app.serving.service import Service
+from app.store import SnapshotInfo, Store
+from app.store.fits import FITS_KEPT, Status
+from app.values import SECOND, now
+
+BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+METHODS = frozenset(HTTPMethod)
+
+
+class Metrics:
+    def __init__(self, store: Store, service: Service, reloader: Reloader) -> None:
+        own = CollectorRegistry()
+        self.ratings_written = Counter("spectrec_ratings_written", "Ratings accepted.", registry=own)
+        self.items_written = Counter("spectrec_items_written", "Catalogue entries accepted.", registry=own)
+        self._requests = Counter(
+            "spectrec_requests", "Requests answered.", ("method", "route", "status"), registry=own
+        )
+        self._durations = Histogram(
+            "spectrec_request_duration_seconds",
+            "Time to answer.",
+            ("method", "route"),
+            buckets=BUCKETS,
+            registry=own,
+        )
+        self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
+        self._scraped = own
+        if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+            self._scraped = CollectorRegistry()
+            MultiProcessCollector(self._scraped)  # type: ignore[no-untyped-call]
+        self._scraped.register(_State(store, service, reloader))
+
+    def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
+        """Labels come from bounded sets, so no caller can make the series multiply."""
+        labels = method if method in METHODS else "other", route, status
+        if not (series := self._series.get(labels)):
+            series = self._requests.labels(*labels), self._durations.labels(*labels[:2])
+            self._series[labels] = series
+        series[0].inc()
+        series[1].observe(seconds)
+
+    def scrape(self) -> bytes:
+        return generate_latest(self._scraped)
+
+
+class _State(Collector):
+    def __init__(self, store: Store, service: Service, reloader: Reloader) -> None:
+        self._store, self._service, self._reloader = store, service, reloader
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            stored = [*self._data_and_model(), *self._fits()]
+        except Unavailable:
+            stored = []
+        yield _gauge("database_up", "Whether the database answered this scrape.", bool(stored))
+        yield _gauge(
+            "model_version", "The model being served; 0 before the first.", self._service.version or 0
+        )
+        passed_over = len(self._reloader.unreadable)
+        yield _gauge("models_unreadable", "Models passed over as damaged or too new.", passed_over)
+        yield from stored
+
+    def _data_and_model(self) -> Iterator[Metric]:
+        totals = self._store.stats()
+        yield _gauge("users", "Users who have ratings.", totals.users)
+        yield _gauge("items", "Items in the catalogue.", totals.items)
+        yield _gauge("ratings", "Ratings stored.", totals.ratings)
+        for model in self._store.snapshots.all():
+            if model.version == self._service.version:
+                yield from _model_gauges(model, totals.changes)
+
+    def _fits(self) -> Iterator[Metric]:
+        yield _gauge("worker_alive", "Whether a worker holds the lease.", bool(self._store.lease.holder()))
+        statuses = [fit.status for fit in self._store.fits.recent(FITS_KEPT)]
+        by_status = GaugeMetricFamily("spectrec_fits", "Recent fits by status.", labels=["status"])
+        for status in get_args(Status):
+            by_status.add_metric([status], statuses.count(status))
+        yield by_status
+        if ended := [status for status in statuses if status not in ("queued", "running")]:
+            succeeded = ended[0] == "succeeded"
+            yield _gauge("last_fit_succeeded", "Whether the last fit to end made a model.", succeeded)
+
+
+def _model_gauges(model: SnapshotInfo, changes: int) -> Iterator[Metric]:
+    yield _gauge(
+        "model_age_seconds", "Time since the served model was made.", (now() - model.created_at) / SECOND
+    )
+    yield _gauge("model_stale", "Whether ratings have changed since its fit.", model.changes != changes)
+    yield _gauge("model_pinned", "Whether it is pinned.", model.pinned)
+    for figure, meaning in (
+        ("holdout_rmse", "Its error on held-out ratings."),
+        ("baseline_rmse", "The error there of plain biases."),
+        ("fit_seconds", "How long its fit took."),
+    ):
+        if (value := model.summary.get(figure)) is not None:
+            yield _gauge(f"model_{figure}", meaning, value)
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"spectrec_{name}", meaning, float(value))
