@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.snapshot import Snapshot
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import kernel
 from solver.picks.model import pick_scores
 
+LIKED_FROM = 0.65  # of the scale: on five stars, between the third and the fourth
 SLOPE = 1.7  # makes the logistic curve follow the normal one, with tails that never tie at zero
 LIKING_POWER = 0.5  # the pick model already leans to what is liked, so liking counts for half
 STRANGER_DAMPING = 10.0  # a stranger's order by rating adds this many average ratings to every item
@@ -32,6 +34,13 @@ class Constants(NamedTuple):
     low: float
     high: float
     liked_from: float  # standardised
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "Constants":
+        model, (low, high) = snapshot.model, snapshot.scale
+        liked_from = (low + LIKED_FROM * (high - low) - model.offset) / model.scale
+        numbers = model.offset, model.scale, model.noise, snapshot.interval_factor, low, high, liked_from
+        return cls(*map(float, numbers))
 
 
 Numbers = tuple[float, ...]

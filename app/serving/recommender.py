@@ -21,7 +21,6 @@ from solver.arrays import Floats, Indices
 
 Belief = tuple[Floats, Floats]  # one user's means and variances
 
-LIKED_FROM = 0.65  # of the scale: on five stars, between the third and the fourth
 BASES: dict[tuple[bool, bool], Basis] = {
     (True, True): "model",
     (True, False): "user",
@@ -34,10 +33,8 @@ class Recommender:
     def __init__(self, snapshot: Snapshot, version: int) -> None:
         self.snapshot, self.version = snapshot, version
         self.stranger = taste_of(snapshot, History(0, (), ()))
-        model, picks, (low, high) = snapshot.model, snapshot.picks, snapshot.scale
-        liked_from = (low + LIKED_FROM * (high - low) - model.offset) / model.scale
-        numbers = model.offset, model.scale, model.noise, snapshot.interval_factor, low, high, liked_from
-        self._constants = Constants(*map(float, numbers))
+        model, picks = snapshot.model, snapshot.picks
+        self._constants = Constants.of(snapshot)
         self._items = model.cols.mean, model.cols.variance, tuple(self._constants)
         self._model = *self._items, picks.indptr, picks.targets, picks.weights, picks.floors, picks.counts
 

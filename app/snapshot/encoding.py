@@ -73,8 +73,10 @@ def _check_header(data: bytes) -> None:
             f"The snapshot is in format {written_as}, from a newer release; this one reads up to format "
             f"{FORMAT}. Upgrade Spectrec, or refit with this release."
         )
-    if hashlib.sha256(memoryview(data)[HEADER.size :]).digest() != checksum:
-        raise UnreadableSnapshot("The snapshot is damaged: its checksum is wrong. Refit to replace it.")
+    if written_as < 1 or hashlib.sha256(memoryview(data)[HEADER.size :]).digest() != checksum:
+        raise UnreadableSnapshot(
+            "The snapshot is damaged: it does not match its header. Refit to replace it."
+        )
 
 
 def _snapshot(arrays: Mapping[str, Array]) -> Snapshot:

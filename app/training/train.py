@@ -109,7 +109,7 @@ def _trial(data: TrainingData, scale: Scale, options: TrainingOptions, progress:
     rest, holdout = hold_out(data.ratings, data.user_ids, data.item_ids)
     if not len(holdout.values):
         return Trial(None, usual_penalty(rest.count))
-    model = _fit(rest, options, lambda share: progress(0.05 + 0.55 * share, "fitting"))
+    model = _fit(rest, options, lambda share: progress(0.05 + 0.5 * share, "fitting"))
     progress(0.6, "checking on the holdout")
     penalty = tune_penalty(rest, holdout, scale)
     if not model.is_finite():

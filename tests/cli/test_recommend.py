@@ -1,0 +1,53 @@
+import json
+
+import pytest
+
+from app.records import ItemUpdate
+from app.store import Store
+from tests.processes import run
+from tests.shop import batch_of, genre_ratings, genres_of, ids_of
+
+FAN = "horror-fan-00"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A working folder with a fitted database."""
+    folder = tmp_path_factory.mktemp("recommend")
+    with Store.open(f"sqlite:///{folder / 'spectrec.db'}") as store:
+        store.migrate()
+        store.ratings.write(batch_of(genre_ratings()))
+        store.items.write([ItemUpdate(f"horror-{n:02}", f"[bold]Scream :ghost: {n}") for n in range(20)])
+    run(folder, "fit").check_returncode()
+    return folder
+
+
+def test_all_streams_the_list_that_each_user_gets_alone(folder):
+    options = "--limit", 3, "--explain"
+    lines = [json.loads(line) for line in run(folder, "recommend", "--all", *options).stdout.splitlines()]
+    lists = {line.pop("user_id"): line for line in lines}
+    assert len(lists) == 120
+    assert genres_of(ids_of(lists[FAN])) == {"horror"}
+    assert lists[FAN] == json.loads(run(folder, "recommend", FAN, "--json", *options).stdout)
+
+
+def test_the_table_shows_titles_as_they_are(folder):
+    heading, *rows = run(folder, "recommend", FAN, "--limit", 2, "--explain").stdout.splitlines()
+    assert heading.split() == ["Item", "Title", "Rating", "90%", "interval", "Because", "of"]
+    assert [row.split()[1:3] for row in rows] == [["[bold]Scream", ":ghost:"]] * 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        ([], "either"),
+        (["ann", "--all"], "either"),
+        (["ann", "--diversity", "nan"], "0 to 1"),
+        (["ann"], "spectrec fit"),
+    ],
+)
+def test_a_mistake_is_one_line(tmp_path, arguments, advice):
+    done = run(tmp_path, "recommend", *arguments)
+    assert (done.returncode, done.stdout) == (1, "")
+    (line,) = done.stderr.splitlines()
+    assert advice in line

@@ -1,0 +1,37 @@
+import pytest
+
+from app.records import ItemUpdate
+from app.store import Store
+from tests.shop import GENRES, Shop, genre_ratings
+
+
+@pytest.fixture
+def shop(sqlite_store):
+    """Without ratings or a model."""
+    return Shop(sqlite_store)
+
+
+def _with_films(shop):
+    titles = [(genre, number) for genre in GENRES for number in range(20)]
+    shop.store.items.write([ItemUpdate(f"{genre}-{n:02}", f"{genre} {n}", (genre,)) for genre, n in titles])
+    return shop.open(genre_ratings())
+
+
+@pytest.fixture
+def films(shop):
+    """Three genres, each with its fans, and a model of them."""
+    return _with_films(shop)
+
+
+@pytest.fixture
+def stored_films(store):
+    """The same on both databases."""
+    return _with_films(Shop(store))
+
+
+@pytest.fixture(scope="session")
+def shelf(tmp_path_factory):
+    """The same, shared by the tests that write nothing."""
+    with Store.open(f"sqlite:///{tmp_path_factory.mktemp('shelf') / 'spectrec.db'}") as store:
+        store.migrate()
+        yield _with_films(Shop(store))

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+from app.serving.catalogue import Catalogue
+from app.serving.options import ListOptions
+from app.serving.served import Served
+from app.snapshot import Vocabulary
+from app.store import CatalogueChanges, Item
+from tests.shop import ids_of
+
+FAN = "horror-fan-00"
+
+
+def test_a_hidden_or_deleted_item_leaves_every_list_and_the_next_moves_up(stored_films):
+    films, gone = stored_films, stored_films.top(FAN)[0]
+    subject = "horror-00" if gone != "horror-00" else "horror-01"
+
+    def lists():
+        similar = ids_of(films.service.similar_items(subject, 100))
+        return [films.top(FAN, limit=100), films.top("stranger", limit=100), similar]
+
+    before = lists()
+    without = [[item for item in each if item != gone] for each in before]
+    assert all(gone in each for each in before)
+    films.describe(gone, hidden=True)
+    assert lists() == without
+    assert films.top(FAN) == without[0][:10]
+    films.describe(gone, hidden=False)
+    assert lists() == before
+    films.store.items.delete(gone)
+    assert lists() == without
+
+
+def test_filters_and_titles_follow_a_change(stored_films):
+    stored_films.describe("horror-00", categories=("x", "y"))
+    assert [stored_films.top("new", categories=[name]) for name in "xyz"] == [
+        ["horror-00"],
+        ["horror-00"],
+        [],
+    ]
+    stored_films.describe("horror-00", categories=("y", "z"), title="Alien")
+    assert [stored_films.top("new", categories=[name]) for name in "xyz"] == [
+        [],
+        ["horror-00"],
+        ["horror-00"],
+    ]
+    (entry,) = stored_films.entries("new", categories=["y", "z"])
+    assert (entry["title"], entry["categories"]) == ("Alien", ("y", "z"))
+
+
+@pytest.mark.parametrize("order", ["blend", "rating"])
+def test_items_that_nobody_has_rated_come_last(films, order):
+    films.describe("a-second")
+    films.describe("a-first")
+    *_, first, second = films.entries(FAN, limit=100, order=order, explain=True)
+    assert (first["item_id"], second["item_id"]) == ("a-first", "a-second")
+    assert first["rating"] == films.predicted(FAN, "a-first")
+    assert first["because"] == []
+
+
+def test_a_catalogue_from_before_a_restored_backup_is_dropped(films):
+    served = Served(films.store, films.snapshot, 1)
+    revision = served.catalogue.revision
+    served.catalogue = served.catalogue.after(CatalogueChanges(revision + 1, [], [Item("from-the-future")]))
+    assert "from-the-future" not in served.catalogue_at(revision).items
+
+
+def test_changes_one_by_one_give_the_catalogue_that_one_reading_would():
+    random, names = np.random.default_rng(0), list("abcdefgh")
+    modelled = Vocabulary(names[:5])
+    catalogue, items = Catalogue.empty(modelled), {}
+    for revision in range(200):
+        deleted = random.choice(names, random.integers(3)).tolist()
+        written = [
+            Item(name, None, tuple(random.choice(list("xyz"), random.integers(3))), random.random() < 0.3)
+            for name in random.choice(names, random.integers(3), replace=False).tolist()
+        ]
+        items = {name: item for name, item in items.items() if name not in deleted}
+        items |= {item.item_id: item for item in written}
+        catalogue = catalogue.after(CatalogueChanges(revision, deleted, written))
+        for category in "xyz":
+            options = ListOptions(categories=[category])
+            found = [*(names[at] for at in np.flatnonzero(catalogue.eligible(options)))]
+            found += catalogue.eligible_newcomers(options)
+            assert found == sorted(
+                name for name, item in items.items() if category in item.categories and not item.hidden
+            )

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from app.serving.explanations import pushes_on
+from app.serving.kernels import Constants
+from app.serving.options import ListOptions
+from app.serving.taste import taste_of
+from app.store import History
+from tests.shop import genres_of
+
+TWO_TASTES = [
+    ("horror-00", 5.0),
+    ("horror-01", 4.0),
+    ("western-00", 5.0),
+    ("western-01", 5.0),
+    ("comedy-00", 1.0),
+]
+
+
+def explained(shop, **options):
+    return shop.service.recommend_visitor(TWO_TASTES, ListOptions(explain=True, **options))["items"]
+
+
+@pytest.mark.parametrize("genre", ["horror", "western"])
+@pytest.mark.parametrize("order", ["blend", "rating"])
+def test_the_first_reason_is_a_liked_item_of_the_same_genre(shelf, genre, order):
+    for entry in explained(shelf, categories=[genre], order=order):
+        assert genres_of([entry["because"][0]["item_id"]]) == {genre}
+
+
+def test_reasons_are_own_ratings_with_falling_shares(shelf):
+    for entry in explained(shelf):
+        weights = [reason["weight"] for reason in entry["because"]]
+        assert 1 <= len(weights) <= 3
+        assert weights == sorted(weights, reverse=True)
+        assert 0 < weights[-1] <= sum(weights) <= 1 + 1e-9
+        assert {(reason["item_id"], reason["rating"]) for reason in entry["because"]} <= set(TWO_TASTES)
+
+
+def test_explaining_changes_nothing_else(shelf):
+    plain = shelf.service.recommend_visitor(TWO_TASTES, ListOptions())["items"]
+    assert [{key: entry[key] for key in plain[0]} for entry in explained(shelf)] == plain
+    assert "because" not in plain[0]
+
+
+def test_a_stranger_has_no_reasons(shelf):
+    assert [entry["because"] for entry in shelf.entries("stranger", limit=2, explain=True)] == [[], []]
+
+
+def test_a_hidden_item_is_not_named(films):
+    films.describe("horror-00", hidden=True)
+    named = {reason["item_id"] for entry in explained(films, limit=50) for reason in entry["because"]}
+    assert "horror-01" in named
+    assert "horror-00" not in named
+
+
+def test_pushes_add_up_to_the_difference_between_two_users_predictions(shelf):
+    snapshot, items = shelf.snapshot, np.arange(60)
+    constants = Constants.of(snapshot)
+    names = [name for name, _ in TWO_TASTES]
+    one, other = (
+        taste_of(snapshot, History(0, names, stars)) for stars in ([5, 4, 5, 5, 1], [1, 2, 3, 5, 5])
+    )
+    pushed = [pushes_on(snapshot, constants, taste, items, "rating").sum(0) for taste in (one, other)]
+    moved = snapshot.model.cols.mean[items, 1:] @ (one.means - other.means)[0, 1:]
+    assert pushed[0] - pushed[1] == pytest.approx(moved, abs=1e-4)
+    assert np.abs(moved).max() > 0.5

@@ -1,0 +1,66 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from app.serving.options import ListOptions
+from app.snapshot import encode
+from solver.picks import strengths
+from tests.shop import genre_ratings
+
+
+def plain_blend(snapshot, user):
+    """Every item's blended score, with no pruning and no heap."""
+    model, everything = snapshot.model, np.arange(len(snapshot.items))
+    rated, stars = zip(*((item, stars) for name, item, stars in genre_ratings() if name == user), strict=True)
+    cols, row = snapshot.items.indices(rated), snapshot.users.index(user)
+    pulled = strengths(np.array(stars), (1, 5)) @ snapshot.picks.pulls(cols, everything)
+    margins = (model.predict(row, everything, clip=(1, 5)) - 3.6) / np.sqrt(model.variance(row, everything))
+    scores = (pulled.clip(0) + snapshot.picks.floors) * np.sqrt(expit(1.7 * margins))
+    scores[cols] = -np.inf
+    return scores
+
+
+@pytest.mark.parametrize("user", ["horror-fan-00", "comedy-fan-17", "western-fan-39"])
+@pytest.mark.parametrize("limit", [1, 10, 30])
+def test_the_kernel_finds_what_scoring_everything_finds(shelf, user, limit):
+    scores = plain_blend(shelf.snapshot, user)
+    best = np.argsort(-scores)[:limit]
+    entries = shelf.service.recommend(user, ListOptions(limit))["items"]
+    assert [entry["item_id"] for entry in entries] == [shelf.snapshot.items.ids[item] for item in best]
+    assert [entry["score"] for entry in entries] == pytest.approx(scores[best], rel=1e-4)
+
+
+EVERY_KIND_OF_REQUEST = """
+import sys
+from numba.core.registry import CPUDispatcher
+from app.serving.options import ListOptions
+from app.serving.service import Service
+from app.serving.warm_up import warm_up
+from app.snapshot import decode
+from app.store import Store
+
+def versions():
+    modules = [module for name, module in sys.modules.items() if name.startswith(("app.", "solver."))]
+    kernels = {it for module in modules for it in vars(module).values() if isinstance(it, CPUDispatcher)}
+    return {(each.__name__, str(signature)) for each in kernels for signature in each.signatures}
+
+warm_up()
+warm = versions()
+service = Service(Store.open(sys.argv[1]))
+service.serve(decode(sys.stdin.buffer.read()), 1)
+options = ListOptions(100, categories=["horror"], exclude=["horror-00"], diversity=0.5, explain=True)
+for user in "horror-fan-00", "stranger":
+    service.predict(user, "horror-00")
+    service.recommend(user, options)
+service.recommend_group(["horror-fan-00", "comedy-fan-00"], "least_misery", options)
+service.recommend_visitor([("horror-01", 5)], options._replace(order="rating", include_rated=True))
+print(sorted(versions() - warm))
+"""
+
+
+def test_after_warming_up_no_request_waits_for_the_compiler(films, sqlite_url):
+    command = [sys.executable, "-c", EVERY_KIND_OF_REQUEST, sqlite_url]
+    assert subprocess.check_output(command, input=encode(films.snapshot)).strip() == b"[]"

@@ -1,0 +1,113 @@
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import solver
+from app.errors import Invalid
+from app.evaluation.offline import OfflineService
+from app.serving.catalogue import Catalogue
+from app.serving.options import ListOptions
+from app.serving.recommender import Recommender
+from app.serving.taste import taste_of
+from app.store import History
+from app.training.train import TrainingData, TrainingOptions, train
+from tests.shop import genre_ratings, genres_of, table_of, trained
+
+TINY = {
+    "one rating": [("ann", "a", 4)],
+    "one zero": [("ann", "a", 0)],
+    "two users, three items": [("ann", "a", 4), ("ann", "b", 1), ("bob", "b", 2), ("bob", "c", 5)],
+    "one user": [("ann", str(item), 1 + item % 5) for item in range(150)],
+    "one item": [(str(user), "a", 1 + user % 5) for user in range(150)],
+    "equal ratings": [(str(user), str(item), 3) for user in range(15) for item in range(10)],
+    "nothing in common": [(str(each), str(each), 1 + each % 5) for each in range(150)],
+}
+
+
+@pytest.mark.parametrize("method", solver.METHODS)
+@pytest.mark.parametrize("ratings", TINY.values(), ids=TINY)
+def test_tiny_inputs_give_a_model_that_answers_on_the_scale(ratings, method):
+    snapshot = trained(ratings, method=method, rank=50 if len(ratings) < 10 else None)
+    values = [value for _, _, value in ratings]
+    assert snapshot.report.finite
+    assert snapshot.scale == (min(values), max(values))
+    service = OfflineService(snapshot, table_of([*ratings, ("late", ratings[0][1], values[0])]))
+    forecast = service.predict(table_of([*ratings, ("new", "new", 0), ("late", "new", 0)]))
+    assert (min(values) <= forecast.low).all()
+    assert (forecast.low <= forecast.rating).all()
+    assert (forecast.rating <= forecast.high).all()
+    assert (forecast.high <= max(values)).all()
+    assert len(service.top("late")) == min(len(snapshot.items) - 1, 10)
+
+
+@pytest.mark.parametrize("method", solver.METHODS)
+def test_every_method_beats_plain_biases_and_serves_a_new_user(method):
+    ratings = genre_ratings(fans=90)  # enough for the holdout to be absorbed warm
+    snapshot = trained(ratings, method=method)
+    report = snapshot.report
+    assert (report.method, report.users, report.items, report.ratings) == (method, 270, 60, len(ratings))
+    assert report.holdout_rmse < 0.7 * report.baseline_rmse
+    newcomer = table_of([("new", f"western-0{number}", 5) for number in range(5)])
+    assert genres_of(OfflineService(snapshot, newcomer).top("new")) == {"western"}
+
+
+def test_too_few_ratings_have_no_holdout():
+    report = trained(TINY["two users, three items"]).report
+    assert (report.holdout_size, report.holdout_rmse, report.baseline_rmse) == (0, None, None)
+
+
+def test_a_50_among_stars_is_reported_and_fitted_as_a_5():
+    wild, tame = (trained([*genre_ratings(), ("slip", "comedy-00", value)]) for value in (50, 5))
+    assert wild.scale == (1, 5)
+    assert wild.report.outlier_count == 1
+    assert wild.report.outliers == [{"user_id": "slip", "item_id": "comedy-00", "rating": 50}]
+    np.testing.assert_equal(wild.model.to_arrays(), tame.model.to_arrays())
+    np.testing.assert_equal(wild.picks.to_arrays(), tame.picks.to_arrays())
+
+
+def test_intervals_cover_nine_in_ten_new_ratings_though_the_noise_is_not_normal():
+    random = np.random.default_rng(0)
+    values = random.normal(size=(400, 2)) @ random.normal(size=(2, 100)) + random.standard_t(3, (400, 100))
+    known, test = table_of(
+        [(str(row), str(col), value) for (row, col), value in np.ndenumerate(values)]
+    ).split(0.4)
+    forecast = OfflineService(train(known.training_data()), known).predict(test)
+    assert forecast.covers(test.values).mean() == pytest.approx(0.9, abs=0.02)
+
+
+def test_progress_rises_to_one():
+    shares = []
+    train(table_of(genre_ratings()).training_data(), progress=lambda share, stage: shares.append(share))
+    assert shares == sorted(shares)
+    assert (shares[0], shares[-1]) == (0, 1)
+
+
+def test_a_model_that_is_not_finite_is_reported_as_such(monkeypatch):
+    fit = solver.fit_ratings
+    monkeypatch.setattr(solver, "fit_ratings", lambda *arguments: replace(fit(*arguments), offset=np.nan))
+    report = trained(genre_ratings()).report
+    assert (report.finite, report.holdout_rmse) == (False, None)
+
+
+def test_a_method_that_cannot_take_the_size_says_so():
+    with pytest.raises(Invalid, match="adaptive"):
+        trained([(str(each), str(each), 1 + each % 5) for each in range(5000)], method="factor")
+
+
+def test_memory_grows_with_users_plus_items_not_with_their_product():
+    size, random = 100_000, np.random.default_rng(0)
+    rows, cols = random.integers(size, size=(2, 5 * size))
+    ratings = solver.Ratings.from_entries(rows, cols, random.integers(1, 6, len(rows)), (size, size))
+    ids = [f"{index:06}" for index in range(size)]
+    tracemalloc.start()
+    try:
+        snapshot = train(TrainingData(ids, ids, np.ones(size, np.int64), ratings), TrainingOptions(rank=4))
+        taste = taste_of(snapshot, History(0, ids[:5], [5] * 5))
+        found = Recommender(snapshot, 1).recommend(taste, Catalogue.bare(snapshot.items), ListOptions())
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert len(found["items"]) == 10
+    assert peak < 5000 * 2 * size  # bytes; one for each cell would be ten times as many
