@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,9 @@ from solver.model import Model
 from solver.options import Options
 from solver.ratings import Ratings
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def fit(
     rows: ArrayLike,
@@ -29,6 +33,7 @@ def fit(
     *,
     spectral_start: bool = False,
     progress: Callable[[float], None] | None = None,
+    client: "Client | None" = None,
 ) -> Model:
     """Complete the matrix that has `values[k]` in row `rows[k]` and column `cols[k]`.
 
@@ -41,12 +46,19 @@ def fit(
         biases: whether to fit a mean and row and column biases. By default only `adaptive` does.
         spectral_start: run `factor` from the start that the paper prints.
         progress: called now and then with the share of the work that is done.
+        client: a Dask client, whose workers then hold the ratings and make every pass over them.
 
     Raises:
         ValueError: for entries or options that make no sense, or a matrix too large for the method.
+        solver.cluster.ClusterError: if the cluster has no workers, or loses them again and again.
     """
     options = Options(method, rank, biases, seed, progress or Options.progress, spectral_start=spectral_start)
-    return fit_ratings(Ratings.from_entries(rows, cols, values, shape), options)
+    ratings = Ratings.from_entries(rows, cols, values, shape)
+    if client is not None:
+        from solver.cluster import Cluster, spread
+
+        ratings = spread(Cluster(client), ratings)
+    return fit_ratings(ratings, options)
 
 
 def fit_ratings(ratings: Ratings, options: Options) -> Model:

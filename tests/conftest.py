@@ -45,3 +45,18 @@ def sqlite_store(sqlite_url):
     with Store.open(sqlite_url) as store:
         store.migrate()
         yield store
+
+
+@pytest.fixture(scope="session")
+def _dask(tmp_path_factory):
+    from tests.clusters import dask_cluster  # Dask is slow to import, and few tests need it
+
+    with dask_cluster(tmp_path_factory.mktemp("dask"), 1, 2) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def dask(_dask):
+    """A scheduler with a worker of one thread and a worker of two, which come back when they are killed."""
+    _dask.client.wait_for_workers(2, 300)
+    return _dask

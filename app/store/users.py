@@ -46,7 +46,8 @@ class UserRepository:
         """As `freshness`, for the users of up to some thousand requests at once."""
         marks = ", ".join("?" * len(user_ids)) or "NULL"
         rows = self._database.fetch(
-            f"SELECT users.id, users.revision, catalogue_revision FROM ledger LEFT JOIN users ON users.id IN ({marks})",
+            "SELECT users.id, users.revision, catalogue_revision"
+            f" FROM ledger LEFT JOIN users ON users.id IN ({marks})",
             *user_ids,
         )
         revisions = {row[0]: row[1] for row in rows}

@@ -1,0 +1,106 @@
+import os
+import signal
+
+import numpy as np
+import pytest
+
+from solver import Ratings
+from solver.blocks import PerRow
+from solver.cluster import Cluster, ClusterError, seats, spread
+from solver.kernels.products import row_sums
+from tests.clusters import dask_cluster
+from tests.processes import wait_for
+
+DENSE = np.random.default_rng(0).integers(0, 4, (300, 200)).astype(float)
+DENSE[[0, 150, 299]] = 0
+
+
+@pytest.fixture
+def local(monkeypatch):
+    monkeypatch.setattr("solver.blocks.SMALLEST_BLOCK", 15_000)  # so that shares begin inside blocks
+    monkeypatch.setattr(seats, "SMALL_PARCEL", 1000)  # so that parcels go both ways
+    return Ratings.from_entries(*DENSE.nonzero(), DENSE[DENSE != 0], DENSE.shape)
+
+
+def scaled(block, factors):
+    return block.with_values(block.values * np.repeat(factors, block.counts))
+
+
+def holdings(block):
+    return os.getpid(), len(block.values)
+
+
+def value_sum(block):
+    return block.values.sum()
+
+
+def refuse(block):
+    raise ValueError("no such rank")
+
+
+def die(block):
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def sum_unless_in(block, pid):
+    return die(block) if os.getpid() == pid else value_sum(block)
+
+
+def test_kernels_see_every_row_once_and_in_order(dask, local):
+    ratings, factors = spread(Cluster(dask.client), local), np.arange(300.0)
+    derived = ratings.by_row.derive(scaled, PerRow(factors))
+    assert derived.stack(row_sums, np.ones(200), 1).tolist() == (factors * DENSE.sum(1)).tolist()
+    assert ratings.by_col.stack(row_sums, factors, 1).tolist() == (factors @ DENSE).tolist()
+    assert ratings.by_row.total(value_sum) == DENSE.sum()
+
+
+def test_each_worker_keeps_half_and_no_rating_travels_again(dask, local):
+    cluster = Cluster(dask.client)
+    ratings = spread(cluster, local)
+    loaded = cluster.bytes_moved
+    blocks = list(ratings.by_row.map(holdings))
+    assert len(blocks) == 3  # one for each thread
+    for worker in dask.workers().values():
+        assert sum(count for pid, count in blocks if pid == worker.pid) / local.count == pytest.approx(
+            0.5, abs=0.01
+        )
+    assert cluster.bytes_moved - loaded < 1000 < local.count < loaded
+
+
+def test_workers_forget_ratings_that_are_no_longer_used(dask, local):
+    ratings = spread(Cluster(dask.client), local)
+    assert all(dask.client.has_what().values())
+    del ratings
+    wait_for(lambda: not any(dask.client.has_what().values()), 20)
+
+
+def test_one_rating_needs_only_one_worker(dask):
+    assert spread(Cluster(dask.client), Ratings.from_entries([0], [0], [4.0])).by_col.total(value_sum) == 4
+
+
+def test_workers_that_only_the_scheduler_can_reach_are_used_through_it(dask, local, monkeypatch):
+    monkeypatch.setattr(Cluster, "_reaches", lambda self, address: False)
+    assert spread(Cluster(dask.client), local).by_row.total(value_sum) == DENSE.sum()
+
+
+def test_a_kernels_error_is_raised_as_it_is(dask, local):
+    with pytest.raises(ValueError, match="no such rank"):
+        spread(Cluster(dask.client), local).by_row.total(refuse)
+
+
+def test_a_cluster_is_used_down_to_its_last_worker_and_its_end_is_explained(tmp_path, local, monkeypatch):
+    monkeypatch.setattr(seats, "RESTART_WAIT", 1)
+    monkeypatch.setattr(seats, "WORKER_WAIT", 0)
+    with dask_cluster(tmp_path, 1, 1, flags=["--no-nanny"], timeout=5) as dask:
+        ratings, factors = spread(Cluster(dask.client), local), np.full(300, 2.0)
+        quadrupled = ratings.by_row.derive(scaled, PerRow(factors)).derive(scaled, PerRow(factors))
+        factors[:] = 0
+        victim, survivor = dask.workers().values()
+        assert quadrupled.total(sum_unless_in, victim.pid) == 4 * DENSE.sum()
+        assert {pid for pid, _ in ratings.by_col.map(holdings)} == {survivor.pid}
+
+        with pytest.raises(ClusterError, match="no workers"):
+            quadrupled.total(die)
+        dask.scheduler.kill_all()
+        with pytest.raises(ClusterError, match="scheduler does not answer"):
+            quadrupled.total(value_sum)
