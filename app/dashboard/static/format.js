@@ -1,0 +1,54 @@
+// Numbers and times, as people read them.
+
+import { h } from "./dom.js";
+
+const LOCALE = "en";
+const UNITS = { year: 31_557_600, month: 2_629_800, day: 86_400, hour: 3600, minute: 60 };
+
+export const count = (value) => value.toLocaleString(LOCALE);
+export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const percent = (share, decimals = 0) => `${(share * 100).toFixed(decimals)}%`;
+
+/** A measured value to three significant digits, or a dash where there is none. */
+export function figure(value) {
+  if (value === null) return "–";
+  const digits = { minimumSignificantDigits: 3, maximumSignificantDigits: 3 };
+  return value.toLocaleString(LOCALE, { ...digits, notation: notationFor(value) });
+}
+
+/** A rating that somebody gave, without padding. */
+export function given(value) {
+  return value.toLocaleString(LOCALE, { maximumSignificantDigits: 7, notation: notationFor(value) });
+}
+
+/** A predicted rating, with as many decimals as the width of the scale calls for. */
+export function predicted(value, scale) {
+  const decimals = Math.max(0, Math.ceil(1.4 - Math.log10(scale.max - scale.min || 1)));
+  return decimals > 4 ? figure(value) : value.toLocaleString(LOCALE, {
+    minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: "negative",
+  });
+}
+
+export function duration(seconds) {
+  return seconds < 90 ? `${seconds.toFixed(1)} s` : `${Math.round(seconds / 60)} min`;
+}
+
+/** "5 minutes ago", which keeps itself true. */
+export function ago(timestamp) {
+  return h("time", { datetime: timestamp, title: new Date(timestamp).toLocaleString() }, since(timestamp));
+}
+
+function since(timestamp) {
+  const seconds = (Date.now() - new Date(timestamp)) / 1000;
+  const unit = Object.keys(UNITS).find((name) => seconds >= UNITS[name]);
+  return unit ? `${counted(Math.floor(seconds / UNITS[unit]), unit)} ago` : "just now";
+}
+
+function notationFor(value) {
+  if (value !== 0 && Math.abs(value) < 1e-3) return "scientific";
+  return Math.abs(value) >= 1e7 ? "compact" : "standard";
+}
+
+setInterval(() => {
+  for (const time of document.querySelectorAll("time")) time.textContent = since(time.dateTime);
+}, 20_000);

@@ -1,0 +1,47 @@
+// Radio groups in two disguises, and a button that waits for what it starts.
+
+import { fill, h, svg } from "../dom.js";
+import { given } from "../format.js";
+import { notice } from "./boxes.js";
+
+const STAR = "M10 2l2.4 5.2 5.6.7-4.1 3.9 1 5.6-4.9-2.8-4.9 2.8 1-5.6L2 7.9l5.6-.7z";
+let groups = 0;
+
+export const isStars = (scale) => scale.max === 5 && scale.min >= 0;
+
+/** One of a few choices, each [value, text]. */
+export function segments(label, choices, chosen, onChoose) {
+  return radios("segments", label, choices, chosen, onChoose);
+}
+
+/** Five stars where the scale is one of stars; otherwise five values from one end of it to the other. */
+export function ratingPicker(label, scale, chosen, onChoose) {
+  if (isStars(scale)) {
+    const star = (stars) => [
+      svg("svg", { viewBox: "0 0 20 20", "aria-hidden": "true" }, svg("path", { d: STAR })),
+      h("span.unseen", `${stars} of 5`),
+    ];
+    return radios("stars", label, [1, 2, 3, 4, 5].map((stars) => [stars, star(stars)]), chosen, onChoose);
+  }
+  const values = new Set([0, 0.25, 0.5, 0.75, 1].map((share) => scale.min * (1 - share) + scale.max * share));
+  return segments(label, [...values].map((value) => [value, given(value)]), chosen, onChoose);
+}
+
+/** While `act` runs, further presses do nothing. If it fails, the reason is put in the box `errors`. */
+export function actionButton(name, attributes, text, errors, act) {
+  const button = h(name, { type: "button", ...attributes }, text);
+  button.addEventListener("click", async () => {
+    if (button.ariaDisabled) return;
+    button.ariaDisabled = "true"; // `disabled` would drop the keyboard's focus
+    fill(errors);
+    await act().catch((problem) => fill(errors, notice("error", problem.message)));
+    button.ariaDisabled = null;
+  });
+  return button;
+}
+
+function radios(style, label, choices, chosen, onChoose) {
+  const name = `group-${++groups}`;
+  return h(`fieldset.${style}`, { "aria-label": label }, choices.map(([value, content]) =>
+    h("label", h("input", { type: "radio", name, checked: value === chosen, onchange: () => onChoose(value) }), content)));
+}

@@ -1,0 +1,31 @@
+// Stands in for every view until the service has accepted a key.
+
+import { key } from "../api.js";
+import { fill, h } from "../dom.js";
+import { notice } from "../parts/boxes.js";
+import { isLockedOut, refresh, service } from "../service.js";
+
+export function locked() {
+  const errors = h("div.stack");
+  // The pattern is what a header can carry.
+  const input = h("input.field", { type: "password", required: true, autofocus: true, pattern: "[ -~]+" });
+
+  async function unlock(event) {
+    event.preventDefault();
+    key.set(input.value.trim());
+    await refresh();
+    if (!isLockedOut()) return;
+    key.forget();
+    fill(errors, notice("error", service.problem.status === 403
+      ? "That is a read key. The dashboard shows users’ ratings, so it needs the full one."
+      : "The service does not know that key."));
+    input.select();
+  }
+
+  return h("form.card.narrow", { onsubmit: unlock },
+    h("h1", "This service needs a key"),
+    h("p.muted", "Enter the value of ", h("code", "SPECTREC_API_KEY"), ". It is kept until you close this tab."),
+    h("label.labelled", "API key", input),
+    errors,
+    h("button.button.primary", "Unlock"));
+}
