@@ -42,11 +42,13 @@ class Backend:
 
     async def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """On the event loop if it is quick: handing it to a thread would cost more than the list does."""
-        quick = self.service.recommend_now(user_id, options)
+        local = self.store.database.is_local
+        quick = local and self.service.recommend_now(user_id, options, self.store.users.freshness(user_id))
         return quick or await self.read(self.service.recommend, user_id, options)
 
     async def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
-        quick = self.service.predict_now(user_id, item_id)
+        local = self.store.database.is_local
+        quick = local and self.service.predict_now(user_id, item_id, self.store.users.freshness(user_id))
         return quick or await self.read(self.service.predict, user_id, item_id)
 
 

@@ -46,15 +46,15 @@ def evaluate(
 
     settings = load_settings()
     reading = under_settings(reading, settings)
-    known = _read(train, reading, merge=True)
-    held_back = _read(test, reading, merge=False) if test else None
+    known = read_table(train, reading, merge=True)
+    held_back = read_table(test, reading, merge=False) if test else None
     options = TrainingOptions(method or settings.method, rank, settings.rating_min, settings.rating_max)
     with progress_bar() as progress:
         result = evaluate(known, held_back, options, lambda share, stage: progress(stage.capitalize(), share))
     print(json.dumps(result) if as_json else _describe(result))
 
 
-def _read(path: Path, reading: "ReadOptions", merge: bool) -> "RatingTable":
+def read_table(path: Path, reading: "ReadOptions", merge: bool) -> "RatingTable":
     from app.evaluation.table import RatingTable
     from app.files import open_ratings
 

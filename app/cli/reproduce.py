@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from app.cli.evaluate import _read as read_table
+from app.cli.evaluate import read_table
 from app.cli.reading import with_reading_flags
 from app.errors import Invalid
 

@@ -46,9 +46,7 @@ def pushes_on(snapshot: Snapshot, constants: Constants, taste: Taste, items: Ind
     by_liking = np.concatenate([lift * slope for lift, slope in zip(lifts, slopes, strict=True)])
     picks = snapshot.picks
     by_picking = taste.strengths[:, None] * picks.pulls(taste.cols, items)
-    # Where the pulls cancel, the item stands on its popularity alone, and no rating can claim it.
-    by_picking *= (by_picking.sum(0) > 0) / picks.scores(taste.cols, taste.strengths)[items]
-    return np.asarray(by_picking + by_liking)
+    return np.asarray(by_picking / (picks.floors[items] + np.abs(by_picking.sum(0))) + by_liking)
 
 
 def _lifts(snapshot: Snapshot, member: Taste, items: Indices) -> Floats:

@@ -13,8 +13,10 @@ class Directions:
     length, so an item with three ratings is not very like anything.
     """
 
-    def __init__(self, own: Posterior, other: Posterior) -> None:
-        self._centre = own.mean[:-1, 1:].mean(0)
+    def __init__(self, own: Posterior, other: Posterior, counts: Floats | None = None) -> None:
+        """With `counts` of ratings, popular items are not alike just for being popular."""
+        shares = np.ones(len(own.mean) - 1, np.float32) if counts is None else counts
+        self._centre = shares @ own.mean[:-1, 1:] / shares.sum()
         self._weights = np.sqrt(np.square(other.mean[:-1, 1:]).mean(0))
         self.table = self.of(own.mean[:-1], own.variance[:-1])
 

@@ -40,7 +40,7 @@ class Recommender:
 
     @cached_property
     def item_directions(self) -> Directions:
-        return Directions(self.snapshot.model.cols, self.snapshot.model.rows)
+        return Directions(self.snapshot.model.cols, self.snapshot.model.rows, self.snapshot.picks.counts)
 
     @cached_property
     def user_directions(self) -> Directions:

@@ -13,6 +13,7 @@ from app.store.users import UNKNOWN as NO_RATINGS
 from solver import UNKNOWN
 
 USERS_PER_READ = 500
+SHORT_HISTORY = 2_000  # ratings: a few milliseconds at most
 
 
 class Served:
@@ -38,14 +39,16 @@ class Served:
                     self.catalogue = Catalogue.empty(self._snapshot.items).after(everything)
             return self.catalogue
 
-    def taste_at_hand(self, user_id: str, revision: int) -> Taste | None:
-        """The user's taste, if it takes no reading."""
-        return self.recommender.stranger if revision == NO_RATINGS else self._tastes.get(user_id, revision)
-
     def taste(self, user_id: str, revision: int) -> Taste:
-        return self.taste_at_hand(user_id, revision) or self._learn(
-            user_id, self._store.users.history(user_id)
-        )
+        return self._at_hand(user_id, revision) or self._learn(user_id, self._store.users.history(user_id))
+
+    def taste_now(self, user_id: str, revision: int) -> Taste | None:
+        """The user's taste, if it takes at most a short read of a local database."""
+        taste = self._at_hand(user_id, revision)
+        if taste or not self._store.database.is_local:
+            return taste
+        history = self._store.users.history(user_id, at_most=SHORT_HISTORY)
+        return history and self._learn(user_id, history)
 
     def tastes(self, revisions: Mapping[str, int]) -> Iterator[tuple[str, Taste]]:
         """As `taste` for each user, in order, with few reads. Those just deleted are left out."""
@@ -79,6 +82,9 @@ class Served:
             else:
                 changed[user_id] = revision
         return beliefs | {user_id: (taste.means, taste.variances) for user_id, taste in self.tastes(changed)}
+
+    def _at_hand(self, user_id: str, revision: int) -> Taste | None:
+        return self.recommender.stranger if revision == NO_RATINGS else self._tastes.get(user_id, revision)
 
     def _learn(self, user_id: str, history: History) -> Taste:
         taste = taste_of(self._snapshot, history, fitted_row(self._snapshot, user_id, history.revision))

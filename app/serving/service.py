@@ -17,7 +17,7 @@ from app.serving.served import Served
 from app.serving.similar_users import similar_users
 from app.serving.taste import group_taste, taste_of
 from app.snapshot import Snapshot
-from app.store import History, Store
+from app.store import Freshness, History, Store
 
 LARGEST_GROUP = 1_000
 QUICK_ENTRIES = 100  # the longest ranking, and
@@ -28,6 +28,7 @@ class Service:
     """Safe to share between threads. Every answer reflects all writes acknowledged before the call.
 
     Methods may wait for the database, except those named `..._now`, which return None instead.
+    Those take the user's `Freshness`, which the caller must have read after its request arrived.
     """
 
     def __init__(self, store: Store) -> None:
@@ -46,14 +47,11 @@ class Service:
         served = self._current()
         return _prediction(served, user_id, item_id, *self._store.users.freshness(user_id))
 
-    def predict_now(self, user_id: str, item_id: str) -> VersionedPrediction | None:
-        served = self._current()
-        if not self._store.database.is_local:
-            return None
-        revision, catalogue_revision = self._store.users.freshness(user_id)
+    def predict_now(self, user_id: str, item_id: str, freshness: Freshness) -> VersionedPrediction | None:
+        served, (revision, catalogue_revision) = self._current(), freshness
         if served.catalogue.revision != catalogue_revision:
             return None
-        if not (served.is_fitted(user_id, revision) or served.taste_at_hand(user_id, revision)):
+        if not (served.is_fitted(user_id, revision) or served.taste_now(user_id, revision)):
             return None
         return _prediction(served, user_id, item_id, revision, catalogue_revision)
 
@@ -78,16 +76,13 @@ class Service:
         taste, catalogue = served.taste(user_id, revision), served.catalogue_at(catalogue_revision)
         return served.recommender.recommend(taste, catalogue, options)
 
-    def recommend_now(self, user_id: str, options: ListOptions) -> ItemList | None:
-        served = self._current()
+    def recommend_now(self, user_id: str, options: ListOptions, freshness: Freshness) -> ItemList | None:
+        served, (revision, catalogue_revision) = self._current(), freshness
         catalogue = served.catalogue
-        if not (self._store.database.is_local and _is_quick(options, len(catalogue.items))):
+        if catalogue.revision != catalogue_revision or not _is_quick(options, len(catalogue.items)):
             return None
-        revision, catalogue_revision = self._store.users.freshness(user_id)
-        taste = served.taste_at_hand(user_id, revision)
-        if taste is None or catalogue.revision != catalogue_revision:
-            return None
-        return served.recommender.recommend(taste, catalogue, options)
+        taste = served.taste_now(user_id, revision)
+        return taste and served.recommender.recommend(taste, catalogue, options)
 
     def recommend_all(self, options: ListOptions) -> Iterator[tuple[str, ItemList]]:
         """Every user's list, in order of id and all from one model, in flat memory."""

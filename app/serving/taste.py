@@ -18,7 +18,7 @@ class Taste(NamedTuple):
     means: Floats
     variances: Floats
     cols: Indices  # the rated items that the model knows
-    strengths: Floats  # how much each of them counts as a pick
+    strengths: Floats  # how hard each of them pulls
     ratings: Floats  # as given: those of `cols`, then those of `other_items`
     other_items: tuple[str, ...]  # rated, but unknown to the model
     members: tuple["Taste", ...] = ()
@@ -57,7 +57,9 @@ def group_taste(picks: PickModel, members: Sequence[Taste]) -> Taste:
     """Every member has an equal say in what is picked, however many ratings they have."""
     if len(members) == 1:
         return members[0]
-    says = [each.strengths / picks.scores(each.cols, each.strengths).max() / len(members) for each in members]
+    says = [
+        each.strengths / picks.scores(each.cols, abs(each.strengths)).max() / len(members) for each in members
+    ]
     return Taste(
         means=np.concatenate([each.means for each in members]),
         variances=np.concatenate([each.variances for each in members]),

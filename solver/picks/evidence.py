@@ -7,13 +7,13 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.blocks import Block
 from solver.kernels.products import row_sums
-from solver.picks.model import Scale, strengths
+from solver.picks.model import Scale, evidence_of
 from solver.ratings import Ratings
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """X, the matrix of pick strengths, with the rows of heavy raters scaled down."""
+    """X, the matrix of how much each rating counts as a pick, with the rows of heavy raters scaled down."""
 
     picks: Ratings
     mass: Floats  # the diagonal of XᵀX
@@ -45,5 +45,5 @@ class Evidence:
 
 def _weighted(block: Block, own: Floats, other: Floats, scale: Scale) -> Block:
     return block.with_values(
-        strengths(block.values, scale) * (np.repeat(own, block.counts) * other[block.indices])
+        evidence_of(block.values, scale) * (np.repeat(own, block.counts) * other[block.indices])
     )

@@ -49,11 +49,20 @@ def is_liked(values: Floats, scale: Scale) -> Array:
     return values >= scale[0] + 0.75 * (scale[1] - scale[0])
 
 
+def evidence_of(values: Floats, scale: Scale) -> Floats:
+    """How much each rating counts as a pick in the fit: 0.4 at the bottom of the scale, and 1 at the top."""
+    return np.asarray(0.4 + 0.3 * _height(values, scale) + 0.3 * is_liked(values, scale), np.float32)
+
+
 def strengths(values: Floats, scale: Scale) -> Floats:
-    """How much each rating counts as a pick: 0.4 at the bottom of the scale, and 1 at the top."""
+    """How hard each of a row's ratings pulls. Near the bottom of the scale, it pushes away instead."""
+    dislike = (1 - 2 * _height(values, scale)).clip(0)
+    return np.asarray(evidence_of(values, scale) - 0.55 * dislike, np.float32)
+
+
+def _height(values: Floats, scale: Scale) -> Floats:
     low, high = scale
-    height = np.clip((values - low) / (high - low), 0, 1) if high > low else 1.0
-    return np.asarray(0.4 + 0.3 * height + 0.3 * is_liked(values, scale), np.float32)
+    return np.clip((values - low) / (high - low), 0, 1) if high > low else np.ones_like(values)
 
 
 @kernel
@@ -66,7 +75,9 @@ def pick_scores(
         for entry in range(np.uint64(indptr[col]), np.uint64(indptr[col + 1])):
             scores[np.uint32(targets[entry])] += strength * weights[entry]
     for col in range(len(scores)):
-        scores[col] = max(scores[col], np.float32(0)) + floors[col]
+        # A pull adds to the floor. A push divides it, so that scores stay positive and keep their order.
+        pull, floor = scores[col], floors[col]
+        scores[col] = floor + pull if pull >= 0 else floor * floor / (floor - pull)
     return scores
 
 

@@ -69,19 +69,30 @@ def test_a_second_process_sees_the_first_ones_writes(films):
     assert not {first, second} & set(now)
 
 
-def test_the_answer_without_waiting_is_the_same_or_none(films):
-    service, options = films.service, ListOptions()
-    for change in (
-        lambda: films.rate((FAN, "comedy-00", 1)),
-        lambda: films.describe("horror-00", title="It"),
-    ):
-        change()
-        assert service.recommend_now(FAN, options) is None
-        assert service.predict_now(FAN, "horror-01") is None
-        assert service.recommend(FAN, options) == service.recommend_now(FAN, options)
-        assert service.predict(FAN, "horror-01") == service.predict_now(FAN, "horror-01")
-    assert service.recommend_now("stranger", options) == service.recommend("stranger", options)
-    assert service.recommend_now(FAN, ListOptions(explain=True)) is None
+def test_five_bad_ratings_steer_a_new_user_away(films):
+    films.rate(*(("new", f"horror-0{number}", 1) for number in range(5)))
+    assert "horror" not in genres_of(films.top("new", limit=30))
+
+
+def test_the_answer_without_waiting_is_the_same_or_none(stored_films):
+    service, store = stored_films.service, stored_films.store
+
+    def now(user=FAN, **options):
+        freshness = store.users.freshness(user)
+        found = service.recommend_now(user, ListOptions(**options), freshness)
+        return found, service.predict_now(user, "horror-01", freshness)
+
+    def waited_for(user=FAN):
+        return service.recommend(user, ListOptions()), service.predict(user, "horror-01")
+
+    assert now("stranger") == waited_for("stranger")
+    waited_for()
+    stored_films.rate((FAN, "comedy-00", 1))
+    assert now() == (waited_for() if store.database.is_local else (None, None))
+    stored_films.describe("horror-00", title="It")
+    assert now() == (None, None)
+    assert waited_for() == now()
+    assert now(explain=True)[0] is None
 
 
 def test_no_thread_is_served_what_it_has_just_rated_or_hidden_while_models_swap(films):

@@ -18,7 +18,8 @@ def plain_blend(snapshot, user):
     cols, row = snapshot.items.indices(rated), snapshot.users.index(user)
     pulled = strengths(np.array(stars), (1, 5)) @ snapshot.picks.pulls(cols, everything)
     margins = (model.predict(row, everything, clip=(1, 5)) - 3.6) / np.sqrt(model.variance(row, everything))
-    scores = (pulled.clip(0) + snapshot.picks.floors) * np.sqrt(expit(1.7 * margins))
+    picks = snapshot.picks.floors * (1 + abs(pulled) / snapshot.picks.floors) ** np.sign(pulled)
+    scores = picks * np.sqrt(expit(1.7 * margins))
     scores[cols] = -np.inf
     return scores
 

@@ -2,6 +2,7 @@ import pytest
 
 from app.errors import Unavailable
 from app.serving.options import ListOptions
+from app.store import Freshness
 from tests.shop import genre_ratings
 
 FAN = "horror-fan-00"
@@ -12,7 +13,7 @@ def test_without_a_model_the_caller_is_told_to_wait(shop):
     with pytest.raises(Unavailable, match="no model yet"):
         shop.service.predict("ann", "dune")
     with pytest.raises(Unavailable, match="no model yet"):
-        shop.service.recommend_now("ann", ListOptions())
+        shop.service.recommend_now("ann", ListOptions(), Freshness(0, 0))
 
 
 @pytest.mark.parametrize(

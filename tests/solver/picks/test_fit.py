@@ -23,7 +23,7 @@ def dense(ratings):
 
 def test_strengths_rise_with_the_rating_and_jump_at_a_liked_one():
     values = np.array([-7, 1, 3, 4, 5, 50])
-    assert strengths(values, SCALE) == pytest.approx([0.4, 0.4, 0.55, 0.925, 1, 1])
+    assert strengths(values, SCALE) == pytest.approx([-0.15, -0.15, 0.55, 0.925, 1, 1])
     assert is_liked(values, SCALE).tolist() == [False, False, False, True, True, True]
     assert strengths(np.array([3.0]), (3, 3)) == pytest.approx([1])
 
@@ -78,14 +78,15 @@ def test_columns_far_outside_the_head_lead_to_their_own_kind(monkeypatch):
     assert np.diff(model.indptr).max() <= 20 + tail.NEIGHBOURS
 
 
-def test_scores_are_summed_weights_above_a_floor_of_popularity():
+def test_pulls_add_to_a_floor_of_popularity_and_pushes_divide_it():
     ratings = random_ratings(100, 30, 0.5)
-    model, cols, given = fit_picks(ratings, SCALE, 5), np.array([3, 8, 20]), np.float32([1, 0.4, 0.7])
+    model, cols, given = fit_picks(ratings, SCALE, 5), np.array([3, 8, 20]), np.float32([1, -0.9, 0.7])
     weights = np.zeros((30, 30))
     weights[np.arange(30).repeat(np.diff(model.indptr)), model.targets] = model.weights
-    assert model.scores(cols, given) == pytest.approx(
-        (given @ weights[cols]).clip(0) + model.floors, abs=1e-6
-    )
+    pulled = given @ weights[cols]
+    expected = model.floors * (1 + abs(pulled) / model.floors) ** np.sign(pulled)
+    assert pulled.min() < 0 < pulled.max()
+    assert model.scores(cols, given) == pytest.approx(expected, rel=1e-4)
     assert model.pulls(cols, np.array([9, 2])).tolist() == weights[cols][:, [9, 2]].tolist()
     assert (model.floors > 0).all()
     assert model.floors.argmax() == ratings.col_counts.argmax()
