@@ -12,7 +12,7 @@ from solver.arrays import Floats
 from solver.model import Diagnostics, Model, Posterior
 from solver.ratings import Ratings
 
-FINAL_STEPS = 8  # the rows are solved well at last, so that they agree with a fold-in
+FINAL_STEPS = 5  # the rows are solved well at last, so that they agree with a fold-in
 
 
 def finished(

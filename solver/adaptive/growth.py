@@ -13,7 +13,7 @@ FADED = 0.01  # a component's size as a share of the noise level
 NEGLIGIBLE = 3e-4  # the same as a share of the ratings' spread, for ratings with no noise
 # How large a new component starts, as a share of the noise level. Fading is for good, so a direction
 # that stands out starts large. Faint ones still help on real ratings, but overfit if they start so.
-FAINT_SIZE, LARGEST_SIZE, BOLDNESS = 0.07, 0.4, 2.0
+FAINT_SIZE, SIZE_PER_HEIGHT = 0.08, 0.6
 MEMORY_BUDGET = 20_000_000  # (rows + columns) × width
 
 
@@ -35,7 +35,7 @@ def pruned(state: State) -> State:
 
 
 def started(state: State, spectrum: Spectrum, most: int) -> State:
-    """From biases alone, with all the components that the spectrum offers."""
+    """From biases alone, with all the components that the spectrum offers, outliers or not."""
     count = min(len(spectrum.residual) - 1, most)
     relative = spectrum.residual[:count] / max(spectrum.residual[0], 1e-30)
     return _with_components(state, spectrum, FAINT_SIZE * relative**2)
@@ -50,8 +50,9 @@ def grown(state: State, spectrum: Spectrum, most: int) -> State | None:
     # Signal of this size, as a share of the noise level, is just strong enough to stand out.
     cells = np.count_nonzero(state.rows.pattern.counts) * np.count_nonzero(state.cols.pattern.counts)
     visible = cells**0.25 / np.sqrt(state.rows.pattern.counts.sum())
-    sizes = BOLDNESS * visible * spectrum.residual[:count] / spectrum.reference[0]
-    return _with_components(state, spectrum, np.minimum(sizes, LARGEST_SIZE))
+    heights = spectrum.residual[:count] / spectrum.reference[0]
+    sizes = np.minimum(FAINT_SIZE + SIZE_PER_HEIGHT * (heights - 1).clip(0), 2 * visible * heights)
+    return _with_components(state, spectrum, sizes)
 
 
 def _with_components(state: State, spectrum: Spectrum, sizes: Floats) -> State:

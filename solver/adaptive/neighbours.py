@@ -22,7 +22,7 @@ from solver.ratings import Ratings
 FEWEST_DIRECTIONS = 48  # more are taken where kernels have room
 FEWEST_RATINGS = 2_000
 TRIAL_RIDGE, LEAST_RIDGE = 8.0, 5.0
-TRIAL_RATINGS, TRIAL_HELD_SHARE, TRIAL_STEPS = 300_000, 0.2, 6
+TRIAL_RATINGS, TRIAL_HELD_SHARE, TRIAL_STEPS = 300_000, 0.2, 4
 # The columns have seen the trial's held ratings, which favours doing without by about this much.
 TRIAL_HANDICAP = 0.4
 

@@ -17,10 +17,11 @@ from solver.model import Model
 from solver.options import Options
 from solver.ratings import Ratings
 
-FIRST_SWEEPS, GROWTH_SWEEPS, PATH_SWEEPS, WARM_SWEEPS = 10, 6, 3, 3
+FIRST_SWEEPS, GROWTH_SWEEPS, PATH_SWEEPS, WARM_SWEEPS = 8, 6, 3, 3
 MOST_ROUNDS = 12
-PROGRESS = 0.9  # a round of growth must bring the mismatch below this share, or it is undone
-SHRINKAGE_PATH = (0.7,)
+PROGRESS = 0.9  # a candidate must bring the mismatch below this share to be kept
+MATCHED = 5e-5  # two draws of pure noise differ by about this much
+SHRINKAGE_PATH = (0.7, 0.5)
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,11 @@ def _search(ratings: Ratings, patterns: list[Pattern], options: Options, recipe:
 
     options.progress(0.75)
     for shrinkage in SHRINKAGE_PATH if recipe.shrinkage_path else ():
+        if spectrum.mismatch < MATCHED:
+            break
         candidate = settle(ratings, replace(state, shrinkage=shrinkage), PATH_SWEEPS)
         verdict = judge(candidate)
-        if verdict.mismatch >= spectrum.mismatch:
+        if verdict.mismatch > PROGRESS * spectrum.mismatch:
             break
         state, spectrum = candidate, verdict
     return state

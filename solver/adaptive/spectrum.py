@@ -17,7 +17,7 @@ from solver.kernels.products import rescaled, residuals, row_sums
 from solver.ratings import Ratings
 
 COMPUTED, COMPARED = 32, 24  # singular values; the last ones computed are the least accurate
-PASSES = 5
+SHARPENING_PASSES = 4
 BALANCING_ROUNDS = 2
 STEADYING_RATINGS = 10  # each row's energy is taken as if it had this many more average residuals
 OUTLIER = 1.03  # times the reference's top
@@ -43,9 +43,9 @@ class Spectrum:
 def compare_with_noise(ratings: Ratings, row_means: Floats, col_means: Floats, seed: int) -> Spectrum:
     """Every call with one seed uses the same signs and start, so that candidates are compared fairly."""
     balanced, col_scales = _balanced(residuals(ratings, row_means, col_means))
-    _, values, directions = leading_triplets(balanced, COMPUTED, PASSES, seed)
+    _, values, directions = leading_triplets(balanced, COMPUTED, SHARPENING_PASSES, seed)
     noise = balanced.derive_with(_flipped, *random_keys(ratings.shape, np.random.default_rng(seed)))
-    reference = leading_triplets(noise, COMPUTED, PASSES, seed).values
+    reference = leading_triplets(noise, COMPUTED, SHARPENING_PASSES, seed).values
     return Spectrum(values, reference, directions * col_scales[:, None].astype(np.float32))
 
 

@@ -10,9 +10,10 @@ from solver.ratings import Ratings
 
 # Each is tried when the one before has diverged. The last leaves the regression alone, and what
 # remains only ever descends.
-PACES = (Pace(2, 0.5), Pace(4, 0.25), Pace(8, 0.0))
+PACES = (Pace(1, 0.5), Pace(3, 0.25), Pace(8, 0.0))
+QUIET_LEVELS = (0.35, 0.1, 0.01)
 MOST_SWEEPS = 40
-SETTLED = 0.995  # sweeps go on while each brings the noise below this share of what it was
+SETTLED = 0.99  # sweeps go on while each brings the noise below this share of what it was
 RUNAWAY_GROWTH, RUNAWAY_SLACK = 1.1, 0.02  # of the mean squared error, over its lowest
 GRACE_SWEEPS = 2  # new components overfit at first, so the error may rightly rise
 LEAST_SLACK = 0.3
@@ -60,7 +61,10 @@ def _settled(ratings: Ratings, state: State, least_sweeps: int) -> State | None:
 
 def sweep(ratings: Ratings, state: State) -> tuple[State, float]:
     """Update the rows, the columns and the noise. Also returns the mean squared error."""
-    settings = state.noise, state.doubt_weight, PACES[state.caution]
+    steps, regression_step = PACES[state.caution]
+    # Less noise means less ridge, and so rows that are harder to solve.
+    steps += sum(state.noise < level for level in QUIET_LEVELS)
+    settings = state.noise, state.doubt_weight, Pace(steps, regression_step)
     rows, of_rows = state.rows.updated(ratings.by_row, state.cols, *settings)
     cols, of_cols = state.cols.updated(ratings.by_col, rows, *settings)
     error = of_cols.squared_error / ratings.count

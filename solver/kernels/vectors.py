@@ -161,7 +161,9 @@ def _define(name: str, *operators: Callable[..., Any]) -> None:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             pairs = zip(arguments, signature.args, strict=True)
             operands = [_lanes(context, builder, value, kind, vector.lanes) for value, kind in pairs]
-            return cgutils.pack_array(builder, list(map(partial(getattr(builder, name), flags=_FLAGS), *operands)))
+            return cgutils.pack_array(
+                builder, list(map(partial(getattr(builder, name), flags=_FLAGS), *operands))
+            )
 
         return vector(left, right), emit
 
