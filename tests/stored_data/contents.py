@@ -1,0 +1,37 @@
+"""All that a database holds and answers, as plain JSON values."""
+
+import json
+from dataclasses import asdict
+
+from app.serving.options import ListOptions
+from app.serving.service import Service
+from app.snapshot import decode
+
+USERS = "user 00", "user 01", "latecomer", "stranger"
+ITEMS = "item 00", "item 07", "a/b", "unheard of"
+
+
+def records(store):
+    every = {
+        "stats": asdict(store.stats()),
+        "ratings": store.ratings.page(limit=10_000).entries,
+        "items": store.items.page(limit=10_000).entries,
+        "search": store.items.page(q="MISERABLES", categories=["Drame"]).entries,
+        "revisions": store.users.revisions(store.users.ids()),
+        "fits": [asdict(fit) for fit in store.fits.recent()],
+        "snapshots": [asdict(info) for info in store.snapshots.all()],
+        "preferred_versions": store.snapshots.preferred_versions(),
+    }
+    return json.loads(json.dumps(every))
+
+
+def answers(store):
+    version = store.snapshots.preferred_versions()[0]
+    service = Service(store)
+    service.serve(decode(store.snapshots.read(version)), version)
+    pairs = [(user, item) for user in USERS for item in ITEMS]
+    every = {
+        "predictions": service.predict_pairs(pairs),
+        "lists": [service.recommend(user, ListOptions(limit=3)) for user in USERS],
+    }
+    return json.loads(json.dumps(every))
