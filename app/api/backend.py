@@ -6,13 +6,14 @@ from typing import Annotated, TypeVar, TypeVarTuple
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
+from app.api.freshness import SharedFreshness
 from app.api.metrics import Metrics
 from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
 from app.serving.results import ItemList, VersionedPrediction
 from app.serving.service import Service
 from app.settings import Settings
-from app.store import Store
+from app.store import Freshness, Store
 from app.values import RatingRange
 
 T = TypeVar("T")
@@ -31,6 +32,7 @@ class Backend:
         self.service = Service(self.store)
         self.reloader = Reloader(self.store, self.service)
         self.metrics = Metrics(self.store, self.service, self.reloader)
+        self._shared_freshness = SharedFreshness(self.store)
         self._readers = CapacityLimiter(READING_THREADS)
         self._writers = CapacityLimiter(WRITING_THREADS)
 
@@ -42,14 +44,17 @@ class Backend:
 
     async def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """On the event loop if it is quick: handing it to a thread would cost more than the list does."""
-        local = self.store.database.is_local
-        quick = local and self.service.recommend_now(user_id, options, self.store.users.freshness(user_id))
+        quick = self.service.recommend_now(user_id, options, await self._freshness(user_id))
         return quick or await self.read(self.service.recommend, user_id, options)
 
     async def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
-        local = self.store.database.is_local
-        quick = local and self.service.predict_now(user_id, item_id, self.store.users.freshness(user_id))
+        quick = self.service.predict_now(user_id, item_id, await self._freshness(user_id))
         return quick or await self.read(self.service.predict, user_id, item_id)
+
+    async def _freshness(self, user_id: str) -> Freshness:
+        if self.store.database.is_local:
+            return self.store.users.freshness(user_id)
+        return await self._shared_freshness.of(user_id)
 
 
 async def _backend_of(request: Request) -> Backend:

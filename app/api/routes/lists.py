@@ -43,9 +43,7 @@ async def recommend(
 
 
 @router.post("/v1/recommendations", response_model=ItemList, openapi_extra=LIST.openapi)
-async def recommend_for_anyone(
-    query: Annotated[ListQuery, Query()], request: Request, backend: Injected
-) -> Json:
+async def make_list(query: Annotated[ListQuery, Query()], request: Request, backend: Injected) -> Json:
     """A list for a user, a group or a visitor, from all items or from given candidates. Nothing is stored.
 
     An option may stand in the body or in the query. If it is in both, the body's counts.

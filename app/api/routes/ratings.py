@@ -49,7 +49,8 @@ async def write_ratings(request: Request, backend: Injected) -> RatingsWritten:
 async def list_ratings(query: Annotated[RatingQuery, Query()], backend: Injected) -> Json:
     """A page of ratings. Writes between pages make none repeat or go missing."""
     limit = checked_limit(query.limit, PAGE_LENGTH, backend.settings)
-    page = await backend.read(partial(backend.store.ratings.page, **vars(query) | {"limit": limit}))
+    read = partial(backend.store.ratings.page, user_id=query.user_id, item_id=query.item_id)
+    page = await backend.read(partial(read, limit=limit, cursor=query.cursor))
     ratings = [each._asdict() | {"timestamp": format_timestamp(each.timestamp)} for each in page.entries]
     return Json({"ratings": ratings, "next_cursor": page.next_cursor})
 
