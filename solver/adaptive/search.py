@@ -32,6 +32,7 @@ class Recipe:
     growing_rank: bool = True
     shrinkage_path: bool = True
     neighbours: bool = True
+    criterion: bool = True  # without it, every candidate is kept
 
 
 def fit_adaptive(ratings: Ratings, options: Options, recipe: Recipe = Recipe()) -> Model:  # noqa: B008
@@ -54,6 +55,9 @@ def _search(ratings: Ratings, patterns: list[Pattern], options: Options, recipe:
     def judge(state: State) -> Spectrum:
         return compare_with_noise(ratings, state.rows.mean, state.cols.mean, options.seed)
 
+    def better(verdict: Spectrum, than: Spectrum) -> bool:
+        return verdict.mismatch < PROGRESS * than.mismatch or not recipe.criterion
+
     most = int(min(options.rank or np.inf, widest(ratings.shape) - 1, *ratings.shape))
     state = _of_biases(ratings, patterns, options.with_biases)
     state = settle(ratings, started(state, judge(state), most), FIRST_SWEEPS)
@@ -65,17 +69,17 @@ def _search(ratings: Ratings, patterns: list[Pattern], options: Options, recipe:
             break
         candidate = settle(ratings, candidate, GROWTH_SWEEPS)
         verdict = judge(candidate)
-        if verdict.mismatch > PROGRESS * spectrum.mismatch:
+        if not better(verdict, spectrum):
             break
         state, spectrum = candidate, verdict
 
     options.progress(0.75)
     for shrinkage in SHRINKAGE_PATH if recipe.shrinkage_path else ():
-        if spectrum.mismatch < MATCHED:
+        if spectrum.mismatch < MATCHED and recipe.criterion:
             break
         candidate = settle(ratings, replace(state, shrinkage=shrinkage), PATH_SWEEPS)
         verdict = judge(candidate)
-        if verdict.mismatch > PROGRESS * spectrum.mismatch:
+        if not better(verdict, spectrum):
             break
         state, spectrum = candidate, verdict
     return state
