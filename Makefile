@@ -32,7 +32,7 @@ check: $(VENV)/.dev
 
 ## Install the wheel, and the last commit, in new environments and run the demo from each.
 check-package: $(VENV)/.dev
-	TEST_PACKAGE=1 $(BIN)/pytest tests/package
+	SPECTREC_TEST_PACKAGE=1 $(BIN)/pytest tests/package
 
 format: $(VENV)/.dev
 	$(BIN)/ruff check --fix

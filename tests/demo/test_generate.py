@@ -23,7 +23,9 @@ def test_fans_rate_the_genre_in_their_id_far_above_any_other():
     demo = generate()
     genre_of = {item.item_id: item.categories[0] for item in demo.items}
     stars = defaultdict(list)
-    for user, item, rating in zip(demo.ratings.user_ids, demo.ratings.item_ids, demo.ratings.ratings, strict=True):
+    for user, item, rating in zip(
+        demo.ratings.user_ids, demo.ratings.item_ids, demo.ratings.ratings, strict=True
+    ):
         if user.startswith("science-fiction-fan-"):
             stars[genre_of[item]].append(rating)
     assert mean(stars.pop("Science fiction")) > max(map(mean, stars.values())) + 0.6

@@ -1,0 +1,45 @@
+"""A real browser, which fails the test on any error in its console or any request to another host."""
+
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.processes import PATIENCE
+
+NAMES = ("chromium", "chromium-browser", "google-chrome")
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+# Not for the whole session: while Playwright runs, no other test could start an event loop.
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("SPECTREC_TEST_BROWSER") or next(filter(None, map(shutil.which, NAMES)), None)
+    if not path:
+        pytest.skip(
+            "the dashboard is not tested in a browser: install Chromium, or set SPECTREC_TEST_BROWSER"
+        )
+    expect.set_options(timeout=PATIENCE * 1000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def complaints():
+    """What the console has said. A test that provokes a refusal takes it out again."""
+    return []
+
+
+@pytest.fixture
+def page(browser, complaints):
+    with browser.new_context(reduced_motion="reduce") as context:
+        page = context.new_page()
+        page.set_default_timeout(PATIENCE * 1000)
+        requested = []
+        page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
+        page.on("pageerror", lambda error: complaints.append(str(error)))
+        page.on("request", lambda request: requested.append(request.url))
+        yield page
+    assert complaints == []
+    assert [url for url in requested if not url.startswith(("http://127.0.0.1:", "data:", "blob:"))] == []

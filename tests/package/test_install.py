@@ -1,0 +1,56 @@
+"""The package as others get it: installed in a new environment, and run far from the checkout."""
+
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.processes import Server
+
+ROOT = Path(__file__).parents[2]
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("SPECTREC_TEST_PACKAGE"),
+    reason="installing the package takes minutes: `make check-package` does it",
+)
+
+
+def output_of(*command):
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    output_of(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
+    return next(folder.glob("spectrec-*.whl"))
+
+
+def test_the_wheel_holds_the_sources_the_dashboard_and_the_migrations_and_nothing_else(wheel):
+    listed = ("--cached", "--others", "--exclude-standard", "app", "solver", "migrations")
+    sources = output_of("git", "-C", ROOT, "ls-files", *listed).splitlines()
+    with zipfile.ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if ".dist-info/" not in name}
+    assert packed == {re.sub("^migrations/", "app/migrations/", name) for name in sources}
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_new_environment_serves_the_demo(source, wheel, tmp_path):
+    programs = tmp_path / "environment" / "bin"
+    output_of(sys.executable, "-m", "venv", programs.parent)
+    # The wheel gets the pins. The repository gets the newest versions that fit, as most users will.
+    requirement = ("-c", ROOT / "constraints.txt", wheel) if source == "wheel" else (f"git+{ROOT.as_uri()}",)
+    output_of(programs / "pip", "install", "--quiet", *requirement)
+
+    with Server(tmp_path, "--demo", command=[str(programs / "spectrec")]) as server:
+        server.wait_until_ready().wait_for_model()
+        best = server.get("/v1/users/mystery-fan-7/recommendations")["items"][0]
+        assert best["categories"] == ["Mystery"]
+        for page in "/", "/docs":
+            files = re.findall(r'"(static/[^"]+)"', server.http.get(page).text)
+            assert {server.http.get(name).status_code for name in files} == {200}
+        assert server.stop() == 0
