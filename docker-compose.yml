@@ -56,7 +56,7 @@ services:
       <<: *database
       # Without a key this is safe only while the port below stays on loopback. A key that is set is required.
       SPECTREC_ALLOW_ANONYMOUS: "true"
-      SPECTREC_ALLOWED_HOSTS: "${SPECTREC_ALLOWED_HOSTS:-localhost,127.0.0.1,::1},api"
+      SPECTREC_ALLOWED_HOSTS: "${SPECTREC_ALLOWED_HOSTS:-localhost,::1},127.0.0.1,api"
     ports:
       - "127.0.0.1:${API_PORT:-8000}:8000"
     healthcheck:

@@ -51,7 +51,7 @@ class Settings(BaseSettings):
         hide_input_in_errors=True,
     )
 
-    database_url: str = Field("sqlite:///spectrec.db", repr=False)
+    database_url: str = Field(default="sqlite:///spectrec.db", repr=False)
     demo: bool = False
 
     api_key: Keys = ()

@@ -34,7 +34,7 @@ class _Command(TyperCommand):
             sys.stdout.flush()
         except BrokenPipeError:
             # The reader has all it wants, as with `| head`. End silently, as other programs do.
-            _drop_output()
+            _flush_or_drop_output()
             raise typer.Exit(128 + signal.SIGPIPE) from None
 
 
@@ -69,7 +69,7 @@ def main() -> NoReturn:
     except SpectrecError as error:
         _fail(str(error))
     except OSError as error:
-        _drop_output()
+        _flush_or_drop_output()
         _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.")
     except MemoryError:
         _fail("There is not enough memory for this. Free some, or use a larger machine.")
@@ -88,9 +88,11 @@ def _start_logs() -> None:
         structlog.get_logger().warning("unknown setting ignored", variable=variable, did_you_mean=meant)
 
 
-def _drop_output() -> None:
-    """Python flushes standard output on exit, and would meet the same error again."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _flush_or_drop_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python would flush again on exit, and report the same error with a traceback
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:

@@ -7,10 +7,17 @@ import typer
 
 def serve(
     host: Annotated[
-        str, typer.Option(help="The address to listen on. Beyond loopback, set SPECTREC_API_KEY.")
+        str,
+        typer.Option(
+            metavar="ADDRESS", help="The address to listen on. Beyond loopback, set SPECTREC_API_KEY."
+        ),
     ] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes any free one.")] = 8000,
-    workers: Annotated[int, typer.Option(min=1, max=256, help="How many processes answer requests.")] = 1,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="The port; 0 takes any free one.")
+    ] = 8000,
+    workers: Annotated[
+        int, typer.Option(min=1, max=256, metavar="N", help="How many processes answer requests.")
+    ] = 1,
     no_worker: Annotated[
         bool, typer.Option("--no-worker", help="Leave refits to a separate `spectrec worker`.")
     ] = False,

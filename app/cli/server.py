@@ -31,7 +31,7 @@ def run_server(
     settings: Settings, listener: socket.socket, database: str, *, api_processes: int, with_worker: bool
 ) -> None:
     """Returns after SIGTERM or Ctrl-C, when requests in hand are answered and every child has gone."""
-    api = Role("api", _answer_as_child, (settings, listener), API_SILENCE_SECONDS, _forget_gauges)
+    api = Role("api", _answer_as_child, (settings, listener), API_SILENCE_SECONDS)
     roles = [api] * (api_processes - 1)
     if with_worker:
         # A replacement has the same name, by which it frees its predecessor's lease at once.
@@ -85,9 +85,3 @@ def _metrics_shared(api_processes: int) -> Iterator[None]:
     with tempfile.TemporaryDirectory(prefix="spectrec-metrics-") as folder:
         os.environ[METRICS_VARIABLE] = folder
         yield
-
-
-def _forget_gauges(pid: int) -> None:
-    from prometheus_client import multiprocess
-
-    multiprocess.mark_process_dead(pid)  # type: ignore[no-untyped-call]

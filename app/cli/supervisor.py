@@ -23,7 +23,6 @@ class Role:
     target: Callable[..., object]
     arguments: tuple[Any, ...]
     silence_allowed: float
-    clean_up_after: Callable[[int], None] = lambda pid: None
 
 
 class Supervisor:
@@ -90,7 +89,6 @@ class _Post:
     def _dismiss(self, child: Child, cause: str, now: float) -> None:
         child.stop()
         self.child = None
-        self._role.clean_up_after(child.pid)
         if now - self._started_at > SETTLED_SECONDS:
             self._backoff.reset()
         wait = self._backoff.begin(now)

@@ -17,16 +17,13 @@ from app.logs import configure_logs
 from app.settings import Settings
 from app.store import Lease, LeaseLost, Store
 from app.training.attempt import Attempt
-from app.training.backoff import Backoff
-from app.training.fitter import Fitter, Unreadable
-from app.training.outcomes import Failed, Interrupted, Outcome, Published, Rejected
+from app.training.outcomes import Failed, Interrupted, Published, Rejected
+from app.training.runner import MOST_ATTEMPTS, Runner
 from app.training.schedule import Schedule
 from app.training.tenure import Tenure
 
 TICK_SECONDS = 0.2
-MOST_ATTEMPTS = 3
 PRUNE_SECONDS = 3600
-LARGE_FIT = 200_000  # ratings; a smaller fit leaves too little memory behind to be worth a new process
 
 log = structlog.get_logger()
 
@@ -72,10 +69,8 @@ class Worker:
     def __init__(self, store: Store, settings: Settings, name: str, last_fit: int | None = None) -> None:
         self._store, self._settings, self._last_fit = store, settings, last_fit
         self._tenure = Tenure(store, name, settings.lease_seconds)
-        self._schedule: Schedule | None = None
-        self._fitter: Fitter | None = None
-        self._attempt: Attempt | None = None
-        self._respite = Backoff(first=1, longest=60)  # after an interruption or the fitter's death
+        self._runner = Runner(settings)
+        self._schedule: Schedule | None = None  # made anew with each lease
         self._pruned_at = -math.inf
         self._trouble: str | None = None
 
@@ -84,25 +79,28 @@ class Worker:
 
     def __exit__(self, *exception: object) -> None:
         """Hand back the fit in hand and the lease, so that the next worker need not wait."""
-        self._dismiss_fitter()
+        self._runner.close()
         with suppress(Unavailable):
-            if self._attempt and self._tenure.lease:
+            if (attempt := self._runner.attempt) and (lease := self._tenure.lease):
                 with suppress(LeaseLost):  # also if the fit has just been published
-                    self._store.fits.requeue(self._tenure.lease, self._attempt.fit.id)
+                    self._store.fits.requeue(lease, attempt.fit.id)
                 self._prune()
             self._tenure.release()
 
     def step(self) -> None:
         """Do whatever is due, without waiting for a fit."""
-        self._hear_fitter()
+        if (unreadable := self._runner.listen()) and self._schedule:
+            log.error("newest model unreadable", model_version=unreadable.version)
+            self._schedule.model_unreadable()
+        if self._runner.is_free and self._last_fit is None:
+            self._runner.prepare()
         try:
             if lease := self._tenure.hold():
                 self._lead(lease)
         except LeaseLost:
-            log.warning("lease lost", fit=self._attempt and self._attempt.fit.id)
-            if self._attempt:
-                self._dismiss_fitter()
-            self._tenure.lease = self._schedule = self._attempt = None
+            log.warning("lease lost")
+            self._runner.abandon()
+            self._tenure.lease = self._schedule = None
         except Unavailable as error:
             if self._trouble != str(error):
                 log.warning("worker waiting for the database", cause=str(error))
@@ -112,24 +110,17 @@ class Worker:
 
     def _lead(self, lease: Lease) -> None:
         schedule = self._schedule = self._schedule or self._take_stock()
-        if attempt := self._attempt:
-            if attempt.outcome:
-                self._record(lease, attempt, attempt.outcome, schedule)
-                self._attempt, self._pruned_at = None, -math.inf
-            elif news := attempt.news():
-                # Publishing ends the fit a moment before the fitter says so; `hold` sees a real loss.
-                with suppress(LeaseLost):
-                    self._store.fits.report_progress(lease, attempt.fit.id, news.share, news.stage)
-        if self._attempt is None:
-            if time.monotonic() - self._pruned_at >= PRUNE_SECONDS:
-                self._prune()
-            if self._respite.is_over(time.monotonic()) and self._has_work(schedule):
-                self._begin(lease)
+        if attempt := self._runner.attempt:
+            self._follow(lease, attempt, schedule)
+        if time.monotonic() - self._pruned_at >= PRUNE_SECONDS:
+            self._prune()
+        if self._runner.is_free and self._has_work(schedule) and (fit := self._store.fits.claim(lease)):
+            self._runner.begin(lease, fit)
 
     def _take_stock(self) -> Schedule:
         newest = next(iter(self._store.snapshots.all()), None)
         if newest and self._settings.auto_refit:
-            self._ready_fitter().inspect(newest.version)
+            self._runner.prepare().inspect(newest.version)
         return Schedule(self._settings.refit_interval, newest.changes if newest else None)
 
     def _has_work(self, schedule: Schedule) -> bool:
@@ -143,26 +134,24 @@ class Worker:
                     return True
         return False
 
-    def _begin(self, lease: Lease) -> None:
-        if not (fit := self._store.fits.claim(lease)):
-            return
-        self._attempt = Attempt(fit, self._settings.stall_seconds)
-        if fit.attempts > MOST_ATTEMPTS:
-            self._attempt.hear(Failed(f"Its worker was lost {MOST_ATTEMPTS} times. See the workers' logs."))
-        else:
-            self._ready_fitter().start(lease, fit)
-            log.info("fit started", fit=fit.id, attempt=fit.attempts, automatic=fit.automatic)
+    def _follow(self, lease: Lease, attempt: Attempt, schedule: Schedule) -> None:
+        if attempt.outcome:
+            ratings = self._store.stats().ratings
+            self._record(lease, attempt, schedule)
+            self._runner.finish(ratings)
+            self._prune()
+        elif news := attempt.news():
+            # Publishing ends the fit a moment before the fitter says so; `hold` sees a real loss.
+            with suppress(LeaseLost):
+                self._store.fits.report_progress(lease, attempt.fit.id, news.share, news.stage)
 
-    def _record(self, lease: Lease, attempt: Attempt, outcome: Outcome, schedule: Schedule) -> None:
-        fit, now = attempt.fit, time.monotonic()
+    def _record(self, lease: Lease, attempt: Attempt, schedule: Schedule) -> None:
+        fit, now, seconds = attempt.fit, time.monotonic(), round(attempt.seconds, 2)
         by_default = fit.method is None and fit.rank is None  # another fit says nothing of the next refit
-        match outcome:
+        match attempt.outcome:
             case Published(version, changes):
-                log.info(
-                    "fit succeeded", fit=fit.id, model_version=version, seconds=round(attempt.seconds, 2)
-                )
+                log.info("fit succeeded", fit=fit.id, model_version=version, seconds=seconds)
                 schedule.published(changes)
-                self._respite.reset()
             case Rejected(reason, verdict, changes):
                 self._store.fits.reject(lease, fit.id, reason, verdict)
                 log.warning("fit rejected", fit=fit.id, reason=reason)
@@ -176,41 +165,9 @@ class Worker:
                 log.error("fit failed", fit=fit.id, reason=reason)
                 if by_default:
                     schedule.failed(now)
-        if not isinstance(outcome, Interrupted) and self._store.stats().ratings >= LARGE_FIT:
-            self._dismiss_fitter()
 
     def _prune(self) -> None:
         self._store.fits.prune()
         if pruned := self._store.snapshots.prune(self._settings.keep_models, self._settings.keep_days):
             log.info("models pruned", versions=pruned)
         self._pruned_at = time.monotonic()
-
-    def _hear_fitter(self) -> None:
-        if self._fitter is None:
-            if self._last_fit is None and self._respite.is_over(time.monotonic()):
-                self._ready_fitter()
-            return
-        awaited = self._attempt if self._attempt and not self._attempt.outcome else None
-        ending = self._fitter.process.ending  # first, so that a last message is not missed
-        for message in self._fitter.messages():
-            if isinstance(message, Unreadable):
-                log.error("newest model unreadable; refitting", model_version=message.version)
-                if self._schedule:
-                    self._schedule.model_unreadable()
-            elif awaited:
-                awaited.hear(message)
-        if awaited and not awaited.outcome:
-            awaited.check(ending)
-        if ending or (awaited and isinstance(awaited.outcome, Interrupted)):
-            wait = self._respite.begin(time.monotonic())
-            log.warning("replacing the fit process", cause=ending or "was interrupted", retry_seconds=wait)
-            self._dismiss_fitter()
-
-    def _ready_fitter(self) -> Fitter:
-        self._fitter = self._fitter or Fitter(self._settings)
-        return self._fitter
-
-    def _dismiss_fitter(self) -> None:
-        if self._fitter:
-            self._fitter.close()
-            self._fitter = None

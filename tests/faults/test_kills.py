@@ -36,7 +36,7 @@ def test_kills_lose_no_rating_split_no_batch_and_serve_no_broken_model(tmp_path,
             return next((each for each in workers if f":{each.popen.pid}:" in holder), None)
 
         apis, workers = [new_api(), new_api()], [new_worker(), new_worker()]
-        with Traffic([api.wait_until_ready().url for api in apis], pause=0.1) as traffic:
+        with Traffic([api.wait_until_ready().url for api in apis], pause=0.2) as traffic:
             traffic.add_writers(4)
             traffic.add_reader()
             for kill in range(KILLS):

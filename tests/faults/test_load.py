@@ -1,10 +1,15 @@
 """Many callers at once, on `serve` with two API processes."""
 
+import re
+from pathlib import Path
+
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests import tastes
 from tests.faults.traffic import Traffic
 from tests.processes import serving
+
+OPERATIONS = Path(__file__).parents[2] / "docs" / "operations.md"
 
 
 def test_sixteen_writers_and_changing_models_fail_no_request(tmp_path, store, database_url):
@@ -29,10 +34,13 @@ def test_sixteen_writers_and_changing_models_fail_no_request(tmp_path, store, da
     assert len({answer["model_version"] for answer in traffic.lists}) >= 3
     traffic.check_stored(store)
     traffic.check_lists()
+
+    samples = [sample for family in text_string_to_metric_families(metrics) for sample in family.samples]
+    alerted_on = set(re.findall(r"spectrec_\w+", OPERATIONS.read_text()))
+    assert alerted_on <= {sample.name for sample in samples}
     counted = sum(
         sample.value
-        for family in text_string_to_metric_families(metrics)
-        for sample in family.samples
+        for sample in samples
         if sample.name == "spectrec_requests_total" and sample.labels["route"] == "/v1/ratings"
     )
     assert counted == len(traffic.acknowledged)

@@ -8,10 +8,12 @@ from itertools import count
 
 import httpx
 
+from tests import tastes
 from tests.processes import PATIENCE
 
 LONGEST_SECONDS = 1800  # the callers stop by themselves, should a test hang
 BATCH = 12
+TASTES = tastes.two_camps(users=2)
 
 
 class Traffic:
@@ -66,8 +68,11 @@ class Traffic:
         self._threads[-1].start()
 
     def _write(self, chance, name):
-        own = [_rating(chance, f"w{name}-{entry % 2}", f"x{entry}") for entry in range(BATCH)]
-        shared = [_rating(chance, f"s{entry % 3}", f"x{entry}") for entry in range(BATCH)]
+        own = [each | {"user_id": f"{name}-{each['user_id']}"} for each in chance.sample(TASTES, BATCH)]
+        shared = [
+            {"user_id": f"s{entry % 3}", "item_id": f"x{entry}", "rating": chance.randint(1, 5)}
+            for entry in range(BATCH)
+        ]
         answer = self._call(chance, "POST", "/v1/ratings", json=chance.sample(own + shared, 2 * BATCH))
         (self.acknowledged if answer else self.unanswered).append(own)
 
@@ -106,7 +111,3 @@ class Traffic:
             ratings = {entry["item_id"]: entry["rating"] for entry in answer["items"]}
             assert all(1 <= rating <= 5 for rating in ratings.values())
             assert ratings["i2"] > 3 > ratings["i1"]
-
-
-def _rating(chance, user, item):
-    return {"user_id": user, "item_id": item, "rating": chance.randint(1, 5)}

@@ -8,8 +8,7 @@ from structlog.testing import capture_logs
 
 from app.settings import Settings
 from app.store import Store
-from app.training import schedule
-from app.training import worker as worker_module
+from app.training import runner, schedule
 from app.training.worker import Worker
 from tests import tastes
 from tests.processes import is_gone, wait_for
@@ -69,7 +68,7 @@ def test_a_working_day(local, sqlite_url, monkeypatch):
         assert local.snapshots.preferred_versions() == [3, 2]
 
         # A large fit takes its process with it, and so its memory.
-        monkeypatch.setattr(worker_module, "LARGE_FIT", 1000)
+        monkeypatch.setattr(runner, "LARGE_FIT", 1000)
         used = fit_process()
         local.fits.enqueue()
         step_until(worker, lambda: successes() == [2, 3, 4])
