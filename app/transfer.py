@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Sized
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeVar
 
 from app.errors import Fault, Invalid, TooLarge
 from app.files import FileFormat, OpenFile, ReadOptions, Source, open_items, open_ratings
@@ -28,6 +28,10 @@ class Imported:
     skipped: int
     problems: list[Fault]
     format: FileFormat
+
+    def as_json(self) -> dict[str, Any]:
+        """The answer of the routes, and of `import --json`."""
+        return asdict(self) | {"format": {"description": self.format.describe(), **asdict(self.format)}}
 
 
 def under_settings(options: ReadOptions, settings: Settings) -> ReadOptions:

@@ -16,11 +16,11 @@ from app.api.keys import KeyGuard
 from app.api.origins import OriginGuard
 from app.api.problems import answer_errors_as_problems
 from app.api.reception import Reception
-from app.api.routes import fits, items, lists, models, predictions, ratings, status
+from app.api.routes import fits, items, lists, models, predictions, ratings, status, transfer
 from app.serving.warm_up import warm_up
 from app.settings import Settings
 
-ROUTERS = (lists, predictions, ratings, items, fits, models, status, dashboard)
+ROUTERS = (lists, predictions, ratings, items, transfer, fits, models, status, dashboard)
 
 
 def create_app(settings: Settings) -> FastAPI:

@@ -7,7 +7,7 @@ import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Annotated, Literal
 
@@ -61,7 +61,7 @@ def import_file(
         imported = (transfer.import_items if items else transfer.import_ratings)(
             store, source, options, progress
         )
-    print(json.dumps(asdict(imported)) if as_json else _describe(imported, "item" if items else "rating"))
+    print(json.dumps(imported.as_json()) if as_json else _describe(imported, "item" if items else "rating"))
 
 
 def export_file(

@@ -10,6 +10,44 @@ from app.files import ReadOptions, open_items, open_ratings
 
 CLEAN = "user_id,item_id,rating\nann,007,4.5\nJosé,1e5,3\nbob,NA,0\n"
 RATINGS = [("ann", "007", 4.5), ("José", "1e5", 3.0), ("bob", "NA", 0.0)]
+AWKWARD = [
+    *(
+        "007",
+        "1e5",
+        "NA",
+        "NULL",
+        "\\N",
+        "7.0",
+        "-5",
+        "user_id",
+        "item_id",
+        "title",
+        "Total",
+        "sep=;",
+        "```",
+        "# a",
+    ),
+    *(
+        "=1+1",
+        "+x",
+        "@x",
+        "'=x",
+        "''",
+        "'",
+        " =x",
+        '"',
+        '\\"',
+        "\\",
+        ",",
+        ";",
+        "|",
+        "::",
+        " ",
+        "\xa0",
+        "\ufeff",
+    ),
+    *("[]", '["a"]', "{a}", "-", "é", "e\u0301", "\u2028", "日本", "a"),
+]
 
 
 def source(content):

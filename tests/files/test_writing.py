@@ -8,46 +8,8 @@ from hypothesis import strategies as st
 from app.files.writing import write_items, write_ratings
 from app.records import RatingBatch
 from app.values import EARLIEST_TIMESTAMP, SECOND
-from tests.files.samples import items, read
+from tests.files.samples import AWKWARD, items, read
 
-AWKWARD = [
-    *(
-        "007",
-        "1e5",
-        "NA",
-        "NULL",
-        "\\N",
-        "7.0",
-        "-5",
-        "user_id",
-        "item_id",
-        "title",
-        "Total",
-        "sep=;",
-        "```",
-        "# a",
-    ),
-    *(
-        "=1+1",
-        "+x",
-        "@x",
-        "'=x",
-        "''",
-        "'",
-        " =x",
-        '"',
-        '\\"',
-        "\\",
-        ",",
-        ";",
-        "|",
-        "::",
-        " ",
-        "\xa0",
-        "\ufeff",
-    ),
-    *("[]", '["a"]', "{a}", "-", "é", "e\u0301", "\u2028", "日本", "a"),
-]
 pieces = st.sampled_from(AWKWARD) | st.text(
     st.characters(exclude_categories=["Cc", "Cs"]), min_size=1, max_size=3
 )

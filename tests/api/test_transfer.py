@@ -1,0 +1,121 @@
+import gzip
+import http.client
+from contextlib import closing
+
+import pytest
+
+from tests.files.samples import CLEAN, workbook
+from tests.processes import serving
+
+IMPORT = "/v1/import/ratings"
+FORM = {"Content-Type": "multipart/form-data; boundary=edge"}
+FORM_START = b'--edge\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\n'
+
+
+@pytest.fixture(scope="module")
+def _server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("transfer")
+    with serving(folder, "--no-worker", max_import_bytes=2**20, rating_max=10) as server:
+        yield server
+
+
+@pytest.fixture
+def server(_server):
+    """The server, with nothing stored."""
+    yield _server
+    for item in _server.get("/v1/items")["items"]:
+        _server.http.delete(f"/v1/items/{item['item_id']}").raise_for_status()
+
+
+def stored(server):
+    return server.get("/v1/stats")["ratings"]
+
+
+@pytest.mark.parametrize(
+    "upload",
+    [
+        {"content": CLEAN, "headers": {"Content-Type": "application/x-www-form-urlencoded"}},
+        {"content": gzip.compress(CLEAN.encode()), "headers": {"Content-Encoding": "gzip"}},
+        {"content": [CLEAN.encode()]},
+        {"files": {"file": ("wrong.json", CLEAN.encode(), "image/png")}},
+        {"files": {"file": workbook(Sheet=[line.split(",") for line in CLEAN.split()])}},
+    ],
+    ids=["as curl sends a body", "gzipped", "in chunks", "in a form", "a workbook in a form"],
+)
+def test_a_file_is_taken_however_it_is_sent(server, upload):
+    answer = server.http.post(IMPORT, **upload).json()
+    assert (answer["accepted"], answer["outdated"], answer["skipped"], stored(server)) == (3, 0, 0, 3)
+    assert answer["format"]["columns"] == {"user": "user_id", "item": "item_id", "rating": "rating"}
+    assert answer["format"]["description"].startswith("Read as ")
+
+
+def test_a_bad_row_is_a_problem_with_its_line_until_it_is_skipped(server):
+    refused = server.http.post(IMPORT, content=CLEAN + "cy,a,11\n")
+    assert (refused.status_code, refused.headers["content-type"]) == (422, "application/problem+json")
+    assert [error["place"] for error in refused.json()["errors"]] == ["line 5"]
+    assert "skip_invalid=true" in refused.json()["detail"] and stored(server) == 0
+
+    answer = server.http.post(IMPORT, content=CLEAN + "cy,a,11\n", params={"skip_invalid": True}).json()
+    assert (answer["accepted"], answer["skipped"], answer["problems"]) == (3, 1, refused.json()["errors"])
+
+
+def test_options_may_stand_in_the_query_or_in_the_form(server):
+    answer = server.http.post(
+        IMPORT,
+        params={"user_column": "b", "sheet": ""},
+        files={"file": b"a,b,c\ndune,ann,4\n"},
+        data={"item_column": "a", "rating_column": "3", "header": ""},
+    )
+    assert answer.json()["format"]["columns"] == {"user": "b", "item": "a", "rating": "c"}
+    refused = server.http.post(IMPORT, files={"file": CLEAN.encode()}, data={"skip_invalid": "perhaps"})
+    assert [error["place"] for error in refused.json()["errors"]] == ["body.skip_invalid"]
+
+
+@pytest.mark.parametrize(
+    ("upload", "cause"),
+    [
+        ({"content": b""}, "empty"),
+        ({"files": {"data": CLEAN.encode()}}, "0 fields named file"),
+        ({"files": [("file", CLEAN.encode())] * 2}, "2 fields named file"),
+        ({"content": FORM_START + CLEAN.encode(), "headers": FORM}, "cut off"),
+        ({"content": b"--edge\r\nno header\r\n", "headers": FORM}, "cannot be parsed"),
+        ({"content": CLEAN, "headers": {"Content-Type": "multipart/form-data"}}, "no boundary"),
+    ],
+)
+def test_a_broken_upload_is_refused_with_the_cause(server, upload, cause):
+    refused = server.http.post(IMPORT, **upload)
+    assert (refused.status_code, stored(server)) == (422, 0)
+    assert cause in refused.json()["detail"]
+
+
+def test_an_upload_that_is_cut_off_stores_nothing(server):
+    with closing(http.client.HTTPConnection(server.http.base_url.netloc.decode())) as connection:
+        connection.request(
+            "POST", IMPORT, CLEAN.encode(), {"Content-Length": "1000", "X-Request-ID": "cut-off"}
+        )
+    server.wait_for_event("request", request_id="cut-off")
+    assert stored(server) == 0
+
+
+def test_a_file_past_the_limit_is_refused_before_it_is_sent_or_as_it_unpacks(server):
+    with closing(http.client.HTTPConnection(server.http.base_url.netloc.decode())) as connection:
+        connection.request("POST", IMPORT, b"", {"Content-Length": str(2**21)})
+        assert connection.getresponse().status == 413
+    rows = b"ann,dune,4\n" * 100_000
+    assert server.http.post(IMPORT, content=[rows]).status_code == 413
+    assert server.http.post(IMPORT, content=gzip.compress(rows)).status_code == 413
+
+
+def test_exports_are_downloads_in_either_format(server):
+    server.http.post(IMPORT, content="ann,dune,4,1700000000").raise_for_status()
+    server.http.post("/v1/import/items", content="dune::=Dune::A|B").raise_for_status()
+
+    ratings = server.http.get("/v1/export/ratings")
+    assert ratings.text == "user_id,item_id,rating,timestamp\nann,dune,4.0,2023-11-14T22:13:20Z\n"
+    assert ratings.headers["content-type"] == "text/csv; charset=utf-8"
+    assert ratings.headers["content-disposition"] == 'attachment; filename="ratings.csv"'
+    assert (
+        server.http.get("/v1/export/items").text == "item_id,title,categories,hidden\ndune,'=Dune,A|B,false\n"
+    )
+    assert server.get("/v1/export/items", format="jsonl") == server.get("/v1/items/dune")
+    assert server.http.get("/v1/export/ratings", params={"format": "xml"}).status_code == 422

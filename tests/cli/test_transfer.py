@@ -1,0 +1,51 @@
+import gzip
+import json
+
+import pytest
+
+from app import transfer
+from app.cli.transfer import export_file
+from app.errors import Invalid, Unavailable
+from tests.processes import run
+
+
+def test_a_file_goes_in_and_comes_out(tmp_path):
+    (tmp_path / "mine.csv").write_text("who;what;stars;date\nann;dune;4,5;01/02/2024\nbob;dune;;\n")
+
+    refused = run(tmp_path, "import", "mine.csv")
+    assert (refused.returncode, refused.stdout) == (1, "")
+    assert refused.stderr.startswith("spectrec: mine.csv: ") and refused.stderr.count("\n") == 1
+
+    flags = ["--user-column", "who", "--item-column", "what", "--date-format", "day-first", "--skip-invalid"]
+    lines = run(tmp_path, "import", "mine.csv", *flags).stdout.splitlines()
+    assert (lines[0], lines[-1]) == (
+        "Imported 1 rating; skipped 1 invalid.",
+        "Skipped line 3: the rating is missing.",
+    )
+    assert run(tmp_path, "export").stdout.splitlines()[1:] == ["ann,dune,4.5,2024-02-01T00:00:00Z"]
+
+
+def test_items_come_from_a_pipe_and_go_to_a_file_whose_name_picks_the_format(tmp_path):
+    imported = run(tmp_path, "import", "-", "--items", "--json", stdin="1::Dune::A|B\n")
+    assert json.loads(imported.stdout)["format"]["separator"] == "::"
+    run(tmp_path, "export", "items.jsonl.gz", "--items").check_returncode()
+    written = json.loads(gzip.decompress((tmp_path / "items.jsonl.gz").read_bytes()))
+    assert written == {"item_id": "1", "title": "Dune", "categories": ["A", "B"], "hidden": False}
+
+
+def test_an_export_that_fails_leaves_the_earlier_one_as_it_was(tmp_path, sqlite_url, monkeypatch):
+    def cut_short(*_):
+        yield b"user_id"
+        raise Unavailable("The database is away.")
+
+    monkeypatch.setenv("SPECTREC_DATABASE_URL", sqlite_url)
+    monkeypatch.setattr(transfer, "export_ratings", cut_short)
+    (earlier := tmp_path / "ratings.csv").write_text("earlier")
+    with pytest.raises(Unavailable):
+        export_file(earlier)
+    assert earlier.read_text() == "earlier" and list(tmp_path.glob("*ratings*")) == [earlier]
+
+
+def test_an_export_never_takes_the_name_of_a_database(tmp_path):
+    with pytest.raises(Invalid, match="CSV or JSON Lines"):
+        export_file(tmp_path / "spectrec.db")
