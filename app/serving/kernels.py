@@ -23,107 +23,78 @@ OVERSHOOT = 1e-9  # what counts of a prediction's excess over the scale: enough 
 
 SCORE, RATING, LOW, HIGH = range(4)  # the columns of a table of figures
 
+# Plain tuples, which Numba unpacks faster than named ones.
+ItemSide = tuple[Floats, Floats, tuple[float, ...]]  # means, variances, `Constants`
+PickSide = tuple[Indices, Indices, Floats, Floats, Floats]  # indptr, targets, weights, floors, counts
+Audience = tuple[Floats, Floats, bool]  # means, variances, whether the unhappiest member decides
+Heap = list[tuple[float, int]]
+
 
 class Constants(NamedTuple):
-    """A snapshot's numbers. Kernels get them as a plain tuple, which Numba unpacks faster."""
-
     offset: float
     unit: float
-    noise: float
     interval_factor: float
     low: float
     high: float
-    liked_from: float  # standardised
+    noise: float  # standardised, as are the rest
+    bottom: float
+    top: float
+    liked_from: float
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Constants":
         model, (low, high) = snapshot.model, snapshot.scale
-        liked_from = (low + LIKED_FROM * (high - low) - model.offset) / model.scale
-        numbers = model.offset, model.scale, model.noise, snapshot.interval_factor, low, high, liked_from
-        return cls(*map(float, numbers))
+        bottom, top = ((end - model.offset) / model.scale for end in (low, high))
+        standardised = model.noise, bottom, top, bottom + LIKED_FROM * (top - bottom)
+        return cls(
+            *map(float, (model.offset, model.scale, snapshot.interval_factor, low, high, *standardised))
+        )
 
 
-Numbers = tuple[float, ...]
+OFFSET, UNIT, INTERVAL_FACTOR, LOWEST, HIGHEST, NOISE, BOTTOM, TOP, LIKED = range(len(Constants._fields))
 
 
 @kernel
 def best_items(
-    item_means: Floats,
-    item_variances: Floats,
-    constants: Numbers,
-    indptr: Indices,
-    targets: Indices,
-    weights: Floats,
-    floors: Floats,
-    counts: Floats,
-    means: Floats,
-    variances: Floats,
+    side: ItemSide,
+    picks: PickSide,
+    audience: Audience,
     cols: Indices,
     strengths: Floats,
     eligible: Array,
     barred: Indices,
     count: int,
     blend: bool,
-    least_misery: bool,
 ) -> tuple[Indices, Floats]:
     """Up to `count` items, best first, and their figures. Of equal items the earlier comes first."""
-    offset, unit, noise, _, low, high, liked_from = constants
-    bottom, top = (low - offset) / unit, (high - offset) / unit
+    indptr, targets, weights, floors, counts = picks
     if blend:
-        bounds = pick_scores(indptr, targets, weights, floors, cols, strengths)
+        picked = pick_scores(indptr, targets, weights, floors, cols, strengths)
+        kept = _best_blends(side, audience, picked, eligible, barred, count)
     else:
-        bounds = np.full(len(floors), np.inf, np.float32)
-    for item in barred:
-        bounds[item] = -np.inf
-
-    kept, to_beat = [(0.0, 0) for _ in range(0)], -np.inf
-    for item in range(len(bounds)):
-        # Liking can only lower a pick score, so most items are passed over without being predicted.
-        if bounds[item] <= to_beat or not eligible[item]:
-            continue
-        score, member = _rating(means, item_means, item, bottom, top, least_misery)
-        if blend:
-            spread = _spread(means, variances, item_means, item_variances, item, noise, member)
-            score = bounds[item] * liking((score - liked_from) / spread) ** LIKING_POWER
-        elif len(cols) == 0:
-            score *= counts[item] / (counts[item] + STRANGER_DAMPING)
-        if len(kept) < count:
-            heapq.heappush(kept, (score, -item))
-        elif score > to_beat:
-            heapq.heapreplace(kept, (score, -item))
-        if len(kept) == count:
-            to_beat = kept[0][0]
-
+        damping = 0.0 if len(cols) else STRANGER_DAMPING
+        kept = _best_ratings(side, audience, counts, damping, eligible, barred, count)
     items, scores = np.empty(len(kept), np.int64), np.empty(len(kept))
     for place in range(len(kept) - 1, -1, -1):
         score, negated = heapq.heappop(kept)
-        items[place], scores[place] = -negated, score if blend else min(max(offset + unit * score, low), high)
-    figures = forecasts(item_means, item_variances, constants, means, variances, items, least_misery)
+        items[place], scores[place] = -negated, score if blend else _on_scale(side[2], score)
+    figures = forecasts(side, audience, items)
     for place in range(len(items)):
         figures[place, SCORE] = scores[place]
     return items, figures
 
 
 @kernel
-def forecasts(
-    item_means: Floats,
-    item_variances: Floats,
-    constants: Numbers,
-    means: Floats,
-    variances: Floats,
-    items: Indices,
-    least_misery: bool,
-) -> Floats:
+def forecasts(side: ItemSide, audience: Audience, items: Indices) -> Floats:
     """The audience's figures for each item, with a score of zero."""
-    offset, unit, noise, interval_factor, low, high, _ = constants
-    bottom, top = (low - offset) / unit, (high - offset) / unit
-    figures = np.zeros((len(items), 4))
+    constants, figures = side[2], np.zeros((len(items), 4))
     for place in range(len(items)):
-        rating, member = _rating(means, item_means, items[place], bottom, top, least_misery)
-        spread = _spread(means, variances, item_means, item_variances, items[place], noise, member)
-        rating, reach = min(max(offset + unit * rating, low), high), unit * interval_factor * spread
+        standardised, member = _rating(side, audience, items[place])
+        rating = _on_scale(constants, standardised)
+        reach = constants[UNIT] * constants[INTERVAL_FACTOR] * _spread(side, audience, items[place], member)
         figures[place, RATING] = rating
-        figures[place, LOW], figures[place, HIGH] = max(rating - reach, low), min(rating + reach, high)
+        figures[place, LOW] = max(rating - reach, constants[LOWEST])
+        figures[place, HIGH] = min(rating + reach, constants[HIGHEST])
     return figures
 
 
@@ -134,17 +105,78 @@ def liking(margin: float) -> float:
 
 
 @kernel
-def _rating(
-    means: Floats, item_means: Floats, item: int, bottom: float, top: float, least_misery: bool
-) -> tuple[float, int]:
+def _best_blends(
+    side: ItemSide, audience: Audience, picked: Floats, eligible: Array, barred: Indices, count: int
+) -> Heap:
+    """Liking can only lower a pick score. So once the likeliest picks are in, few others need predicting."""
+    for item in barred:
+        picked[item] = -np.inf
+    likeliest, bar = [(0.0, 0) for _ in range(0)], -np.inf
+    for item in range(len(picked)):
+        if picked[item] > bar and eligible[item]:
+            bar = _keep(likeliest, np.float64(picked[item]), item, count)
+
+    kept, bar = [(0.0, 0) for _ in range(0)], -np.inf
+    for _, negated in likeliest:
+        bar = _keep(kept, picked[-negated] * _appeal(side, audience, -negated), -negated, count)
+        picked[-negated] = -np.inf
+    for item in range(len(picked) if len(kept) == count else 0):
+        if picked[item] >= bar and eligible[item]:
+            bar = _keep(kept, picked[item] * _appeal(side, audience, item), item, count)
+    return kept
+
+
+@kernel
+def _best_ratings(
+    side: ItemSide,
+    audience: Audience,
+    counts: Floats,
+    damping: float,
+    eligible: Array,
+    barred: Indices,
+    count: int,
+) -> Heap:
+    eligible, kept = eligible.copy(), [(0.0, 0) for _ in range(0)]
+    for item in barred:
+        eligible[item] = False
+    bar = -np.inf
+    for item in range(len(eligible)):
+        if eligible[item]:
+            rating = _rating(side, audience, item)[0]
+            score = rating * counts[item] / (counts[item] + damping) if damping else rating
+            if score > bar:
+                bar = _keep(kept, score, item, count)
+    return kept
+
+
+@kernel
+def _keep(heap: Heap, score: float, item: int, count: int) -> float:
+    """Offer an item to a heap of the `count` best. Returns the least score in it, once it is full."""
+    if len(heap) < count:
+        heapq.heappush(heap, (score, -item))
+    else:
+        heapq.heappushpop(heap, (score, -item))
+    return heap[0][0] if len(heap) == count else -np.inf
+
+
+@kernel
+def _appeal(side: ItemSide, audience: Audience, item: int) -> float:
+    rating, member = _rating(side, audience, item)
+    return float(liking((rating - side[2][LIKED]) / _spread(side, audience, item, member)) ** LIKING_POWER)
+
+
+@kernel
+def _rating(side: ItemSide, audience: Audience, item: int) -> tuple[float, int]:
     """The audience's rating, and the member whose it is: -1 for the average of all."""
+    (item_means, _, constants), (means, _, least_misery) = side, audience
     total, least, unhappiest = 0.0, np.inf, 0
     for member in range(len(means)):
         product = np.float32(0)
-        for a in range(1, means.shape[1]):
-            product += means[member, a] * item_means[item, a]
+        for a in range(means.shape[1]):  # from 0, which fills whole SIMD registers
+            term = means[member, a] * item_means[item, a]
+            product += term if a else np.float32(0)
         raw = np.float64(product) + means[member, 0] + item_means[item, 0]
-        rating = min(max(raw, bottom), top)
+        rating = min(max(raw, constants[BOTTOM]), constants[TOP])
         rating += OVERSHOOT * (raw - rating)
         total += rating
         if rating < least:
@@ -153,22 +185,21 @@ def _rating(
 
 
 @kernel
-def _spread(
-    means: Floats,
-    variances: Floats,
-    item_means: Floats,
-    item_variances: Floats,
-    item: int,
-    noise: float,
-    who: int,
-) -> float:
+def _spread(side: ItemSide, audience: Audience, item: int, who: int) -> float:
     """The standard deviation of a member's rating, as in `Model.variance`; for -1, the members' average."""
+    (item_means, item_variances, constants), (means, variances, _) = side, audience
     first, stop = (0, len(means)) if who < 0 else (who, who + 1)
     total = 0.0
     for member in range(first, stop):
         doubt = variances[member, 0] + item_variances[item, 0]
-        for a in range(1, means.shape[1]):
+        for a in range(means.shape[1]):
             u, v, v_variance = means[member, a], item_means[item, a], item_variances[item, a]
-            doubt += u * u * v_variance + (v * v + v_variance) * variances[member, a]
-        total += math.sqrt(noise + doubt)
+            term = u * u * v_variance + (v * v + v_variance) * variances[member, a]
+            doubt += term if a else np.float32(0)
+        total += math.sqrt(constants[NOISE] + doubt)
     return max(total / (stop - first), 1e-9)
+
+
+@kernel
+def _on_scale(constants: tuple[float, ...], standardised: float) -> float:
+    return min(max(constants[OFFSET] + constants[UNIT] * standardised, constants[LOWEST]), constants[HIGHEST])

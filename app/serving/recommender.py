@@ -17,10 +17,11 @@ from app.serving.taste import Taste, belief_at, taste_of
 from app.snapshot import Snapshot
 from app.store import History
 from solver import UNKNOWN
-from solver.arrays import Floats, Indices
+from solver.arrays import Array, Floats, Indices
 
 Belief = tuple[Floats, Floats]  # one user's means and variances
 
+SHORTLIST = 24  # two pages, and a few to spare for hidden and excluded items
 BASES: dict[tuple[bool, bool], Basis] = {
     (True, True): "model",
     (True, False): "user",
@@ -35,8 +36,9 @@ class Recommender:
         self.stranger = taste_of(snapshot, History(0, (), ()))
         model, picks = snapshot.model, snapshot.picks
         self._constants = Constants.of(snapshot)
+        self._everything = np.ones(len(snapshot.items), np.bool_)
         self._items = model.cols.mean, model.cols.variance, tuple(self._constants)
-        self._model = *self._items, picks.indptr, picks.targets, picks.weights, picks.floors, picks.counts
+        self._picks = picks.indptr, picks.targets, picks.weights, picks.floors, picks.counts
 
     @cached_property
     def item_directions(self) -> Directions:
@@ -52,7 +54,7 @@ class Recommender:
         """One user's predictions. There is no belief about a user who has no ratings."""
         items = [catalogue.index(item_id) for item_id in item_ids]
         means, variances = belief or belief_at(self.snapshot, UNKNOWN)
-        figures = forecasts(*self._items, means, variances, np.array(items, np.int64), False).tolist()
+        figures = forecasts(self._items, (means, variances, False), np.array(items, np.int64)).tolist()
         return [
             {
                 "user_id": user_id,
@@ -109,18 +111,15 @@ class Recommender:
     ) -> tuple[Indices, Floats]:
         """The model's items from the top down to the end of the page, and their figures."""
         count = min(options.offset + options.limit, len(catalogue.offered))
-        items, figures = best_items(
-            *self._model,
-            taste.means,
-            taste.variances,
-            taste.cols,
-            taste.strengths,
-            catalogue.eligible(options),
-            NO_ITEMS if options.include_rated else taste.cols,
-            max(count, diversity.POOL if options.diversity else 1),
-            options.order == "blend",
-            least_misery,
-        )
+        eligible = catalogue.eligible(options)
+        if (
+            _is_plain(options)
+            and not taste.members
+            and (known := self._from_shortlist(taste, eligible, count))
+        ):
+            return known
+        wanted = max(count, diversity.POOL) if options.diversity else count
+        items, figures = self._best(taste, eligible, wanted, options, least_misery)
         if not options.diversity or not len(items):
             return items, figures
         pool = items[: diversity.POOL]
@@ -130,6 +129,24 @@ class Recommender:
         relevance = above_least / (above_least[0] or 1)
         order, scores = diversity.diversified(relevance, likeness, options.diversity, count)
         return items[order], np.column_stack([scores, figures[order, RATING:]])
+
+    def _from_shortlist(self, taste: Taste, eligible: Array, count: int) -> tuple[Indices, Floats] | None:
+        """The top of the default ranking stays with the taste. It ignores the catalogue, so never ages."""
+        if taste.shortlist is None:
+            taste.shortlist = self._best(taste, self._everything, SHORTLIST, ListOptions(), False)
+        items, figures = taste.shortlist
+        places = eligible[items].nonzero()[0][:count]
+        return (items[places], figures.take(places, 0)) if len(places) == count else None
+
+    def _best(
+        self, taste: Taste, eligible: Array, count: int, options: ListOptions, least_misery: bool
+    ) -> tuple[Indices, Floats]:
+        audience = taste.means, taste.variances, least_misery
+        barred = NO_ITEMS if options.include_rated else taste.cols
+        blend = options.order == "blend"
+        return best_items(
+            self._items, self._picks, audience, taste.cols, taste.strengths, eligible, barred, count, blend
+        )
 
     def _newcomers(
         self,
@@ -145,7 +162,7 @@ class Recommender:
         passed = min(passed, len(catalogue.newcomers))
         item_ids = list(islice(unrated, passed, passed + options.limit - listed))
         unknown = np.full(len(item_ids), UNKNOWN)
-        figures = forecasts(*self._items, taste.means, taste.variances, unknown, least_misery)
+        figures = forecasts(self._items, (taste.means, taste.variances, least_misery), unknown)
         figures[:, SCORE] = 0 if options.diversity else self._least_score(options)
         entries = _entries(item_ids, figures, catalogue)
         if options.explain:
@@ -155,6 +172,13 @@ class Recommender:
 
     def _least_score(self, options: ListOptions) -> float:
         return 0.0 if options.order == "blend" else self._constants.low
+
+
+def _is_plain(options: ListOptions) -> bool:
+    """Whether the list is likely to be the shortlist, less a few items."""
+    narrowed = options.categories or options.candidates is not None
+    reordered = options.order != "blend" or options.diversity or options.include_rated
+    return not (narrowed or reordered) and options.offset + options.limit <= SHORTLIST
 
 
 def _entries(item_ids: Sequence[str], figures: Floats, catalogue: Catalogue) -> list[Entry]:

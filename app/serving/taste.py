@@ -1,18 +1,19 @@
 """What a model makes of one user's ratings, or of a group's."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from app.snapshot import Snapshot
 from app.store import History
-from solver import UNKNOWN, Posterior
+from solver import UNKNOWN
 from solver.arrays import Floats, Indices
 from solver.picks import PickModel, strengths
 
 
-class Taste(NamedTuple):
+@dataclass(slots=True)
+class Taste:
     """For one user, `means` and `variances` have one row; for a group, one for each member."""
 
     means: Floats
@@ -22,6 +23,7 @@ class Taste(NamedTuple):
     ratings: Floats  # as given: those of `cols`, then those of `other_items`
     other_items: tuple[str, ...]  # rated, but unknown to the model
     members: tuple["Taste", ...] = ()
+    shortlist: tuple[Indices, Floats] | None = None  # see `Recommender._from_shortlist`
 
 
 def fitted_row(snapshot: Snapshot, user_id: str, revision: int) -> int:
@@ -45,7 +47,7 @@ def taste_of(snapshot: Snapshot, history: History, row: int = UNKNOWN) -> Taste:
     if row != UNKNOWN or not len(cols):
         means, variances = belief_at(snapshot, row)
     else:
-        folded: Posterior = snapshot.model.fold_in(cols, ratings.clip(*snapshot.scale))
+        folded = snapshot.model.fold_in(cols, ratings.clip(*snapshot.scale))
         means, variances = folded.mean[None], folded.variance[None]
     other_items = tuple(history.item_ids[place] for place in order[known:])
     return Taste(

@@ -6,7 +6,7 @@ from collections import OrderedDict
 from app.serving.taste import Taste
 
 CAPACITY = 4_000_000  # ratings, at 20 bytes each
-USER_COST = 60  # what a user's other arrays weigh, counted in ratings
+USER_COST = 120  # what a user's other arrays weigh, counted in ratings
 
 
 class TasteCache:

@@ -12,9 +12,9 @@ def warm_up() -> None:
     vectors, one, item = np.ones((2, 2), np.float32), np.ones(1, np.float32), np.zeros(1, np.int64)
     picks = PickModel(np.array([0, 1], np.int64), np.zeros(1, np.int32), one, one, one)
     items = vectors, vectors, (1.0,) * len(Constants._fields)
-    model = *items, picks.indptr, picks.targets, picks.weights, picks.floors, picks.counts
-    best_items(*model, vectors, vectors, item, one, np.ones(1, np.bool_), item, 1, True, False)
-    forecasts(*items, vectors, vectors, item, False)
+    pulls, audience = (picks.indptr, picks.targets, one, one, one), (vectors, vectors, False)
+    best_items(items, pulls, audience, item, one, np.ones(1, np.bool_), item, 1, True)
+    forecasts(items, audience, item)
     picks.scores(item, one)
     picks.pulls(item, item)
     pair_scores(vectors, vectors, item, item)

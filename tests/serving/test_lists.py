@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from app.records import ItemUpdate
 from app.serving.options import ListOptions
 from tests.shop import GENRES, genre_ratings, genres_of, ids_of
 
@@ -141,3 +142,11 @@ def test_everyones_lists_are_their_own(stored_films):
     lists = dict(stored_films.service.recommend_all(ListOptions(limit=3)))
     assert list(lists) == sorted({"late", *(user for user, _, _ in genre_ratings())})
     assert all(found["items"] == stored_films.entries(user, limit=3) for user, found in lists.items())
+
+
+def test_a_list_is_full_however_many_of_its_usual_entries_are_gone(films):
+    whole = films.top(FAN, limit=100)
+    assert films.top(FAN) == whole[:10]
+    for gone in 5, 20, 30:
+        films.store.items.write([ItemUpdate(item, hidden=True) for item in whole[:gone]])
+        assert films.top(FAN) == whole[gone : gone + 10]
