@@ -1,0 +1,188 @@
+"""The service's answers. The OpenAPI document explains each field."""
+
+from datetime import datetime
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Result(BaseModel):
+    """Keeps the fields that a newer service adds."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+
+
+class InvalidValue(Result):
+    place: str
+    message: str
+
+
+class Rating(Result):
+    user_id: str
+    item_id: str
+    rating: float
+    timestamp: datetime
+
+
+class RatingsWritten(Result):
+    accepted: int
+    outdated: int
+
+
+class Item(Result):
+    item_id: str
+    title: str | None
+    categories: list[str]
+    hidden: bool
+
+
+class ItemsWritten(Result):
+    accepted: int
+
+
+class FileFormat(Result):
+    description: str
+    kind: str
+    compression: list[str]
+    encoding: str | None
+    separator: str | None
+    sheet: str | None
+    header: bool | None
+    columns: dict[str, str]
+    ignored: list[str]
+    notes: list[str]
+
+
+class Imported(RatingsWritten):
+    skipped: int
+    problems: list[InvalidValue]
+    format: FileFormat
+
+
+class Prediction(Result):
+    user_id: str
+    item_id: str
+    rating: float
+    low: float
+    high: float
+    basis: str
+    model_version: int
+
+
+class Reason(Result):
+    item_id: str
+    title: str | None
+    rating: float
+    weight: float
+
+
+class SimilarItem(Result):
+    item_id: str
+    title: str | None
+    categories: list[str]
+    score: float
+
+
+class Recommendation(SimilarItem):
+    rating: float
+    low: float
+    high: float
+    because: list[Reason] = []
+
+
+class ItemList(Result):
+    model_version: int
+    personalized: bool
+    items: list[Recommendation]
+
+
+class SimilarItems(Result):
+    model_version: int
+    items: list[SimilarItem]
+
+
+class SimilarUser(Result):
+    user_id: str
+    score: float
+
+
+class SimilarUsers(Result):
+    model_version: int
+    users: list[SimilarUser]
+
+
+class Verdict(Result):
+    passed: bool
+    reason: str
+    holdout_size: int
+    holdout_rmse: float | None
+    baseline_rmse: float | None
+    allowed_rmse: float | None
+
+
+class Fit(Result):
+    id: int
+    status: str
+    progress: float
+    stage: str | None
+    model_version: int | None
+    error: str | None
+    verdict: Verdict | None
+    method: str | None
+    rank: int | None
+    automatic: bool
+    attempts: int
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+
+class Model(Result):
+    version: int
+    method: str
+    rank: int
+    users: int
+    items: int
+    ratings: int
+    noise_level: float | None
+    noise_ratio: float | None
+    mismatch: float | None
+    holdout_rmse: float | None
+    baseline_rmse: float | None
+    fit_seconds: float
+    created_at: datetime
+    verdict: Verdict | None
+    pinned: bool
+    served: bool
+
+
+class Spectrum(Result):
+    residual: list[float]
+    reference: list[float]
+
+
+class Scale(Result):
+    min: float
+    max: float
+
+
+class Outlier(Result):
+    user_id: str
+    item_id: str
+    rating: float
+
+
+class Outliers(Result):
+    count: int
+    examples: list[Outlier]
+
+
+class Stats(Result):
+    users: int
+    items: int
+    ratings: int
+    model_version: int | None
+    stale: bool
+    worker_alive: bool
+    scale: Scale | None
+    outliers: Outliers
+    demo: bool

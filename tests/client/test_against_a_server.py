@@ -1,0 +1,181 @@
+import inspect
+import io
+import re
+import subprocess
+import sys
+from datetime import UTC, datetime
+from decimal import Decimal
+
+import httpx
+import numpy as np
+import pytest
+from starlette.routing import compile_path
+
+from app.client import Client, Invalid, NotAllowed, NotFound, TooLarge, inputs, results
+from tests.docs.markdown import ROOT, blocks
+from tests.processes import environment, serving
+
+KEY = "full"
+ODD = "a/b?c#d %é"
+# Fans like the items of their own parity. Each has left two items unrated, one of each kind.
+TASTES = [
+    {"user_id": user, "item_id": f"i{item}", "rating": 5 if item % 2 == user % 2 else 1}
+    for user in range(40)
+    for item in range(10)
+    if item // 2 != user // 2 % 5
+]
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("client")
+    with serving(folder, api_key=KEY, read_key="weak", max_batch=100, auto_refit=False) as server:
+        yield server
+
+
+@pytest.fixture
+def client(server, connect):
+    return connect(server.url, KEY, batch_size=100)
+
+
+def use_ratings(client):
+    assert client.write_ratings(iter(TASTES)).accepted == 320
+    assert len(list(client.ratings(item_id="i0", page_size=7))) == 32
+    moment = datetime(2024, 1, 1, tzinfo=UTC)
+    assert client.rate(ODD, ODD, 4, moment).outdated == 0
+    assert client.rate(ODD, ODD, 2, "2023-01-01").outdated == 1
+    assert list(client.ratings(user_id=ODD)) == [
+        results.Rating(user_id=ODD, item_id=ODD, rating=4, timestamp=moment)
+    ]
+    client.delete_rating(ODD, ODD)
+    client.rate(ODD, "i0", 3)
+    client.delete_user(ODD)
+    assert list(client.ratings(user_id=ODD)) == []
+
+
+def use_items(client):
+    assert client.write_items([{"item_id": ODD, "title": "Zebra", "categories": ["Odd"]}]).accepted == 1
+    assert client.change_item(ODD, hidden=True) == client.item(ODD)
+    assert [(item.item_id, item.hidden) for item in client.items(q="zeb", category="Odd")] == [(ODD, True)]
+    assert client.delete_item(ODD).title == "Zebra"
+
+
+def use_files(client, folder):
+    client.export_ratings(folder / "ratings.jsonl")
+    imported = client.import_ratings(str(folder / "ratings.jsonl"), skip_invalid=True)
+    assert (imported.accepted, imported.format.kind) == (client.stats().ratings, "jsonl")
+    assert client.import_items(io.BytesIO(b"Zero,i0\n"), item_column=2).accepted == 1
+    client.export_items(catalogue := io.BytesIO())
+    assert b"\ni0,Zero,,false\n" in catalogue.getvalue()
+
+
+def use_models(client):
+    seen = []
+    first = client.wait_for_fit(client.start_fit(rank=2).id, progress=seen.append)
+    second = client.refit()
+    assert seen[-1] == first == client.get_fit(first.id) and client.fits(limit=1) == [second]
+    assert client.pin_model(first.model_version) == client.model() == client.model(first.model_version)
+    assert client.pin_model(None).version == client.models()[0].version == second.model_version
+    spectrum = client.spectrum(second.model_version)
+    assert len(spectrum.residual) == len(spectrum.reference)
+    assert client.is_alive() and client.is_ready() and "spectrec_ratings" in client.metrics()
+
+
+def use_advice(client):
+    def ids(answer):
+        return [entry.item_id for entry in answer.items]
+
+    liked, disliked = client.predict_pairs([(0, "i0"), (0, "i1")] * 75)[-2:]
+    assert (
+        liked.rating > 4 and disliked.rating < 2 and client.predict(0, "i0").basis == liked.basis == "model"
+    )
+    assert ids(client.recommend(0, order="rating", exclude="dune"))[0] == "i0"
+    assert ids(client.recommend(0, candidates={"i1", "i2"}, explain=True)) == ["i1"]
+    assert "i0" not in ids(client.recommend(0, exclude=["i0", *(f"{n:0200}" for n in range(99))]))
+    assert ids(client.recommend_for_group([0, 10], "least_misery", order="rating", limit=1)) == ["i0"]
+    assert client.recommend_for_visitor({"i0": 5, "i1": 1}, limit=3).personalized
+    assert len(client.similar_items("i0", limit=2).items) == len(client.similar_users(0, limit=2).users) == 2
+
+
+def test_the_client_has_a_working_method_for_every_route(server, client, tmp_path, monkeypatch):
+    paths = server.get("/openapi.json")["paths"]
+    called, build = set(), httpx.Request.__init__
+
+    def record(request, *arguments, **keywords):
+        build(request, *arguments, **keywords)
+        path = request.url.raw_path.decode().partition("?")[0]
+        template = (
+            path if path in paths else next(each for each in paths if compile_path(each)[0].match(path))
+        )
+        called.add((request.method.lower(), template))
+
+    monkeypatch.setattr(httpx.Request, "__init__", record)
+    use_ratings(client)
+    use_items(client)
+    use_files(client, tmp_path)
+    use_models(client)
+    use_advice(client)
+    assert called == {(method, path) for path, methods in paths.items() for method in methods}
+
+
+def test_results_and_options_have_the_fields_that_the_service_documents(server):
+    document = server.get("/openapi.json")
+    schemas = document["components"]["schemas"] | {
+        "Prediction": document["components"]["schemas"]["SinglePrediction"]
+    }
+    for kind in vars(results).values():
+        if inspect.isclass(kind) and issubclass(kind, results.Result) and kind is not results.Result:
+            assert kind.model_fields.keys() == schemas[kind.__name__]["properties"].keys(), kind
+
+    def parameters(path, method):
+        return {
+            each["name"] for each in document["paths"][path][method]["parameters"] if each["in"] == "query"
+        }
+
+    assert inputs.RatingImportOptions.__optional_keys__ == parameters("/v1/import/ratings", "post")
+    assert inputs.ItemImportOptions.__optional_keys__ == parameters("/v1/import/items", "post")
+    assert inputs.ListOptions.__optional_keys__ == parameters("/v1/recommendations", "post") | {"candidates"}
+
+
+def test_errors_carry_the_services_explanation(server, client, connect):
+    with pytest.raises(Invalid, match=r'422: .*"four" is not a number') as invalid:
+        client.rate("ann", "dune", "four")
+    assert invalid.value.errors[0].place == "body.rating" and invalid.value.request_id
+    with pytest.raises(NotFound, match="no item"):
+        client.item("nothing")
+    with pytest.raises(NotAllowed, match="403: A read key"):
+        connect(server.url, "weak").stats()
+    with pytest.raises((Invalid, TooLarge), match="SPECTREC_MAX_BATCH"):
+        connect(server.url, KEY).write_ratings(TASTES)
+
+
+def test_a_split_write_says_how_much_was_stored_before_it_failed(server, connect):
+    ratings = [{"user_id": "split", "item_id": f"i{n}", "rating": None if n == 5 else 3} for n in range(8)]
+    client = connect(server.url, KEY, batch_size=2)
+    with pytest.raises(Invalid) as refused:
+        client.write_ratings(ratings)
+    assert refused.value.accepted == len(list(client.ratings(user_id="split"))) == 4
+    client.delete_user("split")
+
+
+def test_numbers_from_numpy_and_databases_and_the_clients_own_results_can_be_written(client):
+    client.write_ratings([{"user_id": np.int64(777), "item_id": "i0", "rating": Decimal("4.5")}])
+    (stored,) = client.ratings(user_id=777)
+    assert (stored.user_id, stored.rating, client.write_ratings([stored]).accepted) == ("777", 4.5, 1)
+    client.delete_user(777)
+
+
+def test_the_manuals_examples_run_without_loading_the_server_or_the_solver(server, tmp_path):
+    page = ROOT / "docs" / "client.md"
+    examples = "\n".join(text for language, text in blocks(page) if language == "python")
+    script = f"{examples}\nimport sys\nprint(*sys.modules)"
+    variables = environment(url=server.url, api_key=KEY) | {"NO_PROXY": "*"}
+    ran = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True
+    )
+    assert ran.returncode == 0, ran.stderr
+    *printed, modules = ran.stdout.splitlines()
+    assert set(re.findall(r"# prints (.*)", examples)) <= set(printed)
+    assert not re.findall(r"\b(?:solver|numpy|fastapi|sqlalchemy|app\.(?!client)\w+)\b", modules)
+    methods = [name for name in dir(Client) if not name.startswith("_")]
+    assert [name for name in methods if f"`{name}(" not in page.read_text()] == []
