@@ -21,7 +21,7 @@ demo: $(VENV)/.runtime
 
 ## Run the tests, or some of them: make test ARGS=tests/solver
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 ## Lint, formatting, types and the arrows between packages.
 check: $(VENV)/.dev

@@ -150,7 +150,7 @@ def test_a_refused_file_is_explained_and_can_be_sent_again_with_options(unlocked
     open_view(unlocked, "Data")
     rows = [("u1", "Space/0", 1), ("u1", "Space/2", "four")]
     unlocked.get_by_label("File of ratings").set_input_files(csv_file("user,item,rating", rows))
-    expect(unlocked.get_by_role("alert")).to_contain_text("line 3")
+    expect(unlocked.get_by_role("alert")).to_contain_text('Line 3: the rating "four" is not a number')
     unlocked.get_by_label("Skip invalid rows").first.check()
     unlocked.get_by_role("button", name="Try again").click()
     expect(unlocked.get_by_text("Skipped 1 invalid row")).to_be_visible()

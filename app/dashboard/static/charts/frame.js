@@ -40,7 +40,7 @@ export function chart({ description, places, placeName, extent, series, marks, s
   function select(index) {
     current = Math.max(0, Math.min(places.length - 1, index));
     fill(legend, series.map(({ name, mark, values }) =>
-      h("span", { class: mark }, name, values && h("strong", figure(values[current])))));
+      h("span", { class: mark }, name, h("strong", figure(values[current])))));
     draw();
   }
 
@@ -62,7 +62,7 @@ export function chart({ description, places, placeName, extent, series, marks, s
 function roundLevels(least, most) {
   const room = (most - least) * 0.05 || most * 0.1 || 1;
   const [low, high] = [Math.max(0, least - room), most + room];
-  const stride = roundUp((high - low) / 6);
+  const stride = roundUp((high - low) / 5);
   const first = Math.floor(low / stride);
   return Array.from({ length: Math.ceil(high / stride) - first + 1 }, (_, index) => (first + index) * stride);
 }

@@ -37,14 +37,13 @@ function spectrumChart(residual, reference) {
     extent: [...residual, ...floor, ...ceiling],
     series: [
       { name: "Residual", mark: "dot", values: residual },
-      { name: "Pure noise", mark: "dashes", values: reference },
-      { name: `±${percent(TOLERANCE)}`, mark: "swatch" },
+      { name: `Noise ±${percent(TOLERANCE)}`, mark: "swatch", values: reference },
     ],
     marks,
     selected: 0,
     caption: [
       h("strong", verdict), " Each dot is the strength of a pattern in the model’s errors. ",
-      "Above the band, the model has missed something; below it, it has fitted some noise.",
+      "Above the band of pure noise, the model has missed something; below it, it has fitted noise.",
     ],
   });
 }

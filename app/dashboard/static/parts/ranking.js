@@ -7,6 +7,7 @@ import { empty } from "./boxes.js";
 import { isStars, segments } from "./inputs.js";
 
 const REASONS_SHOWN = 2;
+const LEAST_WEIGHT = 0.3; // of the strongest reason's; a fainter one would only puzzle
 const ORDERS = {
   blend: { name: "Best match", meaning: "Most likely to be picked and liked" },
   rating: { name: "Top rating", meaning: "Rated highest, however little known" },
@@ -43,7 +44,8 @@ export function rankingControls(options, onChange) {
 
 function reasons(because) {
   const spell = (rating) => (isStars(service.stats.scale) ? `${given(rating)}★` : `(rated\u00a0${given(rating)})`);
-  return h("p.detail.because", "Because of ", because.slice(0, REASONS_SHOWN).map((reason, index) =>
+  const strong = because.filter(({ weight }) => weight >= LEAST_WEIGHT * because[0].weight);
+  return h("p.detail.because", "Because of ", strong.slice(0, REASONS_SHOWN).map((reason, index) =>
     [index > 0 && " and ", titleOf(reason), `\u00a0${spell(reason.rating)}`]));
 }
 

@@ -56,7 +56,7 @@ export function uploader(kind, onImported) {
     } catch (problem) {
       details.open ||= problem.status === 422;
       const retry = h("button.button.small", { type: "button", onclick: () => send(file) }, "Try again");
-      fill(outcome, notice("error", [h("strong", h("bdi", file.name), " was not imported. "), problem.message], retry));
+      fill(outcome, notice("error", [h("strong", h("bdi", file.name), ": "), problem.message], retry));
     }
     refresh();
   }

@@ -46,7 +46,7 @@ function verdict(model) {
 
 function state(stats) {
   const { scale, outliers } = stats;
-  const each = (among) => among > 0 && `about ${counted(Math.round(stats.ratings / among), "rating")} each`;
+  const each = (among) => among > 0 && `${counted(Math.round(stats.ratings / among), "rating")} on average`;
   return [
     terms("figures", [
       ["Ratings", count(stats.ratings), `on a scale of ${given(scale.min)} to ${given(scale.max)}`],
