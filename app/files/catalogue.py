@@ -53,6 +53,8 @@ class CatalogueReader:
         return cell is None or (cell == "" and not self._table.has_nulls)
 
     def _split(self, text: str) -> list[str]:
+        if re.fullmatch(r"\[[^\[\]|]*\]", text):  # a list as Spark and Java print it
+            return [name.strip() for name in text[1:-1].split(",")]
         if re.fullmatch(r"\{[^\r\n]*\}", text):  # a PostgreSQL array
             names = next(csv.reader([text[1:-1][: csv.field_size_limit()]], escapechar="\\"), [])
         elif ("," in text or ";" in text) and self._separator != "|":

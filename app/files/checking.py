@@ -1,5 +1,6 @@
 """Checking a table's cells a column at a time, and turning its chunks into ratings or items."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,9 +14,10 @@ from app.files.options import FileFormat, ReadOptions
 from app.files.table import Cell, Chunk, Table
 from app.files.timestamps import TimestampReader
 from app.records import ItemUpdate, RatingBatch
-from app.values import BadValue, parse_id, plain_ids
+from app.values import BadValue, parse_id, plain_ids, shown
 
 FAULTS_SHOWN = 20
+_SPOILED_BY_A_SPREADSHEET = re.compile(r"\n(#N/A|#REF!|#VALUE!|#NAME\?|\d[.,]\d+E\+\d\d)\n")
 
 
 class Checker:
@@ -23,6 +25,7 @@ class Checker:
 
     def __init__(self, table: Table, options: ReadOptions, report: FileFormat) -> None:
         self._table, self._options, self._report = table, options, report
+        self._remarked: set[str] = set()
         self.skipped = 0
         self.faults: list[Fault] = []
 
@@ -59,7 +62,8 @@ class Checker:
         distinct = plain_ids(cells)
         if distinct is None:
             return _parsed(chunk, cells, partial(_id, name=f"{role} id"))
-        if distinct and (lookalike := _lookalike(distinct)):
+        if distinct and role not in self._remarked and (lookalike := _lookalike(distinct)):
+            self._remarked.add(role)
             self._report.note(f"The {role} ids were kept exactly as written, though {lookalike}.")
         return cells
 
@@ -117,6 +121,8 @@ def _lookalike(ids: set[str]) -> str | None:
         return 'they end in ".0": "7.0" is not the id "7"'
     if " " in lines and ("\n " in lines or " \n" in lines):
         return "some start or end with a space"
+    if ("#" in lines or "+" in lines) and (spoiled := _SPOILED_BY_A_SPREADSHEET.search(lines)):
+        return f"some look spoiled by a spreadsheet, such as {shown(spoiled[1])}"
     if not unicodedata.is_normalized("NFC", lines):
         return "some spell an accent as a character of its own, unlike ids that are typed"
     return None

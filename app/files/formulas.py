@@ -12,7 +12,12 @@ def guard(text: str) -> str:
 
 
 def unguard_column(cells: list[str]) -> list[str]:
-    """Take away the apostrophes that `guard` added."""
-    if "'" not in "".join(cells):
-        return cells
-    return [cell[1:] if cell.startswith("'") and _NEEDS_GUARD.match(cell, 1) else cell for cell in cells]
+    """Take away the apostrophes that `guard` added, and the `="007"` by which others keep ids as text."""
+    text = "".join(cells)
+    return list(map(_unguard, cells)) if "'" in text or '"' in text else cells
+
+
+def _unguard(cell: str) -> str:
+    if cell.startswith("'") and _NEEDS_GUARD.match(cell, 1):
+        return cell[1:]
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell

@@ -16,6 +16,16 @@ from app.files.text import Text
 from app.values import shown
 
 Records = Callable[[], Iterator[Record]]
+_WRAPPED_UNDER = {
+    "id",
+    "_id",
+    "$oid",
+    "$date",
+    "$numberInt",
+    "$numberLong",
+    "$numberDouble",
+    "$numberDecimal",
+}
 _MOST_KEYS = 1_000
 _CHUNK_RECORDS = 500  # few, because a record may carry much that is ignored
 
@@ -54,7 +64,7 @@ def _objects(
             good = [record for record in run if isinstance(record.value, dict)]
             objects = [record.value for record in good]
             keys.learn(objects)
-            columns = {role: _cells(objects, names) for role, names in keys.by_role.items()}
+            columns = {role: _cells(objects, names, role) for role, names in keys.by_role.items()}
             problems = {
                 number: problem or f"{shown(value)} is not an object with named fields"
                 for number, value, problem in run
@@ -65,13 +75,22 @@ def _objects(
     return chunks
 
 
-def _cells(objects: list[dict[str, Any]], names: list[str]) -> list[Any]:
+def _cells(objects: list[dict[str, Any]], names: list[str], role: str) -> list[Any]:
     cells = [record.get(names[0]) for record in objects]
     for name in names[1:]:
         cells = [
             record.get(name) if cell is None else cell for cell, record in zip(cells, objects, strict=True)
         ]
-    return cells
+    if role in ("title", "categories"):
+        return cells
+    return [_unwrapped(cell) if isinstance(cell, dict) else cell for cell in cells]
+
+
+def _unwrapped(cell: Any) -> Any:
+    """Take the value out of MongoDB's {"$oid": ...} and {"$date": ...}, and the id out of a nested object."""
+    while isinstance(cell, dict) and (keys := [key for key in cell if key in _WRAPPED_UNDER]):
+        cell = cell[keys[0]]
+    return cell
 
 
 class _Keys:

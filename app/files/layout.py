@@ -80,7 +80,7 @@ def find_layout(head: Sequence[Row], schema: Schema, options: ReadOptions) -> La
             f"the table has {widest:,} columns. Reshape it so that each row is one of the {schema.noun}."
         )
     if named or (_is_header(first, below, schema, options) if options.header is None else options.header):
-        header = [""] * _has_row_names(first, below) + list(first.cells)
+        header = list(first.cells)
         data, first_line = below, first.line + 1
         width = max(len(header), _unnamed_width(header, below))
         header += [""] * (width - len(header))
@@ -131,7 +131,7 @@ def _rows_of_prose(head: Sequence[Row]) -> int:
     width = _usual_width(head)
     for index, row in enumerate(head[:_ROWS_ABOVE_A_HEADER]):
         words = [cell for cell in row.cells if cell]
-        is_comment = re.fullmatch(r"#+|//|```\w*|(#|//) .*", words[0])
+        is_comment = re.fullmatch(r"#+|%|//|```\w*|(#|%|//) .*", words[0])
         is_title = len(words) < min(width, 3) and not any(map(is_number, words))
         if not (is_comment or (is_title and (len(words) == 1 or _gap_after(head, index)))):
             return index
@@ -157,15 +157,13 @@ def _is_header(first: Row, below: Sequence[Row], schema: Schema, options: ReadOp
         return len(names) > 1
     if schema.candidates(names[:1]) or names[0] in options.columns.values():
         return True
-    ids = _column(below, first.cells.index(names[0]))
-    return bool(ids) and not re.search(r"\d", names[0]) and all(re.search(r"\d", cell) for cell in ids)
-
-
-def _has_row_names(header: Row, data: Sequence[Row]) -> bool:
-    """R's `write.table` numbers its rows and gives those numbers no place in the header."""
-    return bool(header.cells[0] and data) and all(
-        len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(number) and not is_time(row.cells[-1])
-        for number, row in enumerate(data, start=1)
+    # Titles are words as names are, so a header shows only by being unlike all that stands below it.
+    ids, *others = (_column(below, first.cells.index(name)) for name in names)
+    if ids and not re.search(r"\d", names[0]) and all(re.search(r"\d", cell) for cell in ids):
+        return True
+    return any(
+        cells and name.islower() and not any(cell.islower() for cell in cells)
+        for name, cells in zip(names[1:], others, strict=True)
     )
 
 

@@ -74,7 +74,14 @@ RATINGS = Schema(
     {
         "user": (
             *("userid|iduser|uid", f"{_PEOPLE}id|id{_PEOPLE}", f"user{_KEY}", f"{_PEOPLE}{_KEY}"),
-            *("users?", f"{_PEOPLE}s?", "username", f"(review)?{_PEOPLE}name", "authorid", "(user)?email"),
+            *(
+                "users?",
+                f"{_PEOPLE}s?",
+                "username",
+                f"(review)?{_PEOPLE}name",
+                "authorid",
+                "(user)?email(address)?",
+            ),
         ),
         "item": (*_ITEM_ID, _BAR_CODE, *_OTHER_CODE, *_ITEM_NAME, _ANY_OTHER_ID, _TITLE, "title"),
         "rating": (
@@ -204,5 +211,10 @@ def _unnamed(
         )
     return (
         f"none of the columns {listed(header)} is known as the {' or the '.join(missing)}. "
-        f"Say which is which, as in {advice}."
+        f"Say which is which, as in {advice}"
+        + (
+            f", or pass {options.spell('header', False)} if these are an item's values."
+            if schema is ITEMS
+            else "."
+        )
     )

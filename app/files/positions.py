@@ -39,7 +39,8 @@ def _rating_columns(
     if "rating" in wanted:
         if len(rest) < len(wanted) or not _is_the_rating(rest[ids], rest, table):
             return None
-        if any(_mostly(is_number, table[index]) for index in rest[len(wanted) :]):
+        further = [table[index] for index in rest[len(wanted) :] if _mostly(is_number, table[index])]
+        if further and (any(map(_is_small, further)) or not _is_small(table[rest[ids]])):
             return None  # an index in front would shift every role by one
     if any(_mostly(_is_date, table[index]) or _mostly(is_clock_time, table[index]) for index in rest[:ids]):
         return None
@@ -119,6 +120,10 @@ def _looks_like_stars(cells: Column) -> bool:
 def _unclear(table: Sequence[Column], schema: Schema, options: ReadOptions) -> str:
     roles = RATINGS.required if schema is RATINGS else ("item", "title")
     example = listed([cells[0] if cells else "" for cells in table])
+    if len(table) == 1 and re.search("[,;\t]", table[0][0]):
+        return (
+            f"each row is a single cell, such as {example}. Split it into columns, and save the file again."
+        )
     if len(table) < len(roles):
         return (
             f"the rows have {len(table)} column(s), such as {example}, where {schema.noun} need "

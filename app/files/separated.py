@@ -9,10 +9,11 @@ from app.files.dialect import SPACES, Dialect
 from app.files.formulas import unguard_column
 from app.files.grid import chunk_of
 from app.files.layout import HEAD_ROWS, Layout, find_layout, head_of, named_header
-from app.files.names import RATINGS, Schema
+from app.files.names import ITEMS, RATINGS, Schema
 from app.files.options import FileFormat, ReadOptions
 from app.files.table import Chunk, Row, Table
 from app.files.text import LINE_END, Text
+from app.files.times import is_time
 from app.values import shown
 
 _USUAL_SEPARATORS = ("::", "\t", ";", ",", "|", "\x01")
@@ -20,6 +21,7 @@ _SEPARATORS = (*_USUAL_SEPARATORS, ":", SPACES)  # the last two are also parts o
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "pipe": "|"}
 _SEP_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t]*[\r\n]', re.IGNORECASE)
 _TAIL_LENGTH = 400
+_TEXT_ROLES = ("user", "item", "title", "categories")
 
 
 def read_separated(text: Text, schema: Schema, options: ReadOptions, report: FileFormat) -> Table:
@@ -29,33 +31,61 @@ def read_separated(text: Text, schema: Schema, options: ReadOptions, report: Fil
         raise Invalid(
             "the file is a web page or XML, not a table. Download the data itself, or save it as CSV."
         )
-    declared = _SEP_LINE.match(start)
-    separators = (
-        [_chosen(options.separator)] if options.separator else [declared[1]] if declared else _SEPARATORS
-    )
-    if "::" in start and len(separators) > 1:
-        separators = [separator for separator in separators if separator != ":"]
-    heads = {
-        separator: head_of(Dialect(separator).rows(start, 1, is_last=True)[0][bool(declared) :])
-        for separator in separators
-        if separator in start or separator == separators[-1] or separator == ","
-    }
-    separator = max(heads, key=lambda separator: _merit(separator, heads[separator], schema, options))
-    layout = find_layout(heads[separator], schema, options)
+    separator, head = _split_head(start, schema, options)
+    layout = find_layout(_with_header_aligned(head, start, separator), schema, options)
+    if schema is ITEMS and separator == SPACES and not (layout.header or options.separator or '"' in start):
+        raise Invalid(
+            "only spaces separate the columns, and titles may hold spaces too. Use tabs or commas, or pass "
+            f"{options.spell('separator', 'space')} if no title does."
+        )
     report.kind, report.separator = "csv", separator if layout.width > 1 else None
     layout.describe(report)
-    if layout.width == 1 and not options.separator:
-        separator = ","  # a lone column of ids, which may hold spaces
+    dialect = Dialect(
+        separator if report.separator or options.separator else ","
+    )  # a lone column of ids may hold spaces
+    guarded = [role for role in layout.columns if layout.header and role in _TEXT_ROLES]
 
     def chunks() -> Iterator[Chunk]:
-        for chunk in _chunks(text, Dialect(separator), layout, options, report):
-            for role in (
-                chunk.columns.keys() & {"user", "item", "title", "categories"} if layout.header else ()
-            ):
-                chunk.columns[role] = unguard_column(chunk.columns[role])
+        for chunk in _chunks(text, dialect, layout, options, report):
+            chunk.columns.update((role, unguard_column(chunk.columns[role])) for role in guarded)
             yield chunk
 
     return Table(chunks)
+
+
+def _split_head(start: str, schema: Schema, options: ReadOptions) -> tuple[str, list[Row]]:
+    """Choose the separator, and give the first rows as it splits them."""
+    declared = _SEP_LINE.match(start)
+    if options.separator:
+        separators = [_chosen(options.separator)]
+    elif declared:
+        separators = [declared[1]]
+    else:
+        separators = [
+            separator for separator in _SEPARATORS if separator in start or separator in (",", SPACES)
+        ]
+        if "::" in separators:
+            separators.remove(":")
+    heads = {
+        separator: head_of(Dialect(separator).rows(start, 1, is_last=True)[0][bool(declared) :])
+        for separator in separators
+    }
+    return max(heads.items(), key=lambda candidate: _merit(*candidate, schema, options))
+
+
+def _with_header_aligned(head: list[Row], start: str, separator: str) -> list[Row]:
+    """Line up a first row that is one cell off from those below it."""
+    if len(head) < 2:
+        return head
+    (line, names, _), rows = head[0], head[1:]
+    # R's write.table quotes its header, and gives the row numbers no place in it.
+    numbers = {
+        row.cells[0] for row in rows if len(row.cells) == len(names) + 1 and not is_time(row.cells[-1])
+    }
+    if start.startswith('"') and names[0] and len(numbers) == len(rows) and all(map(str.isdigit, numbers)):
+        return [Row(line, ["", *names]), *rows]
+    is_commented = separator == SPACES and names[0] in ("#", "%") and len(RATINGS.candidates(names)) >= 3
+    return [Row(line, names[1:]), *rows] if is_commented else head
 
 
 def _start_of(text: Text) -> str:

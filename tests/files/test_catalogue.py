@@ -13,6 +13,7 @@ DUNE = ("1", "Dune, Part 1", ("Drama", "Sci-Fi"), None)
         "sku\tproduct_name\tcategories\n1\tDune, Part 1\tDrama;Sci-Fi",
         "id;title;genres\n1;Dune, Part 1;['Drama', 'Sci-Fi']",
         "id;title;genres\n1;Dune, Part 1;[{'id': 18, 'name': 'Drama'}, {'id': 9, 'name': 'Sci-Fi'}]",
+        "id;title;genres\n1;Dune, Part 1;[Drama, Sci-Fi]",
         "id;title;genres\n1;Dune, Part 1;{Drama,Sci-Fi}",
         "1::Dune, Part 1::Drama|Sci-Fi|Drama",
         '1,"Dune, Part 1",Drama|Sci-Fi',
@@ -50,6 +51,15 @@ def test_an_unknown_header_is_not_taken_for_an_item():
     content = "ref,wording\n1,Dune"
     assert "--item-column" in refusal(content, items)
     assert items(content, columns={"item": "ref", "title": "wording"}) == [("1", "Dune", None, None)]
+
+
+def test_an_unknown_header_above_ids_that_are_words_is_not_taken_for_an_item_either():
+    assert "--no-header" in refusal("ref,wording\ndune,Dune\nheat,Heat", items)
+    assert len(items("alien,Alien\ndune,Dune\nheat,Heat")) == 3
+
+
+def test_titles_are_not_split_at_their_spaces():
+    assert "only spaces" in refusal("1 Toy Story\n2 Jumanji II", items).lower()
 
 
 def test_an_empty_cell_and_a_missing_column_leave_the_field_out():

@@ -51,6 +51,11 @@ def test_a_numeric_id_keeps_every_digit():
     ]
 
 
+def test_values_come_out_of_nested_objects_and_mongodbs_wrappers():
+    line = '{"user": {"$oid": "a1"}, "item": {"id": 7}, "rating": 4, "date": {"$date": 1700000000000}}\n'
+    assert read(line * 2)[0][0] == ("a1", "7", 4.0, 1_700_000_000_000_000)
+
+
 def test_a_key_that_first_appears_late_is_not_lost():
     late = '{"user_id": "cy", "Item_ID": "a", "rating": 1, "timestamp": 1700000000}\n'
     assert read(LINES * 500 + late)[0][-1] == ("cy", "a", 1.0, 1_700_000_000_000_000)

@@ -35,6 +35,10 @@ SPELLINGS = {
     "all in quotes": '"' + CLEAN.replace(",", '","').replace("\n", '"\n"')[:-1],
     "spaces before quotes": CLEAN.replace(",007", ', "007"'),
     "aligned by spaces": "user_id item_id rating\n  ann   007 \t4.5\nJosé  1e5  3  \n bob NA 0\n",
+    "header in a comment": "# " + CLEAN.replace(",", " "),
+    "percent comments": "% weighted\n% 3 3 3\n" + BODY.replace(",", " "),
+    "markdown table": "".join(f"| {line.replace(',', ' | ')} |\n" for line in CLEAN.split()),
+    "ids kept as text by a formula": CLEAN.replace("007", '="007"'),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "decimal commas and no header": BODY.replace(",", ";").replace(".", ","),
     "quoted decimal commas": CLEAN.replace("4.5", '"4,5"'),
@@ -121,6 +125,22 @@ def test_a_short_row_and_a_long_one_do_not_cancel_out():
     content = "user,item,rating\n" + "1,2\n3,4,5,6\n" + "7,8,9\n" * 50
     rows, file = read(content, skip_invalid=True)
     assert (set(rows), file.skipped) == ({("7", "8", 9.0, None)}, 2)
+
+
+def test_decimal_commas_without_quotes_do_not_shift_the_columns():
+    assert "4 cells where the table has 3" in refusal("user,item,rating\n1,10,4,5\n2,20,3,5\n")
+
+
+def test_rows_that_a_spreadsheet_saved_as_single_cells_are_named_as_such():
+    assert "single cell" in refusal('"user,item,rating"\n"1,10,4"\n')
+
+
+@pytest.mark.parametrize(
+    ("id", "remark"), [("7.0", '".0"'), ("9.78E+12", "spoiled"), ("Jose\u0301", "accent")]
+)
+def test_an_id_that_may_not_be_what_was_meant_is_kept_and_pointed_out(id, remark):
+    rows, file = read(f"user,item,rating\nann,{id},1\n")
+    assert rows[0][1] == id and remark in file.format.notes[0]
 
 
 def test_line_numbers_count_blank_lines_and_lines_inside_quotes():
