@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import cache, partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
@@ -40,7 +41,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.include_router(module.router)
     answer_errors_as_problems(app)
     _add_layers(app, backend)
-    app.openapi_schema = openapi.describe(app, settings)
+    app.openapi = cache(partial(openapi.describe, app, settings))  # type: ignore[method-assign]
     return app
 
 

@@ -51,7 +51,7 @@ SECURITY_SCHEMES = {
 
 
 def describe(app: FastAPI, settings: Settings) -> Node:
-    document = app.openapi()
+    document = FastAPI.openapi(app)
     document["tags"] = [{"name": name, "description": text} for name, text in TAGS.items()]
     schemas = document["components"]["schemas"]
     for unused in "HTTPValidationError", "ValidationError":

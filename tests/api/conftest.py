@@ -1,0 +1,47 @@
+import pytest
+
+from tests.api.caller import calling
+from tests.processes import serving
+from tests.tastes import two_camps
+
+
+@pytest.fixture
+def api(database_url):
+    """An empty service, on each database in turn."""
+    with calling(database_url) as api:
+        yield api
+
+
+@pytest.fixture
+def camps(api):
+    """A service with a model of `two_camps`, on each database in turn."""
+    api.write("/v1/ratings", two_camps())
+    api.fit()
+    return api
+
+
+@pytest.fixture(scope="session")
+def fitted_url(tmp_path_factory):
+    """A SQLite database with a model of `two_camps` and a catalogue. Tests must leave it as it is."""
+    url = f"sqlite:///{tmp_path_factory.mktemp('api') / 'spectrec.db'}"
+    with calling(url) as api:
+        api.write("/v1/ratings", two_camps())
+        items = [{"item_id": f"i{n}", "title": f"Film {n}", "categories": [f"c{n % 3}"]} for n in range(10)]
+        api.write("/v1/items", items)
+        api.fit()
+    return url
+
+
+@pytest.fixture(scope="module")
+def fitted(fitted_url):
+    """For requests that change nothing, whichever the database."""
+    with calling(fitted_url) as api:
+        yield api
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """A real, empty `serve` with two API processes."""
+    with serving(tmp_path_factory.mktemp("server"), "--no-worker", "--workers", "2") as server:
+        server.wait_for_event("listening", count=2)
+        yield server

@@ -1,0 +1,49 @@
+from tests.api.caller import ids, places, problem
+
+DUNE = {"item_id": "dune", "title": "Dune", "categories": ["Sci-Fi", "Epic"], "hidden": True}
+
+
+def test_a_rating_creates_its_item(api):
+    api.rate("u1", 7, 1)
+    assert api.read("/v1/items/7") == {"item_id": "7", "title": None, "categories": [], "hidden": False}
+
+
+def test_a_field_left_out_keeps_its_value_and_null_clears_it(api):
+    assert api.write("/v1/items", DUNE) == {"accepted": 1}
+    assert api.write("/v1/items", [{"item_id": "dune"}, {"item_id": "dune", "title": "II"}]) == {
+        "accepted": 2
+    }
+    assert api.read("/v1/items/dune") == DUNE | {"title": "II"}
+    changed = api.patch("/v1/items/dune", json={"title": None, "categories": None}).json()
+    assert changed == api.read("/v1/items/dune") == DUNE | {"title": None, "categories": []}
+
+
+def test_an_item_can_be_sent_back_as_it_was_read_but_not_under_another_id(api):
+    api.write("/v1/items", DUNE)
+    assert api.patch("/v1/items/dune", json=DUNE | {"hidden": False}).json()["hidden"] is False
+    assert places(api.patch("/v1/items/dune", json={"item_id": "alien"})) == ["body.item_id"]
+
+
+def test_an_unknown_item_is_not_found_and_not_created(api):
+    problem(api.patch("/v1/items/dune", json={"title": "Dune"}), 404)
+    problem(api.get("/v1/items/dune"), 404)
+    problem(api.delete("/v1/items/dune"), 404)
+
+
+def test_deleting_an_item_removes_its_ratings_while_hiding_keeps_them(api):
+    api.rate_all([("u1", "dune", 1), ("u1", "alien", 2)])
+    api.write("/v1/items", DUNE)
+    assert api.ratings_of("u1") == {"alien": 2, "dune": 1}
+    assert api.delete("/v1/items/dune").json() == DUNE
+    assert api.ratings_of("u1") == {"alien": 2}
+
+
+def test_the_catalogue_is_searched_filtered_and_paged(api):
+    titles = {"a": "100% Wolf", "b": "The WOLF Man", "c": "Heat"}
+    api.write("/v1/items", [{"item_id": id, "title": titles[id], "categories": [id * 2]} for id in titles])
+    assert ids(api.read("/v1/items", q="wolf")) == ["a", "b"]
+    assert ids(api.read("/v1/items", q="%")) == ["a"]
+    assert ids(api.read("/v1/items", category=["cc", "aa"])) == ["a", "c"]
+    first = api.read("/v1/items", limit=2)
+    assert ids(first) + ids(api.read("/v1/items", cursor=first["next_cursor"])) == ["a", "b", "c"]
+    assert places(api.get("/v1/items?q=%00")) == ["query.q"]

@@ -1,0 +1,87 @@
+import pytest
+
+from tests.api.caller import calling, problem
+
+SHOP = "https://shop.example"
+PREFLIGHT = {"Access-Control-Request-Method": "POST", "Access-Control-Request-Headers": "x-api-key"}
+
+
+def answers_to(api, *hosts):
+    return [host for host in hosts if api.get("/healthz", headers={"Host": host}).status_code == 200]
+
+
+def test_without_a_key_it_answers_to_loopbacks_names_alone(fitted):
+    own = ["localhost", "LOCALHOST:8000", "127.0.0.1:1", "[::1]:8000"]
+    others = [
+        "shop.example",
+        "localhost.shop.example",
+        "127.0.0.1.shop.example",
+        "127a0a0a1",
+        "localhost:1@x",
+        "",
+    ]
+    assert answers_to(fitted, *own, *others) == own
+    refusal = problem(fitted.get("/v1/ratings", headers={"Host": "shop.example"}), 400)
+    assert "SPECTREC_ALLOWED_HOSTS" in refusal["detail"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "answered"),
+    [
+        ({"allow_anonymous": True}, ["localhost"]),
+        ({"allowed_hosts": "api,*.shop.example"}, ["api:8000", "a.shop.example"]),
+        ({"allowed_hosts": "*"}, ["localhost", "api:8000", "a.shop.example", "ashop.example"]),
+        ({"api_key": "key"}, ["localhost", "api:8000", "a.shop.example", "ashop.example"]),
+        ({"api_key": "key", "allowed_hosts": "api"}, ["api:8000"]),
+    ],
+)
+def test_the_names_can_be_set(fitted_url, settings, answered):
+    with calling(fitted_url, **settings) as api:
+        assert answers_to(api, "localhost", "api:8000", "a.shop.example", "ashop.example") == answered
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Origin": SHOP},
+        {"Origin": "null"},
+        {"Origin": "http://localhost:3000"},
+        {"Origin": "http://localhost:3000", "Sec-Fetch-Site": "same-site"},
+        {"Sec-Fetch-Site": "cross-site"},
+    ],
+)
+def test_another_origins_page_cannot_write(fitted, headers):
+    headers = headers | {"Content-Type": "text/plain"}
+    rating = '{"user_id": "intruder", "item_id": "i0", "rating": 1}'
+    for path in "/v1/ratings", "/v1/import/ratings", "/v1/fits":
+        refusal = problem(fitted.post(path, content=rating, headers=headers), 403)
+        assert "SPECTREC_CORS_ORIGINS" in refusal["detail"]
+    assert fitted.ratings_of("intruder") == {}
+
+
+def test_nor_may_it_read_an_answer(fitted):
+    assert "access-control-allow-origin" not in fitted.get("/v1/stats", headers={"Origin": SHOP}).headers
+    problem(fitted.options("/v1/ratings", headers={"Origin": SHOP} | PREFLIGHT), 403)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [{"Origin": "http://localhost"}, {"Origin": "https://proxy.example", "Sec-Fetch-Site": "same-origin"}],
+)
+def test_its_own_pages_can_write_even_behind_a_proxy(fitted, headers):
+    assert fitted.post("/v1/ratings", json=[], headers=headers).status_code == 200
+
+
+def test_a_named_origin_may_call_and_can_read_refusals_too(fitted_url):
+    with calling(fitted_url, cors_origins=SHOP, api_key="key") as api:
+        page = {"Origin": SHOP, "Sec-Fetch-Site": "cross-site"}
+        responses = [
+            api.options("/v1/ratings", headers=page | PREFLIGHT),
+            api.post("/v1/ratings", json=[], headers=page | {"X-API-Key": "key"}),
+            api.get("/v1/users/u0/recommendations", headers=page | {"X-API-Key": "key"}),
+            api.post("/v1/ratings", json=[], headers=page),
+        ]
+        assert [each.status_code for each in responses] == [200, 200, 200, 401]
+        assert {each.headers["access-control-allow-origin"] for each in responses} == {SHOP}
+        assert "Retry-After" in responses[1].headers["access-control-expose-headers"]
+        problem(api.options("/v1/ratings", headers={"Origin": f"{SHOP}.org"} | PREFLIGHT), 403)
