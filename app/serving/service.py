@@ -82,7 +82,7 @@ class Service:
         if catalogue.revision != catalogue_revision or not _is_quick(options, len(catalogue.items)):
             return None
         taste = served.taste_now(user_id, revision)
-        return taste and served.recommender.recommend(taste, catalogue, options)
+        return served.recommender.recommend(taste, catalogue, options) if taste else None
 
     def recommend_all(self, options: ListOptions) -> Iterator[tuple[str, ItemList]]:
         """Every user's list, in order of id and all from one model, in flat memory."""
