@@ -21,7 +21,7 @@ class Biases(NamedTuple):
 
 
 def units(ratings: Ratings, centred: bool = True) -> tuple[float, float]:
-    """The offset and scale that standardise the ratings. Equal ratings have no spread, so borrow their size."""
+    """The offset and scale that standardise the ratings. Equal ratings take their size as scale."""
     mean, spread = ratings.moments()
     if not centred:
         mean, spread = 0.0, float(np.hypot(mean, spread))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, Blocks, PerRow, ThreadBlocks
 from solver.kernels.hashing import pair_lots
+
+LONGEST_SIDE = 2**31 - 1  # indices are stored in 32 bits
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class Ratings:
     def derive_with(
         self, kernel: Callable[..., Block], of_rows: Array, of_cols: Array, *more: Any
     ) -> "Ratings":
-        """As `derive`, by `kernel(block, own, other, *more)`: the block's part of one array, all of the other."""
+        """As `derive`, by `kernel(block, own, other, *more)`: its part of one array, all of the other."""
         by_row = self.by_row.derive(kernel, PerRow(of_rows), of_cols, *more)
         return Ratings(by_row, self.by_col.derive(kernel, PerRow(of_cols), of_rows, *more), self.shape)
 
@@ -107,6 +110,8 @@ def checked_entries(
             raise ValueError(f"{name} must hold integer indices, not {indices.dtype}")
     if shape is None:
         shape = int(rows.max()) + 1, int(cols.max()) + 1
+    if len(shape) != 2 or not all(isinstance(size, Integral) and size <= LONGEST_SIDE for size in shape):
+        raise ValueError(f"the shape {tuple(shape)} must be two whole numbers of at most {LONGEST_SIDE:,}")
     for name, indices, size in zip(("rows", "cols"), (rows, cols), shape, strict=True):
         if indices.min() < 0 or indices.max() >= size:
             place = np.flatnonzero((indices < 0) | (indices >= size))[0]

@@ -34,8 +34,9 @@ def finished(
         residual=spectrum.residual[:shown] / unit,
         reference=spectrum.reference[:shown] / unit,
     )
-    col_beliefs = _with_unknown(cols, cols.mean, cols.variance)
-    col_doubt = col_beliefs.variance * np.float32(state.doubt_weight)
+    col_doubt = np.vstack(
+        [cols.doubt(state.doubt_weight), state.doubt_weight / cols.precision], dtype=np.float32
+    )
     col_doubt[:, 0] = 0
     return Model(
         method="adaptive",
@@ -45,7 +46,7 @@ def finished(
         noise=float(noise),
         shrinkage=state.shrinkage,
         rows=_with_unknown(rows, mean, variance * np.float32(noise)),
-        cols=col_beliefs,
+        cols=_with_unknown(cols, cols.mean, cols.variance),
         row_prior=rows.pattern.as_prior(rows.weights, rows.precision),
         col_doubt=col_doubt,
         diagnostics=diagnostics,

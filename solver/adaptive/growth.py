@@ -14,6 +14,7 @@ NEGLIGIBLE = 3e-4  # the same as a share of the ratings' spread, for ratings wit
 # How large a new component starts, as a share of the noise level. Fading is for good, so a direction
 # that stands out starts large. Faint ones still help on real ratings, but overfit if they start so.
 FAINT_SIZE, SIZE_PER_HEIGHT = 0.08, 0.6
+TINY_SIDE = 4
 MEMORY_BUDGET = 20_000_000  # (rows + columns) × width
 
 
@@ -38,11 +39,15 @@ def started(state: State, spectrum: Spectrum, most: int) -> State:
     """From biases alone, with all the components that the spectrum offers, outliers or not."""
     count = min(len(spectrum.residual) - 1, most)
     relative = spectrum.residual[:count] / max(spectrum.residual[0], 1e-30)
-    return _with_components(state, spectrum, FAINT_SIZE * relative**2)
+    cells = len(state.rows.mean) * len(state.cols.mean)
+    # In a tiny matrix nothing can stand out and nothing faint can last, so presume signal.
+    size = float(np.clip(TINY_SIDE / np.sqrt(cells), FAINT_SIZE, 1))
+    state = _with_components(state, spectrum, size * relative**2)
+    return replace(state, noise=state.noise * FAINT_SIZE / size)
 
 
 def grown(state: State, spectrum: Spectrum, most: int) -> State | None:
-    """With a component for each outlier, and half as many again for what they hide. None if there is no room."""
+    """With a component for each outlier, and half as many again for what they hide. None if none fit."""
     state = pruned(state)
     count = min(spectrum.outliers * 3 // 2, most + 1 - len(state.rows.precision))
     if count <= 0:

@@ -35,7 +35,7 @@ class Recipe:
     criterion: bool = True  # without it, every candidate is kept
 
 
-def fit_adaptive(ratings: Ratings, options: Options, recipe: Recipe = Recipe()) -> Model:  # noqa: B008
+def fit_adaptive(ratings: Ratings, options: Options, recipe: Recipe = Recipe()) -> Model:
     start, seed = options.start, options.seed
     offset, scale = (start.offset, start.scale) if start else units(ratings, centred=options.with_biases)
     ratings = standardised(ratings, offset, scale)

@@ -15,6 +15,7 @@ from solver.kernels.solves import solve_side
 from solver.model import NO_BIAS
 
 FEATURE_RIDGE = 100.0
+PRIOR_DOUBT = 0.6  # the share of the regression's uncertainty that counts
 LEAST_SPREAD = 1e-8
 # Biases are taken to vary as if there were a few more rows with this variance, so that a handful of
 # ratings cannot switch them off.
@@ -74,7 +75,16 @@ class Side:
 
     def doubt(self, shrinkage: float) -> Floats:
         """An unsure vector is a noisy regressor, which adds to the other side's ridge."""
-        doubt = self.variance * np.float32(shrinkage)
+        # The prior is itself an estimate. If that went uncounted, the regression could keep a component
+        # alive on noise alone.
+        energy, evidence = (
+            self.pattern.energy[:, None],
+            (1 - self.shares @ self.variance * self.precision).clip(0),
+        )
+        leverage = (energy / (energy * evidence + FEATURE_RIDGE)).sum(0) / len(self.mean)
+        doubt = self.variance * (np.float32(shrinkage * PRIOR_DOUBT) * leverage * self.precision)
+        doubt += np.float32(shrinkage)
+        doubt *= self.variance
         doubt[:, 0] = 0
         return doubt
 

@@ -14,7 +14,7 @@ PACES = (Pace(1, 0.5), Pace(3, 0.25), Pace(8, 0.0))
 QUIET_LEVELS = (0.35, 0.1, 0.01)
 MOST_SWEEPS = 40
 SETTLED = 0.99  # sweeps go on while each brings the noise below this share of what it was
-RUNAWAY_GROWTH, RUNAWAY_SLACK = 1.1, 0.02  # of the mean squared error, over its lowest
+RUNAWAY_GROWTH, RUNAWAY_SLACK = 1.5, 0.02  # of the mean squared error, over its lowest
 GRACE_SWEEPS = 2  # new components overfit at first, so the error may rightly rise
 LEAST_SLACK = 0.3
 
@@ -39,17 +39,23 @@ class State:
 def settle(ratings: Ratings, state: State, least_sweeps: int) -> State:
     """Sweep at least so often, and then for as long as it pays."""
     for caution in range(state.caution, len(PACES)):
-        if settled := _settled(ratings, replace(state, caution=caution), least_sweeps):
+        with np.errstate(all="ignore"):  # an overflow shows in the result, which is checked
+            settled = _settled(ratings, replace(state, caution=caution), least_sweeps)
+        if settled:
             return settled
     return state
 
 
 def _settled(ratings: Ratings, state: State, least_sweeps: int) -> State | None:
-    least_error = np.inf
+    least_error = state.noise
     for done in range(MOST_SWEEPS):
         last_noise = state.noise
         state, error = sweep(ratings, rotated(state) if done % 2 else state)
-        ran_away = state.caution < len(PACES) - 1 and error > RUNAWAY_GROWTH * least_error + RUNAWAY_SLACK
+        ran_away = (
+            done >= GRACE_SWEEPS
+            and state.caution < len(PACES) - 1
+            and error > RUNAWAY_GROWTH * least_error + RUNAWAY_SLACK
+        )
         if ran_away or not np.isfinite(error + state.noise + state.cols.precision.sum()):
             return None
         if done + 1 >= least_sweeps and state.noise > SETTLED * last_noise:

@@ -49,7 +49,7 @@ def solve_side(
     steps: int | None = None,
 ) -> Solved:
     """Solve all rows. `prior_ridge` is positive, of shape (width,). Without `steps`, go on until solved."""
-    count, width = prior_mean.shape
+    width = prior_mean.shape[1]
     other, prior = as_table(other_mean), as_table(prior_mean)
     parts = blocks.map(
         solve_rows,
