@@ -41,6 +41,7 @@ class Postgres(Database):
     def __init__(self, url: str) -> None:
         try:
             given = psycopg.conninfo.conninfo_to_dict(url)
+            psycopg.conninfo.timeout_from_conninfo(given)
         except psycopg.ProgrammingError:
             given = None  # the driver's message quotes the URL
         # An unescaped @ or / in a password makes the rest of it pass for a host, port or database.

@@ -20,6 +20,7 @@ from solver.blocks import Block
 
 try:
     import distributed
+    from distributed.comm.addressing import get_address_host_port
 
     from solver.cluster import Cluster, ClusterBlocks, ClusterError, spread
 except ModuleNotFoundError as error:
@@ -34,6 +35,7 @@ CONNECT_SECONDS = 10
 @contextmanager
 def connected(address: str) -> Iterator[Cluster]:
     try:
+        get_address_host_port(address)  # a client that fails on a malformed address is slow to go away
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         raise SpectrecError(

@@ -69,7 +69,15 @@ def test_no_message_or_traceback_holds_the_password(password):
 
 
 @pytest.mark.parametrize(
-    "url", ["", "shop.db", "mysql://ann:hunter2@db/shop", "sqlite://", "sqlite:///:memory:"]
+    "url",
+    [
+        "",
+        "shop.db",
+        "mysql://ann:hunter2@db/shop",
+        "sqlite://",
+        "sqlite:///:memory:",
+        "postgres:///shop?connect_timeout=soon",
+    ],
 )
 def test_an_unusable_url_is_refused_by_name(url):
     with pytest.raises(Invalid, match="SPECTREC_DATABASE_URL") as caught:
