@@ -43,6 +43,11 @@ class Evidence:
         return np.sort(np.argsort(-self.mass, kind="stable")[:count])
 
 
+def sharpened(weights: Floats, largest: Floats) -> Floats:
+    """Shrink each weight by how small it is beside the `largest` from its column: small ones are noise."""
+    return np.asarray(weights * np.sqrt(np.sqrt(np.abs(weights) / largest.clip(1e-30))))
+
+
 def _weighted(block: Block, own: Floats, other: Floats, scale: Scale) -> Block:
     return block.with_values(
         evidence_of(block.values, scale) * (np.repeat(own, block.counts) * other[block.indices])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.arrays import Indices
-from solver.picks.evidence import Evidence
+from solver.picks.evidence import Evidence, sharpened
 from solver.picks.head import head_weights
 from solver.picks.model import PickModel, Scale
 from solver.picks.tail import tail_weights
@@ -23,11 +23,12 @@ def fit_picks(ratings: Ratings, scale: Scale, penalty: float) -> PickModel:
     if len(head) < len(counts):
         weights += tail_weights(evidence, head, penalty).tocsr()
     weights.eliminate_zeros()
-    discounts = evidence.discounts
+    sources = np.arange(len(counts), dtype=np.int32).repeat(np.diff(weights.indptr))
+    largest, discounts = abs(weights).max(axis=1).toarray().ravel(), evidence.discounts
     return PickModel(
         indptr=weights.indptr.astype(np.int64),
         targets=weights.indices.astype(np.int32, copy=False),
-        weights=weights.data * discounts.repeat(np.diff(weights.indptr)) * discounts[weights.indices],
+        weights=sharpened(weights.data, largest[sources]) * discounts[sources] * discounts[weights.indices],
         counts=counts.astype(np.float32),
         floors=(POPULARITY_WEIGHT * (counts + 0.1) / ratings.shape[0]).astype(np.float32),
     )

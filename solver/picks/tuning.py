@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow
-from solver.picks.evidence import Evidence
+from solver.picks.evidence import Evidence, sharpened
 from solver.picks.head import head_part, places_of, regression_weights, ridge_inverse, upper_gram
 from solver.picks.model import Scale, is_liked
 from solver.ratings import Ratings
@@ -46,7 +46,9 @@ def tune_penalty(rest: Ratings, held: tuple[Indices, Indices, Floats], scale: Sc
     @cache
     def quality(steps: int) -> float:
         inverse = ridge_inverse(gram.copy(), evidence.ridges(usual * STEP**steps)[head])
-        scores = histories @ (discounts[:, None] * regression_weights(inverse, slice(None)) * discounts)
+        weights = regression_weights(inverse, slice(None))
+        weights = sharpened(weights, np.abs(weights).max(1, keepdims=True))
+        scores = histories @ (discounts[:, None] * weights * discounts)
         scores[histories > 0] = -np.inf
         return _mean_gain(scores, lines, wanted_places) * (1 - CAUTION * steps**2)
 

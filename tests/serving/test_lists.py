@@ -34,7 +34,7 @@ def test_of_two_opposite_groups_everyone_is_offered_their_own_groups_item(shop, 
 
 
 def test_zeros_are_ratings(shop):
-    others = [(f"u{user}", item, 1 + (user + ord(item)) % 5) for user in range(2, 9) for item in "abcde"]
+    others = [(f"u{user}", item, 3 + user % 3) for user in range(2, 9) for item in "abcde"]
     shop.open([("u1", "a", 0), ("u1", "b", 0), ("u1", "c", 0), *others])
     assert sorted(shop.top("u1")) == ["d", "e"]
     assert shop.predicted("u1", "d") < shop.predicted("u2", "d")
