@@ -1,5 +1,7 @@
 """The demo's database, which no setting can point at real data."""
 
+import structlog
+
 from app.demo.generate import generate
 from app.store import Store
 
@@ -15,4 +17,5 @@ def prepare() -> str:
             # The ratings go last, so that an interrupted start is made good by the next.
             store.items.write(demo.items)
             store.ratings.write(demo.ratings)
+    structlog.get_logger().info("demo: these films, viewers and ratings are generated")
     return URL

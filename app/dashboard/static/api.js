@@ -36,7 +36,9 @@ export function upload(path, query, file, onProgress) {
     request.setRequestHeader("Content-Type", "application/octet-stream");
     if (key.get()) request.setRequestHeader("X-API-Key", key.get());
     request.upload.onprogress = (event) => onProgress(event.loaded / event.total);
-    request.onerror = () => reject(unreachable());
+    // A browser also fails so when the file was edited after it was chosen.
+    request.onerror = () =>
+      reject(new Problem(0, "It could not be sent. Check that the service is running, and choose it again."));
     request.onload = () =>
       request.status === 200 ? resolve(request.response) : reject(refusal(request.status, request.response));
     request.send(file);
@@ -44,9 +46,12 @@ export function upload(path, query, file, onProgress) {
 }
 
 async function send(method, path, body) {
-  const headers = { ...(key.get() && { "X-API-Key": key.get() }), ...(body && { "Content-Type": "application/json" }) };
+  const headers = {
+    ...(key.get() && { "X-API-Key": key.get() }),
+    ...(body && { "Content-Type": "application/json" }),
+  };
   const response = await fetch(path, { method, headers, body: JSON.stringify(body) }).catch(() => {
-    throw unreachable();
+    throw new Problem(0, "The service does not answer. Check that it is running.");
   });
   if (!response.ok) throw refusal(response.status, await response.json().catch(() => null));
   return response;
@@ -58,8 +63,4 @@ function withQuery(path, query) {
 
 function refusal(status, problem) {
   return new Problem(status, problem?.detail ?? `The service answered with status ${status}.`);
-}
-
-function unreachable() {
-  return new Problem(0, "The service does not answer. Check that it is running.");
 }

@@ -24,9 +24,13 @@ export function given(value) {
 /** A predicted rating, with as many decimals as the width of the scale calls for. */
 export function predicted(value, scale) {
   const decimals = Math.max(0, Math.ceil(1.4 - Math.log10(scale.max - scale.min || 1)));
-  return decimals > 4 ? figure(value) : value.toLocaleString(LOCALE, {
-    minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: "negative",
-  });
+  return decimals > 4
+    ? figure(value)
+    : value.toLocaleString(LOCALE, {
+        minimumFractionDigits: decimals,
+        maximumFractionDigits: decimals,
+        signDisplay: "negative",
+      });
 }
 
 export function duration(seconds) {

@@ -52,8 +52,11 @@ function show() {
 
 function outage(signal) {
   const box = h("div.stack");
-  watch(signal, () => !isLockedOut() && service.problem?.message, (message) =>
-    fill(box, message && notice("error", `${message} This page keeps trying.`)));
+  watch(
+    signal,
+    () => !isLockedOut() && service.problem?.message,
+    (message) => fill(box, message && notice("error", `${message} This page keeps trying.`)),
+  );
   return box;
 }
 
@@ -78,8 +81,22 @@ $("forget-key").addEventListener("click", () => {
   refresh();
 });
 
-watch(undefined, () => [address().path, chooseView().name], () => chooseView() === shownView || show());
-watch(undefined, health, ([tone, text]) => Object.assign($("health"), { className: `health ${tone}`, textContent: text }));
-watch(undefined, () => Boolean(service.stats?.demo), (demo) => ($("demo").hidden = !demo));
-watch(undefined, () => Boolean(key.get()) && !isLockedOut(), (keyed) => ($("forget-key").hidden = !keyed));
+watch(
+  undefined,
+  () => [address().path, chooseView().name],
+  () => chooseView() === shownView || show(),
+);
+watch(undefined, health, ([tone, text]) =>
+  Object.assign($("health"), { className: `health ${tone}`, textContent: text }),
+);
+watch(
+  undefined,
+  () => Boolean(service.stats?.demo),
+  (demo) => ($("demo").hidden = !demo),
+);
+watch(
+  undefined,
+  () => Boolean(key.get()) && !isLockedOut(),
+  (keyed) => ($("forget-key").hidden = !keyed),
+);
 refresh();

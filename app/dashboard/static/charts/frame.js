@@ -26,21 +26,34 @@ export function chart({ description, places, placeName, extent, series, marks, s
     const y = (value) => bottom - ((value - levels[0]) / (levels.at(-1) - levels[0])) * (bottom - MARGIN.top);
     const stride = step >= LABEL_WIDTH ? 1 : roundUp(Math.max(5, LABEL_WIDTH / step));
 
-    fill(plot, svg("svg", { width, height },
-      levels.map((level) => [
-        svg("line.grid", { x1: MARGIN.left, x2: right, y1: y(level), y2: y(level) }),
-        svg("text.level", { x: MARGIN.left - 8, y: y(level) + 4 }, levelLabel(level, levels)),
-      ]),
-      places.map((place, index) =>
-        (index === 0 || (index + 1) % stride === 0) && svg("text", { x: x(index), y: bottom + 17 }, place)),
-      svg("text", { x: (MARGIN.left + right) / 2, y: height - 3 }, placeName),
-      marks({ x, y, step, current })));
+    fill(
+      plot,
+      svg(
+        "svg",
+        { width, height },
+        levels.map((level) => [
+          svg("line.grid", { x1: MARGIN.left, x2: right, y1: y(level), y2: y(level) }),
+          svg("text.level", { x: MARGIN.left - 8, y: y(level) + 4 }, levelLabel(level, levels)),
+        ]),
+        places.map(
+          (place, index) =>
+            (index === 0 || (index + 1) % stride === 0) &&
+            svg("text", { x: x(index), y: bottom + 17 }, place),
+        ),
+        svg("text", { x: (MARGIN.left + right) / 2, y: height - 3 }, placeName),
+        marks({ x, y, step, current }),
+      ),
+    );
   }
 
   function select(index) {
     current = Math.max(0, Math.min(places.length - 1, index));
-    fill(legend, series.map(({ name, mark, values }) =>
-      h("span", { class: mark }, name, h("strong", figure(values[current])))));
+    fill(
+      legend,
+      series.map(({ name, mark, values }) =>
+        h("span", { class: mark }, name, h("strong", figure(values[current]))),
+      ),
+    );
     draw();
   }
 

@@ -9,14 +9,18 @@ import { chart } from "./frame.js";
 const TOLERANCE = 0.05;
 
 export function spectrumCard({ residual, reference }) {
-  return card({ title: "Is any pattern left?", lead: "Residual spectrum against the noise reference" },
+  return card(
+    { title: "Is any pattern left?", lead: "Residual spectrum against the noise reference" },
     residual.length > 1 && reference[0] > 0
       ? spectrumChart(residual, reference)
-      : empty("No spectrum to show", "There are too few ratings, or the model explains them exactly."));
+      : empty("No spectrum to show", "There are too few ratings, or the model explains them exactly."),
+  );
 }
 
 function spectrumChart(residual, reference) {
-  const [floor, ceiling] = [1 - TOLERANCE, 1 + TOLERANCE].map((factor) => reference.map((value) => value * factor));
+  const [floor, ceiling] = [1 - TOLERANCE, 1 + TOLERANCE].map((factor) =>
+    reference.map((value) => value * factor),
+  );
 
   function marks({ x, y, step, current }) {
     const points = (values) => values.map((value, index) => `${x(index)},${y(value)}`);
@@ -42,7 +46,8 @@ function spectrumChart(residual, reference) {
     marks,
     selected: 0,
     caption: [
-      h("strong", verdict), " Each dot is the strength of a pattern in the model’s errors. ",
+      h("strong", verdict),
+      " Each dot is the strength of a pattern in the model’s errors. ",
       "Above the band of pure noise, the model has missed something; below it, it has fitted noise.",
     ],
   });

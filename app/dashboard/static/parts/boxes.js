@@ -10,19 +10,41 @@ export function card({ title, lead, actions }, ...body) {
   return h("section.card", h("header", h("div", h("h2", title), lead && h("p", lead)), actions), body);
 }
 
-/** A list of [name, value, remark]. `style` is "figures" for a band of large ones, or "facts". */
-export function terms(style, entries) {
-  return h(`dl.${style}`, entries.map(([name, value, remark]) =>
-    h("div", h("dt", name), h("dd", value), remark && h("dd", remark))));
+/** A band of large figures, each [name, value, remark]. */
+export function figures(entries) {
+  return h(
+    "dl.figures",
+    entries.map(([name, value, remark]) =>
+      h("div", h("dt", name), h("dd", value), remark && h("dd", remark)),
+    ),
+  );
 }
 
 /** Each column is {name, cell(row), class?}. */
 export function table(columns, rows) {
-  const cells = (tag, content) =>
-    columns.map((column) => h(tag, { class: column.class }, content(column)));
-  return h("div.table", h("table",
-    h("thead", h("tr", cells("th", (column) => column.name))),
-    h("tbody", rows.map((row) => h("tr", cells("td", (column) => column.cell(row)))))));
+  const cells = (tag, content) => columns.map((column) => h(tag, { class: column.class }, content(column)));
+  return h(
+    "div.table",
+    h(
+      "table",
+      h(
+        "thead",
+        h(
+          "tr",
+          cells("th", (column) => column.name),
+        ),
+      ),
+      h(
+        "tbody",
+        rows.map((row) =>
+          h(
+            "tr",
+            cells("td", (column) => column.cell(row)),
+          ),
+        ),
+      ),
+    ),
+  );
 }
 
 /** `tone` is "good", "warning" or "error". */
@@ -39,21 +61,28 @@ export function skeleton() {
 }
 
 /**
- * A box and a function that fills it with what `produce` resolves to. The old content stays until then,
- * and an answer that a later call has overtaken is dropped.
+ * A box, and a function that fills it with what `produce` resolves to. The old content stays until then.
+ * Calls take turns, so that answers cannot arrive out of order, and only the latest is shown.
  */
 export function loading(produce) {
   const box = h("div.stack", skeleton());
   let latest = 0;
+  let queue = Promise.resolve();
 
-  async function load() {
-    const turn = ++latest;
-    box.ariaBusy = "true";
+  async function take(turn) {
+    if (turn !== latest) return;
     const retry = h("button.button.small", { type: "button", onclick: load }, "Try again");
     const content = await produce().catch((problem) => notice("error", problem.message, retry));
     if (turn !== latest) return;
     box.ariaBusy = null;
     refill(box, content);
+  }
+
+  function load() {
+    const turn = ++latest;
+    box.ariaBusy = "true";
+    queue = queue.then(() => take(turn));
+    return queue;
   }
 
   return [box, load];

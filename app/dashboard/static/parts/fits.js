@@ -35,18 +35,48 @@ export function fitStatus(signal, { announce = false } = {}) {
   const [bar, setProgress] = progressBar();
   const progress = h("div.card", bar);
 
-  watch(signal, () => [service.stats.worker_alive, pendingFit() ?? service.fits[0]], ([workerAlive, fit]) => {
-    if (!workerAlive) {
-      fill(box, notice("warning", ["No worker is running, so nothing is refitted. Start one with ", h("code", "spectrec worker"), "."]));
-    } else if (pendingFit()) {
-      setProgress(fit.status === "queued" ? `Fit ${fit.id} is about to start` : `Fit ${fit.id}: ${fit.stage ?? "running"}`, fit.progress);
-      if (!progress.isConnected) fill(box, progress);
-    } else if (fit?.error) {
-      fill(box, notice("warning", [h("strong", `Fit ${fit.id} ${fit.status === "failed" ? "failed" : "was rejected"}. `), fit.error]));
-    } else {
-      fill(box, announce && fit?.id !== earlier &&
-        notice("good", h("strong", `Model ${fit.model_version} is ready.`), h("a.button.small", { href: "#/" }, "See the overview")));
-    }
-  });
+  watch(
+    signal,
+    () => [service.stats.worker_alive, pendingFit() ?? service.fits[0]],
+    ([workerAlive, fit]) => {
+      if (!workerAlive) {
+        fill(
+          box,
+          notice("warning", [
+            "No worker is running, so nothing is refitted. Start one with ",
+            h("code", "spectrec worker"),
+            ".",
+          ]),
+        );
+      } else if (pendingFit()) {
+        setProgress(
+          fit.status === "queued"
+            ? `Fit ${fit.id} is about to start`
+            : `Fit ${fit.id}: ${fit.stage ?? "running"}`,
+          fit.progress,
+        );
+        if (!progress.isConnected) fill(box, progress);
+      } else if (fit?.error) {
+        fill(
+          box,
+          notice("warning", [
+            h("strong", `Fit ${fit.id} ${fit.status === "failed" ? "failed" : "was rejected"}. `),
+            fit.error,
+          ]),
+        );
+      } else {
+        fill(
+          box,
+          announce &&
+            fit?.id !== earlier &&
+            notice(
+              "good",
+              h("strong", `Model ${fit.model_version} is ready.`),
+              h("a.button.small", { href: "#/" }, "See the overview"),
+            ),
+        );
+      }
+    },
+  );
   return box;
 }

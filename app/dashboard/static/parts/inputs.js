@@ -14,17 +14,36 @@ export function segments(label, choices, chosen, onChoose) {
   return radios("segments", label, choices, chosen, onChoose);
 }
 
-/** Five stars where the scale is one of stars; otherwise five values from one end of it to the other. */
+/** Five stars where the scale is one of stars; otherwise five round values from one end of it to the other. */
 export function ratingPicker(label, scale, chosen, onChoose) {
   if (isStars(scale)) {
     const star = (stars) => [
       svg("svg", { viewBox: "0 0 20 20", "aria-hidden": "true" }, svg("path", { d: STAR })),
       h("span.unseen", `${stars} of 5`),
     ];
-    return radios("stars", label, [1, 2, 3, 4, 5].map((stars) => [stars, star(stars)]), chosen, onChoose);
+    return radios(
+      "stars",
+      label,
+      [1, 2, 3, 4, 5].map((stars) => [stars, star(stars)]),
+      chosen,
+      onChoose,
+    );
   }
-  const values = new Set([0, 0.25, 0.5, 0.75, 1].map((share) => scale.min * (1 - share) + scale.max * share));
-  return segments(label, [...values].map((value) => [value, given(value)]), chosen, onChoose);
+  return segments(
+    label,
+    roundValues(scale).map((value) => [value, given(value)]),
+    chosen,
+    onChoose,
+  );
+}
+
+function roundValues({ min, max }) {
+  if (min === max) return [min];
+  const unit = 10 ** Math.floor(Math.log10((max - min) / 4));
+  const [low, high] = [Math.ceil(min / unit), Math.floor(max / unit)];
+  return [0, 0.25, 0.5, 0.75, 1].map(
+    (share) => Number((Math.round(low + share * (high - low)) * unit).toPrecision(14)) || 0,
+  );
 }
 
 /** While `act` runs, further presses do nothing. If it fails, the reason is put in the box `errors`. */
@@ -42,6 +61,15 @@ export function actionButton(name, attributes, text, errors, act) {
 
 function radios(style, label, choices, chosen, onChoose) {
   const name = `group-${++groups}`;
-  return h(`fieldset.${style}`, { "aria-label": label }, choices.map(([value, content]) =>
-    h("label", h("input", { type: "radio", name, checked: value === chosen, onchange: () => onChoose(value) }), content)));
+  return h(
+    `fieldset.${style}`,
+    { "aria-label": label },
+    choices.map(([value, content]) =>
+      h(
+        "label",
+        h("input", { type: "radio", name, checked: value === chosen, onchange: () => onChoose(value) }),
+        content,
+      ),
+    ),
+  );
 }

@@ -20,13 +20,32 @@ export const categoriesOf = (item) => item.categories.slice(0, 3).join(", ");
 /** Entries that are not among the ids in `earlier`, if that is given, slide in. */
 export function ranking(entries, order, earlier) {
   if (!entries.length) return empty("Nothing left to recommend", "Every item is rated already, or hidden.");
-  return h("div.ranking",
-    h("div.ranking-key", { "aria-hidden": "true" }, h("span", ORDERS[order].meaning), h("span", "Predicted rating, 90% interval")),
-    h("ol", entries.map((entry) => h("li", { class: earlier && !earlier.includes(entry.item_id) && "new" },
-      h("div",
-        h("span.title", titleOf(entry)), " ", h("span.detail.categories", categoriesOf(entry)),
-        entry.because?.length > 0 && reasons(entry.because)),
-      interval(entry)))));
+  return h(
+    "div.ranking",
+    h(
+      "div.ranking-key",
+      { "aria-hidden": "true" },
+      h("span", ORDERS[order].meaning),
+      h("span", "Predicted rating, 90% interval"),
+    ),
+    h(
+      "ol",
+      entries.map((entry) =>
+        h(
+          "li",
+          { class: earlier && !earlier.includes(entry.item_id) && "new" },
+          h(
+            "div",
+            h("span.title", titleOf(entry)),
+            " ",
+            h("span.detail.categories", categoriesOf(entry)),
+            entry.because?.length > 0 && reasons(entry.because),
+          ),
+          interval(entry),
+        ),
+      ),
+    ),
+  );
 }
 
 /** Controls that change `options`, the list options of the API, and then call `onChange`. */
@@ -37,23 +56,38 @@ export function rankingControls(options, onChange) {
   };
   const orders = Object.entries(ORDERS).map(([order, { name }]) => [order, name]);
   const variety = { type: "range", min: 0, max: 1, step: 0.1, value: options.diversity };
-  return h("div.row",
-    h("label.check", "Variety", h("input", { ...variety, onchange: (event) => set("diversity", event.target.valueAsNumber) })),
-    segments("Order", orders, options.order, (order) => set("order", order)));
+  return h(
+    "div.row",
+    h(
+      "label.check",
+      "Variety",
+      h("input", { ...variety, onchange: (event) => set("diversity", event.target.valueAsNumber) }),
+    ),
+    segments("Order", orders, options.order, (order) => set("order", order)),
+  );
 }
 
 function reasons(because) {
-  const spell = (rating) => (isStars(service.stats.scale) ? `${given(rating)}★` : `(rated\u00a0${given(rating)})`);
+  const spell = (rating) =>
+    isStars(service.stats.scale) ? `${given(rating)}★` : `(rated\u00a0${given(rating)})`;
   const strong = because.filter(({ weight }) => weight >= LEAST_WEIGHT * because[0].weight);
-  return h("p.detail.because", "Because of ", strong.slice(0, REASONS_SHOWN).map((reason, index) =>
-    [index > 0 && " and ", titleOf(reason), `\u00a0${spell(reason.rating)}`]));
+  return h(
+    "p.detail.because",
+    "Because of ",
+    strong
+      .slice(0, REASONS_SHOWN)
+      .map((reason, index) => [index > 0 && " and ", titleOf(reason), `\u00a0${spell(reason.rating)}`]),
+  );
 }
 
 function interval({ rating, low, high }) {
   const { scale } = service.stats;
-  const place = (value) => `${Math.min(1, Math.max(0, (value - scale.min) / (scale.max - scale.min || 1))) * 100}%`;
-  return h("div.interval",
+  const place = (value) =>
+    `${Math.min(1, Math.max(0, (value - scale.min) / (scale.max - scale.min || 1))) * 100}%`;
+  return h(
+    "div.interval",
     h("strong", h("span.unseen", "Predicted rating "), predicted(rating, scale)),
     h("div.track", { "--low": place(low), "--high": place(high), "--rating": place(rating) }),
-    h("small", `${predicted(low, scale)} to ${predicted(high, scale)}`));
+    h("small", `${predicted(low, scale)} to ${predicted(high, scale)}`),
+  );
 }

@@ -11,7 +11,14 @@ import { progressBar } from "./fits.js";
 const KINDS = {
   ratings: {
     noun: "rating",
-    fields: ["user_column", "item_column", "rating_column", "timestamp_column", "date_format", "decimal_mark"],
+    fields: [
+      "user_column",
+      "item_column",
+      "rating_column",
+      "timestamp_column",
+      "date_format",
+      "decimal_mark",
+    ],
     outcome: h("div.stack"),
   },
   items: {
@@ -25,17 +32,35 @@ const KINDS = {
 export function uploader(kind, onImported) {
   const { noun, fields, outcome } = KINDS[kind];
   const input = h("input", { type: "file", "aria-label": `File of ${kind}`, onchange: choose });
-  const options = h("form", { onsubmit: (event) => event.preventDefault() },
-    h("div.fields", [...fields, "separator", "encoding", "header", "sheet"].map((name) =>
-      h("label.labelled", name, h("input.field", { name, placeholder: "Detected", autocapitalize: "off" })))),
-    h("label.check", h("input", { type: "checkbox", name: "skip_invalid", value: "true" }), "Skip invalid rows (skip_invalid)"));
+  const options = h(
+    "form",
+    { onsubmit: (event) => event.preventDefault() },
+    h(
+      "div.fields",
+      [...fields, "separator", "encoding", "header", "sheet"].map((name) =>
+        h("label.labelled", name, h("input.field", { name, placeholder: "Detected", autocapitalize: "off" })),
+      ),
+    ),
+    h(
+      "label.check",
+      h("input", { type: "checkbox", name: "skip_invalid", value: "true" }),
+      "Skip invalid rows (skip_invalid)",
+    ),
+  );
   const details = h("details", h("summary", "Options"), options);
   const hover = (over) => () => zone.classList.toggle("over", over);
-  const zone = h("div.dropzone", { ondragenter: hover(true), ondragleave: hover(false), ondrop: hover(false) },
-    svg("svg", { viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: "M12 15V4M7.5 8.5 12 4l4.5 4.5M4 15v5h16v-5" })),
+  const zone = h(
+    "div.dropzone",
+    { ondragenter: hover(true), ondragleave: hover(false), ondrop: hover(false) },
+    svg(
+      "svg",
+      { viewBox: "0 0 24 24", "aria-hidden": "true" },
+      svg("path", { d: "M12 15V4M7.5 8.5 12 4l4.5 4.5M4 15v5h16v-5" }),
+    ),
     h("strong", `Choose or drop a file of ${kind}`),
     h("span.muted.small", "CSV, TSV, JSON, Excel and more, compressed or not"),
-    input);
+    input,
+  );
 
   function choose() {
     const [file] = input.files;
@@ -45,7 +70,8 @@ export function uploader(kind, onImported) {
 
   async function send(file) {
     const [bar, setProgress] = progressBar();
-    const onProgress = (share) => setProgress(`${share < 1 ? "Sending" : "Checking and storing"} ${file.name}`, share);
+    const onProgress = (share) =>
+      setProgress(`${share < 1 ? "Sending" : "Checking and storing"} ${file.name}`, share);
     onProgress(0);
     fill(outcome, bar);
     try {
@@ -68,7 +94,8 @@ function account(file, { accepted, outdated, skipped, problems, format }, noun) 
   return [
     h("strong", `Imported ${counted(accepted, noun)} from `, h("bdi", file.name), ". "),
     outdated > 0 && `Older than a stored rating, and so without effect: ${count(outdated)}. `,
-    skipped > 0 && `Skipped ${counted(skipped, "invalid row")}, the first at ${problems[0].place}: ${problems[0].message}. `,
+    skipped > 0 &&
+      `Skipped ${counted(skipped, "invalid row")}, the first at ${problems[0].place}: ${problems[0].message}. `,
     h("span.detail.aside", [format.description, ...format.notes].join(" ")),
   ];
 }

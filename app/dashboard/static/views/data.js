@@ -3,7 +3,7 @@
 import { download, key } from "../api.js";
 import { fill, h } from "../dom.js";
 import { counted } from "../format.js";
-import { card, heading } from "../parts/boxes.js";
+import { card, heading, notice } from "../parts/boxes.js";
 import { fitStatus } from "../parts/fits.js";
 import { actionButton } from "../parts/inputs.js";
 import { uploader } from "../parts/upload.js";
@@ -11,26 +11,58 @@ import { service, watch } from "../service.js";
 
 export function data({ signal }) {
   const lead = h("span");
-  watch(signal, () => service.stats, ({ ratings, users, items }) => fill(lead,
-    `${counted(ratings, "rating")}, ${counted(users, "user")} and ${counted(items, "item")}. `,
-    "A file adds to these, and is stored whole or not at all."));
+  watch(
+    signal,
+    () => service.stats,
+    ({ ratings, users, items }) =>
+      fill(
+        lead,
+        `${counted(ratings, "rating")}, ${counted(users, "user")} and ${counted(items, "item")}. `,
+        "A file adds to these, and is stored whole or not at all.",
+      ),
+  );
 
   return [
     heading("Data", lead),
+    service.stats.demo &&
+      notice("warning", [
+        "Uploads would mix with the generated ratings. For your own, start ",
+        h("code", "spectrec serve"),
+        " without ",
+        h("code", "--demo"),
+        ".",
+      ]),
     fitStatus(signal, { announce: true }),
-    h("div.columns",
-      transfer("ratings", "Ratings", "A user, an item, a rating and, if you have it, a time",
-        "user_id,item_id,rating,timestamp\nu1,dune,5,2024-03-01T20:15:00Z\nu2,dune,3.5,"),
-      transfer("items", "Catalogue", "Optional: titles and categories for the items",
-        "item_id,title,categories\ndune,Dune,Science fiction|Adventure\nemma,Emma,Romance")),
+    h(
+      "div.columns",
+      transfer(
+        "ratings",
+        "Ratings",
+        "A user, an item, a rating and, if you have it, a time",
+        "user_id,item_id,rating,timestamp\nu1,dune,5,2024-03-01T20:15:00Z\nu2,dune,3.5,",
+      ),
+      transfer(
+        "items",
+        "Catalogue",
+        "Optional: titles and categories for the items",
+        "item_id,title,categories\ndune,Dune,Science fiction|Adventure\nemma,Emma,Romance",
+      ),
+    ),
   ];
 }
 
 function transfer(kind, title, lead, example) {
   const errors = h("div.stack");
-  return card({ title, lead, actions: exportButton(kind, errors) },
-    errors, uploader(kind),
-    h("div", h("p.detail.caption", "For example, though other names and separators are recognised:"), h("pre", { tabindex: 0 }, example)));
+  return card(
+    { title, lead, actions: exportButton(kind, errors) },
+    errors,
+    uploader(kind),
+    h(
+      "div",
+      h("p.detail.caption", "For example, though other names and separators are recognised:"),
+      h("pre", { tabindex: 0 }, example),
+    ),
+  );
 }
 
 /** A link streams straight to disk, but cannot carry a key; with one, the file goes through memory. */

@@ -16,16 +16,30 @@ export function locked() {
     await refresh();
     if (!isLockedOut()) return;
     key.forget();
-    fill(errors, notice("error", service.problem.status === 403
-      ? "That is a read key. The dashboard shows users’ ratings, so it needs the full one."
-      : "The service does not know that key."));
+    fill(
+      errors,
+      notice(
+        "error",
+        service.problem.status === 403
+          ? "That is a read key. The dashboard shows users’ ratings, so it needs the full one."
+          : "The service does not know that key.",
+      ),
+    );
     input.select();
   }
 
-  return h("form.card.narrow", { onsubmit: unlock },
+  return h(
+    "form.card.narrow",
+    { onsubmit: unlock },
     h("h1", "This service needs a key"),
-    h("p.muted", "Enter the value of ", h("code", "SPECTREC_API_KEY"), ". It is kept until you close this tab."),
+    h(
+      "p.muted",
+      "Enter the value of ",
+      h("code", "SPECTREC_API_KEY"),
+      ". It is kept until you close this tab.",
+    ),
     h("label.labelled", "API key", input),
     errors,
-    h("button.button.primary", "Unlock"));
+    h("button.button.primary", "Unlock"),
+  );
 }

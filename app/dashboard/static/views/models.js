@@ -14,64 +14,97 @@ export function models({ signal }) {
   const errors = h("div.stack");
   const fits = h("div.stack");
 
-  const pinButton = (text, version, focus) =>
-    actionButton("button.button.small", { "data-focus": focus }, text, errors, async () => {
-      await put("v1/models/current", { version });
+  function pinButton({ version, pinned }) {
+    const text = [pinned ? "Unpin" : "Pin", h("span.unseen", ` version ${version}`)];
+    return actionButton("button.button.small", { "data-focus": `pin-${version}` }, text, errors, async () => {
+      await put("v1/models/current", { version: pinned ? null : version });
       await Promise.all([refresh(), load()]);
     });
+  }
 
   const [versions, load] = loading(async () => {
     const { models } = await get("v1/models");
-    if (!models.length) return card({ title: "Versions" }, empty("No model yet", "The first fit that succeeds makes version 1."));
+    if (!models.length)
+      return card(
+        { title: "Versions" },
+        empty("No model yet", "The first fit that succeeds makes version 1."),
+      );
     const pinned = models.find((model) => model.pinned);
     return [
-      pinned && notice("warning", `Version ${pinned.version} is pinned. New models are fitted but not served until you unpin it.`),
-      card({ title: "Versions", lead: "The newest is served unless you pin one" }, versionsTable(models, pinButton)),
+      pinned &&
+        notice(
+          "warning",
+          `Version ${pinned.version} is pinned. New models are fitted but not served until you unpin it.`,
+        ),
+      card(
+        { title: "Versions", lead: "The newest is served unless you pin one" },
+        versionsTable(models, pinButton),
+      ),
     ];
   });
 
   watch(signal, () => [service.stats.model_version, service.fits.map((fit) => fit.model_version)], load);
-  watch(signal, () => service.fits, (recent) =>
-    fill(fits, recent.length ? fitsTable(recent) : empty("No fits yet", "The worker starts one by itself when ratings arrive.")));
+  watch(
+    signal,
+    () => service.fits,
+    (recent) =>
+      fill(
+        fits,
+        recent.length
+          ? fitsTable(recent)
+          : empty("No fits yet", "The worker starts one by itself when ratings arrive."),
+      ),
+  );
 
   return [
-    heading("Models", "The worker refits by itself as ratings change, and tests each model before it is served.", refitButton("Refit now", errors)),
-    errors, fitStatus(signal), versions,
+    heading(
+      "Models",
+      "The worker refits by itself as ratings change, and tests each model before it is served.",
+      refitButton("Refit now", errors),
+    ),
+    errors,
+    fitStatus(signal),
+    versions,
     card({ title: "Fits", lead: "The latest first" }, fits),
   ];
 }
 
 function versionsTable(models, pinButton) {
   const isServed = (model) => model.version === service.stats.model_version;
-  const version = (model) => h("span.row", h("strong", String(model.version)),
-    isServed(model) && h("span.badge", "Serving"));
-  const pin = (model) => [pinButton(
-    [model.pinned ? "Unpin" : "Pin", h("span.unseen", ` version ${model.version}`)], model.pinned ? null : model.version, `pin-${model.version}`)];
-  return table([
-    { name: "Version", cell: version },
-    { name: "Fitted", class: "minor", cell: (model) => ago(model.created_at) },
-    { name: "Method", class: "minor", cell: (model) => model.method },
-    { name: "Ratings", class: "number minor", cell: (model) => count(model.ratings) },
-    { name: "Rank", class: "number minor", cell: (model) => count(model.rank) },
-    { name: "Noise level", class: "number minor", cell: (model) => figure(model.noise_level) },
-    { name: "Fit time", class: "number minor", cell: (model) => duration(model.fit_seconds) },
-    { name: "Error", class: "number", cell: (model) => h("strong", figure(model.holdout_rmse)) },
-    { name: "Baseline", class: "number", cell: (model) => figure(model.baseline_rmse) },
-    { name: h("span.unseen", "Pin"), class: "number", cell: pin },
-  ], models);
+  const version = (model) =>
+    h("span.row", h("strong", String(model.version)), isServed(model) && h("span.badge", "Serving"));
+  return table(
+    [
+      { name: "Version", cell: version },
+      { name: "Fitted", class: "minor", cell: (model) => ago(model.created_at) },
+      { name: "Method", class: "minor", cell: (model) => model.method },
+      { name: "Ratings", class: "number minor", cell: (model) => count(model.ratings) },
+      { name: "Rank", class: "number minor", cell: (model) => count(model.rank) },
+      { name: "Noise level", class: "number minor", cell: (model) => figure(model.noise_level) },
+      { name: "Fit time", class: "number minor", cell: (model) => duration(model.fit_seconds) },
+      { name: "Error", class: "number", cell: (model) => h("strong", figure(model.holdout_rmse)) },
+      { name: "Baseline", class: "number", cell: (model) => figure(model.baseline_rmse) },
+      { name: h("span.unseen", "Pin"), class: "number", cell: pinButton },
+    ],
+    models,
+  );
 }
 
 function fitsTable(fits) {
-  return table([
-    { name: "Fit", cell: (fit) => h("strong", String(fit.id)) },
-    { name: "Status", cell: (fit) => h("span.badge", { class: TONES[fit.status] }, fit.status) },
-    { name: "Queued", class: "minor", cell: (fit) => ago(fit.created_at) },
-    { name: "By", class: "minor", cell: (fit) => (fit.automatic ? "the worker" : "request") },
-    { name: "Outcome", class: "prose", cell: outcome },
-  ], fits);
+  return table(
+    [
+      { name: "Fit", cell: (fit) => h("strong", String(fit.id)) },
+      { name: "Status", cell: (fit) => h("span.badge", { class: TONES[fit.status] }, fit.status) },
+      { name: "Queued", class: "minor", cell: (fit) => ago(fit.created_at) },
+      { name: "By", class: "minor", cell: (fit) => (fit.automatic ? "the worker" : "request") },
+      { name: "Outcome", class: "prose", cell: outcome },
+    ],
+    fits,
+  );
 }
 
 function outcome(fit) {
-  if (fit.status === "succeeded") return [`Version ${fit.model_version}. `, h("span.muted.minor", fit.verdict?.reason)];
+  if (fit.status === "succeeded")
+    return [`Version ${fit.model_version}. `, h("span.muted.minor", fit.verdict?.reason)];
   return fit.error ?? (fit.status === "running" ? `${percent(fit.progress)} done` : "Waiting for the worker");
 }

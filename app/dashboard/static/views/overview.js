@@ -5,24 +5,28 @@ import { gainOf, holdoutCard } from "../charts/holdout.js";
 import { spectrumCard } from "../charts/spectrum.js";
 import { fill, h } from "../dom.js";
 import { ago, count, counted, duration, figure, given, percent } from "../format.js";
-import { card, heading, loading, notice, terms } from "../parts/boxes.js";
+import { card, figures, heading, loading, notice } from "../parts/boxes.js";
 import { fitStatus } from "../parts/fits.js";
 import { ranking } from "../parts/ranking.js";
 import { anyUser, userLink } from "../parts/sample.js";
 import { service, watch } from "../service.js";
 
 export function overview({ signal }) {
-  const figures = h("div.stack");
+  const totals = h("div.stack");
   const status = fitStatus(signal);
   const [sample, loadSample] = loading(sampleList);
   const [page, load] = loading(async () => {
     const [served, { models }] = await Promise.all([get("v1/models/current"), get("v1/models")]);
     const spectrum = await get(`v1/models/${served.version}/spectrum`);
     const charts = h("div.columns", spectrumCard(spectrum), holdoutCard(models, served));
-    return [verdict(served), status, figures, charts, sample];
+    return [verdict(served), status, totals, charts, sample];
   });
 
-  watch(signal, () => service.stats, (stats) => fill(figures, state(stats)));
+  watch(
+    signal,
+    () => service.stats,
+    (stats) => fill(totals, state(stats)),
+  );
   watch(signal, () => [service.stats.model_version, service.fits[0]?.model_version], load);
   loadSample();
   return page;
@@ -31,14 +35,23 @@ export function overview({ signal }) {
 function verdict(model) {
   const gain = gainOf(model);
   const title =
-    gain === null ? `Model ${model.version} is serving`
-    : gain < 0.005 ? "Predictions are no better than the baseline yet"
-    : ["Predictions have ", h("em", `${percent(gain, gain < 0.1 ? 1 : 0)} less error`), " than the baseline"];
+    gain === null
+      ? `Model ${model.version} is serving`
+      : gain < 0.005
+        ? "Predictions are no better than the baseline yet"
+        : [
+            "Predictions have ",
+            h("em", `${percent(gain, gain < 0.1 ? 1 : 0)} less error`),
+            " than the baseline",
+          ];
   const lead = [
-    `Model ${model.version} was fitted `, ago(model.created_at),
-    ` in ${duration(model.fit_seconds)}, and found ${counted(model.rank, "dimension")} of taste. `,
+    `Model ${model.version} was fitted `,
+    ago(model.created_at),
+    ` in ${duration(model.fit_seconds)}, and found `,
+    model.rank ? `${counted(model.rank, "dimension")} of taste. ` : "no differences in taste. ",
     model.pinned && "It is pinned. ",
-    gain === null ? "There are too few ratings yet to measure its error."
+    gain === null
+      ? "There are too few ratings yet to measure its error."
       : `On ratings it had not seen, it is typically off by ${figure(model.holdout_rmse)}.`,
   ];
   return heading(title, lead, h("a.button.primary", { href: "#/try" }, "Try it as a visitor"));
@@ -48,20 +61,27 @@ function state(stats) {
   const { scale, outliers } = stats;
   const each = (among) => among > 0 && `${counted(Math.round(stats.ratings / among), "rating")} on average`;
   return [
-    terms("figures", [
+    figures([
       ["Ratings", count(stats.ratings), `on a scale of ${given(scale.min)} to ${given(scale.max)}`],
       ["Users", count(stats.users), each(stats.users)],
       ["Items", count(stats.items), each(stats.items)],
       ["Model", stats.stale ? "Behind" : "Up to date", modelRemark(stats)],
     ]),
-    outliers.count > 0 && notice("warning", [
-      h("strong", `${counted(outliers.count, "rating")} far outside the scale`),
-      ", fitted as if at its nearer end: ",
-      outliers.examples.slice(0, 3).map(({ user_id, item_id, rating }, index) => [
-        index > 0 && "; ", `${given(rating)} from `, h("a", { href: userLink(user_id) }, h("bdi", user_id)), " for ", h("bdi", item_id),
+    outliers.count > 0 &&
+      notice("warning", [
+        h("strong", `${counted(outliers.count, "rating")} far outside the scale`),
+        ", fitted as if at its nearer end: ",
+        outliers.examples
+          .slice(0, 3)
+          .map(({ user_id, item_id, rating }, index) => [
+            index > 0 && "; ",
+            `${given(rating)} from user `,
+            h("a", { href: userLink(user_id) }, h("bdi", user_id)),
+            " for item ",
+            h("bdi", item_id),
+          ]),
+        ".",
       ]),
-      ".",
-    ]),
   ];
 }
 
@@ -74,9 +94,12 @@ async function sampleList() {
   const userId = await anyUser();
   if (userId === undefined) return null;
   const list = await get(path`v1/users/${userId}/recommendations`, { limit: 5, explain: true });
-  return card({
-    title: ["The list for user ", h("bdi", userId)],
-    lead: "Picked at random",
-    actions: h("a.button.small", { href: userLink(userId) }, "See their ratings"),
-  }, ranking(list.items, "blend"));
+  return card(
+    {
+      title: ["The list for user ", h("bdi", userId)],
+      lead: "Picked at random",
+      actions: h("a.button.small", { href: userLink(userId) }, "See their ratings"),
+    },
+    ranking(list.items, "blend"),
+  );
 }

@@ -17,7 +17,11 @@ const rated = new Map();
 const options = { order: "blend", diversity: 0 };
 
 export function visitor({ signal }) {
-  const search = h("input.field", { type: "search", placeholder: "Search by title or id", "aria-label": "Search items" });
+  const search = h("input.field", {
+    type: "search",
+    placeholder: "Search by title or id",
+    "aria-label": "Search items",
+  });
   const ownRatings = h("div.stack");
   const basis = h("span", { role: "status" });
   const peek = h("p.peek", { hidden: true });
@@ -31,11 +35,23 @@ export function visitor({ signal }) {
     if (q) {
       const { items, next_cursor } = await get("v1/items", { q, limit: 2 * CHOICES_SHOWN });
       if (!items.length) return empty("No such item", ["No title or id holds “", h("bdi", q), "”."]);
-      return [h("ul.rows", items.map((item) => row(item))), next_cursor && h("p.detail", "There are more. Type on to narrow them down.")];
+      return [
+        h(
+          "ul.rows",
+          items.map((item) => row(item)),
+        ),
+        next_cursor && h("p.detail", "There are more. Type on to narrow them down."),
+      ];
     }
     suggested = await popularItems(CHOICES_SHOWN, [...passedOver, ...rated.keys()]);
     const more = { type: "button", "data-focus": "more", onclick: suggestOthers };
-    return [h("ul.rows", suggested.map((item) => row(item))), h("button.button.small", more, "Show me others")];
+    return [
+      h(
+        "ul.rows",
+        suggested.map((item) => row(item)),
+      ),
+      h("button.button.small", more, "Show me others"),
+    ];
   });
 
   const [list, loadList] = loading(async () => {
@@ -43,30 +59,46 @@ export function visitor({ signal }) {
     const { items, personalized } = await post("v1/recommendations", { ...options, ratings, explain: true });
     const earlier = listed;
     listed = items.map((entry) => entry.item_id);
-    fill(basis, personalized ? `From your ${counted(ratings.length, "rating")}` : "Popular items, until you rate some");
+    fill(
+      basis,
+      personalized ? `From your ${counted(ratings.length, "rating")}` : "Popular items, until you rate some",
+    );
     peek.hidden = !personalized || !items.length;
     fill(peek, items.length > 0 && ["First on your list: ", h("strong", titleOf(items[0]))]);
     return [
-      ratings.length > 0 && !personalized && notice("warning", "Nobody else has rated these items, so they say nothing of your taste yet."),
+      ratings.length > 0 &&
+        !personalized &&
+        notice("warning", "Nobody else has rated these items, so they say nothing of your taste yet."),
       ranking(items, options.order, earlier),
     ];
   });
 
   function suggestOthers() {
-    passedOver = suggested.length < CHOICES_SHOWN ? [] : [...passedOver, ...suggested.map((item) => item.item_id)];
+    passedOver =
+      suggested.length < CHOICES_SHOWN ? [] : [...passedOver, ...suggested.map((item) => item.item_id)];
     loadChoices();
   }
 
   function row(item, ...extras) {
     const name = item.title ?? item.item_id;
-    const picker = ratingPicker(`Rate ${name}`, service.stats.scale, rated.get(item.item_id)?.rating, (rating) => {
-      rated.set(item.item_id, { item, rating });
-      // Redraw the other card only: this one holds the keyboard's focus.
-      if (ownRatings.contains(picker)) loadChoices();
-      else showOwnRatings();
-      loadList();
-    });
-    return h("li", h("div", h("div.title", titleOf(item)), h("div.detail", categoriesOf(item))), picker, extras);
+    const picker = ratingPicker(
+      `Rate ${name}`,
+      service.stats.scale,
+      rated.get(item.item_id)?.rating,
+      (rating) => {
+        rated.set(item.item_id, { item, rating });
+        // Redraw the other card only: this one holds the keyboard's focus.
+        if (ownRatings.contains(picker)) loadChoices();
+        else showOwnRatings();
+        loadList();
+      },
+    );
+    return h(
+      "li",
+      h("div", h("div.title", titleOf(item)), h("div.detail", categoriesOf(item))),
+      picker,
+      extras,
+    );
   }
 
   function forget(itemIds) {
@@ -78,11 +110,32 @@ export function visitor({ signal }) {
   }
 
   function showOwnRatings() {
-    const remove = (item) => h("button.button.small.quiet.square",
-      { type: "button", "aria-label": `Remove ${item.title ?? item.item_id}`, onclick: () => forget([item.item_id]) }, "×");
-    const clear = h("button.button.small.quiet", { type: "button", onclick: () => forget([...rated.keys()]) }, "Clear");
-    fill(ownRatings, rated.size > 0 && card({ title: "Your ratings", actions: clear },
-      h("ul.rows", [...rated.values()].reverse().map(({ item }) => row(item, remove(item))))));
+    const remove = (item) =>
+      h(
+        "button.button.small.quiet.square",
+        {
+          type: "button",
+          "aria-label": `Remove ${item.title ?? item.item_id}`,
+          onclick: () => forget([item.item_id]),
+        },
+        "×",
+      );
+    const clear = h(
+      "button.button.small.quiet",
+      { type: "button", onclick: () => forget([...rated.keys()]) },
+      "Clear",
+    );
+    fill(
+      ownRatings,
+      rated.size > 0 &&
+        card(
+          { title: "Your ratings", actions: clear },
+          h(
+            "ul.rows",
+            [...rated.values()].reverse().map(({ item }) => row(item, remove(item))),
+          ),
+        ),
+    );
   }
 
   search.addEventListener("input", () => {
@@ -94,9 +147,14 @@ export function visitor({ signal }) {
   showOwnRatings();
 
   return [
-    heading("Try it as a visitor", "Rate a few things you love and a few you don’t. The list follows at once, and nothing is stored."),
-    h("div.columns.side",
+    heading(
+      "Try it as a visitor",
+      "Rate a few things you love and a few you don’t. The list follows at once, and nothing is stored.",
+    ),
+    h(
+      "div.columns.side",
       h("div.stack", card({ title: "Rate some items" }, search, choices, peek), ownRatings),
-      card({ title: "Your list", lead: basis, actions: rankingControls(options, loadList) }, list)),
+      card({ title: "Your list", lead: basis, actions: rankingControls(options, loadList) }, list),
+    ),
   ];
 }
