@@ -24,11 +24,11 @@ def execute(url, statement):
 
 
 @contextmanager
-def postgres_database(server):
+def postgres_database(server, options=""):
     """The URL of a new, empty database, which is dropped afterwards."""
     name = f"spectrec_test_{uuid.uuid4().hex}"
     parts = urlsplit(server)
-    execute(server, f"CREATE DATABASE {name}")
+    execute(server, f"CREATE DATABASE {name} {options}")
     try:
         yield f"{parts.scheme}://{parts.netloc}/{name}" + (f"?{parts.query}" if parts.query else "")
     finally:

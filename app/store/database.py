@@ -103,6 +103,12 @@ class Database(ABC):
         return Unavailable(f"The database {self.description} is not set up yet. Run `spectrec migrate`.", 5)
 
 
+def insert_numbered(connection: sa.Connection, statement: sa.Insert) -> int:
+    """Insert one row and return the number that it was given. Older SQLite has no RETURNING."""
+    (number,) = connection.execute(statement).inserted_primary_key or ()
+    return int(number)
+
+
 def busy() -> Unavailable:
     return Unavailable(
         "The database is busy with another write, such as an import. Nothing was stored; try again shortly.",

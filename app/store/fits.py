@@ -8,7 +8,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from app.errors import Conflict, NotFound, Unavailable
-from app.store.database import Database
+from app.store.database import Database, insert_numbered
 from app.store.lease import Lease, LeaseLost, require
 from app.store.ledger import Ledger
 from app.store.tables import fits, is_serial
@@ -56,8 +56,8 @@ class FitRepository:
                 return queued
             new = fits.insert().values(status="queued", progress=0, attempts=0)
             asked = {"automatic": automatic, "method": method, "rank": rank}
-            created = new.values(**asked, created_at=self._database.now(connection)).returning(fits.c.id)
-            return _get(connection, connection.execute(created).scalar_one())
+            new = new.values(**asked, created_at=self._database.now(connection))
+            return _get(connection, insert_numbered(connection, new))
 
     def get(self, fit_id: int) -> Fit:
         with self._database.reading() as connection:

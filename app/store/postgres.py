@@ -176,6 +176,11 @@ class Postgres(Database):
             return self.not_migrated()
         if isinstance(error, psycopg.DataError) and ("NUL" in str(error) or "\\u0000" in str(error)):
             return unstorable_text()
+        if isinstance(error, errors.UntranslatableCharacter):
+            return Invalid(
+                f"The database {self.description} has an encoding that cannot hold this text."
+                " Move to one created with ENCODING 'UTF8'."
+            )
         passing = (
             psycopg.OperationalError,
             psycopg.InterfaceError,

@@ -9,7 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from app.errors import NotFound, SpectrecError
-from app.store.database import SECOND, Database
+from app.store.database import SECOND, Database, insert_numbered
 from app.store.fits import amend
 from app.store.lease import Lease, require
 from app.store.tables import is_serial, snapshot_chunks, snapshots
@@ -65,7 +65,7 @@ class SnapshotRepository:
                 verdict=verdict,
                 created_at=self._database.now(connection),
             )
-            version: int = connection.execute(new.returning(snapshots.c.version)).scalar_one()
+            version = insert_numbered(connection, new)
             for position, start in enumerate(range(0, len(data), CHUNK_BYTES)):
                 chunk = {"version": version, "position": position, "data": data[start : start + CHUNK_BYTES]}
                 connection.execute(snapshot_chunks.insert(), chunk)

@@ -50,6 +50,14 @@ def test_a_process_paused_inside_a_transaction_does_not_block_its_successor(stor
     assert store.lease.holder() == "successor"
 
 
+def test_text_that_the_databases_encoding_lacks_is_refused_with_the_cause():
+    latin = "TEMPLATE template0 ENCODING 'LATIN1' LOCALE 'C'"
+    with databases.postgres_database(databases.server_url(), latin) as url, Store.open(url) as store:
+        store.migrate()
+        with pytest.raises(Invalid, match="UTF8"):
+            rate(store, ("u", "東京", 1))
+
+
 @pytest.mark.parametrize("scheme", ["postgres", "postgresql+psycopg2"])
 def test_urls_work_as_pasted(store, database_url, scheme):
     with Store.open(f" {scheme}://{database_url.partition('://')[2]}\n") as pasted:
