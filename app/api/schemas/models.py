@@ -19,10 +19,10 @@ class Model(Open):
     ratings: int = example(100_000)
     noise_level: float | None = example(0.8)
     """The estimated standard deviation of what no model could predict."""
-    noise_ratio: float | None = example(1.01)
-    """The residuals' largest singular value over that of pure noise. Near 1, no pattern is left."""
-    mismatch: float | None = example(0.02)
-    """How far the residuals' spectrum is from that of pure noise."""
+    noise_ratio: float | None = example(0.8)
+    """The strength of the noise over that of the weakest learned component. Higher is a harder problem."""
+    mismatch: float | None = example(0.00003)
+    """How far the residuals' spectrum is from that of pure noise; 0 is a perfect match."""
     holdout_rmse: float | None = example(0.85)
     """Its error on ratings that were kept from it; null if there were too few."""
     baseline_rmse: float | None = example(0.91)

@@ -1,0 +1,53 @@
+"""Load on a loopback server from `wrk`, with requests drawn at random from a given set."""
+
+import json
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+CONNECTIONS = 16
+
+# A line of the file is a path, then a tab, then a body if it is to be posted.
+SCRIPT = """
+local requests = {}
+function init(arguments)
+  math.randomseed(os.time())
+  for line in io.lines(arguments[1]) do
+    local path, body = line:match("([^\\t]*)\\t(.*)")
+    requests[#requests + 1] = body == "" and wrk.format("GET", path) or wrk.format("POST", path, nil, body)
+  end
+end
+function request() return requests[math.random(#requests)] end
+function done(summary, latency)
+  local errors = summary.errors
+  print(string.format("[%d, %d, %d, %d, %d]", summary.requests, summary.duration, latency:percentile(50),
+    latency:percentile(99), errors.status + errors.connect + errors.read + errors.write + errors.timeout))
+end
+"""
+
+
+class Request(NamedTuple):
+    path: str
+    body: object = None
+
+
+class Load(NamedTuple):
+    rate: float  # a second
+    median: float  # milliseconds
+    slow: float  # the 99th percentile
+    failed: int
+
+
+def run(url: str, requests: Sequence[Request], seconds: int) -> Load:
+    with tempfile.TemporaryDirectory() as folder:
+        script, listing = Path(folder, "script.lua"), Path(folder, "requests")
+        script.write_text(SCRIPT)
+        listing.write_text(
+            "".join(f"{path}\t{json.dumps(body) if body else ''}\n" for path, body in requests)
+        )
+        options = "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "30s", "-s", script
+        output = subprocess.check_output(["wrk", *options, url, "--", listing], text=True)
+    count, microseconds, median, slow, failed = json.loads(output.splitlines()[-1])
+    return Load(1e6 * count / microseconds, median / 1000, slow / 1000, failed)

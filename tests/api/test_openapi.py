@@ -1,0 +1,115 @@
+import copy
+import re
+from pathlib import Path
+
+import pytest
+
+from app.api.keys import Access, access_needed
+from tests.api.caller import calling
+from tests.api.surface import facts, operations, released
+from tests.tastes import noise
+
+PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+
+
+@pytest.fixture(scope="module")
+def document(fitted):
+    return fitted.read("/openapi.json")
+
+
+@pytest.fixture
+def furnished(sqlite_url):
+    """A service that has all that the examples name."""
+    with calling(sqlite_url) as api:
+        api.write("/v1/ratings", noise(60, 40))
+        api.rate_all((user, item, 4) for user in ("ann", "bob") for item in ("dune", "i0", "i1"))
+        api.fit()
+        yield api
+
+
+def fields_in(value, place):
+    """The place of every field in an answer, spelled as in the facts."""
+    if isinstance(value, dict):
+        return {each for name in value for each in fields_in(value[name], f"{place}.{name}")}
+    if isinstance(value, list):
+        return {each for entry in value for each in fields_in(entry, f"{place}[]")}
+    return set() if value is None else {place}
+
+
+def test_no_released_route_or_field_is_lost(document):
+    assert released() - facts(document) == set()
+
+
+def test_every_route_and_field_is_recorded_as_released(document):
+    assert facts(document) - released() == set(), "record them with: python -m tests.api.surface"
+
+
+def test_the_loss_of_a_field_or_a_route_would_be_seen(document):
+    poorer = copy.deepcopy(document)
+    del poorer["components"]["schemas"]["Reason"]["properties"]["weight"]
+    del poorer["paths"]["/healthz"]
+    assert released() - facts(poorer) == {
+        "GET /v1/users/{user}/recommendations 200.items[].because[].weight: number",
+        "POST /v1/recommendations 200.items[].because[].weight: number",
+        "GET /healthz is check_health",
+        "GET /healthz 200",
+        "GET /healthz 200.status: string",
+    }
+
+
+def test_every_route_and_parameter_is_described_and_every_json_body_has_an_example(document):
+    tags = {tag["name"] for tag in document["tags"]}
+    for route, operation in operations(document):
+        assert operation["description"], route
+        assert set(operation["tags"]) <= tags, route
+        assert all(parameter["description"] for parameter in operation.get("parameters", ())), route
+        if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
+            assert body["examples"], route
+
+
+def test_every_example_is_accepted_and_no_answer_has_an_undocumented_field(furnished, document):
+    documented = {fact.partition(": ")[0] for fact in facts(document)}
+    examples = {"user": "ann", "item": "dune", "id": 1, "version": 1}
+    routes = dict(operations(document))
+    deletions = [route for route in routes if route.startswith("DELETE")]
+    for route in [*(route for route in routes if route not in deletions), *deletions]:
+        method, template = route.split()
+        content = routes[route].get("requestBody", {}).get("content", {})
+        bodies = [
+            {"json": each["value"]}
+            for each in content.get("application/json", {}).get("examples", {}).values()
+        ]
+        bodies += [{"content": content["text/csv"]["example"]}] if "text/csv" in content else []
+        for body in bodies or [{}]:
+            response = furnished.request(
+                method, template.format(**examples), params={"explain": True}, **body
+            )
+            assert response.is_success, (route, response.text)
+            if response.headers.get("content-type") == "application/json" and response.content:
+                for place in fields_in(response.json(), f"{route} {response.status_code}"):
+                    assert place in documented or f"{place.rpartition('.')[0]}.*" in documented
+
+
+def test_the_limits_in_the_document_are_those_in_force(fitted_url):
+    with calling(fitted_url, max_limit=7, max_batch=9) as api:
+        paths = api.read("/openapi.json")["paths"]
+    assert paths["/v1/fits"]["get"]["parameters"][0]["schema"]["maximum"] == 7
+    body = paths["/v1/ratings"]["post"]["requestBody"]["content"]["application/json"]
+    assert body["schema"]["anyOf"][1]["maxItems"] == 9
+
+
+def test_the_reference_page_has_every_route_with_the_key_that_it_needs(document):
+    listed = dict(re.findall(r"^\| `([A-Z]+ /\S+)` \|.*\| (\w+) \|$", PAGE, re.MULTILINE))
+    needed = {route: access_needed(*route.split()) for route, _ in operations(document)}
+    assert {route: Access[key.upper()] for route, key in listed.items()} == needed
+
+
+def test_the_reference_page_names_every_field_and_metric(furnished, document):
+    # The options and the answer of an import are on the page about files.
+    places = [fact.partition(": ")[0] for fact in facts(document) if "/v1/import/" not in fact]
+    names = {name for place in places for name in re.findall(r"(?<!path)\.(\w+)", place)}
+    assert {name for name in names if not re.search(rf'[`"]{name}[`"=]', PAGE)} == set()
+    metrics = re.findall(r"^# TYPE (\w+)", furnished.get("/metrics").text, re.MULTILINE)
+    assert {name for name in metrics if not name.endswith("_created")} == set(
+        re.findall(r"`(spectrec_\w+)`", PAGE)
+    )

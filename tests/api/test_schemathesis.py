@@ -1,0 +1,44 @@
+"""Generated requests, valid and not: none earns a 500 or an answer that the OpenAPI document lacks."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from app.store import Store
+from tests.processes import serving
+from tests.tastes import fit_here, two_camps, write
+
+LONG = bool(os.environ.get("SPECTREC_LONG_TESTS"))
+CHECKS = (
+    "status_code_conformance",
+    "content_type_conformance",
+    "response_headers_conformance",
+    "response_schema_conformance",
+    "not_a_server_error",
+    "unsupported_method",
+)
+
+
+def test_no_request_earns_an_answer_outside_the_document(tmp_path, database_url):
+    with serving(tmp_path, "--no-worker", database_url=database_url, api_key="key") as server:
+        with Store.open(database_url) as store:
+            write(store, [*two_camps(), {"user_id": "ann", "item_id": "dune", "rating": 4}])
+            fit_here(store)
+        server.wait_for_model()
+        options = {
+            "--header": "X-API-Key: key",
+            "--checks": ",".join(CHECKS),
+            "--phases": "examples,coverage,fuzzing" if LONG else "examples,fuzzing",
+            "--max-examples": "200" if LONG else "10",
+            "--seed": "1",
+            "--generation-database": "none",
+            "--suppress-health-check": "all",
+            "--request-timeout": "120",
+        }
+        command = [Path(sys.executable).with_name("schemathesis"), "run", f"{server.url}/openapi.json"]
+        command += [f"{name}={value}" for name, value in options.items()]
+        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert result.returncode == 0, result.stdout + result.stderr
+        assert len(server.events("request", status=422)) > 20
+        assert not server.events("request failed")
