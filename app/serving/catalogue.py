@@ -25,6 +25,9 @@ class Catalogue:
     offered: Array  # for each modelled item: it exists and is not hidden
     by_category: Mapping[str, Indices]  # of modelled items
     newcomers: Sequence[str]  # sorted ids of the offered items that the model does not know
+    lost: frozenset[str] = (
+        frozenset()
+    )  # modelled ids deleted since the fit: whatever has one now is a new item
 
     @classmethod
     def empty(cls, modelled: Vocabulary) -> "Catalogue":
@@ -44,11 +47,12 @@ class Catalogue:
         changed = self.modelled.known(touched)
         offered[changed] = False
 
+        lost = self.lost.union(item_id for item_id in changes.deleted if item_id in self.modelled.positions)
         newcomers = [item_id for item_id in self.newcomers if item_id not in touched]
         for item in changes.items:
             items[item.item_id] = item
             index = self.modelled.index(item.item_id)
-            if index != UNKNOWN:
+            if index != UNKNOWN and item.item_id not in lost:
                 offered[index] = not item.hidden
                 for category in item.categories:
                     joined[category].append(index)
@@ -61,11 +65,16 @@ class Catalogue:
             by_category[category] = np.append(
                 members[~np.isin(members, changed)], np.array(indices, np.int64)
             )
-        return Catalogue(self.modelled, changes.revision, items, offered, by_category, sorted(newcomers))
+        return Catalogue(
+            self.modelled, changes.revision, items, offered, by_category, sorted(newcomers), lost
+        )
 
     def index(self, item_id: str) -> int:
         """The item's place in the model, which a deleted item has lost."""
-        return self.modelled.index(item_id) if item_id in self.items else UNKNOWN
+        return self.modelled.index(item_id) if item_id not in self.lost else UNKNOWN
+
+    def lost_among(self, indices: Indices) -> set[str]:
+        return {self.modelled.ids[index] for index in indices} & self.lost if self.lost else set()
 
     def eligible(self, options: ListOptions) -> Array:
         """Which modelled items the options let into a list. Not to be written to."""

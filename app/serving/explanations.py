@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import expit
 
 from app.serving.catalogue import Catalogue
-from app.serving.kernels import LIKING_POWER, SLOPE, Constants, liking
+from app.serving.kernels import LIKING_POWER, SLOPE, Constants
 from app.serving.likeness import highest
 from app.serving.options import Order
 from app.serving.results import Reason
@@ -16,50 +17,55 @@ from solver.arrays import Floats, Indices
 from solver.kernels.scores import pair_scores, pair_variances
 
 REASONS = 3
+CELLS = 1_000_000  # of a ratings × items array, which bounds the memory for a long list and a long history
 
 
 def reasons(
-    snapshot: Snapshot, constants: Constants, catalogue: Catalogue, taste: Taste, items: Indices, order: Order
+    snapshot: Snapshot, catalogue: Catalogue, taste: Taste, items: Indices, order: Order
 ) -> Iterator[list[Reason]]:
-    """For each item, the ratings that pushed it up most. Hidden items are not named."""
-    for pushes in pushes_on(snapshot, constants, taste, items, order).clip(0).T:
-        nameable = np.where((pushes > 0) & catalogue.offered[taste.cols], pushes, -np.inf)
-        because = []
-        for place in highest(nameable, REASONS):
-            item = catalogue.items[snapshot.items.ids[taste.cols[place]]]
-            rating, weight = float(taste.ratings[place]), float(pushes[place] / pushes.sum())
-            because.append(Reason(item_id=item.item_id, rating=rating, weight=weight, title=item.title))
-        yield because
+    """For each item, the ratings that pushed it up most. Hidden items are not named, and none twice."""
+    nameable = catalogue.offered[taste.cols]
+    for pushes in pushes_on(snapshot, taste, items, order):
+        upward, because = pushes.clip(0).sum(), dict[str, Reason]()
+        for place in highest(np.where(nameable & (pushes > 0), pushes, -np.inf), REASONS):
+            item_id, title, _, _ = catalogue.items[snapshot.items.ids[taste.cols[place]]]
+            rating, weight = float(taste.ratings[place]), float(pushes[place] / upward)
+            because.setdefault(item_id, Reason(item_id=item_id, rating=rating, weight=weight, title=title))
+        yield list(because.values())
 
 
-def pushes_on(snapshot: Snapshot, constants: Constants, taste: Taste, items: Indices, order: Order) -> Floats:
-    """Each rating's push on each item, shape (ratings, items).
+def pushes_on(snapshot: Snapshot, taste: Taste, items: Indices, order: Order) -> Iterator[Floats]:
+    """For each item, every rating's push on it.
 
-    By rating, it is the rating's term in the prediction. In a blend, it is its first-order share of the
-    score's logarithm: through the pick score, and through the chance of liking.
+    By rating, that is the rating's term in the prediction, without the user's bias, which lifts all items
+    alike. In a blend, it is its first-order share of the score's logarithm: through the pick score, and
+    through the chance of liking.
     """
     members = taste.members or (taste,)
-    lifts = [_lifts(snapshot, member, items) / len(members) for member in members]
-    if order == "rating":
-        return np.concatenate(lifts)
-    slopes = (_liking_slopes(snapshot, constants, member, items) for member in members)
-    by_liking = np.concatenate([lift * slope for lift, slope in zip(lifts, slopes, strict=True)])
-    picks = snapshot.picks
-    by_picking = taste.strengths[:, None] * picks.pulls(taste.cols, items)
-    return np.asarray(by_picking / (picks.floors[items] + np.abs(by_picking.sum(0))) + by_liking)
+    shares = np.concatenate([_shares(snapshot, member) for member in members])[:, 1:] / len(members)
+    owners = np.arange(len(members)).repeat([len(member.cols) for member in members])
+    step = max(CELLS // max(len(shares), 1), 1)
+    for start in range(0, len(items), step):
+        part = items[start : start + step]
+        pushes = shares @ snapshot.model.cols.mean[part, 1:].T
+        if order == "blend":
+            pulls = taste.strengths[:, None] * snapshot.picks.pulls(taste.cols, part)
+            by_picking = pulls / (snapshot.picks.floors[part] + np.abs(pulls.sum(0)))
+            pushes = by_picking + pushes * _liking_slopes(snapshot, taste, part)[owners]
+        yield from pushes.T
 
 
-def _lifts(snapshot: Snapshot, member: Taste, items: Indices) -> Floats:
-    """Each rating's term in each standardised prediction, without the user's bias, which lifts all alike."""
+def _shares(snapshot: Snapshot, member: Taste) -> Floats:
+    """What each rating of a known item adds to the member's vector."""
     cols = np.append(member.cols, np.full(len(member.other_items), UNKNOWN))
-    shares = snapshot.model.contributions(cols, member.ratings.clip(*snapshot.scale))
-    return np.asarray(shares[: len(member.cols), 1:] @ snapshot.model.cols.mean[items, 1:].T)
+    return snapshot.model.contributions(cols, member.ratings.clip(*snapshot.scale))[: len(member.cols)]
 
 
-def _liking_slopes(snapshot: Snapshot, constants: Constants, member: Taste, items: Indices) -> Floats:
-    """How fast the logarithm of a blended score rises with the standardised prediction."""
-    known, own = snapshot.model.cols, np.zeros(len(items), np.int64)
-    doubts = pair_variances(member.means, member.variances, known.mean, known.variance, own, items)
+def _liking_slopes(snapshot: Snapshot, taste: Taste, items: Indices) -> Floats:
+    """How fast a blended score's logarithm rises with the standardised prediction, shape (members, items)."""
+    constants, known = Constants.of(snapshot), snapshot.model.cols
+    cells = np.arange(len(taste.means)).repeat(len(items)), np.tile(items, len(taste.means))
+    doubts = pair_variances(taste.means, taste.variances, known.mean, known.variance, *cells)
     spreads = np.sqrt(constants.noise + doubts).clip(1e-9)
-    margins = (pair_scores(member.means, known.mean, own, items) - constants.liked_from) / spreads
-    return np.asarray(LIKING_POWER * SLOPE * (1 - np.array([liking(margin) for margin in margins])) / spreads)
+    margins = (pair_scores(taste.means, known.mean, *cells) - constants.liked_from) / spreads
+    return np.reshape(LIKING_POWER * SLOPE * expit(-SLOPE * margins) / spreads, (-1, len(items)))

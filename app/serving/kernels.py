@@ -99,12 +99,6 @@ def forecasts(side: ItemSide, audience: Audience, items: Indices) -> Floats:
 
 
 @kernel
-def liking(margin: float) -> float:
-    """The chance of a good rating, when the prediction is `margin` standard deviations above one."""
-    return 1 / (1 + math.exp(min(-SLOPE * margin, 500.0)))
-
-
-@kernel
 def _best_blends(
     side: ItemSide, audience: Audience, picked: Floats, eligible: Array, barred: Indices, count: int
 ) -> Heap:
@@ -161,8 +155,10 @@ def _keep(heap: Heap, score: float, item: int, count: int) -> float:
 
 @kernel
 def _appeal(side: ItemSide, audience: Audience, item: int) -> float:
+    """The chance that the audience gives a good rating, to the power by which it counts."""
     rating, member = _rating(side, audience, item)
-    return float(liking((rating - side[2][LIKED]) / _spread(side, audience, item, member)) ** LIKING_POWER)
+    margin = (rating - side[2][LIKED]) / _spread(side, audience, item, member)
+    return math.pow(1 + math.exp(min(-SLOPE * margin, 500.0)), -LIKING_POWER)
 
 
 @kernel

@@ -79,7 +79,7 @@ class Recommender:
         ids = self.snapshot.items.ids
         entries = _entries([ids[item] for item in items.tolist()], figures, catalogue)
         if options.explain:
-            found = reasons(self.snapshot, self._constants, catalogue, taste, items, options.order)
+            found = reasons(self.snapshot, catalogue, taste, items, options.order)
             for entry, because in zip(entries, found, strict=True):
                 entry["because"] = because
         if len(entries) < options.limit:
@@ -157,7 +157,7 @@ class Recommender:
         passed: int,
         listed: int,
     ) -> list[Entry]:
-        rated = set() if options.include_rated else set(taste.other_items)
+        rated = set() if options.include_rated else {*taste.other_items, *catalogue.lost_among(taste.cols)}
         unrated = (item_id for item_id in catalogue.eligible_newcomers(options) if item_id not in rated)
         passed = min(passed, len(catalogue.newcomers))
         item_ids = list(islice(unrated, passed, passed + options.limit - listed))

@@ -19,8 +19,8 @@ SHORT_HISTORY = 2_000  # ratings: a few milliseconds at most
 class Served:
     def __init__(self, store: Store, snapshot: Snapshot, version: int) -> None:
         self.recommender = Recommender(snapshot, version)
-        self.catalogue = Catalogue.empty(snapshot.items).after(store.items.changes_since())
         self._store, self._snapshot = store, snapshot
+        self.catalogue = self._whole_catalogue()
         self._tastes = TasteCache()
         self._catching_up = threading.Lock()
         snapshot.users.index("")  # builds the index now, rather than in a request
@@ -35,8 +35,7 @@ class Served:
                 if changes.revision >= self.catalogue.revision:
                     self.catalogue = self.catalogue.after(changes)
                 else:  # a backup has been restored
-                    everything = self._store.items.changes_since()
-                    self.catalogue = Catalogue.empty(self._snapshot.items).after(everything)
+                    self.catalogue = self._whole_catalogue()
             return self.catalogue
 
     def taste(self, user_id: str, revision: int) -> Taste:
@@ -82,6 +81,12 @@ class Served:
             else:
                 changed[user_id] = revision
         return beliefs | {user_id: (taste.means, taste.variances) for user_id, taste in self.tastes(changed)}
+
+    def _whole_catalogue(self) -> Catalogue:
+        everything = self._store.items.changes_since()
+        # Revisions are drawn from one counter, so a modelled item can only have gone after the last of these.
+        deleted = self._store.items.changes_since(int(self._snapshot.user_revisions.max())).deleted
+        return Catalogue.empty(self._snapshot.items).after(everything._replace(deleted=deleted))
 
     def _at_hand(self, user_id: str, revision: int) -> Taste | None:
         return self.recommender.stranger if revision == NO_RATINGS else self._tastes.get(user_id, revision)

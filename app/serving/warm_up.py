@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.serving.kernels import Constants, best_items, forecasts, liking
+from app.serving.kernels import Constants, best_items, forecasts
 from solver.kernels.scores import pair_scores, pair_variances
 from solver.picks import PickModel
 
@@ -19,4 +19,3 @@ def warm_up() -> None:
     picks.pulls(item, item)
     pair_scores(vectors, vectors, item, item)
     pair_variances(vectors, vectors, vectors, vectors, item, item)
-    liking(0.0)

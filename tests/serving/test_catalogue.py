@@ -58,6 +58,19 @@ def test_items_that_nobody_has_rated_come_last(films, order):
     assert first["because"] == []
 
 
+def test_a_new_item_inherits_nothing_from_a_deleted_one_with_its_id(stored_films):
+    films, reused = stored_films, stored_films.top(FAN)[0]
+    films.store.items.delete(reused)
+    films.rate(("comedy-fan-00", reused, 5))
+    for _ in "following changes", "reading the catalogue anew":
+        assert films.top(FAN, limit=100)[-1] == reused
+        assert films.service.predict(FAN, reused)["basis"] == "user"
+        assert reused not in films.top("comedy-fan-00", limit=100)
+        films.service.serve(films.snapshot, 1)
+    films.fit()
+    assert films.service.predict(FAN, reused)["basis"] == "model"
+
+
 def test_a_catalogue_from_before_a_restored_backup_is_dropped(films):
     served = Served(films.store, films.snapshot, 1)
     revision = served.catalogue.revision
@@ -70,7 +83,7 @@ def test_changes_one_by_one_give_the_catalogue_that_one_reading_would():
     modelled = Vocabulary(names[:5])
     catalogue, items = Catalogue.empty(modelled), {}
     for revision in range(200):
-        deleted = random.choice(names, random.integers(3)).tolist()
+        deleted = random.choice(names[3:], random.integers(3)).tolist()
         written = [
             Item(name, None, tuple(random.choice(list("xyz"), random.integers(3))), random.random() < 0.3)
             for name in random.choice(names, random.integers(3), replace=False).tolist()
@@ -82,6 +95,6 @@ def test_changes_one_by_one_give_the_catalogue_that_one_reading_would():
             options = ListOptions(categories=[category])
             found = [*(names[at] for at in np.flatnonzero(catalogue.eligible(options)))]
             found += catalogue.eligible_newcomers(options)
-            assert found == sorted(
+            assert sorted(found) == sorted(
                 name for name, item in items.items() if category in item.categories and not item.hidden
             )

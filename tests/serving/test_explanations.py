@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from app.serving import explanations
 from app.serving.explanations import pushes_on
-from app.serving.kernels import Constants
 from app.serving.options import ListOptions
 from app.serving.taste import taste_of
 from app.store import History
@@ -56,12 +56,26 @@ def test_a_hidden_item_is_not_named(films):
 
 def test_pushes_add_up_to_the_difference_between_two_users_predictions(shelf):
     snapshot, items = shelf.snapshot, np.arange(60)
-    constants = Constants.of(snapshot)
     names = [name for name, _ in TWO_TASTES]
     one, other = (
         taste_of(snapshot, History(0, names, stars)) for stars in ([5, 4, 5, 5, 1], [1, 2, 3, 5, 5])
     )
-    pushed = [pushes_on(snapshot, constants, taste, items, "rating").sum(0) for taste in (one, other)]
+    pushed = [np.sum(list(pushes_on(snapshot, taste, items, "rating")), 1) for taste in (one, other)]
     moved = snapshot.model.cols.mean[items, 1:] @ (one.means - other.means)[0, 1:]
     assert pushed[0] - pushed[1] == pytest.approx(moved, abs=1e-4)
     assert np.abs(moved).max() > 0.5
+
+
+def test_a_long_list_explained_in_parts_gets_the_same_reasons(shelf, monkeypatch):
+    def named():
+        return [[reason["item_id"] for reason in entry["because"]] for entry in explained(shelf)]
+
+    whole = named()
+    monkeypatch.setattr(explanations, "CELLS", 15)
+    assert named() == whole
+
+
+def test_a_group_is_not_given_one_reason_twice(films):
+    films.rate(("ann", "horror-00", 5), ("bob", "horror-00", 5))
+    entry = films.service.recommend_group(["ann", "bob"], "average", ListOptions(explain=True))["items"][0]
+    assert [reason["item_id"] for reason in entry["because"]] == ["horror-00"]
