@@ -6,8 +6,8 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 
 # A Python newer than the pins may have no wheels for them; it gets the ranges of pyproject.toml instead.
-install = $(BIN)/pip install --quiet --only-binary numpy,scipy,numba,llvmlite,pyarrow -c constraints.txt -e '$(1)' \
-	|| { echo 'The pinned versions did not install; trying the newest that fit.'; $(BIN)/pip install --quiet -e '$(1)'; }
+install = $(BIN)/pip install --quiet --only-binary numpy,scipy,numba,llvmlite,orjson,pyarrow -c constraints.txt -e '$(1)' \
+	|| { echo 'The pinned versions did not install; trying the newest that fit.'; $(BIN)/pip install --quiet --prefer-binary -e '$(1)'; }
 
 .PHONY: run demo test check check-package format pins
 
