@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Indices
 from solver.kernels.products import row_sums, standardised
 from solver.model import Model, Posterior, RowPrior
 from solver.ratings import Ratings
@@ -50,12 +50,14 @@ def fit_biases(ratings: Ratings) -> Model:
     offset, scale = units(ratings)
     rows, cols, noise = solve_biases(standardised(ratings, offset, scale))
     rows_belief, cols_belief = (
-        Posterior(
-            np.float32(np.append(biases, 0)[:, None]),
-            np.float32(noise / (np.append(counts, 0) + RIDGE)[:, None]),
-        )
-        for biases, counts in ((rows, ratings.row_counts), (cols, ratings.col_counts))
+        _belief(rows, ratings.row_counts, noise),
+        _belief(cols, ratings.col_counts, noise),
     )
     prior = RowPrior.centred(np.array([RIDGE / noise]), len(cols))
     no_doubt = np.zeros_like(cols_belief.mean)
     return Model("biases", 0, offset, scale, noise, RIDGE, rows_belief, cols_belief, prior, no_doubt)
+
+
+def _belief(biases: Floats, counts: Indices, noise: float) -> Posterior:
+    mean, variance = np.append(biases, 0), noise / (np.append(counts, 0) + RIDGE)
+    return Posterior(mean[:, None].astype(np.float32), variance[:, None].astype(np.float32))

@@ -118,7 +118,7 @@ class Model:
 
     def to_arrays(self) -> dict[str, Array]:
         """The whole model as named arrays, none of which needs pickling."""
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for name, value in vars(self).items():
             if name in _PARTS:
                 arrays |= {f"{name}.{inner}": np.asarray(each) for inner, each in vars(value).items()}

@@ -82,7 +82,7 @@ class Side:
             (1 - self.shares @ self.variance * self.precision).clip(0),
         )
         leverage = (energy / (energy * evidence + FEATURE_RIDGE)).sum(0) / len(self.mean)
-        doubt = self.variance * (np.float32(shrinkage * PRIOR_DOUBT) * leverage * self.precision)
+        doubt: Floats = self.variance * (np.float32(shrinkage * PRIOR_DOUBT) * leverage * self.precision)
         doubt += np.float32(shrinkage)
         doubt *= self.variance
         doubt[:, 0] = 0

@@ -32,7 +32,7 @@ class Spectrum:
     @property
     def mismatch(self) -> float:
         residual, reference = self.residual[:COMPARED], self.reference[:COMPARED]
-        return float(np.sum((residual - reference) ** 2) / max(np.sum(reference**2), 1e-30))
+        return float(np.sum((residual - reference) ** 2) / (np.sum(reference**2) + 1e-30))
 
     @property
     def outliers(self) -> int:
@@ -55,7 +55,7 @@ def _balanced(errors: Ratings) -> tuple[Ratings, Floats]:
     def inverse(energy: Floats) -> Floats:
         return np.asarray(1 / (energy + STEADYING_RATINGS * energy.sum() / errors.count + 1e-20))
 
-    col_weights = np.ones(errors.shape[1])
+    col_weights: Floats = np.ones(errors.shape[1])
     for _ in range(BALANCING_ROUNDS):
         row_weights = inverse(errors.by_row.stack(row_sums, col_weights, 2))
         col_weights = inverse(errors.by_col.stack(row_sums, row_weights, 2))

@@ -35,7 +35,7 @@ def padded_width(width: int) -> int:
 
 
 def lanes_of(table: Floats) -> Lanes:
-    return (0,) * (table.shape[-1] // LANE)
+    return (0,) * int(table.shape[-1] // LANE)
 
 
 def as_table(array: Floats, fill: float = 0.0) -> Floats:
@@ -63,7 +63,7 @@ def _misalignment(array: Floats) -> int:
     return int(array.ctypes.data) // 4 % LANE
 
 
-class Vector(types.Type):  # type: ignore[misc]
+class Vector(types.Type):
     """A run of lanes. As one long LLVM vector, widths such as 48 and 96 run ten times slower."""
 
     def __init__(self, lanes: int) -> None:
@@ -72,9 +72,9 @@ class Vector(types.Type):  # type: ignore[misc]
 
 
 @register_model(Vector)
-class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.ArrayType(_LANE, vector.lanes))
+        super().__init__(manager, vector, ir.ArrayType(_LANE, vector.lanes))  # type: ignore[no-untyped-call]
 
 
 def _instruction(typing: Callable[..., Any]) -> Callable[..., Any]:

@@ -27,7 +27,7 @@ def error_of(model, signal):
 
 
 def by_genre(affinity, seed=0):
-    """Training and test ratings of users who keep to two of 40 genres, with a feeling of their own for each."""
+    """Training and test ratings of users who each keep to two of 40 genres."""
     random = np.random.default_rng(seed)
     genre, favourites = np.arange(800) % 40, random.integers(40, size=(1500, 2))
     rows, cols = np.nonzero(random.random((1500, 800)) < 0.5 * (genre == favourites[:, :, None]).any(1))
