@@ -38,8 +38,7 @@ def fit_soft_impute(ratings: Ratings, options: Options) -> Model:
     # A weak penalty converges slowly from zero, and quickly from a stronger one's solution.
     descent = [*PENALTIES[penalty < PENALTIES][1::2].tolist(), penalty]
     *_, (_, factors) = _path(problem, progress.stage(0.7, 0.95).through(descent), options.rank)
-    ridge = penalty * _largest_penalty(problem)  # at the optimum, every row solves a ridge regression with λ
-    return as_model(problem, options, settled(problem, factors, ridge), ridge, shrinkage=penalty)
+    return as_model(problem, options, factors, penalty * _largest_penalty(problem), shrinkage=penalty)
 
 
 def _largest_penalty(problem: Problem) -> float:
@@ -51,7 +50,8 @@ def _path(problem: Problem, penalties: Iterable[float], most: int | None) -> Ite
     thresholder = Thresholder(problem.spectral_start(1).right, most, problem.seed)
     for penalty in penalties:
         factors = _minimise(problem, factors, penalty * largest, thresholder)
-        yield penalty, factors
+        # At the optimum every row solves a ridge regression with λ. Solving it again frees the row's bias.
+        yield penalty, settled(problem, factors, penalty * largest)
 
 
 def _minimise(problem: Problem, factors: Factors, tau: float, thresholder: Thresholder) -> Factors:

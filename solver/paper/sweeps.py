@@ -11,6 +11,7 @@ from solver.paper.factors import Factors
 from solver.paper.problem import Problem, as_ratings
 from solver.paper.spectrum import with_entries
 
+HELD_FAST = 1e6
 STEPS = 3  # of conjugate gradients for each row, which starts from where the last sweep left it
 
 
@@ -28,6 +29,7 @@ def damped_sweep(problem: Problem, factors: Factors, direction: csr_array, dampi
     fitted = problem.observed.data - problem.residual(factors).data
     target = as_ratings(with_entries(direction, fitted + direction.data))
     ridges = problem.ridges(damping, factors.rank)
+    ridges[0] = max(ridges[0], HELD_FAST)  # or the biases would lose their shrinkage, sweep by sweep
     rows, cols = factors
     rows = solve_side(target.by_row, cols, np.zeros_like(cols), rows, ridges, steps=STEPS).mean
     cols = solve_side(target.by_col, rows, np.zeros_like(rows), cols, ridges, steps=STEPS).mean

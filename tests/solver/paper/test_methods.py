@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solver import UNKNOWN, Options, Ratings, fit_ratings
+from solver import UNKNOWN, Options, Ratings, fit_biases, fit_ratings
 from solver.paper import METHODS, simulate
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
@@ -54,6 +54,21 @@ def test_biases_carry_the_mean_and_serve_unknown_rows(method):
     model = fit(method, values=DATA.values + 50 + col_biases[DATA.cols], biases=True)
     assert np.std(model.predict(UNKNOWN, np.arange(60)) - col_biases) < 0.4
     assert model.predict(UNKNOWN, UNKNOWN) == pytest.approx(50, abs=0.2)
+
+
+def test_ratings_that_biases_explain_are_not_overfitted(method):
+    random = np.random.default_rng(0)
+    truth = random.normal(size=(120, 1)) + random.normal(size=60)
+    rows, cols = DATA.rows[::3], DATA.cols[::3]
+    values = truth[rows, cols] + random.normal(size=len(rows))
+    errors = [
+        np.std(model.predict(*np.indices(truth.shape)) - truth)
+        for model in (
+            fit(method, rows, cols, values, biases=True),
+            fit_biases(Ratings.from_entries(rows, cols, values)),
+        )
+    ]
+    assert errors[0] < 1.15 * errors[1]
 
 
 def test_same_ratings_in_another_order_give_the_same_model(method):
