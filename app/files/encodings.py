@@ -47,10 +47,12 @@ def marked_encoding(start: bytes) -> str | None:
 def named_encoding(name: str) -> str:
     """Check an encoding that the user named."""
     try:
-        "a".encode(name).decode(name)
+        # Python also has codecs for bytes, host names and escapes, which fail one of these.
+        if "é".encode(name, "ignore").decode(name, "ignore") in ("é", "") and "escape" not in name.lower():
+            return codecs.lookup(name).name
     except (LookupError, ValueError):
-        raise Invalid(f"{shown(name)} is not a known encoding. Try utf-8, cp1252 or cp1251.") from None
-    return codecs.lookup(name).name
+        pass
+    raise Invalid(f"{shown(name)} is not a known encoding. Try utf-8, cp1252 or cp1251.")
 
 
 def detect_encoding(blocks: Iterable[bytes], options: ReadOptions, report: FileFormat) -> tuple[str, str]:

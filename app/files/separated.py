@@ -70,7 +70,8 @@ def _split_head(start: str, schema: Schema, options: ReadOptions) -> tuple[str, 
         separator: head_of(Dialect(separator).rows(start, 1, is_last=True)[0][bool(declared) :])
         for separator in separators
     }
-    return max(heads.items(), key=lambda candidate: _merit(*candidate, schema, options))
+    best = max(heads, key=lambda separator: _merit(separator, heads[separator], schema, options))
+    return best, heads[best]
 
 
 def _with_header_aligned(head: list[Row], start: str, separator: str) -> list[Row]:

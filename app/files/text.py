@@ -69,22 +69,31 @@ class Text:
 
     def _checked_bytes(self) -> Iterator[bytes]:
         limit = self._options.max_line_bytes
-        line, length, carried = 1, 0, b""
+        passed, length, carried = 0, 0, b""
         with self._opener() as stream:
             while block := stream.read(min(BLOCK_SIZE, limit)):
                 ends = [at for at in (block.find(b"\n"), block.find(b"\r")) if at >= 0]
                 length += min(ends, default=len(block))
                 # A whole JSON document may be one line; there the limit holds for each record.
                 if length > limit and not self.is_json:
-                    raise too_long(f"line {line}", limit)
+                    raise too_long(f"line {self._line_at(passed)}", limit)
                 if ends:
-                    line += block.count(b"\n") or block.count(b"\r")
                     length = len(block) - 1 - max(block.rfind(b"\n"), block.rfind(b"\r"))
+                passed += len(block)
                 block = carried + block
                 whole = block.rstrip(_NON_ASCII) if len(block) <= limit + BLOCK_SIZE else block
                 carried = block[len(whole) :]
                 yield whole
         yield carried
+
+    def _line_at(self, offset: int) -> int:
+        """Lines are counted only for a message: it would take as long as the rest of the first pass."""
+        line = 1
+        with self._opener() as stream:
+            while block := stream.read(min(BLOCK_SIZE, offset)):
+                line += block.count(b"\n") or block.count(b"\r")
+                offset -= len(block)
+        return line
 
 
 def too_long(what: str, limit: int) -> TooLarge:

@@ -61,7 +61,8 @@ def test_a_character_across_two_blocks_is_still_utf8(monkeypatch):
 
 def test_a_wrong_or_unknown_encoding_is_refused():
     assert "not utf-8 throughout" in refusal(CLEAN.encode("cp1252"), encoding="utf8")
-    assert "not a known encoding" in refusal(CLEAN, encoding="base64")
+    for name in ("klingon", "base64", "idna", "unicode_escape"):
+        assert "not a known encoding" in refusal(CLEAN, encoding=name)
 
 
 def test_utf16_that_is_cut_off_is_refused():
