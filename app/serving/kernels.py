@@ -13,6 +13,7 @@ import numpy as np
 from app.snapshot import Snapshot
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import kernel
+from solver.picks.best import Heap, empty_heap, offer
 from solver.picks.model import pick_scores
 
 LIKED_FROM = 0.65  # of the scale: on five stars, between the third and the fourth
@@ -27,7 +28,6 @@ SCORE, RATING, LOW, HIGH = range(4)  # the columns of a table of figures
 ItemSide = tuple[Floats, Floats, tuple[float, ...]]  # means, variances, `Constants`
 PickSide = tuple[Indices, Indices, Floats, Floats, Floats]  # indptr, targets, weights, floors, counts
 Audience = tuple[Floats, Floats, bool]  # means, variances, whether the unhappiest member decides
-Heap = list[tuple[float, int]]
 
 
 class Constants(NamedTuple):
@@ -105,18 +105,18 @@ def _best_blends(
     """Liking can only lower a pick score. So once the likeliest picks are in, few others need predicting."""
     for item in barred:
         picked[item] = -np.inf
-    likeliest, bar = [(0.0, 0) for _ in range(0)], -np.inf
+    likeliest, bar = empty_heap(), -np.inf
     for item in range(len(picked)):
         if picked[item] > bar and eligible[item]:
-            bar = _keep(likeliest, np.float64(picked[item]), item, count)
+            bar = offer(likeliest, np.float64(picked[item]), item, count)
 
-    kept, bar = [(0.0, 0) for _ in range(0)], -np.inf
+    kept, bar = empty_heap(), -np.inf
     for _, negated in likeliest:
-        bar = _keep(kept, picked[-negated] * _appeal(side, audience, -negated), -negated, count)
+        bar = offer(kept, picked[-negated] * _appeal(side, audience, -negated), -negated, count)
         picked[-negated] = -np.inf
     for item in range(len(picked) if len(kept) == count else 0):
         if picked[item] >= bar and eligible[item]:
-            bar = _keep(kept, picked[item] * _appeal(side, audience, item), item, count)
+            bar = offer(kept, picked[item] * _appeal(side, audience, item), item, count)
     return kept
 
 
@@ -130,7 +130,7 @@ def _best_ratings(
     barred: Indices,
     count: int,
 ) -> Heap:
-    eligible, kept = eligible.copy(), [(0.0, 0) for _ in range(0)]
+    eligible, kept = eligible.copy(), empty_heap()
     for item in barred:
         eligible[item] = False
     bar = -np.inf
@@ -139,18 +139,8 @@ def _best_ratings(
             rating = _rating(side, audience, item)[0]
             score = rating * counts[item] / (counts[item] + damping) if damping else rating
             if score > bar:
-                bar = _keep(kept, score, item, count)
+                bar = offer(kept, score, item, count)
     return kept
-
-
-@kernel
-def _keep(heap: Heap, score: float, item: int, count: int) -> float:
-    """Offer an item to a heap of the `count` best. Returns the least score in it, once it is full."""
-    if len(heap) < count:
-        heapq.heappush(heap, (score, -item))
-    else:
-        heapq.heappushpop(heap, (score, -item))
-    return heap[0][0] if len(heap) == count else -np.inf
 
 
 @kernel

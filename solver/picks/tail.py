@@ -13,6 +13,7 @@ from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow
 from solver.kernels.compiling import kernel
 from solver.kernels.hashing import pair_lots, random_keys
+from solver.picks.best import empty_heap, offer
 from solver.picks.evidence import Evidence
 
 NEIGHBOURS = 48  # weights kept for each column
@@ -26,7 +27,8 @@ def tail_weights(evidence: Evidence, head: Indices, penalty: float) -> scipy.spa
     in_head[head] = True
     row_keys, col_keys = random_keys(picks.shape, np.random.default_rng(0))
     sample = _joined(list(picks.by_row.map(_sample, PerRow(row_keys), col_keys)))
-    chances, damping = evidence.mass / evidence.mass.sum(), evidence.mass + evidence.ridges(penalty)
+    chances = (evidence.mass / evidence.mass.sum()).astype(np.float32)
+    damping = evidence.mass + evidence.ridges(penalty)
     found = _joined(list(picks.by_col.map(neighbours, sample, in_head, chances, damping, NEIGHBOURS)))
     return scipy.sparse.coo_array((found.values, (found.rows, found.indices)), shape=(columns, columns))
 
@@ -50,37 +52,40 @@ def neighbours(
     sources = len(block.indptr) - 1
     indptr = np.zeros(sources + 1, np.int64)
     targets, weights = np.empty(sources * most, np.int32), np.empty(sources * most, np.float32)
-    together, buffer = np.zeros(len(chances), np.float32), np.empty(len(chances), np.int32)
-    filled = 0
+    together, buffer = np.zeros(len(chances), np.float32), np.empty(len(chances) + 1, np.uint32)
+    rarity, filled = (1 / np.sqrt(damping)).astype(np.float32), 0
     for own in range(sources):
         source = block.start + own
-        met = _walk(block, own, sample, together, buffer)
-        excess = together[met] - together[met].sum() * chances[met]
-        together[met] = 0
-        best = np.arange(len(met))
-        if len(met) > most:
-            best = np.argpartition(-excess / np.sqrt(damping[met]), most)[:most]
-        best = best[excess[best] > 0]
-        denominator = damping[source] + excess[best].sum()
-        for place in best:
-            if not (in_head[source] and in_head[met[place]]):
-                targets[filled], weights[filled] = met[place], excess[place] / denominator
+        met, steps = _walk(block, own, sample, together, buffer)
+        best, bar = empty_heap(), 0.0
+        for target in met:
+            telling = (together[target] - steps * chances[target]) * rarity[target]
+            together[target] = 0
+            if telling > bar:
+                bar = max(offer(best, np.float64(telling), np.int64(target), most), 0.0)
+        denominator = damping[source]
+        for telling, negated in best:
+            denominator += telling / rarity[-negated]
+        for telling, negated in best:
+            if not (in_head[source] and in_head[-negated]):
+                targets[filled], weights[filled] = -negated, telling / rarity[-negated] / denominator
                 filled += 1
         indptr[own + 1] = filled
     return Block(block.start, indptr, targets[:filled], weights[:filled])
 
 
 @kernel
-def _walk(block: Block, own: int, sample: Block, together: Floats, buffer: Indices) -> Indices:
-    """Add one column's steps to `together`, which is zero, and return the other columns that they reach."""
-    count = 0
+def _walk(block: Block, own: int, sample: Block, together: Floats, buffer: Indices) -> tuple[Indices, float]:
+    """Add one column's steps to `together`, which is zero. Returns the other columns reached, and the sum."""
+    count, steps, source = 0, 0.0, np.uint32(block.start + own)
     for entry in range(block.indptr[own], block.indptr[own + 1]):
         row, value = block.indices[entry], block.values[entry]
         for step in range(np.uint64(sample.indptr[row]), np.uint64(sample.indptr[row + 1])):
-            target = np.uint32(sample.indices[step])
-            if target != block.start + own:
-                if together[target] == 0:
-                    buffer[count] = target
-                    count += 1
-                together[target] += value * sample.values[step]
-    return buffer[:count]
+            target, weight = np.uint32(sample.indices[step]), value * sample.values[step]
+            if target != source:
+                # Counting instead of branching: whether a column is new cannot be predicted.
+                buffer[np.uint32(count)] = target
+                count += together[target] == 0
+                together[target] += weight
+                steps += weight
+    return buffer[:count], steps
