@@ -1,5 +1,6 @@
 """The processes of `serve`: this one answers requests, and supervises the worker and any more like itself."""
 
+import gc
 import os
 import signal
 import socket
@@ -57,6 +58,7 @@ class _Server(uvicorn.Server):
             ws="none",
             log_config=None,
             access_log=False,
+            proxy_headers=False,
             server_header=False,
             timeout_keep_alive=KEEP_ALIVE_SECONDS,
             timeout_graceful_shutdown=DRAIN_SECONDS,
@@ -66,6 +68,7 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
+        gc.freeze()  # else each full collection walks all that Numba and SciPy made, while requests wait
         for listener in sockets or ():
             log.info("listening", url=url_of(listener), pid=os.getpid())
 

@@ -19,7 +19,7 @@ KILLS = int(os.environ.get("SPECTREC_TEST_KILLS", 2))
 def test_kills_lose_no_rating_split_no_batch_and_serve_no_broken_model(tmp_path, store, database_url):
     chance, settings = (
         random.Random(0),
-        {"database_url": database_url, "lease_seconds": 2, "keep_models": 1000},
+        {"database_url": database_url, "lease_seconds": 3, "keep_models": 1000},
     )
     tastes.write(store, tastes.two_camps())
     tastes.fit_here(store)
