@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar, TypeVarTuple
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
-from app.api.freshness import SharedFreshness
+from app.api.convoy import Convoy
 from app.api.metrics import Metrics
 from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
@@ -32,7 +32,7 @@ class Backend:
         self.service = Service(self.store)
         self.reloader = Reloader(self.store, self.service)
         self.metrics = Metrics(self.store, self.service, self.reloader)
-        self._shared_freshness = SharedFreshness(self.store)
+        self._shared_freshness = Convoy(self._freshness_of_each)
         self._readers = CapacityLimiter(READING_THREADS)
         self._writers = CapacityLimiter(WRITING_THREADS)
 
@@ -54,7 +54,11 @@ class Backend:
     async def _freshness(self, user_id: str) -> Freshness:
         if self.store.database.is_local:
             return self.store.users.freshness(user_id)
-        return await self._shared_freshness.of(user_id)
+        return await self._shared_freshness.join(user_id)
+
+    def _freshness_of_each(self, user_ids: list[str]) -> list[Freshness]:
+        found = self.store.users.freshness_of(user_ids)
+        return [found[user_id] for user_id in user_ids]
 
 
 async def _backend_of(request: Request) -> Backend:
