@@ -1,6 +1,6 @@
 """`kill -9` at random moments, with two API processes, two workers and callers at work.
 
-SPECTREC_TEST_KILLS=50 is the long form.
+SPECTREC_LONG_TESTS=1 gives the long form.
 """
 
 import os
@@ -13,7 +13,7 @@ from tests import tastes
 from tests.faults.traffic import Traffic
 from tests.processes import Process, Server, wait_for
 
-KILLS = int(os.environ.get("SPECTREC_TEST_KILLS", 2))
+KILLS = 50 if os.environ.get("SPECTREC_LONG_TESTS") else 2
 
 
 def test_kills_lose_no_rating_split_no_batch_and_serve_no_broken_model(tmp_path, store, database_url):
