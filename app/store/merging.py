@@ -14,8 +14,8 @@ from app.store.ledger import Change
 STANDING = np.dtype([("rating", np.float64), ("time", np.int64)])
 
 
-def merge(change: Change, arrivals: Arrivals) -> int:
-    """Store the arrivals as if one by one, and return how many were outdated."""
+def merge(change: Change, arrivals: Arrivals) -> NDArray[np.bool_]:
+    """Store the arrivals as if one by one, and return which were outdated."""
     users, first_new_user = user_keys(change, arrivals.user_ids)
     items, first_new_item = item_keys(change, arrivals.item_ids)
     pairs, first, slots = np.unique(
@@ -54,7 +54,7 @@ def _stored(change: Change, pairs: NDArray[np.int64], possible: NDArray[np.bool_
 
 def _apply(
     arrivals: Arrivals, first: NDArray[Any], slots: NDArray[Any], standing: NDArray[np.void], now: int
-) -> int:
+) -> NDArray[np.bool_]:
     """Let each arrival replace what stands in its pair's slot, unless it is dated earlier."""
     undated = arrivals.times == NO_TIME
     times = np.where(undated, now, arrivals.times)
@@ -66,13 +66,14 @@ def _apply(
         arrivals.ratings[winners],
         times[winners],
     )
-    applied = len(winners)
+    outdated = np.ones(len(arrivals), np.bool_)
+    outdated[winners] = False
     for repeat in np.delete(np.arange(len(arrivals)), first).tolist():
         slot = slots[repeat]
         if undated[repeat] or times[repeat] >= standing_times[slot]:
             standing_ratings[slot], standing_times[slot] = arrivals.ratings[repeat], times[repeat]
-            applied += 1
-    return len(arrivals) - applied
+            outdated[repeat] = False
+    return outdated
 
 
 def _revise(change: Change, keys: list[int]) -> None:

@@ -1,6 +1,7 @@
 """Writing, listing, deleting and exporting ratings."""
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -49,11 +50,17 @@ class RatingRepository:
 
     def write(self, batch: RatingBatch) -> Written:
         """Store the whole batch or nothing. It is on disk when this returns."""
-        outdated = 0
-        for arrivals in arrivals_of([batch]):
+        return self.write_each([batch])[0]
+
+    def write_each(self, batches: Sequence[RatingBatch]) -> list[Written]:
+        """As `write` for each in turn, but in one transaction, so that they share its cost."""
+        outdated: list[bool] = []
+        if parts := list(arrivals_of(batches)):
             with changing(self._database) as change:
-                outdated = merge(change, arrivals)
-        return Written(len(batch), outdated)
+                for arrivals in parts:
+                    outdated += merge(change, arrivals).tolist()
+        flags = iter(outdated)
+        return [Written(len(batch), sum(islice(flags, len(batch)))) for batch in batches]
 
     def import_batches(
         self, batches: Iterable[RatingBatch], progress: Callable[[int, int], None] = lambda done, total: None
@@ -69,7 +76,7 @@ class RatingRepository:
             changing(self._database, IMPORT_WAIT, spool.rows) as change,
         ):
             for arrivals in spool:
-                outdated += merge(change, arrivals)
+                outdated += int(merge(change, arrivals).sum())
                 done += len(arrivals)
                 progress(done, spool.rows)
         return Written(done, outdated)

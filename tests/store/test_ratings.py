@@ -25,6 +25,13 @@ def test_only_an_earlier_timestamp_is_outdated(store):
     assert store.ratings.page().entries == [Rating("u", "a", 4, 300)]
 
 
+def test_batches_that_share_a_transaction_each_get_their_own_counts(store):
+    late, early = ("u", "a", 5, 200), ("u", "a", 1, 100)
+    batches = [batch(early, late), batch(), batch(early, ("v", "a", 2), early), batch(late)]
+    assert store.ratings.write_each(batches) == [(2, 0), (0, 0), (3, 2), (1, 0)]
+    assert stored(store) == {("u", "a"): 5, ("v", "a"): 2}
+
+
 def test_a_rating_without_a_timestamp_replaces_even_one_dated_ahead(store):
     before = time.time() * 1e6
     rate(store, ("u", "a", 1, int(before + 3600e6)))
