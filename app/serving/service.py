@@ -1,7 +1,7 @@
 """What the routes and the command line call: the served model, with the store as it stands now."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from app.errors import Invalid, NotFound, Unavailable
 from app.serving.options import ListOptions, Strategy
@@ -83,6 +83,10 @@ class Service:
             return None
         taste = served.taste_now(user_id, revision)
         return served.recommender.recommend(taste, catalogue, options) if taste else None
+
+    def learn(self, revisions: Mapping[str, int]) -> None:
+        """Read these users' ratings together, so that the `..._now` methods have them at hand."""
+        deque(self._current().tastes(revisions), maxlen=0)
 
     def recommend_all(self, options: ListOptions) -> Iterator[tuple[str, ItemList]]:
         """Every user's list, in order of id and all from one model, in flat memory."""

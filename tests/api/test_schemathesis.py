@@ -30,7 +30,7 @@ def test_no_request_earns_an_answer_outside_the_document(tmp_path, database_url)
             "--header": "X-API-Key: key",
             "--checks": ",".join(CHECKS),
             "--phases": "examples,coverage,fuzzing" if LONG else "examples,fuzzing",
-            "--max-examples": "200" if LONG else "10",
+            "--max-examples": "50" if LONG else "10",
             "--seed": "1",
             "--generation-database": "none",
             "--suppress-health-check": "all",

@@ -40,7 +40,7 @@ async def write_ratings(request: Request, backend: Injected) -> RatingsWritten:
         [entry.rating for entry in entries],
         [entry.timestamp for entry in entries],
     )
-    accepted, outdated = await backend.write(backend.store.ratings.write, batch)
+    accepted, outdated = await backend.write_ratings(batch)
     backend.metrics.ratings_written.inc(accepted)
     return RatingsWritten(accepted=accepted, outdated=outdated)
 
