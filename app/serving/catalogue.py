@@ -69,6 +69,10 @@ class Catalogue:
             self.modelled, changes.revision, items, offered, by_category, sorted(newcomers), lost
         )
 
+    def as_changes(self) -> CatalogueChanges:
+        """What would bring an empty catalogue to this one's revision."""
+        return CatalogueChanges(self.revision, [], list(self.items.values()))
+
     def index(self, item_id: str) -> int:
         """The item's place in the model, which a deleted item has lost."""
         return self.modelled.index(item_id) if item_id not in self.lost else UNKNOWN

@@ -8,7 +8,7 @@ from app.serving.recommender import Belief, Recommender
 from app.serving.taste import Taste, belief_at, fitted_row, taste_of
 from app.serving.taste_cache import TasteCache
 from app.snapshot import Snapshot
-from app.store import History, Store
+from app.store import CatalogueChanges, History, Store
 from app.store.users import UNKNOWN as NO_RATINGS
 from solver import UNKNOWN
 
@@ -17,10 +17,14 @@ SHORT_HISTORY = 2_000  # ratings: a few milliseconds at most
 
 
 class Served:
-    def __init__(self, store: Store, snapshot: Snapshot, version: int) -> None:
+    def __init__(
+        self, store: Store, snapshot: Snapshot, version: int, before: "Served | None" = None
+    ) -> None:
+        """The model served `before` lends its items, which saves reading the catalogue again."""
         self.recommender = Recommender(snapshot, version)
         self._store, self._snapshot = store, snapshot
-        self.catalogue = self._whole_catalogue()
+        known = before.catalogue.as_changes() if before else store.items.changes_since()
+        self.catalogue = self._catalogue_of(known)
         self._tastes = TasteCache()
         self._catching_up = threading.Lock()
         snapshot.users.index("")  # builds the index now, rather than in a request
@@ -35,7 +39,7 @@ class Served:
                 if changes.revision >= self.catalogue.revision:
                     self.catalogue = self.catalogue.after(changes)
                 else:  # a backup has been restored
-                    self.catalogue = self._whole_catalogue()
+                    self.catalogue = self._catalogue_of(self._store.items.changes_since())
             return self.catalogue
 
     def taste(self, user_id: str, revision: int) -> Taste:
@@ -82,8 +86,7 @@ class Served:
                 changed[user_id] = revision
         return beliefs | {user_id: (taste.means, taste.variances) for user_id, taste in self.tastes(changed)}
 
-    def _whole_catalogue(self) -> Catalogue:
-        everything = self._store.items.changes_since()
+    def _catalogue_of(self, everything: CatalogueChanges) -> Catalogue:
         # Revisions are drawn from one counter, so a modelled item can only have gone after the last of these.
         deleted = self._store.items.changes_since(int(self._snapshot.user_revisions.max())).deleted
         return Catalogue.empty(self._snapshot.items).after(everything._replace(deleted=deleted))

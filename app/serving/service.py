@@ -37,7 +37,7 @@ class Service:
 
     def serve(self, snapshot: Snapshot, version: int) -> None:
         """Answer from this model from now on. Requests under way finish with the old one."""
-        self._served = Served(self._store, snapshot, version)
+        self._served = Served(self._store, snapshot, version, self._served)
 
     @property
     def version(self) -> int | None:

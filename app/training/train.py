@@ -13,6 +13,7 @@ from app.errors import Invalid
 from app.serving.warm_up import warm_up as warm_up_serving
 from app.snapshot import Outlier, Report, Snapshot, Vocabulary
 from app.training.calibration import GAUSSIAN_FACTOR, Errors, compare, interval_factor
+from app.training.heap import return_freed_arrays
 from app.training.holdout import hold_out
 from app.training.scale import clamped, learn_scale, outside
 from solver import Model, Options, Ratings
@@ -23,6 +24,7 @@ from solver.picks import Scale, fit_picks, tune_penalty, usual_penalty
 Progress = Callable[[float, str], None]  # the share that is done, and the stage
 
 OUTLIERS_SHOWN = 10
+LARGE_FROM = 1_500_000  # ratings
 WARM_FROM = 5_000  # ratings; with fewer, a fresh fit is quick, and the holdout can change its choices
 
 
@@ -64,6 +66,8 @@ def train(
     """Fit on all but a holdout, measure and calibrate there, then take the holdout in as well."""
     started = time.perf_counter()
     progress(0.0, "preparing")
+    if data.ratings.count >= LARGE_FROM:
+        return_freed_arrays()
     scale = learn_scale(data.ratings, options.rating_min, options.rating_max)
     outlier_count, outliers = outside(data.ratings, scale, OUTLIERS_SHOWN)
     if outlier_count:

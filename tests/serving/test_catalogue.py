@@ -4,6 +4,7 @@ import pytest
 from app.serving.catalogue import Catalogue
 from app.serving.options import ListOptions
 from app.serving.served import Served
+from app.serving.service import Service
 from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
 from tests.shop import ids_of
@@ -62,11 +63,13 @@ def test_a_new_item_inherits_nothing_from_a_deleted_one_with_its_id(stored_films
     films, reused = stored_films, stored_films.top(FAN)[0]
     films.store.items.delete(reused)
     films.rate(("comedy-fan-00", reused, 5))
-    for _ in "following changes", "reading the catalogue anew":
+    for service in films.service, Service(films.store), None:
         assert films.top(FAN, limit=100)[-1] == reused
         assert films.service.predict(FAN, reused)["basis"] == "user"
         assert reused not in films.top("comedy-fan-00", limit=100)
-        films.service.serve(films.snapshot, 1)
+        if service:  # a swap in this process, then the start of another
+            service.serve(films.snapshot, 1)
+            films.service = service
     films.fit()
     assert films.service.predict(FAN, reused)["basis"] == "model"
 
@@ -98,3 +101,11 @@ def test_changes_one_by_one_give_the_catalogue_that_one_reading_would():
             assert sorted(found) == sorted(
                 name for name, item in items.items() if category in item.categories and not item.hidden
             )
+
+
+def test_changes_that_the_old_model_never_saw_hold_under_the_new_one(films):
+    hidden, deleted, *rest = films.top(FAN, limit=100)
+    films.describe(hidden, hidden=True)
+    films.store.items.delete(deleted)
+    films.service.serve(films.snapshot, 2)
+    assert sorted(films.top(FAN, limit=100)) == sorted(rest)
