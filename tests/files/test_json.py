@@ -71,7 +71,7 @@ def test_a_key_that_first_appears_late_is_not_lost():
         ('{"user_id": "\\ud800", "item_id": "a", "rating": 1}', "control character"),
         ('{"item_id": "a", "rating": 1}', "user id is missing"),
         ('{"user_id": "cy", "item_id": "a", "rat', "not valid JSON"),
-        ("[" * 5000, "nested too deeply"),
+        pytest.param("[" * 500_000, "nested too deeply", id="deep"),
         ("7", "not an object"),
     ],
     ids=lambda value: value[:30],
