@@ -24,7 +24,7 @@ class Served:
         self.recommender = Recommender(snapshot, version)
         self._store, self._snapshot = store, snapshot
         known = before.catalogue.as_changes() if before else store.items.changes_since()
-        self.catalogue = self._catalogue_of(known)
+        self.catalogue: Catalogue = self._catalogue_of(known)
         self._tastes = TasteCache()
         self._catching_up = threading.Lock()
         snapshot.users.index("")  # builds the index now, rather than in a request

@@ -62,7 +62,7 @@ def neighbours(
             telling = (together[target] - steps * chances[target]) * rarity[target]
             together[target] = 0
             if telling > bar:
-                bar = max(offer(best, np.float64(telling), np.int64(target), most), 0.0)
+                bar = max(offer(best, np.float64(telling), int(np.int64(target)), most), 0.0)
         denominator = damping[source]
         for telling, negated in best:
             denominator += telling / rarity[-negated]
