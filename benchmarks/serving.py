@@ -44,12 +44,19 @@ class Traffic:
         random = np.random.default_rng(0)
         users, items = np.unique(entries.rows), np.unique(entries.cols)
         pairs = list(zip(*(random.choice(each, SAMPLED_PAIRS) for each in (users, items)), strict=True))
-        self.lists = [wrk.Request(f"/v1/users/u{user}/recommendations") for user in users]
+        self.lists = [wrk.Request(f"/v1/users/u{user}/recommendations") for user in random.permutation(users)]
         self.predictions = [wrk.Request(f"/v1/users/u{user}/predictions/i{item}") for user, item in pairs]
         self.writes = [
             wrk.Request("/v1/ratings", {"user_id": f"u{user}", "item_id": f"i{item}", "rating": 4})
             for user, item in pairs
         ]
+
+    def meet_every_user(self, server: Server) -> float:
+        """Ask for every user's list. Returns the rate of the first second."""
+        loads: list[wrk.Load] = []
+        while unmet := self.lists[sum(load.answered for load in loads) :]:
+            loads.append(wrk.run(server.url, unmet, 1, in_order=True))
+        return loads[0].rate
 
     def each_kind(self, server: Server, seconds: int) -> dict[str, wrk.Load]:
         kinds = {"lists": self.lists, "predictions": self.predictions, "single writes": self.writes}
@@ -86,9 +93,7 @@ def main() -> None:
 
 
 def measure(server: Server, bare_url: str, traffic: Traffic, seconds: int) -> tuple[Row, list[Row]]:
-    first = wrk.run(server.url, traffic.lists, 1).rate
-    # Long enough to have met nearly every user.
-    wrk.run(server.url, traffic.lists, min(round(2 * len(traffic.lists) / first) + 1, 5 * seconds))
+    first = traffic.meet_every_user(server)
     rounds = [
         (wrk.run(bare_url, [wrk.Request("/")], 1).rate, wrk.run(server.url, traffic.lists, 1).rate)
         for _ in range(ROUNDS)
@@ -97,7 +102,7 @@ def measure(server: Server, bare_url: str, traffic: Traffic, seconds: int) -> tu
     ratio = f"{bare:,.0f}", f"{lists:,.0f}", f"{lists / bare:.2f}", f"{first:,.0f}", f"{first / bare:.2f}"
 
     states = {"idle": traffic.each_kind(server, seconds)}
-    wrk.run(server.url, traffic.lists, seconds)  # meets again the users who have just written
+    traffic.meet_every_user(server)
     with refitting(server):
         states["refitting"] = traffic.each_kind(server, seconds)
     return ratio, [

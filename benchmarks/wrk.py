@@ -1,4 +1,4 @@
-"""Load on a loopback server from `wrk`, with requests drawn at random from a given set."""
+"""Load on a loopback server from `wrk`, with requests taken from a given set at random or in order."""
 
 import json
 import subprocess
@@ -11,15 +11,19 @@ CONNECTIONS = 16
 
 # A line of the file is a path, then a tab, then a body if it is to be posted.
 SCRIPT = """
-local requests = {}
+local requests, sent, in_order = {}, 0, false
 function init(arguments)
   math.randomseed(os.time())
+  in_order = arguments[2] == "True"
   for line in io.lines(arguments[1]) do
     local path, body = line:match("([^\\t]*)\\t(.*)")
     requests[#requests + 1] = body == "" and wrk.format("GET", path) or wrk.format("POST", path, nil, body)
   end
 end
-function request() return requests[math.random(#requests)] end
+function request()
+  sent = sent + 1
+  return requests[in_order and sent % #requests + 1 or math.random(#requests)]
+end
 function done(summary, latency)
   local errors = summary.errors
   print(string.format("[%d, %d, %d, %d, %d]", summary.requests, summary.duration, latency:percentile(50),
@@ -34,13 +38,14 @@ class Request(NamedTuple):
 
 
 class Load(NamedTuple):
+    answered: int
     rate: float  # a second
     median: float  # milliseconds
     slow: float  # the 99th percentile
     failed: int
 
 
-def run(url: str, requests: Sequence[Request], seconds: int) -> Load:
+def run(url: str, requests: Sequence[Request], seconds: int, *, in_order: bool = False) -> Load:
     with tempfile.TemporaryDirectory() as folder:
         script, listing = Path(folder, "script.lua"), Path(folder, "requests")
         script.write_text(SCRIPT)
@@ -48,6 +53,6 @@ def run(url: str, requests: Sequence[Request], seconds: int) -> Load:
             "".join(f"{path}\t{json.dumps(body) if body else ''}\n" for path, body in requests)
         )
         options = "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "30s", "-s", script
-        output = subprocess.check_output(["wrk", *options, url, "--", listing], text=True)
+        output = subprocess.check_output(["wrk", *options, url, "--", listing, str(in_order)], text=True)
     count, microseconds, median, slow, failed = json.loads(output.splitlines()[-1])
-    return Load(1e6 * count / microseconds, median / 1000, slow / 1000, failed)
+    return Load(count, 1e6 * count / microseconds, median / 1000, slow / 1000, failed)

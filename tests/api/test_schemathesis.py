@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from app.store import Store
 from tests.processes import serving
 from tests.tastes import fit_here, two_camps, write
@@ -20,6 +22,7 @@ CHECKS = (
 )
 
 
+@pytest.mark.parametrize("database_url", ["sqlite", "postgres"] if LONG else ["sqlite"], indirect=True)
 def test_no_request_earns_an_answer_outside_the_document(tmp_path, database_url):
     with serving(tmp_path, "--no-worker", database_url=database_url, api_key="key") as server:
         with Store.open(database_url) as store:
