@@ -105,8 +105,8 @@ class Database(ABC):
 
 def insert_numbered(connection: sa.Connection, statement: sa.Insert) -> int:
     """Insert one row and return the number that it was given. Older SQLite has no RETURNING."""
-    (number,) = connection.execute(statement).inserted_primary_key or ()
-    return int(number)
+    key: Any = connection.execute(statement).inserted_primary_key
+    return int(key[0])
 
 
 def busy() -> Unavailable:

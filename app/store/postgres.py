@@ -24,6 +24,7 @@ MIGRATION_WAIT = 600.0
 POOL_WAIT = 10.0
 ANALYSE_AFTER = 50_000  # rows
 SCAN_PAGES = 2_000
+NO_JIT = "SET LOCAL jit = off"  # an overestimated query would take longer to compile than to run
 CONNECTION_DEFAULTS = {
     "application_name": "spectrec",
     "client_encoding": "utf8",
@@ -69,7 +70,8 @@ class Postgres(Database):
     @contextmanager
     def reading(self, *, long: bool = False) -> Iterator[sa.Connection]:
         with self.explaining(), (self._unpooled if long else self._pooled).connect() as connection:
-            yield connection.execution_options(isolation_level="REPEATABLE READ")
+            connection.exec_driver_sql(f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {NO_JIT}")
+            yield connection
 
     @contextmanager
     def writing(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
@@ -90,7 +92,7 @@ class Postgres(Database):
         # Threads queue here first, so that waiting writers do not take the readers' connections.
         with self.explaining(), turn(self._turns[lock], wait), self._pooled.begin() as connection:
             connection.exec_driver_sql(
-                "SET TRANSACTION ISOLATION LEVEL READ COMMITTED;"
+                f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {NO_JIT};"
                 f"SET LOCAL lock_timeout = {max(int((deadline - time.monotonic()) * 1000), 50)};"
                 f"SET LOCAL idle_in_transaction_session_timeout = '{SILENCE_ALLOWED[lock]}s';"
                 f"SELECT pg_advisory_xact_lock({LOCK_SPACE}, {lock})"

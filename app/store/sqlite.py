@@ -58,7 +58,9 @@ class SQLite(Database):
     def _connect(self) -> sqlite3.Connection:
         # Only a migration creates the file, so a mistyped path is not taken for an empty database.
         uri = f"{self._path.as_uri()}?mode=rw"
-        return sqlite3.connect(uri, BUSY_TIMEOUT, isolation_level=None, check_same_thread=False, uri=True)
+        return sqlite3.connect(
+            uri, timeout=BUSY_TIMEOUT, isolation_level=None, check_same_thread=False, uri=True
+        )
 
     def _connect_writer(self) -> sqlite3.Connection:
         connection = self._connect()

@@ -10,10 +10,12 @@ import sqlalchemy as sa
 from app.store.database import Database
 from app.store.ledger import changing
 from app.store.removal import remove_ratings
-from app.store.tables import items, ratings, users
+from app.store.tables import ratings, users
 
 UNKNOWN = 0  # the revision of a user without ratings
 ANY_NUMBER = 2**31
+ENTRY = "users.revision, (SELECT id FROM items WHERE key = item_key), rating"
+THEIR_RATINGS = "users JOIN ratings ON user_key = users.key WHERE users.id"
 
 
 class Freshness(NamedTuple):
@@ -44,10 +46,9 @@ class UserRepository:
 
     def freshness_of(self, user_ids: Sequence[str]) -> dict[str, Freshness]:
         """As `freshness`, for the users of up to some thousand requests at once."""
-        marks = ", ".join("?" * len(user_ids)) or "NULL"
         rows = self._database.fetch(
             "SELECT users.id, users.revision, catalogue_revision"
-            f" FROM ledger LEFT JOIN users ON users.id IN ({marks})",
+            f" FROM ledger LEFT JOIN users ON users.id IN ({_marks(user_ids)})",
             *user_ids,
         )
         revisions = {row[0]: row[1] for row in rows}
@@ -61,24 +62,18 @@ class UserRepository:
 
     def history(self, user_id: str, at_most: int = ANY_NUMBER) -> History | None:
         """None if the user has more than `at_most` ratings, which bounds the time that this takes."""
-        rows = self._database.fetch(
-            "SELECT users.revision, (SELECT id FROM items WHERE key = item_key), rating"
-            " FROM users JOIN ratings ON user_key = users.key WHERE users.id = ? LIMIT ?",
-            user_id,
-            at_most + 1,
-        )
+        rows = self._database.fetch(f"SELECT {ENTRY} FROM {THEIR_RATINGS} = ? LIMIT ?", user_id, at_most + 1)
         if len(rows) > at_most:
             return None
         return _history(rows) if rows else History(UNKNOWN, (), ())
 
     def histories(self, user_ids: Sequence[str]) -> dict[str, History]:
-        """The histories of those of the users who exist, by one statement."""
-        item_id = sa.select(items.c.id).where(items.c["key"] == ratings.c.item_key).scalar_subquery()
-        query = sa.select(users.c.revision, item_id, ratings.c.rating, users.c.id).join_from(users, ratings)
-        with self._database.reading() as connection:
-            theirs = query.where(self._database.among(users.c.id, user_ids)).order_by(users.c.id)
-            by_user = groupby(connection.execute(theirs).all(), itemgetter(3))
-            return {user_id: _history(rows) for user_id, rows in by_user}
+        """The histories of those of the users who exist, by one statement: for some hundred at a time."""
+        rows = self._database.fetch(
+            f"SELECT {ENTRY}, users.id FROM {THEIR_RATINGS} IN ({_marks(user_ids)}) ORDER BY users.id",
+            *user_ids,
+        )
+        return {user_id: _history(theirs) for user_id, theirs in groupby(rows, itemgetter(3))}
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
         """The revisions of those of the users who exist."""
@@ -96,6 +91,10 @@ class UserRepository:
         user = sa.select(users.c["key"]).where(users.c.id == user_id).scalar_subquery()
         with changing(self._database) as change:
             return remove_ratings(change, ratings.c.user_key == user) > 0
+
+
+def _marks(values: Sequence[str]) -> str:
+    return ", ".join("?" * len(values)) or "NULL"
 
 
 def _history(rows: Iterable[Sequence[Any]]) -> History:
