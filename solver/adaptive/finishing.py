@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.adaptive.growth import strengths
+from solver.adaptive.growth import strengths, visible_size
 from solver.adaptive.neighbours import solve_rows, with_neighbours
 from solver.adaptive.pattern import Pattern
 from solver.adaptive.side import Side
@@ -29,7 +29,7 @@ def finished(
     unit = spectrum.reference[0] or 1.0
     diagnostics = Diagnostics(
         noise_level=scale * float(np.sqrt(noise)),
-        noise_ratio=_noise_ratio(ratings, noise, sizes),
+        noise_ratio=_noise_ratio(ratings, sizes / np.sqrt(noise), visible_size(state)),
         mismatch=spectrum.mismatch,
         residual=spectrum.residual[:shown] / unit,
         reference=spectrum.reference[:shown] / unit,
@@ -71,9 +71,9 @@ def _with_unknown(side: Side, mean: Floats, variance: Floats) -> Posterior:
     return Posterior(means, variances)
 
 
-def _noise_ratio(ratings: Ratings, noise: float, sizes: Floats) -> float:
-    """The paper's R, with the norm that noise of this level has on average, and the weakest component."""
+def _noise_ratio(ratings: Ratings, sizes: Floats, visible: float) -> float:
+    """The paper's R, for the weakest component that stands out, or else the strongest there is."""
     if not len(sizes):
         return 0.0
-    noise_norm = np.sqrt(noise) * np.sqrt(ratings.shape).sum()
-    return float(noise_norm / (np.sqrt(ratings.count) * sizes.min()))
+    weakest = sizes.min(where=sizes >= visible, initial=sizes.max())
+    return float(np.sqrt(ratings.shape).sum() / (np.sqrt(ratings.count) * weakest))

@@ -28,6 +28,12 @@ def strengths(state: State) -> Floats:
     return np.asarray(np.sqrt(rows * cols))[1:]
 
 
+def visible_size(state: State) -> float:
+    """Signal of this size, as a share of the noise level, is just strong enough to stand out."""
+    of_rows, of_cols = state.rows.pattern.counts, state.cols.pattern.counts
+    return float((np.count_nonzero(of_rows) * np.count_nonzero(of_cols)) ** 0.25 / np.sqrt(of_rows.sum()))
+
+
 def pruned(state: State) -> State:
     """Without the components that have faded."""
     lasting = strengths(state) >= max(FADED * np.sqrt(state.noise), NEGLIGIBLE)
@@ -35,14 +41,13 @@ def pruned(state: State) -> State:
     return replace(state, rows=state.rows.keeping(kept), cols=state.cols.keeping(kept))
 
 
-def started(state: State, spectrum: Spectrum, most: int) -> State:
+def started(state: State, values: Floats, directions: Floats, most: int) -> State:
     """From biases alone, with all the components that the spectrum offers, outliers or not."""
-    count = min(len(spectrum.residual) - 1, most)
-    relative = spectrum.residual[:count] / max(spectrum.residual[0], 1e-30)
+    relative = values[: min(len(values) - 1, most)] / max(values[0], 1e-30)
     cells = len(state.rows.mean) * len(state.cols.mean)
     # In a tiny matrix nothing can stand out and nothing faint can last, so presume signal.
     size = float(np.clip(TINY_SIDE / np.sqrt(cells), FAINT_SIZE, 1))
-    state = _with_components(state, spectrum, size * relative**2)
+    state = _with_components(state, directions, size * relative**2)
     return replace(state, noise=state.noise * FAINT_SIZE / size)
 
 
@@ -52,17 +57,16 @@ def grown(state: State, spectrum: Spectrum, most: int) -> State | None:
     count = min(spectrum.outliers * 3 // 2, most + 1 - len(state.rows.precision))
     if count <= 0:
         return None
-    # Signal of this size, as a share of the noise level, is just strong enough to stand out.
-    cells = np.count_nonzero(state.rows.pattern.counts) * np.count_nonzero(state.cols.pattern.counts)
-    visible = cells**0.25 / np.sqrt(state.rows.pattern.counts.sum())
     heights = spectrum.residual[:count] / spectrum.reference[0]
-    sizes = np.minimum(FAINT_SIZE + SIZE_PER_HEIGHT * (heights - 1).clip(0), 2 * visible * heights)
-    return _with_components(state, spectrum, sizes)
+    sizes = np.minimum(
+        FAINT_SIZE + SIZE_PER_HEIGHT * (heights - 1).clip(0), 2 * visible_size(state) * heights
+    )
+    return _with_components(state, spectrum.directions, sizes)
 
 
-def _with_components(state: State, spectrum: Spectrum, sizes: Floats) -> State:
-    real = np.flatnonzero(spectrum.residual[: len(sizes)])
-    directions, spread = spectrum.directions[:, real], sizes[real] * np.sqrt(state.noise) + 1e-8
+def _with_components(state: State, directions: Floats, sizes: Floats) -> State:
+    real = np.flatnonzero(sizes)  # a small matrix runs out of directions
+    directions, spread = directions[:, real], sizes[real] * np.sqrt(state.noise) + 1e-8
     directions = directions * np.sqrt(spread / (state.cols.shares @ directions**2))
     rows = state.rows.extended(np.zeros((len(state.rows.mean), len(real)), np.float32), 1 / spread)
     return replace(state, rows=rows, cols=state.cols.extended(directions, 1 / spread))

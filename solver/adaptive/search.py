@@ -9,7 +9,7 @@ from solver.adaptive.growth import grown, pruned, started, widest
 from solver.adaptive.neighbours import neighbour_ridge
 from solver.adaptive.pattern import Pattern, describe_rows
 from solver.adaptive.side import Side
-from solver.adaptive.spectrum import Spectrum, compare_with_noise
+from solver.adaptive.spectrum import Spectrum, compare_with_noise, residual_directions
 from solver.adaptive.sweeps import State, settle
 from solver.biases import solve_biases, units
 from solver.kernels.products import standardised
@@ -60,7 +60,10 @@ def _search(ratings: Ratings, patterns: list[Pattern], options: Options, recipe:
 
     most = int(min(options.rank or np.inf, widest(ratings.shape) - 1, *ratings.shape))
     state = _of_biases(ratings, patterns, options.with_biases)
-    state = settle(ratings, started(state, judge(state), most), FIRST_SWEEPS)
+    state = started(
+        state, *residual_directions(ratings, state.rows.mean, state.cols.mean, options.seed), most
+    )
+    state = settle(ratings, state, FIRST_SWEEPS)
     spectrum = judge(state)
 
     for done in range(MOST_ROUNDS if recipe.growing_rank else 0):

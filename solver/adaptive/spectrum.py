@@ -43,10 +43,22 @@ class Spectrum:
 def compare_with_noise(ratings: Ratings, row_means: Floats, col_means: Floats, seed: int) -> Spectrum:
     """Every call with one seed uses the same signs and start, so that candidates are compared fairly."""
     balanced, col_scales = _balanced(residuals(ratings, row_means, col_means))
-    _, values, directions = leading_triplets(balanced, COMPUTED, SHARPENING_PASSES, seed)
+    values, directions = _leading(balanced, col_scales, seed)
     noise = balanced.derive_with(_flipped, *random_keys(ratings.shape, np.random.default_rng(seed)))
     reference = leading_triplets(noise, COMPUTED, SHARPENING_PASSES, seed).values
-    return Spectrum(values, reference, directions * col_scales[:, None].astype(np.float32))
+    return Spectrum(values, reference, directions)
+
+
+def residual_directions(
+    ratings: Ratings, row_means: Floats, col_means: Floats, seed: int
+) -> tuple[Floats, Floats]:
+    """A spectrum's `residual` and `directions`, without the cost of its reference."""
+    return _leading(*_balanced(residuals(ratings, row_means, col_means)), seed)
+
+
+def _leading(balanced: Ratings, col_scales: Floats, seed: int) -> tuple[Floats, Floats]:
+    _, values, directions = leading_triplets(balanced, COMPUTED, SHARPENING_PASSES, seed)
+    return values, directions * col_scales[:, None].astype(np.float32)
 
 
 def _balanced(errors: Ratings) -> tuple[Ratings, Floats]:

@@ -44,6 +44,7 @@ def test_papers_simulation_is_beaten_and_its_rank_found(rank, papers_best):
     assert data.error(model) < papers_best
     assert abs(model.rank - rank) <= 2
     assert model.diagnostics.noise_level == pytest.approx(1, abs=0.1)
+    assert 0.6 < model.diagnostics.noise_ratio < 1.4  # 0.67 for the true signal, which the fit shrinks
 
 
 def test_rank_grows_past_its_start_until_the_residuals_look_like_noise():
