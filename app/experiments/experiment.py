@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import islice
+from statistics import stdev
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,7 @@ def _summary(experiment: Experiment, cell: Cell, method: str, runs: Sequence[Mea
         len(runs),
         means={name: float(values.mean()) for name, values in samples.items()},
         standard_errors={
-            name: float(values.std(ddof=1) / np.sqrt(len(runs)))
+            name: stdev(values.tolist()) / len(runs) ** 0.5
             for name, values in samples.items()
             if len(runs) > 1
         },

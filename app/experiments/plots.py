@@ -77,7 +77,7 @@ def _histograms(results: Sequence[Result]) -> Figure:
 
 def _dots(results: Sequence[Result]) -> Figure:
     panels = _grouped(results, lambda result: result.cell["data"])
-    figure = Figure((7, 1.9 * len(panels) + 1.2), layout="constrained")
+    figure = Figure((8, 1.9 * len(panels) + 1.2), layout="constrained")
     axes: Axes
     for axes, (name, panel) in zip(
         figure.subplots(len(panels), squeeze=False).flat, panels.items(), strict=True
