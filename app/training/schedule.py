@@ -21,7 +21,9 @@ class Schedule:
         self._has_model = fitted is not None
         self._seen: int | None = None
         self._seen_at = 0.0
-        self._start_from(fitted)
+        self._settled = fitted
+        self._changed_since: float | None = None
+        self._large_since: float | None = None
 
     def is_due(self, changes: int, ratings: int, now: float) -> bool:
         """Ask often while no fit is running: this is also how the schedule sees writes come and pause."""
@@ -58,5 +60,4 @@ class Schedule:
 
     def _start_from(self, changes: int | None) -> None:
         self._settled = changes
-        self._changed_since: float | None = None
-        self._large_since: float | None = None
+        self._changed_since = self._large_since = None
