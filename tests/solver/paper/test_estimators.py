@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from solver.paper import simulate
+from solver.paper import METHODS, simulate
 from solver.paper.thresholding import Thresholder
-from tests.solver.paper.test_methods import DATA, fit
+from tests.solver.test_methods import DATA, fit
 
 
 def fit_to(data, method, **options):
@@ -70,3 +70,9 @@ def test_repeated_thresholding_settles_on_that_of_the_dense_matrix():
         found = thresholder.shrink(left, right, csr_array(sparse), tau=4)
 
     np.testing.assert_allclose(found[0] * found[1] @ found[2].T, u * (values - 4).clip(0) @ v, atol=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_matrix_too_large_for_a_full_spectrum_is_refused(method):
+    with pytest.raises(ValueError, match=r"100,000 × 4,001 is too large.*adaptive"):
+        fit(method, [0], [0], [1], (100_000, 4001))

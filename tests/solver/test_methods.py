@@ -1,12 +1,11 @@
-"""What every one of the paper's methods must do to be served."""
+"""What every method must do to be served."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solver import UNKNOWN, Options, Ratings, fit_biases, fit_ratings
-from solver.paper import METHODS, simulate
+from solver import METHODS, UNKNOWN, Options, Ratings, fit_biases, fit_ratings, simulate
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 
@@ -22,7 +21,7 @@ def test_signal_is_recovered_with_nothing_given(method):
     model = fit(method, progress=shares.append)
 
     assert DATA.error(model) < (0.56 if method == "soft-impute" else 0.42)
-    assert method == "soft-impute" or model.rank == 2
+    assert method == "soft-impute" or model.rank in ((2, 3) if method == "adaptive" else (2,))
     assert model.diagnostics.noise_level == pytest.approx(1, abs=0.15)
     assert shares == sorted(shares) and len(set(shares)) > 3 and shares[-1] == 1
 
@@ -125,11 +124,6 @@ def test_opposite_tastes_without_noise_are_completed(method, biases):
     rows, cols = np.nonzero(np.arange(40)[:, None] % 5 != np.arange(10) % 5)
     model = fit(method, rows, cols, truth[rows, cols], biases=biases)
     np.testing.assert_allclose(model.predict(*np.indices(truth.shape)), truth, atol=0.15)
-
-
-def test_matrix_too_large_for_a_full_spectrum_is_refused(method):
-    with pytest.raises(ValueError, match=r"100,000 × 4,001 is too large.*adaptive"):
-        fit(method, [0], [0], [1], (100_000, 4001))
 
 
 @pytest.mark.parametrize(("m", "n", "count"), [(45, 37, 33), (18, 46, 17), (49, 46, 225)])
