@@ -20,7 +20,7 @@ from solver.arrays import Array, Floats, Indices
 
 T = TypeVar("T")
 
-BLOCKS_PER_THREAD = 3  # spare blocks let a thread that finishes early take over work
+BLOCKS_PER_THREAD = 2  # spare blocks let a thread that finishes early take over work
 SMALLEST_BLOCK = 20_000  # ratings; below this, handing work to a thread costs more than it saves
 ROW_COST = 32  # a row's own work, counted in ratings
 

@@ -11,7 +11,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
-from solver.blocks import Block, Blocks, PerRow, ThreadBlocks
+from solver.blocks import Block, Blocks, PerRow, ThreadBlocks, threads
 from solver.kernels.hashing import pair_lots
 
 LONGEST_SIDE = 2**31 - 1  # indices are stored in 32 bits
@@ -31,18 +31,14 @@ class Ratings:
     ) -> "Ratings":
         """Check the entries and sort them. Of a cell that is given twice, the last value counts."""
         rows, cols, values, shape = checked_entries(rows, cols, values, shape)
-        matrix = scipy.sparse.csr_array((values, (rows, cols)), shape=shape)
-        if matrix.nnz < len(values):
+        by_row, by_col = threads().map(
+            _sorted_rows, (rows, cols), (cols, rows), (values, values), (shape, shape[::-1])
+        )
+        if len(by_row.values) < len(values):  # repeats have been added up
             from_end = np.unique(np.ravel_multi_index((rows, cols), shape)[::-1], return_index=True)[1]
             last = len(values) - 1 - from_end
-            matrix = scipy.sparse.csr_array((values[last], (rows[last], cols[last])), shape=shape)
-        by_row, by_col = (
-            ThreadBlocks.of(
-                Block(0, each.indptr.astype(np.int64), each.indices.astype(np.int32, copy=False), each.data)
-            )
-            for each in (matrix, matrix.tocsc())
-        )
-        return cls(by_row, by_col, shape)
+            return cls.from_entries(rows[last], cols[last], values[last], shape)
+        return cls(ThreadBlocks.of(by_row), ThreadBlocks.of(by_col), shape)
 
     @cached_property
     def row_counts(self) -> Indices:
@@ -118,6 +114,11 @@ def checked_entries(
             raise ValueError(f"{name}[{place}] is {indices[place]}, outside the shape {tuple(shape)}")
     rows, cols = rows.astype(np.int32, copy=False), cols.astype(np.int32, copy=False)
     return rows, cols, values, (int(shape[0]), int(shape[1]))
+
+
+def _sorted_rows(rows: Indices, cols: Indices, values: Floats, shape: tuple[int, int]) -> Block:
+    matrix = scipy.sparse.csr_array((values, (rows, cols)), shape=shape)
+    return Block(0, matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data)
 
 
 def _counts(block: Block) -> Indices:

@@ -6,11 +6,13 @@ from solver.arrays import Floats
 from solver.blocks import Block, Blocks
 from solver.kernels.compiling import kernel
 from solver.kernels.vectors import (
+    AHEAD,
     Lanes,
     as_table,
     empty_table,
     lanes_of,
     load,
+    prefetch,
     store,
     total,
     unit_bias,
@@ -18,13 +20,16 @@ from solver.kernels.vectors import (
 )
 from solver.ratings import Ratings
 
+SLAB = 32  # columns that are multiplied at a time; wider rows push each other out of the cache
+
 
 def multiply(blocks: Blocks, dense: Floats) -> Floats:
     """The sparse matrix times `dense`, in float32."""
-    table = as_table(dense)
-    parts = list(blocks.map(multiply_rows, table, lanes_of(table)))
-    product = np.concatenate(parts, out=empty_table(sum(map(len, parts)), table.shape[1]))
-    return product[:, : dense.shape[1]]
+    width = dense.shape[1]
+    slabs = [as_table(dense[:, start : start + SLAB]) for start in range(0, width, SLAB)]
+    parts = list(blocks.map(_multiply_slabs, slabs))
+    product = np.concatenate(parts, out=empty_table(sum(map(len, parts)), parts[0].shape[1]))
+    return product[:, :width]
 
 
 def residuals(ratings: Ratings, row_means: Floats, col_means: Floats) -> Ratings:
@@ -47,9 +52,11 @@ def standardised(ratings: Ratings, offset: float, scale: float) -> Ratings:
 @kernel
 def multiply_rows(block: Block, dense: Floats, lanes: Lanes) -> Floats:
     product = np.empty((len(block.indptr) - 1, dense.shape[1]), np.float32)
+    last = np.uint64(len(block.indices) - 1)
     for row in range(len(product)):
         sums = zeros(lanes)
         for entry in range(np.uint64(block.indptr[row]), np.uint64(block.indptr[row + 1])):
+            prefetch(dense, block.indices[min(entry + AHEAD, last)], lanes)
             sums += block.values[entry] * load(dense, np.uint32(block.indices[entry]), lanes)
         store(product, row, sums)
     return product
@@ -72,9 +79,11 @@ def row_sums(block: Block, col_weights: Floats, power: int) -> Floats:
 @kernel
 def residual_values(block: Block, own: Floats, other: Floats, lanes: Lanes) -> Floats:
     errors = np.empty(len(block.indices), np.float32)
+    last = np.uint64(len(block.indices) - 1)
     for row in range(len(own)):
         u = load(own, row, lanes)
         for entry in range(np.uint64(block.indptr[row]), np.uint64(block.indptr[row + 1])):
+            prefetch(other, block.indices[min(entry + AHEAD, last)], lanes)
             col = np.uint32(block.indices[entry])
             errors[entry] = (
                 block.values[entry] - other[col, 0] - total(u * unit_bias(load(other, col, lanes)))
@@ -90,6 +99,11 @@ def rescaled_values(block: Block, own: Floats, other: Floats, power: int) -> Flo
             value = block.values[entry] if power else np.float32(1)
             values[entry] = value * (own[row] * other[np.uint32(block.indices[entry])])
     return values
+
+
+def _multiply_slabs(block: Block, slabs: list[Floats]) -> Floats:
+    products = [multiply_rows(block, slab, lanes_of(slab)) for slab in slabs]
+    return np.hstack(products) if len(products) > 1 else products[0]
 
 
 def _residual_block(block: Block, own: Floats, other: Floats, lanes: Lanes) -> Block:

@@ -16,11 +16,13 @@ from solver.arrays import Floats
 from solver.blocks import Block, Blocks, PerRow
 from solver.kernels.compiling import kernel
 from solver.kernels.vectors import (
+    AHEAD,
     Lanes,
     as_table,
     empty_table,
     lanes_of,
     load,
+    prefetch,
     store,
     total,
     unit_bias,
@@ -79,14 +81,16 @@ def solve_rows(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     means, variances = np.empty_like(starts), np.empty_like(starts)
     squared_errors, overlaps = np.empty(len(starts)), np.empty(len(starts))
-    ridge = load(prior_ridge, 0, lanes)
+    ridge, last = load(prior_ridge, 0, lanes), np.uint64(len(block.indices) - 1)
     for row in range(len(starts)):
         entries = range(np.uint64(block.indptr[row]), np.uint64(block.indptr[row + 1]))
         u = load(starts, row, lanes)
         pull = energy = doubt = zeros(lanes)
         squared_error = np.float32(0)
         for entry in entries:
-            col = np.uint32(block.indices[entry])
+            col, coming = np.uint32(block.indices[entry]), block.indices[min(entry + AHEAD, last)]
+            prefetch(other, coming, lanes)
+            prefetch(other_doubt, coming, lanes)
             v = unit_bias(load(other, col, lanes))
             error = np.float32(block.values[entry]) - other[col, 0] - total(u * v)
             pull += error * v

@@ -23,6 +23,8 @@ from solver.arrays import Floats
 WIDTHS = (16, 32, 48, 64, 96, 128)
 LANE = 16  # float32 values in a cache line
 
+AHEAD = np.uint64(12)  # entries: far enough for a prefetch to hide a miss of the core's own cache
+
 Lanes = tuple[int, ...]  # only its length counts, which Numba knows at compile time
 
 _FLAGS = ("reassoc", "contract", "nsz")
@@ -116,6 +118,19 @@ def load(_: Any, table: Any, row: Any, lanes: Any) -> Any:
         return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
 
     return (Vector(len(lanes))(table, row, lanes), emit) if _is_table(table) else None
+
+
+@_instruction
+def prefetch(_: Any, table: Any, row: Any, lanes: Any) -> Any:
+    """Start bringing `table[row]` into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [_LANE.as_pointer(), _INT, _INT, _INT])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for address in _addresses(context, builder, signature, arguments, len(lanes)):
+            builder.call(fetch, [address, _INT(0), _INT(3), _INT(1)])  # to read, soon, as data
+
+    return (types.none(table, row, lanes), emit) if _is_table(table) else None
 
 
 @_instruction

@@ -61,7 +61,7 @@ def test_pure_noise_is_not_taken_for_signal():
     (rows, cols, _), _ = low_rank((400, 300), 1, 0.2, 0)
     model = solver.fit(rows, cols, np.random.default_rng(1).normal(size=len(rows)))
     assert error_of(model, np.zeros((400, 300))) < 0.15
-    np.testing.assert_allclose(model.diagnostics.residual, model.diagnostics.reference, rtol=0.03)
+    assert model.diagnostics.mismatch < 0.02**2
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
