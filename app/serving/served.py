@@ -23,7 +23,10 @@ class Served:
         """The model served `before` lends its items, which saves reading the catalogue again."""
         self.recommender = Recommender(snapshot, version)
         self._store, self._snapshot = store, snapshot
-        known = before.catalogue.as_changes() if before else store.items.changes_since()
+        if before:  # caught up first, or a deletion from before this fit would later be held against it
+            known = before.catalogue_at(store.items.revision()).as_changes()
+        else:
+            known = store.items.changes_since()
         self.catalogue: Catalogue = self._catalogue_of(known)
         self._tastes = TasteCache()
         self._catching_up = threading.Lock()

@@ -109,3 +109,11 @@ def test_changes_that_the_old_model_never_saw_hold_under_the_new_one(films):
     films.store.items.delete(deleted)
     films.service.serve(films.snapshot, 2)
     assert sorted(films.top(FAN, limit=100)) == sorted(rest)
+
+
+def test_a_model_keeps_an_item_that_was_deleted_and_rated_again_before_its_fit(films):
+    reused = films.top(FAN)[0]
+    films.store.items.delete(reused)
+    films.rate(("comedy-fan-00", reused, 5))
+    films.fit()  # with no request in between, so the old model never hears of the deletion
+    assert films.service.predict(FAN, reused)["basis"] == "model"
