@@ -25,9 +25,8 @@ class Catalogue:
     offered: Array  # for each modelled item: it exists and is not hidden
     by_category: Mapping[str, Indices]  # of modelled items
     newcomers: Sequence[str]  # sorted ids of the offered items that the model does not know
-    lost: frozenset[str] = (
-        frozenset()
-    )  # modelled ids deleted since the fit: whatever has one now is a new item
+    # Modelled ids deleted since the fit: whatever has one now is a new item.
+    lost: frozenset[str] = frozenset()
 
     @classmethod
     def empty(cls, modelled: Vocabulary) -> "Catalogue":

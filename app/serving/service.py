@@ -141,7 +141,7 @@ class Service:
         if (served := self._served) is None:
             raise Unavailable(
                 "There is no model yet. The worker fits one a few seconds after the first ratings arrive; "
-                "GET /v1/fits shows how far it is.",
+                "GET /v1/fits shows how far it is. If automatic refits are off, POST /v1/fits starts one.",
                 retry_after=2,
             )
         return served

@@ -20,7 +20,7 @@ class Model(Open):
     noise_level: float | None = example(0.8)
     """The estimated standard deviation of what no model could predict."""
     noise_ratio: float | None = example(0.8)
-    """The strength of the noise over that of the weakest learned component. Higher is a harder problem."""
+    """The strength of the noise over that of the weakest component that stands out. Higher is harder."""
     mismatch: float | None = example(0.00003)
     """How far the residuals' spectrum is from that of pure noise; 0 is a perfect match."""
     holdout_rmse: float | None = example(0.85)
@@ -49,10 +49,10 @@ class Models(Open):
 class Spectrum(Open):
     """Leading singular values, largest first. A good model's residuals follow the reference."""
 
-    residual: list[float] = example([31.2, 29.8, 29.1])
+    residual: list[float] = example([1.01, 0.97, 0.94])
     """Of the model's errors."""
-    reference: list[float] = example([30.9, 29.9, 29.2])
-    """Of pure noise at the same places."""
+    reference: list[float] = example([1.0, 0.97, 0.95])
+    """Of pure noise at the same places, in the same unit. For `adaptive`, the first is 1."""
 
 
 class Pin(Closed):
