@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.fit import LARGEST_RANK
 from app.cli.progress import progress_bar
 from app.cli.reading import with_reading_flags
-from app.methods import Method
+from app.methods import LARGEST_RANK, Method
 
 if TYPE_CHECKING:
     from app.evaluation.evaluate import Evaluation

@@ -9,13 +9,11 @@ import typer
 
 from app.cli.database import open_store
 from app.errors import SpectrecError
-from app.methods import Method
+from app.methods import LARGEST_RANK, Method
 
 if TYPE_CHECKING:
     from app.settings import Settings
     from app.store import Fit, SnapshotInfo, Store
-
-LARGEST_RANK = 2**31 - 1  # that the database stores; the solver keeps to what the ratings allow
 
 
 def fit(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from app.cli.database import open_store
-from app.errors import Invalid, SpectrecError
+from app.errors import SpectrecError
 from app.serving.options import ListOptions, Order
 
 if TYPE_CHECKING:
@@ -39,9 +39,9 @@ def recommend(
     from app.settings import load_settings
 
     if (user is not None) == everyone:
-        raise Invalid("Give either a user's id or --all.")
+        raise typer.BadParameter("Give either a user's id or --all.")
     if not 0 <= diversity <= 1:
-        raise Invalid(f"--diversity is {diversity}. Give a number from 0 to 1.")
+        raise typer.BadParameter(f"--diversity is {diversity}. Give a number from 0 to 1.")
     options = ListOptions(
         limit, offset, category or (), exclude or (), include_rated, order, diversity, explain
     )

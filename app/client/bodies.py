@@ -1,10 +1,13 @@
 """Spelling arguments for a request: paths, JSON, batches and files."""
 
+import gzip
 import json
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import date
 from pathlib import Path
 from typing import IO, Any
@@ -86,10 +89,23 @@ def created(file: File) -> Iterator[IO[bytes]]:
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         with partial.open("wb") as stream:
-            yield stream
+            if path.exists():
+                shutil.copymode(path, partial)
+            with _packed_into(stream) if path.suffix.lower() == ".gz" else nullcontext(stream) as target:
+                yield target
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _packed_into(stream: IO[bytes]) -> Iterator[IO[bytes]]:
+    # A download may start over, which a gzip stream cannot.
+    with tempfile.TemporaryFile() as plain:
+        yield plain
+        plain.seek(0)
+        with gzip.GzipFile("", "wb", fileobj=stream) as packed:
+            shutil.copyfileobj(plain, packed)
 
 
 def _plain(value: Any) -> Any:

@@ -27,7 +27,7 @@ class _Operations(DataOperations, AdviceOperations, UpkeepOperations, Generic[Ht
         url: str = "http://127.0.0.1:8000",
         api_key: str | None = None,
         *,
-        timeout: float | None = 30.0,
+        timeout: float | None = 45.0,
         retries: int = 4,
         batch_size: int = 10_000,
         **httpx_options: Any,

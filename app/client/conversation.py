@@ -80,6 +80,7 @@ class Conversation:
         return Imported.model_validate(answer)
 
     def _export(self, path: str, file: File, format: str | None) -> Steps[None]:
-        format = format or ("jsonl" if str(file).lower().endswith((".jsonl", ".ndjson")) else "csv")
+        name = str(file).lower().removesuffix(".gz")
+        format = format or ("jsonl" if name.endswith((".json", ".jsonl", ".ndjson")) else "csv")
         with created(file) as stream:
             yield from self._send(Call("GET", path, {"format": format}, download=stream))

@@ -9,7 +9,7 @@ from app.serving.taste import Taste, belief_at, fitted_row, taste_of
 from app.serving.taste_cache import TasteCache
 from app.snapshot import Snapshot
 from app.store import CatalogueChanges, History, Store
-from app.store.users import UNKNOWN as NO_RATINGS
+from app.store.users import NO_RATINGS
 from solver import UNKNOWN
 
 USERS_PER_READ = 500

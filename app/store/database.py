@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from app.errors import Invalid, SpectrecError, Unavailable
 
 WRITE_WAIT = 15.0  # seconds that a writer waits for its turn
-SECOND = 1_000_000  # stored times are microseconds
 ENTRY = np.dtype([("user", np.int32), ("item", np.int32), ("rating", np.float64)])
 
 Columns = Mapping[str, Sequence[Any]]

@@ -6,7 +6,8 @@ import sqlalchemy as sa
 
 from app.errors import Conflict
 from app.store import tables
-from app.store.database import SECOND, Database
+from app.store.database import Database
+from app.values import SECOND
 
 
 @dataclass(frozen=True)

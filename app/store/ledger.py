@@ -1,6 +1,5 @@
 """The one row of totals and revisions that every change to ratings or items keeps true."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,7 +7,8 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from app.store import tables
-from app.store.database import SECOND, WRITE_WAIT, Database
+from app.store.database import WRITE_WAIT, Database
+from app.values import now
 
 
 @dataclass
@@ -44,8 +44,8 @@ class Change:
 @contextmanager
 def changing(database: Database, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[Change]:
     with database.writing(wait, rows) as connection:
-        ledger, now = Ledger.read(connection), int(time.time() * SECOND)
+        ledger, time = Ledger.read(connection), now()
         # Following the clock keeps revisions unused even after a backup has been restored.
-        ledger.revision = max(ledger.revision + 1, now)
-        yield Change(database, connection, ledger, now)
+        ledger.revision = max(ledger.revision + 1, time)
+        yield Change(database, connection, ledger, time)
         connection.execute(_WRITE, vars(ledger))

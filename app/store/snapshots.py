@@ -9,15 +9,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from app.errors import NotFound, SpectrecError
-from app.store.database import SECOND, Database, insert_numbered
+from app.store.database import Database, insert_numbered
 from app.store.fits import amend
 from app.store.lease import Lease, require
 from app.store.tables import is_serial, snapshot_chunks, snapshots
+from app.values import DAY
 
 CHUNK_BYTES = 2**20
-DAY = 86_400 * SECOND
-NEWEST_KEPT = 3
-DAYS_KEPT = 7
 
 
 @dataclass(frozen=True)
@@ -113,7 +111,7 @@ class SnapshotRepository:
                     snapshots.update().where(snapshots.c.version == version).values(pinned=True)
                 )
 
-    def prune(self, newest: int = NEWEST_KEPT, days: int = DAYS_KEPT) -> list[int]:
+    def prune(self, newest: int, days: int) -> list[int]:
         """Keep the newest few, the last of each recent UTC day and the pinned one. Returns what went."""
         listing = sa.select(snapshots.c.version, snapshots.c.created_at, snapshots.c.pinned)
         with self._database.coordinating() as connection:

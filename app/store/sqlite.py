@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 
 from app.errors import SpectrecError, Unavailable
 from app.store import tables
-from app.store.database import ENTRY, SECOND, WRITE_WAIT, Columns, Database, busy, turn
+from app.store.database import ENTRY, WRITE_WAIT, Columns, Database, busy, turn
+from app.values import SECOND, now
 
 BUSY_TIMEOUT = 5.0  # seconds; only other programs hold SQLite's own locks for long
 MIGRATION_WAIT = 600.0
@@ -124,13 +125,13 @@ class SQLite(Database):
         if rows < LONG_WRITE:
             yield
             return
-        started, allowance = _now(), min(rows * ALLOWANCE_PER_ROW, LONGEST_ALLOWANCE)
+        started, allowance = now(), min(rows * ALLOWANCE_PER_ROW, LONGEST_ALLOWANCE)
         self._postpone_expiry(allowance, alive_at=started)
         try:
             yield
         finally:
             with suppress(sa.exc.OperationalError):  # the write's own outcome is what the caller must hear
-                self._postpone_expiry(_now() - started - allowance, alive_at=started)
+                self._postpone_expiry(now() - started - allowance, alive_at=started)
 
     def _postpone_expiry(self, by: int, alive_at: int) -> None:
         with self._begin() as connection:
@@ -151,7 +152,7 @@ class SQLite(Database):
             raise self.explained(error) from None
 
     def now(self, connection: sa.Connection) -> int:
-        return _now()
+        return now()
 
     def elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
         return sa.func.json_each(array).table_valued("value")
@@ -208,7 +209,3 @@ def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, suffix
     with closing(connection.connection.cursor()) as cursor:
         rows: Any = zip(*columns.values(), strict=True)
         cursor.executemany(f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({marks}) {suffix}", rows)
-
-
-def _now() -> int:
-    return int(time.time() * SECOND)

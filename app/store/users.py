@@ -12,7 +12,7 @@ from app.store.ledger import changing
 from app.store.removal import remove_ratings
 from app.store.tables import ratings, users
 
-UNKNOWN = 0  # the revision of a user without ratings
+NO_RATINGS = 0  # the revision of a user without ratings
 ANY_NUMBER = 2**31
 ENTRY = "users.revision, (SELECT id FROM items WHERE key = item_key), rating"
 THEIR_RATINGS = "users JOIN ratings ON user_key = users.key WHERE users.id"
@@ -42,7 +42,7 @@ class UserRepository:
         ((revision, catalogue_revision),) = self._database.fetch(
             "SELECT (SELECT revision FROM users WHERE id = ?), catalogue_revision FROM ledger", user_id
         )
-        return Freshness(revision or UNKNOWN, catalogue_revision)
+        return Freshness(revision or NO_RATINGS, catalogue_revision)
 
     def freshness_of(self, user_ids: Sequence[str]) -> dict[str, Freshness]:
         """As `freshness`, for the users of up to some thousand requests at once."""
@@ -52,7 +52,7 @@ class UserRepository:
             *user_ids,
         )
         revisions = {row[0]: row[1] for row in rows}
-        return {user_id: Freshness(revisions.get(user_id, UNKNOWN), rows[0][2]) for user_id in user_ids}
+        return {user_id: Freshness(revisions.get(user_id, NO_RATINGS), rows[0][2]) for user_id in user_ids}
 
     @overload
     def history(self, user_id: str) -> History: ...
@@ -65,7 +65,7 @@ class UserRepository:
         rows = self._database.fetch(f"SELECT {ENTRY} FROM {THEIR_RATINGS} = ? LIMIT ?", user_id, at_most + 1)
         if len(rows) > at_most:
             return None
-        return _history(rows) if rows else History(UNKNOWN, (), ())
+        return _history(rows) if rows else History(NO_RATINGS, (), ())
 
     def histories(self, user_ids: Sequence[str]) -> dict[str, History]:
         """The histories of those of the users who exist, by one statement: for some hundred at a time."""

@@ -38,16 +38,16 @@ def test_the_table_shows_titles_as_they_are(folder):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "advice"),
+    ("arguments", "status", "advice"),
     [
-        ([], "either"),
-        (["ann", "--all"], "either"),
-        (["ann", "--diversity", "nan"], "0 to 1"),
-        (["ann"], "spectrec fit"),
+        ([], 2, "either"),
+        (["ann", "--all"], 2, "either"),
+        (["ann", "--diversity", "nan"], 2, "0 to 1"),
+        (["ann"], 1, "spectrec fit"),
     ],
 )
-def test_a_mistake_is_one_line(tmp_path, arguments, advice):
+def test_a_mistake_is_one_line(tmp_path, arguments, status, advice):
     done = run(tmp_path, "recommend", *arguments)
-    assert (done.returncode, done.stdout) == (1, "")
+    assert (done.returncode, done.stdout) == (status, "")
     (line,) = done.stderr.splitlines()
     assert advice in line

@@ -1,3 +1,4 @@
+import gzip
 import inspect
 import io
 import re
@@ -62,6 +63,8 @@ def use_items(client):
 
 def use_files(client, folder):
     client.export_ratings(folder / "ratings.jsonl")
+    client.export_ratings(packed := folder / "ratings.json.gz")
+    assert gzip.decompress(packed.read_bytes()) == (folder / "ratings.jsonl").read_bytes()
     imported = client.import_ratings(str(folder / "ratings.jsonl"), skip_invalid=True)
     assert (imported.accepted, imported.format.kind) == (client.stats().ratings, "jsonl")
     assert client.import_items(io.BytesIO(b"Zero,i0\n"), item_column=2).accepted == 1

@@ -74,7 +74,7 @@ def test_while_it_is_written_reads_and_a_fit_go_on_and_writers_are_told_to_retry
 @pytest.mark.parametrize("fails", [False, True])
 def test_a_lease_outlasts_an_import_that_keeps_its_heartbeat_waiting(sqlite_store, monkeypatch, fails):
     clock = [time.time()]
-    monkeypatch.setattr(time, "time", lambda: clock[0])
+    monkeypatch.setattr(time, "time_ns", lambda: int(clock[0] * 1e9))
     monkeypatch.setattr("app.store.sqlite.ALLOWANCE_PER_ROW", 20_000_000)
     sqlite_store.lease.acquire("first", 10)
     holders = []

@@ -58,7 +58,7 @@ def test_pruning_keeps_the_newest_one_a_day_for_a_week_and_the_pinned(store, lea
         monkeypatch.setattr(store.database, "now", lambda _, day=day: int(day * snapshots.DAY))
         publish(store, lease)
     store.snapshots.pin(2)
-    assert store.snapshots.prune() == [1, 3, 4, 7]
+    assert store.snapshots.prune(3, 7) == [1, 3, 4, 7]
     with store.database.reading() as connection:
         assert {chunk.version for chunk in connection.execute(snapshot_chunks.select())} == {
             2,

@@ -28,7 +28,7 @@ def test_an_erased_user_is_unknown(store):
 def test_a_revision_is_not_reused_when_the_clock_goes_back(store, monkeypatch):
     rate(store, ("ann", "dune", 4))
     first = store.users.freshness("ann").user_revision
-    monkeypatch.setattr("time.time", lambda: 1.0)
+    monkeypatch.setattr("time.time_ns", lambda: 10**9)
     store.users.delete("ann")
     rate(store, ("ann", "dune", 1))
     assert store.users.freshness("ann").user_revision > first

@@ -6,11 +6,9 @@ from pydantic import Field
 
 from app import store
 from app.api.schemas.fields import Closed, Limit, Open, Time, example
-from app.methods import Method
+from app.methods import LARGEST_RANK, Method
 from app.store.fits import Status
 from app.values import format_timestamp
-
-LARGEST_RANK = 1_000
 
 
 class FitRequest(Closed):
