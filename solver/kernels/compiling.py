@@ -1,9 +1,15 @@
-"""How every kernel is compiled."""
+"""How every kernel is compiled, and cached on disk."""
 
+import ast
+import hashlib
+import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -13,4 +19,35 @@ _ARITHMETIC = {"reassoc", "contract", "nsz", "arcp"}
 
 def kernel(function: F) -> F:
     """Compile on first use and cache on disk. Kernels release the GIL and start no threads of their own."""
-    return cast(F, numba.njit(function, cache=True, nogil=True, fastmath=_ARITHMETIC, error_model="numpy"))
+    compiled: Any = numba.njit(function, nogil=True, fastmath=_ARITHMETIC, error_model="numpy")
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        # Numba checks only the kernel's own file, though it compiles in kernels and constants from others.
+        compiled._cache = FunctionCache(function)
+        compiled._cache._cache_file._source_stamp = _source_hash(function.__module__)
+    return cast(F, compiled)
+
+
+@cache
+def _source_hash(module: str) -> bytes:
+    """Hash the source of a module and of all that it imports, directly or not, from its package or ours."""
+    packages = {module.partition(".")[0], __name__.partition(".")[0]}
+    hashes, pending = {}, [module]
+    while pending:
+        name = pending.pop()
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file and name not in hashes and name.partition(".")[0] in packages:
+            hashes[name], imported = _hash_and_imports(file)
+            pending += imported
+    return hashlib.sha256(b"".join(hashes[name] for name in sorted(hashes))).digest()
+
+
+@cache
+def _hash_and_imports(file: str) -> tuple[bytes, list[str]]:
+    """A file's hash, and the names that it imports at its top level. Some may not be modules."""
+    source, names = Path(file).read_bytes(), list[str]()
+    for node in ast.parse(source).body:
+        if isinstance(node, ast.Import):
+            names += (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:  # ruff forbids relative imports
+            names += (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+    return hashlib.sha256(source).digest(), names

@@ -1,0 +1,46 @@
+"""Compiled code on disk never outlives the source that it was made from."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+FILES = {
+    "__init__.py": "",
+    "constants.py": "STEP = 1\n",
+    "inner.py": (
+        "from solver.kernels.compiling import kernel\nfrom shop.constants import STEP\n"
+        "@kernel\ndef inner(x):\n    return x + STEP\n"
+    ),
+    "outer.py": (
+        "from solver.kernels.compiling import kernel\nfrom shop.inner import inner\n"
+        "@kernel\ndef outer(x):\n    return 10 * inner(x)\n"
+    ),
+}
+
+
+@pytest.fixture
+def package(tmp_path):
+    (tmp_path / "shop").mkdir()
+    for name, source in FILES.items():
+        (tmp_path / "shop" / name).write_text(source)
+    return tmp_path / "shop"
+
+
+def result_and_cache_hits(package):
+    script = "from shop.outer import outer; print(outer(2), outer.stats.cache_hits.total())"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(package.parent / "cache")}
+    output = subprocess.check_output([sys.executable, "-Bc", script], cwd=package.parent, env=environment)
+    return tuple(map(int, output.split()))
+
+
+def test_the_cache_is_used_until_an_imported_kernel_or_constant_changes(package):
+    assert result_and_cache_hits(package) == (30, 0)
+    assert result_and_cache_hits(package) == (30, 1)
+
+    (package / "inner.py").write_text(FILES["inner.py"].replace("x + STEP", "x - STEP"))
+    assert result_and_cache_hits(package) == (10, 0)
+
+    (package / "constants.py").write_text("STEP = 5\n")
+    assert result_and_cache_hits(package) == (-30, 0)
