@@ -1,6 +1,6 @@
 """Moving ratings and items between files and the store, for the routes and the commands alike."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sized
+from collections.abc import Generator, Iterable, Iterator, Sized
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import Any, TypeVar
@@ -8,13 +8,12 @@ from typing import Any, TypeVar
 from app.errors import Fault, Invalid, TooLarge
 from app.files import FileFormat, OpenFile, ReadOptions, Source, open_items, open_ratings
 from app.files.writing import ExportFormat, write_items, write_ratings
+from app.progress import Progress, no_progress
 from app.settings import Settings
 from app.store import Store
 from app.values import RatingRange
 
 Batch = TypeVar("Batch", bound=Sized)
-Progress = Callable[[str, float], None]
-"""Told the stage and the share of it that is done."""
 
 NOTHING_STORED = "Nothing was imported."
 
@@ -44,30 +43,26 @@ def under_settings(options: ReadOptions, settings: Settings) -> ReadOptions:
     )
 
 
-def _unwatched(stage: str, share: float) -> None:
-    """The progress of a transfer that nobody looks at."""
-
-
 def import_ratings(
-    store: Store, source: Source, options: ReadOptions, progress: Progress = _unwatched
+    store: Store, source: Source, options: ReadOptions, progress: Progress = no_progress
 ) -> Imported:
     """Store all of a file's ratings or none. The store takes its lock only after the last one is checked."""
     with _all_or_nothing(), open_ratings(source, options) as file:
-        accepted, outdated = store.ratings.import_batches(_reading(file, progress), _storing(progress))
+        accepted, outdated = store.ratings.import_batches(_reading(file, progress), progress)
         return Imported(accepted, outdated, file.skipped, file.faults, file.format)
 
 
 def import_items(
-    store: Store, source: Source, options: ReadOptions, progress: Progress = _unwatched
+    store: Store, source: Source, options: ReadOptions, progress: Progress = no_progress
 ) -> Imported:
     """Store all of a catalogue file or none of it."""
     with _all_or_nothing(), open_items(source, options) as file:
-        accepted = store.items.import_batches(_reading(file, progress), _storing(progress))
+        accepted = store.items.import_batches(_reading(file, progress), progress)
         return Imported(accepted, 0, file.skipped, file.faults, file.format)
 
 
 def export_ratings(
-    store: Store, format: ExportFormat, progress: Progress = _unwatched
+    store: Store, format: ExportFormat, progress: Progress = no_progress
 ) -> Generator[bytes, None, None]:
     """Yield all ratings as of one moment. Close the generator if it is left early."""
     total = store.stats().ratings
@@ -76,7 +71,7 @@ def export_ratings(
 
 
 def export_items(
-    store: Store, format: ExportFormat, progress: Progress = _unwatched
+    store: Store, format: ExportFormat, progress: Progress = no_progress
 ) -> Generator[bytes, None, None]:
     """Yield the catalogue as of one moment. Close the generator if it is left early."""
     total = store.stats().items
@@ -86,12 +81,8 @@ def export_items(
 
 def _reading(file: OpenFile[Batch], progress: Progress) -> Iterator[Batch]:
     for batch in file:
-        progress("Reading", file.share_read)
+        progress(file.share_read, "reading")
         yield batch
-
-
-def _storing(progress: Progress) -> Callable[[int, int], None]:
-    return lambda done, total: progress("Storing", done / total)
 
 
 def _counting(batches: Iterable[Batch], total: int, progress: Progress) -> Iterator[Batch]:
@@ -99,7 +90,7 @@ def _counting(batches: Iterable[Batch], total: int, progress: Progress) -> Itera
     for batch in batches:
         yield batch
         done += len(batch)
-        progress("Exporting", done / max(total, done))
+        progress(done / max(total, done), "exporting")
 
 
 @contextmanager

@@ -83,14 +83,14 @@ def test_a_field_that_a_file_leaves_out_keeps_its_value(store):
 def test_others_can_write_while_a_file_is_being_read(store):
     stages = []
 
-    def progress(stage, share):
+    def progress(share, stage):
         stages.append((stage, share))
         if len(stages) == 1:
             store.ratings.write(RatingBatch(["other"], ["a"], [1.0], [None]))
 
     transfer.import_ratings(store, source("user,item,rating\nu,a,1\n"), PLAIN, progress)
     assert store.stats().ratings == 2
-    assert stages == [("Reading", 1.0), ("Storing", 1.0)]
+    assert stages == [("reading", 1.0), ("storing", 1.0)]
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.progress import progress_bar
 from app.cli.reading import with_reading_flags
 from app.methods import LARGEST_RANK, Method
+from app.progress import progress_bar
 
 if TYPE_CHECKING:
     from app.evaluation.evaluate import Evaluation
@@ -49,7 +49,7 @@ def evaluate(
     held_back = read_table(test, reading, merge=False) if test else None
     options = TrainingOptions(method or settings.method, rank, settings.rating_min, settings.rating_max)
     with progress_bar() as progress:
-        result = evaluate(known, held_back, options, lambda share, stage: progress(stage.capitalize(), share))
+        result = evaluate(known, held_back, options, progress)
     print(json.dumps(result) if as_json else _describe(result))
 
 

@@ -14,9 +14,9 @@ from typing import IO, TYPE_CHECKING, Annotated, Literal
 import typer
 
 from app.cli.database import open_store
-from app.cli.progress import progress_bar
 from app.cli.reading import with_reading_flags
 from app.errors import Invalid
+from app.progress import progress_bar
 
 if TYPE_CHECKING:
     from app.files import ReadOptions

@@ -8,7 +8,8 @@ from app.errors import Invalid
 from app.evaluation.baselines import bias_predictions, popular_lists
 from app.evaluation.offline import OfflineService, hits_of, mae, ndcg, rmse
 from app.evaluation.table import RatingTable
-from app.training.train import Progress, TrainingOptions, train
+from app.progress import Progress, no_progress
+from app.training.train import TrainingOptions, train
 
 TEST_SHARE = 0.1
 
@@ -31,7 +32,7 @@ def evaluate(
     known: RatingTable,
     test: RatingTable | None,
     options: TrainingOptions,
-    progress: Progress = lambda share, stage: None,
+    progress: Progress = no_progress,
 ) -> Evaluation:
     """Without a `test`, a random tenth of the ratings is set aside as one."""
     if test is None:

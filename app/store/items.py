@@ -1,13 +1,14 @@
 """The catalogue."""
 
 import json
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from app.errors import NotFound
+from app.progress import Progress, no_progress
 from app.records import ItemUpdate
 from app.store.database import Database
 from app.store.keys import next_key
@@ -51,7 +52,7 @@ class ItemRepository:
     def import_batches(
         self,
         batches: Iterable[Sequence[ItemUpdate]],
-        progress: Callable[[int, int], None] = lambda done, total: None,
+        progress: Progress = no_progress,
     ) -> int:
         """As `write`, in flat memory. The batches are read to the end before the write lock is taken."""
         done = 0
@@ -59,7 +60,7 @@ class ItemRepository:
             for updates in spool:
                 _apply(change, updates)
                 done += len(updates)
-                progress(done, spool.rows)
+                progress(done / spool.rows, "storing")
         return done
 
     def get(self, item_id: str) -> Item:

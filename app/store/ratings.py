@@ -1,12 +1,13 @@
 """Writing, listing, deleting and exporting ratings."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from app.errors import NotFound
+from app.progress import Progress, no_progress
 from app.records import RatingBatch
 from app.store.arrivals import arrivals_of
 from app.store.database import Database
@@ -62,13 +63,10 @@ class RatingRepository:
         flags = iter(outdated)
         return [Written(len(batch), sum(islice(flags, len(batch)))) for batch in batches]
 
-    def import_batches(
-        self, batches: Iterable[RatingBatch], progress: Callable[[int, int], None] = lambda done, total: None
-    ) -> Written:
+    def import_batches(self, batches: Iterable[RatingBatch], progress: Progress = no_progress) -> Written:
         """Store all batches or nothing, in flat memory.
 
         They are read to the end before the write lock is taken, so the iterator may be slow or raise.
-        `progress(rows done, rows in all)` follows the writing.
         """
         done = outdated = 0
         with (
@@ -78,7 +76,7 @@ class RatingRepository:
             for arrivals in spool:
                 outdated += int(merge(change, arrivals).sum())
                 done += len(arrivals)
-                progress(done, spool.rows)
+                progress(done / spool.rows, "storing")
         return Written(done, outdated)
 
     def page(

@@ -1,11 +1,12 @@
 """One refit: read the ratings, train, judge, publish."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
 from app.errors import Unavailable
+from app.progress import Progress
 from app.settings import Settings
 from app.snapshot import encode
 from app.store import Fit, Lease, Store
@@ -18,7 +19,7 @@ PUBLISH_SECONDS = 60  # a finished model is worth waiting out a restart of the d
 
 
 def refit(
-    store: Store, lease: Lease, fit: Fit, settings: Settings, progress: Callable[[float, str], None]
+    store: Store, lease: Lease, fit: Fit, settings: Settings, progress: Progress
 ) -> Published | Rejected:
     """Fit on the ratings as they stand, and publish the model if the gate lets it through."""
     options = TrainingOptions(

@@ -10,6 +10,7 @@ import numpy as np
 
 import solver
 from app.errors import Invalid
+from app.progress import Progress, no_progress
 from app.serving.warm_up import warm_up as warm_up_serving
 from app.snapshot import Outlier, Report, Snapshot, Vocabulary
 from app.training.calibration import GAUSSIAN_FACTOR, Errors, compare, interval_factor
@@ -20,8 +21,6 @@ from solver import Model, Options, Ratings
 from solver.arrays import Floats, Indices
 from solver.biases import fit_biases
 from solver.picks import Scale, fit_picks, tune_penalty, usual_penalty
-
-Progress = Callable[[float, str], None]  # the share that is done, and the stage
 
 OUTLIERS_SHOWN = 10
 LARGE_FROM = 1_500_000  # ratings
@@ -61,7 +60,7 @@ class Trial(NamedTuple):
 def train(
     data: TrainingData,
     options: TrainingOptions = TrainingOptions(),
-    progress: Progress = lambda share, stage: None,
+    progress: Progress = no_progress,
 ) -> Snapshot:
     """Fit on all but a holdout, measure and calibrate there, then take the holdout in as well."""
     started = time.perf_counter()
