@@ -8,6 +8,7 @@ FROM base AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY app app
+COPY client client
 COPY migrations migrations
 COPY solver solver
 # constraints.txt pins every version.

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from anyio.from_thread import start_blocking_portal
 
-from app.client import AsyncClient, Client
+from spectrec import AsyncClient, Client
 
 
 class Awaiting:

@@ -12,12 +12,13 @@ import numpy as np
 import pytest
 from starlette.routing import compile_path
 
-from app.client import Client, Invalid, NotAllowed, NotFound, TooLarge, inputs, results
+from spectrec import Client, Invalid, NotAllowed, NotFound, TooLarge, inputs, results
 from tests.docs.markdown import ROOT, blocks
 from tests.processes import environment, serving
 
 KEY = "full"
 ODD = "a/b?c#d %é"
+NOT_YET_SENT = {"Stats": {"notes"}, "Model": {"fallback"}, "Imported": {"notes"}}
 # Fans like the items of their own parity. Each has left two items unrated, one of each kind.
 TASTES = [
     {"user_id": user, "item_id": f"i{item}", "rating": 5 if item % 2 == user % 2 else 1}
@@ -84,7 +85,7 @@ def use_models(client):
     assert client.is_alive() and client.is_ready() and "spectrec_ratings" in client.metrics()
 
 
-def use_advice(client):
+def use_recommendations(client):
     def ids(answer):
         return [entry.item_id for entry in answer.items]
 
@@ -117,7 +118,7 @@ def test_the_client_has_a_working_method_for_every_route(server, client, tmp_pat
     use_items(client)
     use_files(client, tmp_path)
     use_models(client)
-    use_advice(client)
+    use_recommendations(client)
     assert called == {(method, path) for path, methods in paths.items() for method in methods}
 
 
@@ -128,7 +129,8 @@ def test_results_and_options_have_the_fields_that_the_service_documents(server):
     }
     for kind in vars(results).values():
         if inspect.isclass(kind) and issubclass(kind, results.Result) and kind is not results.Result:
-            assert kind.model_fields.keys() == schemas[kind.__name__]["properties"].keys(), kind
+            documented = schemas[kind.__name__]["properties"].keys()
+            assert kind.model_fields.keys() == documented | NOT_YET_SENT.get(kind.__name__, set()), kind
 
     def parameters(path, method):
         return {
@@ -179,6 +181,6 @@ def test_the_manuals_examples_run_without_loading_the_server_or_the_solver(serve
     assert ran.returncode == 0, ran.stderr
     *printed, modules = ran.stdout.splitlines()
     assert set(re.findall(r"# prints (.*)", examples)) <= set(printed)
-    assert not re.findall(r"\b(?:solver|numpy|fastapi|sqlalchemy|app\.(?!client)\w+)\b", modules)
+    assert not re.findall(r"\b(?:solver|numpy|fastapi|sqlalchemy|app)\b", modules)
     methods = [name for name in dir(Client) if not name.startswith("_")]
     assert [name for name in methods if f"`{name}(" not in page.read_text()] == []

@@ -19,6 +19,19 @@ pytestmark = pytest.mark.skipif(
 )
 
 
+@pytest.fixture(autouse=True)
+def away_from_the_checkout(monkeypatch, tmp_path):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def programs(tmp_path):
+    """The folder of a new environment's commands."""
+    output_of(sys.executable, "-m", "venv", tmp_path / "environment")
+    return tmp_path / "environment" / "bin"
+
+
 def output_of(*command):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
@@ -31,17 +44,17 @@ def wheel(tmp_path_factory):
 
 
 def test_the_wheel_holds_the_sources_the_dashboard_and_the_migrations_and_nothing_else(wheel):
-    listed = ("--cached", "--others", "--exclude-standard", "app", "solver", "migrations")
+    listed = ("--cached", "--others", "--exclude-standard", "app", "solver", "migrations", "client/spectrec")
     sources = output_of("git", "-C", ROOT, "ls-files", *listed).splitlines()
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
-    assert packed == {re.sub("^migrations/", "app/migrations/", name) for name in sources}
+    assert packed == {
+        re.sub("^migrations/", "app/migrations/", name).removeprefix("client/") for name in sources
+    }
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_new_environment_serves_the_demo(source, wheel, tmp_path):
-    programs = tmp_path / "environment" / "bin"
-    output_of(sys.executable, "-m", "venv", programs.parent)
+def test_a_new_environment_serves_the_demo(source, wheel, programs, tmp_path):
     # The wheel gets the pins. The repository gets the newest versions that fit, as most users will.
     requirement = ("-c", ROOT / "constraints.txt", wheel) if source == "wheel" else (f"git+{ROOT.as_uri()}",)
     output_of(programs / "pip", "install", "--quiet", *requirement)
@@ -54,3 +67,22 @@ def test_a_new_environment_serves_the_demo(source, wheel, tmp_path):
             files = re.findall(r'"(static/[^"]+)"', server.http.get(page).text)
             assert {server.http.get(name).status_code for name in files} == {200}
         assert server.stop() == 0
+
+    same_client = "import app.client, spectrec; assert app.client.Client is spectrec.Client"
+    output_of(programs / "python", "-c", same_client)
+    output_of(programs / "pip", "install", "--quiet", ROOT / "client")
+    output_of(programs / "python", "-c", same_client)
+
+
+@pytest.mark.parametrize(
+    "source", [ROOT / "client", f"git+{ROOT.as_uri()}#subdirectory=client"], ids=["folder", "git"]
+)
+def test_the_client_installs_alone(source, programs):
+    output_of(programs / "pip", "install", "--quiet", source)
+    script = """
+import importlib.resources, importlib.util, httpx, spectrec
+client = spectrec.Client(transport=httpx.MockTransport(lambda request: httpx.Response(200)))
+print(client.is_alive(), importlib.resources.files("spectrec").joinpath("py.typed").is_file())
+print([name for name in ("app", "solver", "numpy", "fastapi") if importlib.util.find_spec(name)])
+"""
+    assert output_of(programs / "python", "-c", script).splitlines() == ["True True", "[]"]

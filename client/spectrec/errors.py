@@ -1,4 +1,4 @@
-"""What the clients raise."""
+"""The errors that the clients raise."""
 
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -6,7 +6,7 @@ from email.utils import parsedate_to_datetime
 import httpx
 from pydantic import Field
 
-from app.client.results import Fit, InvalidValue, Result
+from spectrec.results import Fit, InvalidValue, Result
 
 
 class ClientError(Exception):
@@ -24,7 +24,7 @@ class ServiceError(ClientError):
     """The service refused. `detail` is its explanation, and `errors` lists the invalid values."""
 
     def __init__(self, response: httpx.Response) -> None:
-        problem = _problem_in(response)
+        problem = _parse_problem(response)
         self.status = response.status_code
         self.detail = problem.detail
         self.errors = problem.errors
@@ -42,7 +42,7 @@ class NotAllowed(ServiceError):
 
 
 class NotFound(ServiceError):
-    """404."""
+    """404: there is no such user, item, rating, fit or model."""
 
 
 class Conflict(ServiceError):
@@ -50,11 +50,11 @@ class Conflict(ServiceError):
 
 
 class TooLarge(ServiceError):
-    """413."""
+    """413: the body or the file is past the service's limit."""
 
 
 class Invalid(ServiceError):
-    """422."""
+    """422: a value is invalid. `errors` says which."""
 
 
 class Unavailable(ServiceError):
@@ -96,13 +96,13 @@ _BY_STATUS: dict[int, type[ServiceError]] = {
 }
 
 
-def error_of(response: httpx.Response) -> ServiceError:
-    """The error for an answer that is no success."""
+def error_for(response: httpx.Response) -> ServiceError:
+    """Make the error that suits a response's status."""
     return _BY_STATUS.get(response.status_code, ServiceError)(response)
 
 
 def retry_after(response: httpx.Response) -> float | None:
-    """The seconds that an answer asks for, which a proxy may give as a date."""
+    """Read the Retry-After header as seconds. A proxy may give it as a date."""
     text = response.headers.get("Retry-After", "").strip()
     if text.isascii() and text.isdigit():
         return float(text)
@@ -118,7 +118,7 @@ class _Problem(Result):
     errors: list[InvalidValue] = Field(default_factory=list)
 
 
-def _problem_in(response: httpx.Response) -> _Problem:
+def _parse_problem(response: httpx.Response) -> _Problem:
     try:
         return _Problem.model_validate_json(response.content)
     except ValueError:  # a proxy's own page, or another service altogether

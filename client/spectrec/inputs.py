@@ -1,4 +1,4 @@
-"""What the clients' methods take."""
+"""The types of the clients' arguments."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -9,6 +9,8 @@ Id = str | int
 Time = datetime | str | float
 File = str | PathLike[str] | IO[bytes]
 """A path, or a file that is open in binary mode."""
+ExportFormat = Literal["csv", "jsonl"]
+GroupStrategy = Literal["average", "least_misery"]
 
 
 class NewRating(TypedDict):
@@ -30,20 +32,31 @@ class NewItem(ItemFields):
 
 class Filters(TypedDict, total=False):
     limit: int
+    """The most entries to return; 10 by default."""
     category: str | Iterable[str]
+    """Only items in this category, or in any of several."""
     exclude: Id | Iterable[Id]
+    """Items to leave out."""
 
 
 class ListOptions(Filters, total=False):
     offset: int
+    """How many entries of the ranking to skip."""
     candidates: Iterable[Id]
+    """Rank only these items."""
     include_rated: bool
+    """Also offer what the user has rated."""
     order: Literal["blend", "rating"]
+    """`blend`, the default, ranks what is likely to be picked and liked; `rating` by predicted rating."""
     diversity: float
+    """From 0 to 1. Higher values replace near-duplicates with more varied items."""
     explain: bool
+    """Add `because` to each entry. It needs the full key."""
 
 
 class ImportOptions(TypedDict, total=False):
+    """How to read a file. A column is given by its name, or by its number from 1."""
+
     item_column: str | int
     skip_invalid: bool
     header: bool

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 
 class Result(BaseModel):
-    """Keeps the fields that a newer service adds."""
+    """Base of all answers. It keeps the fields that a newer service adds."""
 
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
@@ -56,6 +56,8 @@ class Imported(RatingsWritten):
     skipped: int
     problems: list[InvalidValue]
     format: FileFormat
+    notes: list[str] = []
+    """Remarks on the imported data. Those on how the file was read are in `format.notes`."""
 
 
 class Prediction(Result):
@@ -153,6 +155,8 @@ class Model(Result):
     verdict: Verdict | None
     pinned: bool
     served: bool
+    fallback: str | None = None
+    """Why the baseline is served in place of the fit that was asked for, if it is."""
 
 
 class Spectrum(Result):
@@ -186,3 +190,5 @@ class Stats(Result):
     scale: Scale | None
     outliers: Outliers
     demo: bool
+    notes: list[str] = []
+    """Sentences on what looks wrong with the data."""

@@ -1,0 +1,272 @@
+"""The client for asyncio and Trio. `client.py` has the same methods, in the same order."""
+
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from contextlib import aclosing
+from typing import IO, Any, Self, TypeVar, Unpack
+
+import anyio
+import httpx
+
+from spectrec import inputs, results, routes, transport
+from spectrec.errors import ServiceError, Unreachable
+from spectrec.inputs import File, Id
+
+T = TypeVar("T")
+
+
+class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
+    """Calls a Spectrec service from async code. `Client` documents the arguments of each method.
+
+    Every method is awaited, except that `ratings` and `items` are for `async for`.
+    """
+
+    _http_class = httpx.AsyncClient
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        """Close the connections."""
+        await self._http.aclose()
+
+    async def rate(
+        self, user_id: Id, item_id: Id, rating: float, timestamp: inputs.Time | None = None
+    ) -> results.RatingsWritten:
+        """Store the rating that a user gave an item."""
+        return await self._send(routes.rate(user_id, item_id, rating, timestamp))
+
+    async def write_ratings(
+        self, ratings: Iterable[inputs.NewRating | results.Rating]
+    ) -> results.RatingsWritten:
+        """Store any number of `ratings`, in order. Each batch of them is stored whole or not at all."""
+        totals = await self._write("ratings", ratings, "accepted", "outdated")
+        return results.RatingsWritten.model_validate(totals)
+
+    def ratings(
+        self, *, user_id: Id | None = None, item_id: Id | None = None, page_size: int | None = None
+    ) -> AsyncIterator[results.Rating]:
+        """Iterate over the stored ratings, fetching pages as they are needed."""
+        return self._paginate(routes.ratings(user_id, item_id, page_size))
+
+    async def delete_rating(self, user_id: Id, item_id: Id) -> None:
+        """Delete a user's rating of an item, or raise NotFound."""
+        await self._send(routes.delete_rating(user_id, item_id))
+
+    async def delete_user(self, user_id: Id) -> None:
+        """Delete a user with all their ratings."""
+        await self._send(routes.delete_user(user_id))
+
+    async def write_items(self, items: Iterable[inputs.NewItem | results.Item]) -> results.ItemsWritten:
+        """Create or change any number of `items`. A field that is left out keeps its value."""
+        return results.ItemsWritten.model_validate(await self._write("items", items, "accepted"))
+
+    def items(
+        self, *, q: str | None = None, category: str | Iterable[str] = (), page_size: int | None = None
+    ) -> AsyncIterator[results.Item]:
+        """Iterate over the catalogue, fetching pages as they are needed."""
+        return self._paginate(routes.items(q, category, page_size))
+
+    async def item(self, item_id: Id) -> results.Item:
+        """Get one item, or raise NotFound."""
+        return await self._send(routes.item(item_id))
+
+    async def change_item(self, item_id: Id, **fields: Unpack[inputs.ItemFields]) -> results.Item:
+        """Change the given `fields` of an item that exists, and return it as it now is."""
+        return await self._send(routes.change_item(item_id, fields))
+
+    async def delete_item(self, item_id: Id) -> results.Item:
+        """Delete an item with all its ratings, and return it as it was."""
+        return await self._send(routes.delete_item(item_id))
+
+    async def import_ratings(
+        self, file: File, **options: Unpack[inputs.RatingImportOptions]
+    ) -> results.Imported:
+        """Upload a file of ratings, which is stored whole or not at all."""
+        return await self._import("ratings", file, options)
+
+    async def import_items(self, file: File, **options: Unpack[inputs.ItemImportOptions]) -> results.Imported:
+        """Upload a catalogue file. The arguments are those of `import_ratings`."""
+        return await self._import("items", file, options)
+
+    async def export_ratings(self, file: File, format: inputs.ExportFormat | None = None) -> None:
+        """Download all ratings."""
+        await self._export("ratings", file, format)
+
+    async def export_items(self, file: File, format: inputs.ExportFormat | None = None) -> None:
+        """Download the catalogue. The arguments are those of `export_ratings`."""
+        await self._export("items", file, format)
+
+    async def predict(self, user_id: Id, item_id: Id) -> results.Prediction:
+        """Predict the rating that a user would give an item, with a 90% interval."""
+        return await self._send(routes.predict(user_id, item_id))
+
+    async def predict_pairs(self, pairs: Iterable[tuple[Id, Id]]) -> list[results.Prediction]:
+        """Predict ratings for any number of (user id, item id) `pairs`, in their order."""
+        calls = routes.predict_pairs(pairs, self._batch_size)
+        return [each for call in calls for each in await self._send(call)]
+
+    async def recommend(self, user_id: Id, **options: Unpack[inputs.ListOptions]) -> results.ItemList:
+        """Recommend items to a user, best first."""
+        return await self._send(routes.recommend(user_id, options))
+
+    async def recommend_for_group(
+        self,
+        user_ids: Iterable[Id],
+        strategy: inputs.GroupStrategy = "average",
+        **options: Unpack[inputs.ListOptions],
+    ) -> results.ItemList:
+        """Recommend one list to several users."""
+        return await self._send(routes.recommend_for_group(user_ids, strategy, options))
+
+    async def recommend_for_visitor(
+        self, ratings: Mapping[str, float] | Mapping[int, float], **options: Unpack[inputs.ListOptions]
+    ) -> results.ItemList:
+        """Recommend items to someone who is not a stored user."""
+        return await self._send(routes.recommend_for_visitor(ratings, options))
+
+    async def similar_items(self, item_id: Id, **filters: Unpack[inputs.Filters]) -> results.SimilarItems:
+        """List the items that the same people pick and rate alike, and that pass the `filters`."""
+        return await self._send(routes.similar_items(item_id, filters))
+
+    async def similar_users(self, user_id: Id, *, limit: int | None = None) -> results.SimilarUsers:
+        """List up to `limit` users of similar taste."""
+        return await self._send(routes.similar_users(user_id, limit))
+
+    async def refit(
+        self,
+        *,
+        method: str | None = None,
+        rank: int | None = None,
+        timeout: float | None = transport.FIT_TIMEOUT,
+        progress: Callable[[results.Fit], object] | None = None,
+    ) -> results.Fit:
+        """Fit on every write so far, and wait. The arguments are those of `start_fit` and `wait_for_fit`."""
+        fit = await self.start_fit(method=method, rank=rank)
+        return await self.wait_for_fit(fit.id, timeout=timeout, progress=progress)
+
+    async def start_fit(self, *, method: str | None = None, rank: int | None = None) -> results.Fit:
+        """Queue a fit and return at once."""
+        return await self._send(routes.start_fit(method, rank))
+
+    async def wait_for_fit(
+        self,
+        fit_id: int,
+        *,
+        timeout: float | None = transport.FIT_TIMEOUT,
+        progress: Callable[[results.Fit], object] | None = None,
+    ) -> results.Fit:
+        """Return a fit once it has succeeded, or raise FitFailed or FitTimeout."""
+        poller = transport.FitPoller(timeout)
+        while True:
+            fit = await self.get_fit(fit_id)
+            if progress:
+                progress(fit)
+            if fit.status == "succeeded":
+                return fit
+            await anyio.sleep(poller.next_pause(fit))
+
+    async def get_fit(self, fit_id: int) -> results.Fit:
+        """Get one fit as it stands."""
+        return await self._send(routes.get_fit(fit_id))
+
+    async def fits(self, *, limit: int | None = None) -> list[results.Fit]:
+        """List the last `limit` fits, newest first."""
+        return await self._send(routes.fits(limit))
+
+    async def models(self) -> list[results.Model]:
+        """List the models that are kept, newest first."""
+        return await self._send(routes.models())
+
+    async def model(self, version: int | None = None) -> results.Model:
+        """Get the model of a `version`; by default, the one being served."""
+        return await self._send(routes.model(version))
+
+    async def spectrum(self, version: int) -> results.Spectrum:
+        """Get the spectrum of the errors of a model `version`, beside that of pure noise."""
+        return await self._send(routes.spectrum(version))
+
+    async def pin_model(self, version: int | None) -> results.Model:
+        """Serve one `version`, or with None follow the newest again. Returns the model now served."""
+        return await self._send(routes.pin_model(version))
+
+    async def stats(self) -> results.Stats:
+        """Get the totals, and the state of the model and the worker."""
+        return await self._send(routes.stats())
+
+    async def is_alive(self) -> bool:
+        """Check once, without retries, whether the service answers."""
+        return await self._check_health(routes.liveness())
+
+    async def is_ready(self) -> bool:
+        """Check once, without retries, whether the service's database is reachable and migrated."""
+        return await self._check_health(routes.readiness())
+
+    async def metrics(self) -> str:
+        """Get the metrics, as Prometheus text."""
+        return await self._send(routes.metrics())
+
+    async def _paginate(self, call: routes.Call[routes.Page[T]]) -> AsyncIterator[T]:
+        while True:
+            entries, cursor = await self._send(call)
+            for entry in entries:
+                yield entry
+            if cursor is None:
+                return
+            call = call.at_cursor(cursor)
+
+    async def _write(self, kind: str, entries: Iterable[object], *counts: str) -> dict[str, int]:
+        """Send batches in turn, so that later entries replace earlier ones, and add up their `counts`."""
+        answers, stored = [], 0
+        for call, length in routes.write(kind, entries, self._batch_size):
+            with transport.report_stored(stored):
+                answers.append(await self._send(call))
+            stored += length
+        return {name: sum(answer[name] for answer in answers) for name in counts}
+
+    async def _import(self, kind: str, file: File, options: routes.Options) -> results.Imported:
+        with transport.open_upload(file) as stream:
+            return await self._send(routes.import_file(kind, stream, options))
+
+    async def _export(self, kind: str, file: File, format: str | None) -> None:
+        with transport.open_download(file) as stream:
+            await self._send(routes.export_file(kind, stream, file, format))
+
+    async def _check_health(self, call: routes.Call[None]) -> bool:
+        try:
+            await self._send(call, can_retry=False)
+        except (ServiceError, Unreachable) as error:
+            if isinstance(error, ServiceError) and error.status < 500:
+                raise
+            return False
+        return True
+
+    async def _send(self, call: routes.Call[T], *, can_retry: bool = True) -> T:
+        retry = transport.Retry(call, self._retries if can_retry else 0)
+        while True:
+            try:
+                response = await self._send_once(call)
+            except httpx.RequestError as error:
+                pause = retry.after_error(error)
+            else:
+                if response.is_success:
+                    return call.parse(response)
+                pause = retry.after_response(response)
+            await anyio.sleep(pause)
+
+    async def _send_once(self, call: routes.Call[Any]) -> httpx.Response:
+        request = self._build_request(call, call.upload and _read_chunks(call.upload))
+        async with aclosing(await self._http.send(request, stream=True)) as response:
+            if call.download and response.is_success:
+                async for chunk in response.aiter_bytes():
+                    await anyio.to_thread.run_sync(call.download.write, chunk)
+            else:
+                await response.aread()
+        return response
+
+
+async def _read_chunks(file: IO[bytes]) -> AsyncIterator[bytes]:
+    while chunk := await anyio.to_thread.run_sync(file.read, transport.UPLOAD_CHUNK_BYTES):
+        yield chunk

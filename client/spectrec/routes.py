@@ -1,0 +1,291 @@
+"""Request builders: for each route, what to send and how to read the answer. None of them does any I/O."""
+
+import json
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import IO, Any, Generic, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel
+
+from spectrec import results
+from spectrec.errors import ServiceError
+from spectrec.inputs import File, Id, Time
+
+T = TypeVar("T")
+R = TypeVar("R", bound=results.Result)
+Options = Mapping[str, object]
+Parser = Callable[[httpx.Response], T]
+Page = tuple[list[T], str | None]
+"""The entries of one page, and the cursor of the next."""
+
+BATCH_BYTES = 8 * 2**20  # half of the service's default limit
+_LONGEST_QUERY = 1_000  # bytes before percent-encoding; proxies refuse URLs of a few thousand
+_REPEATABLE = ("category", "exclude", "candidates")
+
+
+@dataclass(frozen=True)
+class Call(Generic[T]):
+    """One request, and the function that turns its successful response into a result."""
+
+    method: str
+    path: str
+    parse: Parser[T]
+    query: Mapping[str, Any] = field(default_factory=dict)
+    json: bytes | None = None
+    upload: IO[bytes] | None = None
+    download: IO[bytes] | None = None
+    """Where the body of a successful response goes."""
+    read_only: bool = False
+    """Whether a POST changes nothing, and so is safe to repeat."""
+
+    def at_cursor(self, cursor: str) -> Self:
+        """Return the same call for a later page."""
+        return replace(self, query={**self.query, "cursor": cursor})
+
+
+# Ratings, items and files
+
+
+def rate(user_id: Id, item_id: Id, rating: float, timestamp: Time | None) -> Call[results.RatingsWritten]:
+    body = {"user_id": user_id, "item_id": item_id, "rating": rating, "timestamp": timestamp}
+    return Call("POST", "/v1/ratings", _one(results.RatingsWritten), json=_encode(body))
+
+
+def write(kind: str, entries: Iterable[object], batch_size: int) -> Iterator[tuple[Call[Any], int]]:
+    """Yield a call for each batch of `ratings` or `items`, with the batch's length."""
+    for body, length in _batches(entries, batch_size):
+        yield Call("POST", f"/v1/{kind}", _json, json=body), length
+
+
+def ratings(user_id: Id | None, item_id: Id | None, limit: int | None) -> Call[Page[results.Rating]]:
+    return _get(
+        "/v1/ratings", _page(results.Rating, "ratings"), user_id=user_id, item_id=item_id, limit=limit
+    )
+
+
+def delete_rating(user_id: Id, item_id: Id) -> Call[None]:
+    return Call("DELETE", f"/v1/users/{_segment(user_id)}/ratings/{_segment(item_id)}", _nothing)
+
+
+def delete_user(user_id: Id) -> Call[None]:
+    return Call("DELETE", f"/v1/users/{_segment(user_id)}", _nothing)
+
+
+def items(q: str | None, category: str | Iterable[str], limit: int | None) -> Call[Page[results.Item]]:
+    return _get("/v1/items", _page(results.Item, "items"), q=q, category=category, limit=limit)
+
+
+def item(item_id: Id) -> Call[results.Item]:
+    return _get(f"/v1/items/{_segment(item_id)}", _one(results.Item))
+
+
+def change_item(item_id: Id, fields: Options) -> Call[results.Item]:
+    return Call("PATCH", f"/v1/items/{_segment(item_id)}", _one(results.Item), json=_encode(fields))
+
+
+def delete_item(item_id: Id) -> Call[results.Item]:
+    return Call("DELETE", f"/v1/items/{_segment(item_id)}", _one(results.Item))
+
+
+def import_file(kind: str, stream: IO[bytes], options: Options) -> Call[results.Imported]:
+    return Call("POST", f"/v1/import/{kind}", _one(results.Imported), _given(options), upload=stream)
+
+
+def export_file(kind: str, stream: IO[bytes], file: File, format: str | None) -> Call[None]:
+    name = str(file).lower().removesuffix(".gz")
+    format = format or ("jsonl" if name.endswith((".json", ".jsonl", ".ndjson")) else "csv")
+    return Call("GET", f"/v1/export/{kind}", _nothing, {"format": format}, download=stream)
+
+
+# Predictions and lists
+
+
+def predict(user_id: Id, item_id: Id) -> Call[results.Prediction]:
+    return _get(f"/v1/users/{_segment(user_id)}/predictions/{_segment(item_id)}", _one(results.Prediction))
+
+
+def predict_pairs(
+    pairs: Iterable[tuple[Id, Id]], batch_size: int
+) -> Iterator[Call[list[results.Prediction]]]:
+    entries = ({"user_id": user_id, "item_id": item_id} for user_id, item_id in pairs)
+    for body, _ in _batches(entries, batch_size):
+        yield Call("POST", "/v1/predictions", _predictions, json=b'{"pairs":%b}' % body, read_only=True)
+
+
+def recommend(user_id: Id, options: Options) -> Call[results.ItemList]:
+    given = _given(options)
+    if "candidates" in given or len(_encode(given)) > _LONGEST_QUERY:
+        return _post_list(given, user_ids=[user_id])
+    return _get(f"/v1/users/{_segment(user_id)}/recommendations", _one(results.ItemList), **given)
+
+
+def recommend_for_group(user_ids: Iterable[Id], strategy: str, options: Options) -> Call[results.ItemList]:
+    return _post_list(options, user_ids=_as_list(user_ids), strategy=strategy)
+
+
+def recommend_for_visitor(ratings: Mapping[Any, float], options: Options) -> Call[results.ItemList]:
+    entries = [{"item_id": item_id, "rating": rating} for item_id, rating in ratings.items()]
+    return _post_list(options, ratings=entries)
+
+
+def similar_items(item_id: Id, filters: Options) -> Call[results.SimilarItems]:
+    return _get(f"/v1/items/{_segment(item_id)}/similar", _one(results.SimilarItems), **filters)
+
+
+def similar_users(user_id: Id, limit: int | None) -> Call[results.SimilarUsers]:
+    return _get(f"/v1/users/{_segment(user_id)}/similar", _one(results.SimilarUsers), limit=limit)
+
+
+# Fits, models and the state of the service
+
+
+def start_fit(method: str | None, rank: int | None) -> Call[results.Fit]:
+    return Call("POST", "/v1/fits", _one(results.Fit), json=_encode({"method": method, "rank": rank}))
+
+
+def get_fit(fit_id: int) -> Call[results.Fit]:
+    return _get(f"/v1/fits/{fit_id:d}", _one(results.Fit))
+
+
+def fits(limit: int | None) -> Call[list[results.Fit]]:
+    return _get("/v1/fits", _many(results.Fit, "fits"), limit=limit)
+
+
+def models() -> Call[list[results.Model]]:
+    return _get("/v1/models", _many(results.Model, "models"))
+
+
+def model(version: int | None) -> Call[results.Model]:
+    return _get("/v1/models/current" if version is None else f"/v1/models/{version:d}", _one(results.Model))
+
+
+def spectrum(version: int) -> Call[results.Spectrum]:
+    return _get(f"/v1/models/{version:d}/spectrum", _one(results.Spectrum))
+
+
+def pin_model(version: int | None) -> Call[results.Model]:
+    return Call("PUT", "/v1/models/current", _one(results.Model), json=_encode({"version": version}))
+
+
+def stats() -> Call[results.Stats]:
+    return _get("/v1/stats", _one(results.Stats))
+
+
+def liveness() -> Call[None]:
+    return _get("/healthz", _nothing)
+
+
+def readiness() -> Call[None]:
+    return _get("/readyz", _nothing)
+
+
+def metrics() -> Call[str]:
+    return _get("/metrics", lambda response: response.text)
+
+
+# Writing requests
+
+
+def _get(path: str, parse: Parser[T], /, **query: object) -> Call[T]:
+    return Call("GET", path, parse, _given(query))
+
+
+def _post_list(options: Options, **audience: object) -> Call[results.ItemList]:
+    body = _encode(audience | _given(options))
+    return Call("POST", "/v1/recommendations", _one(results.ItemList), json=body, read_only=True)
+
+
+def _segment(id: Id) -> str:
+    """Quote an id as one part of a path."""
+    text = str(id)
+    # A URL drops `..` with the part before it, so deleting that rating would delete its user.
+    if id is None or text in ("", ".", ".."):
+        raise ValueError(f"{id!r} is not an id")
+    return quote(text, safe="")
+
+
+def _given(options: Options) -> dict[str, Any]:
+    """Drop the options that are None, and make lists of the repeatable ones."""
+    return {
+        name: _as_list(value) if name in _REPEATABLE else value
+        for name, value in options.items()
+        if value is not None
+    }
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _batches(entries: Iterable[object], batch_size: int) -> Iterator[tuple[bytes, int]]:
+    """Split entries into JSON arrays of bounded length and size, each with its length."""
+    if isinstance(entries, Mapping | str):
+        raise TypeError("expected several entries; put a single one in a list")
+    batch: list[bytes] = []
+    size = 0
+    for entry in map(_encode, entries):
+        if batch and (len(batch) >= batch_size or size + len(entry) > BATCH_BYTES):
+            yield b"[" + b",".join(batch) + b"]", len(batch)
+            batch, size = [], 0
+        batch.append(entry)
+        size += len(entry) + 1
+    if batch:
+        yield b"[" + b",".join(batch) + b"]", len(batch)
+
+
+def _encode(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":"), default=_to_json).encode()
+
+
+def _to_json(value: Any) -> Any:
+    """Convert what `json` cannot: times, NumPy's numbers and the client's own results."""
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, BaseModel):
+        return {name: getattr(value, name) for name in type(value).model_fields}
+    if isinstance(value, uuid.UUID):
+        return str(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if hasattr(value, "__float__"):  # a Decimal from a database, say
+        return float(value)
+    raise TypeError(f"{type(value).__name__} cannot be sent as JSON")
+
+
+# Reading responses
+
+
+def _json(response: httpx.Response) -> Any:
+    try:
+        return response.json()
+    except ValueError:  # a sign-in page, say
+        raise ServiceError(response) from None
+
+
+def _nothing(response: httpx.Response) -> None:
+    return None
+
+
+def _one(result: type[R]) -> Parser[R]:
+    return lambda response: result.model_validate(_json(response))
+
+
+def _many(result: type[R], key: str) -> Parser[list[R]]:
+    return lambda response: [result.model_validate(entry) for entry in _json(response)[key]]
+
+
+def _page(result: type[R], key: str) -> Parser[Page[R]]:
+    def parse(response: httpx.Response) -> Page[R]:
+        body = _json(response)
+        return [result.model_validate(entry) for entry in body[key]], body["next_cursor"]
+
+    return parse
+
+
+def _predictions(response: httpx.Response) -> list[results.Prediction]:
+    body = _json(response)
+    return [results.Prediction(**each, model_version=body["model_version"]) for each in body["predictions"]]
