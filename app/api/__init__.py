@@ -1,1 +1,1 @@
-"""HTTP only: routes, schemas, errors and keys. Start at `application.create_app`."""
+"""The HTTP API: routes, schemas, errors and keys. Start at `application.create_app`."""

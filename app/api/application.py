@@ -1,4 +1,4 @@
-"""Puts the routes and the layers around them together."""
+"""Builds the FastAPI application from its routers, middleware and exception handlers."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -9,48 +9,44 @@ from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 
 from app import dashboard
-from app.api import openapi
-from app.api.addresses import Directory
+from app.api import errors, openapi, paths
+from app.api.access import ApiKeys
 from app.api.backend import Backend
-from app.api.dispatch import Dispatch
-from app.api.keys import KeyGuard
-from app.api.origins import OriginGuard
-from app.api.problems import answer_errors_as_problems
-from app.api.reception import Reception
+from app.api.middleware import HostAndOriginMiddleware, RequestContextMiddleware
 from app.api.routes import fits, items, lists, models, predictions, ratings, status, transfer
 from app.serving.warm_up import warm_up
 from app.settings import Settings
 
-ROUTERS = (lists, predictions, ratings, items, transfer, fits, models, status, dashboard)
+# FastAPI tries routes in order, so the busiest come first.
+ROUTE_MODULES = (lists, predictions, ratings, items, transfer, fits, models, status, dashboard)
 
 
 def create_app(settings: Settings) -> FastAPI:
-    """The database must have been migrated, but need not be reachable yet."""
+    """Create the application. The database must have been migrated, but need not be reachable yet."""
     app = FastAPI(
         title="Spectrec",
         version=version("spectrec"),
         description=openapi.DESCRIPTION,
-        lifespan=_running,
+        openapi_tags=[{"name": name, "description": text} for name, text in openapi.TAGS.items()],
+        # Not `include_router`, which matches every request twice and would slow cached lists by a tenth.
+        routes=[route for module in ROUTE_MODULES for route in module.router.routes],
+        lifespan=_lifespan,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        generate_unique_id_function=lambda route: route.name,
+        # Spectrec has its own metrics and logs, and FastAPI would look for OpenTelemetry on every request.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     backend = app.state.backend = Backend(settings)
-    for module in ROUTERS:
-        app.include_router(module.router)
-    answer_errors_as_problems(app)
-    _add_layers(app, backend)
-    app.openapi = cache(partial(openapi.describe, app, settings))  # type: ignore[method-assign]
-    return app
+    app.state.api_keys = ApiKeys(settings)
+    app.openapi = cache(partial(openapi.build_document, app, settings))  # type: ignore[method-assign]
 
+    for exception in errors.HANDLED_EXCEPTIONS:
+        app.add_exception_handler(exception, errors.handle_exception)
+    app.add_exception_handler(404, paths.handle_not_found)
+    app.add_exception_handler(405, paths.handle_wrong_method)
 
-def _add_layers(app: FastAPI, backend: Backend) -> None:
-    """Innermost first. CORS is outside the keys, since a preflight has none and a 401 must be readable."""
-    settings = backend.settings
-    app.add_middleware(Dispatch, backend)
-    if settings.keyed:
-        app.add_middleware(KeyGuard, settings)
+    # The middleware that is added last sees a request first.
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -60,12 +56,13 @@ def _add_layers(app: FastAPI, backend: Backend) -> None:
             allow_private_network=True,
             expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
         )
-    app.add_middleware(OriginGuard, settings)
-    app.add_middleware(Reception, Directory(app.routes), backend.metrics, settings.log_level == "debug")
+    app.add_middleware(HostAndOriginMiddleware, settings)
+    app.add_middleware(RequestContextMiddleware, backend.metrics, log_reads=settings.log_level == "debug")
+    return app
 
 
 @asynccontextmanager
-async def _running(app: FastAPI) -> AsyncIterator[None]:
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
     warm_up()
     with backend.store, backend.reloader:

@@ -1,12 +1,13 @@
-"""What routes work with, and where each kind of work runs: on the event loop, in a thread or in a convoy."""
+"""The objects that routes share, and where their work runs: on the event loop, in a thread or in a batch."""
 
-from collections.abc import Callable
-from typing import Annotated, TypeVar, TypeVarTuple
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from typing import Annotated, Generic, ParamSpec, TypeVar
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
-from app.api.convoy import Convoy
 from app.api.metrics import Metrics
 from app.records import RatingBatch
 from app.serving.options import ListOptions
@@ -14,18 +15,66 @@ from app.serving.reloading import Reloader
 from app.serving.results import ItemList, VersionedPrediction
 from app.serving.service import Service
 from app.settings import Settings
-from app.store import Freshness, Store, Written
+from app.store import Freshness, Store, WriteCounts
 
+P = ParamSpec("P")
 T = TypeVar("T")
-Arguments = TypeVarTuple("Arguments")
+Result = TypeVar("Result")
 
-# Writers have threads of their own, so that those who queue behind an import cannot take the readers'.
-READING_THREADS = 16
-WRITING_THREADS = 32
-SMALL_BATCH = 20  # ratings; up to here, requests share a transaction
+# Writers have their own threads, so that those waiting behind an import cannot use up the readers'.
+READ_THREADS = 16
+WRITE_THREADS = 32
+MAX_RATINGS_TO_BATCH = 20  # requests with up to this many ratings share a transaction
+MAX_BATCH_SIZE = 500  # requests
+
+
+class Batcher(Generic[T, Result]):
+    """Combines concurrent requests into one call to the database, whose round trip is most of their cost.
+
+    Requests that arrive while a batch runs form the next one. None waits for a batch to fill, and none joins
+    a batch that has begun, so each sees every write that was acknowledged before it arrived.
+
+    Args:
+        run_batch: Returns one result for each request. If it raises, they all fail.
+    """
+
+    def __init__(self, run_batch: Callable[[list[T]], Awaitable[Sequence[Result]]]) -> None:
+        self._run_batch = run_batch
+        self._waiting: list[tuple[T, asyncio.Future[Result]]] = []
+        self._task: asyncio.Task[None] | None = None
+
+    def submit(self, request: T) -> asyncio.Future[Result]:
+        """Add a request to the next batch, and return its future result."""
+        future: asyncio.Future[Result] = asyncio.Future()
+        self._waiting.append((request, future))
+        if not self._task:
+            self._task = asyncio.create_task(self._run_until_idle())
+        return future
+
+    async def _run_until_idle(self) -> None:
+        try:
+            while self._waiting:
+                batch, self._waiting = self._waiting[:MAX_BATCH_SIZE], self._waiting[MAX_BATCH_SIZE:]
+                await self._run(batch)
+        finally:
+            self._task = None
+
+    async def _run(self, batch: list[tuple[T, asyncio.Future[Result]]]) -> None:
+        try:
+            results = await self._run_batch([request for request, _ in batch])
+        except Exception as error:
+            for _, future in batch:
+                if not future.cancelled():
+                    future.set_exception(error)
+        else:
+            for (_, future), result in zip(batch, results, strict=True):
+                if not future.cancelled():
+                    future.set_result(result)
 
 
 class Backend:
+    """The store, the served model and the metrics of one API process."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.store = Store.open(settings.database_url)
@@ -33,53 +82,57 @@ class Backend:
         self.reloader = Reloader(self.store, self.service)
         self.metrics = Metrics(self.store, self.service, self.reloader)
         self._is_local = self.store.database.is_local
-        self._readers = CapacityLimiter(READING_THREADS)
-        self._writers = CapacityLimiter(WRITING_THREADS)
-        self._small_writes = Convoy(self.store.ratings.write_each)
-        self._freshness_checks = Convoy(self._check_each)
-        self._first_reads = Convoy(self._learn_each)
+        self._read_limiter = CapacityLimiter(READ_THREADS)
+        self._write_limiter = CapacityLimiter(WRITE_THREADS)
+        self._rating_writes = Batcher(self._write_rating_batches)
+        self._freshness_reads = Batcher(self.store.users.freshness_of)
+        self._history_reads = Batcher(self._cache_histories)
 
-    async def read(self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
-        return await to_thread.run_sync(work, *arguments, limiter=self._readers)
+    async def run_read(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call a blocking function that changes nothing, in a thread."""
+        return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=self._read_limiter)
 
-    async def write(self, work: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
-        return await to_thread.run_sync(work, *arguments, limiter=self._writers)
+    async def run_write(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call a blocking function that may wait for the write lock, in a thread."""
+        return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=self._write_limiter)
 
-    async def write_ratings(self, batch: RatingBatch) -> Written:
-        if len(batch) <= SMALL_BATCH:
-            return await self._small_writes.join(batch)
-        return await self.write(self.store.ratings.write, batch)
+    async def write_ratings(self, batch: RatingBatch) -> WriteCounts:
+        """Store ratings. Small concurrent writes share one transaction."""
+        if len(batch) <= MAX_RATINGS_TO_BATCH:
+            return await self._rating_writes.submit(batch)
+        return await self.run_write(self.store.ratings.write, batch)
 
     async def recommend(self, user_id: str, options: ListOptions) -> ItemList:
-        """On the event loop if it is quick: handing it to a thread would cost more than the list does."""
+        """Make a user's list, on the event loop if that takes less time than switching to a thread."""
         freshness = await self._freshness(user_id)
-        quick = self.service.recommend_now(user_id, options, freshness)
-        if not quick and not self._is_local and freshness.user_revision:
-            await self._first_reads.join((user_id, freshness.user_revision))
-            quick = self.service.recommend_now(user_id, options, freshness)
-        return quick or await self.read(self.service.recommend, user_id, options)
+        result = self.service.recommend_now(user_id, options, freshness)
+        if not result and not self._is_local and freshness.user_revision:
+            await self._history_reads.submit((user_id, freshness.user_revision))
+            result = self.service.recommend_now(user_id, options, freshness)
+        return result or await self.run_read(self.service.recommend, user_id, options)
 
     async def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
-        quick = self.service.predict_now(user_id, item_id, await self._freshness(user_id))
-        return quick or await self.read(self.service.predict, user_id, item_id)
+        """Predict one rating, on the event loop if all that it needs is cached."""
+        result = self.service.predict_now(user_id, item_id, await self._freshness(user_id))
+        return result or await self.run_read(self.service.predict, user_id, item_id)
 
     async def _freshness(self, user_id: str) -> Freshness:
         if self._is_local:
             return self.store.users.freshness(user_id)
-        return await self._freshness_checks.join(user_id)
+        return await self._freshness_reads.submit(user_id)
 
-    def _check_each(self, user_ids: list[str]) -> list[Freshness]:
-        found = self.store.users.freshness_of(user_ids)
-        return [found[user_id] for user_id in user_ids]
+    async def _write_rating_batches(self, batches: list[RatingBatch]) -> list[WriteCounts]:
+        return await asyncio.to_thread(self.store.ratings.write_each, batches)
 
-    def _learn_each(self, revisions: list[tuple[str, int]]) -> list[None]:
-        self.service.learn(dict(revisions))
+    async def _cache_histories(self, revisions: list[tuple[str, int]]) -> list[None]:
+        await asyncio.to_thread(self.service.learn, dict(revisions))
         return [None] * len(revisions)
 
 
-async def _backend_of(request: Request) -> Backend:
+async def get_backend(request: Request) -> Backend:
+    """Return the application's backend. This is async so that FastAPI does not run it in a thread."""
     backend: Backend = request.app.state.backend
     return backend
 
 
-Injected = Annotated[Backend, Depends(_backend_of)]
+BackendDep = Annotated[Backend, Depends(get_backend)]

@@ -1,6 +1,6 @@
 """Prometheus metrics.
 
-Each process counts its own requests; with several, they count in shared files that a scrape adds up.
+Each process counts its registry requests; with several, they count in shared files that a scrape adds up.
 Everything else is read from the database at the scrape, so it is the same whichever process answers.
 """
 
@@ -26,29 +26,33 @@ METHODS = frozenset(HTTPMethod)
 
 
 class Metrics:
+    """The counters of one API process, and the scrape that reports them with the state of the service."""
+
     def __init__(self, store: Store, service: Service, reloader: Reloader) -> None:
-        own = CollectorRegistry()
-        self.ratings_written = Counter("spectrec_ratings_written", "Ratings accepted.", registry=own)
-        self.items_written = Counter("spectrec_items_written", "Catalogue entries accepted.", registry=own)
+        registry = CollectorRegistry()
+        self.ratings_written = Counter("spectrec_ratings_written", "Ratings accepted.", registry=registry)
+        self.items_written = Counter(
+            "spectrec_items_written", "Catalogue entries accepted.", registry=registry
+        )
         self._requests = Counter(
-            "spectrec_requests", "Requests answered.", ("method", "route", "status"), registry=own
+            "spectrec_requests", "Requests answered.", ("method", "route", "status"), registry=registry
         )
         self._durations = Histogram(
             "spectrec_request_duration_seconds",
             "Time to answer.",
             ("method", "route"),
             buckets=BUCKETS,
-            registry=own,
+            registry=registry,
         )
         self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
-        self._scraped = own
+        self._scrape_registry = registry
         if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
-            self._scraped = CollectorRegistry()
-            MultiProcessCollector(self._scraped)  # type: ignore[no-untyped-call]
-        self._scraped.register(_State(store, service, reloader))
+            self._scrape_registry = CollectorRegistry()
+            MultiProcessCollector(self._scrape_registry)  # type: ignore[no-untyped-call]
+        self._scrape_registry.register(_StateCollector(store, service, reloader))
 
     def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
-        """Labels come from bounded sets, so no caller can make the series multiply."""
+        """Count one request under its route template. Labels are bounded, so callers cannot add series."""
         labels = method if method in METHODS else "other", route, status
         if not (series := self._series.get(labels)):
             series = self._requests.labels(*labels), self._durations.labels(*labels[:2])
@@ -57,27 +61,28 @@ class Metrics:
         series[1].observe(seconds)
 
     def scrape(self) -> bytes:
-        return generate_latest(self._scraped)
+        """Return all metrics in Prometheus's text format. This reads the database."""
+        return generate_latest(self._scrape_registry)
 
 
-class _State(Collector):
+class _StateCollector(Collector):
     def __init__(self, store: Store, service: Service, reloader: Reloader) -> None:
         self._store, self._service, self._reloader = store, service, reloader
 
     def collect(self) -> Iterator[Metric]:
         try:
-            stored = [*self._data_and_model(), *self._fits()]
+            stored = [*self._data_gauges(), *self._fit_gauges()]
         except Unavailable:
             stored = []
         yield _gauge("database_up", "Whether the database answered this scrape.", bool(stored))
         yield _gauge(
             "model_version", "The model being served; 0 before the first.", self._service.version or 0
         )
-        passed_over = len(self._reloader.unreadable)
-        yield _gauge("models_unreadable", "Models passed over as damaged or too new.", passed_over)
+        unreadable = len(self._reloader.unreadable)
+        yield _gauge("models_unreadable", "Models passed over as damaged or too new.", unreadable)
         yield from stored
 
-    def _data_and_model(self) -> Iterator[Metric]:
+    def _data_gauges(self) -> Iterator[Metric]:
         totals = self._store.stats()
         yield _gauge("users", "Users who have ratings.", totals.users)
         yield _gauge("items", "Items in the catalogue.", totals.items)
@@ -86,7 +91,7 @@ class _State(Collector):
             if model.version == self._service.version:
                 yield from _model_gauges(model, totals.changes)
 
-    def _fits(self) -> Iterator[Metric]:
+    def _fit_gauges(self) -> Iterator[Metric]:
         yield _gauge("worker_alive", "Whether a worker holds the lease.", bool(self._store.lease.holder()))
         statuses = [fit.status for fit in self._store.fits.recent(FITS_KEPT)]
         by_status = GaugeMetricFamily("spectrec_fits", "Recent fits by status.", labels=["status"])
@@ -104,14 +109,14 @@ def _model_gauges(model: SnapshotInfo, changes: int) -> Iterator[Metric]:
     )
     yield _gauge("model_stale", "Whether ratings have changed since its fit.", model.changes != changes)
     yield _gauge("model_pinned", "Whether it is pinned.", model.pinned)
-    for figure, meaning in (
+    for name, description in (
         ("holdout_rmse", "Its error on held-out ratings."),
-        ("baseline_rmse", "The error there of plain biases."),
+        ("baseline_rmse", "The error of plain biases on the same ratings."),
         ("fit_seconds", "How long its fit took."),
     ):
-        if (value := model.summary.get(figure)) is not None:
-            yield _gauge(f"model_{figure}", meaning, value)
+        if (value := model.summary.get(name)) is not None:
+            yield _gauge(f"model_{name}", description, value)
 
 
-def _gauge(name: str, meaning: str, value: float) -> Metric:
-    return GaugeMetricFamily(f"spectrec_{name}", meaning, float(value))
+def _gauge(name: str, description: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"spectrec_{name}", description, float(value))

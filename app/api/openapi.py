@@ -1,18 +1,17 @@
-"""The OpenAPI document: what FastAPI gathers from the routes, with what the layers around them add."""
+"""Completes FastAPI's OpenAPI document with the keys, the error responses and the configured limits."""
 
 from typing import Any
 
 from fastapi import FastAPI
-from fastapi.routing import iter_route_contexts
+from fastapi.routing import RouteContext, iter_route_contexts
+from pydantic import BaseModel
 
-from app.api.bodies import COMPONENT
-from app.api.keys import Access, access_needed
-from app.api.problems import MEDIA_TYPE
-from app.api.schemas.fields import BOUNDED_BY
-from app.api.schemas.problems import Problem
+from app.api.access import Access, required_access
+from app.api.errors import PROBLEM_MEDIA_TYPE, Problem
+from app.api.fields import BOUNDED_BY
 from app.settings import Settings
 
-Node = dict[str, Any]
+JsonObject = dict[str, Any]
 
 DESCRIPTION = """
 Send ratings, and get predictions and ranked lists back. A worker refits the model by itself as ratings
@@ -20,8 +19,8 @@ change, and a user's latest ratings count from their very next request.
 
 - An **id** is case-sensitive text of 1 to 255 characters, without control characters, other than `.` and
   `..`. A JSON integer means its decimal text.
-- An **error** is `application/problem+json`, and its `detail` names the cause and the way out. A refused
-  request stores nothing.
+- An **error** is `application/problem+json`, and its `detail` says what went wrong and what to do about it.
+  A refused request stores nothing.
 - If the service has **keys**, send one as `X-API-Key` or `Authorization: Bearer`.
 """
 TAGS = {
@@ -29,49 +28,69 @@ TAGS = {
     "Lists": "Recommendations, and similar items and users.",
     "Predictions": "The rating that a user would give an item.",
     "Items": "The catalogue. It is optional, since a rating creates its item.",
-    "Files": "Whole files in and out.",
-    "Fits": "Refits, asked for or automatic.",
-    "Models": "What the fits made, and which of it is served.",
-    "Status": "For operators and probes.",
+    "Files": "Importing and exporting whole files.",
+    "Fits": "Training runs, requested or automatic.",
+    "Models": "The trained models, and which of them is served.",
+    "Status": "Totals, health checks and metrics.",
 }
-PROBLEMS = {
-    "400": "The Host header has a name that SPECTREC_ALLOWED_HOSTS does not.",
+ERROR_DESCRIPTIONS = {
+    "400": "The name in the Host header is not in SPECTREC_ALLOWED_HOSTS.",
     "401": "The key is missing or wrong.",
-    "403": "The key is too weak, or the request comes from another origin's page.",
-    "404": "There is no such thing.",
-    "413": "The body is past its limit.",
+    "403": "The key does not allow this, or the request comes from another origin's page.",
+    "404": "What the path names does not exist.",
+    "413": "The body is larger than its limit.",
     "422": "A value is invalid; `errors` gives its place.",
-    "503": "There is no model yet, or the database is busy or away.",
+    "503": "There is no model yet, or the database is busy or unreachable.",
 }
 RETRY_AFTER = {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}
 SECURITY_SCHEMES = {
     "ApiKey": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
     "Bearer": {"type": "http", "scheme": "bearer"},
 }
+SCHEMA_REF = "#/components/schemas/{model}"
 
 
-def describe(app: FastAPI, settings: Settings) -> Node:
+def build_document(app: FastAPI, settings: Settings) -> JsonObject:
+    """Return the OpenAPI document of `app`, with the limits that `settings` put in force."""
     document = FastAPI.openapi(app)
-    document["tags"] = [{"name": name, "description": text} for name, text in TAGS.items()]
-    schemas = document["components"]["schemas"]
-    for unused in "HTTPValidationError", "ValidationError":
-        del schemas[unused]
-    schemas["Problem"] = Problem.model_json_schema(ref_template=COMPONENT)
     document["components"]["securitySchemes"] = SECURITY_SCHEMES
+    schemas = document["components"]["schemas"]
+    del schemas["HTTPValidationError"], schemas["ValidationError"]
+    schemas["Problem"] = Problem.model_json_schema(ref_template=SCHEMA_REF)
+    schemas.update(schemas["Problem"].pop("$defs"))
     for route in iter_route_contexts(app.routes):
         for method in route.methods or ():
             if operation := document["paths"].get(route.path, {}).get(method.lower()):
-                # FastAPI drops every null from the document, those in examples too.
-                operation.update(route.openapi_extra or {})
-                _add_access_and_problems(operation, method, str(route.path), settings)
-    found: Node = {}
-    settled: Node = _settled(document, found, settings)
-    settled["components"]["schemas"] |= found
-    return settled
+                _complete_operation(operation, route, settings)
+    _fill_in_limits(document, settings)
+    return document
 
 
-def _add_access_and_problems(operation: Node, method: str, path: str, settings: Settings) -> None:
-    access, has_body = access_needed(method, path), "requestBody" in operation
+def query_parameters(schema: type[BaseModel]) -> JsonObject:
+    """Return the `openapi_extra` for a route that parses its query string into `schema` by itself."""
+    parameters = [
+        {"name": name, "in": "query", "required": False, "description": field["description"], "schema": field}
+        for name, field in schema.model_json_schema()["properties"].items()
+    ]
+    return {"parameters": parameters}
+
+
+def _complete_operation(operation: JsonObject, route: RouteContext, settings: Settings) -> None:
+    access = required_access(route)
+    operation["operationId"] = route.name
+    operation["summary"] = operation["summary"].capitalize()
+    operation["responses"] = _responses_with_errors(operation, str(route.path), access)
+    if access > Access.NONE:
+        operation["security"] = [{name: []} for name in SECURITY_SCHEMES] + ([] if settings.keyed else [{}])
+    if access == Access.READ:
+        operation["description"] += "\n\nA read key is enough."
+    if route.body_field:  # FastAPI drops every null from the document, even from examples
+        content = operation["requestBody"]["content"]["application/json"]
+        content["examples"] = route.body_field.field_info.openapi_examples or {}
+
+
+def _responses_with_errors(operation: JsonObject, path: str, access: Access) -> JsonObject:
+    has_body = "requestBody" in operation
     applies = {
         "400": True,
         "401": access > Access.NONE,
@@ -81,31 +100,25 @@ def _add_access_and_problems(operation: Node, method: str, path: str, settings: 
         "422": has_body or "parameters" in operation,
         "503": path not in ("/healthz", "/metrics"),
     }
-    responses = operation["responses"]
-    responses.pop("422", None)
-    operation["summary"] = operation["summary"].capitalize()
-    common = {status: {"description": PROBLEMS[status]} for status in PROBLEMS if applies[status]}
-    operation["responses"] = dict(sorted((common | responses).items()))
-    for status, response in operation["responses"].items():
+    responses: JsonObject = {
+        status: {"description": text} for status, text in ERROR_DESCRIPTIONS.items() if applies[status]
+    }
+    responses |= {status: response for status, response in operation["responses"].items() if status != "422"}
+    for status, response in responses.items():
         if status >= "400":
-            response["content"] = {MEDIA_TYPE: {"schema": {"$ref": COMPONENT.format(model="Problem")}}}
+            response["content"] = {
+                PROBLEM_MEDIA_TYPE: {"schema": {"$ref": SCHEMA_REF.format(model="Problem")}}
+            }
         if status == "503":
             response["headers"] = {"Retry-After": RETRY_AFTER}
-    if access > Access.NONE:
-        operation["security"] = [{name: []} for name in SECURITY_SCHEMES] + ([] if settings.keyed else [{}])
-    if access == Access.READ:
-        operation["description"] += "\n\nA read key is enough."
+    return dict(sorted(responses.items()))
 
 
-def _settled(node: Any, found: Node, settings: Settings) -> Any:
-    """A copy with the limits filled in from the settings, and nested definitions moved to `found`."""
+def _fill_in_limits(node: object, settings: Settings) -> None:
+    """Replace each `BOUNDED_BY` mark under `node` with the value of the setting that it names."""
+    if isinstance(node, dict):
+        node.update({keyword: getattr(settings, name) for keyword, name in node.pop(BOUNDED_BY, {}).items()})
+        node = list(node.values())
     if isinstance(node, list):
-        return [_settled(each, found, settings) for each in node]
-    if not isinstance(node, dict):
-        return node
-    copy = {key: _settled(value, found, settings) for key, value in node.items()}
-    found.update(copy.pop("$defs", {}))
-    if copy.get("default", ...) is None:  # a field that is left out is not thereby null
-        del copy["default"]
-    bounds = {keyword: getattr(settings, name) for keyword, name in copy.pop(BOUNDED_BY, {}).items()}
-    return copy | bounds
+        for child in node:
+            _fill_in_limits(child, settings)

@@ -1,4 +1,4 @@
-"""Receiving a file, as a request's whole body or as the field `file` of a form, onto disk."""
+"""Streams an uploaded file to disk, from the whole request body or from the form field `file`."""
 
 from typing import IO
 
@@ -10,22 +10,25 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from app.errors import Fault, Invalid, TooLarge, Unavailable
 from app.files.options import spell_size
 
-FIELD_BYTES = 65_536  # for all that a form holds beside the file
+MAX_FIELD_BYTES = 65_536  # for all that a form holds beside the file
 
 
 async def receive_file(request: Request, file: IO[bytes], max_bytes: int) -> dict[str, str]:
-    """Write the upload to `file`, and return the other fields of its form, if it came in one."""
+    """Write the upload to `file`, and return the other fields of its form, if it came in one.
+
+    Raises TooLarge as soon as the file is seen to be longer than `max_bytes`.
+    """
     media_type, parameters = parse_options_header(request.headers.get("content-type"))
     is_form = media_type.lower() == b"multipart/form-data"
-    most = max_bytes + FIELD_BYTES * is_form
-    if int(request.headers.get("content-length", 0)) > most:
+    max_body_bytes = max_bytes + MAX_FIELD_BYTES * is_form
+    if int(request.headers.get("content-length", 0)) > max_body_bytes:
         raise _too_large(max_bytes)
     try:
-        form = _Form(parameters.get(b"boundary", b""), file) if is_form else None
+        form = _FormParser(parameters.get(b"boundary", b""), file) if is_form else None
         size = 0
         async for part in request.stream():
             size += len(part)
-            if size > most:
+            if size > max_body_bytes:
                 raise _too_large(max_bytes)
             await to_thread.run_sync((form or file).write, part)
         file.flush()
@@ -37,8 +40,8 @@ async def receive_file(request: Request, file: IO[bytes], max_bytes: int) -> dic
     return form.finish() if form else {}
 
 
-class _Form:
-    """Starlette's own form parser has no limit for files, and takes a form that is cut off for whole."""
+class _FormParser:
+    """Parses a multipart form. Starlette's parser would accept one that is cut off as complete."""
 
     def __init__(self, boundary: bytes, file: IO[bytes]) -> None:
         if not boundary:
@@ -47,7 +50,7 @@ class _Form:
         self._fields: dict[bytes, bytearray] = {}
         self._header = bytearray()
         self._name = b""
-        self._files = self._held = 0
+        self._file_count = self._field_bytes = 0
         self._has_ended = False
         self.write = MultipartParser(
             boundary,
@@ -64,8 +67,8 @@ class _Form:
     def finish(self) -> dict[str, str]:
         if not self._has_ended:
             raise _bad_form("it is cut off")
-        if self._files != 1:
-            raise _bad_form(f"it has {self._files} fields named file")
+        if self._file_count != 1:
+            raise _bad_form(f"it has {self._file_count} fields named file")
         return {
             name.decode(errors="replace"): text.decode(errors="replace")
             for name, text in self._fields.items()
@@ -80,7 +83,7 @@ class _Form:
     def _end_header(self) -> None:
         if self._header.lower().startswith(b"content-disposition"):
             self._name = parse_options_header(bytes(self._header))[1].get(b"name", b"")
-            self._files += self._name == b"file"
+            self._file_count += self._name == b"file"
         self._header.clear()
 
     def _add_to_part(self, data: bytes, start: int, end: int) -> None:
@@ -93,15 +96,15 @@ class _Form:
         self._has_ended = True
 
     def _within_limit(self, data: bytes) -> bytes:
-        self._held += len(data)
-        if self._held > FIELD_BYTES:
-            raise _bad_form(f"it holds more than {spell_size(FIELD_BYTES)} outside the field named file")
+        self._field_bytes += len(data)
+        if self._field_bytes > MAX_FIELD_BYTES:
+            raise _bad_form(f"it holds more than {spell_size(MAX_FIELD_BYTES)} outside the field named file")
         return data
 
 
 def _bad_form(cause: str) -> Invalid:
-    way_out = "Send one file as the field named file, as with curl -F file=@FILE, or as the whole body."
-    return Invalid(f"The form is refused because {cause}. {way_out}", [Fault("body", cause)])
+    advice = "Send one file as the field named file, as with curl -F file=@FILE, or as the whole body."
+    return Invalid(f"The form is refused because {cause}. {advice}", [Fault("body", cause)])
 
 
 def _too_large(max_bytes: int) -> TooLarge:

@@ -9,7 +9,7 @@ _OWN_FILES_ONLY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
-# With no trusted types the browser itself refuses innerHTML and its kin, so a title cannot become markup.
+# With no trusted types the browser refuses innerHTML and the like, so a title cannot become markup.
 DASHBOARD_POLICY = (
     f"{_OWN_FILES_ONLY}; img-src 'self'; require-trusted-types-for 'script'; trusted-types 'none'"
 )
@@ -25,24 +25,24 @@ router = APIRouter(include_in_schema=False)
 
 @router.api_route("/", methods=["GET", "HEAD"])
 async def dashboard(request: Request) -> Response:
-    return await _send(request, "index.html", DASHBOARD_POLICY)
+    return await _file_response(request, "index.html", DASHBOARD_POLICY)
 
 
 @router.api_route("/docs", methods=["GET", "HEAD"])
 async def explorer(request: Request) -> Response:
-    return await _send(request, "explorer.html", EXPLORER_POLICY)
+    return await _file_response(request, "explorer.html", EXPLORER_POLICY)
 
 
 @router.api_route("/static/{path:path}", methods=["GET", "HEAD"])
 async def static_file(request: Request, path: str) -> Response:
-    return await _send(request, path, DASHBOARD_POLICY)
+    return await _file_response(request, path, DASHBOARD_POLICY)
 
 
-async def _send(request: Request, path: str, policy: str) -> Response:
+async def _file_response(request: Request, path: str, policy: str) -> Response:
     response = await _files.get_response(path, request.scope)
     response.headers["Content-Security-Policy"] = policy
     response.headers["X-Content-Type-Options"] = "nosniff"
     response.headers["Referrer-Policy"] = "same-origin"
-    # The names carry no version, so a browser asks each time and mostly hears 304.
+    # File names carry no version, so a browser must revalidate each time. It mostly gets 304.
     response.headers["Cache-Control"] = "no-cache"
     return response

@@ -5,7 +5,7 @@ from app.store.items import CatalogueChanges, Item
 from app.store.lease import Lease, LeaseLost
 from app.store.matrix import RatingMatrix
 from app.store.pages import Page
-from app.store.ratings import Rating, Written
+from app.store.ratings import Rating, WriteCounts
 from app.store.schema import NewerSchema
 from app.store.snapshots import DamagedSnapshot, SnapshotInfo
 from app.store.store import Stats, Store
@@ -27,5 +27,5 @@ __all__ = [
     "SnapshotInfo",
     "Stats",
     "Store",
-    "Written",
+    "WriteCounts",
 ]

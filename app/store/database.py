@@ -45,6 +45,10 @@ class Database(ABC):
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
         """Run one SELECT with `?` placeholders on the bare driver: for the path of every request."""
 
+    async def fetch_async(self, sql: str, *parameters: Any) -> list[Any]:
+        """As `fetch`, but waits for the network without a thread. Await one call before making the next."""
+        return self.fetch(sql, *parameters)
+
     @abstractmethod
     def now(self, connection: sa.Connection) -> int:
         """The time by the one clock that all processes share."""

@@ -52,19 +52,19 @@ class Postgres(Database):
                 " with any @, /, % or space in the password percent-encoded, and only libpq's parameters."
             )
         self.url = url
-        self._parameters: dict[str, Any] = CONNECTION_DEFAULTS | given
+        # Nothing is prepared: a plan made while a table was empty would outlive its first import.
+        self._parameters: dict[str, Any] = CONNECTION_DEFAULTS | given | {"prepare_threshold": None}
         self.description = f"{given.get('dbname', '')} on {given.get('host', 'this machine')}".strip()
         pool = {"pool_size": 4, "max_overflow": 4, "pool_timeout": POOL_WAIT, "pool_use_lifo": True}
         self._pooled = self._engine(pool_pre_ping=True, **pool)
         self._unpooled = self._engine(poolclass=sa.NullPool)
         self._bare = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
+        self._async_connection: psycopg.AsyncConnection | None = None
         self._turns = {lock: threading.Lock() for lock in SILENCE_ALLOWED}
 
     def _engine(self, **options: Any) -> sa.Engine:
-        # Nothing is prepared: a plan made while a table was empty would outlive its first import.
-        arguments = self._parameters | {"prepare_threshold": None}
         return sa.create_engine(
-            "postgresql+psycopg://", connect_args=arguments, hide_parameters=True, **options
+            "postgresql+psycopg://", connect_args=self._parameters, hide_parameters=True, **options
         )
 
     @contextmanager
@@ -119,6 +119,21 @@ class Postgres(Database):
             pooled.close()
         return rows
 
+    async def fetch_async(self, sql: str, *parameters: Any) -> list[Any]:
+        with self.explaining():
+            try:
+                return await self._fetch_async(sql, parameters)
+            except psycopg.OperationalError:  # the server may have restarted, so try a new connection
+                return await self._fetch_async(sql, parameters)
+
+    async def _fetch_async(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
+        if self._async_connection is None or self._async_connection.closed:
+            self._async_connection = await psycopg.AsyncConnection.connect(
+                autocommit=True, **self._parameters
+            )
+        cursor = await self._async_connection.execute(sql.replace("?", "%s"), parameters, binary=True)
+        return await cursor.fetchall()
+
     def now(self, connection: sa.Connection) -> int:
         clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
         return int(connection.exec_driver_sql(clock).scalar_one())
@@ -170,6 +185,8 @@ class Postgres(Database):
     def close(self) -> None:
         self._pooled.dispose()
         self._bare.dispose()
+        if self._async_connection:
+            self._async_connection.pgconn.finish()  # its own `close` would need an event loop
 
     def explain(self, error: BaseException) -> SpectrecError | None:
         if isinstance(error, errors.LockNotAvailable):

@@ -40,7 +40,7 @@ class Rating(NamedTuple):
     timestamp: int
 
 
-class Written(NamedTuple):
+class WriteCounts(NamedTuple):
     accepted: int  # every entry, outdated or not
     outdated: int
 
@@ -49,11 +49,11 @@ class RatingRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def write(self, batch: RatingBatch) -> Written:
+    def write(self, batch: RatingBatch) -> WriteCounts:
         """Store the whole batch or nothing. It is on disk when this returns."""
         return self.write_each([batch])[0]
 
-    def write_each(self, batches: Sequence[RatingBatch]) -> list[Written]:
+    def write_each(self, batches: Sequence[RatingBatch]) -> list[WriteCounts]:
         """As `write` for each in turn, but in one transaction, so that they share its cost."""
         outdated: list[bool] = []
         if parts := list(arrivals_of(batches)):
@@ -61,9 +61,9 @@ class RatingRepository:
                 for arrivals in parts:
                     outdated += merge(change, arrivals).tolist()
         flags = iter(outdated)
-        return [Written(len(batch), sum(islice(flags, len(batch)))) for batch in batches]
+        return [WriteCounts(len(batch), sum(islice(flags, len(batch)))) for batch in batches]
 
-    def import_batches(self, batches: Iterable[RatingBatch], progress: Progress = no_progress) -> Written:
+    def import_batches(self, batches: Iterable[RatingBatch], progress: Progress = no_progress) -> WriteCounts:
         """Store all batches or nothing, in flat memory.
 
         They are read to the end before the write lock is taken, so the iterator may be slow or raise.
@@ -77,7 +77,7 @@ class RatingRepository:
                 outdated += int(merge(change, arrivals).sum())
                 done += len(arrivals)
                 progress(done / spool.rows, "storing")
-        return Written(done, outdated)
+        return WriteCounts(done, outdated)
 
     def page(
         self,

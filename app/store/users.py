@@ -44,15 +44,15 @@ class UserRepository:
         )
         return Freshness(revision or NO_RATINGS, catalogue_revision)
 
-    def freshness_of(self, user_ids: Sequence[str]) -> dict[str, Freshness]:
+    async def freshness_of(self, user_ids: Sequence[str]) -> list[Freshness]:
         """As `freshness`, for the users of up to some thousand requests at once."""
-        rows = self._database.fetch(
+        rows = await self._database.fetch_async(
             "SELECT users.id, users.revision, catalogue_revision"
             f" FROM ledger LEFT JOIN users ON users.id IN ({_marks(user_ids)})",
             *user_ids,
         )
         revisions = {row[0]: row[1] for row in rows}
-        return {user_id: Freshness(revisions.get(user_id, NO_RATINGS), rows[0][2]) for user_id in user_ids}
+        return [Freshness(revisions.get(user_id, NO_RATINGS), rows[0][2]) for user_id in user_ids]
 
     @overload
     def history(self, user_id: str) -> History: ...

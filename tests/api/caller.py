@@ -48,7 +48,7 @@ class _InProcess(httpx.BaseTransport):
 class Caller(httpx.Client):
     def __init__(self, app, portal):
         super().__init__(base_url="http://localhost", transport=_InProcess(app, portal))
-        self.backend, self.store = app.state.backend, app.state.backend.store
+        self.app, self.backend, self.store = app, app.state.backend, app.state.backend.store
 
     def read(self, path, **query):
         return _answer(self.get(path, params=query))

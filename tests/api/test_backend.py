@@ -1,12 +1,16 @@
+import asyncio
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
-from app.api.backend import WRITING_THREADS
+import pytest
+
+from app.api.backend import WRITE_THREADS, Batcher
 from tests.processes import wait_for
 
 
 def test_reads_are_answered_while_more_writers_wait_than_there_are_threads(camps):
-    writers = WRITING_THREADS + 8
-    waiting = camps.backend._writers.statistics
+    writers = WRITE_THREADS + 8
+    waiting = camps.backend._write_limiter.statistics
     with ThreadPoolExecutor(writers) as pool:
         with camps.store.database.writing():
             writes = [pool.submit(camps.write, "/v1/items", {"item_id": item}) for item in range(writers)]
@@ -39,3 +43,54 @@ def test_concurrent_callers_each_see_their_own_last_write(camps):
 
     with ThreadPoolExecutor(6) as pool:
         assert list(pool.map(rate_whatever_is_offered, "abcdef")) == [10] * 6
+
+
+def test_waiting_requests_share_batches_and_each_gets_its_own_result():
+    batch_sizes = []
+
+    async def double(numbers):
+        batch_sizes.append(len(numbers))
+        return [2 * number for number in numbers]
+
+    async def ask():
+        batcher = Batcher(double)
+        batcher.submit(-1).cancel()
+        return await asyncio.gather(*map(batcher.submit, range(1200)))
+
+    assert asyncio.run(ask()) == list(range(0, 2400, 2))
+    assert batch_sizes == [500, 500, 201]
+
+
+def test_a_request_does_not_get_what_was_read_before_it_arrived():
+    has_read, may_return, stored = threading.Event(), threading.Event(), {"ann": "old"}
+
+    def read_and_linger(names):
+        found = [stored[name] for name in names]
+        has_read.set()
+        may_return.wait()
+        return found
+
+    async def ask():
+        batcher = Batcher(lambda names: asyncio.to_thread(read_and_linger, names))
+        early = batcher.submit("ann")
+        await asyncio.to_thread(has_read.wait)
+        stored["ann"] = "new"
+        late = batcher.submit("ann")
+        may_return.set()
+        return await early, await late
+
+    assert asyncio.run(ask()) == ("old", "new")
+
+
+def test_a_failed_batch_fails_its_requests_and_not_later_ones():
+    async def invert(numbers):
+        return [1 / number for number in numbers]
+
+    async def ask():
+        batcher = Batcher(invert)
+        for answer in batcher.submit(0), batcher.submit(1):
+            with pytest.raises(ZeroDivisionError):
+                await answer
+        return await batcher.submit(2)
+
+    assert asyncio.run(ask()) == 0.5

@@ -18,11 +18,13 @@ def test_requests_are_counted_by_route_and_never_by_id(camps):
     camps.offered("u0")
     camps.offered("u1")
     camps.get("/v1/items/private-name")
+    camps.get("/v1/items/private-name", headers={"Host": "shop.example"})
     camps.request("BREW", "/private-name")
     samples = scrape(camps)
     assert samples["requests_total", "GET", "/v1/users/{user}/recommendations", "200"] == 2
     assert samples["request_duration_seconds_count", "GET", "/v1/users/{user}/recommendations"] == 2
     assert samples["requests_total", "GET", "/v1/items/{item}", "404"] == 1
+    assert samples["requests_total", "GET", "/v1/items/{item}", "400"] == 1
     assert samples["requests_total", "other", "unmatched", "404"] == 1
     assert samples["ratings_written_total",] == 360
     assert "private-name" not in str(samples)

@@ -3,8 +3,9 @@ import re
 from pathlib import Path
 
 import pytest
+from fastapi.routing import iter_route_contexts
 
-from app.api.keys import Access, access_needed
+from app.api.access import Access, required_access
 from tests.api.caller import calling
 from tests.api.surface import facts, operations, released
 from tests.tastes import noise
@@ -98,9 +99,12 @@ def test_the_limits_in_the_document_are_those_in_force(fitted_url):
     assert body["schema"]["anyOf"][1]["maxItems"] == 9
 
 
-def test_the_reference_page_has_every_route_with_the_key_that_it_needs(document):
+def test_the_reference_page_has_every_route_with_the_key_that_it_needs(fitted):
     listed = dict(re.findall(r"^\| `([A-Z]+ /\S+)` \|.*\| (\w+) \|$", PAGE, re.MULTILINE))
-    needed = {route: access_needed(*route.split()) for route, _ in operations(document)}
+    routes = [route for route in iter_route_contexts(fitted.app.routes) if route.include_in_schema]
+    needed = {
+        f"{method} {route.path}": required_access(route) for route in routes for method in route.methods
+    }
     assert {route: Access[key.upper()] for route, key in listed.items()} == needed
 
 

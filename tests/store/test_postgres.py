@@ -1,3 +1,4 @@
+import asyncio
 import socket
 import traceback
 
@@ -25,6 +26,14 @@ def test_connections_lost_while_idle_fail_no_call(store, database_url):
     databases.execute(database_url, CUT_CONNECTIONS)
     rate(store, ("u", "b", 1))
     assert store.stats().ratings == 2
+
+
+def test_an_async_read_reconnects_too(store, database_url):
+    rate(store, ("u", "a", 1))
+    expected = [store.users.freshness("u")]
+    assert asyncio.run(store.users.freshness_of(["u"])) == expected
+    databases.execute(database_url, CUT_CONNECTIONS)
+    assert asyncio.run(store.users.freshness_of(["u"])) == expected
 
 
 def test_a_connection_lost_during_a_write_stores_nothing(store, database_url, monkeypatch):

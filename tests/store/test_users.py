@@ -1,3 +1,5 @@
+import asyncio
+
 from app.records import ItemUpdate
 from tests.store.writing import rate
 
@@ -57,7 +59,7 @@ def test_freshness_can_be_asked_for_many_users_at_once(store):
     rate(store, ("ann", "dune", 4))
     rate(store, ("bob", "emma", 4))
     for asked in ["ann", "nobody", "bob", "ann"], ["nobody"], []:
-        assert store.users.freshness_of(asked) == {user: store.users.freshness(user) for user in asked}
+        assert asyncio.run(store.users.freshness_of(asked)) == [store.users.freshness(user) for user in asked]
 
 
 def test_a_history_longer_than_wanted_is_not_cut_short(store):

@@ -1,1 +1,4 @@
-"""One module for each group of routes. A function's name and docstring go into the OpenAPI document."""
+"""One module for each resource, with its schemas and then its routes.
+
+A route's name and docstring, and those of the schemas and their fields, go into the OpenAPI document.
+"""

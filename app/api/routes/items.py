@@ -1,69 +1,166 @@
-"""The catalogue."""
+"""Writing, searching and deleting the items of the catalogue."""
 
-from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Depends, Query
+from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
-from app.api.addresses import PathItem
-from app.api.backend import Injected
-from app.api.bodies import Body, Json, OneOrMany
-from app.api.schemas.fields import PAGE_LENGTH, checked_limit
-from app.api.schemas.items import Item, ItemChange, ItemPage, ItemQuery, ItemsWritten, NewItem
+from app import values
+from app.api.access import require_full_key, require_read_key
+from app.api.backend import BackendDep
+from app.api.fields import (
+    DEFAULT_PAGE_SIZE,
+    Batch,
+    Category,
+    ItemId,
+    ItemIdInput,
+    LenientSchema,
+    NextCursor,
+    PageQuery,
+    StrictSchema,
+    Title,
+    body_examples,
+    example,
+    one_or_many,
+    resolve_limit,
+)
+from app.api.paths import ItemIdPath
+from app.api.routing import ApiRoute, OrjsonResponse
 from app.errors import Fault, Invalid
+from app.records import ItemUpdate
 
-router = APIRouter(tags=["Items"])
+router = APIRouter(tags=["Items"], route_class=ApiRoute)
 
-ITEMS = OneOrMany(
-    NewItem,
+WRITE_EXAMPLES = body_examples(
     {
         "One item": {"item_id": "dune", "title": "Dune", "categories": ["Sci-Fi", "Adventure"]},
         "A batch": [{"item_id": "alien", "title": "Alien"}, {"item_id": "heat", "hidden": True}],
-    },
+    }
 )
-CHANGE = Body(ItemChange, {"Hide it": {"hidden": True}, "Rename it": {"title": "Dune (1984)"}})
+CHANGE_EXAMPLES = body_examples({"Hide it": {"hidden": True}, "Rename it": {"title": "Dune (1984)"}})
 
 
-@router.post("/v1/items", openapi_extra=ITEMS.openapi)
-async def write_items(request: Request, backend: Injected) -> ItemsWritten:
-    """Create or change one item or a batch, whole or not at all. Lists follow from the next request on."""
-    updates = [entry.update_of(entry.item_id) for entry in await ITEMS.read(request, backend)]
-    accepted = await backend.write(backend.store.items.write, updates)
+def _check_search_text(text: str) -> str:
+    if "\0" in text or len(text) > values.MAX_ID_LENGTH:
+        raise values.BadValue(f"a search may have at most {values.MAX_ID_LENGTH} characters, and no NUL")
+    return text
+
+
+_CATEGORIES = {
+    "type": "array",
+    "items": {"type": "string", "minLength": 1, "maxLength": values.MAX_CATEGORY_LENGTH},
+    "maxItems": values.MAX_CATEGORIES,
+    "examples": [["Sci-Fi", "Adventure"]],
+}
+Categories = Annotated[tuple[str, ...], PlainValidator(values.parse_categories), WithJsonSchema(_CATEGORIES)]
+
+
+class ItemFields(StrictSchema):
+    title: Title | None = None
+    """Null or empty text clears it."""
+    categories: Categories | None = None
+    """Replaces the stored ones; null or an empty array clears them."""
+    # Shown without a default, or generated clients would unhide every item that they touch.
+    hidden: bool = Field(False, json_schema_extra=lambda schema: schema.__delitem__("default"))
+    """A hidden item keeps its ratings, but is in no list."""
+
+    def to_update(self, item_id: str) -> ItemUpdate:
+        """Convert to the store's form, in which None keeps a value and an empty one clears it."""
+        given = self.model_fields_set
+        return ItemUpdate(
+            item_id,
+            (self.title or "") if "title" in given else None,
+            (self.categories or ()) if "categories" in given else None,
+            self.hidden if "hidden" in given else None,
+        )
+
+
+class NewItem(ItemFields):
+    """An item to create or change. A field that is left out keeps its value."""
+
+    item_id: ItemIdInput
+
+
+class ItemChange(ItemFields):
+    """Changes to an item. A field that is left out keeps its value."""
+
+    item_id: ItemIdInput | None = None
+    """Must equal the id in the path. It is allowed so that an item can be sent back as it was read."""
+
+
+class ItemsWritten(LenientSchema):
+    """The result of storing items."""
+
+    accepted: int = example(2)
+    """The number of entries in the request."""
+
+
+class ItemQuery(PageQuery):
+    q: Annotated[str, BeforeValidator(_check_search_text)] | None = Field(None, examples=["dune"])
+    """Only items whose id or title contains all of these words, ignoring case and accents."""
+    category: list[Category] = Field([])
+    """Only items in any of these categories."""
+
+
+class Item(LenientSchema):
+    """A catalogue entry."""
+
+    item_id: ItemId
+    title: Title | None
+    categories: list[Category]
+    hidden: bool = example(False)
+
+
+class ItemPage(LenientSchema):
+    """Items in order of id, hidden ones too."""
+
+    items: list[Item]
+    next_cursor: NextCursor
+
+
+@router.post("/v1/items", dependencies=[Depends(require_full_key)])
+async def write_items(
+    items: Annotated[Batch[NewItem], one_or_many(NewItem), WRITE_EXAMPLES], backend: BackendDep
+) -> ItemsWritten:
+    """Create or change one item or a batch, all or nothing. The very next list reflects the change."""
+    updates = [item.to_update(item.item_id) for item in items]
+    accepted = await backend.run_write(backend.store.items.write, updates)
     backend.metrics.items_written.inc(accepted)
     return ItemsWritten(accepted=accepted)
 
 
-@router.get("/v1/items", response_model=ItemPage)
-async def list_items(query: Annotated[ItemQuery, Query()], backend: Injected) -> Json:
-    """A page of the catalogue, or of a search in it."""
-    limit = checked_limit(query.limit, PAGE_LENGTH, backend.settings)
-    page = await backend.read(
-        partial(
-            backend.store.items.page, q=query.q, categories=query.category, limit=limit, cursor=query.cursor
-        )
+@router.get("/v1/items", response_model=ItemPage, dependencies=[Depends(require_read_key)])
+async def list_items(query: Annotated[ItemQuery, Query()], backend: BackendDep) -> OrjsonResponse:
+    """List or search the catalogue, one page at a time."""
+    limit = resolve_limit(query.limit, DEFAULT_PAGE_SIZE, backend.settings.max_limit)
+    page = await backend.run_read(
+        backend.store.items.page, q=query.q, categories=query.category, limit=limit, cursor=query.cursor
     )
-    return Json({"items": [item._asdict() for item in page.entries], "next_cursor": page.next_cursor})
+    return OrjsonResponse(
+        {"items": [item._asdict() for item in page.entries], "next_cursor": page.next_cursor}
+    )
 
 
-@router.get("/v1/items/{item}", response_model=Item)
-async def get_item(item: PathItem, backend: Injected) -> Json:
-    """One item, hidden or not."""
-    return Json((await backend.read(backend.store.items.get, item))._asdict())
+@router.get("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_read_key)])
+async def get_item(item: ItemIdPath, backend: BackendDep) -> OrjsonResponse:
+    """Get one item, even if it is hidden."""
+    return OrjsonResponse((await backend.run_read(backend.store.items.get, item))._asdict())
 
 
-@router.patch("/v1/items/{item}", response_model=Item, openapi_extra=CHANGE.openapi)
-async def change_item(item: PathItem, request: Request, backend: Injected) -> Json:
+@router.patch("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_full_key)])
+async def change_item(
+    item: ItemIdPath, change: Annotated[ItemChange, CHANGE_EXAMPLES], backend: BackendDep
+) -> OrjsonResponse:
     """Change an item that exists, and get it as it now is."""
-    change = await CHANGE.read(request, backend)
     if change.item_id not in (None, item):
         fault = Fault("body.item_id", "it is not the id in the path, and an id cannot be changed")
         raise Invalid(f"{fault.place}: {fault.message}. Leave it out.", [fault])
-    changed = await backend.write(backend.store.items.update, change.update_of(item))
+    changed = await backend.run_write(backend.store.items.update, change.to_update(item))
     backend.metrics.items_written.inc()
-    return Json(changed._asdict())
+    return OrjsonResponse(changed._asdict())
 
 
-@router.delete("/v1/items/{item}", response_model=Item)
-async def delete_item(item: PathItem, backend: Injected) -> Json:
+@router.delete("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_full_key)])
+async def delete_item(item: ItemIdPath, backend: BackendDep) -> OrjsonResponse:
     """Delete an item with all its ratings, and get it as it was. To keep the ratings, hide it instead."""
-    return Json((await backend.write(backend.store.items.delete, item))._asdict())
+    return OrjsonResponse((await backend.run_write(backend.store.items.delete, item))._asdict())

@@ -1,29 +1,42 @@
 """Recommendations, and similar items and users."""
 
-from typing import Annotated
+from functools import lru_cache
+from typing import Annotated, Any, Self, get_origin
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Depends, Query, Request
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from starlette.datastructures import QueryParams
 
-from app.api.addresses import PathItem, PathUser
-from app.api.backend import Injected
-from app.api.bodies import Body, Json
-from app.api.keys import require_right_to_explain
-from app.api.schemas.fields import checked_limit
-from app.api.schemas.lists import (
-    LIST_LENGTH,
-    FilterQuery,
-    ItemList,
-    LimitQuery,
-    ListQuery,
-    ListRequest,
-    SimilarItems,
-    SimilarUsers,
+from app.api.access import check_may_explain, require_full_key, require_read_key
+from app.api.backend import BackendDep, get_backend
+from app.api.errors import validation_error
+from app.api.fields import (
+    Batch,
+    Category,
+    ItemId,
+    ItemIdInput,
+    LenientSchema,
+    Limit,
+    ModelVersion,
+    RatingInput,
+    StrictSchema,
+    Title,
+    UserId,
+    UserIdInput,
+    body_examples,
+    example,
+    resolve_limit,
 )
+from app.api.openapi import query_parameters
+from app.api.paths import ItemIdPath, UserIdPath
+from app.api.routes.predictions import RatingEstimate
+from app.api.routing import ApiRoute, OrjsonResponse
+from app.serving.options import ListOptions, Order, Strategy
+from app.serving.service import LARGEST_GROUP
 
-router = APIRouter(tags=["Lists"])
+router = APIRouter(tags=["Lists"], route_class=ApiRoute)
 
-LIST = Body(
-    ListRequest,
+EXAMPLES = body_examples(
     {
         "A visitor": {"ratings": [{"item_id": "dune", "rating": 5}], "limit": 5},
         "A group": {"user_ids": ["ann", "bob"], "strategy": "least_misery"},
@@ -31,48 +44,218 @@ LIST = Body(
     },
 )
 
-
-@router.get("/v1/users/{user}/recommendations", response_model=ItemList)
-async def recommend(
-    user: PathUser, query: Annotated[ListQuery, Query()], request: Request, backend: Injected
-) -> Json:
-    """The user's list, which follows their ratings at once. A stranger gets popular, well-liked items."""
-    if query.explain:
-        require_right_to_explain(request.scope)
-    return Json(await backend.recommend(user, query.options(backend.settings)))
+DEFAULT_LIST_SIZE = 10
+MAX_OFFSET = 10**9
 
 
-@router.post("/v1/recommendations", response_model=ItemList, openapi_extra=LIST.openapi)
-async def make_list(query: Annotated[ListQuery, Query()], request: Request, backend: Injected) -> Json:
-    """A list for a user, a group or a visitor, from all items or from given candidates. Nothing is stored.
+def _to_list(value: Any) -> Any:
+    """Wrap a single value in a list, so that a body may give a repeatable option either way."""
+    return value if isinstance(value, list) else [] if value is None else [value]
 
-    An option may stand in the body or in the query. If it is in both, the body's counts.
+
+class LimitQuery(LenientSchema):
+    limit: Limit = None
+    """The maximum number of entries in the list; 10 if left out."""
+
+
+class FilterQuery(LimitQuery):
+    categories: list[Category] = Field([], alias="category")
+    """Only items in any of these categories."""
+    exclude: list[ItemId] = Field([])
+    """Items to leave out. Unknown ids do no harm."""
+
+
+class ListQuery(FilterQuery):
+    """The options of a list. Each field is passed to the field of `ListOptions` that has the same name."""
+
+    offset: int = Field(0, ge=0, le=MAX_OFFSET)
+    """How many entries to skip from the top."""
+    include_rated: bool = False
+    """Also offer items that the user has rated."""
+    order: Order = "blend"
+    """`blend` puts first what is likely to be picked and liked; `rating`, the highest predicted rating."""
+    diversity: float = Field(0.0, ge=0, le=1, allow_inf_nan=False)
+    """From 0 to 1. Higher values replace near-duplicates with more varied items."""
+    explain: bool = False
+    """Add `because` to each entry: the user's ratings that led to it. Needs the full key."""
+
+    def to_options(self, max_limit: int, limit_place: str = "query.limit") -> ListOptions:
+        """Convert to the service's options. The parameters are those of `resolve_limit`."""
+        fields = {name: getattr(self, name) for name in ListQuery.model_fields}
+        fields["limit"] = resolve_limit(self.limit, DEFAULT_LIST_SIZE, max_limit, limit_place)
+        # Tuples, since cached options are shared between requests.
+        fields |= {name: tuple(value) for name, value in fields.items() if isinstance(value, list)}
+        return ListOptions(**fields)
+
+
+class VisitorRating(LenientSchema):
+    """A rating that counts for this request alone."""
+
+    item_id: ItemIdInput
+    rating: RatingInput
+
+
+class ListRequest(ListQuery, StrictSchema):
+    """Whom the list is for, as either `user_ids` or `ratings`, and its options."""
+
+    categories: Annotated[
+        Batch[Category], BeforeValidator(_to_list, json_schema_input_type=Batch[Category] | Category)
+    ] = Field([], alias="category")
+    """Only items in any of these categories."""
+    exclude: Annotated[
+        Batch[ItemIdInput], BeforeValidator(_to_list, json_schema_input_type=Batch[ItemIdInput] | ItemIdInput)
+    ] = Field([])
+    """Items to leave out. Unknown ids do no harm."""
+    user_ids: Annotated[list[UserIdInput], Field(min_length=1, max_length=LARGEST_GROUP)] | None = None
+    """One user, or a group."""
+    strategy: Strategy = "average"
+    """For a group: rank by the members' `average`, or by whoever likes an item least (`least_misery`)."""
+    ratings: Batch[VisitorRating] | None = None
+    """A visitor's ratings. Nothing is stored."""
+    candidates: Batch[ItemIdInput] | None = None
+    """Rank only these items."""
+
+    @model_validator(mode="after")
+    def _check_subject(self) -> Self:
+        if (self.user_ids is None) == (self.ratings is None):
+            raise ValueError("it must have either user_ids or ratings (a visitor's), and not both")
+        return self
+
+
+class ListedItem(LenientSchema):
+    item_id: ItemId
+    title: Title | None
+    categories: list[Category]
+
+
+class Reason(LenientSchema):
+    """One of the user's own ratings."""
+
+    item_id: ItemId
+    title: Title | None
+    rating: float = example(5.0)
+    weight: float = example(0.4)
+    """This rating's share of everything that raised the entry's score, from 0 to 1."""
+
+
+class Recommendation(RatingEstimate, ListedItem):
+    """An entry of a list."""
+
+    score: float = example(0.31)
+    """What the list is ordered by. It can be compared within one ranking only."""
+    because: list[Reason] = Field(default_factory=list)
+    """Only with `explain`: the user's ratings that raised the entry's score most."""
+
+
+class ItemList(LenientSchema):
+    """Items, best first."""
+
+    model_version: ModelVersion
+    personalized: bool = example(True)
+    """False if nothing is known of the user's taste; the items are then popular, well-liked ones."""
+    items: list[Recommendation]
+
+
+class SimilarItem(ListedItem):
+    """An item that the same people pick and rate alike."""
+
+    score: float = example(0.82)
+    """Higher is more alike; at most 1."""
+
+
+class SimilarItems(LenientSchema):
+    """Items, most alike first."""
+
+    model_version: ModelVersion
+    items: list[SimilarItem]
+
+
+class SimilarUser(LenientSchema):
+    """A user with similar taste."""
+
+    user_id: UserId
+    score: float = example(0.82)
+    """Higher is more alike; at most 1."""
+
+
+class SimilarUsers(LenientSchema):
+    """Users, most alike first."""
+
+    model_version: ModelVersion
+    users: list[SimilarUser]
+
+
+@lru_cache(maxsize=256)
+def _parse_list_query(query_string: bytes, max_limit: int) -> ListOptions:
+    """Parse a query string as a `ListQuery`, remembering the few that an application keeps sending."""
+    parameters = QueryParams(query_string)
+    values: dict[str, object] = dict(parameters)
+    for name, field in ListQuery.model_fields.items():
+        if get_origin(field.annotation) is list:
+            values[field.alias or name] = parameters.getlist(field.alias or name)
+    try:
+        return ListQuery.model_validate(values).to_options(max_limit)
+    except ValidationError as error:
+        raise validation_error(error.errors(include_url=False), "query") from None
+
+
+@router.get(
+    "/v1/users/{user}/recommendations",
+    response_model=ItemList,
+    dependencies=[Depends(require_read_key)],
+    openapi_extra=query_parameters(ListQuery),
+)
+async def recommend(user: UserIdPath, request: Request) -> OrjsonResponse:
+    """Recommend items from the user's latest ratings. An unknown user gets popular, well-liked items."""
+    # This is the busiest route, and `Query()` and `BackendDep` would take longer than a cached list does.
+    backend = await get_backend(request)
+    options = _parse_list_query(request.scope["query_string"], backend.settings.max_limit)
+    if options.explain:
+        check_may_explain(request)
+    return OrjsonResponse(await backend.recommend(user, options))
+
+
+@router.post("/v1/recommendations", response_model=ItemList, dependencies=[Depends(require_read_key)])
+async def make_list(
+    query: Annotated[ListQuery, Query()],
+    body: Annotated[ListRequest, EXAMPLES],
+    request: Request,
+    backend: BackendDep,
+) -> OrjsonResponse:
+    """Recommend items to a user, a group or a visitor, from all items or from given candidates.
+
+    Nothing is stored. An option may be in the body or in the query; if it is in both, the body wins.
     """
-    body = await LIST.read(request, backend)
-    asked = body.model_copy(
-        update={name: value for name, value in query if name not in body.model_fields_set}
-    )
-    if asked.explain:
-        require_right_to_explain(request.scope)
-    options = asked.options(backend.settings, "body" if "limit" in body.model_fields_set else "query")
-    options = options._replace(candidates=asked.candidates)
-    if asked.user_ids:
-        return Json(
-            await backend.read(backend.service.recommend_group, asked.user_ids, asked.strategy, options)
+    limit_place = "body.limit" if "limit" in body.model_fields_set else "query.limit"
+    body = body.model_copy(update={name: value for name, value in query if name not in body.model_fields_set})
+    if body.explain:
+        check_may_explain(request)
+    options = body.to_options(backend.settings.max_limit, limit_place)._replace(candidates=body.candidates)
+    if body.user_ids:
+        result = await backend.run_read(
+            backend.service.recommend_group, body.user_ids, body.strategy, options
         )
-    ratings = [(each.item_id, each.rating) for each in asked.ratings or ()]
-    return Json(await backend.read(backend.service.recommend_visitor, ratings, options))
+    else:
+        ratings = [(each.item_id, each.rating) for each in body.ratings or ()]
+        result = await backend.run_read(backend.service.recommend_visitor, ratings, options)
+    return OrjsonResponse(result)
 
 
-@router.get("/v1/items/{item}/similar", response_model=SimilarItems)
-async def similar_items(item: PathItem, query: Annotated[FilterQuery, Query()], backend: Injected) -> Json:
-    """Items that the same people pick and rate alike. The list is empty for an item that no fit has seen."""
-    limit = checked_limit(query.limit, LIST_LENGTH, backend.settings)
-    return Json(await backend.read(backend.service.similar_items, item, limit, query.category, query.exclude))
+@router.get("/v1/items/{item}/similar", response_model=SimilarItems, dependencies=[Depends(require_read_key)])
+async def similar_items(
+    item: ItemIdPath, query: Annotated[FilterQuery, Query()], backend: BackendDep
+) -> OrjsonResponse:
+    """Find items that the same people pick and rate alike. An item that no fit has seen has none."""
+    limit = resolve_limit(query.limit, DEFAULT_LIST_SIZE, backend.settings.max_limit)
+    return OrjsonResponse(
+        await backend.run_read(backend.service.similar_items, item, limit, query.categories, query.exclude)
+    )
 
 
-@router.get("/v1/users/{user}/similar", response_model=SimilarUsers)
-async def similar_users(user: PathUser, query: Annotated[LimitQuery, Query()], backend: Injected) -> Json:
-    """Users of like taste."""
-    limit = checked_limit(query.limit, LIST_LENGTH, backend.settings)
-    return Json(await backend.read(backend.service.similar_users, user, limit))
+@router.get("/v1/users/{user}/similar", response_model=SimilarUsers, dependencies=[Depends(require_full_key)])
+async def similar_users(
+    user: UserIdPath, query: Annotated[LimitQuery, Query()], backend: BackendDep
+) -> OrjsonResponse:
+    """Find users with similar taste."""
+    limit = resolve_limit(query.limit, DEFAULT_LIST_SIZE, backend.settings.max_limit)
+    return OrjsonResponse(await backend.run_read(backend.service.similar_users, user, limit))

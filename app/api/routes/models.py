@@ -1,69 +1,128 @@
 """The models that fits have made, and which of them is served."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from fastapi import APIRouter, Path, Request
+from fastapi import APIRouter, Depends, Path
 
-from app.api.backend import Backend, Injected
-from app.api.bodies import Body
-from app.api.schemas.models import Model, Models, Pin, Spectrum
+from app.api.access import require_full_key
+from app.api.backend import Backend, BackendDep
+from app.api.fields import LenientSchema, StrictSchema, Timestamp, body_examples, example
+from app.api.routes.fits import Verdict
+from app.api.routing import ApiRoute
 from app.errors import NotFound
 from app.snapshot import decode
+from app.store import SnapshotInfo
+from app.values import format_timestamp
 
-router = APIRouter(tags=["Models"])
+router = APIRouter(tags=["Models"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
 
-PIN = Body(Pin, {"Pin a version": {"version": 1}, "Follow the newest": {"version": None}})
+EXAMPLES = body_examples({"Pin a version": {"version": 1}, "Follow the newest": {"version": None}})
 NO_MODEL: dict[int | str, dict[str, Any]] = {404: {"description": "There is no such model."}}
 
-PathVersion = Annotated[int, Path(description="The model's version.", examples=[1])]
+VersionPath = Annotated[int, Path(description="The model's version.", examples=[1])]
+
+
+class Model(LenientSchema):
+    """A trained model and its metrics. Errors are in the ratings' own units."""
+
+    version: int = example(3)
+    method: str = example("adaptive")
+    rank: int = example(24)
+    users: int = example(943)
+    items: int = example(1682)
+    ratings: int = example(100_000)
+    noise_level: float | None = example(0.8)
+    """The estimated standard deviation of what no model could predict."""
+    noise_ratio: float | None = example(0.8)
+    """The noise's strength divided by that of the weakest component above it. Higher means noisier data."""
+    mismatch: float | None = example(0.00003)
+    """How far the residuals' spectrum is from that of pure noise; 0 is a perfect match."""
+    holdout_rmse: float | None = example(0.85)
+    """Its RMSE on ratings that were held out from training; null if there were too few."""
+    baseline_rmse: float | None = example(0.91)
+    """The RMSE on the same ratings of a baseline: the mean plus user and item biases."""
+    fit_seconds: float = example(1.4)
+    created_at: Timestamp
+    verdict: Verdict | None
+    pinned: bool = example(False)
+    served: bool = example(True)
+    """Whether answers come from it now."""
+
+    @classmethod
+    def from_record(cls, info: SnapshotInfo, served_version: int | None) -> Self:
+        computed = {"created_at": format_timestamp(info.created_at), "served": info.version == served_version}
+        return cls.model_validate(info.summary | vars(info) | computed)
+
+
+class Models(LenientSchema):
+    """The models that are kept, newest first."""
+
+    models: list[Model]
+
+
+class Spectrum(LenientSchema):
+    """Leading singular values, largest first. A good model's residuals follow the reference."""
+
+    residual: list[float] = example([1.01, 0.97, 0.94])
+    """The singular values of the model's errors."""
+    reference: list[float] = example([1.0, 0.97, 0.95])
+    """Those of pure noise at the same positions, in the same unit. For `adaptive`, the first is 1."""
+
+
+class Pin(StrictSchema):
+    """Which model to serve."""
+
+    version: int | None = example(3)
+    """A version to stay on, or null to follow the newest."""
 
 
 @router.get("/v1/models")
-async def list_models(backend: Injected) -> Models:
-    """The models that are kept: the newest few, one a day for a week, and the pinned one."""
-    kept = await backend.read(backend.store.snapshots.all)
-    return Models(models=[Model.of(info, backend.service.version) for info in kept])
+async def list_models(backend: BackendDep) -> Models:
+    """List the models that are kept: the newest few, one a day for a week, and the pinned one."""
+    kept = await backend.run_read(backend.store.snapshots.all)
+    return Models(models=[Model.from_record(info, backend.service.version) for info in kept])
 
 
 @router.get("/v1/models/current", responses=NO_MODEL)
-async def get_current_model(backend: Injected) -> Model:
-    """The model being served."""
-    return await backend.read(_current, backend)
+async def get_current_model(backend: BackendDep) -> Model:
+    """Get the model being served."""
+    return await backend.run_read(_current_model, backend)
 
 
 @router.put(
     "/v1/models/current",
-    openapi_extra=PIN.openapi,
     responses=NO_MODEL | {409: {"description": "That model is damaged, or from a newer release."}},
 )
-async def pin_model(request: Request, backend: Injected) -> Model:
+async def pin_model(body: Annotated[Pin, EXAMPLES], backend: BackendDep) -> Model:
     """Serve one version whatever is fitted later, or follow the newest again. Gives the model now served."""
-    return await backend.write(_pin, backend, (await PIN.read(request, backend)).version)
+    return await backend.run_write(_pin_version, backend, body.version)
 
 
 @router.get("/v1/models/{version}")
-async def get_model(version: PathVersion, backend: Injected) -> Model:
-    """One model."""
-    return Model.of(await backend.read(backend.store.snapshots.get, version), backend.service.version)
+async def get_model(version: VersionPath, backend: BackendDep) -> Model:
+    """Get one model."""
+    return Model.from_record(
+        await backend.run_read(backend.store.snapshots.get, version), backend.service.version
+    )
 
 
 @router.get("/v1/models/{version}/spectrum")
-async def get_spectrum(version: PathVersion, backend: Injected) -> Spectrum:
-    """The spectrum of the model's errors, beside that of pure noise."""
-    return Spectrum.model_validate((await backend.read(backend.store.snapshots.get, version)).summary)
+async def get_spectrum(version: VersionPath, backend: BackendDep) -> Spectrum:
+    """Get the spectrum of the model's errors, beside that of pure noise."""
+    return Spectrum.model_validate((await backend.run_read(backend.store.snapshots.get, version)).summary)
 
 
-def _current(backend: Backend) -> Model:
+def _current_model(backend: Backend) -> Model:
     backend.reloader.refresh()
     if (version := backend.service.version) is None:
         raise NotFound(
             "There is no model yet. Send some ratings; GET /v1/fits shows how far the first fit is."
         )
-    return Model.of(backend.store.snapshots.get(version), version)
+    return Model.from_record(backend.store.snapshots.get(version), version)
 
 
-def _pin(backend: Backend, version: int | None) -> Model:
+def _pin_version(backend: Backend, version: int | None) -> Model:
     if version not in (None, backend.service.version):
         decode(backend.store.snapshots.read(version))  # raises if it could not be served
     backend.store.snapshots.pin(version)
-    return _current(backend)
+    return _current_model(backend)

@@ -1,28 +1,86 @@
 """Predicted ratings."""
 
-from fastapi import APIRouter, Request
+from typing import Annotated
 
-from app.api.addresses import PathItem, PathUser
-from app.api.backend import Injected
-from app.api.bodies import Body, Json
-from app.api.schemas.predictions import PredictionRequest, Predictions, SinglePrediction
+from fastapi import APIRouter, Depends
 
-router = APIRouter(tags=["Predictions"])
+from app.api.access import require_read_key
+from app.api.backend import BackendDep
+from app.api.fields import (
+    Batch,
+    ItemId,
+    ItemIdInput,
+    LenientSchema,
+    ModelVersion,
+    StrictSchema,
+    UserId,
+    UserIdInput,
+    body_examples,
+    example,
+)
+from app.api.paths import ItemIdPath, UserIdPath
+from app.api.routing import ApiRoute, OrjsonResponse
+from app.serving.results import Basis
 
-PAIRS = Body(
-    PredictionRequest,
+router = APIRouter(tags=["Predictions"], route_class=ApiRoute, dependencies=[Depends(require_read_key)])
+
+EXAMPLES = body_examples(
     {"Two pairs": {"pairs": [{"user_id": "ann", "item_id": "heat"}, {"user_id": 7, "item_id": "dune"}]}},
 )
 
 
+class Pair(LenientSchema):
+    """A user and an item. Either may be unknown."""
+
+    user_id: UserIdInput
+    item_id: ItemIdInput
+
+
+class PredictionRequest(StrictSchema):
+    """The pairs to predict."""
+
+    pairs: Batch[Pair]
+
+
+class RatingEstimate(LenientSchema):
+    rating: float = example(4.2)
+    """The rating that the user is expected to give."""
+    low: float = example(3.1)
+    """The lower end of a 90% interval for it."""
+    high: float = example(5.0)
+    """The upper end of that interval."""
+
+
+class Prediction(RatingEstimate):
+    """A predicted rating."""
+
+    user_id: UserId
+    item_id: ItemId
+    basis: Basis = example("model")
+    """What was known: both (`model`), only the `user`, only the `item`, or neither (`global`)."""
+
+
+class SinglePrediction(Prediction):
+    """A predicted rating, and the model that gave it."""
+
+    model_version: ModelVersion
+
+
+class Predictions(LenientSchema):
+    """Predicted ratings in the order asked."""
+
+    model_version: ModelVersion
+    predictions: list[Prediction]
+
+
 @router.get("/v1/users/{user}/predictions/{item}", response_model=SinglePrediction)
-async def predict(user: PathUser, item: PathItem, backend: Injected) -> Json:
-    """The rating that the user would give the item. Ids may be unknown: `basis` says which were not."""
-    return Json(await backend.predict(user, item))
+async def predict(user: UserIdPath, item: ItemIdPath, backend: BackendDep) -> OrjsonResponse:
+    """Predict the user's rating of the item. Ids may be unknown; `basis` says which were known."""
+    return OrjsonResponse(await backend.predict(user, item))
 
 
-@router.post("/v1/predictions", response_model=Predictions, openapi_extra=PAIRS.openapi)
-async def predict_pairs(request: Request, backend: Injected) -> Json:
-    """Many predictions from one model, in the order asked."""
-    pairs = [(pair.user_id, pair.item_id) for pair in (await PAIRS.read(request, backend)).pairs]
-    return Json(await backend.read(backend.service.predict_pairs, pairs))
+@router.post("/v1/predictions", response_model=Predictions)
+async def predict_pairs(body: Annotated[PredictionRequest, EXAMPLES], backend: BackendDep) -> OrjsonResponse:
+    """Predict many ratings with one model, in the order of the pairs."""
+    pairs = [(pair.user_id, pair.item_id) for pair in body.pairs]
+    return OrjsonResponse(await backend.run_read(backend.service.predict_pairs, pairs))

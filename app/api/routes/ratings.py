@@ -1,22 +1,38 @@
 """Writing, listing and deleting ratings."""
 
-from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Depends, Query
 
-from app.api.addresses import PathItem, PathUser
-from app.api.backend import Injected
-from app.api.bodies import Json, OneOrMany
-from app.api.schemas.fields import PAGE_LENGTH, checked_limit
-from app.api.schemas.ratings import NewRating, RatingPage, RatingQuery, RatingsWritten
+from app.api.access import require_full_key
+from app.api.backend import BackendDep
+from app.api.fields import (
+    DEFAULT_PAGE_SIZE,
+    Batch,
+    ItemId,
+    ItemIdInput,
+    LenientSchema,
+    NextCursor,
+    PageQuery,
+    RatingInput,
+    StrictSchema,
+    Timestamp,
+    TimestampInput,
+    UserId,
+    UserIdInput,
+    body_examples,
+    example,
+    one_or_many,
+    resolve_limit,
+)
+from app.api.paths import ItemIdPath, UserIdPath
+from app.api.routing import ApiRoute, OrjsonResponse
 from app.records import RatingBatch
 from app.values import format_timestamp
 
-router = APIRouter(tags=["Ratings"])
+router = APIRouter(tags=["Ratings"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
 
-RATINGS = OneOrMany(
-    NewRating,
+EXAMPLES = body_examples(
     {
         "One rating": {"user_id": "ann", "item_id": "dune", "rating": 5},
         "A batch": [
@@ -27,13 +43,56 @@ RATINGS = OneOrMany(
 )
 
 
-@router.post("/v1/ratings", openapi_extra=RATINGS.openapi)
-async def write_ratings(request: Request, backend: Injected) -> RatingsWritten:
-    """Store one rating or a batch, whole or not at all. The answer comes once they are on disk.
+class NewRating(StrictSchema):
+    """What one user thinks of one item."""
+
+    user_id: UserIdInput
+    item_id: ItemIdInput
+    rating: RatingInput
+    timestamp: TimestampInput | None = None
+    """ISO 8601 or Unix seconds; no zone means UTC. If left out, the time of arrival."""
+
+
+class RatingsWritten(LenientSchema):
+    """The result of storing ratings."""
+
+    accepted: int = example(2)
+    """The number of entries in the request, including outdated ones."""
+    outdated: int = example(0)
+    """Entries that changed nothing, because the stored rating has a later timestamp."""
+
+
+class RatingQuery(PageQuery):
+    user_id: UserId | None = None
+    """Only this user's ratings."""
+    item_id: ItemId | None = None
+    """Only ratings of this item."""
+
+
+class Rating(LenientSchema):
+    """A stored rating."""
+
+    user_id: UserId
+    item_id: ItemId
+    rating: float = example(4.5)
+    timestamp: Timestamp
+
+
+class RatingPage(LenientSchema):
+    """Ratings in order of user id, then item id."""
+
+    ratings: list[Rating]
+    next_cursor: NextCursor
+
+
+@router.post("/v1/ratings")
+async def write_ratings(
+    entries: Annotated[Batch[NewRating], one_or_many(NewRating), EXAMPLES], backend: BackendDep
+) -> RatingsWritten:
+    """Store one rating or a batch, all or nothing. The answer comes once they are on disk.
 
     A user has one rating of an item. A new one replaces it, unless it comes with an earlier timestamp.
     """
-    entries = await RATINGS.read(request, backend)
     batch = RatingBatch(
         [entry.user_id for entry in entries],
         [entry.item_id for entry in entries],
@@ -46,22 +105,27 @@ async def write_ratings(request: Request, backend: Injected) -> RatingsWritten:
 
 
 @router.get("/v1/ratings", response_model=RatingPage)
-async def list_ratings(query: Annotated[RatingQuery, Query()], backend: Injected) -> Json:
-    """A page of ratings. Writes between pages make none repeat or go missing."""
-    limit = checked_limit(query.limit, PAGE_LENGTH, backend.settings)
-    read = partial(backend.store.ratings.page, user_id=query.user_id, item_id=query.item_id)
-    page = await backend.read(partial(read, limit=limit, cursor=query.cursor))
+async def list_ratings(query: Annotated[RatingQuery, Query()], backend: BackendDep) -> OrjsonResponse:
+    """List ratings, one page at a time. Writes between pages do not make entries repeat or go missing."""
+    limit = resolve_limit(query.limit, DEFAULT_PAGE_SIZE, backend.settings.max_limit)
+    page = await backend.run_read(
+        backend.store.ratings.page,
+        user_id=query.user_id,
+        item_id=query.item_id,
+        limit=limit,
+        cursor=query.cursor,
+    )
     ratings = [each._asdict() | {"timestamp": format_timestamp(each.timestamp)} for each in page.entries]
-    return Json({"ratings": ratings, "next_cursor": page.next_cursor})
+    return OrjsonResponse({"ratings": ratings, "next_cursor": page.next_cursor})
 
 
 @router.delete("/v1/users/{user}/ratings/{item}", status_code=204)
-async def delete_rating(user: PathUser, item: PathItem, backend: Injected) -> None:
+async def delete_rating(user: UserIdPath, item: ItemIdPath, backend: BackendDep) -> None:
     """Delete one rating. The item stays in the catalogue."""
-    await backend.write(backend.store.ratings.delete, user, item)
+    await backend.run_write(backend.store.ratings.delete, user, item)
 
 
 @router.delete("/v1/users/{user}", status_code=204)
-async def delete_user(user: PathUser, backend: Injected) -> None:
+async def delete_user(user: UserIdPath, backend: BackendDep) -> None:
     """Erase a user with all their ratings. It is no error if there is no such user."""
-    await backend.write(backend.store.users.delete, user)
+    await backend.run_write(backend.store.users.delete, user)

@@ -1,40 +1,92 @@
 """Totals, health and metrics."""
 
 import math
+from typing import Literal
 
 import structlog
-from fastapi import APIRouter
+from fastapi import APIRouter, Depends
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from app.api.backend import Backend, Injected
-from app.api.schemas.status import Health, Outlier, Outliers, Scale, Stats
+from app.api.access import require_full_key
+from app.api.backend import Backend, BackendDep
+from app.api.fields import ItemId, LenientSchema, UserId, example
+from app.api.routing import ApiRoute
 from app.errors import Unavailable
 from app.store import Store
 
-router = APIRouter(tags=["Status"])
+router = APIRouter(tags=["Status"], route_class=ApiRoute)
 log = structlog.get_logger()
 
 METRICS_EXAMPLE = '# TYPE spectrec_fits gauge\nspectrec_fits{status="succeeded"} 3.0\n'
 
 
-@router.get("/v1/stats")
-async def get_stats(backend: Injected) -> Stats:
-    """How much is stored, whether the model is up to date, and whether a worker is running."""
-    return await backend.read(_stats, backend)
+class Scale(LenientSchema):
+    """The range that predictions are clipped to."""
+
+    min: float = example(1.0)
+    max: float = example(5.0)
+
+
+class Outlier(LenientSchema):
+    """A rating far outside the rest."""
+
+    user_id: UserId
+    item_id: ItemId
+    rating: float = example(50.0)
+
+
+class Outliers(LenientSchema):
+    """Ratings far outside the scale, which were clipped to it when the served model was fitted."""
+
+    count: int = example(1)
+    examples: list[Outlier]
+    """The first few of them, without those that have since been corrected or deleted."""
+
+
+class Stats(LenientSchema):
+    """Current totals, and the state of the model and the worker."""
+
+    users: int = example(943)
+    """Users who have ratings."""
+    items: int = example(1682)
+    """Items in the catalogue, rated or not."""
+    ratings: int = example(100_000)
+    model_version: int | None = example(3)
+    """The model being served; null before the first."""
+    stale: bool = example(False)
+    """Whether ratings have changed since it was fitted."""
+    worker_alive: bool = example(True)
+    scale: Scale | None
+    """Null before the first model."""
+    outliers: Outliers
+    demo: bool = example(False)
+    """Whether the data is the demo's generated set."""
+
+
+class Health(LenientSchema):
+    """The answer to a health check that passed."""
+
+    status: Literal["ok"] = example("ok")
+
+
+@router.get("/v1/stats", dependencies=[Depends(require_full_key)])
+async def get_stats(backend: BackendDep) -> Stats:
+    """Report how much is stored, whether the model is up to date, and whether a worker is running."""
+    return await backend.run_read(_read_stats, backend)
 
 
 @router.get("/healthz")
 async def check_health() -> Health:
-    """The process is up. The database is not asked."""
+    """Check that the process is up, without asking the database."""
     return Health(status="ok")
 
 
 @router.get("/readyz")
-async def check_readiness(backend: Injected) -> Health:
-    """The database answers and is migrated. No model is needed."""
+async def check_readiness(backend: BackendDep) -> Health:
+    """Check that the database answers and is migrated. No model is needed."""
     try:
-        await backend.read(backend.store.check)
+        await backend.run_read(backend.store.check)
     except Unavailable as error:
         if not backend.settings.keyed:
             raise
@@ -47,15 +99,18 @@ async def check_readiness(backend: Injected) -> Health:
 
 @router.get(
     "/metrics",
+    dependencies=[Depends(require_full_key)],
     response_class=PlainTextResponse,
     responses={200: {"content": {"text/plain": {"example": METRICS_EXAMPLE}}}},
 )
-async def get_metrics(backend: Injected) -> PlainTextResponse:
-    """Prometheus metrics for all the processes of this `serve`. They come even while the database is away."""
-    return PlainTextResponse(await backend.read(backend.metrics.scrape), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+async def get_metrics(backend: BackendDep) -> PlainTextResponse:
+    """Get Prometheus metrics for all processes of this `serve`, even while the database is unreachable."""
+    return PlainTextResponse(
+        await backend.run_read(backend.metrics.scrape), media_type=CONTENT_TYPE_PLAIN_0_0_4
+    )
 
 
-def _stats(backend: Backend) -> Stats:
+def _read_stats(backend: Backend) -> Stats:
     store, version = backend.store, backend.service.version
     totals = store.stats()
     model = next((info for info in store.snapshots.all() if info.version == version), None)
@@ -71,13 +126,13 @@ def _stats(backend: Backend) -> Stats:
         scale=Scale(min=report["scale_low"], max=report["scale_high"]) if model else None,
         outliers=Outliers(
             count=report.get("outlier_count", 0),
-            examples=[outlier for outlier in outliers if _still_stands(outlier, store)],
+            examples=[outlier for outlier in outliers if _is_still_stored(outlier, store)],
         ),
         demo=backend.settings.demo,
     )
 
 
-def _still_stands(outlier: Outlier, store: Store) -> bool:
-    """An erased user must not be named, although the model was fitted on their ratings."""
+def _is_still_stored(outlier: Outlier, store: Store) -> bool:
+    """Check the store, so that an erased user is not named just because the model was fitted on them."""
     stored = store.ratings.page(user_id=outlier.user_id, item_id=outlier.item_id).entries
     return any(math.isclose(each.rating, outlier.rating, rel_tol=1e-6) for each in stored)

@@ -1,30 +1,116 @@
-"""Whole files in and out."""
+"""Importing and exporting whole files."""
 
 import tempfile
 from collections.abc import AsyncIterator, Callable, Generator
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from anyio import CancelScope
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import StreamingResponse
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 from starlette.types import Receive, Scope, Send
 
 from app import transfer
-from app.api.backend import Backend, Injected
-from app.api.faults import refusal
-from app.api.schemas.transfer import ExportQuery, Imported, ImportQuery, ItemImportQuery, RatingImportQuery
+from app.api.access import require_full_key, require_read_key
+from app.api.backend import Backend, BackendDep
+from app.api.errors import InvalidValue, validation_error
+from app.api.fields import LenientSchema, example
+from app.api.routing import ApiRoute
 from app.api.uploads import receive_file
+from app.files import ReadOptions
 from app.files.writing import ExportFormat
 
-router = APIRouter(tags=["Files"])
+router = APIRouter(tags=["Files"], route_class=ApiRoute)
 
 MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 RATINGS_CSV = "user_id,item_id,rating,timestamp\nann,dune,4.5,2024-05-31T18:30:00Z\n"
 ITEMS_CSV = "item_id,title,categories,hidden\ndune,Dune,Sci-Fi|Adventure,false\n"
 
 
-def _upload(example: str) -> dict[str, Any]:
+class ImportQuery(LenientSchema):
+    item_column: str | None = None
+    """The column that holds the item's id: its name, or its number from 1."""
+    skip_invalid: bool = False
+    """Leave out bad rows and count them, instead of refusing the file."""
+    header: bool | None = None
+    """Whether the first row names the columns."""
+    separator: str | None = None
+    """What separates the cells; also `tab` or `space`."""
+    encoding: str | None = None
+    """The text encoding, such as `cp1251`."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
+
+    def to_options(self) -> ReadOptions:
+        # A form sends an empty text for what was not filled in.
+        given = {name: value for name, value in self if value != ""}
+        columns = {name.removesuffix("_column"): given.pop(name) for name in list(given) if "_column" in name}
+        return ReadOptions(columns, **given, as_flags=False)
+
+
+class RatingImportQuery(ImportQuery):
+    user_column: str | None = None
+    """The column that holds the user's id."""
+    rating_column: str | None = None
+    """The column that holds the rating."""
+    timestamp_column: str | None = None
+    """The column that holds the timestamp, or `none`."""
+    date_format: str | None = None
+    """`day-first`, `month-first`, `seconds`, `milliseconds`, or a pattern such as `%d.%m.%y`."""
+    decimal_mark: Literal["point", "comma"] | None = None
+    """The decimal mark of the ratings, which decides what `1,234` means."""
+
+
+class ItemImportQuery(ImportQuery):
+    title_column: str | None = None
+    """The column that holds the item's title, or `none`."""
+    categories_column: str | None = None
+    """The column that holds the item's categories, or `none`."""
+    hidden_column: str | None = None
+    """The column that says whether an item is hidden, or `none`."""
+
+
+class ExportQuery(LenientSchema):
+    format: ExportFormat = "csv"
+    """CSV with a header, or JSON Lines."""
+
+
+class FileFormat(LenientSchema):
+    """How a file was read."""
+
+    description: str = example("Read as CSV, utf-8, separated by commas; user from 'userId', …")
+    """The other fields, except `notes`, as one sentence."""
+    kind: str = example("csv")
+    """`csv` whatever the separator, `json`, `jsonl`, `workbook` or `parquet`."""
+    compression: list[str] = example(["gzip"])
+    """The layers of compression, outermost first."""
+    encoding: str | None = example("utf-8")
+    separator: str | None = example(",")
+    sheet: str | None
+    header: bool | None = example(True)
+    columns: dict[str, str] = example({"user": "userId", "item": "movieId", "rating": "rating"})
+    """The column that was taken for each role."""
+    ignored: list[str] = example(["comment"])
+    """The columns that were not used."""
+    notes: list[str] = example(["Timestamps were read as Unix milliseconds."])
+    """Guesses about the file that are worth checking."""
+
+
+class Imported(LenientSchema):
+    """The result of an import."""
+
+    accepted: int = example(100_000)
+    """The number of valid rows, including outdated ones."""
+    outdated: int = example(0)
+    """Ratings that changed nothing, because the stored one has a later timestamp."""
+    skipped: int = example(0)
+    """Rows that `skip_invalid` left out."""
+    problems: list[InvalidValue] = Field(examples=[[]])
+    """What was wrong with the first twenty skipped rows."""
+    format: FileFormat
+
+
+def _upload_docs(example: str) -> dict[str, Any]:
     file = {"type": "string", "format": "binary"}
     content = {
         "multipart/form-data": {
@@ -36,48 +122,64 @@ def _upload(example: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-def _download(example: str) -> dict[int | str, dict[str, Any]]:
+def _download_docs(example: str) -> dict[int | str, dict[str, Any]]:
     content = {MEDIA_TYPES["csv"]: {"example": example}, MEDIA_TYPES["jsonl"]: {}}
     return {200: {"description": "The file, in UTF-8.", "content": content}}
 
 
-@router.post("/v1/import/ratings", openapi_extra=_upload(RATINGS_CSV))
+@router.post(
+    "/v1/import/ratings", openapi_extra=_upload_docs(RATINGS_CSV), dependencies=[Depends(require_full_key)]
+)
 async def import_ratings(
-    query: Annotated[RatingImportQuery, Query()], request: Request, backend: Injected
+    query: Annotated[RatingImportQuery, Query()], request: Request, backend: BackendDep
 ) -> Imported:
     """Store all the ratings of a file, or none.
 
-    CSV and its kin, JSON, JSON Lines, workbooks and Parquet are told apart by their content, compressed or
-    not. Options are needed only where a file is ambiguous, and the refusal then names them.
+    Delimited text, JSON, JSON Lines, workbooks and Parquet are recognized by their content, compressed or
+    not. Options are needed only where a file is ambiguous, and the error then names them.
     """
-    imported = await _import(transfer.import_ratings, query, request, backend)
+    imported = await _import_file(transfer.import_ratings, query, request, backend)
     backend.metrics.ratings_written.inc(imported.accepted)
     return imported
 
 
-@router.post("/v1/import/items", openapi_extra=_upload(ITEMS_CSV))
+@router.post(
+    "/v1/import/items", openapi_extra=_upload_docs(ITEMS_CSV), dependencies=[Depends(require_full_key)]
+)
 async def import_items(
-    query: Annotated[ItemImportQuery, Query()], request: Request, backend: Injected
+    query: Annotated[ItemImportQuery, Query()], request: Request, backend: BackendDep
 ) -> Imported:
     """Store a catalogue file, in any of the formats for ratings. A field that is left out keeps its value."""
-    imported = await _import(transfer.import_items, query, request, backend)
+    imported = await _import_file(transfer.import_items, query, request, backend)
     backend.metrics.items_written.inc(imported.accepted)
     return imported
 
 
-@router.get("/v1/export/ratings", response_class=StreamingResponse, responses=_download(RATINGS_CSV))
-async def export_ratings(query: Annotated[ExportQuery, Query()], backend: Injected) -> StreamingResponse:
-    """All ratings as of one moment, in a form that the import reads back unchanged."""
-    return _Download("ratings", query.format, transfer.export_ratings(backend.store, query.format), backend)
+@router.get(
+    "/v1/export/ratings",
+    response_class=StreamingResponse,
+    responses=_download_docs(RATINGS_CSV),
+    dependencies=[Depends(require_full_key)],
+)
+async def export_ratings(query: Annotated[ExportQuery, Query()], backend: BackendDep) -> StreamingResponse:
+    """Download all ratings as of one moment, in a form that the import reads back unchanged."""
+    return _ExportResponse(
+        "ratings", query.format, transfer.export_ratings(backend.store, query.format), backend
+    )
 
 
-@router.get("/v1/export/items", response_class=StreamingResponse, responses=_download(ITEMS_CSV))
-async def export_items(query: Annotated[ExportQuery, Query()], backend: Injected) -> StreamingResponse:
-    """The whole catalogue, hidden items too, in a form that the import reads back unchanged."""
-    return _Download("items", query.format, transfer.export_items(backend.store, query.format), backend)
+@router.get(
+    "/v1/export/items",
+    response_class=StreamingResponse,
+    responses=_download_docs(ITEMS_CSV),
+    dependencies=[Depends(require_read_key)],
+)
+async def export_items(query: Annotated[ExportQuery, Query()], backend: BackendDep) -> StreamingResponse:
+    """Download the whole catalogue, hidden items too, in a form that the import reads back unchanged."""
+    return _ExportResponse("items", query.format, transfer.export_items(backend.store, query.format), backend)
 
 
-async def _import(
+async def _import_file(
     load: Callable[..., transfer.Imported], query: ImportQuery, request: Request, backend: Backend
 ) -> Imported:
     with tempfile.TemporaryFile() as file:
@@ -85,18 +187,19 @@ async def _import(
         try:  # `curl -F` users put the options in the form, too
             query = query.model_validate(dict(query) | {name: text for name, text in fields.items() if text})
         except ValidationError as error:
-            raise refusal(error.errors(include_url=False), "body") from None
-        options = transfer.under_settings(query.options(), backend.settings)
-        return Imported.of(await backend.write(load, backend.store, file, options))
+            raise validation_error(error.errors(include_url=False), "body") from None
+        options = transfer.under_settings(query.to_options(), backend.settings)
+        result = await backend.run_write(load, backend.store, file, options)
+    return Imported.model_validate(result.as_json())
 
 
-class _Download(StreamingResponse):
+class _ExportResponse(StreamingResponse):
     """Sends an export, and ends its transaction however the connection ends."""
 
     def __init__(
-        self, name: str, format: ExportFormat, parts: Generator[bytes, None, None], backend: Backend
+        self, name: str, format: ExportFormat, chunks: Generator[bytes, None, None], backend: Backend
     ) -> None:
-        self._parts, self._backend = parts, backend
+        self._chunks, self._backend = chunks, backend
         headers = {
             "Content-Disposition": f'attachment; filename="{name}.{format}"',
             "X-Content-Type-Options": "nosniff",
@@ -105,17 +208,17 @@ class _Download(StreamingResponse):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         try:
-            # Until the first part is out, a database that is away can still be answered with 503.
-            self.body_iterator = self._from(await self._next_part())
+            # Read the first chunk before sending the status, so that a database error can still become a 503.
+            self.body_iterator = self._stream(await self._next_chunk())
             await super().__call__(scope, receive, send)
         finally:
             with CancelScope(shield=True):
-                await self._backend.read(self._parts.close)
+                await self._backend.run_read(self._chunks.close)
 
-    async def _from(self, part: bytes | None) -> AsyncIterator[bytes]:
-        while part is not None:
-            yield part
-            part = await self._next_part()
+    async def _stream(self, chunk: bytes | None) -> AsyncIterator[bytes]:
+        while chunk is not None:
+            yield chunk
+            chunk = await self._next_chunk()
 
-    async def _next_part(self) -> bytes | None:
-        return await self._backend.read(lambda: next(self._parts, None))
+    async def _next_chunk(self) -> bytes | None:
+        return await self._backend.run_read(lambda: next(self._chunks, None))

@@ -1,8 +1,13 @@
 import re
 
+import httpx
 import pytest
+from fastapi.routing import iter_route_contexts
 
+from app.api.access import Access, required_access
+from app.api.routing import ApiRoute
 from tests.api.caller import calling, problem
+from tests.api.surface import operations
 
 KEYLESS = ["/", "/docs", "/static/main.js", "/openapi.json", "/healthz", "/readyz"]
 READABLE = {
@@ -32,6 +37,37 @@ def answers(api, headers):
         for path in [re.sub(r"{\w+}", "1", template)]
         for method in operations
     }
+
+
+def test_every_route_declares_its_access_or_is_known_to_hold_no_data(keyed):
+    routes = iter_route_contexts(keyed.app.routes)
+    public = {route.path for route in routes if required_access(route) == Access.NONE}
+    assert public == {"/", "/docs", "/static/{path:path}", "/openapi.json", "/healthz", "/readyz"}
+
+
+def test_every_route_with_a_typed_body_has_the_class_that_guards_it(keyed):
+    routes = [route for route in iter_route_contexts(keyed.app.routes) if getattr(route, "body_field", None)]
+    assert {type(route.original_route) for route in routes} == {ApiRoute}
+
+
+def test_a_caller_without_a_key_is_refused_before_the_body_is_read(keyed):
+    class Unread(httpx.AsyncByteStream, httpx.SyncByteStream):
+        async def __aiter__(self):
+            yield b""
+            raise AssertionError("the body was read")
+
+    for route, operation in operations(keyed.read("/openapi.json")):
+        if "requestBody" in operation:
+            method, template = route.split()
+            url = keyed.base_url.join(template.format(item="i0"))
+            problem(keyed.send(httpx.Request(method, url, stream=Unread())), 401)
+
+
+def test_unknown_paths_and_methods_are_revealed_only_to_the_full_key(keyed):
+    callers = {}, READER, {"X-API-Key": "new"}
+    assert [keyed.get("/v2", headers=each).status_code for each in callers] == [401, 403, 404]
+    assert [keyed.put("/v1/items", headers=each).status_code for each in callers] == [401, 403, 405]
+    problem(keyed.put("/healthz"), 405)
 
 
 def test_only_what_holds_no_data_needs_no_key(keyed):

@@ -1,5 +1,3 @@
-"""The shortcut past FastAPI must answer as the routes themselves do."""
-
 import pytest
 
 from tests.api.caller import places
@@ -17,10 +15,10 @@ PATH = "/v1/users/u0/recommendations"
         "include_rated=false&explain=false",
     ],
 )
-def test_a_query_means_the_same_on_the_shortcut_and_through_fastapi(fitted, query):
-    through_fastapi = fitted.write(f"/v1/recommendations?{query}", {"user_ids": ["u0"]})
-    assert through_fastapi["items"]
-    assert fitted.get(f"{PATH}?{query}").json() == through_fastapi
+def test_a_query_means_the_same_on_get_and_on_post(fitted, query):
+    posted = fitted.write(f"/v1/recommendations?{query}", {"user_ids": ["u0"]})
+    assert posted["items"]
+    assert fitted.get(f"{PATH}?{query}").json() == posted
 
 
 @pytest.mark.parametrize(

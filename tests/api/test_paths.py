@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.api.addresses import decoded, encoded_path
+from app.api.paths import decode_segment, encode_path
 from tests.api.caller import escaped, ids, places, problem
 
 AWKWARD = [
@@ -44,9 +44,9 @@ def test_every_id_that_can_be_stored_can_be_read_predicted_and_deleted(api):
 @settings(derandomize=True, deadline=None, database=None)
 @given(st.text(), st.sampled_from(["", "+:@!$&'()*,;="]))
 def test_an_id_survives_the_path_however_much_of_it_is_escaped(name, left_alone):
-    path = encoded_path(b"/v1/%69tems/" + quote(name, safe=left_alone).encode())
+    path = encode_path(b"/v1/%69tems/" + quote(name, safe=left_alone).encode())
     _, _, items, segment = path.split("/")
-    assert (items, decoded(segment)) == ("items", name)
+    assert (items, decode_segment(segment)) == ("items", name)
 
 
 @pytest.mark.parametrize("segment", ["%00", "a%0A", "%FF", "%ED%A0%80", "%2E", "%2E%2E", "x" * 256])

@@ -1,0 +1,145 @@
+"""Turns exceptions into `application/problem+json` responses, and gives each kind its status."""
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from app.api.fields import LenientSchema, example
+from app.errors import Fault, Invalid, NotFound, SpectrecError, TooLarge, Unavailable
+from app.values import shown
+
+HANDLED_EXCEPTIONS = (SpectrecError, RequestValidationError, HTTPException, ClientDisconnect)
+PROBLEM_MEDIA_TYPE = "application/problem+json"
+# RFC 9110's names, which Python has only from 3.13 on.
+STATUS_TITLES = {413: "Content Too Large", 422: "Unprocessable Content"}
+MAX_LISTED_ERRORS = 100
+MAX_FIELD_NAME_LENGTH = 60
+# Our wording for Pydantic's error types.
+VALIDATION_MESSAGES = {
+    "missing": "it is missing",
+    "extra_forbidden": "there is no such field; /docs lists those there are",
+    "model_type": "it must be a JSON object",
+    "list_type": "it must be a JSON array",
+    "too_short": "it must not be empty",
+    "too_long": "{actual_length:,} entries are past the limit of {max_length:,}",
+    "string_unicode": "it holds half of a surrogate pair",
+}
+
+
+class Unauthorized(SpectrecError):
+    """The caller sent no valid key."""
+
+
+class Forbidden(SpectrecError):
+    """The caller's key is valid, but does not allow this."""
+
+
+class InvalidValue(LenientSchema):
+    """One invalid value: where it is, and what is wrong with it."""
+
+    place: str = example("body[3].rating")
+    message: str = example('the rating "four" is not a number')
+
+
+class Problem(LenientSchema):
+    """The body of every error: problem details, as in RFC 9457."""
+
+    type: str = example("about:blank")
+    status: int = example(422)
+    title: str = example("Unprocessable Content")
+    detail: str = example('body[3].rating: the rating "four" is not a number. Correct it and try again.')
+    """What went wrong, and what to do about it."""
+    errors: list[InvalidValue] = Field(default_factory=list)
+    """With status 422: the invalid values, up to a hundred of them."""
+
+
+async def handle_exception(request: Request, error: Exception) -> Response:
+    """Answer with the problem that one of `HANDLED_EXCEPTIONS` stands for."""
+    if isinstance(error, RequestValidationError):
+        error = validation_error(error.errors())
+    detail = str(error)
+    match error:
+        case HTTPException():
+            return problem(error.status_code, error.detail, error.headers)
+        case ClientDisconnect():
+            return problem(400, "The connection closed before the whole body had come. Nothing was stored.")
+        case Unauthorized():
+            return problem(401, detail, {"WWW-Authenticate": 'Bearer realm="spectrec"'})
+        case Forbidden():
+            return problem(403, detail)
+        case NotFound():
+            return problem(404, detail)
+        case TooLarge():
+            return problem(413, detail)
+        case Invalid():
+            return problem(422, detail, faults=error.faults or [Fault("request", detail)])
+        case Unavailable():
+            return problem(503, detail, {"Retry-After": str(error.retry_after)})
+        case _:  # Conflict, and a stored model that cannot be read
+            return problem(409, detail)
+
+
+def problem(
+    status: int, detail: str, headers: Mapping[str, str] | None = None, faults: Sequence[Fault] = ()
+) -> Response:
+    """Build an error response.
+
+    Args:
+        status: The HTTP status.
+        detail: What went wrong, and what to do about it.
+        headers: Further response headers.
+        faults: The invalid values, which become `errors`.
+    """
+    content: dict[str, object] = {
+        "type": "about:blank",
+        "status": status,
+        "title": STATUS_TITLES.get(status) or HTTPStatus(status).phrase,
+        "detail": _encodable(detail),
+    }
+    if faults:
+        content["errors"] = [
+            {"place": _encodable(fault.place), "message": _encodable(fault.message)} for fault in faults
+        ]
+    return Response(orjson.dumps(content), status, headers, PROBLEM_MEDIA_TYPE)
+
+
+def validation_error(errors: Sequence[Mapping[str, Any]], *prefix: str) -> Invalid:
+    """Reword Pydantic's errors as one `Invalid` that gives the place of each.
+
+    Args:
+        errors: What `ValidationError.errors()` returns.
+        prefix: The part of the request that was validated, such as "body", if the errors do not name it.
+    """
+    faults = [Fault(_place((*prefix, *each["loc"])), _message(each)) for each in errors[:MAX_LISTED_ERRORS]]
+    advice = "Correct it" if len(errors) == 1 else f"Correct all {len(errors):,} invalid values"
+    return Invalid(f"{faults[0].place}: {faults[0].message}. {advice} and try again.", faults)
+
+
+def _place(location: Sequence[str | int]) -> str:
+    steps = (
+        f"[{step}]" if isinstance(step, int) else f".{step[:MAX_FIELD_NAME_LENGTH]}" for step in location
+    )
+    return "".join(steps).removeprefix(".")
+
+
+def _message(error: Mapping[str, Any]) -> str:
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    if error["type"] in VALIDATION_MESSAGES:
+        return VALIDATION_MESSAGES[error["type"]].format_map(error.get("ctx", {}))
+    rule = str(error["msg"]).partition(", unable to")[0]
+    if rule.startswith("Input should"):
+        return f"it must{rule.removeprefix('Input should')}, not {shown(error['input'])}"
+    return rule
+
+
+def _encodable(text: str) -> str:
+    """Escape lone surrogates, which a message may quote from the request and UTF-8 cannot hold."""
+    return text.encode(errors="backslashreplace").decode()

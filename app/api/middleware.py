@@ -1,0 +1,133 @@
+"""What happens around every request. These are pure ASGI, since `BaseHTTPMiddleware` is far slower."""
+
+import itertools
+import re
+import secrets
+from collections.abc import Mapping, Sequence
+from time import perf_counter
+
+import structlog
+from fastapi import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from structlog.contextvars import bind_contextvars
+
+from app.api.errors import problem
+from app.api.metrics import Metrics
+from app.api.paths import encode_path, routes_for_path
+from app.settings import Settings
+from app.values import shown
+
+SLOW_REQUEST_SECONDS = 1.0
+VALID_REQUEST_ID = re.compile(rb"[\w.:=/+-]{1,128}")
+
+log = structlog.get_logger()
+
+
+class RequestContextMiddleware:
+    """Gives each request an id, prepares it for routing, and counts and logs its response.
+
+    Args:
+        metrics: Where requests are counted.
+        log_reads: Whether to log quick, successful GET requests too.
+    """
+
+    def __init__(self, app: ASGIApp, metrics: Metrics, log_reads: bool) -> None:
+        self._app, self._metrics, self._log_reads = app, metrics, log_reads
+        self._new_ids = (b"%016x" % number for number in itertools.count(secrets.randbits(63)))
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started, method, status = perf_counter(), scope["method"], 0
+        if method == "HEAD":  # route a copy as GET; the server still sees HEAD and leaves the body out
+            scope = {**scope, "method": "GET"}
+        if b"%" in scope["raw_path"]:
+            scope["path"] = encode_path(scope["raw_path"])
+        sent_id = dict(scope["headers"]).get(b"x-request-id")
+        request_id = sent_id if sent_id and VALID_REQUEST_ID.fullmatch(sent_id) else next(self._new_ids)
+        bind_contextvars(request_id=request_id.decode())
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if not status:
+                status = message["status"]
+                message["headers"] = [*message["headers"], (b"x-request-id", request_id)]
+            await send(message)
+
+        try:
+            await self._app(scope, receive, send_with_id)
+        except Exception:
+            log.exception("request failed")
+            if status:  # the response has begun, so only a closed connection can show that it is incomplete
+                raise
+            detail = f"The service has a fault. Its log has the cause under the id {request_id.decode()}."
+            await problem(500, detail)(scope, receive, send_with_id)
+        finally:
+            seconds, route = perf_counter() - started, _route_template(scope)
+            self._metrics.count_request(method, route, status, seconds)
+            is_quick_read = scope["method"] == "GET" and status < 400 and seconds < SLOW_REQUEST_SECONDS
+            is_routine = is_quick_read and not sent_id
+            if self._log_reads or not is_routine:
+                write = log.debug if is_routine else log.warning if status >= 500 else log.info
+                write("request", method=method, route=route, status=status, ms=round(1000 * seconds, 2))
+
+
+def _route_template(scope: Scope) -> str:
+    """Return what stands for the path in logs and metrics, which must not hold the ids of users."""
+    route = scope.get("route") or next(iter(routes_for_path(scope)), None)
+    return str(route.path) if route else "unmatched"
+
+
+class HostAndOriginMiddleware:
+    """Refuses requests from web pages that the operator has not allowed.
+
+    A page on any site can make a browser post to loopback, which shows in the Origin header. It can also
+    point its own name at loopback and read the answers (DNS rebinding), which shows in the Host header.
+    """
+
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self._app, self._origins = app, settings.cors_origins
+        # A page cannot know the key, so a service with keys answers to any name unless names are given.
+        any_host = settings.keyed and "allowed_hosts" not in settings.model_fields_set
+        self._hosts = _host_pattern(["*"] if any_host else settings.allowed_hosts)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        error = scope["type"] == "http" and self._error_response(scope["method"], dict(scope["headers"]))
+        await (error or self._app)(scope, receive, send)
+
+    def _error_response(self, method: str, headers: Mapping[bytes, bytes]) -> Response | None:
+        host = headers.get(b"host")  # browsers always send one
+        if host is not None and not self._hosts.fullmatch(host):
+            return problem(
+                400,
+                f"This service does not answer to the name {shown(host.decode('latin-1'))}. "
+                "Call it by another, or add this one to SPECTREC_ALLOWED_HOSTS.",
+            )
+        if method == "GET" or not _is_cross_origin(headers):
+            return None
+        origin = headers.get(b"origin", b"null").decode("latin-1")
+        if origin in self._origins or "*" in self._origins:
+            return None
+        return problem(
+            403,
+            f"A page from {shown(origin)} may not call this service. "
+            "If it should, add its origin to SPECTREC_CORS_ORIGINS.",
+        )
+
+
+def _is_cross_origin(headers: Mapping[bytes, bytes]) -> bool:
+    # Sec-Fetch-Site comes first, since it stays right behind a proxy that rewrites the Host header.
+    if site := headers.get(b"sec-fetch-site"):
+        return site not in (b"same-origin", b"none")
+    origin = headers.get(b"origin")
+    return origin is not None and origin.partition(b"://")[2].lower() != headers.get(b"host", b"?").lower()
+
+
+def _host_pattern(names: Sequence[str]) -> re.Pattern[bytes]:
+    """Compile a pattern for a Host header that has one of the names, with any port."""
+    choices = []
+    for name in names:
+        if name.count(":") > 1 and not name.startswith("["):
+            name = f"[{name}]"
+        choices.append(".*" if name == "*" else re.escape(name).replace(r"\*", r"[\w.-]+"))
+    return re.compile(rf"(?:{'|'.join(choices)})\.?(?::\d+)?".encode(), re.IGNORECASE)

@@ -1,0 +1,70 @@
+"""Ids in URL paths, and the answers to a path or method that no route has.
+
+Servers decode a path before routing, which would split `a%2Fb` into two segments. So the middleware has
+paths routed in their encoded form, and `UserIdPath` and `ItemIdPath` decode each id afterwards.
+"""
+
+from typing import Annotated
+from urllib.parse import quote, unquote, unquote_to_bytes
+
+from fastapi import Path, Request, Response
+from fastapi.routing import RouteContext, iter_route_contexts
+from pydantic import BeforeValidator
+from starlette.types import Scope
+
+from app.api.access import Access, check_access, required_access
+from app.api.errors import Forbidden, Unauthorized, handle_exception, problem
+from app.api.fields import ItemId, UserId
+from app.values import BadValue, shown
+
+
+def encode_path(raw_path: bytes) -> str:
+    """Percent-encode each segment in one standard way, however much of it the caller escaped."""
+    return "/".join(quote(unquote_to_bytes(segment), safe="") for segment in raw_path.split(b"/"))
+
+
+def decode_segment(segment: str) -> str:
+    """Decode one segment of a path, which must be UTF-8."""
+    try:
+        return unquote(segment, errors="strict")
+    except UnicodeDecodeError:
+        raise BadValue(f"the id {shown(segment)} is not percent-encoded UTF-8") from None
+
+
+_DECODE = BeforeValidator(decode_segment)
+UserIdPath = Annotated[UserId, _DECODE, Path(description="The user's id, percent-encoded.")]
+ItemIdPath = Annotated[ItemId, _DECODE, Path(description="The item's id, percent-encoded.")]
+
+
+def routes_for_path(scope: Scope) -> list[RouteContext]:
+    """Return the routes that match the request's path, whatever their method, in the router's order."""
+    routes = iter_route_contexts(scope["app"].routes)
+    return [route for route in routes if route.path_regex.match(scope["path"])]
+
+
+async def handle_not_found(request: Request, error: Exception) -> Response:
+    """Answer 404 to an unknown path or static file."""
+    if "route" in request.scope:
+        return problem(404, "There is no such file. The dashboard is at / and the API explorer at /docs.")
+    advice = "/docs lists the routes; a slash within an id is written %2F."
+    response = problem(404, f"There is nothing at {shown(request.scope['path'])}. {advice}")
+    return await _with_full_key_only(request, response)
+
+
+async def handle_wrong_method(request: Request, error: Exception) -> Response:
+    """Answer 405 with all the methods of the path. FastAPI would name only those of its first route."""
+    routes = routes_for_path(request.scope)
+    methods = {method for route in routes for method in route.methods or ()}
+    allowed = ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
+    response = problem(405, f"{routes[0].path} does not take this method. Use {allowed}.", {"Allow": allowed})
+    is_public = required_access(routes[0]) == Access.NONE
+    return response if is_public else await _with_full_key_only(request, response)
+
+
+async def _with_full_key_only(request: Request, response: Response) -> Response:
+    """Return the response, or 401 or 403 in its place if the caller has no full key."""
+    try:
+        check_access(request, Access.FULL)
+    except (Unauthorized, Forbidden) as error:
+        return await handle_exception(request, error)
+    return response
