@@ -15,8 +15,9 @@ import numpy as np
 
 from app.files import ReadOptions
 from app.store import Store
-from app.store.keys import item_keys, user_keys
-from app.store.ledger import changing
+from app.store.items import item_keys
+from app.store.users import user_keys
+from app.store.writes import write_transaction
 from app.transfer import import_ratings
 from benchmarks.generated import CHUNK, generate
 from benchmarks.memory import peak_megabytes
@@ -60,14 +61,14 @@ def driver_seconds(kind: str, entries: Entries) -> float:
     """`executemany` on SQLite and `COPY` on PostgreSQL, with the store's settings and one commit."""
     rows, cols, values = entries
     with empty_store(kind) as (store, _):
-        with changing(store.database) as change:
-            users = user_keys(change, [f"u{row}" for row in range(rows.max() + 1)])[0][rows]
-            items = item_keys(change, [f"i{col}" for col in range(cols.max() + 1)])[0][cols]
+        with write_transaction(store.database) as transaction:
+            users = user_keys(transaction, [f"u{row}" for row in range(rows.max() + 1)])[0][rows]
+            items = item_keys(transaction, [f"i{col}" for col in range(cols.max() + 1)])[0][cols]
         times = (FIRST_SECOND + np.arange(len(values))) * 1_000_000
         ready = list(zip(users.tolist(), items.tolist(), values.tolist(), times.tolist(), strict=True))
 
         def insert() -> None:
-            with store.database.writing() as connection:
+            with store.database.begin_write() as connection:
                 cursor = connection.connection.cursor()
                 if kind == "SQLite":
                     cursor.executemany("INSERT INTO ratings VALUES (?, ?, ?, ?)", ready)

@@ -1,4 +1,4 @@
-"""What the repositories need of a database, and so all that SQLite and PostgreSQL do differently."""
+"""The interface that repositories use, which hides all that SQLite and PostgreSQL do differently."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from app.errors import Invalid, SpectrecError, Unavailable
 
-WRITE_WAIT = 15.0  # seconds that a writer waits for its turn
-ENTRY = np.dtype([("user", np.int32), ("item", np.int32), ("rating", np.float64)])
+WRITE_WAIT = 15.0  # seconds that a writer waits for the write lock
+RATING_DTYPE = np.dtype([("user", np.int32), ("item", np.int32), ("rating", np.float64)])
 
 Columns = Mapping[str, Sequence[Any]]
 
@@ -26,24 +26,29 @@ class Database(ABC):
     is_local: bool  # whether `fetch` answers without waiting for a network or a lock
 
     @abstractmethod
-    def reading(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
-        """One consistent view. A long read has its own connection, and leaves the pool to requests."""
+    def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
+        """Open a read that sees one moment. A `long` one gets its own connection, outside the pool."""
 
     @abstractmethod
-    def writing(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
-        """The only transaction that is changing ratings or items. `rows` announces a long one."""
+    def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
+        """Open a transaction that changes ratings or items. Only one runs at a time.
+
+        Args:
+            wait: Seconds to wait for the write lock before raising Unavailable.
+            rows: How many rows it will write, if that is many, so that the database can prepare.
+        """
 
     @abstractmethod
     def coordinating(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
-        """The only transaction that is changing the lease, fits or snapshots."""
+        """Open a transaction that changes the lease, fits or snapshots. Only one runs at a time."""
 
     @abstractmethod
-    def migrating(self) -> AbstractContextManager[sa.Connection]:
-        """The only transaction that is changing the schema."""
+    def begin_migration(self) -> AbstractContextManager[sa.Connection]:
+        """Open a transaction that changes the schema. Only one runs at a time."""
 
     @abstractmethod
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
-        """Run one SELECT with `?` placeholders on the bare driver: for the path of every request."""
+        """Run one SELECT with `?` placeholders directly on the driver, which is quicker than SQLAlchemy."""
 
     async def fetch_async(self, sql: str, *parameters: Any) -> list[Any]:
         """As `fetch`, but waits for the network without a thread. Await one call before making the next."""
@@ -51,82 +56,84 @@ class Database(ABC):
 
     @abstractmethod
     def now(self, connection: sa.Connection) -> int:
-        """The time by the one clock that all processes share."""
+        """Return the time by the database's clock, which all processes share."""
 
     @abstractmethod
-    def elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
-        """A JSON array as a table with the column `value`."""
+    def json_elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
+        """Turn a JSON array into a table with the column `value`."""
 
     @abstractmethod
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         """Add rows, the fastest way that the driver has."""
 
     @abstractmethod
-    def replace(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
+    def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         """Overwrite the rows that have these primary keys."""
 
     @abstractmethod
     def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
-        """(pair, rating, rated_at) for those of the pairs, each `user_key << 32 | item_key`, that exist."""
+        """Return (pair, rating, rated_at) for each stored pair. A pair is `user_key << 32 | item_key`."""
 
     @abstractmethod
     def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:
-        """All ratings in no order, as arrays of bounded length with the fields of `ENTRY`."""
+        """Yield all ratings in no order, as `RATING_DTYPE` arrays of bounded length."""
 
     @abstractmethod
     def close(self) -> None: ...
 
     @abstractmethod
-    def explain(self, error: BaseException) -> SpectrecError | None:
-        """What to tell the user about a driver's error; None if it is a fault of this program."""
+    def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
+        """Return the error to show users for a driver's error, or None if it is a bug in this program."""
 
-    def among(self, column: sa.ColumnElement[Any], values: Sequence[Any]) -> sa.ColumnElement[bool]:
-        """`column IN values`. Many values go as one parameter, since drivers limit their number."""
+    def is_in(self, column: sa.ColumnElement[Any], values: Sequence[Any]) -> sa.ColumnElement[bool]:
+        """Build `column IN values`. Many values go as one parameter, since drivers limit their number."""
         if len(values) == 1:
             return column == sa.literal(values[0], column.type)
-        value = self.elements(sa.literal(json.dumps(values, ensure_ascii=False))).c.value
+        value = self.json_elements(sa.literal(json.dumps(values, ensure_ascii=False))).c.value
         return column.in_(sa.select(sa.cast(value, sa.Integer) if column.type.python_type is int else value))
 
     @contextmanager
-    def explaining(self) -> Iterator[None]:
+    def translate_errors(self) -> Iterator[None]:
+        """Raise the block's database errors as errors that are meant for users."""
         try:
             yield
         except Exception as error:
-            raise self.explained(error) from error.__cause__
+            raise self.to_user_error(error) from error.__cause__
 
-    def explained(self, error: Exception) -> Exception:
+    def to_user_error(self, error: Exception) -> Exception:
         cause = error.orig if isinstance(error, sa.exc.StatementError) and error.orig else error
         if isinstance(cause, UnicodeEncodeError):
-            return unstorable_text()
+            return unstorable_text_error()
         if isinstance(cause, sa.exc.TimeoutError):
             return Unavailable("All connections to the database are in use. Try again shortly.")
-        return self.explain(cause) or error
+        return self.describe_driver_error(cause) or error
 
-    def not_migrated(self) -> Unavailable:
+    def not_migrated_error(self) -> Unavailable:
         return Unavailable(f"The database {self.description} is not set up yet. Run `spectrec migrate`.", 5)
 
 
-def insert_numbered(connection: sa.Connection, statement: sa.Insert) -> int:
-    """Insert one row and return the number that it was given. Older SQLite has no RETURNING."""
+def insert_returning_id(connection: sa.Connection, statement: sa.Insert) -> int:
+    """Insert one row and return its generated id. Older SQLite has no RETURNING."""
     key: Any = connection.execute(statement).inserted_primary_key
     return int(key[0])
 
 
-def busy() -> Unavailable:
+def busy_error() -> Unavailable:
     return Unavailable(
         "The database is busy with another write, such as an import. Nothing was stored; try again shortly.",
         5,
     )
 
 
-def unstorable_text() -> Invalid:
+def unstorable_text_error() -> Invalid:
     return Invalid("The text holds a NUL or half of a surrogate pair, which no stored text can. Remove it.")
 
 
 @contextmanager
-def turn(lock: threading.Lock, wait: float) -> Iterator[None]:
+def hold_lock(lock: threading.Lock, wait: float) -> Iterator[None]:
+    """Hold a lock for the block, or raise Unavailable if it is not free within `wait` seconds."""
     if not lock.acquire(timeout=wait):
-        raise busy()
+        raise busy_error()
     try:
         yield
     finally:

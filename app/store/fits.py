@@ -8,10 +8,10 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from app.errors import Conflict, NotFound, Unavailable
-from app.store.database import Database, insert_numbered
-from app.store.lease import Lease, LeaseLost, require
-from app.store.ledger import Ledger
-from app.store.tables import fits, is_serial
+from app.store.database import Database, insert_returning_id
+from app.store.lease import Lease, LeaseLost, check_lease
+from app.store.tables import fits, is_in_serial_range
+from app.store.writes import Counters
 
 Status = Literal["queued", "running", "succeeded", "rejected", "failed"]
 
@@ -23,23 +23,23 @@ FITS_KEPT = 200
 class Fit:
     id: int
     status: Status
-    automatic: bool  # queued by the worker rather than asked for
+    automatic: bool  # queued by the worker rather than options for
     method: str | None
     rank: int | None
     progress: float  # 0 to 1
     stage: str | None  # what it is doing, while it runs
-    attempts: int  # times it was started; above 1, it was taken over
+    attempts: int  # times it was started; above 1, it was interrupted
     changes: int | None  # the change counter when it was last started
     model_version: int | None
     error: str | None
-    verdict: dict[str, Any] | None  # the gate's, with its figures
+    verdict: dict[str, Any] | None  # the quality gate's, with its measurements
     created_at: int
     started_at: int | None
     finished_at: int | None
 
 
 _FITS = sa.select(*(fits.c[field.name] for field in fields(Fit)))
-_OPEN = fits.c.status.in_(["queued", "running"])
+_IS_PENDING = fits.c.status.in_(["queued", "running"])
 
 
 class FitRepository:
@@ -50,55 +50,57 @@ class FitRepository:
         """Queue a fit, or return an equal one that has not started and so will see the same writes."""
         equal = _FITS.where(fits.c.status == "queued", fits.c.method == method, fits.c.rank == rank)
         with self._database.coordinating() as connection:
-            if not Ledger.read(connection).ratings:
+            if not Counters.read(connection).ratings:
                 raise Conflict("There are no ratings to fit. Send or import some first.")
             if queued := _first(connection, equal):
                 return queued
             new = fits.insert().values(status="queued", progress=0, attempts=0)
-            asked = {"automatic": automatic, "method": method, "rank": rank}
-            new = new.values(**asked, created_at=self._database.now(connection))
-            return _get(connection, insert_numbered(connection, new))
+            options = {"automatic": automatic, "method": method, "rank": rank}
+            new = new.values(**options, created_at=self._database.now(connection))
+            return _get(connection, insert_returning_id(connection, new))
 
     def get(self, fit_id: int) -> Fit:
-        with self._database.reading() as connection:
+        with self._database.begin_read() as connection:
             return _get(connection, fit_id)
 
     def recent(self, limit: int = 100) -> list[Fit]:
-        """Newest first."""
-        with self._database.reading() as connection:
+        """Return the latest fits, newest first."""
+        with self._database.begin_read() as connection:
             return [Fit(*row) for row in connection.execute(_FITS.order_by(fits.c.id.desc()).limit(limit))]
 
     def pending(self) -> list[Fit]:
-        """The running and the queued, oldest first."""
-        with self._database.reading() as connection:
-            return [Fit(*row) for row in connection.execute(_FITS.where(_OPEN).order_by(fits.c.id))]
+        """Return the running and queued fits, oldest first."""
+        with self._database.begin_read() as connection:
+            return [Fit(*row) for row in connection.execute(_FITS.where(_IS_PENDING).order_by(fits.c.id))]
 
     def claim(self, lease: Lease) -> Fit | None:
         """Start the fit that was left running, or else the oldest queued. Read the ratings after this."""
         with self._database.coordinating() as connection:
-            require(connection, lease)
-            if not (fit := _first(connection, _FITS.where(_OPEN).order_by(fits.c.id))):
+            check_lease(connection, lease)
+            if not (fit := _first(connection, _FITS.where(_IS_PENDING).order_by(fits.c.id))):
                 return None
             start = fits.update().values(
                 status="running",
                 progress=0,
                 attempts=fit.attempts + 1,
                 lease_token=lease.token,
-                changes=Ledger.read(connection).changes,
+                changes=Counters.read(connection).changes,
                 started_at=self._database.now(connection),
             )
             connection.execute(start.where(fits.c.id == fit.id))
             return _get(connection, fit.id)
 
     def report_progress(self, lease: Lease, fit_id: int, progress: float, stage: str | None = None) -> None:
-        """Skipped while the database is busy or away, so that the fit goes on. May raise LeaseLost."""
+        """Record progress, unless the database is busy or unreachable. May raise LeaseLost."""
         with suppress(Unavailable), self._database.coordinating(PROGRESS_WAIT) as connection:
-            amend(connection, lease, fit_id, progress=progress, stage=stage)
+            update_running_fit(connection, lease, fit_id, progress=progress, stage=stage)
 
     def requeue(self, lease: Lease, fit_id: int) -> None:
-        """Hand back a fit that was interrupted through no fault of its own."""
+        """Queue an interrupted fit again, without counting the attempt."""
         with self._database.coordinating() as connection:
-            amend(connection, lease, fit_id, status="queued", progress=0, attempts=fits.c.attempts - 1)
+            update_running_fit(
+                connection, lease, fit_id, status="queued", progress=0, attempts=fits.c.attempts - 1
+            )
 
     def reject(
         self, lease: Lease, fit_id: int, reason: str, verdict: Mapping[str, Any] | None = None
@@ -111,18 +113,20 @@ class FitRepository:
 
     def _finish(self, lease: Lease, fit_id: int, **values: Any) -> None:
         with self._database.coordinating() as connection:
-            amend(connection, lease, fit_id, finished_at=self._database.now(connection), **values)
+            update_running_fit(
+                connection, lease, fit_id, finished_at=self._database.now(connection), **values
+            )
 
     def prune(self, keep: int = FITS_KEPT) -> int:
-        """Forget all but the newest finished fits. Returns how many went."""
-        newest = sa.select(fits.c.id).where(~_OPEN).order_by(fits.c.id.desc()).limit(keep)
+        """Delete all but the newest `keep` finished fits, and return how many were deleted."""
+        newest = sa.select(fits.c.id).where(~_IS_PENDING).order_by(fits.c.id.desc()).limit(keep)
         with self._database.coordinating() as connection:
-            return connection.execute(fits.delete().where(~_OPEN, fits.c.id.not_in(newest))).rowcount
+            return connection.execute(fits.delete().where(~_IS_PENDING, fits.c.id.not_in(newest))).rowcount
 
 
-def amend(connection: sa.Connection, lease: Lease, fit_id: int, **values: Any) -> None:
-    """Within a coordinating transaction: change a fit that is running under this lease."""
-    require(connection, lease)
+def update_running_fit(connection: sa.Connection, lease: Lease, fit_id: int, **values: Any) -> None:
+    """Set `values` on a fit, or raise LeaseLost if it is not running under this lease."""
+    check_lease(connection, lease)
     running = fits.update().where(
         fits.c.id == fit_id, fits.c.status == "running", fits.c.lease_token == lease.token
     )
@@ -136,7 +140,7 @@ def _first(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> Fit
 
 
 def _get(connection: sa.Connection, fit_id: int) -> Fit:
-    if is_serial(fit_id) and (fit := _first(connection, _FITS.where(fits.c.id == fit_id))):
+    if is_in_serial_range(fit_id) and (fit := _first(connection, _FITS.where(fits.c.id == fit_id))):
         return fit
     raise NotFound(
         f"There is no fit {fit_id}; old ones are forgotten. GET /v1/fits lists those that are kept."

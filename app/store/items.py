@@ -1,25 +1,27 @@
-"""The catalogue."""
+"""Writing, searching, deleting and exporting the items of the catalogue."""
 
 import json
+import unicodedata
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
+import numpy as np
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from app.errors import NotFound
 from app.progress import Progress, no_progress
 from app.records import ItemUpdate
-from app.store.database import Database
-from app.store.keys import next_key
-from app.store.ledger import Change, Ledger, changing
-from app.store.pages import Page, page_of, position_of
-from app.store.removal import remove_ratings
-from app.store.search import matches, search_text
-from app.store.spool import IMPORT_WAIT, spooled
+from app.store.database import Database, unstorable_text_error
+from app.store.pages import Page, decode_cursor, make_page
 from app.store.tables import deleted_items, items, ratings
+from app.store.users import remove_ratings
+from app.store.writes import IMPORT_WAIT, NO_NEW_KEY, Counters, Transaction, spooled, write_transaction
 
 PART_ROWS = 10_000
+MAX_SEARCH_WORDS = 32  # SQLite limits the depth of an expression
+MAX_WORD_LENGTH = 1_000  # and the length of a pattern
 
 _ITEMS = sa.select(items.c.id, items.c.title, items.c.categories, items.c.hidden)
 
@@ -45,47 +47,48 @@ class ItemRepository:
 
     def write(self, updates: Sequence[ItemUpdate]) -> int:
         """Create or change the items, in order, all or none. Returns the number of updates."""
-        with changing(self._database) as change:
-            _apply(change, updates)
+        with write_transaction(self._database) as transaction:
+            _write_updates(transaction, updates)
         return len(updates)
 
     def import_batches(
-        self,
-        batches: Iterable[Sequence[ItemUpdate]],
-        progress: Progress = no_progress,
+        self, batches: Iterable[Sequence[ItemUpdate]], progress: Progress = no_progress
     ) -> int:
-        """As `write`, in flat memory. The batches are read to the end before the write lock is taken."""
+        """Write any number of updates in constant memory. All are read before the write lock is taken."""
         done = 0
-        with spooled(_parts(batches)) as spool, changing(self._database, IMPORT_WAIT, spool.rows) as change:
+        with (
+            spooled(_split_into_parts(batches)) as spool,
+            write_transaction(self._database, IMPORT_WAIT, spool.rows) as transaction,
+        ):
             for updates in spool:
-                _apply(change, updates)
+                _write_updates(transaction, updates)
                 done += len(updates)
                 progress(done / spool.rows, "storing")
         return done
 
     def get(self, item_id: str) -> Item:
-        with self._database.reading() as connection:
+        with self._database.begin_read() as connection:
             return _find(connection, item_id)
 
     def update(self, update: ItemUpdate) -> Item:
         """Change an item that exists, and return it."""
-        with changing(self._database) as change:
-            item = _updated(_find(change.connection, update.item_id), update)
-            _apply(change, [update])
+        with write_transaction(self._database) as transaction:
+            item = _with_update(_find(transaction.connection, update.item_id), update)
+            _write_updates(transaction, [update])
         return item
 
     def delete(self, item_id: str) -> Item:
         """Delete the item and its ratings, and return what it was."""
         key = sa.select(items.c["key"]).where(items.c.id == item_id).scalar_subquery()
-        with changing(self._database) as change:
-            item = _find(change.connection, item_id)
-            remove_ratings(change, ratings.c.item_key == key)
-            change.connection.execute(items.delete().where(items.c.id == item_id))
-            change.connection.execute(
-                deleted_items.insert().values(id=item_id, revision=change.ledger.revision)
+        with write_transaction(self._database) as transaction:
+            item = _find(transaction.connection, item_id)
+            remove_ratings(transaction, ratings.c.item_key == key)
+            transaction.connection.execute(items.delete().where(items.c.id == item_id))
+            transaction.connection.execute(
+                deleted_items.insert().values(id=item_id, revision=transaction.counters.revision)
             )
-            change.ledger.items -= 1
-            change.touch_catalogue()
+            transaction.counters.items -= 1
+            transaction.mark_catalogue_changed()
         return item
 
     def page(
@@ -96,59 +99,77 @@ class ItemRepository:
         limit: int = 100,
         cursor: str | None = None,
     ) -> Page[Item]:
-        """Items in order of id, hidden ones too, that match every word of `q` and any of the categories."""
+        """List items in order of id, hidden ones too.
+
+        Args:
+            q: Words that must all occur in the id or title.
+            categories: An item needs any one of these, if some are given.
+            limit: The maximum number of entries.
+            cursor: The `next_cursor` of the previous page.
+        """
         query = _ITEMS.order_by(items.c.id).limit(limit + 1)
         if q:
-            query = query.where(matches(q))
+            query = query.where(_search_condition(q))
         if categories:
-            own = self._database.elements(items.c.categories)
-            wanted = self._database.among(sa.type_coerce(own.c.value, sa.Text), categories)
-            query = query.where(sa.exists().select_from(own).where(wanted))
+            item_categories = self._database.json_elements(items.c.categories)
+            wanted = self._database.is_in(sa.type_coerce(item_categories.c.value, sa.Text), categories)
+            query = query.where(sa.exists().select_from(item_categories).where(wanted))
         if cursor:
-            query = query.where(items.c.id > position_of(cursor, 1)[0])
-        with self._database.reading() as connection:
-            found = [_item(row) for row in connection.execute(query)]
-        return page_of(found, limit, lambda item: (item.item_id,))
+            query = query.where(items.c.id > decode_cursor(cursor, 1)[0])
+        with self._database.begin_read() as connection:
+            found = [_to_item(row) for row in connection.execute(query)]
+        return make_page(found, limit, lambda item: (item.item_id,))
 
     def export(self) -> Generator[list[Item], None, None]:
-        """All items as of one moment, in order of id. Close the generator if it is left early."""
+        """Yield all items as of one moment, in order of id. Close the generator if it is left early."""
         query = _ITEMS.order_by(items.c.id).execution_options(yield_per=PART_ROWS)
-        with self._database.reading(long=True) as connection, connection.execute(query) as result:
+        with self._database.begin_read(long=True) as connection, connection.execute(query) as result:
             for rows in result.partitions():
-                yield [_item(row) for row in rows]
+                yield [_to_item(row) for row in rows]
 
     def revision(self) -> int:
-        """Grows whenever an item is created, by a rating too, changed or deleted."""
+        """Return the catalogue's revision, which grows whenever an item is created, changed or deleted."""
         return int(self._database.fetch("SELECT catalogue_revision FROM ledger")[0][0])
 
     def changes_since(self, revision: int = 0) -> CatalogueChanges:
-        """What happened after a revision; from 0, the whole catalogue."""
+        """Return the changes after a revision. From 0, that is the whole catalogue."""
         deleted = sa.select(deleted_items.c.id).where(deleted_items.c.revision > revision)
-        with self._database.reading() as connection:
+        with self._database.begin_read() as connection:
             return CatalogueChanges(
-                Ledger.read(connection).catalogue_revision,
+                Counters.read(connection).catalogue_revision,
                 list(connection.scalars(deleted)) if revision else [],
-                [_item(row) for row in connection.execute(_ITEMS.where(items.c.revision > revision))],
+                [_to_item(row) for row in connection.execute(_ITEMS.where(items.c.revision > revision))],
             )
 
 
-def _parts(batches: Iterable[Sequence[ItemUpdate]]) -> Iterator[list[ItemUpdate]]:
+def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], int]:
+    """Create the items that are new, and return what `Transaction.get_or_create_keys` does."""
+    keys, first_new = transaction.get_or_create_keys(
+        items, ids, lambda new: {"search_text": [*map(_search_text, new)]}
+    )
+    if first_new != NO_NEW_KEY:
+        transaction.counters.items += int((keys >= first_new).sum())
+        transaction.mark_catalogue_changed()
+    return keys, first_new
+
+
+def _split_into_parts(batches: Iterable[Sequence[ItemUpdate]]) -> Iterator[list[ItemUpdate]]:
     updates = chain.from_iterable(batches)
     while part := list(islice(updates, PART_ROWS)):
         yield part
 
 
-def _item(row: Sequence[Any]) -> Item:
+def _to_item(row: Sequence[Any]) -> Item:
     return Item(row[0], row[1], () if row[2] == "[]" else tuple(json.loads(row[2])), row[3])
 
 
 def _find(connection: sa.Connection, item_id: str) -> Item:
     if row := connection.execute(_ITEMS.where(items.c.id == item_id)).first():
-        return _item(row)
+        return _to_item(row)
     raise NotFound(f'There is no item "{item_id}". Check the id, or create the item with POST /v1/items.')
 
 
-def _updated(item: Item, update: ItemUpdate) -> Item:
+def _with_update(item: Item, update: ItemUpdate) -> Item:
     return Item(
         item.item_id,
         item.title if update.title is None else update.title or None,
@@ -157,28 +178,47 @@ def _updated(item: Item, update: ItemUpdate) -> Item:
     )
 
 
-def _apply(change: Change, updates: Sequence[ItemUpdate]) -> None:
-    named = change.database.among(items.c.id, [update.item_id for update in updates])
-    rows = change.connection.execute(_ITEMS.add_columns(items.c["key"]).where(named)).all()
-    keys, before = {row[0]: row[4] for row in rows}, {row[0]: _item(row) for row in rows}
+def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> None:
+    named = transaction.database.is_in(items.c.id, [update.item_id for update in updates])
+    rows = transaction.connection.execute(_ITEMS.add_columns(items.c["key"]).where(named)).all()
+    keys, before = {row[0]: row[4] for row in rows}, {row[0]: _to_item(row) for row in rows}
     after = dict(before)
     for update in updates:
-        after[update.item_id] = _updated(after.get(update.item_id, Item(update.item_id)), update)
+        after[update.item_id] = _with_update(after.get(update.item_id, Item(update.item_id)), update)
 
     new = [item for item in after.values() if item.item_id not in before]
     altered = [after[item_id] for item_id, item in before.items() if after[item_id] != item]
-    keys.update((item.item_id, key) for key, item in enumerate(new, next_key(change, items)))
-    for write, chosen in (change.database.insert, new), (change.database.replace, altered):
+    keys.update((item.item_id, key) for key, item in enumerate(new, transaction.next_key(items)))
+    for write, chosen in (transaction.insert, new), (transaction.upsert, altered):
         if chosen:
             columns: dict[str, Sequence[Any]] = {
                 "key": [keys[item.item_id] for item in chosen],
                 "id": [item.item_id for item in chosen],
-                "revision": [change.ledger.revision] * len(chosen),
+                "revision": [transaction.counters.revision] * len(chosen),
                 "title": [item.title for item in chosen],
                 "categories": [json.dumps(item.categories, ensure_ascii=False) for item in chosen],
                 "hidden": [item.hidden for item in chosen],
-                "search_text": [search_text(item.item_id, item.title) for item in chosen],
+                "search_text": [_search_text(item.item_id, item.title) for item in chosen],
             }
-            write(change.connection, items, columns)
-            change.touch_catalogue()
-    change.ledger.items += len(new)
+            write(items, columns)
+            transaction.mark_catalogue_changed()
+    transaction.counters.items += len(new)
+
+
+def _search_text(item_id: str, title: str | None = None) -> str:
+    return _normalize(f"{item_id} {title}" if title else item_id)
+
+
+def _search_condition(query: str) -> sa.ColumnElement[bool]:
+    """Build the condition that each word of the query occurs in the item's id or title."""
+    if "\0" in query:
+        raise unstorable_text_error()
+    words = (word[:MAX_WORD_LENGTH] for word in _normalize(query).split()[:MAX_SEARCH_WORDS])
+    return sa.and_(sa.true(), *(items.c.search_text.contains(word, autoescape=True) for word in words))
+
+
+def _normalize(text: str) -> str:
+    """Drop case and accents in Python, so that search is the same on both databases and in every locale."""
+    if text.isascii():
+        return text.lower()
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).casefold()

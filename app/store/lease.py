@@ -1,4 +1,4 @@
-"""Which worker may fit, and whether any is alive. Expiry goes by the database's clock."""
+"""The lease that lets one worker at a time run fits. It expires by the database's clock."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from app.values import SECOND
 @dataclass(frozen=True)
 class Lease:
     holder: str
-    token: int  # new with each acquisition, so a holder that was replaced is known for ever
+    token: int  # a fencing token: new with each acquisition, so a replaced holder cannot write
     seconds: float
 
 
@@ -26,7 +26,7 @@ class LeaseRepository:
         self._database = database
 
     def acquire(self, holder: str, seconds: float) -> Lease | None:
-        """The lease for this long, or None while it is held."""
+        """Take the lease for `holder` for this many seconds, or return None if it is held."""
         with self._database.coordinating() as connection:
             now = self._database.now(connection)
             token, expires_at = connection.execute(
@@ -35,15 +35,15 @@ class LeaseRepository:
             if expires_at > now:
                 return None
             connection.execute(
-                tables.lease.update().values(token=token + 1, holder=holder, expires_at=_after(now, seconds))
+                tables.lease.update().values(token=token + 1, holder=holder, expires_at=_expiry(now, seconds))
             )
         return Lease(holder, token + 1, seconds)
 
     def renew(self, lease: Lease) -> None:
-        """The heartbeat. Being late does no harm unless another worker has taken over: then LeaseLost."""
+        """Extend the lease, even if it has expired. Raises LeaseLost if another worker has taken it."""
         with self._database.coordinating() as connection:
-            require(connection, lease)
-            expiry = _after(self._database.now(connection), lease.seconds)
+            check_lease(connection, lease)
+            expiry = _expiry(self._database.now(connection), lease.seconds)
             connection.execute(tables.lease.update().values(expires_at=expiry))
 
     def release(self, lease: Lease) -> None:
@@ -60,18 +60,18 @@ class LeaseRepository:
             connection.execute(held.values(token=lease.c.token + 1, holder=None, expires_at=0))
 
     def holder(self) -> str | None:
-        """The worker that is alive and in charge, if there is one."""
-        with self._database.reading() as connection:
+        """Return the name of the worker that holds an unexpired lease, if there is one."""
+        with self._database.begin_read() as connection:
             unexpired = tables.lease.c.expires_at > self._database.now(connection)
             holder: str | None = connection.scalar(sa.select(tables.lease.c.holder).where(unexpired))
         return holder
 
 
-def require(connection: sa.Connection, lease: Lease) -> None:
-    """Within a coordinating transaction: go on only if the lease is still this one."""
+def check_lease(connection: sa.Connection, lease: Lease) -> None:
+    """Raise LeaseLost unless this lease is current. Call it in the transaction that relies on that."""
     if connection.scalar(sa.select(tables.lease.c.token)) != lease.token:
         raise LeaseLost("Another worker has taken over, so this one's fit is dropped.")
 
 
-def _after(now: int, seconds: float) -> int:
+def _expiry(now: int, seconds: float) -> int:
     return now + int(seconds * SECOND)

@@ -1,4 +1,4 @@
-"""The ratings as a fit wants them: arrays of indices into sorted ids."""
+"""Reads the ratings for a fit, as a sparse matrix whose rows and columns are the sorted ids."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.store.database import Database
-from app.store.ledger import Ledger
 from app.store.tables import items, ratings, users
+from app.store.writes import Counters
 
 Entries = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]
 
@@ -56,16 +56,16 @@ def read_axes(connection: sa.Connection) -> Axes:
 
 
 def read_matrix(database: Database, connection: sa.Connection) -> RatingMatrix:
-    ledger, axes = Ledger.read(connection), read_axes(connection)
+    counters, axes = Counters.read(connection), read_axes(connection)
     count = connection.execute(sa.select(sa.func.count()).select_from(ratings)).scalar_one()
-    entries = indexed(database.scan_ratings(connection), count, axes.user_keys, axes.item_keys)
-    return RatingMatrix(axes.user_ids, axes.item_ids, axes.user_revisions, *entries, ledger.changes)
+    entries = to_entries(database.scan_ratings(connection), count, axes.user_keys, axes.item_keys)
+    return RatingMatrix(axes.user_ids, axes.item_ids, axes.user_revisions, *entries, counters.changes)
 
 
-def indexed(
+def to_entries(
     parts: Iterable[NDArray[np.void]], count: int, user_keys: NDArray[np.int32], item_keys: NDArray[np.int32]
 ) -> Entries:
-    """Rows, columns and values of a scan that holds `count` ratings. They are never in memory twice."""
+    """Collect a scan of `count` ratings into rows, columns and values, without a second copy in memory."""
     row_of, col_of = _index_by_key(user_keys), _index_by_key(item_keys)
     rows, cols, values, filled = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count), 0
     for entries in parts:
@@ -80,7 +80,7 @@ def indexed(
 
 
 def _index_by_key(keys: NDArray[np.int32]) -> NDArray[np.int32]:
-    """An array that gives, at each key, its position among the keys."""
+    """Return an array that maps each key to its position in `keys`."""
     index = np.full(keys.max(initial=0) + 1, -1, np.int32)
     index[keys] = np.arange(len(keys))
     return index

@@ -1,50 +1,99 @@
-"""Merging arrivals into the stored ratings: one rating per user and item, and the later one stands."""
+"""Merges incoming ratings into the stored ones. A user has one rating of an item, and the later one wins."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from app.records import RatingBatch
 from app.store import tables
-from app.store.arrivals import NO_TIME, Arrivals
-from app.store.keys import item_keys, user_keys
-from app.store.ledger import Change
+from app.store.items import item_keys
+from app.store.users import user_keys
+from app.store.writes import Transaction
 
-STANDING = np.dtype([("rating", np.float64), ("time", np.int64)])
+PART_ROWS = 200_000
+NO_TIME = np.iinfo(np.int64).min
+RATING_AND_TIME = np.dtype([("rating", np.float64), ("time", np.int64)])
 
 
-def merge(change: Change, arrivals: Arrivals) -> NDArray[np.bool_]:
-    """Store the arrivals as if one by one, and return which were outdated."""
-    users, first_new_user = user_keys(change, arrivals.user_ids)
-    items, first_new_item = item_keys(change, arrivals.item_ids)
+@dataclass(frozen=True)
+class EncodedBatch:
+    """Ratings as arrays, in order of arrival. `users` and `items` index the lists of distinct ids."""
+
+    user_ids: list[str]
+    item_ids: list[str]
+    users: NDArray[np.int32]
+    items: NDArray[np.int32]
+    ratings: NDArray[np.float64]
+    times: NDArray[np.int64]  # NO_TIME where the sender gave none
+
+    def __len__(self) -> int:
+        return len(self.ratings)
+
+
+def encode_batches(batches: Iterable[RatingBatch]) -> Iterator[EncodedBatch]:
+    """Encode batches as arrays, joined into parts of about PART_ROWS ratings."""
+    remaining = (batch for batch in batches if len(batch))
+    while part := _next_part(remaining):
+        yield part
+
+
+def _next_part(batches: Iterator[RatingBatch]) -> EncodedBatch | None:
+    users: dict[str, int] = defaultdict(count().__next__)
+    items: dict[str, int] = defaultdict(count().__next__)
+    pieces, rows = [], 0
+    for batch in batches:
+        ids = _encode_ids(batch.user_ids, users), _encode_ids(batch.item_ids, items)
+        times = np.array([NO_TIME if time is None else time for time in batch.timestamps], np.int64)
+        pieces.append((*ids, np.asarray(batch.ratings, np.float64), times))
+        rows += len(batch)
+        if rows >= PART_ROWS:
+            break
+    columns = map(np.concatenate, zip(*pieces, strict=True))
+    return EncodedBatch(list(users), list(items), *columns) if rows else None
+
+
+def _encode_ids(ids: Sequence[str], seen: dict[str, int]) -> NDArray[np.int32]:
+    return np.fromiter(map(seen.__getitem__, ids), np.int32, len(ids))
+
+
+def merge(transaction: Transaction, batch: EncodedBatch) -> NDArray[np.bool_]:
+    """Store the ratings as if one by one, and return a mask of those that were outdated."""
+    users, first_new_user = user_keys(transaction, batch.user_ids)
+    items, first_new_item = item_keys(transaction, batch.item_ids)
     pairs, first, slots = np.unique(
-        users[arrivals.users] << 32 | items[arrivals.items], return_index=True, return_inverse=True
+        users[batch.users] << 32 | items[batch.items], return_index=True, return_inverse=True
     )
-    of_user, of_item = pairs >> 32, pairs & 0xFFFFFFFF
-    known_user = of_user < first_new_user
+    user_of, item_of = pairs >> 32, pairs & 0xFFFFFFFF
+    known_user = user_of < first_new_user
 
-    before = _stored(change, pairs, known_user & (of_item < first_new_item))
+    before = _read_stored(transaction, pairs, known_user & (item_of < first_new_item))
     after = before.copy()
-    outdated = _apply(arrivals, first, slots, after, change.time)
+    outdated = _keep_latest(batch, first, slots, after, transaction.time)
 
     new, altered = before["time"] == NO_TIME, before["rating"] != after["rating"]
-    columns = {"user_key": of_user, "item_key": of_item, "rating": after["rating"], "rated_at": after["time"]}
-    for write, chosen in (change.database.insert, new), (change.database.replace, ~new & (before != after)):
-        if chosen.any():
-            write(
-                change.connection, tables.ratings, {name: v[chosen].tolist() for name, v in columns.items()}
-            )
-    _revise(change, np.unique(of_user[altered & known_user]).tolist())
-    change.ledger.ratings += int(new.sum())
-    change.ledger.changes += int(altered.sum())
+    columns = {"user_key": user_of, "item_key": item_of, "rating": after["rating"], "rated_at": after["time"]}
+    for write, mask in (transaction.insert, new), (transaction.upsert, ~new & (before != after)):
+        if mask.any():
+            write(tables.ratings, {name: values[mask].tolist() for name, values in columns.items()})
+    _stamp_users(transaction, np.unique(user_of[altered & known_user]).tolist())
+    transaction.counters.ratings += int(new.sum())
+    transaction.counters.changes += int(altered.sum())
     return outdated
 
 
-def _stored(change: Change, pairs: NDArray[np.int64], possible: NDArray[np.bool_]) -> NDArray[np.void]:
-    stored = np.full(len(pairs), np.array((np.nan, NO_TIME), STANDING))
-    if possible.any() and (
-        rows := change.database.stored_ratings(change.connection, pairs[possible].tolist())
+def _read_stored(
+    transaction: Transaction, pairs: NDArray[np.int64], may_exist: NDArray[np.bool_]
+) -> NDArray[np.void]:
+    """Return the stored rating and time of each pair, or NaN and NO_TIME. Only `may_exist` are looked up."""
+    stored = np.full(len(pairs), np.array((np.nan, NO_TIME), RATING_AND_TIME))
+    if may_exist.any() and (
+        rows := transaction.database.stored_ratings(transaction.connection, pairs[may_exist].tolist())
     ):
         found, ratings, times = zip(*rows, strict=True)
         slots = np.searchsorted(pairs, found)
@@ -52,34 +101,39 @@ def _stored(change: Change, pairs: NDArray[np.int64], possible: NDArray[np.bool_
     return stored
 
 
-def _apply(
-    arrivals: Arrivals, first: NDArray[Any], slots: NDArray[Any], standing: NDArray[np.void], now: int
+def _keep_latest(
+    batch: EncodedBatch, first: NDArray[Any], slots: NDArray[Any], current: NDArray[np.void], now: int
 ) -> NDArray[np.bool_]:
-    """Let each arrival replace what stands in its pair's slot, unless it is dated earlier."""
-    undated = arrivals.times == NO_TIME
-    times = np.where(undated, now, arrivals.times)
-    standing_ratings, standing_times = standing["rating"], standing["time"]
+    """Overwrite `current` with each rating that is not dated earlier, and return a mask of the others.
 
-    # Each pair's first arrival can be judged at once; only repeats have to take turns.
-    winners = first[undated[first] | (times[first] >= standing_times)]
-    standing_ratings[slots[winners]], standing_times[slots[winners]] = (
-        arrivals.ratings[winners],
-        times[winners],
-    )
-    outdated = np.ones(len(arrivals), np.bool_)
+    Args:
+        first: For each distinct (user, item) pair, the index of its first rating in the batch.
+        slots: For each rating, the index of its pair.
+        current: The stored rating and time of each pair.
+        now: The time for ratings that have none.
+    """
+    undated = batch.times == NO_TIME
+    times = np.where(undated, now, batch.times)
+    current_ratings, current_times = current["rating"], current["time"]
+
+    # The first rating of every pair is applied in one step. Only repeats of a pair need a loop.
+    winners = first[undated[first] | (times[first] >= current_times)]
+    current_ratings[slots[winners]] = batch.ratings[winners]
+    current_times[slots[winners]] = times[winners]
+    outdated = np.ones(len(batch), np.bool_)
     outdated[winners] = False
-    for repeat in np.delete(np.arange(len(arrivals)), first).tolist():
+    for repeat in np.delete(np.arange(len(batch)), first).tolist():
         slot = slots[repeat]
-        if undated[repeat] or times[repeat] >= standing_times[slot]:
-            standing_ratings[slot], standing_times[slot] = arrivals.ratings[repeat], times[repeat]
+        if undated[repeat] or times[repeat] >= current_times[slot]:
+            current_ratings[slot], current_times[slot] = batch.ratings[repeat], times[repeat]
             outdated[repeat] = False
     return outdated
 
 
-def _revise(change: Change, keys: list[int]) -> None:
+def _stamp_users(transaction: Transaction, keys: list[int]) -> None:
     if keys:
-        users, revision = tables.users, change.ledger.revision
-        theirs = change.database.among(users.c["key"], keys)
-        change.connection.execute(
-            sa.update(users).where(theirs, users.c.revision != revision).values(revision=revision)
+        users, revision = tables.users, transaction.counters.revision
+        is_changed = transaction.database.is_in(users.c["key"], keys)
+        transaction.connection.execute(
+            sa.update(users).where(is_changed, users.c.revision != revision).values(revision=revision)
         )

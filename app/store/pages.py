@@ -1,4 +1,4 @@
-"""Pages of a listing. A cursor names the last entry seen, so writes between pages shift nothing."""
+"""Keyset pagination. A cursor names the last entry seen, so writes between pages shift nothing."""
 
 import base64
 from collections.abc import Callable
@@ -18,15 +18,16 @@ class Page(Generic[T]):
     next_cursor: str | None
 
 
-def page_of(entries: list[T], limit: int, position: Callable[[T], tuple[str, ...]]) -> Page[T]:
-    """A page from up to `limit + 1` entries; the one too many shows that another page follows."""
+def make_page(entries: list[T], limit: int, position: Callable[[T], tuple[str, ...]]) -> Page[T]:
+    """Make a page from up to `limit + 1` entries. The extra one shows that another page follows."""
     if len(entries) <= limit:
         return Page(entries, None)
     text = SEPARATOR.join(("", *position(entries[limit - 1])))
     return Page(entries[:limit], base64.urlsafe_b64encode(text.encode()).decode().rstrip("="))
 
 
-def position_of(cursor: str, length: int) -> list[str]:
+def decode_cursor(cursor: str, length: int) -> list[str]:
+    """Return the `length` ids that a cursor holds, or raise Invalid."""
     try:
         text = base64.b64decode(cursor + "=" * (-len(cursor) % 4), b"-_", validate=True).decode()
     except ValueError:

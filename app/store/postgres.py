@@ -14,15 +14,23 @@ from numpy.typing import NDArray
 from psycopg import errors
 
 from app.errors import Invalid, SpectrecError, Unavailable
-from app.store.database import ENTRY, WRITE_WAIT, Columns, Database, busy, turn, unstorable_text
+from app.store.database import (
+    RATING_DTYPE,
+    WRITE_WAIT,
+    Columns,
+    Database,
+    busy_error,
+    hold_lock,
+    unstorable_text_error,
+)
 
 LOCK_SPACE = int.from_bytes(b"spec")
-WRITING, COORDINATING, MIGRATING = range(3)
-# The server ends a transaction whose process has been silent for this many seconds, which frees its lock.
-SILENCE_ALLOWED = {WRITING: 60, COORDINATING: 10, MIGRATING: 60}
+WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK = range(3)
+# The server ends a transaction whose process has been idle for this many seconds, which frees its lock.
+IDLE_TIMEOUTS = {WRITE_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
 MIGRATION_WAIT = 600.0
 POOL_WAIT = 10.0
-ANALYSE_AFTER = 50_000  # rows
+ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000
 NO_JIT = "SET LOCAL jit = off"  # an overestimated query would take longer to compile than to run
 CONNECTION_DEFAULTS = {
@@ -58,9 +66,9 @@ class Postgres(Database):
         pool = {"pool_size": 4, "max_overflow": 4, "pool_timeout": POOL_WAIT, "pool_use_lifo": True}
         self._pooled = self._engine(pool_pre_ping=True, **pool)
         self._unpooled = self._engine(poolclass=sa.NullPool)
-        self._bare = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
+        self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
         self._async_connection: psycopg.AsyncConnection | None = None
-        self._turns = {lock: threading.Lock() for lock in SILENCE_ALLOWED}
+        self._thread_locks = {lock: threading.Lock() for lock in IDLE_TIMEOUTS}
 
     def _engine(self, **options: Any) -> sa.Engine:
         return sa.create_engine(
@@ -68,47 +76,51 @@ class Postgres(Database):
         )
 
     @contextmanager
-    def reading(self, *, long: bool = False) -> Iterator[sa.Connection]:
-        with self.explaining(), (self._unpooled if long else self._pooled).connect() as connection:
+    def begin_read(self, *, long: bool = False) -> Iterator[sa.Connection]:
+        with self.translate_errors(), (self._unpooled if long else self._pooled).connect() as connection:
             connection.exec_driver_sql(f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {NO_JIT}")
             yield connection
 
     @contextmanager
-    def writing(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
-        with self._holding(WRITING, wait) as connection:
+    def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
+        with self._begin_with_lock(WRITE_LOCK, wait) as connection:
             yield connection
-            if rows >= ANALYSE_AFTER:  # autovacuum would leave the planner blind for up to a minute
+            if rows >= ANALYZE_AFTER_ROWS:  # autovacuum would leave stale statistics for up to a minute
                 connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) users, items, ratings")
 
     def coordinating(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
-        return self._holding(COORDINATING, wait)
+        return self._begin_with_lock(JOB_LOCK, wait)
 
-    def migrating(self) -> AbstractContextManager[sa.Connection]:
-        return self._holding(MIGRATING, MIGRATION_WAIT)
+    def begin_migration(self) -> AbstractContextManager[sa.Connection]:
+        return self._begin_with_lock(MIGRATION_LOCK, MIGRATION_WAIT)
 
     @contextmanager
-    def _holding(self, lock: int, wait: float) -> Iterator[sa.Connection]:
+    def _begin_with_lock(self, lock: int, wait: float) -> Iterator[sa.Connection]:
         deadline = time.monotonic() + wait
         # Threads queue here first, so that waiting writers do not take the readers' connections.
-        with self.explaining(), turn(self._turns[lock], wait), self._pooled.begin() as connection:
+        with (
+            self.translate_errors(),
+            hold_lock(self._thread_locks[lock], wait),
+            self._pooled.begin() as connection,
+        ):
             connection.exec_driver_sql(
                 f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {NO_JIT};"
                 f"SET LOCAL lock_timeout = {max(int((deadline - time.monotonic()) * 1000), 50)};"
-                f"SET LOCAL idle_in_transaction_session_timeout = '{SILENCE_ALLOWED[lock]}s';"
+                f"SET LOCAL idle_in_transaction_session_timeout = '{IDLE_TIMEOUTS[lock]}s';"
                 f"SELECT pg_advisory_xact_lock({LOCK_SPACE}, {lock})"
             )
             yield connection
 
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
-        with self.explaining():
+        with self.translate_errors():
             try:
                 return self._fetch(sql, parameters)
             except psycopg.OperationalError:
-                self._bare.dispose()  # after a restart of the server, every pooled connection is dead
+                self._autocommit.dispose()  # after a restart of the server, every pooled connection is dead
                 return self._fetch(sql, parameters)
 
     def _fetch(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
-        pooled = self._bare.raw_connection()
+        pooled = self._autocommit.raw_connection()
         try:
             driver: Any = pooled.driver_connection
             rows: list[Any] = driver.execute(sql.replace("?", "%s"), parameters, binary=True).fetchall()
@@ -120,7 +132,7 @@ class Postgres(Database):
         return rows
 
     async def fetch_async(self, sql: str, *parameters: Any) -> list[Any]:
-        with self.explaining():
+        with self.translate_errors():
             try:
                 return await self._fetch_async(sql, parameters)
             except psycopg.OperationalError:  # the server may have restarted, so try a new connection
@@ -138,7 +150,7 @@ class Postgres(Database):
         clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
         return int(connection.exec_driver_sql(clock).scalar_one())
 
-    def elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
+    def json_elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
         return sa.func.json_array_elements_text(sa.cast(array, sa.JSON)).table_valued("value")
 
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
@@ -147,7 +159,7 @@ class Postgres(Database):
             for row in zip(*columns.values(), strict=True):
                 copy.write_row(row)
 
-    def replace(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
+    def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         kinds = (table.c[name].type.compile(connection.dialect).split(" COLLATE")[0] for name in columns)
         changes = ", ".join(f"{name} = excluded.{name}" for name in columns if not table.c[name].primary_key)
         connection.exec_driver_sql(
@@ -180,40 +192,40 @@ class Postgres(Database):
             for page in range(0, connection.exec_driver_sql(size).scalar_one(), SCAN_PAGES):
                 pages = f"({page},0)", f"({page + SCAN_PAGES},0)"
                 (packed,) = cursor.execute(query, (*pages, *parameters), binary=True).fetchone()
-                yield np.frombuffer(packed or b"", ENTRY.newbyteorder(">"))
+                yield np.frombuffer(packed or b"", RATING_DTYPE.newbyteorder(">"))
 
     def close(self) -> None:
         self._pooled.dispose()
-        self._bare.dispose()
+        self._autocommit.dispose()
         if self._async_connection:
             self._async_connection.pgconn.finish()  # its own `close` would need an event loop
 
-    def explain(self, error: BaseException) -> SpectrecError | None:
+    def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         if isinstance(error, errors.LockNotAvailable):
-            return busy()
+            return busy_error()
         if isinstance(error, errors.UndefinedTable):
-            return self.not_migrated()
+            return self.not_migrated_error()
         if isinstance(error, psycopg.DataError) and ("NUL" in str(error) or "\\u0000" in str(error)):
-            return unstorable_text()
+            return unstorable_text_error()
         if isinstance(error, errors.UntranslatableCharacter):
             return Invalid(
                 f"The database {self.description} has an encoding that cannot hold this text."
                 " Move to one created with ENCODING 'UTF8'."
             )
-        passing = (
+        temporary = (
             psycopg.OperationalError,
             psycopg.InterfaceError,
             errors.IdleInTransactionSessionTimeout,
             errors.ReadOnlySqlTransaction,
             errors.InsufficientPrivilege,
         )
-        if not isinstance(error, passing):
+        if not isinstance(error, temporary):
             return None
         cause = str(error).partition("\n")[0].rstrip(".")
-        way_out = (
+        advice = (
             "Free some disk space" if isinstance(error, errors.DiskFull) else "Check the server and its URL"
         )
-        return Unavailable(f"The database {self.description} cannot be used: {cause}. {way_out}.", 2)
+        return Unavailable(f"The database {self.description} cannot be used: {cause}. {advice}.", 2)
 
 
 def _cursor(connection: sa.Connection) -> Any:

@@ -9,15 +9,13 @@ import sqlalchemy as sa
 from app.errors import NotFound
 from app.progress import Progress, no_progress
 from app.records import RatingBatch
-from app.store.arrivals import arrivals_of
 from app.store.database import Database
-from app.store.ledger import changing
 from app.store.matrix import RatingMatrix, read_matrix
-from app.store.merging import merge
-from app.store.pages import Page, page_of, position_of
-from app.store.removal import remove_ratings
-from app.store.spool import IMPORT_WAIT, spooled
+from app.store.merging import encode_batches, merge
+from app.store.pages import Page, decode_cursor, make_page
 from app.store.tables import items, ratings, users
+from app.store.users import remove_ratings
+from app.store.writes import IMPORT_WAIT, spooled, write_transaction
 
 EXPORT_ROWS = 10_000
 
@@ -54,28 +52,28 @@ class RatingRepository:
         return self.write_each([batch])[0]
 
     def write_each(self, batches: Sequence[RatingBatch]) -> list[WriteCounts]:
-        """As `write` for each in turn, but in one transaction, so that they share its cost."""
+        """Store the batches in order, in one transaction, and return the counts of each."""
         outdated: list[bool] = []
-        if parts := list(arrivals_of(batches)):
-            with changing(self._database) as change:
-                for arrivals in parts:
-                    outdated += merge(change, arrivals).tolist()
+        if parts := list(encode_batches(batches)):
+            with write_transaction(self._database) as transaction:
+                for part in parts:
+                    outdated += merge(transaction, part).tolist()
         flags = iter(outdated)
         return [WriteCounts(len(batch), sum(islice(flags, len(batch)))) for batch in batches]
 
     def import_batches(self, batches: Iterable[RatingBatch], progress: Progress = no_progress) -> WriteCounts:
-        """Store all batches or nothing, in flat memory.
+        """Store all batches or nothing, in constant memory.
 
         They are read to the end before the write lock is taken, so the iterator may be slow or raise.
         """
         done = outdated = 0
         with (
-            spooled(arrivals_of(batches)) as spool,
-            changing(self._database, IMPORT_WAIT, spool.rows) as change,
+            spooled(encode_batches(batches)) as spool,
+            write_transaction(self._database, IMPORT_WAIT, spool.rows) as transaction,
         ):
-            for arrivals in spool:
-                outdated += int(merge(change, arrivals).sum())
-                done += len(arrivals)
+            for part in spool:
+                outdated += int(merge(transaction, part).sum())
+                done += len(part)
                 progress(done / spool.rows, "storing")
         return WriteCounts(done, outdated)
 
@@ -87,34 +85,34 @@ class RatingRepository:
         limit: int = 100,
         cursor: str | None = None,
     ) -> Page[Rating]:
-        """Ratings in order of user id, then item id."""
+        """List ratings in order of user id, then item id. `cursor` is the last page's `next_cursor`."""
         query = (_BY_USER if item_id is None else _BY_ITEM.where(items.c.id == item_id)).limit(limit + 1)
         if user_id is not None:
             query = query.where(users.c.id == user_id)
         if cursor:
-            last_user, last_item = position_of(cursor, 2)
+            last_user, last_item = decode_cursor(cursor, 2)
             query = query.where(users.c.id >= last_user, (users.c.id > last_user) | (items.c.id > last_item))
-        with self._database.reading() as connection:
+        with self._database.begin_read() as connection:
             found = [Rating(*row) for row in connection.execute(query)]
-        return page_of(found, limit, lambda rating: (rating.user_id, rating.item_id))
+        return make_page(found, limit, lambda rating: (rating.user_id, rating.item_id))
 
     def delete(self, user_id: str, item_id: str) -> None:
         user = sa.select(users.c["key"]).where(users.c.id == user_id).scalar_subquery()
         item = sa.select(items.c["key"]).where(items.c.id == item_id).scalar_subquery()
-        with changing(self._database) as change:
-            if not remove_ratings(change, (ratings.c.user_key == user) & (ratings.c.item_key == item)):
+        with write_transaction(self._database) as transaction:
+            if not remove_ratings(transaction, (ratings.c.user_key == user) & (ratings.c.item_key == item)):
                 raise NotFound(f'User "{user_id}" has no rating of item "{item_id}". Check both ids.')
 
     def export(self) -> Generator[RatingBatch, None, None]:
-        """All ratings as of one moment, in the order of `page`. Close the generator if it is left early."""
+        """Yield all ratings as of one moment, in `page`'s order. Close the generator if it is left early."""
         with (
-            self._database.reading(long=True) as connection,
+            self._database.begin_read(long=True) as connection,
             connection.execute(_BY_USER.execution_options(yield_per=EXPORT_ROWS)) as result,
         ):
             for rows in result.partitions():
                 yield RatingBatch(*zip(*rows, strict=True))
 
     def read_consistent(self) -> RatingMatrix:
-        """All ratings and user revisions as of one moment, for a fit."""
-        with self._database.reading(long=True) as connection:
+        """Read all ratings and user revisions as of one moment, for a fit."""
+        with self._database.begin_read(long=True) as connection:
             return read_matrix(self._database, connection)

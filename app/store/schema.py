@@ -9,9 +9,8 @@ from app.errors import Conflict, Unavailable
 from app.store import tables
 from app.store.database import Database
 
-REVISIONS = (
-    "0001",
-)  # those in migrations/versions, oldest first; listed to spare each start loading Alembic
+# Those in migrations/versions, oldest first. They are listed here so that a start need not load Alembic.
+REVISIONS = ("0001",)
 
 
 class NewerSchema(Unavailable):
@@ -23,7 +22,7 @@ def check(database: Database) -> None:
     if not _is_current(
         database, [row[0] for row in database.fetch("SELECT version_num FROM alembic_version")]
     ):
-        raise database.not_migrated()
+        raise database.not_migrated_error()
 
 
 def migrate(database: Database) -> bool:
@@ -34,7 +33,7 @@ def migrate(database: Database) -> bool:
 
     from alembic import command, config, migration
 
-    with database.migrating() as connection:
+    with database.begin_migration() as connection:
         applied = list(migration.MigrationContext.configure(connection).get_current_heads())
         if _is_current(database, applied):
             return False

@@ -1,4 +1,4 @@
-"""One moment of a PostgreSQL database, from which many processes can each read their own ratings."""
+"""Exports a PostgreSQL transaction snapshot, so that a cluster's processes all read the same ratings."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -10,17 +10,17 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.errors import Unavailable
-from app.store.ledger import Ledger
-from app.store.matrix import Axes, Entries, indexed, read_axes
+from app.store.matrix import Axes, Entries, read_axes, to_entries
 from app.store.postgres import Postgres
 from app.store.tables import ratings
+from app.store.writes import Counters
 
 Side = Literal["user", "item"]
 
 
 @dataclass(frozen=True)
 class Reader:
-    """Can be pickled, and works anywhere for as long as its view is open."""
+    """Reads parts of a shared view. It can be pickled, and works anywhere while the view is open."""
 
     url: str = field(repr=False)
     snapshot: str
@@ -28,12 +28,12 @@ class Reader:
     item_keys: NDArray[np.int32]
 
     def read(self, side: Side, start: int, stop: int, count: int) -> Entries:
-        """The `count` ratings of the users, or of the items, with indices from `start` up to `stop`."""
+        """Read the `count` ratings of the users or items whose indices run from `start` up to `stop`."""
         keys = self.user_keys if side == "user" else self.item_keys
         wanted = np.zeros(keys.max() + 1, bool)
         wanted[keys[start:stop]] = True
         mask = np.packbits(wanted, bitorder="little").tobytes()
-        with closing(Postgres(self.url)) as database, database.reading(long=True) as connection:
+        with closing(Postgres(self.url)) as database, database.begin_read(long=True) as connection:
             try:
                 connection.exec_driver_sql(f"SET TRANSACTION SNAPSHOT '{self.snapshot}'")
             except sa.exc.DBAPIError as error:
@@ -42,7 +42,7 @@ class Reader:
                     " If this keeps happening, see that the URL leads every machine to the same server."
                 ) from error
             parts = database.scan_ratings(connection, f"get_bit(%b, {side}_key) = 1", mask)
-            return indexed(parts, count, self.user_keys, self.item_keys)
+            return to_entries(parts, count, self.user_keys, self.item_keys)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ class SharedView:
 
 @contextmanager
 def shared_view(database: Postgres) -> Iterator[SharedView]:
-    with database.reading(long=True) as connection:
+    """Open a view of the ratings as they are now, which other processes can read until the block ends."""
+    with database.begin_read(long=True) as connection:
         # The view lasts only as long as this transaction, which has nothing to do during the fit.
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
         snapshot = connection.exec_driver_sql("SELECT pg_export_snapshot()").scalar_one()
@@ -65,7 +66,7 @@ def shared_view(database: Postgres) -> Iterator[SharedView]:
             axes,
             _counts(connection, ratings.c.user_key, axes.user_keys),
             _counts(connection, ratings.c.item_key, axes.item_keys),
-            Ledger.read(connection).changes,
+            Counters.read(connection).changes,
             Reader(database.url, snapshot, axes.user_keys, axes.item_keys),
         )
 

@@ -9,10 +9,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from app.errors import NotFound, SpectrecError
-from app.store.database import Database, insert_numbered
-from app.store.fits import amend
-from app.store.lease import Lease, require
-from app.store.tables import is_serial, snapshot_chunks, snapshots
+from app.store.database import Database, insert_returning_id
+from app.store.fits import update_running_fit
+from app.store.lease import Lease, check_lease
+from app.store.tables import is_in_serial_range, snapshot_chunks, snapshots
 from app.values import DAY
 
 CHUNK_BYTES = 2**20
@@ -50,10 +50,19 @@ class SnapshotRepository:
         summary: Mapping[str, Any],
         verdict: Mapping[str, Any] | None = None,
     ) -> int:
-        """Check the lease, store the snapshot and mark its fit succeeded, at once. Returns the version."""
+        """Store a snapshot and mark its fit as succeeded, in one transaction. Returns the new version.
+
+        Args:
+            lease: Must still be current, or LeaseLost is raised.
+            fit_id: The running fit that made the snapshot.
+            data: The encoded snapshot.
+            changes: The change counter of the ratings that it was fitted on.
+            summary: What the API reports about the model.
+            verdict: The result of the quality gate.
+        """
         checksum = hashlib.sha256(data).hexdigest()
         with self._database.coordinating() as connection:
-            require(connection, lease)
+            check_lease(connection, lease)
             new = snapshots.insert().values(
                 pinned=False,
                 changes=changes,
@@ -63,35 +72,37 @@ class SnapshotRepository:
                 verdict=verdict,
                 created_at=self._database.now(connection),
             )
-            version = insert_numbered(connection, new)
+            version = insert_returning_id(connection, new)
             for position, start in enumerate(range(0, len(data), CHUNK_BYTES)):
                 chunk = {"version": version, "position": position, "data": data[start : start + CHUNK_BYTES]}
                 connection.execute(snapshot_chunks.insert(), chunk)
             outcome = {"status": "succeeded", "progress": 1, "model_version": version, "verdict": verdict}
-            amend(connection, lease, fit_id, finished_at=self._database.now(connection), **outcome)
+            update_running_fit(
+                connection, lease, fit_id, finished_at=self._database.now(connection), **outcome
+            )
         return version
 
     def preferred_versions(self) -> list[int]:
-        """In the order in which to try serving them: the pinned one, then newest first. Cheap to poll."""
+        """Return the versions in the order to try serving them: the pinned one, then newest first."""
         rows = self._database.fetch("SELECT version FROM snapshots ORDER BY pinned DESC, version DESC")
         return [row[0] for row in rows]
 
     def all(self) -> list[SnapshotInfo]:
-        """Newest first."""
-        with self._database.reading() as connection:
+        """List the stored snapshots, newest first."""
+        with self._database.begin_read() as connection:
             return [
                 SnapshotInfo(*row) for row in connection.execute(_INFO.order_by(snapshots.c.version.desc()))
             ]
 
     def get(self, version: int) -> SnapshotInfo:
-        with self._database.reading() as connection:
+        with self._database.begin_read() as connection:
             return SnapshotInfo(*_find(connection, _INFO, version))
 
     def read(self, version: int) -> bytes:
-        """The published bytes. Raises DamagedSnapshot if they fail their checksum."""
+        """Return the published bytes. Raises DamagedSnapshot if they fail their checksum."""
         chunks = sa.select(snapshot_chunks.c.data).where(snapshot_chunks.c.version == version)
         in_order = chunks.order_by(snapshot_chunks.c.position).execution_options(yield_per=8)
-        with self._database.reading(long=True) as connection, io.BytesIO() as buffer:
+        with self._database.begin_read(long=True) as connection, io.BytesIO() as buffer:
             (checksum,) = _find(connection, sa.select(snapshots.c.checksum), version)
             buffer.writelines(connection.scalars(in_order))
             data = buffer.getvalue()
@@ -112,7 +123,10 @@ class SnapshotRepository:
                 )
 
     def prune(self, newest: int, days: int) -> list[int]:
-        """Keep the newest few, the last of each recent UTC day and the pinned one. Returns what went."""
+        """Delete old snapshots, and return their versions.
+
+        It keeps the `newest` few, the last of each UTC day for `days` days, and the pinned one.
+        """
         listing = sa.select(snapshots.c.version, snapshots.c.created_at, snapshots.c.pinned)
         with self._database.coordinating() as connection:
             horizon = self._database.now(connection) - days * DAY
@@ -125,7 +139,7 @@ class SnapshotRepository:
 
 
 def _find(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], version: int) -> Sequence[Any]:
-    if is_serial(version) and (
+    if is_in_serial_range(version) and (
         row := connection.execute(query.where(snapshots.c.version == version)).first()
     ):
         return row

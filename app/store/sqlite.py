@@ -17,14 +17,14 @@ from numpy.typing import NDArray
 
 from app.errors import SpectrecError, Unavailable
 from app.store import tables
-from app.store.database import ENTRY, WRITE_WAIT, Columns, Database, busy, turn
+from app.store.database import RATING_DTYPE, WRITE_WAIT, Columns, Database, busy_error, hold_lock
 from app.values import SECOND, now
 
 BUSY_TIMEOUT = 5.0  # seconds; only other programs hold SQLite's own locks for long
 MIGRATION_WAIT = 600.0
-LONG_WRITE = 50_000  # rows
+LONG_WRITE_ROWS = 50_000  # rows
 ALLOWANCE_PER_ROW = 15  # microseconds; more than writing a row takes
-LONGEST_ALLOWANCE = 60 * SECOND
+MAX_ALLOWANCE = 60 * SECOND
 SCAN_ROWS = 250_000
 WRITER_PRAGMAS = (
     "journal_mode = WAL",
@@ -34,7 +34,7 @@ WRITER_PRAGMAS = (
     "cache_size = -65536",
     "journal_size_limit = 67108864",  # give back the space that an import's log took
 )
-PASSING_TROUBLE = {
+ADVICE_BY_ERROR_CODE = {
     sqlite3.SQLITE_FULL: "Free some disk space.",
     sqlite3.SQLITE_IOERR: "Check the disk and its free space.",
     sqlite3.SQLITE_CANTOPEN: "Check the path and its permissions, and run `spectrec migrate` if it is new.",
@@ -52,7 +52,7 @@ class SQLite(Database):
         self.description = str(self._path)
         self._readers = _engine(self._connect, poolclass=sa.QueuePool, pool_size=8, max_overflow=-1)
         self._writer = _engine(self._connect_writer, poolclass=sa.QueuePool, pool_size=1)
-        self._idle: list[sqlite3.Connection] = []
+        self._idle_connections: list[sqlite3.Connection] = []
         self._thread_lock = threading.Lock()
         self._file_lock = filelock.FileLock(f"{self._path}-lock", thread_local=False)
 
@@ -74,29 +74,34 @@ class SQLite(Database):
         return connection
 
     @contextmanager
-    def reading(self, *, long: bool = False) -> Iterator[sa.Connection]:
-        with self.explaining(), self._readers.connect() as connection:
+    def begin_read(self, *, long: bool = False) -> Iterator[sa.Connection]:
+        with self.translate_errors(), self._readers.connect() as connection:
             connection.exec_driver_sql("BEGIN")
             yield connection
 
     @contextmanager
-    def writing(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
-        with self.explaining(), self._alone(wait), self._excusing_worker(rows), self._begin() as connection:
+    def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
+        with (
+            self.translate_errors(),
+            self._write_lock(wait),
+            self._extend_lease(rows),
+            self._begin_immediate() as connection,
+        ):
             yield connection
 
     def coordinating(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
-        return self.writing(wait)
+        return self.begin_write(wait)
 
     @contextmanager
-    def migrating(self) -> Iterator[sa.Connection]:
-        with self.explaining():
+    def begin_migration(self) -> Iterator[sa.Connection]:
+        with self.translate_errors():
             self._path.parent.mkdir(parents=True, exist_ok=True)
             sqlite3.connect(self._path).close()
-        with self.writing(MIGRATION_WAIT) as connection:
+        with self.begin_write(MIGRATION_WAIT) as connection:
             yield connection
 
     @contextmanager
-    def _alone(self, wait: float) -> Iterator[None]:
+    def _write_lock(self, wait: float) -> Iterator[None]:
         """Keep every other writer out until the commit has returned.
 
         SQLite drops its write lock before the checkpoint that a commit sets off, and up to 3.51.2 a
@@ -104,63 +109,63 @@ class SQLite(Database):
         This lock covers both. Readers checkpoint only on closing as the file's last connection.
         """
         deadline = time.monotonic() + wait
-        with turn(self._thread_lock, wait):
+        with hold_lock(self._thread_lock, wait):
             left = max(deadline - time.monotonic(), 0)
             with self._file_lock.acquire(timeout=left, poll_interval=0.002):
                 yield
 
     @contextmanager
-    def _begin(self) -> Iterator[sa.Connection]:
+    def _begin_immediate(self) -> Iterator[sa.Connection]:
         with self._writer.begin() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
     @contextmanager
-    def _excusing_worker(self, rows: int) -> Iterator[None]:
-        """Stop the clock on heartbeats, which cannot be written during a long write.
+    def _extend_lease(self, rows: int) -> Iterator[None]:
+        """Extend the worker's lease for the length of a long write, during which it cannot be renewed.
 
-        An allowance is committed first, which holds even if this process is killed. Before any other
+        An estimate is committed first, which holds even if this process is killed. Before any other
         writer gets in, it is corrected to the time really taken.
         """
-        if rows < LONG_WRITE:
+        if rows < LONG_WRITE_ROWS:
             yield
             return
-        started, allowance = now(), min(rows * ALLOWANCE_PER_ROW, LONGEST_ALLOWANCE)
+        started, allowance = now(), min(rows * ALLOWANCE_PER_ROW, MAX_ALLOWANCE)
         self._postpone_expiry(allowance, alive_at=started)
         try:
             yield
         finally:
-            with suppress(sa.exc.OperationalError):  # the write's own outcome is what the caller must hear
+            with suppress(sa.exc.OperationalError):  # must not hide the outcome of the write itself
                 self._postpone_expiry(now() - started - allowance, alive_at=started)
 
     def _postpone_expiry(self, by: int, alive_at: int) -> None:
-        with self._begin() as connection:
+        with self._begin_immediate() as connection:
             expiry = tables.lease.c.expires_at
             connection.execute(tables.lease.update().where(expiry > alive_at).values(expires_at=expiry + by))
 
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
         try:
             try:
-                connection = self._idle.pop()
+                connection = self._idle_connections.pop()
             except IndexError:
                 connection = self._connect()
             try:
                 return connection.execute(sql, parameters).fetchall()
             finally:
-                self._idle.append(connection)
+                self._idle_connections.append(connection)
         except Exception as error:
-            raise self.explained(error) from None
+            raise self.to_user_error(error) from None
 
     def now(self, connection: sa.Connection) -> int:
         return now()
 
-    def elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
+    def json_elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
         return sa.func.json_each(array).table_valued("value")
 
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         _insert(connection, table, columns)
 
-    def replace(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
+    def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         changes = ", ".join(f"{name} = excluded.{name}" for name in columns if not table.c[name].primary_key)
         key = ", ".join(column.name for column in table.primary_key)
         _insert(connection, table, columns, f"ON CONFLICT ({key}) DO UPDATE SET {changes}")
@@ -175,29 +180,29 @@ class SQLite(Database):
     def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:
         with closing(connection.connection.cursor()) as cursor:
             rows = cursor.execute("SELECT user_key, item_key, rating FROM ratings")
-            while len(entries := np.fromiter(islice(rows, SCAN_ROWS), ENTRY)):
+            while len(entries := np.fromiter(islice(rows, SCAN_ROWS), RATING_DTYPE)):
                 yield entries
 
     def close(self) -> None:
-        while self._idle:
-            self._idle.pop().close()
+        while self._idle_connections:
+            self._idle_connections.pop().close()
         self._readers.dispose()
         self._writer.dispose()
 
-    def explain(self, error: BaseException) -> SpectrecError | None:
+    def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if isinstance(error, filelock.Timeout) or code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL):
-            return busy()
+            return busy_error()
         if code == sqlite3.SQLITE_ERROR and "no such table" in str(error):
-            return self.not_migrated()
-        if code in PASSING_TROUBLE:
-            return self._unusable(str(error), PASSING_TROUBLE[code])
+            return self.not_migrated_error()
+        if code in ADVICE_BY_ERROR_CODE:
+            return self._unusable_error(str(error), ADVICE_BY_ERROR_CODE[code])
         if isinstance(error, OSError):
-            return self._unusable(str(error.strerror), "Check its folder's permissions and free space.")
+            return self._unusable_error(str(error.strerror), "Check its folder's permissions and free space.")
         return None
 
-    def _unusable(self, cause: str, way_out: str) -> Unavailable:
-        return Unavailable(f"The database {self.description} cannot be used: {cause}. {way_out}", 5)
+    def _unusable_error(self, cause: str, advice: str) -> Unavailable:
+        return Unavailable(f"The database {self.description} cannot be used: {cause}. {advice}", 5)
 
 
 def _engine(connect: Any, **pool: Any) -> sa.Engine:
@@ -205,7 +210,9 @@ def _engine(connect: Any, **pool: Any) -> sa.Engine:
 
 
 def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, suffix: str = "") -> None:
-    marks = ", ".join("?" * len(columns))
+    placeholders = ", ".join("?" * len(columns))
     with closing(connection.connection.cursor()) as cursor:
         rows: Any = zip(*columns.values(), strict=True)
-        cursor.executemany(f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({marks}) {suffix}", rows)
+        cursor.executemany(
+            f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ({placeholders}) {suffix}", rows
+        )

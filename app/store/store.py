@@ -1,8 +1,10 @@
 """One database, and a repository for each kind of thing in it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
+from app.errors import Invalid
 from app.store import schema
 from app.store.database import Database
 from app.store.fits import FitRepository
@@ -10,7 +12,6 @@ from app.store.items import ItemRepository
 from app.store.lease import LeaseRepository
 from app.store.ratings import RatingRepository
 from app.store.snapshots import SnapshotRepository
-from app.store.urls import open_database
 from app.store.users import UserRepository
 
 
@@ -23,7 +24,7 @@ class Stats:
 
 
 class Store:
-    """Synchronous and safe to share between threads. Trouble with the database raises Unavailable."""
+    """The entry to all stored data. Threads may share it. Trouble with the database raises Unavailable."""
 
     def __init__(self, database: Database) -> None:
         self.database = database
@@ -36,8 +37,8 @@ class Store:
 
     @classmethod
     def open(cls, url: str) -> Self:
-        """Nothing connects until it is needed, so this works while the database is away."""
-        return cls(open_database(url))
+        """Open the database at `url`. It connects only when needed, so this works during an outage."""
+        return cls(_open_database(url))
 
     def migrate(self) -> bool:
         """Create or upgrade the schema, and say whether that was needed. Safe from many processes at once."""
@@ -48,7 +49,7 @@ class Store:
         schema.check(self.database)
 
     def stats(self) -> Stats:
-        """Reads one row, however many ratings there are."""
+        """Return the totals. This reads one row, however many ratings there are."""
         return Stats(*self.database.fetch("SELECT users, items, ratings, changes FROM ledger")[0])
 
     def close(self) -> None:
@@ -59,3 +60,23 @@ class Store:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _open_database(url: str) -> Database:
+    scheme, _, rest = url.strip().partition("://")
+    kind = scheme.partition("+")[0].lower()  # a driver named for another program does not matter here
+    if kind in ("postgresql", "postgres"):
+        from app.store.postgres import Postgres
+
+        return Postgres(f"postgresql://{rest}")
+    if kind == "sqlite":
+        from app.store.sqlite import SQLite
+
+        path = rest[1:].partition("?")[0]
+        if not rest.startswith("/") or path in ("", ":memory:"):
+            raise Invalid(
+                "SPECTREC_DATABASE_URL names no SQLite file, which the API and the worker need to share."
+                " Write sqlite:///relative/path.db or sqlite:////absolute/path.db."
+            )
+        return SQLite(Path(path).expanduser())
+    raise Invalid("SPECTREC_DATABASE_URL must start with sqlite:///, postgresql:// or postgres://.")

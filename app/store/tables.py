@@ -21,7 +21,7 @@ metadata = sa.MetaData(
 Id = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 
 
-class Figures(sa.TypeDecorator[dict[str, Any]]):
+class FiniteJson(sa.TypeDecorator[dict[str, Any]]):
     """A JSON object in which numbers that are not finite become null."""
 
     impl = sa.JSON(none_as_null=True)
@@ -31,41 +31,42 @@ class Figures(sa.TypeDecorator[dict[str, Any]]):
         return json.loads(json.dumps(value), parse_constant=lambda _: None)
 
 
-def _number(name: str) -> sa.Column[int]:
+def _bigint_column(name: str) -> sa.Column[int]:
     return sa.Column(name, sa.BigInteger, nullable=False)
 
 
-def _key(name: str) -> sa.Column[int]:
+def _key_column(name: str) -> sa.Column[int]:
     return sa.Column(name, sa.Integer, primary_key=True, autoincrement=False)
 
 
+# One row of totals and revisions, which `writes.Counters` reads.
 ledger = sa.Table(
     "ledger",
     metadata,
-    _key("id"),
-    _number("users"),
-    _number("items"),
-    _number("ratings"),
-    _number("changes"),
-    _number("revision"),
-    _number("catalogue_revision"),
+    _key_column("id"),
+    _bigint_column("users"),
+    _bigint_column("items"),
+    _bigint_column("ratings"),
+    _bigint_column("changes"),
+    _bigint_column("revision"),
+    _bigint_column("catalogue_revision"),
     sa.CheckConstraint("id = 1", name="ledger_has_one_row"),
 )
 
 users = sa.Table(
     "users",
     metadata,
-    _key("key"),
+    _key_column("key"),
     sa.Column("id", Id, nullable=False, unique=True),
-    _number("revision"),
+    _bigint_column("revision"),
 )
 
 items = sa.Table(
     "items",
     metadata,
-    _key("key"),
+    _key_column("key"),
     sa.Column("id", Id, nullable=False, unique=True),
-    _number("revision"),
+    _bigint_column("revision"),
     sa.Column("title", sa.Text),
     sa.Column("categories", sa.Text, nullable=False, server_default="[]"),  # a JSON array
     sa.Column("hidden", sa.Boolean, nullable=False, server_default=sa.false()),
@@ -86,7 +87,7 @@ ratings = sa.Table(
     sa.Column("user_key", sa.Integer, sa.ForeignKey(users.c["key"]), primary_key=True),
     sa.Column("item_key", sa.Integer, sa.ForeignKey(items.c["key"]), primary_key=True),
     sa.Column("rating", sa.Double, nullable=False),
-    _number("rated_at"),
+    _bigint_column("rated_at"),
     sa.Index("ratings_by_item", "item_key"),
     sqlite_with_rowid=False,
 )
@@ -94,10 +95,10 @@ ratings = sa.Table(
 lease = sa.Table(
     "lease",
     metadata,
-    _key("id"),
-    _number("token"),
+    _key_column("id"),
+    _bigint_column("token"),
     sa.Column("holder", sa.Text),
-    _number("expires_at"),
+    _bigint_column("expires_at"),
     sa.CheckConstraint("id = 1", name="lease_has_one_row"),
 )
 
@@ -111,13 +112,13 @@ fits = sa.Table(
     sa.Column("rank", sa.BigInteger),
     sa.Column("progress", sa.Double, nullable=False),
     sa.Column("stage", sa.Text),
-    _number("attempts"),
+    _bigint_column("attempts"),
     sa.Column("lease_token", sa.BigInteger),
     sa.Column("changes", sa.BigInteger),
     sa.Column("model_version", sa.Integer),
     sa.Column("error", sa.Text),
-    sa.Column("verdict", Figures),
-    _number("created_at"),
+    sa.Column("verdict", FiniteJson),
+    _bigint_column("created_at"),
     sa.Column("started_at", sa.BigInteger),
     sa.Column("finished_at", sa.BigInteger),
     sa.CheckConstraint(
@@ -138,12 +139,12 @@ snapshots = sa.Table(
     metadata,
     sa.Column("version", sa.Integer, primary_key=True),
     sa.Column("pinned", sa.Boolean, nullable=False),
-    _number("changes"),
-    _number("size"),
+    _bigint_column("changes"),
+    _bigint_column("size"),
     sa.Column("checksum", sa.Text, nullable=False),
-    sa.Column("summary", Figures, nullable=False),
-    sa.Column("verdict", Figures),
-    _number("created_at"),
+    sa.Column("summary", FiniteJson, nullable=False),
+    sa.Column("verdict", FiniteJson),
+    _bigint_column("created_at"),
     sa.Index(
         "one_pinned_snapshot",
         "pinned",
@@ -158,11 +159,11 @@ snapshot_chunks = sa.Table(
     "snapshot_chunks",
     metadata,
     sa.Column("version", sa.ForeignKey(snapshots.c.version, ondelete="CASCADE"), primary_key=True),
-    _key("position"),
+    _key_column("position"),
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
 
 
-def is_serial(number: int) -> bool:
+def is_in_serial_range(number: int) -> bool:
     """Whether a fit or a snapshot could have this number. Drivers refuse integers past the column's range."""
     return 0 < number < 2**31

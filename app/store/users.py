@@ -1,32 +1,33 @@
-"""What serving asks about users. The reads are on every request's path, so they skip SQLAlchemy."""
+"""Users, their revisions and their histories. Most reads are on a request's path, so they skip SQLAlchemy."""
 
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple, overload
 
+import numpy as np
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from app.store.database import Database
-from app.store.ledger import changing
-from app.store.removal import remove_ratings
 from app.store.tables import ratings, users
+from app.store.writes import Transaction, write_transaction
 
 NO_RATINGS = 0  # the revision of a user without ratings
-ANY_NUMBER = 2**31
-ENTRY = "users.revision, (SELECT id FROM items WHERE key = item_key), rating"
-THEIR_RATINGS = "users JOIN ratings ON user_key = users.key WHERE users.id"
+NO_LIMIT = 2**31
+HISTORY_COLUMNS = "users.revision, (SELECT id FROM items WHERE key = item_key), rating"
+USER_RATINGS = "users JOIN ratings ON user_key = users.key"
 
 
 class Freshness(NamedTuple):
-    """What is cached under these revisions is still true."""
+    """The current revisions of a user and of the catalogue. What was cached under them is still valid."""
 
     user_revision: int
     catalogue_revision: int
 
 
 class History(NamedTuple):
-    """A user's ratings, in no order, and the revision at which they stood so."""
+    """A user's ratings, in no order, and the user's revision when they were read."""
 
     revision: int
     item_ids: Sequence[str]
@@ -38,17 +39,17 @@ class UserRepository:
         self._database = database
 
     def freshness(self, user_id: str) -> Freshness:
-        """Both revisions by one indexed statement. It sees every write acknowledged before the call."""
+        """Read both revisions in one indexed statement. It sees every write acknowledged before the call."""
         ((revision, catalogue_revision),) = self._database.fetch(
             "SELECT (SELECT revision FROM users WHERE id = ?), catalogue_revision FROM ledger", user_id
         )
         return Freshness(revision or NO_RATINGS, catalogue_revision)
 
     async def freshness_of(self, user_ids: Sequence[str]) -> list[Freshness]:
-        """As `freshness`, for the users of up to some thousand requests at once."""
+        """Read the `freshness` of up to about a thousand users in one statement, in their order."""
         rows = await self._database.fetch_async(
             "SELECT users.id, users.revision, catalogue_revision"
-            f" FROM ledger LEFT JOIN users ON users.id IN ({_marks(user_ids)})",
+            f" FROM ledger LEFT JOIN users ON users.id IN ({_placeholders(user_ids)})",
             *user_ids,
         )
         revisions = {row[0]: row[1] for row in rows}
@@ -60,43 +61,68 @@ class UserRepository:
     @overload
     def history(self, user_id: str, at_most: int) -> History | None: ...
 
-    def history(self, user_id: str, at_most: int = ANY_NUMBER) -> History | None:
-        """None if the user has more than `at_most` ratings, which bounds the time that this takes."""
-        rows = self._database.fetch(f"SELECT {ENTRY} FROM {THEIR_RATINGS} = ? LIMIT ?", user_id, at_most + 1)
+    def history(self, user_id: str, at_most: int = NO_LIMIT) -> History | None:
+        """Read a user's ratings. Returns None if there are more than `at_most`, which bounds the time."""
+        rows = self._database.fetch(
+            f"SELECT {HISTORY_COLUMNS} FROM {USER_RATINGS} WHERE users.id = ? LIMIT ?", user_id, at_most + 1
+        )
         if len(rows) > at_most:
             return None
-        return _history(rows) if rows else History(NO_RATINGS, (), ())
+        return _to_history(rows) if rows else History(NO_RATINGS, (), ())
 
     def histories(self, user_ids: Sequence[str]) -> dict[str, History]:
-        """The histories of those of the users who exist, by one statement: for some hundred at a time."""
+        """Read the histories of up to a few hundred users in one statement. Unknown users are left out."""
         rows = self._database.fetch(
-            f"SELECT {ENTRY}, users.id FROM {THEIR_RATINGS} IN ({_marks(user_ids)}) ORDER BY users.id",
+            f"SELECT {HISTORY_COLUMNS}, users.id FROM {USER_RATINGS}"
+            f" WHERE users.id IN ({_placeholders(user_ids)}) ORDER BY users.id",
             *user_ids,
         )
-        return {user_id: _history(theirs) for user_id, theirs in groupby(rows, itemgetter(3))}
+        return {user_id: _to_history(user_rows) for user_id, user_rows in groupby(rows, itemgetter(3))}
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
-        """The revisions of those of the users who exist."""
-        query = sa.select(users.c.id, users.c.revision).where(self._database.among(users.c.id, user_ids))
-        with self._database.reading() as connection:
+        """Read the revisions of these users. Unknown users are left out."""
+        query = sa.select(users.c.id, users.c.revision).where(self._database.is_in(users.c.id, user_ids))
+        with self._database.begin_read() as connection:
             return dict(connection.execute(query).all())
 
     def ids(self, after: str = "", limit: int = 1000) -> list[str]:
-        """The next user ids in order."""
+        """Return up to `limit` user ids that sort after `after`, in order."""
         rows = self._database.fetch("SELECT id FROM users WHERE id > ? ORDER BY id LIMIT ?", after, limit)
         return [row[0] for row in rows]
 
     def delete(self, user_id: str) -> bool:
         """Erase the user with all their ratings, and say whether there was one."""
         user = sa.select(users.c["key"]).where(users.c.id == user_id).scalar_subquery()
-        with changing(self._database) as change:
-            return remove_ratings(change, ratings.c.user_key == user) > 0
+        with write_transaction(self._database) as transaction:
+            return remove_ratings(transaction, ratings.c.user_key == user) > 0
 
 
-def _marks(values: Sequence[str]) -> str:
+def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], int]:
+    """Create the users that are new, and return what `Transaction.get_or_create_keys` does."""
+    keys, first_new = transaction.get_or_create_keys(users, ids)
+    transaction.counters.users += int((keys >= first_new).sum())
+    return keys, first_new
+
+
+def remove_ratings(transaction: Transaction, condition: sa.ColumnElement[bool]) -> int:
+    """Delete ratings and return their number. Their users get a new revision, or go if they have no more."""
+    connection, counters = transaction.connection, transaction.counters
+    removed = connection.scalars(sa.select(ratings.c.user_key).where(condition)).all()
+    if removed:
+        connection.execute(ratings.delete().where(condition))
+        raters = transaction.database.is_in(users.c["key"], sorted(set(removed)))
+        has_ratings = sa.exists().where(ratings.c.user_key == users.c["key"])
+        counters.users -= connection.execute(users.delete().where(raters, ~has_ratings)).rowcount
+        connection.execute(users.update().where(raters).values(revision=counters.revision))
+        counters.ratings -= len(removed)
+        counters.changes += len(removed)
+    return len(removed)
+
+
+def _placeholders(values: Sequence[str]) -> str:
     return ", ".join("?" * len(values)) or "NULL"
 
 
-def _history(rows: Iterable[Sequence[Any]]) -> History:
+def _to_history(rows: Iterable[Sequence[Any]]) -> History:
     revisions, item_ids, values, *_ = zip(*rows, strict=True)
     return History(revisions[0], item_ids, values)

@@ -12,7 +12,7 @@ def test_reads_are_answered_while_more_writers_wait_than_there_are_threads(camps
     writers = WRITE_THREADS + 8
     waiting = camps.backend._write_limiter.statistics
     with ThreadPoolExecutor(writers) as pool:
-        with camps.store.database.writing():
+        with camps.store.database.begin_write():
             writes = [pool.submit(camps.write, "/v1/items", {"item_id": item}) for item in range(writers)]
             wait_for(lambda: waiting().tasks_waiting == 8)
             assert camps.offered("u0") == ["i0"]
@@ -25,7 +25,7 @@ def test_writes_that_share_a_transaction_each_get_their_own_counts(api):
     for user in users:
         api.rate(user, "a", 1, timestamp=6)
     with ThreadPoolExecutor(len(users)) as pool:
-        with api.store.database.writing():
+        with api.store.database.begin_write():
             writes = [pool.submit(api.rate, user, "a", 2, timestamp=time) for time, user in enumerate(users)]
             wait_for(lambda: all(write.running() for write in writes))
         assert [write.result()["outdated"] for write in writes] == [1] * 6 + [0] * 6

@@ -6,7 +6,7 @@ import pytest
 
 from app.errors import Invalid, Unavailable
 from app.records import ItemUpdate
-from app.store import Stats, Store, arrivals
+from app.store import Stats, Store, merging
 from tests.store.writing import batch, rate, stored
 
 PARTS = [batch((f"u{n}", "a", n)) for n in range(3)]
@@ -14,10 +14,10 @@ PARTS = [batch((f"u{n}", "a", n)) for n in range(3)]
 
 @pytest.fixture(autouse=True)
 def _every_import_is_long(monkeypatch):
-    monkeypatch.setattr(arrivals, "PART_ROWS", 1)
-    monkeypatch.setattr("app.store.spool.IN_MEMORY", 1)
-    monkeypatch.setattr("app.store.sqlite.LONG_WRITE", 1)
-    monkeypatch.setattr("app.store.postgres.ANALYSE_AFTER", 1)
+    monkeypatch.setattr(merging, "PART_ROWS", 1)
+    monkeypatch.setattr("app.store.writes.SPOOL_MEMORY_BYTES", 1)
+    monkeypatch.setattr("app.store.sqlite.LONG_WRITE_ROWS", 1)
+    monkeypatch.setattr("app.store.postgres.ANALYZE_AFTER_ROWS", 1)
 
 
 def test_a_late_bad_row_stores_nothing(store):
@@ -63,7 +63,7 @@ def test_while_it_is_written_reads_and_a_fit_go_on_and_writers_are_told_to_retry
         with Store.open(database_url) as other:
             assert not other.migrate()
             other.fits.report_progress(lease, fit.id, 0.5)
-            with pytest.raises(Unavailable, match="busy"), other.database.writing(wait=0.01):
+            with pytest.raises(Unavailable, match="busy"), other.database.begin_write(wait=0.01):
                 pass
             seen.append((done, total, other.ratings.read_consistent().user_ids))
 

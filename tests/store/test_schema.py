@@ -12,7 +12,7 @@ from app.store import NewerSchema, Stats, Store, schema, tables
 
 
 def test_the_migrations_build_the_schema_that_the_queries_expect(store):
-    with store.database.reading() as connection:
+    with store.database.begin_read() as connection:
         context = MigrationContext.configure(connection, opts={"compare_server_default": True})
         assert compare_metadata(context, tables.metadata) == []
         inspector = sa.inspect(connection)
@@ -52,7 +52,7 @@ def test_a_database_that_is_not_migrated_says_what_to_run(database_url):
 
 
 def test_a_database_from_a_newer_release_is_refused(store):
-    with store.database.migrating() as connection:
+    with store.database.begin_migration() as connection:
         connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
     for action in store.check, store.migrate:
         with pytest.raises(NewerSchema, match=r"schema 9999, from a newer release.*Upgrade"):
@@ -61,9 +61,9 @@ def test_a_database_from_a_newer_release_is_refused(store):
 
 def test_another_programs_tables_are_left_alone(database_url):
     with Store.open(database_url) as store:
-        with store.database.migrating() as connection:
+        with store.database.begin_migration() as connection:
             connection.exec_driver_sql("CREATE TABLE users (name text)")
         with pytest.raises(Conflict, match=r"another program \(users\)"):
             store.migrate()
-        with store.database.reading() as connection:
+        with store.database.begin_read() as connection:
             assert sa.inspect(connection).get_table_names() == ["users"]

@@ -59,7 +59,7 @@ def test_pruning_keeps_the_newest_one_a_day_for_a_week_and_the_pinned(store, lea
         publish(store, lease)
     store.snapshots.pin(2)
     assert store.snapshots.prune(3, 7) == [1, 3, 4, 7]
-    with store.database.reading() as connection:
+    with store.database.begin_read() as connection:
         assert {chunk.version for chunk in connection.execute(snapshot_chunks.select())} == {
             2,
             5,

@@ -15,7 +15,7 @@ import sys
 from app.errors import Unavailable
 from app.store import Store
 try:
-    with Store.open(sys.argv[1]).database.writing(wait=0.05):
+    with Store.open(sys.argv[1]).database.begin_write(wait=0.05):
         print("let in")
 except Unavailable:
     print("kept out")
@@ -23,7 +23,7 @@ except Unavailable:
 
 
 def test_writes_are_logged_ahead_synced_and_checked(sqlite_store):
-    with sqlite_store.database.writing() as connection:
+    with sqlite_store.database.begin_write() as connection:
         pragmas = "journal_mode", "synchronous", "foreign_keys"
         assert [connection.exec_driver_sql(f"PRAGMA {name}").scalar() for name in pragmas] == ["wal", 2, 1]
 
@@ -40,7 +40,7 @@ def test_another_process_cannot_write_between_a_commit_and_the_end_of_its_checkp
         outcomes.append(other_process())
 
     outcomes = []
-    with sqlite_store.database.writing() as connection:
+    with sqlite_store.database.begin_write() as connection:
         sa.event.listen(connection, "commit", commit_and_linger)
     assert [*outcomes, other_process()] == ["kept out", "let in"]
 
@@ -58,7 +58,7 @@ def test_a_lock_held_by_another_program_passes(sqlite_url, monkeypatch):
 
 def test_a_full_database_stores_nothing_and_recovers(sqlite_store):
     def allow_pages(count):
-        with sqlite_store.database.writing() as connection:
+        with sqlite_store.database.begin_write() as connection:
             connection.exec_driver_sql(f"PRAGMA max_page_count = {count}")
 
     entries = [(f"u{n}", "a", 1) for n in range(2000)]

@@ -1,0 +1,136 @@
+"""What all writes of ratings and items share: the transaction and its counters, and spooled imports."""
+
+import pickle
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import IO, Generic, Self, TypeVar
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from app.errors import Unavailable
+from app.store import tables
+from app.store.database import WRITE_WAIT, Columns, Database
+from app.values import now
+
+T = TypeVar("T", bound=Sized)
+
+NO_NEW_KEY = 2**31  # above every key
+SPOOL_MEMORY_BYTES = 8 * 2**20
+IMPORT_WAIT = 60.0  # seconds that an import waits for the write lock; it is costly to send again
+
+_READ_COUNTERS, _WRITE_COUNTERS = tables.ledger.select(), tables.ledger.update()
+
+
+@dataclass
+class Counters:
+    """The totals and latest revisions, which are the one row of the table `ledger`."""
+
+    users: int
+    items: int
+    ratings: int
+    changes: int  # ratings ever added, altered or deleted
+    revision: int
+    catalogue_revision: int
+
+    @classmethod
+    def read(cls, connection: sa.Connection) -> Self:
+        return cls(*connection.execute(_READ_COUNTERS).one()[1:])
+
+
+@dataclass(frozen=True)
+class Transaction:
+    """An open write. It must keep `counters` true, and stamp `counters.revision` on each row it changes."""
+
+    database: Database
+    connection: sa.Connection
+    counters: Counters
+    time: int
+
+    def mark_catalogue_changed(self) -> None:
+        self.counters.catalogue_revision = self.counters.revision
+
+    def insert(self, table: sa.Table, columns: Columns) -> None:
+        self.database.insert(self.connection, table, columns)
+
+    def upsert(self, table: sa.Table, columns: Columns) -> None:
+        self.database.upsert(self.connection, table, columns)
+
+    def next_key(self, table: sa.Table) -> int:
+        return (self.connection.scalar(sa.select(sa.func.max(table.c["key"]))) or 0) + 1
+
+    def get_or_create_keys(
+        self,
+        table: sa.Table,
+        ids: Sequence[str],
+        more_columns: Callable[[list[str]], Columns] = lambda _: {},
+    ) -> tuple[NDArray[np.int64], int]:
+        """Return the integer key of each id, and the lowest key that is new (or NO_NEW_KEY).
+
+        Args:
+            table: `users` or `items`. It gets a row for each id that it lacks.
+            ids: Distinct ids.
+            more_columns: Given the new ids, returns the other columns that their rows need.
+        """
+        lookup = sa.select(table.c.id, table.c["key"]).where(self.database.is_in(table.c.id, ids))
+        keys: dict[str, int] = dict(self.connection.execute(lookup).all())
+        first_new = NO_NEW_KEY
+        if new := [each for each in ids if each not in keys]:
+            first_new = self.next_key(table)
+            new_keys = range(first_new, first_new + len(new))
+            revisions = [self.counters.revision] * len(new)
+            self.insert(table, {"key": new_keys, "id": new, "revision": revisions, **more_columns(new)})
+            keys.update(zip(new, new_keys, strict=True))
+        return np.fromiter(map(keys.__getitem__, ids), np.int64, len(ids)), first_new
+
+
+@contextmanager
+def write_transaction(database: Database, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[Transaction]:
+    """Open a write with a new revision, and save its counters at the end. See `Database.begin_write`."""
+    with database.begin_write(wait, rows) as connection:
+        counters, time = Counters.read(connection), now()
+        # Following the clock keeps a revision from being used again after a backup has been restored.
+        counters.revision = max(counters.revision + 1, time)
+        yield Transaction(database, connection, counters, time)
+        connection.execute(_WRITE_COUNTERS, vars(counters))
+
+
+class Spool(Generic[T]):
+    """Holds an import's parts in an unnamed file, which no other process can reach and no crash leaves."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._parts = 0
+        self.rows = 0
+
+    def add(self, part: T) -> None:
+        try:
+            pickle.dump(part, self._file, pickle.HIGHEST_PROTOCOL)
+            self._file.flush()
+        except OSError as error:
+            with suppress(OSError):
+                self._file.close()  # closing tries the write again
+            raise Unavailable(
+                f"The import cannot be held in the temporary folder: {error.strerror}."
+                " Nothing was imported; free some space, or point TMPDIR at a larger disk.",
+                30,
+            ) from error
+        self._parts += 1
+        self.rows += len(part)
+
+    def __iter__(self) -> Iterator[T]:
+        self._file.seek(0)
+        return (pickle.load(self._file) for _ in range(self._parts))
+
+
+@contextmanager
+def spooled(parts: Iterable[T]) -> Iterator[Spool[T]]:
+    """Read all parts into a `Spool`, so that an import is checked whole before it takes the write lock."""
+    with tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES) as file:
+        spool = Spool[T](file)
+        for part in parts:
+            spool.add(part)
+        yield spool
