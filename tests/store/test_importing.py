@@ -33,8 +33,8 @@ def test_a_late_bad_row_stores_nothing(store):
 
 
 def test_an_import_interrupted_while_writing_stores_nothing(store):
-    def interrupt(done, total):
-        if done == total:
+    def interrupt(share, stage):
+        if share == 1:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -59,16 +59,16 @@ def test_while_it_is_written_reads_and_a_fit_go_on_and_writers_are_told_to_retry
     store.fits.enqueue()
     fit = store.fits.claim(lease)
 
-    def meanwhile(done, total):
+    def meanwhile(share, stage):
         with Store.open(database_url) as other:
             assert not other.migrate()
             other.fits.report_progress(lease, fit.id, 0.5)
             with pytest.raises(Unavailable, match="busy"), other.database.begin_write(wait=0.01):
                 pass
-            seen.append((done, total, other.ratings.read_consistent().user_ids))
+            seen.append((share, other.ratings.read_consistent().user_ids))
 
     store.ratings.import_batches(PARTS[:2], meanwhile)
-    assert seen == [(1, 2, ["old"]), (2, 2, ["old"])]
+    assert seen == [(0.5, ["old"]), (1, ["old"])]
 
 
 @pytest.mark.parametrize("fails", [False, True])
@@ -79,10 +79,10 @@ def test_a_lease_outlasts_an_import_that_keeps_its_heartbeat_waiting(sqlite_stor
     sqlite_store.lease.acquire("first", 10)
     holders = []
 
-    def take_long(done, total):
+    def take_long(share, stage):
         clock[0] += 30
         holders.append(sqlite_store.lease.holder())
-        if fails and done == total:
+        if fails and share == 1:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt) if fails else nullcontext():
