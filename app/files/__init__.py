@@ -1,4 +1,7 @@
-"""Reading and writing files of ratings and items."""
+"""Reading and writing files of ratings and items.
+
+`kinds.py` describes what each kind of file holds. `reading.py` and `writing.py` work from those descriptions.
+"""
 
 from app.files.options import FileFormat, ReadOptions
 from app.files.reading import OpenFile, Source, open_items, open_ratings

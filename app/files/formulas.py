@@ -1,4 +1,4 @@
-"""Keeping text that a spreadsheet would run as a formula as text, in a way that can be undone."""
+"""Escaping text that a spreadsheet would run as a formula, in a way that can be undone."""
 
 import re
 

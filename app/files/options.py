@@ -1,4 +1,4 @@
-"""What a caller may say about a file, and what the reader says back."""
+"""The options for reading a file, and the report on how it was read."""
 
 import shlex
 from collections.abc import Mapping
@@ -29,14 +29,19 @@ class ReadOptions:
     as_flags: bool = True
     """Whether messages spell options as command-line flags or as query parameters."""
 
-    def spell(self, option: str, value: str | bool = True) -> str:
-        """Write an option the way that this caller would pass it."""
+    def usage(self, option: str, value: str | bool = True) -> str:
+        """Write an option for a message, the way that this caller would pass it."""
         if not self.as_flags:
             return f"{option}={str(value).lower() if isinstance(value, bool) else value}"
         flag = option.replace("_", "-")
         if isinstance(value, bool):
             return f"--{flag}" if value else f"--no-{flag}"
         return f"--{flag} {shlex.quote(value)}"
+
+    def column_usage(self, columns: Mapping[str, str]) -> str:
+        """Write, as `usage` does, the options that choose a column for each of these roles."""
+        options = (self.usage(f"{role}_column", column) for role, column in columns.items())
+        return (" " if self.as_flags else "&").join(options)
 
 
 @dataclass
@@ -59,7 +64,7 @@ class FileFormat:
             self.notes.append(remark)
 
     def describe(self) -> str:
-        """Say all but the notes in one sentence."""
+        """Summarize everything but the notes in one sentence."""
         parts = [_KIND_NAMES[self.kind], *self.compression]
         if self.encoding:
             parts.append(self.encoding)

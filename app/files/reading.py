@@ -1,112 +1,162 @@
-"""The one reader of rating and item files, whatever their format."""
+"""The one reader, for every kind of file in every format."""
 
 import io
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from itertools import compress
 from pathlib import Path
-from typing import IO, Generic, TypeVar
+from typing import IO, Any, Generic
 
 from app.errors import Fault, Invalid, TooLarge
-from app.files.checking import Checker
-from app.files.json_table import read_json
-from app.files.names import ITEMS, RATINGS, Schema
+from app.files.compression import Content, unpack
+from app.files.csv_reader import read_csv
+from app.files.json_reader import read_json
+from app.files.kinds import ITEMS, RATINGS, Batch, FileKind
 from app.files.options import FileFormat, ReadOptions
-from app.files.separated import read_separated
-from app.files.table import Table
-from app.files.text import Text
-from app.files.unpacking import Content, unpack
-from app.files.workbook import read_workbook
+from app.files.table import Cell, Chunk, ColumnType, Table
+from app.files.text import TextFile
+from app.files.workbook_reader import read_workbook
 from app.records import ItemUpdate, RatingBatch
+from app.values import BadValue
 
-Batch = TypeVar("Batch")
 Source = Path | IO[bytes]
+
+_FAULTS_SHOWN = 20
 
 
 class OpenFile(Generic[Batch]):
-    """Checked batches in the file's order, for one pass. `format` and `skipped` are final after it."""
+    """Yields a file's valid rows in batches, in order. Iterate once; its attributes are final after that.
+
+    Attributes:
+        format: how the file was read.
+        skipped: how many bad rows `skip_invalid` left out.
+        faults: the first few of those.
+    """
 
     def __init__(
-        self, batches: Iterator[Batch], checker: Checker, report: FileFormat, file: IO[bytes]
+        self, kind: FileKind[Batch], file: IO[bytes], name: str | None, content: Content, options: ReadOptions
     ) -> None:
-        self._batches, self._checker, self._file = batches, checker, file
+        self.format = FileFormat(compression=content.compression)
+        self.skipped = 0
+        self.faults: list[Fault] = []
+        self._kind, self._file, self._name, self._options = kind, file, name, options
+        self._table = _read_table(content, kind, options, self.format)
         self._size = file.seek(0, io.SEEK_END)
-        self.format = report
-
-    def __iter__(self) -> Iterator[Batch]:
-        return self._batches
-
-    @property
-    def skipped(self) -> int:
-        """How many bad rows were left out."""
-        return self._checker.skipped
-
-    @property
-    def faults(self) -> list[Fault]:
-        """The first few of the rows that were left out."""
-        return self._checker.faults
 
     @property
     def share_read(self) -> float:
-        """Roughly how far the pass has come, from 0 to 1."""
+        """Roughly how much has been read, from 0 to 1."""
         return self._file.tell() / self._size
+
+    def __iter__(self) -> Iterator[Batch]:
+        with _errors_naming(self._name):
+            parsers = [
+                column.type(role, self._table, self._options, self.format)
+                for role, column in self._kind.columns.items()
+            ]
+            for chunk in self._table.chunks():
+                columns = self._valid_rows(chunk, [_parse_column(chunk, parser) for parser in parsers])
+                # JSON objects without any keys give rows, but no columns.
+                if chunk.columns and (batch := self._kind.from_columns(*columns)):
+                    yield batch
+
+    def _valid_rows(self, chunk: Chunk, columns: list[list[Any]]) -> list[list[Any]]:
+        """Leave out the bad rows if the options allow it, and otherwise raise Invalid."""
+        if not chunk.problems:
+            return columns
+        for line in sorted(chunk.problems)[: _FAULTS_SHOWN - len(self.faults)]:
+            self.faults.append(Fault(f"{self._table.place} {line}", chunk.problems[line]))
+        if not self._options.skip_invalid:
+            first, others = self.faults[0], len(chunk.problems) - 1
+            more = f", and at least {others:,} more row(s) are invalid" if others else ""
+            way_out = f"Correct {'them' if others else 'it'} or pass {self._options.usage('skip_invalid')}"
+            raise Invalid(f"{first.place}: {first.message}{more}. {way_out}.", self.faults)
+        self.skipped += len(chunk.problems)
+        is_valid = [line not in chunk.problems for line in chunk.lines]
+        return [list(compress(column, is_valid)) for column in columns]
+
+
+@contextmanager
+def open_file(
+    kind: FileKind[Batch], source: Source, options: ReadOptions | None = None
+) -> Iterator[OpenFile[Batch]]:
+    """Open a file for one pass. Raises Invalid or TooLarge, at once or during the pass, naming the file.
+
+    Args:
+        kind: what the file holds, such as `RATINGS`.
+        source: a path, or a file that is open in binary mode.
+        options: how to read it. By default, everything is worked out from its content.
+    """
+    options = options or ReadOptions()
+    name = source.name if isinstance(source, Path) else None
+    with ExitStack() as cleanup:
+        file = _seekable(source, cleanup)
+        with _errors_naming(name):
+            _check_roles(kind, options)
+            opened = OpenFile(kind, file, name, unpack(file, options.max_bytes, cleanup), options)
+        yield opened
 
 
 def open_ratings(
     source: Source, options: ReadOptions | None = None
 ) -> AbstractContextManager[OpenFile[RatingBatch]]:
-    """Open a file of ratings. Raises Invalid or TooLarge, at once or during the pass, naming the file."""
-    return _open(source, RATINGS, Checker.ratings, options or ReadOptions())
+    """Open a file of ratings with `open_file`."""
+    return open_file(RATINGS, source, options)
 
 
 def open_items(
     source: Source, options: ReadOptions | None = None
 ) -> AbstractContextManager[OpenFile[list[ItemUpdate]]]:
-    """Open a catalogue file, in the same way as `open_ratings`."""
-    return _open(source, ITEMS, Checker.items, options or ReadOptions())
+    """Open a catalogue file with `open_file`."""
+    return open_file(ITEMS, source, options)
 
 
-@contextmanager
-def _open(
-    source: Source,
-    schema: Schema,
-    check: Callable[[Checker], Iterator[Batch]],
-    options: ReadOptions,
-) -> Iterator[OpenFile[Batch]]:
-    name = source.name if isinstance(source, Path) else None
-
-    def batches() -> Iterator[Batch]:
-        with _naming(name):
-            yield from check(checker)
-
-    with ExitStack() as cleanup:
-        file = _seekable(source, cleanup)
-        with _naming(name):
-            _refuse_foreign_columns(schema, options)
-            content = unpack(file, options.max_bytes, cleanup)
-            report = FileFormat(compression=content.compression)
-            checker = Checker(_table(content, schema, options, report), options, report)
-        yield OpenFile(batches(), checker, report, file)
-
-
-def _refuse_foreign_columns(schema: Schema, options: ReadOptions) -> None:
+def _check_roles(kind: FileKind[Any], options: ReadOptions) -> None:
     for role, choice in options.columns.items():
-        if choice and role not in schema.names:
-            raise Invalid(
-                f"{schema.noun} have no {role}, so leave out {options.spell(f'{role}_column', choice)}."
-            )
+        if choice and role not in kind.columns:
+            raise Invalid(f"{kind.noun} have no {role}, so leave out {options.column_usage({role: choice})}.")
 
 
-def _table(content: Content, schema: Schema, options: ReadOptions, report: FileFormat) -> Table:
-    if content.kind == "workbook":
-        return read_workbook(content.open, schema, options, report)
-    if content.kind == "parquet":
-        from app.files.parquet import read_parquet  # an extra, and slow to load
+def _read_table(content: Content, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> Table:
+    if content.format == "workbook":
+        return read_workbook(content.open, kind, options, report)
+    if content.format == "parquet":
+        from app.files.parquet_reader import read_parquet  # an extra, and slow to load
 
-        return read_parquet(content.open, schema, options, report)
-    text = Text(content.open, options, report)
-    return (read_json if text.is_json else read_separated)(text, schema, options, report)
+        return read_parquet(content.open, kind, options, report)
+    text = TextFile(content.open, options, report)
+    return (read_json if text.is_json else read_csv)(text, kind, options, report)
+
+
+def _parse_column(chunk: Chunk, parser: ColumnType) -> list[Any]:
+    """Parse a column, each distinct value once, and note in the chunk which rows are bad."""
+    cells = parser.cells(chunk)
+    if cells is None:
+        return [None] * len(chunk.lines)
+    if parsed := parser.parse_all(cells):
+        return parsed
+    try:
+        distinct = dict.fromkeys(cells)
+    except TypeError:  # lists, which cannot be looked up
+        results = [_value_or_error(parser, cell) for cell in cells]
+    else:
+        known = {cell: _value_or_error(parser, cell) for cell in distinct}
+        results = list(map(known.__getitem__, cells))
+        if not any(isinstance(result, BadValue) for result in known.values()):
+            return results
+    for line, result in zip(chunk.lines, results, strict=True):
+        if isinstance(result, BadValue):
+            chunk.problems.setdefault(line, str(result))
+    return results
+
+
+def _value_or_error(parser: ColumnType, cell: Cell) -> Any:
+    try:
+        return parser.parse(cell)
+    except BadValue as problem:
+        return problem.with_traceback(None)
 
 
 def _seekable(source: Source, cleanup: ExitStack) -> IO[bytes]:
@@ -123,8 +173,8 @@ def _seekable(source: Source, cleanup: ExitStack) -> IO[bytes]:
 
 
 @contextmanager
-def _naming(name: str | None) -> Iterator[None]:
-    """Start a refusal with the file's name, or with a capital where it has none."""
+def _errors_naming(name: str | None) -> Iterator[None]:
+    """Start an error's message with the file's name, or with a capital where it has none."""
 
     def sentence(error: Exception, joint: str) -> str:
         message = str(error)

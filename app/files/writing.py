@@ -1,82 +1,66 @@
-"""Writing ratings and items as CSV or JSON Lines that the reader turns back into the same data."""
+"""The one writer, of CSV or JSON Lines that the reader turns back into the same data."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Literal
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal
 
 import orjson
 
 from app.files.formulas import guard
+from app.files.kinds import ITEMS, RATINGS, FileKind
+from app.files.table import ColumnType
 from app.records import RatingBatch
-from app.values import format_timestamp
 
 ExportFormat = Literal["csv", "jsonl"]
-ItemFields = tuple[str, str | None, Sequence[str], bool]
-
-RATING_FIELDS = ("user_id", "item_id", "rating", "timestamp")
-ITEM_FIELDS = ("item_id", "title", "categories", "hidden")
 
 # More than the csv module would quote: spreadsheets in many countries split at semicolons, and the
 # reader trims spaces that are not in quotes.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
-_UNFIT_TO_JOIN = re.compile(r"[|,;]|^[\s\[{]|\s$|^(\\N|NULL)$")
+
+
+def write_file(kind: FileKind[Any], batches: Iterable[Any], format: ExportFormat) -> Iterator[bytes]:
+    """Yield a file in UTF-8, a batch at a time.
+
+    Args:
+        kind: what the file holds, such as `RATINGS`.
+        batches: the data, as the store exports it.
+        format: CSV with a header, or JSON Lines.
+    """
+    names = [column.export_name for column in kind.columns.values()]
+    if format == "csv":
+        yield _csv_lines([names])
+    for batch in filter(len, batches):
+        columns = zip(kind.columns.values(), kind.to_columns(batch), strict=True)
+        if format == "csv":
+            cells = [_csv_cells(column.type, values) for column, values in columns]
+            yield _csv_lines(zip(*cells, strict=True))
+        else:
+            rows = zip(*(column.type.to_json(values) for column, values in columns), strict=True)
+            yield b"".join([orjson.dumps(dict(zip(names, row, strict=True))) + b"\n" for row in rows])
 
 
 def write_ratings(batches: Iterable[RatingBatch], format: ExportFormat) -> Iterator[bytes]:
-    """Yield the file in UTF-8, a batch at a time."""
-    if format == "csv":
-        yield _csv_lines([RATING_FIELDS])
-    for batch in batches:
-        times = [None if moment is None else format_timestamp(moment) for moment in batch.timestamps]
-        if format == "jsonl":
-            yield _json_lines(
-                RATING_FIELDS, zip(batch.user_ids, batch.item_ids, batch.ratings, times, strict=True)
-            )
-        else:
-            users, items = _each_once(_cell, batch.user_ids), _each_once(_cell, batch.item_ids)
-            yield _csv_lines(
-                zip(users, items, map(repr, batch.ratings), (time or "" for time in times), strict=True)
-            )
+    """Write ratings with `write_file`."""
+    return write_file(RATINGS, batches, format)
 
 
-def write_items(batches: Iterable[Sequence[ItemFields]], format: ExportFormat) -> Iterator[bytes]:
-    """Yield the file in UTF-8, a batch at a time."""
-    if format == "csv":
-        yield _csv_lines([ITEM_FIELDS])
-    for items in batches:
-        if format == "jsonl":
-            yield _json_lines(ITEM_FIELDS, items)
-        else:
-            yield _csv_lines(
-                (
-                    _cell(item_id),
-                    _cell(title or ""),
-                    _cell(_joined(categories)),
-                    "true" if hidden else "false",
-                )
-                for item_id, title, categories, hidden in items
-            )
+def write_items(batches: Iterable[Sequence[Sequence[Any]]], format: ExportFormat) -> Iterator[bytes]:
+    """Write a catalogue with `write_file`. An item is a row with a value for each column."""
+    return write_file(ITEMS, batches, format)
 
 
-def _cell(text: str) -> str:
+def _csv_cells(column_type: type[ColumnType], values: Sequence[Any]) -> Iterable[str]:
+    cells = column_type.to_csv(values)
+    if not column_type.is_text:
+        return cells
+    quoted = {text: _quote(text) for text in set(cells)}  # each once, since ids repeat
+    return map(quoted.__getitem__, cells)
+
+
+def _quote(text: str) -> str:
     text = guard(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
-def _joined(categories: Sequence[str]) -> str:
-    """Join by `|`, or fall back on a JSON list where the names would not come apart again."""
-    if any(map(_UNFIT_TO_JOIN.search, categories)):
-        return orjson.dumps(categories).decode()
-    return "|".join(categories)
-
-
-def _each_once(spell: Callable[[str], str], ids: Sequence[str]) -> Iterator[str]:
-    return map({text: spell(text) for text in set(ids)}.__getitem__, ids)
-
-
 def _csv_lines(rows: Iterable[Sequence[str]]) -> bytes:
     return "".join([",".join(row) + "\n" for row in rows]).encode()
-
-
-def _json_lines(names: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    return b"".join([orjson.dumps(dict(zip(names, row, strict=True))) + b"\n" for row in rows])

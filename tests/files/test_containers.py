@@ -140,6 +140,6 @@ def test_parquet_types_are_read_as_what_they_mean():
 
 
 def test_parquet_without_its_extra_names_the_extra(monkeypatch):
-    monkeypatch.delitem(sys.modules, "app.files.parquet", raising=False)
+    monkeypatch.delitem(sys.modules, "app.files.parquet_reader", raising=False)
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert "spectrec[parquet]" in refusal(FORMATS["parquet"])

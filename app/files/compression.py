@@ -1,4 +1,4 @@
-"""Getting at the bytes inside a file, through any compression and within the size limit."""
+"""Decompressing a file within the size limit, and recognising the format inside."""
 
 import bz2
 import gzip
@@ -20,7 +20,6 @@ from app.files.options import spell_size
 from app.values import shown
 
 Opener = Callable[[], IO[bytes]]
-Kind = Literal["text", "workbook", "parquet"]
 
 _DEEPEST_NESTING = 3
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
@@ -44,21 +43,27 @@ _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 class Content:
     """Unpacked bytes. Each call of `open` gives an independent stream from their start."""
 
-    kind: Kind
+    format: Literal["text", "workbook", "parquet"]
     open: Opener
     compression: list[str]
 
 
 def unpack(file: IO[bytes], max_bytes: int, cleanup: ExitStack) -> Content:
-    """Look through the layers of a seekable file, telling each by its first bytes."""
+    """Undo each layer of compression, recognising it by its first bytes.
+
+    Args:
+        file: must be seekable.
+        max_bytes: the most that it may hold when unpacked.
+        cleanup: closes the archives and temporary files that the content is read from.
+    """
     if file.seek(0, io.SEEK_END) > max_bytes:
-        raise past_limit(max_bytes)
-    opener = _views_of(file)
+        raise too_large_error(max_bytes)
+    opener = _opener_for(file)
     layers: list[str] = []
     while len(layers) <= _DEEPEST_NESTING:
         with opener() as stream:
             start = stream.read(512)
-        _refuse_unsupported(start)
+        _check_supported(start)
         if name := next((name for name, (mark, _) in _COMPRESSIONS.items() if re.match(mark, start)), None):
             opener = _decompressing(opener, name, max_bytes)
             layers.append(name)
@@ -66,10 +71,10 @@ def unpack(file: IO[bytes], max_bytes: int, cleanup: ExitStack) -> Content:
         if not start.startswith((b"PK\x03\x04", b"PK\x05\x06", b"PAR1\x15", b"\xd0\xcf\x11\xe0")):
             return Content("text", opener, layers)
         if layers:  # these formats are read from their end, which a compressed stream cannot do
-            opener = _views_of(_copied(opener, cleanup))
+            opener = _opener_for(_copy_to_disk(opener, cleanup))
         if not start.startswith(b"PK"):
             return Content("parquet" if start.startswith(b"PAR1") else "workbook", opener, layers)
-        archive = cleanup.enter_context(_archive(opener, max_bytes))
+        archive = cleanup.enter_context(_open_zip(opener, max_bytes))
         if _WORKBOOK_PARTS & set(archive.namelist()):
             return Content("workbook", opener, layers)
         opener = _only_member(archive, max_bytes)
@@ -77,8 +82,8 @@ def unpack(file: IO[bytes], max_bytes: int, cleanup: ExitStack) -> Content:
     raise Invalid(f"the file is compressed more than {_DEEPEST_NESTING} times over. Unpack it first.")
 
 
-def past_limit(max_bytes: int) -> TooLarge:
-    """The refusal of a file that holds too much."""
+def too_large_error(max_bytes: int) -> TooLarge:
+    """Make the error for a file that holds too much."""
     return TooLarge(
         f"the file holds more than {spell_size(max_bytes)} when unpacked, which is the limit. "
         "Split it and import the parts."
@@ -127,10 +132,10 @@ class _Decompressed(io.RawIOBase):
         try:
             data = self._stream.read(len(buffer))
         except _DAMAGE as error:
-            raise _damaged(self._compression, error) from error
+            raise _damage_error(self._compression, error) from error
         self._size += len(data)
         if self._size > self._max_bytes:
-            raise past_limit(self._max_bytes)
+            raise too_large_error(self._max_bytes)
         buffer[: len(data)] = data
         return len(data)
 
@@ -139,7 +144,7 @@ class _Decompressed(io.RawIOBase):
         super().close()
 
 
-def _views_of(file: IO[bytes]) -> Opener:
+def _opener_for(file: IO[bytes]) -> Opener:
     return lambda: io.BufferedReader(_View(file))
 
 
@@ -148,28 +153,30 @@ def _decompressing(opener: Opener, compression: str, max_bytes: int) -> Opener:
     return lambda: io.BufferedReader(_Decompressed(decompress(opener()), compression, max_bytes))
 
 
-def _copied(opener: Opener, cleanup: ExitStack) -> IO[bytes]:
+def _copy_to_disk(opener: Opener, cleanup: ExitStack) -> IO[bytes]:
     copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     with opener() as stream:
         shutil.copyfileobj(stream, copy)
     return copy
 
 
-def _archive(opener: Opener, max_bytes: int) -> zipfile.ZipFile:
+def _open_zip(opener: Opener, max_bytes: int) -> zipfile.ZipFile:
     try:
         archive = zipfile.ZipFile(opener())
     except (*_DAMAGE, ValueError, NotImplementedError) as error:
-        raise _damaged("zip or xlsx", error) from error
+        raise _damage_error("zip or xlsx", error) from error
     if sum(member.file_size for member in archive.infolist()) > max_bytes:
-        raise past_limit(max_bytes)
+        raise too_large_error(max_bytes)
     return archive
 
 
 def _only_member(archive: zipfile.ZipFile, max_bytes: int) -> Opener:
-    names = [name for name in archive.namelist() if not name.endswith("/") and not _is_litter(name)]
+    names = [name for name in archive.namelist() if not name.endswith("/") and not _is_system_file(name)]
     if len(names) != 1:
-        listed = f" ({', '.join(map(shown, names[:6]))})" if names else ""
-        raise Invalid(f"the zip holds {len(names)} files{listed}. Unpack it and import one file at a time.")
+        quote_names = f" ({', '.join(map(shown, names[:6]))})" if names else ""
+        raise Invalid(
+            f"the zip holds {len(names)} files{quote_names}. Unpack it and import one file at a time."
+        )
 
     def open_member() -> IO[bytes]:
         try:
@@ -177,22 +184,22 @@ def _only_member(archive: zipfile.ZipFile, max_bytes: int) -> Opener:
         except RuntimeError as error:  # zipfile's answer to a password or a method that it lacks
             raise Invalid("the zip needs a password or uses a rare compression. Unpack it first.") from error
         except (*_DAMAGE, ValueError) as error:
-            raise _damaged("zip", error) from error
+            raise _damage_error("zip", error) from error
 
     return open_member
 
 
-def _is_litter(name: str) -> bool:
+def _is_system_file(name: str) -> bool:
     """Whether a file manager, and not the user, put this member in the archive."""
     path = PurePosixPath(name)
     return "__MACOSX" in path.parts or path.name in (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
-def _refuse_unsupported(start: bytes) -> None:
+def _check_supported(start: bytes) -> None:
     for description, mark in _UNSUPPORTED.items():
         if re.match(mark, start):
             raise Invalid(f"the file is {description}. Take the table out of it and import that.")
 
 
-def _damaged(compression: str, error: Exception) -> Invalid:
+def _damage_error(compression: str, error: Exception) -> Invalid:
     return Invalid(f"the {compression} file is cut off or damaged ({error}). Copy or download it again.")

@@ -1,13 +1,19 @@
-"""Streaming the records out of JSON Lines and JSON documents, with numbers left as their text."""
+"""Reading JSON and JSON Lines, whose records are objects or arrays, without holding the whole file."""
 
 import json
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from itertools import islice
 from typing import IO, Any, NamedTuple
 
 from app.errors import Invalid, TooLarge
-from app.files.options import MEBIBYTE, spell_size
-from app.files.text import Text, lines_of, too_long
+from app.files.columns import columns_by_name, find_column
+from app.files.kinds import Column, FileKind
+from app.files.layout import chunk_rows, find_layout, read_head
+from app.files.options import MEBIBYTE, FileFormat, ReadOptions, spell_size
+from app.files.table import Chunk, Row, Table
+from app.files.text import TextFile, split_lines, too_long_error
 from app.values import shown
 
 # As text, an id keeps every digit and its spelling.
@@ -15,8 +21,9 @@ _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, 
 _FILLER = re.compile(r"(?:\s++|(?://|#|```)[^\r\n]*+)*+")
 _LARGEST_HELD = 16 * MEBIBYTE
 _WRAPPER_KEYS = {"data", "results", "records", "rows", "items", "products", "movies", "ratings", "reviews"}
-
-IsRecord = Callable[[dict[str, Any]], bool]
+_MONGODB_KEYS = {"_id", "$oid", "$date", "$numberInt", "$numberLong", "$numberDouble", "$numberDecimal"}
+_MOST_KEYS = 1_000
+_CHUNK_RECORDS = 500  # few, because a record may carry much that is ignored
 
 
 class Record(NamedTuple):
@@ -27,10 +34,123 @@ class Record(NamedTuple):
     problem: str | None = None
 
 
-def is_json_lines(text: Text, limit: int, is_record: IsRecord) -> bool:
+Records = Callable[[], Iterator[Record]]
+IsRecord = Callable[[dict[str, Any]], bool]
+
+
+def read_json(text: TextFile, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> Table:
+    """Read JSON or JSON Lines, telling the shape of the file from its first record."""
+
+    @lru_cache(maxsize=64)
+    def are_record_keys(keys: tuple[str, ...]) -> bool:
+        chosen = any(find_column(choice, keys) is not None for choice in options.columns.values() if choice)
+        roles = kind.match_header(keys).keys()
+        return chosen or len(roles) >= 2 or roles >= set(kind.required)
+
+    def is_record(value: dict[str, Any]) -> bool:
+        return are_record_keys(tuple(key for key, cell in value.items() if not isinstance(cell, dict | list)))
+
+    limit = options.max_line_bytes
+    by_line = _is_json_lines(text, limit, is_record)
+    report.kind = "jsonl" if by_line else "json"
+
+    def records() -> Iterator[Record]:
+        return _line_records(text, limit) if by_line else _document_records(text, limit, is_record)
+
+    first = next((record for record in islice(records(), _CHUNK_RECORDS) if not record.problem), None)
+    place = "line" if by_line else "record"
+    if first and isinstance(first.value, list):
+        return Table(_array_chunks(records, kind, options, report), place, has_nulls=True)
+    return Table(partial(_object_chunks, records, kind, options, report), place, has_nulls=True)
+
+
+def _object_chunks(
+    records: Records, kind: FileKind[Any], options: ReadOptions, report: FileFormat
+) -> Iterator[Chunk]:
+    keys = _KeyRoles(kind, options, report)
+    stream = records()
+    while run := list(islice(stream, _CHUNK_RECORDS)):
+        good = [record for record in run if isinstance(record.value, dict)]
+        objects = [record.value for record in good]
+        keys.learn(objects)
+        columns = {role: _cells(objects, names, kind.columns[role]) for role, names in keys.by_role.items()}
+        problems = {
+            number: problem or f"{shown(value)} is not an object with named fields"
+            for number, value, problem in run
+            if not isinstance(value, dict)
+        }
+        yield Chunk([record.number for record in good], columns, problems)
+
+
+def _cells(objects: list[dict[str, Any]], names: list[str], column: Column) -> list[Any]:
+    cells = [record.get(names[0]) for record in objects]
+    for name in names[1:]:
+        cells = [
+            record.get(name) if cell is None else cell for cell, record in zip(cells, objects, strict=True)
+        ]
+    if column.type.is_free_text:
+        return cells
+    return [_unwrap(cell) if isinstance(cell, dict) else cell for cell in cells]
+
+
+def _unwrap(cell: Any) -> Any:
+    """Take the value out of MongoDB's {"$oid": ...} and {"$date": ...}, and the id out of a nested object."""
+    while isinstance(cell, dict) and (keys := [key for key in cell if key == "id" or key in _MONGODB_KEYS]):
+        cell = cell[keys[0]]
+    return cell
+
+
+class _KeyRoles:
+    """Tracks the keys that play each role. An optional one may first appear far into a file."""
+
+    def __init__(self, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> None:
+        self._schema, self._options, self._report = kind, options, report
+        self._seen: dict[str, None] = {}
+        self.by_role: dict[str, list[str]] = {}
+
+    def learn(self, objects: list[dict[str, Any]]) -> None:
+        if self._seen.keys() >= set().union(*objects) or len(self._seen) > _MOST_KEYS:
+            return
+        self._seen.update((key, None) for record in objects for key in record)
+        names = list(self._seen)
+        # `Title` and `title` in different records are one field, not two that compete for a role.
+        spellings: dict[str, list[str]] = {}
+        for name in names:
+            spellings.setdefault(name.strip().casefold(), []).append(name)
+        groups = list(spellings.values())
+        header = [group[0] for group in groups]
+        for role, column in columns_by_name(header, self._schema, self._options).items():
+            known = self.by_role.setdefault(role, [])
+            known += [name for name in groups[column] if name not in known]
+        used = {name for names in self.by_role.values() for name in names}
+        self._report.columns = {role: " or ".join(names) for role, names in self.by_role.items()}
+        self._report.ignored = [name for name in names if name not in used][:_MOST_KEYS]
+
+
+def _array_chunks(
+    records: Records, kind: FileKind[Any], options: ReadOptions, report: FileFormat
+) -> Callable[[], Iterator[Chunk]]:
+    def rows() -> Iterator[Row]:
+        for number, value, problem in records():
+            if isinstance(value, list):
+                yield Row(number, value)
+            else:
+                yield Row(number, [], problem or f"{shown(value)} is not an array like the first record")
+
+    head = read_head(rows())
+    if any(cell.startswith("{") for row in head[:1] for cell in row.cells[:1]):
+        raise Invalid(
+            "the records are in arrays within arrays. Write one array of them, or one on each line."
+        )
+    layout = find_layout(head, kind, options)
+    layout.describe(report)
+    return lambda: chunk_rows(rows(), layout, report)
+
+
+def _is_json_lines(text: TextFile, limit: int, is_record: IsRecord) -> bool:
     """Whether the text has a record on each line, as against being one document."""
     with text.open() as stream:
-        lines = [line for line in lines_of(stream.read(limit) + "\n") if not _FILLER.fullmatch(line)]
+        lines = [line for line in split_lines(stream.read(limit) + "\n") if not _FILLER.fullmatch(line)]
     first = _decode_line(1, lines[0]) if lines else Record(1, None)
     if first.problem:
         return len(lines) > 1 and all(re.match(r"\{.*\S", line) for line in lines[:2])
@@ -41,25 +161,25 @@ def is_json_lines(text: Text, limit: int, is_record: IsRecord) -> bool:
     return is_record(first.value) and _WRAPPER_KEYS.isdisjoint(first.value)
 
 
-def line_records(text: Text, limit: int) -> Iterator[Record]:
+def _line_records(text: TextFile, limit: int) -> Iterator[Record]:
     """Yield the value on each line that has one."""
     number = 0
     for block in text.blocks():
-        for line in lines_of(block):
+        for line in split_lines(block):
             number += 1
             if len(line) > limit // 4 and len(line.encode(errors="replace")) > limit:
-                raise too_long(f"line {number}", limit)
+                raise too_long_error(f"line {number}", limit)
             if line.startswith("{") or not _FILLER.fullmatch(line):
                 yield _decode_line(number, line)
 
 
-def document_records(text: Text, limit: int, is_record: IsRecord) -> Iterator[Record]:
+def _document_records(text: TextFile, limit: int, is_record: IsRecord) -> Iterator[Record]:
     """Yield the elements of an array, which may be inside an object, or a run of spread-out objects."""
     with text.open() as stream:
         cursor = _Cursor(stream, limit)
         number = 0
         while opening := cursor.peek():
-            for value in cursor.elements() if opening == "[" else _inside_object(cursor, is_record):
+            for value in cursor.elements() if opening == "[" else _object_records(cursor, is_record):
                 number += 1
                 yield Record(number, value)
             cursor.accept(",")
@@ -76,7 +196,7 @@ def _decode_line(number: int, line: str) -> Record:
     return Record(number, None, f"the line is not valid JSON ({cause})")
 
 
-def _inside_object(cursor: "_Cursor", is_record: IsRecord) -> Iterator[Any]:
+def _object_records(cursor: "_Cursor", is_record: IsRecord) -> Iterator[Any]:
     """Yield the records that an object wraps, or that it holds column by column, or the object itself."""
     members: dict[str, Any] = {}
     wraps, held = False, 0
@@ -95,14 +215,14 @@ def _inside_object(cursor: "_Cursor", is_record: IsRecord) -> Iterator[Any]:
             members[key] = cursor.value(_LARGEST_HELD if cursor.peek() in ("[", "{") else 0)
             held += cursor.offset - start
         if held > _LARGEST_HELD:
-            raise _too_much_to_hold()
+            raise _too_large_error()
         if cursor.peek() != "}":
             cursor.expect(",")
     if not wraps:
-        yield from _frame_records(members, is_record)
+        yield from _data_frame_records(members, is_record)
 
 
-def _frame_records(members: dict[str, Any], is_record: IsRecord) -> Iterator[Any]:
+def _data_frame_records(members: dict[str, Any], is_record: IsRecord) -> Iterator[Any]:
     """Unfold the shapes that data frames write, which have to be held whole."""
     values = list(members.values())
     if is_record(members):
@@ -124,7 +244,7 @@ def _frame_records(members: dict[str, Any], is_record: IsRecord) -> Iterator[Any
         yield members
 
 
-def _too_much_to_hold() -> TooLarge:
+def _too_large_error() -> TooLarge:
     return TooLarge(
         f"JSON that is not a list of records is limited to {spell_size(_LARGEST_HELD)}. "
         'Write it as records, as orient="records" does in pandas.'
@@ -132,7 +252,7 @@ def _too_much_to_hold() -> TooLarge:
 
 
 class _Cursor:
-    """A place in a JSON document, of which only a window is in memory."""
+    """Steps through a JSON document, of which only a window is in memory."""
 
     def __init__(self, stream: IO[str], limit: int) -> None:
         self._stream = stream
@@ -181,10 +301,10 @@ class _Cursor:
                     self._position = error.pos
                     raise self.error(error.msg.removesuffix(" at").lower()) from None
             if reach >= limit:
-                raise _too_much_to_hold() if limit else too_long("a record", reach)
+                raise _too_large_error() if limit else too_long_error("a record", reach)
             reach = limit
         if not limit and end - self._position > self._limit:
-            raise too_long("a record", self._limit)
+            raise too_long_error("a record", self._limit)
         self._position = end
         return value
 

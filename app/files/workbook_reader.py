@@ -4,31 +4,25 @@ from collections.abc import Iterator
 from datetime import date, time
 from typing import Any
 
-from python_calamine import (
-    CalamineError,
-    CalamineSheet,
-    CalamineWorkbook,
-    SheetTypeEnum,
-    SheetVisibleEnum,
-)
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from app.errors import Invalid
-from app.files.grid import chunk_of, with_last
-from app.files.layout import Layout, find_layout, head_of, named_header
-from app.files.names import Schema, listed
+from app.files.columns import quote_names
+from app.files.compression import Opener
+from app.files.kinds import FileKind
+from app.files.layout import Layout, chunk_rows, find_header, find_layout, read_head
 from app.files.options import FileFormat, ReadOptions
-from app.files.table import CHUNK_ROWS, Row, Table
-from app.files.unpacking import Opener
+from app.files.table import Row, Table
 from app.values import shown
 
 _DIGITS_KEPT = 15
 
 
-def read_workbook(opener: Opener, schema: Schema, options: ReadOptions, report: FileFormat) -> Table:
+def read_workbook(opener: Opener, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> Table:
     """Read xlsx, xlsb, xls or ods. A sheet is held whole; it has about a million rows at most."""
     try:
         with opener() as stream, CalamineWorkbook.from_filelike(stream) as workbook:
-            name, layout = _choose_sheet(workbook, schema, options)
+            name, layout = _choose_sheet(workbook, kind, options)
             sheet = workbook.get_sheet_by_name(name)
     except CalamineError as error:
         raise Invalid(
@@ -36,15 +30,12 @@ def read_workbook(opener: Opener, schema: Schema, options: ReadOptions, report: 
         ) from error
     report.kind, report.sheet = "workbook", name
     layout.describe(report)
-    return Table(
-        lambda: (
-            chunk_of(run, layout, report, is_last=last) for run, last in with_last(_rows(sheet), CHUNK_ROWS)
-        ),
-        place="row",
-    )
+    return Table(lambda: chunk_rows(_rows(sheet), layout, report), place="row")
 
 
-def _choose_sheet(workbook: CalamineWorkbook, schema: Schema, options: ReadOptions) -> tuple[str, Layout]:
+def _choose_sheet(
+    workbook: CalamineWorkbook, kind: FileKind[Any], options: ReadOptions
+) -> tuple[str, Layout]:
     """Take the only sheet that fits, preferring those whose header says so."""
     names = [
         sheet.name
@@ -54,26 +45,26 @@ def _choose_sheet(workbook: CalamineWorkbook, schema: Schema, options: ReadOptio
     if options.sheet:
         if options.sheet not in workbook.sheet_names:
             raise Invalid(
-                f"the workbook has no sheet {shown(options.sheet)}, only {listed(workbook.sheet_names)}."
+                f"the workbook has no sheet {shown(options.sheet)}, only {quote_names(workbook.sheet_names)}."
             )
         names = [options.sheet]
-    heads = {name: head for name in names if (head := head_of(_rows(workbook.get_sheet_by_name(name))))}
-    named = {name: named_header(head, schema, options)[0] for name, head in heads.items()}
+    heads = {name: head for name in names if (head := read_head(_rows(workbook.get_sheet_by_name(name))))}
+    named = {name: find_header(head, kind, options)[0] for name, head in heads.items()}
     layouts: dict[str, Layout] = {}
-    refusals: list[Invalid] = []
+    errors: list[Invalid] = []
     for name in sorted(heads, key=lambda name: (-named[name], -len(heads[name]))):
         try:
             if named[name] or not any(named.values()):
-                layouts[name] = find_layout(heads[name], schema, options)
-        except Invalid as refusal:
-            refusals.append(Invalid(f"in the sheet {shown(name)}, {refusal}"))
+                layouts[name] = find_layout(heads[name], kind, options)
+        except Invalid as error:
+            errors.append(Invalid(f"in the sheet {shown(name)}, {error}"))
     if len(layouts) > 1:
         raise Invalid(
-            f"the sheets {listed(list(layouts))} could each hold the {schema.noun}. "
-            f"Choose one, as in {options.spell('sheet', next(iter(layouts)))}."
+            f"the sheets {quote_names(list(layouts))} could each hold the {kind.noun}. "
+            f"Choose one, as in {options.usage('sheet', next(iter(layouts)))}."
         )
     if not layouts:
-        raise refusals[0] if refusals else Invalid("the workbook is empty. Check that it was saved.")
+        raise errors[0] if errors else Invalid("the workbook is empty. Check that it was saved.")
     return layouts.popitem()
 
 
@@ -86,7 +77,7 @@ def _rows(sheet: CalamineSheet) -> Iterator[Row]:
 
 
 def _text(cell: Any) -> str:
-    """Spell a cell as a CSV file would, so that one set of rules reads both."""
+    """Write a cell as a CSV file would, so that one set of rules reads both."""
     if isinstance(cell, str):
         return cell.strip()
     if isinstance(cell, float) and cell.is_integer():

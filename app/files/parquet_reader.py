@@ -5,10 +5,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from app.errors import Invalid
-from app.files.names import Schema, columns_by_name
+from app.files.columns import columns_by_name
+from app.files.compression import Opener, too_large_error
+from app.files.kinds import FileKind
 from app.files.options import FileFormat, ReadOptions
 from app.files.table import CHUNK_ROWS, Cell, Chunk, Table
-from app.files.unpacking import Opener, past_limit
 
 try:
     import pyarrow as pa
@@ -20,25 +21,25 @@ except ImportError as missing:
     ) from missing
 
 
-def read_parquet(opener: Opener, schema: Schema, options: ReadOptions, report: FileFormat) -> Table:
+def read_parquet(opener: Opener, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> Table:
     """Read only the columns that play a role, a batch at a time."""
-    with _opened(opener) as file:
+    with _open(opener) as file:
         header = file.schema_arrow.names
         size = sum(file.metadata.row_group(index).total_byte_size for index in range(file.num_row_groups))
         # Runs of one value take no room in Parquet, so each cell is counted as a byte at least.
         if max(size, file.metadata.num_rows * len(header)) > options.max_bytes:
-            raise past_limit(options.max_bytes)
-    names = {role: header[column] for role, column in columns_by_name(header, schema, options).items()}
+            raise too_large_error(options.max_bytes)
+    names = {role: header[column] for role, column in columns_by_name(header, kind, options).items()}
     report.kind, report.columns = "parquet", names
     report.ignored = [name for name in header if name not in names.values()]
 
     def chunks() -> Iterator[Chunk]:
         row, size = 1, 0
-        with _opened(opener) as file:
+        with _open(opener) as file:
             for batch in file.iter_batches(CHUNK_ROWS, columns=list(set(names.values())), use_threads=False):
                 size += batch.nbytes
                 if size > options.max_bytes:
-                    raise past_limit(options.max_bytes)
+                    raise too_large_error(options.max_bytes)
                 columns = {role: _cells(batch.column(name)) for role, name in names.items()}
                 yield Chunk(range(row, row + batch.num_rows), columns)
                 row += batch.num_rows
@@ -47,7 +48,7 @@ def read_parquet(opener: Opener, schema: Schema, options: ReadOptions, report: F
 
 
 @contextmanager
-def _opened(opener: Opener) -> Iterator[Any]:
+def _open(opener: Opener) -> Iterator[Any]:
     try:
         with opener() as stream, pq.ParquetFile(stream, buffer_size=2**20, pre_buffer=False) as file:
             yield file
