@@ -79,6 +79,10 @@ class RatingType(ColumnType):
             raise BadValue(f"the rating {shown(cell)} is not a number")
         return parse_rating(number, self.options.rating_range)
 
+    @staticmethod
+    def to_csv(values: Sequence[float]) -> list[str]:
+        return list(map(repr, values))
+
     def _number(self, text: str) -> float | None:
         for mark, grouping in (("point", ","), ("comma", ".")):
             if _GROUPED[mark].fullmatch(text) and self._groups_thousands(text, mark):
