@@ -16,24 +16,24 @@ QUIET_LIBRARIES = ("alembic", "distributed", "httpx", "numba", "sqlalchemy", "uv
 
 
 def configure_logs(settings: Settings) -> None:
-    """Call once in each process."""
+    """Set the level and format of this process's logs from the settings."""
     level = logging.getLevelNamesMapping()[settings.log_level.upper()]
     shared: list[Processor] = [
         structlog.contextvars.merge_contextvars,
         structlog.processors.add_log_level,
         structlog.processors.TimeStamper(fmt="iso", utc=True),
     ]
-    rendering = _rendering(settings)
+    renderers = _renderers(settings)
     structlog.configure(
-        processors=[*shared, *rendering],
+        processors=[*shared, *renderers],
         wrapper_class=structlog.make_filtering_bound_logger(level),
-        logger_factory=lambda *_: _StandardError(),
+        logger_factory=lambda *_: _StderrLogger(),
     )
     handler = logging.StreamHandler()
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
             foreign_pre_chain=[*shared, structlog.stdlib.add_logger_name],
-            processors=[structlog.stdlib.ProcessorFormatter.remove_processors_meta, *rendering],
+            processors=[structlog.stdlib.ProcessorFormatter.remove_processors_meta, *renderers],
         )
     )
     logging.basicConfig(handlers=[handler], level=level, force=True)
@@ -42,7 +42,7 @@ def configure_logs(settings: Settings) -> None:
         logging.getLogger(name).setLevel(max(level, logging.WARNING))
 
 
-def _rendering(settings: Settings) -> list[Processor]:
+def _renderers(settings: Settings) -> list[Processor]:
     terminal = sys.stderr.isatty()
     if settings.log_format == "json" or (settings.log_format == "auto" and not terminal):
         return [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
@@ -51,7 +51,7 @@ def _rendering(settings: Settings) -> list[Processor]:
     return [structlog.dev.ConsoleRenderer(colors=terminal, sort_keys=False, exception_formatter=plain)]
 
 
-class _StandardError:
+class _StderrLogger:
     """Writes each line whole. A full disk or a closed pipe loses the line, not the request being logged."""
 
     def write(self, line: str) -> None:

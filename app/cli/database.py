@@ -1,6 +1,4 @@
-"""The database, as commands open it."""
-
-from __future__ import annotations
+"""`spectrec migrate`, and how the other commands open the database."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,9 +9,19 @@ if TYPE_CHECKING:
     from app.store import Store
 
 
+def migrate() -> None:
+    """Create the database's tables, or bring them up to this release."""
+    from app.settings import load_settings
+    from app.store import Store
+
+    with Store.open(load_settings().database_url) as store:
+        state = "has been migrated" if store.migrate() else "is up to date"
+        print(f"The database {store.database.description} {state}.")
+
+
 @contextmanager
-def open_store(settings: Settings) -> Iterator[Store]:
-    """A store with this release's schema."""
+def open_store(settings: "Settings") -> Iterator["Store"]:
+    """Open the store, and migrate it to this release's schema."""
     from app.store import Store
 
     with Store.open(settings.database_url) as store:

@@ -1,4 +1,4 @@
-"""The commands, and the one place where a mistake becomes a line on standard error."""
+"""The entry point: registers the commands, and turns any error into one line on standard error."""
 
 import os
 import signal
@@ -8,13 +8,13 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from app.cli import evaluate, fit, migrate, recommend, reproduce, serve, transfer, worker
+from app.cli import database, evaluate, fit, recommend, reproduce, serve, transfer
 from app.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
     "serve": serve.serve,
-    "worker": worker.worker,
-    "migrate": migrate.migrate,
+    "worker": serve.worker,
+    "migrate": database.migrate,
     "import": transfer.import_file,
     "export": transfer.export_file,
     "fit": fit.fit,
@@ -33,7 +33,7 @@ class _Command(TyperCommand):
             super().invoke(context)
             sys.stdout.flush()
         except BrokenPipeError:
-            # The reader has all it wants, as with `| head`. End silently, as other programs do.
+            # The reader has closed the pipe, as `head` does. End silently, as other programs do.
             _flush_or_drop_output()
             raise typer.Exit(128 + signal.SIGPIPE) from None
 

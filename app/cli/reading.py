@@ -1,4 +1,4 @@
-"""The flags that say how to read a file, for every command that reads one."""
+"""The options that say how to read a file, shared by every command that reads one."""
 
 import inspect
 from collections.abc import Callable
@@ -17,25 +17,33 @@ def _flag(metavar: str, help: str) -> Any:
 
 def _read_options(
     user_column: Annotated[
-        str | None, _flag("COLUMN", "The user's column: a name, or a number from 1.")
+        str | None, _flag("COLUMN", "The column that holds the user's id: its name, or its number from 1.")
     ] = None,
-    item_column: Annotated[str | None, _flag("COLUMN", "The item's column.")] = None,
-    rating_column: Annotated[str | None, _flag("COLUMN", "The rating's column.")] = None,
-    timestamp_column: Annotated[str | None, _flag("COLUMN", "The time's column, or none.")] = None,
+    item_column: Annotated[str | None, _flag("COLUMN", "The column that holds the item's id.")] = None,
+    rating_column: Annotated[str | None, _flag("COLUMN", "The column that holds the rating.")] = None,
+    timestamp_column: Annotated[
+        str | None, _flag("COLUMN", "The column that holds the time, or `none` to ignore times.")
+    ] = None,
     skip_invalid: Annotated[
         bool, typer.Option("--skip-invalid", help="Leave out bad rows and count them.")
     ] = False,
     header: Annotated[
         bool | None, typer.Option("--header/--no-header", help="Whether the first row names the columns.")
     ] = None,
-    separator: Annotated[str | None, _flag("TEXT", "What separates the cells; also tab or space.")] = None,
+    separator: Annotated[
+        str | None, _flag("TEXT", "The text between cells, or the word tab or space.")
+    ] = None,
     encoding: Annotated[str | None, _flag("NAME", "The text encoding, such as cp1251.")] = None,
-    sheet: Annotated[str | None, _flag("NAME", "The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, _flag("NAME", "Which sheet of a workbook to read.")] = None,
     date_format: Annotated[
-        str | None, _flag("FORMAT", "day-first, month-first, seconds, milliseconds or a strptime pattern.")
+        str | None,
+        _flag(
+            "FORMAT",
+            "How times are written: day-first, month-first, seconds, milliseconds or a strptime pattern.",
+        ),
     ] = None,
     decimal_mark: Annotated[
-        Literal["point", "comma"] | None, typer.Option(help="What a rating such as 1,234 means.")
+        Literal["point", "comma"] | None, typer.Option(help="Whether decimals follow a point or a comma.")
     ] = None,
 ) -> "ReadOptions":
     from app.files import ReadOptions
@@ -50,7 +58,7 @@ def _read_options(
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show a command's keyword parameter `reading: "ReadOptions"` to typer as the flags above."""
+    """Add the options above to a command, and pass them to it as its keyword parameter `reading`."""
     flags = inspect.signature(_read_options).parameters
     own = inspect.signature(command, eval_str=True, locals={"ReadOptions": Any}).parameters
     parameters = [*(parameter for name, parameter in own.items() if name != "reading"), *flags.values()]

@@ -18,22 +18,31 @@ if TYPE_CHECKING:
 
 def recommend(
     user: Annotated[str | None, typer.Argument(metavar="[USER]", help="The user's id.")] = None,
-    everyone: Annotated[bool, typer.Option("--all", help="Every user's list, as JSON Lines.")] = False,
+    everyone: Annotated[bool, typer.Option("--all", help="Print every user's list, as JSON Lines.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as the API gives it.")] = False,
-    limit: Annotated[int, typer.Option(min=1, metavar="N", help="The length of a list.")] = 10,
-    offset: Annotated[int, typer.Option(min=0, metavar="N", help="Entries to pass over first.")] = 0,
+    limit: Annotated[int, typer.Option(min=1, metavar="N", help="How many items to list.")] = 10,
+    offset: Annotated[int, typer.Option(min=0, metavar="N", help="How many top items to skip.")] = 0,
     category: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Only items in it. Repeat for any of several.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="List only this category. Repeat to allow several."),
     ] = None,
     exclude: Annotated[
-        list[str] | None, typer.Option(metavar="ITEM", help="Leave it out. Repeatable.")
+        list[str] | None, typer.Option(metavar="ITEM", help="Leave this item out. May be repeated.")
     ] = None,
-    include_rated: Annotated[bool, typer.Option("--include-rated", help="Offer rated items too.")] = False,
+    include_rated: Annotated[
+        bool, typer.Option("--include-rated", help="Also list items that the user has rated.")
+    ] = False,
     order: Annotated[
-        Order, typer.Option(help="Likely to be picked and liked, or by rating alone.")
+        Order,
+        typer.Option(help="blend: items likely to be chosen and liked. rating: by predicted rating alone."),
     ] = "blend",
-    diversity: Annotated[float, typer.Option(metavar="0..1", help="How much variety counts.")] = 0.0,
-    explain: Annotated[bool, typer.Option("--explain", help="Give the ratings behind each entry.")] = False,
+    diversity: Annotated[
+        float,
+        typer.Option(metavar="0..1", help="Higher values replace near-duplicates with more varied items."),
+    ] = 0.0,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Show the user's ratings that led to each item.")
+    ] = False,
 ) -> None:
     """Show a user's list, or stream every user's, from the model that the API serves."""
     from app.settings import load_settings
@@ -46,23 +55,23 @@ def recommend(
         limit, offset, category or (), exclude or (), include_rated, order, diversity, explain
     )
     with open_store(load_settings()) as store:
-        service = _service(store)
+        service = _load_service(store)
         if user is None:
             for user_id, found in service.recommend_all(options):
                 _write_json({"user_id": user_id, **found})
         elif as_json:
             _write_json(service.recommend(user, options))
         else:
-            _show(user, service.recommend(user, options), explain)
+            _print_table(user, service.recommend(user, options), explain)
 
 
-def _service(store: "Store") -> "Service":
+def _load_service(store: "Store") -> "Service":
     from app.logs import configure_logs
     from app.serving.reloading import Reloader
     from app.serving.service import Service
     from app.settings import load_settings
 
-    configure_logs(load_settings().model_copy(update={"log_level": "warning"}))  # loading a model is no news
+    configure_logs(load_settings().model_copy(update={"log_level": "warning"}))  # hides "model loaded"
     service = Service(store)
     Reloader(store, service).refresh()
     if service.version is None:
@@ -76,7 +85,7 @@ def _write_json(value: Any) -> None:
     sys.stdout.buffer.write(orjson.dumps(value, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def _show(user: str, found: "ItemList", explain: bool) -> None:
+def _print_table(user: str, found: "ItemList", explain: bool) -> None:
     from rich.console import Console
     from rich.table import Table
 
@@ -86,14 +95,11 @@ def _show(user: str, found: "ItemList", explain: bool) -> None:
     for heading in "Item", "Title", "Rating", "90% interval", *(["Because of"] if explain else []):
         table.add_column(heading, overflow="fold")
     for entry in found["items"]:
-        cells = [
-            entry["item_id"],
-            entry["title"] or "",
-            _short(entry["rating"], entry["high"] - entry["low"]),
-        ]
-        cells.append(
-            " to ".join(_short(end, entry["high"] - entry["low"]) for end in (entry["low"], entry["high"]))
+        width = entry["high"] - entry["low"]
+        rating, low, high = (
+            _rounded(value, width) for value in (entry["rating"], entry["low"], entry["high"])
         )
+        cells = [entry["item_id"], entry["title"] or "", rating, f"{low} to {high}"]
         if explain:
             cells.append(
                 "; ".join(f"{it['title'] or it['item_id']}: {it['rating']:g}" for it in entry["because"])
@@ -107,6 +113,6 @@ def _show(user: str, found: "ItemList", explain: bool) -> None:
     print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
 
-def _short(rating: float, width: float) -> str:
-    """The rating to the digits that mean something beside an interval of that width."""
+def _rounded(rating: float, width: float) -> str:
+    """Format a rating with as many decimals as matter beside an interval of this width."""
     return f"{rating:.{max(2 - math.floor(math.log10(width)), 0)}f}" if width else f"{rating:g}"

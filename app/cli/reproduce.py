@@ -26,24 +26,30 @@ def reproduce(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE]...", help="For real: rating files, or folders with train.* and test.*."
+            metavar="[FILE]...",
+            help="For the experiment real: rating files, or folders with train.* and test.*.",
         ),
     ] = None,
     test: Annotated[
-        Path | None, typer.Option(metavar="TEST", help="Ratings to test on; else a random sixth of FILE.")
+        Path | None,
+        typer.Option(metavar="TEST", help="Ratings to test on. By default, a random sixth of FILE."),
     ] = None,
     runs: Annotated[
-        int, typer.Option(min=1, max=10_000, metavar="N", help="Runs a cell; the paper has 100.")
+        int,
+        typer.Option(
+            min=1, max=10_000, metavar="N", help="Runs to average for each result. The paper has 100."
+        ),
     ] = 3,
     method: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Run only this method. May be repeated.")
     ] = None,
-    output: Annotated[Path, typer.Option(metavar="FOLDER", help="For the CSV and the plot.")] = Path(
-        "reproduction"
-    ),
+    output: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Where to write the CSV files and the plot.")
+    ] = Path("reproduction"),
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The first run's seed.")] = 0,
     jobs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Runs at once; else one a core.")
+        int | None,
+        typer.Option(min=1, metavar="N", help="How many runs to do at once. By default, one for each core."),
     ] = None,
     *,
     reading: "ReadOptions",
@@ -60,11 +66,15 @@ def reproduce(
     """
     from rich.console import Console
 
-    from app.experiments.experiment import chosen_methods
+    from app.experiments.experiment import select_methods
     from app.experiments.tables import terminal_table, write_csv
 
-    experiment = _real(files or [], test, reading) if name == "real" else _simulated(name, files or test)
-    methods = chosen_methods(experiment, method or [])
+    experiment = (
+        _real_experiment(files or [], test, reading)
+        if name == "real"
+        else _simulated_experiment(name, files or test)
+    )
+    methods = select_methods(experiment, method or [])
     output.mkdir(parents=True, exist_ok=True)  # a folder that cannot be made should fail before the wait
     results = _run_with_bars(experiment, methods, range(seed, seed + runs), jobs)
 
@@ -81,9 +91,8 @@ def reproduce(
     print(f"Wrote {', '.join(map(str, written))}.", file=sys.stderr)
 
 
-def _simulated(name: Name, files: list[Path] | Path | None) -> "Experiment":
-    from app.experiments.completion import NOISE, RANK, SIZE, SPECTRA
-    from app.experiments.denoising import DENOISING
+def _simulated_experiment(name: Name, files: list[Path] | Path | None) -> "Experiment":
+    from app.experiments.simulations import DENOISING, NOISE, RANK, SIZE, SPECTRA
 
     if files:
         raise Invalid(
@@ -92,7 +101,7 @@ def _simulated(name: Name, files: list[Path] | Path | None) -> "Experiment":
     return next(each for each in (DENOISING, SIZE, RANK, NOISE, SPECTRA) if each.name == name)
 
 
-def _real(paths: list[Path], test: Path | None, reading: "ReadOptions") -> "Experiment":
+def _real_experiment(paths: list[Path], test: Path | None, reading: "ReadOptions") -> "Experiment":
     from app.experiments.real import DataSet, locate, real_experiment
 
     if not paths:

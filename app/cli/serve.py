@@ -1,15 +1,18 @@
-"""`spectrec serve`."""
+"""`spectrec serve` and `spectrec worker`, the commands that keep running."""
 
 from typing import Annotated
 
 import typer
+
+from app.cli.database import open_store
+from app.errors import Unavailable
 
 
 def serve(
     host: Annotated[
         str,
         typer.Option(
-            metavar="ADDRESS", help="The address to listen on. Beyond loopback, set SPECTREC_API_KEY."
+            metavar="ADDRESS", help="The address to listen on. Any but loopback needs SPECTREC_API_KEY."
         ),
     ] = "127.0.0.1",
     port: Annotated[
@@ -26,18 +29,39 @@ def serve(
     ] = False,
 ) -> None:
     """Run the API and the dashboard, with the refit worker beside them."""
-    from app.cli.database import open_store
-    from app.cli.listener import bind
-    from app.cli.server import run_server
+    from app.cli.server import bind, run_server
     from app.settings import load_settings
 
     settings = load_settings()
     with bind(host, port, settings) as listener:
         if demo:
-            from app.demo import prepare
+            from app.demo import prepare_database
 
-            own = {"database_url": prepare(), "demo": True, "auto_refit": True, "dask_scheduler": None}
-            settings = settings.model_copy(update=own | {"rating_min": None, "rating_max": None})
+            overrides = {"database_url": prepare_database(), "demo": True, "auto_refit": True}
+            unset = dict.fromkeys(["dask_scheduler", "rating_min", "rating_max"])
+            settings = settings.model_copy(update=overrides | unset)
         with open_store(settings) as store:
             database = store.database.description
         run_server(settings, listener, database, api_processes=workers, with_worker=not no_worker)
+
+
+def worker(
+    check: Annotated[
+        bool, typer.Option("--check", help="Start nothing; exit with 0 if a worker is alive.")
+    ] = False,
+) -> None:
+    """Refit when ratings change and when asked to, until stopped."""
+    from app.settings import load_settings
+    from app.store import Store
+    from app.training.worker import run_worker, worker_name
+
+    settings = load_settings()
+    if check:
+        with Store.open(settings.database_url) as store:
+            if not (holder := store.lease.holder()):
+                raise Unavailable("No worker is alive. Start one with `spectrec worker`.")
+        print(f"Worker {holder} is alive.")
+        return
+    with open_store(settings):  # migrates the database, and fails at once if it cannot be reached
+        pass
+    run_worker(settings, worker_name())

@@ -1,6 +1,8 @@
-"""The processes of `serve`: this one answers requests, and supervises the worker and any more like itself."""
+"""The server behind `spectrec serve`: its socket, uvicorn, and the child processes that it supervises."""
 
+import errno
 import gc
+import ipaddress
 import os
 import signal
 import socket
@@ -12,38 +14,83 @@ from types import FrameType
 import structlog
 import uvicorn
 
-from app.children import STOP_SECONDS
-from app.cli.listener import url_of
-from app.cli.supervisor import Role, Supervisor
+from app.children import STOP_SECONDS, ChildSpec, Supervisor
+from app.errors import Invalid
 from app.logs import configure_logs
 from app.settings import Settings
-from app.training.worker import work, worker_name
+from app.training.worker import run_worker, worker_name
 
 DRAIN_SECONDS = int(STOP_SECONDS) - 5
-API_SILENCE_SECONDS = 60
+API_HEARTBEAT_TIMEOUT = 60
 # Longer than a proxy's usual 60, or it would send requests down connections that are being closed.
 KEEP_ALIVE_SECONDS = 75
 METRICS_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
+BIND_ADVICE = {
+    errno.EADDRINUSE: "Stop the program that has the port, or choose another with --port.",
+    errno.EACCES: "Choose a port above 1023 with --port.",
+}
 
 log = structlog.get_logger()
+
+
+def bind(host: str, port: int, settings: Settings) -> socket.socket:
+    """Bind a socket but do not listen yet, so that callers are refused until they can be answered."""
+    try:
+        found = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise Invalid(f"--host {host!r} is no address. Give one such as 127.0.0.1 or 0.0.0.0.") from None
+    family, kind, protocol, _, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+    require_protection(str(address[0]), settings)
+    listener = socket.socket(family, kind, protocol)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind(address)
+    except OSError as error:
+        listener.close()
+        advice = BIND_ADVICE.get(error.errno or 0, "Give one of this machine's addresses with --host.")
+        raise Invalid(f"Cannot listen on {host}, port {port}: {error.strerror}. {advice}") from None
+    return listener
+
+
+def require_protection(address: str, settings: Settings) -> None:
+    """Refuse an address that other machines can reach, unless a key is set or anonymous use is allowed."""
+    if not (ipaddress.ip_address(address).is_loopback or settings.keyed or settings.allow_anonymous):
+        raise Invalid(
+            f"Refusing to listen on {address} without a key, since anyone there could read and change"
+            " the ratings. Set SPECTREC_API_KEY, or SPECTREC_ALLOW_ANONYMOUS=true on a trusted network."
+        )
+
+
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
 def run_server(
     settings: Settings, listener: socket.socket, database: str, *, api_processes: int, with_worker: bool
 ) -> None:
-    """Returns after SIGTERM or Ctrl-C, when requests in hand are answered and every child has gone."""
-    api = Role("api", _answer_as_child, (settings, listener), API_SILENCE_SECONDS)
-    roles = [api] * (api_processes - 1)
+    """Serve until SIGTERM or Ctrl-C, then finish the open requests and stop every child.
+
+    Args:
+        listener: a socket from `bind`.
+        database: the database's description, for the log.
+        api_processes: how many processes answer requests, this one included.
+        with_worker: whether to run the refit worker too.
+    """
+    api = ChildSpec("api", _run_api_child, (settings, listener), API_HEARTBEAT_TIMEOUT)
+    children = [api] * (api_processes - 1)
     if with_worker:
-        # A replacement has the same name, by which it frees its predecessor's lease at once.
-        roles.append(Role("worker", work, (settings, worker_name()), 2 * settings.lease_seconds))
+        # A restarted worker keeps the name, which lets it take over the dead one's lease at once.
+        children.append(
+            ChildSpec("worker", run_worker, (settings, worker_name()), 2 * settings.lease_seconds)
+        )
     log.info("starting", database=database, pid=os.getpid())
-    with _metrics_shared(api_processes), Supervisor(roles) as supervisor:
-        _Server(settings, on_exit=supervisor.wind_down).run([listener])
+    with _shared_metrics(api_processes), Supervisor(children) as supervisor:
+        _Server(settings, on_exit=supervisor.request_stop).run([listener])
     log.info("stopped")
 
 
-def _answer_as_child(settings: Settings, listener: socket.socket) -> None:
+def _run_api_child(settings: Settings, listener: socket.socket) -> None:
     configure_logs(settings)
     _Server(settings).run([listener])
 
@@ -73,15 +120,15 @@ class _Server(uvicorn.Server):
             log.info("listening", url=url_of(listener), pid=os.getpid())
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        """Unlike uvicorn's own, this does not raise the signal again: a clean stop exits with 0."""
+        """Begin to shut down. Unlike uvicorn, do not raise the signal again, so a clean stop exits with 0."""
         self.force_exit = self.should_exit and sig == signal.SIGINT
         self.should_exit = True
         self._on_exit()
 
 
 @contextmanager
-def _metrics_shared(api_processes: int) -> Iterator[None]:
-    """Have every process count in files that any of them can add up. Must precede importing the API."""
+def _shared_metrics(api_processes: int) -> Iterator[None]:
+    """Keep the metrics of all processes in one folder. Enter this before the API is imported."""
     if api_processes == 1:
         yield
         return

@@ -1,4 +1,4 @@
-"""What an experiment is, and how its runs become means with standard errors."""
+"""Runs an experiment, and summarises its runs as means with standard errors."""
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,23 +18,25 @@ Cell = Mapping[str, Any]  # the settings of one entry in a table, such as {"r": 
 
 @dataclass(frozen=True)
 class Measurement:
-    """What one run found."""
+    """The result of one run."""
 
-    figures: Mapping[str, float]
+    metrics: Mapping[str, float]
     spectra: Mapping[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Experiment:
+    """A table of results to compute: every method is run on every cell, once for each seed."""
+
     name: str
     title: str
     cells: Sequence[Cell]
     methods: Sequence[str]
-    measure: Callable[[Cell, str, int], Measurement]  # of a cell, by a method, with a seed
-    published: Callable[[Cell, str], Mapping[str, float]]  # the paper's values of some figures
-    headlines: Sequence[str] = ("error",)  # the figures that are printed beside the paper's
-    asides: Sequence[str] = ("rank",)  # those printed as a plain mean; the rest go only to the CSV file
-    other_methods: Sequence[str] = ()  # run only when asked for
+    measure: Callable[[Cell, str, int], Measurement]  # does one run: (cell, method, seed)
+    published: Callable[[Cell, str], Mapping[str, float]]  # the paper's metrics for (cell, method), if any
+    main_metrics: Sequence[str] = ("error",)  # printed with a standard error and the paper's value
+    side_metrics: Sequence[str] = ("rank",)  # printed as a plain mean; the rest go only to the CSV file
+    optional_methods: Sequence[str] = ()  # run only when asked for
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,9 @@ class Result:
     spectra: Mapping[str, Floats]  # each singular value's mean
 
 
-def chosen_methods(experiment: Experiment, asked: Sequence[str]) -> list[str]:
-    known = [*experiment.methods, *experiment.other_methods]
+def select_methods(experiment: Experiment, asked: Sequence[str]) -> list[str]:
+    """Return the methods that were asked for, or the default ones, in the experiment's order."""
+    known = [*experiment.methods, *experiment.optional_methods]
     if unknown := [method for method in asked if method not in known]:
         raise Invalid(
             f"The experiment {experiment.name} has no method {unknown[0]!r}. Choose from {', '.join(known)}."
@@ -64,14 +67,20 @@ def run(
     methods: Sequence[str],
     seeds: Sequence[int],
     jobs: int = 1,
-    advance: Callable[[str], None] = lambda method: None,
+    on_run: Callable[[str], None] = lambda method: None,
 ) -> list[Result]:
-    """Every method sees the same data for a seed. After each run, `advance` is told its method."""
+    """Run every method on every cell, and return a result for each pair.
+
+    Args:
+        seeds: one for each run. All methods see the same data for a seed.
+        jobs: how many runs to do at once.
+        on_run: called with the method's name after each run.
+    """
 
     def measure(trial: tuple[Cell, str, int]) -> Measurement:
         cell, method, seed = trial
         measurement = experiment.measure(cell, method, seed)
-        advance(method)
+        on_run(method)
         return measurement
 
     entries = [(cell, method) for cell in experiment.cells for method in methods]
@@ -79,13 +88,15 @@ def run(
     with threadpool_limits(1), ThreadPoolExecutor(jobs) as pool:
         try:
             measurements = pool.map(measure, [(*entry, seed) for entry in entries for seed in seeds])
-            return [_summary(experiment, *entry, list(islice(measurements, len(seeds)))) for entry in entries]
+            return [
+                _summarise(experiment, *entry, list(islice(measurements, len(seeds)))) for entry in entries
+            ]
         finally:
             pool.shutdown(cancel_futures=True)
 
 
-def _summary(experiment: Experiment, cell: Cell, method: str, runs: Sequence[Measurement]) -> Result:
-    samples = {name: np.array([each.figures[name] for each in runs]) for name in runs[0].figures}
+def _summarise(experiment: Experiment, cell: Cell, method: str, runs: Sequence[Measurement]) -> Result:
+    samples = {name: np.array([each.metrics[name] for each in runs]) for name in runs[0].metrics}
     return Result(
         cell,
         method,

@@ -1,7 +1,7 @@
 """The figures that the paper prints (arXiv 2412.10005), each a mean of 100 runs but for real data."""
 
 SIZES = (200, 300, 400, 500, 600, 700, 800)
-SURPLUS_RANKS = (0, 1, 2, 3, 4, 5, 6)
+EXTRA_RANKS = (0, 1, 2, 3, 4, 5, 6)
 DENOISING_NOISE = (0.01, 0.02, 0.05, 0.08, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 # Frobenius error, by true rank and method, for each of SIZES.
@@ -20,7 +20,7 @@ BY_SIZE = {
     (20, "soft-impute"): (4.4844, 4.3773, 2.5853, 1.5286, 1.1511, 0.9500, 0.8267),
 }
 
-# The same at m = 500, for each of SURPLUS_RANKS.
+# The same at m = 500, for each of EXTRA_RANKS.
 BY_RANK = {
     (5, "factor"): (0.4374, 0.4907, 0.5452, 0.5993, 0.6516, 0.7012, 0.7474),
     (5, "least-squares"): (0.4429, 0.5236, 0.5996, 0.6740, 0.7451, 0.8142, 0.8827),

@@ -11,22 +11,22 @@ from app.errors import Invalid
 from app.evaluation.offline import rmse
 from app.evaluation.table import RatingTable
 from app.experiments import published
-from app.experiments.completion import ALL_METHODS
 from app.experiments.experiment import Cell, Experiment, Measurement
+from app.experiments.simulations import ALL_METHODS
 from solver.arrays import Array, Indices
 
 TEST_SHARE = 1 / 6  # the paper's
 
 
 class DataSet(NamedTuple):
-    """Without a `test`, every run sets aside its own."""
+    """Ratings to train and to test on. Without `test`, each run holds out a random part of `train`."""
 
-    known: RatingTable
+    train: RatingTable
     test: RatingTable | None
 
 
 def locate(path: Path, test: Path | None = None) -> tuple[str, Path, Path | None]:
-    """A data set's name, training file and test file. A folder holds both files, and gives the name."""
+    """Return a data set's name, training file and test file. `path` is a file, or a folder with both."""
     if not path.is_dir():
         stem = path.name.partition(".")[0]
         return path.resolve().parent.name if stem == "train" else stem or path.name, path, test
@@ -39,8 +39,9 @@ def locate(path: Path, test: Path | None = None) -> tuple[str, Path, Path | None
 
 
 def real_experiment(data_sets: Mapping[str, DataSet]) -> Experiment:
-    for name, (known, test) in data_sets.items():
-        enough = len(known) * TEST_SHARE >= 1 if test is None else len(known) and len(test)
+    """Make the experiment that measures every method's test error on these data sets, by name."""
+    for name, (train, test) in data_sets.items():
+        enough = len(train) * TEST_SHARE >= 1 if test is None else len(train) and len(test)
         if not enough:
             raise Invalid(f"{name} has too few ratings to both fit and test on. Give a larger file.")
     return Experiment(
@@ -50,34 +51,32 @@ def real_experiment(data_sets: Mapping[str, DataSet]) -> Experiment:
         ALL_METHODS,
         lambda cell, method, seed: _measure(cell["data"], data_sets[cell["data"]], method, seed),
         _published,
-        headlines=("rmse", "clipped"),
+        main_metrics=("rmse", "clipped"),
     )
 
 
 def _measure(name: str, data: DataSet, method: str, seed: int) -> Measurement:
-    known, test = data.known.split(TEST_SHARE, seed) if data.test is None else (data.known, data.test)
+    train, test = data.train.split(TEST_SHARE, seed) if data.test is None else (data.train, data.test)
     try:
-        model = solver.fit(known.rows, known.cols, known.values, method=method, biases=True, seed=seed)
+        model = solver.fit(train.rows, train.cols, train.values, method=method, biases=True, seed=seed)
     except ValueError as error:
         raise Invalid(f"{name}: {error}.") from error
-    rows, cols = (
-        _places(test.user_ids, known.user_ids)[test.rows],
-        _places(test.item_ids, known.item_ids)[test.cols],
-    )
+    rows = _indices(test.user_ids, train.user_ids)[test.rows]
+    cols = _indices(test.item_ids, train.item_ids)[test.cols]
     predictions = model.predict(rows, cols)
-    clipped = predictions.clip(known.values.min(), known.values.max())
+    clipped = predictions.clip(train.values.min(), train.values.max())
     return Measurement(
         {"rmse": rmse(predictions, test.values), "clipped": rmse(clipped, test.values), "rank": model.rank}
     )
 
 
-def _places(ids: Array, known_ids: Array) -> Indices:
-    places = np.searchsorted(known_ids, ids).clip(max=len(known_ids) - 1)
-    return np.where(known_ids[places] == ids, places, solver.UNKNOWN)
+def _indices(ids: Array, known_ids: Array) -> Indices:
+    indices = np.searchsorted(known_ids, ids).clip(max=len(known_ids) - 1)
+    return np.where(known_ids[indices] == ids, indices, solver.UNKNOWN)
 
 
 def _published(cell: Cell, method: str) -> Mapping[str, float]:
     if cell["data"] not in published.REAL or method not in published.REAL_METHODS:
         return {}
-    place = 2 * published.REAL_METHODS.index(method)
-    return dict(zip(("rmse", "clipped"), published.REAL[cell["data"]][place : place + 2], strict=True))
+    first = 2 * published.REAL_METHODS.index(method)
+    return dict(zip(("rmse", "clipped"), published.REAL[cell["data"]][first : first + 2], strict=True))

@@ -15,15 +15,16 @@ from app.files.formulas import guard
 
 
 def terminal_table(experiment: Experiment, results: Sequence[Result]) -> Table:
+    """Lay out the results beside the paper's, with a row for each cell and method."""
     compared = {name for result in results for name in result.published}
     headings = [
         heading
-        for name in experiment.headlines
+        for name in experiment.main_metrics
         for heading in ([name, "s.e.", "paper"] if name in compared else [name, "s.e."])
     ]
     table = Table(
         *(Column(name, overflow="fold") for name in (*results[0].cell, "method")),
-        *(Column(name, justify="right", overflow="fold") for name in (*headings, *experiment.asides)),
+        *(Column(name, justify="right", overflow="fold") for name in (*headings, *experiment.side_metrics)),
         title=f"{experiment.title}, {results[0].runs} {'run' if results[0].runs == 1 else 'runs'}",
         box=box.SIMPLE_HEAD,
         collapse_padding=True,
@@ -32,37 +33,40 @@ def terminal_table(experiment: Experiment, results: Sequence[Result]) -> Table:
     for cell, group in groupby(results, key=lambda result: result.cell):
         for result in group:
             entries = [*map(str, cell.values()), result.method]
-            for name in experiment.headlines:
-                entries += [_shown(result.means, name, "#.4g"), _shown(result.standard_errors, name, "#.2g")]
-                entries += [_shown(result.published, name, "#.4g")] if name in compared else []
-            entries += [_shown(result.means, name, ".3g") for name in experiment.asides]
+            for name in experiment.main_metrics:
+                entries += [
+                    _format(result.means, name, "#.4g"),
+                    _format(result.standard_errors, name, "#.2g"),
+                ]
+                entries += [_format(result.published, name, "#.4g")] if name in compared else []
+            entries += [_format(result.means, name, ".3g") for name in experiment.side_metrics]
             table.add_row(*map(Text, entries))
         table.add_section()
     return table
 
 
 def write_csv(experiment: Experiment, results: Sequence[Result], folder: Path) -> list[Path]:
-    """One line per cell and method, and for spectra a second file with one line per singular value."""
-    written = [_write(folder / f"{experiment.name}.csv", [_record(experiment, each) for each in results])]
-    if values := [record for result in results for record in _singular_values(result)]:
+    """Write a line per cell and method, and any spectra to a second file. Returns the files' paths."""
+    written = [_write(folder / f"{experiment.name}.csv", [_csv_row(experiment, each) for each in results])]
+    if values := [record for result in results for record in _spectrum_rows(result)]:
         written.append(_write(folder / f"{experiment.name}-values.csv", values))
     return written
 
 
-def _shown(figures: Mapping[str, float], name: str, layout: str) -> str:
-    return format(figures[name], layout) if name in figures else "-"
+def _format(metrics: Mapping[str, float], name: str, spec: str) -> str:
+    return format(metrics[name], spec) if name in metrics else "-"
 
 
-def _record(experiment: Experiment, result: Result) -> dict[str, Any]:
+def _csv_row(experiment: Experiment, result: Result) -> dict[str, Any]:
     record = {**result.cell, "method": result.method, "runs": result.runs}
     for name, mean in result.means.items():
         record |= {name: mean, f"{name}_se": result.standard_errors.get(name)}
-        if name in experiment.headlines:
+        if name in experiment.main_metrics:
             record[f"{name}_paper"] = result.published.get(name)
     return record
 
 
-def _singular_values(result: Result) -> Iterable[dict[str, Any]]:
+def _spectrum_rows(result: Result) -> Iterable[dict[str, Any]]:
     for index, values in enumerate(zip(*result.spectra.values(), strict=True), start=1):
         yield {**result.cell, "method": result.method, "index": index} | dict(
             zip(result.spectra, values, strict=True)
@@ -73,11 +77,11 @@ def _write(path: Path, records: Sequence[Mapping[str, Any]]) -> Path:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, records[0].keys())
         writer.writeheader()
-        writer.writerows({name: _spelled(value) for name, value in each.items()} for each in records)
+        writer.writerows({name: _csv_value(value) for name, value in each.items()} for each in records)
     return path
 
 
-def _spelled(value: Any) -> Any:
+def _csv_value(value: Any) -> Any:
     if isinstance(value, str):
         return guard(value)  # it may be a file's name
     return f"{value:.6g}" if isinstance(value, float) else value

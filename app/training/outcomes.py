@@ -1,13 +1,7 @@
-"""How far an attempt at a fit has come, and the ways in which it can end."""
+"""How a refit that runs to its end turns out."""
 
 from dataclasses import dataclass
 from typing import Any
-
-
-@dataclass(frozen=True)
-class Progress:
-    share: float = 0.0
-    stage: str | None = None
 
 
 @dataclass(frozen=True)
@@ -21,20 +15,3 @@ class Rejected:
     reason: str
     verdict: dict[str, Any]
     changes: int
-
-
-@dataclass(frozen=True)
-class Failed:
-    """The fit itself went wrong."""
-
-    reason: str
-
-
-@dataclass(frozen=True)
-class Interrupted:
-    """Something else got in the way, so another attempt may well succeed."""
-
-    reason: str
-
-
-Outcome = Published | Rejected | Failed | Interrupted

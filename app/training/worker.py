@@ -1,4 +1,7 @@
-"""The refit worker. Any number may run: the one with the lease works, and the others stand by."""
+"""The refit worker: it holds the lease, takes fits from the queue, and saves their progress and outcomes.
+
+Any number of workers may run. The one with the lease works, and the others stand by.
+"""
 
 import math
 import os
@@ -16,20 +19,19 @@ from app.errors import Conflict, Unavailable
 from app.logs import configure_logs
 from app.settings import Settings
 from app.store import Lease, LeaseLost, Store
-from app.training.attempt import Attempt
-from app.training.outcomes import Failed, Interrupted, Published, Rejected
-from app.training.runner import MOST_ATTEMPTS, Runner
+from app.training.fit_process import MAX_ATTEMPTS, Attempt, Failed, FitProcess, Interrupted
+from app.training.outcomes import Published, Rejected
 from app.training.schedule import Schedule
-from app.training.tenure import Tenure
 
 TICK_SECONDS = 0.2
 PRUNE_SECONDS = 3600
+RENEWALS_PER_LEASE = 3
 
 log = structlog.get_logger()
 
 
-def work(settings: Settings, name: str) -> None:
-    """Be a worker until SIGTERM or Ctrl-C."""
+def run_worker(settings: Settings, name: str) -> None:
+    """Run a worker until SIGTERM or Ctrl-C."""
     configure_logs(settings)
     with (
         stop_requests() as stops,
@@ -44,13 +46,13 @@ def work(settings: Settings, name: str) -> None:
 
 
 def worker_name() -> str:
-    # Containers can share both a host name and a process id.
+    """Make a unique name. It has a random part, since containers can share a host name and a process id."""
     return f"{socket.gethostname()[:64]}:{os.getpid()}:{secrets.token_hex(3)}"
 
 
 @contextmanager
 def stop_requests() -> Iterator[list[int]]:
-    """A list that gains an entry on SIGTERM or Ctrl-C, so that a loop can end between two steps."""
+    """Collect SIGTERM and Ctrl-C in a list, so that a loop can check it and end between two steps."""
     received: list[int] = []
     previous = {
         number: signal.signal(number, lambda number, frame: received.append(number))
@@ -63,64 +65,104 @@ def stop_requests() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
+class LeaseKeeper:
+    """Takes the lease when it is free, renews it in time, and releases it."""
+
+    def __init__(self, store: Store, name: str, seconds: float) -> None:
+        self.lease: Lease | None = None
+        self._leases = store.lease
+        self._name, self._seconds = name, seconds
+        self._renewed_at = -math.inf
+
+    def acquire_or_renew(self) -> Lease | None:
+        """Return the lease, or None while another worker has it. Raises LeaseLost if one has taken over."""
+        now = time.monotonic()
+        if self.lease is None:
+            self.lease, self._renewed_at = self._acquire(), now
+        elif now - self._renewed_at >= self._seconds / RENEWALS_PER_LEASE:
+            self._leases.renew(self.lease)
+            self._renewed_at = now
+        return self.lease
+
+    def release(self) -> None:
+        lease, self.lease = self.lease, None
+        if lease:
+            self._leases.release(lease)
+
+    def _acquire(self) -> Lease | None:
+        holder = self._leases.holder()  # only a read, so that standing by never competes with writers
+        if holder == self._name:  # left by the dead process that this one replaces
+            self._leases.revoke(holder)
+        elif holder:
+            return None
+        if lease := self._leases.acquire(self._name, self._seconds):
+            log.info("lease taken", worker=self._name)
+        return lease
+
+
 class Worker:
-    """Call `step` every tick. With `last_fit`, it is there for that fit alone and starts none after it."""
+    """A worker that advances when `step` is called, which should be every `TICK_SECONDS`.
+
+    Args:
+        name: identifies it as the lease's holder.
+        last_fit: the id of the last fit that it may start, for `spectrec fit`. None means no limit.
+    """
 
     def __init__(self, store: Store, settings: Settings, name: str, last_fit: int | None = None) -> None:
         self._store, self._settings, self._last_fit = store, settings, last_fit
-        self._tenure = Tenure(store, name, settings.lease_seconds)
-        self._runner = Runner(settings)
+        self._keeper = LeaseKeeper(store, name, settings.lease_seconds)
+        self._process = FitProcess(settings)
         self._schedule: Schedule | None = None  # made anew with each lease
         self._pruned_at = -math.inf
-        self._trouble: str | None = None
+        self._database_error: str | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """Hand back the fit in hand and the lease, so that the next worker need not wait."""
-        self._runner.close()
+        """Put a running fit back in the queue and release the lease, so the next worker need not wait."""
+        self._process.stop()
         with suppress(Unavailable):
-            if (attempt := self._runner.attempt) and (lease := self._tenure.lease):
+            if (attempt := self._process.attempt) and (lease := self._keeper.lease):
                 with suppress(LeaseLost):  # also if the fit has just been published
                     self._store.fits.requeue(lease, attempt.fit.id)
                 self._prune()
-            self._tenure.release()
+            self._keeper.release()
 
     def step(self) -> None:
         """Do whatever is due, without waiting for a fit."""
-        if (unreadable := self._runner.listen()) and self._schedule:
+        if (unreadable := self._process.poll()) and self._schedule:
             log.error("newest model unreadable", model_version=unreadable.version)
             self._schedule.model_unreadable()
-        if self._runner.is_free and self._last_fit is None:
-            self._runner.prepare()
+        if self._process.is_idle and self._last_fit is None:
+            self._process.start()  # ahead of the next fit, so that its kernels are ready
         try:
-            if lease := self._tenure.hold():
-                self._lead(lease)
+            if lease := self._keeper.acquire_or_renew():
+                self._work(lease)
         except LeaseLost:
             log.warning("lease lost")
-            self._runner.abandon()
-            self._tenure.lease = self._schedule = None
+            self._process.cancel_fit()
+            self._keeper.lease = self._schedule = None
         except Unavailable as error:
-            if self._trouble != str(error):
+            if self._database_error != str(error):
                 log.warning("worker waiting for the database", cause=str(error))
-            self._trouble = str(error)
+            self._database_error = str(error)
         else:
-            self._trouble = None
+            self._database_error = None
 
-    def _lead(self, lease: Lease) -> None:
-        schedule = self._schedule = self._schedule or self._take_stock()
-        if attempt := self._runner.attempt:
-            self._follow(lease, attempt, schedule)
+    def _work(self, lease: Lease) -> None:
+        schedule = self._schedule = self._schedule or self._new_schedule()
+        if attempt := self._process.attempt:
+            self._track(lease, attempt, schedule)
         if time.monotonic() - self._pruned_at >= PRUNE_SECONDS:
             self._prune()
-        if self._runner.is_free and self._has_work(schedule) and (fit := self._store.fits.claim(lease)):
-            self._runner.begin(lease, fit)
+        if self._process.is_idle and self._has_work(schedule) and (fit := self._store.fits.claim(lease)):
+            self._process.start_fit(lease, fit)
 
-    def _take_stock(self) -> Schedule:
+    def _new_schedule(self) -> Schedule:
         newest = next(iter(self._store.snapshots.all()), None)
         if newest and self._settings.auto_refit:
-            self._runner.prepare().inspect(newest.version)
+            self._process.check_model(newest.version)
         return Schedule(self._settings.refit_interval, newest.changes if newest else None)
 
     def _has_work(self, schedule: Schedule) -> bool:
@@ -134,20 +176,22 @@ class Worker:
                     return True
         return False
 
-    def _follow(self, lease: Lease, attempt: Attempt, schedule: Schedule) -> None:
+    def _track(self, lease: Lease, attempt: Attempt, schedule: Schedule) -> None:
         if attempt.outcome:
             ratings = self._store.stats().ratings
-            self._record(lease, attempt, schedule)
-            self._runner.finish(ratings)
+            self._save_outcome(lease, attempt, schedule)
+            self._process.finish_fit(ratings)
             self._prune()
-        elif news := attempt.news():
-            # Publishing ends the fit a moment before the fitter says so; `hold` sees a real loss.
+        elif status := attempt.status_to_save():
+            # This also fails if the fit was published a moment ago. The next renewal detects a real loss.
             with suppress(LeaseLost):
-                self._store.fits.report_progress(lease, attempt.fit.id, news.share, news.stage)
+                self._store.fits.report_progress(lease, attempt.fit.id, status.share, status.stage)
 
-    def _record(self, lease: Lease, attempt: Attempt, schedule: Schedule) -> None:
-        fit, now, seconds = attempt.fit, time.monotonic(), round(attempt.seconds, 2)
-        by_default = fit.method is None and fit.rank is None  # another fit says nothing of the next refit
+    def _save_outcome(self, lease: Lease, attempt: Attempt, schedule: Schedule) -> None:
+        fit, now = attempt.fit, time.monotonic()
+        seconds = round(now - attempt.started_at, 2)
+        # A fit with its own method or rank says nothing about how the next automatic one will go.
+        is_default = fit.method is None and fit.rank is None
         match attempt.outcome:
             case Published(version, changes):
                 log.info("fit succeeded", fit=fit.id, model_version=version, seconds=seconds)
@@ -155,15 +199,15 @@ class Worker:
             case Rejected(reason, verdict, changes):
                 self._store.fits.reject(lease, fit.id, reason, verdict)
                 log.warning("fit rejected", fit=fit.id, reason=reason)
-                if by_default:
+                if is_default:
                     schedule.rejected(changes, now)
-            case Interrupted(reason) if fit.attempts < MOST_ATTEMPTS:
+            case Interrupted(reason) if fit.attempts < MAX_ATTEMPTS:
                 # The fit stays first in the queue, and claiming it again counts the attempt.
                 log.warning("fit interrupted", fit=fit.id, reason=reason)
             case Interrupted(reason) | Failed(reason):
                 self._store.fits.fail(lease, fit.id, reason)
                 log.error("fit failed", fit=fit.id, reason=reason)
-                if by_default:
+                if is_default:
                     schedule.failed(now)
 
     def _prune(self) -> None:

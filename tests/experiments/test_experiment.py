@@ -4,7 +4,7 @@ import pytest
 from rich.console import Console
 
 from app.errors import Invalid
-from app.experiments.experiment import Experiment, Measurement, chosen_methods, run
+from app.experiments.experiment import Experiment, Measurement, run, select_methods
 from app.experiments.tables import terminal_table, write_csv
 
 TOY = Experiment(
@@ -14,7 +14,7 @@ TOY = Experiment(
     ("first", "second"),
     lambda cell, method, seed: Measurement({"error": len(cell["data"]) + 2 * seed, "rank": len(method)}),
     lambda cell, method: {"error": 0.25} if method == "first" else {},
-    other_methods=["slow"],
+    optional_methods=["slow"],
 )
 
 
@@ -29,10 +29,10 @@ def test_runs_become_a_mean_and_its_standard_error(jobs):
 
 
 def test_methods_are_the_usual_ones_or_those_asked_for():
-    assert chosen_methods(TOY, []) == ["first", "second"]
-    assert chosen_methods(TOY, ["slow", "first", "slow"]) == ["first", "slow"]
+    assert select_methods(TOY, []) == ["first", "second"]
+    assert select_methods(TOY, ["slow", "first", "slow"]) == ["first", "slow"]
     with pytest.raises(Invalid, match=r"no method 'third'\. Choose from first, second, slow"):
-        chosen_methods(TOY, ["third"])
+        select_methods(TOY, ["third"])
 
 
 def test_table_sets_our_figures_beside_the_papers():

@@ -6,10 +6,9 @@ from dataclasses import replace
 import pytest
 from matplotlib.image import imread
 
-from app.experiments.completion import NOISE, RANK, SIZE, SPECTRA
-from app.experiments.denoising import DENOISING
 from app.experiments.experiment import run
 from app.experiments.plots import write_plot
+from app.experiments.simulations import DENOISING, NOISE, RANK, SIZE, SPECTRA
 
 
 def one_cell(experiment, methods, **cell):

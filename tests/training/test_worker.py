@@ -1,6 +1,8 @@
 """The worker's decisions, stepped by hand. Its fits run in a real process."""
 
 import multiprocessing
+import subprocess
+import sys
 
 import psutil
 import pytest
@@ -8,7 +10,7 @@ from structlog.testing import capture_logs
 
 from app.settings import Settings
 from app.store import Store
-from app.training import runner, schedule
+from app.training import fit_process, schedule
 from app.training.worker import Worker
 from tests import tastes
 from tests.processes import is_gone, wait_for
@@ -26,12 +28,12 @@ def step_until(worker, condition):
     return wait_for(lambda: worker.step() or condition())
 
 
-def see_through(worker, store, fit):
+def run_to_end(worker, store, fit):
     step_until(worker, lambda: store.fits.get(fit.id).finished_at)
     return store.fits.get(fit.id)
 
 
-def fit_process():
+def child_process():
     (process,) = multiprocessing.active_children()
     return psutil.Process(process.pid)
 
@@ -52,24 +54,24 @@ def test_a_working_day(local, sqlite_url, monkeypatch):
         for _ in range(5):
             worker.step()
         assert [fit.status for fit in local.fits.recent()] == ["succeeded"] * 2
-        assert fit_process().nice() == min(psutil.Process().nice() + 10, 19)
+        assert child_process().nice() == min(psutil.Process().nice() + 10, 19)
 
         tastes.write(local, tastes.noise())
         step_until(worker, lambda: successes() == [2, 3])
         assert local.snapshots.preferred_versions() == [3, 2]
 
-        rejected = see_through(worker, local, local.fits.enqueue("least-squares", 20))
+        rejected = run_to_end(worker, local, local.fits.enqueue("least-squares", 20))
         assert (rejected.status, rejected.model_version) == ("rejected", None)
         assert rejected.verdict["holdout_rmse"] > rejected.verdict["allowed_rmse"]
 
-        failed = see_through(worker, local, local.fits.enqueue("from-a-later-release"))
+        failed = run_to_end(worker, local, local.fits.enqueue("from-a-later-release"))
         assert failed.status == "failed"
         assert "there is no method 'from-a-later-release'" in failed.error
         assert local.snapshots.preferred_versions() == [3, 2]
 
         # A large fit takes its process with it, and so its memory.
-        monkeypatch.setattr(runner, "LARGE_FIT", 1000)
-        used = fit_process()
+        monkeypatch.setattr(fit_process, "LARGE_FIT", 1000)
+        used = child_process()
         local.fits.enqueue()
         step_until(worker, lambda: successes() == [2, 3, 4])
         assert is_gone(used)
@@ -81,8 +83,8 @@ def test_a_fit_whose_process_keeps_dying_is_tried_three_times_with_growing_waits
     with capture_logs() as logs, Worker(local, Settings(database_url=sqlite_url), "w", fit.id) as worker:
         for attempt in 1, 2, 3:
             step_until(worker, lambda attempt=attempt: local.fits.get(fit.id).attempts == attempt)
-            fit_process().kill()
-        ended = see_through(worker, local, fit)
+            child_process().kill()
+        ended = run_to_end(worker, local, fit)
     assert (ended.status, ended.attempts) == ("failed", 3)
     assert ended.error.startswith("The fit's process was killed by signal 9.")
     assert [entry["retry_seconds"] for entry in logs if "retry_seconds" in entry] == [1, 2, 4]
@@ -92,7 +94,7 @@ def test_a_fit_that_hangs_is_killed_and_started_again(local, sqlite_url):
     fit = local.fits.enqueue()
     with Worker(local, Settings(database_url=sqlite_url, stall_seconds=1), "w", fit.id) as worker:
         worker.step()
-        hung = fit_process()
+        hung = child_process()
         hung.suspend()
         step_until(worker, lambda: local.fits.get(fit.id).attempts == 2)
         assert is_gone(hung)
@@ -105,7 +107,7 @@ def test_a_fit_that_has_cost_three_workers_is_given_up(store, database_url):
         store.fits.claim(store.lease.acquire("lost", 600))
         store.lease.revoke("lost")
     with Worker(store, Settings(database_url=database_url), "w", fit.id) as worker:
-        assert see_through(worker, store, fit).error.startswith("Its worker was lost 3 times")
+        assert run_to_end(worker, store, fit).error.startswith("Its worker was lost 3 times")
 
 
 def test_stopping_hands_back_the_fit_and_the_lease(store, database_url):
@@ -114,7 +116,7 @@ def test_stopping_hands_back_the_fit_and_the_lease(store, database_url):
     with Worker(store, Settings(database_url=database_url), "w") as worker:
         worker.step()
         assert (store.fits.get(fit.id).status, store.lease.holder()) == ("running", "w")
-        process = fit_process()
+        process = child_process()
     fit = store.fits.get(fit.id)
     assert (fit.status, fit.attempts, store.lease.holder()) == ("queued", 0, None)
     assert is_gone(process)
@@ -136,3 +138,8 @@ def test_automatic_refits_can_be_turned_off(local, sqlite_url, auto_refit, fits)
     ) as worker:
         worker.step()
     assert len(local.fits.recent()) == fits
+
+
+def test_the_workers_own_process_does_not_load_the_solver():
+    program = "import sys, app.training.worker; print({'solver', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"

@@ -1,6 +1,6 @@
 import pytest
 
-from app.cli.listener import bind, require_protection, url_of
+from app.cli.server import bind, require_protection, url_of
 from app.errors import Invalid
 from app.settings import Settings
 
