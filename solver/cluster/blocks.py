@@ -1,104 +1,176 @@
-"""Blocks that are spread over Dask's workers once and stay there.
+"""Blocks of ratings that are sent to Dask's workers once and stay there.
 
-Each set of blocks remembers how it was made, so the share of a lost worker can be made again.
+Each set of blocks remembers how it was made, so that a lost worker's partition can be rebuilt.
 Dask's own recovery cannot do that: it keeps no copy of arguments that were sent straight to a worker.
 """
 
 import copy
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import chain, pairwise
 from typing import Any, Self, TypeVar
 
+import distributed
 import numpy as np
 
 from solver.arrays import Indices
-from solver.blocks import Block, Blocks, boundaries
-from solver.cluster import tasks
-from solver.cluster.seats import Cluster, Seat
-from solver.cluster.tasks import Call
+from solver.blocks import Block, Blocks, PerRow, arguments_for, boundaries, cut
+from solver.cluster.workers import Cluster, Partition, Payload
 from solver.ratings import Ratings
 
 T = TypeVar("T")
 
-# Given a range of rows, a picklable function that returns them as one block when it is called on a worker.
+# Takes `start` and `stop`, and returns a picklable function that reads those rows as one block on a worker.
 Loader = Callable[[int, int], Callable[[], Block]]
 
 
+@dataclass(frozen=True)
+class KernelCall:
+    """A kernel with its arguments. Those that are `PerRow` begin at row `start`."""
+
+    kernel: Callable[..., Any]
+    arguments: Sequence[Any]
+    start: int = 0
+
+    def for_rows(self, start: int, stop: int) -> "KernelCall":
+        own = [
+            PerRow(each.array[start:stop]) if isinstance(each, PerRow) else each for each in self.arguments
+        ]
+        return KernelCall(self.kernel, own, start)
+
+    def on(self, block: Block) -> Any:
+        first = block.start - self.start
+        return self.kernel(block, *arguments_for(first, first + len(block.indptr) - 1, self.arguments))
+
+
 class ClusterBlocks(Blocks):
+    """The rows of a sparse matrix, held by a cluster's workers. Make one with `load`.
+
+    Args:
+        ranges: the start and stop of each partition's rows.
+        loader: reads a partition's rows.
+        steps: the kernels that derive these blocks from the loaded ones.
+    """
+
     def __init__(
-        self, cluster: Cluster, ranges: list[tuple[int, int]], loader: Loader, steps: tuple[Call, ...] = ()
+        self,
+        cluster: Cluster,
+        ranges: list[tuple[int, int]],
+        loader: Loader,
+        steps: tuple[KernelCall, ...] = (),
     ) -> None:
         self._cluster, self._ranges, self._loader, self._steps = cluster, ranges, loader, steps
-        self._seats = cluster.seats[: len(ranges)]
-        self._held: dict[int, tuple[int, Any]] = {}  # by seat: its generation, and the future of its share
+        self._partitions = cluster.partitions[: len(ranges)]
+        self._futures: dict[int, tuple[int, Any]] = {}  # partition number -> (generation, future of blocks)
 
     @classmethod
     def load(cls, cluster: Cluster, counts: Indices, loader: Loader) -> Self:
-        """Give every worker a run of rows of equal work, from the number of ratings in each row."""
-        blocks = cls(cluster, list(pairwise(boundaries(counts, len(cluster.seats)))), loader)
-        cluster.on_each(blocks._seats, blocks._share)
+        """Load the rows onto the workers, in ranges of about equal work.
+
+        Args:
+            counts: the number of ratings in each row.
+            loader: reads a range of rows. It is called again if a worker is lost.
+        """
+        blocks = cls(cluster, list(pairwise(boundaries(counts, len(cluster.partitions)))), loader)
+        cluster.for_each(blocks._partitions, blocks._future)
         return blocks
 
     def map(self, kernel: Callable[..., T], *arguments: Any) -> Iterator[T]:
-        return chain.from_iterable(self._gather(tasks.each, Call(kernel, arguments)))
+        return chain.from_iterable(self._gather(_map_task, KernelCall(kernel, arguments)))
 
     def total(self, kernel: Callable[..., T], *arguments: Any) -> T:
-        totals: list[T] = self._gather(tasks.total, Call(kernel, arguments))
+        totals: list[T] = self._gather(_total_task, KernelCall(kernel, arguments))
         return reduce(operator.add, totals)
 
     def derive(self, kernel: Callable[..., Block], *arguments: Any) -> Self:
-        call = Call(kernel, copy.deepcopy(arguments))  # the caller may reuse its arrays
+        call = KernelCall(kernel, copy.deepcopy(arguments))  # the caller may reuse its arrays
         derived = type(self)(self._cluster, self._ranges, self._loader, (*self._steps, call))
 
-        def make(seat: Seat) -> None:
-            derived._held[seat.number] = (
-                seat.generation,
-                self._run(seat, tasks.derive, call, self._share(seat)),
-            )
+        def make(partition: Partition) -> None:
+            future = self._run(partition, _derive_task, call, self._future(partition))
+            derived._futures[partition.number] = partition.generation, future
 
-        self._cluster.on_each(self._seats, make)
+        self._cluster.for_each(self._partitions, make)
         return derived
 
-    def _gather(self, task: Callable[..., Any], call: Call) -> list[Any]:
-        return self._cluster.on_each(
-            self._seats,
-            lambda seat: self._cluster.fetch(seat, self._run(seat, task, call, self._share(seat))),
+    def _gather(self, task: Callable[..., Any], call: KernelCall) -> list[Any]:
+        return self._cluster.for_each(
+            self._partitions,
+            lambda partition: self._cluster.gather(
+                partition, self._run(partition, task, call, self._future(partition))
+            ),
         )
 
-    def _run(self, seat: Seat, task: Callable[..., Any], call: Call, share: Any) -> Any:
-        return self._cluster.run(seat, task, call.for_rows(*self._ranges[seat.number]), share)
+    def _run(self, partition: Partition, task: Callable[..., Any], call: KernelCall, future: Any) -> Any:
+        return self._cluster.submit(partition, task, call.for_rows(*self._ranges[partition.number]), future)
 
-    def _share(self, seat: Seat) -> Any:
-        generation, share = self._held.get(seat.number, (None, None))
-        if generation != seat.generation:
-            share = self._cluster.run(seat, tasks.load, self._loader(*self._ranges[seat.number]))
+    def _future(self, partition: Partition) -> Any:
+        """Return the future of the partition's blocks, which are loaded first if its worker lacks them."""
+        generation, future = self._futures.get(partition.number, (None, None))
+        if generation != partition.generation:
+            future = self._cluster.submit(
+                partition, _load_task, self._loader(*self._ranges[partition.number])
+            )
             for call in self._steps:
-                share = self._run(seat, tasks.derive, call, share)
-            self._held[seat.number] = seat.generation, share
-        return share
+                future = self._run(partition, _derive_task, call, future)
+            self._futures[partition.number] = partition.generation, future
+        return future
 
 
 def spread(cluster: Cluster, ratings: Ratings) -> Ratings:
-    """The same ratings on the cluster. This process keeps its copy, from which to replace a lost share."""
-    by_row = ClusterBlocks.load(cluster, ratings.row_counts, partial(_sent_rows, ratings.by_row))
-    by_col = ClusterBlocks.load(cluster, ratings.col_counts, partial(_sent_rows, ratings.by_col))
+    """Copy ratings to a cluster, and return them as `Ratings` whose kernels run there.
+
+    Args:
+        cluster: the workers that are to hold them.
+        ratings: in this process, which keeps them so that it can replace a lost partition.
+    """
+    by_row = ClusterBlocks.load(cluster, ratings.row_counts, partial(_local_loader, ratings.by_row))
+    by_col = ClusterBlocks.load(cluster, ratings.col_counts, partial(_local_loader, ratings.by_col))
     return Ratings(by_row, by_col, ratings.shape)
 
 
-def _sent_rows(blocks: Blocks, start: int, stop: int) -> Callable[[], Block]:
-    return partial(_joined, start, list(blocks.map(_within, start, stop)))
+def _local_loader(blocks: Blocks, start: int, stop: int) -> Callable[[], Block]:
+    return partial(_concatenate, start, list(blocks.map(_slice_rows, start, stop)))
 
 
-def _within(block: Block, start: int, stop: int) -> Block:
+def _slice_rows(block: Block, start: int, stop: int) -> Block:
     first, last = np.clip([start - block.start, stop - block.start], 0, len(block.indptr) - 1)
     entries = slice(block.indptr[first], block.indptr[last])
     indptr = block.indptr[first : last + 1] - entries.start
     return Block(block.start + int(first), indptr, block.indices[entries], block.values[entries])
 
 
-def _joined(start: int, pieces: list[Block]) -> Block:
+def _concatenate(start: int, pieces: list[Block]) -> Block:
     indptr = np.concatenate([[0], *(piece.counts for piece in pieces)]).cumsum()
     indices = np.concatenate([piece.indices for piece in pieces])
     return Block(start, indptr, indices, np.concatenate([piece.values for piece in pieces]))
+
+
+# The tasks that run on a Dask worker. It holds a partition as one block for each of its threads.
+
+
+def _load_task(payload: Payload) -> list[Block]:
+    return cut(payload.unpack()(), distributed.get_worker().state.nthreads)
+
+
+def _derive_task(payload: Payload, blocks: list[Block]) -> list[Block]:
+    return _results(payload, blocks)
+
+
+def _map_task(payload: Payload, blocks: list[Block]) -> Payload:
+    return Payload.of(_results(payload, blocks))
+
+
+def _total_task(payload: Payload, blocks: list[Block]) -> Payload:
+    return Payload.of(reduce(operator.add, _results(payload, blocks)))
+
+
+def _results(payload: Payload, blocks: list[Block]) -> list[Any]:
+    call: KernelCall = payload.unpack()
+    if len(blocks) == 1:
+        return [call.on(blocks[0])]
+    with ThreadPoolExecutor(len(blocks)) as threads:
+        return list(threads.map(call.on, blocks))

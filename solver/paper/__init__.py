@@ -1,17 +1,17 @@
-"""The methods and measures of Chen and Yao, "Matrix completion via residual spectral matching"."""
+"""The methods and measures of Chen and Yao, "Matrix completion via residual spectral matching".
+
+The notation is that of docs/method.md: Y is observed in the cells Ω, M estimates it, and E = P_Ω(Y − M).
+"""
 
 from collections.abc import Callable
 
 from solver.model import Model
 from solver.options import Options
+from solver.paper.baselines import fit_least_squares, fit_soft_impute
 from solver.paper.denoising import denoise
-from solver.paper.factor import fit_factor
-from solver.paper.least_squares import fit_least_squares
+from solver.paper.estimators import fit_factor, fit_nuclear
 from solver.paper.matching import criterion, noise_level, pseudo_gradient
-from solver.paper.measures import frobenius_error, maximum_error, noise_ratio, spectral_error
-from solver.paper.nuclear import fit_nuclear
-from solver.paper.simulation import simulate
-from solver.paper.soft_impute import fit_soft_impute
+from solver.paper.simulation import frobenius_error, maximum_error, noise_ratio, simulate, spectral_error
 from solver.paper.spectrum import reference_spectrum, singular_values
 from solver.ratings import Ratings
 

@@ -4,20 +4,22 @@ from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.integrate import cumulative_trapezoid
 
 from solver.arrays import Floats
 from solver.paper.matching import bulk_ratio
-from solver.paper.measures import whole_matrix
+from solver.paper.spectrum import as_dense
 
 
 def denoise(matrix: ArrayLike, rank: int | None = None) -> Floats:
-    """The low-rank signal in a fully observed matrix with independent noise of one level in every cell.
+    """Estimate the low-rank signal in a fully observed matrix.
 
-    Noise inflates the signal's singular values by a known amount, which is undone. At most `rank`
-    components are kept; by default, those that stand far enough above the noise to lower the error.
+    Noise inflates the signal's singular values by a known amount, which this undoes.
+
+    Args:
+        matrix: the signal, plus independent noise of the same level in every cell.
+        rank: the most components to keep. By default, those that are expected to lower the error.
     """
-    matrix = whole_matrix("matrix", matrix)
+    matrix = as_dense("matrix", matrix)
     if rank is not None and (not isinstance(rank, Integral) or rank < 1):
         raise ValueError(f"rank is {rank!r}: give a whole number from 1, or None to have it chosen")
     if min(matrix.shape) == 1:  # a single singular value says nothing about the noise
@@ -27,7 +29,7 @@ def denoise(matrix: ArrayLike, rank: int | None = None) -> Floats:
 
 
 def signal_values(values: Floats, m: int, rank: int | None) -> Floats:
-    """The paper's σ̃_i for all n singular values of an m × n matrix, zero for those that are noise."""
+    """Return the paper's σ̃_i for all n singular values of an m × n matrix, zero for those that are noise."""
     n, rho = len(values), len(values) / m
     outliers = np.count_nonzero(values > _noise_level(values, m, 0) * (np.sqrt(m) + np.sqrt(n)))
     unit = _noise_level(values, m, min(int(outliers), n - 1)) * np.sqrt(m)
@@ -45,7 +47,9 @@ def signal_values(values: Floats, m: int, rank: int | None) -> Floats:
 
 
 def marchenko_pastur(m: int, n: int) -> Floats:
-    """The singular values that a large m × n matrix of unit noise has, n ≤ m: its limit law's quantiles."""
+    """Return the singular values expected of a large m × n matrix of unit noise, where n ≤ m."""
+    from scipy.integrate import cumulative_trapezoid  # slow to import, and nothing else needs it
+
     angle = np.linspace(0, np.pi, 2000, endpoint=False)
     squares = m + n + 2 * np.sqrt(m * n) * np.cos(angle)
     mass = cumulative_trapezoid(np.sin(angle) ** 2 / squares, initial=0)
@@ -53,5 +57,5 @@ def marchenko_pastur(m: int, n: int) -> Floats:
 
 
 def _noise_level(values: Floats, m: int, signals: int) -> float:
-    # Each signal takes one row's and one column's worth of the noise with it.
+    # Each component of the signal absorbs one row's and one column's worth of the noise.
     return bulk_ratio(values[signals:], marchenko_pastur(m - signals, len(values) - signals))

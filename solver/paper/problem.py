@@ -1,7 +1,8 @@
-"""The observed matrix Y as the paper's methods work on it: in this process, and standardised."""
+"""What the paper's four methods work on: the observed matrix Y, and an estimate M = L Rᵀ with biases."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,15 +14,59 @@ from solver.decomposition import leading_triplets
 from solver.kernels.scores import pair_scores
 from solver.model import NO_BIAS
 from solver.options import Options
-from solver.paper.factors import Factors
 from solver.paper.spectrum import as_block, check_size, reference_spectrum, with_entries
 from solver.ratings import Ratings
 
-LEAST_RIDGE = 1e-4  # below this, float32 cannot solve a row that has fewer ratings than components
+MIN_RIDGE = 1e-4  # below this, float32 cannot solve a row that has fewer ratings than components
+NEGLIGIBLE = 1e-3  # a component this much weaker than the strongest is on its way to zero
+
+
+class Factors(NamedTuple):
+    """The estimate M. Each vector is laid out as in a model: the bias, then a row of L or of R."""
+
+    rows: Floats
+    cols: Floats
+
+    @property
+    def left(self) -> Floats:
+        return self.rows[:, 1:]
+
+    @property
+    def right(self) -> Floats:
+        return self.cols[:, 1:]
+
+    @property
+    def rank(self) -> int:
+        return int(self.rows.shape[1] - 1)
+
+    @property
+    def singular_values(self) -> Floats:
+        """The singular values of L Rᵀ that are not negligible. The factors must be balanced."""
+        values = np.linalg.norm(self.left, axis=0) * np.linalg.norm(self.right, axis=0)
+        return np.asarray(values[values > NEGLIGIBLE * values.max(initial=0)])
+
+    def with_product(self, left: Floats, right: Floats) -> "Factors":
+        """Replace L and R, and keep the biases."""
+        return Factors(
+            np.hstack([self.rows[:, :1], left], dtype=np.float32),
+            np.hstack([self.cols[:, :1], right], dtype=np.float32),
+        )
+
+    def with_decomposition(self, u: Floats, values: Floats, v: Floats) -> "Factors":
+        """Replace L Rᵀ by U diag(values) Vᵀ, split evenly between L and R, and keep the biases."""
+        return self.with_product(u * np.sqrt(values), v * np.sqrt(values))
+
+    def balanced(self) -> "Factors":
+        """Return the same M with LᵀL = RᵀR diagonal, which makes a ridge on L and R smallest."""
+        left, right = np.linalg.qr(self.left), np.linalg.qr(self.right)
+        u, values, v = np.linalg.svd(left.R @ right.R.T)
+        return self.with_decomposition(left.Q @ u, values, right.Q @ v.T)
 
 
 @dataclass(frozen=True)
 class Problem:
+    """The observed matrix Y, standardised and gathered in this process."""
+
     observed: csr_array  # (rating − offset) / scale
     offset: float
     scale: float
@@ -51,7 +96,7 @@ class Problem:
 
     @cached_property
     def peak_p(self) -> float:
-        """That share in the fullest row or column, which bounds a safe gradient step."""
+        """The observed share of the fullest row or column, which bounds a safe gradient step."""
         m, n = self.shape
         return float(max(self.ratings.row_counts.max() / n, self.ratings.col_counts.max() / m))
 
@@ -66,16 +111,16 @@ class Problem:
 
     @cached_property
     def biases(self) -> Factors:
-        """The estimate of rank 0."""
+        """The estimate of rank 0, which has biases only."""
         rows, cols = solve_biases(self.ratings)[:2] if self.with_biases else map(np.zeros, self.shape)
         return Factors(rows[:, None].astype(np.float32), cols[:, None].astype(np.float32))
 
     def ridges(self, ridge: float, rank: int) -> Floats:
-        """The penalty on each position of a vector: the bias's own, then `ridge`."""
-        return np.array([RIDGE if self.with_biases else NO_BIAS] + rank * [max(ridge, LEAST_RIDGE)])
+        """Return the penalty for each position of a vector: a fixed one for the bias, then `ridge`."""
+        return np.array([RIDGE if self.with_biases else NO_BIAS] + rank * [max(ridge, MIN_RIDGE)])
 
     def residual(self, factors: Factors) -> csr_array:
-        """E = P_Ω(Y − M)."""
+        """Return E = P_Ω(Y − M)."""
         rows, cols = (np.ascontiguousarray(side, np.float32) for side in factors)
         return with_entries(self.observed, self.observed.data - pair_scores(rows, cols, *self._cells))
 
@@ -83,12 +128,12 @@ class Problem:
         return float(np.mean(self.residual(factors).data ** 2))
 
     def spectral_start(self, rank: int) -> Factors:
-        """Proj_s(Y / p), of what the biases leave."""
+        """Return the paper's start: the truncated SVD of Y / p, after subtracting the biases."""
         left, values, right = leading_triplets(as_ratings(self.residual(self.biases)), rank, seed=self.seed)
         return self.biases.with_decomposition(left, values / self.p, right)
 
-    def part(self, keep: Indices) -> "Problem":
-        """The same matrix with only these of its entries."""
+    def subset(self, keep: Indices) -> "Problem":
+        """Return the same problem with only the entries at these positions."""
         rows, cols = (indices[keep] for indices in self._cells)
         return replace(self, observed=csr_array((self.observed.data[keep], (rows, cols)), self.shape))
 
@@ -99,7 +144,7 @@ class Problem:
 
 
 def as_ratings(matrix: csr_array) -> Ratings:
-    """The matrix as the shared kernels take it."""
+    """Convert a sparse matrix to the blocks that the solver's kernels take."""
     single = with_entries(matrix, matrix.data.astype(np.float32))
     by_row, by_col = (ThreadBlocks.of(as_block(each)) for each in (single, single.T.tocsr()))
     return Ratings(by_row, by_col, matrix.shape)

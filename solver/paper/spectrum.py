@@ -1,13 +1,17 @@
-"""The singular values of a partly observed matrix, and those that pure noise would have in its cells."""
+"""The singular values of a partly observed matrix E, and those that pure noise would have in its cells.
+
+They come from the eigenvalues of EᵀE, so E is never made dense.
+"""
 
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from solver.arrays import Floats
 from solver.blocks import Block
-from solver.paper.gram import observed_product, upper_gram
+from solver.kernels.compiling import kernel
 
 # A SciPy sparse matrix, whose stored cells are the observed ones, or an array with NaN in the others.
 Observed = Any
@@ -17,20 +21,25 @@ ROUNDING = 1e-6  # through EᵀE, singular values below this share of the larges
 
 
 def singular_values(matrix: Observed) -> Floats:
-    """All min(m, n) singular values, largest first, with zero in the cells that are not observed.
+    """Return all min(m, n) singular values, largest first, counting unobserved cells as zero.
 
-    `matrix` is a SciPy sparse matrix, whose stored cells (zeros too) are the observed ones, or an array
-    with NaN in the others. Its shorter side may be at most 4,000.
+    Args:
+        matrix: a SciPy sparse matrix, whose stored cells (zeros too) are the observed ones, or an array
+            with NaN in the others. Its shorter side may be at most 4,000.
     """
     tall, width = _tall(as_sparse(matrix))
     return _roots(np.linalg.eigvalsh(upper_gram(tall, width), UPLO="U"))
 
 
 def reference_spectrum(observed: Observed, draws: int = 8, seed: int = 0) -> Floats:
-    """λ: the mean singular values of `draws` matrices with standard Gaussian noise in the observed cells.
+    """Return λ, the mean singular values of standard Gaussian noise in the observed cells.
 
-    `observed` is a boolean mask, or a matrix as for `singular_values`, whose values are ignored. The
-    paper's λ̂ is this divided by √m.
+    The paper's λ̂ is this divided by √m.
+
+    Args:
+        observed: a boolean mask, or a matrix as for `singular_values`, whose values are ignored.
+        draws: how many noise matrices to average over.
+        seed: for the noise.
     """
     if draws < 1:
         raise ValueError(f"draws is {draws}: the reference needs at least one")
@@ -39,8 +48,8 @@ def reference_spectrum(observed: Observed, draws: int = 8, seed: int = 0) -> Flo
     return np.asarray(np.mean([singular_values(noise) for noise in noises], axis=0))
 
 
-class Decomposition:
-    """E = Σ d_i u_i v_iᵀ, held as d and the singular vectors of the shorter side."""
+class SparseSVD:
+    """The full SVD E = Σ d_i u_i v_iᵀ, held as d and the singular vectors of the shorter side."""
 
     def __init__(self, matrix: scipy.sparse.csr_array) -> None:
         self._matrix = matrix
@@ -49,7 +58,7 @@ class Decomposition:
         self.values, self._vectors = _roots(squares), np.ascontiguousarray(vectors[:, ::-1])
 
     def with_singular_values(self, values: Floats) -> scipy.sparse.csr_array:
-        """P_Ω(Σ values_i u_i v_iᵀ), by u_i = E v_i / d_i. Where d_i = 0 there is no direction and no term."""
+        """Return P_Ω(Σ values_i u_i v_iᵀ), using u_i = E v_i / d_i. Terms with d_i = 0 are left out."""
         gains = np.divide(values, self.values, out=np.zeros(len(values)), where=self.values > 0)
         entries = observed_product(self._tall, self._vectors * gains @ self._vectors.T)
         if _is_tall(self._matrix):
@@ -68,7 +77,7 @@ def check_size(shape: tuple[int, int]) -> None:
 
 
 def as_sparse(matrix: Observed) -> scipy.sparse.csr_array:
-    """The observed cells in order, each once."""
+    """Check a matrix, and return its observed cells in canonical CSR form."""
     if not scipy.sparse.issparse(matrix):
         matrix = np.asarray(matrix)
     if matrix.ndim != 2 or not min(matrix.shape):
@@ -86,14 +95,57 @@ def as_sparse(matrix: Observed) -> scipy.sparse.csr_array:
     return matrix
 
 
+def as_dense(name: str, matrix: ArrayLike) -> Floats:
+    """Check that the argument called `name` has a number in every cell, and return it as float64."""
+    matrix = np.asarray(matrix, dtype=np.float64)
+    if matrix.ndim != 2 or not matrix.size:
+        raise ValueError(f"{name} must have rows and columns, but its shape is {matrix.shape}")
+    if not np.isfinite(matrix).all():
+        row, col = np.argwhere(~np.isfinite(matrix))[0]
+        raise ValueError(
+            f"{name}[{row}, {col}] is {matrix[row, col]}, but every cell needs a number: "
+            "complete a matrix with gaps by solver.fit"
+        )
+    return matrix
+
+
 def with_entries(cells: scipy.sparse.csr_array, entries: Floats) -> scipy.sparse.csr_array:
-    """Other values in the same cells."""
+    """Return a matrix with other values in the same cells."""
     return scipy.sparse.csr_array((entries, cells.indices, cells.indptr), cells.shape)
 
 
 def as_block(matrix: scipy.sparse.csr_array) -> Block:
     indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
     return Block(0, indptr, indices, matrix.data)
+
+
+@kernel
+def upper_gram(matrix: Block, width: int) -> Floats:
+    """Return the upper triangle of EᵀE, shape (width, width)."""
+    gram = np.zeros((width, width))
+    for row in range(len(matrix.indptr) - 1):
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        cols, values = matrix.indices[entries], matrix.values[entries]
+        for a in range(len(cols)):
+            line, value = gram[cols[a]], values[a]
+            for b in range(a, len(cols)):
+                line[np.uint32(cols[b])] += value * values[np.uint32(b)]  # unsigned: no test for < 0
+    return gram
+
+
+@kernel
+def observed_product(matrix: Block, symmetric: Floats) -> Floats:
+    """Return the entries of E W in the observed cells of E, for a symmetric W."""
+    product = np.empty(len(matrix.values))
+    for row in range(len(matrix.indptr) - 1):
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        cols, values = matrix.indices[entries], matrix.values[entries]
+        for a in range(len(cols)):
+            line, total = symmetric[cols[a]], 0.0
+            for b in range(len(cols)):
+                total += line[np.uint32(cols[b])] * values[b]
+            product[matrix.indptr[row] + a] = total
+    return product
 
 
 def _is_tall(matrix: scipy.sparse.csr_array) -> bool:

@@ -6,7 +6,7 @@ import pytest
 
 from solver import Ratings
 from solver.blocks import PerRow
-from solver.cluster import Cluster, ClusterError, seats, spread
+from solver.cluster import Cluster, ClusterError, spread, workers
 from solver.kernels.products import row_sums
 from tests.clusters import dask_cluster
 from tests.processes import wait_for
@@ -17,8 +17,8 @@ DENSE[[0, 150, 299]] = 0
 
 @pytest.fixture
 def local(monkeypatch):
-    monkeypatch.setattr("solver.blocks.SMALLEST_BLOCK", 15_000)  # so that shares begin inside blocks
-    monkeypatch.setattr(seats, "SMALL_PARCEL", 1000)  # so that parcels go both ways
+    monkeypatch.setattr("solver.blocks.SMALLEST_BLOCK", 15_000)  # so that partitions begin inside blocks
+    monkeypatch.setattr(workers, "SMALL_PAYLOAD", 1000)  # so that payloads go both ways
     return Ratings.from_entries(*DENSE.nonzero(), DENSE[DENSE != 0], DENSE.shape)
 
 
@@ -79,8 +79,18 @@ def test_one_rating_needs_only_one_worker(dask):
 
 
 def test_workers_that_only_the_scheduler_can_reach_are_used_through_it(dask, local, monkeypatch):
-    monkeypatch.setattr(Cluster, "_reaches", lambda self, address: False)
+    monkeypatch.setattr(Cluster, "_can_reach", lambda self, address: False)
     assert spread(Cluster(dask.client), local).by_row.total(value_sum) == DENSE.sum()
+
+
+def test_the_released_names_of_a_clusters_methods_still_work(dask):
+    cluster = Cluster(dask.client)
+
+    def echo(partition):
+        future = cluster.run(seat=partition, task=lambda payload: payload, payload=partition.number)
+        return cluster.fetch(seat=partition, future=future)
+
+    assert cluster.on_each(seats=cluster.seats, step=echo) == [0, 1]
 
 
 def test_a_kernels_error_is_raised_as_it_is(dask, local):
@@ -89,8 +99,8 @@ def test_a_kernels_error_is_raised_as_it_is(dask, local):
 
 
 def test_a_cluster_is_used_down_to_its_last_worker_and_its_end_is_explained(tmp_path, local, monkeypatch):
-    monkeypatch.setattr(seats, "RESTART_WAIT", 1)
-    monkeypatch.setattr(seats, "WORKER_WAIT", 0)
+    monkeypatch.setattr(workers, "RESTART_WAIT", 1)
+    monkeypatch.setattr(workers, "WORKER_WAIT", 0)
     with dask_cluster(tmp_path, 1, 1, flags=["--no-nanny"], timeout=5) as dask:
         ratings, factors = spread(Cluster(dask.client), local), np.full(300, 2.0)
         quadrupled = ratings.by_row.derive(scaled, PerRow(factors)).derive(scaled, PerRow(factors))

@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from solver.paper import METHODS, simulate
-from solver.paper.thresholding import Thresholder
+from solver.paper.updates import Thresholder
 from tests.solver.test_methods import DATA, fit
 
 

@@ -3,8 +3,7 @@ import pytest
 import scipy.sparse
 
 from solver.paper import reference_spectrum, singular_values
-from solver.paper.gram import observed_product, upper_gram
-from solver.paper.spectrum import as_block, as_sparse
+from solver.paper.spectrum import as_block, as_sparse, observed_product, upper_gram
 
 
 def with_gaps(shape, seed=0, p=0.5):

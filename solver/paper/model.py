@@ -1,20 +1,13 @@
-"""From fitted factors to a model that can be served."""
+"""Turns fitted factors into a `Model` that can be served, with variances and diagnostics."""
 
 import numpy as np
 
 from solver.arrays import Floats
 from solver.model import Diagnostics, Model, Posterior, RowPrior
 from solver.options import Options
-from solver.paper.factors import Factors
-from solver.paper.matching import Match
-from solver.paper.problem import Problem
-from solver.paper.sweeps import noise_variance, solve_ridge
-
-
-def settled(problem: Problem, factors: Factors, ridge: float) -> Factors:
-    """With every row exactly where `Model.fold_in` would put it."""
-    rows = solve_ridge(problem.ratings.by_row, *factors, problem.ridges(ridge, factors.rank))
-    return Factors(rows.mean, factors.cols)
+from solver.paper.matching import Spectra
+from solver.paper.problem import Factors, Problem
+from solver.paper.updates import noise_variance, solve_ridge
 
 
 def as_model(
@@ -25,7 +18,7 @@ def as_model(
     shrinkage: float = 0.0,
     rank: int | None = None,
 ) -> Model:
-    """The paper gives point estimates only. Variances and new rows are those of ridge regression."""
+    """Build the model. The paper gives only point estimates, so variances come from ridge regression."""
     rank = factors.rank if rank is None else rank
     ridges = problem.ridges(ridge, factors.rank)
     rows = solve_ridge(problem.ratings.by_row, factors.rows, factors.cols, ridges, steps=0)
@@ -38,15 +31,15 @@ def as_model(
         scale=problem.scale,
         noise=noise,
         shrinkage=shrinkage,
-        rows=_beliefs(factors.rows, noise * rows.variance),
-        cols=_beliefs(factors.cols, noise * cols.variance),
+        rows=_posterior(factors.rows, noise * rows.variance),
+        cols=_posterior(factors.cols, noise * cols.variance),
         row_prior=RowPrior.centred(ridges / noise, len(factors.cols)),
         col_doubt=np.zeros((len(factors.cols) + 1, len(ridges)), np.float32),
         diagnostics=_diagnostics(problem, factors, rank, ridge),
     )
 
 
-def _beliefs(means: Floats, variances: Floats) -> Posterior:
+def _posterior(means: Floats, variances: Floats) -> Posterior:
     # An unknown vector is as uncertain as the known ones are spread out. That also bounds the known ones,
     # which least squares alone would not.
     squares = np.mean(means**2, axis=0)
@@ -59,14 +52,14 @@ def _beliefs(means: Floats, variances: Floats) -> Posterior:
 
 
 def _diagnostics(problem: Problem, factors: Factors, rank: int, ridge: float) -> Diagnostics:
-    match = Match.of(problem.residual(factors), problem.reference)
-    noise_norm = match.sigma * np.sqrt(problem.shape).sum()  # ‖H‖, had every cell been observed
+    spectra = Spectra.of(problem.residual(factors), problem.reference)
+    noise_norm = spectra.sigma * np.sqrt(problem.shape).sum()  # ‖H‖, had every cell been observed
     # A component that is left near zero was at least as strong as the shrinkage that it survived.
-    weakest = max(float(factors.strengths[:rank].min(initial=np.inf)), ridge / problem.p)
+    weakest = max(float(factors.singular_values[:rank].min(initial=np.inf)), ridge / problem.p)
     return Diagnostics(
-        noise_level=problem.scale * match.sigma,
+        noise_level=problem.scale * spectra.sigma,
         noise_ratio=float(noise_norm / (np.sqrt(problem.p) * weakest)),
-        mismatch=match.criterion(),
-        residual=problem.scale * match.residual,
-        reference=problem.scale * match.sigma * match.reference,
+        mismatch=spectra.criterion(),
+        residual=problem.scale * spectra.residual,
+        reference=problem.scale * spectra.sigma * spectra.reference,
     )
