@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -73,6 +73,10 @@ class Database(ABC):
     @abstractmethod
     def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
         """Return (pair, rating, rated_at) for each stored pair. A pair is `user_key << 32 | item_key`."""
+
+    @abstractmethod
+    def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        """Return (user id, revision, item ids, ratings) for each stored user, with up to `limit` ratings."""
 
     @abstractmethod
     def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:

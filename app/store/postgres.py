@@ -3,7 +3,7 @@
 import json
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -178,6 +178,16 @@ class Postgres(Database):
             " WHERE user_key = (pair >> 32)::int AND item_key = (pair & 4294967295)::int LIMIT 1) AS stored",
             (json.dumps(pairs),),
         ).all()
+
+    def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        # Two arrays for a user take the driver a third of the time of a row for each rating.
+        return self.fetch(
+            "SELECT id, revision, array_agg((SELECT id FROM items WHERE key = item_key)), array_agg(rating)"
+            " FROM users, LATERAL (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS rated"
+            " WHERE id = ANY(?) GROUP BY users.key",
+            limit,
+            list(user_ids),
+        )
 
     def scan_ratings(
         self, connection: sa.Connection, condition: str = "true", *parameters: Any

@@ -4,7 +4,7 @@ import json
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -176,6 +176,16 @@ class SQLite(Database):
             " ON user_key = value >> 32 AND item_key = value & 4294967295",
             (json.dumps(pairs),),
         ).all()
+
+    def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        query = (
+            "SELECT users.revision, items.id, rating FROM users CROSS JOIN ratings ON user_key = users.key"
+            " CROSS JOIN items ON items.key = item_key WHERE users.id = ? LIMIT ?"
+        )
+        for user_id in user_ids:
+            if rows := self.fetch(query, user_id, limit):
+                revisions, item_ids, ratings = zip(*rows, strict=True)
+                yield user_id, revisions[0], item_ids, ratings
 
     def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:
         with closing(connection.connection.cursor()) as cursor:

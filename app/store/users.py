@@ -1,9 +1,7 @@
 """Users, their revisions and their histories. Most reads are on a request's path, so they skip SQLAlchemy."""
 
-from collections.abc import Iterable, Sequence
-from itertools import groupby
-from operator import itemgetter
-from typing import Any, NamedTuple, overload
+from collections.abc import Sequence
+from typing import NamedTuple, overload
 
 import numpy as np
 import sqlalchemy as sa
@@ -15,8 +13,6 @@ from app.store.writes import Transaction, write_transaction
 
 NO_RATINGS = 0  # the revision of a user without ratings
 NO_LIMIT = 2**31
-HISTORY_COLUMNS = "users.revision, (SELECT id FROM items WHERE key = item_key), rating"
-USER_RATINGS = "users JOIN ratings ON user_key = users.key"
 
 
 class Freshness(NamedTuple):
@@ -47,9 +43,10 @@ class UserRepository:
 
     async def freshness_of(self, user_ids: Sequence[str]) -> list[Freshness]:
         """Read the `freshness` of up to about a thousand users in one statement, in their order."""
+        placeholders = ", ".join("?" * len(user_ids)) or "NULL"
         rows = await self._database.fetch_async(
             "SELECT users.id, users.revision, catalogue_revision"
-            f" FROM ledger LEFT JOIN users ON users.id IN ({_placeholders(user_ids)})",
+            f" FROM ledger LEFT JOIN users ON users.id IN ({placeholders})",
             *user_ids,
         )
         revisions = {row[0]: row[1] for row in rows}
@@ -63,21 +60,12 @@ class UserRepository:
 
     def history(self, user_id: str, at_most: int = NO_LIMIT) -> History | None:
         """Read a user's ratings. Returns None if there are more than `at_most`, which bounds the time."""
-        rows = self._database.fetch(
-            f"SELECT {HISTORY_COLUMNS} FROM {USER_RATINGS} WHERE users.id = ? LIMIT ?", user_id, at_most + 1
-        )
-        if len(rows) > at_most:
-            return None
-        return _to_history(rows) if rows else History(NO_RATINGS, (), ())
+        history = self.histories([user_id], at_most + 1).get(user_id, History(NO_RATINGS, (), ()))
+        return history if len(history.ratings) <= at_most else None
 
-    def histories(self, user_ids: Sequence[str]) -> dict[str, History]:
-        """Read the histories of up to a few hundred users in one statement. Unknown users are left out."""
-        rows = self._database.fetch(
-            f"SELECT {HISTORY_COLUMNS}, users.id FROM {USER_RATINGS}"
-            f" WHERE users.id IN ({_placeholders(user_ids)}) ORDER BY users.id",
-            *user_ids,
-        )
-        return {user_id: _to_history(user_rows) for user_id, user_rows in groupby(rows, itemgetter(3))}
+    def histories(self, user_ids: Sequence[str], limit: int = NO_LIMIT) -> dict[str, History]:
+        """Read up to `limit` ratings of each of up to a few hundred users. Unknown users are left out."""
+        return {row[0]: History(*row[1:]) for row in self._database.user_ratings(user_ids, limit)}
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
         """Read the revisions of these users. Unknown users are left out."""
@@ -117,12 +105,3 @@ def remove_ratings(transaction: Transaction, condition: sa.ColumnElement[bool]) 
         counters.ratings -= len(removed)
         counters.changes += len(removed)
     return len(removed)
-
-
-def _placeholders(values: Sequence[str]) -> str:
-    return ", ".join("?" * len(values)) or "NULL"
-
-
-def _to_history(rows: Iterable[Sequence[Any]]) -> History:
-    revisions, item_ids, values, *_ = zip(*rows, strict=True)
-    return History(revisions[0], item_ids, values)
