@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import Field
+from pydantic import BaseModel, Field, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app.api.fields import LenientSchema, example
 from app.errors import Fault, Invalid, NotFound, SpectrecError, TooLarge, Unavailable
 from app.values import shown
+
+Schema = TypeVar("Schema", bound=BaseModel)
 
 HANDLED_EXCEPTIONS = (SpectrecError, RequestValidationError, HTTPException, ClientDisconnect)
 PROBLEM_MEDIA_TYPE = "application/problem+json"
@@ -110,13 +112,16 @@ def problem(
     return Response(orjson.dumps(content), status, headers, PROBLEM_MEDIA_TYPE)
 
 
-def validation_error(errors: Sequence[Mapping[str, Any]], *prefix: str) -> Invalid:
-    """Reword Pydantic's errors as one `Invalid` that gives the place of each.
+def validate(schema: type[Schema], values: Mapping[str, object], location: str) -> Schema:
+    """Validate values from the request's `location`, such as "query", with the errors that a route gives."""
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        raise validation_error(error.errors(), location) from None
 
-    Args:
-        errors: What `ValidationError.errors()` returns.
-        prefix: The part of the request that was validated, such as "body", if the errors do not name it.
-    """
+
+def validation_error(errors: Sequence[Mapping[str, Any]], *prefix: str) -> Invalid:
+    """Reword Pydantic's errors as one `Invalid` that gives the place of each, after `prefix` if given."""
     faults = [Fault(_place((*prefix, *each["loc"])), _message(each)) for each in errors[:MAX_LISTED_ERRORS]]
     advice = "Correct it" if len(errors) == 1 else f"Correct all {len(errors):,} invalid values"
     return Invalid(f"{faults[0].place}: {faults[0].message}. {advice} and try again.", faults)

@@ -66,13 +66,13 @@ def build_document(app: FastAPI, settings: Settings) -> JsonObject:
     return document
 
 
-def query_parameters(schema: type[BaseModel]) -> JsonObject:
-    """Return the `openapi_extra` for a route that parses its query string into `schema` by itself."""
-    parameters = [
-        {"name": name, "in": "query", "required": False, "description": field["description"], "schema": field}
-        for name, field in schema.model_json_schema()["properties"].items()
+def document_parameters(schema: type[BaseModel], location: str) -> list[JsonObject]:
+    """Describe the fields of `schema` as "path" or "query" parameters, for a route's `openapi_extra`."""
+    common = {"in": location, "required": location == "path"}
+    fields = schema.model_json_schema()["properties"].items()
+    return [
+        {"name": name, "description": each["description"], "schema": each, **common} for name, each in fields
     ]
-    return {"parameters": parameters}
 
 
 def _complete_operation(operation: JsonObject, route: RouteContext, settings: Settings) -> None:

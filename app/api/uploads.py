@@ -41,7 +41,7 @@ async def receive_file(request: Request, file: IO[bytes], max_bytes: int) -> dic
 
 
 class _FormParser:
-    """Parses a multipart form. Starlette's parser would accept one that is cut off as complete."""
+    """Parses a multipart form. Starlette's parser would accept a cut-off form, and needs a file name."""
 
     def __init__(self, boundary: bytes, file: IO[bytes]) -> None:
         if not boundary:

@@ -6,18 +6,10 @@ from fastapi import APIRouter, Depends, Path, Query, Response
 from pydantic import Field
 
 from app import store
+from app.api import fields
 from app.api.access import require_full_key
 from app.api.backend import BackendDep
-from app.api.fields import (
-    DEFAULT_PAGE_SIZE,
-    LenientSchema,
-    Limit,
-    StrictSchema,
-    Timestamp,
-    body_examples,
-    example,
-    resolve_limit,
-)
+from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute
 from app.methods import LARGEST_RANK, Method
 from app.store.fits import Status
@@ -38,7 +30,7 @@ class FitRequest(StrictSchema):
 
 
 class FitQuery(LenientSchema):
-    limit: Limit = None
+    limit: fields.Limit = None
     """The maximum number of fits to list; 100 if left out."""
 
 
@@ -77,9 +69,9 @@ class Fit(LenientSchema):
     """Whether the worker queued it by itself."""
     attempts: int = example(1)
     """How often it was started. Above 1, it was interrupted and started again."""
-    created_at: Timestamp
-    started_at: Timestamp | None
-    finished_at: Timestamp | None
+    created_at: fields.Timestamp
+    started_at: fields.Timestamp | None
+    finished_at: fields.Timestamp | None
 
     @classmethod
     def from_record(cls, fit: store.Fit) -> Self:
@@ -108,7 +100,7 @@ async def start_fit(
 @router.get("/v1/fits")
 async def list_fits(query: Annotated[FitQuery, Query()], backend: BackendDep) -> Fits:
     """List recent fits, both requested and automatic."""
-    limit = resolve_limit(query.limit, DEFAULT_PAGE_SIZE, backend.settings.max_limit)
+    limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
     return Fits(
         fits=[Fit.from_record(fit) for fit in await backend.run_read(backend.store.fits.recent, limit)]
     )

@@ -6,24 +6,10 @@ from fastapi import APIRouter, Depends, Query
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from app import values
+from app.api import fields
 from app.api.access import require_full_key, require_read_key
 from app.api.backend import BackendDep
-from app.api.fields import (
-    DEFAULT_PAGE_SIZE,
-    Batch,
-    Category,
-    ItemId,
-    ItemIdInput,
-    LenientSchema,
-    NextCursor,
-    PageQuery,
-    StrictSchema,
-    Title,
-    body_examples,
-    example,
-    one_or_many,
-    resolve_limit,
-)
+from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.paths import ItemIdPath
 from app.api.routing import ApiRoute, OrjsonResponse
 from app.errors import Fault, Invalid
@@ -56,7 +42,7 @@ Categories = Annotated[tuple[str, ...], PlainValidator(values.parse_categories),
 
 
 class ItemFields(StrictSchema):
-    title: Title | None = None
+    title: fields.Title | None = None
     """Null or empty text clears it."""
     categories: Categories | None = None
     """Replaces the stored ones; null or an empty array clears them."""
@@ -78,13 +64,13 @@ class ItemFields(StrictSchema):
 class NewItem(ItemFields):
     """An item to create or change. A field that is left out keeps its value."""
 
-    item_id: ItemIdInput
+    item_id: fields.ItemIdInput
 
 
 class ItemChange(ItemFields):
     """Changes to an item. A field that is left out keeps its value."""
 
-    item_id: ItemIdInput | None = None
+    item_id: fields.ItemIdInput | None = None
     """Must equal the id in the path. It is allowed so that an item can be sent back as it was read."""
 
 
@@ -95,19 +81,19 @@ class ItemsWritten(LenientSchema):
     """The number of entries in the request."""
 
 
-class ItemQuery(PageQuery):
+class ItemQuery(fields.PageQuery):
     q: Annotated[str, BeforeValidator(_check_search_text)] | None = Field(None, examples=["dune"])
     """Only items whose id or title contains all of these words, ignoring case and accents."""
-    category: list[Category] = Field([])
+    category: list[fields.Category] = Field([])
     """Only items in any of these categories."""
 
 
 class Item(LenientSchema):
     """A catalogue entry."""
 
-    item_id: ItemId
-    title: Title | None
-    categories: list[Category]
+    item_id: fields.ItemId
+    title: fields.Title | None
+    categories: list[fields.Category]
     hidden: bool = example(False)
 
 
@@ -115,12 +101,12 @@ class ItemPage(LenientSchema):
     """Items in order of id, hidden ones too."""
 
     items: list[Item]
-    next_cursor: NextCursor
+    next_cursor: fields.NextCursor
 
 
 @router.post("/v1/items", dependencies=[Depends(require_full_key)])
 async def write_items(
-    items: Annotated[Batch[NewItem], one_or_many(NewItem), WRITE_EXAMPLES], backend: BackendDep
+    items: Annotated[fields.Batch[NewItem], fields.one_or_many(NewItem), WRITE_EXAMPLES], backend: BackendDep
 ) -> ItemsWritten:
     """Create or change one item or a batch, all or nothing. The very next list reflects the change."""
     updates = [item.to_update(item.item_id) for item in items]
@@ -132,13 +118,12 @@ async def write_items(
 @router.get("/v1/items", response_model=ItemPage, dependencies=[Depends(require_read_key)])
 async def list_items(query: Annotated[ItemQuery, Query()], backend: BackendDep) -> OrjsonResponse:
     """List or search the catalogue, one page at a time."""
-    limit = resolve_limit(query.limit, DEFAULT_PAGE_SIZE, backend.settings.max_limit)
+    limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
     page = await backend.run_read(
         backend.store.items.page, q=query.q, categories=query.category, limit=limit, cursor=query.cursor
     )
-    return OrjsonResponse(
-        {"items": [item._asdict() for item in page.entries], "next_cursor": page.next_cursor}
-    )
+    items = [item._asdict() for item in page.entries]
+    return OrjsonResponse({"items": items, "next_cursor": page.next_cursor})
 
 
 @router.get("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_read_key)])

@@ -4,30 +4,15 @@ from functools import lru_cache
 from typing import Annotated, Any, Self, get_origin
 
 from fastapi import APIRouter, Depends, Query, Request
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 from starlette.datastructures import QueryParams
 
+from app.api import fields
 from app.api.access import check_may_explain, require_full_key, require_read_key
 from app.api.backend import BackendDep, get_backend
-from app.api.errors import validation_error
-from app.api.fields import (
-    Batch,
-    Category,
-    ItemId,
-    ItemIdInput,
-    LenientSchema,
-    Limit,
-    ModelVersion,
-    RatingInput,
-    StrictSchema,
-    Title,
-    UserId,
-    UserIdInput,
-    body_examples,
-    example,
-    resolve_limit,
-)
-from app.api.openapi import query_parameters
+from app.api.errors import validate
+from app.api.fields import LenientSchema, StrictSchema, body_examples, example
+from app.api.openapi import document_parameters
 from app.api.paths import ItemIdPath, UserIdPath
 from app.api.routes.predictions import RatingEstimate
 from app.api.routing import ApiRoute, OrjsonResponse
@@ -53,15 +38,19 @@ def _to_list(value: Any) -> Any:
     return value if isinstance(value, list) else [] if value is None else [value]
 
 
+class UserPath(LenientSchema):
+    user: UserIdPath
+
+
 class LimitQuery(LenientSchema):
-    limit: Limit = None
+    limit: fields.Limit = None
     """The maximum number of entries in the list; 10 if left out."""
 
 
 class FilterQuery(LimitQuery):
-    categories: list[Category] = Field([], alias="category")
+    categories: list[fields.Category] = Field([], alias="category")
     """Only items in any of these categories."""
-    exclude: list[ItemId] = Field([])
+    exclude: list[fields.ItemId] = Field([])
     """Items to leave out. Unknown ids do no harm."""
 
 
@@ -81,38 +70,42 @@ class ListQuery(FilterQuery):
 
     def to_options(self, max_limit: int, limit_place: str = "query.limit") -> ListOptions:
         """Convert to the service's options. The parameters are those of `resolve_limit`."""
-        fields = {name: getattr(self, name) for name in ListQuery.model_fields}
-        fields["limit"] = resolve_limit(self.limit, DEFAULT_LIST_SIZE, max_limit, limit_place)
+        values = {name: getattr(self, name) for name in ListQuery.model_fields}
+        values["limit"] = fields.resolve_limit(self.limit, DEFAULT_LIST_SIZE, max_limit, limit_place)
         # Tuples, since cached options are shared between requests.
-        fields |= {name: tuple(value) for name, value in fields.items() if isinstance(value, list)}
-        return ListOptions(**fields)
+        values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
+        return ListOptions(**values)
 
 
 class VisitorRating(LenientSchema):
     """A rating that counts for this request alone."""
 
-    item_id: ItemIdInput
-    rating: RatingInput
+    item_id: fields.ItemIdInput
+    rating: fields.RatingInput
 
 
 class ListRequest(ListQuery, StrictSchema):
     """Whom the list is for, as either `user_ids` or `ratings`, and its options."""
 
     categories: Annotated[
-        Batch[Category], BeforeValidator(_to_list, json_schema_input_type=Batch[Category] | Category)
+        fields.Batch[fields.Category],
+        BeforeValidator(_to_list, json_schema_input_type=fields.Batch[fields.Category] | fields.Category),
     ] = Field([], alias="category")
     """Only items in any of these categories."""
     exclude: Annotated[
-        Batch[ItemIdInput], BeforeValidator(_to_list, json_schema_input_type=Batch[ItemIdInput] | ItemIdInput)
+        fields.Batch[fields.ItemIdInput],
+        BeforeValidator(
+            _to_list, json_schema_input_type=fields.Batch[fields.ItemIdInput] | fields.ItemIdInput
+        ),
     ] = Field([])
     """Items to leave out. Unknown ids do no harm."""
-    user_ids: Annotated[list[UserIdInput], Field(min_length=1, max_length=LARGEST_GROUP)] | None = None
+    user_ids: Annotated[list[fields.UserIdInput], Field(min_length=1, max_length=LARGEST_GROUP)] | None = None
     """One user, or a group."""
     strategy: Strategy = "average"
     """For a group: rank by the members' `average`, or by whoever likes an item least (`least_misery`)."""
-    ratings: Batch[VisitorRating] | None = None
+    ratings: fields.Batch[VisitorRating] | None = None
     """A visitor's ratings. Nothing is stored."""
-    candidates: Batch[ItemIdInput] | None = None
+    candidates: fields.Batch[fields.ItemIdInput] | None = None
     """Rank only these items."""
 
     @model_validator(mode="after")
@@ -123,16 +116,16 @@ class ListRequest(ListQuery, StrictSchema):
 
 
 class ListedItem(LenientSchema):
-    item_id: ItemId
-    title: Title | None
-    categories: list[Category]
+    item_id: fields.ItemId
+    title: fields.Title | None
+    categories: list[fields.Category]
 
 
 class Reason(LenientSchema):
     """One of the user's own ratings."""
 
-    item_id: ItemId
-    title: Title | None
+    item_id: fields.ItemId
+    title: fields.Title | None
     rating: float = example(5.0)
     weight: float = example(0.4)
     """This rating's share of everything that raised the entry's score, from 0 to 1."""
@@ -150,7 +143,7 @@ class Recommendation(RatingEstimate, ListedItem):
 class ItemList(LenientSchema):
     """Items, best first."""
 
-    model_version: ModelVersion
+    model_version: fields.ModelVersion
     personalized: bool = example(True)
     """False if nothing is known of the user's taste; the items are then popular, well-liked ones."""
     items: list[Recommendation]
@@ -166,14 +159,14 @@ class SimilarItem(ListedItem):
 class SimilarItems(LenientSchema):
     """Items, most alike first."""
 
-    model_version: ModelVersion
+    model_version: fields.ModelVersion
     items: list[SimilarItem]
 
 
 class SimilarUser(LenientSchema):
     """A user with similar taste."""
 
-    user_id: UserId
+    user_id: fields.UserId
     score: float = example(0.82)
     """Higher is more alike; at most 1."""
 
@@ -181,7 +174,7 @@ class SimilarUser(LenientSchema):
 class SimilarUsers(LenientSchema):
     """Users, most alike first."""
 
-    model_version: ModelVersion
+    model_version: fields.ModelVersion
     users: list[SimilarUser]
 
 
@@ -193,22 +186,23 @@ def _parse_list_query(query_string: bytes, max_limit: int) -> ListOptions:
     for name, field in ListQuery.model_fields.items():
         if get_origin(field.annotation) is list:
             values[field.alias or name] = parameters.getlist(field.alias or name)
-    try:
-        return ListQuery.model_validate(values).to_options(max_limit)
-    except ValidationError as error:
-        raise validation_error(error.errors(include_url=False), "query") from None
+    return validate(ListQuery, values, "query").to_options(max_limit)
 
 
 @router.get(
     "/v1/users/{user}/recommendations",
     response_model=ItemList,
     dependencies=[Depends(require_read_key)],
-    openapi_extra=query_parameters(ListQuery),
+    openapi_extra={
+        "parameters": document_parameters(UserPath, "path") + document_parameters(ListQuery, "query")
+    },
 )
-async def recommend(user: UserIdPath, request: Request) -> OrjsonResponse:
+async def recommend(request: Request) -> OrjsonResponse:
     """Recommend items from the user's latest ratings. An unknown user gets popular, well-liked items."""
-    # This is the busiest route, and `Query()` and `BackendDep` would take longer than a cached list does.
+    # Only this route, the busiest, reads its own parameters. FastAPI takes longer over them than a cached
+    # list takes to make, and longer with each option.
     backend = await get_backend(request)
+    user = validate(UserPath, request.path_params, "path").user
     options = _parse_list_query(request.scope["query_string"], backend.settings.max_limit)
     if options.explain:
         check_may_explain(request)
@@ -231,13 +225,12 @@ async def make_list(
     if body.explain:
         check_may_explain(request)
     options = body.to_options(backend.settings.max_limit, limit_place)._replace(candidates=body.candidates)
+    service = backend.service
     if body.user_ids:
-        result = await backend.run_read(
-            backend.service.recommend_group, body.user_ids, body.strategy, options
-        )
+        result = await backend.run_read(service.recommend_group, body.user_ids, body.strategy, options)
     else:
         ratings = [(each.item_id, each.rating) for each in body.ratings or ()]
-        result = await backend.run_read(backend.service.recommend_visitor, ratings, options)
+        result = await backend.run_read(service.recommend_visitor, ratings, options)
     return OrjsonResponse(result)
 
 
@@ -246,7 +239,7 @@ async def similar_items(
     item: ItemIdPath, query: Annotated[FilterQuery, Query()], backend: BackendDep
 ) -> OrjsonResponse:
     """Find items that the same people pick and rate alike. An item that no fit has seen has none."""
-    limit = resolve_limit(query.limit, DEFAULT_LIST_SIZE, backend.settings.max_limit)
+    limit = fields.resolve_limit(query.limit, DEFAULT_LIST_SIZE, backend.settings.max_limit)
     return OrjsonResponse(
         await backend.run_read(backend.service.similar_items, item, limit, query.categories, query.exclude)
     )
@@ -257,5 +250,5 @@ async def similar_users(
     user: UserIdPath, query: Annotated[LimitQuery, Query()], backend: BackendDep
 ) -> OrjsonResponse:
     """Find users with similar taste."""
-    limit = resolve_limit(query.limit, DEFAULT_LIST_SIZE, backend.settings.max_limit)
+    limit = fields.resolve_limit(query.limit, DEFAULT_LIST_SIZE, backend.settings.max_limit)
     return OrjsonResponse(await backend.run_read(backend.service.similar_users, user, limit))

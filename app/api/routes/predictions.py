@@ -4,20 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends
 
+from app.api import fields
 from app.api.access import require_read_key
 from app.api.backend import BackendDep
-from app.api.fields import (
-    Batch,
-    ItemId,
-    ItemIdInput,
-    LenientSchema,
-    ModelVersion,
-    StrictSchema,
-    UserId,
-    UserIdInput,
-    body_examples,
-    example,
-)
+from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.paths import ItemIdPath, UserIdPath
 from app.api.routing import ApiRoute, OrjsonResponse
 from app.serving.results import Basis
@@ -32,14 +22,14 @@ EXAMPLES = body_examples(
 class Pair(LenientSchema):
     """A user and an item. Either may be unknown."""
 
-    user_id: UserIdInput
-    item_id: ItemIdInput
+    user_id: fields.UserIdInput
+    item_id: fields.ItemIdInput
 
 
 class PredictionRequest(StrictSchema):
     """The pairs to predict."""
 
-    pairs: Batch[Pair]
+    pairs: fields.Batch[Pair]
 
 
 class RatingEstimate(LenientSchema):
@@ -54,8 +44,8 @@ class RatingEstimate(LenientSchema):
 class Prediction(RatingEstimate):
     """A predicted rating."""
 
-    user_id: UserId
-    item_id: ItemId
+    user_id: fields.UserId
+    item_id: fields.ItemId
     basis: Basis = example("model")
     """What was known: both (`model`), only the `user`, only the `item`, or neither (`global`)."""
 
@@ -63,13 +53,13 @@ class Prediction(RatingEstimate):
 class SinglePrediction(Prediction):
     """A predicted rating, and the model that gave it."""
 
-    model_version: ModelVersion
+    model_version: fields.ModelVersion
 
 
 class Predictions(LenientSchema):
     """Predicted ratings in the order asked."""
 
-    model_version: ModelVersion
+    model_version: fields.ModelVersion
     predictions: list[Prediction]
 
 

@@ -4,27 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 
+from app.api import fields
 from app.api.access import require_full_key
 from app.api.backend import BackendDep
-from app.api.fields import (
-    DEFAULT_PAGE_SIZE,
-    Batch,
-    ItemId,
-    ItemIdInput,
-    LenientSchema,
-    NextCursor,
-    PageQuery,
-    RatingInput,
-    StrictSchema,
-    Timestamp,
-    TimestampInput,
-    UserId,
-    UserIdInput,
-    body_examples,
-    example,
-    one_or_many,
-    resolve_limit,
-)
+from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.paths import ItemIdPath, UserIdPath
 from app.api.routing import ApiRoute, OrjsonResponse
 from app.records import RatingBatch
@@ -46,10 +29,10 @@ EXAMPLES = body_examples(
 class NewRating(StrictSchema):
     """What one user thinks of one item."""
 
-    user_id: UserIdInput
-    item_id: ItemIdInput
-    rating: RatingInput
-    timestamp: TimestampInput | None = None
+    user_id: fields.UserIdInput
+    item_id: fields.ItemIdInput
+    rating: fields.RatingInput
+    timestamp: fields.TimestampInput | None = None
     """ISO 8601 or Unix seconds; no zone means UTC. If left out, the time of arrival."""
 
 
@@ -62,32 +45,32 @@ class RatingsWritten(LenientSchema):
     """Entries that changed nothing, because the stored rating has a later timestamp."""
 
 
-class RatingQuery(PageQuery):
-    user_id: UserId | None = None
+class RatingQuery(fields.PageQuery):
+    user_id: fields.UserId | None = None
     """Only this user's ratings."""
-    item_id: ItemId | None = None
+    item_id: fields.ItemId | None = None
     """Only ratings of this item."""
 
 
 class Rating(LenientSchema):
     """A stored rating."""
 
-    user_id: UserId
-    item_id: ItemId
+    user_id: fields.UserId
+    item_id: fields.ItemId
     rating: float = example(4.5)
-    timestamp: Timestamp
+    timestamp: fields.Timestamp
 
 
 class RatingPage(LenientSchema):
     """Ratings in order of user id, then item id."""
 
     ratings: list[Rating]
-    next_cursor: NextCursor
+    next_cursor: fields.NextCursor
 
 
 @router.post("/v1/ratings")
 async def write_ratings(
-    entries: Annotated[Batch[NewRating], one_or_many(NewRating), EXAMPLES], backend: BackendDep
+    entries: Annotated[fields.Batch[NewRating], fields.one_or_many(NewRating), EXAMPLES], backend: BackendDep
 ) -> RatingsWritten:
     """Store one rating or a batch, all or nothing. The answer comes once they are on disk.
 
@@ -107,7 +90,7 @@ async def write_ratings(
 @router.get("/v1/ratings", response_model=RatingPage)
 async def list_ratings(query: Annotated[RatingQuery, Query()], backend: BackendDep) -> OrjsonResponse:
     """List ratings, one page at a time. Writes between pages do not make entries repeat or go missing."""
-    limit = resolve_limit(query.limit, DEFAULT_PAGE_SIZE, backend.settings.max_limit)
+    limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
     page = await backend.run_read(
         backend.store.ratings.page,
         user_id=query.user_id,

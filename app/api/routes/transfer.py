@@ -7,20 +7,23 @@ from typing import Annotated, Any, Literal
 from anyio import CancelScope
 from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import StreamingResponse
-from pydantic import Field, ValidationError
+from pydantic import Field
 from starlette.types import Receive, Scope, Send
 
 from app import transfer
 from app.api.access import require_full_key, require_read_key
 from app.api.backend import Backend, BackendDep
-from app.api.errors import InvalidValue, validation_error
+from app.api.errors import InvalidValue, validate
 from app.api.fields import LenientSchema, example
 from app.api.routing import ApiRoute
 from app.api.uploads import receive_file
 from app.files import ReadOptions
 from app.files.writing import ExportFormat
+from app.store import Store
 
 router = APIRouter(tags=["Files"], route_class=ApiRoute)
+
+Exporter = Callable[[Store, ExportFormat], Generator[bytes, None, None]]
 
 MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 RATINGS_CSV = "user_id,item_id,rating,timestamp\nann,dune,4.5,2024-05-31T18:30:00Z\n"
@@ -112,10 +115,9 @@ class Imported(LenientSchema):
 
 def _upload_docs(example: str) -> dict[str, Any]:
     file = {"type": "string", "format": "binary"}
+    form = {"type": "object", "properties": {"file": file}, "required": ["file"]}
     content = {
-        "multipart/form-data": {
-            "schema": {"type": "object", "properties": {"file": file}, "required": ["file"]}
-        },
+        "multipart/form-data": {"schema": form},
         "application/octet-stream": {"schema": file},
         "text/csv": {"schema": {"type": "string"}, "example": example},
     }
@@ -163,9 +165,7 @@ async def import_items(
 )
 async def export_ratings(query: Annotated[ExportQuery, Query()], backend: BackendDep) -> StreamingResponse:
     """Download all ratings as of one moment, in a form that the import reads back unchanged."""
-    return _ExportResponse(
-        "ratings", query.format, transfer.export_ratings(backend.store, query.format), backend
-    )
+    return _ExportResponse(transfer.export_ratings, "ratings", query.format, backend)
 
 
 @router.get(
@@ -176,7 +176,7 @@ async def export_ratings(query: Annotated[ExportQuery, Query()], backend: Backen
 )
 async def export_items(query: Annotated[ExportQuery, Query()], backend: BackendDep) -> StreamingResponse:
     """Download the whole catalogue, hidden items too, in a form that the import reads back unchanged."""
-    return _ExportResponse("items", query.format, transfer.export_items(backend.store, query.format), backend)
+    return _ExportResponse(transfer.export_items, "items", query.format, backend)
 
 
 async def _import_file(
@@ -184,10 +184,8 @@ async def _import_file(
 ) -> Imported:
     with tempfile.TemporaryFile() as file:
         fields = await receive_file(request, file, backend.settings.max_import_bytes)
-        try:  # `curl -F` users put the options in the form, too
-            query = query.model_validate(dict(query) | {name: text for name, text in fields.items() if text})
-        except ValidationError as error:
-            raise validation_error(error.errors(include_url=False), "body") from None
+        filled_in = {name: text for name, text in fields.items() if text}  # a form may hold options too
+        query = validate(type(query), dict(query) | filled_in, "body")
         options = transfer.under_settings(query.to_options(), backend.settings)
         result = await backend.run_write(load, backend.store, file, options)
     return Imported.model_validate(result.as_json())
@@ -196,10 +194,8 @@ async def _import_file(
 class _ExportResponse(StreamingResponse):
     """Sends an export, and ends its transaction however the connection ends."""
 
-    def __init__(
-        self, name: str, format: ExportFormat, chunks: Generator[bytes, None, None], backend: Backend
-    ) -> None:
-        self._chunks, self._backend = chunks, backend
+    def __init__(self, export: Exporter, name: str, format: ExportFormat, backend: Backend) -> None:
+        self._chunks, self._backend = export(backend.store, format), backend
         headers = {
             "Content-Disposition": f'attachment; filename="{name}.{format}"',
             "X-Content-Type-Options": "nosniff",
