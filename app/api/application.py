@@ -8,17 +8,17 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 
-from app import dashboard
-from app.api import errors, openapi, paths
+from app.api import errors, openapi, routing
 from app.api.access import ApiKeys
 from app.api.backend import Backend
 from app.api.middleware import HostAndOriginMiddleware, RequestContextMiddleware
 from app.api.routes import fits, items, lists, models, predictions, ratings, status, transfer
+from app.dashboard import pages
 from app.serving.warm_up import warm_up
 from app.settings import Settings
 
 # FastAPI tries routes in order, so the busiest come first.
-ROUTE_MODULES = (lists, predictions, ratings, items, transfer, fits, models, status, dashboard)
+ROUTE_MODULES = (lists, predictions, ratings, items, transfer, fits, models, status, pages)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -43,8 +43,8 @@ def create_app(settings: Settings) -> FastAPI:
 
     for exception in errors.HANDLED_EXCEPTIONS:
         app.add_exception_handler(exception, errors.handle_exception)
-    app.add_exception_handler(404, paths.handle_not_found)
-    app.add_exception_handler(405, paths.handle_wrong_method)
+    app.add_exception_handler(404, routing.handle_not_found)
+    app.add_exception_handler(405, routing.handle_wrong_method)
 
     # The middleware that is added last sees a request first.
     if settings.cors_origins:

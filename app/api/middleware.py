@@ -13,7 +13,7 @@ from structlog.contextvars import bind_contextvars
 
 from app.api.errors import problem
 from app.api.metrics import Metrics
-from app.api.paths import encode_path, routes_for_path
+from app.api.routing import encode_path, routes_for_path
 from app.settings import Settings
 from app.values import shown
 

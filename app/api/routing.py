@@ -1,32 +1,20 @@
-"""The route class of the API, which checks keys and reads JSON bodies, and its quick JSON response."""
+"""What Spectrec adds to FastAPI's routing: its route class, ids in paths, and the answers 404 and 405."""
 
-import json
 from collections.abc import Callable, Coroutine
-from typing import Any
+from typing import Annotated, Any
+from urllib.parse import quote, unquote, unquote_to_bytes
 
-import orjson
-from fastapi import Request, Response
-from fastapi.routing import APIRoute
-from pydantic import TypeAdapter, ValidationError
-from pydantic.fields import FieldInfo
+from fastapi import Path, Request, Response
+from fastapi.routing import APIRoute, RouteContext, iter_route_contexts
+from pydantic import BeforeValidator
 from starlette.datastructures import MutableHeaders
+from starlette.types import Scope
 
-from app.api.access import ACCESS_DEPENDENCIES, check_access, required_access
-from app.api.backend import get_backend
-from app.api.errors import validation_error
-from app.errors import Fault, Invalid, TooLarge
-from app.settings import Settings
-
-MAX_BYTES_ON_EVENT_LOOP = 16_384  # a longer body is parsed in a thread
-
-
-class OrjsonResponse(Response):
-    """Serializes plain values without validating them. The route's `response_model` only documents them."""
-
-    media_type = "application/json"
-
-    def render(self, content: Any) -> bytes:
-        return orjson.dumps(content)
+from app.api.access import ACCESS_DEPENDENCIES, Access, check_access, required_access
+from app.api.bodies import JsonBodyReader
+from app.api.errors import Forbidden, Unauthorized, handle_exception, problem
+from app.api.fields import ItemId, UserId
+from app.values import BadValue, shown
 
 
 class ApiRoute(APIRoute):
@@ -45,40 +33,16 @@ class ApiRoute(APIRoute):
         self.dependant.dependencies = [
             each for each in self.dependant.dependencies if each.call not in ACCESS_DEPENDENCIES
         ]
-        parser = _BodyParser(self.body_field.field_info) if self.body_field else None
+        reader = JsonBodyReader(self.body_field.field_info) if self.body_field else None
         handle = super().get_route_handler()
 
         async def check_and_handle(request: Request) -> Response:
             check_access(request, access)
-            if parser:
-                request = _ParsedRequest(request, await parser.read(request))
+            if reader:
+                request = _ParsedRequest(request, await reader.read(request))
             return await handle(request)
 
         return check_and_handle
-
-
-class _BodyParser:
-    """Reads and validates the JSON for one body parameter."""
-
-    def __init__(self, parameter: FieldInfo) -> None:
-        self._adapter: TypeAdapter[Any] = TypeAdapter(parameter.rebuild_annotation())
-        self._is_required = parameter.is_required()
-
-    async def read(self, request: Request) -> object:
-        backend = await get_backend(request)
-        data = await _read_body(request, backend.settings.max_body_bytes)
-        if len(data) <= MAX_BYTES_ON_EVENT_LOOP:
-            return self._parse(data, backend.settings)
-        return await backend.run_read(self._parse, data, backend.settings)
-
-    def _parse(self, data: bytearray, settings: Settings) -> object:
-        try:
-            try:
-                return self._adapter.validate_python(_decode_json(data, self._is_required), context=settings)
-            except ValidationError as error:
-                raise validation_error(error.errors(include_url=False), "body") from None
-        except RecursionError:  # from decoding the value, or from quoting it in an error
-            raise _unreadable("it is nested too deeply") from None
 
 
 class _ParsedRequest(Request):
@@ -96,41 +60,57 @@ class _ParsedRequest(Request):
         return self._parsed
 
 
-async def _read_body(request: Request, max_bytes: int) -> bytearray:
-    if int(request.headers.get("content-length", 0)) > max_bytes:
-        raise _too_large(max_bytes)
-    data = bytearray()
-    async for chunk in request.stream():
-        data += chunk
-        if len(data) > max_bytes:
-            raise _too_large(max_bytes)
-    return data
+def encode_path(raw_path: bytes) -> str:
+    """Percent-encode each segment in one standard way, however much of it the caller escaped.
+
+    Servers decode a path before routing, which would split `a%2Fb` into two segments. So the middleware has
+    paths routed in this form, and `UserIdPath` and `ItemIdPath` decode each id afterwards.
+    """
+    return "/".join(quote(unquote_to_bytes(segment), safe="") for segment in raw_path.split(b"/"))
 
 
-def _decode_json(data: bytearray, required: bool) -> object:
-    if not data or data.isspace():
-        if required:
-            raise _unreadable("it is empty")
-        return None
-    # Unlike the faster parsers, this one keeps long integers exact, and passes NaN and lone surrogates
-    # on to the validators, whose errors name their place.
+def decode_segment(segment: str) -> str:
+    """Decode one segment of a path, which must be UTF-8."""
     try:
-        return json.loads(data)
-    except json.JSONDecodeError as error:
-        cause = error.msg.removesuffix(" at").removesuffix(" starting")
-        raise _unreadable(f"it is not JSON ({cause} at line {error.lineno}, column {error.colno})") from None
-    except UnicodeDecodeError as error:
-        raise _unreadable(f"it is not UTF-8 text (at byte {error.start:,})") from None
-    except ValueError:
-        raise _unreadable("it holds a number with thousands of digits") from None
+        return unquote(segment, errors="strict")
+    except UnicodeDecodeError:
+        raise BadValue(f"the id {shown(segment)} is not percent-encoded UTF-8") from None
 
 
-def _unreadable(cause: str) -> Invalid:
-    return Invalid(f"body: {cause}. Send JSON as /docs shows for this route.", [Fault("body", cause)])
+_DECODE = BeforeValidator(decode_segment)
+UserIdPath = Annotated[UserId, _DECODE, Path(description="The user's id, percent-encoded.")]
+ItemIdPath = Annotated[ItemId, _DECODE, Path(description="The item's id, percent-encoded.")]
 
 
-def _too_large(max_bytes: int) -> TooLarge:
-    return TooLarge(
-        f"The body is past the limit of {max_bytes / 2**20:.3g} MiB (SPECTREC_MAX_BODY_BYTES={max_bytes}). "
-        "Send smaller batches, or a file to /v1/import/ratings or /v1/import/items."
-    )
+def routes_for_path(scope: Scope) -> list[RouteContext]:
+    """Return the routes that match the request's path, whatever their method, in the router's order."""
+    routes = iter_route_contexts(scope["app"].routes)
+    return [route for route in routes if route.path_regex.match(scope["path"])]
+
+
+async def handle_not_found(request: Request, error: Exception) -> Response:
+    """Answer 404 to an unknown path or static file."""
+    if "route" in request.scope:
+        return problem(404, "There is no such file. The dashboard is at / and the API explorer at /docs.")
+    advice = "/docs lists the routes; a slash within an id is written %2F."
+    response = problem(404, f"There is nothing at {shown(request.scope['path'])}. {advice}")
+    return await _with_full_key_only(request, response)
+
+
+async def handle_wrong_method(request: Request, error: Exception) -> Response:
+    """Answer 405 with all the methods of the path. FastAPI would name only those of its first route."""
+    routes = routes_for_path(request.scope)
+    methods = {method for route in routes for method in route.methods or ()}
+    allowed = ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
+    response = problem(405, f"{routes[0].path} does not take this method. Use {allowed}.", {"Allow": allowed})
+    is_public = required_access(routes[0]) == Access.NONE
+    return response if is_public else await _with_full_key_only(request, response)
+
+
+async def _with_full_key_only(request: Request, response: Response) -> Response:
+    """Return the response, or 401 or 403 in its place if the caller has no full key."""
+    try:
+        check_access(request, Access.FULL)
+    except (Unauthorized, Forbidden) as error:
+        return await handle_exception(request, error)
+    return response

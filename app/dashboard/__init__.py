@@ -1,5 +1,1 @@
 """The dashboard at `/` and the API explorer at `/docs`: static files that ask nothing of any other host."""
-
-from app.dashboard.pages import router
-
-__all__ = ["router"]

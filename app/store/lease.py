@@ -48,16 +48,16 @@ class LeaseRepository:
 
     def release(self, lease: Lease) -> None:
         """Let the next worker in at once. Does nothing if the lease is already lost."""
-        with self._database.coordinating() as connection:
-            mine = tables.lease.update().where(tables.lease.c.token == lease.token)
-            connection.execute(mine.values(token=lease.token + 1, holder=None, expires_at=0))
+        self._free(tables.lease.c.token == lease.token)
 
     def revoke(self, holder: str) -> None:
         """Free the lease of a worker that is known to be dead, without waiting for it to expire."""
-        lease = tables.lease
+        self._free(tables.lease.c.holder == holder)
+
+    def _free(self, condition: sa.ColumnElement[bool]) -> None:
+        free = tables.lease.update().values(token=tables.lease.c.token + 1, holder=None, expires_at=0)
         with self._database.coordinating() as connection:
-            held = lease.update().where(lease.c.holder == holder)
-            connection.execute(held.values(token=lease.c.token + 1, holder=None, expires_at=0))
+            connection.execute(free.where(condition))
 
     def holder(self) -> str | None:
         """Return the name of the worker that holds an unexpired lease, if there is one."""

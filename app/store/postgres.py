@@ -11,7 +11,7 @@ import numpy as np
 import psycopg
 import sqlalchemy as sa
 from numpy.typing import NDArray
-from psycopg import errors
+from psycopg import AsyncConnection, errors
 
 from app.errors import Invalid, SpectrecError, Unavailable
 from app.store.database import (
@@ -67,7 +67,7 @@ class Postgres(Database):
         self._pooled = self._engine(pool_pre_ping=True, **pool)
         self._unpooled = self._engine(poolclass=sa.NullPool)
         self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
-        self._async_connection: psycopg.AsyncConnection | None = None
+        self._async_connection: AsyncConnection | None = None
         self._thread_locks = {lock: threading.Lock() for lock in IDLE_TIMEOUTS}
 
     def _engine(self, **options: Any) -> sa.Engine:
@@ -136,15 +136,19 @@ class Postgres(Database):
             try:
                 return await self._fetch_async(sql, parameters)
             except psycopg.OperationalError:  # the server may have restarted, so try a new connection
+                self._close_async_connection()
                 return await self._fetch_async(sql, parameters)
 
     async def _fetch_async(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
-        if self._async_connection is None or self._async_connection.closed:
-            self._async_connection = await psycopg.AsyncConnection.connect(
-                autocommit=True, **self._parameters
-            )
+        if self._async_connection is None:
+            self._async_connection = await AsyncConnection.connect(autocommit=True, **self._parameters)
         cursor = await self._async_connection.execute(sql.replace("?", "%s"), parameters, binary=True)
         return await cursor.fetchall()
+
+    def _close_async_connection(self) -> None:
+        if self._async_connection:
+            self._async_connection.pgconn.finish()  # its own `close` would need an event loop
+        self._async_connection = None
 
     def now(self, connection: sa.Connection) -> int:
         clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
@@ -180,7 +184,7 @@ class Postgres(Database):
         ).all()
 
     def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        # Two arrays for a user take the driver a third of the time of a row for each rating.
+        # Two arrays for a user take the driver far less time than a row for each rating.
         return self.fetch(
             "SELECT id, revision, array_agg((SELECT id FROM items WHERE key = item_key)), array_agg(rating)"
             " FROM users, LATERAL (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS rated"
@@ -207,8 +211,7 @@ class Postgres(Database):
     def close(self) -> None:
         self._pooled.dispose()
         self._autocommit.dispose()
-        if self._async_connection:
-            self._async_connection.pgconn.finish()  # its own `close` would need an event loop
+        self._close_async_connection()
 
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         if isinstance(error, errors.LockNotAvailable):
@@ -232,9 +235,8 @@ class Postgres(Database):
         if not isinstance(error, temporary):
             return None
         cause = str(error).partition("\n")[0].rstrip(".")
-        advice = (
-            "Free some disk space" if isinstance(error, errors.DiskFull) else "Check the server and its URL"
-        )
+        is_full = isinstance(error, errors.DiskFull)
+        advice = "Free some disk space" if is_full else "Check the server and its URL"
         return Unavailable(f"The database {self.description} cannot be used: {cause}. {advice}.", 2)
 
 

@@ -1,9 +1,13 @@
+import asyncio
 import gzip
 import http.client
-from contextlib import closing
+import inspect
+from contextlib import closing, suppress
+from itertools import repeat
 
 import pytest
 
+from tests.api.caller import calling, problem
 from tests.files.samples import CLEAN, workbook
 from tests.processes import serving
 
@@ -119,3 +123,32 @@ def test_exports_are_downloads_in_either_format(server):
     )
     assert server.get("/v1/export/items", format="jsonl") == server.get("/v1/items/dune")
     assert server.http.get("/v1/export/ratings", params={"format": "xml"}).status_code == 422
+
+
+@pytest.mark.parametrize("asgi_version", ["2.3", "2.4"])
+def test_an_export_is_closed_when_its_caller_disconnects(fitted, monkeypatch, asgi_version):
+    endless = (chunk for chunk in repeat(b"row\n"))
+    monkeypatch.setattr("app.transfer.export_ratings", lambda *_: endless)
+    path, gone = "/v1/export/ratings", asyncio.Event()
+    scope = {"type": "http", "method": "GET", "path": path, "raw_path": path.encode()}
+    scope |= {"query_string": b"", "headers": [], "asgi": {"spec_version": asgi_version}}
+
+    async def receive():
+        await gone.wait()
+        return {"type": "http.disconnect"}
+
+    async def send(message):
+        if message.get("body"):
+            gone.set()
+            if asgi_version == "2.4":  # from this version on, it is sending that fails
+                raise OSError
+
+    with suppress(RuntimeError):  # Starlette's word for an error after the response has begun
+        asyncio.run(fitted.app(scope, receive, send))
+    assert gone.is_set()
+    assert inspect.getgeneratorstate(endless) == inspect.GEN_CLOSED
+
+
+def test_an_export_from_a_database_that_is_not_set_up_is_a_problem(tmp_path):
+    with calling(f"sqlite:///{tmp_path / 'missing.db'}", migrate=False) as api:
+        problem(api.get("/v1/export/ratings"), 503)

@@ -101,9 +101,8 @@ async def start_fit(
 async def list_fits(query: Annotated[FitQuery, Query()], backend: BackendDep) -> Fits:
     """List recent fits, both requested and automatic."""
     limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
-    return Fits(
-        fits=[Fit.from_record(fit) for fit in await backend.run_read(backend.store.fits.recent, limit)]
-    )
+    recent = await backend.run_read(backend.store.fits.recent, limit)
+    return Fits(fits=[Fit.from_record(fit) for fit in recent])
 
 
 @router.get("/v1/fits/{id}")

@@ -9,9 +9,9 @@ from app import values
 from app.api import fields
 from app.api.access import require_full_key, require_read_key
 from app.api.backend import BackendDep
+from app.api.bodies import OrjsonResponse
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
-from app.api.paths import ItemIdPath
-from app.api.routing import ApiRoute, OrjsonResponse
+from app.api.routing import ApiRoute, ItemIdPath
 from app.errors import Fault, Invalid
 from app.records import ItemUpdate
 

@@ -10,12 +10,12 @@ from starlette.datastructures import QueryParams
 from app.api import fields
 from app.api.access import check_may_explain, require_full_key, require_read_key
 from app.api.backend import BackendDep, get_backend
+from app.api.bodies import OrjsonResponse
 from app.api.errors import validate
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.openapi import document_parameters
-from app.api.paths import ItemIdPath, UserIdPath
 from app.api.routes.predictions import RatingEstimate
-from app.api.routing import ApiRoute, OrjsonResponse
+from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.serving.options import ListOptions, Order, Strategy
 from app.serving.service import LARGEST_GROUP
 

@@ -7,9 +7,9 @@ from fastapi import APIRouter, Depends
 from app.api import fields
 from app.api.access import require_read_key
 from app.api.backend import BackendDep
+from app.api.bodies import OrjsonResponse
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
-from app.api.paths import ItemIdPath, UserIdPath
-from app.api.routing import ApiRoute, OrjsonResponse
+from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.serving.results import Basis
 
 router = APIRouter(tags=["Predictions"], route_class=ApiRoute, dependencies=[Depends(require_read_key)])

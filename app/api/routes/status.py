@@ -105,9 +105,8 @@ async def check_readiness(backend: BackendDep) -> Health:
 )
 async def get_metrics(backend: BackendDep) -> PlainTextResponse:
     """Get Prometheus metrics for all processes of this `serve`, even while the database is unreachable."""
-    return PlainTextResponse(
-        await backend.run_read(backend.metrics.scrape), media_type=CONTENT_TYPE_PLAIN_0_0_4
-    )
+    text = await backend.run_read(backend.metrics.scrape)
+    return PlainTextResponse(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 def _read_stats(backend: Backend) -> Stats:

@@ -1,29 +1,27 @@
 """Importing and exporting whole files."""
 
 import tempfile
-from collections.abc import AsyncIterator, Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack
+from itertools import chain
 from typing import Annotated, Any, Literal
 
-from anyio import CancelScope
 from fastapi import APIRouter, Depends, Query, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import Field
-from starlette.types import Receive, Scope, Send
 
 from app import transfer
 from app.api.access import require_full_key, require_read_key
 from app.api.backend import Backend, BackendDep
+from app.api.bodies import receive_file
 from app.api.errors import InvalidValue, validate
 from app.api.fields import LenientSchema, example
 from app.api.routing import ApiRoute
-from app.api.uploads import receive_file
 from app.files import ReadOptions
 from app.files.writing import ExportFormat
-from app.store import Store
 
 router = APIRouter(tags=["Files"], route_class=ApiRoute)
-
-Exporter = Callable[[Store, ExportFormat], Generator[bytes, None, None]]
 
 MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 RATINGS_CSV = "user_id,item_id,rating,timestamp\nann,dune,4.5,2024-05-31T18:30:00Z\n"
@@ -113,6 +111,15 @@ class Imported(LenientSchema):
     format: FileFormat
 
 
+def _cleanup() -> Iterator[ExitStack]:
+    """Provide a stack that FastAPI closes, in a thread, once the response has ended."""
+    with ExitStack() as stack:
+        yield stack
+
+
+CleanupDep = Annotated[ExitStack, Depends(_cleanup)]
+
+
 def _upload_docs(example: str) -> dict[str, Any]:
     file = {"type": "string", "format": "binary"}
     form = {"type": "object", "properties": {"file": file}, "required": ["file"]}
@@ -163,9 +170,13 @@ async def import_items(
     responses=_download_docs(RATINGS_CSV),
     dependencies=[Depends(require_full_key)],
 )
-async def export_ratings(query: Annotated[ExportQuery, Query()], backend: BackendDep) -> StreamingResponse:
+async def export_ratings(
+    query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
+) -> StreamingResponse:
     """Download all ratings as of one moment, in a form that the import reads back unchanged."""
-    return _ExportResponse(transfer.export_ratings, "ratings", query.format, backend)
+    return await _download(
+        transfer.export_ratings(backend.store, query.format), "ratings", query.format, cleanup
+    )
 
 
 @router.get(
@@ -174,9 +185,11 @@ async def export_ratings(query: Annotated[ExportQuery, Query()], backend: Backen
     responses=_download_docs(ITEMS_CSV),
     dependencies=[Depends(require_read_key)],
 )
-async def export_items(query: Annotated[ExportQuery, Query()], backend: BackendDep) -> StreamingResponse:
+async def export_items(
+    query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
+) -> StreamingResponse:
     """Download the whole catalogue, hidden items too, in a form that the import reads back unchanged."""
-    return _ExportResponse(transfer.export_items, "items", query.format, backend)
+    return await _download(transfer.export_items(backend.store, query.format), "items", query.format, cleanup)
 
 
 async def _import_file(
@@ -191,30 +204,14 @@ async def _import_file(
     return Imported.model_validate(result.as_json())
 
 
-class _ExportResponse(StreamingResponse):
-    """Sends an export, and ends its transaction however the connection ends."""
-
-    def __init__(self, export: Exporter, name: str, format: ExportFormat, backend: Backend) -> None:
-        self._chunks, self._backend = export(backend.store, format), backend
-        headers = {
-            "Content-Disposition": f'attachment; filename="{name}.{format}"',
-            "X-Content-Type-Options": "nosniff",
-        }
-        super().__init__((), headers=headers, media_type=MEDIA_TYPES[format])
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        try:
-            # Read the first chunk before sending the status, so that a database error can still become a 503.
-            self.body_iterator = self._stream(await self._next_chunk())
-            await super().__call__(scope, receive, send)
-        finally:
-            with CancelScope(shield=True):
-                await self._backend.run_read(self._chunks.close)
-
-    async def _stream(self, chunk: bytes | None) -> AsyncIterator[bytes]:
-        while chunk is not None:
-            yield chunk
-            chunk = await self._next_chunk()
-
-    async def _next_chunk(self) -> bytes | None:
-        return await self._backend.run_read(lambda: next(self._chunks, None))
+async def _download(
+    chunks: Generator[bytes, None, None], name: str, format: ExportFormat, cleanup: ExitStack
+) -> StreamingResponse:
+    cleanup.callback(chunks.close)  # ends the export's transaction, even if the caller disconnects
+    # Read the first chunk before sending the status, so that a database error can still become a 503.
+    first = await run_in_threadpool(next, chunks, b"")
+    headers = {
+        "Content-Disposition": f'attachment; filename="{name}.{format}"',
+        "X-Content-Type-Options": "nosniff",
+    }
+    return StreamingResponse(chain([first], chunks), headers=headers, media_type=MEDIA_TYPES[format])

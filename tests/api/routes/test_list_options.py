@@ -42,3 +42,9 @@ def test_a_refusal_quotes_the_value_and_gives_the_choices(fitted):
         "query.order: it must be 'blend' or 'rating', not \"best\". Correct it and try again."
     )
     assert places(fitted.get(f"{PATH}?exclude=i0&exclude=%00")) == ["query.exclude[1]"]
+
+
+def test_an_option_is_known_only_by_its_documented_name(fitted):
+    assert fitted.offered("stranger", categories="c0") == fitted.offered("stranger")
+    refused = fitted.post("/v1/recommendations", json={"ratings": [], "categories": ["c0"]})
+    assert places(refused) == ["body.categories"]

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.api.paths import decode_segment, encode_path
+from app.api.routing import decode_segment, encode_path
 from tests.api.caller import escaped, ids, places, problem
 
 AWKWARD = [

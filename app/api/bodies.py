@@ -1,0 +1,184 @@
+"""Reads request bodies within their size limits, as JSON or as an uploaded file, and writes JSON ones."""
+
+import json
+from collections.abc import AsyncIterator
+from typing import IO, Any
+
+import orjson
+from anyio import to_thread
+from fastapi import Request, Response
+from pydantic import TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import MultipartParser, parse_options_header
+
+from app.api.backend import get_backend
+from app.api.errors import validation_error
+from app.errors import Fault, Invalid, TooLarge, Unavailable
+from app.files.options import spell_size
+from app.settings import Settings
+
+MAX_BYTES_ON_EVENT_LOOP = 16_384  # longer JSON is parsed in a thread
+MAX_FIELD_BYTES = 65_536  # for all that a form holds beside the file
+
+
+class OrjsonResponse(Response):
+    """Serializes plain values without validating them. The route's `response_model` only documents them."""
+
+    media_type = "application/json"
+
+    def render(self, content: Any) -> bytes:
+        return orjson.dumps(content)
+
+
+class JsonBodyReader:
+    """Reads and validates the JSON for one body parameter."""
+
+    def __init__(self, parameter: FieldInfo) -> None:
+        self._adapter: TypeAdapter[Any] = TypeAdapter(parameter.rebuild_annotation())
+        self._is_required = parameter.is_required()
+
+    async def read(self, request: Request) -> object:
+        backend = await get_backend(request)
+        limit = backend.settings.max_body_bytes
+        too_large = (
+            f"The body is past the limit of {limit / 2**20:.3g} MiB (SPECTREC_MAX_BODY_BYTES={limit})."
+            " Send smaller batches, or a file to /v1/import/ratings or /v1/import/items."
+        )
+        data = bytearray()
+        async for chunk in _stream(request, limit, too_large):
+            data += chunk
+        if len(data) <= MAX_BYTES_ON_EVENT_LOOP:
+            return self._parse(data, backend.settings)
+        return await backend.run_read(self._parse, data, backend.settings)
+
+    def _parse(self, data: bytearray, settings: Settings) -> object:
+        try:
+            try:
+                return self._adapter.validate_python(_decode_json(data, self._is_required), context=settings)
+            except ValidationError as error:
+                raise validation_error(error.errors(include_url=False), "body") from None
+        except RecursionError:  # from decoding the value, or from quoting it in an error
+            raise _unreadable("it is nested too deeply") from None
+
+
+def _decode_json(data: bytearray, required: bool) -> object:
+    if not data or data.isspace():
+        if required:
+            raise _unreadable("it is empty")
+        return None
+    # Unlike the faster parsers, this one keeps long integers exact, and passes NaN and lone surrogates
+    # on to the validators, whose errors name their place.
+    try:
+        return json.loads(data)
+    except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at").removesuffix(" starting")
+        raise _unreadable(f"it is not JSON ({cause} at line {error.lineno}, column {error.colno})") from None
+    except UnicodeDecodeError as error:
+        raise _unreadable(f"it is not UTF-8 text (at byte {error.start:,})") from None
+    except ValueError:
+        raise _unreadable("it holds a number with thousands of digits") from None
+
+
+def _unreadable(cause: str) -> Invalid:
+    return Invalid(f"body: {cause}. Send JSON as /docs shows for this route.", [Fault("body", cause)])
+
+
+async def receive_file(request: Request, file: IO[bytes], max_bytes: int) -> dict[str, str]:
+    """Write an upload of up to `max_bytes` to `file`. If it came in a form, return the other fields."""
+    media_type, parameters = parse_options_header(request.headers.get("content-type"))
+    is_form = media_type.lower() == b"multipart/form-data"
+    too_large = (
+        f"The file is past the limit of {spell_size(max_bytes)} (SPECTREC_MAX_IMPORT_BYTES). "
+        "Split it and import the parts."
+    )
+    try:
+        form = _FormParser(parameters.get(b"boundary", b""), file) if is_form else None
+        async for chunk in _stream(request, max_bytes + MAX_FIELD_BYTES * is_form, too_large):
+            await to_thread.run_sync((form or file).write, chunk)
+        file.flush()
+    except FormParserError as error:
+        raise _bad_form(f"it cannot be parsed ({error})") from error
+    except OSError as error:
+        cause = f"The upload cannot be held in the temporary folder: {error.strerror}."
+        raise Unavailable(f"{cause} Free some space, or point TMPDIR at a larger disk.", 30) from error
+    return form.finish() if form else {}
+
+
+class _FormParser:
+    """Parses a multipart form. Starlette's parser would accept a cut-off form, and needs a file name."""
+
+    def __init__(self, boundary: bytes, file: IO[bytes]) -> None:
+        if not boundary:
+            raise _bad_form("its Content-Type names no boundary")
+        self._file = file
+        self._fields: dict[bytes, bytearray] = {}
+        self._header = bytearray()
+        self._name = b""
+        self._file_count = self._field_bytes = 0
+        self._has_ended = False
+        self.write = MultipartParser(
+            boundary,
+            {
+                "on_part_begin": self._begin_part,
+                "on_header_field": self._add_to_header,
+                "on_header_value": self._add_to_header,
+                "on_header_end": self._end_header,
+                "on_part_data": self._add_to_part,
+                "on_end": self._end,
+            },
+        ).write
+
+    def finish(self) -> dict[str, str]:
+        if not self._has_ended:
+            raise _bad_form("it is cut off")
+        if self._file_count != 1:
+            raise _bad_form(f"it has {self._file_count} fields named file")
+        return {
+            name.decode(errors="replace"): text.decode(errors="replace")
+            for name, text in self._fields.items()
+        }
+
+    def _begin_part(self) -> None:
+        self._name = b""
+
+    def _add_to_header(self, data: bytes, start: int, end: int) -> None:
+        self._header += self._within_limit(data[start:end])
+
+    def _end_header(self) -> None:
+        if self._header.lower().startswith(b"content-disposition"):
+            self._name = parse_options_header(bytes(self._header))[1].get(b"name", b"")
+            self._file_count += self._name == b"file"
+        self._header.clear()
+
+    def _add_to_part(self, data: bytes, start: int, end: int) -> None:
+        if self._name == b"file":
+            self._file.write(data[start:end])
+        else:
+            self._fields.setdefault(self._name, bytearray()).extend(self._within_limit(data[start:end]))
+
+    def _end(self) -> None:
+        self._has_ended = True
+
+    def _within_limit(self, data: bytes) -> bytes:
+        self._field_bytes += len(data)
+        if self._field_bytes > MAX_FIELD_BYTES:
+            raise _bad_form(f"it holds more than {spell_size(MAX_FIELD_BYTES)} outside the field named file")
+        return data
+
+
+def _bad_form(cause: str) -> Invalid:
+    advice = "Send one file as the field named file, as with curl -F file=@FILE, or as the whole body."
+    return Invalid(f"The form is refused because {cause}. {advice}", [Fault("body", cause)])
+
+
+async def _stream(request: Request, max_bytes: int, too_large: str) -> AsyncIterator[bytes]:
+    """Yield the body's chunks. Raises TooLarge, without reading on, once it is known to pass `max_bytes`."""
+    if int(request.headers.get("content-length", 0)) > max_bytes:
+        raise TooLarge(too_large)
+    size = 0
+    async for chunk in request.stream():
+        size += len(chunk)
+        if size > max_bytes:
+            raise TooLarge(too_large)
+        yield chunk
