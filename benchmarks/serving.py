@@ -51,14 +51,14 @@ class Traffic:
             for user, item in pairs
         ]
 
-    def meet_every_user(self, server: Server) -> float:
+    def warm_every_user(self, server: Server) -> float:
         """Ask for every user's list. Returns the rate of the first second."""
         loads: list[wrk.Load] = []
-        while unmet := self.lists[sum(load.answered for load in loads) :]:
-            loads.append(wrk.run(server.url, unmet, 1, in_order=True))
+        while remaining := self.lists[sum(load.answered for load in loads) :]:
+            loads.append(wrk.run(server.url, remaining, 1, in_order=True))
         return loads[0].rate
 
-    def each_kind(self, server: Server, seconds: int) -> dict[str, wrk.Load]:
+    def run_each_kind(self, server: Server, seconds: int) -> dict[str, wrk.Load]:
         kinds = {"lists": self.lists, "predictions": self.predictions, "single writes": self.writes}
         return {kind: wrk.run(server.url, requests, seconds) for kind, requests in kinds.items()}
 
@@ -93,7 +93,7 @@ def main() -> None:
 
 
 def measure(server: Server, bare_url: str, traffic: Traffic, seconds: int) -> tuple[Row, list[Row]]:
-    first = traffic.meet_every_user(server)
+    first = traffic.warm_every_user(server)
     rounds = [
         (wrk.run(bare_url, [wrk.Request("/")], 1).rate, wrk.run(server.url, traffic.lists, 1).rate)
         for _ in range(ROUNDS)
@@ -101,12 +101,12 @@ def measure(server: Server, bare_url: str, traffic: Traffic, seconds: int) -> tu
     bare, lists = map(statistics.median, zip(*rounds, strict=True))
     ratio = f"{bare:,.0f}", f"{lists:,.0f}", f"{lists / bare:.2f}", f"{first:,.0f}", f"{first / bare:.2f}"
 
-    states = {"idle": traffic.each_kind(server, seconds)}
-    traffic.meet_every_user(server)
+    states = {"idle": traffic.run_each_kind(server, seconds)}
+    traffic.warm_every_user(server)
     with refitting(server):
-        states["refitting"] = traffic.each_kind(server, seconds)
+        states["refitting"] = traffic.run_each_kind(server, seconds)
     return ratio, [
-        (state, kind, f"{load.rate:,.0f}", f"{load.median:.1f}", f"{load.slow:.1f}", load.failed)
+        (state, kind, f"{load.rate:,.0f}", f"{load.median:.1f}", f"{load.p99:.1f}", load.failed)
         for state, loads in states.items()
         for kind, load in loads.items()
     ]

@@ -41,7 +41,7 @@ class Load(NamedTuple):
     answered: int
     rate: float  # a second
     median: float  # milliseconds
-    slow: float  # the 99th percentile
+    p99: float
     failed: int
 
 
@@ -54,5 +54,5 @@ def run(url: str, requests: Sequence[Request], seconds: int, *, in_order: bool =
         )
         options = "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "30s", "-s", script
         output = subprocess.check_output(["wrk", *options, url, "--", listing, str(in_order)], text=True)
-    count, microseconds, median, slow, failed = json.loads(output.splitlines()[-1])
-    return Load(count, 1e6 * count / microseconds, median / 1000, slow / 1000, failed)
+    count, microseconds, median, p99, failed = json.loads(output.splitlines()[-1])
+    return Load(count, 1e6 * count / microseconds, median / 1000, p99 / 1000, failed)

@@ -28,7 +28,7 @@ def create_app(settings: Settings) -> FastAPI:
         version=version("spectrec"),
         description=openapi.DESCRIPTION,
         openapi_tags=[{"name": name, "description": text} for name, text in openapi.TAGS.items()],
-        # Not `include_router`, which matches every request twice and would slow cached lists by a tenth.
+        # Not `include_router`, which matches every request twice and so slows cached lists.
         routes=[route for module in ROUTE_MODULES for route in module.router.routes],
         lifespan=_lifespan,
         docs_url=None,

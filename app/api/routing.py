@@ -28,7 +28,7 @@ class ApiRoute(APIRoute):
     """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        access = required_access(self)
+        key_checks = [each.dependency for each in self.dependencies if each.dependency in ACCESS_DEPENDENCIES]
         # FastAPI need not check the key a second time.
         self.dependant.dependencies = [
             each for each in self.dependant.dependencies if each.call not in ACCESS_DEPENDENCIES
@@ -37,7 +37,8 @@ class ApiRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def check_and_handle(request: Request) -> Response:
-            check_access(request, access)
+            for check_key in key_checks:
+                await check_key(request)
             if reader:
                 request = _ParsedRequest(request, await reader.read(request))
             return await handle(request)
