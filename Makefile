@@ -9,6 +9,10 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 install = $(BIN)/pip install --quiet --only-binary numpy,scipy,numba,llvmlite,orjson,pyarrow -c constraints.txt -e '$(1)' \
 	|| { echo 'The pinned versions did not install; trying the newest that fit.'; $(BIN)/pip install --quiet --prefer-binary -e '$(1)'; }
 
+TEST_WORKERS ?= 4
+# Fills Numba's cache once. Otherwise every process that the first tests start would compile the same kernels.
+compile_kernels = $(BIN)/python -c 'import solver; from app.training import train; train.warm_up(); solver.warm_up()'
+
 .PHONY: run demo test check check-package format pins
 
 ## Serve on 127.0.0.1:8000 with the refit worker. Options go in ARGS, as in: make run ARGS="--port 8080"
@@ -20,8 +24,11 @@ demo: $(VENV)/.runtime
 	$(BIN)/spectrec serve --demo $(ARGS)
 
 ## Run the tests, or some of them: make test ARGS=tests/solver
+## Many tests wait for other processes, so there are more workers than cores.
+test: export PYTHONDONTWRITEBYTECODE :=
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(if $(ARGS),,$(compile_kernels))
+	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 ## Lint, formatting, types and the arrows between packages.
 check: $(VENV)/.dev

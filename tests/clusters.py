@@ -27,7 +27,8 @@ class DaskCluster:
 
     def _start(self, *arguments):
         # Workers import the tests' kernels from the repository.
-        command = "env", f"PYTHONPATH={ROOT}", f"TMPDIR={self._folder}", sys.executable, "-m", "dask"
+        path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+        command = "env", f"PYTHONPATH={path}", f"TMPDIR={self._folder}", sys.executable, "-m", "dask"
         return self._stack.enter_context(Process(self._folder, *arguments, *LOOPBACK, command=command))
 
     def add_workers(self, *threads, flags=()):

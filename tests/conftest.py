@@ -1,9 +1,49 @@
-"""Fixtures that run a test on both databases."""
+"""What all tests share: the environment, the order in which they run, the databases and a Dask cluster."""
+
+import gc
+import os
+from pathlib import Path
 
 import pytest
 
 from app.store import Store
 from tests import databases
+
+TESTS = Path(__file__).parent
+# The slowest files and folders. They start first, so that no core is left idle at the end of a parallel run.
+SLOWEST = (
+    "faults",
+    "training",
+    "end_to_end",
+    "dashboard",
+    "solver",
+    "docs",
+    "cli",
+    "api/test_schemathesis.py",
+)
+
+
+def pytest_configure():
+    """Set the environment of parallel workers, and of every process that a test starts."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin on cores that tests need
+    paths = [str(TESTS / "startup"), os.environ.get("PYTHONPATH")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    # By default, an idle Dask cluster spends a tenth of a core on watching itself.
+    os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
+    os.environ["DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL"] = "500ms"
+
+
+def pytest_collection_modifyitems(items):
+    def position(item):
+        matches = (index for index, name in enumerate(SLOWEST) if item.path.is_relative_to(TESTS / name))
+        return next(matches, len(SLOWEST))
+
+    items.sort(key=position)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # later collections need not walk all that was imported
+    gc.set_threshold(700)  # Python's default again, so that a leaked resource is reported near its test
 
 
 @pytest.fixture(scope="session")
@@ -47,7 +87,7 @@ def sqlite_store(sqlite_url):
         yield store
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def _dask(tmp_path_factory):
     from tests.clusters import dask_cluster  # Dask is slow to import, and few tests need it
 

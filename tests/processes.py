@@ -7,6 +7,7 @@ with serving(tmp_path, database_url=url, api_key="secret") as server:
 Keywords are settings. The folder is the working directory, so without a URL the database is made there.
 """
 
+import ctypes
 import json
 import os
 import signal
@@ -20,6 +21,8 @@ from pathlib import Path
 
 import httpx
 import psutil
+
+from app.children import PR_SET_PDEATHSIG
 
 COMMAND = (str(Path(sys.executable).with_name("spectrec")),)
 PATIENCE = 300  # seconds; a first start compiles the kernels, perhaps on a busy machine
@@ -67,6 +70,18 @@ def is_gone(process):
         return True
 
 
+def _own_session():
+    """Options for `Popen` that give a process its fair share of a busy machine, and end it with this one.
+
+    Linux shares the cores among sessions before it looks at priorities. Within the tests' own session, a fit
+    at low priority would wait for every other test that is running.
+    """
+    if sys.platform != "linux":
+        return {}
+    prctl = ctypes.CDLL(None).prctl
+    return {"start_new_session": True, "preexec_fn": lambda: prctl(PR_SET_PDEATHSIG, signal.SIGKILL)}
+
+
 class Process:
     """A command that keeps running. As a context manager, it leaves no process behind."""
 
@@ -81,6 +96,7 @@ class Process:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
+                **_own_session(),
             )
 
     def __enter__(self):
