@@ -44,6 +44,8 @@ def test_lost_children_are_replaced_and_none_outlives_kill_9(tmp_path, sqlite_ur
 
         hung = child("worker", 2)
         orphans = hung.children()
+        # A child can follow its parent only once it has started up, which its heartbeat thread shows.
+        server.wait_for(lambda: all(process.num_threads() > 1 for process in orphans))
         for process in hung, *orphans:
             process.suspend()
         server.wait_for_event("process lost", pid=hung.pid, cause="stopped answering")
