@@ -14,7 +14,6 @@ RECIPES = {
     "no neighbours": Recipe(neighbours=False),
     "no neighbours or pattern prior": Recipe(neighbours=False, pattern_prior=False),
     "no growing rank": Recipe(growing_rank=False),
-    "no shrinkage path": Recipe(shrinkage_path=False),
     "no criterion": Recipe(criterion=False),
 }
 SIMULATIONS = (500, 20), (1500, 45)  # rows and true rank

@@ -38,7 +38,7 @@ class RowPrior:
     base: Floats  # (width,)
     activity: Floats  # (width,), the change per unit of log(1 + number of ratings)
     pattern: Floats  # (columns + 1, width), each rated column's pull; last, an average column's
-    fewest: int = 1  # the regression has seen no row with fewer ratings, so average ones make up the number
+    fewest: int = 1  # hardly any row has fewer ratings, so average columns pad a row up to this number
 
     @classmethod
     def centred(cls, precision: Floats, columns: int) -> "RowPrior":
@@ -98,6 +98,8 @@ class Model:
     def fold_in(self, cols: ArrayLike, values: ArrayLike) -> Posterior:
         """The vector of a row that gave these columns these ratings, with the columns held as they are."""
         cols = _checked("cols", cols, self.shape[1])
+        if not len(cols):
+            return Posterior(self.rows.mean[UNKNOWN].copy(), self.rows.variance[UNKNOWN].copy())
         design, targets, covariance = self._row_system(cols, values)
         pull = design.T @ targets / self.noise + self.row_prior.precision * self.row_prior.mean(cols)
         return Posterior((covariance @ pull).astype(np.float32), covariance.diagonal().astype(np.float32))

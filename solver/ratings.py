@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, Blocks, PerRow, ThreadBlocks, threads
-from solver.kernels.hashing import pair_lots
+from solver.kernels.hashing import uniform_hash
 
 LONGEST_SIDE = 2**31 - 1  # indices are stored in 32 bits
 
@@ -137,4 +137,4 @@ def _row_sums(block: Block, centre: float, power: int) -> Floats:
 
 
 def _part(block: Block, own_keys: Array, other_keys: Array, share: float, held: bool) -> Block:
-    return block.select((pair_lots(block, own_keys, other_keys) < share) == held)
+    return block.select((uniform_hash(block, own_keys, other_keys) < share) == held)

@@ -8,28 +8,28 @@ from solver.kernels.compiling import kernel
 
 
 @kernel
-def pair_lots(block: Block, own_keys: Array, other_keys: Array) -> Floats:
-    """A number in [0, 1) for each entry, from the uint64 keys of its row and its column."""
-    lots = np.empty(len(block.indices), np.float32)
+def uniform_hash(block: Block, own_keys: Array, other_keys: Array) -> Floats:
+    """Hash the uint64 keys of each entry's row and column to a number in [0, 1)."""
+    draws = np.empty(len(block.indices), np.float32)
     for row in range(len(own_keys)):
         for entry in range(block.indptr[row], block.indptr[row + 1]):
             bits = own_keys[row] + other_keys[block.indices[entry]]
             # The SplitMix64 finaliser.
             bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
             bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-            lots[entry] = np.float32(bits >> np.uint64(40)) * np.float32(2.0**-24)
-    return lots
+            draws[entry] = np.float32(bits >> np.uint64(40)) * np.float32(2.0**-24)
+    return draws
 
 
 def random_keys(shape: tuple[int, int], random: np.random.Generator) -> tuple[Array, Array]:
-    """A key for every row and for every column."""
+    """Draw a key for every row and for every column."""
     row_keys, col_keys = (random.integers(2**64, size=size, dtype=np.uint64) for size in shape)
     return row_keys, col_keys
 
 
 @kernel
 def with_random_signs(block: Block, own_keys: Array, other_keys: Array) -> Floats:
-    values = pair_lots(block, own_keys, other_keys)
+    values = uniform_hash(block, own_keys, other_keys)
     for entry in range(len(values)):
         values[entry] = block.values[entry] * np.float32(1 if values[entry] < 0.5 else -1)
     return values

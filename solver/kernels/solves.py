@@ -2,10 +2,13 @@
 
 With v the rated columns' vectors (1 in place of their bias b), a row's vector u minimises
 
-    Σ (rating − b − u·v)² + Σ doubt·u² + ridge·(u − prior)²
+    Σ (rating − b − u·v)² + Σ uncertainty·u² + ridge·(u − prior)²
 
 Conjugate gradients solve that without forming its width × width matrix. Between sweeps a row moves
 little, so from the last solution a couple of steps are enough.
+
+The uncertainty of a column's bias, at position 0, is not in that sum. It is extra noise in the rating,
+and widens the variance of the row's own bias.
 """
 
 from typing import NamedTuple
@@ -38,13 +41,13 @@ class Solved(NamedTuple):
     mean: Floats  # (rows, width)
     variance: Floats  # (rows, width), per unit of noise variance
     squared_error: Floats  # (rows,), before the solve
-    overlap: Floats  # (rows,), doubt·variance: the freedom that this side and the other both count
+    overlap: Floats  # (rows,), uncertainty·variance: the freedom that this side and the other both count
 
 
 def solve_side(
     blocks: Blocks,
     other_mean: Floats,
-    other_doubt: Floats,
+    other_uncertainty: Floats,
     prior_mean: Floats,
     prior_ridge: Floats,
     start: Floats | None = None,
@@ -56,7 +59,7 @@ def solve_side(
     parts = blocks.map(
         solve_rows,
         other,
-        as_table(other_doubt),
+        as_table(other_uncertainty),
         PerRow(prior),
         as_table(prior_ridge[None], fill=1),
         PerRow(prior if start is None else as_table(start)),
@@ -72,7 +75,7 @@ def solve_side(
 def solve_rows(
     block: Block,
     other: Floats,
-    other_doubt: Floats,
+    other_uncertainty: Floats,
     priors: Floats,
     prior_ridge: Floats,
     starts: Floats,
@@ -82,40 +85,43 @@ def solve_rows(
     means, variances = np.empty_like(starts), np.empty_like(starts)
     squared_errors, overlaps = np.empty(len(starts)), np.empty(len(starts))
     ridge, last = load(prior_ridge, 0, lanes), np.uint64(len(block.indices) - 1)
+    bias_only = unit_bias(zeros(lanes))
     for row in range(len(starts)):
         entries = range(np.uint64(block.indptr[row]), np.uint64(block.indptr[row + 1]))
         u = load(starts, row, lanes)
-        pull = energy = doubt = zeros(lanes)
+        gradient = energy = uncertainty = zeros(lanes)
         squared_error = np.float32(0)
         for entry in entries:
             col, coming = np.uint32(block.indices[entry]), block.indices[min(entry + AHEAD, last)]
             prefetch(other, coming, lanes)
-            prefetch(other_doubt, coming, lanes)
+            prefetch(other_uncertainty, coming, lanes)
             v = unit_bias(load(other, col, lanes))
             error = np.float32(block.values[entry]) - other[col, 0] - total(u * v)
-            pull += error * v
+            gradient += error * v
             energy += v * v
-            doubt += load(other_doubt, col, lanes)
+            uncertainty += load(other_uncertainty, col, lanes)
             squared_error += error * error
 
-        damping = ridge + doubt
+        extra_noise = uncertainty * bias_only
+        uncertainty -= extra_noise
+        damping = ridge + uncertainty
         scaling = 1 / (damping + energy)
-        pull += ridge * load(priors, row, lanes) - damping * u
-        direction = scaling * pull
-        slope = total(pull * direction)
+        gradient += ridge * load(priors, row, lanes) - damping * u
+        direction = scaling * gradient
+        slope = total(gradient * direction)
         enough = SOLVED * slope + NEGLIGIBLE
         for _ in range(steps):
             if slope <= enough:
                 break
-            bend = damping * direction
+            curvature = damping * direction
             for entry in entries:
                 v = unit_bias(load(other, np.uint32(block.indices[entry]), lanes))
-                bend += total(direction * v) * v
-            length = slope / total(direction * bend)
+                curvature += total(direction * v) * v
+            length = slope / total(direction * curvature)
             u += length * direction
-            pull -= length * bend
-            last_slope, slope = slope, total(pull * scaling * pull)
-            direction = scaling * pull + slope / last_slope * direction
+            gradient -= length * curvature
+            last_slope, slope = slope, total(gradient * scaling * gradient)
+            direction = scaling * gradient + slope / last_slope * direction
 
         # The inverse's diagonal, by its random-matrix limit: to each component, what is unsure about the
         # others is extra noise. Exact for one rating, and for uncorrelated columns as ratings grow.
@@ -123,9 +129,9 @@ def solve_rows(
         unsure = zeros(lanes)
         for _ in range(VARIANCE_ROUNDS):
             unsure = share * energy / (damping + energy * ((1 - share) / (1 + total(unsure))))
-        variance = 1 / (damping + energy / (1 + (total(unsure) - unsure)))
+        variance = 1 / (damping + energy / (1 + share * extra_noise + (total(unsure) - unsure)))
 
         store(means, row, u)
         store(variances, row, variance)
-        squared_errors[row], overlaps[row] = squared_error, total(doubt * variance)
+        squared_errors[row], overlaps[row] = squared_error, total(uncertainty * variance)
     return means, variances, squared_errors, overlaps

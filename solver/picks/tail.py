@@ -12,7 +12,7 @@ import scipy.sparse
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow
 from solver.kernels.compiling import kernel
-from solver.kernels.hashing import pair_lots, random_keys
+from solver.kernels.hashing import random_keys, uniform_hash
 from solver.picks.best import empty_heap, offer
 from solver.picks.evidence import Evidence
 
@@ -35,7 +35,7 @@ def tail_weights(evidence: Evidence, head: Indices, penalty: float) -> scipy.spa
 
 def _sample(block: Block, row_keys: Array, col_keys: Array) -> Block:
     shares = (SAMPLE / np.maximum(block.counts, 1)).astype(np.float32)
-    return block.select(pair_lots(block, row_keys, col_keys) < shares.repeat(block.counts))
+    return block.select(uniform_hash(block, row_keys, col_keys) < shares.repeat(block.counts))
 
 
 def _joined(blocks: list[Block]) -> Block:

@@ -5,7 +5,7 @@ import pytest
 
 from solver import Ratings
 from solver.decomposition import leading_triplets
-from solver.kernels.hashing import pair_lots, random_keys, with_random_signs
+from solver.kernels.hashing import random_keys, uniform_hash, with_random_signs
 from solver.kernels.products import multiply, rescaled, residuals, row_sums, standardised
 from solver.kernels.scores import pair_scores, pair_variances
 from solver.kernels.solves import solve_side
@@ -35,10 +35,10 @@ def completed(u, v):
     return u[:, :1] + v[:, 0] + u[:, 1:] @ v[:, 1:].T
 
 
-def solve_row(row, other, doubt, prior, ridge):
+def solve_row(row, other, uncertainty, prior, ridge):
     rated = MASK[row]
     design, targets = np.c_[np.ones(rated.sum()), other[rated, 1:]], DENSE[row, rated] - other[rated, 0]
-    inverse = np.linalg.inv(design.T @ design + np.diag(ridge + doubt[rated].sum(0)))
+    inverse = np.linalg.inv(design.T @ design + np.diag(ridge + np.r_[0, uncertainty[rated, 1:].sum(0)]))
     return inverse @ (design.T @ targets + ridge * prior[row]), inverse.diagonal()
 
 
@@ -63,6 +63,12 @@ def test_variance_is_exact_for_one_rating():
     one = standardised(Ratings.from_entries([0], [0], [1]), 0, 1)
     solved = solve_side(one.by_row, np.array([[9, 2, 3]]), np.zeros((1, 3)), np.zeros((1, 3)), np.ones(3))
     np.testing.assert_allclose(solved.variance[0], [14 / 15, 11 / 15, 6 / 15], rtol=1e-5)
+
+
+def test_an_unsure_bias_on_the_other_side_is_extra_noise():
+    one = standardised(Ratings.from_entries([0], [0], [1]), 0, 1)
+    solved = solve_side(one.by_row, np.zeros((1, 1)), np.array([[3.0]]), np.zeros((1, 1)), np.ones(1))
+    assert (solved.mean[0, 0], solved.variance[0, 0]) == pytest.approx((1 / 2, 1 / (1 + 1 / 4)))
 
 
 def test_single_steps_from_the_last_solution_reach_the_solution():
@@ -110,16 +116,16 @@ def test_scores_and_their_variances():
     np.testing.assert_allclose(pair_variances(u, s, v, t, *cells), expected[cells], atol=1e-6)
 
 
-def test_a_cell_has_the_same_lot_and_sign_by_row_and_by_column():
+def test_a_cell_has_the_same_draw_and_sign_by_row_and_by_column():
     row_keys, col_keys = random_keys(MASK.shape, np.random.default_rng(0))
     bits = row_keys[:, None] + col_keys
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         bits = (bits ^ (bits >> shift)) * np.uint64(factor)
-    lots = (bits >> 40) / 2**24
+    draws = (bits >> 40) / 2**24
 
     for kernel, expected in (
-        (pair_lots, lots * MASK),
-        (with_random_signs, np.where(lots < 0.5, DENSE, -DENSE)),
+        (uniform_hash, draws * MASK),
+        (with_random_signs, np.where(draws < 0.5, DENSE, -DENSE)),
     ):
         drawn = RATINGS.derive_with(lambda b, *keys, k=kernel: b.with_values(k(b, *keys)), row_keys, col_keys)
         np.testing.assert_allclose(dense(drawn), expected, rtol=1e-6)

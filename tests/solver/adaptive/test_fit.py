@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import solver
 from solver import Options, Ratings
 from solver.adaptive import Recipe, fit_adaptive, sweeps
-from solver.adaptive.side import Pace
+from solver.adaptive.factors import StepSizes
 
 
 def rmse(model, rows, cols, values):
@@ -101,7 +101,7 @@ def test_fit_that_runs_away_backs_off_and_recovers(monkeypatch):
         return state, error
 
     monkeypatch.setattr(sweeps, "sweep", watched)
-    monkeypatch.setattr(sweeps, "PACES", (Pace(1, 30.0), *sweeps.PACES[1:]))
+    monkeypatch.setattr(sweeps, "STEP_SIZES", (StepSizes(1, 30.0), *sweeps.STEP_SIZES[1:]))
     assert error_of(solver.fit(*entries), signal) < 1.05 * healthy
     assert max(errors) > 10
 

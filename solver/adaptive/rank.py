@@ -1,0 +1,73 @@
+"""Setting the rank: components come from the residuals' leading directions, and go when they fade to zero."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.adaptive.spectrum import Spectrum
+from solver.adaptive.sweeps import FitState
+from solver.arrays import Floats
+from solver.kernels.vectors import WIDTHS
+
+FADED = 0.01  # a component's size as a share of the noise level
+NEGLIGIBLE = 3e-4  # the same as a share of the ratings' spread, for ratings with no noise
+# How large a new component starts, as a share of the noise level. Fading is for good, so a direction
+# that stands out starts large. Faint ones still help on real ratings, but overfit if they start so.
+FAINT_SIZE, SIZE_PER_HEIGHT = 0.08, 0.6
+TINY_SIDE = 4
+MEMORY_BUDGET = 20_000_000  # (rows + columns) × width
+
+
+def max_width(shape: tuple[int, int]) -> int:
+    """Return the longest vector, bias included, that the memory budget allows."""
+    return max(width for width in WIDTHS if width <= max(MEMORY_BUDGET / sum(shape), WIDTHS[1]))
+
+
+def component_sizes(state: FitState) -> Floats:
+    """Return each component's root mean square in the completed matrix."""
+    rows, cols = (side.averaging_weights @ side.mean**2 for side in (state.rows, state.cols))
+    return np.asarray(np.sqrt(rows * cols))[1:]
+
+
+def detectable_size(state: FitState) -> float:
+    """Return the size, as a share of the noise level, at which a component just stands out from the noise."""
+    of_rows, of_cols = state.rows.pattern.counts, state.cols.pattern.counts
+    return float((np.count_nonzero(of_rows) * np.count_nonzero(of_cols)) ** 0.25 / np.sqrt(of_rows.sum()))
+
+
+def prune(state: FitState) -> FitState:
+    """Drop the components that have faded."""
+    lasting = component_sizes(state) >= max(FADED * np.sqrt(state.noise), NEGLIGIBLE)
+    kept = np.flatnonzero(np.append(True, lasting))
+    return replace(state, rows=state.rows.select(kept), cols=state.cols.select(kept))
+
+
+def initialise(state: FitState, values: Floats, directions: Floats, max_rank: int) -> FitState:
+    """Add to the biases a component for every direction of the residuals, outlier or not."""
+    relative = values[: min(len(values) - 1, max_rank)] / max(values[0], 1e-30)
+    cells = len(state.rows.mean) * len(state.cols.mean)
+    # In a tiny matrix nothing can stand out and nothing faint can last, so presume signal.
+    size = float(np.clip(TINY_SIDE / np.sqrt(cells), FAINT_SIZE, 1))
+    state = _add_components(state, directions, size * relative**2)
+    return replace(state, noise=state.noise * FAINT_SIZE / size)
+
+
+def grow(state: FitState, spectrum: Spectrum, max_rank: int) -> FitState | None:
+    """Add a component for each outlier, and half as many again for what they hide. None if none are added."""
+    state = prune(state)
+    count = min(spectrum.outliers * 3 // 2, max_rank + 1 - len(state.rows.precision))
+    if count <= 0:
+        return None
+    heights = spectrum.residual[:count] / spectrum.reference[0]
+    sizes = np.minimum(
+        FAINT_SIZE + SIZE_PER_HEIGHT * (heights - 1).clip(0), 2 * detectable_size(state) * heights
+    )
+    return _add_components(state, spectrum.directions, sizes)
+
+
+def _add_components(state: FitState, directions: Floats, sizes: Floats) -> FitState:
+    real = np.flatnonzero(sizes)  # a small matrix runs out of directions
+    directions, spread = directions[:, real], sizes[real] * np.sqrt(state.noise) + 1e-8
+    directions = directions * np.sqrt(spread / (state.cols.averaging_weights @ directions**2))
+    rows = state.rows.extend(np.zeros((len(state.rows.mean), len(real)), np.float32), 1 / spread)
+    return replace(state, rows=rows, cols=state.cols.extend(directions, 1 / spread))
