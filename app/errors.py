@@ -37,8 +37,11 @@ class Conflict(SpectrecError):
 
 
 class Unavailable(SpectrecError):
-    """A passing condition: the same request may succeed after `retry_after` seconds."""
+    """A passing condition: the same request may succeed after `retry_after` seconds.
 
-    def __init__(self, message: str, retry_after: int = 1) -> None:
+    With None, waiting is not enough: someone has to do what the message says.
+    """
+
+    def __init__(self, message: str, retry_after: int | None = 1) -> None:
         super().__init__(message)
         self.retry_after = retry_after

@@ -1,13 +1,14 @@
 """Moving ratings and items between files and the store, for the routes and the commands alike."""
 
 from collections.abc import Generator, Iterable, Iterator, Sized
-from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, replace
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar
 
-from app.errors import Fault, Invalid, TooLarge
+from app.errors import Fault, Invalid, TooLarge, Unavailable
 from app.files import FileFormat, OpenFile, ReadOptions, Source, open_items, open_ratings
 from app.files.writing import ExportFormat, write_items, write_ratings
+from app.notes import DataNotes
 from app.progress import Progress, no_progress
 from app.settings import Settings
 from app.store import Store
@@ -27,6 +28,7 @@ class Imported:
     skipped: int
     problems: list[Fault]
     format: FileFormat
+    notes: list[str] = field(default_factory=list)  # on all the ratings that are now stored
 
     def as_json(self) -> dict[str, Any]:
         """The answer of the routes, and of `import --json`."""
@@ -49,7 +51,10 @@ def import_ratings(
     """Store all of a file's ratings or none. The store takes its lock only after the last one is checked."""
     with _all_or_nothing(), open_ratings(source, options) as file:
         accepted, outdated = store.ratings.import_batches(_reading(file, progress), progress)
-        return Imported(accepted, outdated, file.skipped, file.faults, file.format)
+    imported = Imported(accepted, outdated, file.skipped, file.faults, file.format)
+    with suppress(Unavailable):  # the ratings are stored, so this must not look like a failure
+        imported.notes.extend(DataNotes(store, options.rating_range.low, options.rating_range.high).find())
+    return imported
 
 
 def import_items(

@@ -48,7 +48,7 @@ class RatingRange:
 ANY_RATING = RatingRange()
 
 
-def shown(value: object) -> str:
+def quote_value(value: object) -> str:
     """Quote a value for a message: short, on one line, and harmless in a terminal."""
     text = json.dumps(value, ensure_ascii=False, default=str)
     if len(text) > _SHOWN_LENGTH:
@@ -59,10 +59,12 @@ def shown(value: object) -> str:
 def parse_id(value: object, name: str = "id") -> str:
     """Return an id as text; an integer means its decimal digits."""
     if isinstance(value, bool) or not isinstance(value, str | int):
-        raise BadValue(f"the {name} {shown(value)} must be text or a whole number")
+        raise BadValue(f"the {name} {quote_value(value)} must be text or a whole number")
     text = _label(str(value), name, MAX_ID_LENGTH)
     if text in (".", ".."):
-        raise BadValue(f"the {name} {shown(text)} cannot be reached in a URL, so it needs another spelling")
+        raise BadValue(
+            f"the {name} {quote_value(text)} cannot be reached in a URL, so it needs another spelling"
+        )
     return text
 
 
@@ -80,9 +82,9 @@ def plain_ids(values: Sequence[Any]) -> set[str] | None:
 def parse_rating(value: object, allowed: RatingRange = ANY_RATING) -> float:
     """Return a rating as a float."""
     if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
-        raise BadValue(f"the rating {shown(value)} is not a number")
+        raise BadValue(f"the rating {quote_value(value)} is not a number")
     if abs(value) > MAX_RATING:
-        raise BadValue(f"the rating {shown(value)} must lie between -1e12 and 1e12")
+        raise BadValue(f"the rating {quote_value(value)} must lie between -1e12 and 1e12")
     if allowed.low is not None and value < allowed.low:
         raise BadValue(f"the rating {value:g} is below {allowed.low:g}, the SPECTREC_RATING_MIN setting")
     if allowed.high is not None and value > allowed.high:
@@ -95,7 +97,7 @@ def parse_timestamp(value: object) -> int:
     moment = _moment(value)
     if moment is None:
         raise BadValue(
-            f"the timestamp {shown(value)} is neither ISO 8601, such as 2024-05-31T18:30:00Z, "
+            f"the timestamp {quote_value(value)} is neither ISO 8601, such as 2024-05-31T18:30:00Z, "
             "nor Unix seconds"
         )
     return check_timestamp(moment, value)
@@ -104,11 +106,11 @@ def parse_timestamp(value: object) -> int:
 def check_timestamp(moment: int, written: object) -> int:
     """Return a time in microseconds if it may be stored. A refusal quotes it as it was written."""
     if moment < EARLIEST_TIMESTAMP:
-        raise BadValue(f"the timestamp {shown(written)} is before the year 1")
+        raise BadValue(f"the timestamp {quote_value(written)} is before the year 1")
     if moment > latest_timestamp():
         in_milliseconds = 10**11 * SECOND <= moment <= 1000 * latest_timestamp()
         hint = "; it looks like milliseconds, so divide it by 1000" if in_milliseconds else ""
-        raise BadValue(f"the timestamp {shown(written)} is more than a day in the future{hint}")
+        raise BadValue(f"the timestamp {quote_value(written)} is more than a day in the future{hint}")
     return moment
 
 
@@ -135,25 +137,25 @@ def latest_timestamp() -> int:
 def parse_title(value: object) -> str:
     """Return a title, which may be empty or span lines."""
     if not isinstance(value, str):
-        raise BadValue(f"the title {shown(value)} must be text")
+        raise BadValue(f"the title {quote_value(value)} must be text")
     if len(value) > MAX_TITLE_LENGTH:
-        raise BadValue(f"the title {shown(value)} is longer than {MAX_TITLE_LENGTH:,} characters")
+        raise BadValue(f"the title {quote_value(value)} is longer than {MAX_TITLE_LENGTH:,} characters")
     if _UNSTORABLE.search(value):
-        raise BadValue(f"the title {shown(value)} holds a NUL or half of a surrogate pair")
+        raise BadValue(f"the title {quote_value(value)} holds a NUL or half of a surrogate pair")
     return value
 
 
 def parse_category(value: object) -> str:
     """Return the name of one category."""
     if not isinstance(value, str):
-        raise BadValue(f"the category {shown(value)} must be text")
+        raise BadValue(f"the category {quote_value(value)} must be text")
     return _label(value, "category", MAX_CATEGORY_LENGTH)
 
 
 def parse_categories(value: object) -> tuple[str, ...]:
     """Return an item's categories in the order given, each once."""
     if not isinstance(value, list | tuple):
-        raise BadValue(f"the categories {shown(value)} must be a list of names")
+        raise BadValue(f"the categories {quote_value(value)} must be a list of names")
     if len(value) > MAX_CATEGORIES:
         raise BadValue(f"an item may have at most {MAX_CATEGORIES:,} categories, not {len(value):,}")
     return tuple(dict.fromkeys(map(parse_category, value)))
@@ -163,9 +165,9 @@ def _label(text: str, name: str, longest: int) -> str:
     if not text:
         raise BadValue(f"the {name} is empty")
     if len(text) > longest:
-        raise BadValue(f"the {name} {shown(text)} is longer than {longest} characters")
+        raise BadValue(f"the {name} {quote_value(text)} is longer than {longest} characters")
     if _CONTROL.search(text):
-        raise BadValue(f"the {name} {shown(text)} holds a control character")
+        raise BadValue(f"the {name} {quote_value(text)} holds a control character")
     return text
 
 

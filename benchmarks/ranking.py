@@ -8,15 +8,13 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse
 
-from app.evaluation.baselines import popular_lists
-from app.evaluation.offline import LIST_LENGTH, Hits, OfflineService, hits_of, ndcg, rmse
+from app.evaluation.offline import LIST_LENGTH, Hits, OfflineService, hits_of, ndcg, popular_lists, rmse
 from app.evaluation.table import RatingTable
 from app.files import open_ratings
-from app.serving.likeness import highest
 from app.training.train import train
 from benchmarks.report import print_table
 from benchmarks.splits import add_split_arguments, split_folders
-from solver.picks import Scale, is_liked
+from solver.liking import Liking
 
 EASE_PENALTIES = 30, 100, 300, 1000
 LARGEST_EASE = 4000  # on the matrix's shorter side
@@ -39,12 +37,13 @@ class Trial:
 
     def lists(self) -> list[float | None]:
         """NDCG@10 of popularity, the order by rating, EASE and the blend."""
-        scale = self.snapshot.scale
-        hits = hits_of(self.known, self.test, scale)
-        plain = popular_lists(self.known, scale), partial(self.service.top, order="rating")
+        # Hits are the top quarter of the scale, whatever the model makes of it, so that peers compare.
+        liking = Liking(*self.snapshot.scale)
+        hits = hits_of(self.known, self.test, liking)
+        plain = popular_lists(self.known, liking), partial(self.service.top, order="rating")
         return [
             *(ndcg(top, hits) for top in plain),
-            best_ease(self.known, scale, hits),
+            best_ease(self.known, liking, hits),
             ndcg(self.service.top, hits),
         ]
 
@@ -68,13 +67,13 @@ class Trial:
         yield from (f"{errors[0]:.4f}", f"{errors[1]:.4f}", f"{errors[1] / errors[0] - 1:+.1%}")
 
 
-def best_ease(known: RatingTable, scale: Scale, hits: Hits) -> float | None:
+def best_ease(known: RatingTable, liking: Liking, hits: Hits) -> float | None:
     """Dense EASE on the liked ratings, with the penalty that does best on these very hits."""
     shape = len(known.user_ids), len(known.item_ids)
     if min(shape) > LARGEST_EASE:
         return None
     likes = scipy.sparse.csr_array(
-        (np.float32(is_liked(known.values, scale)), (known.rows, known.cols)), shape
+        (np.float32(liking.is_liked(known.values)), (known.rows, known.cols)), shape
     )
     # With X = U S Vᵀ, one decomposition serves every penalty, however many items there are.
     tall = shape[0] >= shape[1]
@@ -87,7 +86,9 @@ def best_ease(known: RatingTable, scale: Scale, hits: Hits) -> float | None:
         scores = projected @ shrunk.T / (1 - (shrunk * scaled).sum(1))
         scores += 1e-9 * likes.sum(0)  # a user who has liked nothing gets the popular items
         scores[known.rows, known.cols] = -np.inf
-        return lambda user: known.item_ids[highest(scores[rows[user]], LIST_LENGTH)].tolist()
+        return lambda user: known.item_ids[
+            np.argsort(-scores[rows[user]], kind="stable")[:LIST_LENGTH]
+        ].tolist()
 
     return max(ndcg(lists(penalty), hits) or 0 for penalty in EASE_PENALTIES)
 

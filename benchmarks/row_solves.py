@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.generated import generate
 from benchmarks.report import print_table, timed
 from solver import Ratings
-from solver.kernels.products import standardised
 from solver.kernels.solves import solve_rows, solve_side
 from solver.kernels.vectors import as_table
+from solver.ratings import standardised
 
 SHAPE, COUNT = (6_000, 3_700), 1_000_000
 SIDE = 2048

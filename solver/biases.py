@@ -6,9 +6,9 @@ import numpy as np
 
 from solver.arrays import Floats, Indices
 from solver.blocks import Blocks
-from solver.kernels.products import row_sums, standardised
+from solver.kernels.products import row_sums
 from solver.model import Model, Posterior, RowPrior
-from solver.ratings import Ratings
+from solver.ratings import Ratings, standardised
 
 LEAST_NOISE = 1e-6  # a variance, of standardised ratings; float32 cannot resolve less
 
@@ -18,9 +18,6 @@ USUAL_ROW_VARIANCE, USUAL_COL_VARIANCE = 0.2, 0.13
 USUAL_NOISE = 1 - USUAL_ROW_VARIANCE - USUAL_COL_VARIANCE
 PRIOR_ROWS = 6.0
 MAX_SWEEPS, TOLERANCE = 30, 2e-3
-
-RIDGE = 5.0  # the paper's methods shrink a bias as if its row had this many more ratings, all at the mean
-SWEEPS = 4
 
 
 class SideBiases(NamedTuple):
@@ -103,17 +100,6 @@ def leave_one_out_variance(variance: Floats, prior_variance: float, counts: Indi
     """
     from_ratings = (1 / np.maximum(variance, 1e-30) - 1 / prior_variance).clip(0)
     return np.asarray(1 / (1 / prior_variance + from_ratings * (1 - 1 / np.maximum(counts, 1))))
-
-
-def solve_biases(ratings: Ratings) -> tuple[Floats, Floats]:
-    """Fit the row and column biases of standardised ratings under the fixed `RIDGE`."""
-    row_totals = ratings.by_row.stack(row_sums, np.ones(ratings.shape[1]), 1)
-    col_totals = ratings.by_col.stack(row_sums, np.ones(ratings.shape[0]), 1)
-    rows = np.zeros(ratings.shape[0])
-    for _ in range(SWEEPS):
-        cols = (col_totals - ratings.by_col.stack(row_sums, rows, 0)) / (ratings.col_counts + RIDGE)
-        rows = (row_totals - ratings.by_row.stack(row_sums, cols, 0)) / (ratings.row_counts + RIDGE)
-    return rows, cols
 
 
 def _initial(counts: Indices, prior_variance: float) -> SideBiases:

@@ -1,4 +1,4 @@
-"""The one way to the ratings: apply a kernel to blocks of rows, given small dense arrays.
+"""How every pass reads the ratings: it applies a kernel to blocks of rows, given small dense arrays.
 
 Threads implement it here and a Dask cluster in `solver.cluster`. A kernel is a module-level function
 `kernel(block, *arguments)`. It leaves its arguments unchanged, and should release the GIL.
@@ -48,7 +48,7 @@ class Block(NamedTuple):
         return Block(self.start, self.indptr, self.indices, values)
 
     def select(self, keep: Array) -> "Block":
-        """The same rows with only the entries where `keep` is true."""
+        """Return the same rows with only the entries where `keep` is true."""
         kept = np.flatnonzero(keep)
         indptr = np.searchsorted(kept, self.indptr).astype(np.int64, copy=False)
         return Block(self.start, indptr, self.indices[kept], self.values[kept])
@@ -70,18 +70,18 @@ class Blocks(ABC):
 
     @abstractmethod
     def map(self, kernel: Callable[..., T], *arguments: Any) -> Iterator[T]:
-        """The kernel's result for each block, in row order. Results should be small: they travel."""
+        """Yield the kernel's result for each block, in row order. Results should be small: they travel."""
 
     @abstractmethod
     def derive(self, kernel: Callable[..., Block], *arguments: Any) -> Self:
-        """New blocks over the same rows, made by the kernel and kept beside the old ones."""
+        """Make new blocks over the same rows by the kernel, and keep them beside the old ones."""
 
     def stack(self, kernel: Callable[..., Array], *arguments: Any) -> Array:
-        """For a kernel that returns one entry per row: the entries of all rows."""
+        """Concatenate the results of a kernel that returns one entry per row."""
         return np.concatenate(list(self.map(kernel, *arguments)))
 
     def total(self, kernel: Callable[..., T], *arguments: Any) -> T:
-        """The sum of the kernel's results."""
+        """Add up the kernel's results."""
         return reduce(operator.add, self.map(kernel, *arguments))
 
 
@@ -107,7 +107,7 @@ class ThreadBlocks(Blocks):
 
 
 def boundaries(counts: Indices, parts: int) -> list[int]:
-    """Where to cut rows with these numbers of ratings into at most `parts` runs of equal work."""
+    """Find where to cut rows with these numbers of ratings into at most `parts` runs of equal work."""
     work = np.cumsum(counts + ROW_COST)
     cuts = np.searchsorted(work, work[-1] * np.arange(1, parts) / parts) + 1
     return sorted({0, *cuts.tolist(), len(counts)})

@@ -24,7 +24,7 @@ class Triplets(NamedTuple):
 
 
 def leading_triplets(ratings: Ratings, count: int, passes: int = 4, seed: int = 0) -> Triplets:
-    """Each pass reads the ratings twice, and sharpens the result."""
+    """Find `count` singular values with their vectors. Each pass reads the ratings twice."""
     if ratings.shape[0] < ratings.shape[1]:  # the basis is cheaper to keep on the shorter side
         right, values, left = leading_triplets(ratings.transposed(), count, passes, seed)
         return Triplets(left, values, right)

@@ -1,4 +1,4 @@
-"""The way in: one function for every method."""
+"""The solver's entry points: one function for every method."""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,12 +10,12 @@ from threadpoolctl import ThreadpoolController
 
 from solver import paper
 from solver.adaptive import fit_adaptive
-from solver.kernels.products import multiply, residuals
+from solver.kernels.products import multiply
 from solver.kernels.solves import solve_side
 from solver.kernels.vectors import WIDTHS
 from solver.model import Model
 from solver.options import Options
-from solver.ratings import Ratings
+from solver.ratings import Ratings, residuals
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -62,7 +62,12 @@ def fit(
 
 
 def fit_ratings(ratings: Ratings, options: Options) -> Model:
-    """As `fit`, for ratings that are already in blocks."""
+    """Fit as `fit` does, on ratings that are already in blocks.
+
+    Args:
+        ratings: the observed entries, in this process or on a cluster.
+        options: the method and its settings.
+    """
     if options.method == "adaptive":
         # Idle BLAS threads spin, on the very cores that the kernels need.
         with _libraries().limit(limits=1, user_api="blas"):

@@ -9,7 +9,7 @@ index -1 selects it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ NO_BIAS = 1e12  # a prior precision that holds a bias at zero
 
 @dataclass(frozen=True)
 class Posterior:
-    """Gaussian beliefs about vectors: float32, shape (count + 1, width), or (width,) for a single row."""
+    """The Gaussian posterior of vectors: float32, shape (count + 1, width), or (width,) for a single row."""
 
     mean: Floats
     variance: Floats
@@ -37,19 +37,19 @@ class RowPrior:
     precision: Floats  # (width,)
     base: Floats  # (width,)
     activity: Floats  # (width,), the change per unit of log(1 + number of ratings)
-    pattern: Floats  # (columns + 1, width), each rated column's pull; last, an average column's
+    pattern: Floats  # (columns + 1, width), what each rated column adds; last, an average column's
     fewest: int = 1  # hardly any row has fewer ratings, so average columns pad a row up to this number
 
     @classmethod
     def centred(cls, precision: Floats, columns: int) -> "RowPrior":
-        """The prior of plain ridge regression: zero, whatever was rated."""
+        """Return the prior of plain ridge regression: zero, whatever was rated."""
         zero = np.zeros(len(precision), np.float32)
         return cls(precision.astype(np.float32), zero, zero, np.zeros((columns + 1, len(zero)), np.float32))
 
     def mean(self, cols: Indices) -> Floats:
         count = max(len(cols), self.fewest)
-        pull = self.pattern[cols].sum(0, dtype=np.float64) + (count - len(cols)) * self.pattern[UNKNOWN]
-        return np.asarray(self.base + self.activity * np.log1p(count) + pull / np.sqrt(count))
+        total = self.pattern[cols].sum(0, dtype=np.float64) + (count - len(cols)) * self.pattern[UNKNOWN]
+        return np.asarray(self.base + self.activity * np.log1p(count) + total / np.sqrt(count))
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ class Diagnostics:
 
 @dataclass(frozen=True)
 class Model:
+    """A completed matrix, as `solver.fit` returns it."""
+
     method: str
     rank: int  # components that have not faded; the arrays may hold fainter ones too
     offset: float
@@ -82,30 +84,40 @@ class Model:
         return len(self.rows.mean) - 1, len(self.cols.mean) - 1
 
     def predict(self, rows: ArrayLike, cols: ArrayLike, clip: tuple[float, float] | None = None) -> Floats:
-        """The completed matrix at these cells, within `clip = (low, high)` if given. Indices broadcast."""
+        """Return the completed matrix at some cells.
+
+        Args:
+            rows, cols: indices, which broadcast. `UNKNOWN` stands for one that the fit has not seen.
+            clip: the lowest and the highest value to return.
+        """
         rows, cols = self._cells(rows, cols)
         scores = pair_scores(self.rows.mean, self.cols.mean, rows.flatten(), cols.flatten())
         predictions = self.offset + self.scale * scores.reshape(rows.shape)
         return predictions if clip is None else np.clip(predictions, *clip)
 
     def variance(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
-        """The variance of a new rating around its prediction: noise, plus what the model does not know."""
+        """Return the variance of a new rating around `predict`: noise, plus what the model does not know."""
         rows, cols = self._cells(rows, cols)
-        beliefs = self.rows.mean, self.rows.variance, self.cols.mean, self.cols.variance
-        doubt = pair_variances(*beliefs, rows.flatten(), cols.flatten())
-        return self.scale**2 * (self.noise + doubt.reshape(rows.shape))
+        posteriors = self.rows.mean, self.rows.variance, self.cols.mean, self.cols.variance
+        uncertainty = pair_variances(*posteriors, rows.flatten(), cols.flatten())
+        return self.scale**2 * (self.noise + uncertainty.reshape(rows.shape))
 
     def fold_in(self, cols: ArrayLike, values: ArrayLike) -> Posterior:
-        """The vector of a row that gave these columns these ratings, with the columns held as they are."""
+        """Solve the vector of a new row, with the columns held as they are.
+
+        Args:
+            cols: the columns that it rated, `UNKNOWN` for one that the fit has not seen.
+            values: its ratings of them.
+        """
         cols = _checked("cols", cols, self.shape[1])
         if not len(cols):
             return Posterior(self.rows.mean[UNKNOWN].copy(), self.rows.variance[UNKNOWN].copy())
         design, targets, covariance = self._row_system(cols, values)
-        pull = design.T @ targets / self.noise + self.row_prior.precision * self.row_prior.mean(cols)
-        return Posterior((covariance @ pull).astype(np.float32), covariance.diagonal().astype(np.float32))
+        total = design.T @ targets / self.noise + self.row_prior.precision * self.row_prior.mean(cols)
+        return Posterior((covariance @ total).astype(np.float32), covariance.diagonal().astype(np.float32))
 
     def contributions(self, cols: ArrayLike, values: ArrayLike) -> Floats:
-        """Each rating's share of `fold_in(cols, values).mean`, shape (ratings, width).
+        """Return each rating's share of `fold_in(cols, values).mean`, shape (ratings, width).
 
         The shares add up to that vector, less a part that depends only on the number of ratings.
         """
@@ -119,23 +131,55 @@ class Model:
         return all(np.isfinite(array).all() for array in self.to_arrays().values() if array.dtype.kind == "f")
 
     def to_arrays(self) -> dict[str, Array]:
-        """The whole model as named arrays, none of which needs pickling."""
-        arrays: dict[str, Array] = {}
-        for name, value in vars(self).items():
-            if name in _PARTS:
-                arrays |= {f"{name}.{inner}": np.asarray(each) for inner, each in vars(value).items()}
-            else:
-                arrays[name] = np.asarray(value)
-        return arrays
+        """Return the model as named arrays that need no pickling. The names are part of the stored format."""
+        values: dict[str, Any] = {
+            "method": self.method,
+            "rank": self.rank,
+            "offset": self.offset,
+            "scale": self.scale,
+            "noise": self.noise,
+            "shrinkage": self.shrinkage,
+            "rows.mean": self.rows.mean,
+            "rows.variance": self.rows.variance,
+            "cols.mean": self.cols.mean,
+            "cols.variance": self.cols.variance,
+            "row_prior.precision": self.row_prior.precision,
+            "row_prior.base": self.row_prior.base,
+            "row_prior.activity": self.row_prior.activity,
+            "row_prior.pattern": self.row_prior.pattern,
+            "row_prior.fewest": self.row_prior.fewest,
+            "col_doubt": self.col_doubt,
+            "diagnostics.noise_level": self.diagnostics.noise_level,
+            "diagnostics.noise_ratio": self.diagnostics.noise_ratio,
+            "diagnostics.mismatch": self.diagnostics.mismatch,
+            "diagnostics.residual": self.diagnostics.residual,
+            "diagnostics.reference": self.diagnostics.reference,
+        }
+        return {name: np.asarray(value) for name, value in values.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "Model":
-        def read(name: str) -> Any:
-            if part := _PARTS.get(name):
-                return part(**{inner.name: read(f"{name}.{inner.name}") for inner in fields(part)})
-            return arrays[name] if arrays[name].ndim else arrays[name].item()
+        """Rebuild the model from what `to_arrays` returned."""
 
-        return cls(**{each.name: read(each.name) for each in fields(cls)})
+        def read(prefix: str, *names: str) -> list[Any]:
+            found = (arrays[prefix + name] for name in names)
+            return [array if array.ndim else array.item() for array in found]
+
+        return cls(
+            method=arrays["method"].item(),
+            rank=arrays["rank"].item(),
+            offset=arrays["offset"].item(),
+            scale=arrays["scale"].item(),
+            noise=arrays["noise"].item(),
+            shrinkage=arrays["shrinkage"].item(),
+            rows=Posterior(*read("rows.", "mean", "variance")),
+            cols=Posterior(*read("cols.", "mean", "variance")),
+            row_prior=RowPrior(*read("row_prior.", "precision", "base", "activity", "pattern", "fewest")),
+            col_doubt=arrays["col_doubt"],
+            diagnostics=Diagnostics(
+                *read("diagnostics.", "noise_level", "noise_ratio", "mismatch", "residual", "reference")
+            ),
+        )
 
     def _cells(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Indices, Indices]:
         rows, cols = _checked("rows", rows, self.shape[0]), _checked("cols", cols, self.shape[1])
@@ -148,14 +192,6 @@ class Model:
         design[:, 0] = 1
         ridge = self.col_doubt[cols].sum(0) / self.noise + self.row_prior.precision
         return design, targets, np.linalg.inv(design.T @ design / self.noise + np.diag(ridge))
-
-
-_PARTS: dict[str, Any] = {
-    "rows": Posterior,
-    "cols": Posterior,
-    "row_prior": RowPrior,
-    "diagnostics": Diagnostics,
-}
 
 
 def _checked(name: str, indices: ArrayLike, size: int) -> Indices:

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, Blocks, PerRow, ThreadBlocks, threads
 from solver.kernels.hashing import uniform_hash
+from solver.kernels.products import rescaled_values, residual_values
+from solver.kernels.vectors import Lanes, as_table, lanes_of
 
 LONGEST_SIDE = 2**31 - 1  # indices are stored in 32 bits
 
@@ -29,7 +31,12 @@ class Ratings:
     def from_entries(
         cls, rows: ArrayLike, cols: ArrayLike, values: ArrayLike, shape: tuple[int, int] | None = None
     ) -> "Ratings":
-        """Check the entries and sort them. Of a cell that is given twice, the last value counts."""
+        """Check the entries and sort them. Of a cell that is given twice, the last value counts.
+
+        Args:
+            rows, cols, values: `values[k]` stands in row `rows[k]` and column `cols[k]`.
+            shape: by default, just large enough for the entries.
+        """
         rows, cols, values, shape = checked_entries(rows, cols, values, shape)
         by_row, by_col = threads().map(
             _sorted_rows, (rows, cols), (cols, rows), (values, values), (shape, shape[::-1])
@@ -56,12 +63,12 @@ class Ratings:
         return Ratings(self.by_col, self.by_row, self.shape[::-1])
 
     def moments(self) -> tuple[float, float]:
-        """The mean and standard deviation of the values."""
+        """Return the mean and standard deviation of the values."""
         mean = self.by_row.stack(_row_sums, 0.0, 1).sum() / self.count
         return float(mean), float(np.sqrt(self.by_row.stack(_row_sums, mean, 2).sum() / self.count))
 
     def entries(self) -> tuple[Indices, Indices, Floats]:
-        """Rows, columns and values, gathered into this process: for small matrices only."""
+        """Gather all rows, columns and values into this process: for small matrices only."""
         rows, cols, values = (np.concatenate(part) for part in zip(*self.by_row.map(_entries), strict=True))
         return rows, cols, values
 
@@ -79,12 +86,29 @@ class Ratings:
         return Ratings(by_row, self.by_col.derive(kernel, PerRow(of_cols), of_rows, *more), self.shape)
 
     def split(self, share: float, row_keys: Array, col_keys: Array) -> tuple["Ratings", "Ratings"]:
-        """The rest, and about `share` of the entries, chosen by hashing each pair of uint64 keys.
+        """Split into the rest and about `share` of the entries, chosen by hashing each pair of uint64 keys.
 
         The hash is symmetric, so rows and columns should draw their keys from different sources.
         """
         rest, held = (self.derive_with(_part, row_keys, col_keys, share, held) for held in (False, True))
         return rest, held
+
+
+def residuals(ratings: Ratings, row_means: Floats, col_means: Floats) -> Ratings:
+    """Return what the vectors leave unexplained, in float32."""
+    rows, cols = as_table(row_means), as_table(col_means)
+    return ratings.derive_with(_residual_block, rows, cols, lanes_of(rows))
+
+
+def rescaled(ratings: Ratings, row_scales: Floats, col_scales: Floats, power: int = 1) -> Ratings:
+    """Raise every value to a `power` of 0 or 1, and multiply it by its row's scale and its column's."""
+    return ratings.derive_with(
+        _rescaled_block, row_scales.astype(np.float32), col_scales.astype(np.float32), power
+    )
+
+
+def standardised(ratings: Ratings, offset: float, scale: float) -> Ratings:
+    return ratings.derive(_standardised_block, offset, scale)
 
 
 def checked_entries(
@@ -138,3 +162,15 @@ def _row_sums(block: Block, centre: float, power: int) -> Floats:
 
 def _part(block: Block, own_keys: Array, other_keys: Array, share: float, held: bool) -> Block:
     return block.select((uniform_hash(block, own_keys, other_keys) < share) == held)
+
+
+def _residual_block(block: Block, own: Floats, other: Floats, lanes: Lanes) -> Block:
+    return block.with_values(residual_values(block, own, other, lanes))
+
+
+def _rescaled_block(block: Block, own: Floats, other: Floats, power: int) -> Block:
+    return block.with_values(rescaled_values(block, own, other, power))
+
+
+def _standardised_block(block: Block, offset: float, scale: float) -> Block:
+    return block.with_values(((block.values - np.float64(offset)) / scale).astype(np.float32))

@@ -9,7 +9,8 @@ from app.records import ItemUpdate, RatingBatch
 from app.serving.options import ListOptions
 from app.serving.service import Service
 from app.snapshot import decode, encode
-from app.training.train import TrainingData, TrainingOptions, train
+from app.training.data import TrainingData
+from app.training.train import TrainingOptions, train
 from solver import Ratings
 
 GENRES = ("comedy", "horror", "western")
@@ -62,7 +63,7 @@ class Shop:
         self.store.items.write([ItemUpdate(item_id, **fields)])
 
     def fit(self, **options):
-        matrix = self.store.ratings.read_consistent()
+        matrix = self.store.ratings.read_matrix()
         ratings = Ratings.from_entries(matrix.rows, matrix.cols, matrix.values)
         data = TrainingData(matrix.user_ids, matrix.item_ids, matrix.user_revisions, ratings)
         self.snapshot = decode(encode(train(data, TrainingOptions(**options))))

@@ -43,7 +43,7 @@ def fit_here(store, method=None, rank=None):
 
 
 def damage(store, version):
-    with store.database.coordinating() as connection:
+    with store.database.begin_job_write() as connection:
         connection.exec_driver_sql(
             f"UPDATE snapshot_chunks SET data = substr(data, 2) WHERE version = {version}"
         )

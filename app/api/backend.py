@@ -9,6 +9,7 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
 from app.api.metrics import Metrics
+from app.notes import DataNotes
 from app.records import RatingBatch
 from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
@@ -78,7 +79,8 @@ class Backend:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.store = Store.open(settings.database_url)
-        self.service = Service(self.store)
+        self.service = Service(self.store, settings.auto_refit)
+        self.notes = DataNotes(self.store, settings.rating_min, settings.rating_max)
         self.reloader = Reloader(self.store, self.service)
         self.metrics = Metrics(self.store, self.service, self.reloader)
         self._is_local = self.store.database.is_local
@@ -125,7 +127,7 @@ class Backend:
         return await asyncio.to_thread(self.store.ratings.write_each, batches)
 
     async def _cache_histories(self, revisions: list[tuple[str, int]]) -> list[None]:
-        await asyncio.to_thread(self.service.learn, dict(revisions))
+        await self.service.cache_profiles(dict(revisions))
         return [None] * len(revisions)
 
 

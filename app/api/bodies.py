@@ -15,7 +15,7 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from app.api.backend import get_backend
 from app.api.errors import validation_error
 from app.errors import Fault, Invalid, TooLarge, Unavailable
-from app.files.options import spell_size
+from app.files.options import format_size
 from app.settings import Settings
 
 MAX_BYTES_ON_EVENT_LOOP = 16_384  # longer JSON is parsed in a thread
@@ -89,7 +89,7 @@ async def receive_file(request: Request, file: IO[bytes], max_bytes: int) -> dic
     media_type, parameters = parse_options_header(request.headers.get("content-type"))
     is_form = media_type.lower() == b"multipart/form-data"
     too_large = (
-        f"The file is past the limit of {spell_size(max_bytes)} (SPECTREC_MAX_IMPORT_BYTES). "
+        f"The file is past the limit of {format_size(max_bytes)} (SPECTREC_MAX_IMPORT_BYTES). "
         "Split it and import the parts."
     )
     try:
@@ -163,7 +163,7 @@ class _FormParser:
     def _within_limit(self, data: bytes) -> bytes:
         self._field_bytes += len(data)
         if self._field_bytes > MAX_FIELD_BYTES:
-            raise _bad_form(f"it holds more than {spell_size(MAX_FIELD_BYTES)} outside the field named file")
+            raise _bad_form(f"it holds more than {format_size(MAX_FIELD_BYTES)} outside the field named file")
         return data
 
 

@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from app.api.fields import LenientSchema, example
 from app.errors import Fault, Invalid, NotFound, SpectrecError, TooLarge, Unavailable
-from app.values import shown
+from app.values import quote_value
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -83,7 +83,9 @@ async def handle_exception(request: Request, error: Exception) -> Response:
         case Invalid():
             return problem(422, detail, faults=error.faults or [Fault("request", detail)])
         case Unavailable():
-            return problem(503, detail, {"Retry-After": str(error.retry_after)})
+            return problem(
+                503, detail, {"Retry-After": str(error.retry_after)} if error.retry_after else None
+            )
         case _:  # Conflict, and a stored model that cannot be read
             return problem(409, detail)
 
@@ -141,7 +143,7 @@ def _message(error: Mapping[str, Any]) -> str:
         return VALIDATION_MESSAGES[error["type"]].format_map(error.get("ctx", {}))
     rule = str(error["msg"]).partition(", unable to")[0]
     if rule.startswith("Input should"):
-        return f"it must{rule.removeprefix('Input should')}, not {shown(error['input'])}"
+        return f"it must{rule.removeprefix('Input should')}, not {quote_value(error['input'])}"
     return rule
 
 

@@ -15,7 +15,7 @@ from app.api.errors import problem
 from app.api.metrics import Metrics
 from app.api.routing import encode_path, routes_for_path
 from app.settings import Settings
-from app.values import shown
+from app.values import quote_value
 
 SLOW_REQUEST_SECONDS = 1.0
 VALID_REQUEST_ID = re.compile(rb"[\w.:=/+-]{1,128}")
@@ -100,7 +100,7 @@ class HostAndOriginMiddleware:
         if host is not None and not self._hosts.fullmatch(host):
             return problem(
                 400,
-                f"This service does not answer to the name {shown(host.decode('latin-1'))}. "
+                f"This service does not answer to the name {quote_value(host.decode('latin-1'))}. "
                 "Call it by another, or add this one to SPECTREC_ALLOWED_HOSTS.",
             )
         if method == "GET" or not _is_cross_origin(headers):
@@ -110,7 +110,7 @@ class HostAndOriginMiddleware:
             return None
         return problem(
             403,
-            f"A page from {shown(origin)} may not call this service. "
+            f"A page from {quote_value(origin)} may not call this service. "
             "If it should, add its origin to SPECTREC_CORS_ORIGINS.",
         )
 

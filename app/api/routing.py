@@ -14,7 +14,7 @@ from app.api.access import ACCESS_DEPENDENCIES, Access, check_access, required_a
 from app.api.bodies import JsonBodyReader
 from app.api.errors import Forbidden, Unauthorized, handle_exception, problem
 from app.api.fields import ItemId, UserId
-from app.values import BadValue, shown
+from app.values import BadValue, quote_value
 
 
 class ApiRoute(APIRoute):
@@ -75,7 +75,7 @@ def decode_segment(segment: str) -> str:
     try:
         return unquote(segment, errors="strict")
     except UnicodeDecodeError:
-        raise BadValue(f"the id {shown(segment)} is not percent-encoded UTF-8") from None
+        raise BadValue(f"the id {quote_value(segment)} is not percent-encoded UTF-8") from None
 
 
 _DECODE = BeforeValidator(decode_segment)
@@ -94,7 +94,7 @@ async def handle_not_found(request: Request, error: Exception) -> Response:
     if "route" in request.scope:
         return problem(404, "There is no such file. The dashboard is at / and the API explorer at /docs.")
     advice = "/docs lists the routes; a slash within an id is written %2F."
-    response = problem(404, f"There is nothing at {shown(request.scope['path'])}. {advice}")
+    response = problem(404, f"There is nothing at {quote_value(request.scope['path'])}. {advice}")
     return await _with_full_key_only(request, response)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.reading import with_reading_flags
+from app.cli.reading import with_read_options
 from app.methods import LARGEST_RANK, Method
 from app.progress import progress_bar
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MEASURES = {"rmse": "RMSE", "mae": "MAE", "ndcg_at_10": "NDCG@10"}
 
 
-@with_reading_flags
+@with_read_options
 def evaluate(
     train: Annotated[Path, typer.Argument(metavar="TRAIN", help="Ratings, in any form that `import` reads.")],
     test: Annotated[
@@ -36,7 +36,8 @@ def evaluate(
 ) -> None:
     """Measure predictions, intervals and lists on your own ratings, beside simple baselines.
 
-    It needs no database, and trains and answers through the code that the service runs.
+    It ends with a verdict in plain words. It needs no database, and trains and answers
+    through the code that the service runs.
     """
     from app.evaluation.evaluate import evaluate
     from app.settings import load_settings
@@ -74,4 +75,5 @@ def _describe(result: "Evaluation") -> str:
         "{test_ratings:,}.\nThe 90% intervals cover {coverage:.1%} of those, and are "
         "{interval_width:.3g} wide on average.\n"
     )
-    return "\n".join([summary.format_map(result), *("{:<14}{:>11}{:>11}{:>11}".format(*row) for row in rows)])
+    table = ("{:<14}{:>11}{:>11}{:>11}".format(*row) for row in rows)
+    return "\n".join([summary.format_map(result), *table, "", result["verdict"]])

@@ -50,11 +50,11 @@ def _see_through(store: Store, settings: Settings, fit: Fit) -> Fit:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-    from app.training.worker import TICK_SECONDS, Worker, stop_requests, worker_name
+    from app.training.worker import TICK_SECONDS, Worker, stop_signals, worker_name
 
     columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with (
-        stop_requests() as stops,
+        stop_signals() as stops,
         Worker(store, settings, worker_name(), last_fit=fit.id) as worker,
         Progress(*columns, console=Console(stderr=True)) as bar,
     ):

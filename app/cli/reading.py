@@ -57,7 +57,7 @@ def _read_options(
     return ReadOptions(columns, header, separator, encoding, sheet, date_format, decimal_mark, skip_invalid)
 
 
-def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the options above to a command, and pass them to it as its keyword parameter `reading`."""
     flags = inspect.signature(_read_options).parameters
     own = inspect.signature(command, eval_str=True, locals={"ReadOptions": Any}).parameters

@@ -95,11 +95,11 @@ def _print_table(user: str, found: "ItemList", explain: bool) -> None:
     for heading in "Item", "Title", "Rating", "90% interval", *(["Because of"] if explain else []):
         table.add_column(heading, overflow="fold")
     for entry in found["items"]:
-        width = entry["high"] - entry["low"]
-        rating, low, high = (
-            _rounded(value, width) for value in (entry["rating"], entry["low"], entry["high"])
-        )
-        cells = [entry["item_id"], entry["title"] or "", rating, f"{low} to {high}"]
+        cells = [
+            entry["item_id"],
+            entry["title"] or "",
+            *_rating_cells(entry["rating"], entry["low"], entry["high"]),
+        ]
         if explain:
             cells.append(
                 "; ".join(f"{it['title'] or it['item_id']}: {it['rating']:g}" for it in entry["because"])
@@ -113,6 +113,9 @@ def _print_table(user: str, found: "ItemList", explain: bool) -> None:
     print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
 
-def _rounded(rating: float, width: float) -> str:
-    """Format a rating with as many decimals as matter beside an interval of this width."""
-    return f"{rating:.{max(2 - math.floor(math.log10(width)), 0)}f}" if width else f"{rating:g}"
+def _rating_cells(rating: float | None, low: float | None, high: float | None) -> tuple[str, str]:
+    """Format a rating and its interval, with as many decimals as matter beside the interval's width."""
+    if rating is None or low is None or high is None:
+        return "", ""
+    style = f".{max(2 - math.floor(math.log10(high - low)), 0)}f" if high > low else "g"
+    return f"{rating:{style}}", f"{low:{style}} to {high:{style}}"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from app.cli.evaluate import read_table
-from app.cli.reading import with_reading_flags
+from app.cli.reading import with_read_options
 from app.errors import Invalid
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Name = Literal["denoising", "size", "rank", "noise", "spectra", "real"]
 
 
-@with_reading_flags
+@with_read_options
 def reproduce(
     name: Annotated[
         Name, typer.Argument(metavar="EXPERIMENT", help="denoising, size, rank, noise, spectra or real.")

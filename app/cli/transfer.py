@@ -14,7 +14,7 @@ from typing import IO, TYPE_CHECKING, Annotated, Literal
 import typer
 
 from app.cli.database import open_store
-from app.cli.reading import with_reading_flags
+from app.cli.reading import with_read_options
 from app.errors import Invalid
 from app.progress import progress_bar
 
@@ -29,14 +29,21 @@ _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 _OTHER_SUFFIXES = (".xlsx", ".xls", ".ods", ".parquet", ".zip", ".db", ".sqlite", ".sqlite3")
 
 
-@with_reading_flags
+@with_read_options
 def import_file(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The file, or - for standard input.")],
     items: Items = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
-    title_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="With --items, or none.")] = None,
-    categories_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="Likewise.")] = None,
-    hidden_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="Likewise.")] = None,
+    title_column: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="With --items: the column of titles, or none.")
+    ] = None,
+    categories_column: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="With --items: the column of categories, or none.")
+    ] = None,
+    hidden_column: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="With --items: the column that marks hidden items, or none."),
+    ] = None,
     *,
     reading: "ReadOptions",
 ) -> None:
@@ -99,7 +106,8 @@ def _describe(imported: "Imported", noun: str) -> str:
     if imported.skipped:
         summary += f"; skipped {imported.skipped:,} invalid"
     problems = [f"Skipped {fault.place}: {fault.message}." for fault in imported.problems]
-    lines = "\n".join([f"{summary}.", imported.format.describe(), *imported.format.notes, *problems])
+    notes = [f"Note: {note}" for note in imported.notes]
+    lines = "\n".join([f"{summary}.", imported.format.describe(), *imported.format.notes, *problems, *notes])
     # The import is stored by now, so a terminal that lacks a letter must not turn it into an error.
     return lines.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding)
 

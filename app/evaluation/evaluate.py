@@ -5,11 +5,13 @@ from typing import TypedDict
 import numpy as np
 
 from app.errors import Invalid
-from app.evaluation.baselines import bias_predictions, popular_lists
-from app.evaluation.offline import OfflineService, hits_of, mae, ndcg, rmse
+from app.evaluation.offline import OfflineService, hits_of, mae, ndcg_by_user, popular_lists, rmse
 from app.evaluation.table import RatingTable
+from app.evaluation.verdict import list_verdict, prediction_verdict
 from app.progress import Progress, no_progress
+from app.training.data import clip_ratings
 from app.training.train import TrainingOptions, train
+from solver import fit_biases
 
 TEST_SHARE = 0.1
 
@@ -26,6 +28,7 @@ class Evaluation(TypedDict):
     rank: int
     fit_seconds: float
     baselines: dict[str, dict[str, float | None]]
+    verdict: str
 
 
 def evaluate(
@@ -34,7 +37,14 @@ def evaluate(
     options: TrainingOptions,
     progress: Progress = no_progress,
 ) -> Evaluation:
-    """Without a `test`, a random tenth of the ratings is set aside as one."""
+    """Measure a model beside the baselines.
+
+    Args:
+        known: the ratings to train on.
+        test: those to test on. Without them, a random tenth of `known` is set aside.
+        options: how to train.
+        progress: told how far the work is.
+    """
     if test is None:
         known, test = known.split(TEST_SHARE)
     if not len(known) or not len(test):
@@ -42,16 +52,26 @@ def evaluate(
             f"There are {len(known)} ratings to train on and {len(test)} to test on. "
             "Give at least ten ratings, or a training file and a --test file that each hold some."
         )
-    snapshot = train(known.training_data(), options, lambda share, stage: progress(0.8 * share, stage))
+    data = known.training_data()
+    snapshot = train(data, options, lambda share, stage: progress(0.8 * share, stage))
     if not snapshot.report.finite:
         raise Invalid(f"The {options.method} model of these ratings is not finite. Try another --method.")
     progress(0.8, "testing")
-    service, hits = OfflineService(snapshot, known), hits_of(known, test, snapshot.scale)
-    forecast, truth = service.predict(test), test.values
+    service, truth = OfflineService(snapshot, known), test.values
+    forecast = service.predict(test)
+    cells = snapshot.users.indices(test.user_ids)[test.rows], snapshot.items.indices(test.item_ids)[test.cols]
     plain = {
         "mean": np.full(len(test), known.values.clip(*snapshot.scale).mean()),
-        "biases": bias_predictions(snapshot, known, test),
+        "biases": fit_biases(clip_ratings(data.ratings, snapshot.scale)).predict(*cells, clip=snapshot.scale),
     }
+    hits = hits_of(known, test, snapshot.liking)
+    own_gains = ndcg_by_user(service.top, hits)
+    popular_gains = ndcg_by_user(popular_lists(known, snapshot.liking), hits)
+    best_plain = min(plain.values(), key=lambda predictions: rmse(predictions, truth))
+    verdicts = (
+        prediction_verdict(forecast.rating - truth, best_plain - truth, test.rows),
+        list_verdict(own_gains, popular_gains),
+    )
     return Evaluation(
         method=options.method,
         train_ratings=len(known),
@@ -60,11 +80,12 @@ def evaluate(
         mae=mae(forecast.rating, truth),
         coverage=float(forecast.covers(truth).mean()),
         interval_width=float(np.mean(forecast.high - forecast.low)),
-        ndcg_at_10=ndcg(service.top, hits),
+        ndcg_at_10=float(own_gains.mean()) if hits else None,
         rank=snapshot.report.rank,
         fit_seconds=snapshot.report.fit_seconds,
         baselines={
             **{name: {"rmse": rmse(each, truth), "mae": mae(each, truth)} for name, each in plain.items()},
-            "popularity": {"ndcg_at_10": ndcg(popular_lists(known, snapshot.scale), hits)},
+            "popularity": {"ndcg_at_10": float(popular_gains.mean()) if hits else None},
         },
+        verdict=" ".join(verdicts),
     )

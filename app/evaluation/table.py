@@ -9,7 +9,7 @@ import numpy as np
 
 from app.records import RatingBatch
 from app.store import History
-from app.training.train import TrainingData
+from app.training.data import TrainingData
 from app.values import now
 from solver import Ratings
 from solver.arrays import Array, Floats, Indices
@@ -32,7 +32,7 @@ class RatingTable:
 
     @classmethod
     def of(cls, batches: Iterable[RatingBatch], merge: bool = True) -> "RatingTable":
-        """With `merge`, only the latest rating of a pair is kept, as in the store."""
+        """Read the batches. With `merge`, only the latest rating of a pair is kept, as in the store."""
         users: dict[str, int] = defaultdict(count().__next__)
         items: dict[str, int] = defaultdict(count().__next__)
         arrival = now()
@@ -62,12 +62,12 @@ class RatingTable:
         return RatingTable(self.user_ids[users], self.item_ids[items], rows, cols, self.values[keep])
 
     def split(self, share: float, seed: int = 0) -> tuple["RatingTable", "RatingTable"]:
-        """The rest, and a random `share` of the ratings."""
+        """Split into the rest and a random `share` of the ratings."""
         chosen = np.random.default_rng(seed).permutation(len(self)) < round(share * len(self))
         return self.select(~chosen), self.select(chosen)
 
     def histories(self) -> Iterator[tuple[str, History]]:
-        """Each user's ratings, which together are the table's, in its order."""
+        """Yield each user's ratings, which together are the table's, in its order."""
         bounds = np.searchsorted(self.rows, np.arange(len(self.user_ids) + 1))
         for user_id, (start, stop) in zip(self.user_ids, pairwise(bounds), strict=True):
             item_ids = self.item_ids[self.cols[start:stop]].tolist()
@@ -81,7 +81,7 @@ class RatingTable:
 
 
 def _sorted(numbered: dict[str, int], numbers: Indices) -> tuple[Array, Indices]:
-    """The ids in order, and the numbers changed to match."""
+    """Return the ids in order, and the numbers changed to match."""
     ids = np.array(list(numbered), object)
     order = np.argsort(ids)
     return ids[order], np.argsort(order)[numbers]

@@ -11,7 +11,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from app.experiments.experiment import Experiment, Result
-from app.files.formulas import guard
+from app.files.formulas import escape_formula
 
 
 def terminal_table(experiment: Experiment, results: Sequence[Result]) -> Table:
@@ -83,5 +83,5 @@ def _write(path: Path, records: Sequence[Mapping[str, Any]]) -> Path:
 
 def _csv_value(value: Any) -> Any:
     if isinstance(value, str):
-        return guard(value)  # it may be a file's name
+        return escape_formula(value)  # it may be a file's name
     return f"{value:.6g}" if isinstance(value, float) else value

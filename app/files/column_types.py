@@ -14,7 +14,7 @@ import orjson
 
 from app.errors import Invalid
 from app.files.table import Cell, ColumnType, normalize_name
-from app.values import BadValue, parse_categories, parse_id, parse_rating, parse_title, plain_ids, shown
+from app.values import BadValue, parse_categories, parse_id, parse_rating, parse_title, plain_ids, quote_value
 
 _SPOILED_BY_A_SPREADSHEET = re.compile(r"\n(#N/A|#REF!|#VALUE!|#NAME\?|\d[.,]\d+E\+\d\d)\n")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -76,7 +76,7 @@ class RatingType(ColumnType):
             raise BadValue("the rating is missing")
         number = self._number(_to_ascii(cell)) if isinstance(cell, str) else None
         if number is None:
-            raise BadValue(f"the rating {shown(cell)} is not a number")
+            raise BadValue(f"the rating {quote_value(cell)} is not a number")
         return parse_rating(number, self.options.rating_range)
 
     @staticmethod
@@ -100,7 +100,7 @@ class RatingType(ColumnType):
         if self._decimal_mark is None and "," in text:
             choices = " or ".join(self.options.usage("decimal_mark", choice) for choice in _GROUPED)
             raise Invalid(
-                f"the comma in the rating {shown(text)} may mark decimals or thousands. Pass {choices}."
+                f"the comma in the rating {quote_value(text)} may mark decimals or thousands. Pass {choices}."
             )
         return self._decimal_mark == mark
 
@@ -150,7 +150,7 @@ class CategoriesType(ColumnType):
         if re.fullmatch(r"\{[^\r\n]*\}", text):  # a PostgreSQL array
             names = next(csv.reader([text[1:-1][: csv.field_size_limit()]], escapechar="\\"), [])
         elif ("," in text or ";" in text) and self._separator != "|":
-            self.report.note(f"Categories were split at {shown(self._separator)}.")
+            self.report.note(f"Categories were split at {quote_value(self._separator)}.")
             names = text.split(self._separator)
         else:
             names = text.split("|")
@@ -179,7 +179,7 @@ class FlagType(ColumnType):
             return None
         if isinstance(cell, str) and cell.strip().lower() in _FLAGS:
             return _FLAGS[cell.strip().lower()]
-        raise BadValue(f"the {self.role} flag {shown(cell)} is neither true nor false")
+        raise BadValue(f"the {self.role} flag {quote_value(cell)} is neither true nor false")
 
     @staticmethod
     def to_csv(values: Sequence[bool]) -> list[str]:
@@ -199,7 +199,7 @@ def _id_warning(ids: set[str]) -> str | None:
     if " " in lines and ("\n " in lines or " \n" in lines):
         return "some start or end with a space"
     if ("#" in lines or "+" in lines) and (spoiled := _SPOILED_BY_A_SPREADSHEET.search(lines)):
-        return f"some look spoiled by a spreadsheet, such as {shown(spoiled[1])}"
+        return f"some look spoiled by a spreadsheet, such as {quote_value(spoiled[1])}"
     if not unicodedata.is_normalized("NFC", lines):
         return "some spell an accent as a character of its own, unlike ids that are typed"
     return None
@@ -222,7 +222,7 @@ def _parse_list(text: str) -> Any:
                 return read(text)
         except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             continue
-    raise BadValue(f"the categories {shown(text)} are not a well-formed list")
+    raise BadValue(f"the categories {quote_value(text)} are not a well-formed list")
 
 
 def _flatten_names(entries: list[Any]) -> Iterator[Any]:

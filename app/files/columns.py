@@ -11,7 +11,7 @@ from app.files.kinds import ITEMS, RATINGS, FileKind
 from app.files.options import ReadOptions
 from app.files.table import normalize_name
 from app.files.timestamps import is_clock_time, is_time
-from app.values import shown
+from app.values import quote_value
 
 Sample = Sequence[str]
 """The filled cells at the top of one column."""
@@ -71,7 +71,9 @@ def find_column(choice: str, header: Sequence[str]) -> int | None:
 
 def quote_names(names: Sequence[str]) -> str:
     """Quote a few names for a message."""
-    return ", ".join(map(shown, names[:12])) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+    return ", ".join(map(quote_value, names[:12])) + (
+        f" and {len(names) - 12} more" if len(names) > 12 else ""
+    )
 
 
 def _chosen_columns(header: Sequence[str], width: int, options: ReadOptions) -> Roles:
@@ -89,7 +91,7 @@ def _chosen_columns(header: Sequence[str], width: int, options: ReadOptions) -> 
         else:
             known = f"Its columns are {quote_names(header)}" if header else "It has no header"
             raise Invalid(
-                f"the file has no column {shown(choice)} for the {role}. {known}; "
+                f"the file has no column {quote_value(choice)} for the {role}. {known}; "
                 f"{options.column_usage({role: 'COLUMN'})} takes a name or a number from 1 to {width}."
             )
     return chosen

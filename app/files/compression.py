@@ -16,8 +16,8 @@ from pathlib import PurePosixPath
 from typing import IO, Any, Literal
 
 from app.errors import Invalid, TooLarge
-from app.files.options import spell_size
-from app.values import shown
+from app.files.options import format_size
+from app.values import quote_value
 
 Opener = Callable[[], IO[bytes]]
 
@@ -85,7 +85,7 @@ def unpack(file: IO[bytes], max_bytes: int, cleanup: ExitStack) -> Content:
 def too_large_error(max_bytes: int) -> TooLarge:
     """Make the error for a file that holds too much."""
     return TooLarge(
-        f"the file holds more than {spell_size(max_bytes)} when unpacked, which is the limit. "
+        f"the file holds more than {format_size(max_bytes)} when unpacked, which is the limit. "
         "Split it and import the parts."
     )
 
@@ -173,7 +173,7 @@ def _open_zip(opener: Opener, max_bytes: int) -> zipfile.ZipFile:
 def _only_member(archive: zipfile.ZipFile, max_bytes: int) -> Opener:
     names = [name for name in archive.namelist() if not name.endswith("/") and not _is_system_file(name)]
     if len(names) != 1:
-        quote_names = f" ({', '.join(map(shown, names[:6]))})" if names else ""
+        quote_names = f" ({', '.join(map(quote_value, names[:6]))})" if names else ""
         raise Invalid(
             f"the zip holds {len(names)} files{quote_names}. Unpack it and import one file at a time."
         )

@@ -7,14 +7,14 @@ from itertools import islice
 from typing import Any
 
 from app.errors import Invalid
-from app.files.formulas import unguard_column
+from app.files.formulas import unescape_formulas
 from app.files.kinds import RATINGS, FileKind
 from app.files.layout import HEAD_ROWS, Layout, find_header, find_layout, make_chunk, read_head
 from app.files.options import FileFormat, ReadOptions
 from app.files.table import Chunk, Row, Table
 from app.files.text import LINE_END, TextFile, normalize_newlines, split_lines
 from app.files.timestamps import is_time
-from app.values import shown
+from app.values import quote_value
 
 SPACES = " "
 """As a separator, any run of spaces and tabs."""
@@ -52,7 +52,7 @@ def read_csv(text: TextFile, kind: FileKind[Any], options: ReadOptions, report: 
 
     def chunks() -> Iterator[Chunk]:
         for chunk in _chunks(text, splitter, layout, options, report):
-            chunk.columns.update((role, unguard_column(chunk.columns[role])) for role in guarded)
+            chunk.columns.update((role, unescape_formulas(chunk.columns[role])) for role in guarded)
             yield chunk
 
     return Table(chunks)
@@ -105,7 +105,9 @@ def _read_start(text: TextFile) -> str:
 
 def _parse_separator(separator: str) -> str:
     if re.search(r'["\r\n\0]', separator) or len(separator) > 10:
-        raise Invalid(f"{shown(separator)} cannot be a separator. Give a few characters, or tab or space.")
+        raise Invalid(
+            f"{quote_value(separator)} cannot be a separator. Give a few characters, or tab or space."
+        )
     return _SEPARATOR_WORDS.get(separator.lower(), separator)
 
 
@@ -242,7 +244,7 @@ class _Splitter:
                 assert match, "every block ends with a line end"
                 cell = match["cell"].strip()
                 if self._always_quotes and cell.startswith('"') and cell.count('"') % 2:
-                    problem = f"the quote that opens {shown(cell)} is not closed properly"
+                    problem = f"the quote that opens {quote_value(cell)} is not closed properly"
                 cells.append(cell)
             position = match.end()
             if not match["more"]:

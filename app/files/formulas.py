@@ -6,12 +6,12 @@ import re
 _NEEDS_GUARD = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 
 
-def guard(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Put an apostrophe, which spreadsheets take to mean text, before what looks like a formula."""
     return "'" + text if _NEEDS_GUARD.match(text) else text
 
 
-def unguard_column(cells: list[str]) -> list[str]:
+def unescape_formulas(cells: list[str]) -> list[str]:
     """Take away the apostrophes that `guard` added, and the `="007"` by which others keep ids as text."""
     text = "".join(cells)
     return list(map(_unguard, cells)) if "'" in text or '"' in text else cells

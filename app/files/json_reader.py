@@ -11,10 +11,10 @@ from app.errors import Invalid, TooLarge
 from app.files.columns import columns_by_name, find_column
 from app.files.kinds import Column, FileKind
 from app.files.layout import chunk_rows, find_layout, read_head
-from app.files.options import MEBIBYTE, FileFormat, ReadOptions, spell_size
+from app.files.options import MEBIBYTE, FileFormat, ReadOptions, format_size
 from app.files.table import Chunk, Row, Table
 from app.files.text import TextFile, split_lines, too_long_error
-from app.values import shown
+from app.values import quote_value
 
 # As text, an id keeps every digit and its spelling.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
@@ -75,7 +75,7 @@ def _object_chunks(
         keys.learn(objects)
         columns = {role: _cells(objects, names, kind.columns[role]) for role, names in keys.by_role.items()}
         problems = {
-            number: problem or f"{shown(value)} is not an object with named fields"
+            number: problem or f"{quote_value(value)} is not an object with named fields"
             for number, value, problem in run
             if not isinstance(value, dict)
         }
@@ -135,7 +135,9 @@ def _array_chunks(
             if isinstance(value, list):
                 yield Row(number, value)
             else:
-                yield Row(number, [], problem or f"{shown(value)} is not an array like the first record")
+                yield Row(
+                    number, [], problem or f"{quote_value(value)} is not an array like the first record"
+                )
 
     head = read_head(rows())
     if any(cell.startswith("{") for row in head[:1] for cell in row.cells[:1]):
@@ -190,7 +192,7 @@ def _decode_line(number: int, line: str) -> Record:
         return Record(number, _DECODER.decode(line.lstrip("\ufeff").rstrip(", \t")))
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at').lower()} at character {error.pos + 1}"
-        cause += f", before {shown(line[error.pos :])}" if line[error.pos :] else ""
+        cause += f", before {quote_value(line[error.pos :])}" if line[error.pos :] else ""
     except RecursionError:
         cause = "nested too deeply"
     return Record(number, None, f"the line is not valid JSON ({cause})")
@@ -246,7 +248,7 @@ def _data_frame_records(members: dict[str, Any], is_record: IsRecord) -> Iterato
 
 def _too_large_error() -> TooLarge:
     return TooLarge(
-        f"JSON that is not a list of records is limited to {spell_size(_LARGEST_HELD)}. "
+        f"JSON that is not a list of records is limited to {format_size(_LARGEST_HELD)}. "
         'Write it as records, as orient="records" does in pandas.'
     )
 
@@ -282,7 +284,7 @@ class _Cursor:
 
     def expect(self, mark: str) -> None:
         if not self.accept(mark):
-            raise self.error(f"expecting {shown(mark)}")
+            raise self.error(f"expecting {quote_value(mark)}")
 
     def value(self, limit: int = 0) -> Any:
         """Decode the next value, which is at most one record long unless `limit` allows more."""
@@ -328,7 +330,7 @@ class _Cursor:
     def error(self, cause: str) -> Invalid:
         line = self._lines_passed + self._window.count("\n", 0, self._position) + 1
         rest = self._window[self._position : self._position + 40]
-        where = f"before {shown(rest)}" if rest else "where the file ends, so it may be cut off"
+        where = f"before {quote_value(rest)}" if rest else "where the file ends, so it may be cut off"
         return Invalid(f"line {line} is not valid JSON: {cause} {where}. Correct it or export it again.")
 
     def _fill(self, reach: int) -> None:

@@ -14,7 +14,7 @@ from app.files.kinds import FileKind
 from app.files.options import FileFormat, ReadOptions
 from app.files.table import CHUNK_ROWS, Cell, Chunk, Row, normalize_name
 from app.files.timestamps import is_clock_time, is_time
-from app.values import shown
+from app.values import quote_value
 
 HEAD_ROWS = 500
 _ROWS_ABOVE_A_HEADER = 40
@@ -241,9 +241,8 @@ def _width_problem(cells: Sequence[Cell], layout: Layout) -> str | None:
     if not shifted and not any(cells[layout.width :]):
         return None
     cause = "a value is missing" if shifted else "a value that holds the separator needs quotes"
-    return (
-        f"the row {shown(list(cells))} has {len(cells)} cells where the table has {layout.width}, so {cause}"
-    )
+    row = quote_value(list(cells))
+    return f"the row {row} has {len(cells)} cells where the table has {layout.width}, so {cause}"
 
 
 def _reason_to_skip(cells: Sequence[Cell], layout: Layout) -> str | None:
@@ -272,7 +271,9 @@ def _drop_footer(rows: list[Row], layout: Layout, report: FileFormat) -> None:
             layout.columns[role] for role in layout.kind.required if layout.kind.columns[role].type is IdType
         ]
         if all(index < len(rows[-1].cells) and rows[-1].cells[index] for index in ids):
-            rows[-1] = rows[-1]._replace(problem=f"the row {shown(label)} seems to hold totals, not data")
+            rows[-1] = rows[-1]._replace(
+                problem=f"the row {quote_value(label)} seems to hold totals, not data"
+            )
         else:
             rows.pop()
             report.note("Passed over a row of totals below the table.")

@@ -93,7 +93,7 @@ _KIND_NAMES = {
 _SEPARATOR_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 
 
-def spell_size(size: int) -> str:
+def format_size(size: int) -> str:
     """Write a limit in the largest binary unit that divides it."""
     for unit, name in ((2**30, "GiB"), (2**20, "MiB"), (2**10, "KiB")):
         if size % unit == 0:

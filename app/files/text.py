@@ -10,8 +10,8 @@ from typing import IO
 
 from app.errors import Invalid, TooLarge
 from app.files.compression import Opener
-from app.files.options import FileFormat, ReadOptions, spell_size
-from app.values import shown
+from app.files.options import FileFormat, ReadOptions, format_size
+from app.values import quote_value
 
 LINE_END = re.compile(r"\r\n|\r|\n")
 BLOCK_SIZE = 2**16
@@ -122,7 +122,7 @@ class TextFile:
 def too_long_error(what: str, limit: int) -> TooLarge:
     """Make the error for a line or record that is past the limit."""
     return TooLarge(
-        f"{what} is longer than {spell_size(limit)}, which is the limit. Shorten it, or check that the "
+        f"{what} is longer than {format_size(limit)}, which is the limit. Shorten it, or check that the "
         "file has one row a line."
     )
 
@@ -156,7 +156,7 @@ def _check_encoding(name: str) -> str:
             return codecs.lookup(name).name
     except (LookupError, ValueError):
         pass
-    raise Invalid(f"{shown(name)} is not a known encoding. Try utf-8, cp1252 or cp1251.")
+    raise Invalid(f"{quote_value(name)} is not a known encoding. Try utf-8, cp1252 or cp1251.")
 
 
 def _detect_encoding(blocks: Iterable[bytes], options: ReadOptions, report: FileFormat) -> tuple[str, str]:
@@ -182,11 +182,11 @@ def _detect_encoding(blocks: Iterable[bytes], options: ReadOptions, report: File
     way_out = f"If that is wrong, pass {options.usage('encoding', 'NAME')}."
     is_mixed = 10 * valid_words >= len(odd_words) and _reads_as_western(odd_words, "utf-8", _STRAY_BYTES)
     if is_mixed or valid_words >= 4 * len(odd_words):
-        example = shown(odd_words[0].decode("utf-8", _STRAY_BYTES))
+        example = quote_value(odd_words[0].decode("utf-8", _STRAY_BYTES))
         report.note(f"Some bytes are not UTF-8 and were read as cp1252, as in {example}. {way_out}")
         return "utf-8", _STRAY_BYTES
     encoding = _choose_code_page(bytes(odd_lines), odd_words, options)
-    example = shown(odd_words[0].decode(encoding, "ignore"))
+    example = quote_value(odd_words[0].decode(encoding, "ignore"))
     report.note(f"The file is not UTF-8 and was read as {encoding}, as in {example}. {way_out}")
     return encoding, _STRAY_BYTES if encoding == "cp1252" else "strict"
 
@@ -206,7 +206,7 @@ def _choose_code_page(lines: bytes, words: list[bytes], options: ReadOptions) ->
     if ranked and (not rivals or ranked[best] > _CLEAR_LEAD * ranked[rivals[0]]):
         return best
     choices = " or ".join(
-        f"{options.usage('encoding', page)} for {shown(words[0].decode(page, 'ignore'))}"
+        f"{options.usage('encoding', page)} for {quote_value(words[0].decode(page, 'ignore'))}"
         for page in (best, *rivals[:2])
     )
     raise Invalid(

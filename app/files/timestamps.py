@@ -15,7 +15,7 @@ from app.errors import Invalid
 from app.files.column_types import is_number
 from app.files.options import FileFormat, ReadOptions
 from app.files.table import Cell, Chunk, ColumnType, Table
-from app.values import DAY, SECOND, BadValue, format_timestamp, shown
+from app.values import DAY, SECOND, BadValue, format_timestamp, quote_value
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"}
 _MISSING |= {"0000-00-00", "0000-00-00 00:00:00"}  # MySQL's
@@ -73,7 +73,7 @@ class TimestampType(ColumnType):
         self._format = options.date_format
         if self._format and self._format not in _NAMED_FORMATS and "%" not in self._format:
             raise Invalid(
-                f"the date format {shown(self._format)} is none of {', '.join(_NAMED_FORMATS)}, "
+                f"the date format {quote_value(self._format)} is none of {', '.join(_NAMED_FORMATS)}, "
                 "nor a pattern such as %d.%m.%Y."
             )
 
@@ -109,7 +109,7 @@ class TimestampType(ColumnType):
             return None
         moment = self._parse_text(cell.strip()) if isinstance(cell, str) else None
         if moment is None:
-            raise BadValue(f"the timestamp {shown(cell)} is not a date in a known spelling")
+            raise BadValue(f"the timestamp {quote_value(cell)} is not a date in a known spelling")
         return values.check_timestamp(moment, cell)
 
     @staticmethod
@@ -171,9 +171,9 @@ class TimestampType(ColumnType):
         orders = self._orders
         if len(orders) != 1:
             cause = (
-                f"the dates {' and '.join(map(shown, orders.values()))} disagree on whether"
+                f"the dates {' and '.join(map(quote_value, orders.values()))} disagree on whether"
                 if orders
-                else f"nothing in the file shows, for dates such as {shown(text)}, whether"
+                else f"nothing in the file shows, for dates such as {quote_value(text)}, whether"
             )
             choices = " or ".join(self.options.usage("date_format", order) for order in _NAMED_FORMATS[:2])
             raise Invalid(f"{cause} the day or the month comes first. Pass {choices}.")

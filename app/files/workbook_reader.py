@@ -13,7 +13,7 @@ from app.files.kinds import FileKind
 from app.files.layout import Layout, chunk_rows, find_header, find_layout, read_head
 from app.files.options import FileFormat, ReadOptions
 from app.files.table import Row, Table
-from app.values import shown
+from app.values import quote_value
 
 _DIGITS_KEPT = 15
 
@@ -44,9 +44,8 @@ def _choose_sheet(
     ]
     if options.sheet:
         if options.sheet not in workbook.sheet_names:
-            raise Invalid(
-                f"the workbook has no sheet {shown(options.sheet)}, only {quote_names(workbook.sheet_names)}."
-            )
+            sheets = quote_names(workbook.sheet_names)
+            raise Invalid(f"the workbook has no sheet {quote_value(options.sheet)}, only {sheets}.")
         names = [options.sheet]
     heads = {name: head for name in names if (head := read_head(_rows(workbook.get_sheet_by_name(name))))}
     named = {name: find_header(head, kind, options)[0] for name, head in heads.items()}
@@ -57,7 +56,7 @@ def _choose_sheet(
             if named[name] or not any(named.values()):
                 layouts[name] = find_layout(heads[name], kind, options)
         except Invalid as error:
-            errors.append(Invalid(f"in the sheet {shown(name)}, {error}"))
+            errors.append(Invalid(f"in the sheet {quote_value(name)}, {error}"))
     if len(layouts) > 1:
         raise Invalid(
             f"the sheets {quote_names(list(layouts))} could each hold the {kind.noun}. "

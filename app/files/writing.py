@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import orjson
 
-from app.files.formulas import guard
+from app.files.formulas import escape_formula
 from app.files.kinds import ITEMS, RATINGS, FileKind
 from app.files.table import ColumnType
 from app.records import RatingBatch
@@ -58,7 +58,7 @@ def _csv_cells(column_type: type[ColumnType], values: Sequence[Any]) -> Iterable
 
 
 def _quote(text: str) -> str:
-    text = guard(text)
+    text = escape_formula(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 

@@ -19,3 +19,4 @@ class ListOptions(NamedTuple):
     diversity: float = 0.0  # 0 to 1
     explain: bool = False
     candidates: Sequence[str] | None = None  # rank only these
+    strategy: Strategy = "average"  # how a group's predicted ratings are combined

@@ -1,187 +1,159 @@
-"""Predictions and lists from one snapshot. It is handed tastes and the catalogue, and reads nothing."""
+"""The one path of every list: a query, candidates from the scorers, the caller's rules, and a page."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 
-from app.serving import diversity
+from app.serving import rules
 from app.serving.catalogue import NO_ITEMS, Catalogue
-from app.serving.explanations import reasons
-from app.serving.kernels import RATING, SCORE, Constants, best_items, forecasts
-from app.serving.likeness import Directions, highest
-from app.serving.options import ListOptions, Strategy
-from app.serving.results import Basis, Entry, ItemList, Prediction, SimilarItems
-from app.serving.taste import Taste, belief_at, taste_of
-from app.snapshot import Snapshot
-from app.store import History
+from app.serving.model import LoadedModel
+from app.serving.options import ListOptions
+from app.serving.profiles import UserProfile
+from app.serving.query import Query
+from app.serving.results import Entry, Reason
+from app.serving.scorers import create_scorers
 from solver import UNKNOWN
 from solver.arrays import Array, Floats, Indices
+from solver.kernels.top_k import top_k
 
-Belief = tuple[Floats, Floats]  # one user's means and variances
-
-SHORTLIST = 24  # two pages, and a few to spare for hidden and excluded items
-BASES: dict[tuple[bool, bool], Basis] = {
-    (True, True): "model",
-    (True, False): "user",
-    (False, True): "item",
-    (False, False): "global",
-}
+MAX_CACHED_ITEMS = 20
+SPARE_ITEMS = 4  # cached beyond the page, to stand in for hidden and excluded items
+CANDIDATES_PER_PLACE = 2  # usually enough to be sure of the best after one round of factors
+REASONS = 3
+MAX_CELLS = 1_000_000  # of a ratings × items array, which bounds the memory of explaining a long list
 
 
 class Recommender:
-    def __init__(self, snapshot: Snapshot, version: int) -> None:
-        self.snapshot, self.version = snapshot, version
-        self.stranger = taste_of(snapshot, History(0, (), ()))
-        model, picks = snapshot.model, snapshot.picks
-        self._constants = Constants.of(snapshot)
-        self._everything = np.ones(len(snapshot.items), np.bool_)
-        self._items = model.cols.mean, model.cols.variance, tuple(self._constants)
-        self._picks = picks.indptr, picks.targets, picks.weights, picks.floors, picks.counts
+    """Makes lists from one model. It is handed profiles and the catalogue, and reads no database."""
 
-    @cached_property
-    def item_directions(self) -> Directions:
-        return Directions(self.snapshot.model.cols, self.snapshot.model.rows, self.snapshot.picks.counts)
+    def __init__(self, model: LoadedModel) -> None:
+        self.model, self._scorers = model, create_scorers(model)
+        self._all_items = np.ones(len(model.snapshot.items), np.bool_)
 
-    @cached_property
-    def user_directions(self) -> Directions:
-        return Directions(self.snapshot.model.rows, self.snapshot.model.cols)
-
-    def predict(
-        self, user_id: str, belief: Belief | None, item_ids: Sequence[str], catalogue: Catalogue
-    ) -> list[Prediction]:
-        """One user's predictions. There is no belief about a user who has no ratings."""
-        items = [catalogue.index(item_id) for item_id in item_ids]
-        means, variances = belief or belief_at(self.snapshot, UNKNOWN)
-        figures = forecasts(self._items, (means, variances, False), np.array(items, np.int64)).tolist()
-        return [
-            {
-                "user_id": user_id,
-                "item_id": item_id,
-                "rating": rating,
-                "low": low,
-                "high": high,
-                "basis": BASES[belief is not None, item != UNKNOWN],
-            }
-            for item_id, item, (_, rating, low, high) in zip(item_ids, items, figures, strict=True)
-        ]
-
-    def recommend(
-        self, taste: Taste, catalogue: Catalogue, options: ListOptions, strategy: Strategy = "average"
-    ) -> ItemList:
-        """One page of the ranking: the model's items, then those of the catalogue that it does not know."""
-        least_misery = strategy == "least_misery"
-        items, figures = self._ranking(taste, catalogue, options, least_misery)
-        ranked = len(items)
-        if options.offset:
-            items, figures = items[options.offset :], figures[options.offset :]
-        ids = self.snapshot.items.ids
-        entries = _entries([ids[item] for item in items.tolist()], figures, catalogue)
-        if options.explain:
-            found = reasons(self.snapshot, catalogue, taste, items, options.order)
-            for entry, because in zip(entries, found, strict=True):
-                entry["because"] = because
-        if len(entries) < options.limit:
-            passed = max(options.offset - ranked, 0)
-            entries += self._newcomers(taste, catalogue, options, least_misery, passed, len(entries))
-        return {"model_version": self.version, "personalized": len(taste.cols) > 0, "items": entries}
-
-    def similar_items(self, item_id: str, catalogue: Catalogue, options: ListOptions) -> SimilarItems:
-        """Half for being rated alike, half for being picked together. Nothing is like an unrated item."""
-        similar: SimilarItems = {"model_version": self.version, "items": []}
-        if (index := catalogue.index(item_id)) == UNKNOWN:
-            return similar
-        directions = self.item_directions.table
-        scores = directions @ directions[index] / 2
-        targets, pulls = self.snapshot.picks.pulls_from(index)
-        if (strongest := pulls.max(initial=0)) > 0:
-            scores[targets] += pulls.clip(0) / strongest / 2
-        scores[~catalogue.eligible(options)] = scores[index] = -np.inf
-        for other in highest(scores, options.limit):
-            name, title, categories, _ = catalogue.items[self.snapshot.items.ids[other]]
-            score = float(scores[other])
-            similar["items"].append(
-                {"item_id": name, "score": score, "title": title, "categories": categories}
-            )
-        return similar
-
-    def _ranking(
-        self, taste: Taste, catalogue: Catalogue, options: ListOptions, least_misery: bool
-    ) -> tuple[Indices, Floats]:
-        """The model's items from the top down to the end of the page, and their figures."""
-        count = min(options.offset + options.limit, len(catalogue.offered))
-        eligible = catalogue.eligible(options)
-        if (
-            _is_plain(options)
-            and not taste.members
-            and (known := self._from_shortlist(taste, eligible, count))
-        ):
-            return known
-        wanted = max(count, diversity.POOL) if options.diversity else count
-        items, figures = self._best(taste, eligible, wanted, options, least_misery)
-        if not options.diversity or not len(items):
-            return items, figures
-        pool = items[: diversity.POOL]
-        categories = [catalogue.items[self.snapshot.items.ids[item]].categories for item in pool]
-        likeness = diversity.likeness_of(self.item_directions.table[pool], categories)
-        above_least = figures[:, SCORE] - self._least_score(options)
-        relevance = above_least / (above_least[0] or 1)
-        order, scores = diversity.diversified(relevance, likeness, options.diversity, count)
-        return items[order], np.column_stack([scores, figures[order, RATING:]])
-
-    def _from_shortlist(self, taste: Taste, eligible: Array, count: int) -> tuple[Indices, Floats] | None:
-        """The top of the default ranking stays with the taste. It ignores the catalogue, so never ages."""
-        if taste.shortlist is None:
-            taste.shortlist = self._best(taste, self._everything, SHORTLIST, ListOptions(), False)
-        items, figures = taste.shortlist
-        places = eligible[items].nonzero()[0][:count]
-        return (items[places], figures.take(places, 0)) if len(places) == count else None
-
-    def _best(
-        self, taste: Taste, eligible: Array, count: int, options: ListOptions, least_misery: bool
-    ) -> tuple[Indices, Floats]:
-        audience = taste.means, taste.variances, least_misery
-        barred = NO_ITEMS if options.include_rated else taste.cols
-        blend = options.order == "blend"
-        return best_items(
-            self._items, self._picks, audience, taste.cols, taste.strengths, eligible, barred, count, blend
-        )
-
-    def _newcomers(
-        self,
-        taste: Taste,
-        catalogue: Catalogue,
-        options: ListOptions,
-        least_misery: bool,
-        passed: int,
-        listed: int,
-    ) -> list[Entry]:
-        rated = set() if options.include_rated else {*taste.other_items, *catalogue.lost_among(taste.cols)}
-        unrated = (item_id for item_id in catalogue.eligible_newcomers(options) if item_id not in rated)
-        passed = min(passed, len(catalogue.newcomers))
-        item_ids = list(islice(unrated, passed, passed + options.limit - listed))
-        unknown = np.full(len(item_ids), UNKNOWN)
-        figures = forecasts(self._items, (taste.means, taste.variances, least_misery), unknown)
-        figures[:, SCORE] = 0 if options.diversity else self._least_score(options)
-        entries = _entries(item_ids, figures, catalogue)
-        if options.explain:
+    def page(self, query: Query, catalogue: Catalogue) -> list[Entry]:
+        """Return one page of the ranking. For a user, items that the model lacks follow all others."""
+        options, profile = query.options, query.profile
+        ranked, table = self.rank(query, catalogue)
+        items, ids = ranked[options.offset :], catalogue.model_items.ids
+        entries = _entries([ids[item] for item in items.tolist()], table[options.offset :], catalogue)
+        if profile and len(items) < options.limit:
+            start = min(max(options.offset - len(ranked), 0), len(catalogue.cold_items))
+            stop = start + options.limit - len(items)
+            cold = list(islice(rules.eligible_cold_items(query, catalogue), start, stop))
+            scores = np.full(len(cold), 0 if options.diversity else self._lowest_score(options))
+            entries += _entries(cold, self._table(query, np.full(len(cold), UNKNOWN), scores), catalogue)
+        if profile and options.explain:
+            reasons = self._reasons(query, profile, catalogue, items)
             for entry in entries:
-                entry["because"] = []
+                entry["because"] = next(reasons, [])
         return entries
 
-    def _least_score(self, options: ListOptions) -> float:
-        return 0.0 if options.order == "blend" else self._constants.low
+    def rank(self, query: Query, catalogue: Catalogue) -> tuple[Indices, Array]:
+        """Return the model's items from the top down to the end of the page, and their `_table`."""
+        options, eligible = query.options, rules.eligible_items(query, catalogue)
+        count = min(options.offset + options.limit, len(eligible))
+        if cached := self._from_cached_top(query, eligible, count):
+            return cached
+        wanted = max(count, rules.DIVERSITY_POOL) if options.diversity else count
+        items, scores = self._best(query, eligible, wanted)
+        if options.order == "rating":
+            self.model.require_predictor()
+            scores = scores.clip(*self.model.snapshot.scale)
+        if options.diversity and len(items):
+            pool = items[: rules.DIVERSITY_POOL]
+            categories = [catalogue.item(item).categories for item in pool]
+            similarity = rules.pairwise_similarity(self.model.item_vectors[pool], categories)
+            above_lowest = scores - self._lowest_score(options)
+            relevance = above_lowest / (above_lowest[0] or 1)
+            order, scores = rules.diversify(relevance, similarity, options.diversity, count)
+            items = items[order]
+        return items, self._table(query, items, scores)
+
+    def _best(self, query: Query, eligible: Array, count: int) -> tuple[Indices, Floats]:
+        """Find exactly the best items, while computing factors for as few as possible."""
+        parts = [part for scorer in self._scorers if (part := scorer.scores(query, eligible)) is not None]
+        if not parts or not count:
+            return NO_ITEMS, np.zeros(0)
+        scores = sum(parts[1:], parts[0])
+        scores[rules.own_items(query)] = -np.inf
+        candidates = top_k(scores, eligible, CANDIDATES_PER_PLACE * count)
+        items, final = self._apply_factors(query, candidates, scores, count)
+        # Factors only lower scores, so only an item that starts above the last place can still take one.
+        if len(candidates) == CANDIDATES_PER_PLACE * count and scores[candidates[-1]] >= final[-1]:
+            candidates = np.flatnonzero((scores >= float(final[-1])) & eligible)
+            items, final = self._apply_factors(query, candidates, scores, count)
+        return items, final
+
+    def _apply_factors(
+        self, query: Query, items: Indices, scores: Floats, count: int
+    ) -> tuple[Indices, Floats]:
+        """Return the `count` best of these items, and their final scores."""
+        items = np.sort(items)  # so that ties go to the id that sorts first
+        final = scores[items].astype(np.float64)
+        for scorer in self._scorers:
+            if (factors := scorer.factors(query, items)) is not None:
+                final *= factors
+        order = top_k(final, self._all_items, count)
+        return items[order], final[order]
+
+    def _from_cached_top(self, query: Query, eligible: Array, count: int) -> tuple[Indices, Array] | None:
+        """Cache the user's top items before filtering, so that catalogue changes cannot invalidate them."""
+        profile, options = query.profile, query.options
+        if not profile or profile.members or count > MAX_CACHED_ITEMS or not _keeps_default_order(options):
+            return None
+        if profile.top_items is None or len(profile.top_items[0]) < count:
+            default = Query(ListOptions(), profile)
+            items, scores = self._best(default, self._all_items, count + SPARE_ITEMS)
+            profile.top_items = items, self._table(default, items, scores)
+        items, table = profile.top_items
+        kept = eligible[items].nonzero()[0][:count]
+        return (items[kept], table.take(kept, 0)) if len(kept) == count else None
+
+    def _table(self, query: Query, items: Indices, scores: Floats) -> Array:
+        """Return a row for each item: its score, then its rating, low and high, or None without those."""
+        if self.model.predictor and query.profile and (factors := query.profile.factors):
+            least_misery = query.options.strategy == "least_misery"
+            return np.column_stack([scores, self.model.predictor.intervals(factors, items, least_misery)])
+        return np.column_stack([scores, np.full((len(items), 3), None)])
+
+    def _reasons(
+        self, query: Query, profile: UserProfile, catalogue: Catalogue, items: Indices
+    ) -> Iterator[list[Reason]]:
+        """Yield for each item the ratings that raised it most, leaving out dislikes and hidden items."""
+        ratings = profile.ratings[: len(profile.items)]
+        nameable = catalogue.visible[profile.items] & ~self.model.snapshot.liking.is_disliked(ratings)
+        step = max(MAX_CELLS // max(len(ratings), 1), 1)
+        for start in range(0, len(items), step):
+            for terms in self.contributions(query, items[start : start + step]).T.copy():
+                total, because = terms.clip(0).sum(), dict[str, Reason]()  # two members may share an item
+                for place in top_k(terms, nameable & (terms > 0), REASONS):
+                    item_id, title, *_ = catalogue.item(profile.items[place])
+                    rating, weight = float(ratings[place]), float(terms[place] / total)
+                    because.setdefault(
+                        item_id, Reason(item_id=item_id, rating=rating, weight=weight, title=title)
+                    )
+                yield list(because.values())
+
+    def contributions(self, query: Query, items: Indices) -> Floats:
+        """Add up the scorers' contributions, shape (rated items, items)."""
+        total = np.zeros((len(query.profile.items) if query.profile else 0, len(items)))
+        for scorer in self._scorers:
+            if (terms := scorer.contributions(query, items)) is not None:
+                total += terms
+        return total
+
+    def _lowest_score(self, options: ListOptions) -> float:
+        return 0.0 if options.order == "blend" else self.model.snapshot.scale[0]
 
 
-def _is_plain(options: ListOptions) -> bool:
-    """Whether the list is likely to be the shortlist, less a few items."""
+def _keeps_default_order(options: ListOptions) -> bool:
+    """Tell whether the list is likely to be the default one, less a few items."""
     narrowed = options.categories or options.candidates is not None
-    reordered = options.order != "blend" or options.diversity or options.include_rated
-    return not (narrowed or reordered) and options.offset + options.limit <= SHORTLIST
+    return not (narrowed or options.order != "blend" or options.diversity or options.include_rated)
 
 
-def _entries(item_ids: Sequence[str], figures: Floats, catalogue: Catalogue) -> list[Entry]:
+def _entries(item_ids: Sequence[str], table: Array, catalogue: Catalogue) -> list[Entry]:
     items = map(catalogue.items.__getitem__, item_ids)
     return [
         {
@@ -194,6 +166,6 @@ def _entries(item_ids: Sequence[str], figures: Floats, catalogue: Catalogue) -> 
             "categories": categories,
         }
         for (item_id, title, categories, _), (score, rating, low, high) in zip(
-            items, figures.tolist(), strict=True
+            items, table.tolist(), strict=True
         )
     ]

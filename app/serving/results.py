@@ -26,7 +26,7 @@ class Predictions(TypedDict):
 
 
 class Reason(TypedDict):
-    """One of the user's ratings. `weight` is its share of all that pushed the entry up, from 0 to 1."""
+    """One of the user's ratings. `weight` is its share of all that raised the entry's score, from 0 to 1."""
 
     item_id: str
     rating: float
@@ -35,11 +35,13 @@ class Reason(TypedDict):
 
 
 class Entry(TypedDict):
+    """An item in a list. Without a user or without a rating model, its rating and interval are None."""
+
     item_id: str
     score: float
-    rating: float
-    low: float
-    high: float
+    rating: float | None
+    low: float | None
+    high: float | None
     title: str | None
     categories: tuple[str, ...]
     because: NotRequired[list[Reason]]

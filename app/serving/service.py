@@ -1,27 +1,72 @@
 """What the routes and the command line call: the served model, with the store as it stands now."""
 
-from collections import defaultdict, deque
+import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from app.errors import Invalid, NotFound, Unavailable
+from app.serving.catalogue import Catalogue
+from app.serving.live_data import LiveData
+from app.serving.model import LoadedModel
 from app.serving.options import ListOptions, Strategy
+from app.serving.predictor import UserFactors
+from app.serving.profiles import UserProfile, build_profile, fitted_row, group_profile
+from app.serving.query import Query
+from app.serving.recommender import Recommender
 from app.serving.results import (
+    Basis,
     ItemList,
     Prediction,
     Predictions,
+    SimilarItem,
     SimilarItems,
     SimilarUsers,
     VersionedPrediction,
 )
-from app.serving.served import Served
 from app.serving.similar_users import similar_users
-from app.serving.taste import group_taste, taste_of
 from app.snapshot import Snapshot
 from app.store import Freshness, History, Store
+from solver import UNKNOWN
 
 LARGEST_GROUP = 1_000
-QUICK_ENTRIES = 100  # the longest ranking, and
-QUICK_CATALOGUE = 5_000  # the most items to predict one by one, that count as no wait
+# A list is quick enough for the event loop up to this length, and up to this many items to predict.
+QUICK_ENTRIES, QUICK_CATALOGUE = 100, 5_000
+WORKER_START_SECONDS = 30  # a worker that starts with this process may need this long to take the lease
+
+BASES: dict[tuple[bool, bool], Basis] = {
+    (True, True): "model",
+    (True, False): "user",
+    (False, True): "item",
+    (False, False): "global",
+}
+
+
+class _Current(NamedTuple):
+    """All that belongs to one model, so that one assignment swaps it."""
+
+    model: LoadedModel
+    recommender: Recommender
+    live: LiveData
+
+    def user_list(self, profile: UserProfile, catalogue: Catalogue, options: ListOptions) -> ItemList:
+        entries = self.recommender.page(Query(options, profile), catalogue)
+        return {"model_version": self.model.version, "personalized": len(profile.items) > 0, "items": entries}
+
+    def fitted_factors(self, user_id: str, revision: int) -> UserFactors | None:
+        """Return the user's factors if the fit's are still current, which saves reading their ratings."""
+        row = fitted_row(self.model.snapshot, user_id, revision)
+        return None if row == UNKNOWN else self.model.require_predictor().fitted(row)
+
+    def predictions(
+        self, user_id: str, factors: UserFactors | None, item_ids: Sequence[str], catalogue: Catalogue
+    ) -> Iterator[Prediction]:
+        predictor, items = self.model.require_predictor(), catalogue.indices(item_ids)
+        factors = factors or predictor.unknown_user
+        intervals = predictor.intervals(factors, items).tolist()
+        for item_id, item, (rating, low, high) in zip(item_ids, items.tolist(), intervals, strict=True):
+            basis = BASES[factors is not predictor.unknown_user, item != UNKNOWN]
+            yield Prediction(user_id=user_id, item_id=item_id, rating=rating, low=low, high=high, basis=basis)
 
 
 class Service:
@@ -29,130 +74,164 @@ class Service:
 
     Methods may wait for the database, except those named `..._now`, which return None instead.
     Those take the user's `Freshness`, which the caller must have read after its request arrived.
+
+    Args:
+        store: the database.
+        auto_refit: whether the worker fits by itself, which decides what is said while there is no model.
     """
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._served: Served | None = None
+    def __init__(self, store: Store, auto_refit: bool = True) -> None:
+        self._store, self._auto_refit, self._started_at = store, auto_refit, time.monotonic()
+        self._current: _Current | None = None
 
     def serve(self, snapshot: Snapshot, version: int) -> None:
         """Answer from this model from now on. Requests under way finish with the old one."""
-        self._served = Served(self._store, snapshot, version, self._served)
+        model = LoadedModel(snapshot, version)
+        live = LiveData(self._store, model, self._current.live if self._current else None)
+        self._current = _Current(model, Recommender(model), live)
 
     @property
     def version(self) -> int | None:
-        return served.recommender.version if (served := self._served) else None
+        return current.model.version if (current := self._current) else None
 
     def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
-        served = self._current()
-        return _prediction(served, user_id, item_id, *self._store.users.freshness(user_id))
+        """Predict one rating. Either id may be unknown."""
+        answer = self.predict_pairs([(user_id, item_id)])
+        return {**answer["predictions"][0], "model_version": answer["model_version"]}
 
     def predict_now(self, user_id: str, item_id: str, freshness: Freshness) -> VersionedPrediction | None:
-        served, (revision, catalogue_revision) = self._current(), freshness
-        if served.catalogue.revision != catalogue_revision:
+        current = self._current
+        if not current or (catalogue := current.live.catalogue).revision != freshness.catalogue_revision:
             return None
-        if not (served.is_fitted(user_id, revision) or served.taste_now(user_id, revision)):
-            return None
-        return _prediction(served, user_id, item_id, revision, catalogue_revision)
+        if not (factors := current.fitted_factors(user_id, freshness.user_revision)):
+            if not (profile := current.live.profile_now(user_id, freshness.user_revision)):
+                return None
+            factors = profile.factors
+        (prediction,) = current.predictions(user_id, factors, (item_id,), catalogue)
+        return {**prediction, "model_version": current.model.version}
 
     def predict_pairs(self, pairs: Sequence[tuple[str, str]]) -> Predictions:
-        """For each (user, item), in the order asked."""
-        served = self._current()
+        """Predict a rating for each (user, item), in the order asked."""
+        current = self._require_model()
         wanted: dict[str, list[str]] = defaultdict(list)
         for user_id, item_id in pairs:
             wanted[user_id].append(item_id)
-        beliefs = served.beliefs(list(wanted))
-        catalogue = served.catalogue_at(self._store.items.revision())
-        answers: dict[str, Iterator[Prediction]] = {}
-        for user_id, item_ids in wanted.items():
-            belief = beliefs.get(user_id)
-            answers[user_id] = iter(served.recommender.predict(user_id, belief, item_ids, catalogue))
+        revisions, catalogue = self._store.users.revisions(list(wanted)), current.live.latest_catalogue()
+        factors = {each: current.fitted_factors(each, revision) for each, revision in revisions.items()}
+        changed = {each: revision for each, revision in revisions.items() if not factors[each]}
+        factors.update((user_id, profile.factors) for user_id, profile in current.live.profiles(changed))
+        answers = {
+            each: current.predictions(each, factors.get(each), wanted[each], catalogue) for each in wanted
+        }
         predictions = [next(answers[user_id]) for user_id, _ in pairs]
-        return {"model_version": served.recommender.version, "predictions": predictions}
+        return {"model_version": current.model.version, "predictions": predictions}
 
     def recommend(self, user_id: str, options: ListOptions) -> ItemList:
-        served = self._current()
+        """Make a user's list. An unknown user gets popular items."""
+        current = self._require_model()
         revision, catalogue_revision = self._store.users.freshness(user_id)
-        taste, catalogue = served.taste(user_id, revision), served.catalogue_at(catalogue_revision)
-        return served.recommender.recommend(taste, catalogue, options)
+        catalogue = current.live.catalogue_at(catalogue_revision)
+        return current.user_list(current.live.profile(user_id, revision), catalogue, options)
 
     def recommend_now(self, user_id: str, options: ListOptions, freshness: Freshness) -> ItemList | None:
-        served, (revision, catalogue_revision) = self._current(), freshness
-        catalogue = served.catalogue
-        if catalogue.revision != catalogue_revision or not _is_quick(options, len(catalogue.items)):
+        current = self._current
+        if not current or (catalogue := current.live.catalogue).revision != freshness.catalogue_revision:
             return None
-        taste = served.taste_now(user_id, revision)
-        return served.recommender.recommend(taste, catalogue, options) if taste else None
+        if not _is_quick(options, len(catalogue.items)):
+            return None
+        profile = current.live.profile_now(user_id, freshness.user_revision)
+        return current.user_list(profile, catalogue, options) if profile else None
 
-    def learn(self, revisions: Mapping[str, int]) -> None:
-        """Read these users' ratings together, so that the `..._now` methods have them at hand."""
-        deque(self._current().tastes(revisions), maxlen=0)
+    async def cache_profiles(self, revisions: Mapping[str, int]) -> None:
+        """Read these users' ratings together, so that the `..._now` methods find them cached."""
+        if current := self._current:
+            await current.live.cache_profiles(revisions)
 
     def recommend_all(self, options: ListOptions) -> Iterator[tuple[str, ItemList]]:
-        """Every user's list, in order of id and all from one model, in flat memory."""
-        served, after = self._current(), ""
-        while names := self._store.users.ids(after):
-            revisions = self._store.users.revisions(names)
-            catalogue = served.catalogue_at(self._store.items.revision())
-            for name, taste in served.tastes({name: revisions[name] for name in names if name in revisions}):
-                yield name, served.recommender.recommend(taste, catalogue, options)
-            after = names[-1]
+        """Yield every user's list, in order of id and all from one model, in flat memory."""
+        current, after = self._require_model(), ""
+        while user_ids := self._store.users.ids(after):
+            revisions, catalogue = self._store.users.revisions(user_ids), current.live.latest_catalogue()
+            for user_id, profile in current.live.profiles(dict(sorted(revisions.items()))):
+                yield user_id, current.user_list(profile, catalogue, options)
+            after = user_ids[-1]
 
     def recommend_group(self, user_ids: Sequence[str], strategy: Strategy, options: ListOptions) -> ItemList:
-        """One list for all of them. Members without ratings have no say."""
-        names = list(set(user_ids))
-        if not 0 < len(names) <= LARGEST_GROUP:
-            raise Invalid(f"The group has {len(names):,} users. Give from 1 to {LARGEST_GROUP:,} user_ids.")
-        served = self._current()
-        recommender, revisions = served.recommender, self._store.users.revisions(names)
-        members = [taste for _, taste in served.tastes(dict(sorted(revisions.items())))]
-        taste = group_taste(recommender.snapshot.picks, members or [recommender.stranger])
-        return recommender.recommend(
-            taste, served.catalogue_at(self._store.items.revision()), options, strategy
-        )
+        """Make one list for several users. Members without ratings have no say."""
+        distinct = list(set(user_ids))
+        if not 0 < len(distinct) <= LARGEST_GROUP:
+            raise Invalid(
+                f"The group has {len(distinct):,} users. Give from 1 to {LARGEST_GROUP:,} user_ids."
+            )
+        current = self._require_model()
+        revisions, catalogue = self._store.users.revisions(distinct), current.live.latest_catalogue()
+        members = [profile for _, profile in current.live.profiles(dict(sorted(revisions.items())))]
+        group = group_profile(current.model, members or [current.live.stranger])
+        return current.user_list(group, catalogue, options._replace(strategy=strategy))
 
     def recommend_visitor(self, ratings: Iterable[tuple[str, float]], options: ListOptions) -> ItemList:
-        """The list of a user who gave each (item, rating). Nothing is stored."""
-        served, latest = self._current(), dict(ratings)
-        taste = taste_of(served.recommender.snapshot, History(0, list(latest), list(latest.values())))
-        return served.recommender.recommend(taste, served.catalogue_at(self._store.items.revision()), options)
+        """Make the list of a user who gave each (item, rating). Nothing is stored."""
+        current, latest = self._require_model(), dict(ratings)
+        catalogue, history = current.live.latest_catalogue(), History(0, list(latest), list(latest.values()))
+        return current.user_list(build_profile(current.model, catalogue, history), catalogue, options)
 
     def similar_items(
         self, item_id: str, limit: int = 10, categories: Sequence[str] = (), exclude: Sequence[str] = ()
     ) -> SimilarItems:
-        served = self._current()
-        catalogue = served.catalogue_at(self._store.items.revision())
+        """List the items most similar to one. An item that the model does not know has none."""
+        current = self._require_model()
+        catalogue = current.live.latest_catalogue()
         if item_id not in catalogue.items:
             raise NotFound(f'There is no item "{item_id}". Check the id: it is case-sensitive.')
-        options = ListOptions(limit, categories=categories, exclude=exclude)
-        return served.recommender.similar_items(item_id, catalogue, options)
+        (index,) = catalogue.indices([item_id]).tolist()
+        query = Query(ListOptions(limit, categories=categories, exclude=exclude), similar_to=index)
+        entries = [] if index == UNKNOWN else current.recommender.page(query, catalogue)
+        items = [
+            SimilarItem(
+                item_id=it["item_id"], score=it["score"], title=it["title"], categories=it["categories"]
+            )
+            for it in entries
+        ]
+        return {"model_version": current.model.version, "items": items}
 
     def similar_users(self, user_id: str, limit: int = 10) -> SimilarUsers:
-        served = self._current()
-        belief = served.belief(user_id, self._store.users.freshness(user_id).user_revision)
-        if belief is None:
+        """List the users most similar to one who has ratings."""
+        model, _, live = self._require_model()
+        revision, catalogue_revision = self._store.users.freshness(user_id)
+        live.catalogue_at(catalogue_revision)
+        if not len((profile := live.profile(user_id, revision)).ratings):
             raise NotFound(
                 f'The user "{user_id}" has no ratings to compare. Check the id, or send some first.'
             )
-        users = similar_users(served, user_id, belief, limit)
-        return {"model_version": served.recommender.version, "users": users}
+        users = similar_users(self._store, model, live, user_id, profile, limit)
+        return {"model_version": model.version, "users": users}
 
-    def _current(self) -> Served:
-        if (served := self._served) is None:
-            raise Unavailable(
-                "There is no model yet. The worker fits one a few seconds after the first ratings arrive; "
-                "GET /v1/fits shows how far it is. If automatic refits are off, POST /v1/fits starts one.",
-                retry_after=2,
-            )
-        return served
+    def _require_model(self) -> _Current:
+        if current := self._current:
+            return current
+        if obstacle := self._obstacle_to_a_model():
+            raise Unavailable(f"There is no model yet, and none is on its way. {obstacle}", retry_after=None)
+        raise Unavailable(
+            "There is no model yet, but the first is on its way. GET /v1/fits shows how far it is.",
+            retry_after=2,
+        )
 
-
-def _prediction(
-    served: Served, user_id: str, item_id: str, revision: int, catalogue_revision: int
-) -> VersionedPrediction:
-    belief, catalogue = served.belief(user_id, revision), served.catalogue_at(catalogue_revision)
-    (prediction,) = served.recommender.predict(user_id, belief, (item_id,), catalogue)
-    return {**prediction, "model_version": served.recommender.version}
+    def _obstacle_to_a_model(self) -> str | None:
+        """Say what has to be done before there can be a model, or None if waiting is enough."""
+        store, just_started = self._store, time.monotonic() - self._started_at < WORKER_START_SECONDS
+        if not (stats := store.stats()).ratings:
+            return "Send or import some ratings."
+        if not just_started and not store.lease.holder():
+            return "No worker is running: start `spectrec worker`, or run `spectrec fit`."
+        last = next(iter(store.fits.recent(1)), None)
+        if last and last.status in ("queued", "running"):
+            return None
+        was_default_fit = last and not (last.method or last.rank) and last.changes == stats.changes
+        if last and was_default_fit and last.status == "failed":
+            return f"Fit {last.id} failed; GET /v1/fits/{last.id} has the cause."
+        if self._auto_refit or (last and last.status == "succeeded"):
+            return None
+        return "Automatic refits are off: POST /v1/fits starts one."
 
 
 def _is_quick(options: ListOptions, catalogue_size: int) -> bool:

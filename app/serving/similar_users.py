@@ -1,27 +1,56 @@
-"""The users most like one user, as their ratings stand now."""
+"""The users most similar to one user: half for rating alike, and half for choosing the same items."""
+
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from app.serving.likeness import highest
-from app.serving.recommender import Belief
+from app.serving.live_data import LiveData
+from app.serving.model import LoadedModel
+from app.serving.profiles import UserProfile, fitted_row
 from app.serving.results import SimilarUser
-from app.serving.served import Served
+from app.store import Store
+from solver import UNKNOWN
+from solver.arrays import Floats
+from solver.kernels.top_k import top_k
 
 
-def similar_users(served: Served, user_id: str, belief: Belief, limit: int) -> list[SimilarUser]:
-    """The model proposes them. Each is then dropped if deleted, or scored by the ratings they have now."""
-    directions, users = served.recommender.user_directions, served.recommender.snapshot.users
-    own = directions.of(*belief)[0]
-    proposed = directions.table @ own
+def similar_users(
+    store: Store, model: LoadedModel, live: LiveData, user_id: str, profile: UserProfile, limit: int
+) -> list[SimilarUser]:
+    """Rank the model's users, then drop those since deleted and rescore those whose ratings have changed."""
+    snapshot, (taste, choices) = model.snapshot, _vectors(model, profile)
+    by_taste = model.user_vectors.table @ taste if model.user_vectors else 0
+    weight = 1 / max(bool(len(taste)) + bool(len(choices)), 1)  # a model may lack either kind of vector
+    fitted_scores = weight * (by_taste + snapshot.embedding.rows @ choices)
+
+    def current_scores(revisions: Mapping[str, int]) -> Iterator[tuple[str, float]]:
+        rows = {other: fitted_row(snapshot, other, revision) for other, revision in revisions.items()}
+        yield from ((other, fitted_scores[row]) for other, row in rows.items() if row != UNKNOWN)
+        for other, theirs in live.profiles(
+            {other: revisions[other] for other in rows if rows[other] == UNKNOWN}
+        ):
+            their_taste, their_choices = _vectors(model, theirs)
+            yield other, weight * float(their_taste @ taste + their_choices @ choices)
+
     found: list[SimilarUser] = []
-    batch = 2 * limit
-    while len(rows := highest(proposed, batch)):
-        for name, theirs in served.beliefs([users.ids[row] for row in rows]).items():
-            if name != user_id:
-                found.append({"user_id": name, "score": float(directions.of(*theirs)[0] @ own)})
+    unread, batch = np.ones(len(snapshot.users), np.bool_), 2 * limit
+    while len(rows := top_k(fitted_scores, unread, batch)):
+        unread[rows] = False
+        revisions = store.users.revisions([snapshot.users.ids[row] for row in rows])
+        revisions.pop(user_id, None)
+        found += (
+            {"user_id": other, "score": min(float(score), 1.0)} for other, score in current_scores(revisions)
+        )
         found.sort(key=lambda user: (-user["score"], user["user_id"]))
-        proposed[rows] = -np.inf
-        if len(found) >= limit and found[limit - 1]["score"] >= proposed.max():
+        if len(found) >= limit and found[limit - 1]["score"] >= fitted_scores.max(where=unread, initial=-1):
             break
         batch *= 2
     return found[:limit]
+
+
+def _vectors(model: LoadedModel, profile: UserProfile) -> tuple[Floats, Floats]:
+    """Return a user's taste vector and the embedding of their choices."""
+    choices = model.snapshot.embedding.embed(profile.items, profile.strengths)
+    if model.user_vectors and profile.factors:
+        return model.user_vectors.of(*profile.factors)[0], choices
+    return choices[:0], choices

@@ -1,21 +1,41 @@
-"""Compiling the serving kernels, or loading them from Numba's cache, before a request needs them."""
+"""Compiles the serving kernels, or loads them from Numba's cache, before a request needs them."""
+
+from typing import get_args
 
 import numpy as np
 
-from app.serving.kernels import Constants, best_items, forecasts
-from solver.kernels.scores import pair_scores, pair_variances
-from solver.picks import PickModel
+from app.serving.catalogue import Catalogue
+from app.serving.model import LoadedModel
+from app.serving.options import ListOptions, Order
+from app.serving.profiles import build_profile
+from app.serving.query import Query
+from app.serving.recommender import Recommender
+from app.snapshot import Report, Snapshot, Vocabulary
+from app.store import History
+from solver import Model, Posterior
+from solver.item_item import Embedding, ItemItemModel
+from solver.liking import Liking
+from solver.model import RowPrior
 
 
 def warm_up() -> None:
-    """Run every kernel once, on a model of one item."""
-    vectors, one, item = np.ones((2, 2), np.float32), np.ones(1, np.float32), np.zeros(1, np.int64)
-    picks = PickModel(np.array([0, 1], np.int64), np.zeros(1, np.int32), one, one, one)
-    items = vectors, vectors, (1.0,) * len(Constants._fields)
-    pulls, audience = (picks.indptr, picks.targets, one, one, one), (vectors, vectors, False)
-    best_items(items, pulls, audience, item, one, np.ones(1, np.bool_), item, 1, True)
-    forecasts(items, audience, item)
-    picks.scores(item, one)
-    picks.pulls(item, item)
-    pair_scores(vectors, vectors, item, item)
-    pair_variances(vectors, vectors, vectors, vectors, item, item)
+    """Make every kind of list from a model of two items."""
+    ids, ones, table = Vocabulary(["a", "b"]), np.ones(2, np.float32), np.ones((3, 2), np.float32)
+    side = Posterior(table, table)
+    snapshot = Snapshot(
+        users=ids,
+        items=ids,
+        user_revisions=np.ones(2, np.int64),
+        liking=Liking(1.0, 5.0),
+        item_item=ItemItemModel(np.arange(3, dtype=np.int64), np.array([1, 0], np.int32), ones, ones, ones),
+        embedding=Embedding(table[:2], table[:2]),
+        model=Model("adaptive", 1, 3.0, 1.0, 1.0, 1.0, side, side, RowPrior.centred(ones, 2), table),
+        interval_factor=1.0,
+        unknown_user_interval_factor=1.0,
+        report=Report("adaptive", rank=1, users=2, items=2, ratings=2, scale_low=1.0, scale_high=5.0),
+    )
+    model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(ids)
+    recommender, profile = Recommender(model), build_profile(model, catalogue, History(0, ["a"], [5.0]))
+    for order in get_args(Order):
+        recommender.page(Query(ListOptions(order=order, explain=True), profile), catalogue)
+    recommender.page(Query(ListOptions(), similar_to=0), catalogue)

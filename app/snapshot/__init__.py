@@ -1,8 +1,15 @@
 """The immutable result of a refit, and the format in which it is stored."""
 
-from app.snapshot.contents import Snapshot
-from app.snapshot.encoding import UnreadableSnapshot, decode, encode
-from app.snapshot.report import Outlier, Report
-from app.snapshot.vocabulary import Vocabulary
+from app.snapshot.contents import Outlier, Report, Snapshot, Vocabulary
+from app.snapshot.encoding import UnreadableSnapshot, decode, encode, report_as_json
 
-__all__ = ["Outlier", "Report", "Snapshot", "UnreadableSnapshot", "Vocabulary", "decode", "encode"]
+__all__ = [
+    "Outlier",
+    "Report",
+    "Snapshot",
+    "UnreadableSnapshot",
+    "Vocabulary",
+    "decode",
+    "encode",
+    "report_as_json",
+]

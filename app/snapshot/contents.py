@@ -1,12 +1,80 @@
 """Everything that serving needs from one refit."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import repeat
+from typing import TypedDict
 
-from app.snapshot.report import Report
-from app.snapshot.vocabulary import Vocabulary
-from solver import Model
+import numpy as np
+
+from app.scale import Scale
+from solver import UNKNOWN, Model
 from solver.arrays import Indices
-from solver.picks import PickModel
+from solver.item_item import Embedding, ItemItemModel
+from solver.liking import Liking
+
+
+class Vocabulary:
+    """Ids in the order of the model's rows. An id that is not among them has the index `UNKNOWN`."""
+
+    def __init__(self, ids: Sequence[str]) -> None:
+        self.ids = ids
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.ids)}
+
+    def index(self, name: str) -> int:
+        return self.positions.get(name, UNKNOWN)
+
+    def indices(self, names: Collection[str]) -> Indices:
+        return np.fromiter(map(self.positions.get, names, repeat(UNKNOWN)), np.int64, len(names))
+
+    def known(self, names: Collection[str]) -> Indices:
+        """Return the indices of those names that have one."""
+        indices = self.indices(names)
+        return indices.compress(indices != UNKNOWN)
+
+
+class Outlier(TypedDict):
+    user_id: str
+    item_id: str
+    rating: float
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a refit found out about the ratings and its own model. Errors are in the ratings' units."""
+
+    method: str
+    rank: int
+    users: int
+    items: int
+    ratings: int
+    scale_low: float
+    scale_high: float
+    fit_seconds: float = 0.0
+    finite: bool = True
+    list_fault: str | None = None  # what is wrong with its lists, if anything
+    fallback: str | None = None  # why this baseline is served in place of the fit that was asked for
+
+    outlier_count: int = 0  # ratings outside the scale, which were fitted as if at its nearer end
+    outliers: list[Outlier] = field(default_factory=list)  # the first few of them
+
+    noise_level: float = 0.0
+    noise_ratio: float = 0.0
+    mismatch: float = 0.0
+    residual: list[float] = field(default_factory=list)  # the residuals' leading singular values
+    reference: list[float] = field(default_factory=list)  # those of pure noise
+
+    holdout_size: int = 0
+    holdout_rmse: float | None = None  # None if nothing was held out or the model is not finite
+    baseline_rmse: float | None = None  # of a mean with user and item biases
+    rmse_gap_error: float | None = None  # the standard error of `holdout_rmse - baseline_rmse`
 
 
 @dataclass(frozen=True)
@@ -14,11 +82,14 @@ class Snapshot:
     users: Vocabulary
     items: Vocabulary
     user_revisions: Indices  # as they stood when the ratings were read
-    model: Model  # how much a user would like an item
-    picks: PickModel  # how likely they are to choose it at all
+    liking: Liking
+    item_item: ItemItemModel  # how likely a user is to choose an item
+    embedding: Embedding  # which users choose the same items
+    model: Model | None  # how a user would rate an item; lists need none
     interval_factor: float  # half a 90% interval, in the model's standard deviations
+    unknown_user_interval_factor: float  # the same for a user without ratings
     report: Report
 
     @property
-    def scale(self) -> tuple[float, float]:
+    def scale(self) -> Scale:
         return self.report.scale_low, self.report.scale_high

@@ -1,7 +1,7 @@
 """A snapshot as bytes: a header with the format's version and a checksum, then a NumPy archive.
 
-The archive holds numbers and text only, so loading it runs no code. Whatever changes in it needs a new
-`FORMAT`, and `decode` must go on reading the old ones.
+The archive holds numbers and text only, so loading it runs no code. Its keys are written out, so that
+renaming a field cannot change them. Any change needs a new `FORMAT`, and `decode` must read the old ones.
 """
 
 import hashlib
@@ -9,40 +9,85 @@ import io
 import json
 import struct
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from app.errors import SpectrecError
-from app.snapshot.contents import Snapshot
-from app.snapshot.report import Report
-from app.snapshot.vocabulary import Vocabulary
+from app.snapshot.contents import Report, Snapshot, Vocabulary
 from solver import Model
-from solver.arrays import Array
-from solver.picks import PickModel
+from solver.arrays import Array, Floats
+from solver.item_item import Embedding, ItemItemModel
+from solver.liking import Liking
 
-FORMAT = 1
+FORMAT = 2
 MAGIC = b"SPECTREC"
 HEADER = struct.Struct("<8sI32s")  # magic, format, SHA-256 of the archive
+
+# Each stored key, and the field of `Report` that it holds.
+REPORT_KEYS = {
+    "method": "method",
+    "rank": "rank",
+    "users": "users",
+    "items": "items",
+    "ratings": "ratings",
+    "scale_low": "scale_low",
+    "scale_high": "scale_high",
+    "fit_seconds": "fit_seconds",
+    "finite": "finite",
+    "list_fault": "list_fault",
+    "fallback": "fallback",
+    "outlier_count": "outlier_count",
+    "outliers": "outliers",
+    "noise_level": "noise_level",
+    "noise_ratio": "noise_ratio",
+    "mismatch": "mismatch",
+    "residual": "residual",
+    "reference": "reference",
+    "holdout_size": "holdout_size",
+    "holdout_rmse": "holdout_rmse",
+    "baseline_rmse": "baseline_rmse",
+    "rmse_gap_error": "rmse_gap_error",
+}
 
 
 class UnreadableSnapshot(SpectrecError):
     """Bytes that are damaged, or were written by a newer release."""
 
 
+class Format1Liking(Liking):
+    """How a snapshot of format 1 weighs ratings, so that it answers as it did until the next refit."""
+
+    dislikes_raise = True
+
+    def strengths(self, values: Floats) -> Floats:
+        dislike = (1 - 2 * self.position(values)).clip(0, 1)
+        return np.asarray(self.confidence(values) - 0.55 * dislike, np.float32)
+
+
+def report_as_json(report: Report) -> dict[str, Any]:
+    """Return the report as it is stored, in the snapshot and as its summary in the database."""
+    return {key: getattr(report, field) for key, field in REPORT_KEYS.items()}
+
+
 def encode(snapshot: Snapshot) -> bytes:
+    """Return the snapshot's bytes, in the present format."""
     facts = {
         "users": list(snapshot.users.ids),
         "items": list(snapshot.items.ids),
+        "liking": [snapshot.liking.low, snapshot.liking.high],
         "interval_factor": snapshot.interval_factor,
-        "report": asdict(snapshot.report),
+        "unknown_user_interval_factor": snapshot.unknown_user_interval_factor,
+        "report": report_as_json(snapshot.report),
     }
+    model = snapshot.model.to_arrays() if snapshot.model else {}
     arrays: dict[str, Any] = {
         "facts": np.frombuffer(json.dumps(facts).encode(), np.uint8),
         "user_revisions": snapshot.user_revisions,
-        **{f"model.{name}": array for name, array in snapshot.model.to_arrays().items()},
-        **{f"picks.{name}": array for name, array in snapshot.picks.to_arrays().items()},
+        "embedding.rows": snapshot.embedding.rows,
+        "embedding.cols": snapshot.embedding.cols,
+        **{f"model.{name}": array for name, array in model.items()},
+        **{f"picks.{name}": array for name, array in snapshot.item_item.to_arrays().items()},
     }
     stream = io.BytesIO()
     stream.seek(HEADER.size)
@@ -53,18 +98,18 @@ def encode(snapshot: Snapshot) -> bytes:
 
 
 def decode(data: bytes) -> Snapshot:
-    """Raises `UnreadableSnapshot` rather than return anything but what `encode` was given."""
-    _check_header(data)
+    """Read a snapshot of any format so far. Raises `UnreadableSnapshot` if it is damaged or newer."""
+    written_as = _check_header(data)
     stream = io.BytesIO(data)
     stream.seek(HEADER.size)
     try:
         with np.load(stream, allow_pickle=False) as archive:
-            return _snapshot(dict(archive))
+            return _snapshot(dict(archive), written_as)
     except Exception as error:  # whatever is wrong inside, the caller's way out is the same
         raise UnreadableSnapshot(f"The snapshot cannot be read ({error!r}). Refit to replace it.") from error
 
 
-def _check_header(data: bytes) -> None:
+def _check_header(data: bytes) -> int:
     if len(data) < HEADER.size or not data.startswith(MAGIC):
         raise UnreadableSnapshot("The snapshot is damaged: it has no header. Refit to replace it.")
     _, written_as, checksum = HEADER.unpack_from(data)
@@ -77,19 +122,33 @@ def _check_header(data: bytes) -> None:
         raise UnreadableSnapshot(
             "The snapshot is damaged: it does not match its header. Refit to replace it."
         )
+    return int(written_as)
 
 
-def _snapshot(arrays: Mapping[str, Array]) -> Snapshot:
+def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
     def under(prefix: str) -> dict[str, Array]:
         return {name.removeprefix(prefix): each for name, each in arrays.items() if name.startswith(prefix)}
 
     facts = json.loads(arrays["facts"].tobytes())
+    users, items = Vocabulary(facts["users"]), Vocabulary(facts["items"])
+    report = Report(**{REPORT_KEYS[key]: value for key, value in facts["report"].items()})
+    if written_as == 1:
+        liking: Liking = Format1Liking(report.scale_low, report.scale_high)
+        embedding = Embedding(np.zeros((len(users), 0), np.float32), np.zeros((len(items), 0), np.float32))
+        unknown_user_interval_factor = facts["interval_factor"]
+    else:
+        liking = Liking(*facts["liking"])
+        embedding = Embedding(arrays["embedding.rows"], arrays["embedding.cols"])
+        unknown_user_interval_factor = facts["unknown_user_interval_factor"]
     return Snapshot(
-        users=Vocabulary(facts["users"]),
-        items=Vocabulary(facts["items"]),
+        users=users,
+        items=items,
         user_revisions=arrays["user_revisions"],
-        model=Model.from_arrays(under("model.")),
-        picks=PickModel.from_arrays(under("picks.")),
+        liking=liking,
+        item_item=ItemItemModel.from_arrays(under("picks.")),
+        embedding=embedding,
+        model=Model.from_arrays(model) if (model := under("model.")) else None,
         interval_factor=facts["interval_factor"],
-        report=Report(**facts["report"]),
+        unknown_user_interval_factor=unknown_user_interval_factor,
+        report=report,
     )

@@ -39,7 +39,7 @@ class Database(ABC):
         """
 
     @abstractmethod
-    def coordinating(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
+    def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
         """Open a transaction that changes the lease, fits or snapshots. Only one runs at a time."""
 
     @abstractmethod
@@ -51,7 +51,7 @@ class Database(ABC):
         """Run one SELECT with `?` placeholders directly on the driver, which is quicker than SQLAlchemy."""
 
     async def fetch_async(self, sql: str, *parameters: Any) -> list[Any]:
-        """As `fetch`, but waits for the network without a thread. Await one call before making the next."""
+        """As `fetch`, but waits for the network without a thread."""
         return self.fetch(sql, *parameters)
 
     @abstractmethod
@@ -76,7 +76,14 @@ class Database(ABC):
 
     @abstractmethod
     def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        """Return (user id, revision, item ids, ratings) for each stored user, with up to `limit` ratings."""
+        """Return (user id, revision, item ids, ratings) for each stored user, with up to `limit` ratings.
+
+        The item ids are one text, with a line for each.
+        """
+
+    async def user_ratings_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        """As `user_ratings`, but waits for the network without a thread."""
+        return self.user_ratings(user_ids, limit)
 
     @abstractmethod
     def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:

@@ -49,7 +49,7 @@ class FitRepository:
     def enqueue(self, method: str | None = None, rank: int | None = None, *, automatic: bool = False) -> Fit:
         """Queue a fit, or return an equal one that has not started and so will see the same writes."""
         equal = _FITS.where(fits.c.status == "queued", fits.c.method == method, fits.c.rank == rank)
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             if not Counters.read(connection).ratings:
                 raise Conflict("There are no ratings to fit. Send or import some first.")
             if queued := _first(connection, equal):
@@ -75,7 +75,7 @@ class FitRepository:
 
     def claim(self, lease: Lease) -> Fit | None:
         """Start the fit that was left running, or else the oldest queued. Read the ratings after this."""
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             check_lease(connection, lease)
             if not (fit := _first(connection, _FITS.where(_IS_PENDING).order_by(fits.c.id))):
                 return None
@@ -92,12 +92,12 @@ class FitRepository:
 
     def report_progress(self, lease: Lease, fit_id: int, progress: float, stage: str | None = None) -> None:
         """Record progress, unless the database is busy or unreachable. May raise LeaseLost."""
-        with suppress(Unavailable), self._database.coordinating(PROGRESS_WAIT) as connection:
+        with suppress(Unavailable), self._database.begin_job_write(PROGRESS_WAIT) as connection:
             update_running_fit(connection, lease, fit_id, progress=progress, stage=stage)
 
     def requeue(self, lease: Lease, fit_id: int) -> None:
         """Queue an interrupted fit again, without counting the attempt."""
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             update_running_fit(
                 connection, lease, fit_id, status="queued", progress=0, attempts=fits.c.attempts - 1
             )
@@ -112,7 +112,7 @@ class FitRepository:
         self._finish(lease, fit_id, status="failed", error=storable)
 
     def _finish(self, lease: Lease, fit_id: int, **values: Any) -> None:
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             update_running_fit(
                 connection, lease, fit_id, finished_at=self._database.now(connection), **values
             )
@@ -120,7 +120,7 @@ class FitRepository:
     def prune(self, keep: int = FITS_KEPT) -> int:
         """Delete all but the newest `keep` finished fits, and return how many were deleted."""
         newest = sa.select(fits.c.id).where(~_IS_PENDING).order_by(fits.c.id.desc()).limit(keep)
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             return connection.execute(fits.delete().where(~_IS_PENDING, fits.c.id.not_in(newest))).rowcount
 
 

@@ -27,7 +27,7 @@ class LeaseRepository:
 
     def acquire(self, holder: str, seconds: float) -> Lease | None:
         """Take the lease for `holder` for this many seconds, or return None if it is held."""
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             now = self._database.now(connection)
             token, expires_at = connection.execute(
                 sa.select(tables.lease.c.token, tables.lease.c.expires_at)
@@ -41,7 +41,7 @@ class LeaseRepository:
 
     def renew(self, lease: Lease) -> None:
         """Extend the lease, even if it has expired. Raises LeaseLost if another worker has taken it."""
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             check_lease(connection, lease)
             expiry = _expiry(self._database.now(connection), lease.seconds)
             connection.execute(tables.lease.update().values(expires_at=expiry))
@@ -56,7 +56,7 @@ class LeaseRepository:
 
     def _free(self, condition: sa.ColumnElement[bool]) -> None:
         free = tables.lease.update().values(token=tables.lease.c.token + 1, holder=None, expires_at=0)
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             connection.execute(free.where(condition))
 
     def holder(self) -> str | None:

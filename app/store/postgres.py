@@ -43,6 +43,13 @@ CONNECTION_DEFAULTS = {
     "tcp_user_timeout": "30000",
 }
 
+# Two values for a user take the driver far less time than a row for each rating.
+USER_RATINGS = (
+    "SELECT id, revision, string_agg((SELECT id FROM items WHERE key = item_key), chr(10)), array_agg(rating)"
+    " FROM users, LATERAL (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS rated"
+    " WHERE id = ANY(?) GROUP BY users.key"
+)
+
 
 class Postgres(Database):
     is_local = False
@@ -67,7 +74,7 @@ class Postgres(Database):
         self._pooled = self._engine(pool_pre_ping=True, **pool)
         self._unpooled = self._engine(poolclass=sa.NullPool)
         self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
-        self._async_connection: AsyncConnection | None = None
+        self._idle_async_connections: list[AsyncConnection] = []
         self._thread_locks = {lock: threading.Lock() for lock in IDLE_TIMEOUTS}
 
     def _engine(self, **options: Any) -> sa.Engine:
@@ -88,7 +95,7 @@ class Postgres(Database):
             if rows >= ANALYZE_AFTER_ROWS:  # autovacuum would leave stale statistics for up to a minute
                 connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) users, items, ratings")
 
-    def coordinating(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
+    def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
         return self._begin_with_lock(JOB_LOCK, wait)
 
     def begin_migration(self) -> AbstractContextManager[sa.Connection]:
@@ -136,19 +143,24 @@ class Postgres(Database):
             try:
                 return await self._fetch_async(sql, parameters)
             except psycopg.OperationalError:  # the server may have restarted, so try a new connection
-                self._close_async_connection()
+                self._close_async_connections()
                 return await self._fetch_async(sql, parameters)
 
     async def _fetch_async(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
-        if self._async_connection is None:
-            self._async_connection = await AsyncConnection.connect(autocommit=True, **self._parameters)
-        cursor = await self._async_connection.execute(sql.replace("?", "%s"), parameters, binary=True)
-        return await cursor.fetchall()
+        idle = self._idle_async_connections
+        connection = (
+            idle.pop() if idle else await AsyncConnection.connect(autocommit=True, **self._parameters)
+        )
+        try:
+            cursor = await connection.execute(sql.replace("?", "%s"), parameters, binary=True)
+            return await cursor.fetchall()
+        finally:
+            idle.append(connection)
 
-    def _close_async_connection(self) -> None:
-        if self._async_connection:
-            self._async_connection.pgconn.finish()  # its own `close` would need an event loop
-        self._async_connection = None
+    def _close_async_connections(self) -> None:
+        while self._idle_async_connections:
+            connection = self._idle_async_connections.pop()
+            connection.pgconn.finish()  # its own `close` would need an event loop
 
     def now(self, connection: sa.Connection) -> int:
         clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
@@ -184,14 +196,10 @@ class Postgres(Database):
         ).all()
 
     def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        # Two arrays for a user take the driver far less time than a row for each rating.
-        return self.fetch(
-            "SELECT id, revision, array_agg((SELECT id FROM items WHERE key = item_key)), array_agg(rating)"
-            " FROM users, LATERAL (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS rated"
-            " WHERE id = ANY(?) GROUP BY users.key",
-            limit,
-            list(user_ids),
-        )
+        return self.fetch(USER_RATINGS, limit, list(user_ids))
+
+    async def user_ratings_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        return await self.fetch_async(USER_RATINGS, limit, list(user_ids))
 
     def scan_ratings(
         self, connection: sa.Connection, condition: str = "true", *parameters: Any
@@ -211,7 +219,7 @@ class Postgres(Database):
     def close(self) -> None:
         self._pooled.dispose()
         self._autocommit.dispose()
-        self._close_async_connection()
+        self._close_async_connections()
 
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         if isinstance(error, errors.LockNotAvailable):

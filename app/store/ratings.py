@@ -1,10 +1,12 @@
 """Writing, listing, deleting and exporting ratings."""
 
 from collections.abc import Generator, Iterable, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
+import numpy as np
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
 from app.errors import NotFound
 from app.progress import Progress, no_progress
@@ -18,6 +20,7 @@ from app.store.users import remove_ratings
 from app.store.writes import IMPORT_WAIT, spooled, write_transaction
 
 EXPORT_ROWS = 10_000
+SAMPLE_RUNS = 100
 
 _COLUMNS = sa.select(users.c.id, items.c.id, ratings.c.rating, ratings.c.rated_at).order_by(
     users.c.id, items.c.id
@@ -112,7 +115,19 @@ class RatingRepository:
             for rows in result.partitions():
                 yield RatingBatch(*zip(*rows, strict=True))
 
-    def read_consistent(self) -> RatingMatrix:
+    def sample(self, size: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Read all ratings, or about `size` in runs spread over the users, as user keys and values."""
+        ((count, last_key),) = self._database.fetch(
+            "SELECT ratings, (SELECT max(key) FROM users) FROM ledger"
+        )
+        runs = 1 if count <= size else min(SAMPLE_RUNS, last_key)
+        bounds = np.linspace(0, (last_key or 0) + 1, runs + 1, dtype=np.int64).tolist()
+        query = "SELECT user_key, rating FROM ratings WHERE user_key >= ? AND user_key < ? ORDER BY 1 LIMIT ?"
+        rows = (row for span in pairwise(bounds) for row in self._database.fetch(query, *span, size // runs))
+        entries = np.fromiter(rows, [("user", np.int64), ("rating", np.float64)])
+        return entries["user"], entries["rating"]
+
+    def read_matrix(self) -> RatingMatrix:
         """Read all ratings and user revisions as of one moment, for a fit."""
         with self._database.begin_read(long=True) as connection:
             return read_matrix(self._database, connection)

@@ -19,7 +19,7 @@ Side = Literal["user", "item"]
 
 
 @dataclass(frozen=True)
-class Reader:
+class SharedViewReader:
     """Reads parts of a shared view. It can be pickled, and works anywhere while the view is open."""
 
     url: str = field(repr=False)
@@ -51,7 +51,7 @@ class SharedView:
     user_counts: NDArray[np.int64]
     item_counts: NDArray[np.int64]
     changes: int
-    reader: Reader
+    reader: SharedViewReader
 
 
 @contextmanager
@@ -67,7 +67,7 @@ def shared_view(database: Postgres) -> Iterator[SharedView]:
             _counts(connection, ratings.c.user_key, axes.user_keys),
             _counts(connection, ratings.c.item_key, axes.item_keys),
             Counters.read(connection).changes,
-            Reader(database.url, snapshot, axes.user_keys, axes.item_keys),
+            SharedViewReader(database.url, snapshot, axes.user_keys, axes.item_keys),
         )
 
 

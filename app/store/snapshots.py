@@ -49,8 +49,9 @@ class SnapshotRepository:
         changes: int,
         summary: Mapping[str, Any],
         verdict: Mapping[str, Any] | None = None,
+        rejection: str | None = None,
     ) -> int:
-        """Store a snapshot and mark its fit as succeeded, in one transaction. Returns the new version.
+        """Store a snapshot and finish its fit, in one transaction. Returns the new version.
 
         Args:
             lease: Must still be current, or LeaseLost is raised.
@@ -59,9 +60,10 @@ class SnapshotRepository:
             changes: The change counter of the ratings that it was fitted on.
             summary: What the API reports about the model.
             verdict: The result of the quality gate.
+            rejection: Why the fit's own model was rejected, if the snapshot is the baseline in its place.
         """
         checksum = hashlib.sha256(data).hexdigest()
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             check_lease(connection, lease)
             new = snapshots.insert().values(
                 pinned=False,
@@ -76,7 +78,10 @@ class SnapshotRepository:
             for position, start in enumerate(range(0, len(data), CHUNK_BYTES)):
                 chunk = {"version": version, "position": position, "data": data[start : start + CHUNK_BYTES]}
                 connection.execute(snapshot_chunks.insert(), chunk)
-            outcome = {"status": "succeeded", "progress": 1, "model_version": version, "verdict": verdict}
+            outcome: dict[str, Any] = {"progress": 1, "verdict": verdict, "error": rejection}
+            outcome |= (
+                {"status": "rejected"} if rejection else {"status": "succeeded", "model_version": version}
+            )
             update_running_fit(
                 connection, lease, fit_id, finished_at=self._database.now(connection), **outcome
             )
@@ -114,7 +119,7 @@ class SnapshotRepository:
 
     def pin(self, version: int | None) -> None:
         """Serve this version whatever is published later; with None, follow the newest again."""
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             connection.execute(snapshots.update().where(snapshots.c.pinned).values(pinned=False))
             if version is not None:
                 _find(connection, sa.select(snapshots.c.version), version)
@@ -128,7 +133,7 @@ class SnapshotRepository:
         It keeps the `newest` few, the last of each UTC day for `days` days, and the pinned one.
         """
         listing = sa.select(snapshots.c.version, snapshots.c.created_at, snapshots.c.pinned)
-        with self._database.coordinating() as connection:
+        with self._database.begin_job_write() as connection:
             horizon = self._database.now(connection) - days * DAY
             rows = connection.execute(listing.order_by(snapshots.c.version)).all()
             daily = {row.created_at // DAY: row.version for row in rows if row.created_at > horizon}

@@ -12,6 +12,7 @@ from typing import Any
 
 import filelock
 import numpy as np
+import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
@@ -89,7 +90,7 @@ class SQLite(Database):
         ):
             yield connection
 
-    def coordinating(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
+    def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
         return self.begin_write(wait)
 
     @contextmanager
@@ -178,14 +179,19 @@ class SQLite(Database):
         ).all()
 
     def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        # Two texts for a user take the driver less time than a row for each rating.
+        # `quote` writes a number without loss, and whole ones are quicker to write as integers.
         query = (
-            "SELECT users.revision, items.id, rating FROM users CROSS JOIN ratings ON user_key = users.key"
-            " CROSS JOIN items ON items.key = item_key WHERE users.id = ? LIMIT ?"
+            "SELECT revision, group_concat(id, char(10)),"
+            " group_concat(CASE WHEN rating = whole THEN whole ELSE quote(rating) END)"
+            " FROM (SELECT users.revision, items.id, rating, CAST(rating AS INTEGER) AS whole"
+            " FROM users CROSS JOIN ratings ON user_key = users.key CROSS JOIN items ON items.key = item_key"
+            " WHERE users.id = ? LIMIT ?)"
         )
         for user_id in user_ids:
-            if rows := self.fetch(query, user_id, limit):
-                revisions, item_ids, ratings = zip(*rows, strict=True)
-                yield user_id, revisions[0], item_ids, ratings
+            ((revision, item_ids, ratings),) = self.fetch(query, user_id, limit)
+            if item_ids is not None:
+                yield user_id, revision, item_ids, orjson.loads(f"[{ratings}]")
 
     def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:
         with closing(connection.connection.cursor()) as cursor:

@@ -1,7 +1,7 @@
 """Users, their revisions and their histories. Most reads are on a request's path, so they skip SQLAlchemy."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, overload
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import sqlalchemy as sa
@@ -65,7 +65,12 @@ class UserRepository:
 
     def histories(self, user_ids: Sequence[str], limit: int = NO_LIMIT) -> dict[str, History]:
         """Read up to `limit` ratings of each of up to a few hundred users. Unknown users are left out."""
-        return {row[0]: History(*row[1:]) for row in self._database.user_ratings(user_ids, limit)}
+        return _histories(self._database.user_ratings(user_ids, limit))
+
+    async def short_histories(self, user_ids: Sequence[str], at_most: int) -> dict[str, History]:
+        """Read the histories of those of the users who have from 1 to `at_most` ratings."""
+        found = _histories(await self._database.user_ratings_async(user_ids, at_most + 1))
+        return {user_id: history for user_id, history in found.items() if len(history.ratings) <= at_most}
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
         """Read the revisions of these users. Unknown users are left out."""
@@ -83,6 +88,10 @@ class UserRepository:
         user = sa.select(users.c["key"]).where(users.c.id == user_id).scalar_subquery()
         with write_transaction(self._database) as transaction:
             return remove_ratings(transaction, ratings.c.user_key == user) > 0
+
+
+def _histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
+    return {user_id: History(revision, ids.split("\n"), values) for user_id, revision, ids, values in rows}
 
 
 def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], int]:

@@ -11,9 +11,8 @@ import scipy.sparse
 from app.errors import SpectrecError
 from app.store import Store
 from app.store.postgres import Postgres
-from app.store.shared_view import Reader, SharedView, Side, shared_view
-from app.training.reading import no_ratings, read_training_data
-from app.training.train import TrainingData
+from app.store.shared_view import SharedView, SharedViewReader, Side, shared_view
+from app.training.data import TrainingData, no_ratings, read_training_data
 from solver import Ratings
 from solver.arrays import Indices
 from solver.blocks import Block
@@ -78,7 +77,7 @@ def _load(cluster: Cluster, view: SharedView) -> Ratings:
     return Ratings(side("user", view.user_counts), side("item", view.item_counts), shape)
 
 
-def _read_block(reader: Reader, side: Side, start: int, stop: int, count: int) -> Block:
+def _read_block(reader: SharedViewReader, side: Side, start: int, stop: int, count: int) -> Block:
     """Runs on a Dask worker."""
     rows, cols, values = reader.read(side, start, stop, count)
     own, other, others = (rows, cols, reader.item_keys) if side == "user" else (cols, rows, reader.user_keys)

@@ -18,7 +18,7 @@ from app.errors import NotFound, SpectrecError, Unavailable
 from app.logs import configure_logs
 from app.settings import Settings
 from app.store import Fit, Lease, LeaseLost, Store
-from app.training.outcomes import Published, Rejected
+from app.training.outcomes import Failed, Interrupted, Outcome
 
 MAX_ATTEMPTS = 3
 LARGE_FIT = 200_000  # ratings; a smaller fit leaves too little memory behind to be worth a new process
@@ -26,20 +26,6 @@ MAX_POLL_GAP = 1.0  # seconds; a longer gap means that the worker was held up, n
 NICENESS = 10  # gives a fit about a tenth of a core that the API also wants, and all of an idle one
 
 log = structlog.get_logger()
-
-
-@dataclass(frozen=True)
-class Failed:
-    """The fit itself went wrong."""
-
-    reason: str
-
-
-@dataclass(frozen=True)
-class Interrupted:
-    """Something outside the fit went wrong, so another attempt may succeed."""
-
-    reason: str
 
 
 @dataclass(frozen=True)
@@ -55,7 +41,6 @@ class UnreadableModel:
     version: int
 
 
-Outcome = Published | Rejected | Failed | Interrupted
 Message = FitStatus | Outcome | UnreadableModel
 
 

@@ -1,7 +1,6 @@
-"""How a refit that runs to its end turns out."""
+"""How an attempt at a fit can end. The worker imports this, so it must not import the solver."""
 
 from dataclasses import dataclass
-from typing import Any
 
 
 @dataclass(frozen=True)
@@ -13,5 +12,21 @@ class Published:
 @dataclass(frozen=True)
 class Rejected:
     reason: str
-    verdict: dict[str, Any]
     changes: int
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The fit itself went wrong."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Interrupted:
+    """Something outside the fit went wrong, so another attempt may succeed."""
+
+    reason: str
+
+
+Outcome = Published | Rejected | Failed | Interrupted

@@ -1,19 +1,23 @@
 """One refit: read the ratings, train, judge, publish."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from functools import partial
+from typing import TypeVar
 
-from app.errors import Unavailable
+from app.errors import NotFound, Unavailable
 from app.progress import Progress
 from app.settings import Settings
-from app.snapshot import encode
-from app.store import Fit, Lease, Store
+from app.snapshot import UnreadableSnapshot, decode, encode, report_as_json
+from app.store import DamagedSnapshot, Fit, Lease, Store
+from app.training.data import TrainingData, read_training_data
 from app.training.gate import judge
 from app.training.outcomes import Published, Rejected
-from app.training.reading import read_training_data
-from app.training.train import TrainingData, TrainingOptions, train
+from app.training.train import TrainingOptions, train, train_baseline
+
+T = TypeVar("T")
 
 PUBLISH_SECONDS = 60  # a finished model is worth waiting out a restart of the database for
 
@@ -21,29 +25,59 @@ PUBLISH_SECONDS = 60  # a finished model is worth waiting out a restart of the d
 def refit(
     store: Store, lease: Lease, fit: Fit, settings: Settings, progress: Progress
 ) -> Published | Rejected:
-    """Fit on the ratings as they stand, and publish the model if the gate lets it through."""
+    """Fit on the ratings as they stand, and publish the model if the gate lets it through.
+
+    If it does not and there is no older model, the baseline is published instead. Either way,
+    the fit's record is finished.
+    """
     options = TrainingOptions(
         fit.method or settings.method, fit.rank, settings.rating_min, settings.rating_max
     )
     with _training_data(store, settings, options.method) as (data, changes):
         snapshot = train(data, options, progress)
-    verdict = judge(snapshot.report)
-    if not verdict.passed:
-        return Rejected(verdict.reason, asdict(verdict), changes)
+        verdict = judge(snapshot.report)
+        if not verdict.passed and _has_fitted_model(store):
+            _retry(partial(store.fits.reject, lease, fit.id, verdict.reason, asdict(verdict)))
+            return Rejected(verdict.reason, changes)
+        if not verdict.passed:
+            snapshot = train_baseline(
+                data, options, verdict.reason, lambda *_: progress(1.0, "fitting the baseline")
+            )
 
-    encoded, summary = encode(snapshot), asdict(snapshot.report)
+    rejection = None if verdict.passed else f"{verdict.reason} The baseline is served in its place."
+    publish = partial(
+        store.snapshots.publish,
+        lease,
+        fit.id,
+        encode(snapshot),
+        changes=changes,
+        summary=report_as_json(snapshot.report),
+        verdict=asdict(verdict),
+        rejection=rejection,
+    )
+    version = _retry(publish)
+    return Rejected(rejection, changes) if rejection else Published(version, changes)
+
+
+def _retry(write: Callable[[], T]) -> T:
     deadline = time.monotonic() + PUBLISH_SECONDS
     while True:
         try:
-            version = store.snapshots.publish(
-                lease, fit.id, encoded, changes=changes, summary=summary, verdict=asdict(verdict)
-            )
-        except Unavailable as trouble:
+            return write()
+        except Unavailable as error:
             if time.monotonic() > deadline:
                 raise
-            time.sleep(trouble.retry_after)
-        else:
-            return Published(version, changes)
+            time.sleep(error.retry_after or 1)
+
+
+def _has_fitted_model(store: Store) -> bool:
+    """Tell whether a model that passed the gate is stored and can be read."""
+    for info in store.snapshots.all():
+        if not info.summary.get("fallback"):
+            with suppress(DamagedSnapshot, NotFound, UnreadableSnapshot):
+                decode(store.snapshots.read(info.version))
+                return True
+    return False
 
 
 @contextmanager

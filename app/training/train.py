@@ -1,8 +1,10 @@
 """From ratings to a snapshot: all of a refit that needs no database."""
 
+import ctypes
 import math
+import platform
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,30 +13,21 @@ import numpy as np
 import solver
 from app.errors import Invalid
 from app.progress import Progress, no_progress
+from app.scale import Scale, learn_scale, liking_range
 from app.serving.warm_up import warm_up as warm_up_serving
-from app.snapshot import Outlier, Report, Snapshot, Vocabulary
-from app.training.calibration import GAUSSIAN_FACTOR, Errors, compare, interval_factor
-from app.training.heap import return_freed_arrays
-from app.training.holdout import hold_out
-from app.training.scale import clamped, learn_scale, outside
-from solver import Model, Options, Ratings
-from solver.arrays import Floats, Indices
-from solver.biases import fit_biases
-from solver.picks import Scale, fit_picks, tune_penalty, usual_penalty
+from app.snapshot import Report, Snapshot, Vocabulary
+from app.training.data import TrainingData, clip_ratings, find_outliers, sample_values
+from app.training.gate import find_list_fault
+from app.training.holdout import GAUSSIAN_FACTOR, Errors, compare, hold_out, interval_factor
+from solver import UNKNOWN, Model, Options, Ratings, fit_biases
+from solver.item_item import default_penalty, fit_embedding, fit_item_item, tune_penalty
+from solver.liking import LIKED_FROM, Liking
 
+BASELINE = "biases"  # in place of a method
 OUTLIERS_SHOWN = 10
 LARGE_FROM = 1_500_000  # ratings
 WARM_FROM = 5_000  # ratings; with fewer, a fresh fit is quick, and the holdout can change its choices
-
-
-@dataclass(frozen=True)
-class TrainingData:
-    """Row r of `ratings` is the user `user_ids[r]` at `user_revisions[r]`. Both lists of ids are sorted."""
-
-    user_ids: Sequence[str]
-    item_ids: Sequence[str]
-    user_revisions: Indices
-    ratings: Ratings
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # see mallopt(3)
 
 
 @dataclass(frozen=True)
@@ -47,7 +40,7 @@ class TrainingOptions:
     rating_max: float | None = None
 
 
-class Trial(NamedTuple):
+class Validation(NamedTuple):
     """A fit without the holdout, and what the holdout then showed."""
 
     model: Model | None
@@ -55,89 +48,79 @@ class Trial(NamedTuple):
     holdout_size: int = 0
     errors: Errors = Errors()
     interval_factor: float = GAUSSIAN_FACTOR
+    unknown_user_interval_factor: float = GAUSSIAN_FACTOR
 
 
 def train(
-    data: TrainingData,
-    options: TrainingOptions = TrainingOptions(),
-    progress: Progress = no_progress,
+    data: TrainingData, options: TrainingOptions = TrainingOptions(), progress: Progress = no_progress
 ) -> Snapshot:
     """Fit on all but a holdout, measure and calibrate there, then take the holdout in as well."""
     started = time.perf_counter()
     progress(0.0, "preparing")
     if data.ratings.count >= LARGE_FROM:
-        return_freed_arrays()
-    scale = learn_scale(data.ratings, options.rating_min, options.rating_max)
-    outlier_count, outliers = outside(data.ratings, scale, OUTLIERS_SHOWN)
+        _release_freed_arrays()
+    values = sample_values(data.ratings)
+    scale = learn_scale(values, options.rating_min, options.rating_max)
+    liking = Liking(*liking_range(values.clip(*scale), LIKED_FROM))
+    outlier_count, outliers = find_outliers(data, scale, OUTLIERS_SHOWN)
     if outlier_count:
-        data = replace(data, ratings=clamped(data.ratings, scale))
+        data = replace(data, ratings=clip_ratings(data.ratings, scale))
     ratings = data.ratings
 
-    trial = _trial(data, scale, options, progress)
-    start = trial.model if ratings.count >= WARM_FROM else None
+    validation = _validate(data, scale, liking, options, progress)
+    start = validation.model if ratings.count >= WARM_FROM else None
     model = _fit(ratings, options, lambda share: progress(0.7 + 0.1 * share, "fitting all ratings"), start)
     progress(0.8, "fitting the ranking")
-    picks = fit_picks(ratings, scale, trial.penalty)
-    progress(1.0, "fitted")
-
-    diagnostics = model.diagnostics
-    report = Report(
-        method=options.method,
-        rank=int(model.rank),
-        users=ratings.shape[0],
-        items=ratings.shape[1],
-        ratings=ratings.count,
-        finite=model.is_finite(),
-        fit_seconds=time.perf_counter() - started,
-        scale_low=scale[0],
-        scale_high=scale[1],
-        outlier_count=outlier_count,
-        outliers=[
-            Outlier(user_id=data.user_ids[row], item_id=data.item_ids[col], rating=value)
-            for row, col, value in outliers
-        ],
-        noise_level=_plain(diagnostics.noise_level),
-        noise_ratio=_plain(diagnostics.noise_ratio),
-        mismatch=_plain(diagnostics.mismatch),
-        residual=_plain_list(diagnostics.residual),
-        reference=_plain_list(diagnostics.reference),
-        holdout_size=trial.holdout_size,
-        **trial.errors._asdict(),
+    item_item, diagnostics = fit_item_item(ratings, liking, validation.penalty), model.diagnostics
+    snapshot = Snapshot(
+        users=Vocabulary(data.user_ids),
+        items=Vocabulary(data.item_ids),
+        user_revisions=data.user_revisions,
+        liking=liking,
+        item_item=item_item,
+        embedding=fit_embedding(ratings, liking),
+        model=model,
+        interval_factor=validation.interval_factor,
+        unknown_user_interval_factor=validation.unknown_user_interval_factor,
+        report=Report(
+            method=options.method,
+            rank=int(model.rank),
+            users=ratings.shape[0],
+            items=ratings.shape[1],
+            ratings=ratings.count,
+            finite=model.is_finite() and item_item.is_finite(),
+            scale_low=scale[0],
+            scale_high=scale[1],
+            outlier_count=outlier_count,
+            outliers=outliers,
+            noise_level=_for_json(diagnostics.noise_level),
+            noise_ratio=_for_json(diagnostics.noise_ratio),
+            mismatch=_for_json(diagnostics.mismatch),
+            residual=list(map(_for_json, diagnostics.residual)),
+            reference=list(map(_for_json, diagnostics.reference)),
+            holdout_size=validation.holdout_size,
+            **validation.errors._asdict(),
+        ),
     )
-    users, items = Vocabulary(data.user_ids), Vocabulary(data.item_ids)
-    return Snapshot(users, items, data.user_revisions, model, picks, trial.interval_factor, report)
+    progress(0.95, "checking the lists")
+    fault = find_list_fault(snapshot, ratings) if snapshot.report.finite else None
+    progress(1.0, "fitted")
+    seconds = time.perf_counter() - started
+    return replace(snapshot, report=replace(snapshot.report, list_fault=fault, fit_seconds=seconds))
 
 
-def _trial(data: TrainingData, scale: Scale, options: TrainingOptions, progress: Progress) -> Trial:
-    rest, holdout = hold_out(data.ratings, data.user_ids, data.item_ids)
-    if not len(holdout.values):
-        return Trial(None, usual_penalty(rest.count))
-    model = _fit(rest, options, lambda share: progress(0.05 + 0.5 * share, "fitting"))
-    progress(0.6, "checking on the holdout")
-    penalty = tune_penalty(rest, holdout, scale)
-    if not model.is_finite():
-        return Trial(model, penalty, len(holdout.values))
-    errors = compare(model, fit_biases(rest), holdout, scale)
-    return Trial(model, penalty, len(holdout.values), errors, interval_factor(model, holdout, scale))
+def train_baseline(data: TrainingData, options: TrainingOptions, reason: str, progress: Progress) -> Snapshot:
+    """Train the model to serve when a fit was rejected for that `reason` and there is no better one.
 
-
-def _fit(
-    ratings: Ratings, options: TrainingOptions, progress: Callable[[float], None], start: Model | None = None
-) -> Model:
-    try:
-        chosen = Options(options.method, options.rank, biases=True, progress=progress, start=start)
-        return solver.fit_ratings(ratings, chosen)
-    except ValueError as refusal:
-        raise Invalid(f"The ratings cannot be fitted: {refusal}") from refusal
-
-
-def _plain(figure: float) -> float:
-    """JSON has no NaN. The report's `finite` says whether there was one."""
-    return float(figure) if math.isfinite(figure) else 0.0
-
-
-def _plain_list(figures: Floats) -> list[float]:
-    return [_plain(figure) for figure in figures]
+    It predicts from plain biases. Its lists are the usual ones, or of popular items if those are broken.
+    """
+    snapshot = train(data, replace(options, method=BASELINE, rank=None), progress)
+    item_item, lists = snapshot.item_item, ""
+    if snapshot.report.list_fault or not snapshot.report.finite:
+        item_item, lists = item_item.without_weights(), ", and lists hold popular items"
+    fallback = f"The fit was rejected, so ratings are predicted from plain biases{lists}. {reason}"
+    report = replace(snapshot.report, finite=True, list_fault=None, fallback=fallback)
+    return replace(snapshot, item_item=item_item, report=report)
 
 
 def warm_up() -> None:
@@ -148,3 +131,49 @@ def warm_up() -> None:
     user_ids, item_ids = ([f"{index:04}" for index in range(size)] for size in ratings.shape)
     train(TrainingData(user_ids, item_ids, np.ones(200, np.int64), ratings))
     warm_up_serving()
+
+
+def _validate(
+    data: TrainingData, scale: Scale, liking: Liking, options: TrainingOptions, progress: Progress
+) -> Validation:
+    rest, holdout = hold_out(data.ratings, data.user_ids, data.item_ids)
+    if not (size := len(holdout.values)):
+        return Validation(None, default_penalty(rest.count))
+    model = _fit(rest, options, lambda share: progress(0.05 + 0.5 * share, "fitting"))
+    progress(0.6, "checking on the holdout")
+    penalty = tune_penalty(rest, holdout, liking)
+    if not model.is_finite():
+        return Validation(model, penalty, size)
+    # A holdout has few unknown users, but later ratings have many. Hiding who gave it stands in for them.
+    anonymous = holdout._replace(rows=np.full(size, UNKNOWN))
+    factors = interval_factor(model, holdout, scale), interval_factor(model, anonymous, scale)
+    return Validation(model, penalty, size, compare(model, fit_biases(rest), holdout, scale), *factors)
+
+
+def _fit(
+    ratings: Ratings, options: TrainingOptions, progress: Callable[[float], None], start: Model | None = None
+) -> Model:
+    if options.method == BASELINE:
+        return fit_biases(ratings)
+    try:
+        chosen = Options(options.method, options.rank, biases=True, progress=progress, start=start)
+        return solver.fit_ratings(ratings, chosen)
+    except ValueError as error:
+        raise Invalid(f"The ratings cannot be fitted: {error}") from error
+
+
+def _for_json(value: float) -> float:
+    """Replace NaN, which JSON lacks. The report's `finite` says whether there was one."""
+    return float(value) if math.isfinite(value) else 0.0
+
+
+def _release_freed_arrays() -> None:
+    """From now on, give large arrays back to the system when they are freed.
+
+    glibc would keep them for the thread that made them, hundreds of megabytes in all. Mapping them anew
+    costs some time, so this is for large refits only.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 4 * 2**20)
+        mallopt(M_TRIM_THRESHOLD, 16 * 2**20)

@@ -19,8 +19,8 @@ from app.errors import Conflict, Unavailable
 from app.logs import configure_logs
 from app.settings import Settings
 from app.store import Lease, LeaseLost, Store
-from app.training.fit_process import MAX_ATTEMPTS, Attempt, Failed, FitProcess, Interrupted
-from app.training.outcomes import Published, Rejected
+from app.training.fit_process import MAX_ATTEMPTS, Attempt, FitProcess
+from app.training.outcomes import Failed, Interrupted, Published, Rejected
 from app.training.schedule import Schedule
 
 TICK_SECONDS = 0.2
@@ -34,7 +34,7 @@ def run_worker(settings: Settings, name: str) -> None:
     """Run a worker until SIGTERM or Ctrl-C."""
     configure_logs(settings)
     with (
-        stop_requests() as stops,
+        stop_signals() as stops,
         Store.open(settings.database_url) as store,
         Worker(store, settings, name) as worker,
     ):
@@ -51,7 +51,7 @@ def worker_name() -> str:
 
 
 @contextmanager
-def stop_requests() -> Iterator[list[int]]:
+def stop_signals() -> Iterator[list[int]]:
     """Collect SIGTERM and Ctrl-C in a list, so that a loop can check it and end between two steps."""
     received: list[int] = []
     previous = {
@@ -163,7 +163,9 @@ class Worker:
         newest = next(iter(self._store.snapshots.all()), None)
         if newest and self._settings.auto_refit:
             self._process.check_model(newest.version)
-        return Schedule(self._settings.refit_interval, newest.changes if newest else None)
+        # A baseline counts as no model, since this worker's settings may well give a better one.
+        fitted = newest.changes if newest and not newest.summary.get("fallback") else None
+        return Schedule(self._settings.refit_interval, fitted)
 
     def _has_work(self, schedule: Schedule) -> bool:
         if pending := self._store.fits.pending():
@@ -183,7 +185,7 @@ class Worker:
             self._process.finish_fit(ratings)
             self._prune()
         elif status := attempt.status_to_save():
-            # This also fails if the fit was published a moment ago. The next renewal detects a real loss.
+            # This also fails if the fit finished a moment ago. The next renewal detects a real loss.
             with suppress(LeaseLost):
                 self._store.fits.report_progress(lease, attempt.fit.id, status.share, status.stage)
 
@@ -196,8 +198,7 @@ class Worker:
             case Published(version, changes):
                 log.info("fit succeeded", fit=fit.id, model_version=version, seconds=seconds)
                 schedule.published(changes)
-            case Rejected(reason, verdict, changes):
-                self._store.fits.reject(lease, fit.id, reason, verdict)
+            case Rejected(reason, changes):
                 log.warning("fit rejected", fit=fit.id, reason=reason)
                 if is_default:
                     schedule.rejected(changes, now)

@@ -48,7 +48,7 @@ def measure(folders: list[Path]) -> Iterator[list[str]]:
     for folder in folders:
         known, test = read(folder / "train.csv.gz"), read(folder / "test.csv.gz")
         for name, snapshot in snapshots(known):
-            service, hits = OfflineService(snapshot, known), hits_of(known, test, snapshot.scale)
+            service, hits = OfflineService(snapshot, known), hits_of(known, test, snapshot.liking)
             error = rmse(service.predict(test).rating, test.values)
             yield [f"`{folder.name}`", name, f"{error:.5f}", f"{ndcg(service.top, hits):.5f}"]
 

@@ -14,7 +14,8 @@ import psutil
 import scipy.sparse
 
 from app.snapshot import encode
-from app.training.train import TrainingData, train, warm_up
+from app.training.data import TrainingData
+from app.training.train import train, warm_up
 from benchmarks.generated import generate
 from solver import Ratings
 from solver.blocks import Block, ThreadBlocks

@@ -12,10 +12,9 @@ from solver.adaptive.spectrum import COMPARED, Spectrum, compare_with_noise, res
 from solver.adaptive.sweeps import FitState, converge
 from solver.arrays import Floats
 from solver.biases import learn_biases, units
-from solver.kernels.products import standardised
 from solver.model import Diagnostics, Model, Posterior
 from solver.options import Options
-from solver.ratings import Ratings
+from solver.ratings import Ratings, standardised
 
 FIRST_SWEEPS, GROWTH_SWEEPS, WARM_SWEEPS = 8, 6, 3
 FIRST_NOISE = 0.8  # of what the biases leave: components will explain some of it

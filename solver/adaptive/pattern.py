@@ -11,9 +11,9 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.biases import SideBiases
 from solver.decomposition import leading_triplets
-from solver.kernels.products import multiply, rescaled
+from solver.kernels.products import multiply
 from solver.model import RowPrior
-from solver.ratings import Ratings
+from solver.ratings import Ratings, rescaled
 
 MAX_DIRECTIONS = 96
 ROWS_PER_DIRECTION = 6  # on the shorter side; with fewer, the regression would fit every row exactly

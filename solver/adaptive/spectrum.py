@@ -13,8 +13,8 @@ from solver.arrays import Array, Floats
 from solver.blocks import Block
 from solver.decomposition import leading_triplets
 from solver.kernels.hashing import random_keys, with_random_signs
-from solver.kernels.products import rescaled, residuals, row_sums
-from solver.ratings import Ratings
+from solver.kernels.products import row_sums
+from solver.ratings import Ratings, rescaled, residuals
 
 COMPUTED, COMPARED = 32, 24  # singular values; the last ones computed are the least accurate
 SHARPENING_PASSES = 4

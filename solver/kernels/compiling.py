@@ -19,7 +19,16 @@ _ARITHMETIC = {"reassoc", "contract", "nsz", "arcp"}
 
 def kernel(function: F) -> F:
     """Compile on first use and cache on disk. Kernels release the GIL and start no threads of their own."""
-    compiled: Any = numba.njit(function, nogil=True, fastmath=_ARITHMETIC, error_model="numpy")
+    return _compile(function, release_gil=True)
+
+
+def short_kernel(function: F) -> F:
+    """As `kernel`, but keep the GIL: for work that takes less time than getting it back would."""
+    return _compile(function, release_gil=False)
+
+
+def _compile(function: F, release_gil: bool) -> F:
+    compiled: Any = numba.njit(function, nogil=release_gil, fastmath=_ARITHMETIC, error_model="numpy")
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         # Numba checks only the kernel's own file, though it compiles in kernels and constants from others.
         compiled._cache = FunctionCache(function)

@@ -18,35 +18,17 @@ from solver.kernels.vectors import (
     unit_bias,
     zeros,
 )
-from solver.ratings import Ratings
 
 SLAB = 32  # columns that are multiplied at a time; wider rows push each other out of the cache
 
 
 def multiply(blocks: Blocks, dense: Floats) -> Floats:
-    """The sparse matrix times `dense`, in float32."""
+    """Multiply the sparse matrix by `dense`, in float32."""
     width = dense.shape[1]
     slabs = [as_table(dense[:, start : start + SLAB]) for start in range(0, width, SLAB)]
     parts = list(blocks.map(_multiply_slabs, slabs))
     product = np.concatenate(parts, out=empty_table(sum(map(len, parts)), parts[0].shape[1]))
     return product[:, :width]
-
-
-def residuals(ratings: Ratings, row_means: Floats, col_means: Floats) -> Ratings:
-    """What the vectors leave unexplained, in float32."""
-    rows, cols = as_table(row_means), as_table(col_means)
-    return ratings.derive_with(_residual_block, rows, cols, lanes_of(rows))
-
-
-def rescaled(ratings: Ratings, row_scales: Floats, col_scales: Floats, power: int = 1) -> Ratings:
-    """Every value, raised to a `power` of 0 or 1, times its row's scale and its column's."""
-    return ratings.derive_with(
-        _rescaled_block, row_scales.astype(np.float32), col_scales.astype(np.float32), power
-    )
-
-
-def standardised(ratings: Ratings, offset: float, scale: float) -> Ratings:
-    return ratings.derive(_standardised_block, offset, scale)
 
 
 @kernel
@@ -64,7 +46,7 @@ def multiply_rows(block: Block, dense: Floats, lanes: Lanes) -> Floats:
 
 @kernel
 def row_sums(block: Block, col_weights: Floats, power: int) -> Floats:
-    """For each row, Σ weight × value ** power, where `power` is 0, 1 or 2."""
+    """Return for each row Σ weight × value ** power, where `power` is 0, 1 or 2."""
     sums = np.empty(len(block.indptr) - 1)
     for row in range(len(sums)):
         running = 0.0
@@ -104,15 +86,3 @@ def rescaled_values(block: Block, own: Floats, other: Floats, power: int) -> Flo
 def _multiply_slabs(block: Block, slabs: list[Floats]) -> Floats:
     products = [multiply_rows(block, slab, lanes_of(slab)) for slab in slabs]
     return np.hstack(products) if len(products) > 1 else products[0]
-
-
-def _residual_block(block: Block, own: Floats, other: Floats, lanes: Lanes) -> Block:
-    return block.with_values(residual_values(block, own, other, lanes))
-
-
-def _rescaled_block(block: Block, own: Floats, other: Floats, power: int) -> Block:
-    return block.with_values(rescaled_values(block, own, other, power))
-
-
-def _standardised_block(block: Block, offset: float, scale: float) -> Block:
-    return block.with_values(((block.values - np.float64(offset)) / scale).astype(np.float32))

@@ -8,15 +8,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from solver.arrays import Floats, Indices
-from solver.biases import RIDGE, solve_biases, units
+from solver.biases import units
 from solver.blocks import ThreadBlocks
 from solver.decomposition import leading_triplets
+from solver.kernels.products import row_sums
 from solver.kernels.scores import pair_scores
 from solver.model import NO_BIAS
 from solver.options import Options
 from solver.paper.spectrum import as_block, check_size, reference_spectrum, with_entries
 from solver.ratings import Ratings
 
+BIAS_RIDGE = 5.0  # a bias is shrunk as if its row had this many more ratings, all at the mean
+BIAS_SWEEPS = 4
 MIN_RIDGE = 1e-4  # below this, float32 cannot solve a row that has fewer ratings than components
 NEGLIGIBLE = 1e-3  # a component this much weaker than the strongest is on its way to zero
 
@@ -112,12 +115,12 @@ class Problem:
     @cached_property
     def biases(self) -> Factors:
         """The estimate of rank 0, which has biases only."""
-        rows, cols = solve_biases(self.ratings)[:2] if self.with_biases else map(np.zeros, self.shape)
+        rows, cols = solve_biases(self.ratings) if self.with_biases else map(np.zeros, self.shape)
         return Factors(rows[:, None].astype(np.float32), cols[:, None].astype(np.float32))
 
     def ridges(self, ridge: float, rank: int) -> Floats:
         """Return the penalty for each position of a vector: a fixed one for the bias, then `ridge`."""
-        return np.array([RIDGE if self.with_biases else NO_BIAS] + rank * [max(ridge, MIN_RIDGE)])
+        return np.array([BIAS_RIDGE if self.with_biases else NO_BIAS] + rank * [max(ridge, MIN_RIDGE)])
 
     def residual(self, factors: Factors) -> csr_array:
         """Return E = P_Ω(Y − M)."""
@@ -141,6 +144,17 @@ class Problem:
     def _cells(self) -> tuple[Indices, Indices]:
         block = as_block(self.observed)
         return block.rows.astype(np.int64), block.indices.astype(np.int64)
+
+
+def solve_biases(ratings: Ratings) -> tuple[Floats, Floats]:
+    """Fit the row and column biases of standardised ratings under the fixed `BIAS_RIDGE`."""
+    row_totals = ratings.by_row.stack(row_sums, np.ones(ratings.shape[1]), 1)
+    col_totals = ratings.by_col.stack(row_sums, np.ones(ratings.shape[0]), 1)
+    rows = np.zeros(ratings.shape[0])
+    for _ in range(BIAS_SWEEPS):
+        cols = (col_totals - ratings.by_col.stack(row_sums, rows, 0)) / (ratings.col_counts + BIAS_RIDGE)
+        rows = (row_totals - ratings.by_row.stack(row_sums, cols, 0)) / (ratings.row_counts + BIAS_RIDGE)
+    return rows, cols
 
 
 def as_ratings(matrix: csr_array) -> Ratings:

@@ -25,7 +25,8 @@ def test_the_table_sets_the_model_beside_the_baselines(tmp_path):
     write(tmp_path / "ratings.csv", genre_ratings())
     lines = run(tmp_path, "evaluate", "ratings.csv").stdout.splitlines()
     assert f"tested on {round(len(genre_ratings()) / 10)}." in lines[0]
-    assert [line.split()[0] for line in lines[3:]] == ["RMSE", "adaptive", "mean", "biases", "popularity"]
+    assert [line.split()[0] for line in lines[3:8]] == ["RMSE", "adaptive", "mean", "biases", "popularity"]
+    assert lines[-1].startswith("Predicted ratings beat simple averages")
 
 
 def test_a_bad_row_is_one_line_that_names_it(tmp_path):

@@ -49,3 +49,10 @@ def test_an_export_that_fails_leaves_the_earlier_one_as_it_was(tmp_path, sqlite_
 def test_an_export_never_takes_the_name_of_a_database(tmp_path):
     with pytest.raises(Invalid, match="CSV or JSON Lines"):
         export_file(tmp_path / "spectrec.db")
+
+
+def test_an_import_ends_with_the_notes_on_the_ratings(tmp_path):
+    rows = (f"u{n // 10},i{n % 23},{1 + n % 7 if n % 5 else -1}\n" for n in range(200))
+    (tmp_path / "ratings.csv").write_text("user,item,rating\n" + "".join(rows))
+    last_line = run(tmp_path, "import", "ratings.csv").stdout.splitlines()[-1]
+    assert last_line.startswith("Note: 20% of the ratings are -1, while the others run from 1 to 7.")

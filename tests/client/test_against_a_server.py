@@ -18,7 +18,6 @@ from tests.processes import environment, serving
 
 KEY = "full"
 ODD = "a/b?c#d %é"
-NOT_YET_SENT = {"Stats": {"notes"}, "Model": {"fallback"}, "Imported": {"notes"}}
 # Fans like the items of their own parity. Each has left two items unrated, one of each kind.
 TASTES = [
     {"user_id": user, "item_id": f"i{item}", "rating": 5 if item % 2 == user % 2 else 1}
@@ -130,7 +129,7 @@ def test_results_and_options_have_the_fields_that_the_service_documents(server):
     for kind in vars(results).values():
         if inspect.isclass(kind) and issubclass(kind, results.Result) and kind is not results.Result:
             documented = schemas[kind.__name__]["properties"].keys()
-            assert kind.model_fields.keys() == documented | NOT_YET_SENT.get(kind.__name__, set()), kind
+            assert kind.model_fields.keys() == documented, kind
 
     def parameters(path, method):
         return {

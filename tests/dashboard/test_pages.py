@@ -6,14 +6,14 @@ import httpx
 import pytest
 from fastapi import FastAPI
 
-from app import dashboard
+from app.dashboard import pages
 
-STATIC = Path(dashboard.__file__).with_name("static")
+STATIC = Path(pages.__file__).with_name("static")
 
 
 def get(path, headers=None):
     application = FastAPI(docs_url=None)
-    application.include_router(dashboard.router)
+    application.include_router(pages.router)
     client = httpx.AsyncClient(transport=httpx.ASGITransport(application), base_url="http://127.0.0.1")
     return asyncio.run(client.get(path, headers=headers))
 

@@ -1,16 +1,27 @@
-"""The whole job on MovieLens 100K, through real processes."""
+"""The whole job on public ratings."""
 
 import csv
 import gzip
 import math
 import os
+import re
+from collections import Counter
 from pathlib import Path
+from statistics import mean
 
+import numpy as np
 import pytest
 
+from app import transfer
+from app.files import ReadOptions
+from app.serving.options import ListOptions
+from solver.liking import Liking
 from tests.processes import serving
+from tests.shop import Shop
 
 DATASETS = os.environ.get("SPECTREC_DATASETS")
+
+pytestmark = pytest.mark.skipif(not DATASETS, reason="real ratings are not tested: set SPECTREC_DATASETS")
 
 
 def read(part):
@@ -21,7 +32,6 @@ def read(part):
         ]
 
 
-@pytest.mark.skipif(not DATASETS, reason="real ratings are not tested: set SPECTREC_DATASETS")
 def test_ratings_in_good_answers_out_and_the_same_after_a_restart(tmp_path, database_url):
     train, test = read("train"), read("test")
     pairs = [{"user_id": each["user_id"], "item_id": each["item_id"]} for each in test]
@@ -47,3 +57,69 @@ def test_ratings_in_good_answers_out_and_the_same_after_a_restart(tmp_path, data
 
     with serving(tmp_path, "--no-worker", database_url=database_url) as server:
         assert answers(server) == (predicted, listed)
+
+
+SPARSE_FILE = "movietweetings/ratings.dat"
+R_COLUMNS = {"user_column": "X1_train", "item_column": "X2_train", "rating_column": "Y_train"}
+# Each file, the options that it needs, and the number of notes that it should get.
+RAW_FILES = {
+    SPARSE_FILE: ({}, 0),
+    "ml-100k/u.data": ({}, 0),
+    "ml-1m/ratings.dat": ({}, 0),
+    "ml-latest-small/ratings.csv": ({}, 0),
+    "filmtrust/ratings.txt": ({}, 0),
+    "book-crossing/BX-Book-Ratings.csv": ({}, 1),  # its zeros mean "not rated"
+    "amazon/Magazine_Subscriptions_5.json.gz": ({}, 0),
+    "r-export/books.csv": (R_COLUMNS, 0),
+}
+
+
+@pytest.mark.parametrize("name", RAW_FILES if os.environ.get("SPECTREC_LONG_TESTS") else [SPARSE_FILE])
+def test_a_file_goes_from_import_through_the_automatic_refit_to_sensible_lists(tmp_path, database_url, name):
+    options, notes = RAW_FILES[name]
+    with serving(tmp_path, database_url=database_url) as server:
+        content = Path(DATASETS, "raw", name).read_bytes()
+        imported = server.http.post("/v1/import/ratings", params=options, content=content).json()
+        server.wait_for_model()
+        assert [(fit["status"], fit["automatic"]) for fit in server.get("/v1/fits")["fits"]] == [
+            ("succeeded", True)
+        ]
+        assert server.get("/v1/stats")["notes"] == imported["notes"]
+        assert len(imported["notes"]) == notes
+
+        ratings = list(csv.DictReader(server.http.get("/v1/export/ratings").text.splitlines()))
+        raters = Counter(each["item_id"] for each in ratings)
+        users = [user for user, _ in Counter(each["user_id"] for each in ratings).most_common(200)[::20]]
+        lists = {user: server.get(f"/v1/users/{user}/recommendations")["items"] for user in users}
+
+    rated = {(each["user_id"], each["item_id"]) for each in ratings}
+    entries = [(user, entry) for user in users for entry in lists[user]]
+    assert len({(user, entry["item_id"]) for user, entry in entries} - rated) == 100
+    assert len({entry["item_id"] for _, entry in entries}) > 20
+    assert mean(raters[entry["item_id"]] for _, entry in entries) > mean(raters.values())
+    theirs = mean(mean(float(it["rating"]) for it in ratings if it["user_id"] == user) for user in users)
+    assert mean(entry["rating"] for _, entry in entries) > theirs - 0.1
+
+
+def test_on_real_films_dislikes_bring_no_sequels_and_one_rater_makes_no_close_match(sqlite_store):
+    shop, folder = Shop(sqlite_store), Path(DATASETS, "raw", "ml-latest-small")
+    transfer.import_ratings(sqlite_store, folder / "ratings.csv", ReadOptions())
+    transfer.import_items(sqlite_store, folder / "movies.csv", ReadOptions())
+    shop.rate(("1", "2", 10))
+    shop.fit()
+    assert (shop.snapshot.scale, shop.snapshot.liking) == ((0.5, 5), Liking(0.5, 5))
+
+    def sequels(stars):
+        ratings = [(film, stars) for film in ("260", "2571", "4993")]
+        found = shop.service.recommend_visitor(ratings, ListOptions(explain=True))["items"]
+        assert all(bool(entry["because"]) == (stars == 5) for entry in found)
+        return sum(bool(re.search("Star Wars|Matrix|Lord of the Rings", entry["title"])) for entry in found)
+
+    assert (sequels(2), sequels(5)) == (0, 4)
+
+    def top_score(item_id):
+        return shop.service.similar_items(item_id, 1)["items"][0]["score"]
+
+    rated_once = [shop.snapshot.items.ids[at] for at in np.flatnonzero(shop.snapshot.item_item.counts == 1)]
+    assert max(map(top_score, rated_once[::20])) < 0.3
+    assert top_score("260") > 0.8

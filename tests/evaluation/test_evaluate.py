@@ -5,19 +5,19 @@ import numpy as np
 import pytest
 
 from app.errors import Invalid
-from app.evaluation.baselines import popular_lists
 from app.evaluation.evaluate import evaluate
-from app.evaluation.offline import hits_of, ndcg
+from app.evaluation.offline import hits_of, ndcg, popular_lists
 from app.evaluation.table import RatingTable
 from app.files import open_ratings
 from app.training.train import TrainingOptions
+from solver.liking import Liking
 from tests.shop import Shop, genre_ratings, table_of
 
 
 def test_a_hit_is_a_liked_item_that_is_new_to_a_known_user():
     train = table_of([("ann", "a", 1), ("bob", "a", 5)])
     test = table_of([("ann", "a", 5), ("ann", "b", 4), ("ann", "c", 3.9), ("bob", "b", 1), ("cat", "b", 5)])
-    assert hits_of(train, test, (1, 5)) == {"ann": {"b"}}
+    assert hits_of(train, test, Liking(1, 5)) == {"ann": {"b"}}
 
 
 def test_ndcg_discounts_by_place_and_stops_at_ten():
@@ -29,7 +29,7 @@ def test_ndcg_discounts_by_place_and_stops_at_ten():
 
 def test_the_popular_list_counts_likes_and_leaves_out_the_rated():
     train = table_of([("ann", "a", 1), ("bob", "a", 1), ("bob", "b", 5), ("cat", "c", 5), ("bob", "c", 5)])
-    assert list(popular_lists(train, (1, 5))("cat")) == ["b", "a"]
+    assert list(popular_lists(train, Liking(1, 5))("cat")) == ["b", "a"]
 
 
 def test_the_figures_are_those_of_the_stored_service(sqlite_store):
@@ -40,7 +40,7 @@ def test_the_figures_are_those_of_the_stored_service(sqlite_store):
     assert result["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert result["mae"] == pytest.approx(np.mean(np.abs(errors)))
     assert result["ndcg_at_10"] == pytest.approx(
-        ndcg(shop.top, hits_of(table_of(known), table_of(test), (1, 5)))
+        ndcg(shop.top, hits_of(table_of(known), table_of(test), Liking(1, 5)))
     )
     assert result["rmse"] < result["baselines"]["biases"]["rmse"]
     assert result["ndcg_at_10"] > 2 * result["baselines"]["popularity"]["ndcg_at_10"]

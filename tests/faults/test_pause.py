@@ -12,7 +12,7 @@ def test_a_paused_worker_is_replaced_and_cannot_publish_on_waking(tmp_path, stor
     fit = store.fits.enqueue()
     with Process(tmp_path, "worker", **settings) as sleeper:
         sleeper.wait_for_event("fit started")
-        with store.database.coordinating():  # so that it is not paused with the lock in its hands
+        with store.database.begin_job_write():  # so that it is not paused with the lock in its hands
             sleeper.signal_all(signal.SIGSTOP)
 
         with Process(tmp_path, "worker", **settings) as successor:

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 
+from app.serving import rules
 from app.serving.catalogue import Catalogue
+from app.serving.live_data import LiveData
+from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
-from app.serving.served import Served
+from app.serving.query import Query
 from app.serving.service import Service
 from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
@@ -75,16 +78,18 @@ def test_a_new_item_inherits_nothing_from_a_deleted_one_with_its_id(stored_films
 
 
 def test_a_catalogue_from_before_a_restored_backup_is_dropped(films):
-    served = Served(films.store, films.snapshot, 1)
-    revision = served.catalogue.revision
-    served.catalogue = served.catalogue.after(CatalogueChanges(revision + 1, [], [Item("from-the-future")]))
-    assert "from-the-future" not in served.catalogue_at(revision).items
+    live_data = LiveData(films.store, LoadedModel(films.snapshot, 1))
+    revision = live_data.catalogue.revision
+    live_data.catalogue = live_data.catalogue.apply(
+        CatalogueChanges(revision + 1, [], [Item("from-the-future")])
+    )
+    assert "from-the-future" not in live_data.catalogue_at(revision).items
 
 
 def test_changes_one_by_one_give_the_catalogue_that_one_reading_would():
     random, names = np.random.default_rng(0), list("abcdefgh")
-    modelled = Vocabulary(names[:5])
-    catalogue, items = Catalogue.empty(modelled), {}
+    model_items = Vocabulary(names[:5])
+    catalogue, items = Catalogue.empty(model_items), {}
     for revision in range(200):
         deleted = random.choice(names[3:], random.integers(3)).tolist()
         written = [
@@ -93,11 +98,11 @@ def test_changes_one_by_one_give_the_catalogue_that_one_reading_would():
         ]
         items = {name: item for name, item in items.items() if name not in deleted}
         items |= {item.item_id: item for item in written}
-        catalogue = catalogue.after(CatalogueChanges(revision, deleted, written))
+        catalogue = catalogue.apply(CatalogueChanges(revision, deleted, written))
         for category in "xyz":
-            options = ListOptions(categories=[category])
-            found = [*(names[at] for at in np.flatnonzero(catalogue.eligible(options)))]
-            found += catalogue.eligible_newcomers(options)
+            query = Query(ListOptions(categories=[category]))
+            found = [*(names[at] for at in np.flatnonzero(rules.eligible_items(query, catalogue)))]
+            found += rules.eligible_cold_items(query, catalogue)
             assert sorted(found) == sorted(
                 name for name, item in items.items() if category in item.categories and not item.hidden
             )
@@ -117,3 +122,13 @@ def test_a_model_keeps_an_item_that_was_deleted_and_rated_again_before_its_fit(f
     films.rate(("comedy-fan-00", reused, 5))
     films.fit()  # with no request in between, so the old model never hears of the deletion
     assert films.service.predict(FAN, reused)["basis"] == "model"
+
+
+def test_a_profile_made_before_a_deletion_is_heard_of_is_not_kept(films):
+    live = LiveData(films.store, LoadedModel(films.snapshot, 1))
+    films.store.items.delete("horror-00")
+    films.rate(("ann", "horror-00", 5))
+    revision = films.store.users.freshness("ann").user_revision
+    assert live.profile("ann", revision).cold_items == ()
+    live.latest_catalogue()
+    assert live.profile("ann", revision).cold_items == ("horror-00",)

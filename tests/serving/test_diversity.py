@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from app.serving import diversity
-from app.serving.diversity import diversified, likeness_of
+from app.serving import rules
+from app.serving.rules import diversify, pairwise_similarity
 from tests.shop import genres_of
 
 FAN = "horror-fan-00"
@@ -19,7 +19,7 @@ def test_a_trace_of_diversity_changes_nothing(shelf):
 
 
 def test_pages_stay_disjoint_past_the_pool(shelf, monkeypatch):
-    monkeypatch.setattr(diversity, "POOL", 12)
+    monkeypatch.setattr(rules, "DIVERSITY_POOL", 12)
     pages = [shelf.top(FAN, limit=5, offset=offset, diversity=0.7) for offset in range(0, 60, 5)]
     whole = shelf.top(FAN, limit=60, diversity=0.7)
     assert [item for page in pages for item in page] == whole
@@ -27,12 +27,12 @@ def test_pages_stay_disjoint_past_the_pool(shelf, monkeypatch):
 
 
 def test_a_twin_of_the_first_entry_gives_way():
-    likeness = np.array([[1, 1, 0], [1, 1, 0], [0, 0, 1]])
-    order, scores = diversified(np.array([1, 0.9, 0.5, 0.2]), likeness, 0.5, 4)
+    similarity = np.array([[1, 1, 0], [1, 1, 0], [0, 0, 1]])
+    order, scores = diversify(np.array([1, 0.9, 0.5, 0.2]), similarity, 0.5, 4)
     assert order.tolist() == [0, 2, 1, 3]
     assert scores == pytest.approx([1, 0.75, 0.45, 0.1])
 
 
 def test_categories_count_half_where_both_items_have_some():
-    likeness = likeness_of(np.array([[1, 0], [0, 1], [0.6, 0.8]]), [("x",), ("x",), ()])
-    assert likeness[0].tolist() == pytest.approx([1, 0.5, 0.6])
+    similarity = pairwise_similarity(np.array([[1, 0], [0, 1], [0.6, 0.8]]), [("x",), ("x",), ()])
+    assert similarity[0].tolist() == pytest.approx([1, 0.5, 0.6])

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from app.serving import explanations
-from app.serving.explanations import pushes_on
+from app.serving import recommender
+from app.serving.catalogue import Catalogue
+from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
-from app.serving.taste import taste_of
+from app.serving.profiles import build_profile
+from app.serving.query import Query
 from app.store import History
 from tests.shop import genres_of
 
@@ -54,15 +56,18 @@ def test_a_hidden_item_is_not_named(films):
     assert "horror-00" not in named
 
 
-def test_pushes_add_up_to_the_difference_between_two_users_predictions(shelf):
+def test_contributions_add_up_to_the_difference_between_two_users_predictions(shelf):
     snapshot, items = shelf.snapshot, np.arange(60)
     names = [name for name, _ in TWO_TASTES]
+    model, catalogue = LoadedModel(snapshot, 1), Catalogue.of_model(snapshot.items)
     one, other = (
-        taste_of(snapshot, History(0, names, stars)) for stars in ([5, 4, 5, 5, 1], [1, 2, 3, 5, 5])
+        build_profile(model, catalogue, History(0, names, stars))
+        for stars in ([5, 4, 5, 5, 1], [1, 2, 3, 5, 5])
     )
-    pushed = [np.sum(list(pushes_on(snapshot, taste, items, "rating")), 1) for taste in (one, other)]
-    moved = snapshot.model.cols.mean[items, 1:] @ (one.means - other.means)[0, 1:]
-    assert pushed[0] - pushed[1] == pytest.approx(moved, abs=1e-4)
+    queries = [Query(ListOptions(order="rating"), profile) for profile in (one, other)]
+    raised = [recommender.Recommender(model).contributions(query, items).sum(0) for query in queries]
+    moved = snapshot.model.cols.mean[items, 1:] @ (one.factors.means - other.factors.means)[0, 1:]
+    assert raised[0] - raised[1] == pytest.approx(moved, abs=1e-4)
     assert np.abs(moved).max() > 0.5
 
 
@@ -71,7 +76,7 @@ def test_a_long_list_explained_in_parts_gets_the_same_reasons(shelf, monkeypatch
         return [[reason["item_id"] for reason in entry["because"]] for entry in explained(shelf)]
 
     whole = named()
-    monkeypatch.setattr(explanations, "CELLS", 15)
+    monkeypatch.setattr(recommender, "MAX_CELLS", 15)
     assert named() == whole
 
 

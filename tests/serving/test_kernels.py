@@ -7,7 +7,6 @@ from scipy.special import expit
 
 from app.serving.options import ListOptions
 from app.snapshot import encode
-from solver.picks import strengths
 from tests.shop import genre_ratings
 
 
@@ -16,17 +15,19 @@ def plain_blend(snapshot, user):
     model, everything = snapshot.model, np.arange(len(snapshot.items))
     rated, stars = zip(*((item, stars) for name, item, stars in genre_ratings() if name == user), strict=True)
     cols, row = snapshot.items.indices(rated), snapshot.users.index(user)
-    pulled = strengths(np.array(stars), (1, 5)) @ snapshot.picks.pulls(cols, everything)
+    strengths = snapshot.liking.strengths(np.array(stars))[:, None]
+    terms = strengths * snapshot.item_item.weights_between(cols, everything)
+    sums = np.where(strengths < 0, terms.clip(max=0), terms).sum(0)
     margins = (model.predict(row, everything, clip=(1, 5)) - 3.6) / np.sqrt(model.variance(row, everything))
-    picks = snapshot.picks.floors * (1 + abs(pulled) / snapshot.picks.floors) ** np.sign(pulled)
-    scores = picks * np.sqrt(expit(1.7 * margins))
+    choices = snapshot.item_item.floors * (1 + abs(sums) / snapshot.item_item.floors) ** np.sign(sums)
+    scores = choices * np.sqrt(expit(1.7 * margins))
     scores[cols] = -np.inf
     return scores
 
 
 @pytest.mark.parametrize("user", ["horror-fan-00", "comedy-fan-17", "western-fan-39"])
 @pytest.mark.parametrize("limit", [1, 10, 30])
-def test_the_kernel_finds_what_scoring_everything_finds(shelf, user, limit):
+def test_pruning_finds_what_scoring_everything_finds(shelf, user, limit):
     scores = plain_blend(shelf.snapshot, user)
     best = np.argsort(-scores)[:limit]
     entries = shelf.service.recommend(user, ListOptions(limit))["items"]
@@ -57,6 +58,7 @@ for user in "horror-fan-00", "stranger":
     service.predict(user, "horror-00")
     service.recommend(user, options)
 service.recommend_group(["horror-fan-00", "comedy-fan-00"], "least_misery", options)
+service.similar_items("horror-00"), service.similar_users("horror-fan-00")
 service.recommend_visitor([("horror-01", 5)], options._replace(order="rating", include_rated=True))
 print(sorted(versions() - warm))
 """

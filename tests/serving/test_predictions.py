@@ -12,8 +12,7 @@ def test_without_a_model_the_caller_is_told_to_wait(shop):
     assert shop.service.version is None
     with pytest.raises(Unavailable, match="no model yet"):
         shop.service.predict("ann", "dune")
-    with pytest.raises(Unavailable, match="no model yet"):
-        shop.service.recommend_now("ann", ListOptions(), Freshness(0, 0))
+    assert shop.service.recommend_now("ann", ListOptions(), Freshness(0, 0)) is None
 
 
 @pytest.mark.parametrize(
@@ -29,7 +28,8 @@ def test_a_prediction_is_the_models_and_says_what_was_known(shelf, user, item, b
     snapshot = shelf.snapshot
     cell = snapshot.users.index(user), snapshot.items.index(item)
     rating = float(snapshot.model.predict(*cell, clip=(1, 5)))
-    reach = snapshot.interval_factor * float(snapshot.model.variance(*cell)) ** 0.5
+    factor = snapshot.interval_factor if user == FAN else snapshot.unknown_user_interval_factor
+    reach = factor * float(snapshot.model.variance(*cell)) ** 0.5
     assert shelf.service.predict(user, item) == {
         "user_id": user,
         "item_id": item,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from app.errors import NotFound
-from app.serving.likeness import highest
+from solver.kernels.top_k import top_k
 from tests.shop import genre_ratings, genres_of, ids_of
 
 FAN = "horror-fan-00"
@@ -70,7 +70,7 @@ def test_one_rating_is_like_nothing(shop):
     assert alike(shop, "ann") == shop.service.similar_items("dune")["items"] == []
 
 
-def test_highest_breaks_ties_by_place_and_skips_the_barred():
+def test_top_k_breaks_ties_by_place_and_skips_the_barred():
     scores = np.array([1, 3, -np.inf, 3, 2, 3])
-    assert highest(scores, 2).tolist() == [1, 3]
-    assert highest(scores, 9).tolist() == [1, 3, 5, 4, 0]
+    assert top_k(scores, scores > 0, 2).tolist() == [1, 3]
+    assert top_k(scores, scores != 2, 9).tolist() == [1, 3, 5, 0]

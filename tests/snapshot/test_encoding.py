@@ -26,9 +26,14 @@ def test_everything_comes_back(snapshot):
     back = decode(encode(snapshot))
     assert (back.users.ids, back.items.ids) == (snapshot.users.ids, snapshot.items.ids)
     assert (back.report, back.interval_factor) == (snapshot.report, snapshot.interval_factor)
+    assert (back.liking, back.unknown_user_interval_factor) == (
+        snapshot.liking,
+        snapshot.unknown_user_interval_factor,
+    )
+    np.testing.assert_equal(back.embedding, snapshot.embedding)
     np.testing.assert_equal(back.user_revisions, snapshot.user_revisions)
     np.testing.assert_equal(back.model.to_arrays(), snapshot.model.to_arrays())
-    np.testing.assert_equal(back.picks.to_arrays(), snapshot.picks.to_arrays())
+    np.testing.assert_equal(back.item_item.to_arrays(), snapshot.item_item.to_arrays())
 
 
 def test_the_report_is_plain_json(snapshot):
@@ -46,8 +51,8 @@ def test_any_flipped_bit_or_lost_end_is_noticed(snapshot):
 
 
 def test_a_newer_format_asks_for_an_upgrade(snapshot):
-    with pytest.raises(UnreadableSnapshot, match=r"format 2, from a newer release.*Upgrade"):
-        decode(sealed(encode(snapshot)[HEADER.size :], written_as=2))
+    with pytest.raises(UnreadableSnapshot, match=r"format 3, from a newer release.*Upgrade"):
+        decode(sealed(encode(snapshot)[HEADER.size :], written_as=3))
 
 
 def test_a_pickled_array_is_refused_even_under_a_right_checksum():
@@ -55,3 +60,10 @@ def test_a_pickled_array_is_refused_even_under_a_right_checksum():
     np.savez(archive, facts=np.array([{}], object))
     with pytest.raises(UnreadableSnapshot, match="allow_pickle"):
         decode(sealed(archive.getvalue()))
+
+
+def test_the_stored_keys_are_those_of_the_format(snapshot):
+    with np.load(io.BytesIO(encode(snapshot)[HEADER.size :])) as archive:
+        facts = json.loads(archive["facts"].tobytes())
+        keys = sorted([*archive, *facts, *facts["report"]])
+    assert (FORMAT, hashlib.sha256(" ".join(keys).encode()).hexdigest()[:12]) == (2, "7bf9d02eaff9"), keys

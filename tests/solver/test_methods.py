@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from solver import METHODS, UNKNOWN, Options, Ratings, fit_biases, fit_ratings, simulate
+from solver.paper.problem import solve_biases
+from solver.ratings import standardised
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 
@@ -60,14 +62,15 @@ def test_ratings_that_biases_explain_are_not_overfitted(method):
     truth = random.normal(size=(120, 1)) + random.normal(size=60)
     rows, cols = DATA.rows[::3], DATA.cols[::3]
     values = truth[rows, cols] + random.normal(size=len(rows))
-    errors = [
-        np.std(model.predict(*np.indices(truth.shape)) - truth)
-        for model in (
-            fit(method, rows, cols, values, biases=True),
-            fit_biases(Ratings.from_entries(rows, cols, values)),
-        )
-    ]
-    assert errors[0] < 1.15 * errors[1]
+    ratings, cells = Ratings.from_entries(rows, cols, values), np.indices(truth.shape)
+    if method == "adaptive":
+        plain = fit_biases(ratings).predict(*cells)
+    else:  # the paper's methods shrink their biases by a fixed ridge
+        row_biases, col_biases = solve_biases(standardised(ratings, values.mean(), 1))
+        plain = row_biases[:, None] + col_biases
+    assert np.std(fit(method, rows, cols, values, biases=True).predict(*cells) - truth) < 1.15 * np.std(
+        plain - truth
+    )
 
 
 def test_same_ratings_in_another_order_give_the_same_model(method):

@@ -11,14 +11,14 @@ def test_indices_follow_the_sorted_ids_of_what_has_ratings(store):
     store.items.write([ItemUpdate("unrated")])
     rate(store, ("gone", "y", 1), ("é", "y", 0.1), ("b", "x", -2), ("B", "y", 1e12))
     store.users.delete("gone")
-    read = store.ratings.read_consistent()
+    read = store.ratings.read_matrix()
     assert (read.user_ids, read.item_ids, read.changes) == (["B", "b", "é"], ["x", "y"], 5)
     assert entries(read) == [(0, 1, 1e12), (1, 0, -2), (2, 1, 0.1)]
     assert read.user_revisions.tolist() == [store.users.freshness(u).user_revision for u in read.user_ids]
 
 
 def test_an_empty_store_reads_as_empty(store):
-    read = store.ratings.read_consistent()
+    read = store.ratings.read_matrix()
     assert (read.user_ids, entries(read)) == ([], [])
 
 
@@ -33,5 +33,5 @@ def test_a_read_in_many_parts_is_whole_and_of_one_moment(store, monkeypatch):
         return read_axes(connection)
 
     monkeypatch.setattr(matrix, "read_axes", write_meanwhile)
-    read = store.ratings.read_consistent()
+    read = store.ratings.read_matrix()
     assert (entries(read), read.changes) == ([(n, 0, n) for n in range(1000)], 1000)

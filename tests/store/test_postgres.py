@@ -53,7 +53,7 @@ def test_a_connection_lost_during_a_write_stores_nothing(store, database_url, mo
 def test_a_process_paused_inside_a_transaction_does_not_block_its_successor(store, database_url, monkeypatch):
     with monkeypatch.context() as patch, Store.open(database_url) as paused, pytest.raises(Unavailable):
         patch.setitem(postgres.IDLE_TIMEOUTS, postgres.JOB_LOCK, 0.1)
-        with paused.database.coordinating():
+        with paused.database.begin_job_write():
             patch.undo()
             store.lease.acquire("successor", 60)
     assert store.lease.holder() == "successor"

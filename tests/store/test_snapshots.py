@@ -34,7 +34,7 @@ def test_a_fit_is_published_once(store, lease):
 )
 def test_a_lost_or_altered_chunk_is_noticed(store, lease, damage):
     publish(store, lease, DATA)
-    with store.database.coordinating() as connection:
+    with store.database.begin_job_write() as connection:
         connection.execute(damage.where(snapshot_chunks.c.position == 3))
     with pytest.raises(DamagedSnapshot, match="Model 1 fails its checksum"):
         store.snapshots.read(1)

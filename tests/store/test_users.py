@@ -1,5 +1,7 @@
 import asyncio
 
+import numpy as np
+
 from app.records import ItemUpdate
 from tests.store.writing import rate
 
@@ -66,3 +68,20 @@ def test_a_history_longer_than_wanted_is_not_cut_short(store):
     rate(store, ("ann", "dune", 4), ("ann", "emma", 1))
     assert store.users.history("ann", at_most=1) is None
     assert as_dict(store.users.history("ann", at_most=2)) == {"dune": 4, "emma": 1}
+
+
+def test_a_history_gives_back_every_id_and_rating_exactly(store):
+    random = np.random.default_rng(0)
+    values = [
+        0,
+        -1,
+        4.1,
+        0.1 + 0.2,
+        1e12,
+        -1e-300,
+        *random.normal(size=300) * 10.0 ** random.integers(-9, 9, 300),
+    ]
+    given = {f"a,b {number}\u2028é": value for number, value in enumerate(values)}
+    rate(store, *(("ann", item, value) for item, value in given.items()))
+    history = store.users.history("ann")
+    assert dict(zip(history.item_ids, history.ratings, strict=True)) == given

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from app.training.calibration import LEAST_FACTOR, compare, interval_factor
-from app.training.holdout import Holdout
+from app.training.holdout import MIN_FACTOR, Holdout, compare, interval_factor
 
 SCALE = -1000, 1000
 
@@ -33,7 +32,7 @@ def test_a_handful_of_errors_leave_the_normal_factor():
 
 
 def test_a_perfect_holdout_does_not_close_the_intervals():
-    assert interval_factor(Constant(0), holdout_of([0] * 100), SCALE) == LEAST_FACTOR
+    assert interval_factor(Constant(0), holdout_of([0] * 100), SCALE) == MIN_FACTOR
 
 
 def test_the_gaps_standard_error_is_its_spread_over_holdouts():

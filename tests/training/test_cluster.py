@@ -77,14 +77,14 @@ def test_a_refit_that_loses_a_worker_while_ratings_change_gives_the_local_model(
 
 
 def test_on_postgres_no_rating_passes_through_the_fitting_process(dask, postgres_url, entries):
-    with Store.open(postgres_url) as store, cluster.connected(dask.address) as seats:
+    with Store.open(postgres_url) as store, cluster.connected(dask.address) as remote:
         store.migrate()
-        with pytest.raises(Conflict), cluster.cluster_training_data(store, seats):
+        with pytest.raises(Conflict), cluster.cluster_training_data(store, remote):
             pass
         fill(store, entries)
-        with cluster.cluster_training_data(store, seats) as (data, changes):
+        with cluster.cluster_training_data(store, remote) as (data, changes):
             assert data.ratings.count == changes == len(entries[0])
-            assert seats.bytes_moved < 2 * data.ratings.count  # a rating alone takes 12
+            assert remote.bytes_moved < 2 * data.ratings.count  # a rating alone takes 12
 
 
 def test_a_scheduler_that_cannot_be_reached_fails_the_fit_by_name(sqlite_store, entries, monkeypatch):

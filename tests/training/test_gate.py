@@ -6,7 +6,13 @@ from app.training.gate import judge
 
 
 def report(**figures):
-    usual = {"finite": True, "holdout_size": 1000, "baseline_rmse": 1.0, "rmse_gap_error": 0.001}
+    usual = {
+        "finite": True,
+        "list_fault": None,
+        "holdout_size": 1000,
+        "baseline_rmse": 1.0,
+        "rmse_gap_error": 0.001,
+    }
     return SimpleNamespace(scale_low=1.0, scale_high=5.0, **usual | figures)
 
 

@@ -32,5 +32,5 @@ def test_the_share_falls_as_ratings_grow(users, expected):
 
 
 def test_the_size_is_capped(monkeypatch):
-    monkeypatch.setattr(holdout, "MOST", 400)
+    monkeypatch.setattr(holdout, "MAX_SIZE", 400)
     assert len(held_pairs(grid(range(300), range(50)))) == pytest.approx(400, rel=0.15)

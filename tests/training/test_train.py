@@ -8,11 +8,14 @@ import solver
 from app.errors import Invalid
 from app.evaluation.offline import OfflineService
 from app.serving.catalogue import Catalogue
+from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
+from app.serving.profiles import build_profile
+from app.serving.query import Query
 from app.serving.recommender import Recommender
-from app.serving.taste import taste_of
 from app.store import History
-from app.training.train import TrainingData, TrainingOptions, train
+from app.training.data import TrainingData
+from app.training.train import TrainingOptions, train
 from tests.shop import genre_ratings, genres_of, table_of, trained
 
 TINY = {
@@ -64,7 +67,7 @@ def test_a_50_among_stars_is_reported_and_fitted_as_a_5():
     assert wild.report.outlier_count == 1
     assert wild.report.outliers == [{"user_id": "slip", "item_id": "comedy-00", "rating": 50}]
     np.testing.assert_equal(wild.model.to_arrays(), tame.model.to_arrays())
-    np.testing.assert_equal(wild.picks.to_arrays(), tame.picks.to_arrays())
+    np.testing.assert_equal(wild.item_item.to_arrays(), tame.item_item.to_arrays())
 
 
 def test_intervals_cover_nine_in_ten_new_ratings_though_the_noise_is_not_normal():
@@ -104,10 +107,11 @@ def test_memory_grows_with_users_plus_items_not_with_their_product():
     tracemalloc.start()
     try:
         snapshot = train(TrainingData(ids, ids, np.ones(size, np.int64), ratings), TrainingOptions(rank=4))
-        taste = taste_of(snapshot, History(0, ids[:5], [5] * 5))
-        found = Recommender(snapshot, 1).recommend(taste, Catalogue.bare(snapshot.items), ListOptions())
+        model, catalogue = LoadedModel(snapshot, 1), Catalogue.of_model(snapshot.items)
+        profile = build_profile(model, catalogue, History(0, ids[:5], [5] * 5))
+        found = Recommender(model).page(Query(ListOptions(), profile), catalogue)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert len(found["items"]) == 10
+    assert len(found) == 10
     assert peak < 5000 * 2 * size  # bytes; one for each cell would be ten times as many

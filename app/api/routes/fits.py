@@ -111,7 +111,8 @@ async def get_fit(
 ) -> Fit:
     """Get one fit. Within two seconds of its success, every API process serves its model."""
     fit = await backend.run_read(backend.store.fits.get, id)
-    if (fit.model_version or 0) > (backend.service.version or 0):
-        # Load the new model now, since a caller who sees the fit succeed will ask for a list next.
+    served = backend.service.version or 0
+    if (fit.model_version or 0) > served or (fit.status == "rejected" and not served):
+        # Load the model or the baseline now, since a caller who sees the fit end will ask for a list next.
         await backend.run_read(backend.reloader.refresh)
     return Fit.from_record(fit)

@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Self
 
 from fastapi import APIRouter, Depends, Path
+from pydantic import Field
 
 from app.api.access import require_full_key
 from app.api.backend import Backend, BackendDep
@@ -44,6 +45,8 @@ class Model(LenientSchema):
     fit_seconds: float = example(1.4)
     created_at: Timestamp
     verdict: Verdict | None
+    fallback: str | None = Field(None, examples=[None])
+    """Null, unless this is the baseline, served because the first fit was rejected. Then it says why."""
     pinned: bool = example(False)
     served: bool = example(True)
     """Whether answers come from it now."""

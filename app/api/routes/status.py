@@ -29,7 +29,7 @@ class Scale(LenientSchema):
 
 
 class Outlier(LenientSchema):
-    """A rating far outside the rest."""
+    """A stray rating."""
 
     user_id: UserId
     item_id: ItemId
@@ -37,7 +37,7 @@ class Outlier(LenientSchema):
 
 
 class Outliers(LenientSchema):
-    """Ratings far outside the scale, which were clipped to it when the served model was fitted."""
+    """Ratings outside the scale, which were clipped to it when the served model was fitted."""
 
     count: int = example(1)
     examples: list[Outlier]
@@ -60,6 +60,8 @@ class Stats(LenientSchema):
     scale: Scale | None
     """Null before the first model."""
     outliers: Outliers
+    notes: list[str] = example(["20% of the ratings are -1, while the others run from 1 to 10. If -1 means…"])
+    """What looks wrong with the data and the way out, in plain sentences; empty if nothing does."""
     demo: bool = example(False)
     """Whether the data is the demo's generated set."""
 
@@ -114,7 +116,8 @@ def _read_stats(backend: Backend) -> Stats:
     totals = store.stats()
     model = next((info for info in store.snapshots.all() if info.version == version), None)
     report = model.summary if model else {}
-    outliers = map(Outlier.model_validate, report.get("outliers", ()))
+    reported = map(Outlier.model_validate, report.get("outliers", ()))
+    outliers = [outlier for outlier in reported if _is_still_stored(outlier, store)]
     return Stats(
         users=totals.users,
         items=totals.items,
@@ -123,10 +126,8 @@ def _read_stats(backend: Backend) -> Stats:
         stale=totals.changes != model.changes if model else totals.ratings > 0,
         worker_alive=store.lease.holder() is not None,
         scale=Scale(min=report["scale_low"], max=report["scale_high"]) if model else None,
-        outliers=Outliers(
-            count=report.get("outlier_count", 0),
-            examples=[outlier for outlier in outliers if _is_still_stored(outlier, store)],
-        ),
+        outliers=Outliers(count=report.get("outlier_count", 0), examples=outliers),
+        notes=backend.notes.find([outlier.rating for outlier in outliers]),
         demo=backend.settings.demo,
     )
 

@@ -109,6 +109,8 @@ class Imported(LenientSchema):
     problems: list[InvalidValue] = Field(examples=[[]])
     """What was wrong with the first twenty skipped rows."""
     format: FileFormat
+    notes: list[str] = Field(examples=[[]])
+    """After ratings: what looks wrong with all that are now stored, as in the stats."""
 
 
 def _cleanup() -> Iterator[ExitStack]:

@@ -6,10 +6,11 @@ import pytest
 from solver import Ratings
 from solver.decomposition import leading_triplets
 from solver.kernels.hashing import random_keys, uniform_hash, with_random_signs
-from solver.kernels.products import multiply, rescaled, residuals, row_sums, standardised
+from solver.kernels.products import multiply, row_sums
 from solver.kernels.scores import pair_scores, pair_variances
 from solver.kernels.solves import solve_side
 from solver.kernels.vectors import as_table
+from solver.ratings import rescaled, residuals, standardised
 
 RANDOM = np.random.default_rng(0)
 # From a row with no ratings to one with nearly all.

@@ -77,7 +77,8 @@ export function uploader(kind, onImported) {
     try {
       const query = [...new FormData(options)].filter(([, value]) => value);
       const answer = await upload(`v1/import/${kind}`, query, file, onProgress);
-      fill(outcome, notice(answer.skipped ? "warning" : "good", account(file, answer, noun)));
+      const notes = answer.notes.map((note) => notice("warning", note));
+      fill(outcome, [notice(answer.skipped ? "warning" : "good", account(file, answer, noun)), notes]);
       onImported?.();
     } catch (problem) {
       details.open ||= problem.status === 422;

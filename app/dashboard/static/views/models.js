@@ -72,7 +72,12 @@ export function models({ signal }) {
 function versionsTable(models, pinButton) {
   const isServed = (model) => model.version === service.stats.model_version;
   const version = (model) =>
-    h("span.row", h("strong", String(model.version)), isServed(model) && h("span.badge", "Serving"));
+    h(
+      "span.row",
+      h("strong", String(model.version)),
+      isServed(model) && h("span.badge", "Serving"),
+      model.fallback && h("span.badge.warning", "Baseline"),
+    );
   return table(
     [
       { name: "Version", cell: version },

@@ -32,19 +32,18 @@ export function overview({ signal }) {
   return page;
 }
 
+function title(model, gain) {
+  if (model.fallback) return "The baseline is serving";
+  if (gain === null) return `Model ${model.version} is serving`;
+  if (gain < 0.005) return "Predictions are no better than the baseline yet";
+  const less = h("em", `${percent(gain, gain < 0.1 ? 1 : 0)} less error`);
+  return ["Predictions have ", less, " than the baseline"];
+}
+
 function verdict(model) {
   const gain = gainOf(model);
-  const title =
-    gain === null
-      ? `Model ${model.version} is serving`
-      : gain < 0.005
-        ? "Predictions are no better than the baseline yet"
-        : [
-            "Predictions have ",
-            h("em", `${percent(gain, gain < 0.1 ? 1 : 0)} less error`),
-            " than the baseline",
-          ];
   const lead = [
+    model.fallback && `${model.fallback} `,
     `Model ${model.version} was fitted `,
     ago(model.created_at),
     ` in ${duration(model.fit_seconds)}, and found `,
@@ -54,7 +53,7 @@ function verdict(model) {
       ? "There are too few ratings yet to measure its error."
       : `On ratings it had not seen, it is typically off by ${figure(model.holdout_rmse)}.`,
   ];
-  return heading(title, lead, h("a.button.primary", { href: "#/try" }, "Try it as a visitor"));
+  return heading(title(model, gain), lead, h("a.button.primary", { href: "#/try" }, "Try it as a visitor"));
 }
 
 function state(stats) {
@@ -67,9 +66,10 @@ function state(stats) {
       ["Items", count(stats.items), each(stats.items)],
       ["Model", stats.stale ? "Behind" : "Up to date", modelRemark(stats)],
     ]),
-    outliers.count > 0 &&
+    stats.notes.map((note) => notice("warning", note)),
+    outliers.examples.length > 0 &&
       notice("warning", [
-        h("strong", `${counted(outliers.count, "rating")} far outside the scale`),
+        h("strong", `${counted(outliers.count, "rating")} outside the scale`),
         ", fitted as if at its nearer end: ",
         outliers.examples
           .slice(0, 3)

@@ -1,0 +1,59 @@
+"""Plain sentences on whether a model beats the baselines, and whether that is more than chance.
+
+Each difference gets a paired t-test over users, since one user's results are not independent of each other.
+"""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from solver.arrays import Floats, Indices
+
+CONFIDENCE = 0.975  # one-sided, so that chance passes for a difference in one test of twenty
+MIN_USERS = 5
+AVERAGES, POPULAR = "simple averages by user and item", "a list of the most popular items"
+
+
+def prediction_verdict(own_errors: Floats, baseline_errors: Floats, users: Indices) -> str:
+    """Compare errors on the test ratings. `users` numbers the user of each from 0."""
+    own, baseline = (
+        np.bincount(users, errors**2).astype(np.float64) for errors in (own_errors, baseline_errors)
+    )
+    if len(own) < MIN_USERS:
+        return "There are too few test ratings to judge the predicted ratings."
+    if baseline.sum() == 0 or np.allclose(own, baseline):
+        return f"Predicted ratings are no more accurate than {AVERAGES}: they come out the same."
+    change = float(np.sqrt(own.sum() / baseline.sum())) - 1
+    size = f"{abs(change):.1%} {'smaller' if change < 0 else 'larger'}"
+    if not _is_more_than_chance(own - baseline):
+        return (
+            f"Predicted ratings are about as good as {AVERAGES}: their error is {size}, which may be chance."
+        )
+    outcome = "beat" if change < 0 else "lose to"
+    return f"Predicted ratings {outcome} {AVERAGES}: their error is {size}, which is more than chance."
+
+
+def list_verdict(own: Floats, popular: Floats) -> str:
+    """Compare each user's NDCG@10."""
+    if len(own) < MIN_USERS:
+        return "Too few known users like something new in the test to judge the lists."
+    if np.array_equal(own, popular):
+        return f"Lists are no better than {POPULAR}: they find just as much of what people go on to like."
+    if not own.any() or not popular.any():
+        size = f"only {'they find' if own.any() else 'it finds'} anything that people go on to like"
+    else:
+        ratio = own.sum() / popular.sum()
+        amount = (
+            f"{ratio:.1f} times as well"
+            if ratio >= 2
+            else f"{abs(ratio - 1):.0%} {'better' if ratio > 1 else 'worse'}"
+        )
+        size = f"they do {amount} at finding what people go on to like"
+    if not _is_more_than_chance(own - popular):
+        return f"Lists cannot yet be told apart from {POPULAR}: {size}, which may be chance."
+    outcome = "beat" if own.sum() > popular.sum() else "lose to"
+    return f"Lists {outcome} {POPULAR}: {size}, which is more than chance."
+
+
+def _is_more_than_chance(differences: Floats) -> bool:
+    standard_error = differences.std(ddof=1) / np.sqrt(len(differences))
+    return bool(abs(differences.mean()) > stdtrit(len(differences) - 1, CONFIDENCE) * standard_error)

@@ -1,0 +1,97 @@
+"""The catalogue and users' profiles under one model, read from the store and cached by revision."""
+
+import threading
+from collections.abc import Iterator, Mapping
+
+from app.serving.catalogue import Catalogue
+from app.serving.model import LoadedModel
+from app.serving.profiles import ProfileCache, UserProfile, build_profile, fitted_row
+from app.store import CatalogueChanges, History, Store
+from app.store.users import NO_RATINGS
+
+USERS_PER_READ = 500
+SHORT_HISTORY = 2_000  # ratings: a few milliseconds at most
+
+
+class LiveData:
+    """Bring the catalogue up to date before asking for a profile, which depends on what has been deleted.
+
+    Args:
+        previous: the data of the model served before, whose items save reading the catalogue again.
+    """
+
+    def __init__(self, store: Store, model: LoadedModel, previous: "LiveData | None" = None) -> None:
+        self._store, self._model = store, model
+        if previous:  # caught up first, or a deletion from before this fit would later be held against it
+            known = previous.catalogue_at(store.items.revision()).as_changes()
+        else:
+            known = store.items.changes_since()
+        self.catalogue: Catalogue = self._new_catalogue(known)
+        self.stranger = build_profile(model, self.catalogue, History(NO_RATINGS, (), ()))
+        self._profiles = ProfileCache()
+        self._lock = threading.Lock()
+        model.snapshot.users.index("")  # builds the index now, rather than in a request
+
+    def catalogue_at(self, revision: int) -> Catalogue:
+        """Return the catalogue at that revision, or a later one."""
+        if (catalogue := self.catalogue).revision == revision:
+            return catalogue
+        with self._lock:
+            if self.catalogue.revision != revision:
+                changes = self._store.items.changes_since(self.catalogue.revision)
+                if changes.revision >= self.catalogue.revision:
+                    self.catalogue = self.catalogue.apply(changes)
+                else:  # a backup has been restored
+                    self.catalogue = self._new_catalogue(self._store.items.changes_since())
+            return self.catalogue
+
+    def latest_catalogue(self) -> Catalogue:
+        return self.catalogue_at(self._store.items.revision())
+
+    def profile(self, user_id: str, revision: int) -> UserProfile:
+        return self._cached(user_id, revision) or self._build(user_id, self._store.users.history(user_id))
+
+    def profile_now(self, user_id: str, revision: int) -> UserProfile | None:
+        """Return the user's profile if that takes at most a short read of a local database."""
+        profile = self._cached(user_id, revision)
+        if profile or not self._store.database.is_local:
+            return profile
+        history = self._store.users.history(user_id, at_most=SHORT_HISTORY)
+        return history and self._build(user_id, history)
+
+    async def cache_profiles(self, revisions: Mapping[str, int]) -> None:
+        """Read in one query those of these users whose profile is not cached and is quick to build."""
+        if missing := [user_id for user_id in revisions if not self._cached(user_id, revisions[user_id])]:
+            for user_id, history in (await self._store.users.short_histories(missing, SHORT_HISTORY)).items():
+                self._build(user_id, history)
+
+    def profiles(self, revisions: Mapping[str, int]) -> Iterator[tuple[str, UserProfile]]:
+        """Yield each user's profile, in order and with few reads. Users just deleted are left out."""
+        user_ids = list(revisions)
+        for start in range(0, len(user_ids), USERS_PER_READ):
+            part = {
+                each: self._cached(each, revisions[each]) for each in user_ids[start : start + USERS_PER_READ]
+            }
+            missing = [user_id for user_id, profile in part.items() if profile is None]
+            histories = self._store.users.histories(missing) if missing else {}
+            part.update((user_id, self._build(user_id, history)) for user_id, history in histories.items())
+            yield from ((user_id, profile) for user_id, profile in part.items() if profile)
+
+    def _new_catalogue(self, everything: CatalogueChanges) -> Catalogue:
+        # Revisions are drawn from one counter, so a model's item can only have gone after the last of these.
+        snapshot = self._model.snapshot
+        deleted = self._store.items.changes_since(int(snapshot.user_revisions.max())).deleted
+        return Catalogue.empty(snapshot.items).apply(everything._replace(deleted=deleted))
+
+    def _cached(self, user_id: str, revision: int) -> UserProfile | None:
+        if revision == NO_RATINGS:
+            return self.stranger
+        profile = self._profiles.get(user_id, revision)
+        # A profile built just before a deletion was heard of may take a new item for the deleted one.
+        return None if profile and self.catalogue.has_deleted(profile.items) else profile
+
+    def _build(self, user_id: str, history: History) -> UserProfile:
+        row = fitted_row(self._model.snapshot, user_id, history.revision)
+        profile = build_profile(self._model, self.catalogue, history, row)
+        self._profiles.put(user_id, history.revision, profile)
+        return profile

@@ -1,0 +1,57 @@
+"""A snapshot in service, with what is derived from it once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from app.errors import Conflict
+from app.serving.predictor import RatingPredictor
+from app.snapshot import Snapshot
+from solver import Posterior
+from solver.arrays import Floats
+
+
+class TasteVectors:
+    """One side of the rating model as vectors of length at most 1, whose dot product is a similarity.
+
+    Biases are left out, and each component counts by how much it moves ratings. A vector's uncertainty
+    counts towards its length, so an item with three ratings is not very similar to anything.
+
+    Args:
+        own: the side to compare.
+        other: the opposite side.
+        counts: of ratings. With them, popular items are not similar just for being popular.
+    """
+
+    def __init__(self, own: Posterior, other: Posterior, counts: Floats | None = None) -> None:
+        shares = np.ones(len(own.mean) - 1, np.float32) if counts is None else counts
+        self._centre = shares @ own.mean[:-1, 1:] / shares.sum()
+        self._weights = np.sqrt(np.square(other.mean[:-1, 1:]).mean(0))
+        self.table = self.of(own.mean[:-1], own.variance[:-1])
+
+    def of(self, means: Floats, variances: Floats) -> Floats:
+        vectors = (means[:, 1:] - self._centre) * self._weights
+        lengths = np.sqrt(np.einsum("ra,ra->r", vectors, vectors) + variances[:, 1:] @ self._weights**2)
+        return np.asarray(vectors / np.where(lengths > 0, lengths, 1)[:, None])
+
+
+class LoadedModel:
+    def __init__(self, snapshot: Snapshot, version: int) -> None:
+        self.snapshot, self.version = snapshot, version
+        self.predictor = RatingPredictor(snapshot, snapshot.model) if snapshot.model else None
+
+    def require_predictor(self) -> RatingPredictor:
+        if self.predictor is None:
+            raise Conflict(f"Model {self.version} has learned from no ratings, so it cannot predict any.")
+        return self.predictor
+
+    @cached_property
+    def item_vectors(self) -> Floats:
+        """The items' taste vectors, which have no components without a rating model."""
+        if (model := self.snapshot.model) is None:
+            return np.zeros((len(self.snapshot.items), 0), np.float32)
+        return TasteVectors(model.cols, model.rows, self.snapshot.item_item.counts).table
+
+    @cached_property
+    def user_vectors(self) -> TasteVectors | None:
+        return TasteVectors(model.rows, model.cols) if (model := self.snapshot.model) else None

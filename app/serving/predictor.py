@@ -1,0 +1,148 @@
+"""Predicted ratings, their intervals and the chance of a liked one, for a user or a group.
+
+Kernels work in the model's standardised units. Item -1 is the unknown item.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from app.snapshot import Snapshot
+from solver import UNKNOWN, Model
+from solver.arrays import Floats, Indices
+from solver.kernels.compiling import kernel, short_kernel
+
+SLOPE = 1.7  # makes the logistic curve follow the normal one, with tails that never tie at zero
+OVERSHOOT = 1e-9  # what counts of a prediction's excess over the scale: enough to break ties there
+
+
+class UserFactors(NamedTuple):
+    """The posterior of users' vectors: one row for a user, and one for each member of a group."""
+
+    means: Floats
+    variances: Floats
+
+
+class RatingPredictor:
+    """The rating model of one snapshot.
+
+    Where a method takes `least_misery`, a group's rating is its lowest member's, and else the average.
+    """
+
+    def __init__(self, snapshot: Snapshot, model: Model) -> None:
+        self.model, self._snapshot = model, snapshot
+        self.unknown_user = self.fitted(UNKNOWN)
+        self._low, self._high, self.liked_from = (
+            (rating - model.offset) / model.scale for rating in (*snapshot.scale, snapshot.liking.threshold)
+        )
+
+    def fitted(self, row: int) -> UserFactors:
+        """Return the factors that the fit found for a user."""
+        return UserFactors(self.model.rows.mean[row][None], self.model.rows.variance[row][None])
+
+    def fold_in(self, items: Indices, ratings: Floats) -> UserFactors:
+        """Solve the factors of a user who gave these ratings."""
+        if not len(items):
+            return self.unknown_user
+        posterior = self.model.fold_in(items, ratings.clip(*self._snapshot.scale))
+        return UserFactors(posterior.mean[None], posterior.variance[None])
+
+    def ratings(self, users: UserFactors, items: Indices, least_misery: bool) -> Floats:
+        """Return standardised ratings, which pass the scale's ends by just enough to keep their order."""
+        return self._predict(users, items, least_misery, with_deviations=False)[0]
+
+    def to_scale(self, standardised: Floats) -> Floats:
+        return self.model.offset + self.model.scale * standardised
+
+    def intervals(self, users: UserFactors, items: Indices, least_misery: bool = False) -> Floats:
+        """Return each item's rating and the ends of its 90% interval, shape (items, 3)."""
+        snapshot, known = self._snapshot, users is not self.unknown_user
+        factor = snapshot.interval_factor if known else snapshot.unknown_user_interval_factor
+        ratings, deviations = self._predict(users, items, least_misery)
+        return _intervals(self.to_scale(ratings), deviations, self.model.scale * factor, *snapshot.scale)
+
+    def like_probabilities(self, users: UserFactors, items: Indices, least_misery: bool) -> Floats:
+        """Return about the chance that each item gets a liked rating. It is never zero."""
+        return _logistic(*self._predict(users, items, least_misery), self.liked_from)
+
+    def _predict(
+        self, users: UserFactors, items: Indices, least_misery: bool, with_deviations: bool = True
+    ) -> tuple[Floats, Floats]:
+        cols, noise = self.model.cols, self.model.noise
+        return _predict(
+            *users,
+            cols.mean,
+            cols.variance,
+            items,
+            noise,
+            self._low,
+            self._high,
+            least_misery,
+            with_deviations,
+        )
+
+
+@kernel
+def _predict(
+    user_means: Floats,
+    user_variances: Floats,
+    item_means: Floats,
+    item_variances: Floats,
+    items: Indices,
+    noise: float,
+    low: float,
+    high: float,
+    least_misery: bool,
+    with_deviations: bool,
+) -> tuple[Floats, Floats]:
+    """Return the group's rating of each item and its standard deviation, as in `Model.variance`."""
+    ratings, deviations = np.empty(len(items)), np.zeros(len(items))
+    members, width = user_means.shape
+    for place, item in enumerate(items):
+        total, least, unhappiest = 0.0, np.inf, 0
+        for member in range(members):
+            product = np.float32(0)
+            for a in range(width):  # from 0, which fills whole SIMD registers
+                term = user_means[member, a] * item_means[item, a]
+                product += term if a else np.float32(0)
+            raw = np.float64(product) + user_means[member, 0] + item_means[item, 0]
+            rating = min(max(raw, low), high)
+            rating += OVERSHOOT * (raw - rating)
+            total += rating
+            if rating < least:
+                least, unhappiest = rating, member
+        ratings[place] = least if least_misery else total / members
+
+        first, stop = (unhappiest, unhappiest + 1) if least_misery else (0, members)
+        for member in range(first, stop if with_deviations else first):
+            variance = user_variances[member, 0] + item_variances[item, 0]
+            for a in range(width):
+                u, v, v_variance = user_means[member, a], item_means[item, a], item_variances[item, a]
+                term = u * u * v_variance + (v * v + v_variance) * user_variances[member, a]
+                variance += term if a else np.float32(0)
+            deviations[place] += max(math.sqrt(noise + variance), 1e-9) / (stop - first)
+    return ratings, deviations
+
+
+@short_kernel
+def _intervals(ratings: Floats, deviations: Floats, factor: float, low: float, high: float) -> Floats:
+    """Return rows of a rating and that rating ± factor × deviation, all clipped to the scale."""
+    intervals = np.empty((len(ratings), 3))
+    for place in range(len(ratings)):
+        rating, reach = min(max(ratings[place], low), high), factor * deviations[place]
+        intervals[place, 0] = rating
+        intervals[place, 1] = max(rating - reach, low)
+        intervals[place, 2] = min(rating + reach, high)
+    return intervals
+
+
+@short_kernel
+def _logistic(ratings: Floats, deviations: Floats, threshold: float) -> Floats:
+    """Return about the chance that a normal rating is above the threshold."""
+    chances = np.empty(len(ratings))
+    for place in range(len(ratings)):
+        chances[place] = 1 / (
+            1 + math.exp(min(SLOPE * (threshold - ratings[place]) / deviations[place], 500))
+        )
+    return chances

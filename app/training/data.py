@@ -1,0 +1,88 @@
+"""The ratings in the form that training takes, and the passes over them that find and apply their scale."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.errors import Conflict
+from app.scale import SAMPLE_SIZE, Scale, Values
+from app.snapshot import Outlier
+from app.store import Store
+from solver import Ratings
+from solver.arrays import Array, Floats, Indices
+from solver.blocks import Block, PerRow
+from solver.kernels.hashing import random_keys, uniform_hash
+
+EXTREMES = 100  # values from either end that are added to a sample
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """Row r of `ratings` is the user `user_ids[r]` at `user_revisions[r]`. Both lists of ids are sorted."""
+
+    user_ids: Sequence[str]
+    item_ids: Sequence[str]
+    user_revisions: Indices
+    ratings: Ratings
+
+
+def read_training_data(store: Store) -> tuple[TrainingData, int]:
+    """Read one consistent view of the ratings, and the change counter that goes with it."""
+    matrix = store.ratings.read_matrix()
+    if not len(matrix.values):
+        raise no_ratings()
+    shape = len(matrix.user_ids), len(matrix.item_ids)
+    ratings = Ratings.from_entries(matrix.rows, matrix.cols, matrix.values, shape)
+    return TrainingData(matrix.user_ids, matrix.item_ids, matrix.user_revisions, ratings), matrix.changes
+
+
+def no_ratings() -> Conflict:
+    return Conflict("The ratings were all deleted before the fit began. Send or import some.")
+
+
+def sample_values(ratings: Ratings) -> Values:
+    """Return all the values, or of many ratings a sample and the most extreme."""
+    row_keys, col_keys = random_keys(ratings.shape, np.random.default_rng(0))
+    sample = ratings.by_row.stack(_sample, PerRow(row_keys), col_keys, SAMPLE_SIZE / ratings.count)
+    if len(sample) < ratings.count:
+        sample = np.append(sample, _extremes(ratings.by_row.stack(_block_extremes)))
+    return sample.astype(np.float64)
+
+
+def find_outliers(data: TrainingData, scale: Scale, limit: int) -> tuple[int, list[Outlier]]:
+    """Count the ratings outside the scale, and name the first `limit`."""
+    counts, rows, cols, values = zip(*data.ratings.by_row.map(_outside, scale, limit), strict=True)
+    entries = zip(*(np.concatenate(part)[:limit].tolist() for part in (rows, cols, values)), strict=True)
+    return sum(counts), [
+        Outlier(user_id=data.user_ids[row], item_id=data.item_ids[col], rating=value)
+        for row, col, value in entries
+    ]
+
+
+def clip_ratings(ratings: Ratings, scale: Scale) -> Ratings:
+    return ratings.derive(_clip, scale)
+
+
+def _sample(block: Block, row_keys: Array, col_keys: Array, share: float) -> Floats:
+    return block.values[uniform_hash(block, row_keys, col_keys) < share]
+
+
+def _block_extremes(block: Block) -> Floats:
+    return _extremes(block.values)
+
+
+def _extremes(values: Floats) -> Floats:
+    if len(values) <= 2 * EXTREMES:
+        return values
+    ordered = np.partition(values, (EXTREMES - 1, -EXTREMES))
+    return np.concatenate([ordered[:EXTREMES], ordered[-EXTREMES:]])
+
+
+def _outside(block: Block, scale: Scale, limit: int) -> tuple[int, Indices, Indices, Floats]:
+    outside = block.select((block.values < scale[0]) | (block.values > scale[1]))
+    return len(outside.values), outside.rows[:limit], outside.indices[:limit], outside.values[:limit]
+
+
+def _clip(block: Block, scale: Scale) -> Block:
+    return block.with_values(np.clip(block.values, *scale))

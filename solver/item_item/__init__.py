@@ -1,0 +1,8 @@
+"""The item-to-item model: how likely a row is to rate a column at all. `solver.fit` does not use it."""
+
+from solver.item_item.fit import fit_item_item
+from solver.item_item.implicit import Embedding, fit_embedding
+from solver.item_item.model import ItemItemModel
+from solver.item_item.tuning import default_penalty, tune_penalty
+
+__all__ = ["Embedding", "ItemItemModel", "default_penalty", "fit_embedding", "fit_item_item", "tune_penalty"]

@@ -1,0 +1,93 @@
+"""Weights among the most popular columns: each is a ridge regression on all the others.
+
+This is EASE: Steck (2019), "Embarrassingly shallow autoencoders for sparse data". Its cost is cubic in
+the number of columns, which is why it gets only the head of the catalogue.
+"""
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import lapack
+
+from solver.arrays import Floats, Indices
+from solver.blocks import Block
+from solver.item_item.implicit import Interactions
+from solver.kernels.compiling import kernel
+
+PANEL = 256  # rows of a head × head matrix that are worked on, or travel, at a time
+NEIGHBOURS = 256  # weights kept for each column
+NEGLIGIBLE = 1e-7
+
+
+def ease_weights(interactions: Interactions, head: Indices, penalty: float) -> scipy.sparse.coo_array:
+    """Return the largest weights from each column of the head, as a matrix over all columns."""
+    inverse = ridge_inverse(upper_gram(interactions, head), interactions.ridges(penalty)[head])
+    count = min(NEIGHBOURS, len(head))
+    targets, weights = np.empty((len(head), count), np.int32), np.empty((len(head), count), np.float32)
+    for start in range(0, len(head), PANEL):
+        rows = slice(start, start + PANEL)
+        panel = regression_weights(inverse, rows)
+        largest = np.argpartition(np.abs(panel), -count, axis=1)[:, -count:]
+        targets[rows], weights[rows] = head[largest], np.take_along_axis(panel, largest, axis=1)
+    weights[np.abs(weights) < NEGLIGIBLE] = 0
+    entries = head.astype(np.int32).repeat(count), targets.ravel()
+    return scipy.sparse.coo_array((weights.ravel(), entries), shape=(len(interactions.popularity),) * 2)
+
+
+def upper_gram(interactions: Interactions, head: Indices) -> Floats:
+    """Return the upper triangle of XᵀX on the head's columns; zero below it."""
+    size = len(head)
+    blocks = interactions.matrix.by_row.derive(head_part, positions_in(head, len(interactions.popularity)))
+    gram = np.zeros((size, size), np.float32)
+    for start in range(0, size, PANEL):
+        stop = min(start + PANEL, size)
+        gram[start:stop, start:] = blocks.total(gram_panel, start, stop, size)
+    return gram
+
+
+def ridge_inverse(gram: Floats, ridges: Floats) -> Floats:
+    """Return the upper triangle of (gram + diag(ridges))⁻¹, written over `gram`."""
+    gram[np.diag_indices_from(gram)] += ridges
+    for row in range(len(gram)):
+        gram[row, row:] += NEGLIGIBLE  # on sparse data, subnormal numbers would slow LAPACK down thirtyfold
+    # LAPACK works in place only on Fortran order, which the transpose has.
+    factor, failed = lapack.spotrf(gram.T, lower=True, clean=False, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the item-to-item model's penalty is too small for these ratings")
+    inverse: Floats = lapack.spotri(factor, lower=True, overwrite_c=True)[0].T
+    return inverse
+
+
+def regression_weights(inverse: Floats, rows: slice) -> Floats:
+    """Return these rows of B, where B[i, j] = -P[i, j] / P[j, j], and no column predicts itself."""
+    weights = (inverse[rows] + inverse[:, rows].T) / -inverse.diagonal()
+    np.fill_diagonal(weights[:, rows], 0)
+    return weights
+
+
+def positions_in(head: Indices, columns: int) -> Indices:
+    """Return each column's position in the head, or -1."""
+    positions = np.full(columns, -1, np.int32)
+    positions[head] = np.arange(len(head))
+    return positions
+
+
+def head_part(block: Block, positions: Indices) -> Block:
+    """Keep the entries in the head, with their positions for columns."""
+    placed = block._replace(indices=positions[block.indices])
+    return placed.select(placed.indices >= 0)
+
+
+@kernel
+def gram_panel(block: Block, start: int, stop: int, size: int) -> Floats:
+    """Return the block's part of `upper_gram[start:stop, start:]`."""
+    panel = np.zeros((stop - start, size - start), np.float32)
+    indices, values = block.indices, block.values
+    for row in range(len(block.indptr) - 1):
+        begin, end = block.indptr[row], block.indptr[row + 1]
+        for first in range(begin + np.searchsorted(indices[begin:end], start), end):
+            if indices[first] >= stop:
+                break
+            line, value = np.uint32(indices[first] - start), values[first]
+            for second in range(np.uint64(first), np.uint64(end)):
+                panel[line, np.uint32(indices[second] - start)] += value * values[second]
+    return panel

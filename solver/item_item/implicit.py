@@ -1,0 +1,90 @@
+"""The ratings as implicit feedback: which columns each row chose."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.blocks import Block
+from solver.decomposition import leading_triplets
+from solver.kernels.products import multiply, row_sums
+from solver.liking import Liking
+from solver.ratings import Ratings, rescaled
+
+EMBEDDING_WIDTH, EMBEDDING_PASSES = 32, 2
+
+
+@dataclass(frozen=True)
+class Interactions:
+    """X, the matrix of each rating's confidence, with the rows of heavy raters scaled down."""
+
+    matrix: Ratings
+    popularity: Floats  # the diagonal of XᵀX
+    relative_popularity: Floats  # the same, as a multiple of that of the column of a typical rating
+
+    @classmethod
+    def of(cls, ratings: Ratings, liking: Liking) -> "Interactions":
+        # Two choices say less about each other when the same row made a thousand more.
+        counts = ratings.row_counts
+        squares = 1 / np.sqrt(counts + 1.0)
+        row_scales = np.sqrt(squares * counts.sum() / (squares @ counts)).astype(np.float32)
+        matrix = ratings.derive_with(_confidences, row_scales, np.ones(ratings.shape[1], np.float32), liking)
+        popularity = matrix.by_col.stack(row_sums, np.ones(ratings.shape[0]), 2)
+        return cls(matrix, popularity, (popularity + 1) * popularity.sum() / (popularity @ (popularity + 1)))
+
+    def ridges(self, penalty: float) -> Floats:
+        """Return each column's penalty. It grows slowly with popularity, as it would under dropout."""
+        return penalty * self.relative_popularity**0.25
+
+    @property
+    def discounts(self) -> Floats:
+        """A factor for all weights from and to each column, against least squares' lean to the popular."""
+        return (self.relative_popularity**-0.1).astype(np.float32)
+
+    def most_popular(self, count: int) -> Indices:
+        """Return that many columns, in ascending order."""
+        return np.sort(np.argsort(-self.popularity, kind="stable")[:count])
+
+
+class Embedding(NamedTuple):
+    """Vectors whose dot product is about the cosine between two rows' choices, dislikes left out."""
+
+    rows: Floats  # of length 1, or 0 for a row that has only dislikes
+    cols: Floats
+
+    def embed(self, cols: Indices, strengths: Floats) -> Floats:
+        """Return the vector of a row that rated these columns with these `Liking.strengths`."""
+        return _normalised(strengths.clip(0) @ self.cols[cols])
+
+
+def fit_embedding(ratings: Ratings, liking: Liking) -> Embedding:
+    """Embed the rows by the leading singular vectors of who chose what.
+
+    Args:
+        ratings: the observed entries.
+        liking: what their values mean.
+    """
+    chosen = ratings.derive(_positive_strengths, liking)
+    col_weights = (np.maximum(ratings.col_counts, 1) ** -0.25).astype(np.float32)  # rare choices say more
+    weighted = rescaled(chosen, np.maximum(ratings.row_counts, 1) ** -0.5, col_weights)
+    cols = leading_triplets(weighted, EMBEDDING_WIDTH, EMBEDDING_PASSES).right * col_weights[:, None]
+    return Embedding(_normalised(multiply(chosen.by_row, cols)), cols)
+
+
+def shrink_small_weights(weights: Floats, largest: Floats) -> Floats:
+    """Shrink each weight by how small it is beside the `largest` from its column: small ones are noise."""
+    return np.asarray(weights * np.sqrt(np.sqrt(np.abs(weights) / largest.clip(1e-30))))
+
+
+def _normalised(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-12))
+
+
+def _confidences(block: Block, own: Floats, other: Floats, liking: Liking) -> Block:
+    scales = np.repeat(own, block.counts) * other[block.indices]
+    return block.with_values(liking.confidence(block.values) * scales)
+
+
+def _positive_strengths(block: Block, liking: Liking) -> Block:
+    return block.with_values(liking.strengths(block.values).clip(0))

@@ -1,0 +1,58 @@
+"""Which ratings count as liked and which as disliked, and how much each weighs in a list."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from solver.arrays import Array, Floats
+
+# Positions between `Liking.low` and `Liking.high`. On five stars, 1 and 2 are disliked, and 4 and 5 liked.
+DISLIKED_BELOW, LIKED_FROM = 0.4, 0.75
+HALF_STEP = 0.1  # about half the distance between two ratings
+ROUNDING = 1e-6
+
+# Both weights are piecewise linear in the position, and jump where dislikes end and where likes begin.
+POSITIONS = np.array([0, DISLIKED_BELOW, DISLIKED_BELOW, LIKED_FROM, LIKED_FROM, 1])
+POSITIONS -= ROUNDING * np.array([0, 2, 1, 2, 1, 0])
+CONFIDENCES = np.array([0.4, 0.52, 0.52, 0.625, 0.925, 1])
+STRENGTHS = np.array([-0.07, -0.03, 0.52, 0.625, 0.925, 1])
+
+
+@dataclass(frozen=True)
+class Liking:
+    """The meaning of rating values.
+
+    Attributes:
+        low: a rating this low, or lower, is the strongest dislike.
+        high: a rating this high, or higher, is the strongest like. If it equals `low`, every rating is.
+    """
+
+    low: float
+    high: float
+
+    # Whether a dislike may raise the items that are seldom chosen with the disliked one.
+    dislikes_raise: ClassVar[bool] = False
+
+    @property
+    def threshold(self) -> float:
+        """The value from which a continuous prediction rounds to a liked rating: 3.6 on five stars."""
+        return self.low + (LIKED_FROM - HALF_STEP) * (self.high - self.low)
+
+    def position(self, values: Floats) -> Floats:
+        """Place each rating on a line that has 0 at `low` and 1 at `high`."""
+        return (values - self.low) / (self.high - self.low) if self.high > self.low else np.ones_like(values)
+
+    def is_liked(self, values: Floats) -> Array:
+        return self.position(values) >= LIKED_FROM - ROUNDING
+
+    def is_disliked(self, values: Floats) -> Array:
+        return self.position(values) < DISLIKED_BELOW - ROUNDING
+
+    def confidence(self, values: Floats) -> Floats:
+        """Return how much each rating counts as a choice of its item in a fit."""
+        return np.asarray(np.interp(self.position(values), POSITIONS, CONFIDENCES), np.float32)
+
+    def strengths(self, values: Floats) -> Floats:
+        """Return how much each of a user's ratings raises the item's neighbours. A dislike lowers them."""
+        return np.asarray(np.interp(self.position(values), POSITIONS, STRENGTHS), np.float32)

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+
+from solver import Ratings, picks
+from solver.item_item import cooccurrence, ease, fit, fit_embedding, fit_item_item
+from solver.item_item.implicit import Interactions
+from solver.liking import Liking
+
+LIKING = Liking(1, 5)
+
+
+def random_ratings(rows, columns, density):
+    random = np.random.default_rng(0)
+    cells = np.nonzero(random.random((rows, columns)) < density * random.random(columns))
+    return Ratings.from_entries(*cells, random.integers(1, 6, len(cells[0])), (rows, columns))
+
+
+def dense(ratings):
+    rows, cols, values = ratings.entries()
+    matrix = np.zeros(ratings.shape)
+    matrix[rows, cols] = values
+    return matrix
+
+
+def test_strengths_rise_with_the_rating_and_are_negative_for_every_dislike():
+    values = np.array([-7, 1, 2, 3, 4, 5, 50])
+    assert LIKING.strengths(values) == pytest.approx([-0.07, -0.07, -0.045, 0.55, 0.925, 1, 1], abs=1e-5)
+    assert values[LIKING.is_liked(values)].tolist() == [4, 5, 50]
+    assert values[LIKING.is_disliked(values)].tolist() == [-7, 1, 2]
+    assert Liking(3, 3).strengths(np.array([3.0])) == pytest.approx([1])
+
+
+def test_the_gram_matrix_is_the_plain_product_across_blocks_and_panels():
+    interactions = Interactions.of(random_ratings(900, 700, 0.2), LIKING)
+    chosen = interactions.most_popular(600)
+    matrix = dense(interactions.matrix)[:, chosen]
+    np.testing.assert_allclose(ease.upper_gram(interactions, chosen), np.triu(matrix.T @ matrix), rtol=1e-4)
+    np.testing.assert_allclose(interactions.popularity[chosen], (matrix**2).sum(0), rtol=1e-4)
+
+
+def test_a_head_weight_is_a_ridge_coefficient_and_the_largest_are_kept():
+    interactions = Interactions.of(random_ratings(400, 300, 0.3), LIKING)
+    matrix, ridges = dense(interactions.matrix), interactions.ridges(20)
+    expected = np.zeros((300, 300))
+    gram = matrix.T @ matrix
+    for target in range(300):
+        others = np.arange(300) != target
+        system = gram[others][:, others] + np.diag(ridges[others])
+        expected[others, target] = np.linalg.solve(system, gram[others, target])
+    weights = ease.ease_weights(interactions, np.arange(300), 20).toarray()
+    least_kept = np.sort(np.abs(expected))[:, [-ease.NEIGHBOURS]]
+    np.testing.assert_allclose(weights[weights != 0], expected[weights != 0], atol=1e-5)
+    assert (np.abs(expected) <= least_kept + 1e-5)[weights == 0].all()
+
+
+@pytest.mark.parametrize("most", [5, 100])
+def test_tail_weights_match_their_plain_form(monkeypatch, most):
+    monkeypatch.setattr(cooccurrence, "NEIGHBOURS", most)
+    interactions = Interactions.of(random_ratings(200, 50, 0.3), LIKING)
+    matrix, damping = dense(interactions.matrix), interactions.popularity + interactions.ridges(10)
+    together = matrix.T @ matrix * (1 - np.eye(50))
+    excess = (
+        together - np.outer(together.sum(1), interactions.popularity / interactions.popularity.sum())
+    ).clip(0)
+    excess[(-excess / np.sqrt(damping)).argsort().argsort() >= most] = 0
+    expected = excess / (damping + excess.sum(1))[:, None]
+    expected[:10, :10] = 0
+    np.testing.assert_allclose(
+        cooccurrence.cooccurrence_weights(interactions, np.arange(10), 10).toarray(), expected, atol=1e-5
+    )
+
+
+def test_columns_far_outside_the_head_lead_to_their_own_kind(monkeypatch):
+    monkeypatch.setattr(fit, "MAX_HEAD", 20)
+    monkeypatch.setattr(fit, "MIN_HEAD", 20)
+    random, rows = np.random.default_rng(0), np.arange(3000).repeat(8)
+    niches = 20 + rows % 300 * 10 + random.integers(10, size=len(rows))
+    cols = np.where(random.random(len(rows)) < 0.4, random.integers(20, size=len(rows)), niches)
+    model = fit_item_item(Ratings.from_entries(rows, cols, np.full(len(rows), 5), (3000, 3020)), LIKING, 100)
+    for first in 20, 1500, 3010:
+        scores = model.scores(np.arange(first, first + 3), np.ones(3, np.float32))
+        scores[first : first + 3] = 0
+        assert (np.argsort(-scores)[:3] // 10 == first // 10).all()
+    assert np.diff(model.indptr).max() <= 20 + cooccurrence.NEIGHBOURS
+
+
+def test_weights_add_to_a_floor_of_popularity_or_divide_it_and_a_dislike_raises_nothing():
+    ratings = random_ratings(100, 30, 0.5)
+    model, cols, given = fit_item_item(ratings, LIKING, 5), np.array([3, 8, 20]), np.float32([1, -0.9, 0.7])
+    weights = np.zeros((30, 30))
+    weights[np.arange(30).repeat(np.diff(model.indptr)), model.targets] = model.weights
+    pulled = given[[0, 2]] @ weights[[3, 20]] + given[1] * weights[8].clip(0)
+    expected = model.floors * (1 + abs(pulled) / model.floors) ** np.sign(pulled)
+    assert pulled.min() < 0 < pulled.max()
+    assert model.scores(cols, given) == pytest.approx(expected, rel=1e-4)
+    assert model.weights_between(cols, np.array([9, 2])).tolist() == weights[cols][:, [9, 2]].tolist()
+    assert (model.floors > 0).all()
+    assert np.corrcoef(model.floors, ratings.col_counts)[0, 1] > 0.95
+
+
+def test_with_few_columns_the_embedding_gives_the_exact_cosine_of_what_is_not_disliked():
+    ratings = random_ratings(100, 20, 0.8)
+    strengths = LIKING.strengths(dense(ratings)).clip(0)
+    chosen = strengths * ratings.col_counts.clip(1) ** -0.25
+    chosen /= np.linalg.norm(chosen, axis=1, keepdims=True).clip(1e-9)
+    embedding = fit_embedding(ratings, LIKING)
+    np.testing.assert_allclose(embedding.rows @ embedding.rows.T, chosen @ chosen.T, atol=1e-4)
+    np.testing.assert_allclose(embedding.embed(np.arange(20), strengths[7]), embedding.rows[7], atol=1e-5)
+
+
+def test_the_names_of_the_first_release_give_the_same_results():
+    ratings, values, cols = random_ratings(100, 30, 0.5), np.arange(1.0, 6), np.array([3, 8])
+    penalty = picks.tune_penalty(rest=ratings, held=(cols, cols, values[:2]), scale=(1, 5))
+    assert penalty == picks.usual_penalty(count=ratings.count)
+    old, new = (
+        picks.fit_picks(ratings, scale=(1, 5), penalty=penalty),
+        fit_item_item(ratings, LIKING, penalty),
+    )
+    assert isinstance(old, picks.PickModel)
+    np.testing.assert_equal(vars(picks.PickModel(**old.to_arrays())), vars(new))
+    np.testing.assert_equal(old.pulls(sources=cols, targets=cols), new.weights_between(cols, cols))
+    np.testing.assert_equal(old.pulls_from(col=3), new.neighbours(3))
+    np.testing.assert_equal(picks.strengths(values, (1, 5)), LIKING.strengths(values))
+    assert picks.is_liked(values, scale=(1, 5)).tolist() == [False, False, False, True, True]

@@ -1,0 +1,114 @@
+"""A rejected fit never leaves the service without a model, and never replaces one that works."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from app.serving import service
+from app.training import train
+from tests.api.caller import calling, problem
+from tests.shop import genre_ratings, genres_of
+from tests.tastes import damage, noise
+
+OVERFIT = {"method": "least-squares", "rank": 20}
+FAN = "horror-fan-00"
+
+
+@pytest.fixture
+def api(database_url):
+    with calling(database_url) as api:
+        yield api
+
+
+def spoil_weights(monkeypatch, spoil):
+    fit = train.fit_item_item
+    monkeypatch.setattr(train, "fit_item_item", lambda *arguments: spoil(fit(*arguments)))
+
+
+def nan_weights(model):
+    return replace(model, weights=model.weights * np.nan)
+
+
+def test_the_baseline_is_served_until_a_fit_passes_and_follows_the_ratings_meanwhile(api):
+    api.write("/v1/ratings", noise())
+    fit = api.fit(**OVERFIT)
+    assert (fit["status"], fit["model_version"], fit["verdict"]["passed"]) == ("rejected", None, False)
+    assert fit["error"].endswith("The baseline is served in its place.")
+    assert len(api.offered("u0")) == 10
+    model = api.read("/v1/models/current")
+    assert (model["method"], model["rank"]) == ("biases", 0)
+    assert model["holdout_rmse"] == pytest.approx(fit["verdict"]["baseline_rmse"])
+    assert model["fallback"].startswith("The fit was rejected, so ratings are predicted from plain biases.")
+
+    api.rate("u0", "new", 5)
+    api.fit(**OVERFIT)
+    assert api.read("/v1/models/current")["items"] == model["items"] + 1
+
+    assert api.fit()["model_version"] == 3
+    assert api.fit(**OVERFIT)["status"] == "rejected"
+    assert api.read("/v1/models/current").items() >= {"version": 3, "fallback": None}.items()
+
+    damage(api.store, 3)
+    api.fit(**OVERFIT)
+    assert api.read("/v1/models/current").items() >= {"version": 4, "method": "biases"}.items()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "reason"),
+    [
+        (nan_weights, "not finite"),
+        (lambda model: replace(model, weights=-model.weights), "popular items find"),
+        (lambda model: replace(model, weights=np.full_like(model.weights, 3e38)), "short or empty"),
+    ],
+    ids=["NaN", "upside down", "overflowing"],
+)
+def test_broken_lists_never_replace_working_ones(sqlite_url, monkeypatch, spoil, reason):
+    with calling(sqlite_url) as api:
+        api.rate_all(genre_ratings())
+        api.fit()
+        spoil_weights(monkeypatch, spoil)
+        fit = api.fit()
+        assert fit["status"] == "rejected"
+        assert reason in fit["error"]
+        assert api.read("/v1/models/current")["version"] == 1
+        assert genres_of(api.offered(FAN, limit=4)) == {"horror"}
+
+
+def test_a_first_model_with_broken_lists_gives_way_to_popular_items(api, monkeypatch):
+    spoil_weights(monkeypatch, nan_weights)
+    api.rate_all(genre_ratings())
+    assert api.fit()["status"] == "rejected"
+    assert len(api.offered(FAN)) == 10
+    assert "lists hold popular items" in api.read("/v1/models/current")["fallback"]
+
+
+def refusal(api):
+    response = api.get("/v1/users/ann/recommendations")
+    return problem(response, 503)["detail"].partition(". ")[2], response.headers.get("retry-after")
+
+
+def test_callers_are_told_to_retry_only_while_a_model_is_on_its_way(api, monkeypatch):
+    on_its_way = "GET /v1/fits shows how far it is.", "2"
+    assert refusal(api) == ("Send or import some ratings.", None)
+    api.rate("ann", "dune", 5)
+    assert refusal(api) == on_its_way
+
+    monkeypatch.setattr(service, "WORKER_START_SECONDS", 0)
+    assert refusal(api) == ("No worker is running: start `spectrec worker`, or run `spectrec fit`.", None)
+    lease = api.store.lease.acquire("worker", 600)
+    assert refusal(api) == on_its_way
+
+    api.store.fits.enqueue()
+    api.store.fits.fail(lease, api.store.fits.claim(lease).id, "Out of memory.")
+    assert refusal(api) == ("Fit 1 failed; GET /v1/fits/1 has the cause.", None)
+    api.store.fits.enqueue()
+    assert refusal(api) == on_its_way
+
+
+def test_without_automatic_refits_callers_are_told_to_start_one(sqlite_url):
+    with calling(sqlite_url, auto_refit=False) as api:
+        api.rate("ann", "dune", 5)
+        assert refusal(api) == ("Automatic refits are off: POST /v1/fits starts one.", None)
+        api.write("/v1/fits", {})
+        assert refusal(api)[1] == "2"
