@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from app.errors import Invalid, SpectrecError, Unavailable
 
 WRITE_WAIT = 15.0  # seconds that a writer waits for the write lock
+MIGRATION_WAIT = 600.0
 RATING_DTYPE = np.dtype([("user", np.int32), ("item", np.int32), ("rating", np.float64)])
 
 Columns = Mapping[str, Sequence[Any]]
@@ -33,9 +34,7 @@ class Database(ABC):
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
         """Open a transaction that changes ratings or items. Only one runs at a time.
 
-        Args:
-            wait: Seconds to wait for the write lock before raising Unavailable.
-            rows: How many rows it will write, if that is many, so that the database can prepare.
+        Raises Unavailable after `wait` seconds without the lock. A long write gives its number of `rows`.
         """
 
     @abstractmethod
@@ -121,6 +120,13 @@ class Database(ABC):
 
     def not_migrated_error(self) -> Unavailable:
         return Unavailable(f"The database {self.description} is not set up yet. Run `spectrec migrate`.", 5)
+
+
+class Repository:
+    """The base of the classes that hold the queries for one kind of thing, such as ratings or fits."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
 
 
 def insert_returning_id(connection: sa.Connection, statement: sa.Insert) -> int:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from app.errors import Conflict, NotFound, Unavailable
-from app.store.database import Database, insert_returning_id
+from app.store.database import Repository, insert_returning_id
 from app.store.lease import Lease, LeaseLost, check_lease
 from app.store.tables import fits, is_in_serial_range
 from app.store.writes import Counters
@@ -23,7 +23,7 @@ FITS_KEPT = 200
 class Fit:
     id: int
     status: Status
-    automatic: bool  # queued by the worker rather than options for
+    automatic: bool  # queued by the worker rather than requested
     method: str | None
     rank: int | None
     progress: float  # 0 to 1
@@ -42,10 +42,7 @@ _FITS = sa.select(*(fits.c[field.name] for field in fields(Fit)))
 _IS_PENDING = fits.c.status.in_(["queued", "running"])
 
 
-class FitRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class FitRepository(Repository):
     def enqueue(self, method: str | None = None, rank: int | None = None, *, automatic: bool = False) -> Fit:
         """Queue a fit, or return an equal one that has not started and so will see the same writes."""
         equal = _FITS.where(fits.c.status == "queued", fits.c.method == method, fits.c.rank == rank)
@@ -54,9 +51,9 @@ class FitRepository:
                 raise Conflict("There are no ratings to fit. Send or import some first.")
             if queued := _first(connection, equal):
                 return queued
-            new = fits.insert().values(status="queued", progress=0, attempts=0)
             options = {"automatic": automatic, "method": method, "rank": rank}
-            new = new.values(**options, created_at=self._database.now(connection))
+            now = self._database.now(connection)
+            new = fits.insert().values(status="queued", progress=0, attempts=0, created_at=now, **options)
             return _get(connection, insert_returning_id(connection, new))
 
     def get(self, fit_id: int) -> Fit:
@@ -113,9 +110,8 @@ class FitRepository:
 
     def _finish(self, lease: Lease, fit_id: int, **values: Any) -> None:
         with self._database.begin_job_write() as connection:
-            update_running_fit(
-                connection, lease, fit_id, finished_at=self._database.now(connection), **values
-            )
+            now = self._database.now(connection)
+            update_running_fit(connection, lease, fit_id, finished_at=now, **values)
 
     def prune(self, keep: int = FITS_KEPT) -> int:
         """Delete all but the newest `keep` finished fits, and return how many were deleted."""

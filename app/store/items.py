@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from app.errors import NotFound
 from app.progress import Progress, no_progress
 from app.records import ItemUpdate
-from app.store.database import Database, unstorable_text_error
+from app.store.database import Repository, unstorable_text_error
 from app.store.pages import Page, decode_cursor, make_page
-from app.store.tables import deleted_items, items, ratings
+from app.store.tables import deleted_items, items, key_of, ratings
 from app.store.users import remove_ratings
-from app.store.writes import IMPORT_WAIT, NO_NEW_KEY, Counters, Transaction, spooled, write_transaction
+from app.store.writes import NO_NEW_KEY, Counters, Transaction, import_parts, write_transaction
 
 PART_ROWS = 10_000
 MAX_SEARCH_WORDS = 32  # SQLite limits the depth of an expression
@@ -41,10 +41,7 @@ class CatalogueChanges(NamedTuple):
     items: list[Item]
 
 
-class ItemRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class ItemRepository(Repository):
     def write(self, updates: Sequence[ItemUpdate]) -> int:
         """Create or change the items, in order, all or none. Returns the number of updates."""
         with write_transaction(self._database) as transaction:
@@ -55,16 +52,8 @@ class ItemRepository:
         self, batches: Iterable[Sequence[ItemUpdate]], progress: Progress = no_progress
     ) -> int:
         """Write any number of updates in constant memory. All are read before the write lock is taken."""
-        done = 0
-        with (
-            spooled(_split_into_parts(batches)) as spool,
-            write_transaction(self._database, IMPORT_WAIT, spool.rows) as transaction,
-        ):
-            for updates in spool:
-                _write_updates(transaction, updates)
-                done += len(updates)
-                progress(done / spool.rows, "storing")
-        return done
+        count, _ = import_parts(self._database, _split_into_parts(batches), _write_updates, progress)
+        return count
 
     def get(self, item_id: str) -> Item:
         with self._database.begin_read() as connection:
@@ -79,10 +68,9 @@ class ItemRepository:
 
     def delete(self, item_id: str) -> Item:
         """Delete the item and its ratings, and return what it was."""
-        key = sa.select(items.c["key"]).where(items.c.id == item_id).scalar_subquery()
         with write_transaction(self._database) as transaction:
             item = _find(transaction.connection, item_id)
-            remove_ratings(transaction, ratings.c.item_key == key)
+            remove_ratings(transaction, ratings.c.item_key == key_of(items, item_id))
             transaction.connection.execute(items.delete().where(items.c.id == item_id))
             transaction.connection.execute(
                 deleted_items.insert().values(id=item_id, revision=transaction.counters.revision)
@@ -99,13 +87,9 @@ class ItemRepository:
         limit: int = 100,
         cursor: str | None = None,
     ) -> Page[Item]:
-        """List items in order of id, hidden ones too.
+        """List items in order of id, hidden ones too. `cursor` is the last page's `next_cursor`.
 
-        Args:
-            q: Words that must all occur in the id or title.
-            categories: An item needs any one of these, if some are given.
-            limit: The maximum number of entries.
-            cursor: The `next_cursor` of the previous page.
+        An item needs every word of `q` in its id or title, and one of `categories` if any are given.
         """
         query = _ITEMS.order_by(items.c.id).limit(limit + 1)
         if q:

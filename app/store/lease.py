@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from app.errors import Conflict
 from app.store import tables
-from app.store.database import Database
+from app.store.database import Repository
 from app.values import SECOND
 
 
@@ -21,17 +21,12 @@ class LeaseLost(Conflict):
     """Another worker has taken over."""
 
 
-class LeaseRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class LeaseRepository(Repository):
     def acquire(self, holder: str, seconds: float) -> Lease | None:
         """Take the lease for `holder` for this many seconds, or return None if it is held."""
         with self._database.begin_job_write() as connection:
             now = self._database.now(connection)
-            token, expires_at = connection.execute(
-                sa.select(tables.lease.c.token, tables.lease.c.expires_at)
-            ).one()
+            token, expires_at = connection.execute(sa.select(*tables.lease.c["token", "expires_at"])).one()
             if expires_at > now:
                 return None
             connection.execute(

@@ -40,12 +40,8 @@ class RatingMatrix:
 
 def read_axes(connection: sa.Connection) -> Axes:
     is_rated = sa.exists().where(ratings.c.item_key == items.c["key"])
-    raters = connection.execute(
-        sa.select(users.c.id, users.c["key"], users.c.revision).order_by(users.c.id)
-    ).all()
-    rated = connection.execute(
-        sa.select(items.c.id, items.c["key"]).where(is_rated).order_by(items.c.id)
-    ).all()
+    raters = connection.execute(sa.select(*users.c["id", "key", "revision"]).order_by(users.c.id)).all()
+    rated = connection.execute(sa.select(*items.c["id", "key"]).where(is_rated).order_by(items.c.id)).all()
     return Axes(
         user_ids=[row[0] for row in raters],
         item_ids=[row[0] for row in rated],
@@ -70,11 +66,8 @@ def to_entries(
     rows, cols, values, filled = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count), 0
     for entries in parts:
         part = slice(filled, filled + len(entries))
-        rows[part], cols[part], values[part] = (
-            row_of[entries["user"]],
-            col_of[entries["item"]],
-            entries["rating"],
-        )
+        rows[part], cols[part] = row_of[entries["user"]], col_of[entries["item"]]
+        values[part] = entries["rating"]
         filled = part.stop
     return rows[:filled], cols[:filled], values[:filled]
 

@@ -15,6 +15,7 @@ from psycopg import AsyncConnection, errors
 
 from app.errors import Invalid, SpectrecError, Unavailable
 from app.store.database import (
+    MIGRATION_WAIT,
     RATING_DTYPE,
     WRITE_WAIT,
     Columns,
@@ -28,7 +29,6 @@ LOCK_SPACE = int.from_bytes(b"spec")
 WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK = range(3)
 # The server ends a transaction whose process has been idle for this many seconds, which frees its lock.
 IDLE_TIMEOUTS = {WRITE_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
-MIGRATION_WAIT = 600.0
 POOL_WAIT = 10.0
 ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from app.errors import NotFound
 from app.progress import Progress, no_progress
 from app.records import RatingBatch
-from app.store.database import Database
+from app.store.database import Repository
 from app.store.matrix import RatingMatrix, read_matrix
-from app.store.merging import encode_batches, merge
+from app.store.merging import EncodedBatch, encode_batches, merge
 from app.store.pages import Page, decode_cursor, make_page
-from app.store.tables import items, ratings, users
+from app.store.tables import items, key_of, ratings, users
 from app.store.users import remove_ratings
-from app.store.writes import IMPORT_WAIT, spooled, write_transaction
+from app.store.writes import Transaction, import_parts, write_transaction
 
 EXPORT_ROWS = 10_000
 SAMPLE_RUNS = 100
@@ -46,10 +46,7 @@ class WriteCounts(NamedTuple):
     outdated: int
 
 
-class RatingRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class RatingRepository(Repository):
     def write(self, batch: RatingBatch) -> WriteCounts:
         """Store the whole batch or nothing. It is on disk when this returns."""
         return self.write_each([batch])[0]
@@ -65,20 +62,13 @@ class RatingRepository:
         return [WriteCounts(len(batch), sum(islice(flags, len(batch)))) for batch in batches]
 
     def import_batches(self, batches: Iterable[RatingBatch], progress: Progress = no_progress) -> WriteCounts:
-        """Store all batches or nothing, in constant memory.
+        """Store all batches or nothing, in constant memory. All are read before the write lock is taken."""
 
-        They are read to the end before the write lock is taken, so the iterator may be slow or raise.
-        """
-        done = outdated = 0
-        with (
-            spooled(encode_batches(batches)) as spool,
-            write_transaction(self._database, IMPORT_WAIT, spool.rows) as transaction,
-        ):
-            for part in spool:
-                outdated += int(merge(transaction, part).sum())
-                done += len(part)
-                progress(done / spool.rows, "storing")
-        return WriteCounts(done, outdated)
+        def write(transaction: Transaction, part: EncodedBatch) -> int:
+            return int(merge(transaction, part).sum())
+
+        accepted, outdated = import_parts(self._database, encode_batches(batches), write, progress)
+        return WriteCounts(accepted, sum(outdated))
 
     def page(
         self,
@@ -100,8 +90,7 @@ class RatingRepository:
         return make_page(found, limit, lambda rating: (rating.user_id, rating.item_id))
 
     def delete(self, user_id: str, item_id: str) -> None:
-        user = sa.select(users.c["key"]).where(users.c.id == user_id).scalar_subquery()
-        item = sa.select(items.c["key"]).where(items.c.id == item_id).scalar_subquery()
+        user, item = key_of(users, user_id), key_of(items, item_id)
         with write_transaction(self._database) as transaction:
             if not remove_ratings(transaction, (ratings.c.user_key == user) & (ratings.c.item_key == item)):
                 raise NotFound(f'User "{user_id}" has no rating of item "{item_id}". Check both ids.')

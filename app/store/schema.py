@@ -19,9 +19,8 @@ class NewerSchema(Unavailable):
 
 def check(database: Database) -> None:
     """Raise Unavailable unless the database answers and has exactly this release's schema."""
-    if not _is_current(
-        database, [row[0] for row in database.fetch("SELECT version_num FROM alembic_version")]
-    ):
+    applied = [row[0] for row in database.fetch("SELECT version_num FROM alembic_version")]
+    if not _is_current(database, applied):
         raise database.not_migrated_error()
 
 

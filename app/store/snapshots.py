@@ -9,7 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from app.errors import NotFound, SpectrecError
-from app.store.database import Database, insert_returning_id
+from app.store.database import Repository, insert_returning_id
 from app.store.fits import update_running_fit
 from app.store.lease import Lease, check_lease
 from app.store.tables import is_in_serial_range, snapshot_chunks, snapshots
@@ -24,8 +24,8 @@ class SnapshotInfo:
     pinned: bool
     changes: int  # the change counter of the ratings that it was fitted on
     size: int
-    summary: dict[str, Any]
-    verdict: dict[str, Any] | None
+    summary: dict[str, Any]  # what the API reports about the model
+    verdict: dict[str, Any] | None  # the result of the quality gate
     created_at: int
 
 
@@ -36,10 +36,7 @@ class DamagedSnapshot(SpectrecError):
 _INFO = sa.select(*(snapshots.c[field.name] for field in fields(SnapshotInfo)))
 
 
-class SnapshotRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class SnapshotRepository(Repository):
     def publish(
         self,
         lease: Lease,
@@ -53,14 +50,8 @@ class SnapshotRepository:
     ) -> int:
         """Store a snapshot and finish its fit, in one transaction. Returns the new version.
 
-        Args:
-            lease: Must still be current, or LeaseLost is raised.
-            fit_id: The running fit that made the snapshot.
-            data: The encoded snapshot.
-            changes: The change counter of the ratings that it was fitted on.
-            summary: What the API reports about the model.
-            verdict: The result of the quality gate.
-            rejection: Why the fit's own model was rejected, if the snapshot is the baseline in its place.
+        Raises LeaseLost unless the lease is current. The keywords are those of `SnapshotInfo`, except
+        `rejection`: why the fit's own model was rejected, if the snapshot is the baseline in its place.
         """
         checksum = hashlib.sha256(data).hexdigest()
         with self._database.begin_job_write() as connection:
@@ -78,13 +69,12 @@ class SnapshotRepository:
             for position, start in enumerate(range(0, len(data), CHUNK_BYTES)):
                 chunk = {"version": version, "position": position, "data": data[start : start + CHUNK_BYTES]}
                 connection.execute(snapshot_chunks.insert(), chunk)
-            outcome: dict[str, Any] = {"progress": 1, "verdict": verdict, "error": rejection}
-            outcome |= (
-                {"status": "rejected"} if rejection else {"status": "succeeded", "model_version": version}
-            )
-            update_running_fit(
-                connection, lease, fit_id, finished_at=self._database.now(connection), **outcome
-            )
+            outcome: dict[str, Any] = {"status": "succeeded", "model_version": version}
+            if rejection:
+                outcome = {"status": "rejected"}
+            outcome.update(progress=1, verdict=verdict, error=rejection)
+            now = self._database.now(connection)
+            update_running_fit(connection, lease, fit_id, finished_at=now, **outcome)
         return version
 
     def preferred_versions(self) -> list[int]:
@@ -94,10 +84,9 @@ class SnapshotRepository:
 
     def all(self) -> list[SnapshotInfo]:
         """List the stored snapshots, newest first."""
+        newest_first = _INFO.order_by(snapshots.c.version.desc())
         with self._database.begin_read() as connection:
-            return [
-                SnapshotInfo(*row) for row in connection.execute(_INFO.order_by(snapshots.c.version.desc()))
-            ]
+            return [SnapshotInfo(*row) for row in connection.execute(newest_first)]
 
     def get(self, version: int) -> SnapshotInfo:
         with self._database.begin_read() as connection:

@@ -18,12 +18,19 @@ from numpy.typing import NDArray
 
 from app.errors import SpectrecError, Unavailable
 from app.store import tables
-from app.store.database import RATING_DTYPE, WRITE_WAIT, Columns, Database, busy_error, hold_lock
+from app.store.database import (
+    MIGRATION_WAIT,
+    RATING_DTYPE,
+    WRITE_WAIT,
+    Columns,
+    Database,
+    busy_error,
+    hold_lock,
+)
 from app.values import SECOND, now
 
 BUSY_TIMEOUT = 5.0  # seconds; only other programs hold SQLite's own locks for long
-MIGRATION_WAIT = 600.0
-LONG_WRITE_ROWS = 50_000  # rows
+LONG_WRITE_ROWS = 50_000
 ALLOWANCE_PER_ROW = 15  # microseconds; more than writing a row takes
 MAX_ALLOWANCE = 60 * SECOND
 SCAN_ROWS = 250_000

@@ -164,6 +164,11 @@ snapshot_chunks = sa.Table(
 )
 
 
+def key_of(table: sa.Table, id: str) -> sa.ScalarSelect[int]:
+    """Build the subquery for the key of a user or an item."""
+    return sa.select(table.c["key"]).where(table.c.id == id).scalar_subquery()
+
+
 def is_in_serial_range(number: int) -> bool:
     """Whether a fit or a snapshot could have this number. Drivers refuse integers past the column's range."""
     return 0 < number < 2**31

@@ -7,8 +7,8 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.store.database import Database
-from app.store.tables import ratings, users
+from app.store.database import Repository
+from app.store.tables import key_of, ratings, users
 from app.store.writes import Transaction, write_transaction
 
 NO_RATINGS = 0  # the revision of a user without ratings
@@ -30,10 +30,7 @@ class History(NamedTuple):
     ratings: Sequence[float]
 
 
-class UserRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class UserRepository(Repository):
     def freshness(self, user_id: str) -> Freshness:
         """Read both revisions in one indexed statement. It sees every write acknowledged before the call."""
         ((revision, catalogue_revision),) = self._database.fetch(
@@ -85,9 +82,8 @@ class UserRepository:
 
     def delete(self, user_id: str) -> bool:
         """Erase the user with all their ratings, and say whether there was one."""
-        user = sa.select(users.c["key"]).where(users.c.id == user_id).scalar_subquery()
         with write_transaction(self._database) as transaction:
-            return remove_ratings(transaction, ratings.c.user_key == user) > 0
+            return remove_ratings(transaction, ratings.c.user_key == key_of(users, user_id)) > 0
 
 
 def _histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:

@@ -5,18 +5,21 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import IO, Generic, Self, TypeVar
+from itertools import accumulate
+from typing import IO, Self, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.errors import Unavailable
+from app.progress import Progress
 from app.store import tables
 from app.store.database import WRITE_WAIT, Columns, Database
 from app.values import now
 
 T = TypeVar("T", bound=Sized)
+Result = TypeVar("Result")
 
 NO_NEW_KEY = 2**31  # above every key
 SPOOL_MEMORY_BYTES = 8 * 2**20
@@ -70,10 +73,7 @@ class Transaction:
     ) -> tuple[NDArray[np.int64], int]:
         """Return the integer key of each id, and the lowest key that is new (or NO_NEW_KEY).
 
-        Args:
-            table: `users` or `items`. It gets a row for each id that it lacks.
-            ids: Distinct ids.
-            more_columns: Given the new ids, returns the other columns that their rows need.
+        The ids must be distinct. Each new one gets a row in `table`, with the values from `more_columns`.
         """
         lookup = sa.select(table.c.id, table.c["key"]).where(self.database.is_in(table.c.id, ids))
         keys: dict[str, int] = dict(self.connection.execute(lookup).all())
@@ -98,39 +98,36 @@ def write_transaction(database: Database, wait: float = WRITE_WAIT, rows: int = 
         connection.execute(_WRITE_COUNTERS, vars(counters))
 
 
-class Spool(Generic[T]):
-    """Holds an import's parts in an unnamed file, which no other process can reach and no crash leaves."""
+def import_parts(
+    database: Database, parts: Iterable[T], write: Callable[[Transaction, T], Result], progress: Progress
+) -> tuple[int, list[Result]]:
+    """Call `write` on each part, in one transaction. Returns the number of rows, and each call's result.
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self._parts = 0
-        self.rows = 0
-
-    def add(self, part: T) -> None:
-        try:
-            pickle.dump(part, self._file, pickle.HIGHEST_PROTOCOL)
-            self._file.flush()
-        except OSError as error:
-            with suppress(OSError):
-                self._file.close()  # closing tries the write again
-            raise Unavailable(
-                f"The import cannot be held in the temporary folder: {error.strerror}."
-                " Nothing was imported; free some space, or point TMPDIR at a larger disk.",
-                30,
-            ) from error
-        self._parts += 1
-        self.rows += len(part)
-
-    def __iter__(self) -> Iterator[T]:
-        self._file.seek(0)
-        return (pickle.load(self._file) for _ in range(self._parts))
-
-
-@contextmanager
-def spooled(parts: Iterable[T]) -> Iterator[Spool[T]]:
-    """Read all parts into a `Spool`, so that an import is checked whole before it takes the write lock."""
+    All parts are read before the write lock is taken, so the iterator may be slow or raise. Meanwhile they
+    wait in an unnamed file, which no other process can reach and no crash leaves behind.
+    """
     with tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES) as file:
-        spool = Spool[T](file)
-        for part in parts:
-            spool.add(part)
-        yield spool
+        lengths = [_spool(part, file) for part in parts]
+        total, results = sum(lengths), []
+        file.seek(0)
+        with write_transaction(database, IMPORT_WAIT, total) as transaction:
+            for done in accumulate(lengths):
+                results.append(write(transaction, pickle.load(file)))
+                progress(done / total, "storing")
+    return total, results
+
+
+def _spool(part: Sized, file: IO[bytes]) -> int:
+    """Append a part to the file, and return its number of rows."""
+    try:
+        pickle.dump(part, file, pickle.HIGHEST_PROTOCOL)
+        file.flush()
+    except OSError as error:
+        with suppress(OSError):
+            file.close()  # closing tries the write again
+        raise Unavailable(
+            f"The import cannot be held in the temporary folder: {error.strerror}."
+            " Nothing was imported; free some space, or point TMPDIR at a larger disk.",
+            30,
+        ) from error
+    return len(part)
