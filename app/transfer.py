@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 from app.errors import Fault, Invalid, TooLarge, Unavailable
 from app.files import FileFormat, OpenFile, ReadOptions, Source, open_items, open_ratings
-from app.files.writing import ExportFormat, write_items, write_ratings
+from app.files.kinds import ITEMS, RATINGS
+from app.files.writing import ExportFormat, write_file
 from app.notes import DataNotes
 from app.progress import Progress, no_progress
 from app.settings import Settings
@@ -72,7 +73,7 @@ def export_ratings(
     """Yield all ratings as of one moment. Close the generator if it is left early."""
     total = store.stats().ratings
     with closing(store.ratings.export()) as batches:
-        yield from write_ratings(_counting(batches, total, progress), format)
+        yield from write_file(RATINGS, _counting(batches, total, progress), format)
 
 
 def export_items(
@@ -81,7 +82,7 @@ def export_items(
     """Yield the catalogue as of one moment. Close the generator if it is left early."""
     total = store.stats().items
     with closing(store.items.export()) as batches:
-        yield from write_items(_counting(batches, total, progress), format)
+        yield from write_file(ITEMS, _counting(batches, total, progress), format)
 
 
 def _reading(file: OpenFile[Batch], progress: Progress) -> Iterator[Batch]:

@@ -11,7 +11,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from app.experiments.experiment import Experiment, Result
-from app.files.formulas import escape_formula
+from app.files.writing import escape_formula
 
 
 def terminal_table(experiment: Experiment, results: Sequence[Result]) -> Table:
@@ -34,10 +34,8 @@ def terminal_table(experiment: Experiment, results: Sequence[Result]) -> Table:
         for result in group:
             entries = [*map(str, cell.values()), result.method]
             for name in experiment.main_metrics:
-                entries += [
-                    _format(result.means, name, "#.4g"),
-                    _format(result.standard_errors, name, "#.2g"),
-                ]
+                entries.append(_format(result.means, name, "#.4g"))
+                entries.append(_format(result.standard_errors, name, "#.2g"))
                 entries += [_format(result.published, name, "#.4g")] if name in compared else []
             entries += [_format(result.means, name, ".3g") for name in experiment.side_metrics]
             table.add_row(*map(Text, entries))
@@ -68,9 +66,8 @@ def _csv_row(experiment: Experiment, result: Result) -> dict[str, Any]:
 
 def _spectrum_rows(result: Result) -> Iterable[dict[str, Any]]:
     for index, values in enumerate(zip(*result.spectra.values(), strict=True), start=1):
-        yield {**result.cell, "method": result.method, "index": index} | dict(
-            zip(result.spectra, values, strict=True)
-        )
+        spectra = dict(zip(result.spectra, values, strict=True))
+        yield {**result.cell, "method": result.method, "index": index, **spectra}
 
 
 def _write(path: Path, records: Sequence[Mapping[str, Any]]) -> Path:

@@ -60,9 +60,8 @@ class RatingType(ColumnType):
         """Read a column at once if it holds only digits, points and minus signs, and is all valid."""
         try:
             text = "".join(cells)
-            if text.encode().translate(None, b"0123456789.-") or (
-                "." in text and self._decimal_mark == "comma"
-            ):
+            has_other_characters = text.encode().translate(None, b"0123456789.-")
+            if has_other_characters or ("." in text and self._decimal_mark == "comma"):
                 return None
             ratings = list(map(float, cells))
             for extreme in (min(ratings), max(ratings)):
@@ -208,9 +207,8 @@ def _id_warning(ids: set[str]) -> str | None:
 def _to_ascii(text: str) -> str:
     """Undo full-width digits and the typographic minus. Superscripts and fractions stay as they are."""
     if not text.isascii():
-        text = re.sub("[！-～]", lambda match: unicodedata.normalize("NFKC", match[0]), text).replace(
-            "−", "-"
-        )
+        text = re.sub("[！-～]", lambda match: unicodedata.normalize("NFKC", match[0]), text)
+        text = text.replace("−", "-")
     return text.strip()
 
 

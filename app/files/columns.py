@@ -71,9 +71,8 @@ def find_column(choice: str, header: Sequence[str]) -> int | None:
 
 def quote_names(names: Sequence[str]) -> str:
     """Quote a few names for a message."""
-    return ", ".join(map(quote_value, names[:12])) + (
-        f" and {len(names) - 12} more" if len(names) > 12 else ""
-    )
+    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+    return ", ".join(map(quote_value, names[:12])) + more
 
 
 def _chosen_columns(header: Sequence[str], width: int, options: ReadOptions) -> Roles:

@@ -51,10 +51,7 @@ class Content:
 def unpack(file: IO[bytes], max_bytes: int, cleanup: ExitStack) -> Content:
     """Undo each layer of compression, recognising it by its first bytes.
 
-    Args:
-        file: must be seekable.
-        max_bytes: the most that it may hold when unpacked.
-        cleanup: closes the archives and temporary files that the content is read from.
+    The file must be seekable. `cleanup` closes the archives and temporary files behind the content.
     """
     if file.seek(0, io.SEEK_END) > max_bytes:
         raise too_large_error(max_bytes)
@@ -71,7 +68,8 @@ def unpack(file: IO[bytes], max_bytes: int, cleanup: ExitStack) -> Content:
         if not start.startswith((b"PK\x03\x04", b"PK\x05\x06", b"PAR1\x15", b"\xd0\xcf\x11\xe0")):
             return Content("text", opener, layers)
         if layers:  # these formats are read from their end, which a compressed stream cannot do
-            opener = _opener_for(_copy_to_disk(opener, cleanup))
+            with opener() as stream:
+                opener = _opener_for(copy_to_disk(stream, cleanup))
         if not start.startswith(b"PK"):
             return Content("parquet" if start.startswith(b"PAR1") else "workbook", opener, layers)
         archive = cleanup.enter_context(_open_zip(opener, max_bytes))
@@ -88,6 +86,13 @@ def too_large_error(max_bytes: int) -> TooLarge:
         f"the file holds more than {format_size(max_bytes)} when unpacked, which is the limit. "
         "Split it and import the parts."
     )
+
+
+def copy_to_disk(stream: IO[bytes], cleanup: ExitStack) -> IO[bytes]:
+    """Copy a stream to a temporary file, which can be read in any order until `cleanup` closes it."""
+    copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    shutil.copyfileobj(stream, copy)
+    return copy
 
 
 class _View(io.RawIOBase):
@@ -153,13 +158,6 @@ def _decompressing(opener: Opener, compression: str, max_bytes: int) -> Opener:
     return lambda: io.BufferedReader(_Decompressed(decompress(opener()), compression, max_bytes))
 
 
-def _copy_to_disk(opener: Opener, cleanup: ExitStack) -> IO[bytes]:
-    copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    with opener() as stream:
-        shutil.copyfileobj(stream, copy)
-    return copy
-
-
 def _open_zip(opener: Opener, max_bytes: int) -> zipfile.ZipFile:
     try:
         archive = zipfile.ZipFile(opener())
@@ -173,10 +171,8 @@ def _open_zip(opener: Opener, max_bytes: int) -> zipfile.ZipFile:
 def _only_member(archive: zipfile.ZipFile, max_bytes: int) -> Opener:
     names = [name for name in archive.namelist() if not name.endswith("/") and not _is_system_file(name)]
     if len(names) != 1:
-        quote_names = f" ({', '.join(map(quote_value, names[:6]))})" if names else ""
-        raise Invalid(
-            f"the zip holds {len(names)} files{quote_names}. Unpack it and import one file at a time."
-        )
+        listed = f" ({', '.join(map(quote_value, names[:6]))})" if names else ""
+        raise Invalid(f"the zip holds {len(names)} files{listed}. Unpack it and import one file at a time.")
 
     def open_member() -> IO[bytes]:
         try:

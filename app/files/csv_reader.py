@@ -7,13 +7,13 @@ from itertools import islice
 from typing import Any
 
 from app.errors import Invalid
-from app.files.formulas import unescape_formulas
 from app.files.kinds import RATINGS, FileKind
 from app.files.layout import HEAD_ROWS, Layout, find_header, find_layout, make_chunk, read_head
 from app.files.options import FileFormat, ReadOptions
 from app.files.table import Chunk, Row, Table
 from app.files.text import LINE_END, TextFile, normalize_newlines, split_lines
 from app.files.timestamps import is_time
+from app.files.writing import unescape_formulas
 from app.values import quote_value
 
 SPACES = " "
@@ -48,11 +48,11 @@ def read_csv(text: TextFile, kind: FileKind[Any], options: ReadOptions, report: 
     # A lone column of ids may hold spaces.
     splitter = _Splitter(separator if report.separator or options.separator else ",")
     texts = {role for role, column in kind.columns.items() if column.type.is_text}
-    guarded = texts & layout.columns.keys() if layout.header else set()
+    escaped = texts & layout.columns.keys() if layout.header else set()
 
     def chunks() -> Iterator[Chunk]:
         for chunk in _chunks(text, splitter, layout, options, report):
-            chunk.columns.update((role, unescape_formulas(chunk.columns[role])) for role in guarded)
+            chunk.columns.update((role, unescape_formulas(chunk.columns[role])) for role in escaped)
             yield chunk
 
     return Table(chunks)

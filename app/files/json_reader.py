@@ -104,7 +104,7 @@ class _KeyRoles:
     """Tracks the keys that play each role. An optional one may first appear far into a file."""
 
     def __init__(self, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> None:
-        self._schema, self._options, self._report = kind, options, report
+        self._kind, self._options, self._report = kind, options, report
         self._seen: dict[str, None] = {}
         self.by_role: dict[str, list[str]] = {}
 
@@ -119,7 +119,7 @@ class _KeyRoles:
             spellings.setdefault(name.strip().casefold(), []).append(name)
         groups = list(spellings.values())
         header = [group[0] for group in groups]
-        for role, column in columns_by_name(header, self._schema, self._options).items():
+        for role, column in columns_by_name(header, self._kind, self._options).items():
             known = self.by_role.setdefault(role, [])
             known += [name for name in groups[column] if name not in known]
         used = {name for names in self.by_role.values() for name in names}
@@ -135,9 +135,8 @@ def _array_chunks(
             if isinstance(value, list):
                 yield Row(number, value)
             else:
-                yield Row(
-                    number, [], problem or f"{quote_value(value)} is not an array like the first record"
-                )
+                problem = problem or f"{quote_value(value)} is not an array like the first record"
+                yield Row(number, [], problem)
 
     head = read_head(rows())
     if any(cell.startswith("{") for row in head[:1] for cell in row.cells[:1]):

@@ -1,8 +1,6 @@
 """The one reader, for every kind of file in every format."""
 
 import io
-import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from itertools import compress
@@ -10,7 +8,7 @@ from pathlib import Path
 from typing import IO, Any, Generic
 
 from app.errors import Fault, Invalid, TooLarge
-from app.files.compression import Content, unpack
+from app.files.compression import Content, copy_to_disk, unpack
 from app.files.csv_reader import read_csv
 from app.files.json_reader import read_json
 from app.files.kinds import ITEMS, RATINGS, Batch, FileKind
@@ -82,13 +80,7 @@ class OpenFile(Generic[Batch]):
 def open_file(
     kind: FileKind[Batch], source: Source, options: ReadOptions | None = None
 ) -> Iterator[OpenFile[Batch]]:
-    """Open a file for one pass. Raises Invalid or TooLarge, at once or during the pass, naming the file.
-
-    Args:
-        kind: what the file holds, such as `RATINGS`.
-        source: a path, or a file that is open in binary mode.
-        options: how to read it. By default, everything is worked out from its content.
-    """
+    """Open a file for one pass. Raises Invalid or TooLarge, at once or during the pass, naming the file."""
     options = options or ReadOptions()
     name = source.name if isinstance(source, Path) else None
     with ExitStack() as cleanup:
@@ -165,11 +157,7 @@ def _seekable(source: Source, cleanup: ExitStack) -> IO[bytes]:
         file = cleanup.enter_context(source.open("rb")) if isinstance(source, Path) else source
     except OSError as error:
         raise Invalid(f"{source} cannot be read: {error.strerror}. Check the path.") from error
-    if file.seekable():
-        return file
-    copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    shutil.copyfileobj(file, copy)
-    return copy
+    return file if file.seekable() else copy_to_disk(file, cleanup)
 
 
 @contextmanager

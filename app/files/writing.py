@@ -6,26 +6,20 @@ from typing import Any, Literal
 
 import orjson
 
-from app.files.formulas import escape_formula
-from app.files.kinds import ITEMS, RATINGS, FileKind
+from app.files.kinds import FileKind
 from app.files.table import ColumnType
-from app.records import RatingBatch
 
 ExportFormat = Literal["csv", "jsonl"]
 
 # More than the csv module would quote: spreadsheets in many countries split at semicolons, and the
 # reader trims spaces that are not in quotes.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
+# Text that already starts with apostrophes gets one more, so that taking one away is always right.
+_FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 
 
 def write_file(kind: FileKind[Any], batches: Iterable[Any], format: ExportFormat) -> Iterator[bytes]:
-    """Yield a file in UTF-8, a batch at a time.
-
-    Args:
-        kind: what the file holds, such as `RATINGS`.
-        batches: the data, as the store exports it.
-        format: CSV with a header, or JSON Lines.
-    """
+    """Yield a file in UTF-8, from batches as the store exports them. CSV gets a header."""
     names = [column.export_name for column in kind.columns.values()]
     if format == "csv":
         yield _csv_lines([names])
@@ -39,14 +33,21 @@ def write_file(kind: FileKind[Any], batches: Iterable[Any], format: ExportFormat
             yield b"".join([orjson.dumps(dict(zip(names, row, strict=True))) + b"\n" for row in rows])
 
 
-def write_ratings(batches: Iterable[RatingBatch], format: ExportFormat) -> Iterator[bytes]:
-    """Write ratings with `write_file`."""
-    return write_file(RATINGS, batches, format)
+def escape_formula(text: str) -> str:
+    """Put an apostrophe, which spreadsheets take to mean text, before what looks like a formula."""
+    return "'" + text if _FORMULA.match(text) else text
 
 
-def write_items(batches: Iterable[Sequence[Sequence[Any]]], format: ExportFormat) -> Iterator[bytes]:
-    """Write a catalogue with `write_file`. An item is a row with a value for each column."""
-    return write_file(ITEMS, batches, format)
+def unescape_formulas(cells: list[str]) -> list[str]:
+    """Undo `escape_formula`, and the `="007"` by which other programs keep ids as text."""
+    text = "".join(cells)
+    return list(map(_unescape, cells)) if "'" in text or '"' in text else cells
+
+
+def _unescape(cell: str) -> str:
+    if cell.startswith("'") and _FORMULA.match(cell, 1):
+        return cell[1:]
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell
 
 
 def _csv_cells(column_type: type[ColumnType], values: Sequence[Any]) -> Iterable[str]:

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from app.files.writing import write_items, write_ratings
+from app.files.kinds import ITEMS, RATINGS
+from app.files.writing import write_file
 from app.records import RatingBatch
 from app.values import EARLIEST_TIMESTAMP, SECOND
 from tests.files.samples import AWKWARD, items, read
@@ -28,13 +29,13 @@ each_format = pytest.mark.parametrize("format", ["csv", "jsonl"])
 
 
 def ratings_file(rows, format):
-    return b"".join(write_ratings([RatingBatch(*zip(*rows, strict=True))], format))
+    return b"".join(write_file(RATINGS, [RatingBatch(*zip(*rows, strict=True))], format))
 
 
 def items_read_back(rows, format):
     return [
         (id, title, names or (), hidden)
-        for id, title, names, hidden in items(b"".join(write_items([rows], format)))
+        for id, title, names, hidden in items(b"".join(write_file(ITEMS, [rows], format)))
     ]
 
 
@@ -63,7 +64,7 @@ def test_each_awkward_text_comes_back_in_every_field(format):
 
 def test_no_csv_cell_starts_a_formula():
     rows = [("=A1", "+cmd|' /C calc'!A0", ("@x", "b"), False), ("-1", "\t=A1", ("a;=A1",), True)]
-    written = b"".join(write_items([rows], "csv")).decode()
+    written = b"".join(write_file(ITEMS, [rows], "csv")).decode()
     assert list(csv.reader(io.StringIO(written)))[1:] == [
         ["'=A1", "'+cmd|' /C calc'!A0", "'@x|b", "false"],
         ["'-1", "'\t=A1", '["a;=A1"]', "true"],
