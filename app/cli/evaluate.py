@@ -1,19 +1,16 @@
 """`spectrec evaluate`."""
 
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli.reading import with_read_options
-from app.methods import LARGEST_RANK, Method
+from app.cli.common import JsonOption, MethodOption, RankOption, read_table, with_read_options
 from app.progress import progress_bar
 
 if TYPE_CHECKING:
     from app.evaluation.evaluate import Evaluation
-    from app.evaluation.table import RatingTable
     from app.files import ReadOptions
 
 MEASURES = {"rmse": "RMSE", "mae": "MAE", "ndcg_at_10": "NDCG@10"}
@@ -25,12 +22,9 @@ def evaluate(
     test: Annotated[
         Path | None, typer.Option(metavar="TEST", help="Ratings to test on; else a random tenth of TRAIN.")
     ] = None,
-    method: Annotated[Method | None, typer.Option(help="The estimator, instead of SPECTREC_METHOD.")] = None,
-    rank: Annotated[
-        int | None,
-        typer.Option(min=1, max=LARGEST_RANK, metavar="N", help="The rank, instead of having it chosen."),
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    method: MethodOption = None,
+    rank: RankOption = None,
+    as_json: JsonOption = False,
     *,
     reading: "ReadOptions",
 ) -> None:
@@ -54,22 +48,11 @@ def evaluate(
     print(json.dumps(result) if as_json else _describe(result))
 
 
-def read_table(path: Path, reading: "ReadOptions", merge: bool) -> "RatingTable":
-    from app.evaluation.table import RatingTable
-    from app.files import open_ratings
-
-    with open_ratings(path, reading) as file:
-        table = RatingTable.of(file, merge)
-    skipped = [f"Skipped {file.skipped:,} invalid."] if file.skipped else []
-    print(f"{path}:", file.format.describe(), *file.format.notes, *skipped, file=sys.stderr)
-    return table
-
-
 def _describe(result: "Evaluation") -> str:
     own = {"rmse": result["rmse"], "mae": result["mae"], "ndcg_at_10": result["ndcg_at_10"]}
     rows = [["", *MEASURES.values()]]
-    for name, figures in {result["method"]: own, **result["baselines"]}.items():
-        rows.append([name, *("-" if (it := figures.get(key)) is None else f"{it:#.4g}" for key in MEASURES)])
+    for name, scores in {result["method"]: own, **result["baselines"]}.items():
+        rows.append([name, *("-" if (it := scores.get(key)) is None else f"{it:#.4g}" for key in MEASURES)])
     summary = (
         "Trained on {train_ratings:,} ratings in {fit_seconds:.1f} s, at rank {rank}; tested on "
         "{test_ratings:,}.\nThe 90% intervals cover {coverage:.1%} of those, and are "

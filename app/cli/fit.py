@@ -3,26 +3,17 @@
 from __future__ import annotations
 
 import time
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from app.cli.database import open_store
+from app.cli.common import MethodOption, RankOption, open_store
 from app.errors import SpectrecError
-from app.methods import LARGEST_RANK, Method
 
 if TYPE_CHECKING:
     from app.settings import Settings
     from app.store import Fit, SnapshotInfo, Store
 
 
-def fit(
-    method: Annotated[Method | None, typer.Option(help="The estimator, instead of SPECTREC_METHOD.")] = None,
-    rank: Annotated[
-        int | None,
-        typer.Option(min=1, max=LARGEST_RANK, metavar="N", help="The rank, instead of having it chosen."),
-    ] = None,
-) -> None:
+def fit(method: MethodOption = None, rank: RankOption = None) -> None:
     """Refit once and wait for the result.
 
     If a worker is running, it does the fit. If not, this command does.
@@ -36,7 +27,7 @@ def fit(
     if "method" in settings.model_fields_set:  # else a running worker's own setting holds
         method = method or settings.method
     with open_store(settings) as store:
-        finished = _see_through(store, settings, store.fits.enqueue(method, rank))
+        finished = _wait_for_fit(store, settings, store.fits.enqueue(method, rank))
         if finished.model_version is None:
             verb = "was rejected" if finished.status == "rejected" else "failed"
             raise SpectrecError(f"Fit {finished.id} {verb}. {finished.error}")
@@ -45,7 +36,7 @@ def fit(
             print(f"Model {served} is pinned, and goes on being served.")
 
 
-def _see_through(store: Store, settings: Settings, fit: Fit) -> Fit:
+def _wait_for_fit(store: Store, settings: Settings, fit: Fit) -> Fit:
     """Stand by as a worker until the fit ends. Whoever holds the lease does it, so it ends either way."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn

@@ -8,13 +8,13 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from app.cli import database, evaluate, fit, recommend, reproduce, serve, transfer
+from app.cli import evaluate, fit, recommend, reproduce, serve, transfer
 from app.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
     "serve": serve.serve,
     "worker": serve.worker,
-    "migrate": database.migrate,
+    "migrate": serve.migrate,
     "import": transfer.import_file,
     "export": transfer.export_file,
     "fit": fit.fit,

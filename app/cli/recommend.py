@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from app.cli.database import open_store
+from app.cli.common import open_store, print_escaped
 from app.errors import SpectrecError
 from app.serving.options import ListOptions, Order
 
@@ -95,22 +95,17 @@ def _print_table(user: str, found: "ItemList", explain: bool) -> None:
     for heading in "Item", "Title", "Rating", "90% interval", *(["Because of"] if explain else []):
         table.add_column(heading, overflow="fold")
     for entry in found["items"]:
-        cells = [
-            entry["item_id"],
-            entry["title"] or "",
-            *_rating_cells(entry["rating"], entry["low"], entry["high"]),
-        ]
+        rating, interval = _rating_cells(entry["rating"], entry["low"], entry["high"])
+        cells = [entry["item_id"], entry["title"] or "", rating, interval]
         if explain:
-            cells.append(
-                "; ".join(f"{it['title'] or it['item_id']}: {it['rating']:g}" for it in entry["because"])
-            )
+            reasons = (f"{it['title'] or it['item_id']}: {it['rating']:g}" for it in entry["because"])
+            cells.append("; ".join(reasons))
         table.add_row(*cells)
     # Titles are users' text, not markup; and a pipe has no width to wrap at.
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
     with console.capture() as captured:
         console.print(table)
-    text = "\n".join(line.rstrip() for line in captured.get().splitlines())
-    print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+    print_escaped("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def _rating_cells(rating: float | None, low: float | None, high: float | None) -> tuple[str, str]:

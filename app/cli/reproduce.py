@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from app.cli.evaluate import read_table
-from app.cli.reading import with_read_options
+from app.cli.common import read_table, with_read_options
 from app.errors import Invalid
 
 if TYPE_CHECKING:
@@ -67,13 +66,17 @@ def reproduce(
     from rich.console import Console
 
     from app.experiments.experiment import select_methods
+    from app.experiments.simulations import SIMULATIONS
     from app.experiments.tables import terminal_table, write_csv
 
-    experiment = (
-        _real_experiment(files or [], test, reading)
-        if name == "real"
-        else _simulated_experiment(name, files or test)
-    )
+    if name == "real":
+        experiment = _real_experiment(files or [], test, reading)
+    elif files or test:
+        raise Invalid(
+            f"The experiment {name} simulates its data. To use files, run `spectrec reproduce real`."
+        )
+    else:
+        experiment = SIMULATIONS[name]
     methods = select_methods(experiment, method or [])
     output.mkdir(parents=True, exist_ok=True)  # a folder that cannot be made should fail before the wait
     results = _run_with_bars(experiment, methods, range(seed, seed + runs), jobs)
@@ -89,16 +92,6 @@ def reproduce(
             "No plot was drawn. For that, install matplotlib, or the extra spectrec[plots].", file=sys.stderr
         )
     print(f"Wrote {', '.join(map(str, written))}.", file=sys.stderr)
-
-
-def _simulated_experiment(name: Name, files: list[Path] | Path | None) -> "Experiment":
-    from app.experiments.simulations import DENOISING, NOISE, RANK, SIZE, SPECTRA
-
-    if files:
-        raise Invalid(
-            f"The experiment {name} simulates its data. To use files, run `spectrec reproduce real`."
-        )
-    return next(each for each in (DENOISING, SIZE, RANK, NOISE, SPECTRA) if each.name == name)
 
 
 def _real_experiment(paths: list[Path], test: Path | None, reading: "ReadOptions") -> "Experiment":

@@ -1,10 +1,10 @@
-"""`spectrec serve` and `spectrec worker`, the commands that keep running."""
+"""`spectrec serve`, `spectrec migrate` and `spectrec worker`: the commands that run the service."""
 
 from typing import Annotated
 
 import typer
 
-from app.cli.database import open_store
+from app.cli.common import open_store
 from app.errors import Unavailable
 
 
@@ -43,6 +43,16 @@ def serve(
         with open_store(settings) as store:
             database = store.database.description
         run_server(settings, listener, database, api_processes=workers, with_worker=not no_worker)
+
+
+def migrate() -> None:
+    """Create the database's tables, or bring them up to this release."""
+    from app.settings import load_settings
+    from app.store import Store
+
+    with Store.open(load_settings().database_url) as store:
+        state = "has been migrated" if store.migrate() else "is up to date"
+        print(f"The database {store.database.description} {state}.")
 
 
 def worker(

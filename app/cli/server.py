@@ -71,19 +71,14 @@ def run_server(
 ) -> None:
     """Serve until SIGTERM or Ctrl-C, then finish the open requests and stop every child.
 
-    Args:
-        listener: a socket from `bind`.
-        database: the database's description, for the log.
-        api_processes: how many processes answer requests, this one included.
-        with_worker: whether to run the refit worker too.
+    `api_processes` includes this one, and `database` is the name to show in the log.
     """
     api = ChildSpec("api", _run_api_child, (settings, listener), API_HEARTBEAT_TIMEOUT)
     children = [api] * (api_processes - 1)
     if with_worker:
         # A restarted worker keeps the name, which lets it take over the dead one's lease at once.
-        children.append(
-            ChildSpec("worker", run_worker, (settings, worker_name()), 2 * settings.lease_seconds)
-        )
+        arguments = settings, worker_name()
+        children.append(ChildSpec("worker", run_worker, arguments, 2 * settings.lease_seconds))
     log.info("starting", database=database, pid=os.getpid())
     with _shared_metrics(api_processes), Supervisor(children) as supervisor:
         _Server(settings, on_exit=supervisor.request_stop).run([listener])

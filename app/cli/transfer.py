@@ -13,8 +13,7 @@ from typing import IO, TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from app.cli.database import open_store
-from app.cli.reading import with_read_options
+from app.cli.common import JsonOption, open_store, print_escaped, with_read_options
 from app.errors import Invalid
 from app.progress import progress_bar
 
@@ -33,7 +32,7 @@ _OTHER_SUFFIXES = (".xlsx", ".xls", ".ods", ".parquet", ".zip", ".db", ".sqlite"
 def import_file(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The file, or - for standard input.")],
     items: Items = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: JsonOption = False,
     title_column: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="With --items: the column of titles, or none.")
     ] = None,
@@ -56,19 +55,14 @@ def import_file(
     from app.settings import load_settings
 
     settings = load_settings()
-    columns = {
-        **reading.columns,
-        "title": title_column,
-        "categories": categories_column,
-        "hidden": hidden_column,
-    }
-    options = transfer.under_settings(replace(reading, columns=columns), settings)
+    item_columns = {"title": title_column, "categories": categories_column, "hidden": hidden_column}
+    options = transfer.under_settings(replace(reading, columns={**reading.columns, **item_columns}), settings)
+    load, noun = (transfer.import_items, "item") if items else (transfer.import_ratings, "rating")
     source = sys.stdin.buffer if file == _STANDARD_STREAM else file
     with open_store(settings) as store, progress_bar() as progress:
-        imported = (transfer.import_items if items else transfer.import_ratings)(
-            store, source, options, progress
-        )
-    print(json.dumps(imported.as_json()) if as_json else _describe(imported, "item" if items else "rating"))
+        imported = load(store, source, options, progress)
+    # The import is stored by now, so a terminal that lacks a letter must not turn it into an error.
+    print_escaped(json.dumps(imported.as_json()) if as_json else _describe(imported, noun))
 
 
 def export_file(
@@ -107,9 +101,7 @@ def _describe(imported: "Imported", noun: str) -> str:
         summary += f"; skipped {imported.skipped:,} invalid"
     problems = [f"Skipped {fault.place}: {fault.message}." for fault in imported.problems]
     notes = [f"Note: {note}" for note in imported.notes]
-    lines = "\n".join([f"{summary}.", imported.format.describe(), *imported.format.notes, *problems, *notes])
-    # The import is stored by now, so a terminal that lacks a letter must not turn it into an error.
-    return lines.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding)
+    return "\n".join([f"{summary}.", imported.format.describe(), *imported.format.notes, *problems, *notes])
 
 
 @contextmanager

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.records import ItemUpdate, RatingBatch
-from app.values import now
+from app.values import DAY, now
 
 FILMS_PER_GENRE = 50
 FANS_PER_GENRE = 150
 # Stars added to a film of the genre that a viewer loves, likes and cannot stand.
 _GENRE_EFFECTS = (1.3, 0.6, -1.3)
-_YEAR = 365 * 86_400 * 1_000_000  # in microseconds
 
 # A title is one of a genre's beginnings followed by one of its endings.
 _PHRASES = {
@@ -88,21 +87,19 @@ def generate(seed: int = 0) -> DemoData:
     affinity = tastes @ genre_shares.T
     quality = random.normal(0, 0.3, len(items))
     generosity = random.normal(0, 0.25, (len(viewers), 1))
-    stars = np.clip(
-        np.rint(3.1 + generosity + quality + affinity + random.normal(0, 0.5, affinity.shape)), 1, 5
-    )
+    noise = random.normal(0, 0.5, affinity.shape)
+    stars = np.clip(np.rint(3.1 + generosity + quality + affinity + noise), 1, 5)
 
     # People mostly watch what is well known and what they expect to like.
     appeal = np.exp(0.9 * affinity + quality + random.normal(0, 0.5, len(items)))
     films_seen = random.integers(15, 80, (len(viewers), 1))
-    rows, cols = np.nonzero(
-        random.random(appeal.shape) < films_seen * appeal / appeal.sum(axis=1, keepdims=True)
-    )
+    chances = films_seen * appeal / appeal.sum(axis=1, keepdims=True)
+    rows, cols = np.nonzero(random.random(appeal.shape) < chances)
     ratings = RatingBatch(
         user_ids=[viewers[row] for row in rows],
         item_ids=[items[col].item_id for col in cols],
         ratings=stars[rows, cols].tolist(),
-        timestamps=(now() - random.integers(0, _YEAR, len(rows))).tolist(),
+        timestamps=(now() - random.integers(0, 365 * DAY, len(rows))).tolist(),
     )
     return DemoData(items, ratings)
 

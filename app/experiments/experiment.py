@@ -71,10 +71,7 @@ def run(
 ) -> list[Result]:
     """Run every method on every cell, and return a result for each pair.
 
-    Args:
-        seeds: one for each run. All methods see the same data for a seed.
-        jobs: how many runs to do at once.
-        on_run: called with the method's name after each run.
+    All methods see the same data for a seed. `on_run` is called with the method's name after each run.
     """
 
     def measure(trial: tuple[Cell, str, int]) -> Measurement:
@@ -97,16 +94,8 @@ def run(
 
 def _summarise(experiment: Experiment, cell: Cell, method: str, runs: Sequence[Measurement]) -> Result:
     samples = {name: np.array([each.metrics[name] for each in runs]) for name in runs[0].metrics}
-    return Result(
-        cell,
-        method,
-        len(runs),
-        means={name: float(values.mean()) for name, values in samples.items()},
-        standard_errors={
-            name: stdev(values.tolist()) / len(runs) ** 0.5
-            for name, values in samples.items()
-            if len(runs) > 1
-        },
-        published=experiment.published(cell, method),
-        spectra={name: np.mean([each.spectra[name] for each in runs], axis=0) for name in runs[0].spectra},
-    )
+    means = {name: float(values.mean()) for name, values in samples.items()}
+    count = len(runs)
+    errors = {name: stdev(values.tolist()) / count**0.5 for name, values in samples.items() if count > 1}
+    spectra = {name: np.mean([each.spectra[name] for each in runs], axis=0) for name in runs[0].spectra}
+    return Result(cell, method, count, means, errors, experiment.published(cell, method), spectra)

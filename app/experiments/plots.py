@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -43,9 +42,8 @@ def _curves(results: Sequence[Result]) -> Figure:
     panels = _group_by(results, lambda result: result.cell["r"])
     setting = "R" if "R" in results[0].means else list(results[0].cell)[-1]
     figure = Figure((10, 3.8), layout="constrained")
-    for axes, (r, panel) in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
-    ):
+    grid = figure.subplots(1, len(panels), squeeze=False)
+    for axes, (r, panel) in zip(grid.flat, panels.items(), strict=True):
         for method, line in _group_by(panel, lambda result: result.method).items():
             x = [{**each.cell, **each.means}[setting] for each in line]
             # Errors grow in step with the noise, which would hide how the methods differ.
@@ -79,10 +77,8 @@ def _histograms(results: Sequence[Result]) -> Figure:
 def _dots(results: Sequence[Result]) -> Figure:
     panels = _group_by(results, lambda result: result.cell["data"])
     figure = Figure((8, 1.9 * len(panels) + 1.2), layout="constrained")
-    axes: Axes
-    for axes, (name, panel) in zip(
-        figure.subplots(len(panels), squeeze=False).flat, panels.items(), strict=True
-    ):
+    grid = figure.subplots(len(panels), squeeze=False)
+    for axes, (name, panel) in zip(grid.flat, panels.items(), strict=True):
         for result, mean, spread, paper in zip(panel, *_series(panel, "clipped"), strict=True):
             axes.errorbar([mean], [result.method], xerr=spread, color=COLOURS[result.method], marker="o")
             axes.plot([paper], [result.method], color=COLOURS[result.method], **PAPER_STYLE)

@@ -4,6 +4,7 @@ In a cell's settings, r is the true rank, s the rank fitted, m the longer side a
 """
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -56,19 +57,14 @@ def _errors(data: Simulation, model: solver.Model) -> dict[str, float]:
     }
 
 
-def _measure_size(cell: Cell, method: str, seed: int) -> Measurement:
-    return Measurement(_errors(*_simulate_and_fit(cell, method, seed)))
-
-
-def _measure_rank(cell: Cell, method: str, seed: int) -> Measurement:
-    return Measurement(_errors(*_simulate_and_fit(cell, method, seed, rank_for_all=True)))
+def _measure_error(cell: Cell, method: str, seed: int, rank_for_all: bool = False) -> Measurement:
+    return Measurement(_errors(*_simulate_and_fit(cell, method, seed, rank_for_all)))
 
 
 def _measure_noise(cell: Cell, method: str, seed: int) -> Measurement:
     data, model = _simulate_and_fit(cell, method, seed)
-    return Measurement(
-        _errors(data, model) | {"R": solver.noise_ratio(data.noise, data.signal, OBSERVED_SHARE)}
-    )
+    ratio = solver.noise_ratio(data.noise, data.signal, OBSERVED_SHARE)
+    return Measurement(_errors(data, model) | {"R": ratio})
 
 
 def _measure_spectra(cell: Cell, method: str, seed: int) -> Measurement:
@@ -98,7 +94,7 @@ SIZE = Experiment(
     "Error against matrix size",
     [{"r": r, "m": m} for r in TRUE_RANKS for m in published.SIZES],
     ALL_METHODS,
-    _measure_size,
+    _measure_error,
     _published_completion,
     optional_methods=[ALGORITHM_1],
 )
@@ -107,7 +103,7 @@ RANK = Experiment(
     "Error against a rank set too high",
     [{"r": r, "s": r + extra} for r in TRUE_RANKS for extra in published.EXTRA_RANKS],
     ("factor", "least-squares", "adaptive"),
-    _measure_rank,
+    partial(_measure_error, rank_for_all=True),
     _published_completion,
     optional_methods=[ALGORITHM_1],
 )
@@ -167,8 +163,8 @@ def _measure_denoising(cell: Cell, method: str, seed: int) -> Measurement:
 
 
 def _published_denoising(cell: Cell, method: str) -> Mapping[str, float]:
-    metrics = published.DENOISING.get((cell["r"], method))
-    return {"error": metrics[published.DENOISING_NOISE.index(cell["sigma"])] / 100} if metrics else {}
+    errors = published.DENOISING.get((cell["r"], method))
+    return {"error": errors[published.DENOISING_NOISE.index(cell["sigma"])] / 100} if errors else {}
 
 
 DENOISING = Experiment(
@@ -180,3 +176,5 @@ DENOISING = Experiment(
     _published_denoising,
     side_metrics=(),
 )
+
+SIMULATIONS = {each.name: each for each in (DENOISING, SIZE, RANK, NOISE, SPECTRA)}

@@ -1,14 +1,56 @@
-"""The options that say how to read a file, shared by every command that reads one."""
+"""What several commands share: options, opening the database, and reading a file of ratings."""
 
 import inspect
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from app.methods import LARGEST_RANK, Method
+
 if TYPE_CHECKING:
+    from app.evaluation.table import RatingTable
     from app.files import ReadOptions
+    from app.settings import Settings
+    from app.store import Store
+
+MethodOption = Annotated[Method | None, typer.Option(help="The estimator, instead of SPECTREC_METHOD.")]
+RankOption = Annotated[
+    int | None,
+    typer.Option(min=1, max=LARGEST_RANK, metavar="N", help="The rank, instead of having it chosen."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+@contextmanager
+def open_store(settings: "Settings") -> Iterator["Store"]:
+    """Open the store, and migrate it to this release's schema."""
+    from app.store import Store
+
+    with Store.open(settings.database_url) as store:
+        store.migrate()
+        yield store
+
+
+def read_table(path: Path, reading: "ReadOptions", merge: bool) -> "RatingTable":
+    """Read a file of ratings into memory, and say on standard error how it was read."""
+    from app.evaluation.table import RatingTable
+    from app.files import open_ratings
+
+    with open_ratings(path, reading) as file:
+        table = RatingTable.of(file, merge)
+    skipped = [f"Skipped {file.skipped:,} invalid."] if file.skipped else []
+    print(f"{path}:", file.format.describe(), *file.format.notes, *skipped, file=sys.stderr)
+    return table
+
+
+def print_escaped(text: str) -> None:
+    """Print text, with an escape for each character that the terminal's encoding lacks."""
+    print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
 
 def _flag(metavar: str, help: str) -> Any:
