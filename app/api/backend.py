@@ -34,9 +34,7 @@ class Batcher(Generic[T, Result]):
 
     Requests that arrive while a batch runs form the next one. None waits for a batch to fill, and none joins
     a batch that has begun, so each sees every write that was acknowledged before it arrived.
-
-    Args:
-        run_batch: Returns one result for each request. If it raises, they all fail.
+    `run_batch` returns one result for each request. If it raises, they all fail.
     """
 
     def __init__(self, run_batch: Callable[[list[T]], Awaitable[Sequence[Result]]]) -> None:

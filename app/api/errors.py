@@ -83,9 +83,8 @@ async def handle_exception(request: Request, error: Exception) -> Response:
         case Invalid():
             return problem(422, detail, faults=error.faults or [Fault("request", detail)])
         case Unavailable():
-            return problem(
-                503, detail, {"Retry-After": str(error.retry_after)} if error.retry_after else None
-            )
+            headers = {"Retry-After": str(error.retry_after)} if error.retry_after else None
+            return problem(503, detail, headers)
         case _:  # Conflict, and a stored model that cannot be read
             return problem(409, detail)
 
@@ -93,14 +92,7 @@ async def handle_exception(request: Request, error: Exception) -> Response:
 def problem(
     status: int, detail: str, headers: Mapping[str, str] | None = None, faults: Sequence[Fault] = ()
 ) -> Response:
-    """Build an error response.
-
-    Args:
-        status: The HTTP status.
-        detail: What went wrong, and what to do about it.
-        headers: Further response headers.
-        faults: The invalid values, which become `errors`.
-    """
+    """Build an error response. `detail` says what went wrong and what to do; `faults` become `errors`."""
     content: dict[str, object] = {
         "type": "about:blank",
         "status": status,

@@ -60,14 +60,7 @@ def one_or_many(schema: type[BaseModel]) -> BeforeValidator:
 
 
 def resolve_limit(limit: int | None, default: int, max_limit: int, place: str = "query.limit") -> int:
-    """Return how many entries to answer with, or raise Invalid if the caller asks for too many.
-
-    Args:
-        limit: What the caller asked for, if anything.
-        default: The route's default.
-        max_limit: The setting SPECTREC_MAX_LIMIT, which caps the default too.
-        place: Where the limit stands in the request, for the error.
-    """
+    """Return the caller's limit or the default, within `max_limit`, or raise Invalid naming its `place`."""
     if limit is None:
         return min(default, max_limit)
     if limit > max_limit:

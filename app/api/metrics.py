@@ -1,6 +1,6 @@
 """Prometheus metrics.
 
-Each process counts its registry requests; with several, they count in shared files that a scrape adds up.
+Each process counts its own requests; with several, they count in shared files that a scrape adds up.
 Everything else is read from the database at the scrape, so it is the same whichever process answers.
 """
 
@@ -75,10 +75,8 @@ class _StateCollector(Collector):
         except Unavailable:
             stored = []
         yield _gauge("database_up", "Whether the database answered this scrape.", bool(stored))
-        yield _gauge(
-            "model_version", "The model being served; 0 before the first.", self._service.version or 0
-        )
-        unreadable = len(self._reloader.unreadable)
+        served, unreadable = self._service.version or 0, len(self._reloader.unreadable)
+        yield _gauge("model_version", "The model being served; 0 before the first.", served)
         yield _gauge("models_unreadable", "Models passed over as damaged or too new.", unreadable)
         yield from stored
 
@@ -104,9 +102,8 @@ class _StateCollector(Collector):
 
 
 def _model_gauges(model: SnapshotInfo, changes: int) -> Iterator[Metric]:
-    yield _gauge(
-        "model_age_seconds", "Time since the served model was made.", (now() - model.created_at) / SECOND
-    )
+    age = (now() - model.created_at) / SECOND
+    yield _gauge("model_age_seconds", "Time since the served model was made.", age)
     yield _gauge("model_stale", "Whether ratings have changed since its fit.", model.changes != changes)
     yield _gauge("model_pinned", "Whether it is pinned.", model.pinned)
     for name, description in (

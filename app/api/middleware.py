@@ -26,9 +26,7 @@ log = structlog.get_logger()
 class RequestContextMiddleware:
     """Gives each request an id, prepares it for routing, and counts and logs its response.
 
-    Args:
-        metrics: Where requests are counted.
-        log_reads: Whether to log quick, successful GET requests too.
+    Quick, successful GET requests are logged only with `log_reads`, or if they bring an id of their own.
     """
 
     def __init__(self, app: ASGIApp, metrics: Metrics, log_reads: bool) -> None:

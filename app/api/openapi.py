@@ -48,6 +48,7 @@ SECURITY_SCHEMES = {
     "Bearer": {"type": "http", "scheme": "bearer"},
 }
 SCHEMA_REF = "#/components/schemas/{model}"
+PROBLEM_REF = SCHEMA_REF.format(model="Problem")
 
 
 def build_document(app: FastAPI, settings: Settings) -> JsonObject:
@@ -106,9 +107,7 @@ def _responses_with_errors(operation: JsonObject, path: str, access: Access) -> 
     responses |= {status: response for status, response in operation["responses"].items() if status != "422"}
     for status, response in responses.items():
         if status >= "400":
-            response["content"] = {
-                PROBLEM_MEDIA_TYPE: {"schema": {"$ref": SCHEMA_REF.format(model="Problem")}}
-            }
+            response["content"] = {PROBLEM_MEDIA_TYPE: {"schema": {"$ref": PROBLEM_REF}}}
         if status == "503":
             response["headers"] = {"Retry-After": RETRY_AFTER}
     return dict(sorted(responses.items()))

@@ -198,11 +198,11 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
 
     async def is_alive(self) -> bool:
         """Check once, without retries, whether the service answers."""
-        return await self._check_health(routes.liveness())
+        return await self._check_health("/healthz")
 
     async def is_ready(self) -> bool:
         """Check once, without retries, whether the service's database is reachable and migrated."""
-        return await self._check_health(routes.readiness())
+        return await self._check_health("/readyz")
 
     async def metrics(self) -> str:
         """Get the metrics, as Prometheus text."""
@@ -234,9 +234,9 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         with transport.open_download(file) as stream:
             await self._send(routes.export_file(kind, stream, file, format))
 
-    async def _check_health(self, call: routes.Call[None]) -> bool:
+    async def _check_health(self, path: str) -> bool:
         try:
-            await self._send(call, can_retry=False)
+            await self._send(routes.health(path), can_retry=False)
         except (ServiceError, Unreachable) as error:
             if isinstance(error, ServiceError) and error.status < 500:
                 raise

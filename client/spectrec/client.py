@@ -246,11 +246,11 @@ class Client(transport.BaseClient[httpx.Client]):
 
     def is_alive(self) -> bool:
         """Check once, without retries, whether the service answers."""
-        return self._check_health(routes.liveness())
+        return self._check_health("/healthz")
 
     def is_ready(self) -> bool:
         """Check once, without retries, whether the service's database is reachable and migrated."""
-        return self._check_health(routes.readiness())
+        return self._check_health("/readyz")
 
     def metrics(self) -> str:
         """Get the metrics, as Prometheus text."""
@@ -281,9 +281,9 @@ class Client(transport.BaseClient[httpx.Client]):
         with transport.open_download(file) as stream:
             self._send(routes.export_file(kind, stream, file, format))
 
-    def _check_health(self, call: routes.Call[None]) -> bool:
+    def _check_health(self, path: str) -> bool:
         try:
-            self._send(call, can_retry=False)
+            self._send(routes.health(path), can_retry=False)
         except (ServiceError, Unreachable) as error:
             if isinstance(error, ServiceError) and error.status < 500:
                 raise

@@ -175,12 +175,8 @@ def stats() -> Call[results.Stats]:
     return _get("/v1/stats", _one(results.Stats))
 
 
-def liveness() -> Call[None]:
-    return _get("/healthz", _nothing)
-
-
-def readiness() -> Call[None]:
-    return _get("/readyz", _nothing)
+def health(path: str) -> Call[None]:
+    return _get(path, _nothing)
 
 
 def metrics() -> Call[str]:

@@ -8,7 +8,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import AsyncIterator, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, Generic, TypeVar
 
@@ -154,11 +154,9 @@ def report_stored(count: int) -> Iterator[None]:
         raise
 
 
-@contextmanager
-def open_upload(file: File) -> Iterator[IO[bytes]]:
+def open_upload(file: File) -> AbstractContextManager[IO[bytes]]:
     """Open a path for reading, or pass on a file that is open."""
-    with Path(file).open("rb") if isinstance(file, str | os.PathLike) else nullcontext(file) as stream:
-        yield stream
+    return Path(file).open("rb") if isinstance(file, str | os.PathLike) else nullcontext(file)
 
 
 @contextmanager

@@ -90,7 +90,7 @@ class ClusterBlocks(Blocks):
         derived = type(self)(self._cluster, self._ranges, self._loader, (*self._steps, call))
 
         def make(partition: Partition) -> None:
-            future = self._run(partition, _derive_task, call, self._future(partition))
+            future = self._run(partition, _run_kernel, call, self._future(partition))
             derived._futures[partition.number] = partition.generation, future
 
         self._cluster.for_each(self._partitions, make)
@@ -115,7 +115,7 @@ class ClusterBlocks(Blocks):
                 partition, _load_task, self._loader(*self._ranges[partition.number])
             )
             for call in self._steps:
-                future = self._run(partition, _derive_task, call, future)
+                future = self._run(partition, _run_kernel, call, future)
             self._futures[partition.number] = partition.generation, future
         return future
 
@@ -156,19 +156,15 @@ def _load_task(payload: Payload) -> list[Block]:
     return cut(payload.unpack()(), distributed.get_worker().state.nthreads)
 
 
-def _derive_task(payload: Payload, blocks: list[Block]) -> list[Block]:
-    return _results(payload, blocks)
-
-
 def _map_task(payload: Payload, blocks: list[Block]) -> Payload:
-    return Payload.of(_results(payload, blocks))
+    return Payload.of(_run_kernel(payload, blocks))
 
 
 def _total_task(payload: Payload, blocks: list[Block]) -> Payload:
-    return Payload.of(reduce(operator.add, _results(payload, blocks)))
+    return Payload.of(reduce(operator.add, _run_kernel(payload, blocks)))
 
 
-def _results(payload: Payload, blocks: list[Block]) -> list[Any]:
+def _run_kernel(payload: Payload, blocks: list[Block]) -> list[Any]:
     call: KernelCall = payload.unpack()
     if len(blocks) == 1:
         return [call.on(blocks[0])]

@@ -104,9 +104,8 @@ async def pin_model(body: Annotated[Pin, EXAMPLES], backend: BackendDep) -> Mode
 @router.get("/v1/models/{version}")
 async def get_model(version: VersionPath, backend: BackendDep) -> Model:
     """Get one model."""
-    return Model.from_record(
-        await backend.run_read(backend.store.snapshots.get, version), backend.service.version
-    )
+    info = await backend.run_read(backend.store.snapshots.get, version)
+    return Model.from_record(info, backend.service.version)
 
 
 @router.get("/v1/models/{version}/spectrum")

@@ -176,9 +176,8 @@ async def export_ratings(
     query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
 ) -> StreamingResponse:
     """Download all ratings as of one moment, in a form that the import reads back unchanged."""
-    return await _download(
-        transfer.export_ratings(backend.store, query.format), "ratings", query.format, cleanup
-    )
+    chunks = transfer.export_ratings(backend.store, query.format)
+    return await _download(chunks, "ratings", query.format, cleanup)
 
 
 @router.get(
