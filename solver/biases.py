@@ -7,7 +7,7 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.blocks import Blocks
 from solver.kernels.products import row_sums
-from solver.model import Model, Posterior, RowPrior
+from solver.model import Diagnostics, Model, Posterior, RowPrior
 from solver.ratings import Ratings, standardised
 
 LEAST_NOISE = 1e-6  # a variance, of standardised ratings; float32 cannot resolve less
@@ -54,6 +54,7 @@ def fit_biases(ratings: Ratings) -> Model:
         cols=_with_unknown(cols),
         row_prior=RowPrior.centred(np.array([1 / rows.prior_variance]), ratings.shape[1]),
         col_doubt=np.zeros((ratings.shape[1] + 1, 1), np.float32),
+        diagnostics=Diagnostics(noise_level=scale * noise**0.5),
     )
 
 

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.processes import serving
+from tests.tastes import noise
 
 MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script> &amp; <b>'
 ODD_USER = "a/b?c=d&e#<i>%20"
@@ -199,3 +200,18 @@ def test_the_explorer_calls_the_service_with_no_other_host(page, fitted):
     page.get_by_text("/healthz").click()
     page.get_by_role("button", name="Execute").click()
     expect(page.locator(".live-responses-table")).to_contain_text('"status": "ok"')
+
+
+def test_a_served_baseline_and_the_notes_on_the_data_are_shown(page, tmp_path):
+    rows = [(it["user_id"], it["item_id"], it["rating"] if n % 5 else -1) for n, it in enumerate(noise())]
+    with serving(tmp_path, auto_refit=False) as server:
+        page.goto(f"{server.url}/#/data")
+        page.locator("input[type=file]").first.set_input_files(csv_file("user,item,rating", rows))
+        note = page.get_by_text("20% of the ratings are -1")
+        expect(note).to_be_visible()
+        assert server.fit(method="least-squares", rank=20)["status"] == "rejected"
+        open_view(page, "Overview")
+        expect(page.get_by_role("heading", name="The baseline is serving")).to_be_visible()
+        expect(note).to_be_visible()
+        open_view(page, "Models")
+        expect(page.locator(".badge", has_text="Baseline")).to_be_visible()

@@ -38,6 +38,7 @@ def test_the_baseline_is_served_until_a_fit_passes_and_follows_the_ratings_meanw
     assert len(api.offered("u0")) == 10
     model = api.read("/v1/models/current")
     assert (model["method"], model["rank"]) == ("biases", 0)
+    assert model["noise_level"] == pytest.approx(2**0.5, rel=0.03)
     assert model["holdout_rmse"] == pytest.approx(fit["verdict"]["baseline_rmse"])
     assert model["fallback"].startswith("The fit was rejected, so ratings are predicted from plain biases.")
 

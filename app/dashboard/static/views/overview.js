@@ -18,7 +18,7 @@ export function overview({ signal }) {
   const [page, load] = loading(async () => {
     const [served, { models }] = await Promise.all([get("v1/models/current"), get("v1/models")]);
     const spectrum = await get(`v1/models/${served.version}/spectrum`);
-    const charts = h("div.columns", spectrumCard(spectrum), holdoutCard(models, served));
+    const charts = !served.fallback && h("div.columns", spectrumCard(spectrum), holdoutCard(models, served));
     return [verdict(served), status, totals, charts, sample];
   });
 
@@ -42,12 +42,14 @@ function title(model, gain) {
 
 function verdict(model) {
   const gain = gainOf(model);
+  const tastes = model.rank ? `${counted(model.rank, "dimension")} of taste` : "no differences in taste";
   const lead = [
-    model.fallback && `${model.fallback} `,
+    model.fallback &&
+      "No fit has passed the quality gate, so predictions are simple averages by user and item. ",
     `Model ${model.version} was fitted `,
     ago(model.created_at),
-    ` in ${duration(model.fit_seconds)}, and found `,
-    model.rank ? `${counted(model.rank, "dimension")} of taste. ` : "no differences in taste. ",
+    ` in ${duration(model.fit_seconds)}`,
+    model.fallback ? ". " : `, and found ${tastes}. `,
     model.pinned && "It is pinned. ",
     gain === null
       ? "There are too few ratings yet to measure its error."
