@@ -18,6 +18,7 @@ from solver.model import NO_BIAS
 PRIOR_UNCERTAINTY = 0.6  # the share of the regression's own uncertainty that counts
 MIN_VARIANCE = 1e-8
 USUAL_BIAS_VARIANCE = 0.15  # counted for `PRIOR_ROWS` rows, so that a few ratings cannot switch biases off
+STEADYING_RATINGS = 3  # a row's own noise is taken as if it had this many more average errors
 
 
 class StepSizes(NamedTuple):
@@ -41,6 +42,7 @@ class Factors:
     precision: Floats  # (width,)
     mean: Floats  # (rows, width)
     variance: Floats  # (rows, width)
+    relative_noise: Floats | None = None  # (rows, 1), at least 1: a factor for each row's uncertainty
 
     @classmethod
     def from_biases(cls, pattern: PatternFeatures, biases: SideBiases | None) -> "Factors":
@@ -80,12 +82,20 @@ class Factors:
         result: Floats = self.variance * (np.float32(weight * PRIOR_UNCERTAINTY) * leverage * self.precision)
         result += np.float32(weight)
         result *= self.variance
+        if self.relative_noise is not None:
+            result *= self.relative_noise
         of_biases = leave_one_out_variance(self.variance[:, 0], 1 / self.precision[0], self.pattern.counts)
         result[:, 0] = of_biases / noise
         return result
 
     def update(
-        self, blocks: Blocks, other: "Factors", noise: float, uncertainty_weight: float, steps: StepSizes
+        self,
+        blocks: Blocks,
+        other: "Factors",
+        noise: float,
+        uncertainty_weight: float,
+        steps: StepSizes,
+        distrust_noisy_rows: bool,
     ) -> tuple["Factors", UpdateStats]:
         """Solve every row given the other side, then learn the prior from the rows."""
         ridge, uncertainty = self.precision * np.float32(noise), other.uncertainty(uncertainty_weight, noise)
@@ -114,7 +124,11 @@ class Factors:
         mean += following
         change += self.prior
 
-        updated = Factors(pattern, self.weights + length * direction, change, self.precision, mean, variance)
+        weights = self.weights + length * direction
+        noises = (
+            _relative_noise(squared_errors, pattern.counts - evidence.sum(1)) if distrust_noisy_rows else None
+        )
+        updated = Factors(pattern, weights, change, self.precision, mean, variance, noises)
         stats = UpdateStats(squared_errors.sum(), float(freedom.sum()), overlaps.sum())
         return updated.learn_precision(), stats
 
@@ -141,7 +155,14 @@ class Factors:
         change[1:, 1:] = components
         precision = np.append(self.precision[0], 1 / prior_variance).astype(np.float32)
         weights, prior, mean = (each @ change for each in (self.weights, self.prior, self.mean))
-        return Factors(self.pattern, weights, prior, precision, mean, self.variance @ change**2)
+        return replace(
+            self,
+            weights=weights,
+            prior=prior,
+            precision=precision,
+            mean=mean,
+            variance=self.variance @ change**2,
+        )
 
     def select(self, positions: Indices) -> "Factors":
         arrays = self.weights, self.prior, self.precision, self.mean, self.variance
@@ -155,3 +176,11 @@ class Factors:
         precisions = np.concatenate([self.precision, precision], dtype=np.float32)
         means = np.hstack([self.mean, mean], dtype=np.float32)
         return Factors(self.pattern, weights, prior, precisions, means, variance)
+
+
+def _relative_noise(squared_errors: Floats, unused_freedom: Floats) -> Floats:
+    """Estimate each row's noise variance as a multiple of the average, and at least 1."""
+    freedom = unused_freedom.clip(0.01)
+    in_average_errors = squared_errors * (freedom.sum() / (squared_errors.sum() + 1e-30))
+    ratios = (in_average_errors + STEADYING_RATINGS) / (freedom + STEADYING_RATINGS)
+    return np.asarray(ratios.clip(1)[:, None], np.float32)

@@ -13,7 +13,7 @@ FADED = 0.01  # a component's size as a share of the noise level
 NEGLIGIBLE = 3e-4  # the same as a share of the ratings' spread, for ratings with no noise
 # How large a new component starts, as a share of the noise level. Fading is for good, so a direction
 # that stands out starts large. Faint ones still help on real ratings, but overfit if they start so.
-FAINT_SIZE, SIZE_PER_HEIGHT = 0.08, 0.6
+FAINT_SIZE, OUTLIER_SIZE, SIZE_PER_HEIGHT = 0.08, 0.12, 0.6
 TINY_SIDE = 4
 MEMORY_BUDGET = 20_000_000  # (rows + columns) × width
 
@@ -60,9 +60,9 @@ def grow(state: FitState, spectrum: Spectrum, max_rank: int) -> FitState | None:
         return None
     heights = spectrum.residual[:count] / spectrum.reference[0]
     sizes = np.minimum(
-        FAINT_SIZE + SIZE_PER_HEIGHT * (heights - 1).clip(0), 2 * detectable_size(state) * heights
+        OUTLIER_SIZE + SIZE_PER_HEIGHT * (heights - 1).clip(0), 2 * detectable_size(state) * heights
     )
-    return _add_components(state, spectrum.directions, sizes)
+    return replace(_add_components(state, spectrum.directions, sizes), distrust_noisy_rows=True)
 
 
 def _add_components(state: FitState, directions: Floats, sizes: Floats) -> FitState:

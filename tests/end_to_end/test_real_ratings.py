@@ -13,8 +13,11 @@ import numpy as np
 import pytest
 
 from app import transfer
-from app.files import ReadOptions
+from app.evaluation.evaluate import evaluate
+from app.evaluation.table import RatingTable
+from app.files import ReadOptions, open_ratings
 from app.serving.options import ListOptions
+from app.training.train import TrainingOptions
 from solver.liking import Liking
 from tests.processes import serving
 from tests.shop import Shop
@@ -123,3 +126,14 @@ def test_on_real_films_dislikes_bring_no_sequels_and_one_rater_makes_no_close_ma
     rated_once = [shop.snapshot.items.ids[at] for at in np.flatnonzero(shop.snapshot.item_item.counts == 1)]
     assert max(map(top_score, rated_once[::20])) < 0.3
     assert top_score("260") > 0.8
+
+
+def test_a_few_harsh_reviewers_do_not_make_the_fit_worse_than_biases():
+    with open_ratings(Path(DATASETS, "raw", "amazon", "Magazine_Subscriptions_5.json.gz")) as file:
+        table = RatingTable.of(file)
+    ratios = []
+    for seed in range(12):
+        result = evaluate(*table.split(0.125, seed), TrainingOptions())
+        ratios.append(result["rmse"] / result["baselines"]["biases"]["rmse"])
+    assert mean(ratios) < 1
+    assert max(ratios) < 1.02
