@@ -66,13 +66,14 @@ def value_notes(
             f" {_text(learn_scale(values)[1])}. Good ratings on the shorter scale then count as poor ones."
             " Convert them to one scale and send them again; a new rating replaces the old one.",
         ]
-    if looks_like_counts(values):
+    if looks_like_counts(values, high):
         return [
             *notes,
             "The ratings look like counts of events, such as plays or purchases, and not like opinions:"
             f" half are {_text(np.quantile(values, 0.5, method='lower'))} or less, and the largest is"
             f" {_text(values.max())}. Lists take each as one sign of interest, whatever its size, and"
-            " predicted ratings mean little. If they are events, send each as a rating of 1.",
+            " predicted ratings mean little. If they are events, send each as a rating of 1. If they"
+            " are opinions after all, set SPECTREC_RATING_MAX to the top of their scale.",
         ]
     low, high = learn_scale(values, low, high)
     if len(strays := np.unique(values[(values < low) | (values > high)])):
@@ -107,7 +108,9 @@ def _placeholder(values: Values) -> float | None:
     common = counts >= max(MIN_SHARE * len(values), 3)
     if common[0] and distinct[0] <= 0 <= distinct[1]:
         apart = distinct[1] - distinct[0] > 1.5 * max(distinct[2] - distinct[1], 1)
-        if (apart or counts[0] > 3 * (counts[1] + counts[2])) and not looks_like_counts(values[values > 0]):
+        if (apart or counts[0] > max(3 * counts[1], 1.5 * counts[2])) and not looks_like_counts(
+            values[values > 0]
+        ):
             return float(distinct[0])
     if common[-1] and distinct[-1] - distinct[-2] > 2 * (distinct[-2] - distinct[0]):
         return float(distinct[-1])
@@ -126,7 +129,7 @@ def _placeholder_note(placeholder: float, share: float, others: Values) -> str:
 
 def _shorter_scale(users: NDArray[np.integer], values: Values) -> int | None:
     """Find the top of a short scale that some of the ratings are on, while others are on a longer one."""
-    if len(values) < MIN_RATINGS:
+    if len(values) < 2 * MIN_RATINGS or np.mean(values < 0) > MIN_SHARE:
         return None
     _, users, counts = np.unique(users, return_inverse=True, return_counts=True)
     highest = np.full(len(counts), -np.inf)

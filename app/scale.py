@@ -12,7 +12,9 @@ Scale = tuple[float, float]  # the lowest and the highest rating
 SAMPLE_SIZE = 200_000
 TAIL_SHARE, MIN_TAIL = 0.01, 3
 MIN_RATINGS = 50  # with fewer, a rare value is stray only if it is very far out
+MIN_COUNTS = 20
 MAX_DROP = 200  # a value is stray if it is this many times rarer than the one before it
+MAX_STEPS = 25  # on a finer scale, such as a slider's, that says nothing
 LARGEST_USUAL_TOP = 100
 
 
@@ -24,20 +26,25 @@ def learn_scale(values: Values, low: float | None = None, high: float | None = N
         low, high: ends that the operator has set, which are kept.
     """
     least, greatest = _ordinary_range(values)
+    if looks_like_counts(values, high):  # least squares would fit little else than the long tail
+        greatest = min(greatest, _bulk(values)[1])
     low = (least if high is None else min(least, high)) if low is None else low
     return float(low), float(max(greatest, low) if high is None else high)
 
 
-def liking_range(values: Values, liked_from: float) -> Scale:
+def liking_range(values: Values, scale: Scale, liked_from: float, fixed_high: float | None = None) -> Scale:
     """Return the ratings that stand for the strongest dislike and the strongest like.
 
     Args:
-        values: the ratings, clipped to their scale.
+        values: the ratings.
+        scale: what `learn_scale` made of them.
         liked_from: how far from the first to the second a rating has to be to count as liked.
+        fixed_high: the top of the scale, if the operator has set it.
     """
+    are_counts, values = looks_like_counts(values, fixed_high), values.clip(*scale)
     low, high = _bulk(values)
-    if looks_like_counts(values):  # any amount shows interest
-        low = high = float(values[values > 0].min())
+    if are_counts:  # any amount shows interest
+        low = high = float(values.min(where=values > 0, initial=high))
     elif low == high <= 0:  # a rare thumb up
         high = float(values.max())
     if high > 0 and (high <= LARGEST_USUAL_TOP or low == high):
@@ -49,15 +56,20 @@ def liking_range(values: Values, liked_from: float) -> Scale:
     return low, high
 
 
-def looks_like_counts(values: Values) -> bool:
-    """Tell whether the values are amounts rather than opinions: mostly near zero, and ever rarer upwards."""
+def looks_like_counts(values: Values, fixed_high: float | None = None) -> bool:
+    """Tell whether the values are amounts rather than opinions: mostly near zero, and ever rarer upwards.
+
+    Very harsh ratings look the same. So if the operator has set the top of a scale, they are ratings.
+    """
     low, median, quartile, high = np.quantile(values, (0.05, 0.5, 0.75, 0.99), method="lower")
-    if len(values) < MIN_RATINGS or high == low or not 0 <= low <= max(1, high / 5):
+    if fixed_high is not None or len(values) < MIN_COUNTS or high == low or not 0 <= low <= max(1, high / 5):
         return False
+    if (low, high) == (1, 2):
+        return bool(median == 1)
     return bool(
         np.minimum(values, high).mean() < low + (high - low) / 3
-        and np.median(values[values > low]) <= max(low + (high - low) / 3, 2 * low)
-        and median - low <= 1.5 * (quartile - median)
+        and np.median(values[values > low]) <= (low + high) / 2
+        and median - low <= low + 1.5 * (quartile - median)
     )
 
 
@@ -80,10 +92,13 @@ def _ordinary_range(values: Values) -> Scale:
         return least, high if high > 0 else greatest
 
     steps = np.diff(distinct[(low <= distinct) & (distinct <= high)])
-    max_gap = max(float(steps.min()), (high - low) / 2)
-    greatest = _end_of_tail(distinct[distinct >= high], counts[distinct >= high], max_gap)
+    max_gap = 1.01 * max(float(steps.min()), (high - low) / 4)
+    max_drop = MAX_DROP if len(steps) <= MAX_STEPS else np.inf
+    greatest = _end_of_tail(distinct[distinct >= high], counts[distinct >= high], max_gap, max_drop)
     if low <= high / 4:  # otherwise clipping a rare 1 to the bulk would turn a dislike into a like
-        least = _end_of_tail(distinct[distinct <= low][::-1], counts[distinct <= low][::-1], max_gap)
+        least = _end_of_tail(
+            distinct[distinct <= low][::-1], counts[distinct <= low][::-1], max_gap, max_drop
+        )
     return least, greatest
 
 
@@ -99,7 +114,7 @@ def _reach(low: float, high: float) -> float:
     return 2 * float(np.clip(size, width, 50 * width))
 
 
-def _end_of_tail(distinct: Values, counts: NDArray[np.intp], max_gap: float) -> float:
+def _end_of_tail(distinct: Values, counts: NDArray[np.intp], max_gap: float, max_drop: float) -> float:
     """Follow the values outwards from the bulk's end, up to the first wide gap or steep drop."""
-    breaks = (np.abs(np.diff(distinct)) > max_gap) | (counts[:-1] > MAX_DROP * counts[1:])
+    breaks = (np.abs(np.diff(distinct)) > max_gap) | (counts[:-1] > max_drop * counts[1:])
     return float(distinct[np.append(breaks, True).argmax()])

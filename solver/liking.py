@@ -8,15 +8,15 @@ import numpy as np
 from solver.arrays import Array, Floats
 
 # Positions between `Liking.low` and `Liking.high`. On five stars, 1 and 2 are disliked, and 4 and 5 liked.
-DISLIKED_BELOW, LIKED_FROM = 0.4, 0.75
+DISLIKED_BELOW, LIKED_FROM = 0.5, 0.75
 HALF_STEP = 0.1  # about half the distance between two ratings
 ROUNDING = 1e-6
 
 # Both weights are piecewise linear in the position, and jump where dislikes end and where likes begin.
 POSITIONS = np.array([0, DISLIKED_BELOW, DISLIKED_BELOW, LIKED_FROM, LIKED_FROM, 1])
 POSITIONS -= ROUNDING * np.array([0, 2, 1, 2, 1, 0])
-CONFIDENCES = np.array([0.4, 0.52, 0.52, 0.625, 0.925, 1])
-STRENGTHS = np.array([-0.07, -0.03, 0.52, 0.625, 0.925, 1])
+CONFIDENCES = np.array([0.4, 0.55, 0.55, 0.625, 0.925, 1])
+STRENGTHS = np.array([-0.07, -0.02, 0.55, 0.625, 0.925, 1])
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,7 @@ ODD = {
     "hours": (RANDOM.lognormal(1, 1.5, SIZE).round(1), "counts of events"),
     "-1 for unrated": (mixed(0.2, -1, stars(10)), r"20% of the ratings are -1, .*SPECTREC_RATING_MIN=1\b"),
     "0 for unrated": (mixed(0.6, 0, stars()), r"60% of the ratings are 0, .* run from 1 to 5"),
+    "a few 0 for unrated": (mixed(0.2, 0, stars()), "20% of the ratings are 0,"),
     "99 for unrated": (mixed(0.3, 99, stars()), r"ratings are 99, .*SPECTREC_RATING_MAX=5\b"),
     "five and ten": (mixed(0.5, stars(), stars(10)), "Two scales .* stop at 5, while others go up to 10"),
     "a few on five": (mixed(0.15, stars(), stars(10)), "Two scales .* stop at 5,"),
@@ -67,6 +68,7 @@ def test_odd_ratings_get_one_note_that_names_the_cause(values, pattern):
 
 
 def test_a_scale_that_the_operator_has_set_is_believed():
+    assert value_notes(USERS, ODD["quantities"][0].clip(1, 5), None, 5) == []
     assert (
         value_notes(USERS, ODD["a stray"][0], 1, 10)
         == value_notes(USERS, ODD["0 for unrated"][0], 0, 5)

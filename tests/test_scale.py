@@ -29,6 +29,8 @@ def ratings_of(values):
         pytest.param([*[1] * 119, 2], (1, 1), id="one repeat among ones"),
         pytest.param([*STARS, 10], (1, 5), id="a 10 among stars"),
         pytest.param([*STARS, 6, 0], (1, 5), id="a slip of the finger at each end"),
+        pytest.param([*STARS[:300], -1, 7], (1, 5), id="two steps out at each end"),
+        pytest.param([*np.arange(0, 9.4, 0.05), *[9.4] * 900, 10], (0, 10), id="a slider with a notch"),
         pytest.param([*STARS[:100], -9], (1, 5), id="a negative one among few stars"),
         pytest.param([*[1, 2, 3] * 300, *[4] * 40, 5], (1, 5), id="a top that is seldom given"),
         pytest.param([*STARS * 20, *[0.5] * 200], (0.5, 5), id="a bottom that is seldom given"),
@@ -80,6 +82,11 @@ def test_a_sample_of_many_ratings_gives_their_scale_with_its_rarest_ends(monkeyp
         pytest.param({1: 1000}, [], [1], id="all ones"),
         pytest.param({0: 1000}, [], [0], id="all zeros"),
         pytest.param({1: 900, 2: 100}, [], [1, 2], id="repeat purchases"),
+        pytest.param({1: 70, 2: 50}, [], [1, 2], id="many repeat purchases"),
+        pytest.param({1: 72, 2: 24, 3: 12, 4: 12}, [], [1, 2, 3, 4], id="quantities"),
+        pytest.param({1: 30, 2: 4, 3: 3, 6: 2, 12: 2}, [], [1, 2, 3, 6, 12], id="a few quantities"),
+        pytest.param({1: 220, 2: 330, 3: 250, 4: 130, 5: 50, 6: 14, 7: 4}, [], [*range(1, 8)], id="visits"),
+        pytest.param({0.5: 20, 2.5: 50, 3: 200, 4: 300, 5: 150}, [0.5, 2.5], [4, 5], id="half stars"),
         pytest.param({1: 3, 2: 1}, [], [1, 2], id="a few purchases"),
         pytest.param({1: 500, 2: 250, 3: 120, 9: 90, 400: 40}, [], [1, 2, 3, 9, 400], id="play counts"),
         pytest.param({1001: 10, 1003: 10, 1005: 20}, [1001], [1005], id="far from zero"),
@@ -88,9 +95,15 @@ def test_a_sample_of_many_ratings_gives_their_scale_with_its_rarest_ends(monkeyp
 def test_what_is_liked_follows_the_distribution(counts, disliked, liked):
     distinct = np.array(list(counts), float)
     values = distinct.repeat(list(counts.values()))
-    liking = Liking(*liking_range(values.clip(*learn_scale(values)), LIKED_FROM))
+    liking = Liking(*liking_range(values, learn_scale(values), LIKED_FROM))
     assert distinct[liking.is_disliked(distinct)].tolist() == disliked
     assert distinct[liking.is_liked(distinct)].tolist() == liked
+
+
+def test_under_a_fixed_scale_harsh_ratings_are_not_taken_for_counts():
+    values = np.arange(1.0, 6).repeat([580, 250, 100, 40, 30])
+    liking = Liking(*liking_range(values, (1, 5), LIKED_FROM, fixed_high=5))
+    assert liking.is_disliked(np.array([1.0, 5])).tolist() == [True, False]
 
 
 def test_ratings_off_the_scale_are_counted_named_and_clipped():

@@ -80,7 +80,7 @@ class Backend:
         self.service = Service(self.store, settings.auto_refit)
         self.notes = DataNotes(self.store, settings.rating_min, settings.rating_max)
         self.reloader = Reloader(self.store, self.service)
-        self.metrics = Metrics(self.store, self.service, self.reloader)
+        self.metrics = Metrics(self.store, self.service)
         self._is_local = self.store.database.is_local
         self._read_limiter = CapacityLimiter(READ_THREADS)
         self._write_limiter = CapacityLimiter(WRITE_THREADS)

@@ -15,7 +15,6 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from app.errors import Unavailable
-from app.serving.reloading import Reloader
 from app.serving.service import Service
 from app.store import SnapshotInfo, Store
 from app.store.fits import FITS_KEPT, Status
@@ -28,7 +27,7 @@ METHODS = frozenset(HTTPMethod)
 class Metrics:
     """The counters of one API process, and the scrape that reports them with the state of the service."""
 
-    def __init__(self, store: Store, service: Service, reloader: Reloader) -> None:
+    def __init__(self, store: Store, service: Service) -> None:
         registry = CollectorRegistry()
         self.ratings_written = Counter("spectrec_ratings_written", "Ratings accepted.", registry=registry)
         self.items_written = Counter(
@@ -49,7 +48,7 @@ class Metrics:
         if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
             self._scrape_registry = CollectorRegistry()
             MultiProcessCollector(self._scrape_registry)  # type: ignore[no-untyped-call]
-        self._scrape_registry.register(_StateCollector(store, service, reloader))
+        self._scrape_registry.register(_StateCollector(store, service))
 
     def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
         """Count one request under its route template. Labels are bounded, so callers cannot add series."""
@@ -66,8 +65,8 @@ class Metrics:
 
 
 class _StateCollector(Collector):
-    def __init__(self, store: Store, service: Service, reloader: Reloader) -> None:
-        self._store, self._service, self._reloader = store, service, reloader
+    def __init__(self, store: Store, service: Service) -> None:
+        self._store, self._service = store, service
 
     def collect(self) -> Iterator[Metric]:
         try:
@@ -75,7 +74,7 @@ class _StateCollector(Collector):
         except Unavailable:
             stored = []
         yield _gauge("database_up", "Whether the database answered this scrape.", bool(stored))
-        served, unreadable = self._service.version or 0, len(self._reloader.unreadable)
+        served, unreadable = self._service.version or 0, len(self._service.unreadable)
         yield _gauge("model_version", "The model being served; 0 before the first.", served)
         yield _gauge("models_unreadable", "Models passed over as damaged or too new.", unreadable)
         yield from stored

@@ -58,5 +58,6 @@ def _describe(result: "Evaluation") -> str:
         "{test_ratings:,}.\nThe 90% intervals cover {coverage:.1%} of those, and are "
         "{interval_width:.3g} wide on average.\n"
     )
+    notes = (f"Note: {note}" for note in result["notes"])
     table = ("{:<14}{:>11}{:>11}{:>11}".format(*row) for row in rows)
-    return "\n".join([summary.format_map(result), *table, "", result["verdict"]])
+    return "\n".join([summary.format_map(result), *table, "", *notes, result["verdict"]])

@@ -8,6 +8,7 @@ from app.errors import Invalid
 from app.evaluation.offline import OfflineService, hits_of, mae, ndcg_by_user, popular_lists, rmse
 from app.evaluation.table import RatingTable
 from app.evaluation.verdict import list_verdict, prediction_verdict
+from app.notes import value_notes
 from app.progress import Progress, no_progress
 from app.training.data import clip_ratings
 from app.training.train import TrainingOptions, train
@@ -28,6 +29,7 @@ class Evaluation(TypedDict):
     rank: int
     fit_seconds: float
     baselines: dict[str, dict[str, float | None]]
+    notes: list[str]  # on what looks wrong with the training ratings
     verdict: str
 
 
@@ -87,5 +89,8 @@ def evaluate(
             **{name: {"rmse": rmse(each, truth), "mae": mae(each, truth)} for name, each in plain.items()},
             "popularity": {"ndcg_at_10": float(popular_gains.mean()) if hits else None},
         },
+        notes=value_notes(
+            known.rows, np.asarray(known.values, np.float64), options.rating_min, options.rating_max
+        ),
         verdict=" ".join(verdicts),
     )

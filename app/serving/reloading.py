@@ -27,7 +27,6 @@ class Reloader:
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="reloader", daemon=True)
         self._away = False
-        self.unreadable: tuple[int, ...] = ()  # the versions that would be served if they could be read
 
     def __enter__(self) -> Self:
         self._try_refresh()
@@ -47,7 +46,7 @@ class Reloader:
                     break
                 if version in self._retry_at:
                     passed_over.append(version)
-            self.unreadable = tuple(passed_over)
+            self._service.unreadable = tuple(passed_over)
 
     def _load(self, version: int) -> bool:
         if time.monotonic() < self._retry_at.get(version, 0):

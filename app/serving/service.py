@@ -83,6 +83,7 @@ class Service:
     def __init__(self, store: Store, auto_refit: bool = True) -> None:
         self._store, self._auto_refit, self._started_at = store, auto_refit, time.monotonic()
         self._current: _Current | None = None
+        self.unreadable: tuple[int, ...] = ()  # the versions that would be served if they could be read
 
     def serve(self, snapshot: Snapshot, version: int) -> None:
         """Answer from this model from now on. Requests under way finish with the old one."""
@@ -219,6 +220,8 @@ class Service:
     def _obstacle_to_a_model(self) -> str | None:
         """Say what has to be done before there can be a model, or None if waiting is enough."""
         store, just_started = self._store, time.monotonic() - self._started_at < WORKER_START_SECONDS
+        if set(store.snapshots.preferred_versions()).difference(self.unreadable):
+            return None  # it is being loaded
         if not (stats := store.stats()).ratings:
             return "Send or import some ratings."
         if not just_started and not store.lease.holder():
@@ -229,9 +232,9 @@ class Service:
         was_default_fit = last and not (last.method or last.rank) and last.changes == stats.changes
         if last and was_default_fit and last.status == "failed":
             return f"Fit {last.id} failed; GET /v1/fits/{last.id} has the cause."
-        if self._auto_refit or (last and last.status == "succeeded"):
-            return None
-        return "Automatic refits are off: POST /v1/fits starts one."
+        if self.unreadable:
+            return f"Model {self.unreadable[0]} cannot be read: POST /v1/fits makes a new one."
+        return None if self._auto_refit else "Automatic refits are off: POST /v1/fits starts one."
 
 
 def _is_quick(options: ListOptions, catalogue_size: int) -> bool:

@@ -10,7 +10,7 @@ from typing import TypeVar
 from app.errors import NotFound, Unavailable
 from app.progress import Progress
 from app.settings import Settings
-from app.snapshot import UnreadableSnapshot, decode, encode, report_as_json
+from app.snapshot import Report, UnreadableSnapshot, decode, encode, report_as_json
 from app.store import DamagedSnapshot, Fit, Lease, Store
 from app.training.data import TrainingData, read_training_data
 from app.training.gate import judge
@@ -36,7 +36,7 @@ def refit(
     with _training_data(store, settings, options.method) as (data, changes):
         snapshot = train(data, options, progress)
         verdict = judge(snapshot.report)
-        if not verdict.passed and _has_fitted_model(store):
+        if not verdict.passed and _keeps_older_model(store, fit, snapshot.report):
             _retry(partial(store.fits.reject, lease, fit.id, verdict.reason, asdict(verdict)))
             return Rejected(verdict.reason, changes)
         if not verdict.passed:
@@ -70,10 +70,15 @@ def _retry(write: Callable[[], T]) -> T:
             time.sleep(error.retry_after or 1)
 
 
-def _has_fitted_model(store: Store) -> bool:
-    """Tell whether a model that passed the gate is stored and can be read."""
+def _keeps_older_model(store: Store, fit: Fit, rejected: Report) -> bool:
+    """Tell whether a stored model that passed the gate can be read, and would do better than the baseline.
+
+    One that knows under half of the ratings would not, if the usual fit fails only on its error.
+    """
+    has_sound_lists = rejected.finite and not rejected.list_fault
+    min_ratings = rejected.ratings / 2 if has_sound_lists and not (fit.method or fit.rank) else 0
     for info in store.snapshots.all():
-        if not info.summary.get("fallback"):
+        if not info.summary.get("fallback") and info.summary["ratings"] >= min_ratings:
             with suppress(DamagedSnapshot, NotFound, UnreadableSnapshot):
                 decode(store.snapshots.read(info.version))
                 return True

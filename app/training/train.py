@@ -61,7 +61,7 @@ def train(
         _release_freed_arrays()
     values = sample_values(data.ratings)
     scale = learn_scale(values, options.rating_min, options.rating_max)
-    liking = Liking(*liking_range(values.clip(*scale), LIKED_FROM))
+    liking = Liking(*liking_range(values, scale, LIKED_FROM, options.rating_max))
     outlier_count, outliers = find_outliers(data, scale, OUTLIERS_SHOWN)
     if outlier_count:
         data = replace(data, ratings=clip_ratings(data.ratings, scale))

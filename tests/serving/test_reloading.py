@@ -48,11 +48,11 @@ def test_damaged_and_newer_models_are_passed_over_loudly_but_once(store, service
     newer, damaged = (entry["cause"] for entry in logs if entry["log_level"] == "error")
     assert "newer release" in newer
     assert "checksum" in damaged
-    assert (service.version, reloader.unreadable) == (1, (3, 2))
+    assert (service.version, service.unreadable) == (1, (3, 2))
 
     tastes.fit_here(store)
     reloader.refresh()
-    assert (service.version, reloader.unreadable) == (4, ())
+    assert (service.version, service.unreadable) == (4, ())
 
 
 def test_a_database_that_comes_late_is_waited_for(sqlite_url):

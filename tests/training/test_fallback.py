@@ -9,7 +9,7 @@ from app.serving import service
 from app.training import train
 from tests.api.caller import calling, problem
 from tests.shop import genre_ratings, genres_of
-from tests.tastes import damage, noise
+from tests.tastes import damage, fit_here, noise
 
 OVERFIT = {"method": "least-squares", "rank": 20}
 FAN = "horror-fan-00"
@@ -84,6 +84,19 @@ def test_a_first_model_with_broken_lists_gives_way_to_popular_items(api, monkeyp
     assert "lists hold popular items" in api.read("/v1/models/current")["fallback"]
 
 
+def test_a_model_of_a_few_early_ratings_gives_way_to_the_baseline_of_many(sqlite_url, monkeypatch):
+    with calling(sqlite_url) as api:
+        api.rate_all(genre_ratings()[:100])
+        api.fit()
+        api.rate_all(genre_ratings())
+        fit = train.solver.fit_ratings
+        monkeypatch.setattr(train.solver, "fit_ratings", lambda *given: replace(fit(*given), offset=0))
+        assert api.fit(method="adaptive")["status"] == "rejected"
+        assert api.read("/v1/models/current")["version"] == 1
+        assert api.fit()["status"] == "rejected"
+        assert api.read("/v1/models/current").items() >= {"method": "biases", "users": 120}.items()
+
+
 def refusal(api):
     response = api.get("/v1/users/ann/recommendations")
     return problem(response, 503)["detail"].partition(". ")[2], response.headers.get("retry-after")
@@ -113,3 +126,7 @@ def test_without_automatic_refits_callers_are_told_to_start_one(sqlite_url):
         assert refusal(api) == ("Automatic refits are off: POST /v1/fits starts one.", None)
         api.write("/v1/fits", {})
         assert refusal(api)[1] == "2"
+        fit_here(api.store)
+        damage(api.store, 1)
+    with calling(sqlite_url, auto_refit=False) as api:
+        assert refusal(api) == ("Model 1 cannot be read: POST /v1/fits makes a new one.", None)
