@@ -19,6 +19,7 @@ PRIOR_UNCERTAINTY = 0.6  # the share of the regression's own uncertainty that co
 MIN_VARIANCE = 1e-8
 USUAL_BIAS_VARIANCE = 0.15  # counted for `PRIOR_ROWS` rows, so that a few ratings cannot switch biases off
 STEADYING_RATINGS = 3  # a row's own noise is taken as if it had this many more average errors
+VERY_NOISY = 3.0  # times the average noise variance
 
 
 class StepSizes(NamedTuple):
@@ -42,7 +43,7 @@ class Factors:
     precision: Floats  # (width,)
     mean: Floats  # (rows, width)
     variance: Floats  # (rows, width)
-    relative_noise: Floats | None = None  # (rows, 1), at least 1: a factor for each row's uncertainty
+    noise_penalty: Floats | None = None  # (rows, 1), at least 1: a factor for each row's uncertainty
 
     @classmethod
     def from_biases(cls, pattern: PatternFeatures, biases: SideBiases | None) -> "Factors":
@@ -82,8 +83,8 @@ class Factors:
         result: Floats = self.variance * (np.float32(weight * PRIOR_UNCERTAINTY) * leverage * self.precision)
         result += np.float32(weight)
         result *= self.variance
-        if self.relative_noise is not None:
-            result *= self.relative_noise
+        if self.noise_penalty is not None:
+            result *= self.noise_penalty
         of_biases = leave_one_out_variance(self.variance[:, 0], 1 / self.precision[0], self.pattern.counts)
         result[:, 0] = of_biases / noise
         return result
@@ -95,7 +96,7 @@ class Factors:
         noise: float,
         uncertainty_weight: float,
         steps: StepSizes,
-        distrust_noisy_rows: bool,
+        has_grown: bool,
     ) -> tuple["Factors", UpdateStats]:
         """Solve every row given the other side, then learn the prior from the rows."""
         ridge, uncertainty = self.precision * np.float32(noise), other.uncertainty(uncertainty_weight, noise)
@@ -125,10 +126,9 @@ class Factors:
         change += self.prior
 
         weights = self.weights + length * direction
-        noises = (
-            _relative_noise(squared_errors, pattern.counts - evidence.sum(1)) if distrust_noisy_rows else None
-        )
-        updated = Factors(pattern, weights, change, self.precision, mean, variance, noises)
+        unused_freedom = pattern.counts - np.einsum("ra->r", evidence)
+        penalty = _noise_penalty(squared_errors, unused_freedom, has_grown)
+        updated = Factors(pattern, weights, change, self.precision, mean, variance, penalty)
         stats = UpdateStats(squared_errors.sum(), float(freedom.sum()), overlaps.sum())
         return updated.learn_precision(), stats
 
@@ -178,9 +178,14 @@ class Factors:
         return Factors(self.pattern, weights, prior, precisions, means, variance)
 
 
-def _relative_noise(squared_errors: Floats, unused_freedom: Floats) -> Floats:
-    """Estimate each row's noise variance as a multiple of the average, and at least 1."""
+def _noise_penalty(squared_errors: Floats, unused_freedom: Floats, has_grown: bool) -> Floats:
+    """Return a factor for the uncertainty of rows that are noisier than the rest.
+
+    The model has one noise level, so without it components would fit the noise of such rows. A component
+    that was added for an outlier is the most prone to that, so after growth any excess counts.
+    """
     freedom = unused_freedom.clip(0.01)
     in_average_errors = squared_errors * (freedom.sum() / (squared_errors.sum() + 1e-30))
     ratios = (in_average_errors + STEADYING_RATINGS) / (freedom + STEADYING_RATINGS)
-    return np.asarray(ratios.clip(1)[:, None], np.float32)
+    penalties = np.maximum((ratios / VERY_NOISY) ** 3, ratios if has_grown else 1)
+    return np.asarray(penalties.clip(1)[:, None], np.float32)

@@ -28,8 +28,7 @@ class FitState:
     noise: float
     unused_freedom: float = 1.0  # as a share of the number of ratings
     backoffs: int = 0  # index into STEP_SIZES
-    # A component that is added for an outlier could otherwise go on to fit the noisiest rows' noise.
-    distrust_noisy_rows: bool = False
+    has_grown: bool = False  # whether components have been added for outliers
 
     @property
     def uncertainty_weight(self) -> float:
@@ -72,8 +71,8 @@ def sweep(ratings: Ratings, state: FitState) -> tuple[FitState, float]:
     # Less noise means less ridge, and so rows that are harder to solve.
     solver_steps += sum(state.noise < level for level in LOW_NOISE_LEVELS)
     settings = state.noise, state.uncertainty_weight, StepSizes(solver_steps, regression_step)
-    rows, of_rows = state.rows.update(ratings.by_row, state.cols, *settings, state.distrust_noisy_rows)
-    cols, of_cols = state.cols.update(ratings.by_col, rows, *settings, state.distrust_noisy_rows)
+    rows, of_rows = state.rows.update(ratings.by_row, state.cols, *settings, state.has_grown)
+    cols, of_cols = state.cols.update(ratings.by_col, rows, *settings, state.has_grown)
     error = of_cols.squared_error / ratings.count
     # Residuals understate the noise by the degrees of freedom that went into fitting it.
     used = min((of_rows.freedom + of_cols.freedom - of_rows.overlap) / ratings.count, 0.9)

@@ -54,6 +54,14 @@ def test_the_default_estimator_finds_nothing_in_sparse_noise(shape, count):
     assert rmse(model, *test) < 1.003 * rmse(fit_biases(training), *test)
 
 
+def test_heavy_tailed_noise_is_not_taken_for_components():
+    ratings, (rows, cols, values) = additive((500, 1000), 15_000)
+    known_rows, known_cols, known = ratings.entries()
+    training = Ratings.from_entries(known_rows, known_cols, np.exp(known), ratings.shape)
+    model, test = solver.fit_ratings(training, solver.Options()), (rows, cols, np.exp(values))
+    assert rmse(model, *test) < 1.005 * rmse(fit_biases(training), *test)
+
+
 def test_an_unknown_row_is_as_uncertain_as_rows_differ_though_their_pattern_explains_them():
     random = np.random.default_rng(0)
     camp = np.arange(600) % 2
