@@ -5,6 +5,7 @@ today's holdout, so its error there would flatter it.
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -76,18 +77,18 @@ def find_list_fault(snapshot: Snapshot, ratings: Ratings) -> str | None:
     sampled = np.zeros(ratings.shape[0], np.bool_)
     sampled[random.choice(len(sampled), min(TRIAL_USERS, len(sampled)), replace=False)] = True
     hits = popular_hits = 0
-    for items, values in (row for rows in ratings.by_row.map(_rows, PerRow(sampled)) for row in rows):
+    for row, items, values in chain.from_iterable(ratings.by_row.map(_rows, PerRow(sampled))):
         liked = items[snapshot.liking.is_liked(values)]
         wanted = random.choice(liked) if len(liked) else -1
         items, values = items[items != wanted], values[items != wanted]
         history = History(0, [snapshot.items.ids[item] for item in items.tolist()], values.tolist())
-        query = Query(ListOptions(LIST_LENGTH), build_profile(model, catalogue, history))
+        query = Query(ListOptions(LIST_LENGTH), build_profile(model, catalogue, history, row))
         found, table = recommender.rank(query, catalogue)
         if len(found) < min(LIST_LENGTH, len(popular) - len(items)) or not np.isfinite(table).all():
             return "Some of its lists are short or empty, or have scores that are not finite."
         hits += wanted in found
-        leading = popular[: LIST_LENGTH + len(items)]
-        popular_hits += wanted in leading[~np.isin(leading, items)][:LIST_LENGTH]
+        leading, rated = popular[: LIST_LENGTH + len(items)], set(items.tolist())
+        popular_hits += wanted in [item for item in leading.tolist() if item not in rated][:LIST_LENGTH]
     if popular_hits >= MIN_POPULAR_HITS and hits < SHARE_OF_POPULAR_HITS * popular_hits:
         return (
             f"Its lists find {hits} of the items that sampled users like; popular items find {popular_hits}."
@@ -95,6 +96,6 @@ def find_list_fault(snapshot: Snapshot, ratings: Ratings) -> str | None:
     return None
 
 
-def _rows(block: Block, chosen: Array) -> list[tuple[Indices, Floats]]:
-    spans = (slice(block.indptr[row], block.indptr[row + 1]) for row in np.flatnonzero(chosen))
-    return [(block.indices[span], block.values[span]) for span in spans]
+def _rows(block: Block, chosen: Array) -> list[tuple[int, Indices, Floats]]:
+    spans = {row: slice(*block.indptr[row : row + 2]) for row in np.flatnonzero(chosen).tolist()}
+    return [(block.start + row, block.indices[span], block.values[span]) for row, span in spans.items()]

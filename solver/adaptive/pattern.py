@@ -133,14 +133,27 @@ def _learn_strengths(features: Floats, biases: SideBiases) -> Floats:
     gram = ((features.T * weights) @ features).astype(np.float64) / RIDGE
     moments = features.T @ biases.mean.astype(np.float32) / np.sqrt(biases.prior_variance * RIDGE)
 
-    def log_likelihood(factors: Floats) -> float:
-        precision, pull = gram * np.outer(factors, factors) + np.eye(len(gram)), moments * factors
-        return float(pull @ np.linalg.solve(precision, pull) - np.linalg.slogdet(precision)[1]) / 2
+    # On their own axes the directions are independent, which leaves each trial a system of two equations.
+    energies, axes = np.linalg.eigh(gram[:-2, :-2])
+    coupling, direction_moments = gram[-2:, :-2] @ axes, moments[:-2] @ axes
 
-    trials = np.array([_per_feature(one, other, len(gram)) for one, other in product(STRENGTHS, repeat=2)])
-    scores = np.array([log_likelihood(factors) for factors in trials])
+    def log_likelihood(for_directions: float, for_activity: float) -> float:
+        variances, factors = 1 / (energies.clip(0) + for_directions**-2), np.array([for_activity, 1])
+        precision = (gram[-2:, -2:] - coupling * variances @ coupling.T) * np.outer(
+            factors, factors
+        ) + np.eye(2)
+        rest = (moments[-2:] - coupling @ (variances * direction_moments)) * factors
+        explained = variances @ direction_moments**2 + rest @ np.linalg.solve(precision, rest)
+        return (
+            float(explained - np.log(for_directions**2 / variances).sum() - np.linalg.slogdet(precision)[1])
+            / 2
+        )
+
+    trials = np.array(list(product(STRENGTHS, repeat=2)))
+    scores = np.array([log_likelihood(*trial) for trial in trials])
     # An average is steadier than the best trial when the ratings say little.
-    return np.asarray(np.exp(np.average(np.log(trials), axis=0, weights=np.exp(scores - scores.max()))))
+    for_directions, for_activity = np.exp(np.average(np.log(trials), 0, np.exp(scores - scores.max())))
+    return _per_feature(for_directions, for_activity, len(gram))
 
 
 def _per_feature(for_directions: float, for_activity: float, features: int) -> Floats:
