@@ -12,10 +12,10 @@ DISLIKED_BELOW, LIKED_FROM = 0.5, 0.75
 HALF_STEP = 0.1  # about half the distance between two ratings
 ROUNDING = 1e-6
 
-# Both weights are piecewise linear in the position, and jump where dislikes end and where likes begin.
+# A strength is the rating's confidence, unless it is a dislike. As a table it is quicker for one user.
+# It jumps where dislikes end and where likes begin.
 POSITIONS = np.array([0, DISLIKED_BELOW, DISLIKED_BELOW, LIKED_FROM, LIKED_FROM, 1])
 POSITIONS -= ROUNDING * np.array([0, 2, 1, 2, 1, 0])
-CONFIDENCES = np.array([0.4, 0.55, 0.55, 0.625, 0.925, 1])
 STRENGTHS = np.array([-0.07, -0.02, 0.55, 0.625, 0.925, 1])
 
 
@@ -50,8 +50,9 @@ class Liking:
         return self.position(values) < DISLIKED_BELOW - ROUNDING
 
     def confidence(self, values: Floats) -> Floats:
-        """Return how much each rating counts as a choice of its item in a fit."""
-        return np.asarray(np.interp(self.position(values), POSITIONS, CONFIDENCES), np.float32)
+        """Return how much each rating counts as a choice of its item in a fit, from 0.4 to 1."""
+        position = self.position(values).astype(np.float32).clip(0, 1)
+        return np.asarray(0.4 + 0.3 * (position + (position >= LIKED_FROM - ROUNDING)), np.float32)
 
     def strengths(self, values: Floats) -> Floats:
         """Return how much each of a user's ratings raises the item's neighbours. A dislike lowers them."""

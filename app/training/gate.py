@@ -4,7 +4,7 @@ The yardsticks are plain biases and popular items, from the same ratings. The mo
 today's holdout, so its error there would flatter it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -71,7 +71,8 @@ def find_list_fault(snapshot: Snapshot, ratings: Ratings) -> str | None:
 
     The fit has seen those items, so a working model finds them at least about as often as popularity does.
     """
-    model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(snapshot.items)
+    model = LoadedModel(snapshot, 0)
+    catalogue = replace(Catalogue.empty(snapshot.items), visible=np.ones(len(snapshot.items), np.bool_))
     recommender, random = Recommender(model), np.random.default_rng(0)
     popular = np.argsort(-ratings.col_counts, kind="stable")
     sampled = np.zeros(ratings.shape[0], np.bool_)

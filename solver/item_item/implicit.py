@@ -87,4 +87,4 @@ def _confidences(block: Block, own: Floats, other: Floats, liking: Liking) -> Bl
 
 
 def _positive_strengths(block: Block, liking: Liking) -> Block:
-    return block.with_values(liking.strengths(block.values).clip(0))
+    return block.with_values(liking.confidence(block.values) * ~liking.is_disliked(block.values))

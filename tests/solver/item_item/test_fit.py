@@ -25,6 +25,7 @@ def dense(ratings):
 def test_strengths_rise_with_the_rating_and_are_negative_for_every_dislike():
     values = np.array([-7, 1, 2, 3, 4, 5, 50])
     assert LIKING.strengths(values) == pytest.approx([-0.07, -0.07, -0.045, 0.55, 0.925, 1, 1], abs=1e-5)
+    assert LIKING.strengths(values[3:]) == pytest.approx(LIKING.confidence(values[3:]), abs=1e-5)
     assert values[LIKING.is_liked(values)].tolist() == [4, 5, 50]
     assert values[LIKING.is_disliked(values)].tolist() == [-7, 1, 2]
     assert Liking(3, 3).strengths(np.array([3.0])) == pytest.approx([1])
