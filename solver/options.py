@@ -15,7 +15,12 @@ def _ignore(share: float) -> None:
 
 @dataclass(frozen=True)
 class Options:
-    """See `solver.fit`. With `start`, the fit keeps that model's choices and takes in more ratings."""
+    """The arguments of `solver.fit`, and two more.
+
+    Attributes:
+        start: a model whose choices the fit keeps, while it takes in more ratings.
+        diagnostics: false lets `adaptive` skip the final spectrum, for a model whose report nobody reads.
+    """
 
     method: str = "adaptive"
     rank: int | None = None
@@ -24,6 +29,7 @@ class Options:
     progress: Callable[[float], None] = _ignore
     start: Model | None = None
     spectral_start: bool = False
+    diagnostics: bool = True
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

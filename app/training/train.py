@@ -139,7 +139,7 @@ def _validate(
     rest, holdout = hold_out(data.ratings, data.user_ids, data.item_ids)
     if not (size := len(holdout.values)):
         return Validation(None, default_penalty(rest.count))
-    model = _fit(rest, options, lambda share: progress(0.05 + 0.5 * share, "fitting"))
+    model = _fit(rest, options, lambda share: progress(0.05 + 0.5 * share, "fitting"), diagnostics=False)
     progress(0.6, "checking on the holdout")
     penalty = tune_penalty(rest, holdout, liking)
     if not model.is_finite():
@@ -151,12 +151,18 @@ def _validate(
 
 
 def _fit(
-    ratings: Ratings, options: TrainingOptions, progress: Callable[[float], None], start: Model | None = None
+    ratings: Ratings,
+    options: TrainingOptions,
+    progress: Callable[[float], None],
+    start: Model | None = None,
+    diagnostics: bool = True,
 ) -> Model:
     if options.method == BASELINE:
         return fit_biases(ratings)
     try:
-        chosen = Options(options.method, options.rank, biases=True, progress=progress, start=start)
+        chosen = Options(
+            options.method, options.rank, biases=True, progress=progress, start=start, diagnostics=diagnostics
+        )
         return solver.fit_ratings(ratings, chosen)
     except ValueError as error:
         raise Invalid(f"The ratings cannot be fitted: {error}") from error

@@ -1,6 +1,6 @@
 """The whole fit: add components until the residuals look like noise, then make a `Model` of the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def fit_adaptive(ratings: Ratings, options: Options, recipe: Recipe = Recipe()) 
         use_neighbours = recipe.neighbours and options.rank is None
         ridge = choose_neighbour_ridge(ratings, state, seed) if use_neighbours else None
     options.progress(0.9)
-    return _to_model(ratings, state, ridge, offset, scale, seed)
+    return _to_model(ratings, state, ridge, offset, scale, options)
 
 
 def _fit_components(ratings: Ratings, state: FitState, options: Options, recipe: Recipe) -> FitState:
@@ -114,15 +114,25 @@ def _resume(
 
 
 def _to_model(
-    ratings: Ratings, state: FitState, neighbour_ridge: float | None, offset: float, scale: float, seed: int
+    ratings: Ratings,
+    state: FitState,
+    neighbour_ridge: float | None,
+    offset: float,
+    scale: float,
+    options: Options,
 ) -> Model:
     sizes = rank.component_sizes(state)
     if neighbour_ridge is not None:
         state = add_neighbours(state, neighbour_ridge)
     rows, cols, noise = state.rows, state.cols, state.noise
     mean, variance, _, _ = solve_row_side(ratings.by_row, state, FINAL_STEPS)
-    spectrum = compare_with_noise(ratings, mean, cols.mean, seed)
-    shown, unit = min(COMPARED, *ratings.shape), spectrum.reference[0] or 1.0
+    ratio = _noise_ratio(ratings, sizes / np.sqrt(noise), rank.detectable_size(state))
+    diagnostics = Diagnostics(noise_level=scale * float(np.sqrt(noise)), noise_ratio=ratio)
+    if options.diagnostics:
+        spectrum = compare_with_noise(ratings, mean, cols.mean, options.seed)
+        shown, unit = min(COMPARED, *ratings.shape), spectrum.reference[0] or 1.0
+        residual, reference = spectrum.residual[:shown] / unit, spectrum.reference[:shown] / unit
+        diagnostics = replace(diagnostics, mismatch=spectrum.mismatch, residual=residual, reference=reference)
     weight = state.uncertainty_weight
     col_doubt = np.vstack([cols.uncertainty(weight, noise), weight / cols.precision], dtype=np.float32)
     col_doubt[:, 0] = 0
@@ -137,13 +147,7 @@ def _to_model(
         cols=_with_unknown(cols, cols.mean, cols.variance),
         row_prior=rows.pattern.as_prior(rows.weights, rows.precision),
         col_doubt=col_doubt,
-        diagnostics=Diagnostics(
-            noise_level=scale * float(np.sqrt(noise)),
-            noise_ratio=_noise_ratio(ratings, sizes / np.sqrt(noise), rank.detectable_size(state)),
-            mismatch=spectrum.mismatch,
-            residual=spectrum.residual[:shown] / unit,
-            reference=spectrum.reference[:shown] / unit,
-        ),
+        diagnostics=diagnostics,
     )
 
 
