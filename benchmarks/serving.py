@@ -4,7 +4,7 @@ One API process answers `wrk` over 16 connections on loopback, for users drawn a
 idle and with refits running back to back beside it, on `ml-1m` and on a generated catalogue of 100,000 items.
 PostgreSQL is measured too if SPECTREC_TEST_POSTGRES_URL names a server that may create databases.
 
-A process keeps a user's ratings and a shortlist until they rate or the model changes, so their first list
+A process keeps a user's ratings and top items until they rate or the model changes, so their first list
 costs more than later ones. "First lists" times the first second of a new process, which has kept nothing.
 """
 
