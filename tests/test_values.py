@@ -91,5 +91,5 @@ def test_categories_keep_their_order_and_lose_repeats():
 
 
 def test_a_quoted_value_is_short_and_cannot_drive_a_terminal():
-    assert values.shown("\x1b[2J\x9b") == '"\\u001b[2J\\u009b"'
-    assert len(values.shown("x" * 1000)) == 61
+    assert values.quote_value("\x1b[2J\x9b") == '"\\u001b[2J\\u009b"'
+    assert len(values.quote_value("x" * 1000)) == 61
