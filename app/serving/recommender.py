@@ -102,7 +102,8 @@ class Recommender:
         profile, options = query.profile, query.options
         if not profile or profile.members or count > MAX_CACHED_ITEMS or not _keeps_default_order(options):
             return None
-        if profile.top_items is None or len(profile.top_items[0]) < count:
+        unrated = len(eligible) - len(profile.items)
+        if profile.top_items is None or len(profile.top_items[0]) < min(count, unrated):
             default = Query(ListOptions(), profile)
             items, scores = self._best(default, self._all_items, count + SPARE_ITEMS)
             profile.top_items = items, self._table(default, items, scores)
