@@ -51,7 +51,7 @@ def import_ratings(
 ) -> Imported:
     """Store all of a file's ratings or none. The store takes its lock only after the last one is checked."""
     with _all_or_nothing(), open_ratings(source, options) as file:
-        accepted, outdated = store.ratings.import_batches(_reading(file, progress), progress)
+        accepted, outdated, _ = store.ratings.import_batches(_reading(file, progress), progress)
     imported = Imported(accepted, outdated, file.skipped, file.faults, file.format)
     with suppress(Unavailable):  # the ratings are stored, so this must not look like a failure
         imported.notes.extend(DataNotes(store, options.rating_range.low, options.rating_range.high).find())
@@ -63,7 +63,7 @@ def import_items(
 ) -> Imported:
     """Store all of a catalogue file or none of it."""
     with _all_or_nothing(), open_items(source, options) as file:
-        accepted = store.items.import_batches(_reading(file, progress), progress)
+        accepted = store.items.import_batches(_reading(file, progress), progress).accepted
         return Imported(accepted, 0, file.skipped, file.faults, file.format)
 
 

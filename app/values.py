@@ -1,4 +1,4 @@
-"""The rules for ids, ratings, timestamps, titles and categories, shared by requests and files.
+"""The rules for ids, ratings, events, timestamps and the fields of items, shared by requests and files.
 
 Each `parse_*` function takes a value as JSON would give it and returns its stored form, or raises
 `BadValue` with a phrase that the caller puts after the value's place.
@@ -13,11 +13,22 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from app.records import AttributeValue
+
 MAX_ID_LENGTH = 255
 MAX_RATING = 1e12
 MAX_TITLE_LENGTH = 10_000
 MAX_CATEGORY_LENGTH = 255
 MAX_CATEGORIES = 1_000
+MAX_EVENT_TYPE_LENGTH = 64
+MAX_EVENT_VALUE = 1e12
+MAX_DESCRIPTION_LENGTH = 20_000
+MAX_ATTRIBUTES = 100
+MAX_ATTRIBUTE_NAME_LENGTH = 255
+MAX_ATTRIBUTE_LENGTH = 10_000
+MAX_ATTRIBUTE_TEXTS = 1_000
+
+DEFAULT_EVENT_TYPE = "interaction"
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
@@ -81,15 +92,24 @@ def plain_ids(values: Sequence[Any]) -> set[str] | None:
 
 def parse_rating(value: object, allowed: RatingRange = ANY_RATING) -> float:
     """Return a rating as a float."""
-    if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
-        raise BadValue(f"the rating {quote_value(value)} is not a number")
-    if abs(value) > MAX_RATING:
-        raise BadValue(f"the rating {quote_value(value)} must lie between -1e12 and 1e12")
+    value = _number(value, "rating", MAX_RATING)
     if allowed.low is not None and value < allowed.low:
         raise BadValue(f"the rating {value:g} is below {allowed.low:g}, the SPECTREC_RATING_MIN setting")
     if allowed.high is not None and value > allowed.high:
         raise BadValue(f"the rating {value:g} is above {allowed.high:g}, the SPECTREC_RATING_MAX setting")
-    return float(value)
+    return value
+
+
+def parse_event_type(value: object) -> str:
+    """Return an event's type in lower case."""
+    if not isinstance(value, str):
+        raise BadValue(f"the type {quote_value(value)} must be text, such as view or purchase")
+    return _label(value.lower(), "type", MAX_EVENT_TYPE_LENGTH)
+
+
+def parse_event_value(value: object) -> float:
+    """Return an event's quantity or amount as a float."""
+    return _number(value, "value", MAX_EVENT_VALUE)
 
 
 def parse_timestamp(value: object) -> int:
@@ -130,19 +150,13 @@ def now() -> int:
 
 
 def latest_timestamp() -> int:
-    """The latest time that a rating may claim, allowing for clocks and zones that are set wrongly."""
+    """The latest time that a timestamp may claim, allowing for clocks and zones that are set wrongly."""
     return now() + DAY
 
 
 def parse_title(value: object) -> str:
     """Return a title, which may be empty or span lines."""
-    if not isinstance(value, str):
-        raise BadValue(f"the title {quote_value(value)} must be text")
-    if len(value) > MAX_TITLE_LENGTH:
-        raise BadValue(f"the title {quote_value(value)} is longer than {MAX_TITLE_LENGTH:,} characters")
-    if _UNSTORABLE.search(value):
-        raise BadValue(f"the title {quote_value(value)} holds a NUL or half of a surrogate pair")
-    return value
+    return _text(value, "title", MAX_TITLE_LENGTH)
 
 
 def parse_category(value: object) -> str:
@@ -159,6 +173,66 @@ def parse_categories(value: object) -> tuple[str, ...]:
     if len(value) > MAX_CATEGORIES:
         raise BadValue(f"an item may have at most {MAX_CATEGORIES:,} categories, not {len(value):,}")
     return tuple(dict.fromkeys(map(parse_category, value)))
+
+
+def parse_description(value: object) -> str:
+    """Return a description, which may be empty or span lines."""
+    return _text(value, "description", MAX_DESCRIPTION_LENGTH)
+
+
+def parse_attributes(value: object) -> dict[str, AttributeValue | None]:
+    """Return a change to an item's attributes, in which None removes a key."""
+    if not isinstance(value, dict):
+        raise BadValue(f'the attributes {quote_value(value)} must be an object, such as {{"price": 9.5}}')
+    if (count := sum(each is not None for each in value.values())) > MAX_ATTRIBUTES:
+        raise BadValue(f"an item may have at most {MAX_ATTRIBUTES} attributes, not {count:,}")
+    return {parse_attribute_name(name): parse_attribute_value(each, name) for name, each in value.items()}
+
+
+def parse_attribute_name(value: object) -> str:
+    """Return the name of one attribute."""
+    if not isinstance(value, str):
+        raise BadValue(f"the attribute name {quote_value(value)} must be text")
+    return _label(value, "attribute name", MAX_ATTRIBUTE_NAME_LENGTH)
+
+
+def parse_attribute_value(value: object, name: str) -> AttributeValue | None:
+    """Return the value of the attribute `name`: text, a number, a boolean, a list of texts, or None."""
+    if value is None or (isinstance(value, int) and abs(value) < 2**63):
+        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    try:
+        if isinstance(value, str):
+            return _text(value, "text", MAX_ATTRIBUTE_LENGTH)
+        if isinstance(value, int | float):
+            raise BadValue(f"the number {quote_value(value)} is too large, or not finite; send it as text")
+        if not isinstance(value, list | tuple):
+            raise BadValue(f"{quote_value(value)} must be text, a number, true, false or a list of texts")
+        if len(value) > MAX_ATTRIBUTE_TEXTS:
+            raise BadValue(f"the list may have at most {MAX_ATTRIBUTE_TEXTS:,} texts, not {len(value):,}")
+        return [_text(each, "entry", MAX_ATTRIBUTE_LENGTH) for each in value]
+    except BadValue as error:
+        raise BadValue(f"in the attribute {quote_value(name)}, {error}") from None
+
+
+def _number(value: object, name: str, largest: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or value != value:
+        raise BadValue(f"the {name} {quote_value(value)} is not a number")
+    if abs(value) > largest:
+        bound = f"{largest:g}".replace("+", "")
+        raise BadValue(f"the {name} {quote_value(value)} must lie between -{bound} and {bound}")
+    return float(value)
+
+
+def _text(value: object, name: str, longest: int) -> str:
+    if not isinstance(value, str):
+        raise BadValue(f"the {name} {quote_value(value)} must be text")
+    if len(value) > longest:
+        raise BadValue(f"the {name} {quote_value(value)} is longer than {longest:,} characters")
+    if _UNSTORABLE.search(value):
+        raise BadValue(f"the {name} {quote_value(value)} holds a NUL or half of a surrogate pair")
+    return value
 
 
 def _label(text: str, name: str, longest: int) -> str:

@@ -77,7 +77,7 @@ def test_repeated_pairs_follow_the_rule_for_ratings_given_twice(store):
 def test_a_field_that_a_file_leaves_out_keeps_its_value(store):
     store.items.write([ItemUpdate("a", "Dune", ("Sci-Fi",), True)])
     transfer.import_items(store, source("item_id,title,genres\na,,Drama\n"), PLAIN)
-    assert store.items.get("a") == ("a", "Dune", ("Drama",), True)
+    assert store.items.get("a")[:4] == ("a", "Dune", ("Drama",), True)
 
 
 def test_others_can_write_while_a_file_is_being_read(store):

@@ -161,7 +161,7 @@ ITEMS: FileKind[list[ItemUpdate]] = FileKind(
     },
     positions=("item", "title"),
     from_columns=lambda *columns: list(map(ItemUpdate, *columns)),
-    to_columns=lambda rows: zip(*rows, strict=True),
+    to_columns=lambda rows: list(zip(*rows, strict=True))[:4],
 )
 
 

@@ -166,7 +166,7 @@ def _entries(item_ids: Sequence[str], table: Array, catalogue: Catalogue) -> lis
             "title": title,
             "categories": categories,
         }
-        for (item_id, title, categories, _), (score, rating, low, high) in zip(
+        for (item_id, title, categories, *_), (score, rating, low, high) in zip(
             items, table.tolist(), strict=True
         )
     ]

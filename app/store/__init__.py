@@ -10,6 +10,7 @@ from app.store.schema import NewerSchema
 from app.store.snapshots import DamagedSnapshot, SnapshotInfo
 from app.store.store import Stats, Store
 from app.store.users import Freshness, History
+from app.store.writes import ImportCounts
 
 __all__ = [
     "CatalogueChanges",
@@ -17,6 +18,7 @@ __all__ = [
     "Fit",
     "Freshness",
     "History",
+    "ImportCounts",
     "Item",
     "Lease",
     "LeaseLost",

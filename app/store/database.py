@@ -18,6 +18,9 @@ from app.errors import Invalid, SpectrecError, Unavailable
 WRITE_WAIT = 15.0  # seconds that a writer waits for the write lock
 MIGRATION_WAIT = 600.0
 RATING_DTYPE = np.dtype([("user", np.int32), ("item", np.int32), ("rating", np.float64)])
+EVENT_DTYPE = np.dtype(
+    [("user", np.int32), ("item", np.int32), ("value", np.float64), ("time", np.int64), ("type", np.int32)]
+)
 
 Columns = Mapping[str, Sequence[Any]]
 
@@ -32,7 +35,7 @@ class Database(ABC):
 
     @abstractmethod
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
-        """Open a transaction that changes ratings or items. Only one runs at a time.
+        """Open a transaction that changes ratings, events or items. Only one runs at a time.
 
         Raises Unavailable after `wait` seconds without the lock. A long write gives its number of `rows`.
         """
@@ -54,6 +57,10 @@ class Database(ABC):
         return self.fetch(sql, *parameters)
 
     @abstractmethod
+    def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
+        """As `fetch`, but any statement, in an open transaction."""
+
+    @abstractmethod
     def now(self, connection: sa.Connection) -> int:
         """Return the time by the database's clock, which all processes share."""
 
@@ -72,6 +79,17 @@ class Database(ABC):
     @abstractmethod
     def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
         """Return (pair, rating, rated_at) for each stored pair. A pair is `user_key << 32 | item_key`."""
+
+    @abstractmethod
+    def stored_events(
+        self,
+        connection: sa.Connection,
+        users: list[int],
+        times: list[int],
+        items: list[int],
+        types: list[int],
+    ) -> Sequence[Any]:
+        """Return (position in the lists, value) for each of these events that is stored."""
 
     @abstractmethod
     def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:

@@ -2,28 +2,40 @@
 
 import json
 import unicodedata
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
+import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.errors import NotFound
+from app.errors import Invalid, NotFound
 from app.progress import Progress, no_progress
-from app.records import ItemUpdate
+from app.records import AttributeValue, ItemUpdate
+from app.store.buckets import open_buckets
 from app.store.database import Repository, unstorable_text_error
 from app.store.pages import Page, decode_cursor, make_page
-from app.store.tables import deleted_items, items, key_of, ratings
-from app.store.users import remove_ratings
-from app.store.writes import NO_NEW_KEY, Counters, Transaction, import_parts, write_transaction
+from app.store.tables import deleted_items, events, items, key_of, ratings
+from app.store.users import remove_events, remove_ratings
+from app.store.writes import (
+    NO_NEW_KEY,
+    Counters,
+    ImportCounts,
+    Transaction,
+    import_transaction,
+    write_transaction,
+)
+from app.values import MAX_ATTRIBUTES, quote_value
 
 PART_ROWS = 10_000
 MAX_SEARCH_WORDS = 32  # SQLite limits the depth of an expression
 MAX_WORD_LENGTH = 1_000  # and the length of a pattern
 
-_ITEMS = sa.select(items.c.id, items.c.title, items.c.categories, items.c.hidden)
+NO_ATTRIBUTES: Mapping[str, AttributeValue] = {}
+
+_ITEMS = sa.select(*items.c["id", "title", "categories", "hidden", "description", "attributes"])
 
 
 class Item(NamedTuple):
@@ -31,6 +43,15 @@ class Item(NamedTuple):
     title: str | None = None
     categories: tuple[str, ...] = ()
     hidden: bool = False
+    description: str | None = None
+    attributes: Mapping[str, AttributeValue] = NO_ATTRIBUTES
+
+
+class ItemSummary(NamedTuple):
+    item_id: str
+    title: str | None
+    categories: tuple[str, ...]
+    hidden: bool
 
 
 class CatalogueChanges(NamedTuple):
@@ -50,10 +71,19 @@ class ItemRepository(Repository):
 
     def import_batches(
         self, batches: Iterable[Sequence[ItemUpdate]], progress: Progress = no_progress
-    ) -> int:
+    ) -> ImportCounts:
         """Write any number of updates in constant memory. All are read before the write lock is taken."""
-        count, _ = import_parts(self._database, _split_into_parts(batches), _write_updates, progress)
-        return count
+        with (
+            import_transaction(self._database, _split_into_parts(batches)) as (transaction, total, parts),
+            open_buckets(np.int64, total) as seen,
+        ):
+            done = 0
+            for part in parts:
+                keys = np.array(_write_updates(transaction, part), np.int64)
+                seen.add(keys, keys)
+                done += len(part)
+                progress(done / total, "storing")
+            return ImportCounts(total, 0, total - seen.count_distinct())
 
     def get(self, item_id: str) -> Item:
         with self._database.begin_read() as connection:
@@ -67,10 +97,11 @@ class ItemRepository(Repository):
         return item
 
     def delete(self, item_id: str) -> Item:
-        """Delete the item and its ratings, and return what it was."""
+        """Delete the item with its ratings and events, and return what it was."""
         with write_transaction(self._database) as transaction:
             item = _find(transaction.connection, item_id)
             remove_ratings(transaction, ratings.c.item_key == key_of(items, item_id))
+            remove_events(transaction, events.c.item_key == key_of(items, item_id))
             transaction.connection.execute(items.delete().where(items.c.id == item_id))
             transaction.connection.execute(
                 deleted_items.insert().values(id=item_id, revision=transaction.counters.revision)
@@ -79,7 +110,12 @@ class ItemRepository(Repository):
             transaction.mark_catalogue_changed()
         return item
 
-    def page(
+    def page(self, **options: Any) -> Page[ItemSummary]:
+        """As `search`, but without descriptions and attributes."""
+        found = self.search(**options)
+        return Page([ItemSummary(*item[:4]) for item in found.entries], found.next_cursor)
+
+    def search(
         self,
         *,
         q: str | None = None,
@@ -144,7 +180,9 @@ def _split_into_parts(batches: Iterable[Sequence[ItemUpdate]]) -> Iterator[list[
 
 
 def _to_item(row: Sequence[Any]) -> Item:
-    return Item(row[0], row[1], () if row[2] == "[]" else tuple(json.loads(row[2])), row[3])
+    categories = () if row[2] == "[]" else tuple(orjson.loads(row[2]))
+    attributes = NO_ATTRIBUTES if row[5] == "{}" else orjson.loads(row[5])
+    return Item(row[0], row[1], categories, row[3], row[4], attributes)
 
 
 def _find(connection: sa.Connection, item_id: str) -> Item:
@@ -159,19 +197,40 @@ def _with_update(item: Item, update: ItemUpdate) -> Item:
         item.title if update.title is None else update.title or None,
         item.categories if update.categories is None else tuple(update.categories),
         item.hidden if update.hidden is None else update.hidden,
+        item.description if update.description is None else update.description or None,
+        _merge_attributes(item, update.attributes) if update.attributes else item.attributes,
     )
 
 
-def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> None:
+def _merge_attributes(item: Item, changes: Mapping[str, AttributeValue | None]) -> dict[str, AttributeValue]:
+    merged = {name: value for name, value in {**item.attributes, **changes}.items() if value is not None}
+    if len(merged) > MAX_ATTRIBUTES:
+        raise Invalid(
+            f"The item {quote_value(item.item_id)} would have {len(merged)} attributes with those that it has"
+            f" already, and may have {MAX_ATTRIBUTES}. Remove some by setting them to null."
+        )
+    return merged
+
+
+def _differs(before: Item, after: Item) -> bool:
+    # Python takes true for 1 and false for 0, which a filter does not.
+    return before != after or any(
+        isinstance(value, bool) != isinstance(after.attributes[name], bool)
+        for name, value in before.attributes.items()
+    )
+
+
+def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> list[int]:
+    """Apply the updates in order, and return the keys of their items."""
     named = transaction.database.is_in(items.c.id, [update.item_id for update in updates])
     rows = transaction.connection.execute(_ITEMS.add_columns(items.c["key"]).where(named)).all()
-    keys, before = {row[0]: row[4] for row in rows}, {row[0]: _to_item(row) for row in rows}
+    keys, before = {row[0]: row[-1] for row in rows}, {row[0]: _to_item(row) for row in rows}
     after = dict(before)
     for update in updates:
         after[update.item_id] = _with_update(after.get(update.item_id, Item(update.item_id)), update)
 
     new = [item for item in after.values() if item.item_id not in before]
-    altered = [after[item_id] for item_id, item in before.items() if after[item_id] != item]
+    altered = [after[item_id] for item_id, item in before.items() if _differs(item, after[item_id])]
     keys.update((item.item_id, key) for key, item in enumerate(new, transaction.next_key(items)))
     for write, chosen in (transaction.insert, new), (transaction.upsert, altered):
         if chosen:
@@ -182,11 +241,14 @@ def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> N
                 "title": [item.title for item in chosen],
                 "categories": [json.dumps(item.categories, ensure_ascii=False) for item in chosen],
                 "hidden": [item.hidden for item in chosen],
+                "description": [item.description for item in chosen],
+                "attributes": [json.dumps(item.attributes, ensure_ascii=False) for item in chosen],
                 "search_text": [_search_text(item.item_id, item.title) for item in chosen],
             }
             write(items, columns)
             transaction.mark_catalogue_changed()
     transaction.counters.items += len(new)
+    return list(keys.values())
 
 
 def _search_text(item_id: str, title: str | None = None) -> str:

@@ -7,13 +7,12 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.records import RatingBatch
 from app.store import tables
 from app.store.items import item_keys
-from app.store.users import user_keys
+from app.store.users import stamp_users, user_keys
 from app.store.writes import Transaction
 
 PART_ROWS = 200_000
@@ -48,9 +47,8 @@ def _next_part(batches: Iterator[RatingBatch]) -> EncodedBatch | None:
     items: dict[str, int] = defaultdict(count().__next__)
     pieces, rows = [], 0
     for batch in batches:
-        ids = _encode_ids(batch.user_ids, users), _encode_ids(batch.item_ids, items)
-        times = np.array([NO_TIME if time is None else time for time in batch.timestamps], np.int64)
-        pieces.append((*ids, np.asarray(batch.ratings, np.float64), times))
+        ids = encode_ids(batch.user_ids, users), encode_ids(batch.item_ids, items)
+        pieces.append((*ids, np.asarray(batch.ratings, np.float64), encode_times(batch.timestamps)))
         rows += len(batch)
         if rows >= PART_ROWS:
             break
@@ -58,12 +56,16 @@ def _next_part(batches: Iterator[RatingBatch]) -> EncodedBatch | None:
     return EncodedBatch(list(users), list(items), *columns) if rows else None
 
 
-def _encode_ids(ids: Sequence[str], seen: dict[str, int]) -> NDArray[np.int32]:
+def encode_ids(ids: Sequence[str], seen: dict[str, int]) -> NDArray[np.int32]:
     return np.fromiter(map(seen.__getitem__, ids), np.int32, len(ids))
 
 
-def merge(transaction: Transaction, batch: EncodedBatch) -> NDArray[np.bool_]:
-    """Store the ratings as if one by one, and return a mask of those that were outdated."""
+def encode_times(timestamps: Sequence[int | None]) -> NDArray[np.int64]:
+    return np.array([NO_TIME if time is None else time for time in timestamps], np.int64)
+
+
+def merge(transaction: Transaction, batch: EncodedBatch) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+    """Store the ratings as if one by one. Returns a mask of the outdated ones, and the distinct pairs."""
     users, first_new_user = user_keys(transaction, batch.user_ids)
     items, first_new_item = item_keys(transaction, batch.item_ids)
     pairs, first, slots = np.unique(
@@ -81,10 +83,10 @@ def merge(transaction: Transaction, batch: EncodedBatch) -> NDArray[np.bool_]:
     for write, mask in (transaction.insert, new), (transaction.upsert, ~new & (before != after)):
         if mask.any():
             write(tables.ratings, {name: values[mask].tolist() for name, values in columns.items()})
-    _stamp_users(transaction, np.unique(user_of[altered & known_user]).tolist())
+    stamp_users(transaction, np.unique(user_of[altered & known_user]).tolist())
     transaction.counters.ratings += int(new.sum())
     transaction.counters.changes += int(altered.sum())
-    return outdated
+    return outdated, pairs
 
 
 def _read_stored(
@@ -128,12 +130,3 @@ def _keep_latest(
             current_ratings[slot], current_times[slot] = batch.ratings[repeat], times[repeat]
             outdated[repeat] = False
     return outdated
-
-
-def _stamp_users(transaction: Transaction, keys: list[int]) -> None:
-    if keys:
-        users, revision = tables.users, transaction.counters.revision
-        is_changed = transaction.database.is_in(users.c["key"], keys)
-        transaction.connection.execute(
-            sa.update(users).where(is_changed, users.c.revision != revision).values(revision=revision)
-        )

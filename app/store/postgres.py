@@ -93,7 +93,7 @@ class Postgres(Database):
         with self._begin_with_lock(WRITE_LOCK, wait) as connection:
             yield connection
             if rows >= ANALYZE_AFTER_ROWS:  # autovacuum would leave stale statistics for up to a minute
-                connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) users, items, ratings")
+                connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) users, items, ratings, events")
 
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
         return self._begin_with_lock(JOB_LOCK, wait)
@@ -162,6 +162,12 @@ class Postgres(Database):
             connection = self._idle_async_connections.pop()
             connection.pgconn.finish()  # its own `close` would need an event loop
 
+    def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
+        with _cursor(connection) as cursor:
+            cursor.execute(sql.replace("?", "%s"), parameters)
+            rows: list[Any] = cursor.fetchall() if cursor.rownumber is not None else []
+        return rows
+
     def now(self, connection: sa.Connection) -> int:
         clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
         return int(connection.exec_driver_sql(clock).scalar_one())
@@ -194,6 +200,23 @@ class Postgres(Database):
             " WHERE user_key = (pair >> 32)::int AND item_key = (pair & 4294967295)::int LIMIT 1) AS stored",
             (json.dumps(pairs),),
         ).all()
+
+    def stored_events(
+        self,
+        connection: sa.Connection,
+        users: list[int],
+        times: list[int],
+        items: list[int],
+        types: list[int],
+    ) -> Sequence[Any]:
+        query = (
+            "SELECT place - 1, value FROM unnest(?::int[], ?::bigint[], ?::int[], ?::smallint[])"
+            " WITH ORDINALITY AS wanted (u, t, i, k, place), LATERAL (SELECT value FROM events"
+            " WHERE (user_key, occurred_at, item_key, type_key) = (u, t, i, k) LIMIT 1) AS stored"
+        )
+        # The driver is far slower at writing a list than this.
+        arrays = ["{" + json.dumps(column)[1:-1] + "}" for column in (users, times, items, types)]
+        return self.execute(connection, query, arrays)
 
     def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         return self.fetch(USER_RATINGS, limit, list(user_ids))

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from app.errors import NotFound
 from app.progress import Progress, no_progress
 from app.records import RatingBatch
+from app.store.buckets import open_buckets
 from app.store.database import Repository
 from app.store.matrix import RatingMatrix, read_matrix
-from app.store.merging import EncodedBatch, encode_batches, merge
+from app.store.merging import encode_batches, merge
 from app.store.pages import Page, decode_cursor, make_page
 from app.store.tables import items, key_of, ratings, users
 from app.store.users import remove_ratings
-from app.store.writes import Transaction, import_parts, write_transaction
+from app.store.writes import ImportCounts, import_transaction, write_transaction
 
 EXPORT_ROWS = 10_000
 SAMPLE_RUNS = 100
@@ -57,18 +58,25 @@ class RatingRepository(Repository):
         if parts := list(encode_batches(batches)):
             with write_transaction(self._database) as transaction:
                 for part in parts:
-                    outdated += merge(transaction, part).tolist()
+                    outdated += merge(transaction, part)[0].tolist()
         flags = iter(outdated)
         return [WriteCounts(len(batch), sum(islice(flags, len(batch)))) for batch in batches]
 
-    def import_batches(self, batches: Iterable[RatingBatch], progress: Progress = no_progress) -> WriteCounts:
+    def import_batches(
+        self, batches: Iterable[RatingBatch], progress: Progress = no_progress
+    ) -> ImportCounts:
         """Store all batches or nothing, in constant memory. All are read before the write lock is taken."""
-
-        def write(transaction: Transaction, part: EncodedBatch) -> int:
-            return int(merge(transaction, part).sum())
-
-        accepted, outdated = import_parts(self._database, encode_batches(batches), write, progress)
-        return WriteCounts(accepted, sum(outdated))
+        with (
+            import_transaction(self._database, encode_batches(batches)) as (transaction, total, parts),
+            open_buckets(np.int64, total) as seen,
+        ):
+            done = outdated = 0
+            for part in parts:
+                is_outdated, pairs = merge(transaction, part)
+                seen.add(pairs, pairs >> 32)
+                done, outdated = done + len(part), outdated + int(is_outdated.sum())
+                progress(done / total, "storing")
+            return ImportCounts(total, outdated, total - seen.count_distinct())
 
     def page(
         self,

@@ -10,7 +10,7 @@ from app.store import tables
 from app.store.database import Database
 
 # Those in migrations/versions, oldest first. They are listed here so that a start need not load Alembic.
-REVISIONS = ("0001",)
+REVISIONS = ("0001", "0002")
 
 
 class NewerSchema(Unavailable):

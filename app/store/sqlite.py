@@ -164,6 +164,11 @@ class SQLite(Database):
         except Exception as error:
             raise self.to_user_error(error) from None
 
+    def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
+        driver: Any = connection.connection.driver_connection
+        rows: list[Any] = driver.execute(sql, parameters).fetchall()
+        return rows
+
     def now(self, connection: sa.Connection) -> int:
         return now()
 
@@ -184,6 +189,24 @@ class SQLite(Database):
             " ON user_key = value >> 32 AND item_key = value & 4294967295",
             (json.dumps(pairs),),
         ).all()
+
+    def stored_events(
+        self,
+        connection: sa.Connection,
+        users: list[int],
+        times: list[int],
+        items: list[int],
+        types: list[int],
+    ) -> Sequence[Any]:
+        query = (
+            "SELECT wanted.key, events.value FROM json_each(?) AS wanted CROSS JOIN events"
+            " ON user_key = json_extract(wanted.value, '$[0]')"
+            " AND occurred_at = json_extract(wanted.value, '$[1]')"
+            " AND item_key = json_extract(wanted.value, '$[2]')"
+            " AND type_key = json_extract(wanted.value, '$[3]')"
+        )
+        wanted = orjson.dumps(list(zip(users, times, items, types, strict=True))).decode()
+        return self.execute(connection, query, [wanted])
 
     def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         # Two texts for a user take the driver less time than a row for each rating.

@@ -7,6 +7,7 @@ from typing import Self
 from app.errors import Invalid
 from app.store import schema
 from app.store.database import Database
+from app.store.events import EventRepository
 from app.store.fits import FitRepository
 from app.store.items import ItemRepository
 from app.store.lease import LeaseRepository
@@ -17,10 +18,11 @@ from app.store.users import UserRepository
 
 @dataclass(frozen=True)
 class Stats:
-    users: int  # who have ratings
+    users: int  # who have ratings or events
     items: int  # in the catalogue, rated or not
     ratings: int
-    changes: int  # ratings ever added, altered or deleted; a model fitted at another count is stale
+    changes: int  # ratings and events ever added, altered or deleted; a model of another count is stale
+    events: int = 0
 
 
 class Store:
@@ -29,6 +31,7 @@ class Store:
     def __init__(self, database: Database) -> None:
         self.database = database
         self.ratings = RatingRepository(database)
+        self.events = EventRepository(database)
         self.items = ItemRepository(database)
         self.users = UserRepository(database)
         self.fits = FitRepository(database)
@@ -50,7 +53,7 @@ class Store:
 
     def stats(self) -> Stats:
         """Return the totals. This reads one row, however many ratings there are."""
-        return Stats(*self.database.fetch("SELECT users, items, ratings, changes FROM ledger")[0])
+        return Stats(*self.database.fetch("SELECT users, items, ratings, changes, events FROM ledger")[0])
 
     def close(self) -> None:
         self.database.close()

@@ -1,7 +1,7 @@
 """The schema as the queries see it. Only `migrations/` creates or changes it.
 
-Times are microseconds since 1970 UTC. Ratings refer to users and items by small integer keys,
-which never leave the store.
+Times are microseconds since 1970 UTC. Ratings and events refer to users and items by small integer
+keys, which never leave the store.
 """
 
 import json
@@ -50,6 +50,7 @@ ledger = sa.Table(
     _bigint_column("changes"),
     _bigint_column("revision"),
     _bigint_column("catalogue_revision"),
+    sa.Column("events", sa.BigInteger, nullable=False, server_default=sa.text("0")),
     sa.CheckConstraint("id = 1", name="ledger_has_one_row"),
 )
 
@@ -71,6 +72,8 @@ items = sa.Table(
     sa.Column("categories", sa.Text, nullable=False, server_default="[]"),  # a JSON array
     sa.Column("hidden", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("search_text", sa.Text, nullable=False),
+    sa.Column("attributes", sa.Text, nullable=False, server_default="{}"),  # a JSON object
+    sa.Column("description", sa.Text),
     sa.Index("items_by_revision", "revision"),
 )
 
@@ -89,6 +92,29 @@ ratings = sa.Table(
     sa.Column("rating", sa.Double, nullable=False),
     _bigint_column("rated_at"),
     sa.Index("ratings_by_item", "item_key"),
+    sqlite_with_rowid=False,
+)
+
+event_types = sa.Table(
+    "event_types",
+    metadata,
+    sa.Column("key", sa.SmallInteger, primary_key=True, autoincrement=False),
+    sa.Column("name", Id, nullable=False, unique=True),
+    _bigint_column("events"),
+)
+
+# The primary key is an event's identity, and keeps each user's events in order of time.
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("user_key", sa.Integer, sa.ForeignKey(users.c["key"]), nullable=False),
+    sa.Column("item_key", sa.Integer, sa.ForeignKey(items.c["key"]), nullable=False),
+    _bigint_column("occurred_at"),
+    sa.Column("type_key", sa.SmallInteger, nullable=False),
+    sa.Column("value", sa.Double, nullable=False),
+    sa.PrimaryKeyConstraint("user_key", "occurred_at", "item_key", "type_key"),
+    sa.Index("events_by_item", "item_key"),
+    sa.Index("events_by_time", "occurred_at"),
     sqlite_with_rowid=False,
 )
 

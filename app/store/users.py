@@ -1,5 +1,6 @@
 """Users, their revisions and their histories. Most reads are on a request's path, so they skip SQLAlchemy."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, overload
 
@@ -8,7 +9,8 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.store.database import Repository
-from app.store.tables import key_of, ratings, users
+from app.store.event_types import count_events
+from app.store.tables import events, key_of, ratings, users
 from app.store.writes import Transaction, write_transaction
 
 NO_RATINGS = 0  # the revision of a user without ratings
@@ -81,9 +83,11 @@ class UserRepository(Repository):
         return [row[0] for row in rows]
 
     def delete(self, user_id: str) -> bool:
-        """Erase the user with all their ratings, and say whether there was one."""
+        """Erase the user with all their ratings and events, and say whether there was one."""
+        user = key_of(users, user_id)
         with write_transaction(self._database) as transaction:
-            return remove_ratings(transaction, ratings.c.user_key == key_of(users, user_id)) > 0
+            removed = remove_ratings(transaction, ratings.c.user_key == user)
+            return removed + remove_events(transaction, events.c.user_key == user) > 0
 
 
 def _histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
@@ -97,16 +101,46 @@ def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.
     return keys, first_new
 
 
+def stamp_users(transaction: Transaction, keys: list[int]) -> None:
+    """Give these users the transaction's revision."""
+    if keys:
+        revision = transaction.counters.revision
+        is_changed = transaction.database.is_in(users.c["key"], keys)
+        transaction.connection.execute(
+            sa.update(users).where(is_changed, users.c.revision != revision).values(revision=revision)
+        )
+
+
 def remove_ratings(transaction: Transaction, condition: sa.ColumnElement[bool]) -> int:
-    """Delete ratings and return their number. Their users get a new revision, or go if they have no more."""
-    connection, counters = transaction.connection, transaction.counters
-    removed = connection.scalars(sa.select(ratings.c.user_key).where(condition)).all()
+    """Delete ratings and return their number."""
+    removed = transaction.connection.scalars(sa.select(ratings.c.user_key).where(condition)).all()
     if removed:
-        connection.execute(ratings.delete().where(condition))
-        raters = transaction.database.is_in(users.c["key"], sorted(set(removed)))
-        has_ratings = sa.exists().where(ratings.c.user_key == users.c["key"])
-        counters.users -= connection.execute(users.delete().where(raters, ~has_ratings)).rowcount
-        connection.execute(users.update().where(raters).values(revision=counters.revision))
-        counters.ratings -= len(removed)
-        counters.changes += len(removed)
+        transaction.connection.execute(ratings.delete().where(condition))
+        transaction.counters.ratings -= len(removed)
+        _record_removal(transaction, set(removed), len(removed))
     return len(removed)
+
+
+def remove_events(transaction: Transaction, condition: sa.ColumnElement[bool]) -> int:
+    """Delete events and return their number."""
+    group = events.c.user_key, events.c.type_key
+    query = sa.select(*group, sa.func.count()).where(condition).group_by(*group)
+    owners, by_type = set(), Counter[int]()
+    for user, type_key, count in transaction.connection.execute(query):
+        owners.add(user)
+        by_type[type_key] += count
+    if owners:
+        transaction.connection.execute(events.delete().where(condition))
+        count_events(transaction, {key: -count for key, count in by_type.items()})
+        _record_removal(transaction, owners, by_type.total())
+    return by_type.total()
+
+
+def _record_removal(transaction: Transaction, owners: set[int], count: int) -> None:
+    """Give the users who lost ratings or events a new revision, and delete those who have nothing left."""
+    keys = sorted(owners)
+    is_empty = [~sa.exists().where(table.c.user_key == users.c["key"]) for table in (ratings, events)]
+    emptied = users.delete().where(transaction.database.is_in(users.c["key"], keys), *is_empty)
+    transaction.counters.users -= transaction.connection.execute(emptied).rowcount
+    stamp_users(transaction, keys)
+    transaction.counters.changes += count

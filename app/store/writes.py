@@ -1,31 +1,34 @@
-"""What all writes of ratings and items share: the transaction and its counters, and spooled imports."""
+"""What all writes of data share: the transaction and its counters, and spooled imports."""
 
 import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import accumulate
-from typing import IO, Self, TypeVar
+from typing import IO, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.errors import Unavailable
-from app.progress import Progress
 from app.store import tables
 from app.store.database import WRITE_WAIT, Columns, Database
 from app.values import now
 
 T = TypeVar("T", bound=Sized)
-Result = TypeVar("Result")
 
 NO_NEW_KEY = 2**31  # above every key
 SPOOL_MEMORY_BYTES = 8 * 2**20
 IMPORT_WAIT = 60.0  # seconds that an import waits for the write lock; it is costly to send again
 
 _READ_COUNTERS, _WRITE_COUNTERS = tables.ledger.select(), tables.ledger.update()
+
+
+class ImportCounts(NamedTuple):
+    accepted: int  # every row, whatever came of it
+    outdated: int  # ratings that were dated before the stored one
+    repeated: int  # rows that met an earlier row of the same import
 
 
 @dataclass
@@ -35,9 +38,10 @@ class Counters:
     users: int
     items: int
     ratings: int
-    changes: int  # ratings ever added, altered or deleted
+    changes: int  # ratings and events ever added, altered or deleted
     revision: int
     catalogue_revision: int
+    events: int
 
     @classmethod
     def read(cls, connection: sa.Connection) -> Self:
@@ -55,6 +59,9 @@ class Transaction:
 
     def mark_catalogue_changed(self) -> None:
         self.counters.catalogue_revision = self.counters.revision
+
+    def execute(self, sql: str, *parameters: Any) -> list[Any]:
+        return self.database.execute(self.connection, sql, parameters)
 
     def insert(self, table: sa.Table, columns: Columns) -> None:
         self.database.insert(self.connection, table, columns)
@@ -98,29 +105,29 @@ def write_transaction(database: Database, wait: float = WRITE_WAIT, rows: int = 
         connection.execute(_WRITE_COUNTERS, vars(counters))
 
 
-def import_parts(
-    database: Database, parts: Iterable[T], write: Callable[[Transaction, T], Result], progress: Progress
-) -> tuple[int, list[Result]]:
-    """Call `write` on each part, in one transaction. Returns the number of rows, and each call's result.
+@contextmanager
+def import_transaction(
+    database: Database, parts: Iterable[T]
+) -> Iterator[tuple[Transaction, int, Iterator[T]]]:
+    """Read all parts, and then open a write. Gives the transaction, the number of rows, and the parts again.
 
-    All parts are read before the write lock is taken, so the iterator may be slow or raise. Meanwhile they
-    wait in an unnamed file, which no other process can reach and no crash leaves behind.
+    The iterator may be slow or raise, since no lock is held yet. Meanwhile the parts wait in an unnamed
+    file, which no other process can reach and no crash leaves behind.
     """
     with tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES) as file:
-        lengths = [_spool(part, file) for part in parts]
-        total, results = sum(lengths), []
+        lengths = []
+        for part in parts:
+            append_to_spool(pickle.dumps(part, pickle.HIGHEST_PROTOCOL), file)
+            lengths.append(len(part))
         file.seek(0)
-        with write_transaction(database, IMPORT_WAIT, total) as transaction:
-            for done in accumulate(lengths):
-                results.append(write(transaction, pickle.load(file)))
-                progress(done / total, "storing")
-    return total, results
+        with write_transaction(database, IMPORT_WAIT, sum(lengths)) as transaction:
+            yield transaction, sum(lengths), (pickle.load(file) for _ in lengths)
 
 
-def _spool(part: Sized, file: IO[bytes]) -> int:
-    """Append a part to the file, and return its number of rows."""
+def append_to_spool(data: bytes, file: IO[bytes]) -> None:
+    """Write to an import's temporary file, or raise Unavailable."""
     try:
-        pickle.dump(part, file, pickle.HIGHEST_PROTOCOL)
+        file.write(data)
         file.flush()
     except OSError as error:
         with suppress(OSError):
@@ -130,4 +137,3 @@ def _spool(part: Sized, file: IO[bytes]) -> int:
             " Nothing was imported; free some space, or point TMPDIR at a larger disk.",
             30,
         ) from error
-    return len(part)

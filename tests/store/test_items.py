@@ -13,7 +13,7 @@ def found(store, **filters):
 def test_a_field_left_out_keeps_its_value(store):
     store.items.write([ItemUpdate("a", "Dune", ("x", 'é"\\')), ItemUpdate("a", hidden=True)])
     assert store.items.get("a") == Item("a", "Dune", ("x", 'é"\\'), True)
-    assert store.items.import_batches([[ItemUpdate("a", categories=())], [ItemUpdate("b")]]) == 2
+    assert store.items.import_batches([[ItemUpdate("a", categories=())], [ItemUpdate("b")]]) == (2, 0, 0)
     assert list(store.items.export()) == [[Item("a", "Dune", (), True), Item("b")]]
     assert store.items.update(ItemUpdate("a", title="", hidden=False)) == store.items.get("a") == Item("a")
     assert store.stats() == Stats(users=0, items=2, ratings=0, changes=0)
@@ -47,7 +47,7 @@ def test_category_filters_are_exact_and_follow_a_move(store):
     assert found(store, categories=["x"]) == ["a"]
     store.items.update(ItemUpdate("a", categories=("y", "z")))
     assert found(store, categories=["x"]) == []
-    assert every_page(store.items.page, 1, categories=["z", "1"]) == [
+    assert every_page(store.items.search, 1, categories=["z", "1"]) == [
         [store.items.get(each)] for each in "ab"
     ]
 
@@ -72,3 +72,16 @@ def test_changes_bring_a_copy_of_the_catalogue_up_to_date(store):
         [Item("a", "a", (), True), Item("c")],
     )
     assert store.items.changes_since(second.revision) == (store.items.revision(), [], [])
+
+
+def test_attributes_are_merged_key_by_key(store):
+    store.items.write([ItemUpdate("a", description="Sand", attributes={"price": 9.5, "new": 1, "old": "x"})])
+    store.items.write([ItemUpdate("a", attributes={"old": None, "sizes": ["S", "é"]})])
+    revision = store.items.revision()
+    store.items.write([ItemUpdate("a", attributes={"new": True})])
+    (item,) = store.items.changes_since(revision).items
+    assert item == Item("a", description="Sand", attributes={"price": 9.5, "new": True, "sizes": ["S", "é"]})
+    assert item.attributes["new"] is True
+    with pytest.raises(Invalid, match="would have 101 attributes"):
+        store.items.write([ItemUpdate("a", attributes=dict.fromkeys(map(str, range(98)), 1))])
+    assert store.items.update(ItemUpdate("a", description="")) == item._replace(description=None)

@@ -123,7 +123,7 @@ def test_random_writes_and_deletions_agree_with_a_dictionary(store, monkeypatch)
                     model[u, i] = rating, now if when is None else when
             parts = [batch(*entries[start : start + 3]) for start in range(0, len(entries), 3)]
             written = rate(store, *entries) if action < 0.3 else store.ratings.import_batches(parts)
-            assert written == (len(entries), outdated)
+            assert written[:2] == (len(entries), outdated)
         elif action < 0.8:
             store.users.delete(user)
             model = {pair: value for pair, value in model.items() if pair[0] != user}

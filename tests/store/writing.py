@@ -1,6 +1,6 @@
 """Short ways to put things into a store and look at them."""
 
-from app.records import RatingBatch
+from app.records import EventBatch, RatingBatch
 
 
 def batch(*entries):
@@ -11,6 +11,20 @@ def batch(*entries):
 
 def rate(store, *entries):
     return store.ratings.write(batch(*entries))
+
+
+def event_batch(*entries):
+    """From (user, item), and then the type, value and timestamp if they matter."""
+    filled = ((*entry, *("view", 1, None)[len(entry) - 2 :]) for entry in entries)
+    return EventBatch(*(list(zip(*filled, strict=True)) or [()] * 5))
+
+
+def track(store, *entries):
+    return store.events.write(event_batch(*entries))
+
+
+def stored_events(store):
+    return [row for part in store.events.export() for row in zip(*vars(part).values(), strict=True)]
 
 
 def stored(store):
