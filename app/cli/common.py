@@ -36,6 +36,17 @@ def open_store(settings: "Settings") -> Iterator["Store"]:
         yield store
 
 
+@contextmanager
+def open_existing_store(settings: "Settings") -> Iterator["Store"]:
+    """As `open_store`, but for commands that only read: a mistyped database is an error, not a new one."""
+    from app.store import Store
+
+    with Store.open(settings.database_url) as store:
+        store.snapshots.preferred_versions()  # fails unless some release has set the database up
+        store.migrate()
+        yield store
+
+
 def read_table(path: Path, reading: "ReadOptions", merge: bool) -> "RatingTable":
     """Read a file of ratings into memory, and say on standard error how it was read."""
     from app.evaluation.table import RatingTable
