@@ -89,6 +89,15 @@ class ItemRepository(Repository):
         with self._database.begin_read() as connection:
             return _find(connection, item_id)
 
+    def get_each(self, item_ids: Sequence[str]) -> Iterator[Item]:
+        """Yield the items in the order given, reading a part at a time. One that does not exist is blank."""
+        for start in range(0, len(item_ids), PART_ROWS):
+            part = item_ids[start : start + PART_ROWS]
+            with self._database.begin_read() as connection:
+                rows = connection.execute(_ITEMS.where(self._database.is_in(items.c.id, part)))
+                found = {row[0]: _to_item(row) for row in rows}
+            yield from (found.get(item_id) or Item(item_id) for item_id in part)
+
     def update(self, update: ItemUpdate) -> Item:
         """Change an item that exists, and return it."""
         with write_transaction(self._database) as transaction:

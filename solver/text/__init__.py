@@ -1,0 +1,6 @@
+"""What the columns' text says about them, given as hashed terms."""
+
+from solver.text.neighbours import text_neighbours
+from solver.text.tfidf import tfidf
+
+__all__ = ["text_neighbours", "tfidf"]
