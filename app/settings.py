@@ -1,6 +1,7 @@
 """Everything an operator can set, from `SPECTREC_*` variables and a `.env` file."""
 
 import difflib
+import math
 import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -12,10 +13,12 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.errors import Invalid
 from app.methods import Method
+from app.values import parse_event_type
 
 PREFIX = "SPECTREC_"
 ENV_FILE = ".env"
 MIB = 1024 * 1024
+MAX_EVENT_WEIGHT = 1_000
 
 
 def _split_commas(value: object) -> object:
@@ -31,8 +34,30 @@ def _lower(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _parse_weights(value: object) -> object:
+    if not isinstance(parts := _split_commas(value), list):
+        return value
+    weights: dict[str, float] = {}
+    for number, part in enumerate(parts, 1):
+        name, _, written = part.rpartition("=")
+        try:
+            name, weight = parse_event_type(name.strip()), float(written)
+        except ValueError:
+            weight = math.nan
+        if not abs(weight) <= MAX_EVENT_WEIGHT:
+            raise ValueError(
+                f"entry {number} must be a type, = and a number from -{MAX_EVENT_WEIGHT} to"
+                f" {MAX_EVENT_WEIGHT}, as in purchase=5,view=1,dislike=-1"
+            )
+        if name in weights:
+            raise ValueError(f"entry {number} repeats a type; give each once")
+        weights[name] = weight
+    return weights
+
+
 Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split_commas)]
 Keys = Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split_commas)]
+Weights = Annotated[dict[str, float], NoDecode, BeforeValidator(_parse_weights)]
 Rating = Annotated[float, Field(ge=-1e12, le=1e12, allow_inf_nan=False)]
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=1)]
@@ -62,6 +87,9 @@ class Settings(BaseSettings):
 
     rating_min: Rating | None = None
     rating_max: Rating | None = None
+
+    event_weights: Weights = {}
+    event_days: Annotated[float, Field(gt=0, le=36_500)] | None = None
 
     max_body_bytes: Count = 16 * MIB
     max_batch: Count = 50_000

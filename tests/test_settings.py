@@ -74,6 +74,11 @@ def test_lists_are_split_at_commas(monkeypatch):
     assert settings.cors_origins == ("https://shop.example", "http://localhost:3000")
 
 
+def test_event_weights_are_read_by_type(monkeypatch):
+    monkeypatch.setenv("SPECTREC_EVENT_WEIGHTS", "Purchase=5, add to cart = 2.5,dislike=-1")
+    assert load_settings().event_weights == {"purchase": 5, "add to cart": 2.5, "dislike": -1}
+
+
 def test_secrets_do_not_show_when_settings_are_printed():
     settings = Settings(api_key="hush1", read_key="hush2", database_url="postgresql://a:hush3@localhost/b")
     assert "hush" not in f"{settings} {settings!r}"
@@ -87,6 +92,11 @@ def test_secrets_do_not_show_when_settings_are_printed():
         ("REFIT_INTERVAL", "10m", "number"),
         ("REFIT_INTERVAL", "-1", "greater than"),
         ("RATING_MAX", "1e999", "finite"),
+        ("EVENT_WEIGHTS", "view=1,purchase", "entry 2 must be a type, = and a number"),
+        ("EVENT_WEIGHTS", "view=nan", "entry 1 must"),
+        ("EVENT_WEIGHTS", "=1", "entry 1 must"),
+        ("EVENT_WEIGHTS", "view=1,View=2", "entry 2 repeats"),
+        ("EVENT_DAYS", "0", "greater than 0"),
         ("API_KEY", " , ", "only commas"),
         ("API_KEY", "schlüssel", "ASCII"),
         ("CORS_ORIGINS", "shop.example", "https://shop.example"),

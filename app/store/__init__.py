@@ -3,7 +3,7 @@
 from app.store.fits import Fit
 from app.store.items import CatalogueChanges, Item
 from app.store.lease import Lease, LeaseLost
-from app.store.matrix import RatingMatrix
+from app.store.matrix import Axes, EventEntries, Interactions, RatingEntries, RatingMatrix
 from app.store.pages import Page
 from app.store.ratings import Rating, WriteCounts
 from app.store.schema import NewerSchema
@@ -13,18 +13,22 @@ from app.store.users import Freshness, History
 from app.store.writes import ImportCounts
 
 __all__ = [
+    "Axes",
     "CatalogueChanges",
     "DamagedSnapshot",
+    "EventEntries",
     "Fit",
     "Freshness",
     "History",
     "ImportCounts",
+    "Interactions",
     "Item",
     "Lease",
     "LeaseLost",
     "NewerSchema",
     "Page",
     "Rating",
+    "RatingEntries",
     "RatingMatrix",
     "SnapshotInfo",
     "Stats",

@@ -17,10 +17,12 @@ from app.errors import Invalid, SpectrecError, Unavailable
 
 WRITE_WAIT = 15.0  # seconds that a writer waits for the write lock
 MIGRATION_WAIT = 600.0
-RATING_DTYPE = np.dtype([("user", np.int32), ("item", np.int32), ("rating", np.float64)])
-EVENT_DTYPE = np.dtype(
-    [("user", np.int32), ("item", np.int32), ("value", np.float64), ("time", np.int64), ("type", np.int32)]
-)
+SCANNED_TYPES: dict[type, str] = {
+    sa.SmallInteger: "i2",
+    sa.Integer: "i4",
+    sa.BigInteger: "i8",
+    sa.Double: "f8",
+}
 
 Columns = Mapping[str, Sequence[Any]]
 
@@ -92,19 +94,23 @@ class Database(ABC):
         """Return (position in the lists, value) for each of these events that is stored."""
 
     @abstractmethod
-    def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        """Return (user id, revision, item ids, ratings) for each stored user, with up to `limit` ratings.
+    def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        """Return a row for each stored user, with up to `limit` ratings and their latest `limit` events.
 
-        The item ids are one text, with a line for each.
+        It holds the user's id and revision; the ratings' items, values and times; and the events' items,
+        types, values and times, newest first. Item ids and types are one text, with a line for each.
+        Where there is nothing, there is None.
         """
 
-    async def user_ratings_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        """As `user_ratings`, but waits for the network without a thread."""
-        return self.user_ratings(user_ids, limit)
+    async def histories_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        """As `histories`, but waits for the network without a thread."""
+        return self.histories(user_ids, limit)
 
     @abstractmethod
-    def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:
-        """Yield all ratings in no order, as `RATING_DTYPE` arrays of bounded length."""
+    def scan(
+        self, connection: sa.Connection, columns: Sequence[sa.Column[Any]]
+    ) -> Iterator[NDArray[np.void]]:
+        """Yield these numeric columns of a whole table in no order, as record arrays of bounded length."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -145,6 +151,10 @@ class Repository:
 
     def __init__(self, database: Database) -> None:
         self._database = database
+
+
+def scanned_dtype(columns: Sequence[sa.Column[Any]]) -> np.dtype[np.void]:
+    return np.dtype([(column.name, SCANNED_TYPES[type(column.type)]) for column in columns])
 
 
 def insert_returning_id(connection: sa.Connection, statement: sa.Insert) -> int:

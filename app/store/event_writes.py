@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from app.records import EventBatch
 from app.store import merging, tables
-from app.store.database import EVENT_DTYPE
 from app.store.event_types import count_events, type_keys
 from app.store.items import item_keys
 from app.store.merging import NO_TIME, encode_ids, encode_times
@@ -18,6 +17,9 @@ from app.store.users import stamp_users, user_keys
 from app.store.writes import Transaction
 from app.values import MAX_EVENT_VALUE
 
+EVENT_DTYPE = np.dtype(
+    [("user", np.int32), ("item", np.int32), ("value", np.float64), ("time", np.int64), ("type", np.int32)]
+)
 IDENTITY = "user", "time", "item", "type"  # in the order of the primary key
 COLUMNS = {
     "user": "user_key",

@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from app.progress import Progress, no_progress
 from app.records import EventBatch
 from app.store.buckets import open_buckets
-from app.store.database import EVENT_DTYPE, Repository
-from app.store.event_writes import add_up, encode_events, resolve, store_events
+from app.store.database import Repository
+from app.store.event_writes import EVENT_DTYPE, add_up, encode_events, resolve, store_events
 from app.store.tables import event_types, events, items, users
 from app.store.writes import ImportCounts, import_transaction, write_transaction
 

@@ -1,28 +1,70 @@
-"""Reads the ratings for a fit, as a sparse matrix whose rows and columns are the sorted ids."""
+"""Reads the ratings and events for a fit, as the entries of sparse matrices over the same users and items."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from app.store.database import Database
-from app.store.tables import items, ratings, users
+from app.store.tables import event_types, events, items, ratings, users
 from app.store.writes import Counters
 
-Entries = tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]
+
+class RatingEntries(NamedTuple):
+    """The user in `rows[n]` gave the item in `cols[n]` the rating `values[n]`. Entries are in no order."""
+
+    rows: NDArray[np.int32]
+    cols: NDArray[np.int32]
+    values: NDArray[np.float64]
+    times: NDArray[np.int64]
+
+
+class EventEntries(NamedTuple):
+    """As `RatingEntries`, but a pair may have many. `types` are positions in the list of type names."""
+
+    rows: NDArray[np.int32]
+    cols: NDArray[np.int32]
+    values: NDArray[np.float32]
+    times: NDArray[np.int64]
+    types: NDArray[np.int8]
+
+
+# The stored column and the array's type for each field above.
+Fields = Sequence[tuple[str, DTypeLike]]
+_PAIR: Fields = ("user_key", np.int32), ("item_key", np.int32)
+RATING_FIELDS: Fields = *_PAIR, ("rating", np.float64), ("rated_at", np.int64)
+EVENT_FIELDS: Fields = *_PAIR, ("value", np.float32), ("occurred_at", np.int64), ("type_key", np.int8)
+
+Keys = dict[str, NDArray[np.int32]]  # for each column of keys, the stored key at every position
 
 
 @dataclass(frozen=True)
 class Axes:
-    """The users and items that have ratings, each sorted by id so that arrival order cannot matter."""
+    """The users and items that have ratings, and then those that have only events.
+
+    Each group is sorted by id, and the types by name, so that the order of arrival cannot matter.
+    """
 
     user_ids: list[str]
     item_ids: list[str]
+    rated_users: int  # how many of `user_ids` have ratings
+    rated_items: int
     user_revisions: NDArray[np.int64]
-    user_keys: NDArray[np.int32]
-    item_keys: NDArray[np.int32]
+    event_types: list[str]
+    keys: Keys
+
+
+@dataclass(frozen=True)
+class Interactions:
+    """All ratings and events as of one moment."""
+
+    axes: Axes
+    ratings: RatingEntries
+    events: EventEntries
+    changes: int  # the change counter at that moment
 
 
 @dataclass(frozen=True)
@@ -35,45 +77,78 @@ class RatingMatrix:
     rows: NDArray[np.int32]
     cols: NDArray[np.int32]
     values: NDArray[np.float64]
-    changes: int  # the change counter at the moment of reading
+    changes: int
 
 
 def read_axes(connection: sa.Connection) -> Axes:
-    is_rated = sa.exists().where(ratings.c.item_key == items.c["key"])
-    raters = connection.execute(sa.select(*users.c["id", "key", "revision"]).order_by(users.c.id)).all()
-    rated = connection.execute(sa.select(*items.c["id", "key"]).where(is_rated).order_by(items.c.id)).all()
+    raters, other_users = _rated_first(connection, users, "user_key")
+    rated, other_items = _rated_first(connection, items, "item_key")
+    user_rows, item_rows = raters + other_users, rated + other_items
+    types = connection.execute(sa.select(*event_types.c["name", "key"]).order_by(event_types.c.name)).all()
+    keyed: dict[str, Sequence[Any]] = {"user_key": user_rows, "item_key": item_rows, "type_key": types}
     return Axes(
-        user_ids=[row[0] for row in raters],
-        item_ids=[row[0] for row in rated],
-        user_revisions=np.array([row[2] for row in raters], np.int64),
-        user_keys=np.array([row[1] for row in raters], np.int32),
-        item_keys=np.array([row[1] for row in rated], np.int32),
+        user_ids=[row[0] for row in user_rows],
+        item_ids=[row[0] for row in item_rows],
+        rated_users=len(raters),
+        rated_items=len(rated),
+        user_revisions=np.array([row[2] for row in user_rows], np.int64),
+        event_types=[row[0] for row in types],
+        keys={column: np.array([row[1] for row in rows], np.int32) for column, rows in keyed.items()},
+    )
+
+
+def read_interactions(database: Database, connection: sa.Connection) -> Interactions:
+    counters, axes = Counters.read(connection), read_axes(connection)
+    return Interactions(
+        axes,
+        RatingEntries(*_read(database, connection, ratings, RATING_FIELDS, axes)),
+        EventEntries(*_read(database, connection, events, EVENT_FIELDS, axes)),
+        counters.changes,
     )
 
 
 def read_matrix(database: Database, connection: sa.Connection) -> RatingMatrix:
     counters, axes = Counters.read(connection), read_axes(connection)
-    count = connection.execute(sa.select(sa.func.count()).select_from(ratings)).scalar_one()
-    entries = to_entries(database.scan_ratings(connection), count, axes.user_keys, axes.item_keys)
-    return RatingMatrix(axes.user_ids, axes.item_ids, axes.user_revisions, *entries, counters.changes)
+    rows, cols, values = _read(database, connection, ratings, RATING_FIELDS[:3], axes)
+    user_ids, item_ids = axes.user_ids[: axes.rated_users], axes.item_ids[: axes.rated_items]
+    revisions = axes.user_revisions[: axes.rated_users]
+    return RatingMatrix(user_ids, item_ids, revisions, rows, cols, values, counters.changes)
 
 
-def to_entries(
-    parts: Iterable[NDArray[np.void]], count: int, user_keys: NDArray[np.int32], item_keys: NDArray[np.int32]
-) -> Entries:
-    """Collect a scan of `count` ratings into rows, columns and values, without a second copy in memory."""
-    row_of, col_of = _index_by_key(user_keys), _index_by_key(item_keys)
-    rows, cols, values, filled = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count), 0
-    for entries in parts:
-        part = slice(filled, filled + len(entries))
-        rows[part], cols[part] = row_of[entries["user"]], col_of[entries["item"]]
-        values[part] = entries["rating"]
-        filled = part.stop
-    return rows[:filled], cols[:filled], values[:filled]
+def collect(parts: Iterable[NDArray[np.void]], count: int, fields: Fields, keys: Keys) -> list[NDArray[Any]]:
+    """Gather a scan of `count` rows into an array for each field, without a second copy in memory.
+
+    Keys are replaced by their positions.
+    """
+    positions = {column: _positions_by_key(each) for column, each in keys.items()}
+    arrays, filled = {column: np.empty(count, dtype) for column, dtype in fields}, 0
+    for part in parts:
+        for column, array in arrays.items():
+            values = part[column]
+            array[filled : filled + len(part)] = positions[column][values] if column in keys else values
+        filled += len(part)
+    return [array[:filled] for array in arrays.values()]
 
 
-def _index_by_key(keys: NDArray[np.int32]) -> NDArray[np.int32]:
+def _positions_by_key(keys: NDArray[np.int32]) -> NDArray[np.int32]:
     """Return an array that maps each key to its position in `keys`."""
-    index = np.full(keys.max(initial=0) + 1, -1, np.int32)
-    index[keys] = np.arange(len(keys))
-    return index
+    positions = np.full(keys.max(initial=0) + 1, -1, np.int32)
+    positions[keys] = np.arange(len(keys))
+    return positions
+
+
+def _read(
+    database: Database, connection: sa.Connection, table: sa.Table, fields: Fields, axes: Axes
+) -> list[NDArray[Any]]:
+    count = connection.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
+    parts = database.scan(connection, [table.c[column] for column, _ in fields])
+    return collect(parts, count, fields, axes.keys)
+
+
+def _rated_first(connection: sa.Connection, table: sa.Table, column: str) -> tuple[list[Any], list[Any]]:
+    """Read (id, key, revision) of the users or items that have ratings, and of those with only events."""
+    is_rated, has_events = (sa.exists().where(each.c[column] == table.c["key"]) for each in (ratings, events))
+    query = sa.select(*table.c["id", "key", "revision"]).order_by(table.c.id)
+    # Every stored user has one or the other.
+    unrated = query.where(~is_rated) if table is users else query.where(~is_rated, has_events)
+    return list(connection.execute(query.where(is_rated))), list(connection.execute(unrated))

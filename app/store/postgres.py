@@ -16,12 +16,12 @@ from psycopg import AsyncConnection, errors
 from app.errors import Invalid, SpectrecError, Unavailable
 from app.store.database import (
     MIGRATION_WAIT,
-    RATING_DTYPE,
     WRITE_WAIT,
     Columns,
     Database,
     busy_error,
     hold_lock,
+    scanned_dtype,
     unstorable_text_error,
 )
 
@@ -43,12 +43,20 @@ CONNECTION_DEFAULTS = {
     "tcp_user_timeout": "30000",
 }
 
-# Two values for a user take the driver far less time than a row for each rating.
-USER_RATINGS = (
-    "SELECT id, revision, string_agg((SELECT id FROM items WHERE key = item_key), chr(10)), array_agg(rating)"
-    " FROM users, LATERAL (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS rated"
-    " WHERE id = ANY(?) GROUP BY users.key"
-)
+SEND_FUNCTIONS = {"i2": "int2send", "i4": "int4send", "i8": "int8send", "f8": "float8send"}
+
+# A few values for a user take the driver far less time than a row for each rating and event.
+HISTORIES = """
+SELECT id, revision, rated.*, met.* FROM users,
+LATERAL (SELECT string_agg((SELECT id FROM items WHERE key = item_key), chr(10)),
+    array_agg(rating), array_agg(rated_at)
+  FROM (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS own) AS rated,
+LATERAL (SELECT string_agg((SELECT id FROM items WHERE key = item_key), chr(10)),
+    string_agg((SELECT name FROM event_types WHERE key = type_key), chr(10)),
+    array_agg(value), array_agg(occurred_at)
+  FROM (SELECT * FROM events WHERE user_key = users.key ORDER BY occurred_at DESC LIMIT ?) AS own) AS met
+WHERE id = ANY(?)
+"""
 
 
 class Postgres(Database):
@@ -218,26 +226,32 @@ class Postgres(Database):
         arrays = ["{" + json.dumps(column)[1:-1] + "}" for column in (users, times, items, types)]
         return self.execute(connection, query, arrays)
 
-    def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        return self.fetch(USER_RATINGS, limit, list(user_ids))
+    def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        return self.fetch(HISTORIES, limit, limit, list(user_ids))
 
-    async def user_ratings_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        return await self.fetch_async(USER_RATINGS, limit, list(user_ids))
+    async def histories_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
+        return await self.fetch_async(HISTORIES, limit, limit, list(user_ids))
 
-    def scan_ratings(
-        self, connection: sa.Connection, condition: str = "true", *parameters: Any
+    def scan(
+        self,
+        connection: sa.Connection,
+        columns: Sequence[sa.Column[Any]],
+        condition: str = "true",
+        *parameters: Any,
     ) -> Iterator[NDArray[np.void]]:
-        # A run of pages comes as one binary value, so that no rating becomes a Python object.
+        # A run of pages comes as one binary value, so that no row becomes a Python object.
+        table, dtype = columns[0].table.name, scanned_dtype(columns)
+        row = " || ".join(f"{SEND_FUNCTIONS[dtype[each.name].str[1:]]}({each.name})" for each in columns)
         query = (
-            "SELECT string_agg(int4send(user_key) || int4send(item_key) || float8send(rating), '')"
-            f" FROM ratings WHERE ctid >= %s::tid AND ctid < %s::tid AND {condition}"
+            f"SELECT string_agg({row}, '') FROM {table}"
+            f" WHERE ctid >= %s::tid AND ctid < %s::tid AND {condition}"
         )
-        size = "SELECT pg_relation_size('ratings') / current_setting('block_size')::int"
+        size = f"SELECT pg_relation_size('{table}') / current_setting('block_size')::int"
         with _cursor(connection) as cursor:
             for page in range(0, connection.exec_driver_sql(size).scalar_one(), SCAN_PAGES):
                 pages = f"({page},0)", f"({page + SCAN_PAGES},0)"
                 (packed,) = cursor.execute(query, (*pages, *parameters), binary=True).fetchone()
-                yield np.frombuffer(packed or b"", RATING_DTYPE.newbyteorder(">"))
+                yield np.frombuffer(packed or b"", dtype.newbyteorder(">"))
 
     def close(self) -> None:
         self._pooled.dispose()

@@ -1,18 +1,28 @@
-"""Exports a PostgreSQL transaction snapshot, so that a cluster's processes all read the same ratings."""
+"""Exports a PostgreSQL transaction snapshot, so that a cluster's processes all read the same data."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.errors import Unavailable
-from app.store.matrix import Axes, Entries, read_axes, to_entries
+from app.store.matrix import (
+    EVENT_FIELDS,
+    RATING_FIELDS,
+    Axes,
+    EventEntries,
+    Fields,
+    Keys,
+    RatingEntries,
+    collect,
+    read_axes,
+)
 from app.store.postgres import Postgres
-from app.store.tables import ratings
+from app.store.tables import events, ratings
 from app.store.writes import Counters
 
 Side = Literal["user", "item"]
@@ -24,14 +34,24 @@ class SharedViewReader:
 
     url: str = field(repr=False)
     snapshot: str
-    user_keys: NDArray[np.int32]
-    item_keys: NDArray[np.int32]
+    keys: Keys
 
-    def read(self, side: Side, start: int, stop: int, count: int) -> Entries:
+    def read_ratings(self, side: Side, start: int, stop: int, count: int) -> RatingEntries:
         """Read the `count` ratings of the users or items whose indices run from `start` up to `stop`."""
-        keys = self.user_keys if side == "user" else self.item_keys
+        return RatingEntries(*self._read(ratings, RATING_FIELDS, side, slice(start, stop), count))
+
+    def read_events(self, side: Side, start: int, stop: int, count: int) -> EventEntries:
+        """As `read_ratings`, for their `count` events."""
+        return EventEntries(*self._read(events, EVENT_FIELDS, side, slice(start, stop), count))
+
+    def _read(
+        self, table: sa.Table, fields: Fields, side: Side, span: slice, count: int
+    ) -> list[NDArray[Any]]:
+        if not count:
+            return collect((), 0, fields, self.keys)
+        keys = self.keys[f"{side}_key"]
         wanted = np.zeros(keys.max() + 1, bool)
-        wanted[keys[start:stop]] = True
+        wanted[keys[span]] = True
         mask = np.packbits(wanted, bitorder="little").tobytes()
         with closing(Postgres(self.url)) as database, database.begin_read(long=True) as connection:
             try:
@@ -41,22 +61,25 @@ class SharedViewReader:
                     f"The fit's view of the database {database.description} is gone, as after a restart."
                     " If this keeps happening, see that the URL leads every machine to the same server."
                 ) from error
-            parts = database.scan_ratings(connection, f"get_bit(%b, {side}_key) = 1", mask)
-            return to_entries(parts, count, self.user_keys, self.item_keys)
+            columns = [table.c[column] for column, _ in fields]
+            parts = database.scan(connection, columns, f"get_bit(%b, {side}_key) = 1", mask)
+            return collect(parts, count, fields, self.keys)
 
 
 @dataclass(frozen=True)
 class SharedView:
+    """`rating_counts["user"][n]` is the number of ratings by `axes.user_ids[n]`, and so on."""
+
     axes: Axes
-    user_counts: NDArray[np.int64]
-    item_counts: NDArray[np.int64]
+    rating_counts: dict[Side, NDArray[np.int64]]
+    event_counts: dict[Side, NDArray[np.int64]]
     changes: int
     reader: SharedViewReader
 
 
 @contextmanager
 def shared_view(database: Postgres) -> Iterator[SharedView]:
-    """Open a view of the ratings as they are now, which other processes can read until the block ends."""
+    """Open a view of the data as it is now, which other processes can read until the block ends."""
     with database.begin_read(long=True) as connection:
         # The view lasts only as long as this transaction, which has nothing to do during the fit.
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
@@ -64,15 +87,16 @@ def shared_view(database: Postgres) -> Iterator[SharedView]:
         axes = read_axes(connection)
         yield SharedView(
             axes,
-            _counts(connection, ratings.c.user_key, axes.user_keys),
-            _counts(connection, ratings.c.item_key, axes.item_keys),
+            _counts(connection, ratings, axes.keys),
+            _counts(connection, events, axes.keys),
             Counters.read(connection).changes,
-            SharedViewReader(database.url, snapshot, axes.user_keys, axes.item_keys),
+            SharedViewReader(database.url, snapshot, axes.keys),
         )
 
 
-def _counts(
-    connection: sa.Connection, key: sa.ColumnElement[int], keys: NDArray[np.int32]
-) -> NDArray[np.int64]:
-    counts = dict(connection.execute(sa.select(key, sa.func.count()).group_by(key)).all())
-    return np.array([counts[each] for each in keys.tolist()], np.int64)
+def _counts(connection: sa.Connection, table: sa.Table, keys: Keys) -> dict[Side, NDArray[np.int64]]:
+    def count(column: sa.Column[int]) -> NDArray[np.int64]:
+        counts = dict(connection.execute(sa.select(column, sa.func.count()).group_by(column)).all())
+        return np.array([counts.get(key, 0) for key in keys[column.name].tolist()], np.int64)
+
+    return {"user": count(table.c.user_key), "item": count(table.c.item_key)}

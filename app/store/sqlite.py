@@ -20,12 +20,12 @@ from app.errors import SpectrecError, Unavailable
 from app.store import tables
 from app.store.database import (
     MIGRATION_WAIT,
-    RATING_DTYPE,
     WRITE_WAIT,
     Columns,
     Database,
     busy_error,
     hold_lock,
+    scanned_dtype,
 )
 from app.values import SECOND, now
 
@@ -50,6 +50,23 @@ ADVICE_BY_ERROR_CODE = {
     sqlite3.SQLITE_CORRUPT: "Restore it from a backup.",
     sqlite3.SQLITE_NOTADB: "Check SPECTREC_DATABASE_URL.",
 }
+
+# A few texts for a user take the driver less time than a row for each rating and event.
+# `quote` writes a number without loss, and whole ones are quicker to write as integers.
+HISTORY = """
+SELECT revision, rated.*, met.* FROM users,
+(SELECT group_concat(id, char(10)), group_concat(CASE WHEN rating = whole THEN whole ELSE quote(rating) END),
+    group_concat(rated_at)
+ FROM (SELECT items.id, rating, CAST(rating AS INTEGER) AS whole, rated_at
+    FROM users CROSS JOIN ratings ON user_key = users.key CROSS JOIN items ON items.key = item_key
+    WHERE users.id = ?1 LIMIT ?2)) AS rated,
+(SELECT group_concat(id, char(10)), group_concat(name, char(10)),
+    group_concat(CASE WHEN value = whole THEN whole ELSE quote(value) END), group_concat(occurred_at)
+ FROM (SELECT items.id, name, value, CAST(value AS INTEGER) AS whole, occurred_at
+    FROM events CROSS JOIN items ON items.key = item_key CROSS JOIN event_types ON event_types.key = type_key
+    WHERE user_key = (SELECT key FROM users WHERE id = ?1) ORDER BY occurred_at DESC LIMIT ?2)) AS met
+WHERE users.id = ?1
+"""
 
 
 class SQLite(Database):
@@ -208,25 +225,18 @@ class SQLite(Database):
         wanted = orjson.dumps(list(zip(users, times, items, types, strict=True))).decode()
         return self.execute(connection, query, [wanted])
 
-    def user_ratings(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        # Two texts for a user take the driver less time than a row for each rating.
-        # `quote` writes a number without loss, and whole ones are quicker to write as integers.
-        query = (
-            "SELECT revision, group_concat(id, char(10)),"
-            " group_concat(CASE WHEN rating = whole THEN whole ELSE quote(rating) END)"
-            " FROM (SELECT users.revision, items.id, rating, CAST(rating AS INTEGER) AS whole"
-            " FROM users CROSS JOIN ratings ON user_key = users.key CROSS JOIN items ON items.key = item_key"
-            " WHERE users.id = ? LIMIT ?)"
-        )
+    def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         for user_id in user_ids:
-            ((revision, item_ids, ratings),) = self.fetch(query, user_id, limit)
-            if item_ids is not None:
-                yield user_id, revision, item_ids, orjson.loads(f"[{ratings}]")
+            for row in self.fetch(HISTORY, user_id, limit):
+                yield user_id, *row[:2], *map(_numbers, row[2:4]), *row[4:6], *map(_numbers, row[6:])
 
-    def scan_ratings(self, connection: sa.Connection) -> Iterator[NDArray[np.void]]:
+    def scan(
+        self, connection: sa.Connection, columns: Sequence[sa.Column[Any]]
+    ) -> Iterator[NDArray[np.void]]:
+        names, dtype = ", ".join(column.name for column in columns), scanned_dtype(columns)
         with closing(connection.connection.cursor()) as cursor:
-            rows = cursor.execute("SELECT user_key, item_key, rating FROM ratings")
-            while len(entries := np.fromiter(islice(rows, SCAN_ROWS), RATING_DTYPE)):
+            rows = cursor.execute(f"SELECT {names} FROM {columns[0].table.name}")
+            while len(entries := np.fromiter(islice(rows, SCAN_ROWS), dtype)):
                 yield entries
 
     def close(self) -> None:
@@ -249,6 +259,10 @@ class SQLite(Database):
 
     def _unusable_error(self, cause: str, advice: str) -> Unavailable:
         return Unavailable(f"The database {self.description} cannot be used: {cause}. {advice}", 5)
+
+
+def _numbers(text: str | None) -> list[float] | None:
+    return orjson.loads(f"[{text}]") if text else None
 
 
 def _engine(connect: Any, **pool: Any) -> sa.Engine:

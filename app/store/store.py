@@ -11,6 +11,7 @@ from app.store.events import EventRepository
 from app.store.fits import FitRepository
 from app.store.items import ItemRepository
 from app.store.lease import LeaseRepository
+from app.store.matrix import Interactions, read_interactions
 from app.store.ratings import RatingRepository
 from app.store.snapshots import SnapshotRepository
 from app.store.users import UserRepository
@@ -54,6 +55,11 @@ class Store:
     def stats(self) -> Stats:
         """Return the totals. This reads one row, however many ratings there are."""
         return Stats(*self.database.fetch("SELECT users, items, ratings, changes, events FROM ledger")[0])
+
+    def read_interactions(self) -> Interactions:
+        """Read all ratings, events and user revisions as of one moment, for a fit."""
+        with self.database.begin_read(long=True) as connection:
+            return read_interactions(self.database, connection)
 
     def close(self) -> None:
         self.database.close()

@@ -13,7 +13,7 @@ from app.store.event_types import count_events
 from app.store.tables import events, key_of, ratings, users
 from app.store.writes import Transaction, write_transaction
 
-NO_RATINGS = 0  # the revision of a user without ratings
+NO_RATINGS = 0  # the revision of a user with neither ratings nor events
 NO_LIMIT = 2**31
 
 
@@ -25,11 +25,20 @@ class Freshness(NamedTuple):
 
 
 class History(NamedTuple):
-    """A user's ratings, in no order, and the user's revision when they were read."""
+    """A user's ratings, in no order, their events, oldest first, and their revision when these were read."""
 
     revision: int
     item_ids: Sequence[str]
     ratings: Sequence[float]
+    rating_times: Sequence[int] = ()  # empty if they are not known
+    event_item_ids: Sequence[str] = ()
+    event_types: Sequence[str] = ()
+    event_values: Sequence[float] = ()
+    event_times: Sequence[int] = ()
+
+    @property
+    def size(self) -> int:
+        return len(self.ratings) + len(self.event_values)
 
 
 class UserRepository(Repository):
@@ -58,18 +67,21 @@ class UserRepository(Repository):
     def history(self, user_id: str, at_most: int) -> History | None: ...
 
     def history(self, user_id: str, at_most: int = NO_LIMIT) -> History | None:
-        """Read a user's ratings. Returns None if there are more than `at_most`, which bounds the time."""
+        """Read a user's history. Returns None if its size is above `at_most`, which bounds the time."""
         history = self.histories([user_id], at_most + 1).get(user_id, History(NO_RATINGS, (), ()))
-        return history if len(history.ratings) <= at_most else None
+        return history if history.size <= at_most else None
 
     def histories(self, user_ids: Sequence[str], limit: int = NO_LIMIT) -> dict[str, History]:
-        """Read up to `limit` ratings of each of up to a few hundred users. Unknown users are left out."""
-        return _histories(self._database.user_ratings(user_ids, limit))
+        """Read the histories of up to a few hundred users. Unknown users are left out.
+
+        Each has up to `limit` ratings, and the latest `limit` events.
+        """
+        return _histories(self._database.histories(user_ids, limit))
 
     async def short_histories(self, user_ids: Sequence[str], at_most: int) -> dict[str, History]:
-        """Read the histories of those of the users who have from 1 to `at_most` ratings."""
-        found = _histories(await self._database.user_ratings_async(user_ids, at_most + 1))
-        return {user_id: history for user_id, history in found.items() if len(history.ratings) <= at_most}
+        """Read the histories of those of the users who have from 1 to `at_most` ratings and events."""
+        found = _histories(await self._database.histories_async(user_ids, at_most + 1))
+        return {user_id: history for user_id, history in found.items() if history.size <= at_most}
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
         """Read the revisions of these users. Unknown users are left out."""
@@ -91,7 +103,12 @@ class UserRepository(Repository):
 
 
 def _histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
-    return {user_id: History(revision, ids.split("\n"), values) for user_id, revision, ids, values in rows}
+    found = {}
+    for user_id, revision, rated, stars, rated_at, met, types, values, times in rows:
+        rating_columns: tuple[Any, ...] = (rated.split("\n"), stars, rated_at) if rated else ((), (), ())
+        event_columns = (met.split("\n"), types.split("\n"), values, times) if met else ()
+        found[user_id] = History(revision, *rating_columns, *(column[::-1] for column in event_columns))
+    return found
 
 
 def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], int]:

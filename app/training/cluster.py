@@ -14,7 +14,6 @@ from app.store.postgres import Postgres
 from app.store.shared_view import SharedView, SharedViewReader, Side, shared_view
 from app.training.data import TrainingData, no_ratings, read_training_data
 from solver import Ratings
-from solver.arrays import Indices
 from solver.blocks import Block
 
 try:
@@ -58,31 +57,32 @@ def cluster_training_data(store: Store, cluster: Cluster) -> Iterator[tuple[Trai
         return
     with shared_view(store.database) as view:
         axes = view.axes
-        if not axes.user_ids:
+        if not axes.rated_users:
             raise no_ratings()
-        yield (
-            TrainingData(axes.user_ids, axes.item_ids, axes.user_revisions, _load(cluster, view)),
-            view.changes,
-        )
+        user_ids, item_ids = axes.user_ids[: axes.rated_users], axes.item_ids[: axes.rated_items]
+        revisions = axes.user_revisions[: axes.rated_users]
+        yield TrainingData(user_ids, item_ids, revisions, _load(cluster, view)), view.changes
 
 
 def _load(cluster: Cluster, view: SharedView) -> Ratings:
-    def side(name: Side, counts: Indices) -> ClusterBlocks:
+    def side(name: Side, length: int, width: int) -> ClusterBlocks:
+        counts = view.rating_counts[name][:length]
+
         def loader(start: int, stop: int) -> Callable[[], Block]:
-            return partial(_read_block, view.reader, name, start, stop, int(counts[start:stop].sum()))
+            return partial(_read_block, view.reader, name, start, stop, int(counts[start:stop].sum()), width)
 
         return ClusterBlocks.load(cluster, counts, loader)
 
-    shape = len(view.user_counts), len(view.item_counts)
-    return Ratings(side("user", view.user_counts), side("item", view.item_counts), shape)
+    users, items = view.axes.rated_users, view.axes.rated_items
+    return Ratings(side("user", users, items), side("item", items, users), (users, items))
 
 
-def _read_block(reader: SharedViewReader, side: Side, start: int, stop: int, count: int) -> Block:
+def _read_block(reader: SharedViewReader, side: Side, start: int, stop: int, count: int, width: int) -> Block:
     """Runs on a Dask worker."""
-    rows, cols, values = reader.read(side, start, stop, count)
-    own, other, others = (rows, cols, reader.item_keys) if side == "user" else (cols, rows, reader.user_keys)
+    rows, cols, values = reader.read_ratings(side, start, stop, count)[:3]
+    own, other = (rows, cols) if side == "user" else (cols, rows)
     own -= start
-    matrix = scipy.sparse.csr_array((values, (own, other)), shape=(stop - start, len(others)))
+    matrix = scipy.sparse.csr_array((values, (own, other)), shape=(stop - start, width))
     return Block(
         start, matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
     )

@@ -1,6 +1,6 @@
 from app.records import ItemUpdate
 from app.store import matrix
-from tests.store.writing import rate
+from tests.store.writing import rate, track
 
 
 def entries(read):
@@ -35,3 +35,17 @@ def test_a_read_in_many_parts_is_whole_and_of_one_moment(store, monkeypatch):
     monkeypatch.setattr(matrix, "read_axes", write_meanwhile)
     read = store.ratings.read_matrix()
     assert (entries(read), read.changes) == ([(n, 0, n) for n in range(1000)], 1000)
+
+
+def test_users_and_items_with_only_events_follow_those_with_ratings(store):
+    store.items.write([ItemUpdate("untouched")])
+    track(store, ("b", "w", "view", 2, 20), ("a", "z", "buy", -0.5, 10), ("c", "w", "view", 1, 30))
+    rate(store, ("c", "z", 4.1, 5))
+    read = store.read_interactions()
+    axes = read.axes
+    assert (axes.user_ids, axes.item_ids, axes.event_types) == (["c", "a", "b"], ["z", "w"], ["buy", "view"])
+    assert (axes.rated_users, axes.rated_items, read.changes) == (1, 1, 4)
+    assert list(zip(*read.ratings, strict=True)) == [(0, 0, 4.1, 5)]
+    assert sorted(zip(*read.events, strict=True)) == [(0, 1, 1, 30, 1), (1, 0, -0.5, 10, 0), (2, 1, 2, 20, 1)]
+    rated = store.ratings.read_matrix()
+    assert (rated.user_ids, rated.item_ids, entries(rated)) == (["c"], ["z"], [(0, 0, 4.1)])

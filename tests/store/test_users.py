@@ -3,7 +3,8 @@ import asyncio
 import numpy as np
 
 from app.records import ItemUpdate
-from tests.store.writing import rate
+from app.store import History
+from tests.store.writing import rate, track
 
 
 def as_dict(history):
@@ -25,7 +26,7 @@ def test_a_history_comes_with_the_revision_that_freshness_reports(store):
 def test_an_erased_user_is_unknown(store):
     rate(store, ("ann", "dune", 4))
     assert [store.users.delete("ann"), store.users.delete("ann")] == [True, False]
-    assert store.users.history("ann") == (0, (), ())
+    assert store.users.history("ann") == History(0, (), ())
     assert store.users.freshness("ann").user_revision == 0
 
 
@@ -85,3 +86,14 @@ def test_a_history_gives_back_every_id_and_rating_exactly(store):
     rate(store, *(("ann", item, value) for item, value in given.items()))
     history = store.users.history("ann")
     assert dict(zip(history.item_ids, history.ratings, strict=True)) == given
+
+
+def test_a_history_has_times_and_events_oldest_first(store):
+    rate(store, ("ann", "dune", 4, 7))
+    track(store, ("ann", "b", "buy", 0.1 + 0.2, 9), ("ann", "c", "view", -2, -5), ("bob", "b", "a,b", 0, 0))
+    revision = store.users.freshness("ann").user_revision
+    ann = History(revision, ["dune"], [4], [7], ["c", "b"], ["view", "buy"], [-2, 0.1 + 0.2], [-5, 9])
+    bob = History(revision, (), (), (), ["b"], ["a,b"], [0], [0])
+    assert store.users.histories(["ann", "bob"]) == {"ann": ann, "bob": bob}
+    assert asyncio.run(store.users.short_histories(["ann", "bob"], at_most=2)) == {"bob": bob}
+    assert store.users.histories(["ann"], limit=1)["ann"].event_item_ids == ["b"]

@@ -1,6 +1,6 @@
 """Writing, searching and deleting the items of the catalogue."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
@@ -13,7 +13,7 @@ from app.api.bodies import OrjsonResponse
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute, ItemIdPath
 from app.errors import Fault, Invalid
-from app.records import ItemUpdate
+from app.records import AttributeValue, ItemUpdate
 
 router = APIRouter(tags=["Items"], route_class=ApiRoute)
 
@@ -39,6 +39,31 @@ _CATEGORIES = {
     "examples": [["Sci-Fi", "Adventure"]],
 }
 Categories = Annotated[tuple[str, ...], PlainValidator(values.parse_categories), WithJsonSchema(_CATEGORIES)]
+Description = Annotated[
+    str,
+    PlainValidator(values.parse_description),
+    WithJsonSchema(
+        {
+            "type": "string",
+            "maxLength": values.MAX_DESCRIPTION_LENGTH,
+            "examples": ["War on a desert planet."],
+        }
+    ),
+]
+ATTRIBUTES_EXAMPLE = {"price": 9.5, "brand": "acme", "in_stock": True, "formats": ["dvd", "stream"]}
+_TEXT = {"type": "string", "maxLength": values.MAX_ATTRIBUTE_LENGTH}
+_TEXTS = {"type": "array", "items": _TEXT, "maxItems": values.MAX_ATTRIBUTE_TEXTS}
+_ATTRIBUTE_CHANGES = {
+    "type": "object",
+    "propertyNames": {"minLength": 1, "maxLength": values.MAX_ATTRIBUTE_NAME_LENGTH},
+    "additionalProperties": {
+        "anyOf": [_TEXT, {"type": "number"}, {"type": "boolean"}, _TEXTS, {"type": "null"}]
+    },
+    "examples": [ATTRIBUTES_EXAMPLE],
+}
+AttributeChanges = Annotated[
+    dict[str, Any], PlainValidator(values.parse_attributes), WithJsonSchema(_ATTRIBUTE_CHANGES)
+]
 
 
 class ItemFields(StrictSchema):
@@ -48,7 +73,11 @@ class ItemFields(StrictSchema):
     """Replaces the stored ones; null or an empty array clears them."""
     # Shown without a default, or generated clients would unhide every item that they touch.
     hidden: bool = Field(False, json_schema_extra=lambda schema: schema.__delitem__("default"))
-    """A hidden item keeps its ratings, but is in no list."""
+    """A hidden item keeps its ratings and events, but is in no list."""
+    description: Description | None = None
+    """Null or empty text clears it."""
+    attributes: AttributeChanges = Field(default_factory=dict)
+    """Merged into the stored ones key by key; null removes a key. An item may have 100."""
 
     def to_update(self, item_id: str) -> ItemUpdate:
         """Convert to the store's form, in which None keeps a value and an empty one clears it."""
@@ -58,6 +87,8 @@ class ItemFields(StrictSchema):
             (self.title or "") if "title" in given else None,
             (self.categories or ()) if "categories" in given else None,
             self.hidden if "hidden" in given else None,
+            (self.description or "") if "description" in given else None,
+            self.attributes,
         )
 
 
@@ -95,6 +126,8 @@ class Item(LenientSchema):
     title: fields.Title | None
     categories: list[fields.Category]
     hidden: bool = example(False)
+    description: Description | None
+    attributes: dict[str, AttributeValue] = example(ATTRIBUTES_EXAMPLE)
 
 
 class ItemPage(LenientSchema):
@@ -120,7 +153,7 @@ async def list_items(query: Annotated[ItemQuery, Query()], backend: BackendDep) 
     """List or search the catalogue, one page at a time."""
     limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
     page = await backend.run_read(
-        backend.store.items.page, q=query.q, categories=query.category, limit=limit, cursor=query.cursor
+        backend.store.items.search, q=query.q, categories=query.category, limit=limit, cursor=query.cursor
     )
     items = [item._asdict() for item in page.entries]
     return OrjsonResponse({"items": items, "next_cursor": page.next_cursor})
@@ -147,5 +180,5 @@ async def change_item(
 
 @router.delete("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_full_key)])
 async def delete_item(item: ItemIdPath, backend: BackendDep) -> OrjsonResponse:
-    """Delete an item with all its ratings, and get it as it was. To keep the ratings, hide it instead."""
+    """Delete an item with its ratings and events, and get it as it was. To keep those, hide it instead."""
     return OrjsonResponse((await backend.run_write(backend.store.items.delete, item))._asdict())

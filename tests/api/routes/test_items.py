@@ -1,11 +1,13 @@
 from tests.api.caller import ids, places, problem
 
 DUNE = {"item_id": "dune", "title": "Dune", "categories": ["Sci-Fi", "Epic"], "hidden": True}
+DUNE |= {"description": "Sand.", "attributes": {"price": 9.5, "formats": ["dvd"]}}
 
 
 def test_a_rating_creates_its_item(api):
     api.rate("u1", 7, 1)
-    assert api.read("/v1/items/7") == {"item_id": "7", "title": None, "categories": [], "hidden": False}
+    blank = {"title": None, "categories": [], "hidden": False, "description": None, "attributes": {}}
+    assert api.read("/v1/items/7") == {"item_id": "7", **blank}
 
 
 def test_a_field_left_out_keeps_its_value_and_null_clears_it(api):
@@ -47,3 +49,26 @@ def test_the_catalogue_is_searched_filtered_and_paged(api):
     first = api.read("/v1/items", limit=2)
     assert ids(first) + ids(api.read("/v1/items", cursor=first["next_cursor"])) == ["a", "b", "c"]
     assert places(api.get("/v1/items?q=%00")) == ["query.q"]
+
+
+def test_attributes_are_merged_and_null_removes_one(api):
+    api.write("/v1/items", DUNE)
+    change = {"description": None, "attributes": {"price": None, "in_stock": True}}
+    changed = api.patch("/v1/items/dune", json=change).json()
+    assert changed == DUNE | {"description": None, "attributes": {"formats": ["dvd"], "in_stock": True}}
+
+
+def test_a_bad_description_or_attribute_is_named_and_nothing_is_stored(api):
+    bad = [
+        {"description": "x" * 20_001},
+        {"attributes": {"size": {"width": 3}}},
+        {"attributes": {"sizes": [1, 2]}},
+        {"attributes": {"": 1}},
+        {"attributes": {"brand": "a\0"}},
+        {"attributes": dict.fromkeys(map(str, range(101)), 1)},
+        {"attributes": ["price"]},
+    ]
+    response = api.post("/v1/items", json=[DUNE, *({"item_id": "a", **each} for each in bad)])
+    assert places(response) == ["body[1].description", *(f"body[{n}].attributes" for n in range(2, 8))]
+    assert 'in the attribute "size"' in response.json()["errors"][1]["message"]
+    assert api.read("/v1/items")["items"] == []
