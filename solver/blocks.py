@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
+from solver.cores import core_count
 
 T = TypeVar("T")
 
@@ -120,10 +121,6 @@ def cut(whole: Block, parts: int) -> list[Block]:
         indptr = whole.indptr[start : stop + 1] - entries.start
         blocks.append(Block(whole.start + start, indptr, whole.indices[entries], whole.values[entries]))
     return blocks
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

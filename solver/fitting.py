@@ -1,15 +1,14 @@
 """The solver's entry points: one function for every method."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
 from solver import paper
 from solver.adaptive import fit_adaptive
+from solver.cores import limit_blas_threads
 from solver.kernels.products import multiply
 from solver.kernels.solves import solve_side
 from solver.kernels.vectors import WIDTHS
@@ -70,10 +69,11 @@ def fit_ratings(ratings: Ratings, options: Options) -> Model:
     """
     if options.method == "adaptive":
         # Idle BLAS threads spin, on the very cores that the kernels need.
-        with _libraries().limit(limits=1, user_api="blas"):
+        with limit_blas_threads(1):
             model = fit_adaptive(ratings, options)
     else:
-        model = paper.METHODS[options.method](ratings, options)
+        with limit_blas_threads():
+            model = paper.METHODS[options.method](ratings, options)
     options.progress(1.0)
     return model
 
@@ -89,8 +89,3 @@ def warm_up() -> None:
         table = np.ones((1, width))
         solve_side(ratings.by_row, table, table, table, table[0])
         multiply(residuals(ratings, table, table).by_row, table)
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -16,6 +16,7 @@ from app.api.routes import fits, items, lists, models, predictions, ratings, sta
 from app.dashboard import pages
 from app.serving.warm_up import warm_up
 from app.settings import Settings
+from solver.cores import limit_blas_threads
 
 # FastAPI tries routes in order, so the busiest come first.
 ROUTE_MODULES = (lists, predictions, ratings, items, transfer, fits, models, status, pages)
@@ -65,5 +66,5 @@ def create_app(settings: Settings) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
     warm_up()
-    with backend.store, backend.reloader:
+    with limit_blas_threads(), backend.store, backend.reloader:
         yield

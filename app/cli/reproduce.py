@@ -120,7 +120,7 @@ def _run_with_bars(
     from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
     from app.experiments.experiment import run
-    from solver.blocks import core_count
+    from solver.cores import core_count
 
     columns = "{task.description}", BarColumn(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:

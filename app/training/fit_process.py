@@ -181,9 +181,14 @@ def _serve_requests(settings: Settings, pipe: Connection) -> None:
     configure_logs(settings)
     import solver
     from app.training import train
+    from solver.cores import limit_blas_threads
 
     warm_ups = [train.warm_up, solver.warm_up]
-    with Store.open(settings.database_url) as store, suppress(EOFError, ConnectionError):
+    with (
+        Store.open(settings.database_url) as store,
+        limit_blas_threads(),
+        suppress(EOFError, ConnectionError),
+    ):
         while True:
             while warm_ups and not pipe.poll():  # compile the kernels while there is nothing to do
                 warm_ups.pop(0)()

@@ -16,7 +16,7 @@ from benchmarks.cluster.estimate import WORKERS, estimate
 from benchmarks.cluster.measuring import Run, run_locally, run_on_workers, save_ratings
 from benchmarks.generated import batches, generate
 from benchmarks.report import print_table, timed
-from solver.blocks import core_count
+from solver.cores import core_count
 from tests import databases
 
 RATINGS_PER_USER, RATINGS_PER_ITEM = 145, 750  # about those of MovieLens 20M
