@@ -2,8 +2,10 @@
 
 import ast
 import hashlib
+import logging
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -30,10 +32,30 @@ def short_kernel(function: F) -> F:
 def _compile(function: F, release_gil: bool) -> F:
     compiled: Any = numba.njit(function, nogil=release_gil, fastmath=_ARITHMETIC, error_model="numpy")
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        # Numba checks only the kernel's own file, though it compiles in kernels and constants from others.
-        compiled._cache = FunctionCache(function)
-        compiled._cache._cache_file._source_stamp = _source_hash(function.__module__)
+        try:
+            compiled._cache = _KernelCache(function)
+        except RuntimeError:  # Numba found no folder to write to
+            _warn_of_no_cache()
     return cast(F, compiled)
+
+
+class _KernelCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)  # type: ignore[no-untyped-call]
+        # Numba checks only the kernel's own file, though it compiles in kernels and constants from others.
+        self._cache_file._source_stamp = _source_hash(function.__module__)
+
+    def _guard_against_spurious_io_errors(self) -> Any:
+        """Do without the cache if its disk is full, or its files are another user's."""
+        return suppress(OSError)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger(__name__).warning(
+        "No folder for compiled code can be written, so every start compiles it again."
+        " Set NUMBA_CACHE_DIR to one that can."
+    )
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Compiled code on disk never outlives the source that it was made from."""
+"""Compiled code on disk never outlives the source that it was made from, and is not needed."""
 
 import os
 import subprocess
@@ -28,9 +28,9 @@ def package(tmp_path):
     return tmp_path / "shop"
 
 
-def result_and_cache_hits(package):
+def result_and_cache_hits(package, **variables):
     script = "from shop.outer import outer; print(outer(2), outer.stats.cache_hits.total())"
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(package.parent / "cache")}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(package.parent / "cache")} | variables
     output = subprocess.check_output([sys.executable, "-Bc", script], cwd=package.parent, env=environment)
     return tuple(map(int, output.split()))
 
@@ -44,3 +44,17 @@ def test_the_cache_is_used_until_an_imported_kernel_or_constant_changes(package)
 
     (package / "constants.py").write_text("STEP = 5\n")
     assert result_and_cache_hits(package) == (-30, 0)
+
+    for index in (package.parent / "cache").rglob("*.nbi"):  # even root can neither read nor replace these
+        index.unlink()
+        index.mkdir()
+    assert result_and_cache_hits(package) == (-30, 0)
+
+
+def test_with_no_folder_to_write_to_kernels_work_and_one_line_says_what_to_set(package, capfd):
+    blocked = package / "__pycache__"
+    blocked.touch()  # no folder can be made in a file
+    nowhere = dict.fromkeys(["NUMBA_CACHE_DIR", "HOME", "XDG_CACHE_HOME"], str(blocked))
+    assert result_and_cache_hits(package, **nowhere) == (30, 0)
+    (line,) = capfd.readouterr().err.splitlines()
+    assert "Set NUMBA_CACHE_DIR" in line
