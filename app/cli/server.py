@@ -15,6 +15,7 @@ import structlog
 import uvicorn
 
 from app.children import STOP_SECONDS, ChildSpec, Supervisor
+from app.cli.http_protocol import HttpProtocol
 from app.errors import Invalid
 from app.logs import configure_logs
 from app.settings import Settings
@@ -49,6 +50,15 @@ def bind(host: str, port: int, settings: Settings) -> socket.socket:
         listener.close()
         advice = BIND_ADVICE.get(error.errno or 0, "Give one of this machine's addresses with --host.")
         raise Invalid(f"Cannot listen on {host}, port {port}: {error.strerror}. {advice}") from None
+    # With this option on, a second `serve` could bind the port too, until one of them listens.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 0)
+    return listener
+
+
+def listen(listener: socket.socket) -> socket.socket:
+    """Accept callers on a socket from `bind`, even if an earlier run's connections are still closing."""
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    listener.listen()
     return listener
 
 
@@ -96,6 +106,7 @@ class _Server(uvicorn.Server):
 
         config = uvicorn.Config(
             create_app(settings),
+            http=HttpProtocol,
             lifespan="on",
             ws="none",
             log_config=None,
@@ -109,7 +120,8 @@ class _Server(uvicorn.Server):
         self._on_exit = on_exit
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        await super().startup(sockets)
+        # `map` is lazy, and uvicorn takes the sockets only once the application has started.
+        await super().startup(map(listen, sockets or ()))  # type: ignore[arg-type]
         gc.freeze()  # else each full collection walks all that Numba and SciPy made, while requests wait
         for listener in sockets or ():
             log.info("listening", url=url_of(listener), pid=os.getpid())

@@ -1,6 +1,8 @@
+import socket
+
 import pytest
 
-from app.cli.server import bind, require_protection, url_of
+from app.cli.server import bind, listen, require_protection, url_of
 from app.errors import Invalid
 from app.settings import Settings
 
@@ -21,3 +23,20 @@ def test_a_name_for_loopback_needs_no_key():
 def test_a_host_that_is_no_name_is_refused():
     with pytest.raises(Invalid, match="is no address"):
         bind("127..0.1", 0, Settings())
+
+
+def test_a_port_is_taken_while_its_server_is_still_starting():
+    with bind("127.0.0.1", 0, Settings()) as starting:
+        with pytest.raises(Invalid, match="choose another with --port"):
+            bind(*starting.getsockname(), Settings())
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection(starting.getsockname())
+
+
+def test_a_port_is_free_again_while_its_last_connections_are_closing():
+    with listen(bind("127.0.0.1", 0, Settings())) as first:
+        address = first.getsockname()
+        with socket.create_connection(address):
+            first.accept()[0].close()
+    with listen(bind(*address, Settings())) as second:
+        assert second.getsockname() == address
