@@ -11,6 +11,7 @@ import psutil
 from tests.processes import PATIENCE, Process, free_port
 
 ROOT = Path(__file__).parents[1]
+MEMORY_LIMIT = "4GB"  # of each worker; Dask spills, pauses and kills by it, as it does for users
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
 
@@ -35,7 +36,7 @@ class DaskCluster:
         """One `dask worker` for each number of threads."""
         expected = len(self.client.nthreads()) + len(threads)
         for count in threads:
-            self._start("worker", self.address, "--nthreads", count, "--memory-limit", 0, *flags)
+            self._start("worker", self.address, "--nthreads", count, "--memory-limit", MEMORY_LIMIT, *flags)
         self.client.wait_for_workers(expected, PATIENCE)
 
     def workers(self):

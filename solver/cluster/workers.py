@@ -1,5 +1,6 @@
 """Sends tasks to the Dask worker that holds each partition, and moves a partition whose worker is lost."""
 
+import asyncio
 import importlib
 import io
 import pickle
@@ -21,8 +22,9 @@ from solver.arrays import Array
 T = TypeVar("T")
 
 MAX_ATTEMPTS = 4  # at one step; a partition that kills this many workers does not fit in their memory
-WORKER_WAIT = 60.0  # seconds to wait when the cluster has no worker at all
+WORKER_WAIT = 60.0  # seconds to wait when the cluster has no worker that can take a task
 RESTART_WAIT = 10.0  # seconds to wait for a lost worker's replacement, before giving another two partitions
+STALL_WAIT = 30.0  # seconds that a worker may be paused or silent, or the scheduler may take to answer
 POLL_SECONDS = 0.5
 SMALL_PAYLOAD = 500_000  # bytes; up to here, sending it with the task is quicker than scattering it
 CACHE_LINE = 64
@@ -53,12 +55,13 @@ class Cluster:
         client: a connected Dask client, which the caller closes.
 
     Raises:
-        ClusterError: if the scheduler does not answer, or has no worker for a minute.
+        ClusterError: if the scheduler does not answer, or has no running worker for a minute.
     """
 
     def __init__(self, client: distributed.Client) -> None:
         self._client: Any = client
         self._reassigning = threading.Lock()
+        self._last_heartbeats: dict[str, float] = {}  # of the workers that have fallen silent
         self.partitions = [Partition(*each) for each in enumerate(self._await_workers())]
         # Through the scheduler everything travels twice, but it may be all that this process can reach.
         self._direct = all(self._can_reach(partition.address) for partition in self.partitions)
@@ -89,26 +92,58 @@ class Cluster:
         payload, workers = Payload.of(value), [partition.address]
         partition.bytes_moved += payload.__sizeof__()
         if payload.__sizeof__() > SMALL_PAYLOAD:
-            payload = self._client.scatter(
-                payload, workers, direct=self._direct, hash=False, timeout=RESTART_WAIT
-            )
+            options = {"direct": self._direct, "hash": False, "timeout": RESTART_WAIT}
+            payload = self._call(partition, self._client.scatter, payload, workers, **options)
         future = self._client.submit(task, payload, *futures, workers=workers, pure=False)
         done = threading.Event()
         future.add_done_callback(lambda _: done.set())
-        # Dask would hold the task back for ever, waiting for the one worker that may run it.
-        while not done.wait(POLL_SECONDS) and partition.address in self._workers():
-            pass
+        self._watch(partition.address, done)
         if future.status == "error" and not isinstance(future.exception(), distributed.KilledWorker):
             raise _TaskFailed(future.exception())
         if future.status != "finished":
-            raise ConnectionError(f"{partition.address} left the cluster")
+            raise ConnectionError(f"{partition.address} lost its task")
         return future
 
     def gather(self, partition: Partition, future: Any) -> Any:
         """Fetch the result of a task that returned a `Payload`, and unpack it."""
-        payload: Payload = self._client.gather(future, direct=self._direct)
+        payload: Payload = self._call(partition, self._client.gather, future, direct=self._direct)
         partition.bytes_moved += payload.__sizeof__()
         return payload.unpack()
+
+    def _call(self, partition: Partition, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Call a method of the client that needs the partition's worker, unless that worker is lost."""
+
+        async def call() -> Any:
+            return await method(*arguments, asynchronous=True, **options)
+
+        running, done = (
+            asyncio.run_coroutine_threadsafe(call(), self._client.loop.asyncio_loop),
+            threading.Event(),
+        )
+        running.add_done_callback(lambda _: done.set())
+        try:
+            self._watch(partition.address, done)
+            return running.result()
+        finally:
+            running.cancel()
+
+    def _watch(self, address: str, done: threading.Event) -> None:
+        """Wait for `done`, or raise ConnectionError if the worker leaves, or stays paused or silent.
+
+        Dask itself would wait for ever, since no other worker may run the task.
+        """
+        heartbeat, working_at = None, time.monotonic()
+        while not done.wait(POLL_SECONDS):
+            if not (worker := self._workers().get(address)):
+                raise ConnectionError(f"{address} left the cluster")
+            is_silent, heartbeat = worker["last_seen"] == heartbeat, worker["last_seen"]
+            # A paused worker starts no task, but does finish those that it has begun.
+            is_working = worker["status"] == "running" or worker["metrics"]["task_counts"].get("executing")
+            if is_working and not is_silent:
+                working_at = time.monotonic()
+            elif time.monotonic() - working_at > STALL_WAIT:
+                self._last_heartbeats[address] = heartbeat
+                raise ConnectionError(f"{address} is {'silent' if is_working else 'paused'}")
 
     def _with_retries(self, partition: Partition, step: Callable[[Partition], T]) -> T:
         for _ in range(MAX_ATTEMPTS):
@@ -141,16 +176,26 @@ class Cluster:
                     return
 
     def _await_workers(self) -> list[str]:
+        """Return the addresses of the workers that can take a task, once there is one."""
         deadline = time.monotonic() + WORKER_WAIT
-        while not (workers := self._workers()):
+        while True:
+            workers = self._workers()
+            if ready := [address for address, worker in workers.items() if self._is_ready(address, worker)]:
+                return sorted(ready)
             if time.monotonic() > deadline:
-                raise ClusterError("the Dask scheduler has no workers. Start some with `dask worker`")
+                raise _no_worker_error([worker["status"] for worker in workers.values()])
             time.sleep(POLL_SECONDS)
-        return workers
 
-    def _workers(self) -> list[str]:
+    def _is_ready(self, address: str, worker: dict[str, Any]) -> bool:
+        return bool(
+            worker["status"] == "running" and worker["last_seen"] != self._last_heartbeats.get(address)
+        )
+
+    def _workers(self) -> dict[str, Any]:
+        """Return what the scheduler knows of each worker, by address."""
         try:
-            return sorted(self._client.nthreads())
+            identity = self._client.sync(self._client.scheduler.identity, callback_timeout=STALL_WAIT)
+            return dict(identity["workers"])
         except Exception as error:
             raise ClusterError(
                 "the Dask scheduler does not answer. Check that it is still running"
@@ -178,6 +223,16 @@ class Cluster:
 
     def fetch(self, seat: Partition, future: Any) -> Any:
         return self.gather(seat, future)
+
+
+def _no_worker_error(statuses: list[str]) -> ClusterError:
+    if "paused" in statuses:
+        return ClusterError(
+            "the Dask workers have paused for lack of memory. Add workers, or raise their --memory-limit"
+        )
+    if statuses:
+        return ClusterError("the Dask workers do not answer. Check their machines, and restart them")
+    return ClusterError("the Dask scheduler has no workers. Start some with `dask worker`")
 
 
 @dataclass(frozen=True)
