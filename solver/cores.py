@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import scipy.linalg  # noqa: F401  # loads SciPy's own BLAS, which a limit would otherwise miss
 from threadpoolctl import LibController, OpenBLASController, ThreadpoolController
 
 CGROUPS = Path("/sys/fs/cgroup")
