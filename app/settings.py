@@ -3,6 +3,7 @@
 import difflib
 import math
 import os
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -84,6 +85,7 @@ class Settings(BaseSettings):
     allow_anonymous: bool = False
     allowed_hosts: Names = ("localhost", "127.0.0.1", "::1")
     cors_origins: Names = ()
+    root_path: str = ""
 
     rating_min: Rating | None = None
     rating_max: Rating | None = None
@@ -130,6 +132,14 @@ class Settings(BaseSettings):
             if origin != "*" and (not parts.netloc or origin != f"{parts.scheme}://{parts.netloc}"):
                 raise ValueError(f"{origin!r} is not an origin; write it like https://shop.example")
         return origins
+
+    @field_validator("root_path")
+    @classmethod
+    def _root_path_is_plain(cls, path: str) -> str:
+        path = path.strip().strip("/")
+        if path and not all(re.fullmatch(r"[\w~-][\w.~-]*", part, re.ASCII) for part in path.split("/")):
+            raise ValueError("it is not a path of ASCII letters, digits and -._~; write it like /recommender")
+        return f"/{path}" if path else ""
 
     @model_validator(mode="after")
     def _scale_runs_upwards(self) -> Self:

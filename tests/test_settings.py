@@ -124,3 +124,11 @@ def test_near_misses_are_pointed_out(monkeypatch):
         "SPECTREC_API_KEYS": "SPECTREC_API_KEY",
         "SPECTREC_AUTOREFIT": "SPECTREC_AUTO_REFIT",
     }
+
+
+def test_a_root_path_gets_one_leading_slash_and_must_be_a_path(monkeypatch):
+    paths = [Settings(root_path=given).root_path for given in ("/", "shop/recs/", "/recs")]
+    assert paths == ["", "/shop/recs", "/recs"]
+    monkeypatch.setenv("SPECTREC_ROOT_PATH", "https://shop.example/recs")
+    with pytest.raises(Invalid, match=r"SPECTREC_ROOT_PATH.*like /recommender"):
+        load_settings()

@@ -32,6 +32,7 @@ def create_app(settings: Settings) -> FastAPI:
         # Not `include_router`, which matches every request twice and so slows cached lists.
         routes=[route for module in ROUTE_MODULES for route in module.router.routes],
         lifespan=_lifespan,
+        root_path=settings.root_path,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,

@@ -86,7 +86,9 @@ ItemIdPath = Annotated[ItemId, _DECODE, Path(description="The item's id, percent
 def routes_for_path(scope: Scope) -> list[RouteContext]:
     """Return the routes that match the request's path, whatever their method, in the router's order."""
     routes = iter_route_contexts(scope["app"].routes)
-    return [route for route in routes if route.path_regex.match(scope["path"])]
+    path, prefix = scope["path"], scope.get("root_path", "")
+    path = path.removeprefix(prefix) if path.startswith(f"{prefix}/") else path
+    return [route for route in routes if route.path_regex.match(path)]
 
 
 async def handle_not_found(request: Request, error: Exception) -> Response:

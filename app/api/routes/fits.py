@@ -93,7 +93,7 @@ async def start_fit(
     """Queue a fit that sees every write acknowledged so far. If an equal one is queued, get that one."""
     options = body or FitRequest()
     fit = await backend.run_write(backend.store.fits.enqueue, options.method, options.rank)
-    response.headers["Location"] = f"/v1/fits/{fit.id}"
+    response.headers["Location"] = f"{backend.settings.root_path}/v1/fits/{fit.id}"
     return Fit.from_record(fit)
 
 

@@ -1,0 +1,126 @@
+"""Stock clients and a browser, calling the service directly and through nginx as the manual sets it up."""
+
+import json
+import shutil
+import socket
+import subprocess
+from pathlib import Path
+from urllib.parse import quote, urljoin
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+import spectrec
+from tests.dashboard.conftest import browser, complaints, page  # noqa: F401
+from tests.docs.markdown import ROOT, blocks
+from tests.processes import PATIENCE, Process, free_port, serving
+from tests.tastes import two_camps
+
+CLIENTS = Path(__file__).with_name("clients")
+PREFIX = "/recommender"
+JAVA_OPTIONS = "-XX:TieredStopAtLevel=1", "-Dfile.encoding=UTF-8", "-Dstdout.encoding=UTF-8"
+ODD_ITEM = "a//b/../c?d#é %2F"
+
+
+def program(name):
+    return (
+        shutil.which(name) or shutil.which(name, path="/usr/sbin") or pytest.skip(f"{name} is not installed")
+    )
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with serving(
+        tmp_path_factory.mktemp("proxied"), "--no-worker", api_key="key", root_path=PREFIX
+    ) as server:
+        server.post("/v1/ratings", two_camps())
+        yield server
+
+
+@pytest.fixture(scope="module")
+def proxied(server, tmp_path_factory):
+    """The service's URL behind nginx."""
+    folder, port = tmp_path_factory.mktemp("nginx"), free_port()
+    (location,) = (text for language, text in blocks(ROOT / "docs/deploy.md") if language == "nginx")
+    location = location.replace("http://127.0.0.1:8000", server.url)
+    paths = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    (folder / "nginx.conf").write_text(
+        "daemon off; master_process off; pid nginx.pid; events {}"
+        f"http {{ access_log off; {paths} server {{ listen 127.0.0.1:{port}; {location} }} }}"
+    )
+
+    def is_listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with Process(
+        folder, "-p", folder, "-c", "nginx.conf", "-e", "stderr", command=[program("nginx")]
+    ) as nginx:
+        nginx.wait_for(is_listening)
+        yield f"http://127.0.0.1:{port}{PREFIX}"
+
+
+def java(calls):
+    program("javac")  # running a source file takes the whole JDK
+    return [program("java"), *JAVA_OPTIONS, CLIENTS / "Call.java", *(part for call in calls for part in call)]
+
+
+def node(calls):
+    return [program("node"), CLIENTS / "call.mjs", *(part for call in calls for part in call)]
+
+
+def curl(calls):
+    command = [program("curl")]
+    for method, url, body in calls:
+        command += ["--http2", "--noproxy", "*", "-sSX", method, url, "-H", "X-API-Key: key"]
+        command += ["-w", r"\n%{http_code} %header{location}\n", *(["-d", body] if body else []), "--next"]
+    return command[:-1]
+
+
+@pytest.mark.parametrize("way", ["direct", "nginx"])
+@pytest.mark.parametrize("client", [java, node, curl])
+def test_a_stock_client_writes_reads_and_asks_for_a_fit(request, server, client, way):
+    url = server.url if way == "direct" else request.getfixturevalue("proxied")
+    user, item = f"{client.__name__}/{way}", quote(ODD_ITEM, safe="")
+    calls = [
+        ("POST", f"{url}/v1/ratings", json.dumps({"user_id": user, "item_id": ODD_ITEM, "rating": 4})),
+        ("GET", f"{url}/v1/items/{item}", ""),
+        ("POST", f"{url}/v1/fits", '{"rank": 3}'),
+        ("DELETE", f"{url}/v1/users/{quote(user, safe='')}", ""),
+        ("PUT", f"{url}/v1/stats", "{}"),
+    ]
+    lines = subprocess.check_output(client(calls), timeout=PATIENCE).decode().splitlines()
+    written, found, fit = map(json.loads, lines[:6:2])
+    statuses, locations = zip(*(line.split(" ") for line in lines[1::2]), strict=True)
+
+    assert statuses == ("200", "200", "202", "204", "405")
+    assert (written["accepted"], found["item_id"], fit["rank"]) == (1, ODD_ITEM, 3)
+    assert server.get("/v1/ratings", user_id=user)["ratings"] == []
+    assert locations[2] == f"{PREFIX}/v1/fits/{fit['id']}"
+    followed = httpx.get(urljoin(url, locations[2]), headers={"X-API-Key": "key"}, trust_env=False)
+    assert followed.json() == fit
+
+
+def test_the_python_client_and_a_file_past_nginxs_default_limit_get_through(proxied, tmp_path):
+    (tmp_path / "items.csv").write_text(
+        "item,title\n" + "".join(f"big/{n},{'x' * 400}\n" for n in range(3000))
+    )
+    with spectrec.Client(proxied, api_key="key") as client:
+        assert client.import_items(tmp_path / "items.csv").accepted == 3000
+        assert client.item("big/7").title == "x" * 400
+
+
+def test_the_dashboard_and_the_explorer_keep_the_prefix(proxied, page):  # noqa: F811
+    page.add_init_script("sessionStorage.setItem('spectrec-key', 'key')")
+    page.goto(proxied)  # nginx adds the slash
+    page.get_by_role("navigation").get_by_role("link", name="Data").click()
+    file = {"name": "mine.csv", "mimeType": "text/csv", "buffer": b"user,item,rating\nann,dune,4\n"}
+    page.get_by_label("File of ratings").set_input_files(file)
+    expect(page.get_by_text("Imported 1 rating")).to_be_visible()
+
+    page.goto(f"{proxied}/docs")
+    page.get_by_text("/healthz").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".request-url")).to_contain_text(f"{proxied}/healthz")
+    expect(page.locator(".live-responses-table")).to_contain_text('"status": "ok"')
