@@ -9,11 +9,10 @@ from functools import lru_cache
 from zlib import crc32
 
 import numpy as np
-import scipy.sparse
 
 from app.store import Item, Store
 from solver.arrays import Indices
-from solver.text import tfidf
+from solver.text import Texts, tfidf
 
 MAX_DESCRIPTION = 4_000  # characters that are read; the start of a text says what it is about
 
@@ -44,15 +43,15 @@ _LETTERS = _Letters({ord("'"): "", ord("’"): ""})
 _ASCII_LETTERS = bytes(code if code < 128 and chr(code).isalnum() else 32 for code in range(256)).lower()
 
 
-def read_text(store: Store, item_ids: Sequence[str]) -> scipy.sparse.csr_array | None:
+def read_text(store: Store, item_ids: Sequence[str]) -> Texts | None:
     """Return the TF-IDF row of each of these items, or None if no two of them share a term."""
     return text_rows(store.items.get_each(item_ids))
 
 
-def text_rows(items: Iterable[Item]) -> scipy.sparse.csr_array | None:
+def text_rows(items: Iterable[Item]) -> Texts | None:
     """As `read_text`, for items that are at hand."""
-    rows = tfidf(*hash_terms(items))
-    return rows if rows.nnz > rows.shape[1] else None
+    texts = tfidf(*hash_terms(items))
+    return texts if texts.rows.nnz > len(texts.hashes) else None
 
 
 def hash_terms(items: Iterable[Item]) -> tuple[Indices, Indices]:

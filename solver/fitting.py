@@ -15,6 +15,7 @@ from solver.kernels.vectors import WIDTHS
 from solver.model import Model
 from solver.options import Options
 from solver.ratings import Ratings, residuals
+from solver.text import Texts
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -31,6 +32,7 @@ def fit(
     seed: int = 0,
     *,
     spectral_start: bool = False,
+    texts: Texts | None = None,
     progress: Callable[[float], None] | None = None,
     client: "Client | None" = None,
 ) -> Model:
@@ -44,6 +46,7 @@ def fit(
         rank: None lets the method choose. `adaptive` takes a given rank as an upper limit.
         biases: whether to fit a mean and row and column biases. By default only `adaptive` does.
         spectral_start: run `factor` from the start that the paper prints.
+        texts: one for each column, from `solver.text.tfidf`. `adaptive` leans on them where ratings are few.
         progress: called now and then with the share of the work that is done.
         client: a Dask client, whose workers then hold the ratings and make every pass over them.
 
@@ -51,7 +54,9 @@ def fit(
         ValueError: for entries or options that make no sense, or a matrix too large for the method.
         solver.cluster.ClusterError: if the cluster has no workers, or loses them again and again.
     """
-    options = Options(method, rank, biases, seed, progress or Options.progress, spectral_start=spectral_start)
+    options = Options(
+        method, rank, biases, seed, progress or Options.progress, spectral_start=spectral_start, texts=texts
+    )
     ratings = Ratings.from_entries(rows, cols, values, shape)
     if client is not None:
         from solver.cluster import Cluster, spread
@@ -67,6 +72,8 @@ def fit_ratings(ratings: Ratings, options: Options) -> Model:
         ratings: the observed entries, in this process or on a cluster.
         options: the method and its settings.
     """
+    if options.texts and (count := options.texts.rows.shape[0]) != ratings.shape[1]:
+        raise ValueError(f"there are {count} texts for {ratings.shape[1]} columns: give one for each")
     if options.method == "adaptive":
         # Idle BLAS threads spin, on the very cores that the kernels need.
         with limit_blas_threads(1):

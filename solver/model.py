@@ -13,10 +13,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.scores import pair_scores, pair_variances
+from solver.text import Texts
 
 UNKNOWN = -1
 NO_BIAS = 1e12  # a prior precision that holds a bias at zero
@@ -53,6 +55,26 @@ class RowPrior:
 
 
 @dataclass(frozen=True)
+class TextPrior:
+    """What a column's terms add to the vector that is expected of it."""
+
+    hashes: Indices  # of the terms, ascending
+    weights: Floats  # (terms, width)
+
+    def shifts(self, texts: Texts) -> Floats:
+        """Return what each of these texts adds, shape (texts, width)."""
+        _, theirs, own = np.intersect1d(texts.hashes, self.hashes, assume_unique=True, return_indices=True)
+        return np.asarray(self.features(texts.rows, theirs) @ self.weights[own])
+
+    @staticmethod
+    def features(rows: scipy.sparse.csr_array, terms: Indices) -> scipy.sparse.csr_array:
+        """Keep these terms, and count them all alike: a genre says as much about ratings as a rare word."""
+        kept = rows[:, terms]
+        kept.data = (np.diff(rows.indptr).repeat(np.diff(kept.indptr)) ** -0.5).astype(np.float32)
+        return kept
+
+
+@dataclass(frozen=True)
 class Diagnostics:
     """How much the residuals look like noise. `noise_level` is in the ratings' own units."""
 
@@ -78,6 +100,7 @@ class Model:
     row_prior: RowPrior
     col_doubt: Floats  # (columns + 1, width): what rating a column adds to a row's ridge, times `noise`
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    text_prior: TextPrior | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -127,6 +150,13 @@ class Model:
         pattern = prior.precision * prior.pattern[cols] / np.sqrt(max(len(cols), prior.fewest))
         return np.asarray((design * targets[:, None] / self.noise + pattern) @ covariance)
 
+    def new_cols(self, texts: Texts) -> Posterior:
+        """Return what is expected of columns that the fit has not seen, one row for each of their `texts`."""
+        mean, variance = (
+            each[[UNKNOWN] * texts.rows.shape[0]] for each in (self.cols.mean, self.cols.variance)
+        )
+        return Posterior(mean + self.text_prior.shifts(texts) if self.text_prior else mean, variance)
+
     def is_finite(self) -> bool:
         return all(np.isfinite(array).all() for array in self.to_arrays().values() if array.dtype.kind == "f")
 
@@ -155,6 +185,11 @@ class Model:
             "diagnostics.residual": self.diagnostics.residual,
             "diagnostics.reference": self.diagnostics.reference,
         }
+        if self.text_prior:
+            values |= {
+                "text_prior.hashes": self.text_prior.hashes,
+                "text_prior.weights": self.text_prior.weights,
+            }
         return {name: np.asarray(value) for name, value in values.items()}
 
     @classmethod
@@ -179,6 +214,9 @@ class Model:
             diagnostics=Diagnostics(
                 *read("diagnostics.", "noise_level", "noise_ratio", "mismatch", "residual", "reference")
             ),
+            text_prior=TextPrior(*read("text_prior.", "hashes", "weights"))
+            if "text_prior.hashes" in arrays
+            else None,
         )
 
     def _cells(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Indices, Indices]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from solver.model import Model
+from solver.text import Texts
 
 METHODS = ("adaptive", "factor", "nuclear", "least-squares", "soft-impute")
 
@@ -30,6 +31,7 @@ class Options:
     start: Model | None = None
     spectral_start: bool = False
     diagnostics: bool = True
+    texts: Texts | None = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

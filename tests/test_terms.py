@@ -62,6 +62,6 @@ def test_links_images_prices_stock_and_markup_give_no_terms():
 def test_rows_are_read_in_the_order_asked_for(store):
     store.items.write([ItemUpdate("a", "green tea"), ItemUpdate("b", "black tea leaves"), ItemUpdate("c")])
 
-    assert read_text(store, ["b", "gone", "a", "c"]).count_nonzero(1).tolist() == [3, 0, 2, 0]
+    assert read_text(store, ["b", "gone", "a", "c"]).rows.count_nonzero(1).tolist() == [3, 0, 2, 0]
     assert read_text(store, ["a", "c"]) is None
     assert read_text(store, ["c"]) is None

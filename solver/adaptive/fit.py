@@ -6,15 +6,22 @@ import numpy as np
 
 from solver.adaptive import rank
 from solver.adaptive.factors import Factors
-from solver.adaptive.neighbours import add_neighbours, choose_neighbour_ridge, solve_row_side
+from solver.adaptive.neighbours import (
+    add_neighbours,
+    choose_neighbour_ridge,
+    position_lengths,
+    solve_row_side,
+)
 from solver.adaptive.pattern import PatternFeatures, pattern_features
 from solver.adaptive.spectrum import COMPARED, Spectrum, compare_with_noise, residual_directions
 from solver.adaptive.sweeps import FitState, converge
+from solver.adaptive.text_prior import learn_text_prior
 from solver.arrays import Floats
 from solver.biases import learn_biases, units
-from solver.model import Diagnostics, Model, Posterior
+from solver.model import Diagnostics, Model, Posterior, TextPrior
 from solver.options import Options
 from solver.ratings import Ratings, standardised
+from solver.text import Texts
 
 FIRST_SWEEPS, GROWTH_SWEEPS, WARM_SWEEPS = 8, 6, 3
 FIRST_NOISE = 0.8  # of what the biases leave: components will explain some of it
@@ -124,6 +131,7 @@ def _to_model(
     sizes = rank.component_sizes(state)
     if neighbour_ridge is not None:
         state = add_neighbours(state, neighbour_ridge)
+    state, text_prior = _with_text(state, options.texts, len(sizes) + 1) if options.texts else (state, None)
     rows, cols, noise = state.rows, state.cols, state.noise
     mean, variance, _, _ = solve_row_side(ratings.by_row, state, FINAL_STEPS)
     ratio = _noise_ratio(ratings, sizes / np.sqrt(noise), rank.detectable_size(state))
@@ -148,7 +156,18 @@ def _to_model(
         row_prior=rows.pattern.as_prior(rows.weights, rows.precision),
         col_doubt=col_doubt,
         diagnostics=diagnostics,
+        text_prior=text_prior,
     )
+
+
+def _with_text(state: FitState, texts: Texts, learned: int) -> tuple[FitState, TextPrior | None]:
+    """Move the columns towards what their text suggests. Entries past the `learned` ones are neighbours."""
+    cols, counts = state.cols, state.cols.pattern.counts
+    evidence = (1 - cols.variance * cols.precision).clip(0, 1)
+    evidence[:, learned:] = position_lengths(counts)[:, None]
+    if prior := learn_text_prior(texts, cols.mean - cols.prior, evidence, counts):
+        state = replace(state, cols=replace(cols, mean=cols.mean + (1 - evidence) * prior.shifts(texts)))
+    return state, prior
 
 
 def _with_unknown(side: Factors, mean: Floats, variance: Floats) -> Posterior:

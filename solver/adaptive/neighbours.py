@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.adaptive.rank import max_width
 from solver.adaptive.sweeps import FitState
-from solver.arrays import Array, Floats
+from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, Blocks, PerRow
 from solver.kernels.hashing import random_keys, uniform_hash
 from solver.kernels.products import residual_values
@@ -36,12 +36,16 @@ def add_neighbours(state: FitState, ridge: float) -> FitState:
     positions = pattern.coordinates(min(max(room, 0), pattern.col_vectors.shape[1]))
     positions -= (pattern.counts / pattern.counts.sum()).astype(np.float32) @ positions
     positions /= np.linalg.norm(positions, axis=1, keepdims=True) + 1e-6
-    # A rare column's position is mostly that of its raters, and says little about anyone else.
-    others = (pattern.counts - 1).clip(0)
-    positions *= (others / (others + HALF_SIZE_COUNT))[:, None]
+    positions *= position_lengths(pattern.counts)[:, None]
     precision = np.full(positions.shape[1], ridge / state.noise)
     rows = state.rows.extend(np.zeros((shape[0], len(precision)), np.float32), precision)
     return replace(state, rows=rows, cols=state.cols.extend(positions, precision))
+
+
+def position_lengths(counts: Indices) -> Floats:
+    """A rare column's position is mostly that of its raters, and says little about anyone else."""
+    others = (counts - 1).clip(0)
+    return np.asarray(others / (others + HALF_SIZE_COUNT))
 
 
 def choose_neighbour_ridge(ratings: Ratings, state: FitState, seed: int) -> float | None:

@@ -11,26 +11,27 @@ from solver.arrays import Floats, Indices
 from solver.blocks import Block, ThreadBlocks
 from solver.kernels.compiling import kernel
 from solver.kernels.top_k import empty_heap, push
+from solver.text.tfidf import Texts
 
 NEIGHBOURS = 50
 BUDGET = 2_000  # entries of the terms' lists that are read for each text
 CANDIDATES_PER_PLACE = 2
 
 
-def text_neighbours(rows: scipy.sparse.csr_array, count: int = NEIGHBOURS) -> scipy.sparse.csr_array:
+def text_neighbours(texts: Texts, count: int = NEIGHBOURS) -> scipy.sparse.csr_array:
     """Return a square float32 matrix of the cosines between each text and its nearest others.
 
     Args:
-        rows: as `tfidf` returns them. An empty row has no neighbours and is nobody's.
+        texts: as `tfidf` returns them. One without terms has no neighbours and is nobody's.
         count: the most neighbours that a text gets.
     """
-    rows = rows[:, np.bincount(rows.indices, minlength=rows.shape[1]).argsort(kind="stable")]
+    rows = texts.rows[:, np.bincount(texts.rows.indices, minlength=len(texts.hashes)).argsort(kind="stable")]
     rows.sort_indices()  # now the rarest terms come first
-    texts, by_term = (
+    by_text, by_term = (
         Block(0, each.indptr.astype(np.int64), each.indices.astype(np.int32, copy=False), each.data)
         for each in (rows, rows.tocsc())
     )
-    parts = ThreadBlocks.of(texts).map(_nearest, texts, by_term, count, BUDGET)
+    parts = ThreadBlocks.of(by_text).map(_nearest, by_text, by_term, count, BUDGET)
     blocks = [
         scipy.sparse.csr_array((values, indices, indptr.astype(np.int32)), (len(indptr) - 1, rows.shape[0]))
         for _, indptr, indices, values in parts

@@ -1,5 +1,7 @@
 """How much each term of a text counts."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse
 
@@ -8,8 +10,13 @@ from solver.arrays import Floats, Indices
 RARITY_POWER = 1.2  # on the inverse document frequency; a shared rare word says much about taste
 
 
-def tfidf(starts: Indices, hashes: Indices) -> scipy.sparse.csr_array:
-    """Return a float32 row of length 1 for each text, or an empty one for a text without terms.
+class Texts(NamedTuple):
+    rows: scipy.sparse.csr_array  # float32, of length 1, or empty for a text without terms
+    hashes: Indices  # of the terms, which are the columns of `rows`; ascending
+
+
+def tfidf(starts: Indices, hashes: Indices) -> Texts:
+    """Weigh the terms of some texts.
 
     Args:
         starts: where each text begins in `hashes`, and where the last one ends.
@@ -20,7 +27,7 @@ def tfidf(starts: Indices, hashes: Indices) -> scipy.sparse.csr_array:
     rarity = inverse_frequency(np.bincount(rows.indices, minlength=len(distinct)), texts)
     rows.data = (1 + np.log(rows.data)) * rarity.astype(np.float32)[rows.indices]
     rows.data /= np.sqrt(rows.power(2).sum(1)).repeat(np.diff(rows.indptr))
-    return rows
+    return Texts(rows, distinct)
 
 
 def count_terms(starts: Indices, hashes: Indices) -> tuple[Indices, scipy.sparse.csr_array]:
