@@ -55,8 +55,8 @@ class OfflineService:
         return Forecast(*np.concatenate(intervals).T)
 
     def top(self, user_id: str, order: Order = "blend") -> list[str]:
-        query = Query(ListOptions(LIST_LENGTH, order=order), self._profiles[user_id])
-        return [entry["item_id"] for entry in self._recommender.page(query, self._catalogue)]
+        query = Query(self._catalogue, ListOptions(LIST_LENGTH, order=order), self._profiles[user_id])
+        return [entry["item_id"] for entry in self._recommender.page(query)]
 
 
 def popular_lists(train: RatingTable, liking: Liking) -> Lists:

@@ -1,92 +1,178 @@
-"""The catalogue as it stands now, lined up with the items of one model."""
+"""The items as they stand now, lined up with those of one model."""
 
-from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
+from app.filters import Filter, to_number, value_of
+from app.serving.item_table import ItemTable
 from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
 from solver import UNKNOWN
 from solver.arrays import Array, Indices
 
 NO_ITEMS: Indices = np.zeros(0, np.int64)
+CACHED_MASKS = 64  # each takes a byte for every position
+MAX_PATCHED_ITEMS = 500  # after a larger change, making the masks again is quicker
+MAX_SORTED_ITEMS = 200  # more are found sooner by walking the ids in order
+SPARE_SHARE = 0.05  # of positions, kept for items to come
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
+class _CachedMask:
+    """The positions that pass a filter at any time from `since` up to `until`."""
+
+    mask: Array
+    since: float = -math.inf
+    until: float = math.inf
+
+
 class Catalogue:
-    """Immutable, so that a request keeps one view while another thread moves on to the next."""
+    """Gives every item a position, and follows the table's changes in place.
 
-    model_items: Vocabulary
-    revision: int
-    items: Mapping[str, Item]
-    visible: Array  # for each of the model's items: it exists and is not hidden
-    by_category: Mapping[str, Indices]  # of the model's items
-    cold_items: Sequence[str]  # sorted ids of the visible items that the model does not know
-    deleted: Indices  # the model's items deleted since the fit: whatever has such an id now is a new item
+    One of the model's items has its index in the model. Any other has `model_size` plus its slot in the
+    table. Positions that hold no item are never visible. Hold the read side of `table.lock` while using
+    positions; `indices` and `has_deleted` need no lock.
 
-    @classmethod
-    def empty(cls, model_items: Vocabulary) -> "Catalogue":
-        return cls(model_items, 0, {}, np.zeros(len(model_items), np.bool_), {}, (), NO_ITEMS)
+    Args:
+        model_items: the ids that the model knows.
+        table: the items. It must not change during this call.
+        deleted: the ids deleted since the fit. Whatever has such an id now is a new item.
+    """
+
+    def __init__(self, model_items: Vocabulary, table: ItemTable, deleted: Collection[str] = ()) -> None:
+        self.model_items, self.model_size, self.table = model_items, len(model_items), table
+        self.visibility_version = 0  # grows whenever one of the model's items is shown, hidden or deleted
+        self._deleted = np.unique(model_items.known(deleted))
+        self._masks: OrderedDict[Filter, _CachedMask] = OrderedDict()
+        self._masks_lock = threading.Lock()
+
+        self._model_slots = _look_up(table.slots, model_items.ids)
+        self._model_slots[self._deleted] = UNKNOWN
+        self.visible: Array = np.zeros(self.model_size, np.bool_)
+        self.slot_positions = NO_ITEMS
+        self._make_room()
+        present = np.flatnonzero(self._model_slots != UNKNOWN)
+        self.slot_positions[self._model_slots[present]] = present
+        self.visible[self.slot_positions[: len(table.ids)]] = np.frombuffer(table.visible, np.bool_)
+        table.listeners.add(self)
 
     @classmethod
     def of_model(cls, model_items: Vocabulary) -> "Catalogue":
         """Make a catalogue of just the model's items, without titles or categories."""
-        items = {item_id: Item(item_id) for item_id in model_items.ids}
-        return cls(model_items, 0, items, np.ones(len(items), np.bool_), {}, (), NO_ITEMS)
+        table = ItemTable()
+        table.apply([CatalogueChanges(0, [], [Item(item_id) for item_id in model_items.ids])])
+        return cls(model_items, table)
 
-    def apply(self, changes: CatalogueChanges) -> "Catalogue":
-        """Return the catalogue after these changes."""
-        touched = {*changes.deleted, *(item.item_id for item in changes.items)}
-        items, visible = dict(self.items), self.visible.copy()
-        added: dict[str, list[int]] = defaultdict(list)
-        for item_id in touched & items.keys():
-            added.update((category, []) for category in items.pop(item_id).categories)
-        changed = self.model_items.known(touched)
-        visible[changed] = False
-
-        deleted = np.union1d(self.deleted, self.model_items.known(changes.deleted))
-        indices = _indices(self.model_items, deleted, [item.item_id for item in changes.items])
-        cold_items = [item_id for item_id in self.cold_items if item_id not in touched]
-        for item, index in zip(changes.items, indices.tolist(), strict=True):
-            items[item.item_id] = item
-            if index != UNKNOWN:
-                visible[index] = not item.hidden
-                for category in item.categories:
-                    added[category].append(index)
-            elif not item.hidden:
-                cold_items.append(item.item_id)
-
-        by_category = dict(self.by_category)
-        for category, members in added.items():
-            before = by_category.get(category, NO_ITEMS)
-            by_category[category] = np.append(before[~np.isin(before, changed)], np.array(members, np.int64))
-        return Catalogue(
-            self.model_items, changes.revision, items, visible, by_category, sorted(cold_items), deleted
-        )
-
-    def as_changes(self) -> CatalogueChanges:
-        """Return what would bring an empty catalogue to this one's revision."""
-        return CatalogueChanges(self.revision, [], list(self.items.values()))
+    @property
+    def size(self) -> int:
+        """The number of positions."""
+        return len(self.visible)
 
     def indices(self, item_ids: Collection[str]) -> Indices:
         """Return each item's index in the model, or UNKNOWN if it is new or has been deleted since."""
-        return _indices(self.model_items, self.deleted, item_ids)
+        indices = self.model_items.indices(item_ids)
+        if len(deleted := self._deleted):
+            indices[_is_among(indices, deleted)] = UNKNOWN
+        return indices
 
     def has_deleted(self, indices: Indices) -> bool:
         """Tell whether any of these items of the model has been deleted."""
-        return len(self.deleted) > 0 and bool(_is_among(indices, self.deleted).any())
+        return len(self._deleted) > 0 and bool(_is_among(indices, self._deleted).any())
 
-    def item(self, index: int) -> Item:
-        return self.items[self.model_items.ids[index]]
+    def positions(self, item_ids: Collection[str]) -> Indices:
+        """Return the positions of those items that exist."""
+        if not item_ids:
+            return NO_ITEMS
+        slots = _look_up(self.table.slots, item_ids)
+        return np.asarray(self.slot_positions[slots[slots != UNKNOWN]])
+
+    def slots(self, positions: Indices) -> list[int]:
+        """Return the slots in the table of the items at these positions."""
+        size, model_slot = self.model_size, self._model_slots.item
+        return [model_slot(each) if each < size else each - size for each in positions.tolist()]
+
+    def model_indices(self, positions: Indices) -> Indices:
+        """Return the index in the model of the item at each position, or UNKNOWN."""
+        return np.where(positions < self.model_size, positions, UNKNOWN)
+
+    def first_by_id(self, mask: Array, count: int) -> Indices:
+        """Return the first `count` items of a mask, in order of id."""
+        if np.count_nonzero(mask) <= MAX_SORTED_ITEMS:
+            slots = sorted(self.slots(np.flatnonzero(mask)), key=self.table.ids.__getitem__)
+            return self.slot_positions[slots[:count]]
+        length = 16 * count
+        while True:
+            positions = self.slot_positions[np.asarray(self.table.slots_by_id[:length])]
+            found: Indices = positions[mask[positions]]
+            if len(found) >= count or len(positions) < length:
+                return found[:count]
+            length *= 4
+
+    def scan(self, condition: Filter, now: float) -> Array:
+        """Return a new mask of the positions that pass a filter at a time in Unix seconds."""
+        by_slot = self.table.index.passing(condition, now, len(self.slot_positions))
+        return np.concatenate([by_slot[self._model_slots], by_slot])
+
+    def passing(self, condition: Filter, now: float) -> Array:
+        """As `scan`, but cached and kept current. Do not write to the mask."""
+        with self._masks_lock:
+            if (cached := self._masks.get(condition)) and cached.since <= now < cached.until:
+                self._masks.move_to_end(condition)
+                return cached.mask
+        cached = _CachedMask(self.scan(condition, now))
+        if condition.uses_now:
+            cached.since, cached.until = now, self.table.index.next_number(condition.name, now)
+        with self._masks_lock:
+            self._masks[condition] = cached
+            if len(self._masks) > CACHED_MASKS:
+                self._masks.popitem(last=False)
+        return cached.mask
+
+    def update(self, slots: Sequence[int], items: Sequence[Item | None]) -> None:
+        """Follow a change of the table."""
+        if len(self.table.ids) > len(self.slot_positions):
+            self._make_room()
+        if len(slots) > MAX_PATCHED_ITEMS:
+            self._masks.clear()
+        indices = self.indices([self.table.ids[slot] for slot in slots]).tolist()
+        for slot, index, item in zip(slots, indices, items, strict=True):
+            position, visible = self.model_size + slot, bool(item and not item.hidden)
+            if index != UNKNOWN:
+                position = index
+                self._model_slots[index] = slot if item else UNKNOWN
+                self.visibility_version += visible != self.visible.item(index)
+            self.slot_positions[slot] = position if item else self.model_size + slot
+            self.visible[position] = visible
+            if item:
+                self._patch_masks(position, item)
+        if gone := [
+            index for index, item in zip(indices, items, strict=True) if index != UNKNOWN and not item
+        ]:
+            self._deleted = np.union1d(self._deleted, gone)
+
+    def _patch_masks(self, position: int, item: Item) -> None:
+        for condition, cached in self._masks.items():
+            value = value_of(condition.name, item.categories, item.attributes)
+            cached.mask[position] = condition.passes(value, cached.since)
+            if condition.uses_now and (moment := to_number(value)) is not None and moment >= cached.since:
+                cached.until = min(cached.until, moment)
+
+    def _make_room(self) -> None:
+        """Add positions for all of the table's slots, and some to spare."""
+        size = self.model_size + math.ceil((1 + SPARE_SHARE) * len(self.table.ids)) + 1
+        self.slot_positions = np.append(self.slot_positions, np.arange(self.size, size))
+        self.visible = np.pad(self.visible, (0, size - self.size))
+        self._masks.clear()
 
 
-def _indices(model_items: Vocabulary, deleted: Indices, item_ids: Collection[str]) -> Indices:
-    indices = model_items.indices(item_ids)
-    if len(deleted):
-        indices[_is_among(indices, deleted)] = UNKNOWN
-    return indices
+def _look_up(slots: dict[str, int], item_ids: Collection[str]) -> Indices:
+    return np.fromiter(map(slots.get, item_ids, repeat(UNKNOWN)), np.int64, len(item_ids))
 
 
 def _is_among(indices: Indices, ordered: Indices) -> Array:

@@ -2,11 +2,14 @@
 
 import threading
 from collections.abc import Iterator, Mapping
+from contextlib import closing
+from itertools import chain
 
 from app.serving.catalogue import Catalogue
+from app.serving.item_table import ItemTable
 from app.serving.model import LoadedModel
 from app.serving.profiles import ProfileCache, UserProfile, build_profile, fitted_row
-from app.store import CatalogueChanges, History, Store
+from app.store import History, Store
 from app.store.users import NO_RATINGS
 
 USERS_PER_READ = 500
@@ -17,16 +20,12 @@ class LiveData:
     """Bring the catalogue up to date before asking for a profile, which depends on what has been deleted.
 
     Args:
-        previous: the data of the model served before, whose items save reading the catalogue again.
+        previous: the data of the model served before, whose table of items this one shares.
     """
 
     def __init__(self, store: Store, model: LoadedModel, previous: "LiveData | None" = None) -> None:
         self._store, self._model = store, model
-        if previous:  # caught up first, or a deletion from before this fit would later be held against it
-            known = previous.catalogue_at(store.items.revision()).as_changes()
-        else:
-            known = store.items.changes_since()
-        self.catalogue: Catalogue = self._new_catalogue(known)
+        self.catalogue = self._new_catalogue(previous.latest_catalogue().table if previous else ItemTable())
         self.stranger = build_profile(model, self.catalogue, History(NO_RATINGS, (), ()))
         self._profiles = ProfileCache()
         self._lock = threading.Lock()
@@ -34,15 +33,13 @@ class LiveData:
 
     def catalogue_at(self, revision: int) -> Catalogue:
         """Return the catalogue at that revision, or a later one."""
-        if (catalogue := self.catalogue).revision == revision:
+        if (catalogue := self.catalogue).table.revision == revision:
             return catalogue
         with self._lock:
-            if self.catalogue.revision != revision:
-                changes = self._store.items.changes_since(self.catalogue.revision)
-                if changes.revision >= self.catalogue.revision:
-                    self.catalogue = self.catalogue.apply(changes)
-                else:  # a backup has been restored
-                    self.catalogue = self._new_catalogue(self._store.items.changes_since())
+            with (table := self.catalogue.table).updating:
+                is_current = table.revision == revision or self._catch_up(table)
+            if not is_current:
+                self.catalogue = self._new_catalogue(ItemTable())
             return self.catalogue
 
     def latest_catalogue(self) -> Catalogue:
@@ -77,11 +74,21 @@ class LiveData:
             part.update((user_id, self._build(user_id, history)) for user_id, history in histories.items())
             yield from ((user_id, profile) for user_id, profile in part.items() if profile)
 
-    def _new_catalogue(self, everything: CatalogueChanges) -> Catalogue:
-        # Revisions are drawn from one counter, so a model's item can only have gone after the last of these.
+    def _catch_up(self, table: ItemTable) -> bool:
+        """Apply the store's changes. Returns False if the table is ahead, as after a backup is restored."""
+        with closing(self._store.items.changes_in_parts(table.revision)) as parts:
+            if (first := next(parts)).revision < table.revision:
+                return False
+            table.apply(chain([first], parts))
+        return True
+
+    def _new_catalogue(self, table: ItemTable) -> Catalogue:
         snapshot = self._model.snapshot
-        deleted = self._store.items.changes_since(int(snapshot.user_revisions.max())).deleted
-        return Catalogue.empty(snapshot.items).apply(everything._replace(deleted=deleted))
+        with table.updating:
+            self._catch_up(table)  # first, or a deletion from before this fit would later be held against it
+            # Revisions come from one counter, so a model's item can only have gone after the last of these.
+            deleted = self._store.items.deleted_since(int(snapshot.user_revisions.max()))
+            return Catalogue(snapshot.items, table, deleted)
 
     def _cached(self, user_id: str, revision: int) -> UserProfile | None:
         if revision == NO_RATINGS:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from app.filters import Boost, Cap, Filter
+
 Order = Literal["blend", "rating"]
 Strategy = Literal["average", "least_misery"]
 
@@ -20,3 +22,7 @@ class ListOptions(NamedTuple):
     explain: bool = False
     candidates: Sequence[str] | None = None  # rank only these
     strategy: Strategy = "average"  # how a group's predicted ratings are combined
+    filters: Sequence[Filter] = ()  # an item must pass all of them
+    boosts: Sequence[Boost] = ()
+    caps: Sequence[Cap] = ()
+    include_attributes: bool = False

@@ -2,6 +2,8 @@
 
 from typing import Literal, NotRequired, TypedDict
 
+from app.records import AttributeValue
+
 Basis = Literal["model", "user", "item", "global"]
 
 
@@ -44,6 +46,7 @@ class Entry(TypedDict):
     high: float | None
     title: str | None
     categories: tuple[str, ...]
+    attributes: NotRequired[dict[str, AttributeValue]]
     because: NotRequired[list[Reason]]
 
 
@@ -51,6 +54,7 @@ class ItemList(TypedDict):
     model_version: int
     personalized: bool
     items: list[Entry]
+    notes: NotRequired[list[str]]
 
 
 class SimilarItem(TypedDict):
@@ -58,11 +62,13 @@ class SimilarItem(TypedDict):
     score: float
     title: str | None
     categories: tuple[str, ...]
+    attributes: NotRequired[dict[str, AttributeValue]]
 
 
 class SimilarItems(TypedDict):
     model_version: int
     items: list[SimilarItem]
+    notes: NotRequired[list[str]]
 
 
 class SimilarUser(TypedDict):

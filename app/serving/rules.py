@@ -1,86 +1,165 @@
-"""The caller's rules: which items may be in a list, and how varied it is."""
+"""The caller's rules: which items may be in a list, which are boosted, and how many may share a value."""
 
-from collections.abc import Iterator, Sequence
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from app.filters import CATEGORY, Cap, Filter, value_of
 from app.serving.catalogue import NO_ITEMS, Catalogue
 from app.serving.query import Query
+from app.values import quote_value
 from solver.arrays import Array, Floats, Indices
 
-DIVERSITY_POOL = 200  # entries that may change places; the same for every page, so that pages never overlap
+Ranking = tuple[Indices, Floats]  # positions, best first, and their scores
+Group = tuple[str, type, object]  # a name and a value, with its type since Python takes true for 1
+
+ZERO_STEP = 1e-30  # how far a boost moves a score of zero, which no factor would
+CAP_READ_AHEAD = 3  # times the places to fill; usually enough for one round
 
 
-def eligible_items(query: Query, catalogue: Catalogue) -> Array:
-    """Return a mask of the model's items that the catalogue and the options allow. Do not write to it."""
-    options, eligible = query.options, catalogue.visible
-    if options.categories:
-        members = [catalogue.by_category.get(category, NO_ITEMS) for category in set(options.categories)]
-        eligible = eligible & _mask(np.concatenate(members), len(eligible))
+class Selection(NamedTuple):
+    """What the catalogue and the options make of each position. Do not write to its arrays."""
+
+    eligible: Array  # a mask: visible, and within the categories, candidates and filters
+    own: Indices  # what the list is about, such as the user's rated items, and so never offers
+    excluded: Indices = NO_ITEMS  # taken out of the finished ranking, whose order they must not change
+    boosts: Sequence[tuple[Array, float]] = ()  # a mask and a factor for each
+
+    def factors(self, items: Indices) -> Floats:
+        """Return the product of each item's boosts."""
+        factors = np.ones(len(items))
+        for mask, factor in self.boosts:
+            factors[mask[items]] *= factor
+        return factors
+
+    def boost(self, scores: Floats, items: Indices | None = None) -> Floats:
+        """Boost the scores of these items, or else of the first positions.
+
+        A negative score is divided by the factor, so that a factor above 1 always raises an item.
+        """
+        if not self.boosts:
+            return scores
+        factors = self.factors(np.arange(len(scores)) if items is None else items)
+        boosted = np.where(scores > 0, scores * factors, scores / factors)
+        zero = np.flatnonzero(scores == 0)
+        boosted[zero] = ZERO_STEP * np.log(factors[zero])
+        return boosted
+
+
+def select(query: Query) -> Selection:
+    """Apply the query's options to the catalogue as it stands."""
+    catalogue, options, now = query.catalogue, query.options, time.time()
+    eligible, filters = catalogue.visible, list(options.filters)
     if options.candidates is not None:
-        eligible = eligible & _mask(catalogue.model_items.known(options.candidates), len(eligible))
-    if options.exclude:
-        eligible = eligible & ~_mask(catalogue.model_items.known(options.exclude), len(eligible))
-    return eligible
+        candidates, eligible = catalogue.positions(options.candidates), np.zeros(catalogue.size, np.bool_)
+        eligible[candidates] = catalogue.visible[candidates]
+    if options.categories:
+        filters.append(Filter(CATEGORY, "=", frozenset(options.categories)))
+    for condition in filters:
+        eligible = eligible & catalogue.passing(condition, now)
+    boosts = [(catalogue.passing(condition, now), factor) for condition, factor in options.boosts]
+    return Selection(eligible, _own_items(query), catalogue.positions(options.exclude), boosts)
 
 
-def eligible_cold_items(query: Query, catalogue: Catalogue) -> Iterator[str]:
-    """Yield, in order of id, the items outside the model that the same rules allow."""
-    options = query.options
-    categories, excluded = set(options.categories), set(options.exclude)
-    if query.profile and not options.include_rated:
-        excluded.update(query.profile.cold_items)
-    candidates = None if options.candidates is None else set(options.candidates)
-    for item_id in catalogue.cold_items:
-        if item_id in excluded or (candidates is not None and item_id not in candidates):
-            continue
-        if not categories or not categories.isdisjoint(catalogue.items[item_id].categories):
-            yield item_id
+def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, count: int) -> Indices:
+    """Return the first of the selected items that are not among the `scored`: by boost, and then by id."""
+    left = selection.eligible.copy()
+    left[np.concatenate([selection.own, selection.excluded, scored])] = False
+    if not selection.boosts:
+        return catalogue.first_by_id(left, count)
+    items: Indices = np.flatnonzero(left)
+    if len(items) > count:  # keep those boosted more than the last place, and enough of those tied with it
+        factors = selection.factors(items)
+        last = np.sort(factors)[-count]
+        left[items[factors != last]] = False
+        above = items[factors > last]
+        items = np.concatenate([above, catalogue.first_by_id(left, count - len(above))])
+    ids = [catalogue.table.ids[slot] for slot in catalogue.slots(items)]
+    keys = list(zip((-selection.factors(items)).tolist(), ids, strict=True))
+    return items[sorted(range(len(items)), key=keys.__getitem__)]
 
 
-def own_items(query: Query) -> Indices:
-    """Return the model's items that the list is about, and which it therefore leaves out."""
-    if query.similar_to is not None:
-        return np.array([query.similar_to])
-    return query.profile.items if query.profile and not query.options.include_rated else NO_ITEMS
-
-
-def pairwise_similarity(vectors: Floats, categories: Sequence[Sequence[str]]) -> Floats:
-    """Compare every two items from 0 to 1: by taste, and half by their categories where both have some."""
-    by_taste = (vectors @ vectors.T).clip(0, 1)
-    columns = {name: place for place, name in enumerate(sorted({name for own in categories for name in own}))}
-    tags = np.zeros((len(categories), len(columns)), np.float32)
-    for row, own in enumerate(categories):
-        tags[row, [columns[name] for name in own]] = 1
-    sizes = np.sqrt(tags.sum(1))
-    both = np.outer(sizes, sizes)
-    return np.where(both > 0, (by_taste + tags @ tags.T / both.clip(1)) / 2, by_taste)
-
-
-def diversify(relevance: Floats, similarity: Floats, diversity: float, count: int) -> tuple[Indices, Floats]:
-    """Reorder a list by maximal marginal relevance (Carbonell and Goldstein, 1998).
+def apply_caps(
+    query: Query, selection: Selection, count: int, ranking: Callable[[Selection, int], Ranking]
+) -> Ranking:
+    """Walk down a ranking, and keep the first `count` items that break no cap.
 
     Args:
-        relevance: of each entry, falling from at most 1 to at least 0.
-        similarity: between every two of the leading entries, which alone change places.
-        diversity: from 0 to 1, how much distance from the entries above counts against relevance.
-        count: how many entries are wanted.
-
-    Returns:
-        Their positions in the old order, and their new scores, which still only fall.
+        query: has the caps.
+        selection: the items to rank.
+        count: how many are wanted.
+        ranking: returns a selection's best items. Each call asks for twice as many as the last, and
+            excludes all items with a value that is used up, so a few calls are enough.
     """
-    order, scores = np.arange(len(relevance)), (1 - diversity) * relevance
-    pool = len(similarity)
-    remaining, closest = scores[:pool].copy(), np.zeros(pool)
-    for place in range(min(count, pool)):
-        margins = remaining + diversity * (1 - closest).clip(0)
-        best = int(margins.argmax())
-        order[place], scores[place] = best, margins[best]
-        remaining[best], closest = -np.inf, np.maximum(closest, similarity[best])
-    return order[:count], scores[:count]
+    catalogue, caps = query.catalogue, query.options.caps
+    most = {name: min(cap.most for cap in caps if cap.name == name) for name, _ in caps}
+    used: Counter[Group] = Counter()
+    kept: dict[int, float] = {}
+    wanted = CAP_READ_AHEAD * count
+    while True:
+        items, scores = ranking(selection, wanted)
+        for item, slot, score in zip(items.tolist(), catalogue.slots(items), scores.tolist(), strict=True):
+            groups = _groups(catalogue, slot, caps)
+            if all(used[group] < most[group[0]] for group in groups):
+                used.update(groups)
+                kept[item] = score
+                if len(kept) == count:
+                    break
+        if len(kept) == count or len(items) < wanted:
+            return np.fromiter(kept, np.int64), np.fromiter(kept.values(), np.float64)
+        out = _members(catalogue, [group for group, times in used.items() if times == most[group[0]]])
+        out[selection.excluded] = out[items] = True
+        selection, wanted = selection._replace(excluded=np.flatnonzero(out & selection.eligible)), 2 * wanted
 
 
-def _mask(indices: Indices, size: int) -> Array:
-    mask = np.zeros(size, np.bool_)
-    mask[indices] = True
+def notes(query: Query) -> list[str] | None:
+    """Say which names in the query's rules no item has, or return None if it has no rules."""
+    options, index = query.options, query.catalogue.table.index
+    if not (options.filters or options.boosts or options.caps):
+        return None
+    named: list[Filter | Cap] = [*options.filters, *(boost.filter for boost in options.boosts), *options.caps]
+    return [
+        "No item has a category."
+        if name == CATEGORY
+        else f"No item has the attribute {quote_value(name)}. Check its spelling: it is case-sensitive."
+        for name in dict.fromkeys(rule.name for rule in named)
+        if not index.has(name)
+    ]
+
+
+def _own_items(query: Query) -> Indices:
+    if query.similar_to is not None:
+        return np.array([query.similar_to])
+    if not (profile := query.profile) or query.options.include_rated:
+        return NO_ITEMS
+    return np.concatenate([profile.items, query.catalogue.positions(profile.cold_items)])
+
+
+def _groups(catalogue: Catalogue, slot: int, caps: Sequence[Cap]) -> set[Group]:
+    """Return the values that an item counts against."""
+    categories, attributes = catalogue.table.categories[slot], catalogue.table.attributes(slot)
+    groups: set[Group] = set()
+    for name, _ in caps:
+        value = value_of(name, categories, attributes)
+        if isinstance(value, list | tuple):
+            groups.update((name, str, text) for text in value)
+        elif isinstance(value, str | bool):
+            groups.add((name, type(value), value))
+        elif value is not None:
+            groups.add((name, float, float(value)))
+    return groups
+
+
+def _members(catalogue: Catalogue, groups: Sequence[Group]) -> Array:
+    """Return a new mask of the items that count against any of these values."""
+    mask = np.zeros(catalogue.size, np.bool_)
+    for name in {group[0] for group in groups}:
+        values: list[frozenset[Any]] = [
+            frozenset(group[2] for group in groups if group[:2] == (name, kind))
+            for kind in (str, float, bool)
+        ]
+        mask |= catalogue.scan(Filter(name, "=", values[0], values[1], values[2]), now=0)
     return mask

@@ -3,9 +3,10 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from app.errors import Invalid, NotFound, Unavailable
+from app.serving import rules
 from app.serving.catalogue import Catalogue
 from app.serving.live_data import LiveData
 from app.serving.model import LoadedModel
@@ -19,7 +20,6 @@ from app.serving.results import (
     ItemList,
     Prediction,
     Predictions,
-    SimilarItem,
     SimilarItems,
     SimilarUsers,
     VersionedPrediction,
@@ -50,8 +50,30 @@ class _Current(NamedTuple):
     live: LiveData
 
     def user_list(self, profile: UserProfile, catalogue: Catalogue, options: ListOptions) -> ItemList:
-        entries = self.recommender.page(Query(options, profile), catalogue)
-        return {"model_version": self.model.version, "personalized": len(profile.items) > 0, "items": entries}
+        with catalogue.table.lock.reading():
+            return self._item_list(profile, catalogue, options)
+
+    def user_list_now(
+        self, profile: UserProfile, catalogue: Catalogue, options: ListOptions
+    ) -> ItemList | None:
+        """As `user_list`, or None while the catalogue is being changed."""
+        if not (lock := catalogue.table.lock).acquire_read(blocking=False):
+            return None
+        try:
+            return self._item_list(profile, catalogue, options)
+        finally:
+            lock.release_read()
+
+    def _item_list(self, profile: UserProfile, catalogue: Catalogue, options: ListOptions) -> ItemList:
+        query = Query(catalogue, options, profile)
+        found: ItemList = {
+            "model_version": self.model.version,
+            "personalized": len(profile.items) > 0,
+            "items": self.recommender.page(query),
+        }
+        if (notes := rules.notes(query)) is not None:
+            found["notes"] = notes
+        return found
 
     def fitted_factors(self, user_id: str, revision: int) -> UserFactors | None:
         """Return the user's factors if the fit's are still current, which saves reading their ratings."""
@@ -102,7 +124,10 @@ class Service:
 
     def predict_now(self, user_id: str, item_id: str, freshness: Freshness) -> VersionedPrediction | None:
         current = self._current
-        if not current or (catalogue := current.live.catalogue).revision != freshness.catalogue_revision:
+        if (
+            not current
+            or (catalogue := current.live.catalogue).table.revision != freshness.catalogue_revision
+        ):
             return None
         if not (factors := current.fitted_factors(user_id, freshness.user_revision)):
             if not (profile := current.live.profile_now(user_id, freshness.user_revision)):
@@ -136,12 +161,15 @@ class Service:
 
     def recommend_now(self, user_id: str, options: ListOptions, freshness: Freshness) -> ItemList | None:
         current = self._current
-        if not current or (catalogue := current.live.catalogue).revision != freshness.catalogue_revision:
+        if (
+            not current
+            or (catalogue := current.live.catalogue).table.revision != freshness.catalogue_revision
+        ):
             return None
-        if not _is_quick(options, len(catalogue.items)):
+        if not _is_quick(options, len(catalogue.table.slots)):
             return None
         profile = current.live.profile_now(user_id, freshness.user_revision)
-        return current.user_list(profile, catalogue, options) if profile else None
+        return current.user_list_now(profile, catalogue, options) if profile else None
 
     async def cache_profiles(self, revisions: Mapping[str, int]) -> None:
         """Read these users' ratings together, so that the `..._now` methods find them cached."""
@@ -176,24 +204,28 @@ class Service:
         catalogue, history = current.live.latest_catalogue(), History(0, list(latest), list(latest.values()))
         return current.user_list(build_profile(current.model, catalogue, history), catalogue, options)
 
-    def similar_items(
-        self, item_id: str, limit: int = 10, categories: Sequence[str] = (), exclude: Sequence[str] = ()
-    ) -> SimilarItems:
-        """List the items most similar to one. An item that the model does not know has none."""
+    def similar_items(self, item_id: str, limit: int = 10, **options: Any) -> SimilarItems:
+        """List the items most similar to one. An item that the model does not know has none.
+
+        Args:
+            item_id: the item.
+            limit: the most entries.
+            options: those fields of `ListOptions` that need no user.
+        """
         current = self._require_model()
         catalogue = current.live.latest_catalogue()
-        if item_id not in catalogue.items:
-            raise NotFound(f'There is no item "{item_id}". Check the id: it is case-sensitive.')
-        (index,) = catalogue.indices([item_id]).tolist()
-        query = Query(ListOptions(limit, categories=categories, exclude=exclude), similar_to=index)
-        entries = [] if index == UNKNOWN else current.recommender.page(query, catalogue)
-        items = [
-            SimilarItem(
-                item_id=it["item_id"], score=it["score"], title=it["title"], categories=it["categories"]
-            )
-            for it in entries
-        ]
-        return {"model_version": current.model.version, "items": items}
+        with catalogue.table.lock.reading():
+            if not len(found := catalogue.positions([item_id])):
+                raise NotFound(f'There is no item "{item_id}". Check the id: it is case-sensitive.')
+            query = Query(catalogue, ListOptions(limit, **options), similar_to=found.item())
+            entries: list[Any] = current.recommender.page(query) if found[0] < catalogue.model_size else []
+            notes = rules.notes(query)
+        for entry in entries:
+            del entry["rating"], entry["low"], entry["high"]
+        similar: SimilarItems = {"model_version": current.model.version, "items": entries}
+        if notes is not None:
+            similar["notes"] = notes
+        return similar
 
     def similar_users(self, user_id: str, limit: int = 10) -> SimilarUsers:
         """List the users most similar to one who has ratings."""
@@ -241,4 +273,5 @@ def _is_quick(options: ListOptions, catalogue_size: int) -> bool:
     if options.explain or options.diversity or options.offset + options.limit > QUICK_ENTRIES:
         return False
     # A filter that leaves few items, like an order by rating, looks at every one.
-    return catalogue_size <= QUICK_CATALOGUE or (options.order == "blend" and not options.categories)
+    has_rules = options.categories or options.filters or options.boosts or options.caps
+    return catalogue_size <= QUICK_CATALOGUE or (options.order == "blend" and not has_rules)

@@ -37,5 +37,5 @@ def warm_up() -> None:
     model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(ids)
     recommender, profile = Recommender(model), build_profile(model, catalogue, History(0, ["a"], [5.0]))
     for order in get_args(Order):
-        recommender.page(Query(ListOptions(order=order, explain=True), profile), catalogue)
-    recommender.page(Query(ListOptions(), similar_to=0), catalogue)
+        recommender.page(Query(catalogue, ListOptions(order=order, explain=True), profile))
+    recommender.page(Query(catalogue, ListOptions(), similar_to=0))

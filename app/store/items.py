@@ -30,12 +30,23 @@ from app.store.writes import (
 from app.values import MAX_ATTRIBUTES, quote_value
 
 PART_ROWS = 10_000
+FEW_CHANGES = 500  # items that are read without opening a transaction
 MAX_SEARCH_WORDS = 32  # SQLite limits the depth of an expression
 MAX_WORD_LENGTH = 1_000  # and the length of a pattern
 
 NO_ATTRIBUTES: Mapping[str, AttributeValue] = {}
 
 _ITEMS = sa.select(*items.c["id", "title", "categories", "hidden", "description", "attributes"])
+# One statement sees one moment, and takes a fraction of a transaction's time. Each change makes every
+# API process ask it.
+_CHANGES_SQL = """
+    SELECT *, CAST(NULL AS BIGINT) FROM (
+        SELECT id, title, categories, hidden, description, attributes FROM items
+        WHERE revision > ? ORDER BY revision LIMIT ?
+    ) AS changed
+    UNION ALL SELECT id, NULL, NULL, NULL, NULL, NULL, NULL FROM deleted_items WHERE revision > ?
+    UNION ALL SELECT NULL, NULL, NULL, NULL, NULL, NULL, catalogue_revision FROM ledger
+"""
 
 
 class Item(NamedTuple):
@@ -160,15 +171,35 @@ class ItemRepository(Repository):
         """Return the catalogue's revision, which grows whenever an item is created, changed or deleted."""
         return int(self._database.fetch("SELECT catalogue_revision FROM ledger")[0][0])
 
-    def changes_since(self, revision: int = 0) -> CatalogueChanges:
-        """Return the changes after a revision. From 0, that is the whole catalogue."""
-        deleted = sa.select(deleted_items.c.id).where(deleted_items.c.revision > revision)
+    def changes_since(self, revision: int = 0, limit: int = 2**62) -> CatalogueChanges:
+        """Return the changes after a revision, or from 0 the whole catalogue, with up to `limit` items."""
+        changes = CatalogueChanges(0, [], [])
+        for *row, latest in self._database.fetch(_CHANGES_SQL, revision, limit, revision or 2**62):
+            if latest is not None:
+                changes = changes._replace(revision=latest)
+            elif row[2] is None:
+                changes.deleted.append(row[0])
+            else:
+                changes.items.append(_to_item(row))
+        return changes
+
+    def changes_in_parts(self, revision: int) -> Generator[CatalogueChanges, None, None]:
+        """Yield `changes_since` in one or more bounded parts. Close the generator if it is left early."""
+        if len((changes := self.changes_since(revision, FEW_CHANGES)).items) < FEW_CHANGES:
+            yield changes
+            return
+        query = _ITEMS.where(items.c.revision > revision).execution_options(yield_per=PART_ROWS)
+        with self._database.begin_read(long=True) as connection:
+            latest = Counters.read(connection).catalogue_revision
+            yield CatalogueChanges(latest, _deleted_since(connection, revision) if revision else [], [])
+            with connection.execute(query) as result:
+                for rows in result.partitions():
+                    yield CatalogueChanges(latest, [], [_to_item(row) for row in rows])
+
+    def deleted_since(self, revision: int) -> list[str]:
+        """Return the ids of the items that were deleted after a revision."""
         with self._database.begin_read() as connection:
-            return CatalogueChanges(
-                Counters.read(connection).catalogue_revision,
-                list(connection.scalars(deleted)) if revision else [],
-                [_to_item(row) for row in connection.execute(_ITEMS.where(items.c.revision > revision))],
-            )
+            return _deleted_since(connection, revision)
 
 
 def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], int]:
@@ -191,7 +222,11 @@ def _split_into_parts(batches: Iterable[Sequence[ItemUpdate]]) -> Iterator[list[
 def _to_item(row: Sequence[Any]) -> Item:
     categories = () if row[2] == "[]" else tuple(orjson.loads(row[2]))
     attributes = NO_ATTRIBUTES if row[5] == "{}" else orjson.loads(row[5])
-    return Item(row[0], row[1], categories, row[3], row[4], attributes)
+    return Item(row[0], row[1], categories, bool(row[3]), row[4], attributes)
+
+
+def _deleted_since(connection: sa.Connection, revision: int) -> list[str]:
+    return list(connection.scalars(sa.select(deleted_items.c.id).where(deleted_items.c.revision > revision)))
 
 
 def _find(connection: sa.Connection, item_id: str) -> Item:

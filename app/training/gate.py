@@ -4,7 +4,7 @@ The yardsticks are plain biases and popular items, from the same ratings. The mo
 today's holdout, so its error there would flatter it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -72,7 +72,7 @@ def find_list_fault(snapshot: Snapshot, ratings: Ratings) -> str | None:
     The fit has seen those items, so a working model finds them at least about as often as popularity does.
     """
     model = LoadedModel(snapshot, 0)
-    catalogue = replace(Catalogue.empty(snapshot.items), visible=np.ones(len(snapshot.items), np.bool_))
+    catalogue = Catalogue.of_model(snapshot.items)
     recommender, random = Recommender(model), np.random.default_rng(0)
     popular = np.argsort(-ratings.col_counts, kind="stable")
     sampled = np.zeros(ratings.shape[0], np.bool_)
@@ -83,8 +83,8 @@ def find_list_fault(snapshot: Snapshot, ratings: Ratings) -> str | None:
         wanted = random.choice(liked) if len(liked) else -1
         items, values = items[items != wanted], values[items != wanted]
         history = History(0, [snapshot.items.ids[item] for item in items.tolist()], values.tolist())
-        query = Query(ListOptions(LIST_LENGTH), build_profile(model, catalogue, history, row))
-        found, table = recommender.rank(query, catalogue)
+        query = Query(catalogue, ListOptions(LIST_LENGTH), build_profile(model, catalogue, history, row))
+        found, table = recommender.rank(query)
         if len(found) < min(LIST_LENGTH, len(popular) - len(items)) or not np.isfinite(table).all():
             return "Some of its lists are short or empty, or have scores that are not finite."
         hits += wanted in found

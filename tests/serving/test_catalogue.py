@@ -1,14 +1,8 @@
-import numpy as np
 import pytest
 
-from app.serving import rules
-from app.serving.catalogue import Catalogue
 from app.serving.live_data import LiveData
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions
-from app.serving.query import Query
 from app.serving.service import Service
-from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
 from tests.shop import ids_of
 
@@ -79,33 +73,10 @@ def test_a_new_item_inherits_nothing_from_a_deleted_one_with_its_id(stored_films
 
 def test_a_catalogue_from_before_a_restored_backup_is_dropped(films):
     live_data = LiveData(films.store, LoadedModel(films.snapshot, 1))
-    revision = live_data.catalogue.revision
-    live_data.catalogue = live_data.catalogue.apply(
-        CatalogueChanges(revision + 1, [], [Item("from-the-future")])
-    )
-    assert "from-the-future" not in live_data.catalogue_at(revision).items
-
-
-def test_changes_one_by_one_give_the_catalogue_that_one_reading_would():
-    random, names = np.random.default_rng(0), list("abcdefgh")
-    model_items = Vocabulary(names[:5])
-    catalogue, items = Catalogue.empty(model_items), {}
-    for revision in range(200):
-        deleted = random.choice(names[3:], random.integers(3)).tolist()
-        written = [
-            Item(name, None, tuple(random.choice(list("xyz"), random.integers(3))), random.random() < 0.3)
-            for name in random.choice(names, random.integers(3), replace=False).tolist()
-        ]
-        items = {name: item for name, item in items.items() if name not in deleted}
-        items |= {item.item_id: item for item in written}
-        catalogue = catalogue.apply(CatalogueChanges(revision, deleted, written))
-        for category in "xyz":
-            query = Query(ListOptions(categories=[category]))
-            found = [*(names[at] for at in np.flatnonzero(rules.eligible_items(query, catalogue)))]
-            found += rules.eligible_cold_items(query, catalogue)
-            assert sorted(found) == sorted(
-                name for name, item in items.items() if category in item.categories and not item.hidden
-            )
+    table = live_data.catalogue.table
+    revision = table.revision
+    table.apply([CatalogueChanges(revision + 1, [], [Item("from-the-future")])])
+    assert sorted(live_data.catalogue_at(revision).table.slots) == list(films.snapshot.items.ids)
 
 
 def test_changes_that_the_old_model_never_saw_hold_under_the_new_one(films):

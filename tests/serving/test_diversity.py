@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from app.serving import rules
-from app.serving.rules import diversify, pairwise_similarity
+from app.serving import recommender
+from app.serving.diversity import diversify, pairwise_similarity
 from tests.shop import genres_of
 
 FAN = "horror-fan-00"
@@ -19,7 +19,7 @@ def test_a_trace_of_diversity_changes_nothing(shelf):
 
 
 def test_pages_stay_disjoint_past_the_pool(shelf, monkeypatch):
-    monkeypatch.setattr(rules, "DIVERSITY_POOL", 12)
+    monkeypatch.setattr(recommender, "DIVERSITY_POOL", 12)
     pages = [shelf.top(FAN, limit=5, offset=offset, diversity=0.7) for offset in range(0, 60, 5)]
     whole = shelf.top(FAN, limit=60, diversity=0.7)
     assert [item for page in pages for item in page] == whole

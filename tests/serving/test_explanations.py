@@ -64,7 +64,7 @@ def test_contributions_add_up_to_the_difference_between_two_users_predictions(sh
         build_profile(model, catalogue, History(0, names, stars))
         for stars in ([5, 4, 5, 5, 1], [1, 2, 3, 5, 5])
     )
-    queries = [Query(ListOptions(order="rating"), profile) for profile in (one, other)]
+    queries = [Query(catalogue, ListOptions(order="rating"), profile) for profile in (one, other)]
     raised = [recommender.Recommender(model).contributions(query, items).sum(0) for query in queries]
     moved = snapshot.model.cols.mean[items, 1:] @ (one.factors.means - other.factors.means)[0, 1:]
     assert raised[0] - raised[1] == pytest.approx(moved, abs=1e-4)

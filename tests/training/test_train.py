@@ -109,7 +109,7 @@ def test_memory_grows_with_users_plus_items_not_with_their_product():
         snapshot = train(TrainingData(ids, ids, np.ones(size, np.int64), ratings), TrainingOptions(rank=4))
         model, catalogue = LoadedModel(snapshot, 1), Catalogue.of_model(snapshot.items)
         profile = build_profile(model, catalogue, History(0, ids[:5], [5] * 5))
-        found = Recommender(model).page(Query(ListOptions(), profile), catalogue)
+        found = Recommender(model).page(Query(catalogue, ListOptions(), profile))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

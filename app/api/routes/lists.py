@@ -1,13 +1,13 @@
 """Recommendations, and similar items and users."""
 
 from functools import lru_cache
-from typing import Annotated, Any, Self, get_origin
+from typing import Annotated, Any, Self, TypeVar, get_origin
 
 from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BeforeValidator, Field, model_validator
 from starlette.datastructures import QueryParams
 
-from app.api import fields
+from app.api import fields, rules
 from app.api.access import check_may_explain, require_full_key, require_read_key
 from app.api.backend import BackendDep, get_backend
 from app.api.bodies import OrjsonResponse
@@ -16,6 +16,7 @@ from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.openapi import document_parameters
 from app.api.routes.predictions import RatingEstimate
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
+from app.records import AttributeValue
 from app.serving.options import ListOptions, Order, Strategy
 from app.serving.service import LARGEST_GROUP
 
@@ -32,14 +33,27 @@ EXAMPLES = body_examples(
 DEFAULT_LIST_SIZE = 10
 MAX_OFFSET = 10**9
 
+Categories = fields.Batch[fields.Category]
+ItemIds = fields.Batch[fields.ItemIdInput]
+NOTES_HELP = "Only with `filter`, `boost` or `max_per`: a sentence on each attribute that no item has."
+Schema = TypeVar("Schema", bound="FilterQuery")
 
-def _to_list(value: Any) -> Any:
-    """Wrap a single value in a list, so that a body may give a repeatable option either way."""
-    return value if isinstance(value, list) else [] if value is None else [value]
+
+def _one_or_many(one: Any, many: Any) -> BeforeValidator:
+    """Let a body give a repeatable option, of the type `many`, as a single value too."""
+
+    def to_list(value: Any) -> Any:
+        return value if isinstance(value, list) else [] if value is None else [value]
+
+    return BeforeValidator(to_list, json_schema_input_type=many | one)
 
 
 class UserPath(LenientSchema):
     user: UserIdPath
+
+
+class ItemPath(LenientSchema):
+    item: ItemIdPath
 
 
 class LimitQuery(LenientSchema):
@@ -48,14 +62,32 @@ class LimitQuery(LenientSchema):
 
 
 class FilterQuery(LimitQuery):
+    """The options of any list. Each field is passed to the field of `ListOptions` that has the same name."""
+
     categories: list[fields.Category] = Field([], alias="category")
     """Only items in any of these categories."""
     exclude: list[fields.ItemId] = Field([])
     """Items to leave out. Unknown ids do no harm."""
+    filters: rules.Filters = Field([], alias="filter", description=rules.FILTER_HELP)
+    boosts: rules.Boosts = Field([], alias="boost", description=rules.BOOST_HELP)
+    caps: rules.Caps = Field([], alias="max_per", description=rules.CAP_HELP)
+    include_attributes: bool = False
+    """Add `attributes` to each entry."""
+
+    def to_options(self, max_limit: int, limit_place: str = "query.limit") -> ListOptions:
+        """Convert to the service's options. The parameters are those of `resolve_limit`."""
+        # Tuples, since cached options are shared between requests.
+        values: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in vars(self).items()
+            if name in ListOptions._fields
+        }
+        values["limit"] = fields.resolve_limit(self.limit, DEFAULT_LIST_SIZE, max_limit, limit_place)
+        return ListOptions(**values)
 
 
 class ListQuery(FilterQuery):
-    """The options of a list. Each field is passed to the field of `ListOptions` that has the same name."""
+    """The options of a list that is made for someone."""
 
     offset: int = Field(0, ge=0, le=MAX_OFFSET)
     """How many entries to skip from the top."""
@@ -68,14 +100,6 @@ class ListQuery(FilterQuery):
     explain: bool = False
     """Add `because` to each entry: the user's ratings that led to it. Needs the full key."""
 
-    def to_options(self, max_limit: int, limit_place: str = "query.limit") -> ListOptions:
-        """Convert to the service's options. The parameters are those of `resolve_limit`."""
-        values = {name: getattr(self, name) for name in ListQuery.model_fields}
-        values["limit"] = fields.resolve_limit(self.limit, DEFAULT_LIST_SIZE, max_limit, limit_place)
-        # Tuples, since cached options are shared between requests.
-        values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
-        return ListOptions(**values)
-
 
 class VisitorRating(LenientSchema):
     """A rating that counts for this request alone."""
@@ -87,25 +111,26 @@ class VisitorRating(LenientSchema):
 class ListRequest(ListQuery, StrictSchema):
     """Whom the list is for, as either `user_ids` or `ratings`, and its options."""
 
-    categories: Annotated[
-        fields.Batch[fields.Category],
-        BeforeValidator(_to_list, json_schema_input_type=fields.Batch[fields.Category] | fields.Category),
-    ] = Field([], alias="category")
+    categories: Annotated[Categories, _one_or_many(fields.Category, Categories)] = Field([], alias="category")
     """Only items in any of these categories."""
-    exclude: Annotated[
-        fields.Batch[fields.ItemIdInput],
-        BeforeValidator(
-            _to_list, json_schema_input_type=fields.Batch[fields.ItemIdInput] | fields.ItemIdInput
-        ),
-    ] = Field([])
+    exclude: Annotated[ItemIds, _one_or_many(fields.ItemIdInput, ItemIds)] = Field([])
     """Items to leave out. Unknown ids do no harm."""
+    filters: Annotated[rules.Filters, _one_or_many(rules.Filter, rules.Filters)] = Field(
+        [], alias="filter", description=rules.FILTER_HELP
+    )
+    boosts: Annotated[rules.Boosts, _one_or_many(rules.Boost, rules.Boosts)] = Field(
+        [], alias="boost", description=rules.BOOST_HELP
+    )
+    caps: Annotated[rules.Caps, _one_or_many(rules.Cap, rules.Caps)] = Field(
+        [], alias="max_per", description=rules.CAP_HELP
+    )
     user_ids: Annotated[list[fields.UserIdInput], Field(min_length=1, max_length=LARGEST_GROUP)] | None = None
     """One user, or a group."""
     strategy: Strategy = "average"
     """For a group: rank by the members' `average`, or by whoever likes an item least (`least_misery`)."""
     ratings: fields.Batch[VisitorRating] | None = None
     """A visitor's ratings. Nothing is stored."""
-    candidates: fields.Batch[fields.ItemIdInput] | None = None
+    candidates: ItemIds | None = None
     """Rank only these items."""
 
     @model_validator(mode="after")
@@ -119,6 +144,8 @@ class ListedItem(LenientSchema):
     item_id: fields.ItemId
     title: fields.Title | None
     categories: list[fields.Category]
+    attributes: dict[str, AttributeValue] = Field(default_factory=dict)
+    """Only with `include_attributes`."""
 
 
 class Reason(LenientSchema):
@@ -147,13 +174,14 @@ class ItemList(LenientSchema):
     personalized: bool = example(True)
     """False if nothing is known of the user's taste; the items are then popular, well-liked ones."""
     items: list[Recommendation]
+    notes: list[str] = Field(default_factory=list, description=NOTES_HELP)
 
 
 class SimilarItem(ListedItem):
     """An item that the same people pick and rate alike."""
 
     score: float = example(0.82)
-    """Higher is more alike; at most 1."""
+    """Higher is more alike; at most 1 unless it is boosted."""
 
 
 class SimilarItems(LenientSchema):
@@ -161,6 +189,7 @@ class SimilarItems(LenientSchema):
 
     model_version: fields.ModelVersion
     items: list[SimilarItem]
+    notes: list[str] = Field(default_factory=list, description=NOTES_HELP)
 
 
 class SimilarUser(LenientSchema):
@@ -178,15 +207,20 @@ class SimilarUsers(LenientSchema):
     users: list[SimilarUser]
 
 
-@lru_cache(maxsize=256)
-def _parse_list_query(query_string: bytes, max_limit: int) -> ListOptions:
-    """Parse a query string as a `ListQuery`, remembering the few that an application keeps sending."""
+def _parse_query(schema: type[Schema], query_string: bytes) -> Schema:
+    """Read a list's options. FastAPI takes longer over them than a cached list takes to make."""
     parameters = QueryParams(query_string)
     values: dict[str, object] = dict(parameters)
-    for name, field in ListQuery.model_fields.items():
+    for name, field in schema.model_fields.items():
         if get_origin(field.annotation) is list:
             values[field.alias or name] = parameters.getlist(field.alias or name)
-    return validate(ListQuery, values, "query").to_options(max_limit)
+    return validate(schema, values, "query")
+
+
+@lru_cache(maxsize=256)
+def _parse_options(schema: type[FilterQuery], query_string: bytes, max_limit: int) -> ListOptions:
+    """Parse a query string, remembering the few that an application keeps sending."""
+    return _parse_query(schema, query_string).to_options(max_limit)
 
 
 @router.get(
@@ -199,19 +233,21 @@ def _parse_list_query(query_string: bytes, max_limit: int) -> ListOptions:
 )
 async def recommend(request: Request) -> OrjsonResponse:
     """Recommend items from the user's latest ratings. An unknown user gets popular, well-liked items."""
-    # Only this route, the busiest, reads its own parameters. FastAPI takes longer over them than a cached
-    # list takes to make, and longer with each option.
     backend = await get_backend(request)
     user = validate(UserPath, request.path_params, "path").user
-    options = _parse_list_query(request.scope["query_string"], backend.settings.max_limit)
+    options = _parse_options(ListQuery, request.scope["query_string"], backend.settings.max_limit)
     if options.explain:
         check_may_explain(request)
     return OrjsonResponse(await backend.recommend(user, options))
 
 
-@router.post("/v1/recommendations", response_model=ItemList, dependencies=[Depends(require_read_key)])
+@router.post(
+    "/v1/recommendations",
+    response_model=ItemList,
+    dependencies=[Depends(require_read_key)],
+    openapi_extra={"parameters": document_parameters(ListQuery, "query")},
+)
 async def make_list(
-    query: Annotated[ListQuery, Query()],
     body: Annotated[ListRequest, EXAMPLES],
     request: Request,
     backend: BackendDep,
@@ -221,10 +257,12 @@ async def make_list(
     Nothing is stored. An option may be in the body or in the query; if it is in both, the body wins.
     """
     limit_place = "body.limit" if "limit" in body.model_fields_set else "query.limit"
-    body = body.model_copy(update={name: value for name, value in query if name not in body.model_fields_set})
+    if query_string := request.scope["query_string"]:
+        query, given = _parse_query(ListQuery, query_string), body.model_fields_set
+        body = body.model_copy(update={name: value for name, value in query if name not in given})
     if body.explain:
         check_may_explain(request)
-    options = body.to_options(backend.settings.max_limit, limit_place)._replace(candidates=body.candidates)
+    options = body.to_options(backend.settings.max_limit, limit_place)
     service = backend.service
     if body.user_ids:
         result = await backend.run_read(service.recommend_group, body.user_ids, body.strategy, options)
@@ -234,15 +272,20 @@ async def make_list(
     return OrjsonResponse(result)
 
 
-@router.get("/v1/items/{item}/similar", response_model=SimilarItems, dependencies=[Depends(require_read_key)])
-async def similar_items(
-    item: ItemIdPath, query: Annotated[FilterQuery, Query()], backend: BackendDep
-) -> OrjsonResponse:
+@router.get(
+    "/v1/items/{item}/similar",
+    response_model=SimilarItems,
+    dependencies=[Depends(require_read_key)],
+    openapi_extra={
+        "parameters": document_parameters(ItemPath, "path") + document_parameters(FilterQuery, "query")
+    },
+)
+async def similar_items(request: Request) -> OrjsonResponse:
     """Find items that the same people pick and rate alike. An item that no fit has seen has none."""
-    limit = fields.resolve_limit(query.limit, DEFAULT_LIST_SIZE, backend.settings.max_limit)
-    return OrjsonResponse(
-        await backend.run_read(backend.service.similar_items, item, limit, query.categories, query.exclude)
-    )
+    backend = await get_backend(request)
+    item = validate(ItemPath, request.path_params, "path").item
+    options = _parse_options(FilterQuery, request.scope["query_string"], backend.settings.max_limit)
+    return OrjsonResponse(await backend.run_read(backend.service.similar_items, item, **options._asdict()))
 
 
 @router.get("/v1/users/{user}/similar", response_model=SimilarUsers, dependencies=[Depends(require_full_key)])

@@ -27,7 +27,8 @@ class RatingScorer(Scorer):
         profile, options = query.profile, query.options
         if not (profile and profile.factors) or options.order != "rating":
             return None
-        items, scores = np.flatnonzero(eligible), np.zeros(len(eligible))
+        size = query.catalogue.model_size
+        items, scores = np.flatnonzero(eligible[:size]), np.zeros(size)
         ratings = self._predictor.ratings(profile.factors, items, options.strategy == "least_misery")
         if not len(profile.items):
             counts = self._snapshot.item_item.counts[items]
@@ -40,6 +41,7 @@ class RatingScorer(Scorer):
         if not (profile and profile.factors) or options.order != "blend":
             return None
         least_misery = options.strategy == "least_misery"
+        items = query.catalogue.model_indices(items)
         return self._predictor.like_probabilities(profile.factors, items, least_misery) ** LIKING_POWER
 
     def contributions(self, query: Query, items: Indices) -> Floats | None:

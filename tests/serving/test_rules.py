@@ -1,0 +1,219 @@
+"""Filters, boosts, caps and paging, against a plain reference on random catalogues that keep changing."""
+
+import random
+import time
+from collections import Counter
+from datetime import UTC, datetime
+from functools import partial
+from math import prod
+
+import pytest
+
+from app.filters import parse_boost, parse_cap, parse_filter
+from app.records import ItemUpdate
+from app.serving import catalogue, item_table, recommender
+from app.serving.options import ListOptions
+from tests.shop import ids_of
+
+FAN = "horror-fan-00"
+START = 1_700_000_000  # the clock that the tests set, in Unix seconds
+EVERYTHING = 1_000
+
+
+def iso(seconds):
+    return datetime.fromtimestamp(seconds, UTC).isoformat()
+
+
+# The values that an attribute may have, of every type. None is a missing one.
+VALUES = {
+    "price": [None, -1, 0, 5, 19.5, 20, 20.0, "7", "free", True, ["5"]],
+    "brand": [None, "acme", "Acme", "zeta", "a|b", "1", 1, True, ["acme", "zeta"], ["zeta", "zeta"], []],
+    "expires": [None, "never", *(spell(START + step) for step in range(0, 40, 4) for spell in (int, iso))],
+}
+
+
+def price(item):
+    value = item.attributes.get("price")
+    return 7 if value == "7" else value if type(value) in (int, float) else float("nan")
+
+
+def expiry(item):
+    value = item.attributes.get("expires", "never")
+    if value == "never":
+        return float("nan")
+    return datetime.fromisoformat(value).timestamp() if isinstance(value, str) else value
+
+
+def values(item, name):
+    """What an item has under a name, spelled so that 1, "1" and true differ and 20 and 20.0 do not."""
+    value = list(item.categories) if name == "category" else item.attributes.get(name, [])
+    listed = value if isinstance(value, list) else [value]
+    return {repr(float(each) if type(each) is int else each) for each in listed}
+
+
+# Each filter, with its meaning written out.
+FILTERS = {
+    "price<20": lambda item: price(item) < 20,
+    "price<=20": lambda item: price(item) <= 20,
+    "price>0": lambda item: price(item) > 0,
+    "price>=19.5": lambda item: price(item) >= 19.5,
+    "price=20|5": lambda item: values(item, "price") & {"20.0", "5.0", "'5'"},
+    "brand=acme": lambda item: "'acme'" in values(item, "brand"),
+    "brand!=acme|zeta": lambda item: not values(item, "brand") & {"'acme'", "'zeta'"},
+    r"brand=a\|b|1": lambda item: values(item, "brand") & {"'a|b'", "'1'", "1.0"},
+    "brand=true": lambda item: values(item, "brand") == {"True"},
+    "category=x|horror": lambda item: {"x", "horror"} & set(item.categories),
+    "category!=y": lambda item: "y" not in item.categories,
+    "expires>now": lambda item: expiry(item) > time.time(),
+    "expires<=now": lambda item: expiry(item) <= time.time(),
+    "expires>=now": lambda item: expiry(item) >= time.time(),
+    f"expires<{iso(START + 20)}": lambda item: expiry(item) < START + 20,
+    "colour!=red": lambda item: True,
+}
+
+
+def change(shop, chance, item_ids):
+    shop.store.items.write(
+        [
+            ItemUpdate(
+                item_id,
+                categories=tuple(chance.sample("xyz", chance.randrange(3))),
+                hidden=chance.random() < 0.1,
+                attributes={name: chance.choice(options) for name, options in VALUES.items()},
+            )
+            for item_id in item_ids
+        ]
+    )
+
+
+def expected(plain, unscored, items, filters, boosts, caps, exclude):
+    """Apply the rules, one item at a time, to the whole ranking without any."""
+
+    def place(entry):
+        item_id, score = entry["item_id"], entry["score"]
+        factor = prod(factor for text, factor in boosts if FILTERS[text](items[item_id]))
+        if item_id in unscored:
+            return 1, -factor, item_id
+        return 0, -(score * factor if score > 0 else score / factor), ""
+
+    used, kept = Counter(), []
+    for item in (items[entry["item_id"]] for entry in sorted(plain, key=place)):
+        if item.item_id in exclude or not all(FILTERS[text](item) for text in filters):
+            continue
+        groups = [(name, value, most) for name, most in caps for value in values(item, name)]
+        if all(used[group] < group[2] for group in groups):
+            used.update(groups)
+            kept.append(item.item_id)
+    return kept
+
+
+def kinds_of_list(service, chance, item_ids):
+    """Return functions from options to a list."""
+
+    def made_by(method, *subject, **fixed):
+        return lambda **options: method(*subject, ListOptions(**fixed, **options))
+
+    return [
+        made_by(service.recommend, FAN),
+        made_by(service.recommend, "stranger"),
+        made_by(service.recommend, FAN, order="rating", include_rated=True),
+        made_by(service.recommend, FAN, candidates=chance.sample(item_ids, 40)),
+        made_by(service.recommend, FAN, categories=["x", "y"]),
+        made_by(service.recommend_visitor, [("comedy-00", 5), ("new-1", 4)]),
+        made_by(service.recommend_group, [FAN, "comedy-fan-00"], "least_misery"),
+        partial(service.similar_items, "western-19"),
+    ]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_kind_of_list_follows_the_reference(films, monkeypatch, seed):
+    chance, clock = random.Random(seed), [START]
+    if seed:  # take the ways that large catalogues take
+        monkeypatch.setattr(catalogue, "MAX_SORTED_ITEMS", 2)
+        monkeypatch.setattr(catalogue, "MAX_PATCHED_ITEMS", 8)
+        monkeypatch.setattr(item_table, "MAX_INSERTED_SHARE", 0.1 * seed)
+    monkeypatch.setattr(time, "time", lambda: clock[0])
+    fitted = list(films.snapshot.items.ids)
+    unscored = {f"new-{number}" for number in range(100)}
+    item_ids, lengths = fitted + sorted(unscored), Counter()
+    change(films, chance, item_ids[:100])
+
+    for step in range(16):
+        clock[0] += chance.choice([0, 2, 4, 4, -2])
+        for item in chance.sample(films.store.items.changes_since().items, 2):
+            if item.item_id != "western-19":
+                films.store.items.delete(item.item_id)
+                unscored.add(item.item_id)
+        change(films, chance, chance.sample(item_ids, chance.choice([1, 5, 5, 60])))
+        if step % 6 == 5:
+            films.service.serve(films.snapshot, step)
+        items = {item.item_id: item for item in films.store.items.changes_since().items}
+        visible = {item_id for item_id, item in items.items() if not item.hidden}
+        assert set(films.top("stranger", limit=EVERYTHING)) == visible
+
+        for make_list in kinds_of_list(films.service, chance, item_ids):
+            filters = chance.sample(list(FILTERS), chance.choice([0, 1, 1, 2]))
+            boosts = [(text, chance.choice([0.25, 2, 64])) for text in chance.sample(list(FILTERS), step % 3)]
+            names = chance.sample(["brand", "category", "price", "colour"], chance.randrange(3))
+            caps, exclude = [(name, chance.randint(1, 4)) for name in names], chance.sample(item_ids, 5)
+            plain = make_list(limit=EVERYTHING)["items"]
+            wanted = expected(plain, unscored, items, filters, boosts, caps, exclude)
+            ruled = partial(
+                make_list,
+                filters=[parse_filter(text) for text in filters],
+                boosts=[parse_boost(f"{text}:{factor}") for text, factor in boosts],
+                caps=[parse_cap(f"{name}:{most}") for name, most in caps],
+                exclude=exclude,
+            )
+            whole, size = ruled(limit=EVERYTHING, include_attributes=True)["items"], chance.randint(1, 12)
+            assert [entry["item_id"] for entry in whole] == wanted
+            assert all(entry["attributes"] == items[entry["item_id"]].attributes for entry in whole)
+            scores = [entry["score"] for entry in whole]
+            assert scores == sorted(scores, reverse=True)
+            for offset in 0, size, chance.randrange(len(wanted) + 2):
+                assert ids_of(ruled(limit=size, offset=offset)) == wanted[offset : offset + size]
+            varied = ids_of(ruled(limit=EVERYTHING, diversity=0.5))
+            assert sorted(varied) == sorted(wanted)
+            assert ids_of(ruled(limit=size, offset=size, diversity=0.5)) == varied[size : 2 * size]
+            lengths[len(wanted) > size] += 1
+    assert min(lengths[True], lengths[False]) > 10  # both full and short pages were met
+
+
+def test_a_cap_that_removes_nearly_everything_ranks_only_a_few_times(films, monkeypatch):
+    updates = [ItemUpdate(f"new-{number:04}", attributes={"brand": "acme"}) for number in range(3_000)]
+    updates += [ItemUpdate(item_id, attributes={"brand": "acme"}) for item_id in films.snapshot.items.ids]
+    films.store.items.write([*updates, ItemUpdate("rare", attributes={"brand": "zeta"})])
+    first, counts, best = films.top(FAN)[0], [], recommender.Recommender._best
+    monkeypatch.setattr(
+        recommender.Recommender, "_best", lambda *given: counts.append(given[-1]) or best(*given)
+    )
+    assert films.top(FAN, caps=[parse_cap("brand:1")]) == [first, "rare"]
+    assert counts == [30, 60]
+
+
+def test_a_boost_raises_a_negative_score(shelf):
+    def scores(**options):
+        found = shelf.service.similar_items("horror-00", 100, categories=["comedy"], **options)
+        return {entry["item_id"]: entry["score"] for entry in found["items"]}
+
+    plain, boosted = scores(), scores(boosts=[parse_boost("category=comedy:2")])
+    assert min(plain.values()) < 0
+    assert all(boosted[item_id] > score for item_id, score in plain.items())
+
+
+def test_a_name_that_no_item_has_gets_a_note_for_as_long_as_that_is_so(stored_films):
+    def notes():
+        options = ListOptions(
+            filters=[parse_filter("price<5"), parse_filter("price>1")],
+            boosts=[parse_boost("category=opera:2")],
+            caps=[parse_cap("brand:1")],
+        )
+        return [note.split('"')[1] for note in stored_films.service.recommend(FAN, options)["notes"]]
+
+    assert notes() == ["price", "brand"]
+    stored_films.describe("new", attributes={"price": 9, "brand": "acme"})
+    assert notes() == []
+    stored_films.describe("new", attributes={"brand": None})
+    assert notes() == ["brand"]
+    stored_films.store.items.delete("new")
+    assert notes() == ["price", "brand"]
