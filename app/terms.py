@@ -81,9 +81,6 @@ def split_terms(text: str) -> list[bytes]:
 
 def _text_of(item: Item) -> str:
     parts = [item.title or "", *item.categories]
-    if item.description:
-        # The title again, so that a long description does not drown it.
-        parts += parts[0], html.unescape(_MARKUP.sub(" ", item.description[:MAX_DESCRIPTION]))
     for name, value in item.attributes.items():
         if _is_descriptive(name):
             if isinstance(value, str):
@@ -92,6 +89,9 @@ def _text_of(item: Item) -> str:
                 parts += map(_wording, value)
             elif value is True:
                 parts.append(name)
+    if item.description:
+        # The title again, so that a long description does not drown it.
+        parts += parts[0], html.unescape(_MARKUP.sub(" ", item.description[:MAX_DESCRIPTION]))
     return " ".join(parts)
 
 

@@ -1,6 +1,7 @@
 """What the columns' text says about them, given as hashed terms."""
 
+from solver.text.index import Profile, TextIndex
 from solver.text.neighbours import text_neighbours
 from solver.text.tfidf import Texts, tfidf
 
-__all__ = ["Texts", "text_neighbours", "tfidf"]
+__all__ = ["Profile", "TextIndex", "Texts", "text_neighbours", "tfidf"]

@@ -14,6 +14,12 @@ class Texts(NamedTuple):
     rows: scipy.sparse.csr_array  # float32, of length 1, or empty for a text without terms
     hashes: Indices  # of the terms, which are the columns of `rows`; ascending
 
+    @classmethod
+    def normalised(cls, rows: scipy.sparse.csr_array, hashes: Indices) -> "Texts":
+        """Scale the rows to length 1, in place."""
+        rows.data /= np.sqrt(rows.power(2).sum(1)).repeat(np.diff(rows.indptr))
+        return cls(rows, hashes)
+
 
 def tfidf(starts: Indices, hashes: Indices) -> Texts:
     """Weigh the terms of some texts.
@@ -22,21 +28,14 @@ def tfidf(starts: Indices, hashes: Indices) -> Texts:
         starts: where each text begins in `hashes`, and where the last one ends.
         hashes: the terms, each as often as it occurs.
     """
-    distinct, rows = count_terms(starts, hashes)
-    texts = int(np.count_nonzero(np.diff(starts)))
-    rarity = inverse_frequency(np.bincount(rows.indices, minlength=len(distinct)), texts)
-    rows.data = (1 + np.log(rows.data)) * rarity.astype(np.float32)[rows.indices]
-    rows.data /= np.sqrt(rows.power(2).sum(1)).repeat(np.diff(rows.indptr))
-    return Texts(rows, distinct)
-
-
-def count_terms(starts: Indices, hashes: Indices) -> tuple[Indices, scipy.sparse.csr_array]:
-    """Return the distinct hashes in order, and how often each text has each of them."""
     distinct, terms = np.unique(hashes, return_inverse=True)
     entries = np.ones(len(terms), np.float32), terms.astype(np.int32), starts.astype(np.int32)
-    counts = scipy.sparse.csr_array(entries, shape=(len(starts) - 1, len(distinct)))
-    counts.sum_duplicates()
-    return distinct, counts
+    rows = scipy.sparse.csr_array(entries, shape=(len(starts) - 1, len(distinct)))
+    rows.sum_duplicates()
+    frequencies = np.bincount(rows.indices, minlength=len(distinct))
+    rarities = inverse_frequency(frequencies, int(np.count_nonzero(np.diff(starts)))).astype(np.float32)
+    rows.data = (1 + np.log(rows.data)) * rarities[rows.indices]
+    return Texts.normalised(rows, distinct)
 
 
 def inverse_frequency(frequencies: Indices, texts: int) -> Floats:
