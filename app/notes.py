@@ -1,4 +1,4 @@
-"""Plain sentences on what looks wrong with the stored ratings, each with the way out."""
+"""Plain sentences on what looks wrong with the stored ratings and events, each with the way out."""
 
 import time
 from collections.abc import Sequence
@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from app.scale import MIN_RATINGS, SAMPLE_SIZE, Values, learn_scale, looks_like_counts
 from app.store import Stats, Store
+from app.values import SECOND, format_timestamp, now
 
 USUAL_TOPS = 5, 10  # of scales that get mixed with a longer one
 MIN_SHARE = 0.01  # of the ratings; a rarer value is a stray
 MIN_USER_RATINGS = 5  # to tell which scale a user is on
 STALE_SHARE, STALE_SECONDS = 0.005, 30
+MAX_CLOCK_ERROR = 30 * 60 * SECOND  # a wrong time zone is mostly an hour or more
 
 
 class DataNotes:
@@ -28,17 +30,21 @@ class DataNotes:
         Args:
             known_outliers: stored ratings that a fit found outside the scale, which a sample may miss.
         """
-        stats, now = self._store.stats(), time.monotonic()
+        stats = self._store.stats()
+        future = _future_notes(self._store.events.latest_time())
+        return [*_id_notes(stats), *self._rating_notes(stats, known_outliers), *future]
+
+    def _rating_notes(self, stats: Stats, known_outliers: Sequence[float]) -> list[str]:
         if self._cached:
             outliers, changes, found_at, notes = self._cached
-            allowed = STALE_SHARE * stats.ratings if now - found_at < STALE_SECONDS else 0
+            allowed = STALE_SHARE * stats.ratings if time.monotonic() - found_at < STALE_SECONDS else 0
             if outliers == tuple(known_outliers) and abs(stats.changes - changes) <= allowed:
                 return notes
         users, values = self._store.ratings.sample(SAMPLE_SIZE)
         if len(values) < stats.ratings:
             users, values = np.append(users, [0] * len(known_outliers)), np.append(values, known_outliers)
-        notes = [*_id_notes(stats), *value_notes(users, values, *self._ends)]
-        self._cached = tuple(known_outliers), stats.changes, now, notes
+        notes = value_notes(users, values, *self._ends)
+        self._cached = tuple(known_outliers), stats.changes, time.monotonic(), notes
         return notes
 
 
@@ -72,8 +78,9 @@ def value_notes(
             "The ratings look like counts of events, such as plays or purchases, and not like opinions:"
             f" half are {_text(np.quantile(values, 0.5, method='lower'))} or less, and the largest is"
             f" {_text(values.max())}. Lists take each as one sign of interest, whatever its size, and"
-            " predicted ratings mean little. If they are events, send each as a rating of 1. If they"
-            " are opinions after all, set SPECTREC_RATING_MAX to the top of their scale.",
+            " predicted ratings mean little. If they are events, delete them, and send them to"
+            " POST /v1/events or import the file with --events. If they are opinions after all, set"
+            " SPECTREC_RATING_MAX to the top of their scale.",
         ]
     low, high = learn_scale(values, low, high)
     if len(strays := np.unique(values[(values < low) | (values > high)])):
@@ -88,16 +95,29 @@ def value_notes(
 
 
 def _id_notes(stats: Stats) -> list[str]:
-    if stats.ratings < 2 * MIN_RATINGS:
+    if stats.interactions < 2 * MIN_RATINGS:
         return []
-    if stats.users == stats.ratings:
+    one, all_ = ("event", "events") if not stats.ratings else ("rating", "ratings")
+    if stats.ratings and stats.events:
+        one, all_ = "rating or event", "ratings and events"
+    if stats.users == stats.interactions:
         return [
-            "Every user has exactly one rating, so nothing shows which items go together. Check that the user"
+            f"Every user has exactly one {one}, so nothing shows which items go together. Check that the user"
             " id names a person, and not a review or an order."
         ]
     if stats.users == 1:
-        return ["All ratings are by one user, so there is nobody to learn from. Check the user ids."]
+        return [f"All {all_} are by one user, so there is nobody to learn from. Check the user ids."]
     return []
+
+
+def _future_notes(latest_event: int | None) -> list[str]:
+    if latest_event is None or latest_event < now() + MAX_CLOCK_ERROR:
+        return []
+    return [
+        f"The latest event is dated {format_timestamp(latest_event)}, which is in the future, so events that"
+        " arrive now look older than it. A time without a zone is taken as UTC: give the zone, as in"
+        " 2024-05-31T18:30:00+02:00."
+    ]
 
 
 def _placeholder(values: Values) -> float | None:

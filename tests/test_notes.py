@@ -8,8 +8,9 @@ from app import notes, transfer
 from app.files import ReadOptions
 from app.notes import DataNotes, value_notes
 from app.store import Store
-from app.values import RatingRange
+from app.values import SECOND, RatingRange, now
 from tests.shop import batch_of
+from tests.store.writing import track
 
 SIZE = 3000
 USERS = np.arange(SIZE) // 10
@@ -102,6 +103,15 @@ def test_user_ids_that_tell_nobody_apart_or_everybody_are_noted(sqlite_store, us
     sqlite_store.ratings.write(batch_of([(f"u{user}", f"i{n}", 1) for n, user in enumerate(users)]))
     (note,) = DataNotes(sqlite_store, None, None).find()
     assert note.startswith(start)
+
+
+def test_events_by_one_time_users_or_from_the_future_are_noted(sqlite_store):
+    track(sqlite_store, *((f"order {n}", "a", "buy", 1, now() + 60 * SECOND) for n in range(300)))
+    found = DataNotes(sqlite_store, None, None)
+    assert [note.partition(",")[0] for note in found.find()] == ["Every user has exactly one event"]
+    track(sqlite_store, ("order 0", "b", "buy", 1, now() + 3600 * SECOND))
+    (note,) = found.find()
+    assert "in the future" in note
 
 
 def test_many_ratings_are_sampled_from_all_users_and_a_fits_outliers_are_added(store, monkeypatch):

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Generic, ParamSpec, TypeVar
 
@@ -10,13 +11,13 @@ from fastapi import Depends, Request
 
 from app.api.metrics import Metrics
 from app.notes import DataNotes
-from app.records import RatingBatch
+from app.records import EventBatch, RatingBatch
 from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
 from app.serving.results import ItemList, VersionedPrediction
 from app.serving.service import Service
 from app.settings import Settings
-from app.store import Freshness, Store, WriteCounts
+from app.store import Freshness, Store, TooManyTypes, WriteCounts
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -25,7 +26,7 @@ Result = TypeVar("Result")
 # Writers have their own threads, so that those waiting behind an import cannot use up the readers'.
 READ_THREADS = 16
 WRITE_THREADS = 32
-MAX_RATINGS_TO_BATCH = 20  # requests with up to this many ratings share a transaction
+MAX_ENTRIES_TO_BATCH = 20  # requests with up to this many ratings or events share a transaction
 MAX_BATCH_SIZE = 500  # requests
 
 
@@ -85,6 +86,7 @@ class Backend:
         self._read_limiter = CapacityLimiter(READ_THREADS)
         self._write_limiter = CapacityLimiter(WRITE_THREADS)
         self._rating_writes = Batcher(self._write_rating_batches)
+        self._event_writes = Batcher(self._write_event_batches)
         self._freshness_reads = Batcher(self.store.users.freshness_of)
         self._history_reads = Batcher(self._cache_histories)
 
@@ -98,9 +100,16 @@ class Backend:
 
     async def write_ratings(self, batch: RatingBatch) -> WriteCounts:
         """Store ratings. Small concurrent writes share one transaction."""
-        if len(batch) <= MAX_RATINGS_TO_BATCH:
+        if len(batch) <= MAX_ENTRIES_TO_BATCH:
             return await self._rating_writes.submit(batch)
         return await self.run_write(self.store.ratings.write, batch)
+
+    async def write_events(self, batch: EventBatch) -> int:
+        """Store events. Small concurrent writes share one transaction."""
+        if len(batch) <= MAX_ENTRIES_TO_BATCH:
+            with suppress(TooManyTypes):  # the type may be another request's, so try again alone
+                return await self._event_writes.submit(batch)
+        return await self.run_write(self.store.events.write, batch)
 
     async def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """Make a user's list, on the event loop if that takes less time than switching to a thread."""
@@ -123,6 +132,9 @@ class Backend:
 
     async def _write_rating_batches(self, batches: list[RatingBatch]) -> list[WriteCounts]:
         return await asyncio.to_thread(self.store.ratings.write_each, batches)
+
+    async def _write_event_batches(self, batches: list[EventBatch]) -> list[int]:
+        return await asyncio.to_thread(self.store.events.write_each, batches)
 
     async def _cache_histories(self, revisions: list[tuple[str, int]]) -> list[None]:
         await self.service.cache_profiles(dict(revisions))

@@ -114,6 +114,16 @@ TimestampInput = Annotated[
     PlainValidator(values.parse_timestamp),
     _json_schema("2024-05-31T18:30:00Z", anyOf=[{"type": "string"}, {"type": "number"}]),
 ]
+EventType = Annotated[
+    str,
+    PlainValidator(values.parse_event_type),
+    _json_schema("view", type="string", minLength=1, maxLength=values.MAX_EVENT_TYPE_LENGTH),
+]
+EventValue = Annotated[
+    float,
+    PlainValidator(values.parse_event_value),
+    _json_schema(1, type="number", minimum=-values.MAX_EVENT_VALUE, maximum=values.MAX_EVENT_VALUE),
+]
 Timestamp = Annotated[str, _json_schema("2024-05-31T18:30:00Z", type="string", format="date-time")]
 Category = Annotated[
     str,

@@ -30,6 +30,7 @@ class Metrics:
     def __init__(self, store: Store, service: Service) -> None:
         registry = CollectorRegistry()
         self.ratings_written = Counter("spectrec_ratings_written", "Ratings accepted.", registry=registry)
+        self.events_written = Counter("spectrec_events_written", "Events accepted.", registry=registry)
         self.items_written = Counter(
             "spectrec_items_written", "Catalogue entries accepted.", registry=registry
         )
@@ -81,9 +82,10 @@ class _StateCollector(Collector):
 
     def _data_gauges(self) -> Iterator[Metric]:
         totals = self._store.stats()
-        yield _gauge("users", "Users who have ratings.", totals.users)
+        yield _gauge("users", "Users who have ratings or events.", totals.users)
         yield _gauge("items", "Items in the catalogue.", totals.items)
         yield _gauge("ratings", "Ratings stored.", totals.ratings)
+        yield _gauge("events", "Events stored.", totals.events)
         for model in self._store.snapshots.all():
             if model.version == self._service.version:
                 yield from _model_gauges(model, totals.changes)
@@ -103,7 +105,7 @@ class _StateCollector(Collector):
 def _model_gauges(model: SnapshotInfo, changes: int) -> Iterator[Metric]:
     age = (now() - model.created_at) / SECOND
     yield _gauge("model_age_seconds", "Time since the served model was made.", age)
-    yield _gauge("model_stale", "Whether ratings have changed since its fit.", model.changes != changes)
+    yield _gauge("model_stale", "Whether the data has changed since its fit.", model.changes != changes)
     yield _gauge("model_pinned", "Whether it is pinned.", model.pinned)
     for name, description in (
         ("holdout_rmse", "Its error on held-out ratings."),

@@ -14,8 +14,8 @@ from app.settings import Settings
 JsonObject = dict[str, Any]
 
 DESCRIPTION = """
-Send ratings, and get predictions and ranked lists back. A worker refits the model by itself as ratings
-change, and a user's latest ratings count from their very next request.
+Send ratings or events, and get ranked lists and predictions back. A worker refits the model by itself as
+they change, and a user's latest ones count from their very next request.
 
 - An **id** is case-sensitive text of 1 to 255 characters, without control characters, other than `.` and
   `..`. A JSON integer means its decimal text.
@@ -25,9 +25,10 @@ change, and a user's latest ratings count from their very next request.
 """
 TAGS = {
     "Ratings": "What users think of items.",
+    "Events": "What users do with items: views, purchases, plays.",
     "Lists": "Recommendations, and similar items and users.",
     "Predictions": "The rating that a user would give an item.",
-    "Items": "The catalogue. It is optional, since a rating creates its item.",
+    "Items": "The catalogue. It is optional, since a rating or an event creates its item.",
     "Files": "Importing and exporting whole files.",
     "Fits": "Training runs, requested or automatic.",
     "Models": "The trained models, and which of them is served.",

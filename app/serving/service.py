@@ -27,6 +27,7 @@ from app.serving.results import (
 from app.serving.similar_users import similar_users
 from app.snapshot import Snapshot
 from app.store import Freshness, History, Store
+from app.store.users import NO_RATINGS
 from solver import UNKNOWN
 
 LARGEST_GROUP = 1_000
@@ -228,15 +229,15 @@ class Service:
         return similar
 
     def similar_users(self, user_id: str, limit: int = 10) -> SimilarUsers:
-        """List the users most similar to one who has ratings."""
+        """List the users most similar to one who has ratings or events."""
         model, _, live = self._require_model()
         revision, catalogue_revision = self._store.users.freshness(user_id)
         live.catalogue_at(catalogue_revision)
-        if not len((profile := live.profile(user_id, revision)).ratings):
+        if revision == NO_RATINGS:
             raise NotFound(
-                f'The user "{user_id}" has no ratings to compare. Check the id, or send some first.'
+                f'The user "{user_id}" has no ratings or events to compare. Check the id, or send some first.'
             )
-        users = similar_users(self._store, model, live, user_id, profile, limit)
+        users = similar_users(self._store, model, live, user_id, live.profile(user_id, revision), limit)
         return {"model_version": model.version, "users": users}
 
     def _require_model(self) -> _Current:
@@ -254,8 +255,8 @@ class Service:
         store, just_started = self._store, time.monotonic() - self._started_at < WORKER_START_SECONDS
         if set(store.snapshots.preferred_versions()).difference(self.unreadable):
             return None  # it is being loaded
-        if not (stats := store.stats()).ratings:
-            return "Send or import some ratings."
+        if not (stats := store.stats()).interactions:
+            return "Send or import some ratings or events."
         if not just_started and not store.lease.holder():
             return "No worker is running: start `spectrec worker`, or run `spectrec fit`."
         last = next(iter(store.fits.recent(1)), None)

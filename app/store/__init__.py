@@ -1,5 +1,7 @@
 """Tables and every query. Start at `Store`."""
 
+from app.store.event_types import TooManyTypes
+from app.store.events import Event
 from app.store.fits import Fit
 from app.store.items import CatalogueChanges, Item
 from app.store.lease import Lease, LeaseLost
@@ -16,6 +18,7 @@ __all__ = [
     "Axes",
     "CatalogueChanges",
     "DamagedSnapshot",
+    "Event",
     "EventEntries",
     "Fit",
     "Freshness",
@@ -33,5 +36,6 @@ __all__ = [
     "SnapshotInfo",
     "Stats",
     "Store",
+    "TooManyTypes",
     "WriteCounts",
 ]

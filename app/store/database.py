@@ -17,6 +17,8 @@ from app.errors import Invalid, SpectrecError, Unavailable
 
 WRITE_WAIT = 15.0  # seconds that a writer waits for the write lock
 MIGRATION_WAIT = 600.0
+# A space or punctuation, in a form that both GLOB and regular expressions take.
+WORD_BREAK = "[ -/:-@[_{-~¡«»¿\u2010-\u2027\u3001-\u3011]"
 SCANNED_TYPES: dict[type, str] = {
     sa.SmallInteger: "i2",
     sa.Integer: "i4",
@@ -69,6 +71,14 @@ class Database(ABC):
     @abstractmethod
     def json_elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
         """Turn a JSON array into a table with the column `value`."""
+
+    @abstractmethod
+    def json_number(self, mapping: sa.ColumnElement[str], key: str) -> sa.ColumnElement[float]:
+        """Build the number that a JSON object has under a key, or NULL if it has anything else there."""
+
+    @abstractmethod
+    def has_word(self, text: sa.ColumnElement[str], word: str, *, whole: bool) -> sa.ColumnElement[bool]:
+        """Build the condition that `word` occurs after a WORD_BREAK, and if `whole`, before one too."""
 
     @abstractmethod
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:

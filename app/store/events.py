@@ -1,6 +1,7 @@
 """Writing, listing, deleting and exporting events."""
 
 from collections.abc import Generator, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -10,18 +11,34 @@ from app.records import EventBatch
 from app.store.buckets import open_buckets
 from app.store.database import Repository
 from app.store.event_writes import EVENT_DTYPE, add_up, encode_events, resolve, store_events
-from app.store.tables import event_types, events, items, users
+from app.store.pages import Page, cursor_number, decode_cursor, make_page
+from app.store.tables import event_types, events, items, key_of, users
+from app.store.users import remove_events
 from app.store.writes import ImportCounts, import_transaction, write_transaction
 
 EXPORT_ROWS = 10_000
+RETENTION_WAIT = 0.5  # seconds; the worker has its lease to renew, and can come back later
 
-_COLUMNS = sa.select(users.c.id, items.c.id, event_types.c.name, events.c.value, events.c.occurred_at)
-# Adding 0 leaves the planner one join order: users by id, and then each one's events.
+_ORDER = events.c.occurred_at, items.c.id, event_types.c.name  # within a user
+_COLUMNS = sa.select(
+    users.c.id, items.c.id, event_types.c.name, events.c.value, events.c.occurred_at
+).order_by(users.c.id, *_ORDER)
+# Adding 0 leaves the planner one join order: from the item's events, or from the users in order of id.
+_TYPE = event_types, event_types.c["key"] == events.c.type_key + 0
+_BY_ITEM = _COLUMNS.select_from(users.join(events).join(items).join(*_TYPE))
 _BY_USER = _COLUMNS.select_from(
     users.join(events, events.c.user_key == users.c["key"] + 0)
     .join(items, items.c["key"] == events.c.item_key + 0)
-    .join(event_types, event_types.c["key"] == events.c.type_key + 0)
-).order_by(users.c.id, events.c.occurred_at, items.c.id, event_types.c.name)
+    .join(*_TYPE)
+)
+
+
+class Event(NamedTuple):
+    user_id: str
+    item_id: str
+    type: str
+    value: float
+    timestamp: int
 
 
 class EventRepository(Repository):
@@ -60,11 +77,73 @@ class EventRepository(Repository):
                 progress(done / total, "storing")
         return ImportCounts(total, 0, total - distinct)
 
+    def page(
+        self,
+        *,
+        user_id: str | None = None,
+        item_id: str | None = None,
+        type: str | None = None,
+        limit: int = 100,
+        cursor: str | None = None,
+    ) -> Page[Event]:
+        """List events by user id, then time, item id and type. `cursor` is the last page's `next_cursor`."""
+        query = _BY_ITEM if item_id is not None and user_id is None else _BY_USER
+        query = query.where(*_selecting(item_id, type)).limit(limit + 1)
+        if user_id is not None:
+            query = query.where(users.c.id == user_id)
+        if cursor:
+            last_user, time, last_item, last_type = decode_cursor(cursor, 4)
+            last_time = sa.literal(cursor_number(time), sa.BigInteger)
+            is_later = sa.tuple_(*_ORDER) > sa.tuple_(last_time, sa.literal(last_item), sa.literal(last_type))
+            query = query.where(users.c.id >= last_user, (users.c.id > last_user) | is_later)
+            if user_id == last_user:  # lets the index skip the earlier pages
+                query = query.where(events.c.occurred_at >= last_time)
+        with self._database.begin_read() as connection:
+            found = [Event(*row) for row in connection.execute(query)]
+        return make_page(
+            found, limit, lambda each: (each.user_id, str(each.timestamp), each.item_id, each.type)
+        )
+
+    def delete(self, user_id: str, *, item_id: str | None = None, type: str | None = None) -> int:
+        """Delete a user's events, or only those of one item or type, and return their number."""
+        chosen = sa.and_(events.c.user_key == key_of(users, user_id), *_selecting(item_id, type))
+        with write_transaction(self._database) as transaction:
+            return remove_events(transaction, chosen)
+
+    def delete_oldest(self, before: int, limit: int) -> int:
+        """Delete about `limit` of the oldest events dated `before` a time, and return their number."""
+        oldest = self._database.fetch(
+            "SELECT user_key, occurred_at FROM events WHERE occurred_at < ? ORDER BY occurred_at LIMIT ?",
+            before,
+            limit,
+        )
+        if not oldest:
+            return 0
+        # The time alone would be no bound, since a whole import can share one.
+        owners = self._database.is_in(events.c.user_key, sorted({row[0] for row in oldest}))
+        with write_transaction(self._database, RETENTION_WAIT) as transaction:
+            return remove_events(transaction, owners & (events.c.occurred_at <= oldest[-1][1]))
+
+    def latest_time(self) -> int | None:
+        """Return the time of the latest event, or None if there are none."""
+        time: int | None = self._database.fetch("SELECT max(occurred_at) FROM events")[0][0]
+        return time
+
     def export(self) -> Generator[EventBatch, None, None]:
-        """Yield all events as of one moment, by user id and time. Close the generator if it is left early."""
+        """Yield all events as of one moment, in `page`'s order. Close the generator if it is left early."""
         with (
             self._database.begin_read(long=True) as connection,
             connection.execute(_BY_USER.execution_options(yield_per=EXPORT_ROWS)) as result,
         ):
             for rows in result.partitions():
                 yield EventBatch(*zip(*rows, strict=True))
+
+
+def _selecting(item_id: str | None, type: str | None) -> list[sa.ColumnElement[bool]]:
+    conditions = []
+    if item_id is not None:
+        conditions.append(events.c.item_key == key_of(items, item_id))
+    if type is not None:
+        type_key = sa.select(event_types.c["key"]).where(event_types.c.name == type).correlate(None)
+        conditions.append(events.c.type_key == type_key.scalar_subquery())
+    return conditions

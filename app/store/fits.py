@@ -47,8 +47,9 @@ class FitRepository(Repository):
         """Queue a fit, or return an equal one that has not started and so will see the same writes."""
         equal = _FITS.where(fits.c.status == "queued", fits.c.method == method, fits.c.rank == rank)
         with self._database.begin_job_write() as connection:
-            if not Counters.read(connection).ratings:
-                raise Conflict("There are no ratings to fit. Send or import some first.")
+            counters = Counters.read(connection)
+            if not counters.ratings + counters.events:
+                raise Conflict("There are no ratings or events to fit. Send or import some first.")
             if queued := _first(connection, equal):
                 return queued
             options = {"automatic": automatic, "method": method, "rank": rank}

@@ -1,7 +1,5 @@
 """Writing, searching, deleting and exporting the items of the catalogue."""
 
-import json
-import unicodedata
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -12,11 +10,13 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.errors import Invalid, NotFound
+from app.filters import Filter
 from app.progress import Progress, no_progress
 from app.records import AttributeValue, ItemUpdate
 from app.store.buckets import open_buckets
-from app.store.database import Repository, unstorable_text_error
-from app.store.pages import Page, decode_cursor, make_page
+from app.store.database import Repository
+from app.store.item_search import Order, Search, find_ids, search_text, to_json
+from app.store.pages import Page
 from app.store.tables import deleted_items, events, items, key_of, ratings
 from app.store.users import remove_events, remove_ratings
 from app.store.writes import (
@@ -31,8 +31,6 @@ from app.values import MAX_ATTRIBUTES, quote_value
 
 PART_ROWS = 10_000
 FEW_CHANGES = 500  # items that are read without opening a transaction
-MAX_SEARCH_WORDS = 32  # SQLite limits the depth of an expression
-MAX_WORD_LENGTH = 1_000  # and the length of a pattern
 
 NO_ATTRIBUTES: Mapping[str, AttributeValue] = {}
 
@@ -103,11 +101,9 @@ class ItemRepository(Repository):
     def get_each(self, item_ids: Sequence[str]) -> Iterator[Item]:
         """Yield the items in the order given, reading a part at a time. One that does not exist is blank."""
         for start in range(0, len(item_ids), PART_ROWS):
-            part = item_ids[start : start + PART_ROWS]
             with self._database.begin_read() as connection:
-                rows = connection.execute(_ITEMS.where(self._database.is_in(items.c.id, part)))
-                found = {row[0]: _to_item(row) for row in rows}
-            yield from (found.get(item_id) or Item(item_id) for item_id in part)
+                part = self._read_each(connection, item_ids[start : start + PART_ROWS])
+            yield from part
 
     def update(self, update: ItemUpdate) -> Item:
         """Change an item that exists, and return it."""
@@ -140,25 +136,29 @@ class ItemRepository(Repository):
         *,
         q: str | None = None,
         categories: Sequence[str] = (),
+        filters: Sequence[Filter] = (),
+        order: Order = "id",
         limit: int = 100,
         cursor: str | None = None,
     ) -> Page[Item]:
-        """List items in order of id, hidden ones too. `cursor` is the last page's `next_cursor`.
+        """List items, hidden ones too.
 
-        An item needs every word of `q` in its id or title, and one of `categories` if any are given.
+        Args:
+            q: Words that an item must all have in its id or title.
+            categories: If any are given, an item must have one of them.
+            filters: An item must pass them all.
+            order: By id, or the best match of `q` first.
+            cursor: The last page's `next_cursor`.
         """
-        query = _ITEMS.order_by(items.c.id).limit(limit + 1)
-        if q:
-            query = query.where(_search_condition(q))
-        if categories:
-            item_categories = self._database.json_elements(items.c.categories)
-            wanted = self._database.is_in(sa.type_coerce(item_categories.c.value, sa.Text), categories)
-            query = query.where(sa.exists().select_from(item_categories).where(wanted))
-        if cursor:
-            query = query.where(items.c.id > decode_cursor(cursor, 1)[0])
+        search = Search(q or "", categories, filters, order)
         with self._database.begin_read() as connection:
-            found = [_to_item(row) for row in connection.execute(query)]
-        return make_page(found, limit, lambda item: (item.item_id,))
+            ids = find_ids(self._database, connection, search, limit, cursor)
+            return Page(self._read_each(connection, ids.entries), ids.next_cursor)
+
+    def _read_each(self, connection: sa.Connection, item_ids: Sequence[str]) -> list[Item]:
+        rows = connection.execute(_ITEMS.where(self._database.is_in(items.c.id, item_ids)))
+        found = {row[0]: _to_item(row) for row in rows}
+        return [found.get(item_id) or Item(item_id) for item_id in item_ids]
 
     def export(self) -> Generator[list[Item], None, None]:
         """Yield all items as of one moment, in order of id. Close the generator if it is left early."""
@@ -205,7 +205,7 @@ class ItemRepository(Repository):
 def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], int]:
     """Create the items that are new, and return what `Transaction.get_or_create_keys` does."""
     keys, first_new = transaction.get_or_create_keys(
-        items, ids, lambda new: {"search_text": [*map(_search_text, new)]}
+        items, ids, lambda new: {"search_text": [*map(search_text, new)]}
     )
     if first_new != NO_NEW_KEY:
         transaction.counters.items += int((keys >= first_new).sum())
@@ -283,32 +283,13 @@ def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> l
                 "id": [item.item_id for item in chosen],
                 "revision": [transaction.counters.revision] * len(chosen),
                 "title": [item.title for item in chosen],
-                "categories": [json.dumps(item.categories, ensure_ascii=False) for item in chosen],
+                "categories": [to_json(item.categories) for item in chosen],
                 "hidden": [item.hidden for item in chosen],
                 "description": [item.description for item in chosen],
-                "attributes": [json.dumps(item.attributes, ensure_ascii=False) for item in chosen],
-                "search_text": [_search_text(item.item_id, item.title) for item in chosen],
+                "attributes": [to_json(item.attributes) for item in chosen],
+                "search_text": [search_text(item.item_id, item.title) for item in chosen],
             }
             write(items, columns)
             transaction.mark_catalogue_changed()
     transaction.counters.items += len(new)
     return list(keys.values())
-
-
-def _search_text(item_id: str, title: str | None = None) -> str:
-    return _normalize(f"{item_id} {title}" if title else item_id)
-
-
-def _search_condition(query: str) -> sa.ColumnElement[bool]:
-    """Build the condition that each word of the query occurs in the item's id or title."""
-    if "\0" in query:
-        raise unstorable_text_error()
-    words = (word[:MAX_WORD_LENGTH] for word in _normalize(query).split()[:MAX_SEARCH_WORDS])
-    return sa.and_(sa.true(), *(items.c.search_text.contains(word, autoescape=True) for word in words))
-
-
-def _normalize(text: str) -> str:
-    """Drop case and accents in Python, so that search is the same on both databases and in every locale."""
-    if text.isascii():
-        return text.lower()
-    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)).casefold()

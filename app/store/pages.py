@@ -1,6 +1,7 @@
 """Keyset pagination. A cursor names the last entry seen, so writes between pages shift nothing."""
 
 import base64
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -34,6 +35,17 @@ def decode_cursor(cursor: str, length: int) -> list[str]:
         text = ""
     lead, *position = text.split(SEPARATOR)
     if lead or len(position) != length or "\0" in text:
-        message = "is not a next_cursor of this listing. Pass one unchanged, or leave it out to start again."
-        raise Invalid(f"The cursor {message}", [Fault("query.cursor", message)])
+        raise _bad_cursor()
     return position
+
+
+def cursor_number(text: str) -> int:
+    """Return a part of a cursor that holds a whole number, or raise Invalid."""
+    if not re.fullmatch(r"-?[0-9]{1,18}", text):
+        raise _bad_cursor()
+    return int(text)
+
+
+def _bad_cursor() -> Invalid:
+    message = "is not a next_cursor of this listing. Pass one unchanged, or leave it out to start again."
+    return Invalid(f"The cursor {message}", [Fault("query.cursor", message)])

@@ -1,6 +1,7 @@
 """PostgreSQL: writers queue on advisory locks, so they cannot deadlock and revisions follow commit order."""
 
 import json
+import re
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,6 +17,7 @@ from psycopg import AsyncConnection, errors
 from app.errors import Invalid, SpectrecError, Unavailable
 from app.store.database import (
     MIGRATION_WAIT,
+    WORD_BREAK,
     WRITE_WAIT,
     Columns,
     Database,
@@ -182,6 +184,14 @@ class Postgres(Database):
 
     def json_elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
         return sa.func.json_array_elements_text(sa.cast(array, sa.JSON)).table_valued("value")
+
+    def json_number(self, mapping: sa.ColumnElement[str], key: str) -> sa.ColumnElement[float]:
+        spelled = sa.cast(sa.cast(mapping, sa.JSON).op("->")(sa.literal(key, sa.Text)), sa.Text)
+        # A JSON number is the only value that starts with a digit or a minus sign.
+        return sa.cast(sa.func.substring(spelled, "^[-0-9].*"), sa.Double)
+
+    def has_word(self, text: sa.ColumnElement[str], word: str, *, whole: bool) -> sa.ColumnElement[bool]:
+        return text.regexp_match(f"{WORD_BREAK}{re.escape(word)}{WORD_BREAK if whole else ''}")
 
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         statement = f"COPY {table.name} ({', '.join(columns)}) FROM STDIN"

@@ -1,6 +1,7 @@
 """SQLite: one file in WAL mode, with one writer at a time across all processes."""
 
 import json
+import re
 import sqlite3
 import threading
 import time
@@ -20,6 +21,7 @@ from app.errors import SpectrecError, Unavailable
 from app.store import tables
 from app.store.database import (
     MIGRATION_WAIT,
+    WORD_BREAK,
     WRITE_WAIT,
     Columns,
     Database,
@@ -191,6 +193,19 @@ class SQLite(Database):
 
     def json_elements(self, array: sa.ColumnElement[str]) -> sa.TableValuedAlias:
         return sa.func.json_each(array).table_valued("value")
+
+    def json_number(self, mapping: sa.ColumnElement[str], key: str) -> sa.ColumnElement[float]:
+        # Not `json_extract`, whose paths cannot spell every key.
+        entry = sa.func.json_each(mapping).table_valued("key", "type", sa.column("atom", sa.Double)).c
+        return (
+            sa.select(entry.atom)
+            .where(entry["key"] == key, entry.type.in_(["integer", "real"]))
+            .scalar_subquery()
+        )
+
+    def has_word(self, text: sa.ColumnElement[str], word: str, *, whole: bool) -> sa.ColumnElement[bool]:
+        literal = re.sub(r"[*?[]", r"[\g<0>]", word)
+        return text.bool_op("GLOB")(f"*{WORD_BREAK}{literal}{WORD_BREAK if whole else ''}*")
 
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         _insert(connection, table, columns)

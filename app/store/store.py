@@ -14,7 +14,9 @@ from app.store.lease import LeaseRepository
 from app.store.matrix import Interactions, read_interactions
 from app.store.ratings import RatingRepository
 from app.store.snapshots import SnapshotRepository
+from app.store.user_merge import merge_users
 from app.store.users import UserRepository
+from app.store.writes import write_transaction
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ class Stats:
     ratings: int
     changes: int  # ratings and events ever added, altered or deleted; a model of another count is stale
     events: int = 0
+
+    @property
+    def interactions(self) -> int:
+        """The number of ratings and events, which is what a fit learns from."""
+        return self.ratings + self.events
 
 
 class Store:
@@ -55,6 +62,11 @@ class Store:
     def stats(self) -> Stats:
         """Return the totals. This reads one row, however many ratings there are."""
         return Stats(*self.database.fetch("SELECT users, items, ratings, changes, events FROM ledger")[0])
+
+    def merge_users(self, user_id: str, *, into: str) -> None:
+        """Give one user's ratings and events to another. Neither need exist."""
+        with write_transaction(self.database) as transaction:
+            merge_users(transaction, user_id, into)
 
     def read_interactions(self) -> Interactions:
         """Read all ratings, events and user revisions as of one moment, for a fit."""

@@ -192,7 +192,7 @@ snapshot_chunks = sa.Table(
 
 def key_of(table: sa.Table, id: str) -> sa.ScalarSelect[int]:
     """Build the subquery for the key of a user or an item."""
-    return sa.select(table.c["key"]).where(table.c.id == id).scalar_subquery()
+    return sa.select(table.c["key"]).where(table.c.id == id).correlate(None).scalar_subquery()
 
 
 def is_in_serial_range(number: int) -> bool:

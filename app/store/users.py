@@ -96,10 +96,8 @@ class UserRepository(Repository):
 
     def delete(self, user_id: str) -> bool:
         """Erase the user with all their ratings and events, and say whether there was one."""
-        user = key_of(users, user_id)
         with write_transaction(self._database) as transaction:
-            removed = remove_ratings(transaction, ratings.c.user_key == user)
-            return removed + remove_events(transaction, events.c.user_key == user) > 0
+            return remove_user(transaction, user_id) > 0
 
 
 def _histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
@@ -126,6 +124,13 @@ def stamp_users(transaction: Transaction, keys: list[int]) -> None:
         transaction.connection.execute(
             sa.update(users).where(is_changed, users.c.revision != revision).values(revision=revision)
         )
+
+
+def remove_user(transaction: Transaction, user_id: str) -> int:
+    """Delete a user's ratings and events, and so the user. Returns their number."""
+    user = key_of(users, user_id)
+    removed = remove_ratings(transaction, ratings.c.user_key == user)
+    return removed + remove_events(transaction, events.c.user_key == user)
 
 
 def remove_ratings(transaction: Transaction, condition: sa.ColumnElement[bool]) -> int:

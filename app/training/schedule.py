@@ -2,7 +2,7 @@
 
 from app.children import Backoff
 
-LARGE_SHARE = 0.01  # of the ratings; a smaller change is served well enough by folding users in
+LARGE_SHARE = 0.01  # of the ratings and events; a smaller change is served well enough by folding users in
 PAUSE_SECONDS = 2.0  # without a write, after which a large change is fitted
 STREAM_SECONDS = 20.0  # the longest wait for such a pause
 FIRST_RETRY_SECONDS = 5.0
@@ -10,7 +10,7 @@ LONGEST_RETRY_SECONDS = 600.0
 
 
 class Schedule:
-    """Follows the store's counter of changed ratings. Times are seconds on any one clock.
+    """Follows the store's counter of changes. Times are seconds on any one clock.
 
     Args:
         interval: the longest that a change waits for a refit.
@@ -27,17 +27,20 @@ class Schedule:
         self._stale_since: float | None = None
         self._large_since: float | None = None
 
-    def is_due(self, changes: int, ratings: int, now: float) -> bool:
-        """Say whether to refit now. Call it often between fits: it also notes when writes start and stop."""
+    def is_due(self, changes: int, stored: int, now: float) -> bool:
+        """Say whether to refit now, with this many ratings and events `stored`.
+
+        Call it often between fits: it also notes when writes start and stop.
+        """
         if changes != self._changes:
             self._changes, self._changed_at = changes, now
-        if changes == self._fitted or not ratings:
+        if changes == self._fitted or not stored:
             self._start_from(self._fitted)
             return False
         if self._stale_since is None:
             self._stale_since = now
         due_at = self._stale_since + self._interval
-        if not self._has_model or abs(changes - (self._fitted or 0)) >= LARGE_SHARE * ratings:
+        if not self._has_model or abs(changes - (self._fitted or 0)) >= LARGE_SHARE * stored:
             if self._large_since is None:
                 self._large_since = now
             due_at = min(due_at, self._changed_at + PAUSE_SECONDS, self._large_since + STREAM_SECONDS)
@@ -49,7 +52,7 @@ class Schedule:
         self._start_from(changes)
 
     def rejected(self, changes: int, now: float) -> None:
-        """Wait for further changes, since the same ratings would be rejected again."""
+        """Wait for further changes, since the same data would be rejected again."""
         self._retry.start(now)
         self._start_from(changes)
 

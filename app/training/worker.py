@@ -15,6 +15,7 @@ from typing import Self
 
 import structlog
 
+from app import values
 from app.errors import Conflict, Unavailable
 from app.logs import configure_logs
 from app.settings import Settings
@@ -25,6 +26,8 @@ from app.training.schedule import Schedule
 
 TICK_SECONDS = 0.2
 PRUNE_SECONDS = 3600
+RETENTION_SECONDS = 60
+RETENTION_ROWS = 2_000  # events deleted in one step, during which other writers wait
 RENEWALS_PER_LEASE = 3
 
 log = structlog.get_logger()
@@ -113,7 +116,7 @@ class Worker:
         self._keeper = LeaseKeeper(store, name, settings.lease_seconds)
         self._process = FitProcess(settings)
         self._schedule: Schedule | None = None  # made anew with each lease
-        self._pruned_at = -math.inf
+        self._pruned_at = self._old_events_gone_at = -math.inf
         self._database_error: str | None = None
 
     def __enter__(self) -> Self:
@@ -158,6 +161,8 @@ class Worker:
             self._prune()
         if self._process.is_idle and self._has_work(schedule) and (fit := self._store.fits.claim(lease)):
             self._process.start_fit(lease, fit)
+        if self._settings.event_days and time.monotonic() - self._old_events_gone_at >= RETENTION_SECONDS:
+            self._delete_old_events(self._settings.event_days)
 
     def _new_schedule(self) -> Schedule:
         newest = next(iter(self._store.snapshots.all()), None)
@@ -172,17 +177,17 @@ class Worker:
             return self._last_fit is None or pending[0].id <= self._last_fit
         if self._settings.auto_refit:
             stats = self._store.stats()
-            if schedule.is_due(stats.changes, stats.ratings, time.monotonic()):
-                with suppress(Conflict):  # the last rating was deleted this instant
+            if schedule.is_due(stats.changes, stats.interactions, time.monotonic()):
+                with suppress(Conflict):  # the last rating or event was deleted this instant
                     self._store.fits.enqueue(automatic=True)
                     return True
         return False
 
     def _track(self, lease: Lease, attempt: Attempt, schedule: Schedule) -> None:
         if attempt.outcome:
-            ratings = self._store.stats().ratings
+            interactions = self._store.stats().interactions
             self._save_outcome(lease, attempt, schedule)
-            self._process.finish_fit(ratings)
+            self._process.finish_fit(interactions)
             self._prune()
         elif status := attempt.status_to_save():
             # This also fails if the fit finished a moment ago. The next renewal detects a real loss.
@@ -216,3 +221,9 @@ class Worker:
         if pruned := self._store.snapshots.prune(self._settings.keep_models, self._settings.keep_days):
             log.info("models pruned", versions=pruned)
         self._pruned_at = time.monotonic()
+
+    def _delete_old_events(self, days: float) -> None:
+        """Delete one batch. While any are left, the next step deletes another."""
+        with suppress(Unavailable):  # an import has the write lock
+            if not self._store.events.delete_oldest(values.now() - round(days * values.DAY), RETENTION_ROWS):
+                self._old_events_gone_at = time.monotonic()

@@ -17,7 +17,7 @@ T = TypeVar("T")
 class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
     """Calls a Spectrec service from async code. `Client` documents the arguments of each method.
 
-    Every method is awaited, except that `ratings` and `items` are for `async for`.
+    Every method is awaited, except that `ratings`, `events` and `items` are for `async for`.
     """
 
     _http_class = httpx.AsyncClient
@@ -55,8 +55,42 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         """Delete a user's rating of an item, or raise NotFound."""
         await self._send(routes.delete_rating(user_id, item_id))
 
+    async def track(
+        self,
+        user_id: Id,
+        item_id: Id,
+        type: str | None = None,
+        value: float | None = None,
+        timestamp: inputs.Time | None = None,
+    ) -> results.EventsWritten:
+        """Store an event: a user viewed, bought or played an item."""
+        return await self._send(routes.track(user_id, item_id, type, value, timestamp))
+
+    async def write_events(self, events: Iterable[inputs.NewEvent | results.Event]) -> results.EventsWritten:
+        """Store any number of `events`, in order. Each batch of them is stored whole or not at all."""
+        return results.EventsWritten.model_validate(await self._write("events", events, "accepted"))
+
+    def events(
+        self,
+        *,
+        user_id: Id | None = None,
+        item_id: Id | None = None,
+        type: str | None = None,
+        page_size: int | None = None,
+    ) -> AsyncIterator[results.Event]:
+        """Iterate over the stored events, by user and then oldest first."""
+        return self._paginate(routes.events(user_id, item_id, type, page_size))
+
+    async def delete_events(self, user_id: Id, *, item_id: Id | None = None, type: str | None = None) -> None:
+        """Delete a user's events: all of them, or only those with this `item_id` or `type`."""
+        await self._send(routes.delete_events(user_id, item_id, type))
+
+    async def merge_user(self, user_id: Id, *, from_user_id: Id) -> None:
+        """Give a user the events and ratings of `from_user_id`, the visitor who has logged in as them."""
+        await self._send(routes.merge_user(user_id, from_user_id))
+
     async def delete_user(self, user_id: Id) -> None:
-        """Delete a user with all their ratings."""
+        """Delete a user with all their ratings and events."""
         await self._send(routes.delete_user(user_id))
 
     async def write_items(self, items: Iterable[inputs.NewItem | results.Item]) -> results.ItemsWritten:
@@ -64,10 +98,18 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         return results.ItemsWritten.model_validate(await self._write("items", items, "accepted"))
 
     def items(
-        self, *, q: str | None = None, category: str | Iterable[str] = (), page_size: int | None = None
+        self,
+        *,
+        q: str | None = None,
+        category: str | Iterable[str] = (),
+        filter: str | Iterable[str] = (),
+        order: inputs.ItemOrder | None = None,
+        page_size: int | None = None,
     ) -> AsyncIterator[results.Item]:
         """Iterate over the catalogue, fetching pages as they are needed."""
-        return self._paginate(routes.items(q, category, page_size))
+        return self._paginate(
+            routes.items(q=q, category=category, filter=filter, order=order, limit=page_size)
+        )
 
     async def item(self, item_id: Id) -> results.Item:
         """Get one item, or raise NotFound."""
@@ -78,7 +120,7 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         return await self._send(routes.change_item(item_id, fields))
 
     async def delete_item(self, item_id: Id) -> results.Item:
-        """Delete an item with all its ratings, and return it as it was."""
+        """Delete an item with its ratings and events, and return it as it was."""
         return await self._send(routes.delete_item(item_id))
 
     async def import_ratings(

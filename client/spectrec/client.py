@@ -63,8 +63,55 @@ class Client(transport.BaseClient[httpx.Client]):
         """Delete a user's rating of an item, or raise NotFound."""
         self._send(routes.delete_rating(user_id, item_id))
 
+    def track(
+        self,
+        user_id: Id,
+        item_id: Id,
+        type: str | None = None,
+        value: float | None = None,
+        timestamp: inputs.Time | None = None,
+    ) -> results.EventsWritten:
+        """Store an event: a user viewed, bought or played an item.
+
+        Args:
+            type: such as `view` or `purchase`; `interaction` by default.
+            value: a quantity or an amount; 1 by default. A negative one is a return.
+            timestamp: when it happened; by default, now. With one, sending it again changes nothing.
+        """
+        return self._send(routes.track(user_id, item_id, type, value, timestamp))
+
+    def write_events(self, events: Iterable[inputs.NewEvent | results.Event]) -> results.EventsWritten:
+        """Store any number of `events`, in order. Each batch of them is stored whole or not at all."""
+        return results.EventsWritten.model_validate(self._write("events", events, "accepted"))
+
+    def events(
+        self,
+        *,
+        user_id: Id | None = None,
+        item_id: Id | None = None,
+        type: str | None = None,
+        page_size: int | None = None,
+    ) -> Iterator[results.Event]:
+        """Iterate over the stored events, by user and then oldest first.
+
+        Args:
+            user_id: only this user's.
+            item_id: only this item's.
+            type: only those of this type.
+            page_size: how many to fetch in one request.
+        """
+        return self._paginate(routes.events(user_id, item_id, type, page_size))
+
+    def delete_events(self, user_id: Id, *, item_id: Id | None = None, type: str | None = None) -> None:
+        """Delete a user's events: all of them, or only those with this `item_id` or `type`."""
+        self._send(routes.delete_events(user_id, item_id, type))
+
+    def merge_user(self, user_id: Id, *, from_user_id: Id) -> None:
+        """Give a user the events and ratings of `from_user_id`, the visitor who has logged in as them."""
+        self._send(routes.merge_user(user_id, from_user_id))
+
     def delete_user(self, user_id: Id) -> None:
-        """Delete a user with all their ratings."""
+        """Delete a user with all their ratings and events."""
         self._send(routes.delete_user(user_id))
 
     def write_items(self, items: Iterable[inputs.NewItem | results.Item]) -> results.ItemsWritten:
@@ -72,16 +119,26 @@ class Client(transport.BaseClient[httpx.Client]):
         return results.ItemsWritten.model_validate(self._write("items", items, "accepted"))
 
     def items(
-        self, *, q: str | None = None, category: str | Iterable[str] = (), page_size: int | None = None
+        self,
+        *,
+        q: str | None = None,
+        category: str | Iterable[str] = (),
+        filter: str | Iterable[str] = (),
+        order: inputs.ItemOrder | None = None,
+        page_size: int | None = None,
     ) -> Iterator[results.Item]:
         """Iterate over the catalogue, fetching pages as they are needed.
 
         Args:
             q: only items that match these words.
             category: only items in this category, or in any of several.
+            filter: only items that pass this filter, such as `price<20`, or all of several.
+            order: `id`, the default, or `relevance` for the best match of `q` first.
             page_size: how many to fetch in one request.
         """
-        return self._paginate(routes.items(q, category, page_size))
+        return self._paginate(
+            routes.items(q=q, category=category, filter=filter, order=order, limit=page_size)
+        )
 
     def item(self, item_id: Id) -> results.Item:
         """Get one item, or raise NotFound."""
@@ -92,7 +149,7 @@ class Client(transport.BaseClient[httpx.Client]):
         return self._send(routes.change_item(item_id, fields))
 
     def delete_item(self, item_id: Id) -> results.Item:
-        """Delete an item with all its ratings, and return it as it was."""
+        """Delete an item with its ratings and events, and return it as it was."""
         return self._send(routes.delete_item(item_id))
 
     def import_ratings(self, file: File, **options: Unpack[inputs.RatingImportOptions]) -> results.Imported:

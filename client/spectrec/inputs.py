@@ -1,6 +1,6 @@
 """The types of the clients' arguments."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from os import PathLike
 from typing import IO, Literal, NotRequired, TypedDict
@@ -10,6 +10,7 @@ Time = datetime | str | float
 File = str | PathLike[str] | IO[bytes]
 """A path, or a file that is open in binary mode."""
 ExportFormat = Literal["csv", "jsonl"]
+ItemOrder = Literal["id", "relevance"]
 GroupStrategy = Literal["average", "least_misery"]
 
 
@@ -20,10 +21,21 @@ class NewRating(TypedDict):
     timestamp: NotRequired[Time | None]
 
 
+class NewEvent(TypedDict):
+    user_id: Id
+    item_id: Id
+    type: NotRequired[str | None]
+    value: NotRequired[float | None]
+    timestamp: NotRequired[Time | None]
+
+
 class ItemFields(TypedDict, total=False):
     title: str | None
     categories: Sequence[str] | None
     hidden: bool
+    description: str | None
+    attributes: Mapping[str, str | float | bool | Sequence[str] | None]
+    """Merged into the stored ones key by key. None removes a key."""
 
 
 class NewItem(ItemFields):

@@ -28,11 +28,25 @@ class RatingsWritten(Result):
     outdated: int
 
 
+class Event(Result):
+    user_id: str
+    item_id: str
+    type: str
+    value: float
+    timestamp: datetime
+
+
+class EventsWritten(Result):
+    accepted: int
+
+
 class Item(Result):
     item_id: str
     title: str | None
     categories: list[str]
     hidden: bool
+    description: str | None = None
+    attributes: dict[str, str | int | float | bool | list[str]] = {}
 
 
 class ItemsWritten(Result):
@@ -184,6 +198,7 @@ class Stats(Result):
     users: int
     items: int
     ratings: int
+    events: int = 0
     model_version: int | None
     stale: bool
     worker_alive: bool

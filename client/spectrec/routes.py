@@ -24,7 +24,7 @@ Page = tuple[list[T], str | None]
 
 BATCH_BYTES = 8 * 2**20  # half of the service's default limit
 _LONGEST_QUERY = 1_000  # bytes before percent-encoding; proxies refuse URLs of a few thousand
-_REPEATABLE = ("category", "exclude", "candidates")
+_REPEATABLE = ("category", "filter", "exclude", "candidates")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Call(Generic[T]):
         return replace(self, query={**self.query, "cursor": cursor})
 
 
-# Ratings, items and files
+# Ratings, events, items and files
 
 
 def rate(user_id: Id, item_id: Id, rating: float, timestamp: Time | None) -> Call[results.RatingsWritten]:
@@ -56,7 +56,7 @@ def rate(user_id: Id, item_id: Id, rating: float, timestamp: Time | None) -> Cal
 
 
 def write(kind: str, entries: Iterable[object], batch_size: int) -> Iterator[tuple[Call[Any], int]]:
-    """Yield a call for each batch of `ratings` or `items`, with the batch's length."""
+    """Yield a call for each batch of `ratings`, `events` or `items`, with the batch's length."""
     for body, length in _batches(entries, batch_size):
         yield Call("POST", f"/v1/{kind}", _json, json=body), length
 
@@ -71,12 +71,36 @@ def delete_rating(user_id: Id, item_id: Id) -> Call[None]:
     return Call("DELETE", f"/v1/users/{_segment(user_id)}/ratings/{_segment(item_id)}", _nothing)
 
 
+def track(
+    user_id: Id, item_id: Id, type: str | None, value: float | None, timestamp: Time | None
+) -> Call[results.EventsWritten]:
+    body = {"user_id": user_id, "item_id": item_id, "type": type, "value": value, "timestamp": timestamp}
+    return Call("POST", "/v1/events", _one(results.EventsWritten), json=_encode(body))
+
+
+def events(
+    user_id: Id | None, item_id: Id | None, type: str | None, limit: int | None
+) -> Call[Page[results.Event]]:
+    parse = _page(results.Event, "events")
+    return _get("/v1/events", parse, user_id=user_id, item_id=item_id, type=type, limit=limit)
+
+
+def delete_events(user_id: Id, item_id: Id | None, type: str | None) -> Call[None]:
+    query = _given({"item_id": item_id, "type": type})
+    return Call("DELETE", f"/v1/users/{_segment(user_id)}/events", _nothing, query)
+
+
+def merge_user(user_id: Id, from_user_id: Id) -> Call[None]:
+    body = _encode({"from_user_id": from_user_id})
+    return Call("POST", f"/v1/users/{_segment(user_id)}/merge", _nothing, json=body)
+
+
 def delete_user(user_id: Id) -> Call[None]:
     return Call("DELETE", f"/v1/users/{_segment(user_id)}", _nothing)
 
 
-def items(q: str | None, category: str | Iterable[str], limit: int | None) -> Call[Page[results.Item]]:
-    return _get("/v1/items", _page(results.Item, "items"), q=q, category=category, limit=limit)
+def items(**query: object) -> Call[Page[results.Item]]:
+    return _get("/v1/items", _page(results.Item, "items"), **query)
 
 
 def item(item_id: Id) -> Call[results.Item]:

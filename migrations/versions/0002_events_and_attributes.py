@@ -13,6 +13,7 @@ def upgrade() -> None:
     op.add_column("ledger", sa.Column("events", sa.BigInteger, nullable=False, server_default=sa.text("0")))
     op.add_column("items", sa.Column("attributes", sa.Text, nullable=False, server_default="{}"))
     op.add_column("items", sa.Column("description", sa.Text))
+    simplify_search_text()
     op.create_table(
         "event_types",
         sa.Column("key", sa.SmallInteger, primary_key=True, autoincrement=False),
@@ -32,3 +33,16 @@ def upgrade() -> None:
     )
     op.create_index("events_by_item", "events", ["item_key"])
     op.create_index("events_by_time", "events", ["occurred_at"])
+
+
+def simplify_search_text() -> None:
+    """Let a search for Lodz find Łódź, whose stroke is no accent to Unicode."""
+    plain = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
+    connection = op.get_bind()
+    changed = [
+        {"key": key, "text": simpler}
+        for key, text in connection.execute(sa.text("SELECT key, search_text FROM items"))
+        if not text.isascii() and (simpler := text.translate(plain)) != text
+    ]
+    if changed:
+        connection.execute(sa.text("UPDATE items SET search_text = :text WHERE key = :key"), changed)

@@ -98,6 +98,7 @@ def test_the_batch_limit_is_met_exactly_and_named_past_it(fitted_url):
         assert len(api.write("/v1/predictions", {"pairs": [RATING] * 2})["predictions"]) == 2
         for path, body in (
             ("/v1/ratings", [RATING] * 3),
+            ("/v1/events", [{"user_id": "a", "item_id": "b"}] * 3),
             ("/v1/items", [{"item_id": "a"}] * 3),
             ("/v1/predictions", {"pairs": [RATING] * 3}),
             ("/v1/recommendations", {"ratings": [RATING] * 3}),
@@ -111,7 +112,7 @@ def test_limit_is_bounded_on_every_route_and_so_is_its_default(fitted_url):
     with calling(fitted_url, max_limit=3) as api:
         assert len(api.offered("stranger")) == len(api.offered("stranger", limit=3)) == 3
         lists = "users/u0/recommendations", "users/u0/similar", "items/i0/similar"
-        for path in "ratings", "items", "fits", *lists:
+        for path in "ratings", "events", "items", "fits", *lists:
             assert "SPECTREC_MAX_LIMIT=3" in problem(api.get(f"/v1/{path}?limit=4"), 422)["detail"]
             assert places(api.get(f"/v1/{path}?limit=0")) == ["query.limit"]
 

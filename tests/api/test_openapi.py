@@ -83,7 +83,10 @@ def test_every_example_is_accepted_and_no_answer_has_an_undocumented_field(furni
         bodies += [{"content": content["text/csv"]["example"]}] if "text/csv" in content else []
         for body in bodies or [{}]:
             response = furnished.request(
-                method, template.format(**examples), params={"explain": True}, **body
+                method,
+                template.format(**examples),
+                params={} if route in deletions else {"explain": True},
+                **body,
             )
             assert response.is_success, (route, response.text)
             if response.headers.get("content-type") == "application/json" and response.content:

@@ -9,6 +9,7 @@ import pytest
 
 from app.store import Store
 from tests.processes import serving
+from tests.store.writing import track
 from tests.tastes import fit_here, two_camps, write
 
 LONG = bool(os.environ.get("SPECTREC_LONG_TESTS"))
@@ -27,6 +28,7 @@ def test_no_request_earns_an_answer_outside_the_document(tmp_path, database_url)
     with serving(tmp_path, "--no-worker", database_url=database_url, api_key="key") as server:
         with Store.open(database_url) as store:
             write(store, [*two_camps(), {"user_id": "ann", "item_id": "dune", "rating": 4}])
+            track(store, ("ann", "dune"), ("visitor-8f3a", "alien"))
             fit_here(store)
         server.wait_for_model()
         options = {

@@ -53,7 +53,7 @@ def test_help_loads_nothing_heavy_and_needs_no_valid_settings(tmp_path, argument
         (["serve", "--host", "0.0.0.0", "--port", "0"], {}, "Set SPECTREC_API_KEY"),
         (["migrate"], {"max_batch": "many"}, "SPECTREC_MAX_BATCH: it should be a valid integer"),
         (["migrate"], {"database_url": "shop.db"}, "must start with sqlite:///"),
-        (["fit"], {}, "There are no ratings to fit."),
+        (["fit"], {}, "There are no ratings or events to fit."),
     ],
 )
 def test_a_mistake_gets_one_line(tmp_path, arguments, settings, told):

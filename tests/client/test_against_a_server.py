@@ -54,10 +54,26 @@ def use_ratings(client):
     assert list(client.ratings(user_id=ODD)) == []
 
 
+def use_events(client):
+    moment = datetime(2024, 1, 1, tzinfo=UTC)
+    assert client.track("guest", ODD, "purchase", 2, moment).accepted == 1
+    assert client.write_events({"user_id": "guest", "item_id": n} for n in ["i0"] * 150).accepted == 150
+    client.merge_user(ODD, from_user_id="guest")
+    assert [event.value for event in client.events(user_id=ODD, page_size=2)] == [2, 100, 50]
+    client.delete_events(ODD, type="interaction")
+    assert list(client.events()) == [
+        results.Event(user_id=ODD, item_id=ODD, type="purchase", value=2, timestamp=moment)
+    ]
+    client.delete_user(ODD)
+
+
 def use_items(client):
     assert client.write_items([{"item_id": ODD, "title": "Zebra", "categories": ["Odd"]}]).accepted == 1
     assert client.change_item(ODD, hidden=True) == client.item(ODD)
     assert [(item.item_id, item.hidden) for item in client.items(q="zeb", category="Odd")] == [(ODD, True)]
+    attributes = {"price": 5, "new": True, "sizes": ["S"]}
+    assert client.change_item(ODD, description="Stripes", attributes=attributes).attributes == attributes
+    assert list(client.items(q="a", filter="price<6", order="relevance")) == [client.item(ODD)]
     assert client.delete_item(ODD).title == "Zebra"
 
 
@@ -114,6 +130,7 @@ def test_the_client_has_a_working_method_for_every_route(server, client, tmp_pat
 
     monkeypatch.setattr(httpx.Request, "__init__", record)
     use_ratings(client)
+    use_events(client)
     use_items(client)
     use_files(client, tmp_path)
     use_models(client)

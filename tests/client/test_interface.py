@@ -21,7 +21,7 @@ def test_both_clients_have_the_same_methods_and_arguments():
     for name in METHODS:
         plain, awaited = getattr(Client, name), getattr(AsyncClient, name)
         assert inspect.signature(plain).parameters == inspect.signature(awaited).parameters, name
-        assert inspect.iscoroutinefunction(awaited) == (name not in ("ratings", "items")), name
+        assert inspect.iscoroutinefunction(awaited) == (name not in ("ratings", "events", "items")), name
 
 
 def test_a_mock_of_the_client_checks_its_calls():

@@ -16,7 +16,7 @@ from tests.processes import Process, Server, wait_for
 KILLS = 50 if os.environ.get("SPECTREC_LONG_TESTS") else 2
 
 
-def test_kills_lose_no_rating_split_no_batch_and_serve_no_broken_model(tmp_path, store, database_url):
+def test_kills_lose_no_write_split_no_batch_and_serve_no_broken_model(tmp_path, store, database_url):
     chance, settings = (
         random.Random(0),
         {"database_url": database_url, "lease_seconds": 3, "keep_models": 1000},

@@ -41,6 +41,7 @@ def test_sixteen_writers_and_changing_models_fail_no_request(tmp_path, store, da
     counted = sum(
         sample.value
         for sample in samples
-        if sample.name == "spectrec_requests_total" and sample.labels["route"] == "/v1/ratings"
+        if sample.name == "spectrec_requests_total"
+        and sample.labels["route"] in ("/v1/ratings", "/v1/events")
     )
     assert counted == len(traffic.acknowledged)

@@ -10,6 +10,7 @@ import httpx
 
 from tests import tastes
 from tests.processes import PATIENCE
+from tests.store.writing import stored, stored_events
 
 LONGEST_SECONDS = 1800  # the callers stop by themselves, should a test hang
 BATCH = 12
@@ -44,9 +45,12 @@ class Traffic:
         return Counter(self.answers)
 
     def add_writers(self, writers):
-        """Each batch has users of its own, and pairs that all batches share, in a shuffled order."""
-        for _ in range(writers):
-            self._add(self._write)
+        """Each batch has users of its own, and pairs that all batches share, in a shuffled order.
+
+        Every second writer sends its batches as events.
+        """
+        for writer in range(writers):
+            self._add(self._write_events if writer % 2 else self._write)
 
     def add_reader(self):
         self._add(self._read)
@@ -76,6 +80,12 @@ class Traffic:
         answer = self._call(chance, "POST", "/v1/ratings", json=chance.sample(own + shared, 2 * BATCH))
         (self.acknowledged if answer else self.unanswered).append(own)
 
+    def _write_events(self, chance, name):
+        own = [{"user_id": name, "item_id": f"x{entry}", "value": entry + 1} for entry in range(BATCH)]
+        shared = [each | {"user_id": "s0", "value": chance.randint(1, 5), "timestamp": 0} for each in own]
+        answer = self._call(chance, "POST", "/v1/events", json=chance.sample(own + shared, 2 * BATCH))
+        (self.acknowledged if answer else self.unanswered).append(own)
+
     def _read(self, chance, name):
         if answer := self._call(chance, "GET", "/v1/users/u0/recommendations?include_rated=true&limit=100"):
             self.lists.append(answer)
@@ -91,18 +101,16 @@ class Traffic:
 
     def check_stored(self, store):
         """Every acknowledged batch is there whole, and every other whole or not at all."""
-        stored = {
-            entry
-            for batch in store.ratings.export()
-            for entry in zip(batch.user_ids, batch.item_ids, batch.ratings, strict=True)
-        }
+        ratings = {(*pair, rating) for pair, rating in stored(store).items()}
+        events = {(user, item, value) for user, item, _, value, _ in stored_events(store)}
 
         def found(batch):
-            return sum((each["user_id"], each["item_id"], each["rating"]) in stored for each in batch)
+            entries, field = (ratings, "rating") if "rating" in batch[0] else (events, "value")
+            return sum((each["user_id"], each["item_id"], each[field]) in entries for each in batch)
 
         assert {found(batch) for batch in self.acknowledged} == {BATCH}
         assert {found(batch) for batch in self.unanswered} <= {0, BATCH}
-        assert store.stats().ratings == len(stored)
+        assert (store.stats().ratings, store.stats().events) == (len(ratings), len(events))
 
     def check_lists(self):
         """Every model that was served knew that u0, of `tastes.two_camps`, loves i2 and hates i1."""

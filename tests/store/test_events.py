@@ -1,9 +1,11 @@
+import random
+
 import pytest
 
 from app.errors import Invalid
 from app.records import ItemUpdate
-from app.store import Stats
-from tests.store.writing import batch, event_batch, rate, stored_events, track
+from app.store import Event, Stats
+from tests.store.writing import batch, event_batch, every_page, rate, stored_events, track
 
 
 @pytest.fixture
@@ -69,3 +71,52 @@ def test_a_user_lasts_while_they_have_a_rating_or_an_event(store):
     assert store.users.ids() == ["u", "w"]
     assert store.users.delete("u")
     assert store.stats() == Stats(users=1, items=1, ratings=1, changes=9, events=0)
+
+
+def test_old_events_are_deleted_in_bounded_batches_even_if_they_share_a_time(store):
+    track(store, *((f"u{n}", "a", "old", 1, 10) for n in range(5)), ("u0", "a", "view", 1, 20))
+    revision = store.users.freshness("u0").user_revision
+    assert [store.events.delete_oldest(before=20, limit=2) for _ in range(4)] == [2, 2, 1, 0]
+    assert stored_events(store) == [("u0", "a", "view", 1, 20)]
+    assert store.users.freshness("u0").user_revision > revision
+    assert store.stats() == Stats(users=1, items=1, ratings=0, changes=11, events=1)
+
+
+@pytest.mark.usefixtures("_small_parts")
+def test_random_work_agrees_with_a_dictionary(store):
+    chance, model = random.Random(0), {}
+    users, items, types = ["u", "V", "é"], ["a", "B", "c"], ["view", "buy"]
+    for _ in range(40):
+        user, other, item, kind = *chance.sample(users, 2), chance.choice(items), chance.choice(types)
+        before, revisions = dict(model), store.users.revisions(users)
+        action = chance.choice(["write", "write", "import", "import", "delete", "merge", "expire"])
+        if action in ("write", "import"):
+            keys = [tuple(map(chance.choice, (users, (-1, 0, 1), items, types))) for _ in range(9)]
+            entries = [(u, i, k, chance.choice([1, -2.5]), time) for u, time, i, k in keys]
+            if action == "write":
+                track(store, *entries)
+            else:
+                store.events.import_batches(map(event_batch, entries))
+            model |= dict.fromkeys(keys, 0)
+            for key, entry in zip(keys, entries, strict=True):
+                model[key] += entry[3]
+        elif action == "delete":
+            store.events.delete(user, item_id=item)
+            model = {key: value for key, value in model.items() if (key[0], key[2]) != (user, item)}
+        elif action == "merge":
+            store.merge_users(other, into=user)
+            model |= {(user, *key[1:]): model.pop(key) for key in before if key[0] == other}
+        else:
+            store.events.delete_oldest(before=0, limit=100)
+            model = {key: value for key, value in model.items() if key[1] >= 0}
+
+        expected = [(u, i, k, value, time) for (u, time, i, k), value in sorted(model.items())]
+        assert stored_events(store) == expected
+        assert (store.stats().events, store.stats().users) == (len(model), len({key[0] for key in model}))
+        changed = {key[0] for key, _ in before.items() ^ model.items()}
+        assert {each for each, _ in revisions.items() ^ store.users.revisions(users).items()} == changed
+        wanted = dict(
+            chance.sample([("user_id", user), ("item_id", item), ("type", kind)], chance.randrange(3))
+        )
+        listed = [event for page in every_page(store.events.page, 3, **wanted) for event in page]
+        assert listed == [each for each in expected if wanted.items() <= Event(*each)._asdict().items()]

@@ -104,7 +104,7 @@ def refusal(api):
 
 def test_callers_are_told_to_retry_only_while_a_model_is_on_its_way(api, monkeypatch):
     on_its_way = "GET /v1/fits shows how far it is.", "2"
-    assert refusal(api) == ("Send or import some ratings.", None)
+    assert refusal(api) == ("Send or import some ratings or events.", None)
     api.rate("ann", "dune", 5)
     assert refusal(api) == on_its_way
 

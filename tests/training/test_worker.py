@@ -12,8 +12,10 @@ from app.settings import Settings
 from app.store import Store
 from app.training import fit_process, schedule
 from app.training.worker import Worker
+from app.values import DAY, now
 from tests import tastes
 from tests.processes import is_gone, wait_for
+from tests.store.writing import stored_events, track
 
 
 @pytest.fixture
@@ -143,3 +145,13 @@ def test_automatic_refits_can_be_turned_off(local, sqlite_url, auto_refit, fits)
 def test_the_workers_own_process_does_not_load_the_solver():
     program = "import sys, app.training.worker; print({'solver', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+
+
+def test_old_events_are_deleted_batch_by_batch_without_refits(store, monkeypatch):
+    monkeypatch.setattr("app.training.worker.RETENTION_ROWS", 2)
+    track(store, *(("ann", f"i{age}", "view", 1, now() - age * DAY) for age in (29, 31, 32, 33)))
+    with Worker(store, Settings(event_days=30, auto_refit=False), "w", last_fit=0) as worker:
+        worker.step()
+        assert store.stats().events == 2
+        worker.step()
+    assert [event[1] for event in stored_events(store)] == ["i29"]

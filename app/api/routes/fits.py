@@ -86,7 +86,9 @@ class Fits(LenientSchema):
     fits: list[Fit]
 
 
-@router.post("/v1/fits", status_code=202, responses={409: {"description": "There are no ratings to fit."}})
+@router.post(
+    "/v1/fits", status_code=202, responses={409: {"description": "There are no ratings or events to fit."}}
+)
 async def start_fit(
     response: Response, backend: BackendDep, body: Annotated[FitRequest | None, EXAMPLES] = None
 ) -> Fit:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends, Query
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from app import values
-from app.api import fields
+from app.api import fields, rules
 from app.api.access import require_full_key, require_read_key
 from app.api.backend import BackendDep
 from app.api.bodies import OrjsonResponse
@@ -14,6 +14,7 @@ from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute, ItemIdPath
 from app.errors import Fault, Invalid
 from app.records import AttributeValue, ItemUpdate
+from app.store.item_search import Order
 
 router = APIRouter(tags=["Items"], route_class=ApiRoute)
 
@@ -117,6 +118,9 @@ class ItemQuery(fields.PageQuery):
     """Only items whose id or title contains all of these words, ignoring case and accents."""
     category: list[fields.Category] = Field([])
     """Only items in any of these categories."""
+    filters: rules.Filters = Field([], alias="filter", description=rules.FILTER_HELP)
+    order: Order = "id"
+    """`relevance` needs `q`, and puts its best match first."""
 
 
 class Item(LenientSchema):
@@ -131,7 +135,7 @@ class Item(LenientSchema):
 
 
 class ItemPage(LenientSchema):
-    """Items in order of id, hidden ones too."""
+    """Items in the order asked for, hidden ones too."""
 
     items: list[Item]
     next_cursor: fields.NextCursor
@@ -151,9 +155,18 @@ async def write_items(
 @router.get("/v1/items", response_model=ItemPage, dependencies=[Depends(require_read_key)])
 async def list_items(query: Annotated[ItemQuery, Query()], backend: BackendDep) -> OrjsonResponse:
     """List or search the catalogue, one page at a time."""
+    if query.order == "relevance" and query.q is None:
+        fault = Fault("query.order", "relevance needs words to search for")
+        raise Invalid(f"{fault.place}: {fault.message}. Give q, or leave the order out.", [fault])
     limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
     page = await backend.run_read(
-        backend.store.items.search, q=query.q, categories=query.category, limit=limit, cursor=query.cursor
+        backend.store.items.search,
+        q=query.q,
+        categories=query.category,
+        filters=query.filters,
+        order=query.order,
+        limit=limit,
+        cursor=query.cursor,
     )
     items = [item._asdict() for item in page.entries]
     return OrjsonResponse({"items": items, "next_cursor": page.next_cursor})

@@ -118,7 +118,7 @@ def _current_model(backend: Backend) -> Model:
     backend.reloader.refresh()
     if (version := backend.service.version) is None:
         raise NotFound(
-            "There is no model yet. Send some ratings; GET /v1/fits shows how far the first fit is."
+            "There is no model yet. Send some ratings or events; GET /v1/fits shows how far the first fit is."
         )
     return Model.from_record(backend.store.snapshots.get(version), version)
 

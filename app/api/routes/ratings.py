@@ -110,5 +110,5 @@ async def delete_rating(user: UserIdPath, item: ItemIdPath, backend: BackendDep)
 
 @router.delete("/v1/users/{user}", status_code=204)
 async def delete_user(user: UserIdPath, backend: BackendDep) -> None:
-    """Erase a user with all their ratings. It is no error if there is no such user."""
+    """Erase a user with all their ratings and events. It is no error if there is no such user."""
     await backend.run_write(backend.store.users.delete, user)

@@ -48,14 +48,15 @@ class Stats(LenientSchema):
     """Current totals, and the state of the model and the worker."""
 
     users: int = example(943)
-    """Users who have ratings."""
+    """Users who have ratings or events."""
     items: int = example(1682)
     """Items in the catalogue, rated or not."""
     ratings: int = example(100_000)
+    events: int = example(250_000)
     model_version: int | None = example(3)
     """The model being served; null before the first."""
     stale: bool = example(False)
-    """Whether ratings have changed since it was fitted."""
+    """Whether ratings or events have changed since it was fitted."""
     worker_alive: bool = example(True)
     scale: Scale | None
     """Null before the first model."""
@@ -122,8 +123,9 @@ def _read_stats(backend: Backend) -> Stats:
         users=totals.users,
         items=totals.items,
         ratings=totals.ratings,
+        events=totals.events,
         model_version=version,
-        stale=totals.changes != model.changes if model else totals.ratings > 0,
+        stale=totals.changes != model.changes if model else totals.interactions > 0,
         worker_alive=store.lease.holder() is not None,
         scale=Scale(min=report["scale_low"], max=report["scale_high"]) if model else None,
         outliers=Outliers(count=report.get("outlier_count", 0), examples=outliers),

@@ -72,3 +72,13 @@ def test_a_bad_description_or_attribute_is_named_and_nothing_is_stored(api):
     assert places(response) == ["body[1].description", *(f"body[{n}].attributes" for n in range(2, 8))]
     assert 'in the attribute "size"' in response.json()["errors"][1]["message"]
     assert api.read("/v1/items")["items"] == []
+
+
+def test_a_search_is_ordered_by_relevance_and_filtered_by_attributes(api):
+    titles = {"a": "Werewolf", "b": "The Wolf of Wall Street", "c": "Wolf", "d": "Heat"}
+    items = [{"item_id": id, "title": titles[id], "attributes": {"price": n}} for n, id in enumerate(titles)]
+    api.write("/v1/items", items)
+    assert ids(api.read("/v1/items", q="wolf", order="relevance")) == ["c", "b", "a"]
+    assert ids(api.read("/v1/items", filter=["price>0", "price!=2"])) == ["b", "d"]
+    assert places(api.get("/v1/items?order=relevance")) == ["query.order"]
+    assert places(api.get("/v1/items?filter=price")) == ["query.filter[0]"]

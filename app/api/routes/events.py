@@ -1,0 +1,149 @@
+"""Writing, listing and deleting events, and merging a visitor into a user."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query
+
+from app.api import fields
+from app.api.access import require_full_key
+from app.api.backend import BackendDep
+from app.api.bodies import OrjsonResponse
+from app.api.fields import LenientSchema, StrictSchema, body_examples, example
+from app.api.routing import ApiRoute, UserIdPath
+from app.errors import Fault, Invalid
+from app.records import EventBatch
+from app.store import TooManyTypes
+from app.values import DEFAULT_EVENT_TYPE, format_timestamp
+
+router = APIRouter(tags=["Events"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
+
+WRITE_EXAMPLES = body_examples(
+    {
+        "One event": {"user_id": "ann", "item_id": "dune", "type": "view"},
+        "A batch": [
+            {"user_id": 7, "item_id": "alien", "type": "view", "timestamp": "2024-05-31T18:30:00Z"},
+            {"user_id": 7, "item_id": "dune", "type": "purchase", "value": 2, "timestamp": 1717180500},
+        ],
+    }
+)
+MERGE_EXAMPLES = body_examples({"A visitor has logged in": {"from_user_id": "visitor-8f3a"}})
+
+
+class NewEvent(StrictSchema):
+    """Something that a user did with an item, such as viewing, buying or playing it."""
+
+    user_id: fields.UserIdInput
+    item_id: fields.ItemIdInput
+    type: fields.EventType | None = None
+    """Stored in lower case; `interaction` if left out. A database holds at most 100 types."""
+    value: fields.EventValue | None = None
+    """A quantity or an amount; 1 if left out. A negative one is a return."""
+    timestamp: fields.TimestampInput | None = None
+    """ISO 8601 or Unix seconds; no zone means UTC. If left out, the time of the batch's arrival."""
+
+
+class EventsWritten(LenientSchema):
+    """The result of storing events."""
+
+    accepted: int = example(2)
+    """The number of entries in the request."""
+
+
+class EventQuery(fields.PageQuery):
+    user_id: fields.UserId | None = None
+    """Only this user's events."""
+    item_id: fields.ItemId | None = None
+    """Only events of this item."""
+    type: fields.EventType | None = None
+    """Only events of this type."""
+
+
+class EventSelection(StrictSchema):
+    """Strict, since a misspelt parameter would otherwise delete all of the user's events."""
+
+    item_id: fields.ItemId | None = None
+    """Only events of this item."""
+    type: fields.EventType | None = None
+    """Only events of this type."""
+
+
+class Event(LenientSchema):
+    """A stored event."""
+
+    user_id: fields.UserId
+    item_id: fields.ItemId
+    type: fields.EventType
+    value: float = example(1.0)
+    timestamp: fields.Timestamp
+
+
+class EventPage(LenientSchema):
+    """Events in order of user id, then time, item id and type."""
+
+    events: list[Event]
+    next_cursor: fields.NextCursor
+
+
+class Merge(StrictSchema):
+    """Whose ratings and events to take over."""
+
+    from_user_id: fields.UserIdInput
+    """The id that the user had as a visitor."""
+
+
+@router.post("/v1/events", response_model=EventsWritten)
+async def write_events(
+    entries: Annotated[fields.Batch[NewEvent], fields.one_or_many(NewEvent), WRITE_EXAMPLES],
+    backend: BackendDep,
+) -> OrjsonResponse:
+    """Store one event or a batch, all or nothing. The answer comes once they are on disk.
+
+    Events with the same user, item, type and timestamp are one event. Within a batch their values add up,
+    and a later request replaces the stored one. So an event that has a timestamp is safe to send again.
+    """
+    batch = EventBatch(
+        [entry.user_id for entry in entries],
+        [entry.item_id for entry in entries],
+        [entry.type or DEFAULT_EVENT_TYPE for entry in entries],
+        [1.0 if entry.value is None else entry.value for entry in entries],
+        [entry.timestamp for entry in entries],
+    )
+    try:
+        accepted = await backend.write_events(batch)
+    except TooManyTypes as error:
+        place = f"body[{batch.types.index(error.name)}].type" if len(batch) > 1 else "body.type"
+        raise Invalid(f"{place}: {error.reason}.", [Fault(place, error.reason)]) from None
+    backend.metrics.events_written.inc(accepted)
+    return OrjsonResponse({"accepted": accepted})
+
+
+@router.get("/v1/events", response_model=EventPage)
+async def list_events(query: Annotated[EventQuery, Query()], backend: BackendDep) -> OrjsonResponse:
+    """List events, one page at a time. Writes between pages do not make entries repeat or go missing."""
+    page = await backend.run_read(
+        backend.store.events.page,
+        user_id=query.user_id,
+        item_id=query.item_id,
+        type=query.type,
+        limit=fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit),
+        cursor=query.cursor,
+    )
+    events = [each._asdict() | {"timestamp": format_timestamp(each.timestamp)} for each in page.entries]
+    return OrjsonResponse({"events": events, "next_cursor": page.next_cursor})
+
+
+@router.delete("/v1/users/{user}/events", status_code=204)
+async def delete_events(
+    user: UserIdPath, query: Annotated[EventSelection, Query()], backend: BackendDep
+) -> None:
+    """Delete a user's events, or those of one item or type. It is no error if there are none."""
+    await backend.run_write(backend.store.events.delete, user, item_id=query.item_id, type=query.type)
+
+
+@router.post("/v1/users/{user}/merge", status_code=204)
+async def merge_user(user: UserIdPath, merge: Annotated[Merge, MERGE_EXAMPLES], backend: BackendDep) -> None:
+    """Move a visitor's events and ratings to the user that they have logged in as.
+
+    Of two ratings of an item the later stays. It is no error if either id is unknown, or if they are equal.
+    """
+    await backend.run_write(backend.store.merge_users, merge.from_user_id, into=user)

@@ -1,0 +1,154 @@
+"""Finds items by words, categories and filters, in order of id or of relevance."""
+
+import json
+import math
+import time
+import unicodedata
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any, Literal, NamedTuple
+
+import orjson
+import sqlalchemy as sa
+
+from app.filters import CATEGORY, COMPARISONS, Filter, value_of
+from app.store.database import Database, unstorable_text_error
+from app.store.pages import Page, cursor_number, decode_cursor, make_page
+from app.store.tables import items
+
+Order = Literal["id", "relevance"]
+Condition = sa.ColumnElement[bool]
+
+MAX_SEARCH_WORDS = 32  # SQLite limits the depth of an expression
+MAX_WORD_LENGTH = 1_000  # and the length of a pattern
+MAX_ALTERNATIVES = 32  # of a filter that SQL helps with
+SCAN_ROWS = 1_000
+WORSE_MATCH = 100_000  # more than the length of any title
+ROUNDING = 1e-9  # SQLite may read a number's last digits differently from Python
+
+# Letters whose strokes Unicode does not count as accents. Changing this takes a migration of `search_text`.
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
+
+
+class Search(NamedTuple):
+    """`ItemRepository.search` describes the fields."""
+
+    q: str
+    categories: Sequence[str]
+    filters: Sequence[Filter]
+    order: Order
+
+
+def search_text(item_id: str, title: str | None = None) -> str:
+    """Return the stored text in which a search looks for its words."""
+    return _normalize(f"{item_id} {title}" if title else item_id)
+
+
+def find_ids(
+    database: Database, connection: sa.Connection, search: Search, limit: int, cursor: str | None
+) -> Page[str]:
+    """Return one page of the ids of the items that a search finds."""
+    q, categories, filters, order = search
+    if "\0" in q:
+        raise unstorable_text_error()
+    words = [word[:MAX_WORD_LENGTH] for word in _normalize(q).split()[:MAX_SEARCH_WORDS]]
+    is_ranked = order == "relevance" and bool(words)
+    position = [_rank(database, q, words), items.c.id] if is_ranked else [items.c.id]
+    labelled = [column.label(None) for column in position]
+    query = sa.select(*labelled).where(*(_contains(items.c.search_text, word) for word in words))
+    if categories:
+        stored = database.json_elements(items.c.categories)
+        wanted = database.is_in(sa.type_coerce(stored.c.value, sa.Text), categories)
+        query = query.where(sa.exists().select_from(stored).where(wanted))
+    if cursor:
+        *rank, last_id = decode_cursor(cursor, len(position))
+        last = [*(sa.literal(cursor_number(each), sa.BigInteger) for each in rank), sa.literal(last_id)]
+        query = query.where(sa.tuple_(*position) > sa.tuple_(*last))
+    query = query.order_by(*labelled)
+
+    if filters:
+        found = _filtered(database, connection, query, filters, limit + 1)
+    else:
+        found = list(connection.execute(query.limit(limit + 1)))
+    page = make_page(found, limit, lambda row: tuple(map(str, row)))
+    return Page([row[-1] for row in page.entries], page.next_cursor)
+
+
+def _rank(database: Database, q: str, words: list[str]) -> sa.ColumnElement[Any]:
+    """Build a number that is lowest for the best match.
+
+    The item whose id is `q` comes first. Then whole words beat the starts of words, which beat their
+    middles. Among equals the shorter title wins, since the words make up more of it.
+    """
+    text = sa.literal(" ") + items.c.search_text + " "
+    rank: sa.ColumnElement[Any] = sa.func.length(sa.func.coalesce(items.c.title, items.c.id))
+    for word in words:
+        is_whole, is_start = (database.has_word(text, word, whole=whole) for whole in (True, False))
+        rank += sa.case((is_whole, 0), (is_start, WORSE_MATCH), else_=3 * WORSE_MATCH)
+    return sa.case((items.c.id == q.strip(), 0), else_=rank)
+
+
+def _filtered(
+    database: Database,
+    connection: sa.Connection,
+    query: sa.Select[Any],
+    filters: Sequence[Filter],
+    limit: int,
+) -> list[Any]:
+    """Return the first `limit` rows of the query whose items pass the filters.
+
+    SQL only leaves out items that cannot pass. `Filter.passes` decides, so filters mean the same as in lists.
+    """
+    now = time.time()
+
+    def passes(row: Any) -> bool:
+        categories, attributes = orjson.loads(row[-2]), orjson.loads(row[-1])
+        return all(each.passes(value_of(each.name, categories, attributes), now) for each in filters)
+
+    query = query.add_columns(items.c.categories, items.c.attributes)
+    query = query.where(*(_may_pass(database, each, now) for each in filters))
+    with connection.execute(query.execution_options(yield_per=SCAN_ROWS)) as rows:
+        return [row[:-2] for row in islice(filter(passes, rows), limit)]
+
+
+def _may_pass(database: Database, rule: Filter, now: float) -> Condition:
+    """Build a condition that holds for all items that pass the filter, and for few others."""
+    if rule.sign == "!=" or len(rule.texts) > MAX_ALTERNATIVES:
+        return sa.true()
+    if rule.name == CATEGORY:
+        return sa.or_(sa.false(), *(_contains(items.c.categories, to_json(text)) for text in rule.texts))
+
+    entry = to_json(rule.name) + ": "
+    number = database.json_number(items.c.attributes, rule.name)
+    if compare := COMPARISONS.get(rule.sign):
+        bound = rule.bound_at(now)
+        is_within = compare(number, _loosened(bound, 1 if "<" in rule.sign else -1))
+        # Text has no number here, but may spell one.
+        return _contains(items.c.attributes, entry) & sa.func.coalesce(is_within, sa.true())
+
+    spellings = [*map(to_json, rule.texts), *(entry + to_json(flag) for flag in rule.booleans)]
+    conditions = [_contains(items.c.attributes, spelling) for spelling in spellings]
+    if rule.numbers:
+        conditions.append(number.between(_loosened(min(rule.numbers), -1), _loosened(max(rule.numbers), 1)))
+    return sa.or_(*conditions)
+
+
+def to_json(value: object) -> str:
+    """Spell categories or attributes as they are stored. Filters rely on this spelling."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _loosened(bound: float, direction: int) -> float:
+    return bound + math.copysign((abs(bound) + 1) * ROUNDING, direction)
+
+
+def _contains(column: sa.ColumnElement[str], text: str) -> Condition:
+    return column.contains(text, autoescape=True)
+
+
+def _normalize(text: str) -> str:
+    """Drop case and accents in Python, so that search is the same on both databases and in every locale."""
+    if text.isascii():
+        return text.lower()
+    letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return letters.casefold().translate(_PLAIN_LETTERS)
