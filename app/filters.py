@@ -151,9 +151,10 @@ def _filter(tokens: list[str], text: str, kind: str) -> Filter:
     name, sign = _unescape(tokens[:at]), tokens[at]
     if not name:
         raise _error(text, kind, [], "needs an attribute's name")
-    if _SIGNS.intersection(tokens[at + 1 : at + 2]):
+    start = next((place for place in range(at + 1, len(tokens)) if tokens[place] != " "), None)
+    if start and tokens[start] in _SIGNS:
         problem = "has a second sign (use one of = != < <= > >=, or put a backslash before it)"
-        raise _error(text, kind, tokens[: at + 1], problem)
+        raise _error(text, kind, tokens[:start], problem)
 
     bars = [place for place in range(at, len(tokens)) if tokens[place] == "|"]
     values = []

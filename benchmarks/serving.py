@@ -132,15 +132,23 @@ def bare_route() -> Iterator[str]:
 
 
 @contextmanager
-def fitted_service(database: str, entries: Entries) -> Iterator[Server]:
+def rated_database(database: str, entries: Entries, folder: Path) -> Iterator[str]:
+    """Yield the URL of a new database that holds these ratings."""
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         url = f"sqlite:///{folder / 'spectrec.db'}"
         if database == "PostgreSQL":
             url = stack.enter_context(databases.postgres_database(databases.server_url()))
         with Store.open(url) as store:
             store.migrate()
             store.ratings.import_batches(generated.batches(*entries))
+        yield url
+
+
+@contextmanager
+def fitted_service(database: str, entries: Entries) -> Iterator[Server]:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        url = stack.enter_context(rated_database(database, entries, folder))
         server = stack.enter_context(serving(folder, database_url=url, auto_refit=False))
         if (fit := server.fit())["status"] != "succeeded":
             raise SystemExit(f"The fit did not succeed: {fit['error']}")

@@ -1,19 +1,25 @@
 """`spectrec recommend`."""
 
+import json
 import math
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from app.cli.common import open_store, print_escaped
 from app.errors import SpectrecError
+from app.filters import parse_boost, parse_cap, parse_filter
 from app.serving.options import ListOptions, Order
+from app.values import BadValue
 
 if TYPE_CHECKING:
     from app.serving.results import ItemList
     from app.serving.service import Service
     from app.store import Store
+
+Rule = TypeVar("Rule")
 
 
 def recommend(
@@ -29,6 +35,25 @@ def recommend(
     exclude: Annotated[
         list[str] | None, typer.Option(metavar="ITEM", help="Leave this item out. May be repeated.")
     ] = None,
+    filters: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--filter", metavar="RULE", help="List only items that pass, as in 'price<20'. Repeatable."
+        ),
+    ] = None,
+    boost: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RULE", help="Multiply some scores, as in brand=acme:1.5. Repeatable."),
+    ] = None,
+    max_per: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME:N", help="List at most N items that share a value, as in brand:2. Repeatable."
+        ),
+    ] = None,
+    include_attributes: Annotated[
+        bool, typer.Option("--include-attributes", help="Show each item's attributes.")
+    ] = False,
     include_rated: Annotated[
         bool, typer.Option("--include-rated", help="Also list items that the user has rated.")
     ] = False,
@@ -52,7 +77,18 @@ def recommend(
     if not 0 <= diversity <= 1:
         raise typer.BadParameter(f"--diversity is {diversity}. Give a number from 0 to 1.")
     options = ListOptions(
-        limit, offset, category or (), exclude or (), include_rated, order, diversity, explain
+        limit=limit,
+        offset=offset,
+        categories=category or (),
+        exclude=exclude or (),
+        include_rated=include_rated,
+        order=order,
+        diversity=diversity,
+        explain=explain,
+        filters=_parse_rules("--filter", parse_filter, filters),
+        boosts=_parse_rules("--boost", parse_boost, boost),
+        caps=_parse_rules("--max-per", parse_cap, max_per),
+        include_attributes=include_attributes,
     )
     with open_store(load_settings()) as store:
         service = _load_service(store)
@@ -62,7 +98,14 @@ def recommend(
         elif as_json:
             _write_json(service.recommend(user, options))
         else:
-            _print_table(user, service.recommend(user, options), explain)
+            _print_table(user, service.recommend(user, options), options)
+
+
+def _parse_rules(flag: str, parse: Callable[[str], Rule], texts: list[str] | None) -> list[Rule]:
+    try:
+        return [parse(text) for text in texts or ()]
+    except BadValue as error:
+        raise typer.BadParameter(f"{flag}: {error}.") from None
 
 
 def _load_service(store: "Store") -> "Service":
@@ -85,19 +128,24 @@ def _write_json(value: Any) -> None:
     sys.stdout.buffer.write(orjson.dumps(value, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def _print_table(user: str, found: "ItemList", explain: bool) -> None:
+def _print_table(user: str, found: "ItemList", options: ListOptions) -> None:
     from rich.console import Console
     from rich.table import Table
 
     if not found["personalized"]:
         print(f"The model knows no ratings by {user!r}, so these are popular items.", file=sys.stderr)
+    for note in found.get("notes", ()):
+        print(note, file=sys.stderr)
     table = Table(box=None, pad_edge=False)
-    for heading in "Item", "Title", "Rating", "90% interval", *(["Because of"] if explain else []):
+    extra = ["Attributes"] * options.include_attributes + ["Because of"] * options.explain
+    for heading in "Item", "Title", "Rating", "90% interval", *extra:
         table.add_column(heading, overflow="fold")
     for entry in found["items"]:
         rating, interval = _rating_cells(entry["rating"], entry["low"], entry["high"])
         cells = [entry["item_id"], entry["title"] or "", rating, interval]
-        if explain:
+        if options.include_attributes:
+            cells.append(json.dumps(entry["attributes"], ensure_ascii=False))
+        if options.explain:
             reasons = (f"{it['title'] or it['item_id']}: {it['rating']:g}" for it in entry["because"])
             cells.append("; ".join(reasons))
         table.add_row(*cells)

@@ -18,6 +18,7 @@ def folder(tmp_path_factory):
         store.migrate()
         store.ratings.write(batch_of(genre_ratings()))
         store.items.write([ItemUpdate(f"horror-{n:02}", f"[bold]Scream :ghost: {n}") for n in range(20)])
+        store.items.write([ItemUpdate(f"new-{n}", attributes={"n": n, "odd": n % 2 > 0}) for n in range(9)])
     run(folder, "fit").check_returncode()
     return folder
 
@@ -37,12 +38,22 @@ def test_the_table_shows_titles_as_they_are(folder):
     assert [row.split()[1:3] for row in rows] == [["[bold]Scream", ":ghost:"]] * 2
 
 
+def test_rules_shape_the_table_and_a_misspelt_name_gets_a_note(folder):
+    rules = "--filter", "n>2", "--filter", "size!=XL", "--boost", "n=7:1e6", "--max-per", "odd:1"
+    done = run(folder, "recommend", FAN, *rules, "--include-attributes")
+    heading, first, second = done.stdout.splitlines()
+    assert heading.endswith("Attributes")
+    assert first.endswith('{"n": 7, "odd": true}') and second.endswith('"odd": false}')
+    assert 'No item has the attribute "size".' in done.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "advice"),
     [
         ([], 2, "either"),
         (["ann", "--all"], 2, "either"),
         (["ann", "--diversity", "nan"], 2, "0 to 1"),
+        (["ann", "--filter", "price<"], 2, "needs a value at character 7"),
         (["ann"], 1, "spectrec fit"),
     ],
 )
