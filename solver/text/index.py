@@ -40,10 +40,11 @@ class TextIndex:
 
     def __init__(self) -> None:
         self._numbers = _new_numbers()  # of the terms, by hash
-        self._terms = np.zeros((0, 4), np.uint32)
+        self._terms = np.zeros((0, 4), np.int64)
         self._spans = np.zeros((0, 2), np.int64)  # by slot: where its entries start and stop
-        self._entries, self._repeats = np.zeros(0, np.uint32), np.zeros(0, np.uint8)
-        self._postings = np.zeros(0, np.uint32)
+        self._entries: Indices = np.zeros(0, np.uint32)  # terms
+        self._repeats = np.zeros(0, np.uint8)  # how often each occurs
+        self._postings: Indices = np.zeros(0, np.uint32)
         self._term_count = self._entry_count = self._posting_count = self._text_count = 0
         self._rarities = np.zeros(0, np.float32)  # by a term's frequency
         self._by_term, self._by_slot = np.zeros(0, np.float32), np.zeros(0, np.float32)  # scratch, all zero
@@ -91,7 +92,7 @@ class TextIndex:
         return Profile(*_sum_texts(slots, strengths, PROFILE_POWER, *self._tables(), self._by_term), True)
 
     def search(self, profile: Profile) -> tuple[Indices, Floats]:
-        """Return at most `BUDGET` slots that share the profile's most telling terms, and a rough score of each."""
+        """Return at most `BUDGET` slots that share the profile's most telling terms, with rough scores."""
         frequencies = self._terms[profile.terms, FREQUENCY]
         weights = profile.weights * self._rarities[frequencies]
         best = np.argsort(-weights * (frequencies > 1), kind="stable")[:SEARCHED_TERMS]
@@ -102,7 +103,9 @@ class TextIndex:
 
     def scores(self, profile: Profile, slots: Indices) -> Floats:
         """Return how well each of these texts fits the profile. It is zero if they share no term."""
-        return _scores(*profile, slots, *self._tables(), self._by_term)
+        return _scores(
+            profile.terms, profile.weights, profile.is_taste, slots, *self._tables(), self._by_term
+        )
 
     def shares(self, sources: Indices, strengths: Floats, slots: Indices) -> Floats:
         """Split the scores for a `taste_profile` among its sources. Each slot's column adds up to 1 or 0."""
@@ -124,7 +127,7 @@ class TextIndex:
             scipy.sparse.csr_array((weights, columns, indptr), (len(slots), len(hashes))), hashes
         )
 
-    def _tables(self) -> tuple[Array, ...]:
+    def _tables(self) -> tuple[Array, Indices, Array, Array, Floats]:
         return self._spans, self._entries, self._repeats, self._terms, self._rarities
 
     def _count_texts(self, slots: Indices) -> int:
@@ -186,7 +189,7 @@ def _store(
     table: Array,
     counts: Floats,
 ) -> tuple[int, Array]:
-    """Write the slots' entries. Returns how many are filled now, and rows of a term and a slot that gained it."""
+    """Write the slots' entries. Returns how many are filled now, and each (term, slot) that is new."""
     gained, gains = np.empty((len(terms), 2), np.uint32), 0
     for place, slot in enumerate(slots):
         start = filled
@@ -212,13 +215,13 @@ def _store(
 
 @short_kernel
 def _post(gained: Array, table: Array, postings: Indices, filled: int) -> tuple[Indices, int]:
-    """List slots under terms. A term's room doubles up to `MAX_POSTINGS`, and then the oldest are overwritten.
+    """List slots under terms. A term's room doubles up to `MAX_POSTINGS`; then the oldest give way.
 
     A slot that loses a term stays listed, and scores zero when it is found.
     """
     for gain in range(len(gained)):
         term = gained[gain, 0]
-        start, count = np.int64(table[term, FIRST_POSTING]), np.int64(table[term, POSTINGS])
+        start, count = table[term, FIRST_POSTING], table[term, POSTINGS]
         if count < MAX_POSTINGS and count & (count - 1) == 0:
             if filled + MAX_POSTINGS > len(postings):
                 postings = np.concatenate((postings, np.empty(filled // 2 + MAX_POSTINGS, np.uint32)))
@@ -269,7 +272,7 @@ def _search(
     """Read each term's latest postings. What a rare term leaves of its share goes to those after it."""
     slots, found, left = np.empty(BUDGET + 1, np.int64), 0, BUDGET
     for place, term in enumerate(terms):
-        start, count = np.int64(table[term, FIRST_POSTING]), np.int64(table[term, POSTINGS])
+        start, count = table[term, FIRST_POSTING], table[term, POSTINGS]
         taken = min(count, MAX_POSTINGS, left // (len(terms) - place))
         left -= taken
         for posting in range(count - taken, count):
