@@ -1,19 +1,22 @@
-"""Moving ratings and items between files and the store, for the routes and the commands alike."""
+"""Moving ratings, events and items between files and the store, for the routes and the commands alike."""
 
 from collections.abc import Generator, Iterable, Iterator, Sized
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar
 
 from app.errors import Fault, Invalid, TooLarge, Unavailable
-from app.files import FileFormat, OpenFile, ReadOptions, Source, open_items, open_ratings
-from app.files.kinds import ITEMS, RATINGS
+from app.files import FileFormat, OpenFile, ReadOptions, Source
+from app.files.kinds import EVENTS, ITEMS, RATINGS
+from app.files.reading import open_file, open_ratings_or_events
 from app.files.writing import ExportFormat, write_file
 from app.notes import DataNotes
 from app.progress import Progress, no_progress
 from app.settings import Settings
-from app.store import Store
-from app.values import RatingRange
+from app.store import ImportCounts, Store, coverage
+from app.store.dry_run import dry_run as without_commits
+from app.store.event_types import TooManyTypes
+from app.values import RatingRange, plain_ids, quote_value
 
 Batch = TypeVar("Batch", bound=Sized)
 
@@ -22,18 +25,31 @@ NOTHING_STORED = "Nothing was imported."
 
 @dataclass(frozen=True)
 class Imported:
-    """What an import did. `problems` are the first few of the skipped rows."""
+    """What an import did, or would do. The route's schema `Imported` describes each field."""
 
     accepted: int
     outdated: int
     skipped: int
     problems: list[Fault]
     format: FileFormat
-    notes: list[str] = field(default_factory=list)  # on all the ratings that are now stored
+    notes: list[str] = field(default_factory=list)
+    kind: str = "ratings"
+    repeated: int = 0
+    dry_run: bool = False
+    first_rows: list[dict[str, Any]] | None = None
+
+    @property
+    def rows(self) -> int:
+        return self.accepted + self.skipped
+
+    @property
+    def stored(self) -> int:
+        return self.accepted - self.repeated
 
     def as_json(self) -> dict[str, Any]:
         """The answer of the routes, and of `import --json`."""
-        return asdict(self) | {"format": {"description": self.format.describe(), **asdict(self.format)}}
+        format = {"description": self.format.describe(), **asdict(self.format)}
+        return asdict(self) | {"rows": self.rows, "stored": self.stored, "format": format}
 
 
 def under_settings(options: ReadOptions, settings: Settings) -> ReadOptions:
@@ -47,24 +63,50 @@ def under_settings(options: ReadOptions, settings: Settings) -> ReadOptions:
 
 
 def import_ratings(
-    store: Store, source: Source, options: ReadOptions, progress: Progress = no_progress
+    store: Store,
+    source: Source,
+    options: ReadOptions,
+    progress: Progress = no_progress,
+    dry_run: bool = False,
 ) -> Imported:
-    """Store all of a file's ratings or none. The store takes its lock only after the last one is checked."""
-    with _all_or_nothing(), open_ratings(source, options) as file:
-        accepted, outdated, _ = store.ratings.import_batches(_reading(file, progress), progress)
-    imported = Imported(accepted, outdated, file.skipped, file.faults, file.format)
-    with suppress(Unavailable):  # the ratings are stored, so this must not look like a failure
-        imported.notes.extend(DataNotes(store, options.rating_range.low, options.rating_range.high).find())
-    return imported
+    """Store all of a file's ratings or none. The store takes its lock only after the last one is checked.
+
+    With `dry_run`, the import is rolled back, and its answer has the first rows as they were understood.
+    """
+    return _import(store, open_file(RATINGS, source, options), options, progress, dry_run)
+
+
+def import_events(
+    store: Store,
+    source: Source,
+    options: ReadOptions,
+    progress: Progress = no_progress,
+    dry_run: bool = False,
+) -> Imported:
+    """As `import_ratings`, for a file of events."""
+    return _import(store, open_file(EVENTS, source, options), options, progress, dry_run)
+
+
+def import_ratings_or_events(
+    store: Store,
+    source: Source,
+    options: ReadOptions,
+    progress: Progress = no_progress,
+    dry_run: bool = False,
+) -> Imported:
+    """As `import_ratings`, but a file with a user and an item and no rating is stored as events."""
+    return _import(store, open_ratings_or_events(source, options), options, progress, dry_run)
 
 
 def import_items(
-    store: Store, source: Source, options: ReadOptions, progress: Progress = no_progress
+    store: Store,
+    source: Source,
+    options: ReadOptions,
+    progress: Progress = no_progress,
+    dry_run: bool = False,
 ) -> Imported:
-    """Store all of a catalogue file or none of it."""
-    with _all_or_nothing(), open_items(source, options) as file:
-        accepted = store.items.import_batches(_reading(file, progress), progress).accepted
-        return Imported(accepted, 0, file.skipped, file.faults, file.format)
+    """As `import_ratings`, for a catalogue."""
+    return _import(store, open_file(ITEMS, source, options), options, progress, dry_run)
 
 
 def export_ratings(
@@ -76,13 +118,98 @@ def export_ratings(
         yield from write_file(RATINGS, _counting(batches, total, progress), format)
 
 
+def export_events(
+    store: Store, format: ExportFormat, progress: Progress = no_progress
+) -> Generator[bytes, None, None]:
+    """Yield all events as of one moment. Close the generator if it is left early."""
+    total = store.stats().events
+    with closing(store.events.export()) as batches:
+        yield from write_file(EVENTS, _counting(batches, total, progress), format)
+
+
 def export_items(
     store: Store, format: ExportFormat, progress: Progress = no_progress
 ) -> Generator[bytes, None, None]:
     """Yield the catalogue as of one moment. Close the generator if it is left early."""
-    total = store.stats().items
+    total, has_details = store.stats().items, coverage.has_details(store)
     with closing(store.items.export()) as batches:
-        yield from write_file(ITEMS, _counting(batches, total, progress), format)
+        yield from write_file(ITEMS, _counting(batches, total, progress), format, has_extras=has_details)
+
+
+def _import(
+    store: Store,
+    opening: AbstractContextManager[OpenFile[Any]],
+    options: ReadOptions,
+    progress: Progress,
+    dry_run: bool,
+) -> Imported:
+    with (
+        _all_or_nothing(options),
+        opening as file,
+        without_commits(store) if dry_run else nullcontext(store) as target,
+    ):
+        counts: ImportCounts = getattr(target, file.kind.noun).import_batches(
+            _reading(file, progress), progress
+        )
+        notes = [*file.warnings, *_merging_notes(file, counts, options)]
+        with suppress(Unavailable):  # the rows are stored, so this must not look like a failure
+            notes += _mismatch_notes(target, file, options)
+            if file.kind is not ITEMS:
+                notes += DataNotes(target, options.rating_range.low, options.rating_range.high).find()
+    return Imported(
+        counts.accepted,
+        counts.outdated,
+        file.skipped,
+        file.faults,
+        file.format,
+        notes,
+        kind=file.kind.noun,
+        repeated=counts.repeated,
+        dry_run=dry_run,
+        first_rows=file.first_rows if dry_run else None,
+    )
+
+
+def _merging_notes(file: OpenFile[Any], counts: ImportCounts, options: ReadOptions) -> list[str]:
+    """Warn if so many rows fell together that a column may be the wrong one."""
+    # People do view and buy things again, but seldom rate them again.
+    if counts.repeated < max(3, counts.accepted * (0.5 if file.kind is EVENTS else 0.1)):
+        return []
+    roles: list[str] = [role for role in ("user", "item") if role in file.format.columns]
+    chosen = " and ".join(quote_value(file.format.columns[role]) for role in roles)
+    outcome = "their values were added up" if file.kind is EVENTS else "only the latest of each counts"
+    if file.kind is EVENTS and "timestamp" not in file.format.columns:
+        roles.append("timestamp")
+    usages = " or ".join(options.column_usage({role: "COLUMN"}) for role in roles)
+    return [
+        f"{counts.repeated:,} of {counts.accepted:,} rows repeat the {chosen} of an earlier row, so "
+        f"{outcome}. If they are meant to differ, name a column that tells them apart with {usages}."
+    ]
+
+
+def _mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) -> list[str]:
+    """Warn if the catalogue goes by other ids than the ratings and events do, and name a column that fits."""
+    if not file.first_rows or not coverage.is_catalogue_unused(store):
+        return []
+    start = "No item of the catalogue has a rating or an event, so lists will show no titles."
+    matches = {
+        sample.name or str(number): coverage.count_items(store, list(ids), used=file.kind is ITEMS)
+        for number, sample in enumerate(file.samples, start=1)
+        # Small numbers, such as ratings and quantities, would match ids by chance.
+        if not sample.is_up_to_ten and not file.format.wide and (ids := plain_ids(sample.filled))
+    }
+    if any(matches.values()):
+        best = max(matches, key=matches.__getitem__)
+        usage = options.column_usage({"item": best})
+        return [f"{start} The ids under {quote_value(best)} do match: import this file with {usage}."]
+    if name := file.format.columns.get("item"):
+        other = "ratings or events" if file.kind is ITEMS else "catalogue"
+        usage = options.column_usage({"item": name if file.format.header is not False else "COLUMN"})
+        return [
+            f"{start} This file's ids are from {quote_value(name)}. If the file of the {other} has those "
+            f"too, import it with {usage}."
+        ]
+    return [f"{start} Check that both files use the same ids."]
 
 
 def _reading(file: OpenFile[Batch], progress: Progress) -> Iterator[Batch]:
@@ -100,9 +227,12 @@ def _counting(batches: Iterable[Batch], total: int, progress: Progress) -> Itera
 
 
 @contextmanager
-def _all_or_nothing() -> Iterator[None]:
+def _all_or_nothing(options: ReadOptions) -> Iterator[None]:
     try:
         yield
+    except TooManyTypes as error:
+        way_out = f"If the file's column holds something else, pass {options.column_usage({'type': 'none'})}."
+        raise Invalid(f"{error} {way_out} {NOTHING_STORED}") from error
     except Invalid as error:
         raise Invalid(f"{error} {NOTHING_STORED}", error.faults) from error
     except TooLarge as error:

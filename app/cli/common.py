@@ -77,6 +77,18 @@ def _read_options(
     timestamp_column: Annotated[
         str | None, _flag("COLUMN", "The column that holds the time, or `none` to ignore times.")
     ] = None,
+    type_column: Annotated[
+        str | None, _flag("COLUMN", "For events: the column that holds the type, or `none`.")
+    ] = None,
+    value_column: Annotated[
+        str | None, _flag("COLUMN", "For events: the column that holds the quantity or amount, or `none`.")
+    ] = None,
+    type: Annotated[
+        str | None, _flag("NAME", "For events: the type of those that the file gives none.")
+    ] = None,
+    wide: Annotated[
+        bool | None, typer.Option("--wide/--no-wide", help="Whether each item has a column of ratings.")
+    ] = None,
     skip_invalid: Annotated[
         bool, typer.Option("--skip-invalid", help="Leave out bad rows and count them.")
     ] = False,
@@ -106,8 +118,21 @@ def _read_options(
         "item": item_column,
         "rating": rating_column,
         "timestamp": timestamp_column,
+        "type": type_column,
+        "value": value_column,
     }
-    return ReadOptions(columns, header, separator, encoding, sheet, date_format, decimal_mark, skip_invalid)
+    return ReadOptions(
+        columns,
+        header,
+        separator,
+        encoding,
+        sheet,
+        date_format,
+        decimal_mark,
+        skip_invalid,
+        type=type,
+        wide=wide,
+    )
 
 
 def with_read_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -13,15 +14,20 @@ from typing import IO, TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from app.cli.common import JsonOption, open_store, print_escaped, with_read_options
-from app.errors import Invalid
+from app.cli.common import JsonOption, open_existing_store, open_store, print_escaped, with_read_options
+from app.errors import Invalid, Unavailable
 from app.progress import progress_bar
 
 if TYPE_CHECKING:
     from app.files import ReadOptions
+    from app.settings import Settings
+    from app.store import Store
     from app.transfer import Imported
 
 Items = Annotated[bool, typer.Option("--items", help="The catalogue, instead of ratings.")]
+Events = Annotated[
+    bool, typer.Option("--events", help="Events, such as views and purchases, instead of ratings.")
+]
 
 _STANDARD_STREAM = Path("-")
 _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
@@ -43,10 +49,27 @@ def import_file(
         str | None,
         typer.Option(metavar="COLUMN", help="With --items: the column that marks hidden items, or none."),
     ] = None,
+    description_column: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="With --items: the column of descriptions, or none.")
+    ] = None,
+    attribute_columns: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="With --items: further columns to keep as attributes, all or none."),
+    ] = None,
+    events: Events = False,
+    user: Annotated[
+        str | None, typer.Option(metavar="ID", help="The user of all rows, for one person's file.")
+    ] = None,
+    dry_run: Annotated[
+        bool,
+        typer.Option("--dry-run", help="Store nothing; show the answer and the first rows as understood."),
+    ] = False,
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Load ratings or items from a file, all or nothing.
+    """Load ratings, events or items from a file, all or nothing.
+
+    A file with a user and an item but no rating is read as events.
 
     CSV and its kin, JSON, JSON Lines, workbooks and Parquet are told apart by their content, compressed or
     not. Options are needed only where a file is ambiguous, and the refusal then names them.
@@ -54,15 +77,28 @@ def import_file(
     from app import transfer
     from app.settings import load_settings
 
+    _check_one_kind(items, events)
     settings = load_settings()
-    item_columns = {"title": title_column, "categories": categories_column, "hidden": hidden_column}
-    options = transfer.under_settings(replace(reading, columns={**reading.columns, **item_columns}), settings)
-    load, noun = (transfer.import_items, "item") if items else (transfer.import_ratings, "rating")
+    columns = {
+        **reading.columns,
+        "title": title_column,
+        "categories": categories_column,
+        "hidden": hidden_column,
+        "description": description_column,
+    }
+    reading = replace(reading, columns=columns, user=user, attribute_columns=attribute_columns)
+    load = (
+        transfer.import_items
+        if items
+        else transfer.import_events
+        if events
+        else transfer.import_ratings_or_events
+    )
     source = sys.stdin.buffer if file == _STANDARD_STREAM else file
-    with open_store(settings) as store, progress_bar() as progress:
-        imported = load(store, source, options, progress)
+    with (_open_for_dry_run if dry_run else open_store)(settings) as store, progress_bar() as progress:
+        imported = load(store, source, transfer.under_settings(reading, settings), progress, dry_run)
     # The import is stored by now, so a terminal that lacks a letter must not turn it into an error.
-    print_escaped(json.dumps(imported.as_json()) if as_json else _describe(imported, noun))
+    print_escaped(json.dumps(imported.as_json()) if as_json else _describe(imported))
 
 
 def export_file(
@@ -74,18 +110,20 @@ def export_file(
     format: Annotated[
         Literal["csv", "jsonl"] | None, typer.Option(help="By default jsonl for a .jsonl file, or else csv.")
     ] = None,
+    events: Events = False,
 ) -> None:
-    """Write all ratings or items in a form that `import` reads back unchanged."""
+    """Write all ratings, events or items in a form that `import` reads back unchanged."""
     from app import transfer
     from app.settings import load_settings
 
+    _check_one_kind(items, events)
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix
     if suffix in _OTHER_SUFFIXES:
         raise Invalid(f"An export is CSV or JSON Lines, not {suffix}. End the name in .csv or .jsonl.")
     format = format or ("jsonl" if suffix in _JSON_SUFFIXES else "csv")
-    export = transfer.export_items if items else transfer.export_ratings
+    export = transfer.export_items if items else transfer.export_events if events else transfer.export_ratings
     with (
-        open_store(load_settings()) as store,
+        open_existing_store(load_settings()) as store,
         _output(file) as output,
         progress_bar(hidden=output.isatty()) as progress,
         closing(export(store, format, progress)) as parts,
@@ -93,15 +131,40 @@ def export_file(
         output.writelines(parts)
 
 
-def _describe(imported: "Imported", noun: str) -> str:
-    summary = f"Imported {imported.accepted:,} {noun}{'' if imported.accepted == 1 else 's'}"
-    if imported.outdated:
-        summary += f"; {imported.outdated:,} outdated by a later rating of the same pair"
+def _check_one_kind(items: bool, events: bool) -> None:
+    if items and events:
+        raise Invalid("A file holds either items or events. Pass only one of --items and --events.")
+
+
+@contextmanager
+def _open_for_dry_run(settings: "Settings") -> Iterator["Store"]:
+    """Open the database, or a temporary one if there is none yet, since a dry run creates nothing."""
+    with ExitStack() as cleanup:
+        try:
+            store = cleanup.enter_context(open_existing_store(settings))
+        except Unavailable as error:
+            print(f"Trying an empty database instead: {error}", file=sys.stderr)
+            url = f"sqlite:///{cleanup.enter_context(tempfile.TemporaryDirectory())}/trial.db"
+            store = cleanup.enter_context(open_store(settings.model_copy(update={"database_url": url})))
+        yield store
+
+
+def _describe(imported: "Imported") -> str:
+    noun = imported.kind.removesuffix("s") if imported.stored == 1 else imported.kind
+    summary = f"{'Would import' if imported.dry_run else 'Imported'} {imported.stored:,} {noun}"
+    if imported.repeated:
+        summary += f" from {imported.rows:,} rows; {imported.repeated:,} repeated an earlier row"
     if imported.skipped:
         summary += f"; skipped {imported.skipped:,} invalid"
+    if imported.outdated:
+        summary += f". In all, {imported.outdated:,} outdated by a later rating of the same pair"
     problems = [f"Skipped {fault.place}: {fault.message}." for fault in imported.problems]
     notes = [f"Note: {note}" for note in imported.notes]
-    return "\n".join([f"{summary}.", imported.format.describe(), *imported.format.notes, *problems, *notes])
+    lines = [f"{summary}.", imported.format.describe(), *imported.format.notes, *problems, *notes]
+    if imported.first_rows is not None:
+        rows = [json.dumps(row, ensure_ascii=False) for row in imported.first_rows]
+        lines += ["Nothing was stored. The first rows were understood as:", *rows]
+    return "\n".join(lines)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The types of column: ids, ratings, titles, categories and flags. Timestamps are in `timestamps.py`."""
+"""The columns of ids, text, lists and flags. Numbers, timestamps and attributes have files of their own."""
 
 import ast
 import csv
@@ -6,27 +6,54 @@ import json
 import re
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import orjson
 
-from app.errors import Invalid
-from app.files.table import Cell, ColumnType, normalize_name
-from app.values import BadValue, parse_categories, parse_id, parse_rating, parse_title, plain_ids, quote_value
+from app.files.table import Cell, Chunk, ColumnType, normalize_name
+from app.values import (
+    DEFAULT_EVENT_TYPE,
+    MAX_DESCRIPTION_LENGTH,
+    BadValue,
+    parse_categories,
+    parse_description,
+    parse_event_type,
+    parse_id,
+    parse_title,
+    plain_ids,
+    quote_value,
+)
+
+PLACEHOLDER_IDS = frozenset(
+    {
+        "0",
+        "-1",
+        "0.0",
+        "-",
+        "guest",
+        "anonymous",
+        "anon",
+        "unknown",
+        "null",
+        "none",
+        "n/a",
+        "na",
+        "nan",
+        "\\n",
+    }
+    | {"undefined", "(not set)", "00000000-0000-0000-0000-000000000000"}
+)
+"""What programs write for the id of a guest, in lower case."""
 
 _SPOILED_BY_A_SPREADSHEET = re.compile(r"\n(#N/A|#REF!|#VALUE!|#NAME\?|\d[.,]\d+E\+\d\d)\n")
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
-_GROUPED = {
-    "point": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]+)?"),
-    "comma": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]+)?"),
-}
-_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"), True) | dict.fromkeys(
+FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0", "falsch", "faux"), False
 )
-_NULLS = ("\\N", "NULL")
-_WRITTEN_LIST = re.compile(r"""\[\s*(?:["'{\[].*)?\]""", re.DOTALL)
+NULLS = ("\\N", "NULL")
+WRITTEN_LIST = re.compile(r"""\[\s*(?:["'{\[].*)?\]""", re.DOTALL)
 _UNFIT_TO_JOIN = re.compile(r"[|,;]|^[\s\[{]|\s$|^(\\N|NULL)$")
 
 
@@ -43,75 +70,68 @@ class IdType(ColumnType):
 
     def parse_all(self, cells: list[Cell]) -> list[str] | None:
         distinct = plain_ids(cells)
-        if distinct and not self._has_warned and (warning := _id_warning(distinct)):
+        if distinct:
+            self.observe(cells, distinct)
+        return cells if distinct else None
+
+    def observe(self, cells: list[str], distinct: set[str]) -> None:
+        """Look for what is worth telling about these ids."""
+        if not self._has_warned and (warning := _id_warning(distinct)):
             self._has_warned = True
             self.report.note(f"The {self.role} ids were kept exactly as written, though {warning}.")
-        return cells if distinct else None
 
     @staticmethod
     def to_csv(values: Sequence[str]) -> Sequence[str]:
         return values
 
 
-class RatingType(ColumnType):
-    """Ratings, with a decimal point or comma. `1,234` is settled by the file's other values, or refused."""
+class UserType(IdType):
+    """The ids of users, or the one that the options give for all rows."""
 
-    def parse_all(self, cells: list[Cell]) -> list[float] | None:
-        """Read a column at once if it holds only digits, points and minus signs, and is all valid."""
-        try:
-            text = "".join(cells)
-            has_other_characters = text.encode().translate(None, b"0123456789.-")
-            if has_other_characters or ("." in text and self._decimal_mark == "comma"):
-                return None
-            ratings = list(map(float, cells))
-            for extreme in (min(ratings), max(ratings)):
-                parse_rating(extreme, self.options.rating_range)
-        except (TypeError, ValueError):
-            return None
-        return ratings
+    _rows = _distinct = 0
+    _SPELLINGS = frozenset(case(id) for id in PLACEHOLDER_IDS for case in (str, str.upper, str.title))
 
-    def parse(self, cell: Cell) -> float:
-        if cell is None or cell == "":
-            raise BadValue("the rating is missing")
-        number = self._number(_to_ascii(cell)) if isinstance(cell, str) else None
-        if number is None:
-            raise BadValue(f"the rating {quote_value(cell)} is not a number")
-        return parse_rating(number, self.options.rating_range)
+    def cells(self, chunk: Chunk) -> list[Cell] | None:
+        if self.options.user:
+            return [self.options.user] * len(chunk.lines)
+        return super().cells(chunk)
 
-    @staticmethod
-    def to_csv(values: Sequence[float]) -> list[str]:
-        return list(map(repr, values))
+    def observe(self, cells: list[str], distinct: set[str]) -> None:
+        super().observe(cells, distinct)
+        self._rows, self._distinct = self._rows + len(cells), self._distinct + len(distinct)
+        for id in distinct & self._SPELLINGS:
+            self._guests[id] += cells.count(id)
 
-    def _number(self, text: str) -> float | None:
-        for mark, grouping in (("point", ","), ("comma", ".")):
-            if _GROUPED[mark].fullmatch(text) and self._groups_thousands(text, mark):
-                return float(text.replace(grouping, "").replace(",", "."))
-        if not is_number(text):
-            return None
-        if "," in text:
-            self.report.note("Commas in ratings were read as decimal marks.")
-        return float(text.replace(",", "."))
-
-    def _groups_thousands(self, text: str, mark: str) -> bool:
-        """Whether the other mark in `text` groups thousands, as it would if `mark` were the decimal one."""
-        if not is_number(text):
-            return True
-        if self._decimal_mark is None and "," in text:
-            choices = " or ".join(self.options.usage("decimal_mark", choice) for choice in _GROUPED)
-            raise Invalid(
-                f"the comma in the rating {quote_value(text)} may mark decimals or thousands. Pass {choices}."
-            )
-        return self._decimal_mark == mark
+    def warnings(self) -> list[str]:
+        for id, rows in self._guests.most_common(1):
+            # Where ids count from 0, that one is a real user, with about as many rows as any other.
+            fewest = max(self._rows / 20, 10 * self._rows / self._distinct) if id == "0" else 5
+            if rows >= fewest and not self.options.user:
+                return [
+                    f"The user {quote_value(id)} has {rows:,} of {self._rows:,} rows. If that id stands for "
+                    "all guests, they now count as one person: delete that user, or import into a new "
+                    f"database with {self.options.column_usage({'user': 'COLUMN'})} for a column that tells "
+                    "them apart."
+                ]
+        return []
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        if self.options.decimal_mark:
-            return self.options.decimal_mark
-        for text in map(_to_ascii, self.table.distinct_texts(self.role)):
-            may_be_grouped = any(grouped.fullmatch(text) for grouped in _GROUPED.values())
-            if is_number(text) and not may_be_grouped and ("," in text or "." in text):
-                return "comma" if "," in text else "point"
-        return None
+    def _guests(self) -> Counter[str]:
+        return Counter()
+
+
+class EventTypeType(ColumnType):
+    """The types of events. The options give the one for rows that have none."""
+
+    is_text = True
+
+    def cells(self, chunk: Chunk) -> list[Cell]:
+        return super().cells(chunk) or [None] * len(chunk.lines)
+
+    def parse(self, cell: Cell) -> str:
+        if cell is None or cell == "" or cell in NULLS:
+            cell = self.options.type or DEFAULT_EVENT_TYPE
+        return parse_event_type(cell)
 
 
 class TitleType(ColumnType):
@@ -123,16 +143,38 @@ class TitleType(ColumnType):
         return None if self.table.is_left_out(cell) else parse_title(cell)
 
 
+class DescriptionType(ColumnType):
+    """Descriptions, or lists of their paragraphs. They are read unasked, so none makes its row bad."""
+
+    is_text = is_free_text = True
+
+    def parse(self, cell: Cell) -> str | None:
+        if isinstance(cell, list) and all(isinstance(part, str) for part in cell):
+            cell = "\n".join(cell) or None
+        if self.table.is_left_out(cell):
+            return None
+        if isinstance(cell, str) and len(cell) > MAX_DESCRIPTION_LENGTH:
+            self.report.note(f"Long descriptions were cut to {MAX_DESCRIPTION_LENGTH:,} characters.")
+            cell = cell[:MAX_DESCRIPTION_LENGTH]
+        try:
+            return parse_description(cell)
+        except BadValue as problem:
+            self.report.note(f"Some descriptions were left out: {problem}.", topic=self.role)
+            return None
+
+
 class CategoriesType(ColumnType):
     """Lists of names: a real list, one written out as text, or names joined by a separator."""
 
     is_text = is_free_text = True
 
     def parse(self, cell: Cell) -> tuple[str, ...] | None:
-        if self.table.is_left_out(cell) or cell in _NULLS:
+        if self.table.is_left_out(cell) or cell in NULLS:
             return None
         if isinstance(cell, str):
-            cell = _parse_list(cell) if _WRITTEN_LIST.fullmatch(cell) else self._split(cell)
+            text, cell = cell, parse_literal(cell) if WRITTEN_LIST.fullmatch(cell) else self._split(cell)
+            if cell is None:
+                raise BadValue(f"the categories {quote_value(text)} are not a well-formed list")
         return parse_categories(list(_flatten_names(cell)) if isinstance(cell, list) else cell)
 
     @staticmethod
@@ -160,7 +202,7 @@ class CategoriesType(ColumnType):
         """Choose the separator. Names may hold commas, so those count only if the file has no other."""
         has_semicolons = False
         for text in self.table.distinct_texts(self.role):
-            if not _WRITTEN_LIST.fullmatch(text):
+            if not WRITTEN_LIST.fullmatch(text):
                 if "|" in text:
                     return "|"
                 has_semicolons |= ";" in text
@@ -174,20 +216,15 @@ class FlagType(ColumnType):
     def parse(self, cell: Cell) -> bool | None:
         if cell is None or isinstance(cell, bool):
             return cell
-        if cell == "" or cell in _NULLS:
+        if cell == "" or cell in NULLS:
             return None
-        if isinstance(cell, str) and cell.strip().lower() in _FLAGS:
-            return _FLAGS[cell.strip().lower()]
+        if isinstance(cell, str) and cell.strip().lower() in FLAGS:
+            return FLAGS[cell.strip().lower()]
         raise BadValue(f"the {self.role} flag {quote_value(cell)} is neither true nor false")
 
     @staticmethod
     def to_csv(values: Sequence[bool]) -> list[str]:
         return ["true" if value else "false" for value in values]
-
-
-def is_number(text: str) -> bool:
-    """Whether a cell is a number, whichever its decimal mark."""
-    return bool(_NUMBER.fullmatch(text))
 
 
 def _id_warning(ids: set[str]) -> str | None:
@@ -204,23 +241,15 @@ def _id_warning(ids: set[str]) -> str | None:
     return None
 
 
-def _to_ascii(text: str) -> str:
-    """Undo full-width digits and the typographic minus. Superscripts and fractions stay as they are."""
-    if not text.isascii():
-        text = re.sub("[！-～]", lambda match: unicodedata.normalize("NFKC", match[0]), text)
-        text = text.replace("−", "-")
-    return text.strip()
-
-
-def _parse_list(text: str) -> Any:
-    """Read a list as JSON or as Python prints it, which is what pandas leaves in a CSV cell."""
+def parse_literal(text: str) -> Any:
+    """Read JSON, or a value as Python prints it, which is what pandas leaves in a cell. None if neither."""
     for read in (json.loads, ast.literal_eval):
         try:
             with warnings.catch_warnings(action="ignore"):  # of unknown escapes, which stay as they are
                 return read(text)
         except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
             continue
-    raise BadValue(f"the categories {quote_value(text)} are not a well-formed list")
+    return None
 
 
 def _flatten_names(entries: list[Any]) -> Iterator[Any]:

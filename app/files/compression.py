@@ -46,6 +46,8 @@ class Content:
     format: Literal["text", "workbook", "parquet"]
     open: Opener
     compression: list[str]
+    size: int = 0
+    """For a workbook, the bytes that it unpacks to."""
 
 
 def unpack(file: IO[bytes], max_bytes: int, cleanup: ExitStack) -> Content:
@@ -70,11 +72,14 @@ def unpack(file: IO[bytes], max_bytes: int, cleanup: ExitStack) -> Content:
         if layers:  # these formats are read from their end, which a compressed stream cannot do
             with opener() as stream:
                 opener = _opener_for(copy_to_disk(stream, cleanup))
+        if start.startswith(b"PAR1"):
+            return Content("parquet", opener, layers)
         if not start.startswith(b"PK"):
-            return Content("parquet" if start.startswith(b"PAR1") else "workbook", opener, layers)
+            with opener() as stream:
+                return Content("workbook", opener, layers, stream.seek(0, io.SEEK_END))
         archive = cleanup.enter_context(_open_zip(opener, max_bytes))
         if _WORKBOOK_PARTS & set(archive.namelist()):
-            return Content("workbook", opener, layers)
+            return Content("workbook", opener, layers, sum(part.file_size for part in archive.infolist()))
         opener = _only_member(archive, max_bytes)
         layers.append("zip")
     raise Invalid(f"the file is compressed more than {_DEEPEST_NESTING} times over. Unpack it first.")

@@ -3,14 +3,16 @@
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from app.errors import Invalid
 from app.files.kinds import RATINGS, FileKind
-from app.files.layout import HEAD_ROWS, Layout, find_header, find_layout, make_chunk, read_head
+from app.files.layout import Layout, find_header, find_layout, make_chunk, read_head
 from app.files.options import FileFormat, ReadOptions
-from app.files.table import Chunk, Row, Table
+from app.files.samples import SAMPLE_ROWS, Sample
+from app.files.table import ATTRIBUTE, Chunk, Row, Table
 from app.files.text import LINE_END, TextFile, normalize_newlines, split_lines
 from app.files.timestamps import is_time
 from app.files.writing import unescape_formulas
@@ -25,10 +27,13 @@ _USUAL_SEPARATORS = ("::", "\t", ";", ",", "|", "\x01")
 _SEPARATORS = (*_USUAL_SEPARATORS, ":", SPACES)  # the last two are also parts of titles and times
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "pipe": "|"}
 _SEP_LINE = re.compile(r'"?sep=([^\r\n"])"?[,;\t]*[\r\n]', re.IGNORECASE)
+_MATRIX_MARKET_ENTRY = re.compile(r"^[ \t]*[^%\s]", re.MULTILINE)
 _TAIL_LENGTH = 400
 
 
-def read_csv(text: TextFile, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> Table:
+def read_csv(
+    text: TextFile, kind: FileKind[Any], options: ReadOptions, report: FileFormat
+) -> tuple[Table, list[Sample]]:
     """Read separated text, finding the separator and the layout from its first rows."""
     start = _read_start(text)
     if re.match(r"\s*<(!doctype|html|\?xml|table)", start, re.IGNORECASE):
@@ -36,7 +41,11 @@ def read_csv(text: TextFile, kind: FileKind[Any], options: ReadOptions, report: 
             "the file is a web page or XML, not a table. Download the data itself, or save it as CSV."
         )
     separator, head = _split_head(start, kind, options)
-    layout = find_layout(_align_header(head, start, separator), kind, options)
+    if start.lstrip().lower().startswith("%%matrixmarket"):
+        separator, head = SPACES, _matrix_market_entries(text, start)
+        report.note("The file is in the Matrix Market format; each entry is a row.")
+        options = replace(options, header=False, columns=_matrix_market_columns(head, kind, options))
+    layout = find_layout(_align_header(head, start, separator), kind, options, report)
     is_guess = not (layout.header or options.separator or '"' in start)
     if kind.starts_with_text and separator == SPACES and is_guess:
         raise Invalid(
@@ -44,18 +53,19 @@ def read_csv(text: TextFile, kind: FileKind[Any], options: ReadOptions, report: 
             f"{options.usage('separator', 'space')} if no title does."
         )
     report.kind, report.separator = "csv", separator if layout.width > 1 else None
-    layout.describe(report)
     # A lone column of ids may hold spaces.
     splitter = _Splitter(separator if report.separator or options.separator else ",")
     texts = {role for role, column in kind.columns.items() if column.type.is_text}
-    escaped = texts & layout.columns.keys() if layout.header else set()
+    escaped = [
+        role for role in layout.columns if layout.header and (role in texts or role.startswith(ATTRIBUTE))
+    ]
 
     def chunks() -> Iterator[Chunk]:
         for chunk in _chunks(text, splitter, layout, options, report):
             chunk.columns.update((role, unescape_formulas(chunk.columns[role])) for role in escaped)
             yield chunk
 
-    return Table(chunks)
+    return Table(chunks), layout.samples
 
 
 def _split_head(start: str, kind: FileKind[Any], options: ReadOptions) -> tuple[str, list[Row]]:
@@ -75,6 +85,38 @@ def _split_head(start: str, kind: FileKind[Any], options: ReadOptions) -> tuple[
     }
     best = max(heads, key=lambda separator: _score(separator, heads[separator], kind, options))
     return best, heads[best]
+
+
+def _matrix_market_entries(text: TextFile, start: str) -> list[Row]:
+    """Check a Matrix Market file against its banner and its size line, and give its first entries."""
+    banner, *rows = read_head(_Splitter(SPACES).rows(start, 1, is_last=True)[0])
+    if not re.fullmatch(
+        "matrix coordinate (real|double|integer|pattern) general", " ".join(banner.cells[1:]).lower()
+    ):
+        raise Invalid(
+            f"the Matrix Market file holds a {quote_value(' '.join(banner.cells[1:]))}. Save it as a sparse, "
+            "general matrix, with a row for each user and a column for each item."
+        )
+    size, *entries = [row for row in rows if not row.cells[0].startswith("%")] or [Row(0, ["no"])]
+    lines = sum(len(_MATRIX_MARKET_ENTRY.findall(normalize_newlines(block))) for block in text.blocks())
+    if size.cells[-1] != str(lines - 1):
+        raise Invalid(
+            f"the Matrix Market file announces {quote_value(size.cells[-1])} entries but has "
+            f"{max(lines - 1, 0):,}, so it may be cut off. Copy or export it again."
+        )
+    return entries
+
+
+def _matrix_market_columns(entries: list[Row], kind: FileKind[Any], options: ReadOptions) -> dict[str, str]:
+    """Number the columns as the format fixes them. Rows are users unless the options say otherwise."""
+    third = "3" if entries and len(entries[0].cells) > 2 else "none"
+    fixed = {"user": "1", "item": "2", "rating": third, "value": third}
+    given = {role: choice for role, choice in options.columns.items() if choice}
+    return {
+        role: number
+        for role, number in fixed.items()
+        if role in kind.columns and number not in given.values()
+    } | given
 
 
 def _align_header(head: list[Row], start: str, separator: str) -> list[Row]:
@@ -98,7 +140,7 @@ def _read_start(text: TextFile) -> str:
     for block in islice(text.blocks(), 16):
         start += block
         filled = re.finditer(r"\S[^\r\n]*+(?:\r\n|\r|\n)", start)
-        if last := next(islice(filled, HEAD_ROWS, None), None):
+        if last := next(islice(filled, SAMPLE_ROWS, None), None):
             return start[: last.end()]
     return start
 

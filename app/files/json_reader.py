@@ -8,16 +8,21 @@ from itertools import islice
 from typing import IO, Any, NamedTuple
 
 from app.errors import Invalid, TooLarge
-from app.files.columns import columns_by_name, find_column
-from app.files.kinds import Column, FileKind
+from app.files.columns import columns_by_name
+from app.files.kinds import FileKind
 from app.files.layout import chunk_rows, find_layout, read_head
 from app.files.options import MEBIBYTE, FileFormat, ReadOptions, format_size
-from app.files.table import Chunk, Row, Table
+from app.files.samples import SAMPLE_ROWS, Sample
+from app.files.table import Chunk, Number, Row, Table, find_column, report_columns
 from app.files.text import TextFile, split_lines, too_long_error
 from app.values import quote_value
 
 # As text, an id keeps every digit and its spelling.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
+# Slower, but an attribute needs to tell 7 from "7".
+_TYPED_DECODER = json.JSONDecoder(
+    parse_int=Number, parse_float=Number, parse_constant=lambda _: None, strict=False
+)
 _FILLER = re.compile(r"(?:\s++|(?://|#|```)[^\r\n]*+)*+")
 _LARGEST_HELD = 16 * MEBIBYTE
 _WRAPPER_KEYS = {"data", "results", "records", "rows", "items", "products", "movies", "ratings", "reviews"}
@@ -38,7 +43,9 @@ Records = Callable[[], Iterator[Record]]
 IsRecord = Callable[[dict[str, Any]], bool]
 
 
-def read_json(text: TextFile, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> Table:
+def read_json(
+    text: TextFile, kind: FileKind[Any], options: ReadOptions, report: FileFormat
+) -> tuple[Table, list[Sample]]:
     """Read JSON or JSON Lines, telling the shape of the file from its first record."""
 
     @lru_cache(maxsize=64)
@@ -54,26 +61,33 @@ def read_json(text: TextFile, kind: FileKind[Any], options: ReadOptions, report:
     by_line = _is_json_lines(text, limit, is_record)
     report.kind = "jsonl" if by_line else "json"
 
+    decoder = _TYPED_DECODER if "attributes" in kind.columns else _DECODER
+
     def records() -> Iterator[Record]:
-        return _line_records(text, limit) if by_line else _document_records(text, limit, is_record)
+        if by_line:
+            return _line_records(text, limit, decoder)
+        return _document_records(text, limit, is_record, decoder)
 
-    first = next((record for record in islice(records(), _CHUNK_RECORDS) if not record.problem), None)
-    place = "line" if by_line else "record"
-    if first and isinstance(first.value, list):
-        return Table(_array_chunks(records, kind, options, report), place, has_nulls=True)
-    return Table(partial(_object_chunks, records, kind, options, report), place, has_nulls=True)
+    head = [record.value for record in islice(records(), SAMPLE_ROWS) if not record.problem]
+    if head and isinstance(head[0], list):
+        chunks, samples = _array_chunks(records, kind, options, report)
+    else:
+        keys = _KeyRoles(kind, options, report)
+        keys.learn([value for value in head if isinstance(value, dict)])
+        chunks, samples = partial(_object_chunks, records, keys, kind), keys.samples
+    return Table(chunks, ("line {}" if by_line else "record {}").format, has_nulls=True), samples
 
 
-def _object_chunks(
-    records: Records, kind: FileKind[Any], options: ReadOptions, report: FileFormat
-) -> Iterator[Chunk]:
-    keys = _KeyRoles(kind, options, report)
+def _object_chunks(records: Records, keys: "_KeyRoles", kind: FileKind[Any]) -> Iterator[Chunk]:
     stream = records()
     while run := list(islice(stream, _CHUNK_RECORDS)):
         good = [record for record in run if isinstance(record.value, dict)]
         objects = [record.value for record in good]
         keys.learn(objects)
-        columns = {role: _cells(objects, names, kind.columns[role]) for role, names in keys.by_role.items()}
+        columns = {role: _cells(objects, names) for role, names in keys.by_role.items()}
+        for role, cells in columns.items():
+            if role in kind.columns and not kind.columns[role].type.is_free_text:
+                columns[role] = [_unwrap(cell) if isinstance(cell, dict) else cell for cell in cells]
         problems = {
             number: problem or f"{quote_value(value)} is not an object with named fields"
             for number, value, problem in run
@@ -82,15 +96,13 @@ def _object_chunks(
         yield Chunk([record.number for record in good], columns, problems)
 
 
-def _cells(objects: list[dict[str, Any]], names: list[str], column: Column) -> list[Any]:
+def _cells(objects: list[dict[str, Any]], names: list[str]) -> list[Any]:
     cells = [record.get(names[0]) for record in objects]
     for name in names[1:]:
         cells = [
             record.get(name) if cell is None else cell for cell, record in zip(cells, objects, strict=True)
         ]
-    if column.type.is_free_text:
-        return cells
-    return [_unwrap(cell) if isinstance(cell, dict) else cell for cell in cells]
+    return cells
 
 
 def _unwrap(cell: Any) -> Any:
@@ -107,6 +119,7 @@ class _KeyRoles:
         self._kind, self._options, self._report = kind, options, report
         self._seen: dict[str, None] = {}
         self.by_role: dict[str, list[str]] = {}
+        self.samples: list[Sample] = []
 
     def learn(self, objects: list[dict[str, Any]]) -> None:
         if self._seen.keys() >= set().union(*objects) or len(self._seen) > _MOST_KEYS:
@@ -118,18 +131,23 @@ class _KeyRoles:
         for name in names:
             spellings.setdefault(name.strip().casefold(), []).append(name)
         groups = list(spellings.values())
-        header = [group[0] for group in groups]
-        for role, column in columns_by_name(header, self._kind, self._options).items():
+        for group in groups[len(self.samples) :]:
+            self.samples.append(Sample.of(group[0], map(_unwrap, _cells(objects, group))))
+        columns = columns_by_name(self.samples, self._kind, self._options, self._report)
+        for role, column in columns.items():
             known = self.by_role.setdefault(role, [])
             known += [name for name in groups[column] if name not in known]
+        labels = [" or ".join(group) for group in groups]
+        for role, column in columns.items():
+            labels[column] = " or ".join(self.by_role[role])
+        report_columns(self._report, labels, columns)
         used = {name for names in self.by_role.values() for name in names}
-        self._report.columns = {role: " or ".join(names) for role, names in self.by_role.items()}
         self._report.ignored = [name for name in names if name not in used][:_MOST_KEYS]
 
 
 def _array_chunks(
     records: Records, kind: FileKind[Any], options: ReadOptions, report: FileFormat
-) -> Callable[[], Iterator[Chunk]]:
+) -> tuple[Callable[[], Iterator[Chunk]], list[Sample]]:
     def rows() -> Iterator[Row]:
         for number, value, problem in records():
             if isinstance(value, list):
@@ -143,16 +161,15 @@ def _array_chunks(
         raise Invalid(
             "the records are in arrays within arrays. Write one array of them, or one on each line."
         )
-    layout = find_layout(head, kind, options)
-    layout.describe(report)
-    return lambda: chunk_rows(rows(), layout, report)
+    layout = find_layout(head, kind, options, report)
+    return lambda: chunk_rows(rows(), layout, report), layout.samples
 
 
 def _is_json_lines(text: TextFile, limit: int, is_record: IsRecord) -> bool:
     """Whether the text has a record on each line, as against being one document."""
     with text.open() as stream:
         lines = [line for line in split_lines(stream.read(limit) + "\n") if not _FILLER.fullmatch(line)]
-    first = _decode_line(1, lines[0]) if lines else Record(1, None)
+    first = _decode_line(1, lines[0], _DECODER) if lines else Record(1, None)
     if first.problem:
         return len(lines) > 1 and all(re.match(r"\{.*\S", line) for line in lines[:2])
     if isinstance(first.value, list):
@@ -162,7 +179,7 @@ def _is_json_lines(text: TextFile, limit: int, is_record: IsRecord) -> bool:
     return is_record(first.value) and _WRAPPER_KEYS.isdisjoint(first.value)
 
 
-def _line_records(text: TextFile, limit: int) -> Iterator[Record]:
+def _line_records(text: TextFile, limit: int, decoder: json.JSONDecoder) -> Iterator[Record]:
     """Yield the value on each line that has one."""
     number = 0
     for block in text.blocks():
@@ -171,13 +188,15 @@ def _line_records(text: TextFile, limit: int) -> Iterator[Record]:
             if len(line) > limit // 4 and len(line.encode(errors="replace")) > limit:
                 raise too_long_error(f"line {number}", limit)
             if line.startswith("{") or not _FILLER.fullmatch(line):
-                yield _decode_line(number, line)
+                yield _decode_line(number, line, decoder)
 
 
-def _document_records(text: TextFile, limit: int, is_record: IsRecord) -> Iterator[Record]:
+def _document_records(
+    text: TextFile, limit: int, is_record: IsRecord, decoder: json.JSONDecoder
+) -> Iterator[Record]:
     """Yield the elements of an array, which may be inside an object, or a run of spread-out objects."""
     with text.open() as stream:
-        cursor = _Cursor(stream, limit)
+        cursor = _Cursor(stream, limit, decoder)
         number = 0
         while opening := cursor.peek():
             for value in cursor.elements() if opening == "[" else _object_records(cursor, is_record):
@@ -186,9 +205,9 @@ def _document_records(text: TextFile, limit: int, is_record: IsRecord) -> Iterat
             cursor.accept(",")
 
 
-def _decode_line(number: int, line: str) -> Record:
+def _decode_line(number: int, line: str, decoder: json.JSONDecoder) -> Record:
     try:
-        return Record(number, _DECODER.decode(line.lstrip("\ufeff").rstrip(", \t")))
+        return Record(number, decoder.decode(line.lstrip("\ufeff").rstrip(", \t")))
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at').lower()} at character {error.pos + 1}"
         cause += f", before {quote_value(line[error.pos :])}" if line[error.pos :] else ""
@@ -255,8 +274,9 @@ def _too_large_error() -> TooLarge:
 class _Cursor:
     """Steps through a JSON document, of which only a window is in memory."""
 
-    def __init__(self, stream: IO[str], limit: int) -> None:
+    def __init__(self, stream: IO[str], limit: int, decoder: json.JSONDecoder) -> None:
         self._stream = stream
+        self._decoder = decoder
         self._limit = limit
         self._window = ""
         self._position = 0
@@ -292,7 +312,7 @@ class _Cursor:
         while True:
             self._fill(reach)
             try:
-                value, end = _DECODER.raw_decode(self._window, self._position)
+                value, end = self._decoder.raw_decode(self._window, self._position)
                 break
             except RecursionError:
                 raise self.error("nested too deeply") from None
@@ -322,7 +342,7 @@ class _Cursor:
             return None
         filler = _FILLER.match(self._window, self._position + 1)
         try:
-            return _DECODER.raw_decode(self._window, filler.end() if filler else 0)[0]
+            return self._decoder.raw_decode(self._window, filler.end() if filler else 0)[0]
         except (ValueError, RecursionError):
             return None
 

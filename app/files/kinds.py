@@ -10,10 +10,22 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
-from app.files.column_types import CategoriesType, FlagType, IdType, RatingType, TitleType
-from app.files.table import ColumnType, normalize_name
+from app.files import names
+from app.files.attributes import AttributesType
+from app.files.column_types import (
+    CategoriesType,
+    DescriptionType,
+    EventTypeType,
+    FlagType,
+    IdType,
+    TitleType,
+    UserType,
+)
+from app.files.numbers import EventValueType, RatingType
+from app.files.options import ReadOptions
+from app.files.table import ColumnType
 from app.files.timestamps import TimestampType
-from app.records import ItemUpdate, RatingBatch
+from app.records import EventBatch, ItemUpdate, RatingBatch
 
 Batch = TypeVar("Batch", bound=Sized)
 
@@ -25,11 +37,10 @@ class Column:
     export_name: str
     type: type[ColumnType]
     names: tuple[str, ...]
-    """Its usual names, best first, as patterns over a name in lower case without spaces or punctuation.
-
-    Two columns that match the same pattern are a tie, which is refused.
-    """
+    """Its usual names, from `names.py`. Two columns that match the same pattern are refused as a tie."""
     required: bool = False
+    is_extra: bool = False
+    """Whether a file can do without it: a tie goes to the first column, and a CSV export may leave it out."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,10 @@ class FileKind(Generic[Batch]):
         """The roles that every file must have."""
         return tuple(role for role, column in self.columns.items() if column.required)
 
+    def required_by(self, options: ReadOptions) -> list[str]:
+        """List the roles that need a column, given what the options say for all rows."""
+        return [role for role in self.required if not (role == "user" and options.user)]
+
     @cached_property
     def starts_with_text(self) -> bool:
         """Whether its first columns hold free text, which is harder to tell from a header or a separator."""
@@ -60,7 +75,7 @@ class FileKind(Generic[Batch]):
         """Find, for each role that has any, the columns of a header whose names suit it best."""
         spellings = {
             column: both
-            for column, both in enumerate(map(_spellings, header))
+            for column, both in enumerate(map(names.spellings, header))
             if any(map(self._any_name.fullmatch, both))
         }
         found: dict[str, list[int]] = {}
@@ -81,92 +96,51 @@ class FileKind(Generic[Batch]):
         return re.compile("|".join(pattern for column in self.columns.values() for pattern in column.names))
 
 
-_PEOPLE = (
-    "(customer|cust|reviewer|rater|member|client|person|visitor|account|profile|critic|reader|viewer"
-    "|listener|shopper|buyer|consumer|subscriber|player|student|learner|guest|respondent|participant|voter"
-    "|benutzer|nutzer|kunde|kunden|utilisateur|usuario|cliente|utente|gebruiker)"
-)
-_THINGS = (
-    "(movie|film|product|prod|book|anime|manga|show|series|video|song|track|album|artist|game|app|joke"
-    "|recipe|business|restaurant|place|venue|hotel|listing|course|article|content|beer|wine|podcast"
-    "|artikel|produkt|buch|produit|livre|producto|produto|prodotto|pelicula|libro|articulo)"
-)
-_KEY = "(key|no|nr|num|number|code|uuid|guid|idx|index|identifier)"
-_BAR_CODE = "asin|isbn|sku|ean|upc|gtin|stockcode"
-_OTHER_CODE = ("parentasin", "isbn13", "isbn10", "imdbid|imdbtitleid|tconst", "tmdbid", "titleid")
-_ITEM_ID = ("itemid|iditem|iid", f"{_THINGS}id|id{_THINGS}|beerbeerid")
-_ITEM_KEY = (f"item{_KEY}", f"{_THINGS}{_KEY}")
-_ITEM_WORD = ("items?", f"{_THINGS}s?")
-_TITLE = f"(item|{_THINGS})(title|name)"
-# Ids of the row itself, or of something that is plainly not what was rated.
-_NOT_AN_ITEM = (
-    f"(user|{_PEOPLE}|review|rating|row|record|order|session|transaction|event|interaction|category|genre"
-    "|author|seller|store|shop|brand|device|group|parent|tenant)_id"
-)
-_ANY_OTHER_ID = f"(?!{_NOT_AN_ITEM}).+_id"
+def _fields(batch: RatingBatch | EventBatch) -> list[Sequence[Any]]:
+    return [getattr(batch, field.name) for field in fields(batch)]
 
-_USER_NAMES = (
-    *("userid|iduser|uid", f"{_PEOPLE}id|id{_PEOPLE}", f"user{_KEY}", f"{_PEOPLE}{_KEY}", "users?"),
-    *(f"{_PEOPLE}s?", "username", f"(review)?{_PEOPLE}name", "authorid", "(user)?email(address)?"),
-)
-_ITEM_NAMES = (*_ITEM_ID, _BAR_CODE, *_OTHER_CODE, *_ITEM_KEY, *_ITEM_WORD, _ANY_OTHER_ID, _TITLE, "title")
-_RATING_NAMES = (
-    "(user|my|your)?ratings?",
-    f"(item|{_THINGS}|star|review|overall|customer)ratings?|rating(value|score|stars)",
-    "(review)?(stars?|overall)",
-    "(user|my|your|review)?score",
-    "bewertung|sterne|calificacion|puntuacion|valoracion|avaliacao|valutazione|beoordeling",
-    "rate|vote|grade|preference|points|value|note|nota",
-)
-_TIMESTAMP_NAMES = (
-    "(rating|review|event)?timestamp(ms|utc)?",
-    "unix(review)?time(stamp)?|epoch|ts|tstamp",
-    "(rat|review)(ed)(at|on|date|time)|(rating|review)date(time)?|date(rated|reviewed)",
-    "(rating|review|event)time",
-    "datetime|date|datum|fecha|zeitstempel",
-    "time",
-    "(last)?(updated|modified)(at|on|date)?|date(updated|modified)",
-    "(created|submitted|added)(at|on|date)?|date(created|submitted|added)|(submission|creation)(time|date)",
-)
-_CATALOGUE_ID_NAMES = (*_ITEM_ID, f"id|{_BAR_CODE}", *_OTHER_CODE, *_ITEM_KEY, _ANY_OTHER_ID, *_ITEM_WORD)
-_TITLE_NAMES = (
-    *("title", _TITLE, "name", "primarytitle|displayname", "originaltitle"),
-    *("titel|titre|titulo|titolo|label", f"item|{_THINGS}"),
-)
-_CATEGORIES_NAMES = (
-    *("categories", "genres", f"(item|{_THINGS})?category(name)?", f"(item|{_THINGS})?genres?"),
-    *("kategorien?|categorias?|categorie|generos?", "maincategory|listedin", "tags"),
-)
 
 RATINGS: FileKind[RatingBatch] = FileKind(
     noun="ratings",
     columns={
-        "user": Column("user_id", IdType, _USER_NAMES, required=True),
-        "item": Column("item_id", IdType, _ITEM_NAMES, required=True),
-        "rating": Column("rating", RatingType, _RATING_NAMES, required=True),
-        "timestamp": Column("timestamp", TimestampType, _TIMESTAMP_NAMES),
+        "user": Column("user_id", UserType, names.USER, required=True),
+        "item": Column("item_id", IdType, names.ITEM, required=True),
+        "rating": Column("rating", RatingType, names.RATING, required=True),
+        "timestamp": Column("timestamp", TimestampType, names.TIMESTAMP),
     },
     positions=("user", "item", "rating"),
     from_columns=RatingBatch,
-    to_columns=lambda batch: [getattr(batch, field.name) for field in fields(RatingBatch)],
+    to_columns=_fields,
+)
+
+EVENTS: FileKind[EventBatch] = FileKind(
+    noun="events",
+    columns={
+        # Without people, a session or an order still shows which items go together.
+        "user": Column(
+            "user_id", UserType, (*names.USER, *names.VISITOR, *names.SESSION, *names.ORDER), required=True
+        ),
+        "item": Column("item_id", IdType, names.ITEM, required=True),
+        "type": Column("type", EventTypeType, names.EVENT_TYPE),
+        "value": Column("value", EventValueType, names.EVENT_VALUE),
+        "timestamp": Column("timestamp", TimestampType, names.EVENT_TIMESTAMP),
+    },
+    positions=("user", "item"),
+    from_columns=EventBatch,
+    to_columns=_fields,
 )
 
 ITEMS: FileKind[list[ItemUpdate]] = FileKind(
     noun="items",
     columns={
-        "item": Column("item_id", IdType, _CATALOGUE_ID_NAMES, required=True),
-        "title": Column("title", TitleType, _TITLE_NAMES),
-        "categories": Column("categories", CategoriesType, _CATEGORIES_NAMES),
+        "item": Column("item_id", IdType, names.CATALOGUE_ID, required=True),
+        "title": Column("title", TitleType, names.TITLE),
+        "categories": Column("categories", CategoriesType, names.CATEGORIES),
         "hidden": Column("hidden", FlagType, ("(is)?hidden",)),
+        "description": Column("description", DescriptionType, names.DESCRIPTION, is_extra=True),
+        "attributes": Column("attributes", AttributesType, ("attributes",), is_extra=True),
     },
     positions=("item", "title"),
     from_columns=lambda *columns: list(map(ItemUpdate, *columns)),
-    to_columns=lambda rows: list(zip(*rows, strict=True))[:4],
+    to_columns=lambda rows: zip(*rows, strict=True),
 )
-
-
-def _spellings(name: str) -> tuple[str, str]:
-    """Normalize a name twice: as usual, and with `_id` where id is a word of its own (unlike in `paid`)."""
-    letters = normalize_name(name)
-    ends_in_id = re.search(r"(?:[\W_][iI][dD]|[a-z]I[dD])\W*$", name[-200:])
-    return letters, letters.removesuffix("id") + "_id" if ends_in_id else letters

@@ -8,15 +8,18 @@ from itertools import islice
 from typing import Any
 
 from app.errors import Invalid
-from app.files.column_types import IdType, is_number
-from app.files.columns import columns_by_name, columns_by_position, find_column
-from app.files.kinds import FileKind
+from app.files.column_types import IdType
+from app.files.columns import columns_by_name
+from app.files.kinds import RATINGS, FileKind
+from app.files.names import ITEM, USER, is_named
+from app.files.numbers import is_number
 from app.files.options import FileFormat, ReadOptions
-from app.files.table import CHUNK_ROWS, Cell, Chunk, Row, normalize_name
+from app.files.positions import columns_by_position
+from app.files.samples import SAMPLE_ROWS, Sample
+from app.files.table import CHUNK_ROWS, Cell, Chunk, Row, find_column, normalize_name, report_columns
 from app.files.timestamps import is_clock_time, is_time
 from app.values import quote_value
 
-HEAD_ROWS = 500
 _ROWS_ABOVE_A_HEADER = 40
 _MOST_COLUMNS = 2_000
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|summe|gesamt|average|mean", re.IGNORECASE)
@@ -32,26 +35,12 @@ class Layout:
     header: Sequence[str]
     width: int
     first_line: int
-    lines_above: int
-    """How many rows with something in them stand above the table."""
-    filled: frozenset[int]
-    """The columns that have a name or any value."""
-
-    def describe(self, report: FileFormat) -> None:
-        """Record in the report what was found."""
-        names = [
-            name or f"column {column + 1}" for column, name in enumerate(self.header or [""] * self.width)
-        ]
-        report.header = bool(self.header)
-        report.columns = {role: names[column] for role, column in self.columns.items()}
-        report.ignored = [names[column] for column in sorted(self.filled - set(self.columns.values()))]
-        if self.lines_above:
-            report.note(f"Passed over {self.lines_above} line(s) of text above the table.")
+    samples: list[Sample]
 
 
 def read_head(rows: Iterable[Row]) -> list[Row]:
     """Take the first rows that hold anything, as text and without empty cells at their ends."""
-    return list(islice(_as_text(rows), HEAD_ROWS))
+    return list(islice(_as_text(rows), SAMPLE_ROWS))
 
 
 def find_header(head: Sequence[Row], kind: FileKind[Any], options: ReadOptions) -> tuple[int, int]:
@@ -73,13 +62,14 @@ def find_header(head: Sequence[Row], kind: FileKind[Any], options: ReadOptions) 
     return best
 
 
-def find_layout(head: Sequence[Row], kind: FileKind[Any], options: ReadOptions) -> Layout:
-    """Work out a table's layout from its first rows, or raise Invalid naming the options that would."""
+def find_layout(head: Sequence[Row], kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> Layout:
+    """Work out a table's layout from its first rows and report it, or raise Invalid with advice."""
     if not head:
         raise Invalid(f"the file is empty. Check the export that should have put {kind.noun} in it.")
     named, start = find_header(head, kind, options)
     if not named:
         start = _count_title_rows(head)
+        start += not options.header and _is_size_line(head[start], head[start + 1 :])
     first, below = head[start], head[start + 1 :]
     if (widest := max(len(first.cells), _usual_width(below))) > _MOST_COLUMNS:
         raise Invalid(
@@ -90,15 +80,24 @@ def find_layout(head: Sequence[Row], kind: FileKind[Any], options: ReadOptions) 
         data, first_line = below, first.line + 1
         width = max(len(header), _unnamed_width(header, below))
         header += [""] * (width - len(header))
-        columns = columns_by_name(header, kind, options)
+        samples = _samples(header, data)
+        columns = columns_by_name(samples, kind, options, report)
     else:
         header, data, first_line = [], head[start:], first.line
         width = _width_without_header(data, kind)
-        columns = columns_by_position([_column(data, index) for index in range(width)], kind, options)
+        samples = _samples([""] * width, data)
+        columns = columns_by_position(samples, kind, options)
     if (clock := _clock_column(columns, header, data, width)) is not None:
         columns["time_of_day"] = clock
-    filled = {index for index in range(width) if (header and header[index]) or _column(data, index)}
-    return Layout(kind, columns, header, width, first_line, start, frozenset(filled))
+    labels = [
+        sample.name or (f"column {column + 1}" if sample.filled or column in columns.values() else "")
+        for column, sample in enumerate(samples)
+    ]
+    report_columns(report, labels, columns)
+    report.header = bool(header)
+    if start:
+        report.note(f"Passed over {start} line(s) of text above the table.")
+    return Layout(kind, columns, header, width, first_line, samples)
 
 
 def make_chunk(rows: Iterable[Row], layout: Layout, report: FileFormat, *, is_last: bool) -> Chunk:
@@ -159,6 +158,28 @@ def _column(rows: Sequence[Row], index: int) -> list[str]:
     return [row.cells[index] for row in rows if index < len(row.cells) and row.cells[index]]
 
 
+def _samples(header: Sequence[str], rows: Sequence[Row]) -> list[Sample]:
+    return [
+        Sample(name, [row.cells[index] if index < len(row.cells) else "" for row in rows])
+        for index, name in enumerate(header)
+    ]
+
+
+def _is_size_line(first: Row, below: Sequence[Row]) -> bool:
+    """Whether a row counts the users, items and entries below it, as sparse matrices are often saved."""
+    rows = [first, *below]
+    if len(below) < 20 or not all(len(row.cells) == 3 and all(map(is_number, row.cells)) for row in rows):
+        return False
+    (users, items, entries), *numbers = (
+        [float(cell.replace(",", ".")) for cell in row.cells] for row in rows
+    )
+    most_user, most_item, most_rating = map(max, zip(*numbers, strict=True))
+    is_count = (
+        entries == len(below) if len(rows) < SAMPLE_ROWS - _ROWS_ABOVE_A_HEADER else entries >= len(below)
+    )
+    return is_count and users >= most_user and items >= most_item and entries > 2 * most_rating
+
+
 def _usual_width(rows: Sequence[Row]) -> int:
     """The commonest number of cells in a row; the larger one in a tie."""
     counts = Counter(len(row.cells) for row in rows)
@@ -183,6 +204,8 @@ def _gap_after(head: Sequence[Row], index: int) -> bool:
 
 def _is_header(first: Row, below: Sequence[Row], kind: FileKind[Any], options: ReadOptions) -> bool:
     names = [cell for cell in first.cells if cell]
+    if kind is RATINGS and len(first.cells) > 3 and (options.wide or _heads_a_wide_table(first)):
+        return True
     if len(names) >= 3 and names == [str(number) for number in range(len(names))]:
         if not first.cells[0] and _column(below, 0):
             return True
@@ -204,6 +227,11 @@ def _is_header(first: Row, below: Sequence[Row], kind: FileKind[Any], options: R
         cells and name.islower() and not any(cell.islower() for cell in cells)
         for name, cells in zip(names[1:], others, strict=True)
     )
+
+
+def _heads_a_wide_table(row: Row) -> bool:
+    """Whether a row starts with the name for users or items. The names after it may then be numbers."""
+    return is_named(row.cells[0], (*USER, *ITEM)) and not any(map(is_time, row.cells))
 
 
 def _unnamed_width(header: Sequence[str], data: Sequence[Row]) -> int:
@@ -268,7 +296,9 @@ def _drop_footer(rows: list[Row], layout: Layout, report: FileFormat) -> None:
         if not (_TOTAL.fullmatch(label) and totals and all(map(is_number, totals))):
             return
         ids = [
-            layout.columns[role] for role in layout.kind.required if layout.kind.columns[role].type is IdType
+            index
+            for role, index in layout.columns.items()
+            if role in layout.kind.required and issubclass(layout.kind.columns[role].type, IdType)
         ]
         if all(index < len(rows[-1].cells) and rows[-1].cells[index] for index in ids):
             rows[-1] = rows[-1]._replace(

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
+from urllib.parse import quote
 
 from app.values import ANY_RATING, RatingRange
 
@@ -28,11 +29,19 @@ class ReadOptions:
     max_line_bytes: int = MEBIBYTE
     as_flags: bool = True
     """Whether messages spell options as command-line flags or as query parameters."""
+    user: str | None = None
+    """The user of all rows, in one person's file."""
+    type: str | None = None
+    """The type of the events that the file gives none."""
+    attribute_columns: str | None = None
+    """Further columns to read as attributes, with commas between them; or `all` or `none`."""
+    wide: bool | None = None
+    """Whether the table has a column of ratings for each item."""
 
     def usage(self, option: str, value: str | bool = True) -> str:
         """Write an option for a message, the way that this caller would pass it."""
         if not self.as_flags:
-            return f"{option}={str(value).lower() if isinstance(value, bool) else value}"
+            return f"{option}={str(value).lower() if isinstance(value, bool) else quote(value, safe=',')}"
         flag = option.replace("_", "-")
         if isinstance(value, bool):
             return f"--{flag}" if value else f"--no-{flag}"
@@ -40,8 +49,17 @@ class ReadOptions:
 
     def column_usage(self, columns: Mapping[str, str]) -> str:
         """Write, as `usage` does, the options that choose a column for each of these roles."""
-        options = (self.usage(f"{role}_column", column) for role, column in columns.items())
-        return (" " if self.as_flags else "&").join(options)
+        return self.join(*(self.usage(f"{role}_column", column) for role, column in columns.items()))
+
+    def join(self, *usages: str) -> str:
+        """Put written options together, as this caller would."""
+        return (" " if self.as_flags else "&").join(filter(None, usages))
+
+    def kind_usage(self, noun: str) -> str:
+        """Tell this caller how to import a file as `ratings`, `events` or `items`."""
+        if not self.as_flags:
+            return f"send it to /v1/import/{noun}"
+        return "import it without --items or --events" if noun == "ratings" else f"pass --{noun}"
 
 
 @dataclass
@@ -54,13 +72,18 @@ class FileFormat:
     separator: str | None = None
     sheet: str | None = None
     header: bool | None = None
+    wide: bool = False
     columns: dict[str, str] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def note(self, remark: str) -> None:
-        """Record a decision that the user should be able to check."""
-        if remark not in self.notes:
+    def __post_init__(self) -> None:
+        self._topics: set[str] = set()
+
+    def note(self, remark: str, topic: str | None = None) -> None:
+        """Record a decision that the user should be able to check. Only the first on a topic is kept."""
+        if (topic or remark) not in self._topics:
+            self._topics.add(topic or remark)
             self.notes.append(remark)
 
     def describe(self) -> str:
@@ -76,7 +99,10 @@ class FileFormat:
             parts.append("no header")
         clauses = [", ".join(parts)]
         if self.columns:
-            clauses.append(", ".join(f"{role} from {name!r}" for role, name in self.columns.items()))
+            taken = (
+                f"{role.removeprefix('attributes.')} from {name!r}" for role, name in self.columns.items()
+            )
+            clauses.append(", ".join(taken))
         if self.ignored:
             more = f" and {len(self.ignored) - 5} more" if len(self.ignored) > 5 else ""
             clauses.append("ignored " + ", ".join(map(repr, self.ignored[:5])) + more)

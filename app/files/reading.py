@@ -3,44 +3,62 @@
 import io
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 from typing import IO, Any, Generic
 
 from app.errors import Fault, Invalid, TooLarge
+from app.files.advice import HoldsEvents
 from app.files.compression import Content, copy_to_disk, unpack
 from app.files.csv_reader import read_csv
 from app.files.json_reader import read_json
-from app.files.kinds import ITEMS, RATINGS, Batch, FileKind
+from app.files.kinds import EVENTS, ITEMS, RATINGS, Batch, FileKind
 from app.files.options import FileFormat, ReadOptions
+from app.files.samples import Sample
 from app.files.table import Cell, Chunk, ColumnType, Table
 from app.files.text import TextFile
+from app.files.wide import melt
 from app.files.workbook_reader import read_workbook
-from app.records import ItemUpdate, RatingBatch
-from app.values import BadValue
+from app.records import EventBatch, ItemUpdate, RatingBatch
+from app.values import BadValue, parse_event_type, parse_id
 
 Source = Path | IO[bytes]
 
 _FAULTS_SHOWN = 20
+_FIRST_ROWS = 10
 
 
 class OpenFile(Generic[Batch]):
     """Yields a file's valid rows in batches, in order. Iterate once; its attributes are final after that.
 
     Attributes:
+        kind: what the file holds.
         format: how the file was read.
+        samples: the top of each column, used or not.
+        first_rows: the first few valid rows, as a JSON export would have them.
+        warnings: signs that a column was the wrong one.
         skipped: how many bad rows `skip_invalid` left out.
         faults: the first few of those.
     """
 
     def __init__(
-        self, kind: FileKind[Batch], file: IO[bytes], name: str | None, content: Content, options: ReadOptions
+        self,
+        kind: FileKind[Batch],
+        file: IO[bytes],
+        name: str | None,
+        content: Content,
+        options: ReadOptions,
+        cleanup: ExitStack,
     ) -> None:
         self.format = FileFormat(compression=content.compression)
+        self.first_rows: list[dict[str, Any]] = []
+        self.warnings: list[str] = []
         self.skipped = 0
         self.faults: list[Fault] = []
-        self._kind, self._file, self._name, self._options = kind, file, name, options
-        self._table = _read_table(content, kind, options, self.format)
+        self.kind, self._file, self._name, self._options = kind, file, name, options
+        table, self.samples = _read_table(content, kind, options, self.format, cleanup)
+        self._table = melt(table, self.samples) if self.format.wide else table
         self._size = file.seek(0, io.SEEK_END)
 
     @property
@@ -52,42 +70,79 @@ class OpenFile(Generic[Batch]):
         with _errors_naming(self._name):
             parsers = [
                 column.type(role, self._table, self._options, self.format)
-                for role, column in self._kind.columns.items()
+                for role, column in self.kind.columns.items()
             ]
             for chunk in self._table.chunks():
                 columns = self._valid_rows(chunk, [_parse_column(chunk, parser) for parser in parsers])
                 # JSON objects without any keys give rows, but no columns.
-                if chunk.columns and (batch := self._kind.from_columns(*columns)):
+                if chunk.columns and (batch := self.kind.from_columns(*columns)):
+                    self._keep_first_rows(columns)
                     yield batch
+            self.warnings = [warning for parser in parsers for warning in parser.warnings()]
+
+    def _keep_first_rows(self, columns: list[list[Any]]) -> None:
+        if wanted := _FIRST_ROWS - len(self.first_rows):
+            described = self.kind.columns.values()
+            tops = [
+                each.type.to_json(values[:wanted]) for each, values in zip(described, columns, strict=True)
+            ]
+            names = [each.export_name for each in described]
+            self.first_rows += [dict(zip(names, row, strict=True)) for row in zip(*tops, strict=True)]
 
     def _valid_rows(self, chunk: Chunk, columns: list[list[Any]]) -> list[list[Any]]:
         """Leave out the bad rows if the options allow it, and otherwise raise Invalid."""
         if not chunk.problems:
             return columns
         for line in sorted(chunk.problems)[: _FAULTS_SHOWN - len(self.faults)]:
-            self.faults.append(Fault(f"{self._table.place} {line}", chunk.problems[line]))
+            self.faults.append(Fault(self._table.locate(line), chunk.problems[line]))
         if not self._options.skip_invalid:
             first, others = self.faults[0], len(chunk.problems) - 1
             more = f", and at least {others:,} more row(s) are invalid" if others else ""
             way_out = f"Correct {'them' if others else 'it'} or pass {self._options.usage('skip_invalid')}"
+            way_out = self._wrong_column_advice(chunk, columns) or way_out
             raise Invalid(f"{first.place}: {first.message}{more}. {way_out}.", self.faults)
         self.skipped += len(chunk.problems)
         is_valid = [line not in chunk.problems for line in chunk.lines]
         return [list(compress(column, is_valid)) for column in columns]
 
+    def _wrong_column_advice(self, chunk: Chunk, columns: list[list[Any]]) -> str | None:
+        """Advise on a column in which nothing is valid, since skipping bad rows would leave none."""
+        for (role, column), values in zip(self.kind.columns.items(), columns, strict=True):
+            if len(values) < 5 or not all(isinstance(value, BadValue) for value in values):
+                continue
+            if not column.required:
+                way_out = f"To do without that column, pass {self._options.column_usage({role: 'none'})}"
+                pattern = self._options.usage("date_format", "PATTERN")
+                return f"{way_out}; to read it, pass {pattern}" if role == "timestamp" else way_out
+            if any(chunk.columns.get(role, ())) and not self.format.wide:
+                other = self._options.column_usage({role: "COLUMN"})
+                return f"Correct that column, or choose another with {other}"
+        return None
+
 
 @contextmanager
 def open_file(
-    kind: FileKind[Batch], source: Source, options: ReadOptions | None = None
+    kind: FileKind[Batch], source: Source, options: ReadOptions | None = None, *, or_events: bool = False
 ) -> Iterator[OpenFile[Batch]]:
-    """Open a file for one pass. Raises Invalid or TooLarge, at once or during the pass, naming the file."""
+    """Open a file for one pass. Raises Invalid or TooLarge, at once or during the pass, naming the file.
+
+    With `or_events`, a file that holds events instead of ratings is opened as that, and a note says so.
+    """
     options = options or ReadOptions()
     name = source.name if isinstance(source, Path) else None
     with ExitStack() as cleanup:
         file = _seekable(source, cleanup)
         with _errors_naming(name):
-            _check_roles(kind, options)
-            opened = OpenFile(kind, file, name, unpack(file, options.max_bytes, cleanup), options)
+            _check_options(kind, options)
+            content = unpack(file, options.max_bytes, cleanup)
+            try:
+                opened: OpenFile[Any] = OpenFile(kind, file, name, content, options, cleanup)
+            except HoldsEvents as found:
+                if not or_events:
+                    raise
+                columns = {role: choice for role, choice in options.columns.items() if role != "rating"}
+                opened = OpenFile(EVENTS, file, name, content, replace(options, columns=columns), cleanup)
+                opened.format.notes.insert(0, f"The file was read as events, since {found.reason}.")
         yield opened
 
 
@@ -98,6 +153,15 @@ def open_ratings(
     return open_file(RATINGS, source, options)
 
 
+def open_ratings_or_events(
+    source: Source, options: ReadOptions, events: bool = False
+) -> AbstractContextManager[OpenFile[RatingBatch] | OpenFile[EventBatch]]:
+    """Open a file as events if `events`, the options or its columns say so, and else as ratings."""
+    if events or options.type or options.columns.get("type") or options.columns.get("value"):
+        return open_file(EVENTS, source, options)
+    return open_file(RATINGS, source, options, or_events=True)
+
+
 def open_items(
     source: Source, options: ReadOptions | None = None
 ) -> AbstractContextManager[OpenFile[list[ItemUpdate]]]:
@@ -105,15 +169,30 @@ def open_items(
     return open_file(ITEMS, source, options)
 
 
-def _check_roles(kind: FileKind[Any], options: ReadOptions) -> None:
+def _check_options(kind: FileKind[Any], options: ReadOptions) -> None:
     for role, choice in options.columns.items():
         if choice and role not in kind.columns:
             raise Invalid(f"{kind.noun} have no {role}, so leave out {options.column_usage({role: choice})}.")
+    roles = {"user": "user", "type": "type", "attribute_columns": "attributes", "wide": "rating"}
+    for option, role in roles.items():
+        if (given := getattr(options, option)) and role not in kind.columns:
+            raise Invalid(f"{kind.noun} have no {role}, so leave out {options.usage(option, given)}.")
+    if options.user and (options.columns.get("user") or "none").lower() != "none":
+        raise Invalid(
+            f"a user is given for all rows, so leave out {options.column_usage({'user': 'COLUMN'})}."
+        )
+    try:
+        parse_id(options.user or "none", "user id")
+        parse_event_type(options.type or "none")
+    except BadValue as problem:
+        raise Invalid(f"{problem}. Correct that option.") from None
 
 
-def _read_table(content: Content, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> Table:
+def _read_table(
+    content: Content, kind: FileKind[Any], options: ReadOptions, report: FileFormat, cleanup: ExitStack
+) -> tuple[Table, list[Sample]]:
     if content.format == "workbook":
-        return read_workbook(content.open, kind, options, report)
+        return read_workbook(content, kind, options, report, cleanup)
     if content.format == "parquet":
         from app.files.parquet_reader import read_parquet  # an extra, and slow to load
 
@@ -126,7 +205,7 @@ def _parse_column(chunk: Chunk, parser: ColumnType) -> list[Any]:
     """Parse a column, each distinct value once, and note in the chunk which rows are bad."""
     cells = parser.cells(chunk)
     if cells is None:
-        return [None] * len(chunk.lines)
+        return [parser.default] * len(chunk.lines)
     if parsed := parser.parse_all(cells):
         return parsed
     try:

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 
 from app import values
 from app.errors import Invalid
-from app.files.column_types import is_number
+from app.files.numbers import is_number
 from app.files.options import FileFormat, ReadOptions
-from app.files.table import Cell, Chunk, ColumnType, Table
+from app.files.table import MISSING, Cell, Chunk, ColumnType, Table
 from app.values import DAY, SECOND, BadValue, format_timestamp, quote_value
 
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"}
-_MISSING |= {"0000-00-00", "0000-00-00 00:00:00"}  # MySQL's
+_MISSING = MISSING | {"0000-00-00", "0000-00-00 00:00:00"}  # MySQL's
 _NAMED_FORMATS = ("day-first", "month-first", "seconds", "milliseconds")
 _ISO_COLUMN = re.compile(
     r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?(?:Z|\+00(?::00)?)?)?\n)*+", re.ASCII
@@ -107,7 +106,7 @@ class TimestampType(ColumnType):
     def parse(self, cell: Cell) -> int | None:
         if cell is None or (isinstance(cell, str) and cell.strip().lower() in _MISSING):
             return None
-        moment = self._parse_text(cell.strip()) if isinstance(cell, str) else None
+        moment = self.moment(cell.strip()) if isinstance(cell, str) else None
         if moment is None:
             raise BadValue(f"the timestamp {quote_value(cell)} is not a date in a known spelling")
         return values.check_timestamp(moment, cell)
@@ -128,7 +127,8 @@ class TimestampType(ColumnType):
             return numbers * 1000
         raise ValueError("these numbers may be dates, or in several units")
 
-    def _parse_text(self, text: str) -> int | None:
+    def moment(self, text: str) -> int | None:
+        """Read a time of any age. None if its spelling is unknown."""
         try:
             if self._format and "%" in self._format:
                 return values.microseconds(datetime.strptime(text, self._format))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 from typing import Any, Literal
 
 import orjson
@@ -18,13 +19,19 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 
 
-def write_file(kind: FileKind[Any], batches: Iterable[Any], format: ExportFormat) -> Iterator[bytes]:
-    """Yield a file in UTF-8, from batches as the store exports them. CSV gets a header."""
-    names = [column.export_name for column in kind.columns.values()]
+def write_file(
+    kind: FileKind[Any], batches: Iterable[Any], format: ExportFormat, *, has_extras: bool = True
+) -> Iterator[bytes]:
+    """Yield a file in UTF-8, from batches as the store exports them.
+
+    CSV gets a header, and the kind's extra columns only if `has_extras`.
+    """
+    wanted = [has_extras or format != "csv" or not column.is_extra for column in kind.columns.values()]
+    names = [column.export_name for column in compress(kind.columns.values(), wanted)]
     if format == "csv":
         yield _csv_lines([names])
     for batch in filter(len, batches):
-        columns = zip(kind.columns.values(), kind.to_columns(batch), strict=True)
+        columns = compress(zip(kind.columns.values(), kind.to_columns(batch), strict=True), wanted)
         if format == "csv":
             cells = [_csv_cells(column.type, values) for column, values in columns]
             yield _csv_lines(zip(*cells, strict=True))

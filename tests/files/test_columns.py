@@ -82,22 +82,6 @@ def test_a_first_rating_made_of_column_names_is_data():
     assert ratings("user,book,4\nann,dune,5") == [("user", "book", 4.0), ("ann", "dune", 5.0)]
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        "0,11,21,4\n1,12,22,5\n2,13,23,3",
-        "4,196,242\n3,186,302\n5,22,377",
-        "1,4.5,10\n2,3.5,20",
-        "ann,4,dune\nbob,5,dune",
-        "2024-01-15,ann,dune,4",
-        "1488844,3,2005-09-06\n822109,5,2005-05-13",
-    ],
-    ids=["index", "rating first", "rating second", "text last", "date first", "no item"],
-)
-def test_values_that_belie_the_usual_order_are_refused(content):
-    assert "--user-column 1 --item-column 2 --rating-column 3" in refusal(content)
-
-
 def test_numbers_choose_columns_and_the_rest_follow_in_order():
     assert ratings("4,u1,i1", columns={"rating": "1"}) == ONE
     assert ratings("i1,u1,4", columns={"user": "2", "item": "1"}) == ONE
@@ -115,7 +99,7 @@ def test_the_numbers_that_pandas_gives_to_columns_are_not_a_rating():
 def test_a_file_of_the_other_kind_is_recognised():
     assert "--items" in refusal("movieId,title,genres\n1,Dune,Drama")
     assert "those of ratings" in refusal("userId,movieId,rating\n1,2,3", items)
-    assert "--title-column" in refusal("1\t2\t3\t1700000000", items)
+    assert "look like ratings" in refusal("1\t2\t3\t1700000000", items)
 
 
 def test_an_option_for_the_other_kind_of_file_is_refused():

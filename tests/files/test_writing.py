@@ -32,10 +32,14 @@ def ratings_file(rows, format):
     return b"".join(write_file(RATINGS, [RatingBatch(*zip(*rows, strict=True))], format))
 
 
+def without_details(rows):
+    return [(*row, None, {}) for row in rows]
+
+
 def items_read_back(rows, format):
     return [
         (id, title, names or (), hidden)
-        for id, title, names, hidden in items(b"".join(write_file(ITEMS, [rows], format)))
+        for id, title, names, hidden in items(b"".join(write_file(ITEMS, [without_details(rows)], format)))
     ]
 
 
@@ -64,7 +68,7 @@ def test_each_awkward_text_comes_back_in_every_field(format):
 
 def test_no_csv_cell_starts_a_formula():
     rows = [("=A1", "+cmd|' /C calc'!A0", ("@x", "b"), False), ("-1", "\t=A1", ("a;=A1",), True)]
-    written = b"".join(write_file(ITEMS, [rows], "csv")).decode()
+    written = b"".join(write_file(ITEMS, [without_details(rows)], "csv", has_extras=False)).decode()
     assert list(csv.reader(io.StringIO(written)))[1:] == [
         ["'=A1", "'+cmd|' /C calc'!A0", "'@x|b", "false"],
         ["'-1", "'\t=A1", '["a;=A1"]', "true"],

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
+from functools import partial
 from itertools import chain
 from typing import Annotated, Any, Literal
 
@@ -25,6 +26,7 @@ router = APIRouter(tags=["Files"], route_class=ApiRoute)
 
 MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 RATINGS_CSV = "user_id,item_id,rating,timestamp\nann,dune,4.5,2024-05-31T18:30:00Z\n"
+EVENTS_CSV = "user_id,item_id,type,value,timestamp\nann,dune,purchase,1.0,2024-05-31T18:30:00Z\n"
 ITEMS_CSV = "item_id,title,categories,hidden\ndune,Dune,Sci-Fi|Adventure,false\n"
 
 
@@ -41,25 +43,46 @@ class ImportQuery(LenientSchema):
     """The text encoding, such as `cp1251`."""
     sheet: str | None = None
     """The sheet of a workbook."""
-
-    def to_options(self) -> ReadOptions:
-        # A form sends an empty text for what was not filled in.
-        given = {name: value for name, value in self if value != ""}
-        columns = {name.removesuffix("_column"): given.pop(name) for name in list(given) if "_column" in name}
-        return ReadOptions(columns, **given, as_flags=False)
-
-
-class RatingImportQuery(ImportQuery):
-    user_column: str | None = None
-    """The column that holds the user's id."""
-    rating_column: str | None = None
-    """The column that holds the rating."""
-    timestamp_column: str | None = None
-    """The column that holds the timestamp, or `none`."""
     date_format: str | None = None
     """`day-first`, `month-first`, `seconds`, `milliseconds`, or a pattern such as `%d.%m.%y`."""
     decimal_mark: Literal["point", "comma"] | None = None
-    """The decimal mark of the ratings, which decides what `1,234` means."""
+    """The decimal mark of the numbers, which decides what `1,234` means."""
+    dry_run: bool = False
+    """Store nothing, but give the same answer, and the first rows as they were understood."""
+
+    def to_options(self) -> ReadOptions:
+        # A form sends an empty text for what was not filled in.
+        given = {name: value for name, value in self if value != "" and name not in ("dry_run", "or_events")}
+        roles = [name.removesuffix("_column") for name in given if name.endswith("_column")]
+        columns = {role: given.pop(f"{role}_column") for role in roles}
+        return ReadOptions(columns, **given, as_flags=False)
+
+
+class InteractionImportQuery(ImportQuery):
+    user_column: str | None = None
+    """The column that holds the user's id."""
+    user: str | None = None
+    """The id of the user whom all rows belong to, for one person's file with no user column."""
+    timestamp_column: str | None = None
+    """The column that holds the timestamp, or `none`."""
+
+
+class RatingImportQuery(InteractionImportQuery):
+    rating_column: str | None = None
+    """The column that holds the rating."""
+    wide: bool | None = None
+    """Whether the table has a row for each user and a column for each item, or the other way round."""
+    or_events: bool = False
+    """Store a file that has a user and an item but no rating as events, instead of refusing it."""
+
+
+class EventImportQuery(InteractionImportQuery):
+    type_column: str | None = None
+    """The column that holds the event's type, or `none`."""
+    value_column: str | None = None
+    """The column that holds the quantity or amount, or `none`."""
+    type: str | None = None
+    """The type of the events that the file gives none, instead of `interaction`."""
 
 
 class ItemImportQuery(ImportQuery):
@@ -69,6 +92,10 @@ class ItemImportQuery(ImportQuery):
     """The column that holds the item's categories, or `none`."""
     hidden_column: str | None = None
     """The column that says whether an item is hidden, or `none`."""
+    description_column: str | None = None
+    """The column that holds the item's description, or `none`."""
+    attribute_columns: str | None = None
+    """Columns to keep as attributes besides the usual ones, with commas between them; or `all` or `none`."""
 
 
 class ExportQuery(LenientSchema):
@@ -89,8 +116,10 @@ class FileFormat(LenientSchema):
     separator: str | None = example(",")
     sheet: str | None
     header: bool | None = example(True)
+    wide: bool = example(False)
+    """Whether each cell was a rating of what its row and its column name."""
     columns: dict[str, str] = example({"user": "userId", "item": "movieId", "rating": "rating"})
-    """The column that was taken for each role."""
+    """The column that was taken for each role, and for each attribute as in `attributes.price`."""
     ignored: list[str] = example(["comment"])
     """The columns that were not used."""
     notes: list[str] = example(["Timestamps were read as Unix milliseconds."])
@@ -100,8 +129,16 @@ class FileFormat(LenientSchema):
 class Imported(LenientSchema):
     """The result of an import."""
 
+    kind: Literal["ratings", "events", "items"] = example("ratings")
+    """What the file was read as."""
+    rows: int = example(100_000)
+    """The rows that were read, which is `stored`, `repeated` and `skipped` together."""
+    stored: int = example(100_000)
+    """The distinct ratings, events or items among them, whether or not the database had them already."""
+    repeated: int = example(0)
+    """Rows that replaced, or were added to, an earlier row of the same file."""
     accepted: int = example(100_000)
-    """The number of valid rows, including outdated ones."""
+    """The number of valid rows, including repeated and outdated ones."""
     outdated: int = example(0)
     """Ratings that changed nothing, because the stored one has a later timestamp."""
     skipped: int = example(0)
@@ -110,7 +147,11 @@ class Imported(LenientSchema):
     """What was wrong with the first twenty skipped rows."""
     format: FileFormat
     notes: list[str] = Field(examples=[[]])
-    """After ratings: what looks wrong with all that are now stored, as in the stats."""
+    """Signs that a column was the wrong one, and the notes of the stats on all that is now stored."""
+    dry_run: bool = example(False)
+    """Whether this was a trial, which stored nothing."""
+    first_rows: list[dict[str, Any]] | None = Field(examples=[None])
+    """In a dry run, the first ten valid rows as they were understood, with the fields of an export."""
 
 
 def _cleanup() -> Iterator[ExitStack]:
@@ -149,9 +190,17 @@ async def import_ratings(
     Delimited text, JSON, JSON Lines, workbooks and Parquet are recognized by their content, compressed or
     not. Options are needed only where a file is ambiguous, and the error then names them.
     """
-    imported = await _import_file(transfer.import_ratings, query, request, backend)
-    backend.metrics.ratings_written.inc(imported.accepted)
-    return imported
+    return await _import_file(transfer.import_ratings, query, request, backend)
+
+
+@router.post(
+    "/v1/import/events", openapi_extra=_upload_docs(EVENTS_CSV), dependencies=[Depends(require_full_key)]
+)
+async def import_events(
+    query: Annotated[EventImportQuery, Query()], request: Request, backend: BackendDep
+) -> Imported:
+    """Store all the events of a file, or none. It may be in any of the formats for ratings."""
+    return await _import_file(transfer.import_events, query, request, backend)
 
 
 @router.post(
@@ -161,9 +210,7 @@ async def import_items(
     query: Annotated[ItemImportQuery, Query()], request: Request, backend: BackendDep
 ) -> Imported:
     """Store a catalogue file, in any of the formats for ratings. A field that is left out keeps its value."""
-    imported = await _import_file(transfer.import_items, query, request, backend)
-    backend.metrics.items_written.inc(imported.accepted)
-    return imported
+    return await _import_file(transfer.import_items, query, request, backend)
 
 
 @router.get(
@@ -178,6 +225,20 @@ async def export_ratings(
     """Download all ratings as of one moment, in a form that the import reads back unchanged."""
     chunks = transfer.export_ratings(backend.store, query.format)
     return await _download(chunks, "ratings", query.format, cleanup)
+
+
+@router.get(
+    "/v1/export/events",
+    response_class=StreamingResponse,
+    responses=_download_docs(EVENTS_CSV),
+    dependencies=[Depends(require_full_key)],
+)
+async def export_events(
+    query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
+) -> StreamingResponse:
+    """Download all events as of one moment, in a form that the import reads back unchanged."""
+    chunks = transfer.export_events(backend.store, query.format)
+    return await _download(chunks, "events", query.format, cleanup)
 
 
 @router.get(
@@ -201,7 +262,11 @@ async def _import_file(
         filled_in = {name: text for name, text in fields.items() if text}  # a form may hold options too
         query = validate(type(query), dict(query) | filled_in, "body")
         options = transfer.under_settings(query.to_options(), backend.settings)
-        result = await backend.run_write(load, backend.store, file, options)
+        if isinstance(query, RatingImportQuery) and query.or_events:
+            load = transfer.import_ratings_or_events
+        result = await backend.run_write(partial(load, dry_run=query.dry_run), backend.store, file, options)
+    if not query.dry_run:
+        getattr(backend.metrics, f"{result.kind}_written").inc(result.accepted)
     return Imported.model_validate(result.as_json())
 
 

@@ -1,4 +1,4 @@
-// A place to drop a file of ratings or of items, and the service's account of what it made of it.
+// A place to drop a file of ratings, events or items, and the service's account of what it made of it.
 
 import { upload } from "../api.js";
 import { fill, h, svg } from "../dom.js";
@@ -10,27 +10,29 @@ import { progressBar } from "./fits.js";
 // Fields go by the names that the service's refusals use. An outcome outlives the view that started it.
 const KINDS = {
   ratings: {
-    noun: "rating",
+    holds: "ratings or events",
     fields: [
       "user_column",
+      "user",
       "item_column",
       "rating_column",
       "timestamp_column",
       "date_format",
       "decimal_mark",
+      "wide",
     ],
     outcome: h("div.stack"),
   },
   items: {
-    noun: "item",
-    fields: ["item_column", "title_column", "categories_column", "hidden_column"],
+    holds: "items",
+    fields: ["item_column", "title_column", "categories_column", "hidden_column", "attribute_columns"],
     outcome: h("div.stack"),
   },
 };
 
 /** `kind` is "ratings" or "items". */
 export function uploader(kind, onImported) {
-  const { noun, fields, outcome } = KINDS[kind];
+  const { holds, fields, outcome } = KINDS[kind];
   const input = h("input", { type: "file", "aria-label": `File of ${kind}`, onchange: choose });
   const options = h(
     "form",
@@ -57,7 +59,7 @@ export function uploader(kind, onImported) {
       { viewBox: "0 0 24 24", "aria-hidden": "true" },
       svg("path", { d: "M12 15V4M7.5 8.5 12 4l4.5 4.5M4 15v5h16v-5" }),
     ),
-    h("strong", `Choose or drop a file of ${kind}`),
+    h("strong", `Choose or drop a file of ${holds}`),
     h("span.muted.small", "CSV, TSV, JSON, Excel and more, compressed or not"),
     input,
   );
@@ -76,9 +78,10 @@ export function uploader(kind, onImported) {
     fill(outcome, bar);
     try {
       const query = [...new FormData(options)].filter(([, value]) => value);
+      if (kind === "ratings") query.push(["or_events", "true"]);
       const answer = await upload(`v1/import/${kind}`, query, file, onProgress);
       const notes = answer.notes.map((note) => notice("warning", note));
-      fill(outcome, [notice(answer.skipped ? "warning" : "good", account(file, answer, noun)), notes]);
+      fill(outcome, [notice(answer.skipped ? "warning" : "good", account(file, answer)), notes]);
       onImported?.();
     } catch (problem) {
       details.open ||= problem.status === 422;
@@ -91,9 +94,10 @@ export function uploader(kind, onImported) {
   return [zone, outcome, details];
 }
 
-function account(file, { accepted, outdated, skipped, problems, format }, noun) {
+function account(file, { kind, stored, repeated, outdated, skipped, problems, format }) {
   return [
-    h("strong", `Imported ${counted(accepted, noun)} from `, h("bdi", file.name), ". "),
+    h("strong", `Imported ${counted(stored, kind.slice(0, -1))} from `, h("bdi", file.name), ". "),
+    repeated > 0 && `${counted(repeated, "more row")} repeated an earlier one. `,
     outdated > 0 && `Older than a stored rating, and so without effect: ${count(outdated)}. `,
     skipped > 0 &&
       `Skipped ${counted(skipped, "invalid row")}, the first at ${problems[0].place}: ${problems[0].message}. `,
