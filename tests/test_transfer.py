@@ -118,7 +118,7 @@ def test_real_catalogues_need_no_options(store, raw, name):
     transfer.import_items(store, raw / name, PLAIN)
     assert store.stats().items == REAL_CATALOGUES[name]
     if name == "ml-100k/u.item":
-        assert store.items.get("543") == ("543", "Misérables, Les (1995)", (), False)
+        assert store.items.get("543")[:4] == ("543", "Misérables, Les (1995)", (), False)
 
 
 def test_a_real_export_from_r_is_read_with_the_options_that_its_refusal_names(store, raw):

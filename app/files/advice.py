@@ -101,8 +101,9 @@ def missing_names_error(
     """Refuse a header that lacks required roles, saying what the file seems to be."""
     listed = quote_names([sample.name for sample in table])
     one_person = f"If the file holds one person's {kind.noun}, pass {options.usage('user', 'NAME')}"
-    alternative = f" {one_person}." if missing == ["user"] else ""
+    alternative = f" {one_person}." if "user" in missing else ""
     if "user" in missing and _is_catalogue(table, columns):
+        alternative = alternative if "rating" in columns else ""
         return Invalid(
             f"the columns {listed} look like a catalogue, so {options.kind_usage('items')}.{alternative}"
         )
@@ -195,7 +196,10 @@ def _shows_users(table: Sequence[Sample], columns: dict[str, int]) -> bool:
     """Whether the column that was guessed for users has several rows for each, or too few rows to tell."""
     if "user" not in columns or _is_own_rating(table, columns):
         return False
-    return len(table[columns["user"]].cells) < 3 or not table[columns["user"]].is_nearly_unique
+    user = table[columns["user"]]
+    if normalize_name(user.name) == "name" and table[columns["item"]].mostly(lambda cell: "://" in cell):
+        return False  # beside a link, that is the name of what it links to
+    return len(user.cells) < 3 or not user.is_nearly_unique
 
 
 def _is_one_persons(table: Sequence[Sample], columns: dict[str, int]) -> bool:

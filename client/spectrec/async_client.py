@@ -129,6 +129,12 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         """Upload a file of ratings, which is stored whole or not at all."""
         return await self._import("ratings", file, options)
 
+    async def import_events(
+        self, file: File, **options: Unpack[inputs.EventImportOptions]
+    ) -> results.Imported:
+        """Upload a file of events. The arguments are those of `import_ratings`."""
+        return await self._import("events", file, options)
+
     async def import_items(self, file: File, **options: Unpack[inputs.ItemImportOptions]) -> results.Imported:
         """Upload a catalogue file. The arguments are those of `import_ratings`."""
         return await self._import("items", file, options)
@@ -136,6 +142,10 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
     async def export_ratings(self, file: File, format: inputs.ExportFormat | None = None) -> None:
         """Download all ratings."""
         await self._export("ratings", file, format)
+
+    async def export_events(self, file: File, format: inputs.ExportFormat | None = None) -> None:
+        """Download all events. The arguments are those of `export_ratings`."""
+        await self._export("events", file, format)
 
     async def export_items(self, file: File, format: inputs.ExportFormat | None = None) -> None:
         """Download the catalogue. The arguments are those of `export_ratings`."""

@@ -161,6 +161,10 @@ class Client(transport.BaseClient[httpx.Client]):
         """
         return self._import("ratings", file, options)
 
+    def import_events(self, file: File, **options: Unpack[inputs.EventImportOptions]) -> results.Imported:
+        """Upload a file of events. The arguments are those of `import_ratings`."""
+        return self._import("events", file, options)
+
     def import_items(self, file: File, **options: Unpack[inputs.ItemImportOptions]) -> results.Imported:
         """Upload a catalogue file. The arguments are those of `import_ratings`."""
         return self._import("items", file, options)
@@ -173,6 +177,10 @@ class Client(transport.BaseClient[httpx.Client]):
             format: by default `jsonl` if the path ends in `.jsonl`, `.ndjson` or `.json`, and else `csv`.
         """
         self._export("ratings", file, format)
+
+    def export_events(self, file: File, format: inputs.ExportFormat | None = None) -> None:
+        """Download all events. The arguments are those of `export_ratings`."""
+        self._export("events", file, format)
 
     def export_items(self, file: File, format: inputs.ExportFormat | None = None) -> None:
         """Download the catalogue. The arguments are those of `export_ratings`."""

@@ -75,17 +75,33 @@ class ImportOptions(TypedDict, total=False):
     separator: str
     encoding: str
     sheet: str
-
-
-class RatingImportOptions(ImportOptions, total=False):
-    user_column: str | int
-    rating_column: str | int
-    timestamp_column: str | int
     date_format: str
     decimal_mark: Literal["point", "comma"]
+    dry_run: bool
+
+
+class InteractionImportOptions(ImportOptions, total=False):
+    user_column: str | int
+    user: str | int
+    timestamp_column: str | int
+
+
+class RatingImportOptions(InteractionImportOptions, total=False):
+    rating_column: str | int
+    wide: bool
+    or_events: bool
+
+
+class EventImportOptions(InteractionImportOptions, total=False):
+    type_column: str | int
+    value_column: str | int
+    type: str
 
 
 class ItemImportOptions(ImportOptions, total=False):
     title_column: str | int
     categories_column: str | int
     hidden_column: str | int
+    description_column: str | int
+    attribute_columns: str
+    """Names with commas between them, or `all` or `none`."""

@@ -1,6 +1,7 @@
 """The service's answers. The OpenAPI document explains each field."""
 
 from datetime import datetime
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
@@ -61,6 +62,7 @@ class FileFormat(Result):
     separator: str | None
     sheet: str | None
     header: bool | None
+    wide: bool = False
     columns: dict[str, str]
     ignored: list[str]
     notes: list[str]
@@ -72,6 +74,13 @@ class Imported(RatingsWritten):
     format: FileFormat
     notes: list[str] = []
     """Remarks on the imported data. Those on how the file was read are in `format.notes`."""
+    kind: str | None = None
+    rows: int | None = None
+    """The rows that were read, which is `stored`, `repeated` and `skipped` together."""
+    stored: int | None = None
+    repeated: int | None = None
+    dry_run: bool = False
+    first_rows: list[dict[str, Any]] | None = None
 
 
 class Prediction(Result):

@@ -30,7 +30,7 @@ def test_items_come_from_a_pipe_and_go_to_a_file_whose_name_picks_the_format(tmp
     assert json.loads(imported.stdout)["format"]["separator"] == "::"
     run(tmp_path, "export", "items.jsonl.gz", "--items").check_returncode()
     written = json.loads(gzip.decompress((tmp_path / "items.jsonl.gz").read_bytes()))
-    assert written == {"item_id": "1", "title": "Dune", "categories": ["A", "B"], "hidden": False}
+    assert list(written.values()) == ["1", "Dune", ["A", "B"], False, None, {}]
 
 
 def test_an_export_that_fails_leaves_the_earlier_one_as_it_was(tmp_path, sqlite_url, monkeypatch):
