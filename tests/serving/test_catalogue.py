@@ -1,9 +1,21 @@
+import pickle
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
+from app.errors import Unavailable
+from app.filters import parse_filter
+from app.records import ItemUpdate
+from app.serving.catalogue import Catalogue
 from app.serving.live_data import LiveData
 from app.serving.model import LoadedModel
+from app.serving.options import ListOptions
 from app.serving.service import Service
+from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
+from app.store import items as stored_items
 from tests.shop import ids_of
 
 FAN = "horror-fan-00"
@@ -103,3 +115,97 @@ def test_a_profile_made_before_a_deletion_is_heard_of_is_not_kept(films):
     assert live.profile("ann", revision).cold_items == ()
     live.latest_catalogue()
     assert live.profile("ann", revision).cold_items == ("horror-00",)
+
+
+def test_a_large_change_is_read_in_parts_and_a_failed_reading_is_made_up_for(stored_films, monkeypatch):
+    films, to_item = stored_films, stored_items._to_item
+    monkeypatch.setattr(stored_items, "FEW_CHANGES", 3)
+    monkeypatch.setattr(stored_items, "PART_ROWS", 4)
+    gone, *rest = films.top(FAN, limit=100)
+    new = [f"new-{number}" for number in range(10)]
+    films.store.items.delete(gone)
+    films.store.items.write([ItemUpdate(item_id) for item_id in new])
+
+    def fail_in_the_last_part(row):
+        if row[0] == new[-1]:
+            raise Unavailable("The database has gone away.")
+        return to_item(row)
+
+    with monkeypatch.context() as patch, pytest.raises(Unavailable):
+        patch.setattr(stored_items, "_to_item", fail_in_the_last_part)
+        films.top(FAN)
+    films.store.items.delete(new.pop(0))
+    assert films.top(FAN, limit=100) == rest + new
+
+
+def test_a_swap_of_models_reads_no_item_again(films, monkeypatch):
+    before = films.entries(FAN)
+    monkeypatch.setattr(stored_items, "_to_item", None)
+    films.service.serve(films.snapshot, 2)
+    assert films.entries(FAN) == before
+
+
+def test_only_showing_hiding_or_deleting_an_item_of_the_model_moves_the_visibility_version():
+    catalogue = Catalogue.of_model(Vocabulary(["a", "b"]))
+
+    def moves(deleted, items):
+        before = catalogue.visibility_version
+        catalogue.table.apply([CatalogueChanges(1, deleted, items)])
+        return catalogue.visibility_version > before
+
+    assert not moves([], [Item("a", "A title"), *(Item(f"new-{number}") for number in range(9))])
+    assert not moves(["new-0"], [Item("new-1", hidden=True)])
+    assert moves([], [Item("a", hidden=True)])
+    assert moves([], [Item("a")])
+    assert moves(["b"], [])
+    assert not moves([], [Item("b")])
+
+
+def test_items_that_come_and_go_leave_nothing_behind():
+    catalogue = Catalogue.of_model(Vocabulary(["a"]))
+
+    def churn(numbers):
+        for n in numbers:
+            items = [Item(f"new-{n}", attributes={f"name-{n}": n}), Item("a", attributes={"price": n})]
+            catalogue.table.apply([CatalogueChanges(n, [f"new-{n - 1}"], items)])
+        return catalogue.size, len(pickle.dumps(catalogue.table.index))
+
+    size, index_bytes = churn(range(100, 110))
+    assert churn(range(110, 910)) == (size, pytest.approx(index_bytes, abs=50))
+
+
+def test_lists_on_other_threads_never_see_half_a_change(films):
+    """Each write moves the low price to ten other items, and replaces one of them by a new item."""
+    options = ListOptions(limit=20, filters=[parse_filter("price<5")], include_attributes=True)
+    done = threading.Event()
+
+    def write(step):
+        cheap = [f"comedy-{(step + number) % 20:02}" for number in range(9)] + [f"new-{step}"]
+        prices = dict.fromkeys([*films.snapshot.items.ids, f"new-{step - 1}"], 9) | dict.fromkeys(cheap, 1)
+        films.store.items.write([ItemUpdate(key, attributes={"price": prices[key]}) for key in prices])
+        films.store.items.delete(f"new-{step - 1}")
+
+    def read():
+        seen = set()
+        while not done.is_set():
+            freshness = films.store.users.freshness("ann")
+            found = films.service.recommend_now("ann", options, freshness)
+            found = found or films.service.recommend("ann", options)
+            assert [entry["attributes"] for entry in found["items"]] == [{"price": 1}] * 10
+            seen.add(frozenset(ids_of(found)))
+        return len(seen)
+
+    write(0)
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    with ThreadPoolExecutor() as pool:
+        readers = [pool.submit(read) for _ in range(3)]
+        try:
+            for step in range(1, 30):
+                write(step)
+                if step % 10 == 0:
+                    films.service.serve(films.snapshot, step)
+        finally:
+            done.set()
+            sys.setswitchinterval(interval)
+    assert all(reader.result() > 1 for reader in readers)
