@@ -24,7 +24,7 @@ Page = tuple[list[T], str | None]
 
 BATCH_BYTES = 8 * 2**20  # half of the service's default limit
 _LONGEST_QUERY = 1_000  # bytes before percent-encoding; proxies refuse URLs of a few thousand
-_REPEATABLE = ("category", "filter", "exclude", "candidates")
+_REPEATABLE = ("category", "filter", "boost", "max_per", "exclude", "candidates")
 
 
 @dataclass(frozen=True)
