@@ -49,6 +49,14 @@ class Filters(TypedDict, total=False):
     """Only items in this category, or in any of several."""
     exclude: Id | Iterable[Id]
     """Items to leave out."""
+    filter: str | Iterable[str]
+    """Conditions on attributes that must all hold, such as `price<20` or `brand=acme|zeta`."""
+    boost: str | Iterable[str]
+    """A filter, a colon and a factor for the score, such as `brand=acme:1.5`."""
+    max_per: str | Iterable[str]
+    """The most items that may share a value, over all pages, such as `brand:2`."""
+    include_attributes: bool
+    """Fill in each entry's `attributes`."""
 
 
 class ListOptions(Filters, total=False):

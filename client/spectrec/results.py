@@ -105,6 +105,7 @@ class SimilarItem(Result):
     title: str | None
     categories: list[str]
     score: float
+    attributes: dict[str, str | int | float | bool | list[str]] = {}
 
 
 class Recommendation(SimilarItem):
@@ -118,11 +119,13 @@ class ItemList(Result):
     model_version: int
     personalized: bool
     items: list[Recommendation]
+    notes: list[str] = []
 
 
 class SimilarItems(Result):
     model_version: int
     items: list[SimilarItem]
+    notes: list[str] = []
 
 
 class SimilarUser(Result):

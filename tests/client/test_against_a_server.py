@@ -112,6 +112,10 @@ def use_recommendations(client):
     assert ids(client.recommend(0, candidates={"i1", "i2"}, explain=True)) == ["i1"]
     assert "i0" not in ids(client.recommend(0, exclude=["i0", *(f"{n:0200}" for n in range(99))]))
     assert ids(client.recommend_for_group([0, 10], "least_misery", order="rating", limit=1)) == ["i0"]
+    rules = {"filter": "size!=XL", "boost": ["a=b:2"], "max_per": "a:1", "include_attributes": True}
+    for ruled in client.recommend_for_group([0, 1], **rules), client.similar_items("i0", **rules):
+        assert [note.split('"')[1] for note in ruled.notes] == ["size", "a"]
+        assert "attributes" in ruled.items[0].model_fields_set
     assert client.recommend_for_visitor({"i0": 5, "i1": 1}, limit=3).personalized
     assert len(client.similar_items("i0", limit=2).items) == len(client.similar_users(0, limit=2).users) == 2
 
