@@ -92,23 +92,35 @@ class Catalogue:
         slots = _look_up(self.table.slots, item_ids)
         return np.asarray(self.slot_positions[slots[slots != UNKNOWN]])
 
+    def find(self, item_ids: Collection[str]) -> Indices:
+        """Return the position of each item, or UNKNOWN for one that does not exist."""
+        slots = _look_up(self.table.slots, item_ids)
+        return np.where(slots == UNKNOWN, UNKNOWN, self.slot_positions[slots])
+
     def slots(self, positions: Indices) -> list[int]:
         """Return the slots in the table of the items at these positions."""
         size, model_slot = self.model_size, self._model_slots.item
         return [model_slot(each) if each < size else each - size for each in positions.tolist()]
 
+    def slot_array(self, positions: Indices) -> Indices:
+        """As `slots`, but quicker for many."""
+        known = self._model_slots.take(positions, mode="clip")
+        return np.where(positions < self.model_size, known, positions - self.model_size)
+
     def model_indices(self, positions: Indices) -> Indices:
         """Return the index in the model of the item at each position, or UNKNOWN."""
         return np.where(positions < self.model_size, positions, UNKNOWN)
 
-    def first_by_id(self, mask: Array, count: int) -> Indices:
-        """Return the first `count` items of a mask, in order of id."""
+    def first_by_id(self, mask: Array, count: int, start: float = 0) -> Indices:
+        """Return the first `count` items of a mask in order of id, going round from that share of the way."""
         if np.count_nonzero(mask) <= MAX_SORTED_ITEMS:
             slots = sorted(self.slots(np.flatnonzero(mask)), key=self.table.ids.__getitem__)
-            return self.slot_positions[slots[:count]]
-        length = 16 * count
+            return self.slot_positions[np.roll(slots, -int(start * len(slots)))[:count].astype(np.int64)]
+        order, length = self.table.slots_by_id, 16 * count
+        first = int(start * len(order))
         while True:
-            positions = self.slot_positions[np.asarray(self.table.slots_by_id[:length])]
+            ahead = order[first : first + length]
+            positions = self.slot_positions[np.asarray(ahead + order[: min(length - len(ahead), first)])]
             found: Indices = positions[mask[positions]]
             if len(found) >= count or len(positions) < length:
                 return found[:count]

@@ -8,10 +8,14 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 from weakref import WeakSet
 
+import numpy as np
+
 from app.records import AttributeValue
 from app.serving.attribute_index import AttributeIndex
 from app.serving.locks import ReadWriteLock
 from app.store import CatalogueChanges, Item
+from app.terms import hash_terms
+from solver.text import TextIndex
 
 MAX_INSERTED_SHARE = 0.02  # with more new or deleted items than this, sorting afresh is quicker
 NO_ATTRIBUTES = marshal.dumps({})
@@ -27,7 +31,7 @@ class Listener(Protocol):
 class ItemTable:
     """Each item has a slot, which is its index in every column. A deleted item's slot is used again.
 
-    Hold the read side of `lock` while using slots. Descriptions are passed to the listeners but not kept.
+    Hold the read side of `lock` while using slots. Of descriptions, only the terms are kept.
     """
 
     def __init__(self) -> None:
@@ -41,6 +45,7 @@ class ItemTable:
         self.categories: list[tuple[str, ...]] = []
         self.visible = bytearray()
         self.index = AttributeIndex()
+        self.text = TextIndex()
         self.slots_by_id = array("i")  # in order of id
         self._attributes: list[bytes] = []  # serialised, which takes a third of the memory
         self._free_slots: list[int] = []
@@ -104,5 +109,8 @@ class ItemTable:
         return bisect_left(self.slots_by_id, item_id, key=self.ids.__getitem__)
 
     def _notify(self, slots: Sequence[int], items: Sequence[Item | None]) -> None:
-        for listener in self.listeners if slots else ():
+        if not slots:
+            return
+        self.text.update(np.array(slots), *hash_terms(item or Item("") for item in items))
+        for listener in self.listeners:
             listener.update(slots, items)

@@ -26,3 +26,4 @@ class ListOptions(NamedTuple):
     boosts: Sequence[Boost] = ()
     caps: Sequence[Cap] = ()
     include_attributes: bool = False
+    explore: float = 0.0  # 0 to 1

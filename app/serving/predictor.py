@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.serving.catalogue import Catalogue
 from app.snapshot import Snapshot
-from solver import UNKNOWN, Model
+from solver import UNKNOWN, Model, Posterior
 from solver.arrays import Floats, Indices
 from solver.kernels.compiling import kernel, short_kernel
 
@@ -55,21 +56,41 @@ class RatingPredictor:
     def to_scale(self, standardised: Floats) -> Floats:
         return self.model.offset + self.model.scale * standardised
 
-    def intervals(self, users: UserFactors, items: Indices, least_misery: bool = False) -> Floats:
-        """Return each item's rating and the ends of its 90% interval, shape (items, 3)."""
+    def intervals(
+        self, users: UserFactors, items: Indices, least_misery: bool = False, cols: Posterior | None = None
+    ) -> Floats:
+        """Return each item's rating and the ends of its 90% interval, shape (items, 3).
+
+        The items are the model's, or else rows of `cols`.
+        """
         snapshot, known = self._snapshot, users is not self.unknown_user
         factor = snapshot.interval_factor if known else snapshot.unknown_user_interval_factor
-        ratings, deviations = self._predict(users, items, least_misery)
+        ratings, deviations = self._predict(users, items, least_misery, cols=cols)
         return _intervals(self.to_scale(ratings), deviations, self.model.scale * factor, *snapshot.scale)
+
+    def intervals_at(
+        self, users: UserFactors, catalogue: Catalogue, positions: Indices, least_misery: bool = False
+    ) -> Floats:
+        """As `intervals`, for positions in the catalogue. A new item is predicted from its text."""
+        intervals = self.intervals(users, catalogue.model_indices(positions), least_misery)
+        if self.model.text_prior and (new := positions >= catalogue.model_size).any():
+            cols = self.model.new_cols(catalogue.table.text.texts(catalogue.slot_array(positions[new])))
+            intervals[new] = self.intervals(users, np.arange(len(cols.mean)), least_misery, cols)
+        return intervals
 
     def like_probabilities(self, users: UserFactors, items: Indices, least_misery: bool) -> Floats:
         """Return about the chance that each item gets a liked rating. It is never zero."""
         return _logistic(*self._predict(users, items, least_misery), self.liked_from)
 
     def _predict(
-        self, users: UserFactors, items: Indices, least_misery: bool, with_deviations: bool = True
+        self,
+        users: UserFactors,
+        items: Indices,
+        least_misery: bool,
+        with_deviations: bool = True,
+        cols: Posterior | None = None,
     ) -> tuple[Floats, Floats]:
-        cols, noise = self.model.cols, self.model.noise
+        cols, noise = cols or self.model.cols, self.model.noise
         return _predict(
             *users,
             cols.mean,

@@ -28,6 +28,7 @@ class UserProfile:
     factors: UserFactors | None  # None without a rating model
     members: tuple["UserProfile", ...] = ()  # of a group
     top_items: tuple[Indices, Array] | None = None  # a ranking that `Recommender` caches here
+    best_text_score: tuple[int, float] = -1, 0.0  # and this, with the catalogue's revision
 
 
 def fitted_row(snapshot: Snapshot, user_id: str, revision: int) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from app.serving import rules
 from app.serving.catalogue import NO_ITEMS
 from app.serving.diversity import DIVERSITY_POOL, diversify, pairwise_similarity
+from app.serving.explore import explored_items, little_known
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
 from app.serving.profiles import UserProfile
@@ -15,6 +16,7 @@ from app.serving.query import Query
 from app.serving.results import Entry, Reason
 from app.serving.rules import Ranking, Selection
 from app.serving.scorers import create_scorers
+from app.serving.text_matches import NO_MATCHES, TextMatches, history_positions
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import top_k
 
@@ -30,51 +32,78 @@ class Recommender:
 
     def __init__(self, model: LoadedModel) -> None:
         self.model, self._scorers = model, create_scorers(model)
+        self._little_known = little_known(model.snapshot.item_item.counts)
 
     def page(self, query: Query) -> list[Entry]:
         """Return one page of the ranking."""
-        items, table = self.rank(query)
+        matches = TextMatches(self.model, query)
+        items, table = self.rank(query, matches)
         entries = _entries(query, items, table)
         if query.profile and query.options.explain:
-            known = items < query.catalogue.model_size
-            reasons = self._reasons(query, query.profile, items[known])
-            for entry, is_known in zip(entries, known, strict=True):
-                entry["because"] = next(reasons) if is_known else []
+            for entry, because in zip(
+                entries, self._reasons(query, query.profile, items, matches), strict=True
+            ):
+                entry["because"] = because
         return entries
 
-    def rank(self, query: Query) -> tuple[Indices, Array]:
+    def rank(self, query: Query, matches: TextMatches | None = None) -> tuple[Indices, Array]:
         """Return the positions of the page's items, and their `_table`."""
-        options = query.options
+        options, matches = query.options, matches or TextMatches(self.model, query)
         count = min(options.offset + options.limit, query.catalogue.size)
-        if cached := self._from_cached_top(query, count):
+        if cached := self._from_cached_top(query, matches, count):
             return cached
         if options.order == "rating":
             self.model.require_predictor()
         selection, wanted = rules.select(query), max(count, DIVERSITY_POOL) if options.diversity else count
-        if options.caps:
-            items, scores = rules.apply_caps(query, selection, wanted, partial(self._ranking, query))
+        ranking = partial(self._ranking, query, matches)
+        explored = []
+        if options.explore:
+            explored = explored_items(
+                query, selection, self._little_known, matches, partial(self._best, query)
+            )
+        if options.caps or explored:
+            items, scores, is_explored = rules.fill_places(query, selection, wanted, ranking, explored)
         else:
-            items, scores = self._ranking(query, selection, wanted)
+            items, scores = ranking(selection, wanted)
+            is_explored = np.zeros(len(items), np.bool_)
 
         scored = np.count_nonzero(scores > -np.inf)
         if options.order == "rating" and not options.boosts:
             scores = scores.clip(*self.model.snapshot.scale)
         if options.diversity and scored:
-            varied, new_scores = self._diversify(query, items[:scored], scores[:scored], count)
-            items[: len(varied)], scores[: len(varied)] = varied, new_scores
+            if len(free := np.flatnonzero(~is_explored[:scored])):
+                pool = int(np.count_nonzero(free < DIVERSITY_POOL))
+                varied, new_scores = self._diversify(query, items[free], scores[free], pool, count)
+                items[free[: len(varied)]], scores[free[: len(varied)]] = varied, new_scores
+            scores[:scored] = np.minimum.accumulate(np.where(is_explored, 1, scores)[:scored])
         if scored < len(items):
             lowest = 0 if options.diversity else self._lowest_score(options)
             scores[scored:] = scores[:scored].min(initial=lowest)
         page = slice(options.offset, count)
         return items[page], self._table(query, items[page], scores[page])
 
-    def _ranking(self, query: Query, selection: Selection, count: int) -> Ranking:
+    def _ranking(self, query: Query, matches: TextMatches, selection: Selection, count: int) -> Ranking:
         """Return the top of the whole ranking, in which the items without a score come last with -inf."""
-        items, scores = self._best(query, selection, count)
+        is_about_new_item = (query.similar_to or 0) >= query.catalogue.model_size
+        items, scores = NO_MATCHES if is_about_new_item else self._best(query, selection, count)
+        if len((found := self._text_scores(query, matches, selection.eligible))[0]):
+            found = rules.best_of(query.catalogue, selection, found, count)
+            items, scores = matches.merge((items, scores), found, count)
         if len(items) == count:
             return items, scores
         unscored = rules.unscored_items(query.catalogue, selection, items, count - len(items))
         return np.concatenate([items, unscored]), np.concatenate([scores, np.full(len(unscored), -np.inf)])
+
+    def _text_scores(self, query: Query, matches: TextMatches, eligible: Array) -> Ranking:
+        """Return the eligible items that text speaks for, with scores on the model's scale."""
+        if query.similar_to is not None:
+            return matches.similar(query.similar_to, eligible)
+        if not query.profile or query.options.order != "blend":
+            return NO_MATCHES
+        items, shares = matches.recommended(eligible)
+        if len(items) and len(table := self._cached_top(query, query.profile, 1)[1]):
+            shares = shares * table[0, 0]
+        return items, shares
 
     def _best(self, query: Query, selection: Selection, count: int) -> Ranking:
         """Find exactly the best of the items that have a score, computing factors for as few as possible.
@@ -110,8 +139,8 @@ class Recommender:
         order = top_k(final, np.ones(len(items), np.bool_), count)
         return items[order], final[order]
 
-    def _diversify(self, query: Query, items: Indices, scores: Floats, count: int) -> Ranking:
-        catalogue, pool = query.catalogue, items[:DIVERSITY_POOL]
+    def _diversify(self, query: Query, items: Indices, scores: Floats, size: int, count: int) -> Ranking:
+        catalogue, pool = query.catalogue, items[:size]
         known = pool < catalogue.model_size
         vectors = self.model.item_vectors[pool * known] * known[:, None]
         categories = [catalogue.table.categories[slot] for slot in catalogue.slots(pool)]
@@ -121,42 +150,67 @@ class Recommender:
         order, scores = diversify(relevance, similarity, query.options.diversity, count)
         return items[order], scores
 
-    def _from_cached_top(self, query: Query, count: int) -> tuple[Indices, Array] | None:
-        """Cache the user's top items before filtering, so that catalogue changes cannot invalidate them."""
+    def _from_cached_top(
+        self, query: Query, matches: TextMatches, count: int
+    ) -> tuple[Indices, Array] | None:
+        """Cut the page from the user's cached top items, unless it needs more than those."""
         catalogue, options, profile, _ = query
         if not profile or profile.members or count > MAX_CACHED_ITEMS or not _keeps_default_order(options):
             return None
-        unrated = catalogue.model_size - len(profile.items)
-        if profile.top_items is None or len(profile.top_items[0]) < min(count, unrated):
-            default = Query(catalogue, ListOptions(), profile)
-            everything = Selection(np.ones(catalogue.model_size, np.bool_), profile.items)
-            items, scores = self._best(default, everything, count + SPARE_ITEMS)
-            profile.top_items = items, self._table(default, items, scores)
-        items, table = profile.top_items
+        items, table = self._cached_top(query, profile, count)
         allowed = catalogue.visible[items]
         if options.exclude:
             allowed &= (items[:, None] != catalogue.positions(options.exclude)).all(1)
         kept = allowed.nonzero()[0][options.offset : count]
-        return (items[kept], table.take(kept, 0)) if len(kept) == options.limit else None
+        if len(kept) < options.limit:
+            return None
+        if profile.best_text_score[0] != catalogue.table.revision:
+            found, scores = self._text_scores(query, matches, catalogue.visible)
+            unseen = ~np.isin(found, history_positions(catalogue, profile)) if profile.cold_items else True
+            profile.best_text_score = catalogue.table.revision, scores.max(initial=0, where=unseen)
+        return (
+            (items[kept], table.take(kept, 0)) if profile.best_text_score[1] <= table[kept[-1], 0] else None
+        )
+
+    def _cached_top(self, query: Query, profile: UserProfile, count: int) -> tuple[Indices, Array]:
+        """Cache the user's top items before filtering, so that catalogue changes cannot invalidate them."""
+        unrated = query.catalogue.model_size - len(profile.items)
+        if profile.top_items is None or len(profile.top_items[0]) < min(count, unrated):
+            default = Query(query.catalogue, ListOptions(), profile)
+            everything = Selection(np.ones(query.catalogue.model_size, np.bool_), profile.items)
+            items, scores = self._best(default, everything, count + SPARE_ITEMS)
+            profile.top_items = items, self._table(default, items, scores)
+        return profile.top_items
 
     def _table(self, query: Query, items: Indices, scores: Floats) -> Array:
         """Return a row for each item: its score, then its rating, low and high, or None without those."""
         if self.model.predictor and query.profile and (factors := query.profile.factors):
             least_misery = query.options.strategy == "least_misery"
-            indices = query.catalogue.model_indices(items)
-            return np.column_stack([scores, self.model.predictor.intervals(factors, indices, least_misery)])
+            intervals = self.model.predictor.intervals_at(factors, query.catalogue, items, least_misery)
+            return np.column_stack([scores, intervals])
         return np.column_stack([scores, np.full((len(items), 3), None)])
 
-    def _reasons(self, query: Query, profile: UserProfile, items: Indices) -> Iterator[list[Reason]]:
+    def _reasons(
+        self, query: Query, profile: UserProfile, items: Indices, matches: TextMatches
+    ) -> Iterator[list[Reason]]:
         """Yield for each item the ratings that raised it most, leaving out dislikes and hidden items."""
-        catalogue, ratings = query.catalogue, profile.ratings[: len(profile.items)]
-        nameable = catalogue.visible[profile.items] & ~self.model.snapshot.liking.is_disliked(ratings)
+        catalogue, ratings = query.catalogue, profile.ratings
+        history = history_positions(catalogue, profile)
+        nameable = (
+            (history >= 0) & catalogue.visible[history] & ~self.model.snapshot.liking.is_disliked(ratings)
+        )
         step = max(MAX_CELLS // max(len(ratings), 1), 1)
         for start in range(0, len(items), step):
-            for terms in self.contributions(query, items[start : start + step]).T.copy():
+            part = items[start : start + step]
+            by_text = matches.has_placed(part)
+            columns = np.zeros((len(part), len(history)))
+            columns[by_text] = matches.contributions(part[by_text]).T
+            if not by_text.all():
+                columns[~by_text, : len(profile.items)] = self.contributions(query, part[~by_text]).T
+            for terms in columns:
                 total, because = terms.clip(0).sum(), dict[str, Reason]()  # two members may share an item
                 places = top_k(terms, nameable & (terms > 0), REASONS)
-                for place, slot in zip(places, catalogue.slots(profile.items[places]), strict=True):
+                for place, slot in zip(places, catalogue.slots(history[places]), strict=True):
                     item_id, title = catalogue.table.ids[slot], catalogue.table.titles[slot]
                     rating, weight = float(ratings[place]), float(terms[place] / total)
                     because.setdefault(
@@ -179,7 +233,7 @@ class Recommender:
 def _keeps_default_order(options: ListOptions) -> bool:
     """Tell whether the list is likely to be the default one, less a few items."""
     narrowed = options.categories or options.filters or options.caps or options.candidates is not None
-    reordered = options.order != "blend" or options.diversity or options.boosts
+    reordered = options.order != "blend" or options.diversity or options.boosts or options.explore
     return not (narrowed or reordered or options.include_rated)
 
 

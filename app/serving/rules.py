@@ -1,5 +1,6 @@
 """The caller's rules: which items may be in a list, which are boosted, and how many may share a value."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -82,34 +83,74 @@ def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, 
     return items[sorted(range(len(items)), key=keys.__getitem__)]
 
 
-def apply_caps(
-    query: Query, selection: Selection, count: int, ranking: Callable[[Selection, int], Ranking]
-) -> Ranking:
-    """Walk down a ranking, and keep the first `count` items that break no cap.
+def best_of(catalogue: Catalogue, selection: Selection, found: Ranking, count: int) -> Ranking:
+    """Boost the scores of some eligible items, and return the best that the selection leaves, ties by id."""
+    items, scores = found
+    kept = ~np.isin(items, np.append(selection.own, selection.excluded))
+    items, scores = items[kept], selection.boost(scores[kept], items[kept])
+    if len(items) > count:
+        kept = scores >= np.partition(scores, -count)[-count]
+        items, scores = items[kept], scores[kept]
+    ids = [catalogue.table.ids[slot] for slot in catalogue.slots(items)]
+    keys = list(zip((-scores).tolist(), ids, strict=True))
+    order = sorted(range(len(items)), key=keys.__getitem__)[:count]
+    return items[order], scores[order]
+
+
+def fill_places(
+    query: Query,
+    selection: Selection,
+    count: int,
+    ranking: Callable[[Selection, int], Ranking],
+    explored: Sequence[int],
+) -> tuple[Indices, Floats, Array]:
+    """Walk down a ranking, and keep the first `count` items that break no cap, with `explored` ones between.
 
     Args:
-        query: has the caps.
+        query: has the caps, and the share of places to explore.
         selection: the items to rank.
         count: how many are wanted.
         ranking: returns a selection's best items. Each call asks for twice as many as the last, and
             excludes all items with a value that is used up, so a few calls are enough.
+        explored: the items for those places, best first. Each takes the score of the item that it delays.
+
+    Returns:
+        The items, their scores, and a mask of those that were explored.
     """
     catalogue, caps = query.catalogue, query.options.caps
     most = {name: min(cap.most for cap in caps if cap.name == name) for name, _ in caps}
     used: Counter[Group] = Counter()
     kept: dict[int, float] = {}
-    wanted = CAP_READ_AHEAD * count
+    is_explored, waiting = np.zeros(count, np.bool_), iter(explored)
+
+    def keep(item: int, score: float) -> bool:
+        groups = _groups(catalogue, catalogue.slots(np.array([item]))[0], caps) if caps else set()
+        if item in kept or any(used[group] == most[group[0]] for group in groups):
+            return False
+        used.update(groups)
+        kept[item] = score
+        return True
+
+    wanted = CAP_READ_AHEAD * count if caps else count
     while True:
         items, scores = ranking(selection, wanted)
-        for item, slot, score in zip(items.tolist(), catalogue.slots(items), scores.tolist(), strict=True):
-            groups = _groups(catalogue, slot, caps)
-            if all(used[group] < most[group[0]] for group in groups):
-                used.update(groups)
-                kept[item] = score
-                if len(kept) == count:
-                    break
+        for item, score in zip(items.tolist(), scores.tolist(), strict=True):
+            while (
+                (place := len(kept)) < count
+                and item not in kept
+                and _is_reserved(place, query.options.explore)
+                and any(keep(each, score) for each in waiting)
+            ):
+                is_explored[place] = True
+            if len(kept) == count:
+                break
+            keep(item, score)
         if len(kept) == count or len(items) < wanted:
-            return np.fromiter(kept, np.int64), np.fromiter(kept.values(), np.float64)
+            return (
+                np.fromiter(kept, np.int64),
+                np.fromiter(kept.values(), np.float64),
+                is_explored[: len(kept)],
+            )
         out = _members(catalogue, [group for group, times in used.items() if times == most[group[0]]])
         out[selection.excluded] = out[items] = True
         selection, wanted = selection._replace(excluded=np.flatnonzero(out & selection.eligible)), 2 * wanted
@@ -128,6 +169,12 @@ def notes(query: Query) -> list[str] | None:
         for name in dict.fromkeys(rule.name for rule in named)
         if not index.has(name)
     ]
+
+
+def _is_reserved(place: int, share: float) -> bool:
+    """Spread a share of places evenly, so that it holds as nearly as it can down to any place."""
+    before, through = (math.ceil(share * each - 0.5 - 1e-9) for each in (place, place + 1))
+    return through > before
 
 
 def _own_items(query: Query) -> Indices:

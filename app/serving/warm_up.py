@@ -11,7 +11,7 @@ from app.serving.profiles import build_profile
 from app.serving.query import Query
 from app.serving.recommender import Recommender
 from app.snapshot import Report, Snapshot, Vocabulary
-from app.store import History
+from app.store import CatalogueChanges, History, Item
 from solver import Model, Posterior
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
@@ -35,7 +35,9 @@ def warm_up() -> None:
         report=Report("adaptive", rank=1, users=2, items=2, ratings=2, scale_low=1.0, scale_high=5.0),
     )
     model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(ids)
+    catalogue.table.apply([CatalogueChanges(0, [], [Item(name, "a title") for name in "abc"])])
     recommender, profile = Recommender(model), build_profile(model, catalogue, History(0, ["a"], [5.0]))
+    catalogue.table.text.search(catalogue.table.text.item_profile(0))
     for order in get_args(Order):
-        recommender.page(Query(catalogue, ListOptions(order=order, explain=True), profile))
+        recommender.page(Query(catalogue, ListOptions(order=order, explain=True, explore=0.5), profile))
     recommender.page(Query(catalogue, ListOptions(), similar_to=0))

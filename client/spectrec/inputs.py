@@ -70,6 +70,8 @@ class ListOptions(Filters, total=False):
     """`blend`, the default, ranks what is likely to be picked and liked; `rating` by predicted rating."""
     diversity: float
     """From 0 to 1. Higher values replace near-duplicates with more varied items."""
+    explore: float
+    """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
     explain: bool
     """Add `because` to each entry. It needs the full key."""
 

@@ -97,6 +97,8 @@ class ListQuery(FilterQuery):
     """`blend` puts first what is likely to be picked and liked; `rating`, the highest predicted rating."""
     diversity: float = Field(0.0, ge=0, le=1, allow_inf_nan=False)
     """From 0 to 1. Higher values replace near-duplicates with more varied items."""
+    explore: float = Field(0.0, ge=0, le=1, allow_inf_nan=False)
+    """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
     explain: bool = False
     """Add `because` to each entry: the user's ratings that led to it. Needs the full key."""
 
@@ -281,7 +283,7 @@ async def make_list(
     },
 )
 async def similar_items(request: Request) -> OrjsonResponse:
-    """Find items that the same people pick and rate alike. An item that no fit has seen has none."""
+    """Find items that the same people pick and rate alike, and for little-known ones those of like text."""
     backend = await get_backend(request)
     item = validate(ItemPath, request.path_params, "path").item
     options = _parse_options(FilterQuery, request.scope["query_string"], backend.settings.max_limit)
