@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from app.cli.common import open_store, print_escaped
+from app.cli.common import open_existing_store, print_escaped
 from app.errors import SpectrecError
 from app.filters import parse_boost, parse_cap, parse_filter
 from app.serving.options import ListOptions, Order
@@ -90,7 +90,7 @@ def recommend(
         caps=_parse_rules("--max-per", parse_cap, max_per),
         include_attributes=include_attributes,
     )
-    with open_store(load_settings()) as store:
+    with open_existing_store(load_settings()) as store:
         service = _load_service(store)
         if user is None:
             for user_id, found in service.recommend_all(options):

@@ -40,8 +40,10 @@ class Reloader:
     def refresh(self) -> None:
         """Catch up now. Requests go on being answered from the old model until the new one is whole."""
         with self._lock:
-            passed_over = []
-            for version in self._store.snapshots.preferred_versions():
+            passed_over, versions = [], self._store.snapshots.preferred_versions()
+            if not versions:  # they go with the last user
+                self._service.unload()
+            for version in versions:
                 if version == self._service.version or self._load(version):
                     break
                 if version in self._retry_at:

@@ -114,6 +114,10 @@ class Service:
         live = LiveData(self._store, model, self._current.live if self._current else None)
         self._current = _Current(model, Recommender(model), live)
 
+    def unload(self) -> None:
+        """Answer as before the first model."""
+        self._current = None
+
     @property
     def version(self) -> int | None:
         return current.model.version if (current := self._current) else None

@@ -57,7 +57,7 @@ def test_rules_shape_the_table_and_a_misspelt_name_gets_a_note(folder):
         (["ann"], 1, "spectrec fit"),
     ],
 )
-def test_a_mistake_is_one_line(tmp_path, arguments, status, advice):
+def test_a_mistake_is_one_line(tmp_path, sqlite_store, arguments, status, advice):
     done = run(tmp_path, "recommend", *arguments)
     assert (done.returncode, done.stdout) == (status, "")
     (line,) = done.stderr.splitlines()
