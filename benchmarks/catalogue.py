@@ -17,6 +17,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
@@ -60,11 +61,19 @@ def main() -> None:
                     server.wait_for_model()
                     row = database, f"{extra:,}"
                     loaded = f"{time.perf_counter() - started:.0f}", peak_megabytes(server)
-                    times.append((*row, *time_lists(server, users, items)))
+                    times.append((*row, *time_lists(server, url, users, items)))
                     rates.append((*row, *rates_beside_bare_route(server, users, items)))
                     swap_models(server)
                     memory.append((*row, *loaded, peak_megabytes(server)))
-    kinds = "After a new item", "After a new price", "Two candidates", "Filtered", "New filter", "All rules"
+    kinds = (
+        "New item",
+        "New price",
+        "New item elsewhere",
+        "Two candidates",
+        "Filtered",
+        "New filter",
+        "All rules",
+    )
     print_table(("Database", "More items", "Usual list, ms", *kinds), times)
     print_table(("Database", "More items", "Filtered lists", "Similar items"), rates)
     print_table(("Database", "More items", "Start, s", "Peak at start, MB", "Peak after swaps, MB"), memory)
@@ -89,10 +98,10 @@ def products(item_ids: Iterable[str]) -> Iterator[ItemUpdate]:
         yield ItemUpdate(item_id, title, (f"category-{chance.randrange(CATEGORIES)}",), attributes=attributes)
 
 
-def time_lists(server: Server, users: list[str], items: list[str]) -> Row:
+def time_lists(server: Server, url: str, users: list[str], items: list[str]) -> Row:
     """Time one request after another. Returns the usual list's median, and each other kind's as a ratio."""
     chance, seconds = random.Random(0), defaultdict(list)
-    with closing(HTTPConnection(urlsplit(server.url).netloc)) as connection:
+    with closing(HTTPConnection(urlsplit(server.url).netloc)) as connection, Store.open(url) as store:
 
         def send(path: str, body: object = None) -> float:
             started = time.perf_counter()
@@ -115,6 +124,8 @@ def time_lists(server: Server, users: list[str], items: list[str]) -> Row:
                 {"item_id": chance.choice(items), "attributes": {"price": chance.uniform(1, 100)}},
             )
             seconds["new price"].append(send(path))
+            store.items.write([replace(new, item_id=f"other-{new.item_id}")])  # as another API process would
+            seconds["new item elsewhere"].append(send(path))
             body = {"user_ids": [user], "candidates": [chance.choice(items), new.item_id]}
             seconds["candidates"].append(send("/v1/recommendations", body))
             seconds["filtered"].append(send(f"{path}?{FILTER}"))

@@ -10,6 +10,7 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
 from app.api.metrics import Metrics
+from app.errors import Unavailable
 from app.notes import DataNotes
 from app.records import EventBatch, RatingBatch
 from app.serving.options import ListOptions
@@ -97,6 +98,17 @@ class Backend:
     async def run_write(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call a blocking function that may wait for the write lock, in a thread."""
         return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=self._write_limiter)
+
+    async def change_items(self, write: Callable[[T], Result], change: T) -> Result:
+        """Call a write of items, and apply it to this process's catalogue before a list has to."""
+
+        def write_and_follow() -> Result:
+            result = write(change)
+            with suppress(Unavailable):  # the write stands, and the next list tries again
+                self.service.follow_catalogue()
+            return result
+
+        return await self.run_write(write_and_follow)
 
     async def write_ratings(self, batch: RatingBatch) -> WriteCounts:
         """Store ratings. Small concurrent writes share one transaction."""

@@ -49,6 +49,7 @@ class Reloader:
                 if version in self._retry_at:
                     passed_over.append(version)
             self._service.unreadable = tuple(passed_over)
+        self._service.follow_catalogue()
 
     def _load(self, version: int) -> bool:
         if time.monotonic() < self._retry_at.get(version, 0):

@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +72,9 @@ def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, 
     left[np.concatenate([selection.own, selection.excluded, scored])] = False
     if not selection.boosts:
         return catalogue.first_by_id(left, count)
+    plain = left & ~reduce(np.logical_or, (mask for mask, _ in selection.boosts))
+    left ^= plain
+    left[catalogue.first_by_id(plain, count)] = True  # of the many without a boost, only these can be needed
     items: Indices = np.flatnonzero(left)
     if len(items) > count:  # keep those boosted more than the last place, and enough of those tied with it
         factors = selection.factors(items)

@@ -118,6 +118,11 @@ class Service:
         """Answer as before the first model."""
         self._current = None
 
+    def follow_catalogue(self) -> None:
+        """Apply the changes to items now, so that no list has to, unless another thread is at it."""
+        if (current := self._current) and not current.live.catalogue.table.updating.locked():
+            current.live.latest_catalogue()
+
     @property
     def version(self) -> int | None:
         return current.model.version if (current := self._current) else None

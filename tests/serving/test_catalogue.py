@@ -12,6 +12,7 @@ from app.serving.catalogue import Catalogue
 from app.serving.live_data import LiveData
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
+from app.serving.reloading import Reloader
 from app.serving.service import Service
 from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
@@ -209,3 +210,12 @@ def test_lists_on_other_threads_never_see_half_a_change(films):
             done.set()
             sys.setswitchinterval(interval)
     assert all(reader.result() > 1 for reader in readers)
+
+
+def test_the_reloader_applies_changes_before_a_list_has_to(films, monkeypatch):
+    monkeypatch.setattr(films.store.snapshots, "preferred_versions", lambda: [1])
+    gone, following = films.top(FAN, limit=2)
+    films.describe(gone, hidden=True)
+    Reloader(films.store, films.service).refresh()
+    found = films.service.recommend_now(FAN, ListOptions(limit=1), films.store.users.freshness(FAN))
+    assert ids_of(found) == [following]

@@ -147,7 +147,7 @@ async def write_items(
 ) -> ItemsWritten:
     """Create or change one item or a batch, all or nothing. The very next list reflects the change."""
     updates = [item.to_update(item.item_id) for item in items]
-    accepted = await backend.run_write(backend.store.items.write, updates)
+    accepted = await backend.change_items(backend.store.items.write, updates)
     backend.metrics.items_written.inc(accepted)
     return ItemsWritten(accepted=accepted)
 
@@ -186,7 +186,7 @@ async def change_item(
     if change.item_id not in (None, item):
         fault = Fault("body.item_id", "it is not the id in the path, and an id cannot be changed")
         raise Invalid(f"{fault.place}: {fault.message}. Leave it out.", [fault])
-    changed = await backend.run_write(backend.store.items.update, change.to_update(item))
+    changed = await backend.change_items(backend.store.items.update, change.to_update(item))
     backend.metrics.items_written.inc()
     return OrjsonResponse(changed._asdict())
 
@@ -194,4 +194,4 @@ async def change_item(
 @router.delete("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_full_key)])
 async def delete_item(item: ItemIdPath, backend: BackendDep) -> OrjsonResponse:
     """Delete an item with its ratings and events, and get it as it was. To keep those, hide it instead."""
-    return OrjsonResponse((await backend.run_write(backend.store.items.delete, item))._asdict())
+    return OrjsonResponse((await backend.change_items(backend.store.items.delete, item))._asdict())
