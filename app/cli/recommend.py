@@ -65,6 +65,10 @@ def recommend(
         float,
         typer.Option(metavar="0..1", help="Higher values replace near-duplicates with more varied items."),
     ] = 0.0,
+    explore: Annotated[
+        float,
+        typer.Option(metavar="0..1", help="The share of places kept for items that few people have met."),
+    ] = 0.0,
     explain: Annotated[
         bool, typer.Option("--explain", help="Show the user's ratings that led to each item.")
     ] = False,
@@ -74,8 +78,9 @@ def recommend(
 
     if (user is not None) == everyone:
         raise typer.BadParameter("Give either a user's id or --all.")
-    if not 0 <= diversity <= 1:
-        raise typer.BadParameter(f"--diversity is {diversity}. Give a number from 0 to 1.")
+    for flag, share in ("--diversity", diversity), ("--explore", explore):
+        if not 0 <= share <= 1:
+            raise typer.BadParameter(f"{flag} is {share}. Give a number from 0 to 1.")
     options = ListOptions(
         limit=limit,
         offset=offset,
@@ -84,6 +89,7 @@ def recommend(
         include_rated=include_rated,
         order=order,
         diversity=diversity,
+        explore=explore,
         explain=explain,
         filters=_parse_rules("--filter", parse_filter, filters),
         boosts=_parse_rules("--boost", parse_boost, boost),

@@ -25,10 +25,12 @@ from app.serving.results import (
     VersionedPrediction,
 )
 from app.serving.similar_users import similar_users
+from app.serving.text_matches import TextMatches
 from app.snapshot import Snapshot
 from app.store import Freshness, History, Store
 from app.store.users import NO_RATINGS
 from solver import UNKNOWN
+from solver.arrays import Indices
 
 LARGEST_GROUP = 1_000
 # A list is quick enough for the event loop up to this length, and up to this many items to predict.
@@ -69,7 +71,7 @@ class _Current(NamedTuple):
         query = Query(catalogue, options, profile)
         found: ItemList = {
             "model_version": self.model.version,
-            "personalized": len(profile.items) > 0,
+            "personalized": len(profile.items) > 0 or TextMatches(self.model, query).has_taste,
             "items": self.recommender.page(query),
         }
         if (notes := rules.notes(query)) is not None:
@@ -81,13 +83,23 @@ class _Current(NamedTuple):
         row = fitted_row(self.model.snapshot, user_id, revision)
         return None if row == UNKNOWN else self.model.require_predictor().fitted(row)
 
+    def reads_text(self, items: Indices) -> bool:
+        """Tell whether predictions of these items need the catalogue's text, and so its lock."""
+        return self.model.require_predictor().model.text_prior is not None and UNKNOWN in items
+
     def predictions(
         self, user_id: str, factors: UserFactors | None, item_ids: Sequence[str], catalogue: Catalogue
     ) -> Iterator[Prediction]:
         predictor, items = self.model.require_predictor(), catalogue.indices(item_ids)
         factors = factors or predictor.unknown_user
-        intervals = predictor.intervals(factors, items).tolist()
-        for item_id, item, (rating, low, high) in zip(item_ids, items.tolist(), intervals, strict=True):
+        if self.reads_text(items):
+            with catalogue.table.lock.reading():
+                intervals = predictor.intervals_at(factors, catalogue, catalogue.find(item_ids))
+        else:
+            intervals = predictor.intervals(factors, items)
+        for item_id, item, (rating, low, high) in zip(
+            item_ids, items.tolist(), intervals.tolist(), strict=True
+        ):
             basis = BASES[factors is not predictor.unknown_user, item != UNKNOWN]
             yield Prediction(user_id=user_id, item_id=item_id, rating=rating, low=low, high=high, basis=basis)
 
@@ -138,6 +150,8 @@ class Service:
             not current
             or (catalogue := current.live.catalogue).table.revision != freshness.catalogue_revision
         ):
+            return None
+        if current.reads_text(catalogue.indices([item_id])):
             return None
         if not (factors := current.fitted_factors(user_id, freshness.user_revision)):
             if not (profile := current.live.profile_now(user_id, freshness.user_revision)):
@@ -215,7 +229,7 @@ class Service:
         return current.user_list(build_profile(current.model, catalogue, history), catalogue, options)
 
     def similar_items(self, item_id: str, limit: int = 10, **options: Any) -> SimilarItems:
-        """List the items most similar to one. An item that the model does not know has none.
+        """List the items most similar to one. A new item whose text resembles nothing has none.
 
         Args:
             item_id: the item.
@@ -228,7 +242,9 @@ class Service:
             if not len(found := catalogue.positions([item_id])):
                 raise NotFound(f'There is no item "{item_id}". Check the id: it is case-sensitive.')
             query = Query(catalogue, ListOptions(limit, **options), similar_to=found.item())
-            entries: list[Any] = current.recommender.page(query) if found[0] < catalogue.model_size else []
+            entries: list[Any] = current.recommender.page(query)
+            if found[0] >= catalogue.model_size and not any(entry["score"] for entry in entries):
+                entries = []
             notes = rules.notes(query)
         for entry in entries:
             del entry["rating"], entry["low"], entry["high"]
@@ -280,7 +296,12 @@ class Service:
 
 
 def _is_quick(options: ListOptions, catalogue_size: int) -> bool:
-    if options.explain or options.diversity or options.offset + options.limit > QUICK_ENTRIES:
+    if (
+        options.explain
+        or options.diversity
+        or options.explore
+        or options.offset + options.limit > QUICK_ENTRIES
+    ):
         return False
     # A filter that leaves few items, like an order by rating, looks at every one.
     has_rules = options.categories or options.filters or options.boosts or options.caps

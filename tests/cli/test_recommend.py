@@ -53,6 +53,7 @@ def test_rules_shape_the_table_and_a_misspelt_name_gets_a_note(folder):
         ([], 2, "either"),
         (["ann", "--all"], 2, "either"),
         (["ann", "--diversity", "nan"], 2, "0 to 1"),
+        (["ann", "--explore", "2"], 2, "--explore is 2.0"),
         (["ann", "--filter", "price<"], 2, "needs a value at character 7"),
         (["ann"], 1, "spectrec fit"),
     ],

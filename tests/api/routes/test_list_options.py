@@ -12,7 +12,7 @@ PATH = "/v1/users/u0/recommendations"
         "include_rated=yes&limit=9&limit=3&offset=2",
         "include_rated=true&category=c0&category=c%31&exclude=i0&exclude=i3",
         "include_rated=true&order=rating&diversity=.5&unknown=x",
-        "include_rated=false&explain=false",
+        "include_rated=false&explain=false&explore=0.5",
     ],
 )
 def test_a_query_means_the_same_on_get_and_on_post(fitted, query):
@@ -27,6 +27,7 @@ def test_a_query_means_the_same_on_get_and_on_post(fitted, query):
         *(f"limit={limit}" for limit in ("0", "-1", "1001", "ten", "1.5", "", "9" * 5000)),
         *(f"offset={offset}" for offset in ("-1", "9" * 30)),
         *(f"diversity={diversity}" for diversity in ("nan", "inf", "1.01", "-0.1")),
+        "explore=1.5",
         "order=best",
         "explain=perhaps",
         "include_rated=2",

@@ -1,0 +1,118 @@
+"""Items that no fit has seen, which lists know by their text alone, and the places that `explore` keeps."""
+
+import pytest
+
+from app.filters import parse_boost, parse_cap, parse_filter
+from app.records import ItemUpdate
+from app.serving import text_matches
+from app.serving.options import ListOptions
+from tests.shop import GENRES, genre_ratings, genres_of, ids_of
+
+FAN = "horror-fan-00"
+
+
+def add(shop, genre, count, **fields):
+    item_ids = [f"{genre}-new-{number}" for number in range(count)]
+    shop.store.items.write([ItemUpdate(each, f"{genre} story", (genre,), **fields) for each in item_ids])
+    return item_ids
+
+
+def new_places(item_ids):
+    return [place for place, item_id in enumerate(item_ids) if "new" in item_id]
+
+
+@pytest.mark.parametrize("compared", [1_000, 0], ids=["all compared", "proposed by the index"])
+def test_a_sequel_and_its_original_are_similar_at_once(films, monkeypatch, compared):
+    monkeypatch.setattr(text_matches, "COMPARED", compared)
+    films.describe("horror-03", title="午夜凶铃")
+    films.describe("sequel", title="午夜凶铃 2", categories=("horror",))
+
+    assert ids_of(films.service.similar_items("sequel"))[0] == "horror-03"
+    assert "sequel" in ids_of(films.service.similar_items("horror-03"))
+
+    films.describe("sequel", title="Stagecoach", categories=("western",))
+    assert genres_of(ids_of(films.service.similar_items("sequel"))) == {"western"}
+    assert "sequel" not in ids_of(films.service.similar_items("horror-03"))
+
+
+def test_a_new_item_enters_the_lists_of_those_who_like_its_kind_with_reasons(films):
+    assert "new" not in films.top(FAN)  # which caches the list
+    films.describe("new", title="horror", categories=("horror",))
+
+    (entry,) = (each for each in films.entries(FAN, explain=True) if each["item_id"] == "new")
+    assert genres_of(reason["item_id"] for reason in entry["because"]) == {"horror"}
+    assert "new" in films.top(FAN) and "new" not in films.top("comedy-fan-00")
+
+    films.describe("new", hidden=True)
+    assert "new" not in films.top(FAN)
+
+
+def test_a_dislike_raises_no_new_item(films):
+    add(films, "horror", 1), add(films, "western", 1)
+    options = ListOptions(candidates=["horror-new-0", "western-new-0"])
+
+    first, second = films.service.recommend_visitor([("horror-00", 1), ("western-00", 5)], options)["items"]
+
+    assert (first["item_id"], second["score"]) == ("western-new-0", 0)
+
+
+def test_a_history_of_new_items_alone_gives_a_fitting_list(films):
+    (liked,) = add(films, "western", 1)
+    films.rate(("newcomer", liked, 5), ("newcomer", "unheard of", 5))
+
+    found = films.service.recommend("newcomer", ListOptions(explain=True))
+
+    assert found["personalized"] and genres_of(ids_of(found)) == {"western"} and liked not in ids_of(found)
+    assert {reason["item_id"] for entry in found["items"] for reason in entry["because"]} == {liked}
+
+
+@pytest.mark.parametrize(
+    ("share", "places"), [(0.1, [5]), (0.2, [2, 7]), (0.5, [1, 3, 5, 7, 9]), (1, list(range(10)))]
+)
+def test_explore_keeps_its_share_of_places_for_the_best_suited(films, share, places):
+    for genre in GENRES:
+        add(films, genre, 30)
+    usual, entries = films.top(FAN, limit=5), films.entries(FAN, explore=share)
+    listed, scores = ([entry[key] for entry in entries] for key in ("item_id", "score"))
+
+    assert new_places(usual) == [] and new_places(listed)[: len(places)] == places
+    assert genres_of(listed[place] for place in places) == {"horror"}
+    assert [each for each in listed if "new" not in each][:5] == usual[: 10 - len(places)]
+    assert scores == sorted(scores, reverse=True)
+
+
+def test_explore_follows_the_rules(films):
+    add(films, "horror", 30, attributes={"brand": "acme"})
+    add(films, "comedy", 30, attributes={"brand": "zeta"})
+
+    def explored(**options):
+        listed = films.top(FAN, explore=0.5, limit=6, **options)
+        return [each.split("-")[0] for each in listed[1::2] if "new" in each]
+
+    assert explored(filters=[parse_filter("brand!=acme")]) == ["comedy"] * 3
+    assert explored(boosts=[parse_boost("brand=acme:2")], diversity=0.3) == ["horror"] * 3
+    assert explored(caps=[parse_cap("brand:2")]) == ["horror", "horror", "comedy"]
+    assert explored(candidates=[*films.top(FAN, limit=5), "comedy-new-3"]) == ["comedy"]
+    assert "horror-new-0" not in films.top(FAN, explore=1, exclude=["horror-new-0"])
+
+
+@pytest.mark.parametrize("options", [{}, {"diversity": 0.5}, {"caps": [parse_cap("category:9")]}])
+def test_pages_with_explore_are_parts_of_one_list(films, options):
+    for genre in GENRES:
+        add(films, genre, 6)
+    whole = films.top(FAN, explore=0.3, limit=100, **options)
+
+    pages = [films.top(FAN, explore=0.3, limit=7, offset=offset, **options) for offset in range(0, 100, 7)]
+
+    assert [each for page in pages for each in page] == whole
+    assert len(set(whole)) == len(whole) == len(films.top(FAN, limit=100, **options))
+
+
+def test_without_text_explore_offers_rare_items_and_shares_new_ones_among_users(shop):
+    shop.open([*genre_ratings(), ("horror-fan-01", "rare", 5), ("horror-fan-02", "rare", 5)])
+    shop.store.items.write([ItemUpdate(f"new-{number:03}") for number in range(300)])
+
+    lists = [shop.top(f"horror-fan-{fan}", explore=0.2) for fan in range(10, 30)]
+
+    assert {listed[7] for listed in lists} == {"rare"}
+    assert genres_of(listed[2] for listed in lists) == {"new"} and len({listed[2] for listed in lists}) > 15
