@@ -45,3 +45,7 @@ class Unavailable(SpectrecError):
     def __init__(self, message: str, retry_after: int | None = 1) -> None:
         super().__init__(message)
         self.retry_after = retry_after
+
+
+class OutcomeUnknown(Unavailable):
+    """A write may or may not have been stored, so it must not be repeated blindly."""

@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app.api.fields import LenientSchema, example
-from app.errors import Fault, Invalid, NotFound, SpectrecError, TooLarge, Unavailable
+from app.errors import Fault, Invalid, NotFound, OutcomeUnknown, SpectrecError, TooLarge, Unavailable
 from app.values import quote_value
 
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -82,6 +82,8 @@ async def handle_exception(request: Request, error: Exception) -> Response:
             return problem(413, detail)
         case Invalid():
             return problem(422, detail, faults=error.faults or [Fault("request", detail)])
+        case OutcomeUnknown():  # not 503, which clients take as leave to send the write again
+            return problem(504, detail)
         case Unavailable():
             headers = {"Retry-After": str(error.retry_after)} if error.retry_after else None
             return problem(503, detail, headers)

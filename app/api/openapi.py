@@ -42,6 +42,7 @@ ERROR_DESCRIPTIONS = {
     "413": "The body is larger than its limit.",
     "422": "A value is invalid; `errors` gives its place.",
     "503": "There is no model yet, or the database is busy or unreachable.",
+    "504": "The link to the database broke during the commit, so the write may or may not be stored.",
 }
 RETRY_AFTER = {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}
 SECURITY_SCHEMES = {
@@ -81,7 +82,7 @@ def _complete_operation(operation: JsonObject, route: RouteContext, settings: Se
     access = required_access(route)
     operation["operationId"] = route.name
     operation["summary"] = operation["summary"].capitalize()
-    operation["responses"] = _responses_with_errors(operation, str(route.path), access)
+    operation["responses"] = _responses_with_errors(operation, route, access)
     if access > Access.NONE:
         operation["security"] = [{name: []} for name in SECURITY_SCHEMES] + ([] if settings.keyed else [{}])
     if access == Access.READ:
@@ -91,8 +92,8 @@ def _complete_operation(operation: JsonObject, route: RouteContext, settings: Se
         content["examples"] = route.body_field.field_info.openapi_examples or {}
 
 
-def _responses_with_errors(operation: JsonObject, path: str, access: Access) -> JsonObject:
-    has_body = "requestBody" in operation
+def _responses_with_errors(operation: JsonObject, route: RouteContext, access: Access) -> JsonObject:
+    path, has_body = str(route.path), "requestBody" in operation
     applies = {
         "400": True,
         "401": access > Access.NONE,
@@ -101,6 +102,7 @@ def _responses_with_errors(operation: JsonObject, path: str, access: Access) -> 
         "413": has_body,
         "422": has_body or "parameters" in operation,
         "503": path not in ("/healthz", "/metrics"),
+        "504": access == Access.FULL and route.methods != {"GET"},
     }
     responses: JsonObject = {
         status: {"description": text} for status, text in ERROR_DESCRIPTIONS.items() if applies[status]

@@ -42,7 +42,7 @@ def open_existing_store(settings: "Settings") -> Iterator["Store"]:
     from app.store import Store
 
     with Store.open(settings.database_url) as store:
-        store.snapshots.preferred_versions()  # fails unless some release has set the database up
+        store.schema_revision()  # fails unless some release has set the database up
         store.migrate()
         yield store
 

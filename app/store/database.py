@@ -53,6 +53,10 @@ class Database(ABC):
         """Open a transaction that changes the schema. Only one runs at a time."""
 
     @abstractmethod
+    def is_read_only(self) -> bool:
+        """Say whether this process's writes would be refused, without trying one."""
+
+    @abstractmethod
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
         """Run one SELECT with `?` placeholders directly on the driver, which is quicker than SQLAlchemy."""
 
@@ -153,7 +157,8 @@ class Database(ABC):
         return self.describe_driver_error(cause) or error
 
     def not_migrated_error(self) -> Unavailable:
-        return Unavailable(f"The database {self.description} is not set up yet. Run `spectrec migrate`.", 5)
+        advice = "Check SPECTREC_DATABASE_URL, or run `spectrec migrate` if it is new."
+        return Unavailable(f"The database {self.description} is not set up. {advice}", 5)
 
 
 class Repository:

@@ -14,7 +14,8 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from psycopg import AsyncConnection, errors
 
-from app.errors import Invalid, SpectrecError, Unavailable
+from app.errors import Invalid, OutcomeUnknown, SpectrecError, Unavailable
+from app.store import lost_commit
 from app.store.database import (
     MIGRATION_WAIT,
     WORD_BREAK,
@@ -31,10 +32,17 @@ LOCK_SPACE = int.from_bytes(b"spec")
 WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK = range(3)
 # The server ends a transaction whose process has been idle for this many seconds, which frees its lock.
 IDLE_TIMEOUTS = {WRITE_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
+LONG_READ_IDLE_TIMEOUT = 3600  # an export waits for its reader
 POOL_WAIT = 10.0
+READ_ONLY_SECONDS = 1.0  # the life of a read-only connection
 ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000
 NO_JIT = "SET LOCAL jit = off"  # an overestimated query would take longer to compile than to run
+# Advisory locks span a database, so this tells apart the services in its schemas.
+OWN_SCHEMA = (
+    "coalesce((SELECT relnamespace FROM pg_class WHERE oid = to_regclass('ledger')),"
+    " (SELECT oid FROM pg_namespace WHERE nspname = current_schema), 0)::int"
+)
 CONNECTION_DEFAULTS = {
     "application_name": "spectrec",
     "client_encoding": "utf8",
@@ -84,18 +92,23 @@ class Postgres(Database):
         self._pooled = self._engine(pool_pre_ping=True, **pool)
         self._unpooled = self._engine(poolclass=sa.NullPool)
         self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
-        self._idle_async_connections: list[AsyncConnection] = []
+        self._idle_async_connections: list[tuple[AsyncConnection, float]] = []  # each with its opening time
         self._thread_locks = {lock: threading.Lock() for lock in IDLE_TIMEOUTS}
 
     def _engine(self, **options: Any) -> sa.Engine:
-        return sa.create_engine(
+        engine = sa.create_engine(
             "postgresql+psycopg://", connect_args=self._parameters, hide_parameters=True, **options
         )
+        sa.event.listen(engine, "checkout", _replace_if_expired)
+        return engine
 
     @contextmanager
     def begin_read(self, *, long: bool = False) -> Iterator[sa.Connection]:
         with self.translate_errors(), (self._unpooled if long else self._pooled).connect() as connection:
-            connection.exec_driver_sql(f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {NO_JIT}")
+            timeouts = _own_timeouts(connection, LONG_READ_IDLE_TIMEOUT) if long else ""
+            connection.exec_driver_sql(
+                f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {NO_JIT}; {timeouts}"
+            )
             yield connection
 
     @contextmanager
@@ -114,19 +127,26 @@ class Postgres(Database):
     @contextmanager
     def _begin_with_lock(self, lock: int, wait: float) -> Iterator[sa.Connection]:
         deadline = time.monotonic() + wait
-        # Threads queue here first, so that waiting writers do not take the readers' connections.
-        with (
-            self.translate_errors(),
-            hold_lock(self._thread_locks[lock], wait),
-            self._pooled.begin() as connection,
-        ):
-            connection.exec_driver_sql(
-                f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {NO_JIT};"
-                f"SET LOCAL lock_timeout = {max(int((deadline - time.monotonic()) * 1000), 50)};"
-                f"SET LOCAL idle_in_transaction_session_timeout = '{IDLE_TIMEOUTS[lock]}s';"
-                f"SELECT pg_advisory_xact_lock({LOCK_SPACE}, {lock})"
-            )
-            yield connection
+        with self.translate_errors():
+            # Threads queue here first, so that waiting writers do not take the readers' connections.
+            with hold_lock(self._thread_locks[lock], wait), self._pooled.connect() as connection:
+                transaction = _begin_and_lock(connection, lock, deadline)
+                yield connection
+                try:
+                    return connection.commit()
+                except sa.exc.OperationalError as error:
+                    failure = error
+            match lost_commit.was_committed(self._unpooled, transaction):
+                case False:
+                    raise failure
+                case None:
+                    raise OutcomeUnknown(
+                        f"The link to the database {self.description} broke during the commit, so the write"
+                        " may or may not be stored. Check before you send it again."
+                    ) from failure
+
+    def is_read_only(self) -> bool:
+        return bool(self.fetch("SELECT current_setting('transaction_read_only') = 'on'")[0][0])
 
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
         with self.translate_errors():
@@ -158,18 +178,22 @@ class Postgres(Database):
 
     async def _fetch_async(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
         idle = self._idle_async_connections
-        connection = (
-            idle.pop() if idle else await AsyncConnection.connect(autocommit=True, **self._parameters)
-        )
+        if idle and _has_expired(*idle[-1]):
+            self._close_async_connections()
+        if idle:
+            connection, opened_at = idle.pop()
+        else:
+            connection = await AsyncConnection.connect(autocommit=True, **self._parameters)
+            opened_at = time.monotonic()
         try:
             cursor = await connection.execute(sql.replace("?", "%s"), parameters, binary=True)
             return await cursor.fetchall()
         finally:
-            idle.append(connection)
+            idle.append((connection, opened_at))
 
     def _close_async_connections(self) -> None:
         while self._idle_async_connections:
-            connection = self._idle_async_connections.pop()
+            connection, _ = self._idle_async_connections.pop()
             connection.pgconn.finish()  # its own `close` would need an event loop
 
     def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
@@ -273,6 +297,18 @@ class Postgres(Database):
             return busy_error()
         if isinstance(error, errors.UndefinedTable):
             return self.not_migrated_error()
+        if isinstance(error, errors.ReadOnlySqlTransaction):
+            return Unavailable(
+                f"The database {self.description} is read-only, as during a failover. Nothing was stored."
+                " If this lasts, check that the URL leads to the primary server.",
+                2,
+            )
+        if isinstance(error, errors.InvalidSchemaName):
+            named = f" ({options})" if (options := self._parameters.get("options")) else ""
+            return Invalid(
+                f"The database {self.description} has no schema that is in the search_path{named} and open to"
+                " this user. Correct SPECTREC_DATABASE_URL, or run CREATE SCHEMA."
+            )
         if isinstance(error, psycopg.DataError) and ("NUL" in str(error) or "\\u0000" in str(error)):
             return unstorable_text_error()
         if isinstance(error, errors.UntranslatableCharacter):
@@ -284,7 +320,6 @@ class Postgres(Database):
             psycopg.OperationalError,
             psycopg.InterfaceError,
             errors.IdleInTransactionSessionTimeout,
-            errors.ReadOnlySqlTransaction,
             errors.InsufficientPrivilege,
         )
         if not isinstance(error, temporary):
@@ -293,6 +328,46 @@ class Postgres(Database):
         is_full = isinstance(error, errors.DiskFull)
         advice = "Free some disk space" if is_full else "Check the server and its URL"
         return Unavailable(f"The database {self.description} cannot be used: {cause}. {advice}.", 2)
+
+
+def _has_expired(connection: psycopg.BaseConnection[Any], opened_at: float) -> bool:
+    """Say whether a connection is read-only and has had its time. This takes no round trip.
+
+    After a failover, open connections stay with the old server, and only new ones reach the new primary.
+    """
+    if connection.closed or time.monotonic() - opened_at < READ_ONLY_SECONDS:
+        return False
+    reported = connection.pgconn.parameter_status
+    return b"on" in (reported(b"in_hot_standby"), reported(b"default_transaction_read_only"))
+
+
+def _replace_if_expired(connection: Any, entry: sa.pool.ConnectionPoolEntry, _: object) -> None:
+    if _has_expired(connection, entry.info.setdefault("opened_at", time.monotonic())):
+        raise sa.exc.DisconnectionError  # the pool opens another
+
+
+def _begin_and_lock(connection: sa.Connection, lock: int, deadline: float) -> lost_commit.TransactionId:
+    """Begin a write, wait for the lock and identify the transaction, all in one round trip."""
+    connection.begin()
+    with _cursor(connection) as cursor:
+        cursor.execute(
+            f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {NO_JIT};"
+            f"{_own_timeouts(connection, IDLE_TIMEOUTS[lock])};"
+            f"SET LOCAL lock_timeout = {max(int((deadline - time.monotonic()) * 1000), 50)};"
+            # Releases up to 0.2 take only this lock, exclusively, and may be running during an upgrade.
+            f"SELECT pg_advisory_xact_lock_shared({LOCK_SPACE}, {lock});"
+            f"SELECT pg_advisory_xact_lock({LOCK_SPACE + 1 + lock}, {OWN_SCHEMA});"
+            f"{lost_commit.IDENTIFY}"
+        )
+        return lost_commit.TransactionId(*cursor.set_result(-1).fetchone())
+
+
+def _own_timeouts(connection: sa.Connection, idle_seconds: float) -> str:
+    """Return statements that replace the server's timeouts, which would cut off imports, exports and fits."""
+    timeouts = {"idle_in_transaction_session_timeout": int(1000 * idle_seconds), "statement_timeout": 0}
+    if (connection.dialect.server_version_info or ()) >= (17,):
+        timeouts["transaction_timeout"] = 0
+    return ";".join(f"SET LOCAL {name} = {value}" for name, value in timeouts.items())
 
 
 def _cursor(connection: sa.Connection) -> Any:

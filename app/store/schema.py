@@ -11,6 +11,8 @@ from app.store.database import Database
 
 # Those in migrations/versions, oldest first. They are listed here so that a start need not load Alembic.
 REVISIONS = ("0001", "0002")
+# Other programs use Alembic too, and may have a revision of the same name. None has this table.
+OWN_TABLE = tables.snapshot_chunks.name
 
 
 class NewerSchema(Unavailable):
@@ -19,9 +21,20 @@ class NewerSchema(Unavailable):
 
 def check(database: Database) -> None:
     """Raise Unavailable unless the database answers and has exactly this release's schema."""
-    applied = [row[0] for row in database.fetch("SELECT version_num FROM alembic_version")]
-    if not _is_current(database, applied):
+    if not _is_current(database, applied := revision(database)):
+        raise Unavailable(
+            f"The database {database.description} has schema {applied}, and this release needs"
+            f" {REVISIONS[-1]}. Back it up, then run `spectrec migrate`.",
+            5,
+        )
+
+
+def revision(database: Database) -> str:
+    """Return the schema's revision. Raises Unavailable unless some release has set the database up."""
+    rows = database.fetch(f"SELECT version_num FROM alembic_version LEFT JOIN {OWN_TABLE} ON 1 = 0")
+    if not rows:
         raise database.not_migrated_error()
+    return str(rows[0][0])
 
 
 def migrate(database: Database) -> bool:
@@ -33,11 +46,11 @@ def migrate(database: Database) -> bool:
     from alembic import command, config, migration
 
     with database.begin_migration() as connection:
-        applied = list(migration.MigrationContext.configure(connection).get_current_heads())
-        if _is_current(database, applied):
+        names = set(sa.inspect(connection).get_table_names())
+        if OWN_TABLE not in names:
+            _refuse_foreign_tables(database, names)
+        elif _is_current(database, migration.MigrationContext.configure(connection).get_current_revision()):
             return False
-        if not applied:
-            _refuse_foreign_tables(database, connection)
         settings = config.Config(attributes={"connection": connection})
         settings.set_main_option("script_location", str(scripts_folder()).replace("%", "%%"))
         command.upgrade(settings, "head")
@@ -50,18 +63,18 @@ def scripts_folder() -> Path:
     return installed if installed.is_dir() else package.parent / "migrations"
 
 
-def _is_current(database: Database, revisions: list[str]) -> bool:
-    if unknown := set(revisions) - set(REVISIONS):
+def _is_current(database: Database, applied: str | None) -> bool:
+    if applied and applied not in REVISIONS:
         raise NewerSchema(
-            f"The database {database.description} has schema {min(unknown)}, from a newer release or another"
-            f" program; this release knows up to {REVISIONS[-1]}. Upgrade Spectrec, or use another database.",
+            f"The database {database.description} has schema {applied}, from a newer release; this"
+            f" one knows up to {REVISIONS[-1]}. Upgrade Spectrec, or use another database.",
             60,
         )
-    return revisions == [REVISIONS[-1]]
+    return applied == REVISIONS[-1]
 
 
-def _refuse_foreign_tables(database: Database, connection: sa.Connection) -> None:
-    if taken := sorted(set(sa.inspect(connection).get_table_names()) & set(tables.metadata.tables)):
+def _refuse_foreign_tables(database: Database, names: set[str]) -> None:
+    if taken := sorted(names & {*tables.metadata.tables, "alembic_version"}):
         raise Conflict(
             f"The database {database.description} already has tables of another program"
             f" ({', '.join(taken)}). Nothing was changed; give Spectrec a database of its own."

@@ -1,6 +1,7 @@
 """SQLite: one file in WAL mode, with one writer at a time across all processes."""
 
 import json
+import os
 import re
 import sqlite3
 import threading
@@ -44,10 +45,11 @@ WRITER_PRAGMAS = (
     "cache_size = -65536",
     "journal_size_limit = 67108864",  # give back the space that an import's log took
 )
+NO_FILE_ADVICE = "Check SPECTREC_DATABASE_URL and the working folder, or run `spectrec migrate` to create it."
 ADVICE_BY_ERROR_CODE = {
     sqlite3.SQLITE_FULL: "Free some disk space.",
     sqlite3.SQLITE_IOERR: "Check the disk and its free space.",
-    sqlite3.SQLITE_CANTOPEN: "Check the path and its permissions, and run `spectrec migrate` if it is new.",
+    sqlite3.SQLITE_CANTOPEN: "Check the path and its permissions.",
     sqlite3.SQLITE_READONLY: "Check that the file and its folder can be written.",
     sqlite3.SQLITE_CORRUPT: "Restore it from a backup.",
     sqlite3.SQLITE_NOTADB: "Check SPECTREC_DATABASE_URL.",
@@ -170,6 +172,15 @@ class SQLite(Database):
             expiry = tables.lease.c.expires_at
             connection.execute(tables.lease.update().where(expiry > alive_at).values(expires_at=expiry + by))
 
+    def is_read_only(self) -> bool:
+        return self._unwritable_path() is not None
+
+    def _unwritable_path(self) -> str | None:
+        paths = [*(f"{self._path}{end}" for end in ("", "-lock", "-wal", "-shm")), str(self._path.parent)]
+        return next(
+            (path for path in paths if os.access(path, os.F_OK) and not os.access(path, os.W_OK)), None
+        )
+
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
         try:
             try:
@@ -266,6 +277,12 @@ class SQLite(Database):
             return busy_error()
         if code == sqlite3.SQLITE_ERROR and "no such table" in str(error):
             return self.not_migrated_error()
+        if code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY) or isinstance(error, PermissionError):
+            if path := self._unwritable_path():
+                advice = "Give it to this user with chown if it is another's, or make it writable."
+                return self._unusable_error(f"{path} cannot be written", advice)
+            if code and not os.access(self._path, os.F_OK):
+                return self._unusable_error("there is no such file", NO_FILE_ADVICE)
         if code in ADVICE_BY_ERROR_CODE:
             return self._unusable_error(str(error), ADVICE_BY_ERROR_CODE[code])
         if isinstance(error, OSError):

@@ -59,6 +59,10 @@ class Store:
         """Raise Unavailable unless the database answers and has this release's schema."""
         schema.check(self.database)
 
+    def schema_revision(self) -> str:
+        """Return the schema's revision. Raises Unavailable unless some release has set the database up."""
+        return schema.revision(self.database)
+
     def stats(self) -> Stats:
         """Return the totals. This reads one row, however many ratings there are."""
         return Stats(*self.database.fetch("SELECT users, items, ratings, changes, events FROM ledger")[0])
@@ -99,5 +103,10 @@ def _open_database(url: str) -> Database:
                 "SPECTREC_DATABASE_URL names no SQLite file, which the API and the worker need to share."
                 " Write sqlite:///relative/path.db or sqlite:////absolute/path.db."
             )
-        return SQLite(Path(path).expanduser())
+        try:
+            return SQLite(Path(path).expanduser())
+        except RuntimeError:
+            raise Invalid(
+                "The ~ in SPECTREC_DATABASE_URL names no home folder. Write the whole path."
+            ) from None
     raise Invalid("SPECTREC_DATABASE_URL must start with sqlite:///, postgresql:// or postgres://.")

@@ -51,9 +51,13 @@ class SmallDisk:
 
 
 class OwnPostgres:
-    """A context manager for a new server on a free loopback port. Call `start` to run it."""
+    """A context manager for a new server on a free loopback port. Call `start` to run it.
 
-    def __init__(self):
+    With `copy_of`, it is a read-only standby that has what that server has now, and gets nothing more.
+    """
+
+    def __init__(self, copy_of=None):
+        self._copy_of = copy_of
         if not (
             initdb := shutil.which("initdb")
             or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
@@ -72,10 +76,16 @@ class OwnPostgres:
             tempfile.mkdtemp(prefix="spectrec-postgres-")
         )  # pytest's own is closed to its user
         self.give(self.folder)
-        initdb = [self._programs / "initdb", "data", "--username=tester", "--auth=trust", "--no-sync"]
-        command = [*self._as_owner, *initdb, "--encoding=UTF8", "--locale=C"]
-        subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
+        if self._copy_of:
+            self._run("pg_basebackup", "--pgdata=data", f"--dbname={self._copy_of.url}", "--checkpoint=fast")
+            (self.folder / "data" / "standby.signal").touch()
+        else:
+            self._run("initdb", "data", "--username=tester", "--auth=trust", "--encoding=UTF8", "--locale=C")
         return self
+
+    def _run(self, program, *arguments):
+        command = [*self._as_owner, self._programs / program, *arguments, "--no-sync"]
+        subprocess.run(command, cwd=self.folder, check=True, capture_output=True)
 
     def __exit__(self, *_):
         if self.process:

@@ -58,7 +58,7 @@ def test_postgres_is_stopped_and_then_crashes_under_load(tmp_path):
                     server.wait_for_event("worker waiting for the database")
                     postgres.start()
             assert_recovers(server)
-        assert set(traffic.statuses) <= {200, 503}
+        assert set(traffic.statuses) <= {200, 503, 504}
         traffic.check_lists()
         with Store.open(postgres.url) as store:
             traffic.check_stored(store)

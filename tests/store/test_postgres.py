@@ -1,7 +1,9 @@
 import asyncio
 import socket
+import time
 import traceback
 
+import psycopg
 import pytest
 
 from app.errors import Invalid, SpectrecError, Unavailable
@@ -100,3 +102,65 @@ def test_an_unusable_url_is_refused_by_name(url):
     with pytest.raises(Invalid, match="SPECTREC_DATABASE_URL") as caught:
         Store.open(url)
     assert "hunter2" not in str(caught.value)
+
+
+def in_schema(url, name):
+    return f"{url}{'&' if '?' in url else '?'}options=-csearch_path%3D{name}"
+
+
+def test_services_in_two_schemas_do_not_wait_for_each_other(store, database_url):
+    databases.execute(database_url, "DROP SCHEMA IF EXISTS other CASCADE; CREATE SCHEMA other")
+    with Store.open(in_schema(database_url, "other")) as other, Store.open(database_url) as same:
+        with store.database.begin_migration(), store.database.begin_write(), store.database.begin_job_write():
+            assert other.migrate()
+            rate(other, ("u", "a", 1))
+            assert other.lease.acquire("worker", 60)
+            with pytest.raises(Unavailable, match="busy"), same.database.begin_write(wait=0):
+                pass
+        assert (store.stats().ratings, store.lease.holder()) == (0, None)
+    databases.execute(database_url, "DROP SCHEMA other CASCADE")
+
+
+def test_a_writer_of_an_earlier_release_still_takes_its_turn(store, database_url):
+    with psycopg.connect(database_url) as earlier:
+        earlier.execute(f"SELECT pg_advisory_xact_lock({postgres.LOCK_SPACE}, {postgres.WRITE_LOCK})")
+        with pytest.raises(Unavailable, match="busy"), store.database.begin_write(wait=0):
+            pass
+
+
+def test_a_schema_that_does_not_exist_is_named(database_url):
+    advice = r"shpo.*CREATE SCHEMA"
+    with Store.open(in_schema(database_url, "shpo")) as store, pytest.raises(Invalid, match=advice):
+        store.migrate()
+
+
+def test_the_servers_timeouts_cut_off_no_slowly_read_export_or_long_write(store, database_url, monkeypatch):
+    rate(store, *((f"u{number}", "a", 1) for number in range(3)))
+    monkeypatch.setattr("app.store.ratings.EXPORT_ROWS", 1)
+    monkeypatch.setenv("PGOPTIONS", "-c idle_in_transaction_session_timeout=200 -c statement_timeout=200")
+    with Store.open(database_url) as strict:
+        exported = []
+        for batch in strict.ratings.export():
+            time.sleep(0 if exported else 0.4)
+            exported += batch.user_ids
+        assert exported == ["u0", "u1", "u2"]
+        for transaction in strict.database.begin_read(long=True), strict.database.begin_write():
+            with transaction as connection:
+                connection.exec_driver_sql("SELECT pg_sleep(0.3)")
+
+
+def test_connections_that_were_opened_read_only_are_replaced(store, database_url, monkeypatch):
+    monkeypatch.setattr(postgres, "READ_ONLY_SECONDS", 0.1)
+    with Store.open(database_url) as other:
+
+        def read_only_pools():
+            ((setting,),) = asyncio.run(other.database.fetch_async("SHOW transaction_read_only"))
+            return other.database.is_read_only(), setting == "on"
+
+        with monkeypatch.context() as patch:
+            patch.setenv("PGOPTIONS", "-c default_transaction_read_only=on")
+            assert read_only_pools() == (True, True)
+            with pytest.raises(Unavailable, match="is read-only"):
+                rate(other, ("u", "a", 1))
+        time.sleep(0.2)
+        assert (rate(other, ("u", "a", 1)), read_only_pools()) == ((1, 0), (False, False))

@@ -67,3 +67,14 @@ def test_another_programs_tables_are_left_alone(database_url):
             store.migrate()
         with store.database.begin_read() as connection:
             assert sa.inspect(connection).get_table_names() == ["users"]
+
+
+@pytest.mark.parametrize("revision", [*schema.REVISIONS, "ae1027a6acf"])
+def test_another_programs_alembic_table_is_not_taken_for_ours(database_url, revision):
+    with Store.open(database_url) as store:
+        with store.database.begin_migration() as connection:
+            connection.exec_driver_sql(f"CREATE TABLE alembic_version AS SELECT '{revision}' AS version_num")
+        with pytest.raises(Unavailable, match="not set up"):
+            store.check()
+        with pytest.raises(Conflict, match=r"another program \(alembic_version\)"):
+            store.migrate()

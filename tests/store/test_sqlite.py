@@ -1,3 +1,4 @@
+import os
 import sqlite3
 import subprocess
 import sys
@@ -6,8 +7,9 @@ from contextlib import closing
 import pytest
 import sqlalchemy as sa
 
-from app.errors import Unavailable
+from app.errors import Invalid, Unavailable
 from app.store import Store
+from tests.processes import COMMAND, Process
 from tests.store.writing import rate, stored
 
 TRY_TO_WRITE = """
@@ -84,3 +86,23 @@ def test_a_relative_path_with_odd_characters_is_created(tmp_path, monkeypatch):
         store.migrate()
         rate(store, ("u", "a", 1))
     assert (tmp_path / "new folder" / "50% #é.db").stat().st_size > 0
+
+
+@pytest.mark.parametrize("name", ["spectrec.db-lock", "spectrec.db"])
+def test_a_file_that_this_user_cannot_write_is_named(tmp_path, sqlite_store, name):
+    rate(sqlite_store, ("u", "a", 1))
+    sqlite_store.close()
+    (tmp_path / name).chmod(0o444)
+    # Root needs to give up its right to ignore permissions.
+    limited = (
+        ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if os.geteuid() == 0 else []
+    )
+    with Process(tmp_path, "fit", command=[*limited, *COMMAND]) as fit:
+        assert fit.popen.wait() == 1
+        (line,) = fit.output.splitlines()
+    assert f"{tmp_path / name} cannot be written. Give it to this user" in line
+
+
+def test_a_home_folder_that_does_not_exist_is_refused_by_name():
+    with pytest.raises(Invalid, match="names no home folder"):
+        Store.open("sqlite:///~no-such-user/spectrec.db")

@@ -1,0 +1,105 @@
+"""The database's address moves to another server, or the link breaks during COMMIT."""
+
+import signal
+import time
+
+import pytest
+
+import spectrec
+from app.errors import OutcomeUnknown
+from app.store import Store
+from app.store.postgres import READ_ONLY_SECONDS
+from tests import databases, tastes
+from tests.faults.machinery import OwnPostgres
+from tests.faults.proxy import DatabaseProxy
+from tests.processes import serving
+from tests.store.writing import rate
+
+RATING = {"user_id": "ann", "item_id": "i0", "rating": 4}
+
+
+@pytest.fixture(scope="module")
+def primary():
+    with OwnPostgres() as primary:
+        primary.start()
+        yield primary
+
+
+@pytest.fixture(scope="module")
+def proxy(primary):
+    with DatabaseProxy(primary.url) as proxy:
+        yield proxy
+
+
+@pytest.fixture(scope="module")
+def server(proxy, tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("failover"), database_url=proxy.url, auto_refit=False) as server:
+        server.post("/v1/ratings", tastes.two_camps())
+        server.fit()
+        yield server
+
+
+@pytest.fixture
+def store(primary, server):
+    """Another writer, whose own link stays whole."""
+    with Store.open(primary.url) as store:
+        store.users.delete("ann")
+        yield store
+
+
+def test_a_stored_write_is_acknowledged_and_an_erased_user_does_not_come_back(server, proxy, store):
+    erased = []
+    proxy.break_next_commit(delivered=True, then=lambda: erased.append(store.users.delete("ann")))
+    with spectrec.Client(server.url) as client:
+        assert client.write_ratings([RATING]).accepted == 1
+    assert (erased, store.users.history("ann").size) == ([True], 0)
+
+
+def test_a_commit_that_never_arrived_may_be_repeated_at_once(server, proxy, store):
+    proxy.break_next_commit(delivered=False)
+    assert server.http.post("/v1/ratings", json=RATING).status_code == 503
+    assert store.users.history("ann").size == 0
+    assert server.post("/v1/ratings", RATING)["accepted"] == 1
+
+
+def test_a_write_whose_outcome_cannot_be_looked_up_is_not_repeated(server, proxy, store):
+    proxy.break_next_commit(delivered=True, then=lambda: setattr(proxy, "refusing", True))
+    with spectrec.Client(server.url) as client, pytest.raises(spectrec.ServiceError) as caught:
+        client.write_ratings([RATING])
+    proxy.refusing = False
+    assert (caught.value.status, caught.value.retry_after) == (504, None)
+    assert "may or may not" in caught.value.detail
+    assert store.users.history("ann").size == 1
+
+
+def test_a_transaction_id_that_is_used_again_after_a_crash_does_not_pass_for_the_lost_write(
+    primary, proxy, store
+):
+    def crash_and_commit_others():
+        primary.stop(signal.SIGQUIT)
+        primary.start()
+        for _ in range(10):
+            databases.execute(primary.url, "SELECT pg_current_xact_id()")
+
+    proxy.break_next_commit(delivered=False, then=crash_and_commit_others)
+    with Store.open(proxy.url) as proxied, pytest.raises(OutcomeUnknown):
+        rate(proxied, ("ann", "i0", 4))
+    assert store.users.history("ann").size == 0
+
+
+def test_writes_reads_and_fits_leave_a_server_that_stays_read_only(server, proxy, primary, store):
+    with OwnPostgres(copy_of=primary) as standby:
+        standby.start()
+        proxy.target = standby.url
+        primary.stop(signal.SIGQUIT)
+        server.wait_for(lambda: "read-only" in server.http.post("/v1/ratings", json=RATING).json()["detail"])
+        server.wait_for(lambda: "read-only" in str(server.events("worker waiting for the database")))
+        assert not server.get("/v1/users/ann/recommendations")["personalized"]
+
+        primary.start()
+        proxy.target = primary.url  # the connections to the standby stay open
+        time.sleep(READ_ONLY_SECONDS + 0.2)
+        assert server.post("/v1/ratings", RATING)["accepted"] == 1
+        assert server.get("/v1/users/ann/recommendations")["personalized"]
+        assert server.fit()["status"] == "succeeded"
+    assert not server.events("process lost")
