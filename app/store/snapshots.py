@@ -13,6 +13,7 @@ from app.store.database import Repository, insert_returning_id
 from app.store.fits import update_running_fit
 from app.store.lease import Lease, check_lease
 from app.store.tables import is_in_serial_range, snapshot_chunks, snapshots
+from app.store.writes import Counters
 from app.values import DAY
 
 CHUNK_BYTES = 2**20
@@ -119,15 +120,21 @@ class SnapshotRepository(Repository):
     def prune(self, newest: int, days: int) -> list[int]:
         """Delete old snapshots, and return their versions.
 
-        It keeps the `newest` few, the last of each UTC day for `days` days, and the pinned one.
+        It keeps the `newest` few, the last of each UTC day for `days` days, and the pinned one. Past `days`,
+        one that may hold an erased user stays only if it is pinned, or is the newest and users remain.
         """
-        listing = sa.select(snapshots.c.version, snapshots.c.created_at, snapshots.c.pinned)
+        listing = sa.select(*snapshots.c["version", "created_at", "pinned", "changes"])
         with self._database.begin_job_write() as connection:
             horizon = self._database.now(connection) - days * DAY
             rows = connection.execute(listing.order_by(snapshots.c.version)).all()
             daily = {row.created_at // DAY: row.version for row in rows if row.created_at > horizon}
-            older = rows[: -max(newest, 1)]
-            expired = [row.version for row in older if not row.pinned and row.version not in daily.values()]
+            counters = Counters.read(connection)
+            kept = {*daily.values(), *(row.version for row in rows if row.pinned)}
+            for row in rows[-max(newest, 1) :]:
+                is_needed = row is rows[-1] or row.changes >= counters.erased_at_change
+                if row.created_at > horizon or (is_needed and counters.users):
+                    kept.add(row.version)
+            expired = [row.version for row in rows if row.version not in kept]
             connection.execute(snapshots.delete().where(snapshots.c.version.in_(expired)))
         return expired
 

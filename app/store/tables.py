@@ -51,6 +51,7 @@ ledger = sa.Table(
     _bigint_column("revision"),
     _bigint_column("catalogue_revision"),
     sa.Column("events", sa.BigInteger, nullable=False, server_default=sa.text("0")),
+    sa.Column("erased_at_change", sa.BigInteger, nullable=False, server_default=sa.text("0")),
     sa.CheckConstraint("id = 1", name="ledger_has_one_row"),
 )
 

@@ -163,6 +163,8 @@ def _record_removal(transaction: Transaction, owners: set[int], count: int) -> N
     keys = sorted(owners)
     is_empty = [~sa.exists().where(table.c.user_key == users.c["key"]) for table in (ratings, events)]
     emptied = users.delete().where(transaction.database.is_in(users.c["key"], keys), *is_empty)
-    transaction.counters.users -= transaction.connection.execute(emptied).rowcount
-    stamp_users(transaction, keys)
     transaction.counters.changes += count
+    if erased := transaction.connection.execute(emptied).rowcount:
+        transaction.counters.users -= erased
+        transaction.counters.erased_at_change = transaction.counters.changes
+    stamp_users(transaction, keys)

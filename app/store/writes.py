@@ -42,6 +42,7 @@ class Counters:
     revision: int
     catalogue_revision: int
     events: int
+    erased_at_change: int  # `changes` when a user last went; a model of a lower count may hold them
 
     @classmethod
     def read(cls, connection: sa.Connection) -> Self:

@@ -117,6 +117,7 @@ class Worker:
         self._process = FitProcess(settings)
         self._schedule: Schedule | None = None  # made anew with each lease
         self._pruned_at = self._old_events_gone_at = -math.inf
+        self._has_users = False
         self._database_error: str | None = None
 
     def __enter__(self) -> Self:
@@ -157,7 +158,9 @@ class Worker:
         schedule = self._schedule = self._schedule or self._new_schedule()
         if attempt := self._process.attempt:
             self._track(lease, attempt, schedule)
-        if time.monotonic() - self._pruned_at >= PRUNE_SECONDS:
+        had_users, self._has_users = self._has_users, self._store.stats().users > 0
+        # No fit follows the last user's erasure, and so nothing else would prune soon.
+        if (had_users and not self._has_users) or time.monotonic() - self._pruned_at >= PRUNE_SECONDS:
             self._prune()
         if self._process.is_idle and self._has_work(schedule) and (fit := self._store.fits.claim(lease)):
             self._process.start_fit(lease, fit)

@@ -11,6 +11,9 @@ Name = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 
 def upgrade() -> None:
     op.add_column("ledger", sa.Column("events", sa.BigInteger, nullable=False, server_default=sa.text("0")))
+    op.add_column(
+        "ledger", sa.Column("erased_at_change", sa.BigInteger, nullable=False, server_default=sa.text("0"))
+    )
     op.add_column("items", sa.Column("attributes", sa.Text, nullable=False, server_default="{}"))
     op.add_column("items", sa.Column("description", sa.Text))
     simplify_search_text()

@@ -3,7 +3,7 @@ import pytest
 from app.errors import NotFound
 from app.store import DamagedSnapshot, LeaseLost, snapshots
 from app.store.tables import snapshot_chunks
-from tests.store.writing import publish
+from tests.store.writing import publish, rate
 
 DATA = bytes(range(256)) * 4
 
@@ -68,3 +68,29 @@ def test_pruning_keeps_the_newest_one_a_day_for_a_week_and_the_pinned(store, lea
             9,
             10,
         }
+
+
+def test_models_that_hold_an_erased_user_go_after_their_days_however_few_fits_follow(
+    store, lease, monkeypatch
+):
+    def on_day(day):
+        monkeypatch.setattr(store.database, "now", lambda _: day * snapshots.DAY)
+
+    on_day(1)
+    rate(store, ("bob", "dune", 4))
+    publish(store, lease), publish(store, lease)
+    on_day(9)
+    assert store.snapshots.prune(3, 7) == []
+    store.users.delete("bob")
+    assert store.snapshots.prune(3, 7) == [1]  # 2 is in service
+    publish(store, lease), publish(store, lease)
+    assert store.snapshots.prune(3, 7) == [2]
+
+    store.users.delete("ann")
+    store.snapshots.pin(3)
+    on_day(15)
+    assert store.snapshots.prune(3, 7) == []
+    on_day(16)
+    assert store.snapshots.prune(3, 7) == [4]
+    store.snapshots.pin(None)
+    assert store.snapshots.prune(3, 7) == [3]

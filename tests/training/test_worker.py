@@ -8,6 +8,8 @@ import psutil
 import pytest
 from structlog.testing import capture_logs
 
+from app.serving.reloading import Reloader
+from app.serving.service import Service
 from app.settings import Settings
 from app.store import Store
 from app.training import fit_process, schedule
@@ -155,3 +157,27 @@ def test_old_events_are_deleted_batch_by_batch_without_refits(store, monkeypatch
         assert store.stats().events == 2
         worker.step()
     assert [event[1] for event in stored_events(store)] == ["i29"]
+
+
+@pytest.mark.parametrize("last_user_goes_by", ["erasure", "retention"])
+def test_models_go_with_the_last_user_and_are_no_longer_served(store, last_user_goes_by, monkeypatch):
+    tastes.write(store, tastes.two_camps(users=4))
+    track(store, ("viewer", "i0", "view", 1, now() - 29 * DAY))
+    tastes.fit_here(store)
+    reloader = Reloader(store, service := Service(store))
+    reloader.refresh()
+    monkeypatch.setattr("app.training.worker.RETENTION_SECONDS", 0)
+    with Worker(store, Settings(keep_days=0, event_days=30, auto_refit=False), "w", last_fit=0) as worker:
+        for user in range(4):
+            store.users.delete(f"u{user}")
+        worker.step()
+        assert store.snapshots.preferred_versions() == [service.version] == [1]
+
+        if last_user_goes_by == "erasure":
+            store.users.delete("viewer")
+        else:
+            monkeypatch.setattr("app.values.now", lambda: now() + 2 * DAY)
+        worker.step()
+        worker.step()
+    reloader.refresh()
+    assert (store.snapshots.preferred_versions(), service.version) == ([], None)
