@@ -1,7 +1,9 @@
 """Plain sentences on what looks wrong with the stored ratings and events, each with the way out."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +48,16 @@ class DataNotes:
         notes = value_notes(users, values, *self._ends)
         self._cached = tuple(known_outliers), stats.changes, time.monotonic(), notes
         return notes
+
+
+def stored_outliers(store: Store, summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the outliers in a model's summary that are still stored, so that no erased user is named."""
+
+    def is_stored(outlier: Mapping[str, Any]) -> bool:
+        stored = store.ratings.page(user_id=outlier["user_id"], item_id=outlier["item_id"]).entries
+        return any(math.isclose(each.rating, outlier["rating"], rel_tol=1e-6) for each in stored)
+
+    return [outlier for outlier in summary.get("outliers", ()) if is_stored(outlier)]
 
 
 def value_notes(

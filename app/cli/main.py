@@ -8,13 +8,14 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from app.cli import evaluate, fit, recommend, reproduce, serve, transfer
+from app.cli import evaluate, fit, recommend, reproduce, serve, status, transfer
 from app.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
     "serve": serve.serve,
     "worker": serve.worker,
     "migrate": serve.migrate,
+    "status": status.status,
     "import": transfer.import_file,
     "export": transfer.export_file,
     "fit": fit.fit,

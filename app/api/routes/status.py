@@ -1,6 +1,5 @@
 """Totals, health and metrics."""
 
-import math
 from typing import Literal
 
 import structlog
@@ -13,7 +12,7 @@ from app.api.backend import Backend, BackendDep
 from app.api.fields import ItemId, LenientSchema, UserId, example
 from app.api.routing import ApiRoute
 from app.errors import Unavailable
-from app.store import Store
+from app.notes import stored_outliers
 
 router = APIRouter(tags=["Status"], route_class=ApiRoute)
 log = structlog.get_logger()
@@ -117,8 +116,7 @@ def _read_stats(backend: Backend) -> Stats:
     totals = store.stats()
     model = next((info for info in store.snapshots.all() if info.version == version), None)
     report = model.summary if model else {}
-    reported = map(Outlier.model_validate, report.get("outliers", ()))
-    outliers = [outlier for outlier in reported if _is_still_stored(outlier, store)]
+    outliers = [Outlier.model_validate(outlier) for outlier in stored_outliers(store, report)]
     return Stats(
         users=totals.users,
         items=totals.items,
@@ -132,9 +130,3 @@ def _read_stats(backend: Backend) -> Stats:
         notes=backend.notes.find([outlier.rating for outlier in outliers]),
         demo=backend.settings.demo,
     )
-
-
-def _is_still_stored(outlier: Outlier, store: Store) -> bool:
-    """Check the store, so that an erased user is not named just because the model was fitted on them."""
-    stored = store.ratings.page(user_id=outlier.user_id, item_id=outlier.item_id).entries
-    return any(math.isclose(each.rating, outlier.rating, rel_tol=1e-6) for each in stored)
