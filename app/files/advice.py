@@ -115,7 +115,7 @@ def missing_names_error(
         for column, sample in enumerate(table)
         if sample.name
         and column not in columns.values()
-        and not names.is_named(sample.name, names.ABOUT_AN_ITEM)
+        and not names.is_named(sample.name, (*names.ABOUT_AN_ITEM, *names.EVENT_TYPE))
     ]
     start = f"none of the columns {listed} is known as the {' or the '.join(missing)}."
     guess = guess_columns(table, spare, missing, kind)

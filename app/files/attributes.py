@@ -49,6 +49,8 @@ _USUAL = (
     (None, names.LINK),
     (None, names.IMAGE),
 )
+_AMOUNTS = ("price", "stock", "in_stock")
+_DATE_NAMES = (".*date|expires?|expiry|.*(until|edat)",)
 _IN_STOCK = re.compile(
     "(httpsschemaorg|httpschemaorg)?(instock|available|limitedavailability|lowstock|auflager)"
 )
@@ -60,6 +62,7 @@ _CODE = re.compile(r"^[+]|^-?0[0-9]|[0-9]{16}$(?<![.,][0-9]{16})|[0-9][eE]")
 _JOINED = re.compile(r"\S\|\S")
 _FITS: dict[str, Callable[[str], object]] = {
     "flag": lambda text: text.lower() in ("true", "false", "yes", "no", "wahr", "falsch", "vrai", "faux"),
+    "day number": lambda text: re.fullmatch(r"[3-5][0-9]{4}(\.[0-9]+)?", text),  # a spreadsheet's
     # Postcodes, telephone numbers and long codes would lose digits as numbers.
     "number": lambda text: is_amount(text) and not _CODE.search(without_currency(text)),
     "date": lambda text: not is_number(text) and re.search("[0-9]{4}|/", text) and parse_date(text),
@@ -147,12 +150,8 @@ class AttributesType(ColumnType):
     def _convert(self, role: str, cell: Cell) -> Any:
         """Type a cell by its attribute's name, or by what the whole column holds."""
         if not isinstance(cell, str):
-            return cell or None if isinstance(cell, list | dict) else cell
-        name = role.removeprefix(ATTRIBUTE)
-        is_amount_or_flag = name in ("price", "stock", "in_stock")
-        if not is_amount_or_flag and (self.table.has_nulls or name == "brand"):
-            return None if cell in NULLS else cell
-        type = name if is_amount_or_flag else self._types[role]
+            return None if cell in ([], {}) else cell
+        type = self._type(role, cell)
         if cell in NULLS or (type != "text" and cell.strip().lower() in MISSING):
             return None
         if type == "list":
@@ -160,9 +159,18 @@ class AttributesType(ColumnType):
             return listed if listed is not None else [*filter(None, map(str.strip, cell.split("|")))]
         if type == "flag":
             return FLAGS[cell.strip().lower()]
-        if type == "date":
+        if type in ("date", "day number"):
             return self._date(role, cell)
         return cell if type == "text" else self._amount(role, cell)
+
+    def _type(self, role: str, cell: str) -> str:
+        name = role.removeprefix(ATTRIBUTE)
+        if name in _AMOUNTS:
+            return "number"
+        if isinstance(cell, Number) or name == "brand" or names.is_named(name, (*names.LINK, *names.IMAGE)):
+            return "text"
+        # JSON and Parquet have types of their own for all but dates.
+        return type if (type := self._types[role]) == "date" or not self.table.has_nulls else "text"
 
     def _amount(self, role: str, text: str) -> Any:
         name = role.removeprefix(ATTRIBUTE)
@@ -188,8 +196,7 @@ class AttributesType(ColumnType):
     def _parsers(self, role: str) -> tuple[AmountType, TimestampType]:
         if role not in self._known_parsers:
             arguments = role, self.table, self.options, self.report
-            is_whole_or_cents = role.removeprefix(ATTRIBUTE) in ("price", "stock", "in_stock")
-            amounts = (_PriceType if is_whole_or_cents else AmountType)(*arguments)
+            amounts = (_PriceType if role.removeprefix(ATTRIBUTE) in _AMOUNTS else AmountType)(*arguments)
             self._known_parsers[role] = amounts, TimestampType(*arguments)
         return self._known_parsers[role]
 
@@ -200,19 +207,17 @@ class AttributesType(ColumnType):
     @cached_property
     def _types(self) -> dict[str, str]:
         """Find, in one pass over the file, the type that all values of each column fit."""
-        possible: dict[str, list[str]] = defaultdict(lambda: list(_FITS))
-        lists, filled = set(), set()
+        possible: dict[str, list[str]] = {}
+        lists = set()
         for chunk in self.table.chunks():
             for role in (role for role in chunk.columns if role.startswith(ATTRIBUTE)):
-                texts = {cell.strip() for cell in chunk.columns[role] if cell.strip().lower() not in MISSING}
-                possible[role] = [type for type in possible[role] if all(map(_FITS[type], texts))]
-                filled.update([role] if texts else [])
-                if any(WRITTEN_LIST.fullmatch(t) or (_JOINED.search(t) and "://" not in t) for t in texts):
-                    lists.add(role)
-        return {
-            role: "list" if role in lists else types[0] if types and role in filled else "text"
-            for role, types in possible.items()
-        }
+                texts = {cell.strip() for cell in chunk.columns[role] if isinstance(cell, str)}
+                if texts := {text for text in texts if text.lower() not in MISSING}:
+                    types = possible.get(role, _candidate_types(role))
+                    possible[role] = [type for type in types if all(map(_FITS[type], texts))]
+                    lists.update([role] if any(map(_is_list, texts)) else [])
+        found = {role: types[0] for role, types in possible.items() if types} | dict.fromkeys(lists, "list")
+        return defaultdict(lambda: "text", found)
 
 
 class _PriceType(AmountType):
@@ -226,6 +231,15 @@ class _PriceType(AmountType):
             topic=f"thousands in {self.role}",
         )
         return True
+
+
+def _candidate_types(role: str) -> list[str]:
+    is_date = names.is_named(role.removeprefix(ATTRIBUTE), _DATE_NAMES)
+    return [type for type in _FITS if is_date or type != "day number"]
+
+
+def _is_list(text: str) -> bool:
+    return bool(WRITTEN_LIST.fullmatch(text) or (_JOINED.search(text) and "://" not in text))
 
 
 def _asked_column(name: str, header: Sequence[str], options: ReadOptions) -> int:

@@ -48,6 +48,7 @@ PLACEHOLDER_IDS = frozenset(
 )
 """What programs write for the id of a guest, in lower case."""
 
+_MOST_TYPES_COMPARED = 1_000  # far more than a database holds
 _SPOILED_BY_A_SPREADSHEET = re.compile(r"\n(#N/A|#REF!|#VALUE!|#NAME\?|\d[.,]\d+E\+\d\d)\n")
 FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0", "falsch", "faux"), False
@@ -129,9 +130,22 @@ class EventTypeType(ColumnType):
         return super().cells(chunk) or [None] * len(chunk.lines)
 
     def parse(self, cell: Cell) -> str:
-        if cell is None or cell == "" or cell in NULLS:
+        if cell is None or cell == "":
             cell = self.options.type or DEFAULT_EVENT_TYPE
-        return parse_event_type(cell)
+        type = parse_event_type(cell)
+        if len(self._spellings) > _MOST_TYPES_COMPARED:
+            return type
+        if (like := self._spellings.setdefault(normalize_name(type) or type, type)) != type:
+            self.report.note(
+                f"The types {quote_value(like)} and {quote_value(type)} differ only in spelling, but count "
+                "as two.",
+                topic=self.role,
+            )
+        return type
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {}
 
 
 class TitleType(ColumnType):
@@ -232,6 +246,8 @@ def _id_warning(ids: set[str]) -> str | None:
     lines = "\n".join(["", *ids, ""])
     if "." in lines and lines.count(".0\n") == len(ids):
         return 'they end in ".0": "7.0" is not the id "7"'
+    if not lines.isascii() and "\xa0" in lines:
+        return "some hold a no-break space, which is not the space that is typed"
     if " " in lines and ("\n " in lines or " \n" in lines):
         return "some start or end with a space"
     if ("#" in lines or "+" in lines) and (spoiled := _SPOILED_BY_A_SPREADSHEET.search(lines)):

@@ -209,14 +209,19 @@ def _is_header(first: Row, below: Sequence[Row], kind: FileKind[Any], options: R
     if len(names) >= 3 and names == [str(number) for number in range(len(names))]:
         if not first.cells[0] and _column(below, 0):
             return True
+        if any(options.columns.values()):
+            as_header = options.usage("header")
+        else:
+            by_name = options.column_usage(dict(zip(kind.positions, names, strict=False)))
+            as_header = options.join(options.usage("header"), by_name)
         raise Invalid(
-            f"line {first.line} is {','.join(names)}, which is data or the numbers that pandas gives to "
-            f"columns. Pass {options.usage('header', False)} if it is data, or {options.usage('header')}."
+            f"line {first.line} is {','.join(names)}, which may be the numbers that pandas gives to columns. "
+            f"If so, pass {as_header}; if it is data, pass {options.usage('header', False)}."
         )
     if any(is_number(name) or is_time(name) for name in names):
         return False
     if not kind.starts_with_text:
-        return len(names) > 1
+        return len(names) > 1 or bool(kind.match_header(names))
     if kind.match_header(names[:1]) or names[0] in options.columns.values():
         return True
     # Titles are words as names are, so a header shows only by being unlike all that stands below it.

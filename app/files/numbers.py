@@ -25,6 +25,9 @@ _THOUSANDS_GAP = re.compile(r"(?<=[0-9])[\s'’](?=[0-9]{3}(?![0-9]))")
 class NumberType(ColumnType):
     """Numbers, with a decimal point or comma. `1,234` is settled by the column's other values, or refused."""
 
+    marks_for_bulk: tuple[str | None, ...] = ("point", None)
+    """The values of `decimal_mark` under which a point needs no second look."""
+
     def check(self, number: float) -> float:
         """Return a number as it is stored, or raise BadValue."""
         return number
@@ -41,7 +44,7 @@ class NumberType(ColumnType):
         try:
             text = "".join(cells)
             has_other_characters = text.encode().translate(None, b"0123456789.-")
-            if has_other_characters or ("." in text and self.decimal_mark == "comma"):
+            if has_other_characters or ("." in text and self.decimal_mark not in self.marks_for_bulk):
                 return None
             numbers = list(map(float, cells))
             for extreme in (min(numbers), max(numbers)):
@@ -79,10 +82,13 @@ class NumberType(ColumnType):
         """Say whether the one mark in `text` groups thousands, where nothing in the file shows it."""
         if "," not in text:
             return False
+        raise self.ambiguity_error(text)
+
+    def ambiguity_error(self, text: str) -> Invalid:
         choices = " or ".join(self.options.usage("decimal_mark", choice) for choice in _GROUPED)
-        raise Invalid(
-            f"the comma in the {self.noun} {quote_value(text)} may mark decimals or thousands. "
-            f"Pass {choices}."
+        return Invalid(
+            f"the {'comma' if ',' in text else 'point'} in the {self.noun} {quote_value(text)} may mark "
+            f"decimals or thousands. Pass {choices}."
         )
 
     def _number(self, text: str) -> float | None:
@@ -112,8 +118,23 @@ class RatingType(NumberType):
 class AmountType(NumberType):
     """Numbers that may have a currency, and spaces between their thousands."""
 
+    marks_for_bulk = ("point",)
+
     def clean(self, text: str) -> str:
         return without_currency(super().clean(text))
+
+    def guess_grouping(self, text: str) -> bool:
+        """Unlike ratings, amounts run into thousands. Programs seldom write decimals with a last 0."""
+        if self.table.has_nulls and "," not in text:
+            return False
+        if "," in text or text.endswith("0"):
+            raise self.ambiguity_error(text)
+        self.report.note(
+            f"The point in the {self.noun} {quote_value(text)} was taken to mark decimals. If it groups "
+            f"thousands, pass {self.options.usage('decimal_mark', 'comma')}.",
+            topic=f"thousands in {self.role}",
+        )
+        return False
 
 
 class EventValueType(AmountType):
@@ -141,7 +162,9 @@ def is_amount(text: str) -> bool:
 
 
 def without_currency(text: str) -> str:
-    """Reduce `$12.50`, `1 299,00 €` and an accountant's `(3.00)` to plain numbers."""
+    """Reduce `$12.50`, `1 299,00 €` and an accountant's `(3.00)` or `3-` to plain numbers."""
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-") and text[-2:-1].isdigit():
+        text = "-" + text[:-1]
     return _THOUSANDS_GAP.sub("", _AROUND_AN_AMOUNT.sub(r"\1", text))

@@ -91,7 +91,7 @@ def _is_rating_column(index: int, others: list[int], table: Sequence[Sample]) ->
 
 def _infer_events(table: Sequence[Sample], free: list[int], chosen: Roles) -> Roles | None:
     """Take the ids and the time, a column of usual types, and the one column of numbers after those."""
-    types = [index for index in free if table[index].is_event_types][:1] if "type" not in chosen else []
+    types = [index for index in free if table[index].is_event_types][-1:] if "type" not in chosen else []
     others = [index for index in free if index not in types]
     columns = _infer_interactions(table, others, chosen, EVENTS.positions)
     if columns is None:
@@ -105,7 +105,7 @@ def _infer_events(table: Sequence[Sample], free: list[int], chosen: Roles) -> Ro
         return None  # an index in front, or a Unix time after the user, would shift the roles
     start = chosen.get("type") or max(types, default=0)
     values = [index for index in rest if index > start and table[index].is_numbers]
-    values = [index for index in values if table[index].distinct != {"0"}]
+    values = [index for index in values if any(table[index].numbers)]
     if "value" not in chosen and values:
         if len(values) > 1:
             return None
@@ -152,6 +152,12 @@ def _unclear_order_message(
         return f"rows such as {example} look like a catalogue, so {options.kind_usage('items')}."
     if kind.starts_with_text and len(table) > 2 and _infer_interactions(table, free, {}, RATINGS.positions):
         return f"rows such as {example} look like ratings, so {options.kind_usage('ratings')}."
+    if kind is RATINGS and (types := [index for index in free[2:] if _may_be_types(table[index])]):
+        usage = advice.usage_by_number({"type": types[0]}, options)
+        return (
+            f"rows such as {example} may be events. If so, {options.kind_usage('events')} with {usage}. "
+            f"If they are ratings, pass {options.column_usage(dict.fromkeys(roles, 'NUMBER'))}."
+        )
     guess = advice.guess_columns(table, free, roles, kind)
     if not guess and roles == list(RATINGS.positions):
         own = advice.guess_columns(table, free, roles[1:], kind)
@@ -171,6 +177,10 @@ def _unclear_order_message(
         f"the file has no header, and values such as {example} do not plainly follow the order "
         f"{', '.join(kind.positions)}. If it holds {kind.noun}, give their columns by number, as in {usage}."
     )
+
+
+def _may_be_types(sample: Sample) -> bool:
+    return sample.is_words and len(sample.distinct) <= min(5, len(sample.filled) / 5)
 
 
 def _is_catalogue(table: Sequence[Sample]) -> bool:

@@ -103,9 +103,11 @@ class Sample:
 
     @property
     def is_event_types(self) -> bool:
-        return len(self.distinct) <= 20 and self.mostly(
-            lambda cell: _EVENT_TYPES.fullmatch(normalize_name(cell))
-        )
+        """Whether it holds few words, and a good part of them are the usual types of events."""
+        if len(self.distinct) > 20:
+            return False
+        usual = {cell for cell in self.distinct if _EVENT_TYPES.fullmatch(normalize_name(cell))}
+        return 4 * sum(cell in usual for cell in self.filled) >= len(self.filled) > 0
 
     @property
     def is_unique(self) -> bool:

@@ -26,7 +26,7 @@ def wide_columns(
     """Find the column that names the rows and the columns of ratings. None if the table is not wide."""
     roles = {role: tied[0] for role, tied in found.items()}
     roles |= {role: column for role, column in chosen.items() if column is not None}
-    if options.wide is False or options.user:
+    if options.wide is False or options.user or not table:
         return None
     if not options.wide and ("user" not in roles or chosen.keys() & {"item", "rating"}):
         return None
@@ -51,6 +51,8 @@ def wide_columns(
 
 def has_wide_shape(table: Sequence[Sample]) -> bool:
     """Whether a table whose rows are not known to be people's may be wide all the same."""
+    if len(table) <= _FEWEST_COLUMNS:
+        return False
     key = next((column for column, sample in enumerate(table) if not sample.is_dates), 0)
     cells = _rating_columns(table, {key})
     # Three columns of small numbers may as well be a user, an item and a rating.

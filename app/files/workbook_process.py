@@ -1,7 +1,7 @@
 """Parses a workbook in a process of its own, with memory and time in step with the workbook's size.
 
 The parser holds a sheet as a full rectangle, and ends its process if it cannot. One stray cell can ask for
-hundreds of gigabytes, so it must not run inside the service. This script imports nothing of the service.
+gigabytes, so it must not run inside the service. This script imports nothing of the service.
 
 It takes the workbook on standard input, and its unpacked size and any sheet's name (in JSON) as arguments.
 It writes lines of JSON with numbered rows to standard output, and where each sheet's are to standard error.
@@ -16,7 +16,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 _DIGITS_KEPT = 15
 _ROWS_IN_A_LINE = 100
@@ -73,4 +73,7 @@ def _text(cell: Any) -> str:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), json.loads(sys.argv[2]))
+    try:
+        main(int(sys.argv[1]), json.loads(sys.argv[2]))
+    except CalamineError as error:
+        sys.exit(str(error))

@@ -1,6 +1,7 @@
 """Reading the one sheet of a workbook that holds the table."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -48,7 +49,7 @@ def _parse(content: Content, options: ReadOptions, output: IO[bytes]) -> dict[st
         command = [sys.executable, "-P", str(_PARSER), str(content.size), json.dumps(options.sheet)]
         ended = subprocess.run(command, stdin=copy, stdout=output, stderr=subprocess.PIPE, check=False)
     if ended.returncode:
-        if b"memory" not in ended.stderr.lower():
+        if not re.search(b"(?i)memory|cell limit", ended.stderr):
             cause = quote_value(
                 ended.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "damaged"
             )

@@ -3,10 +3,12 @@
 import io
 
 import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from app.errors import Invalid
-from app.files import ReadOptions, open_items, open_ratings
+from app.files import ReadOptions, open_items, open_ratings, open_ratings_or_events
 
 CLEAN = "user_id,item_id,rating\nann,007,4.5\nJosé,1e5,3\nbob,NA,0\n"
 RATINGS = [("ann", "007", 4.5), ("José", "1e5", 3.0), ("bob", "NA", 0.0)]
@@ -65,6 +67,11 @@ def ratings(content, **options):
     return [row[:3] for row in read(content, **options)[0]]
 
 
+def events(content, **options):
+    with open_ratings_or_events(source(content), ReadOptions(**options), events=True) as file:
+        return [row for batch in file for row in zip(*file.kind.to_columns(batch), strict=True)]
+
+
 def items(content, **options):
     with open_items(source(content), ReadOptions(**options)) as file:
         return [(item.item_id, item.title, item.categories, item.hidden) for batch in file for item in batch]
@@ -86,3 +93,14 @@ def workbook(**sheets):
     saved = io.BytesIO()
     book.save(saved)
     return saved.getvalue()
+
+
+def parquet(**columns):
+    saved = io.BytesIO()
+    pq.write_table(pa.table(columns), saved)
+    return saved.getvalue()
+
+
+def table(header, rows):
+    """CSV from a header, which may be empty, and rows of cells that need no quotes."""
+    return "".join(f"{line}\n" for line in [header, *(",".join(map(str, row)) for row in rows)] if line)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.files.samples import items, ratings, read, refusal
+from tests.files.samples import items, ratings, read, refusal, table
 
 ONE = [("u1", "i1", 4.0)]
 
@@ -94,6 +94,36 @@ def test_the_numbers_that_pandas_gives_to_columns_are_not_a_rating():
     assert ratings(content, header=True, columns={"user": "0", "item": "1", "rating": "2"}) == [
         ("7", "8", 4.0)
     ]
+
+
+REVIEWS = [(f"p{n // 2}@example.org", f"SKU-{n % 2}", 4.0) for n in range(12)]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("user_id", [0] * 8 + [5, 5, 6, 6]),
+        ("customer", ["Guest"] * 12),
+        ("reviewer_name", ["Ann"] * 4 + ["Bob"] * 8),
+        ("reviewer", ["Ann B."] * 4 + ["Bob C."] * 8),
+    ],
+)
+def test_a_column_that_tells_people_apart_beats_a_placeholder_or_a_display_name(name, cells):
+    header = f"comment_ID,comment_post_ID,{name},comment_author_email,product_SKU,rating"
+    rows, file = read(table(header, [(n, 7, cells[n], *row) for n, row in enumerate(REVIEWS)]))
+    assert [row[:3] for row in rows] == REVIEWS
+    assert f"--user-column {name}" in file.format.notes[0]
+
+
+def test_ids_that_count_from_zero_are_kept_beside_addresses():
+    rows, file = read(table("user_id,email,item,rating", [(n // 2, *row) for n, row in enumerate(REVIEWS)]))
+    assert (rows[0][0], file.format.notes, file.warnings) == ("0", [], [])
+
+
+@pytest.mark.parametrize("guest", ["0", "Guest", "NULL"])
+def test_an_id_that_all_guests_may_share_is_warned_of(guest):
+    _, file = read(table("user,item,rating", [(n if n % 2 else guest, n, 4) for n in range(60)]))
+    assert file.warnings[0].startswith(f'The user "{guest}" has 30 of 60 rows.')
 
 
 def test_a_file_of_the_other_kind_is_recognised():

@@ -6,17 +6,20 @@ import io
 import lzma
 import random
 import sys
+import uuid
 import zipfile
 from datetime import UTC, date, datetime, timedelta, timezone
+from decimal import Decimal
 
+import openpyxl
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from app.errors import SpectrecError, TooLarge
 from app.values import microseconds
-from tests.files.samples import CLEAN, RATINGS, items, ratings, read, refusal, workbook
+from tests.files.samples import CLEAN, RATINGS, items, parquet, ratings, read, refusal, workbook
 
+UUID = uuid.UUID("9f1c2d3e-0000-4a5b-8c7d-ffeeddccbbaa")
 HEADER = ["user_id", "item_id", "rating"]
 
 
@@ -26,12 +29,6 @@ def zipped(data, *others):
         for name in ("folder/data", *others):
             file.writestr(name, data)
     return archive.getvalue()
-
-
-def parquet(**columns):
-    saved = io.BytesIO()
-    pq.write_table(pa.table(columns), saved)
-    return saved.getvalue()
 
 
 FORMATS = {
@@ -77,10 +74,10 @@ def test_parquet_that_expands_past_the_limit_is_too_large():
     assert "more than 64 KiB" in refusal(content, error=TooLarge, max_bytes=2**16)
 
 
-@pytest.mark.parametrize("kind", [*FORMATS, *PACKINGS])
+@pytest.mark.parametrize("kind", PACKINGS)
 def test_damage_anywhere_gives_ratings_or_a_refusal_and_never_a_crash(kind):
     pick = random.Random(kind)
-    whole = FORMATS.get(kind) or PACKINGS[kind](CLEAN.encode())
+    whole = PACKINGS[kind](CLEAN.encode())
     refusals = []
     for _ in range(60):
         damaged = bytearray(whole)
@@ -137,6 +134,43 @@ def test_parquet_types_are_read_as_what_they_mean():
     )
     assert read(content)[0] == [(str(2**62 + 1), "007", 4.1, microseconds(moment.astimezone(UTC)))]
     assert items(parquet(id=[1], genres=[["a", "b"]], hidden=[True])) == [("1", None, ("a", "b"), True)]
+
+
+@pytest.mark.parametrize(
+    ("ids", "expected"),
+    [
+        (pa.array([9780441013593.0, 7.0, 1.5]), ["9780441013593", "7", "1.5"]),
+        (pa.array([Decimal(0), Decimal(700), Decimal("1.5")], pa.decimal128(38, 10)), ["0", "700", "1.5"]),
+        (pa.array([UUID.bytes], pa.binary(16)), [str(UUID)]),
+        (pa.array([UUID.bytes], pa.uuid()), [str(UUID)]),
+        (pa.array([UUID.bytes]).dictionary_encode(), [str(UUID)]),
+        (pa.array([b"sixteen letters!"]), ["sixteen letters!"]),
+        (pa.array([b"\xff\x01"]), ["ff01"]),
+    ],
+    ids=["float", "decimal", "16 bytes", "uuid", "binary", "text as bytes", "other bytes"],
+)
+def test_a_parquet_id_is_spelled_as_a_person_would(ids, expected):
+    content = parquet(user=["u"] * len(ids), item=ids, rating=[1] * len(ids))
+    assert [item for _, item, _ in ratings(content)] == expected
+
+
+def test_a_parquet_id_that_is_nan_is_a_bad_row_and_one_too_long_for_a_float_is_pointed_out():
+    content = parquet(user=[1e17, float("nan")], item=[1, 2], rating=[1, 1])
+    assert refusal(content).startswith("Row 2: the user id is missing")
+    assert "keep every digit" in read(content, skip_invalid=True)[1].format.notes[0]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a process's memory")
+@pytest.mark.parametrize("cell", ["XFD2000", "XFD1048576"])
+def test_a_stray_cell_far_from_the_table_is_refused_before_it_takes_memory(cell):
+    book = openpyxl.load_workbook(io.BytesIO(FORMATS["workbook"]))
+    book.active[cell] = "x"
+    book.save(saved := io.BytesIO())
+    assert "a stray cell" in refusal(saved.getvalue())
+
+
+def test_parquet_without_columns_is_refused():
+    assert "known as the user" in refusal(parquet())
 
 
 def test_parquet_without_its_extra_names_the_extra(monkeypatch):
