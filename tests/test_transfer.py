@@ -1,6 +1,7 @@
 import io
 import os
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,9 +9,9 @@ import pytest
 from app import transfer
 from app.errors import Invalid
 from app.files import ReadOptions, open_ratings
-from app.records import ItemUpdate, RatingBatch
+from app.records import EventBatch, ItemUpdate, RatingBatch
 from app.store import Store
-from tests.files.samples import AWKWARD, source
+from tests.files.samples import AWKWARD, source, table
 
 PLAIN = ReadOptions()
 REAL_RATINGS = {
@@ -38,7 +39,8 @@ def raw():
 
 
 def exported(store, format):
-    return [b"".join(export(store, format)) for export in (transfer.export_ratings, transfer.export_items)]
+    exports = transfer.export_ratings, transfer.export_events, transfer.export_items
+    return [b"".join(export(store, format)) for export in exports]
 
 
 @pytest.mark.parametrize("format", ["csv", "jsonl"])
@@ -51,13 +53,90 @@ def test_an_export_moves_everything_to_an_empty_database(store, tmp_path, format
         origin.items.write(
             [ItemUpdate(text, f"{text}\r\n", (text, "b"), len(text) > 2) for text in AWKWARD[1:]]
         )
-        origin.items.write([ItemUpdate("never rated")])
-        ratings, items = exported(origin, format)
+        origin.items.write(
+            [ItemUpdate("never rated", description="New", attributes={"price": 2, "on": True})]
+        )
+        origin.events.write(EventBatch(AWKWARD, AWKWARD, ["view"] * count, [-0.125] * count, times))
+        ratings, events, items = exported(origin, format)
 
         assert transfer.import_ratings(store, source(ratings), PLAIN).accepted == count
         assert transfer.import_items(store, source(items), PLAIN).accepted == count + 1
         assert store.ratings.page().entries == origin.ratings.page().entries
-        assert store.items.page().entries == origin.items.page().entries
+        assert transfer.import_ratings_or_events(store, source(events), PLAIN).stored == count
+        assert exported(store, "jsonl") == exported(origin, "jsonl")
+
+
+def test_a_csv_export_has_descriptions_and_attributes_only_if_some_item_does(store):
+    store.items.write([ItemUpdate("a", "Mug")])
+    assert exported(store, "csv")[2] == b"item_id,title,categories,hidden\na,Mug,,false\n"
+    store.items.write([ItemUpdate("b", attributes={"price": 2})])
+    assert exported(store, "csv")[2].decode().splitlines() == [
+        "item_id,title,categories,hidden,description,attributes",
+        "a,Mug,,false,,",
+        'b,,,false,,"{""price"":2}"',
+    ]
+
+
+@pytest.mark.parametrize(
+    ("load", "header", "count"),
+    [
+        (transfer.import_ratings, "user,item,rating,timestamp", lambda stats: stats.ratings),
+        (transfer.import_events, "user,item,value,timestamp", lambda stats: stats.events),
+        (transfer.import_items, "x,item,y,z", lambda stats: stats.items),
+    ],
+    ids=["ratings", "events", "items"],
+)
+def test_the_answer_adds_up_and_a_dry_run_gives_the_same_with_nothing_stored(store, load, header, count):
+    content = table(
+        header, [*(("ann", f"i{n % 40}", 4, 1_700_000_000) for n in range(100)), ("ann", "", 4, "")]
+    )
+    options, before = ReadOptions(skip_invalid=True), (store.stats(), store.items.revision())
+
+    tried = load(store, source(content), options, dry_run=True)
+    assert (store.stats(), store.items.revision()) == before
+    assert [row["item_id"] for row in tried.first_rows] == [f"i{n}" for n in range(10)]
+
+    done = load(store, source(content), options)
+    assert (done.rows, done.stored, done.repeated, done.skipped) == (101, count(store.stats()), 60, 1)
+    assert done.notes[0].startswith("60 of 100 rows repeat the ")
+    assert replace(tried, dry_run=False, first_rows=None) == done
+
+
+def test_a_dry_run_counts_the_ratings_that_stored_ones_outdate(store):
+    store.ratings.write(RatingBatch(["ann"], ["a"], [1.0], [None]))
+    assert transfer.import_ratings(store, source("ann,a,5,2020-01-01"), PLAIN, dry_run=True).outdated == 1
+
+
+def test_reviews_by_guests_are_stored_for_each_person(store):
+    rows = [(n, f"SKU-{n % 3}", f"p{n // 3}@example.org", 0 if n < 21 else n // 3, 4) for n in range(30)]
+    content = table("comment_ID,product_SKU,comment_author_email,user_id,rating", rows)
+    assert transfer.import_ratings(store, source(content), PLAIN).stored == 30
+    assert (store.stats().ratings, store.stats().users) == (30, 10)
+
+
+@pytest.mark.parametrize("catalogue_first", [False, True])
+def test_a_catalogue_under_other_ids_is_pointed_out_with_the_column_that_matches(store, catalogue_first):
+    reviews = transfer.import_ratings, "user,asin,parent_asin,rating\nann,V1,P1,4\nann,V2,P2,5\n"
+    catalogue = transfer.import_items, "parent_asin,title\nP1,Mug\nP2,Lamp\n"
+    first, second = (
+        load(store, source(text), PLAIN)
+        for load, text in ([catalogue, reviews] if catalogue_first else [reviews, catalogue])
+    )
+    assert first.notes == []
+    assert (
+        second.notes[0].startswith("No item of the catalogue")
+        and "--item-column parent_asin" in second.notes[0]
+    )
+    assert (
+        transfer.import_ratings(store, source(reviews[1]), ReadOptions({"item": "parent_asin"})).notes == []
+    )
+
+
+def test_a_column_of_too_many_types_is_refused_with_a_way_out(store):
+    content = table("user,item,type", [("ann", n, f"kind {n}") for n in range(101)])
+    with pytest.raises(Invalid, match="--type-column none"):
+        transfer.import_events(store, source(content), PLAIN)
+    assert transfer.import_events(store, source(content), ReadOptions({"type": "none"})).stored == 101
 
 
 def test_a_bad_row_after_many_good_ones_stores_nothing(store):
@@ -119,6 +198,15 @@ def test_real_catalogues_need_no_options(store, raw, name):
     assert store.stats().items == REAL_CATALOGUES[name]
     if name == "ml-100k/u.item":
         assert store.items.get("543")[:4] == ("543", "Misérables, Les (1995)", (), False)
+
+
+def test_real_orders_are_read_as_events_with_the_option_that_their_refusal_names(store, raw):
+    with pytest.raises(Invalid, match="--skip-invalid"):
+        transfer.import_ratings_or_events(store, raw / "online-retail/orders.csv.gz", PLAIN)
+    imported = transfer.import_ratings_or_events(
+        store, raw / "online-retail/orders.csv.gz", ReadOptions(skip_invalid=True)
+    )
+    assert (imported.stored, imported.skipped, store.stats().events) == (12_788, 6_653, 12_788)
 
 
 def test_a_real_export_from_r_is_read_with_the_options_that_its_refusal_names(store, raw):

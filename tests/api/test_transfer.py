@@ -63,6 +63,20 @@ def test_a_bad_row_is_a_problem_with_its_line_until_it_is_skipped(server):
     assert (answer["accepted"], answer["skipped"], answer["problems"]) == (3, 1, refused.json()["errors"])
 
 
+def test_events_have_routes_of_their_own_and_are_no_ratings_unless_that_is_allowed(server):
+    orders = "customer,sku,quantity,order_date\nann,mug,2,2024-05-31\nann,mug,1,2024-05-31\n"
+    assert "send it to /v1/import/events" in server.http.post(IMPORT, content=orders).json()["detail"]
+    tried = server.http.post(IMPORT, content=orders, params={"or_events": True, "dry_run": True}).json()
+    assert (tried["kind"], len(tried["first_rows"]), server.get("/v1/stats")["events"]) == ("events", 2, 0)
+
+    answer = server.http.post("/v1/import/events", content=orders, params={"type": "purchase"}).json()
+    assert [answer[name] for name in ("rows", "stored", "repeated", "skipped")] == [2, 1, 1, 0]
+    assert server.http.get("/v1/export/events").text.splitlines() == [
+        "user_id,item_id,type,value,timestamp",
+        "ann,mug,purchase,3.0,2024-05-31T00:00:00Z",
+    ]
+
+
 def test_options_may_stand_in_the_query_or_in_the_form(server):
     answer = server.http.post(
         IMPORT,

@@ -46,6 +46,24 @@ def test_an_export_that_fails_leaves_the_earlier_one_as_it_was(tmp_path, sqlite_
     assert earlier.read_text() == "earlier" and list(tmp_path.glob("*ratings*")) == [earlier]
 
 
+def test_an_export_from_a_mistyped_database_creates_nothing_and_keeps_the_backup(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPECTREC_DATABASE_URL", f"sqlite:///{tmp_path / 'typo' / 'spectrec.db'}")
+    (backup := tmp_path / "backup.csv").write_text("earlier")
+    with pytest.raises(Unavailable, match="typo"):
+        export_file(backup)
+    assert backup.read_text() == "earlier" and list(tmp_path.iterdir()) == [backup]
+
+
+def test_a_dry_run_shows_the_first_rows_and_creates_no_database(tmp_path):
+    lines = run(
+        tmp_path, "import", "-", "--dry-run", "--user", "ann", stdin="sku,qty\nmug,2\nmug,1\n"
+    ).stdout.splitlines()
+    assert lines[0] == "Would import 1 event from 2 rows; 1 repeated an earlier row."
+    assert lines[2].startswith("The file was read as events")
+    assert list(json.loads(lines[-2]).values()) == ["ann", "mug", "interaction", 2, None]
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_an_export_never_takes_the_name_of_a_database(tmp_path):
     with pytest.raises(Invalid, match="CSV or JSON Lines"):
         export_file(tmp_path / "spectrec.db")

@@ -84,6 +84,11 @@ def use_files(client, folder):
     imported = client.import_ratings(str(folder / "ratings.jsonl"), skip_invalid=True)
     assert (imported.accepted, imported.format.kind) == (client.stats().ratings, "jsonl")
     assert client.import_items(io.BytesIO(b"Zero,i0\n"), item_column=2).accepted == 1
+    log = io.BytesIO(b"sku,quantity\ni0,2\n")
+    tried = client.import_events(log, user="ann", type="purchase", dry_run=True)
+    assert (tried.kind, tried.stored, tried.first_rows[0]["value"]) == ("events", 1, 2)
+    client.export_events(log := io.BytesIO())
+    assert log.getvalue().count(b"\n") == 1 + client.stats().events
     client.export_items(catalogue := io.BytesIO())
     assert b"\ni0,Zero,,false\n" in catalogue.getvalue()
 

@@ -158,6 +158,14 @@ def test_a_refused_file_is_explained_and_can_be_sent_again_with_options(unlocked
     take(complaints, "422")
 
 
+def test_a_dropped_file_of_events_is_imported_as_events(unlocked):
+    open_view(unlocked, "Data")
+    rows = [("u1", "Space/0", "view")] * 2
+    unlocked.get_by_label("File of ratings").set_input_files(csv_file("user,item,event", rows))
+    expect(unlocked.get_by_text("Imported 1 event from")).to_be_visible()
+    expect(unlocked.get_by_text("1 more row repeated an earlier one")).to_be_visible()
+
+
 def test_an_export_carries_the_key(unlocked):
     open_view(unlocked, "Data")
     with unlocked.expect_download() as download:

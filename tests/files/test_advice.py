@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import replace
 from urllib.parse import parse_qsl
 
 import pytest
@@ -113,11 +114,6 @@ REFUSED = {
         "ratings",
         [(u, i, "kauf", 1.5) for u, i, _ in ROWS],
     ),
-    "a time after the user": (
-        table("", [(u, "2024-01-31T10:00:00Z", i) for u, i, _ in ROWS]),
-        "events",
-        BOUGHT,
-    ),
     "a time that is none": (
         table("user,item,rating,time", [(*row, "noon") for row in ROWS]),
         "ratings",
@@ -140,8 +136,7 @@ REFUSED = {
 
 
 def read(content, noun, given, as_flags):
-    options = QUERIES[noun](**given).to_options()
-    options = type(options)(**vars(options) | {"as_flags": as_flags})
+    options = replace(QUERIES[noun](**given).to_options(), as_flags=as_flags)
     with open_file(KINDS[noun], source(content), options) as file:
         if file.kind is ITEMS:
             return [(item.item_id, item.title) for batch in file for item in batch]

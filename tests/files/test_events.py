@@ -28,6 +28,7 @@ def detect(content, **options):
         "#1,ann,2023-11-14 23:13:20 +0100,2,007,purchase",
         "session_id,sku,action,units,date,time\nann,007,purchase,2,14/11/2023,22:13:20",
         "ann,007,purchase,2.0,0,1700000000",
+        "ann,2023-11-14T22:13:20Z,007,purchase,2",
         "ann,007,4711,purchase,2,1700000000",
         json.dumps({"user": "ann", "item": "007", "event": "purchase", "value": 2, "ts": 1700000000}),
         parquet(user=["ann"], item=["007"], type=["purchase"], value=[2], ts=[1700000000]),
