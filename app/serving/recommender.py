@@ -24,6 +24,7 @@ MAX_CACHED_ITEMS = 20
 SPARE_ITEMS = 4  # cached beyond the page, to stand in for hidden and excluded items
 CANDIDATES_PER_PLACE = 2  # usually enough to be sure of the best after one round of factors
 REASONS = 3
+SIMILAR_SAMPLE = 20  # of the model's similar items, beside which those of like text are scored
 MAX_CELLS = 1_000_000  # of a ratings × items array, which bounds the memory of explaining a long list
 
 
@@ -84,8 +85,7 @@ class Recommender:
 
     def _ranking(self, query: Query, matches: TextMatches, selection: Selection, count: int) -> Ranking:
         """Return the top of the whole ranking, in which the items without a score come last with -inf."""
-        is_about_new_item = (query.similar_to or 0) >= query.catalogue.model_size
-        items, scores = NO_MATCHES if is_about_new_item else self._best(query, selection, count)
+        items, scores = self._best(query, selection, count)
         if len((found := self._text_scores(query, matches, selection.eligible))[0]):
             found = rules.best_of(query.catalogue, selection, found, count)
             items, scores = matches.merge((items, scores), found, count)
@@ -97,7 +97,10 @@ class Recommender:
     def _text_scores(self, query: Query, matches: TextMatches, eligible: Array) -> Ranking:
         """Return the eligible items that text speaks for, with scores on the model's scale."""
         if query.similar_to is not None:
-            return matches.similar(query.similar_to, eligible)
+            everything = Selection(query.catalogue.visible, np.array([query.similar_to]))
+            return matches.similar(
+                query.similar_to, eligible, partial(self._best, query, everything, SIMILAR_SAMPLE)
+            )
         if not query.profile or query.options.order != "blend":
             return NO_MATCHES
         items, shares = matches.recommended(eligible)
@@ -111,6 +114,8 @@ class Recommender:
         Caps and pages rely on one fixed ranking: a larger `count` only makes the answer longer, and
         `selection.excluded` only takes items out of it.
         """
+        if (query.similar_to or 0) >= query.catalogue.model_size:
+            return NO_MATCHES
         eligible = selection.eligible
         parts = [part for scorer in self._scorers if (part := scorer.scores(query, eligible)) is not None]
         if not parts or not count:

@@ -3,6 +3,7 @@
 This is how an item gets into lists before anyone has met it. Its score is set beside the model's.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,7 +27,11 @@ COMPARED, COMPARED_IF_NARROWED, PROPOSED = 1_000, 10_000, 200
 
 # A new item's score is this share of the user's best, divided among the new items by a power of their fit.
 NEW_ITEMS_SHARE, FIT_POWER = 1.0, 4
-HALF_TRUST_USERS = 10  # text counts half for an item that so many people have met
+
+CLOSE, STEEPNESS = 0.5, 6  # a similar item with this cosine scores half as much as the model's best
+LEAST_TOP = 0.5  # stands in for the model's best where that is lower, or there is none
+CROWDING = 0.1  # each match that is as good lowers a score, so that a hundred alike do not fill the list
+HALF_TRUST_USERS = 4  # text counts half for an item that so many people have met
 
 
 class Taste(NamedTuple):
@@ -51,12 +56,39 @@ class TextMatches:
     def has_taste(self) -> bool:
         return self._taste is not None
 
-    def similar(self, item: int, eligible: Array) -> Ranking:
-        """Score items by their cosine with this one, less so if the model knows both well."""
-        profile = self._index.item_profile(self._catalogue.slots(np.array([item]))[0])
+    def similar(self, item: int, eligible: Array, by_model: Callable[[], Ranking]) -> Ranking:
+        """Score items by their cosine with this one, less so where the model knows both well.
+
+        Args:
+            item: its position.
+            eligible: a mask of the items to score.
+            by_model: returns the items that the model finds most similar, which set the scale.
+        """
+        catalogue, subject = self._catalogue, np.array([item])
+        profile = self._index.item_profile(catalogue.slots(subject)[0])
         items, cosines = self._find(profile, eligible, 0)
-        users = np.minimum(self._users(items), self._users(np.array([item])))
-        return items, cosines**2 * HALF_TRUST_USERS / (users + HALF_TRUST_USERS)
+        if not len(items):
+            return NO_MATCHES
+        rivals, their_cosines = (
+            (items, cosines) if eligible is catalogue.visible else self._find(profile, catalogue.visible, 0)
+        )
+        best_cosine = their_cosines.max(initial=CLOSE / 2, where=rivals != item)
+
+        # In a series, the items of like text are the model's best too. Then one more like them is as good.
+        known, known_scores = by_model()
+        closeness = (self._index.scores(profile, catalogue.slot_array(known)) / best_cosine).clip(max=1)
+        of_series, top = (known_scores * closeness**2).max(initial=0), known_scores.max(initial=LEAST_TOP)
+
+        def score(items: Indices, cosines: Floats) -> Floats:
+            alone = top / (1 + (CLOSE / cosines) ** STEEPNESS)
+            users = np.minimum(self._users(items), self._users(subject))
+            trust = HALF_TRUST_USERS / (users + HALF_TRUST_USERS) * (items != item)
+            return np.asarray(trust * np.maximum(alone, of_series * (cosines / best_cosine).clip(max=1)))
+
+        scores = score(items, cosines)
+        ordered = np.sort(scores if rivals is items else score(rivals, their_cosines))
+        ahead = (len(ordered) - 1 - ordered.searchsorted(scores)).clip(0)
+        return items, scores / (1 + CROWDING * ahead)
 
     def recommended(self, eligible: Array) -> Ranking:
         """Score items as a share of the model's best score for the user.
