@@ -17,8 +17,7 @@ from app.errors import Invalid, SpectrecError, Unavailable
 
 WRITE_WAIT = 15.0  # seconds that a writer waits for the write lock
 MIGRATION_WAIT = 600.0
-# A space or punctuation, in a form that both GLOB and regular expressions take.
-WORD_BREAK = "[ -/:-@[_{-~¡«»¿\u2010-\u2027\u3001-\u3011]"
+FEW_VALUES = 100
 SCANNED_TYPES: dict[type, str] = {
     sa.SmallInteger: "i2",
     sa.Integer: "i4",
@@ -31,6 +30,7 @@ Columns = Mapping[str, Sequence[Any]]
 
 class Database(ABC):
     description: str  # names the database in messages, so it holds no password
+    json_elements_sql: str  # `json_elements` of one parameter, for `execute`
     is_local: bool  # whether `fetch` answers without waiting for a network or a lock
 
     @abstractmethod
@@ -81,10 +81,6 @@ class Database(ABC):
         """Build the number that a JSON object has under a key, or NULL if it has anything else there."""
 
     @abstractmethod
-    def has_word(self, text: sa.ColumnElement[str], word: str, *, whole: bool) -> sa.ColumnElement[bool]:
-        """Build the condition that `word` occurs after a WORD_BREAK, and if `whole`, before one too."""
-
-    @abstractmethod
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         """Add rows, the fastest way that the driver has."""
 
@@ -124,7 +120,7 @@ class Database(ABC):
     def scan(
         self, connection: sa.Connection, columns: Sequence[sa.Column[Any]]
     ) -> Iterator[NDArray[np.void]]:
-        """Yield these numeric columns of a whole table in no order, as record arrays of bounded length."""
+        """Yield these columns of all ratings or events in no order, as record arrays of bounded length."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -139,6 +135,13 @@ class Database(ABC):
             return column == sa.literal(values[0], column.type)
         value = self.json_elements(sa.literal(json.dumps(values, ensure_ascii=False))).c.value
         return column.in_(sa.select(sa.cast(value, sa.Integer) if column.type.python_type is int else value))
+
+    def in_list(self, values: Sequence[str] | Sequence[int]) -> tuple[str, Sequence[Any]]:
+        """As `is_in`, for `execute`: return the text `IN (...)` and its parameters."""
+        if len(values) <= FEW_VALUES:
+            return f"IN ({', '.join('?' * len(values)) or 'NULL'})", values
+        value = "CAST(value AS INTEGER)" if isinstance(values[0], int) else "value"
+        return f"IN (SELECT {value} FROM {self.json_elements_sql})", [json.dumps(values, ensure_ascii=False)]
 
     @contextmanager
     def translate_errors(self) -> Iterator[None]:

@@ -1,11 +1,11 @@
 """Finds items by words, categories and filters, in order of id or of relevance."""
 
 import json
-import math
+import re
 import time
 import unicodedata
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Literal, NamedTuple
 
 import orjson
@@ -27,6 +27,7 @@ WORSE_MATCH = 100_000  # more than the length of any title
 ROUNDING = 1e-9  # SQLite may read a number's last digits differently from Python
 
 # Letters whose strokes Unicode does not count as accents. Changing this takes a migration of `search_text`.
+_WORD = re.compile(r"[^\W_]+")
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
 
 
@@ -40,8 +41,13 @@ class Search(NamedTuple):
 
 
 def search_text(item_id: str, title: str | None = None) -> str:
-    """Return the stored text in which a search looks for its words."""
-    return _normalize(f"{item_id} {title}" if title else item_id)
+    """Return the stored text in which a search looks for its words.
+
+    Words that touch punctuation are repeated at the end, so that every word also stands between spaces.
+    """
+    text = _normalize(f"{item_id} {title}" if title else item_id)
+    spaced = set(text.split(" "))
+    return " ".join([text, *(word for word in _WORD.findall(text) if word not in spaced)])
 
 
 def find_ids(
@@ -51,9 +57,9 @@ def find_ids(
     q, categories, filters, order = search
     if "\0" in q:
         raise unstorable_text_error()
-    words = [word[:MAX_WORD_LENGTH] for word in _normalize(q).split()[:MAX_SEARCH_WORDS]]
+    words = _first_words(_normalize(q).split())
     is_ranked = order == "relevance" and bool(words)
-    position = [_rank(database, q, words), items.c.id] if is_ranked else [items.c.id]
+    position = [_rank(q), items.c.id] if is_ranked else [items.c.id]
     labelled = [column.label(None) for column in position]
     query = sa.select(*labelled).where(*(_contains(items.c.search_text, word) for word in words))
     if categories:
@@ -74,7 +80,11 @@ def find_ids(
     return Page([row[-1] for row in page.entries], page.next_cursor)
 
 
-def _rank(database: Database, q: str, words: list[str]) -> sa.ColumnElement[Any]:
+def _first_words(words: list[str]) -> list[str]:
+    return [word[:MAX_WORD_LENGTH] for word in words[:MAX_SEARCH_WORDS]]
+
+
+def _rank(q: str) -> sa.ColumnElement[Any]:
     """Build a number that is lowest for the best match.
 
     The item whose id is `q` comes first. Then whole words beat the starts of words, which beat their
@@ -82,8 +92,8 @@ def _rank(database: Database, q: str, words: list[str]) -> sa.ColumnElement[Any]
     """
     text = sa.literal(" ") + items.c.search_text + " "
     rank: sa.ColumnElement[Any] = sa.func.length(sa.func.coalesce(items.c.title, items.c.id))
-    for word in words:
-        is_whole, is_start = (database.has_word(text, word, whole=whole) for whole in (True, False))
+    for word in _first_words(_WORD.findall(_normalize(q))):
+        is_whole, is_start = _contains(text, f" {word} "), _contains(text, f" {word}")
         rank += sa.case((is_whole, 0), (is_start, WORSE_MATCH), else_=3 * WORSE_MATCH)
     return sa.case((items.c.id == q.strip(), 0), else_=rank)
 
@@ -119,27 +129,28 @@ def _may_pass(database: Database, rule: Filter, now: float) -> Condition:
         return sa.or_(sa.false(), *(_contains(items.c.categories, to_json(text)) for text in rule.texts))
 
     entry = to_json(rule.name) + ": "
-    number = database.json_number(items.c.attributes, rule.name)
     if compare := COMPARISONS.get(rule.sign):
         bound = rule.bound_at(now)
-        is_within = compare(number, _loosened(bound, 1 if "<" in rule.sign else -1))
+        slack = (abs(bound) + 1) * (ROUNDING if "<" in rule.sign else -ROUNDING)
+        is_within = compare(database.json_number(items.c.attributes, rule.name), bound + slack)
         # Text has no number here, but may spell one.
         return _contains(items.c.attributes, entry) & sa.func.coalesce(is_within, sa.true())
 
-    spellings = [*map(to_json, rule.texts), *(entry + to_json(flag) for flag in rule.booleans)]
-    conditions = [_contains(items.c.attributes, spelling) for spelling in spellings]
-    if rule.numbers:
-        conditions.append(number.between(_loosened(min(rule.numbers), -1), _loosened(max(rule.numbers), 1)))
-    return sa.or_(*conditions)
+    values = [*map(to_json, rule.booleans), *chain.from_iterable(map(_number_starts, rule.numbers))]
+    spellings = [*map(to_json, rule.texts), *(entry + value for value in values)]
+    return sa.or_(*(_contains(items.c.attributes, spelling) for spelling in spellings))
+
+
+def _number_starts(number: float) -> list[str]:
+    """Return the texts with which a stored number that equals this one may start."""
+    if abs(number) >= 2**53:  # many integers round to it
+        return [""]
+    return ["0", "-0"] if number == 0 else [to_json(number).removesuffix(".0")]
 
 
 def to_json(value: object) -> str:
     """Spell categories or attributes as they are stored. Filters rely on this spelling."""
     return json.dumps(value, ensure_ascii=False)
-
-
-def _loosened(bound: float, direction: int) -> float:
-    return bound + math.copysign((abs(bound) + 1) * ROUNDING, direction)
 
 
 def _contains(column: sa.ColumnElement[str], text: str) -> Condition:

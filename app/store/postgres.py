@@ -1,7 +1,6 @@
 """PostgreSQL: writers queue on advisory locks, so they cannot deadlock and revisions follow commit order."""
 
 import json
-import re
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,7 +17,6 @@ from app.errors import Invalid, OutcomeUnknown, SpectrecError, Unavailable
 from app.store import lost_commit
 from app.store.database import (
     MIGRATION_WAIT,
-    WORD_BREAK,
     WRITE_WAIT,
     Columns,
     Database,
@@ -70,6 +68,7 @@ WHERE id = ANY(?)
 
 
 class Postgres(Database):
+    json_elements_sql = "json_array_elements_text(?::json)"
     is_local = False
 
     def __init__(self, url: str) -> None:
@@ -213,9 +212,6 @@ class Postgres(Database):
         spelled = sa.cast(sa.cast(mapping, sa.JSON).op("->")(sa.literal(key, sa.Text)), sa.Text)
         # A JSON number is the only value that starts with a digit or a minus sign.
         return sa.cast(sa.func.substring(spelled, "^[-0-9].*"), sa.Double)
-
-    def has_word(self, text: sa.ColumnElement[str], word: str, *, whole: bool) -> sa.ColumnElement[bool]:
-        return text.regexp_match(f"{WORD_BREAK}{re.escape(word)}{WORD_BREAK if whole else ''}")
 
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         statement = f"COPY {table.name} ({', '.join(columns)}) FROM STDIN"

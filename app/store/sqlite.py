@@ -2,13 +2,11 @@
 
 import json
 import os
-import re
 import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +20,6 @@ from app.errors import SpectrecError, Unavailable
 from app.store import tables
 from app.store.database import (
     MIGRATION_WAIT,
-    WORD_BREAK,
     WRITE_WAIT,
     Columns,
     Database,
@@ -37,6 +34,7 @@ LONG_WRITE_ROWS = 50_000
 ALLOWANCE_PER_ROW = 15  # microseconds; more than writing a row takes
 MAX_ALLOWANCE = 60 * SECOND
 SCAN_ROWS = 250_000
+LAST_KEY = 2**31
 WRITER_PRAGMAS = (
     "journal_mode = WAL",
     "synchronous = FULL",
@@ -74,6 +72,7 @@ WHERE users.id = ?1
 
 
 class SQLite(Database):
+    json_elements_sql = "json_each(?)"
     is_local = True
 
     def __init__(self, path: Path) -> None:
@@ -214,10 +213,6 @@ class SQLite(Database):
             .scalar_subquery()
         )
 
-    def has_word(self, text: sa.ColumnElement[str], word: str, *, whole: bool) -> sa.ColumnElement[bool]:
-        literal = re.sub(r"[*?[]", r"[\g<0>]", word)
-        return text.bool_op("GLOB")(f"*{WORD_BREAK}{literal}{WORD_BREAK if whole else ''}*")
-
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         _insert(connection, table, columns)
 
@@ -259,11 +254,20 @@ class SQLite(Database):
     def scan(
         self, connection: sa.Connection, columns: Sequence[sa.Column[Any]]
     ) -> Iterator[NDArray[np.void]]:
-        names, dtype = ", ".join(column.name for column in columns), scanned_dtype(columns)
-        with closing(connection.connection.cursor()) as cursor:
-            rows = cursor.execute(f"SELECT {names} FROM {columns[0].table.name}")
-            while len(entries := np.fromiter(islice(rows, SCAN_ROWS), dtype)):
-                yield entries
+        # A run of users comes as one text for each column, so that no row becomes a Python object.
+        table, dtype = columns[0].table.name, scanned_dtype(columns)
+        texts = ", ".join(f"group_concat({_spelled(each.name, dtype[each.name])})" for each in columns)
+        query = f"SELECT count(*), {texts} FROM {table} WHERE user_key > ? AND user_key <= ?"
+        run_end = f"SELECT user_key FROM {table} WHERE user_key > ? ORDER BY 1 LIMIT 1 OFFSET {SCAN_ROWS}"
+        last = 0
+        while last < LAST_KEY:
+            previous, ends = last, self.execute(connection, run_end, [last])
+            last = ends[0][0] if ends else LAST_KEY
+            ((count, *lists),) = self.execute(connection, query, [previous, last])
+            rows = np.empty(count, dtype)
+            for column, text in zip(columns, lists, strict=True):
+                rows[column.name] = np.fromstring(text or "", dtype[column.name], sep=",")
+            yield rows
 
     def close(self) -> None:
         while self._idle_connections:
@@ -291,6 +295,14 @@ class SQLite(Database):
 
     def _unusable_error(self, cause: str, advice: str) -> Unavailable:
         return Unavailable(f"The database {self.description} cannot be used: {cause}. {advice}", 5)
+
+
+def _spelled(column: str, dtype: np.dtype[Any]) -> str:
+    """Return SQL that writes a column's number without loss, as HISTORY does."""
+    whole = f"CAST({column} AS INTEGER)"
+    return (
+        f"CASE WHEN {column} = {whole} THEN {whole} ELSE quote({column}) END" if dtype.kind == "f" else column
+    )
 
 
 def _numbers(text: str | None) -> list[float] | None:

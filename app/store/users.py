@@ -120,10 +120,9 @@ def stamp_users(transaction: Transaction, keys: list[int]) -> None:
     """Give these users the transaction's revision."""
     if keys:
         revision = transaction.counters.revision
-        is_changed = transaction.database.is_in(users.c["key"], keys)
-        transaction.connection.execute(
-            sa.update(users).where(is_changed, users.c.revision != revision).values(revision=revision)
-        )
+        in_keys, parameters = transaction.database.in_list(keys)
+        statement = f"UPDATE users SET revision = ? WHERE revision != ? AND key {in_keys}"
+        transaction.execute(statement, revision, revision, *parameters)
 
 
 def remove_user(transaction: Transaction, user_id: str) -> int:

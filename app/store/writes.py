@@ -71,7 +71,7 @@ class Transaction:
         self.database.upsert(self.connection, table, columns)
 
     def next_key(self, table: sa.Table) -> int:
-        return (self.connection.scalar(sa.select(sa.func.max(table.c["key"]))) or 0) + 1
+        return (self.execute(f"SELECT max(key) FROM {table.name}")[0][0] or 0) + 1
 
     def get_or_create_keys(
         self,
@@ -83,8 +83,10 @@ class Transaction:
 
         The ids must be distinct. Each new one gets a row in `table`, with the values from `more_columns`.
         """
-        lookup = sa.select(table.c.id, table.c["key"]).where(self.database.is_in(table.c.id, ids))
-        keys: dict[str, int] = dict(self.connection.execute(lookup).all())
+        in_ids, parameters = self.database.in_list(ids)
+        keys = dict[str, int](
+            self.execute(f"SELECT id, key FROM {table.name} WHERE id {in_ids}", *parameters)
+        )
         first_new = NO_NEW_KEY
         if new := [each for each in ids if each not in keys]:
             first_new = self.next_key(table)

@@ -1,5 +1,7 @@
 """Events, and the descriptions and attributes of items."""
 
+import re
+
 import sqlalchemy as sa
 from alembic import op
 
@@ -16,7 +18,7 @@ def upgrade() -> None:
     )
     op.add_column("items", sa.Column("attributes", sa.Text, nullable=False, server_default="{}"))
     op.add_column("items", sa.Column("description", sa.Text))
-    simplify_search_text()
+    update_search_text()
     op.create_table(
         "event_types",
         sa.Column("key", sa.SmallInteger, primary_key=True, autoincrement=False),
@@ -38,14 +40,15 @@ def upgrade() -> None:
     op.create_index("events_by_time", "events", ["occurred_at"])
 
 
-def simplify_search_text() -> None:
-    """Let a search for Lodz find Łódź, whose stroke is no accent to Unicode."""
+def update_search_text() -> None:
+    """Drop the strokes of letters, as in Łódź, and repeat the words that touch punctuation."""
     plain = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
-    connection = op.get_bind()
-    changed = [
-        {"key": key, "text": simpler}
-        for key, text in connection.execute(sa.text("SELECT key, search_text FROM items"))
-        if not text.isascii() and (simpler := text.translate(plain)) != text
-    ]
+    connection, changed = op.get_bind(), []
+    for key, before in connection.execute(sa.text("SELECT key, search_text FROM items")):
+        text = before.translate(plain)
+        spaced = set(text.split(" "))
+        text = " ".join([text, *(word for word in re.findall(r"[^\W_]+", text) if word not in spaced)])
+        if text != before:
+            changed.append({"key": key, "text": text})
     if changed:
         connection.execute(sa.text("UPDATE items SET search_text = :text WHERE key = :key"), changed)

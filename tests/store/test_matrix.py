@@ -1,3 +1,5 @@
+import numpy as np
+
 from app.records import ItemUpdate
 from app.store import matrix
 from tests.store.writing import rate, track
@@ -49,3 +51,12 @@ def test_users_and_items_with_only_events_follow_those_with_ratings(store):
     assert sorted(zip(*read.events, strict=True)) == [(0, 1, 1, 30, 1), (1, 0, -0.5, 10, 0), (2, 1, 2, 20, 1)]
     rated = store.ratings.read_matrix()
     assert (rated.user_ids, rated.item_ids, entries(rated)) == (["c"], ["z"], [(0, 0, 4.1)])
+
+
+def test_ratings_and_times_are_read_exactly(store):
+    random = np.random.default_rng(0)
+    values = [0, -1, 0.1 + 0.2, 1e12, -1e-300, *random.normal(size=295) * 10.0 ** random.integers(-9, 9, 295)]
+    given = sorted(zip(values, random.integers(-(2**55), 2**55, 300).tolist(), strict=True))
+    rate(store, *((f"u{n % 7}", f"i{n}", *each) for n, each in enumerate(given)))
+    read = store.read_interactions().ratings
+    assert sorted(zip(read.values.tolist(), read.times.tolist(), strict=True)) == given

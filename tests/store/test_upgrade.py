@@ -1,6 +1,7 @@
 """What a later schema adds works in a database that an earlier release wrote."""
 
 from app.records import ItemUpdate
+from app.store.item_search import search_text
 from tests.store.writing import track
 from tests.stored_data.test_releases import release  # noqa: F401
 
@@ -9,6 +10,8 @@ def test_events_and_attributes_join_the_data_of_a_release(release):  # noqa: F81
     store, _ = release
     before, item = store.stats(), store.items.get("item 00")
     assert (before.events, item.description, item.attributes) == (0, None, {})
+    for item_id, title, text in store.database.fetch("SELECT id, title, search_text FROM items"):
+        assert text == search_text(item_id, title)
     track(store, ("user 00", "item 00", "view", 2, 5))
     changed = store.items.update(ItemUpdate("item 00", attributes={"price": 3}))
     assert changed == item._replace(attributes={"price": 3})
