@@ -87,10 +87,8 @@ class Catalogue:
 
     def positions(self, item_ids: Collection[str]) -> Indices:
         """Return the positions of those items that exist."""
-        if not item_ids:
-            return NO_ITEMS
-        slots = _look_up(self.table.slots, item_ids)
-        return np.asarray(self.slot_positions[slots[slots != UNKNOWN]])
+        slots = [slot for slot in map(self.table.slots.get, item_ids) if slot is not None]
+        return self.slot_positions.take(slots) if slots else NO_ITEMS
 
     def find(self, item_ids: Collection[str]) -> Indices:
         """Return the position of each item, or UNKNOWN for one that does not exist."""

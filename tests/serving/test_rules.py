@@ -219,3 +219,13 @@ def test_a_name_that_no_item_has_gets_a_note_for_as_long_as_that_is_so(stored_fi
     assert notes() == ["brand"]
     stored_films.store.items.delete("new")
     assert notes() == ["price", "brand"]
+
+
+def test_an_item_expires_on_time_though_its_filter_was_cached_before_it_came(films, monkeypatch):
+    def offered(seconds):
+        monkeypatch.setattr(time, "time", lambda: START + seconds)
+        return films.top(FAN, filters=[parse_filter("expires>now")])
+
+    assert offered(0) == []
+    films.describe("offer", attributes={"expires": iso(START + 10)})
+    assert [offered(seconds) for seconds in (1, 9.9, 10, 11, 9)] == [["offer"], ["offer"], [], [], ["offer"]]
