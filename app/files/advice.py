@@ -8,53 +8,18 @@ from app.files import names
 from app.files.kinds import EVENTS, ITEMS, RATINGS, FileKind
 from app.files.options import ReadOptions
 from app.files.samples import Sample
-from app.files.table import Roles, normalize_name, quote_names
+from app.files.table import quote_names
 from app.files.wide import has_wide_shape
 from app.values import quote_value
 
-_COUNTERS = (
-    *names.SESSION,
-    "(event|row|record)?id|index|row|unnamed0|position|rank|step|page|hour|(week)?day",
-)
+_NOT_IDS = (*names.ABOUT_AN_ITEM, *names.EVENT_TYPE, "notes?|comments?|(review)?(text|id)?|status")
 _UNLIKELY_IDS: list[Callable[[Sample], bool]] = [
+    lambda sample: sample.is_constant,
     lambda sample: sample.is_times,
     lambda sample: sample.is_row_numbers,
-    lambda sample: sample.is_constant,
     lambda sample: sample.has_fractions,
     lambda sample: sample.is_unique,
 ]
-
-
-class HoldsEvents(Invalid):
-    """A file that was opened as ratings holds events. `reason` says how that shows."""
-
-    def __init__(self, reason: str, options: ReadOptions) -> None:
-        super().__init__(f"the file seems to hold events, since {reason}, so {options.kind_usage('events')}.")
-        self.reason = reason
-
-
-def check_kind(
-    table: Sequence[Sample], chosen: Roles, free: Sequence[str], kind: FileKind[Any], options: ReadOptions
-) -> None:
-    """Refuse a file of another kind, saying where it goes. `free` is the header without the chosen names."""
-    events = EVENTS.match_header(free)
-    rating = RATINGS.match_header(free).get("rating")
-    if not (events.keys() | chosen.keys()) >= {"user", "item"}:
-        return
-    if kind is RATINGS and chosen.get("rating") is None:
-        if "rating" in chosen:
-            raise HoldsEvents("it has no rating", options)
-        if not rating:
-            _check_no_unnamed_rating(table, chosen, events, options)
-            raise HoldsEvents("it has a user and an item but no rating", options)
-        if normalize_name(free[rating[0]]) == "value" and (sign := _sign_of_events(table, rating[0], events)):
-            raise HoldsEvents(sign, options)
-    if kind is ITEMS and not chosen and not ITEMS.match_header(free).keys() & {"title", "description"}:
-        noun = "ratings" if rating else "events"
-        if rating or not table[events["item"][0]].is_unique:
-            raise Invalid(
-                f"the columns {quote_names(free)} are those of {noun}, so {options.kind_usage(noun)}."
-            )
 
 
 def check_one_person(user: Sample, options: ReadOptions) -> None:
@@ -82,6 +47,14 @@ def tie_error(table: Sequence[Sample], role: str, tied: Sequence[int], options: 
     )
 
 
+def shared_id_error(warning: str, user: str, rival: Sample, options: ReadOptions) -> Invalid:
+    """Refuse a file whose guests, who share an id, appear only after its first rows."""
+    return Invalid(
+        f"{warning}, so it may stand for all guests. Pass {options.column_usage({'user': rival.name})} to "
+        f"tell them apart, or {options.column_usage({'user': user})} if it is one person."
+    )
+
+
 def unnamed_users_error(user: Sample, rival: Sample, options: ReadOptions) -> Invalid:
     """Refuse rows without a user, where another column has one for them."""
     return Invalid(
@@ -98,37 +71,43 @@ def missing_names_error(
     kind: FileKind[Any],
     options: ReadOptions,
 ) -> Invalid:
-    """Refuse a header that lacks required roles, saying what the file seems to be."""
+    """Refuse a header that lacks required roles, with the likeliest way to read it first."""
     listed = quote_names([sample.name for sample in table])
-    one_person = f"If the file holds one person's {kind.noun}, pass {options.usage('user', 'NAME')}"
-    alternative = f" {one_person}." if "user" in missing else ""
-    if "user" in missing and _is_catalogue(table, columns):
-        alternative = alternative if "rating" in columns else ""
-        return Invalid(
-            f"the columns {listed} look like a catalogue, so {options.kind_usage('items')}.{alternative}"
-        )
-    if "user" in missing and has_wide_shape(table):
-        return Invalid(_wide_advice(listed, kind, options))
-
+    start = f"none of the columns {listed} is known as the {' or the '.join(missing)}."
     spare = [
         column
         for column, sample in enumerate(table)
-        if sample.name
-        and column not in columns.values()
-        and not names.is_named(sample.name, (*names.ABOUT_AN_ITEM, *names.EVENT_TYPE))
+        if sample.name and column not in columns.values() and not names.is_named(sample.name, _NOT_IDS)
     ]
-    start = f"none of the columns {listed} is known as the {' or the '.join(missing)}."
     guess = guess_columns(table, spare, missing, kind)
-    if "user" in missing and not _shows_users(table, columns | guess):
-        item = guess_columns(table, spare, ["item"], kind) if "item" in missing else {}
-        if _is_one_persons(table, columns | item):
-            usage = options.join(one_person, _usage_by_name(table, item, options))
-            other = options.column_usage({"user": "COLUMN"})
-            return Invalid(f"{start} {usage}. If not, name the column of users with {other}.")
     usage = _usage_by_name(table, guess, options) or options.column_usage(dict.fromkeys(missing, "COLUMN"))
     if kind is ITEMS:
-        usage += f", or pass {options.usage('header', False)} if these are an item's values"
-    return Invalid(f"{start} Say which is which, as in {usage}.{alternative}")
+        as_data = options.usage("header", False)
+        return Invalid(
+            f"{start} Say which is which, as in {usage}, or pass {as_data} if these are an item's values."
+        )
+
+    otherwise = f"If not, say which is which, as in {usage}."
+    if options.wide is None and len(missing) > 1 and has_wide_shape(table):
+        way_out = f"pass {options.usage('wide')}" if kind is RATINGS else options.kind_usage("ratings")
+        return Invalid(f"{start} If each cell rates what its row and its column name, {way_out}. {otherwise}")
+    if (
+        "rating" in missing
+        and not guess
+        and len(missing) > 1
+        and (ids := guess_columns(table, spare, missing[:-1], EVENTS))
+    ):
+        as_events = f"{options.kind_usage('events')} with {_usage_by_name(table, ids, options)}"
+        return Invalid(f"{start} If the rows are events, {as_events}. {otherwise}")
+    if "user" not in missing:
+        return Invalid(f"{start} Say which is which, as in {usage}.")
+    one_person = f"If the file holds one person's {kind.noun}, pass {options.usage('user', 'NAME')}"
+    item = guess_columns(table, spare, ["item"], kind) if "item" in missing else {}
+    if not _shows_users(table, columns | guess) and _is_one_persons(table, columns | item):
+        return Invalid(
+            f"{start} {options.join(one_person, _usage_by_name(table, item, options))}. {otherwise}"
+        )
+    return Invalid(f"{start} Say which is which, as in {usage}. {one_person}.")
 
 
 def guess_columns(
@@ -143,8 +122,7 @@ def guess_columns(
     if types := [column for column in rest if kind is EVENTS and table[column].is_event_types]:
         guess["type"] = types[0]
     if "rating" in roles:
-        small = [column for column in rest if table[column].is_small]
-        small = [column for column in small if not table[column].is_constant] or small
+        small = [column for column in rest if table[column].is_small and not table[column].is_sorted]
         if not small:
             return {}
         guess["rating"] = min(reversed(small), key=lambda column: _unlike_ratings(table[column]))
@@ -193,77 +171,16 @@ def _unlike_ratings(sample: Sample) -> tuple[bool, bool, bool, int]:
 
 
 def _shows_users(table: Sequence[Sample], columns: dict[str, int]) -> bool:
-    """Whether the column that was guessed for users has several rows for each, or too few rows to tell."""
-    if "user" not in columns or _is_own_rating(table, columns):
+    """Whether the guessed users and items both come again, or the rows are too few to tell."""
+    if "user" not in columns:
         return False
-    user = table[columns["user"]]
-    if normalize_name(user.name) == "name" and table[columns["item"]].mostly(lambda cell: "://" in cell):
-        return False  # beside a link, that is the name of what it links to
+    user, item = table[columns["user"]], table[columns["item"]]
+    is_own = "rating" in columns and names.is_named(table[columns["rating"]].name, names.OWN_RATING)
+    if is_own or (item.is_unique and len(item.cells) > 10):
+        return False
     return len(user.cells) < 3 or not user.is_nearly_unique
 
 
 def _is_one_persons(table: Sequence[Sample], columns: dict[str, int]) -> bool:
     """Whether each item is rated once. Without ratings it may be a history, in which items come again."""
     return "item" in columns and ("rating" not in columns or table[columns["item"]].is_nearly_unique)
-
-
-def _is_own_rating(table: Sequence[Sample], columns: dict[str, int]) -> bool:
-    return "rating" in columns and names.is_named(table[columns["rating"]].name, names.OWN_RATING)
-
-
-def _wide_advice(listed: str, kind: FileKind[Any], options: ReadOptions) -> str:
-    way_out = f"pass {options.usage('wide')}" if kind is RATINGS else options.kind_usage("ratings")
-    return (
-        f"the columns {listed} name no user. If each cell rates what its row and its column name, {way_out}. "
-        f"If not, name the columns, as in {options.column_usage(dict.fromkeys(kind.required, 'COLUMN'))}."
-    )
-
-
-def _is_catalogue(table: Sequence[Sample], columns: dict[str, int]) -> bool:
-    found = ITEMS.match_header([sample.name for sample in table])
-    if "item" not in found or len(table[found["item"][0]].distinct) < len(table[found["item"][0]].filled) / 2:
-        return False
-    has_prices = any(names.is_named(sample.name, (*names.PRICE, *names.BRAND)) for sample in table)
-    if "rating" not in columns:
-        return len(found) > 1 or has_prices
-    return not _is_own_rating(table, columns) and (
-        has_prices or bool(found.keys() & {"description", "categories"})
-    )
-
-
-def _check_no_unnamed_rating(
-    table: Sequence[Sample], chosen: Roles, events: dict[str, list[int]], options: ReadOptions
-) -> None:
-    """Refuse a file that shows no sign of events, and has a column that may be ratings by another name."""
-    if "type" in events or "value" in events or _order_column(table):
-        return
-    taken = {*chosen.values(), *(column for tied in events.values() for column in tied)}
-    for column, sample in enumerate(table):
-        is_spare = sample.name and column not in taken and not names.is_named(sample.name, _COUNTERS)
-        if is_spare and sample.is_up_to_ten and not sample.is_constant:
-            raise Invalid(
-                f"no column is known as the rating, but {quote_value(sample.name)} may hold it. If so, pass "
-                f"{_usage_by_name(table, {'rating': column}, options)}; if the rows are events, "
-                f"{options.kind_usage('events')}."
-            )
-
-
-def _sign_of_events(table: Sequence[Sample], value: int, events: dict[str, list[int]]) -> str | None:
-    """Say what shows that a column named `value` holds no ratings."""
-    if "type" in events:
-        types = table[events["type"][0]]
-        is_export = [sample.name for sample in table] == [
-            each.export_name for each in EVENTS.columns.values()
-        ]
-        if is_export or types.is_event_types or normalize_name(types.name) != "type":
-            return f"{quote_value(types.name)} gives each row a type"
-    if table[value].is_prices:
-        return f"{quote_value(table[value].name)} holds prices, not ratings"
-    if (order := _order_column(table)) and not table[value].is_stars:
-        return f"{quote_value(order.name)} shows that the rows are orders"
-    return None
-
-
-def _order_column(table: Sequence[Sample]) -> Sample | None:
-    patterns = (*names.ORDER, *names.PRICE, names.EVENT_VALUE[0], "currency|(order|invoice|purchase)date")
-    return next((sample for sample in table if names.is_named(sample.name, patterns)), None)

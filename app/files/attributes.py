@@ -106,40 +106,50 @@ class AttributesType(ColumnType):
     is_text = is_free_text = True
 
     def cells(self, chunk: Chunk) -> list[Cell] | None:
-        roles = [role for role in chunk.columns if role == self.role or role.startswith(ATTRIBUTE)]
-        rows = zip(*(chunk.columns[role] for role in roles), strict=True)
-        return [dict(zip(roles, row, strict=True)) for row in rows] if roles else None
+        """Gather each row's attributes."""
+        roles = [role for role in chunk.columns if role.startswith(ATTRIBUTE)]
+        if not roles and self.role not in chunk.columns:
+            return None
+        rows = [self._entries(cell) for cell in chunk.columns.get(self.role) or [None] * len(chunk.lines)]
+        for role in roles:
+            if role not in self._columns:
+                self._columns[role] = _AttributeColumn(role, self)
+            column = self._columns[role]
+            for row, value in zip(rows, column.convert(chunk.columns[role]), strict=True):
+                if value is not None:
+                    row[column.noun] = value
+                    if column.noun == "stock" and isinstance(value, int | float):
+                        row.setdefault("in_stock", value > 0)
+        return rows
 
     def parse(self, cell: Cell) -> Attributes | None:
-        found: Attributes = {}
-        for role, value in cell.items():
-            if value is None or value == "":
-                continue
-            if role == self.role:
-                for name, each in self._entries(value).items():
-                    self._add(found, name, each)
-            elif (value := self._convert(role, value)) is not None:
-                self._add(found, role.removeprefix(ATTRIBUTE), value)
-        stock = found.get("stock")
-        if f"{ATTRIBUTE}stock" in cell and isinstance(stock, int | float):
-            found.setdefault("in_stock", stock > 0)
-        return parse_attributes(found) if len(found) > MAX_ATTRIBUTES else found or None
+        return parse_attributes(cell) if len(cell) > MAX_ATTRIBUTES else cell or None
 
     @staticmethod
     def to_csv(values: Sequence[Attributes]) -> list[str]:
         return [orjson.dumps(each).decode() if each else "" for each in values]
 
-    def _add(self, found: Attributes, name: Any, value: Any) -> None:
+    def checked(self, name: Any, value: Any) -> AttributeValue | None:
+        """Return a value as it is stored, or None with a note if it cannot be."""
         try:
-            found[parse_attribute_name(name)] = parse_attribute_value(_plain(value), name)
+            return parse_attribute_value(_plain(value), parse_attribute_name(name))
         except BadValue as problem:
             self.report.note(f"Values that cannot be attributes were left out: {problem}.", topic="attribute")
+            return None
 
-    def _entries(self, cell: Cell) -> dict[Any, Any]:
+    def _entries(self, cell: Cell) -> Attributes:
         if isinstance(cell, str) and cell.startswith("{"):
             cell = parse_literal(cell) or cell
         if isinstance(cell, dict):
-            return cell
+            # A null removes the stored attribute, as it does in a request.
+            entries = {
+                name: self.checked(name, "" if value is None else value) for name, value in cell.items()
+            }
+            return {
+                name: None if cell[name] is None else value
+                for name, value in entries.items()
+                if value is not None
+            }
         if cell and cell not in (*NULLS, "{}"):
             self.report.note(
                 f"Attributes that are no JSON object were left out, such as {quote_value(cell)}.",
@@ -147,65 +157,12 @@ class AttributesType(ColumnType):
             )
         return {}
 
-    def _convert(self, role: str, cell: Cell) -> Any:
-        """Type a cell by its attribute's name, or by what the whole column holds."""
-        if not isinstance(cell, str):
-            return None if cell in ([], {}) else cell
-        type = self._type(role, cell)
-        if cell in NULLS or (type != "text" and cell.strip().lower() in MISSING):
-            return None
-        if type == "list":
-            listed = parse_literal(cell) if WRITTEN_LIST.fullmatch(cell) else None
-            return listed if listed is not None else [*filter(None, map(str.strip, cell.split("|")))]
-        if type == "flag":
-            return FLAGS[cell.strip().lower()]
-        if type in ("date", "day number"):
-            return self._date(role, cell)
-        return cell if type == "text" else self._amount(role, cell)
-
-    def _type(self, role: str, cell: str) -> str:
-        name = role.removeprefix(ATTRIBUTE)
-        if name in _AMOUNTS:
-            return "number"
-        if isinstance(cell, Number) or name == "brand" or names.is_named(name, (*names.LINK, *names.IMAGE)):
-            return "text"
-        # JSON and Parquet have types of their own for all but dates.
-        return type if (type := self._types[role]) == "date" or not self.table.has_nulls else "text"
-
-    def _amount(self, role: str, text: str) -> Any:
-        name = role.removeprefix(ATTRIBUTE)
-        with suppress(BadValue):
-            number = float(text) if isinstance(text, Number) else self._parsers(role)[0].parse(text)
-            is_whole = number.is_integer() and abs(number) < 2**53
-            return number > 0 if name == "in_stock" else int(number) if is_whole else number
-        if name != "price" and (flag := _stock_flag(text)) is not None:
-            return flag
-        self.report.note(
-            f"Some values of {name}, such as {quote_value(text)}, were not understood and were kept as text.",
-            topic=role,
-        )
-        return text
-
-    def _date(self, role: str, text: str) -> str:
-        """Spell a date in ISO 8601, which filters can compare."""
-        with suppress(OverflowError):
-            if (moment := self._parsers(role)[1].moment(text.strip())) is not None:
-                return format_timestamp(moment).removesuffix("T00:00:00Z")
-        return text
-
-    def _parsers(self, role: str) -> tuple[AmountType, TimestampType]:
-        if role not in self._known_parsers:
-            arguments = role, self.table, self.options, self.report
-            amounts = (_PriceType if role.removeprefix(ATTRIBUTE) in _AMOUNTS else AmountType)(*arguments)
-            self._known_parsers[role] = amounts, TimestampType(*arguments)
-        return self._known_parsers[role]
-
     @cached_property
-    def _known_parsers(self) -> dict[str, tuple[AmountType, TimestampType]]:
+    def _columns(self) -> dict[str, "_AttributeColumn"]:
         return {}
 
     @cached_property
-    def _types(self) -> dict[str, str]:
+    def types(self) -> dict[str, str]:
         """Find, in one pass over the file, the type that all values of each column fit."""
         possible: dict[str, list[str]] = {}
         lists = set()
@@ -218,6 +175,72 @@ class AttributesType(ColumnType):
                     lists.update([role] if any(map(_is_list, texts)) else [])
         found = {role: types[0] for role, types in possible.items() if types} | dict.fromkeys(lists, "list")
         return defaultdict(lambda: "text", found)
+
+
+class _AttributeColumn:
+    """Types the cells of one attribute, by its name or by what the whole column holds."""
+
+    def __init__(self, role: str, owner: AttributesType) -> None:
+        self._role, self._owner, self.noun = role, owner, role.removeprefix(ATTRIBUTE)
+        arguments = role, owner.table, owner.options, owner.report
+        self._amounts = (_PriceType if self.noun in _AMOUNTS else AmountType)(*arguments)
+        self._times = TimestampType(*arguments)
+
+    def convert(self, cells: list[Cell]) -> list[AttributeValue | None]:
+        """Convert each distinct text once. None leaves a stored attribute as it is."""
+        known = {cell: self._value(cell) for cell in {cell for cell in cells if type(cell) is str}}
+        return [known[cell] if type(cell) is str else self._value(cell) for cell in cells]
+
+    def _value(self, cell: Cell) -> AttributeValue | None:
+        if cell in (None, "", [], {}, *NULLS):
+            return None
+        if isinstance(cell, str) and (self.noun in _AMOUNTS or not isinstance(cell, Number)):
+            cell = self._typed(cell)
+        return self._owner.checked(self.noun, cell)
+
+    def _typed(self, text: str) -> Any:
+        if self._type == "text":
+            return text
+        if text.strip().lower() in MISSING:
+            return None
+        if self._type == "list":
+            listed = parse_literal(text) if WRITTEN_LIST.fullmatch(text) else None
+            return listed if listed is not None else [*filter(None, map(str.strip, text.split("|")))]
+        if self._type == "flag":
+            return FLAGS[text.strip().lower()]
+        return self._amount(text) if self._type == "number" else self._date(text)
+
+    @cached_property
+    def _type(self) -> str:
+        if self.noun in _AMOUNTS:
+            return "number"
+        if self.noun == "brand" or names.is_named(self.noun, (*names.LINK, *names.IMAGE)):
+            return "text"
+        found = self._owner.types[self._role]
+        # JSON and Parquet have types of their own for all but dates.
+        return found if found == "date" or not self._owner.table.has_nulls else "text"
+
+    def _amount(self, text: str) -> Any:
+        with suppress(BadValue):
+            number = float(text) if isinstance(text, Number) else self._amounts.parse(text)
+            if self.noun == "in_stock":
+                return number > 0
+            return int(number) if number.is_integer() and abs(number) < 2**53 else number
+        if self.noun != "price" and (flag := _stock_flag(text)) is not None:
+            return flag
+        self._owner.report.note(
+            f"Some values of {self.noun}, such as {quote_value(text)}, were not understood and were kept "
+            "as text.",
+            topic=self._role,
+        )
+        return text
+
+    def _date(self, text: str) -> str:
+        """Spell a date in ISO 8601, which filters can compare."""
+        with suppress(OverflowError):
+            if (moment := self._times.moment(text.strip())) is not None:
+                return format_timestamp(moment).removesuffix("T00:00:00Z")
+        return text
 
 
 class _PriceType(AmountType):

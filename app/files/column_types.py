@@ -103,18 +103,14 @@ class UserType(IdType):
         for id in distinct & self._SPELLINGS:
             self._guests[id] += cells.count(id)
 
-    def warnings(self) -> list[str]:
+    def shared_id(self) -> str | None:
+        """Once the whole column is read, name an id that guests may share, and count its rows."""
         for id, rows in self._guests.most_common(1):
             # Where ids count from 0, that one is a real user, with about as many rows as any other.
             fewest = max(self._rows / 20, 10 * self._rows / self._distinct) if id == "0" else 5
             if rows >= fewest and not self.options.user:
-                return [
-                    f"The user {quote_value(id)} has {rows:,} of {self._rows:,} rows. If that id stands for "
-                    "all guests, they now count as one person: delete that user, or import into a new "
-                    f"database with {self.options.column_usage({'user': 'COLUMN'})} for a column that tells "
-                    "them apart."
-                ]
-        return []
+                return f"the user {quote_value(id)} has {rows:,} of {self._rows:,} rows"
+        return None
 
     @cached_property
     def _guests(self) -> Counter[str]:

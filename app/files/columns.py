@@ -1,13 +1,14 @@
 """Deciding which column plays which role in a table with a header: by the options, names and values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from app.errors import Invalid
 from app.files import advice, names
 from app.files.attributes import attribute_columns
 from app.files.column_types import PLACEHOLDER_IDS
+from app.files.kind_checks import check_kind
 from app.files.kinds import ITEMS, RATINGS, FileKind
 from app.files.options import FileFormat, ReadOptions
 from app.files.samples import Sample
@@ -27,7 +28,7 @@ def columns_by_name(
     found = {role: columns for role, columns in matched.items() if role not in chosen}
     if kind is RATINGS and (wide := wide_columns(table, chosen, found, options, report)):
         return wide
-    advice.check_kind(table, chosen, free, kind, options)
+    check_kind(table, chosen, free, kind, options)
     if options.user and "user" in matched and not options.columns.get("user"):
         advice.check_one_person(table[matched["user"][0]], options)
     columns = {role: column for role, column in chosen.items() if column is not None}
@@ -90,6 +91,12 @@ def _best_user_column(
             )
             return index
     return columns["user"]
+
+
+def email_column(table: Sequence[Sample], taken: Collection[str]) -> Sample | None:
+    """Find a column of everyone's email address, among those whose name is not taken."""
+    spare = (sample for sample in table if sample.name not in taken)
+    return next((sample for sample in spare if _could_name_everyone(sample, names.EMAIL)), None)
 
 
 def _could_name_everyone(sample: Sample, patterns: Sequence[str]) -> bool:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
 from itertools import islice
 from typing import IO, Any, NamedTuple
@@ -73,7 +73,7 @@ def read_json(
         chunks, samples = _array_chunks(records, kind, options, report)
     else:
         keys = _KeyRoles(kind, options, report)
-        keys.learn([value for value in head if isinstance(value, dict)])
+        keys.learn(_objects(head, kind))
         chunks, samples = partial(_object_chunks, records, keys, kind), keys.samples
     return Table(chunks, ("line {}" if by_line else "record {}").format, has_nulls=True), samples
 
@@ -82,7 +82,7 @@ def _object_chunks(records: Records, keys: "_KeyRoles", kind: FileKind[Any]) -> 
     stream = records()
     while run := list(islice(stream, _CHUNK_RECORDS)):
         good = [record for record in run if isinstance(record.value, dict)]
-        objects = [record.value for record in good]
+        objects = _objects((record.value for record in good), kind)
         keys.learn(objects)
         columns = {role: _cells(objects, names) for role, names in keys.by_role.items()}
         for role, cells in columns.items():
@@ -94,6 +94,14 @@ def _object_chunks(records: Records, keys: "_KeyRoles", kind: FileKind[Any]) -> 
             if not isinstance(value, dict)
         }
         yield Chunk([record.number for record in good], columns, problems)
+
+
+def _objects(values: Iterable[Any], kind: FileKind[Any]) -> list[dict[str, Any]]:
+    """Keep the objects. Analytics services put an event's item among its `properties`, so lift those."""
+    objects = [value for value in values if isinstance(value, dict)]
+    if "user" not in kind.columns:
+        return objects
+    return [inner | each if isinstance(inner := each.get("properties"), dict) else each for each in objects]
 
 
 def _cells(objects: list[dict[str, Any]], names: list[str]) -> list[Any]:

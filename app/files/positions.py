@@ -7,10 +7,12 @@ from typing import Any
 from app.errors import Invalid
 from app.files import advice
 from app.files.columns import chosen_columns
+from app.files.kind_checks import NO_RATING, HoldsEvents
 from app.files.kinds import EVENTS, RATINGS, FileKind
 from app.files.options import ReadOptions
 from app.files.samples import Sample
 from app.files.table import Roles, quote_names
+from app.values import quote_value
 
 
 def columns_by_position(table: Sequence[Sample], kind: FileKind[Any], options: ReadOptions) -> dict[str, int]:
@@ -33,18 +35,31 @@ def columns_by_position(table: Sequence[Sample], kind: FileKind[Any], options: R
 
 def _check_not_events(table: Sequence[Sample], free: list[int], chosen: Roles, options: ReadOptions) -> None:
     if "rating" in chosen:
-        raise advice.HoldsEvents("it has no rating", options)
-    for index in free:
-        if index >= len(EVENTS.positions) and table[index].is_event_types:
-            raise advice.HoldsEvents(
-                f"column {index + 1} holds such types as {table[index].filled[0]}", options
-            )
+        raise HoldsEvents("it has no rating", options)
+    undated = [index for index in free if not table[index].is_dates]
+    third = table[undated[2]] if len(undated) > 2 and not chosen else None
+    if third and third.is_up_to_ten and not third.is_constant:
+        return
+    for index in _type_columns(table, free):
+        raise HoldsEvents(
+            f"column {index + 1} holds such types as {quote_value(table[index].filled[0])}", options
+        )
+    if third and third.is_prices:
+        raise HoldsEvents(f"column {undated[2] + 1} holds prices, not ratings", options, str(undated[2] + 1))
     ids = _infer_interactions(table, free, chosen, EVENTS.positions)
     if ids and set(ids.values()) == set(free) and (column := ids.get("item")) is not None:
         item = table[column]
-        is_title = item.has_spaces and table[0].is_unique
-        if not (item.is_up_to_ten or item.has_fractions or is_title):
-            raise advice.HoldsEvents("it has a user and an item but no rating", options)
+        if not (item.is_up_to_ten or item.has_fractions or _is_catalogue(table)):
+            raise HoldsEvents(NO_RATING, options)
+
+
+def _type_columns(table: Sequence[Sample], free: list[int]) -> list[int]:
+    """Find the types of events. Where the ids should be, a few rows with such a word prove nothing."""
+    if len(free) < 2:
+        return []
+    return [
+        index for index in free if table[index].is_event_types and (index > 1 or _may_be_types(table[index]))
+    ]
 
 
 def _infer_interactions(
@@ -91,7 +106,7 @@ def _is_rating_column(index: int, others: list[int], table: Sequence[Sample]) ->
 
 def _infer_events(table: Sequence[Sample], free: list[int], chosen: Roles) -> Roles | None:
     """Take the ids and the time, a column of usual types, and the one column of numbers after those."""
-    types = [index for index in free if table[index].is_event_types][-1:] if "type" not in chosen else []
+    types = _type_columns(table, free)[-1:] if "type" not in chosen else []
     others = [index for index in free if index not in types]
     columns = _infer_interactions(table, others, chosen, EVENTS.positions)
     if columns is None:
@@ -104,8 +119,9 @@ def _infer_events(table: Sequence[Sample], free: list[int], chosen: Roles) -> Ro
     if rest and ((user and user.is_row_numbers) or (item and item.is_times and not table[rest[0]].is_small)):
         return None  # an index in front, or a Unix time after the user, would shift the roles
     start = chosen.get("type") or max(types, default=0)
-    values = [index for index in rest if index > start and table[index].is_numbers]
-    values = [index for index in values if any(table[index].numbers)]
+    values = [
+        index for index in rest if index > start and table[index].is_numbers and any(table[index].numbers)
+    ]
     if "value" not in chosen and values:
         if len(values) > 1:
             return None
@@ -164,6 +180,10 @@ def _unclear_order_message(
         if own and table[own["item"]].is_nearly_unique:
             usage = options.join(options.usage("user", "NAME"), advice.usage_by_number(own, options))
             return f"rows such as {example} name no user. If they are one person's ratings, pass {usage}."
+    ids = advice.guess_columns(table, free, roles[:-1], EVENTS) if kind is RATINGS and not guess else {}
+    if "item" in ids and not table[ids["item"]].is_up_to_ten:
+        as_events = f"{options.kind_usage('events')} with {advice.usage_by_number(ids, options)}"
+        return f"rows such as {example} seem to have no rating. If they are events, {as_events}."
     if len(free) < len(roles):
         return (
             f"the rows have {len(table)} column(s), such as {example}, where {kind.noun} need "
@@ -185,5 +205,7 @@ def _may_be_types(sample: Sample) -> bool:
 
 def _is_catalogue(table: Sequence[Sample]) -> bool:
     """Whether each row has an id of its own and then a title, and nothing that could be a rating."""
-    has_titles = len(table) > 1 and table[0].is_unique and table[1].is_words and table[1].has_spaces
+    if len(table) < 2 or not (table[0].is_unique and table[1].is_words):
+        return False
+    has_titles = table[1].has_spaces or (table[1].is_unique and len(table[1].cells) > 10)
     return has_titles and not (len(table) > 2 and table[2].is_small)

@@ -9,10 +9,13 @@ from pathlib import Path
 from typing import IO, Any, Generic
 
 from app.errors import Fault, Invalid, TooLarge
-from app.files.advice import HoldsEvents
+from app.files.advice import shared_id_error
+from app.files.column_types import UserType
+from app.files.columns import email_column
 from app.files.compression import Content, copy_to_disk, unpack
 from app.files.csv_reader import read_csv
 from app.files.json_reader import read_json
+from app.files.kind_checks import HoldsEvents
 from app.files.kinds import EVENTS, ITEMS, RATINGS, Batch, FileKind
 from app.files.options import FileFormat, ReadOptions
 from app.files.samples import Sample
@@ -21,7 +24,7 @@ from app.files.text import TextFile
 from app.files.wide import melt
 from app.files.workbook_reader import read_workbook
 from app.records import EventBatch, ItemUpdate, RatingBatch
-from app.values import BadValue, parse_event_type, parse_id
+from app.values import BadValue, parse_event_type, parse_id, quote_value
 
 Source = Path | IO[bytes]
 
@@ -58,6 +61,7 @@ class OpenFile(Generic[Batch]):
         self.faults: list[Fault] = []
         self.kind, self._file, self._name, self._options = kind, file, name, options
         table, self.samples = _read_table(content, kind, options, self.format, cleanup)
+        self._note_unused_dates()
         self._table = melt(table, self.samples) if self.format.wide else table
         self._size = file.seek(0, io.SEEK_END)
 
@@ -78,7 +82,29 @@ class OpenFile(Generic[Batch]):
                 if chunk.columns and (batch := self.kind.from_columns(*columns)):
                     self._keep_first_rows(columns)
                     yield batch
-            self.warnings = [warning for parser in parsers for warning in parser.warnings()]
+            if isinstance(parsers[0], UserType) and (shared_id := parsers[0].shared_id()):
+                self._handle_shared_id(shared_id)
+
+    def _handle_shared_id(self, shared_id: str) -> None:
+        """Refuse an id that guests may share if another column would do better, and else warn of it."""
+        rival = email_column(self.samples, self.format.columns.values())
+        if rival and not self._options.columns.get("user") and (user := self.format.columns.get("user")):
+            raise shared_id_error(shared_id, user, rival, self._options)
+        self.warnings.append(
+            f"In this file {shared_id}. If that id stands for all guests, they count as one person: delete "
+            "that user, or import into a new database with a column that tells them apart, as in "
+            f"{self._options.column_usage({'user': 'COLUMN'})}."
+        )
+
+    def _note_unused_dates(self) -> None:
+        if self.kind is EVENTS and not (
+            self.format.columns.get("timestamp") or self._options.columns.get("timestamp")
+        ):
+            for sample in [sample for sample in self.samples if sample.name and sample.is_dates][:1]:
+                self.format.note(
+                    f"The events have no times. If {quote_value(sample.name)} holds them, pass "
+                    f"{self._options.column_usage({'timestamp': sample.name})}."
+                )
 
     def _keep_first_rows(self, columns: list[list[Any]]) -> None:
         if wanted := _FIRST_ROWS - len(self.first_rows):

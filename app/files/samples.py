@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from app.files.numbers import is_number, without_currency
+from app.files.numbers import is_amount, is_number, without_currency
 from app.files.table import Cell, normalize_name
 from app.files.timestamps import is_clock_time, is_time
 
@@ -77,12 +77,11 @@ class Sample:
 
     @property
     def is_prices(self) -> bool:
-        """Whether it holds a currency, or amounts in cents that go past any usual scale of stars."""
-        if self.mostly(lambda cell: not is_number(cell) and is_number(without_currency(cell))):
-            return True
-        has_cents = any(re.fullmatch(r"\d+[.,]\d[1-9]", cell) for cell in self.distinct)
-        in_cents = all(re.fullmatch(r"-?\d+([.,]\d\d?)?", cell) for cell in self.distinct)
-        return has_cents and in_cents and max(self.numbers) > 10
+        """Whether it holds a currency, or cents that end as prices do."""
+        has_currency = self.mostly(
+            lambda cell: not is_number(cell) and is_amount(cell) and cell != without_currency(cell)
+        )
+        return has_currency or self.mostly(lambda cell: re.fullmatch("[0-9]+[.,](99|95|49)", cell))
 
     @cached_property
     def is_times(self) -> bool:
@@ -120,6 +119,11 @@ class Sample:
     @property
     def is_constant(self) -> bool:
         return len(self.distinct) == 1 and len(self.filled) > 2
+
+    @property
+    def is_sorted(self) -> bool:
+        """Whether its numbers never fall, in too many rows for chance."""
+        return len(self.numbers) > 15 and all(before <= after for before, after in pairwise(self.numbers))
 
     @property
     def is_row_numbers(self) -> bool:

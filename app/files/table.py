@@ -92,10 +92,6 @@ class ColumnType:
         """Parse a column at once, for speed. None leaves it to `parse`, cell by cell."""
         return None
 
-    def warnings(self) -> list[str]:
-        """Say, once the whole column is read, what suggests that it was the wrong one."""
-        return []
-
     @staticmethod
     def to_json(values: Sequence[Any]) -> Sequence[Any]:
         """Convert stored values to those of a JSON export."""

@@ -13,6 +13,7 @@ from app.files.table import CELL, MISSING, Cell, Chunk, Roles, Table
 from app.values import quote_value
 
 _FEWEST_COLUMNS = 3
+_OTHER_IDS = ("(?!zip|post|country).+(ref|code|sku)",)
 _NOT_ITEMS = ("age|year|zip(code)?|postcode|id|index|unnamed0|total|sum|count|average|mean|gender|sex",)
 
 
@@ -34,10 +35,13 @@ def wide_columns(
     if not options.wide and "item" in roles and ("rating" in roles or not table[roles["item"]].is_up_to_ten):
         return None
     key = "item" if "user" not in roles and "item" in roles else "user"
-    columns = {key: roles.get(key, next((at for at, each in enumerate(table) if not each.is_dates), 0))}
+    columns = {key: roles.get(key, _first_key(table))}
     if "timestamp" in roles and table[roles["timestamp"]].is_times:
         columns["timestamp"] = roles["timestamp"]
     cells = _rating_columns(table, set(columns.values()))
+    others = [sample for column, sample in enumerate(table) if column not in {*cells, *columns.values()}]
+    if not options.wide and any(names.is_named(sample.name, _OTHER_IDS) for sample in others):
+        return None  # the columns may rate aspects of the item that this one names
     if not options.wide and not (_is_one_scale(table, cells) and table[columns[key]].is_nearly_unique):
         return None
     if not cells:
@@ -50,14 +54,20 @@ def wide_columns(
 
 
 def has_wide_shape(table: Sequence[Sample]) -> bool:
-    """Whether a table whose rows are not known to be people's may be wide all the same."""
-    if len(table) <= _FEWEST_COLUMNS:
+    """Whether a table that is not plainly wide may be so all the same."""
+    if len(table) < _FEWEST_COLUMNS:
         return False
-    key = next((column for column, sample in enumerate(table) if not sample.is_dates), 0)
-    cells = _rating_columns(table, {key})
-    # Three columns of small numbers may as well be a user, an item and a rating.
-    is_clear = len(cells) > _FEWEST_COLUMNS or not table[key].is_numbers
-    return is_clear and _is_one_scale(table, cells) and table[key].is_nearly_unique
+    key = table[_first_key(table)]
+    cells = _rating_columns(table, {_first_key(table)})
+    if (
+        not key.is_nearly_unique
+        or len(cells) < 2
+        or not all(table[at].is_small for at in cells if table[at].numbers)
+    ):
+        return False
+    # Up to three columns of small numbers may as well be a user, an item and a rating.
+    is_named = names.is_named(key.name, names.USER) and all(table[at].is_up_to_ten for at in cells)
+    return is_named or len(cells) > _FEWEST_COLUMNS or (len(cells) == _FEWEST_COLUMNS and bool(key.name))
 
 
 def melt(table: Table, samples: Sequence[Sample]) -> Table:
@@ -89,6 +99,10 @@ def melt(table: Table, samples: Sequence[Sample]) -> Table:
         return table.locate(line) + (f", column {quote_value(samples[column - 1].name)}" if column else "")
 
     return replace(table, chunks=chunks, locate=locate)
+
+
+def _first_key(table: Sequence[Sample]) -> int:
+    return next((column for column, sample in enumerate(table) if not sample.is_dates), 0)
 
 
 def _other(key: str) -> str:

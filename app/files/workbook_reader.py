@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from app.errors import Invalid
-from app.files.advice import HoldsEvents
 from app.files.compression import Content
+from app.files.kind_checks import HoldsEvents
 from app.files.kinds import FileKind
 from app.files.layout import chunk_rows, find_header, find_layout, read_head
 from app.files.options import FileFormat, ReadOptions

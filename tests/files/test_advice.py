@@ -58,6 +58,35 @@ REFUSED = {
         "ratings",
         ROWS,
     ),
+    "guests who come late": (
+        table(
+            "user_id,email,item,rating", [(n if n < 500 else 0, *row) for n, row in enumerate(ROWS * 25, 1)]
+        ),
+        "ratings",
+        ROWS * 25,
+    ),
+    "one person's cellar": (
+        table("Wine,Region,Rating", [(i, "Loire", r) for _, i, r in MINE]),
+        "ratings",
+        MINE,
+    ),
+    "a survey of two films": (
+        table("User,A,B", [row[:3] for row in GRID]),
+        "ratings",
+        [cell for cell in CELLS if cell[1] < "C"],
+    ),
+    "a catalogue that counts its viewers": (
+        table("film_id,name,genre,rating,viewers", [(n, "Up", "Drama", 8.3, 900 + n) for n in range(12)]),
+        "ratings",
+        [(str(n), "Up") for n in range(12)],
+    ),
+    "events with unknown names": (table("who,what", [row[:2] for row in ROWS]), "ratings", BOUGHT),
+    "typed events with unknown names": (table("who,what,action", BOUGHT), "ratings", BOUGHT),
+    "clicks without a header": (
+        table("", [(u, "2024-01-31T10:00:00Z", int(i) + 214_536_000, 0) for u, i, _ in NUMBERED]),
+        "ratings",
+        [(u, str(int(i) + 214_536_000), "interaction") for u, i, _ in NUMBERED],
+    ),
     "an index in front": (table("", [(n, *row) for n, row in enumerate(STARS)]), "ratings", NUMBERED),
     "the rating first": (table("", [(r, u, i) for u, i, r in STARS]), "ratings", NUMBERED),
     "the rating second": (table("", [(u, r, i) for u, i, r in ROWS]), "ratings", ROWS),

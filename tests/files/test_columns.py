@@ -123,7 +123,7 @@ def test_ids_that_count_from_zero_are_kept_beside_addresses():
 @pytest.mark.parametrize("guest", ["0", "Guest", "NULL"])
 def test_an_id_that_all_guests_may_share_is_warned_of(guest):
     _, file = read(table("user,item,rating", [(n if n % 2 else guest, n, 4) for n in range(60)]))
-    assert file.warnings[0].startswith(f'The user "{guest}" has 30 of 60 rows.')
+    assert file.warnings[0].startswith(f'In this file the user "{guest}" has 30 of 60 rows.')
 
 
 def test_a_file_of_the_other_kind_is_recognised():

@@ -28,9 +28,11 @@ def detect(content, **options):
         "#1,ann,2023-11-14 23:13:20 +0100,2,007,purchase",
         "session_id,sku,action,units,date,time\nann,007,purchase,2,14/11/2023,22:13:20",
         "ann,007,purchase,2.0,0,1700000000",
-        "ann,2023-11-14T22:13:20Z,007,purchase,2",
         "ann,007,4711,purchase,2,1700000000",
         json.dumps({"user": "ann", "item": "007", "event": "purchase", "value": 2, "ts": 1700000000}),
+        json.dumps(
+            {"userId": "ann", "event": "purchase", "ts": 1700000000, "properties": {"sku": "007", "qty": 2}}
+        ),
         parquet(user=["ann"], item=["007"], type=["purchase"], value=[2], ts=[1700000000]),
         workbook(
             Items=[["item", "title"], [1, "Lamp"]],
@@ -66,13 +68,39 @@ def test_an_option_for_events_or_no_rating_says_that_a_file_holds_them():
         ("value", ["85", "70", "100"], "ratings"),
         ("type,value", ["film,4", "book,5", "film,1"], "ratings"),
         ("value", ["4.99", "19.99", "120"], "events"),
+        ("value", ["4.99", "2.49", "7.99"], "events"),
+        ("value", ["14.50", "25.00", "60.00"], "events"),
+        ("value", ["12", "250", "1200"], "events"),
+        ("order_id,note", ["1,", "2,gift wrap", "3,"], "events"),
+        ("order_id,note", ["1,4", "2,5", "3,1"], "ratings"),
         ("value", ["$4", "$5", "$1"], "events"),
         ("quantity,value", ["1,20", "2,40", "1,15"], "events"),
         ("event,value", ["a,4", "b,5", "a,1"], "events"),
     ],
 )
-def test_a_column_named_value_holds_ratings_unless_the_file_shows_otherwise(header, cells, noun):
+def test_a_column_with_a_vague_name_holds_ratings_unless_the_file_shows_otherwise(header, cells, noun):
     assert detect(table(f"user,item,{header}", [("u", "i", cell) for cell in cells]))[0].kind.noun == noun
+
+
+@pytest.mark.parametrize(
+    ("row", "noun"),
+    [
+        ("view,{user},7", "events"),
+        ("{user},view,7", "events"),
+        ("{user},a,19.99", "events"),
+        ("{user},a,{n},read", "ratings"),
+    ],
+)
+def test_without_a_header_types_and_prices_show_events_unless_stars_come_first(row, noun):
+    file, rows = detect("\n".join(row.format(user=f"u{n // 2}", n=n % 5) for n in range(12)))
+    assert (file.kind.noun, rows[0][0]) == (noun, "u0")
+
+
+def test_dates_under_an_unknown_name_are_pointed_out():
+    assert (
+        "--timestamp-column t_dat"
+        in detect("t_dat,customer_id,article_id\n2024-01-31,ann,7")[0].format.notes[1]
+    )
 
 
 def test_a_user_and_a_rating_without_a_header_are_not_taken_for_events():
