@@ -8,14 +8,11 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 from weakref import WeakSet
 
-import numpy as np
-
 from app.records import AttributeValue
 from app.serving.attribute_index import AttributeIndex
+from app.serving.item_text import ItemText
 from app.serving.locks import ReadWriteLock
 from app.store import CatalogueChanges, Item
-from app.terms import hash_terms
-from solver.text import TextIndex
 
 MAX_INSERTED_SHARE = 0.02  # with more new or deleted items than this, sorting afresh is quicker
 NO_ATTRIBUTES = marshal.dumps({})
@@ -45,7 +42,7 @@ class ItemTable:
         self.categories: list[tuple[str, ...]] = []
         self.visible = bytearray()
         self.index = AttributeIndex()
-        self.text = TextIndex()
+        self.text = ItemText()
         self.slots_by_id = array("i")  # in order of id
         self._attributes: list[bytes] = []  # serialised, which takes a third of the memory
         self._free_slots: list[int] = []
@@ -111,6 +108,6 @@ class ItemTable:
     def _notify(self, slots: Sequence[int], items: Sequence[Item | None]) -> None:
         if not slots:
             return
-        self.text.update(np.array(slots), *hash_terms(item or Item("") for item in items))
+        self.text.follow(slots, items)
         for listener in self.listeners:
             listener.update(slots, items)

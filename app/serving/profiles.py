@@ -10,6 +10,7 @@ import numpy as np
 from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel
 from app.serving.predictor import UserFactors
+from app.serving.taste import TextSummary
 from app.snapshot import Snapshot
 from app.store import History
 from solver import UNKNOWN
@@ -28,7 +29,7 @@ class UserProfile:
     factors: UserFactors | None  # None without a rating model
     members: tuple["UserProfile", ...] = ()  # of a group
     top_items: tuple[Indices, Array] | None = None  # a ranking that `Recommender` caches here
-    best_text_score: tuple[int, float] = -1, 0.0  # and this, with the catalogue's revision
+    text_summary: TextSummary | None = None  # and what `TextMatches` does
 
 
 def fitted_row(snapshot: Snapshot, user_id: str, revision: int) -> int:

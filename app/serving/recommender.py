@@ -1,5 +1,6 @@
 """The one path of every list: a query, candidates from the scorers, the caller's rules, and a page."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -86,7 +87,9 @@ class Recommender:
     def _ranking(self, query: Query, matches: TextMatches, selection: Selection, count: int) -> Ranking:
         """Return the top of the whole ranking, in which the items without a score come last with -inf."""
         items, scores = self._best(query, selection, count)
-        if len((found := self._text_scores(query, matches, selection.eligible))[0]):
+        boost = math.prod(max(factor, 1) for _, factor in selection.boosts)
+        to_beat = scores[-1] / boost if len(items) == count > 0 else 0
+        if len((found := self._text_scores(query, matches, selection.eligible, to_beat))[0]):
             found = rules.best_of(query.catalogue, selection, found, count)
             items, scores = matches.merge((items, scores), found, count)
         if len(items) == count:
@@ -94,19 +97,20 @@ class Recommender:
         unscored = rules.unscored_items(query.catalogue, selection, items, count - len(items))
         return np.concatenate([items, unscored]), np.concatenate([scores, np.full(len(unscored), -np.inf)])
 
-    def _text_scores(self, query: Query, matches: TextMatches, eligible: Array) -> Ranking:
-        """Return the eligible items that text speaks for, with scores on the model's scale."""
+    def _text_scores(self, query: Query, matches: TextMatches, eligible: Array, to_beat: float) -> Ranking:
+        """Score eligible items by their text, on the model's scale. None, if none beats that score."""
         if query.similar_to is not None:
             everything = Selection(query.catalogue.visible, np.array([query.similar_to]))
             return matches.similar(
                 query.similar_to, eligible, partial(self._best, query, everything, SIMILAR_SAMPLE)
             )
-        if not query.profile or query.options.order != "blend":
+        if not query.profile or query.options.order != "blend" or not (ceiling := matches.ceiling(eligible)):
+            return NO_MATCHES
+        table = self._cached_top(query, query.profile, 1)[1]
+        if ceiling * (top := table[0, 0] if len(table) else 1.0) <= to_beat:
             return NO_MATCHES
         items, shares = matches.recommended(eligible)
-        if len(items) and len(table := self._cached_top(query, query.profile, 1)[1]):
-            shares = shares * table[0, 0]
-        return items, shares
+        return items, shares * top
 
     def _best(self, query: Query, selection: Selection, count: int) -> Ranking:
         """Find exactly the best of the items that have a score, computing factors for as few as possible.
@@ -167,15 +171,9 @@ class Recommender:
         if options.exclude:
             allowed &= (items[:, None] != catalogue.positions(options.exclude)).all(1)
         kept = allowed.nonzero()[0][options.offset : count]
-        if len(kept) < options.limit:
+        if len(kept) < options.limit or matches.ceiling(catalogue.visible) * table[0, 0] > table[kept[-1], 0]:
             return None
-        if profile.best_text_score[0] != catalogue.table.revision:
-            found, scores = self._text_scores(query, matches, catalogue.visible)
-            unseen = ~np.isin(found, history_positions(catalogue, profile)) if profile.cold_items else True
-            profile.best_text_score = catalogue.table.revision, scores.max(initial=0, where=unseen)
-        return (
-            (items[kept], table.take(kept, 0)) if profile.best_text_score[1] <= table[kept[-1], 0] else None
-        )
+        return items[kept], table.take(kept, 0)
 
     def _cached_top(self, query: Query, profile: UserProfile, count: int) -> tuple[Indices, Array]:
         """Cache the user's top items before filtering, so that catalogue changes cannot invalidate them."""

@@ -5,7 +5,6 @@ This is how an item gets into lists before anyone has met it. Its score is set b
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from app.serving.model import LoadedModel
 from app.serving.profiles import UserProfile
 from app.serving.query import Query
 from app.serving.rules import Ranking
+from app.serving.taste import Taste, TextSummary
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import top_k
 from solver.text import Profile
@@ -21,27 +21,21 @@ from solver.text import Profile
 NO_MATCHES: Ranking = NO_ITEMS, np.zeros(0)
 
 MAX_SOURCES = 300  # the strongest items of a history, which make its taste
-SAMPLED_SOURCES = 30  # of those, to find how well a user's own items fit it
 # Up to these numbers of items, each is compared. Among more, the index proposes the last number.
-COMPARED, COMPARED_IF_NARROWED, PROPOSED = 1_000, 10_000, 200
+COMPARED, COMPARED_IF_NARROWED, PROPOSED = 1_000, 5_000, 200
 
 # A new item's score is this share of the user's best, divided among the new items by a power of their fit.
 NEW_ITEMS_SHARE, FIT_POWER = 1.0, 4
+TINY = 1e-12
+LEADERS, SLACK = (
+    8,
+    1.25,
+)  # changes to any but so many best matches are taken to raise a score by less than that
 
 CLOSE, STEEPNESS = 0.5, 6  # a similar item with this cosine scores half as much as the model's best
 LEAST_TOP = 0.5  # stands in for the model's best where that is lower, or there is none
 CROWDING = 0.1  # each match that is as good lowers a score, so that a hundred alike do not fill the list
 HALF_TRUST_USERS = 4  # text counts half for an item that so many people have met
-
-
-class Taste(NamedTuple):
-    """What the text of some of a user's items has in common."""
-
-    places: Indices  # of those items in the user's history
-    slots: Indices
-    strengths: Floats
-    profile: Profile
-    own_score: float  # what the items themselves score on average
 
 
 class TextMatches:
@@ -51,10 +45,11 @@ class TextMatches:
         self._model, self._query = model, query
         self._catalogue, self._index = query.catalogue, query.catalogue.table.text
         self._placed: set[int] = set()
+        self._unfiltered: Ranking | None = None
 
     @property
     def has_taste(self) -> bool:
-        return self._taste is not None
+        return self._summary.taste.own_score > 0
 
     def similar(self, item: int, eligible: Array, by_model: Callable[[], Ranking]) -> Ranking:
         """Score items by their cosine with this one, less so where the model knows both well.
@@ -95,41 +90,48 @@ class TextMatches:
 
         New items are scored by the whole history, and the model's items by the part that it does not know.
         """
-        items, fits = self.new_items(eligible)
-        shares = NO_MATCHES[1]
-        if len(items):
-            visible = self._catalogue.visible
-            rivals = fits if eligible is visible else self.new_items(visible)[1]
-            shares = NEW_ITEMS_SHARE * fits**FIT_POWER / (1 + np.sum(rivals**FIT_POWER))
-        if not (self._taste and self._new_taste):
-            return items, shares
-        others, scores = self._find(self._new_taste.profile, eligible, 0)
-        weight = self._new_taste.strengths.sum() / self._taste.strengths.sum()
-        odds = weight / (1.01 - weight)
-        shares = np.append(shares, odds * (scores / self._new_taste.own_score) ** 2)
-        items, places = np.unique(np.append(items, others), return_inverse=True)
-        return items, np.bincount(places, shares).astype(np.float64)
+        if not self._applies(eligible):
+            return NO_MATCHES
+        summary = self._summary
+        if eligible is self._catalogue.visible and self._unfiltered:
+            return self._unfiltered
+        items, shares = self._shares(eligible, self.new_items(eligible), summary.rivalry)
+        # Comparing each of a few items can find a better one than the index did. `ceiling` must still hold.
+        if (best := shares.max(initial=0)) > summary.best:
+            shares *= summary.best / best
+        return items, shares
+
+    def ceiling(self, eligible: Array) -> float:
+        """Return a bound on what `recommended` gives. After a few changes, only those items are looked at."""
+        if not (profile := self._query.profile) or not self._applies(eligible):
+            return 0.0
+        if (kept := profile.text_summary) and kept.ceiling[0] == self._index.version:
+            return kept.ceiling[1]
+        changed = self._index.changed_since(kept.version) if kept and not profile.cold_items else None
+        if not kept or changed is None or (kept.watched[:, None] == changed).any():
+            return self._summary.best
+        weight = kept.taste.fits(self._index, changed).max() ** FIT_POWER
+        share = NEW_ITEMS_SHARE * weight / (1 + kept.rivalry + weight)
+        kept.ceiling = self._index.version, SLACK * max(kept.best, share)
+        return kept.ceiling[1]
 
     def new_items(self, eligible: Array) -> Ranking:
         """Return new items that share terms with the history, and their `fits`."""
-        if not eligible[self._catalogue.model_size :].any() or not (taste := self._taste):
-            return NO_MATCHES
-        items, scores = self._find(taste.profile, eligible, self._catalogue.model_size)
-        return items, scores / taste.own_score
+        return self._fitting(self._summary.taste, eligible, self._catalogue.model_size)
 
     def fits(self, items: Indices) -> Floats:
         """Return how well each item fits the user's taste, where their own items average 1."""
-        if not (taste := self._taste):
-            return np.zeros(len(items))
-        return self._index.scores(taste.profile, self._catalogue.slot_array(items)) / taste.own_score
+        return self._summary.taste.fits(self._index, self._catalogue.slot_array(items))
 
     def merge(self, by_model: Ranking, by_text: Ranking, count: int) -> Ranking:
         """Join two rankings. An item that is in both takes the higher score."""
-        items, scores = np.append(by_model[0], by_text[0]), np.append(by_model[1], by_text[1])
-        order = np.argsort(-scores, kind="stable")
-        order = order[np.sort(np.unique(items[order], return_index=True)[1])[:count]]
-        self._placed.update(items[order[order >= len(by_model[0])]].tolist())
-        return items[order], scores[order]
+        scores = dict(zip(by_model[0].tolist(), by_model[1].tolist(), strict=True))
+        for item, score in zip(by_text[0].tolist(), by_text[1].tolist(), strict=True):
+            if score > scores.get(item, -np.inf):
+                scores[item] = score
+                self._placed.add(item)
+        best = sorted(scores, key=scores.__getitem__, reverse=True)[:count]
+        return np.array(best, np.int64), np.array([scores[item] for item in best], np.float64)
 
     def has_placed(self, items: Indices) -> Array:
         """Tell which items owe their place in the list to text alone."""
@@ -138,24 +140,64 @@ class TextMatches:
     def contributions(self, items: Indices) -> Floats:
         """Return each history item's share in the text score of each item, shape (history, items)."""
         shares, is_new = np.zeros((len(self._history[0]), len(items))), items >= self._catalogue.model_size
-        for taste, columns in (self._taste, is_new), (self._new_taste, ~is_new):
-            if taste and columns.any():
+        for first, columns in (0, is_new), (self._catalogue.model_size, ~is_new):
+            if columns.any():
+                places, sources, strengths = self._sources(first)
                 slots = self._catalogue.slot_array(items[columns])
-                shares[np.ix_(taste.places, columns)] = self._index.shares(
-                    taste.slots, taste.strengths, slots
-                )
+                shares[np.ix_(places, columns)] = self._index.shares(sources, strengths, slots)
         return shares
+
+    def _applies(self, eligible: Array) -> bool:
+        """Tell whether there is anything new, among the eligible items or the user's."""
+        profile = self._query.profile
+        return bool(profile and (profile.cold_items or eligible[self._catalogue.model_size :].any()))
+
+    @cached_property
+    def _summary(self) -> TextSummary:
+        profile, version, visible = self._query.profile, self._index.version, self._catalogue.visible
+        if profile and profile.text_summary and profile.text_summary.version == version:
+            return profile.text_summary
+        _, sources, strengths = self._sources(0)
+        taste = Taste.of(self._index, sources, strengths)
+        items, fits = self._fitting(taste, visible, self._catalogue.model_size)
+        rivalry, leaders = np.sum(fits**FIT_POWER), items[np.argsort(-fits)[:LEADERS]]
+        self._unfiltered = self._shares(visible, (items, fits), rivalry)
+        best = self._unfiltered[1].max(initial=TINY if taste.own_score else 0)
+        watched = np.append(sources, self._catalogue.slot_array(leaders))
+        summary = TextSummary(version, taste, rivalry, best, watched, (version, best))
+        if profile:
+            profile.text_summary = summary
+        return summary
+
+    def _shares(self, eligible: Array, new: Ranking, rivalry: float) -> Ranking:
+        """Turn the fits of new items into scores, and add those for resembling the user's own new items."""
+        items, shares = new[0], NEW_ITEMS_SHARE * new[1] ** FIT_POWER / (1 + rivalry)
+        if not (self._query.profile and self._query.profile.cold_items):
+            return items, shares
+        (_, strengths), (_, sources, of_new) = self._history, self._sources(self._catalogue.model_size)
+        if len(sources):
+            others, fits = self._fitting(Taste.of(self._index, sources, of_new), eligible, 0)
+            part = of_new.sum() / strengths.clip(0).sum()
+            shares = np.append(shares, part / (1.01 - part) * fits**2)
+            items, places = np.unique(np.append(items, others), return_inverse=True)
+            shares = np.bincount(places, shares).astype(np.float64)
+        return items, shares
+
+    def _fitting(self, taste: Taste, eligible: Array, first: int) -> Ranking:
+        items, scores = self._find(taste.profile, eligible, first)
+        return items, scores / (taste.own_score or 1)
 
     def _find(self, profile: Profile, eligible: Array, first: int) -> Ranking:
         """Score the eligible items from the position `first` on: all of them, or else the most promising."""
         catalogue, options = self._catalogue, self._query.options
         if not len(profile.terms):
             return NO_MATCHES
-        most = COMPARED
-        if eligible is not catalogue.visible:
-            most = max(COMPARED_IF_NARROWED, len(options.candidates or ()))
-        if np.count_nonzero(eligible[first:]) <= most:
-            items: Indices = first + np.flatnonzero(eligible[first:])
+        is_narrowed = eligible is not catalogue.visible
+        if is_narrowed and options.candidates is not None:
+            items = catalogue.positions(set(options.candidates))
+            items = items[eligible[items] & (items >= first)]
+        elif np.count_nonzero(eligible[first:]) <= (COMPARED_IF_NARROWED if is_narrowed else COMPARED):
+            items = first + np.flatnonzero(eligible[first:])
         else:
             slots, rough = self._index.search(profile)
             items = catalogue.slot_positions[slots]
@@ -175,28 +217,13 @@ class TextMatches:
         items = history_positions(self._catalogue, profile)
         return items, self._model.snapshot.liking.strengths(profile.ratings).astype(np.float64) * (items >= 0)
 
-    @cached_property
-    def _taste(self) -> Taste | None:
-        return self._taste_of(self._history[1] > 0)
-
-    @cached_property
-    def _new_taste(self) -> Taste | None:
-        if not (self._query.profile and self._query.profile.cold_items):
-            return None
+    def _sources(self, first: int) -> tuple[Indices, Indices, Floats]:
+        """Return the place, slot and strength of each item of the history from position `first` on."""
         items, strengths = self._history
-        return self._taste_of((strengths > 0) & (items >= self._catalogue.model_size))
-
-    def _taste_of(self, chosen: Array) -> Taste | None:
-        items, strengths = self._history
-        places = np.flatnonzero(chosen)
-        places = places[np.argsort(-strengths[places], kind="stable")[:MAX_SOURCES]]
-        slots = self._catalogue.slot_array(items[places])
-        profile = self._index.taste_profile(slots, strengths[places])
-        if not len(profile.terms):
-            return None
-        own = self._index.scores(profile, slots[:: len(slots) // SAMPLED_SOURCES + 1].copy())
-        own = own if own.any() else self._index.scores(profile, slots)
-        return Taste(places, slots, strengths[places], profile, own.sum() / np.count_nonzero(own))
+        places = np.flatnonzero((strengths > 0) & (items >= first))
+        if len(places) > MAX_SOURCES:
+            places = places[np.argsort(-strengths[places], kind="stable")[:MAX_SOURCES]]
+        return places, self._catalogue.slot_array(items[places]), strengths[places]
 
 
 def history_positions(catalogue: Catalogue, profile: UserProfile) -> Indices:

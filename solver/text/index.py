@@ -11,11 +11,12 @@ import scipy.sparse
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import short_kernel
+from solver.kernels.top_k import top_k
 from solver.text.tfidf import Texts, inverse_frequency
 
 MAX_TERMS = 128  # distinct ones that are kept of a text, from its start
 MAX_POSTINGS = 1024  # the latest slots that are listed for a term; a power of two
-SEARCHED_TERMS = 32
+PROFILE_TERMS, SEARCHED_TERMS = 512, 32  # the heaviest that a profile keeps, and that a search reads
 BUDGET = 2_000  # postings that a search reads
 
 # These three make a profile fit tastes better than a plain cosine does.
@@ -89,13 +90,17 @@ class TextIndex:
 
     def taste_profile(self, slots: Indices, strengths: Floats) -> Profile:
         """Return the profile of someone who chose these texts. A strength of zero or less adds nothing."""
-        return Profile(*_sum_texts(slots, strengths, PROFILE_POWER, *self._tables(), self._by_term), True)
+        terms, weights = _sum_texts(slots, strengths, PROFILE_POWER, *self._tables(), self._by_term)
+        kept = (
+            np.argsort(-weights, kind="stable")[:PROFILE_TERMS] if len(terms) > PROFILE_TERMS else slice(None)
+        )
+        return Profile(terms[kept].copy(), weights[kept], True)
 
     def search(self, profile: Profile) -> tuple[Indices, Floats]:
         """Return at most `BUDGET` slots that share the profile's most telling terms, with rough scores."""
         frequencies = self._terms[profile.terms, FREQUENCY]
         weights = profile.weights * self._rarities[frequencies]
-        best = np.argsort(-weights * (frequencies > 1), kind="stable")[:SEARCHED_TERMS]
+        best = top_k(weights, frequencies > 1, SEARCHED_TERMS)
         best = best[np.argsort(frequencies[best], kind="stable")]
         return _search(
             profile.terms[best], weights[best], self._terms, self._postings, self._spans, self._by_slot
@@ -115,23 +120,30 @@ class TextIndex:
         parts = (weighted * (totals + 1e-30) ** (PROFILE_POWER - 1) @ rows[len(sources) :].T).toarray()
         return np.asarray(parts / (parts.sum(0) + 1e-30))
 
+    def hashes(self, slots: Indices) -> tuple[Indices, Indices]:
+        """Return the distinct terms of these texts, as `tfidf` takes them."""
+        starts, entries = self._entries_of(slots)
+        return starts, self._terms[self._entries[entries], HASH].astype(np.uint32)
+
     def texts(self, slots: Indices) -> Texts:
         """Return these texts as `tfidf` would, with the frequencies of the whole index."""
-        starts, stops = self._spans[slots].T
-        indptr = np.append(0, np.cumsum(lengths := stops - starts))
-        entries = np.arange(indptr[-1]) + np.repeat(starts - indptr[:-1], lengths)
+        starts, entries = self._entries_of(slots)
         terms = self._terms[self._entries[entries]]
         weights = _DAMPED[self._repeats[entries]] * self._rarities[terms[:, FREQUENCY]]
         hashes, columns = np.unique(terms[:, HASH], return_inverse=True)
-        return Texts.normalised(
-            scipy.sparse.csr_array((weights, columns, indptr), (len(slots), len(hashes))), hashes
-        )
+        rows = scipy.sparse.csr_array((weights, columns, starts), (len(slots), len(hashes)))
+        return Texts.normalised(rows, hashes)
+
+    def _entries_of(self, slots: Indices) -> tuple[Indices, Indices]:
+        first, stop = self._spans[slots].T
+        starts = np.concatenate([[0], (stop - first).cumsum()])
+        return starts, np.arange(starts[-1]) + (first - starts[:-1]).repeat(stop - first)
 
     def _tables(self) -> tuple[Array, Indices, Array, Array, Floats]:
         return self._spans, self._entries, self._repeats, self._terms, self._rarities
 
     def _count_texts(self, slots: Indices) -> int:
-        return int(np.count_nonzero(np.diff(self._spans[slots])))
+        return int(np.count_nonzero(self._spans[slots, 1] > self._spans[slots, 0]))
 
 
 def _with_room(array: Array, size: int) -> Array:

@@ -116,3 +116,17 @@ def test_without_text_explore_offers_rare_items_and_shares_new_ones_among_users(
 
     assert {listed[7] for listed in lists} == {"rare"}
     assert genres_of(listed[2] for listed in lists) == {"new"} and len({listed[2] for listed in lists}) > 15
+
+
+def test_a_change_in_a_large_catalogue_is_followed_without_a_new_search(films, monkeypatch):
+    films.store.items.write([ItemUpdate(f"tool-{number}", "a spanner") for number in range(400)])
+    usual, index = films.top(FAN), films.service._current.live.catalogue.table.text
+    tastes, taste_profile = [], index.taste_profile
+    monkeypatch.setattr(index, "taste_profile", lambda *given: tastes.append(1) or taste_profile(*given))
+
+    films.describe("horror-00", attributes={"price": 5})
+    films.describe("hammer", title="a hammer")
+    assert films.top(FAN) == usual and not tastes
+
+    films.describe("new", title="horror", categories=("horror",))
+    assert "new" in films.top(FAN) and tastes

@@ -1,0 +1,40 @@
+"""What the texts of a user's items have in common, and what a profile remembers of who fits that."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.text import Profile, TextIndex
+
+SAMPLED_SOURCES = 30  # items of a history, to find how well its own items score
+
+
+class Taste(NamedTuple):
+    profile: Profile
+    own_score: float  # what the user's own items score on average, or 0 if they have no text
+
+    @classmethod
+    def of(cls, index: TextIndex, slots: Indices, strengths: Floats) -> "Taste":
+        profile = index.taste_profile(slots, strengths)
+        own = index.scores(profile, slots[:: len(slots) // SAMPLED_SOURCES + 1].copy())
+        if len(profile.terms) and not own.any():
+            own = index.scores(profile, slots)
+        return cls(profile, own.sum() / max(int(np.count_nonzero(own)), 1))
+
+    def fits(self, index: TextIndex, slots: Indices) -> Floats:
+        """Return how well each item fits, where the user's own average 1."""
+        return index.scores(self.profile, slots) / (self.own_score or 1)
+
+
+@dataclass(slots=True)
+class TextSummary:
+    """A user's matches in the whole catalogue, as of one version of its text."""
+
+    version: int
+    taste: Taste
+    rivalry: float  # what the new items that fit add up to
+    best: float  # the highest score that text gives, as a share of the model's best
+    watched: Indices  # the slots of the user's items and best matches, whose change would outdate this
+    ceiling: tuple[int, float]  # the same or a later version, and a bound on `best` at it
