@@ -89,7 +89,7 @@ def test_from_an_empty_service_to_a_list_that_follows_a_visitor(page, tmp_path):
         open_view(page, "Try it")
         page.get_by_label("Search items").fill("story 1")
         expect(page.locator(".rows .title")).to_have_text(
-            ["Love story 1", TITLES["Space/0"], "Space story 1"]
+            ["Love story 1", "Space story 1", TITLES["Space/0"]]
         )
         star(page, "Space story 1", 5).check()
         star(page, "Love story 1", 1).check()

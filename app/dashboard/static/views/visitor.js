@@ -33,7 +33,8 @@ export function visitor({ signal }) {
   const [choices, loadChoices] = loading(async () => {
     const q = search.value.trim();
     if (q) {
-      const { items, next_cursor } = await get("v1/items", { q, limit: 2 * CHOICES_SHOWN });
+      const query = { q, order: "relevance", limit: 2 * CHOICES_SHOWN };
+      const { items, next_cursor } = await get("v1/items", query);
       if (!items.length) return empty("No such item", ["No title or id holds “", h("bdi", q), "”."]);
       return [
         h(
