@@ -21,7 +21,7 @@ class Taste(NamedTuple):
         own = index.scores(profile, slots[:: len(slots) // SAMPLED_SOURCES + 1].copy())
         if len(profile.terms) and not own.any():
             own = index.scores(profile, slots)
-        return cls(profile, own.sum() / max(int(np.count_nonzero(own)), 1))
+        return cls(profile, float(own.sum()) / max(int(np.count_nonzero(own)), 1))
 
     def fits(self, index: TextIndex, slots: Indices) -> Floats:
         """Return how well each item fits, where the user's own average 1."""
