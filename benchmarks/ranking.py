@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from app.evaluation.offline import LIST_LENGTH, Hits, OfflineService, hits_of, ndcg, popular_lists, rmse
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.files import open_ratings
 from app.training.train import train
 from benchmarks.report import print_table
@@ -27,9 +27,9 @@ class Trial:
     def __init__(self, folder: Path, validation: bool) -> None:
         self.name = folder.name
         with open_ratings(folder / "train.csv.gz") as known, open_ratings(folder / "test.csv.gz") as test:
-            self.known = RatingTable.of(known)
+            self.known = LogTable.of(known)
             self.known, self.test = (
-                self.known.split(0.1) if validation else (self.known, RatingTable.of(test, merge=False))
+                self.known.split(0.1) if validation else (self.known, LogTable.of(test, merge=False))
             )
         self.snapshot = train(self.known.training_data())
         self.service = OfflineService(self.snapshot, self.known)
@@ -67,7 +67,7 @@ class Trial:
         yield from (f"{errors[0]:.4f}", f"{errors[1]:.4f}", f"{errors[1] / errors[0] - 1:+.1%}")
 
 
-def best_ease(known: RatingTable, liking: Liking, hits: Hits) -> float | None:
+def best_ease(known: LogTable, liking: Liking, hits: Hits) -> float | None:
     """Dense EASE on the liked ratings, with the penalty that does best on these very hits."""
     shape = len(known.user_ids), len(known.item_ids)
     if min(shape) > LARGEST_EASE:

@@ -8,7 +8,7 @@ import numpy as np
 
 import solver
 from app.evaluation.evaluate import evaluate
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.files import open_ratings
 from app.training.train import TrainingOptions
 from benchmarks.report import print_table
@@ -59,9 +59,9 @@ def thinned(split: Split, size: int) -> Split:
     return Split(split.name, *parts, shape)
 
 
-def read(path: Path, merge: bool = True) -> RatingTable:
+def read(path: Path, merge: bool = True) -> LogTable:
     with open_ratings(path) as file:
-        return RatingTable.of(file, merge)
+        return LogTable.of(file, merge)
 
 
 def book_crossing(path: Path) -> Split:

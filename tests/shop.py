@@ -4,14 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.records import ItemUpdate, RatingBatch
 from app.serving.options import ListOptions
 from app.serving.service import Service
 from app.snapshot import decode, encode
-from app.training.data import TrainingData
+from app.training.data import read_training_data
 from app.training.train import TrainingOptions, train
-from solver import Ratings
 
 GENRES = ("comedy", "horror", "western")
 
@@ -22,7 +21,7 @@ def batch_of(ratings):
 
 
 def table_of(ratings):
-    return RatingTable.of([batch_of(ratings)])
+    return LogTable.of([batch_of(ratings)])
 
 
 def trained(ratings, **options):
@@ -63,9 +62,7 @@ class Shop:
         self.store.items.write([ItemUpdate(item_id, **fields)])
 
     def fit(self, **options):
-        matrix = self.store.ratings.read_matrix()
-        ratings = Ratings.from_entries(matrix.rows, matrix.cols, matrix.values)
-        data = TrainingData(matrix.user_ids, matrix.item_ids, matrix.user_revisions, ratings)
+        data, _ = read_training_data(self.store)
         self.snapshot = decode(encode(train(data, TrainingOptions(**options))))
         self.service.serve(self.snapshot, (self.service.version or 0) + 1)
 

@@ -13,7 +13,7 @@ import typer
 from app.methods import LARGEST_RANK, Method
 
 if TYPE_CHECKING:
-    from app.evaluation.table import RatingTable
+    from app.evaluation.table import LogTable
     from app.files import ReadOptions
     from app.settings import Settings
     from app.store import Store
@@ -47,13 +47,23 @@ def open_existing_store(settings: "Settings") -> Iterator["Store"]:
         yield store
 
 
-def read_table(path: Path, reading: "ReadOptions", merge: bool) -> "RatingTable":
-    """Read a file of ratings into memory, and say on standard error how it was read."""
-    from app.evaluation.table import RatingTable
-    from app.files import open_ratings
+def read_table(path: Path, reading: "ReadOptions", merge: bool, events: bool | None = False) -> "LogTable":
+    """Read a file of ratings or events into memory, and say on standard error how it was read.
 
-    with open_ratings(path, reading) as file:
-        table = RatingTable.of(file, merge)
+    Args:
+        merge: as for `LogTable.of`.
+        events: whether it holds events; None lets its columns decide.
+    """
+    from app.evaluation.table import LogTable
+    from app.files import open_ratings, open_ratings_or_events
+
+    opened = (
+        open_ratings(path, reading)
+        if events is False
+        else open_ratings_or_events(path, reading, bool(events))
+    )
+    with opened as file:
+        table = LogTable.of(file, merge)
     skipped = [f"Skipped {file.skipped:,} invalid."] if file.skipped else []
     print(f"{path}:", file.format.describe(), *file.format.notes, *skipped, file=sys.stderr)
     return table

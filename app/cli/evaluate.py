@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli.common import JsonOption, MethodOption, RankOption, read_table, with_read_options
+from app.cli.transfer import Events
 from app.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -14,50 +15,72 @@ if TYPE_CHECKING:
     from app.files import ReadOptions
 
 MEASURES = {"rmse": "RMSE", "mae": "MAE", "ndcg_at_10": "NDCG@10"}
+RATINGS_SUMMARY = (
+    "Trained on {train_ratings:,} ratings in {fit_seconds:.1f} s, at rank {rank};"
+    " tested on {test_ratings:,}.\n"
+    "The 90% intervals cover {coverage:.1%} of those, and are {interval_width:.3g} wide on average.\n"
+)
+EVENTS_SUMMARY = "Trained on {train_events:,} events in {fit_seconds:.1f} s; tested on {test_events:,}.\n"
+SPLITS = {
+    "time": "Lists were replayed forward in time: each knew only what had happened before it.\n",
+    "random": "The file was split at random, since {split_reason}. That flatters any model.\n",
+    "given": "The test file does not follow the training file in time, so each user got one list.\n",
+}
 
 
 @with_read_options
 def evaluate(
-    train: Annotated[Path, typer.Argument(metavar="TRAIN", help="Ratings, in any form that `import` reads.")],
+    train: Annotated[
+        Path, typer.Argument(metavar="TRAIN", help="Ratings or events, in any form that `import` reads.")
+    ],
     test: Annotated[
-        Path | None, typer.Option(metavar="TEST", help="Ratings to test on; else a random tenth of TRAIN.")
+        Path | None,
+        typer.Option(
+            metavar="TEST", help="What to test on; else the latest tenth of TRAIN, or a random one."
+        ),
     ] = None,
+    items: Annotated[
+        Path | None, typer.Option(metavar="ITEMS", help="A catalogue, whose text is then used too.")
+    ] = None,
+    events: Events = False,
     method: MethodOption = None,
     rank: RankOption = None,
     as_json: JsonOption = False,
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Measure predictions, intervals and lists on your own ratings, beside simple baselines.
+    """Measure predictions, intervals and lists on your own data, beside simple baselines.
 
-    It ends with a verdict in plain words. It needs no database, and trains and answers
-    through the code that the service runs.
+    A file with times is replayed forward in time. It ends with a verdict in plain words.
+    It needs no database, and trains and answers through the code that the service runs.
     """
     from app.evaluation.evaluate import evaluate
+    from app.evaluation.table import read_catalogue
     from app.settings import load_settings
     from app.training.train import TrainingOptions
     from app.transfer import under_settings
 
     settings = load_settings()
     reading = under_settings(reading, settings)
-    known = read_table(train, reading, merge=True)
-    held_back = read_table(test, reading, merge=False) if test else None
-    options = TrainingOptions(method or settings.method, rank, settings.rating_min, settings.rating_max)
+    known = read_table(train, reading, merge=True, events=events or None)
+    held_back = read_table(test, reading, merge=False, events=known.has_events or None) if test else None
+    options = TrainingOptions(
+        method or settings.method, rank, settings.rating_min, settings.rating_max, settings.event_weights
+    )
+    catalogue = read_catalogue(items) if items else None
     with progress_bar() as progress:
-        result = evaluate(known, held_back, options, progress)
+        result = evaluate(known, held_back, options, progress, catalogue)
     print(json.dumps(result) if as_json else _describe(result))
 
 
 def _describe(result: "Evaluation") -> str:
+    has_events = result["train_events"] > 0
+    measures = ["ndcg_at_10"] if has_events else list(MEASURES)
     own = {"rmse": result["rmse"], "mae": result["mae"], "ndcg_at_10": result["ndcg_at_10"]}
-    rows = [["", *MEASURES.values()]]
-    for name, scores in {result["method"]: own, **result["baselines"]}.items():
-        rows.append([name, *("-" if (it := scores.get(key)) is None else f"{it:#.4g}" for key in MEASURES)])
-    summary = (
-        "Trained on {train_ratings:,} ratings in {fit_seconds:.1f} s, at rank {rank}; tested on "
-        "{test_ratings:,}.\nThe 90% intervals cover {coverage:.1%} of those, and are "
-        "{interval_width:.3g} wide on average.\n"
-    )
+    rows = [["", *(MEASURES[key] for key in measures)]]
+    for name, scores in {"spectrec" if has_events else result["method"]: own, **result["baselines"]}.items():
+        rows.append([name, *("-" if (it := scores.get(key)) is None else f"{it:#.4g}" for key in measures)])
+    summary = (EVENTS_SUMMARY if has_events else RATINGS_SUMMARY) + SPLITS[result["split"]]
     notes = (f"Note: {note}" for note in result["notes"])
-    table = ("{:<14}{:>11}{:>11}{:>11}".format(*row) for row in rows)
+    table = (f"{name:<14}" + "".join(f"{cell:>11}" for cell in cells) for name, *cells in rows)
     return "\n".join([summary.format_map(result), *table, "", *notes, result["verdict"]])

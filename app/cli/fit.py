@@ -61,7 +61,13 @@ def _wait_for_fit(store: Store, settings: Settings, fit: Fit) -> Fit:
 
 
 def _describe(model: SnapshotInfo) -> str:
-    text = "Model {version}: {method}, rank {rank}; {ratings:,} ratings, {users:,} users, {items:,} items."
+    amounts = "".join(f"{{{name}:,}} {name}, " for name in ("ratings", "events") if model.summary.get(name))
+    text = "Model {version}: {method}, rank {rank}; " + amounts + "{users:,} users, {items:,} items."
+    if model.summary.get("list_quality"):
+        text += (
+            " NDCG@10 of lists {list_quality[ndcg_at_10]:.3g};"
+            " {list_quality[baseline]} {list_quality[baseline_ndcg_at_10]:.3g}."
+        )
     if model.summary["holdout_rmse"] is not None:
         text += " Holdout RMSE {holdout_rmse:.4g}; plain biases {baseline_rmse:.4g}."
     return text.format(version=model.version, **model.summary)

@@ -1,23 +1,24 @@
 """A snapshot served without a database, and the measures of its answers."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions, Order
-from app.serving.profiles import build_profile, fitted_row
+from app.serving.profiles import UserProfile, build_profile, fitted_row
 from app.serving.query import Query
 from app.serving.recommender import Recommender
-from app.snapshot import Snapshot
-from solver.arrays import Floats
-from solver.liking import Liking
+from app.snapshot import Snapshot, Vocabulary
+from app.store import CatalogueChanges, History, Item
+from solver import UNKNOWN
+from solver.arrays import Array, Floats
+from solver.ranking import Weighing, make_entries
 
 LIST_LENGTH = 10
-DISCOUNTS = 1 / np.log2(np.arange(LIST_LENGTH) + 2)
 
 Hits = Mapping[str, set[str]]
 Lists = Callable[[str], Iterable[str]]  # from a user's id to the ids in their list
@@ -33,61 +34,74 @@ class Forecast(NamedTuple):
 
 
 class OfflineService:
-    """Answers as the service would with `known` in its store. Users whom the snapshot lacks are folded in."""
+    """Answers as the service would with `known` and the `items` in its store.
 
-    def __init__(self, snapshot: Snapshot, known: RatingTable) -> None:
+    Users whom the snapshot lacks are folded in.
+    """
+
+    def __init__(self, snapshot: Snapshot, known: LogTable, items: Mapping[str, Item] | None = None) -> None:
+        self.snapshot, self._known, self._users = snapshot, known, Vocabulary(known.user_ids.tolist())
         self._model, self._catalogue = LoadedModel(snapshot, 1), Catalogue.of_model(snapshot.items)
+        self._catalogue.table.apply([CatalogueChanges(0, [], list((items or {}).values()))])
         self._recommender = Recommender(self._model)
-        self._profiles = {
-            user_id: build_profile(
-                self._model, self._catalogue, history, fitted_row(snapshot, user_id, history.revision)
-            )
-            for user_id, history in known.histories()
-        }
 
-    def predict(self, test: RatingTable) -> Forecast:
+    def predict(self, test: LogTable) -> Forecast:
         """Predict the table's ratings, in its order."""
-        predictor, intervals = self._model.require_predictor(), []
+        predictor, catalogue, intervals = self._model.require_predictor(), self._catalogue, []
         for user_id, asked in test.histories():
-            factors = profile.factors if (profile := self._profiles.get(user_id)) else None
-            items = self._catalogue.indices(asked.item_ids)
-            intervals.append(predictor.intervals(factors or predictor.unknown_user, items))
+            factors = self._profile(user_id).factors or predictor.unknown_user
+            intervals.append(predictor.intervals_at(factors, catalogue, catalogue.find(asked.item_ids)))
         return Forecast(*np.concatenate(intervals).T)
 
     def top(self, user_id: str, order: Order = "blend") -> list[str]:
-        query = Query(self._catalogue, ListOptions(LIST_LENGTH, order=order), self._profiles[user_id])
-        return [entry["item_id"] for entry in self._recommender.page(query)]
+        """Return the list of a user of `known`."""
+        return self._list(self._profile(user_id), ListOptions(LIST_LENGTH, order=order))
+
+    def list_for(self, history: History, options: ListOptions) -> list[str]:
+        """Return the list of a user who has this history by now."""
+        return self._list(build_profile(self._model, self._catalogue, history), options)
+
+    def _profile(self, user_id: str) -> UserProfile:
+        row = self._users.index(user_id)
+        history = History(0, (), ()) if row == UNKNOWN else self._known.history(row)
+        fitted = fitted_row(self.snapshot, user_id, history.revision)
+        return build_profile(self._model, self._catalogue, history, fitted)
+
+    def _list(self, profile: UserProfile, options: ListOptions) -> list[str]:
+        return [
+            entry["item_id"] for entry in self._recommender.page(Query(self._catalogue, options, profile))
+        ]
 
 
-def popular_lists(train: RatingTable, liking: Liking) -> Lists:
-    """Offer each user the items that they have not rated, by how many people liked them."""
-    likes = np.bincount(train.cols, liking.is_liked(train.values), len(train.item_ids))
-    ranking = train.item_ids[np.argsort(-likes, kind="stable")].tolist()
-    histories = dict(train.histories())
-
-    def top(user_id: str) -> Iterable[str]:
-        rated = set(histories[user_id].item_ids)
-        return (item_id for item_id in ranking if item_id not in rated)
-
-    return top
+def is_liked(table: LogTable, snapshot: Snapshot) -> Array:
+    """Tell which entries a list should aim at, by what a model makes of ratings and types."""
+    weighing = Weighing(
+        snapshot.liking, snapshot.scale, np.array(list(map(snapshot.event_weights.of, table.type_names)))
+    )
+    return weighing.liked_strengths(make_entries(table.times, table.values, table.types)) > 0
 
 
-def hits_of(train: RatingTable, test: RatingTable, liking: Liking) -> Hits:
-    """Find, for each training user who has any, the items new to them that they like in the test."""
-    liked = test.select(liking.is_liked(test.values))
-    hits = {user_id: set(theirs.item_ids) for user_id, theirs in liked.histories()}
-    new = {name: hits[name].difference(rated.item_ids) for name, rated in train.histories() if name in hits}
+def hits_of(train: LogTable, liked: LogTable) -> Hits:
+    """Find, for each training user who has any, the items among the `liked` entries that are new to them."""
+    hits = {user_id: set(items_of(theirs)) for user_id, theirs in liked.histories()}
+    new = {name: hits[name].difference(items_of(own)) for name, own in train.histories() if name in hits}
     return {user_id: items for user_id, items in new.items() if items}
+
+
+def items_of(history: History) -> list[str]:
+    return [*history.item_ids, *history.event_item_ids]
+
+
+def list_ndcg(listed: Iterable[str], wanted: Collection[str], length: int = LIST_LENGTH) -> float:
+    """Return the NDCG of one list at a length."""
+    discounts = 1 / np.log2(np.arange(length) + 2)
+    found = sum(discount for discount, item in zip(discounts, listed, strict=False) if item in wanted)
+    return float(found / discounts[: len(wanted)].sum())
 
 
 def ndcg_by_user(lists: Lists, hits: Hits) -> Floats:
     """Return the NDCG@10 of each user who has hits."""
-    gains = [
-        sum(discount for discount, item in zip(DISCOUNTS, lists(user), strict=False) if item in wanted)
-        / DISCOUNTS[: len(wanted)].sum()
-        for user, wanted in hits.items()
-    ]
-    return np.array(gains, np.float64)
+    return np.array([list_ndcg(lists(user), wanted) for user, wanted in hits.items()], np.float64)
 
 
 def ndcg(lists: Lists, hits: Hits) -> float | None:

@@ -1,27 +1,33 @@
-"""Ratings held in memory, in place of the store."""
+"""The ratings or the events of a file, held in memory in place of the store."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, count, pairwise
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, count
+from pathlib import Path
 
 import numpy as np
 
-from app.records import RatingBatch
-from app.store import History
+from app.files import open_items
+from app.records import EventBatch, RatingBatch
+from app.store import History, Item
+from app.terms import text_rows
 from app.training.data import TrainingData
 from app.values import now
 from solver import Ratings
 from solver.arrays import Array, Floats, Indices
+from solver.ranking import RATING, Log, make_entries
+from solver.ranking.weighing import END_OF_TIME
 
 REVISION = 1  # of every user: nothing changes here
 
 
 @dataclass(frozen=True)
-class RatingTable:
-    """`user_ids[rows[n]]` gave `item_ids[cols[n]]` the rating `values[n]`.
+class LogTable:
+    """Entry n is by `user_ids[rows[n]]` on `item_ids[cols[n]]`.
 
-    The ids are sorted and all in use, and the entries are sorted by row.
+    The ids are sorted and all in use, and the entries are sorted by row, column and time.
     """
 
     user_ids: Array
@@ -29,55 +35,133 @@ class RatingTable:
     rows: Indices
     cols: Indices
     values: Floats
+    times: Indices
+    types: Indices  # places in `type_names`, or RATING
+    type_names: Array  # empty for ratings
 
     @classmethod
-    def of(cls, batches: Iterable[RatingBatch], merge: bool = True) -> "RatingTable":
-        """Read the batches. With `merge`, only the latest rating of a pair is kept, as in the store."""
-        users: dict[str, int] = defaultdict(count().__next__)
-        items: dict[str, int] = defaultdict(count().__next__)
+    def of(cls, batches: Iterable[RatingBatch | EventBatch], merge: bool = True) -> "LogTable":
+        """Read batches of one kind. With `merge`, repeats are treated as the store would treat them."""
+        users, items, types = (defaultdict[str, int](count().__next__) for _ in range(3))
         arrival = now()
         parts = [
             (
                 np.array([users[name] for name in batch.user_ids], np.int32),
                 np.array([items[name] for name in batch.item_ids], np.int32),
-                np.array(batch.ratings, np.float64),
+                np.array(batch.values if isinstance(batch, EventBatch) else batch.ratings, np.float64),
                 np.array([arrival if time is None else time for time in batch.timestamps], np.int64),
+                np.array(
+                    [types[name] for name in batch.types]
+                    if isinstance(batch, EventBatch)
+                    else [RATING] * len(batch),
+                    np.int64,
+                ),
             )
             for batch in chain([RatingBatch([], [], [], [])], batches)
         ]
-        rows, cols, values, times = (np.concatenate(part) for part in zip(*parts, strict=True))
+        rows, cols, values, times, codes = (np.concatenate(part) for part in zip(*parts, strict=True))
         (user_ids, rows), (item_ids, cols) = _sorted(users, rows), _sorted(items, cols)
-        order = np.lexsort((times, cols, rows))
-        if merge:
-            pairs = rows[order] * len(item_ids) + cols[order]
-            order = order[np.diff(pairs, append=-1) != 0]
-        return cls(user_ids, item_ids, rows[order], cols[order], values[order])
+        type_names, codes = _sorted(types, codes) if types else (np.zeros(0, object), codes)
+        order = np.lexsort((codes, times, cols, rows))
+        rows, cols, values, times, codes = (each[order] for each in (rows, cols, values, times, codes))
+        table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names)
+        return table.merged() if merge else table
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def select(self, keep: Array) -> "RatingTable":
+    @property
+    def has_events(self) -> bool:
+        return len(self.type_names) > 0
+
+    def merged(self) -> "LogTable":
+        """Keep only the latest rating of a pair, or add up the values of equal events."""
+        keys = (self.rows, self.cols, self.times, self.types)[: 4 if self.has_events else 2]
+        is_last = np.append(np.diff(keys).any(0), True)[: len(self)]
+        if is_last.all():
+            return self
+        sums = np.bincount(is_last.cumsum() - is_last, self.values)
+        merged = self.select(is_last)
+        return replace(merged, values=sums.astype(np.float64)) if self.has_events else merged
+
+    def joined(self, other: "LogTable") -> "LogTable":
+        """Return the entries of both, unmerged."""
+        return LogTable.of([self._as_batch(), other._as_batch()], merge=False)
+
+    def select(self, keep: Array) -> "LogTable":
         users, rows = np.unique(self.rows[keep], return_inverse=True)
         items, cols = np.unique(self.cols[keep], return_inverse=True)
-        return RatingTable(self.user_ids[users], self.item_ids[items], rows, cols, self.values[keep])
+        kept = self.values[keep], self.times[keep], self.types[keep]
+        return LogTable(self.user_ids[users], self.item_ids[items], rows, cols, *kept, self.type_names)
 
-    def split(self, share: float, seed: int = 0) -> tuple["RatingTable", "RatingTable"]:
-        """Split into the rest and a random `share` of the ratings."""
-        chosen = np.random.default_rng(seed).permutation(len(self)) < round(share * len(self))
+    def split(self, share: float, seed: int = 0) -> tuple["LogTable", "LogTable"]:
+        """Split into the rest and a random `share` of the pairs of a user and an item."""
+        pairs = self.is_first_of_pair().cumsum() - 1
+        total = int(pairs.max(initial=-1)) + 1
+        chosen = (np.random.default_rng(seed).permutation(total) < round(share * total))[pairs]
         return self.select(~chosen), self.select(chosen)
 
-    def histories(self) -> Iterator[tuple[str, History]]:
-        """Yield each user's ratings, which together are the table's, in its order."""
-        bounds = np.searchsorted(self.rows, np.arange(len(self.user_ids) + 1))
-        for user_id, (start, stop) in zip(self.user_ids, pairwise(bounds), strict=True):
-            item_ids = self.item_ids[self.cols[start:stop]].tolist()
-            yield user_id, History(REVISION, item_ids, self.values[start:stop].tolist())
+    def is_first_of_pair(self) -> Array:
+        return np.asarray((np.diff(self.rows, prepend=-1) != 0) | (np.diff(self.cols, prepend=-1) != 0))
 
-    def training_data(self) -> TrainingData:
-        shape = len(self.user_ids), len(self.item_ids)
-        ratings = Ratings.from_entries(self.rows, self.cols, self.values, shape)
-        revisions = np.full(shape[0], REVISION, np.int64)
-        return TrainingData(self.user_ids.tolist(), self.item_ids.tolist(), revisions, ratings)
+    def history(self, row: int, before: int = END_OF_TIME) -> History:
+        """Return a user's entries from before a time. Ratings are in the table's order."""
+        start, stop = self._bounds[row : row + 2]
+        own = start + np.flatnonzero(self.times[start:stop] < before)
+        if self.has_events:
+            own = own[self.times[own].argsort(kind="stable")]
+        item_ids, values, times = (
+            each.tolist() for each in (self.item_ids[self.cols[own]], self.values[own], self.times[own])
+        )
+        if self.has_events:
+            return History(
+                REVISION, (), (), (), item_ids, self.type_names[self.types[own]].tolist(), values, times
+            )
+        return History(REVISION, item_ids, values, times)
+
+    def histories(self) -> Iterator[tuple[str, History]]:
+        """Yield each user's id and history."""
+        return ((user_id, self.history(row)) for row, user_id in enumerate(self.user_ids))
+
+    def training_data(self, items: Mapping[str, Item] | None = None) -> TrainingData:
+        """Return what a refit would read from a store that held these entries and these items."""
+        shape, item_ids = (len(self.user_ids), len(self.item_ids)), self.item_ids.tolist()
+        return TrainingData(
+            self.user_ids.tolist(),
+            item_ids,
+            np.full(shape[0], REVISION, np.int64),
+            None if self.has_events else Ratings.from_entries(self.rows, self.cols, self.values, shape),
+            Log.from_entries(self.rows, self.cols, make_entries(self.times, self.values, self.types), shape),
+            self.type_names.tolist(),
+            text_rows(items.get(name) or Item(name) for name in item_ids) if items else None,
+        )
+
+    @cached_property
+    def _bounds(self) -> Indices:
+        return np.searchsorted(self.rows, np.arange(len(self.user_ids) + 1))
+
+    def _as_batch(self) -> RatingBatch | EventBatch:
+        user_ids, item_ids = self.user_ids[self.rows].tolist(), self.item_ids[self.cols].tolist()
+        if self.has_events:
+            types = self.type_names[self.types].tolist()
+            return EventBatch(user_ids, item_ids, types, self.values.tolist(), self.times.tolist())
+        return RatingBatch(user_ids, item_ids, self.values.tolist(), self.times.tolist())
+
+
+def read_catalogue(path: Path) -> dict[str, Item]:
+    """Read an item file. Of an item's rows, the last counts."""
+    with open_items(path) as file:
+        return {
+            it.item_id: Item(
+                it.item_id,
+                it.title,
+                it.categories or (),
+                bool(it.hidden),
+                it.description,
+                {name: value for name, value in (it.attributes or {}).items() if value is not None},
+            )
+            for it in chain.from_iterable(file)
+        }
 
 
 def _sorted(numbered: dict[str, int], numbers: Indices) -> tuple[Array, Indices]:

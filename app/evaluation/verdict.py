@@ -10,7 +10,12 @@ from solver.arrays import Floats, Indices
 
 CONFIDENCE = 0.975  # one-sided, so that chance passes for a difference in one test of twenty
 MIN_USERS = 5
-AVERAGES, POPULAR = "simple averages by user and item", "a list of the most popular items"
+AVERAGES = "simple averages by user and item"
+LISTS = {
+    "popularity": "a list of the most popular items",
+    "trending": "a list of what is popular lately",
+    "chosen next": "a list of what others chose next",
+}
 
 
 def prediction_verdict(own_errors: Floats, baseline_errors: Floats, users: Indices) -> str:
@@ -32,26 +37,26 @@ def prediction_verdict(own_errors: Floats, baseline_errors: Floats, users: Indic
     return f"Predicted ratings {outcome} {AVERAGES}: their error is {size}, which is more than chance."
 
 
-def list_verdict(own: Floats, popular: Floats) -> str:
-    """Compare each user's NDCG@10."""
+def list_verdict(own: Floats, baseline: Floats, name: str = "popularity") -> str:
+    """Compare each user's NDCG@10 with that of the baseline of this name."""
     if len(own) < MIN_USERS:
         return "Too few known users like something new in the test to judge the lists."
-    if np.array_equal(own, popular):
-        return f"Lists are no better than {POPULAR}: they find just as much of what people go on to like."
-    if not own.any() or not popular.any():
+    if np.array_equal(own, baseline):
+        return f"Lists are no better than {LISTS[name]}: they find just as much of what people go on to like."
+    if not own.any() or not baseline.any():
         size = f"only {'they find' if own.any() else 'it finds'} anything that people go on to like"
     else:
-        ratio = own.sum() / popular.sum()
+        ratio = own.sum() / baseline.sum()
         amount = (
             f"{ratio:.1f} times as well"
             if ratio >= 2
             else f"{abs(ratio - 1):.0%} {'better' if ratio > 1 else 'worse'}"
         )
         size = f"they do {amount} at finding what people go on to like"
-    if not _is_more_than_chance(own - popular):
-        return f"Lists cannot yet be told apart from {POPULAR}: {size}, which may be chance."
-    outcome = "beat" if own.sum() > popular.sum() else "lose to"
-    return f"Lists {outcome} {POPULAR}: {size}, which is more than chance."
+    if not _is_more_than_chance(own - baseline):
+        return f"Lists cannot yet be told apart from {LISTS[name]}: {size}, which may be chance."
+    outcome = "beat" if own.sum() > baseline.sum() else "lose to"
+    return f"Lists {outcome} {LISTS[name]}: {size}, which is more than chance."
 
 
 def _is_more_than_chance(differences: Floats) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import solver
 from app.errors import Invalid
 from app.evaluation.offline import rmse
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.experiments import published
 from app.experiments.experiment import Cell, Experiment, Measurement
 from app.experiments.simulations import ALL_METHODS
@@ -21,8 +21,8 @@ TEST_SHARE = 1 / 6  # the paper's
 class DataSet(NamedTuple):
     """Ratings to train and to test on. Without `test`, each run holds out a random part of `train`."""
 
-    train: RatingTable
-    test: RatingTable | None
+    train: LogTable
+    test: LogTable | None
 
 
 def locate(path: Path, test: Path | None = None) -> tuple[str, Path, Path | None]:

@@ -10,6 +10,8 @@ from app.snapshot import Snapshot
 from solver import Posterior
 from solver.arrays import Floats
 
+HALF_TRUST_USERS = 10  # two items with this many users each get half of their similarity
+
 
 class TasteVectors:
     """One side of the rating model as vectors of length at most 1, whose dot product is a similarity.
@@ -42,15 +44,26 @@ class LoadedModel:
 
     def require_predictor(self) -> RatingPredictor:
         if self.predictor is None:
-            raise Conflict(f"Model {self.version} has learned from no ratings, so it cannot predict any.")
+            raise Conflict(
+                f"Model {self.version} has learned from events alone, so it cannot predict ratings or order"
+                " by them. Ask for a list in the default order, or send some ratings."
+            )
         return self.predictor
 
     @cached_property
     def item_vectors(self) -> Floats:
-        """The items' taste vectors, which have no components without a rating model."""
-        if (model := self.snapshot.model) is None:
-            return np.zeros((len(self.snapshot.items), 0), np.float32)
-        return TasteVectors(model.cols, model.rows, self.snapshot.item_item.counts).table
+        """Vectors of length at most 1: by how items are rated, or with events by who chooses them."""
+        snapshot = self.snapshot
+        if (model := snapshot.model) and not snapshot.report.events:
+            return TasteVectors(model.cols, model.rows, snapshot.rating_counts).table
+        vectors = snapshot.embedding.cols[:, 1:]  # the first component is only popularity
+        return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-12))
+
+    @cached_property
+    def item_trust(self) -> Floats:
+        """From 0 to 1: a factor for each item's similarities, which grows with its number of users."""
+        counts = self.snapshot.item_item.counts
+        return np.asarray(np.sqrt(counts / (counts + HALF_TRUST_USERS)))
 
     @cached_property
     def user_vectors(self) -> TasteVectors | None:

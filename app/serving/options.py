@@ -27,3 +27,5 @@ class ListOptions(NamedTuple):
     caps: Sequence[Cap] = ()
     include_attributes: bool = False
     explore: float = 0.0  # 0 to 1
+    include_seen: bool = False
+    exclude_types: Sequence[str] = ()  # with `include_seen`, items with such an event are still left out

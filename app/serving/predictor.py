@@ -39,14 +39,36 @@ class RatingPredictor:
         )
 
     def fitted(self, row: int) -> UserFactors:
-        """Return the factors that the fit found for a user."""
+        """Return the factors that the fit found for a user, who may have had only events."""
+        if row >= self.model.shape[0]:
+            return self.unknown_user
         return UserFactors(self.model.rows.mean[row][None], self.model.rows.variance[row][None])
+
+    def columns(self, items: Indices) -> Indices:
+        """Return the model's column for each item: its index, or UNKNOWN if it had no ratings."""
+        return np.where(items < self.model.shape[1], items, UNKNOWN)
+
+    def contributions(self, own: Indices, ratings: Floats, items: Indices) -> Floats:
+        """Return each rating's term in the standardised predictions of `items`, shape (own, items).
+
+        The user's bias is left out, since it lifts all items alike.
+
+        Args:
+            own: a user's items that the snapshot knows.
+            ratings: of those and then of any others; NaN where there is none.
+            items: those to predict.
+        """
+        rated, terms = np.flatnonzero(~np.isnan(ratings)), np.zeros((len(ratings), len(items)))
+        cols = np.append(self.columns(own), np.full(len(ratings) - len(own), UNKNOWN))[rated]
+        shares = self.model.contributions(cols, ratings[rated].clip(*self._snapshot.scale))
+        terms[rated] = shares[:, 1:] @ self.model.cols.mean[self.columns(items), 1:].T
+        return terms[: len(own)]
 
     def fold_in(self, items: Indices, ratings: Floats) -> UserFactors:
         """Solve the factors of a user who gave these ratings."""
         if not len(items):
             return self.unknown_user
-        posterior = self.model.fold_in(items, ratings.clip(*self._snapshot.scale))
+        posterior = self.model.fold_in(self.columns(items), ratings.clip(*self._snapshot.scale))
         return UserFactors(posterior.mean[None], posterior.variance[None])
 
     def ratings(self, users: UserFactors, items: Indices, least_misery: bool) -> Floats:
@@ -72,15 +94,15 @@ class RatingPredictor:
         self, users: UserFactors, catalogue: Catalogue, positions: Indices, least_misery: bool = False
     ) -> Floats:
         """As `intervals`, for positions in the catalogue. A new item is predicted from its text."""
-        intervals = self.intervals(users, catalogue.model_indices(positions), least_misery)
-        if self.model.text_prior and (new := positions >= catalogue.model_size).any():
+        intervals = self.intervals(users, self.columns(positions), least_misery)
+        if self.model.text_prior and (new := positions >= self.model.shape[1]).any():
             cols = self.model.new_cols(catalogue.table.text.texts(catalogue.slot_array(positions[new])))
             intervals[new] = self.intervals(users, np.arange(len(cols.mean)), least_misery, cols)
         return intervals
 
     def like_probabilities(self, users: UserFactors, items: Indices, least_misery: bool) -> Floats:
         """Return about the chance that each item gets a liked rating. It is never zero."""
-        return _logistic(*self._predict(users, items, least_misery), self.liked_from)
+        return _logistic(*self._predict(users, self.columns(items), least_misery), self.liked_from)
 
     def _predict(
         self,

@@ -1,39 +1,93 @@
-"""What a model makes of one user's ratings or a group's, and a cache of that."""
+"""What a model makes of one user's ratings and events, or of a group's, and a cache of that."""
 
 import threading
 from collections import OrderedDict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from app.serving.catalogue import Catalogue
+from app.serving.catalogue import NO_ITEMS, Catalogue
 from app.serving.model import LoadedModel
 from app.serving.predictor import UserFactors
 from app.serving.taste import TextSummary
 from app.snapshot import Snapshot
 from app.store import History
+from app.values import DEFAULT_EVENT_TYPE, now
 from solver import UNKNOWN
 from solver.arrays import Array, Floats, Indices
+from solver.ranking import RATING, Choices, summarise
+from solver.ranking.timeline import SECOND
+from solver.ranking.weighing import event_strengths
 
-CACHE_CAPACITY = 4_000_000  # ratings, at 20 bytes each
-USER_COST = 120  # what a profile's other arrays weigh, counted in ratings
+CACHE_CAPACITY = 1_200_000  # ratings and events, at about 80 bytes each
+USER_COST = 40  # what a profile's other arrays weigh, counted in those
+
+
+class TopItems(NamedTuple):
+    """The top of a user's default ranking. It is shorter than `asked` only if there are no more."""
+
+    visibility_version: int
+    asked: int
+    items: Indices
+    table: Array
 
 
 @dataclass(slots=True)
 class UserProfile:
-    items: Indices  # the rated items that the model knows
-    ratings: Floats  # as given: those of `items`, then those of `cold_items`
-    strengths: Floats  # how much each of `items` counts; see `Liking.strengths`
-    cold_items: tuple[str, ...]  # rated, but unknown to the model
+    """A user's items are `items` and then `cold_items`. Their rows in the other arrays are in that order."""
+
+    items: Indices  # those that the model knows
+    cold_items: tuple[str, ...]
+    strengths: Floats  # how much each counts; below zero for a dislike
+    ratings: Floats  # NaN where there is none
+    types: Indices  # of the event that decides each strength, as a place in `type_names`, or else RATING
+    type_names: Sequence[str]
+    event_rows: Indices  # for each event, its item's row
+    event_types: Indices
     factors: UserFactors | None  # None without a rating model
+    choices: Choices | None = None  # what the ranker reads; None for a group
+    choice_rows: Indices = field(default_factory=lambda: NO_ITEMS)  # each item's row in `choices`
     members: tuple["UserProfile", ...] = ()  # of a group
-    top_items: tuple[Indices, Array] | None = None  # a ranking that `Recommender` caches here
-    text_summary: TextSummary | None = None  # and what `TextMatches` does
+    top_items: TopItems | None = None  # cached here by `Recommender`
+    text_summary: TextSummary | None = None  # and by `TextMatches`
+
+    def has_events(self, types: Collection[str] | None = None) -> Array:
+        """Tell which items the user has an event for, or one of these types."""
+        found, rows = np.zeros(len(self.strengths), np.bool_), self.event_rows
+        if types is not None:
+            rows = rows[np.array([name in types for name in self.type_names], np.bool_)[self.event_types]]
+        found[rows] = True
+        return found
+
+
+class VisitorEvent(NamedTuple):
+    """An event that counts for one request alone."""
+
+    item_id: str
+    type: str = DEFAULT_EVENT_TYPE
+    value: float = 1.0
+    timestamp: int | None = None
+
+
+def with_events(history: History, events: Sequence[VisitorEvent]) -> History:
+    """Add events, oldest first, to a history. One without a time happens now, after all before it."""
+    times, latest = [], max(now(), *history.rating_times, *history.event_times[-1:], 0)
+    for event in events:
+        times.append(latest + SECOND if event.timestamp is None else event.timestamp)
+        latest = max(latest, times[-1])
+    return history._replace(
+        event_item_ids=[*history.event_item_ids, *(event.item_id for event in events)],
+        event_types=[*history.event_types, *(event.type for event in events)],
+        event_values=[*history.event_values, *(event.value for event in events)],
+        event_times=[*history.event_times, *times],
+    )
 
 
 def fitted_row(snapshot: Snapshot, user_id: str, revision: int) -> int:
-    """Return the user's row in the model if their ratings have not changed since its fit, or else UNKNOWN."""
+    """Return the user's row in the model if their history has not changed since its fit, or else UNKNOWN."""
     row = snapshot.users.index(user_id)
     return row if row != UNKNOWN and snapshot.user_revisions[row] == revision else UNKNOWN
 
@@ -46,44 +100,96 @@ def build_profile(
     Args:
         model: the model in service.
         catalogue: says which ids still mean the item that the model knows.
-        history: the user's ratings.
+        history: the user's ratings and events. Ratings without times were given just now.
         row: their `fitted_row`. Without one, the ratings are folded in.
     """
-    items, ratings = catalogue.indices(history.item_ids), np.array(history.ratings, np.float64)
-    # A fixed order makes every sum, and so every tie, come out the same. Unsigned, UNKNOWN sorts last.
-    order = np.argsort(items.view(np.uint64))
-    known = np.count_nonzero(items != UNKNOWN)
-    if len(items) - known > 1:
-        order[known:] = order[known:][np.argsort(ratings[order[known:]])]
-    items, ratings = items[order], ratings[order]
+    snapshot, rated, size = model.snapshot, len(history.ratings), catalogue.model_size
+    ids = [*history.item_ids, *history.event_item_ids]
+    items, cold_ids = catalogue.indices(ids), []
+    if len(cold := np.flatnonzero(items == UNKNOWN)):  # they get the indices after the model's
+        cold_ids = sorted({ids[entry] for entry in cold.tolist()})
+        places = {item_id: size + place for place, item_id in enumerate(cold_ids)}
+        items[cold] = [places[ids[entry]] for entry in cold.tolist()]
+
+    given = np.array(history.ratings, np.float64)
+    strengths, types = np.empty(len(ids), np.float32), np.full(len(ids), RATING)
+    codes = {name: code for code, name in enumerate(dict.fromkeys(history.event_types))}
+    if rated:
+        strengths[:rated] = snapshot.liking.strengths(given)
+    if codes:
+        types[rated:] = list(map(codes.__getitem__, history.event_types))
+        weights = np.array(list(map(snapshot.event_weights.of, codes)))[types[rated:]]
+        strengths[rated:] = event_strengths(weights, np.array(history.event_values, np.float64))
+    times = np.fromiter(
+        chain(history.rating_times or [now()] * rated, history.event_times), np.int64, len(ids)
+    )
+    clock = snapshot.ranker.trends.clock if snapshot.ranker else 0
+    choices = summarise(items, np.maximum(times, snapshot.undated_until), strengths, types == RATING, clock)
+
+    # In order of index, so that every sum, and so every tie, comes out the same.
+    order = choices.items.argsort()
+    distinct, known = choices.items[order], len(order) - len(cold_ids)
+    rows, ratings = distinct.searchsorted(items), np.full(len(order), np.nan)
+    ratings[rows[:rated]] = given
     factors = None
     if predictor := model.predictor:
-        factors = predictor.fold_in(items, ratings) if row == UNKNOWN else predictor.fitted(row)
-    cold_items = tuple(history.item_ids[place] for place in order[known:].tolist())
-    strengths = model.snapshot.liking.strengths(ratings[:known])
-    return UserProfile(items[:known], ratings, strengths, cold_items, factors)
+        is_rated = ~np.isnan(ratings)
+        factors = (
+            predictor.fold_in(distinct[is_rated], ratings[is_rated])
+            if row == UNKNOWN
+            else predictor.fitted(row)
+        )
+    return UserProfile(
+        items=distinct[:known],
+        cold_items=tuple(cold_ids),
+        strengths=choices.strengths[order],
+        ratings=ratings,
+        types=types[choices.entries[order]],
+        type_names=tuple(codes),
+        event_rows=rows[rated:],
+        event_types=types[rated:],
+        factors=factors,
+        choices=choices,
+        choice_rows=order,
+    )
 
 
-def group_profile(model: LoadedModel, members: Sequence[UserProfile]) -> UserProfile:
-    """Join profiles so that every member has an equal say, however many ratings they have."""
+def group_profile(members: Sequence[UserProfile]) -> UserProfile:
+    """Join the members' items, of which some may be the same. Scorers give each member an equal say."""
     if len(members) == 1:
         return members[0]
-    item_item = model.snapshot.item_item
-    strengths = [
-        each.strengths / item_item.scores(each.items, abs(each.strengths)).max() / len(members)
-        for each in members
+    is_cold = np.concatenate([np.arange(len(each.strengths)) >= len(each.items) for each in members])
+    order = np.argsort(is_cold, kind="stable")
+    first_rows = np.cumsum([0, *(len(each.strengths) for each in members)])
+    first_types = np.cumsum([0, *(len(each.type_names) for each in members)])
+    types = [
+        np.where(each.types == RATING, RATING, each.types + first)
+        for each, first in zip(members, first_types, strict=False)
     ]
+    event_rows = np.concatenate(
+        [each.event_rows + first for each, first in zip(members, first_rows, strict=False)]
+    )
     factors = [each.factors for each in members if each.factors]
     return UserProfile(
         items=np.concatenate([each.items for each in members]),
-        ratings=np.concatenate(
-            [each.ratings[: len(each.items)] for each in members]
-            + [each.ratings[len(each.items) :] for each in members]
-        ),
-        strengths=np.concatenate(strengths),
         cold_items=tuple(item_id for each in members for item_id in each.cold_items),
+        strengths=np.concatenate([each.strengths for each in members])[order],
+        ratings=np.concatenate([each.ratings for each in members])[order],
+        types=np.concatenate(types)[order],
+        type_names=[name for each in members for name in each.type_names],
+        event_rows=order.argsort()[event_rows],
+        event_types=np.concatenate(
+            [each.event_types + first for each, first in zip(members, first_types, strict=False)]
+        ),
         factors=UserFactors(*map(np.concatenate, zip(*factors, strict=True))) if factors else None,
         members=tuple(members),
+    )
+
+
+def history_positions(catalogue: Catalogue, profile: UserProfile) -> Indices:
+    """Return the position of each of a profile's items, or UNKNOWN for one that does not exist."""
+    return (
+        np.append(profile.items, catalogue.find(profile.cold_items)) if profile.cold_items else profile.items
     )
 
 
@@ -111,4 +217,4 @@ class ProfileCache:
 
 
 def _cost(profile: UserProfile) -> int:
-    return USER_COST + len(profile.items) + 4 * len(profile.cold_items)
+    return USER_COST + len(profile.strengths) + len(profile.cold_items) + len(profile.event_rows) // 4

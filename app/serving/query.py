@@ -15,15 +15,24 @@ class Query(NamedTuple):
     options: ListOptions
     profile: UserProfile | None = None
     similar_to: int | None = None  # a position in the catalogue
+    trending: bool = False  # what is popular now, in place of what suits the profile
+
+    @property
+    def is_blended(self) -> bool:
+        """Whether the order is by what the profile is likely to choose and like."""
+        return self.options.order == "blend" and not self.trending
 
 
 class Scorer:
-    """One signal. An item's score is the sum of all scorers' `scores` times the product of their `factors`.
+    """One way to score items, made for one query.
 
-    A scorer overrides the methods that it needs, and returns None for a query on which it has no say.
+    An item's score is the sum of all scorers' `scores`. The best few hundred are the candidates, whose
+    scores are multiplied by all scorers' `factors`. The others follow them.
     """
 
-    def scores(self, query: Query, eligible: Array) -> Floats | None:
+    has_factors = False
+
+    def scores(self, eligible: Array) -> Floats | None:
         """Return a new array with a score for each of the catalogue's first positions, such as the model's.
 
         Only the `eligible` are read. Scores must be positive on any query that has factors. Items that no
@@ -31,15 +40,12 @@ class Scorer:
         """
         return None
 
-    def factors(self, query: Query, items: Indices) -> Floats | None:
-        """Return a factor from 0 to 1 for each of the `items`, which are positions.
+    def factors(self, items: Indices) -> Floats:
+        """Return a positive factor for each of the candidates, which are positions in ascending order."""
+        raise NotImplementedError
 
-        A factor can only lower a score, so it is asked for only for the items that may still reach the page.
-        """
-        return None
-
-    def contributions(self, query: Query, items: Indices) -> Floats | None:
-        """Return how much each rated item of the profile raises each of the `items`, shape (rated, items).
+    def contributions(self, items: Indices) -> Floats | None:
+        """Return how much each of the profile's `items` raises each of these, shape (profile's, these).
 
         In a blend, the unit is the logarithm of the score.
         """

@@ -12,28 +12,29 @@ from app.serving.diversity import DIVERSITY_POOL, diversify, pairwise_similarity
 from app.serving.explore import explored_items, little_known
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
-from app.serving.profiles import UserProfile
-from app.serving.query import Query
+from app.serving.profiles import TopItems, UserProfile, history_positions
+from app.serving.query import Query, Scorer
 from app.serving.results import Entry, Reason
 from app.serving.rules import Ranking, Selection
-from app.serving.scorers import create_scorers
-from app.serving.text_matches import NO_MATCHES, TextMatches, history_positions
+from app.serving.scorers import find_scorers
+from app.serving.text_matches import NO_MATCHES, TextMatches
 from solver.arrays import Array, Floats, Indices
-from solver.kernels.top_k import top_k
+from solver.kernels.top_k import largest, top_k
+from solver.ranking import POOL, RATING
 
 MAX_CACHED_ITEMS = 20
-SPARE_ITEMS = 4  # cached beyond the page, to stand in for hidden and excluded items
-CANDIDATES_PER_PLACE = 2  # usually enough to be sure of the best after one round of factors
+SPARE_ITEMS = 4  # cached beyond the page, to stand in for excluded items
+TAIL_STEP = 0.999  # the items after the candidates start this far below the last of them
 REASONS = 3
 SIMILAR_SAMPLE = 20  # of the model's similar items, beside which those of like text are scored
-MAX_CELLS = 1_000_000  # of a ratings × items array, which bounds the memory of explaining a long list
+MAX_CELLS = 1_000_000  # of a history × items array, which bounds the memory of explaining a long list
 
 
 class Recommender:
     """Makes lists from one model, and reads no database. Hold the catalogue's read lock around each call."""
 
     def __init__(self, model: LoadedModel) -> None:
-        self.model, self._scorers = model, create_scorers(model)
+        self.model, self._scorers = model, find_scorers()
         self._little_known = little_known(model.snapshot.item_item.counts)
 
     def page(self, query: Query) -> list[Entry]:
@@ -104,7 +105,7 @@ class Recommender:
             return matches.similar(
                 query.similar_to, eligible, partial(self._best, query, everything, SIMILAR_SAMPLE)
             )
-        if not query.profile or query.options.order != "blend" or not (ceiling := matches.ceiling(eligible)):
+        if not query.profile or not query.is_blended or not (ceiling := matches.ceiling(eligible)):
             return NO_MATCHES
         table = self._cached_top(query, query.profile, 1)[1]
         if ceiling * (top := table[0, 0] if len(table) else 1.0) <= to_beat:
@@ -113,40 +114,46 @@ class Recommender:
         return items, shares * top
 
     def _best(self, query: Query, selection: Selection, count: int) -> Ranking:
-        """Find exactly the best of the items that have a score, computing factors for as few as possible.
+        """Return the best of the items that have a score.
 
         Caps and pages rely on one fixed ranking: a larger `count` only makes the answer longer, and
         `selection.excluded` only takes items out of it.
         """
-        if (query.similar_to or 0) >= query.catalogue.model_size:
+        if not count or (query.similar_to or 0) >= query.catalogue.model_size:
             return NO_MATCHES
-        eligible = selection.eligible
-        parts = [part for scorer in self._scorers if (part := scorer.scores(query, eligible)) is not None]
-        if not parts or not count:
-            return NO_ITEMS, np.zeros(0)
+        scorers, eligible = self._scorers_for(query), selection.eligible
+        parts = [part for scorer in scorers if (part := scorer.scores(eligible)) is not None]
+        if not parts:
+            return NO_MATCHES
         scores, *shorter = sorted(parts, key=len, reverse=True)
         for part in shorter:
             scores[: len(part)] += part
         scores = selection.boost(scores)
-        for left_out in selection.own, selection.excluded:
-            scores[left_out[left_out < len(scores)]] = -np.inf
-        candidates = top_k(scores, eligible, CANDIDATES_PER_PLACE * count)
-        items, final = self._apply_factors(query, candidates, scores, count)
-        # Factors only lower scores, so only an item that starts above the last place can still take one.
-        if len(candidates) == CANDIDATES_PER_PLACE * count and scores[candidates[-1]] >= final[-1]:
-            candidates = np.flatnonzero((scores >= float(final[-1])) & eligible[: len(scores)])
-            items, final = self._apply_factors(query, candidates, scores, count)
-        return items, final
+        scores[selection.own[selection.own < len(scores)]] = -np.inf
 
-    def _apply_factors(self, query: Query, items: Indices, scores: Floats, count: int) -> Ranking:
-        """Return the `count` best of these items, and their final scores."""
-        items = np.sort(items)  # so that ties go to the id that sorts first
-        final = scores[items].astype(np.float64)
-        for scorer in self._scorers:
-            if (factors := scorer.factors(query, items)) is not None:
-                final *= factors
-        order = top_k(final, np.ones(len(items), np.bool_), count)
-        return items[order], final[order]
+        items, final, scale = NO_ITEMS, np.zeros(0), 1.0
+        if rescorers := [scorer for scorer in scorers if scorer.has_factors]:
+            candidates = largest(
+                np.where(eligible[: len(scores)], scores, 0).astype(np.float32, copy=False), POOL
+            )
+            if len(candidates):
+                first = scores[candidates].astype(np.float64)
+                final = math.prod((scorer.factors(candidates) for scorer in rescorers), start=first)
+                kept = (
+                    ~np.isin(candidates, selection.excluded)
+                    if len(selection.excluded)
+                    else eligible[candidates]
+                )
+                order, scale = top_k(final, kept, count), TAIL_STEP * final.min() / first.min()
+                items, final, scores[candidates] = candidates[order], final[order], -np.inf
+        if len(items) == count:
+            return items, final
+        scores[selection.excluded[selection.excluded < len(scores)]] = -np.inf
+        rest = top_k(scores, eligible, count - len(items))
+        return np.append(items, rest), np.append(final, scale * scores[rest].astype(np.float64))
+
+    def _scorers_for(self, query: Query) -> list[Scorer]:
+        return [scorer for create in self._scorers if (scorer := create(self.model, query))]
 
     def _diversify(self, query: Query, items: Indices, scores: Floats, size: int, count: int) -> Ranking:
         catalogue, pool = query.catalogue, items[:size]
@@ -163,8 +170,14 @@ class Recommender:
         self, query: Query, matches: TextMatches, count: int
     ) -> tuple[Indices, Array] | None:
         """Cut the page from the user's cached top items, unless it needs more than those."""
-        catalogue, options, profile, _ = query
-        if not profile or profile.members or count > MAX_CACHED_ITEMS or not _keeps_default_order(options):
+        catalogue, options, profile, *_ = query
+        if (
+            not profile
+            or profile.members
+            or query.trending
+            or count > MAX_CACHED_ITEMS
+            or not _keeps_default_order(options)
+        ):
             return None
         items, table = self._cached_top(query, profile, count)
         allowed = catalogue.visible[items]
@@ -176,14 +189,18 @@ class Recommender:
         return items[kept], table.take(kept, 0)
 
     def _cached_top(self, query: Query, profile: UserProfile, count: int) -> tuple[Indices, Array]:
-        """Cache the user's top items before filtering, so that catalogue changes cannot invalidate them."""
-        unrated = query.catalogue.model_size - len(profile.items)
-        if profile.top_items is None or len(profile.top_items[0]) < min(count, unrated):
-            default = Query(query.catalogue, ListOptions(), profile)
-            everything = Selection(np.ones(query.catalogue.model_size, np.bool_), profile.items)
-            items, scores = self._best(default, everything, count + SPARE_ITEMS)
-            profile.top_items = items, self._table(default, items, scores)
-        return profile.top_items
+        """Cache the top of the user's default ranking, until one of the model's items is hidden or shown."""
+        catalogue, top = query.catalogue, profile.top_items
+        if not top or top.visibility_version != catalogue.visibility_version or top.asked < count:
+            default, asked = (
+                Query(catalogue, ListOptions(), profile),
+                max(count, ListOptions().limit) + SPARE_ITEMS,
+            )
+            items, scores = self._best(default, Selection(catalogue.visible, profile.items), asked)
+            top = profile.top_items = TopItems(
+                catalogue.visibility_version, asked, items, self._table(default, items, scores)
+            )
+        return top.items, top.table
 
     def _table(self, query: Query, items: Indices, scores: Floats) -> Array:
         """Return a row for each item: its score, then its rating, low and high, or None without those."""
@@ -196,12 +213,11 @@ class Recommender:
     def _reasons(
         self, query: Query, profile: UserProfile, items: Indices, matches: TextMatches
     ) -> Iterator[list[Reason]]:
-        """Yield for each item the ratings that raised it most, leaving out dislikes and hidden items."""
+        """Yield for each item what the user did that raised it most, without dislikes and hidden items."""
         catalogue, ratings = query.catalogue, profile.ratings
         history = history_positions(catalogue, profile)
-        nameable = (
-            (history >= 0) & catalogue.visible[history] & ~self.model.snapshot.liking.is_disliked(ratings)
-        )
+        is_choice = (profile.strengths > 0) & ~self.model.snapshot.liking.is_disliked(ratings)
+        nameable = (history >= 0) & catalogue.visible[history] & is_choice
         step = max(MAX_CELLS // max(len(ratings), 1), 1)
         for start in range(0, len(items), step):
             part = items[start : start + step]
@@ -215,17 +231,20 @@ class Recommender:
                 places = top_k(terms, nameable & (terms > 0), REASONS)
                 for place, slot in zip(places, catalogue.slots(history[places]), strict=True):
                     item_id, title = catalogue.table.ids[slot], catalogue.table.titles[slot]
-                    rating, weight = float(ratings[place]), float(terms[place] / total)
+                    code, weight = profile.types[place], float(terms[place] / total)
+                    rating, name = (
+                        (float(ratings[place]), None) if code == RATING else (None, profile.type_names[code])
+                    )
                     because.setdefault(
-                        item_id, Reason(item_id=item_id, rating=rating, weight=weight, title=title)
+                        item_id, Reason(item_id=item_id, rating=rating, type=name, weight=weight, title=title)
                     )
                 yield list(because.values())
 
     def contributions(self, query: Query, items: Indices) -> Floats:
-        """Add up the scorers' contributions, shape (rated items, items)."""
+        """Add up the scorers' contributions, shape (the profile's items, items)."""
         total = np.zeros((len(query.profile.items) if query.profile else 0, len(items)))
-        for scorer in self._scorers:
-            if (terms := scorer.contributions(query, items)) is not None:
+        for scorer in self._scorers_for(query):
+            if (terms := scorer.contributions(items)) is not None:
                 total += terms
         return total
 
@@ -237,7 +256,7 @@ def _keeps_default_order(options: ListOptions) -> bool:
     """Tell whether the list is likely to be the default one, less a few items."""
     narrowed = options.categories or options.filters or options.caps or options.candidates is not None
     reordered = options.order != "blend" or options.diversity or options.boosts or options.explore
-    return not (narrowed or reordered or options.include_rated)
+    return not (narrowed or reordered or options.include_rated or options.include_seen)
 
 
 def _entries(query: Query, items: Indices, table: Array) -> list[Entry]:

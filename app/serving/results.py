@@ -28,10 +28,11 @@ class Predictions(TypedDict):
 
 
 class Reason(TypedDict):
-    """One of the user's ratings. `weight` is its share of all that raised the entry's score, from 0 to 1."""
+    """One of the user's ratings or events. `weight` is its share of all that raised the entry's score."""
 
     item_id: str
-    rating: float
+    rating: float | None
+    type: str | None
     weight: float
     title: str | None
 

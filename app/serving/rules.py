@@ -11,6 +11,7 @@ import numpy as np
 
 from app.filters import CATEGORY, Cap, Filter, value_of
 from app.serving.catalogue import NO_ITEMS, Catalogue
+from app.serving.profiles import history_positions
 from app.serving.query import Query
 from app.values import quote_value
 from solver.arrays import Array, Floats, Indices
@@ -26,7 +27,7 @@ class Selection(NamedTuple):
     """What the catalogue and the options make of each position. Do not write to its arrays."""
 
     eligible: Array  # a mask: visible, and within the categories, candidates and filters
-    own: Indices  # what the list is about, such as the user's rated items, and so never offers
+    own: Indices  # what the list is about, such as the user's own items, and so never offers
     excluded: Indices = NO_ITEMS  # taken out of the finished ranking, whose order they must not change
     boosts: Sequence[tuple[Array, float]] = ()  # a mask and a factor for each
 
@@ -184,9 +185,13 @@ def _is_reserved(place: int, share: float) -> bool:
 def _own_items(query: Query) -> Indices:
     if query.similar_to is not None:
         return np.array([query.similar_to])
-    if not (profile := query.profile) or query.options.include_rated:
+    if not (profile := query.profile):
         return NO_ITEMS
-    return np.concatenate([profile.items, query.catalogue.positions(profile.cold_items)])
+    options, items = query.options, history_positions(query.catalogue, profile)
+    offered = ~np.isnan(profile.ratings) if options.include_rated else np.zeros(len(items), np.bool_)
+    if options.include_seen:
+        offered = (offered | profile.has_events()) & ~profile.has_events(options.exclude_types)
+    return items[~offered & (items >= 0)]
 
 
 def _groups(catalogue: Catalogue, slot: int, caps: Sequence[Cap]) -> set[Group]:

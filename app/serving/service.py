@@ -12,7 +12,14 @@ from app.serving.live_data import LiveData
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions, Strategy
 from app.serving.predictor import UserFactors
-from app.serving.profiles import UserProfile, build_profile, fitted_row, group_profile
+from app.serving.profiles import (
+    UserProfile,
+    VisitorEvent,
+    build_profile,
+    fitted_row,
+    group_profile,
+    with_events,
+)
 from app.serving.query import Query
 from app.serving.recommender import Recommender
 from app.serving.results import (
@@ -29,6 +36,7 @@ from app.serving.text_matches import TextMatches
 from app.snapshot import Snapshot
 from app.store import Freshness, History, Store
 from app.store.users import NO_RATINGS
+from app.values import now
 from solver import UNKNOWN
 from solver.arrays import Indices
 
@@ -54,7 +62,7 @@ class _Current(NamedTuple):
 
     def user_list(self, profile: UserProfile, catalogue: Catalogue, options: ListOptions) -> ItemList:
         with catalogue.table.lock.reading():
-            return self._item_list(profile, catalogue, options)
+            return self.item_list(Query(catalogue, options, profile))
 
     def user_list_now(
         self, profile: UserProfile, catalogue: Catalogue, options: ListOptions
@@ -63,15 +71,16 @@ class _Current(NamedTuple):
         if not (lock := catalogue.table.lock).acquire_read(blocking=False):
             return None
         try:
-            return self._item_list(profile, catalogue, options)
+            return self.item_list(Query(catalogue, options, profile))
         finally:
             lock.release_read()
 
-    def _item_list(self, profile: UserProfile, catalogue: Catalogue, options: ListOptions) -> ItemList:
-        query = Query(catalogue, options, profile)
+    def item_list(self, query: Query) -> ItemList:
+        """Hold the catalogue's read lock around the call."""
+        has_known_items = query.profile is not None and len(query.profile.items) > 0
         found: ItemList = {
             "model_version": self.model.version,
-            "personalized": len(profile.items) > 0 or TextMatches(self.model, query).has_taste,
+            "personalized": has_known_items or TextMatches(self.model, query).has_taste,
             "items": self.recommender.page(query),
         }
         if (notes := rules.notes(query)) is not None:
@@ -85,13 +94,14 @@ class _Current(NamedTuple):
 
     def reads_text(self, items: Indices) -> bool:
         """Tell whether predictions of these items need the catalogue's text, and so its lock."""
-        return self.model.require_predictor().model.text_prior is not None and UNKNOWN in items
+        predictor = self.model.require_predictor()
+        return predictor.model.text_prior is not None and UNKNOWN in predictor.columns(items)
 
     def predictions(
         self, user_id: str, factors: UserFactors | None, item_ids: Sequence[str], catalogue: Catalogue
     ) -> Iterator[Prediction]:
-        predictor, items = self.model.require_predictor(), catalogue.indices(item_ids)
-        factors = factors or predictor.unknown_user
+        predictor = self.model.require_predictor()
+        items, factors = predictor.columns(catalogue.indices(item_ids)), factors or predictor.unknown_user
         if self.reads_text(items):
             with catalogue.table.lock.reading():
                 intervals = predictor.intervals_at(factors, catalogue, catalogue.find(item_ids))
@@ -210,7 +220,7 @@ class Service:
             after = user_ids[-1]
 
     def recommend_group(self, user_ids: Sequence[str], strategy: Strategy, options: ListOptions) -> ItemList:
-        """Make one list for several users. Members without ratings have no say."""
+        """Make one list for several users. Unknown members have no say."""
         distinct = list(set(user_ids))
         if not 0 < len(distinct) <= LARGEST_GROUP:
             raise Invalid(
@@ -219,14 +229,38 @@ class Service:
         current = self._require_model()
         revisions, catalogue = self._store.users.revisions(distinct), current.live.latest_catalogue()
         members = [profile for _, profile in current.live.profiles(dict(sorted(revisions.items())))]
-        group = group_profile(current.model, members or [current.live.stranger])
+        group = group_profile(members or [current.live.stranger])
         return current.user_list(group, catalogue, options._replace(strategy=strategy))
 
-    def recommend_visitor(self, ratings: Iterable[tuple[str, float]], options: ListOptions) -> ItemList:
-        """Make the list of a user who gave each (item, rating). Nothing is stored."""
+    def recommend_visitor(
+        self,
+        ratings: Iterable[tuple[str, float]],
+        options: ListOptions,
+        events: Sequence[VisitorEvent] = (),
+        user_id: str | None = None,
+    ) -> ItemList:
+        """Make a list from what is not stored.
+
+        Args:
+            ratings: each an item and its rating.
+            options: of the list.
+            events: oldest first. One without a time comes after all before it.
+            user_id: a user to whose history the events are added, in place of the ratings.
+        """
         current, latest = self._require_model(), dict(ratings)
-        catalogue, history = current.live.latest_catalogue(), History(0, list(latest), list(latest.values()))
-        return current.user_list(build_profile(current.model, catalogue, history), catalogue, options)
+        history = History(0, list(latest), list(latest.values()), [now()] * len(latest))
+        if user_id is not None:
+            history = self._store.users.history(user_id)
+        catalogue = current.live.latest_catalogue()
+        profile = build_profile(current.model, catalogue, with_events(history, events))
+        return current.user_list(profile, catalogue, options)
+
+    def trending(self, options: ListOptions) -> ItemList:
+        """List what is popular now."""
+        current = self._require_model()
+        catalogue = current.live.latest_catalogue()
+        with catalogue.table.lock.reading():
+            return current.item_list(Query(catalogue, options, current.live.stranger, trending=True))
 
     def similar_items(self, item_id: str, limit: int = 10, **options: Any) -> SimilarItems:
         """List the items most similar to one. A new item whose text resembles nothing has none.

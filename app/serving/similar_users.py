@@ -17,9 +17,11 @@ from solver.kernels.top_k import top_k
 def similar_users(
     store: Store, model: LoadedModel, live: LiveData, user_id: str, profile: UserProfile, limit: int
 ) -> list[SimilarUser]:
-    """Rank the model's users, then drop those since deleted and rescore those whose ratings have changed."""
+    """Rank the model's users, then drop those since deleted and rescore those who have changed."""
     snapshot, (taste, choices) = model.snapshot, _vectors(model, profile)
-    by_taste = model.user_vectors.table @ taste if model.user_vectors else 0
+    by_taste = np.zeros(len(snapshot.users), np.float32)
+    if len(taste) and (vectors := model.user_vectors):
+        by_taste[: len(vectors.table)] = vectors.table @ taste
     weight = 1 / max(bool(len(taste)) + bool(len(choices)), 1)  # a model may lack either kind of vector
     fitted_scores = weight * (by_taste + snapshot.embedding.rows @ choices)
 
@@ -30,7 +32,8 @@ def similar_users(
             {other: revisions[other] for other in rows if rows[other] == UNKNOWN}
         ):
             their_taste, their_choices = _vectors(model, theirs)
-            yield other, weight * float(their_taste @ taste + their_choices @ choices)
+            alike = their_taste @ taste if len(taste) and len(their_taste) else 0
+            yield other, weight * float(alike + their_choices @ choices)
 
     found: list[SimilarUser] = []
     unread, batch = np.ones(len(snapshot.users), np.bool_), 2 * limit
@@ -49,8 +52,8 @@ def similar_users(
 
 
 def _vectors(model: LoadedModel, profile: UserProfile) -> tuple[Floats, Floats]:
-    """Return a user's taste vector and the embedding of their choices."""
-    choices = model.snapshot.embedding.embed(profile.items, profile.strengths)
-    if model.user_vectors and profile.factors:
+    """Return a user's taste vector, which is empty without ratings, and the embedding of their choices."""
+    choices = model.snapshot.embedding.embed(profile.items, profile.strengths[: len(profile.items)])
+    if model.user_vectors and profile.factors and not np.isnan(profile.ratings).all():
         return model.user_vectors.of(*profile.factors)[0], choices
     return choices[:0], choices

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from app.serving.catalogue import NO_ITEMS, Catalogue
+from app.serving.catalogue import NO_ITEMS
 from app.serving.model import LoadedModel
-from app.serving.profiles import UserProfile
+from app.serving.profiles import history_positions
 from app.serving.query import Query
 from app.serving.rules import Ranking
 from app.serving.taste import Taste, TextSummary
@@ -215,7 +215,7 @@ class TextMatches:
         if not (profile := self._query.profile):
             return NO_MATCHES
         items = history_positions(self._catalogue, profile)
-        return items, self._model.snapshot.liking.strengths(profile.ratings).astype(np.float64) * (items >= 0)
+        return items, profile.strengths.astype(np.float64) * (items >= 0)
 
     def _sources(self, first: int) -> tuple[Indices, Indices, Floats]:
         """Return the place, slot and strength of each item of the history from position `first` on."""
@@ -224,10 +224,3 @@ class TextMatches:
         if len(places) > MAX_SOURCES:
             places = places[np.argsort(-strengths[places], kind="stable")[:MAX_SOURCES]]
         return places, self._catalogue.slot_array(items[places]), strengths[places]
-
-
-def history_positions(catalogue: Catalogue, profile: UserProfile) -> Indices:
-    """Return the position of each item of a history, or UNKNOWN for one that does not exist."""
-    return (
-        np.append(profile.items, catalogue.find(profile.cold_items)) if profile.cold_items else profile.items
-    )

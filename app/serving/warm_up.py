@@ -1,5 +1,6 @@
 """Compiles the serving kernels, or loads them from Numba's cache, before a request needs them."""
 
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -7,37 +8,47 @@ import numpy as np
 from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions, Order
-from app.serving.profiles import build_profile
+from app.serving.profiles import VisitorEvent, build_profile, with_events
 from app.serving.query import Query
 from app.serving.recommender import Recommender
 from app.snapshot import Report, Snapshot, Vocabulary
 from app.store import CatalogueChanges, History, Item
 from solver import Model, Posterior
+from solver.blocks import Block
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
 from solver.model import RowPrior
+from solver.ranking import Ranker
+from solver.ranking.tables import Table, Vectors
+from solver.ranking.trends import TREND_FEATURES, Trends
 
 
 def warm_up() -> None:
     """Make every kind of list from a model of two items."""
     ids, ones, table = Vocabulary(["a", "b"]), np.ones(2, np.float32), np.ones((3, 2), np.float32)
     side = Posterior(table, table)
+    weights = Block(0, np.arange(3, dtype=np.int64), np.array([1, 0], np.int32), ones)
+    signals = Table("together", weights, 1), Vectors("spectral", table[:2], ones, ones)
     snapshot = Snapshot(
         users=ids,
         items=ids,
         user_revisions=np.ones(2, np.int64),
         liking=Liking(1.0, 5.0),
-        item_item=ItemItemModel(np.arange(3, dtype=np.int64), np.array([1, 0], np.int32), ones, ones, ones),
+        item_item=ItemItemModel(*weights[1:], ones, ones),
         embedding=Embedding(table[:2], table[:2]),
         model=Model("adaptive", 1, 3.0, 1.0, 1.0, 1.0, side, side, RowPrior.centred(ones, 2), table),
         interval_factor=1.0,
         unknown_user_interval_factor=1.0,
         report=Report("adaptive", rank=1, users=2, items=2, ratings=2, scale_low=1.0, scale_high=5.0),
+        rating_counts=ones,
+        ranker=Ranker.of(signals, Trends(np.ones((2, TREND_FEATURES), np.float32), ones, ones, 0), ones),
     )
     model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(ids)
     catalogue.table.apply([CatalogueChanges(0, [], [Item(name, "a title") for name in "abc"])])
-    recommender, profile = Recommender(model), build_profile(model, catalogue, History(0, ["a"], [5.0]))
+    history = with_events(History(0, ["a"], [1.0], [0]), [VisitorEvent("c")])
+    recommender, profile = Recommender(model), build_profile(model, catalogue, history)
     catalogue.table.text.search(catalogue.table.text.item_profile(0))
     for order in get_args(Order):
         recommender.page(Query(catalogue, ListOptions(order=order, explain=True, explore=0.5), profile))
     recommender.page(Query(catalogue, ListOptions(), similar_to=0))
+    Recommender(LoadedModel(replace(snapshot, ranker=None), 0)).page(Query(catalogue, ListOptions(), profile))

@@ -8,11 +8,14 @@ from typing import TypedDict
 
 import numpy as np
 
+from app.event_weights import USUAL_WEIGHTS, EventWeights
 from app.scale import Scale
 from solver import UNKNOWN, Model
-from solver.arrays import Indices
+from solver.arrays import Floats, Indices
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
+from solver.ranking import ListQuality, Ranker
+from solver.ranking.weighing import END_OF_TIME
 
 
 class Vocabulary:
@@ -48,7 +51,7 @@ class Outlier(TypedDict):
 
 @dataclass(frozen=True)
 class Report:
-    """What a refit found out about the ratings and its own model. Errors are in the ratings' units."""
+    """What a refit found out about the data and its own model. Errors are in the ratings' units."""
 
     method: str
     rank: int
@@ -65,9 +68,9 @@ class Report:
     outlier_count: int = 0  # ratings outside the scale, which were fitted as if at its nearer end
     outliers: list[Outlier] = field(default_factory=list)  # the first few of them
 
-    noise_level: float = 0.0
-    noise_ratio: float = 0.0
-    mismatch: float = 0.0
+    noise_level: float | None = None  # None without ratings, as are the next two
+    noise_ratio: float | None = None
+    mismatch: float | None = None
     residual: list[float] = field(default_factory=list)  # the residuals' leading singular values
     reference: list[float] = field(default_factory=list)  # those of pure noise
 
@@ -76,12 +79,17 @@ class Report:
     baseline_rmse: float | None = None  # of a mean with user and item biases
     rmse_gap_error: float | None = None  # the standard error of `holdout_rmse - baseline_rmse`
 
+    events: int = 0
+    list_quality: ListQuality | None = None  # None with too little data
+
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The users and items that the rating model knows come first in their vocabularies."""
+
     users: Vocabulary
     items: Vocabulary
-    user_revisions: Indices  # as they stood when the ratings were read
+    user_revisions: Indices  # as they stood when the data was read
     liking: Liking
     item_item: ItemItemModel  # how likely a user is to choose an item
     embedding: Embedding  # which users choose the same items
@@ -89,6 +97,10 @@ class Snapshot:
     interval_factor: float  # half a 90% interval, in the model's standard deviations
     unknown_user_interval_factor: float  # the same for a user without ratings
     report: Report
+    rating_counts: Floats  # of each item of the rating model
+    ranker: Ranker | None = None  # None before format 3, and in a baseline whose lists were broken
+    event_weights: EventWeights = USUAL_WEIGHTS
+    undated_until: int = -END_OF_TIME  # earlier times count as this one
 
     @property
     def scale(self) -> Scale:

@@ -9,18 +9,21 @@ import io
 import json
 import struct
 from collections.abc import Mapping
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 
 from app.errors import SpectrecError
+from app.event_weights import EventWeights
 from app.snapshot.contents import Report, Snapshot, Vocabulary
 from solver import Model
 from solver.arrays import Array, Floats
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
+from solver.ranking import ListQuality, Ranker
 
-FORMAT = 2
+FORMAT = 3
 MAGIC = b"SPECTREC"
 HEADER = struct.Struct("<8sI32s")  # magic, format, SHA-256 of the archive
 
@@ -48,7 +51,19 @@ REPORT_KEYS = {
     "holdout_rmse": "holdout_rmse",
     "baseline_rmse": "baseline_rmse",
     "rmse_gap_error": "rmse_gap_error",
+    "events": "events",
 }
+# The same for the fields of `ListQuality`, in their order.
+QUALITY_KEYS = (
+    "split",
+    "questions",
+    "ndcg_at_10",
+    "hit_rate_at_10",
+    "baseline",
+    "baseline_ndcg_at_10",
+    "baseline_hit_rate_at_10",
+    "gap_error",
+)
 
 
 class UnreadableSnapshot(SpectrecError):
@@ -67,7 +82,8 @@ class Format1Liking(Liking):
 
 def report_as_json(report: Report) -> dict[str, Any]:
     """Return the report as it is stored, in the snapshot and as its summary in the database."""
-    return {key: getattr(report, field) for key, field in REPORT_KEYS.items()}
+    quality = report.list_quality and dict(zip(QUALITY_KEYS, astuple(report.list_quality), strict=True))
+    return {key: getattr(report, field) for key, field in REPORT_KEYS.items()} | {"list_quality": quality}
 
 
 def encode(snapshot: Snapshot) -> bytes:
@@ -79,15 +95,21 @@ def encode(snapshot: Snapshot) -> bytes:
         "interval_factor": snapshot.interval_factor,
         "unknown_user_interval_factor": snapshot.unknown_user_interval_factor,
         "report": report_as_json(snapshot.report),
+        "event_weights": dict(snapshot.event_weights.by_type),
+        "event_unit": snapshot.event_weights.unit,
+        "undated_until": snapshot.undated_until,
     }
+    ranker = snapshot.ranker.to_arrays() if snapshot.ranker else {}
     model = snapshot.model.to_arrays() if snapshot.model else {}
     arrays: dict[str, Any] = {
         "facts": np.frombuffer(json.dumps(facts).encode(), np.uint8),
         "user_revisions": snapshot.user_revisions,
+        "rating_counts": snapshot.rating_counts,
         "embedding.rows": snapshot.embedding.rows,
         "embedding.cols": snapshot.embedding.cols,
         **{f"model.{name}": array for name, array in model.items()},
         **{f"picks.{name}": array for name, array in snapshot.item_item.to_arrays().items()},
+        **{f"ranker.{name}": array for name, array in ranker.items()},
     }
     stream = io.BytesIO()
     stream.seek(HEADER.size)
@@ -131,7 +153,11 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
 
     facts = json.loads(arrays["facts"].tobytes())
     users, items = Vocabulary(facts["users"]), Vocabulary(facts["items"])
-    report = Report(**{REPORT_KEYS[key]: value for key, value in facts["report"].items()})
+    quality = facts["report"].pop("list_quality", None)
+    report = Report(
+        **{REPORT_KEYS[key]: value for key, value in facts["report"].items()},
+        list_quality=quality and ListQuality(*(quality[key] for key in QUALITY_KEYS)),
+    )
     if written_as == 1:
         liking: Liking = Format1Liking(report.scale_low, report.scale_high)
         embedding = Embedding(np.zeros((len(users), 0), np.float32), np.zeros((len(items), 0), np.float32))
@@ -151,4 +177,8 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
         interval_factor=facts["interval_factor"],
         unknown_user_interval_factor=unknown_user_interval_factor,
         report=report,
+        rating_counts=arrays["rating_counts" if written_as >= 3 else "picks.counts"],
+        ranker=Ranker.from_arrays(ranker) if (ranker := under("ranker.")) else None,
+        event_weights=EventWeights(facts.get("event_weights", {}), facts.get("event_unit", 1.0)),
+        undated_until=facts.get("undated_until", Snapshot.undated_until),
     )

@@ -1,20 +1,19 @@
-"""The ratings of a refit, spread over a Dask cluster. Imported only when a scheduler is set."""
+"""The data of a refit, spread over a Dask cluster. Imported only when a scheduler is set."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-import scipy.sparse
-
 from app.errors import SpectrecError
 from app.store import Store
 from app.store.postgres import Postgres
 from app.store.shared_view import SharedView, SharedViewReader, Side, shared_view
-from app.training.data import TrainingData, no_ratings, read_training_data
+from app.terms import read_text
+from app.training.data import TrainingData, log_entries, no_data, read_training_data
 from solver import Ratings
 from solver.blocks import Block
+from solver.ranking.log import Log, sorted_block
 
 try:
     import distributed
@@ -50,39 +49,56 @@ def connected(address: str) -> Iterator[Cluster]:
 
 @contextmanager
 def cluster_training_data(store: Store, cluster: Cluster) -> Iterator[tuple[TrainingData, int]]:
-    """As `read_training_data`, with the ratings on the cluster for as long as the context lasts."""
+    """As `read_training_data`, with the data on the cluster for as long as the context lasts."""
     if not isinstance(store.database, Postgres):  # other machines cannot read a SQLite file
         data, changes = read_training_data(store)
-        yield replace(data, ratings=spread(cluster, data.ratings)), changes
+        yield spread_data(cluster, data), changes
         return
     with shared_view(store.database) as view:
         axes = view.axes
-        if not axes.rated_users:
-            raise no_ratings()
-        user_ids, item_ids = axes.user_ids[: axes.rated_users], axes.item_ids[: axes.rated_items]
-        revisions = axes.user_revisions[: axes.rated_users]
-        yield TrainingData(user_ids, item_ids, revisions, _load(cluster, view)), view.changes
+        if not axes.user_ids:
+            raise no_data()
+        ratings = (
+            _load(cluster, view, (axes.rated_users, axes.rated_items), False) if axes.rated_users else None
+        )
+        log = Log(_load(cluster, view, (len(axes.user_ids), len(axes.item_ids)), True))
+        texts = read_text(store, axes.item_ids)
+        data = TrainingData(
+            axes.user_ids, axes.item_ids, axes.user_revisions, ratings, log, axes.event_types, texts
+        )
+        yield data, view.changes
 
 
-def _load(cluster: Cluster, view: SharedView) -> Ratings:
-    def side(name: Side, length: int, width: int) -> ClusterBlocks:
-        counts = view.rating_counts[name][:length]
+def spread_data(cluster: Cluster, data: TrainingData) -> TrainingData:
+    """Copy data that is in this process to the cluster."""
+    ratings = data.ratings and spread(cluster, data.ratings)
+    return replace(data, ratings=ratings, log=data.log and Log(spread(cluster, data.log.entries)))
+
+
+def _load(cluster: Cluster, view: SharedView, shape: tuple[int, int], as_log: bool) -> Ratings:
+    """Have the workers read the matrix of ratings, or else the log of ratings and events."""
+
+    def side(name: Side, length: int) -> ClusterBlocks:
+        ratings, events = view.rating_counts[name][:length], view.event_counts[name][:length] * as_log
 
         def loader(start: int, stop: int) -> Callable[[], Block]:
-            return partial(_read_block, view.reader, name, start, stop, int(counts[start:stop].sum()), width)
+            counts = int(ratings[start:stop].sum()), int(events[start:stop].sum())
+            return partial(_read_block, view.reader, name, start, stop, counts, as_log)
 
-        return ClusterBlocks.load(cluster, counts, loader)
+        return ClusterBlocks.load(cluster, ratings + events, loader)
 
-    users, items = view.axes.rated_users, view.axes.rated_items
-    return Ratings(side("user", users, items), side("item", items, users), (users, items))
+    return Ratings(side("user", shape[0]), side("item", shape[1]), shape)
 
 
-def _read_block(reader: SharedViewReader, side: Side, start: int, stop: int, count: int, width: int) -> Block:
+def _read_block(
+    reader: SharedViewReader, side: Side, start: int, stop: int, counts: tuple[int, int], as_log: bool
+) -> Block:
     """Runs on a Dask worker."""
-    rows, cols, values = reader.read_ratings(side, start, stop, count)[:3]
-    own, other = (rows, cols) if side == "user" else (cols, rows)
-    own -= start
-    matrix = scipy.sparse.csr_array((values, (own, other)), shape=(stop - start, width))
-    return Block(
-        start, matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
+    ratings, events = (
+        reader.read_ratings(side, start, stop, counts[0]),
+        reader.read_events(side, start, stop, counts[1]),
     )
+    rows, cols, entries = log_entries(ratings, events)
+    own, other = (rows, cols) if side == "user" else (cols, rows)
+    block = sorted_block(own, other, entries, stop - start, start)
+    return block if as_log else block.with_values(block.values["value"].copy())

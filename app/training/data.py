@@ -1,4 +1,4 @@
-"""The ratings in the form that training takes, and the passes over them that find and apply their scale."""
+"""The data in the form that training takes, and the passes that find and apply the ratings' scale."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,37 +8,63 @@ import numpy as np
 from app.errors import Conflict
 from app.scale import SAMPLE_SIZE, Scale, Values
 from app.snapshot import Outlier
-from app.store import Store
+from app.store import EventEntries, Interactions, RatingEntries, Store
+from app.terms import read_text
 from solver import Ratings
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow
 from solver.kernels.hashing import random_keys, uniform_hash
+from solver.ranking import Log, make_entries
+from solver.text import Texts
 
 EXTREMES = 100  # values from either end that are added to a sample
 
 
 @dataclass(frozen=True)
 class TrainingData:
-    """Row r of `ratings` is the user `user_ids[r]` at `user_revisions[r]`. Both lists of ids are sorted."""
+    """Row r is the user `user_ids[r]` at `user_revisions[r]`. Users and items with ratings come first."""
 
     user_ids: Sequence[str]
     item_ids: Sequence[str]
     user_revisions: Indices
-    ratings: Ratings
+    ratings: Ratings | None  # over just those users and items
+    log: Log | None = None  # the ratings and the events with their times; without it, the ratings are undated
+    event_types: Sequence[str] = ()
+    texts: Texts | None = None  # of the items
+
+    @classmethod
+    def of(cls, interactions: Interactions, texts: Texts | None = None) -> "TrainingData":
+        axes, rated = interactions.axes, interactions.ratings
+        if not axes.user_ids:
+            raise no_data()
+        ratings = (
+            Ratings.from_entries(*rated[:3], (axes.rated_users, axes.rated_items))
+            if axes.rated_users
+            else None
+        )
+        log = Log.from_entries(
+            *log_entries(rated, interactions.events), (len(axes.user_ids), len(axes.item_ids))
+        )
+        return cls(axes.user_ids, axes.item_ids, axes.user_revisions, ratings, log, axes.event_types, texts)
 
 
 def read_training_data(store: Store) -> tuple[TrainingData, int]:
-    """Read one consistent view of the ratings, and the change counter that goes with it."""
-    matrix = store.ratings.read_matrix()
-    if not len(matrix.values):
-        raise no_ratings()
-    shape = len(matrix.user_ids), len(matrix.item_ids)
-    ratings = Ratings.from_entries(matrix.rows, matrix.cols, matrix.values, shape)
-    return TrainingData(matrix.user_ids, matrix.item_ids, matrix.user_revisions, ratings), matrix.changes
+    """Read one consistent view of the ratings and events, and the change counter that goes with it."""
+    interactions = store.read_interactions()
+    return TrainingData.of(interactions, read_text(store, interactions.axes.item_ids)), interactions.changes
 
 
-def no_ratings() -> Conflict:
-    return Conflict("The ratings were all deleted before the fit began. Send or import some.")
+def log_entries(ratings: RatingEntries, events: EventEntries) -> tuple[Indices, Indices, Array]:
+    """Return the rows, the columns and the records of both together."""
+    records = (
+        make_entries(ratings.times, ratings.values),
+        make_entries(events.times, events.values, events.types),
+    )
+    return np.append(ratings.rows, events.rows), np.append(ratings.cols, events.cols), np.concatenate(records)
+
+
+def no_data() -> Conflict:
+    return Conflict("The ratings and events were all deleted before the fit began. Send or import some.")
 
 
 def sample_values(ratings: Ratings) -> Values:
@@ -52,6 +78,8 @@ def sample_values(ratings: Ratings) -> Values:
 
 def find_outliers(data: TrainingData, scale: Scale, limit: int) -> tuple[int, list[Outlier]]:
     """Count the ratings outside the scale, and name the first `limit`."""
+    if not data.ratings:
+        return 0, []
     counts, rows, cols, values = zip(*data.ratings.by_row.map(_outside, scale, limit), strict=True)
     entries = zip(*(np.concatenate(part)[:limit].tolist() for part in (rows, cols, values)), strict=True)
     return sum(counts), [

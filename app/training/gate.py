@@ -1,11 +1,10 @@
 """The quality gate: whether a new model may be served.
 
-The yardsticks are plain biases and popular items, from the same ratings. The model in service has seen
-today's holdout, so its error there would flatter it.
+The yardsticks are plain biases and the best of a few simple lists, from the same data. The model in
+service has seen today's holdout, so its error there would flatter it.
 """
 
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
@@ -17,19 +16,16 @@ from app.serving.query import Query
 from app.serving.recommender import Recommender
 from app.snapshot import Report, Snapshot
 from app.store import History
-from solver import Ratings
-from solver.arrays import Array, Floats, Indices
-from solver.blocks import Block, PerRow
 
 MIN_HOLDOUT = 50
 # "Clearly worse" is worse by more than each of these.
 STANDARD_ERRORS = 3.0
 SHARE_OF_BASELINE = 0.02
 SHARE_OF_SCALE = 0.001  # when both errors are next to nothing, their ratio means nothing
+SHARE_OF_BASELINE_NDCG = 0.25  # the same for lists, with the standard errors
 
-TRIAL_USERS, LIST_LENGTH = 200, 10
-MIN_POPULAR_HITS, SHARE_OF_POPULAR_HITS = 15, 0.25
-WAY_OUT = "Check the ratings, or try another method or rank."
+TRIAL_VISITORS, LIST_LENGTH = 10, 10
+WAY_OUT = "Check the data, or try another method or rank."
 
 
 @dataclass(frozen=True)
@@ -50,9 +46,8 @@ def judge(report: Report) -> Verdict:
     if report.list_fault:
         return Verdict(False, f"{report.list_fault} {WAY_OUT}", size, error, baseline)
     if size < MIN_HOLDOUT or error is None or baseline is None:
-        return Verdict(
-            True, "The model is finite; there are too few ratings to judge it further.", size, error, baseline
-        )
+        too_few = "The model is finite; there is too little data to judge it further."
+        return Verdict(True, _describe_lists(report) or too_few, size, error, baseline)
 
     allowed = baseline + max(
         STANDARD_ERRORS * (report.rmse_gap_error or 0),
@@ -63,40 +58,36 @@ def judge(report: Report) -> Verdict:
     reason = f"On {size:,} held-out ratings its RMSE is {error:.4g}; plain biases get {baseline:.4g}."
     if not passed:
         reason += f" Over {allowed:.4g} is clearly worse. {WAY_OUT}"
+    elif report.list_quality:
+        reason += f" {_describe_lists(report)}"
     return Verdict(passed, reason, size, error, baseline, allowed)
 
 
-def find_list_fault(snapshot: Snapshot, ratings: Ratings) -> str | None:
-    """Make lists for a sample of users, each without one item that they like, and say what is wrong.
-
-    The fit has seen those items, so a working model finds them at least about as often as popularity does.
-    """
-    model = LoadedModel(snapshot, 0)
-    catalogue = Catalogue.of_model(snapshot.items)
+def find_list_fault(snapshot: Snapshot) -> str | None:
+    """Say what is wrong with the lists: some are broken, or they are clearly worse than a simple baseline."""
+    model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(snapshot.items)
     recommender, random = Recommender(model), np.random.default_rng(0)
-    popular = np.argsort(-ratings.col_counts, kind="stable")
-    sampled = np.zeros(ratings.shape[0], np.bool_)
-    sampled[random.choice(len(sampled), min(TRIAL_USERS, len(sampled)), replace=False)] = True
-    hits = popular_hits = 0
-    for row, items, values in chain.from_iterable(ratings.by_row.map(_rows, PerRow(sampled))):
-        liked = items[snapshot.liking.is_liked(values)]
-        wanted = random.choice(liked) if len(liked) else -1
-        items, values = items[items != wanted], values[items != wanted]
-        history = History(0, [snapshot.items.ids[item] for item in items.tolist()], values.tolist())
-        query = Query(catalogue, ListOptions(LIST_LENGTH), build_profile(model, catalogue, history, row))
+    for length in range(TRIAL_VISITORS):
+        items = [snapshot.items.ids[item] for item in set(random.integers(len(snapshot.items), size=length))]
+        history = History(0, items, [snapshot.liking.high] * len(items))
+        query = Query(catalogue, ListOptions(LIST_LENGTH), build_profile(model, catalogue, history))
         found, table = recommender.rank(query)
-        if len(found) < min(LIST_LENGTH, len(popular) - len(items)) or not np.isfinite(table).all():
+        scores = table[:, 0].astype(np.float64)
+        if len(found) < min(LIST_LENGTH, len(snapshot.items) - len(items)) or not (scores > 0).all():
             return "Some of its lists are short or empty, or have scores that are not finite."
-        hits += wanted in found
-        leading, rated = popular[: LIST_LENGTH + len(items)], set(items.tolist())
-        popular_hits += wanted in [item for item in leading.tolist() if item not in rated][:LIST_LENGTH]
-    if popular_hits >= MIN_POPULAR_HITS and hits < SHARE_OF_POPULAR_HITS * popular_hits:
-        return (
-            f"Its lists find {hits} of the items that sampled users like; popular items find {popular_hits}."
+    if quality := snapshot.report.list_quality:
+        margin = max(
+            STANDARD_ERRORS * quality.gap_error, SHARE_OF_BASELINE_NDCG * quality.baseline_ndcg_at_10
         )
+        if quality.ndcg_at_10 < quality.baseline_ndcg_at_10 - margin:
+            return f"{_describe_lists(snapshot.report)} That is clearly worse."
     return None
 
 
-def _rows(block: Block, chosen: Array) -> list[tuple[int, Indices, Floats]]:
-    spans = {row: slice(*block.indptr[row : row + 2]) for row in np.flatnonzero(chosen).tolist()}
-    return [(block.start + row, block.indices[span], block.values[span]) for row, span in spans.items()]
+def _describe_lists(report: Report) -> str:
+    if not (quality := report.list_quality):
+        return ""
+    return (
+        f"On {quality.questions:,} hidden choices its lists reach an NDCG@10 of {quality.ndcg_at_10:.3g};"
+        f' the best simple baseline, "{quality.baseline}", reaches {quality.baseline_ndcg_at_10:.3g}.'
+    )

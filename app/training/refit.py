@@ -1,4 +1,4 @@
-"""One refit: read the ratings, train, judge, publish."""
+"""One refit: read the data, train, judge, publish."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -25,13 +25,17 @@ PUBLISH_SECONDS = 60  # a finished model is worth waiting out a restart of the d
 def refit(
     store: Store, lease: Lease, fit: Fit, settings: Settings, progress: Progress
 ) -> Published | Rejected:
-    """Fit on the ratings as they stand, and publish the model if the gate lets it through.
+    """Fit on the data as it stands, and publish the model if the gate lets it through.
 
     If it does not and there is no older model, the baseline is published instead. Either way,
     the fit's record is finished.
     """
     options = TrainingOptions(
-        fit.method or settings.method, fit.rank, settings.rating_min, settings.rating_max
+        fit.method or settings.method,
+        fit.rank,
+        settings.rating_min,
+        settings.rating_max,
+        settings.event_weights,
     )
     with _training_data(store, settings, options.method) as (data, changes):
         snapshot = train(data, options, progress)
@@ -73,10 +77,13 @@ def _retry(write: Callable[[], T]) -> T:
 def _keeps_older_model(store: Store, fit: Fit, rejected: Report) -> bool:
     """Tell whether a stored model that passed the gate can be read, and would do better than the baseline.
 
-    One that knows under half of the ratings would not, if the usual fit fails only on its error.
+    If the usual fit fails only on its error, one that knows under half of the ratings would not. Nor would
+    any if there are events, since their lists must not grow old.
     """
-    has_sound_lists = rejected.finite and not rejected.list_fault
-    min_ratings = rejected.ratings / 2 if has_sound_lists and not (fit.method or fit.rank) else 0
+    fails_on_error_alone = rejected.finite and not (rejected.list_fault or fit.method or fit.rank)
+    if fails_on_error_alone and rejected.events:
+        return False
+    min_ratings = rejected.ratings / 2 if fails_on_error_alone else 0
     for info in store.snapshots.all():
         if not info.summary.get("fallback") and info.summary["ratings"] >= min_ratings:
             with suppress(DamagedSnapshot, NotFound, UnreadableSnapshot):

@@ -1,109 +1,105 @@
-"""From ratings to a snapshot: all of a refit that needs no database."""
+"""From ratings and events to a snapshot: all of a refit that needs no database."""
 
 import ctypes
-import math
 import platform
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 
-import solver
-from app.errors import Invalid
+from app.event_weights import EventWeights
 from app.progress import Progress, no_progress
-from app.scale import Scale, learn_scale, liking_range
 from app.serving.warm_up import warm_up as warm_up_serving
 from app.snapshot import Report, Snapshot, Vocabulary
-from app.training.data import TrainingData, clip_ratings, find_outliers, sample_values
+from app.training.data import TrainingData
 from app.training.gate import find_list_fault
-from app.training.holdout import GAUSSIAN_FACTOR, Errors, compare, hold_out, interval_factor
-from solver import UNKNOWN, Model, Options, Ratings, fit_biases
-from solver.item_item import default_penalty, fit_embedding, fit_item_item, tune_penalty
-from solver.liking import LIKED_FROM, Liking
+from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_model, fit_rating_model
+from solver import Options, Ratings
+from solver.blocks import Block
+from solver.ranking import Log, Weighing, fit_ranker, make_entries
+from solver.ranking.log import Pairs
+from solver.ranking.signals import build_signals
+from solver.ranking.tables import Signal, Table
+from solver.text import Texts, text_neighbours
 
-BASELINE = "biases"  # in place of a method
-OUTLIERS_SHOWN = 10
-LARGE_FROM = 1_500_000  # ratings
-WARM_FROM = 5_000  # ratings; with fewer, a fresh fit is quick, and the holdout can change its choices
+__all__ = ["TrainingOptions", "train", "train_baseline", "warm_up"]
+
+DEFAULT_OPTIONS = TrainingOptions()
+LARGE_FROM = 1_500_000  # ratings and events
+TEXT_REACH = 100
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # see mallopt(3)
 
 
-@dataclass(frozen=True)
-class TrainingOptions:
-    """Whatever is None is learned from the ratings."""
-
-    method: str = "adaptive"
-    rank: int | None = None
-    rating_min: float | None = None
-    rating_max: float | None = None
-
-
-class Validation(NamedTuple):
-    """A fit without the holdout, and what the holdout then showed."""
-
-    model: Model | None
-    penalty: float
-    holdout_size: int = 0
-    errors: Errors = Errors()
-    interval_factor: float = GAUSSIAN_FACTOR
-    unknown_user_interval_factor: float = GAUSSIAN_FACTOR
-
-
 def train(
-    data: TrainingData, options: TrainingOptions = TrainingOptions(), progress: Progress = no_progress
+    data: TrainingData,
+    options: TrainingOptions = DEFAULT_OPTIONS,
+    progress: Progress = no_progress,
+    signals: Callable[[Pairs], list[Signal]] = build_signals,
 ) -> Snapshot:
-    """Fit on all but a holdout, measure and calibrate there, then take the holdout in as well."""
+    """Fit the rating model, if there are ratings, and then the ranking.
+
+    Args:
+        data: the ratings, the events and the items' text.
+        options: what the operator has chosen.
+        progress: told how far the work is.
+        signals: builds the signals that come from the log, so that a benchmark can leave some out.
+    """
     started = time.perf_counter()
     progress(0.0, "preparing")
-    if data.ratings.count >= LARGE_FROM:
+    log = data.log or Log.of_ratings(cast(Ratings, data.ratings))
+    if log.entries.count >= LARGE_FROM:
         _release_freed_arrays()
-    values = sample_values(data.ratings)
-    scale = learn_scale(values, options.rating_min, options.rating_max)
-    liking = Liking(*liking_range(values, scale, LIKED_FROM, options.rating_max))
-    outlier_count, outliers = find_outliers(data, scale, OUTLIERS_SHOWN)
-    if outlier_count:
-        data = replace(data, ratings=clip_ratings(data.ratings, scale))
-    ratings = data.ratings
+    rated = fit_rating_model(
+        data, options, lambda share: progress(0.05 + 0.25 * share, "fitting the ratings")
+    )
+    model = rated.model
 
-    validation = _validate(data, scale, liking, options, progress)
-    start = validation.model if ratings.count >= WARM_FROM else None
-    model = _fit(ratings, options, lambda share: progress(0.7 + 0.1 * share, "fitting all ratings"), start)
-    progress(0.8, "fitting the ranking")
-    item_item, diagnostics = fit_item_item(ratings, liking, validation.penalty), model.diagnostics
+    type_counts = dict(zip(data.event_types, log.type_counts(len(data.event_types)).tolist(), strict=True))
+    weights = EventWeights.learn(type_counts, options.event_weights)
+    weighing = Weighing(rated.liking, rated.scale, np.array(list(map(weights.of, data.event_types))))
+    # The blend learns what predictions are worth from a quick fit that lacks the hidden ratings.
+    quick = TrainingOptions(BASELINE if options.method == BASELINE else "adaptive")
+    of_text = _text_signals(data.texts)
+    ranking = fit_ranker(
+        log,
+        weighing,
+        partial(fit_model, options=quick, more=Options(diagnostics=False)) if model else None,
+        lambda pairs: signals(pairs) + of_text,
+        lambda share: progress(0.3 + 0.65 * share, "fitting the ranking"),
+    )
     snapshot = Snapshot(
         users=Vocabulary(data.user_ids),
         items=Vocabulary(data.item_ids),
         user_revisions=data.user_revisions,
-        liking=liking,
-        item_item=item_item,
-        embedding=fit_embedding(ratings, liking),
+        liking=rated.liking,
+        item_item=ranking.item_item,
+        embedding=ranking.embedding,
         model=model,
-        interval_factor=validation.interval_factor,
-        unknown_user_interval_factor=validation.unknown_user_interval_factor,
+        interval_factor=rated.interval_factors[0],
+        unknown_user_interval_factor=rated.interval_factors[1],
+        rating_counts=np.asarray(data.ratings.col_counts if data.ratings else (), np.float32),
+        ranker=ranking.ranker,
+        event_weights=weights,
+        undated_until=ranking.undated_until,
         report=Report(
             method=options.method,
-            rank=int(model.rank),
-            users=ratings.shape[0],
-            items=ratings.shape[1],
-            ratings=ratings.count,
-            finite=model.is_finite() and item_item.is_finite(),
-            scale_low=scale[0],
-            scale_high=scale[1],
-            outlier_count=outlier_count,
-            outliers=outliers,
-            noise_level=_for_json(diagnostics.noise_level),
-            noise_ratio=_for_json(diagnostics.noise_ratio),
-            mismatch=_for_json(diagnostics.mismatch),
-            residual=list(map(_for_json, diagnostics.residual)),
-            reference=list(map(_for_json, diagnostics.reference)),
-            holdout_size=validation.holdout_size,
-            **validation.errors._asdict(),
+            rank=int(model.rank) if model else ranking.ranker.spectral_rank,
+            users=len(data.user_ids),
+            items=len(data.item_ids),
+            ratings=data.ratings.count if data.ratings else 0,
+            events=sum(type_counts.values()),
+            finite=all(part.is_finite() for part in (model, ranking.item_item, ranking.ranker) if part),
+            scale_low=rated.scale[0],
+            scale_high=rated.scale[1],
+            list_quality=ranking.quality,
+            **rated.report,
         ),
     )
     progress(0.95, "checking the lists")
-    fault = find_list_fault(snapshot, ratings) if snapshot.report.finite else None
+    fault = find_list_fault(snapshot) if snapshot.report.finite else None
     progress(1.0, "fitted")
     seconds = time.perf_counter() - started
     return replace(snapshot, report=replace(snapshot.report, list_fault=fault, fit_seconds=seconds))
@@ -115,62 +111,39 @@ def train_baseline(data: TrainingData, options: TrainingOptions, reason: str, pr
     It predicts from plain biases. Its lists are the usual ones, or of popular items if those are broken.
     """
     snapshot = train(data, replace(options, method=BASELINE, rank=None), progress)
-    item_item, lists = snapshot.item_item, ""
-    if snapshot.report.list_fault or not snapshot.report.finite:
-        item_item, lists = item_item.without_weights(), ", and lists hold popular items"
-    fallback = f"The fit was rejected, so ratings are predicted from plain biases{lists}. {reason}"
-    report = replace(snapshot.report, finite=True, list_fault=None, fallback=fallback)
-    return replace(snapshot, item_item=item_item, report=report)
+    report = snapshot.report
+    effects = ["ratings are predicted from plain biases"] if snapshot.model else []
+    if report.list_fault or not report.finite:
+        effects.append("lists hold popular items")
+        snapshot = replace(snapshot, item_item=snapshot.item_item.without_weights(), ranker=None)
+        report = replace(report, finite=True, list_fault=None, list_quality=None)
+    fallback = f"The fit was rejected, so {', and '.join(effects) or 'it was made again'}. {reason}"
+    return replace(snapshot, report=replace(report, fallback=fallback))
 
 
 def warm_up() -> None:
     """Compile the kernels of a refit and of serving, by a refit of made-up ratings."""
-    random = np.random.default_rng(0)
-    rows, cols = random.integers(200, size=WARM_FROM + 1000), random.integers(1100, size=WARM_FROM + 1000)
-    ratings = Ratings.from_entries(rows, cols, random.integers(1, 6, len(rows)), (200, 1100))
-    user_ids, item_ids = ([f"{index:04}" for index in range(size)] for size in ratings.shape)
-    train(TrainingData(user_ids, item_ids, np.ones(200, np.int64), ratings))
+    random, count = np.random.default_rng(0), WARM_FROM + 1000
+    rows, cols = np.divmod(random.choice(200 * 1100, count, replace=False), 1100)
+    values, shape = random.integers(1, 6, count), (200, 1100)
+    log = Log.from_entries(rows, cols, make_entries(1000 * np.arange(count), values), shape)
+    user_ids, item_ids = ([f"{index:04}" for index in range(size)] for size in shape)
+    train(
+        TrainingData(
+            user_ids, item_ids, np.ones(200, np.int64), Ratings.from_entries(rows, cols, values, shape), log
+        )
+    )
     warm_up_serving()
 
 
-def _validate(
-    data: TrainingData, scale: Scale, liking: Liking, options: TrainingOptions, progress: Progress
-) -> Validation:
-    rest, holdout = hold_out(data.ratings, data.user_ids, data.item_ids)
-    if not (size := len(holdout.values)):
-        return Validation(None, default_penalty(rest.count))
-    model = _fit(rest, options, lambda share: progress(0.05 + 0.5 * share, "fitting"), diagnostics=False)
-    progress(0.6, "checking on the holdout")
-    penalty = tune_penalty(rest, holdout, liking)
-    if not model.is_finite():
-        return Validation(model, penalty, size)
-    # A holdout has few unknown users, but later ratings have many. Hiding who gave it stands in for them.
-    anonymous = holdout._replace(rows=np.full(size, UNKNOWN))
-    factors = interval_factor(model, holdout, scale), interval_factor(model, anonymous, scale)
-    return Validation(model, penalty, size, compare(model, fit_biases(rest), holdout, scale), *factors)
-
-
-def _fit(
-    ratings: Ratings,
-    options: TrainingOptions,
-    progress: Callable[[float], None],
-    start: Model | None = None,
-    diagnostics: bool = True,
-) -> Model:
-    if options.method == BASELINE:
-        return fit_biases(ratings)
-    try:
-        chosen = Options(
-            options.method, options.rank, biases=True, progress=progress, start=start, diagnostics=diagnostics
-        )
-        return solver.fit_ratings(ratings, chosen)
-    except ValueError as error:
-        raise Invalid(f"The ratings cannot be fitted: {error}") from error
-
-
-def _for_json(value: float) -> float:
-    """Replace NaN, which JSON lacks. The report's `finite` says whether there was one."""
-    return float(value) if math.isfinite(value) else 0.0
+def _text_signals(texts: Texts | None) -> list[Signal]:
+    """Squaring the cosines lets one close match outweigh many loose ones."""
+    if not texts:
+        return []
+    cosines = text_neighbours(texts)
+    return [
+        Table("text", Block(0, cosines.indptr.astype(np.int64), cosines.indices, cosines.data**2), TEXT_REACH)
+    ]
 
 
 def _release_freed_arrays() -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from app.evaluation.offline import OfflineService, hits_of, ndcg, rmse
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.files import ReadOptions, open_ratings
 from app.snapshot import Snapshot
 from app.training.train import train
@@ -17,12 +17,12 @@ from solver.cluster import Cluster, spread
 from tests.clusters import dask_cluster
 
 
-def read(path: Path) -> RatingTable:
+def read(path: Path) -> LogTable:
     with open_ratings(path, ReadOptions()) as file:
-        return RatingTable.of(file)
+        return LogTable.of(file)
 
 
-def snapshots(known: RatingTable) -> Iterator[tuple[str, Snapshot]]:
+def snapshots(known: LogTable) -> Iterator[tuple[str, Snapshot]]:
     data = known.training_data()
     yield "this machine", train(data)
     with tempfile.TemporaryDirectory() as folder, dask_cluster(folder, 1, 1) as dask:

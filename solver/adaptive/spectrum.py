@@ -44,9 +44,13 @@ def compare_with_noise(ratings: Ratings, row_means: Floats, col_means: Floats, s
     """Every call with one seed uses the same signs and start, so that candidates are compared fairly."""
     balanced, col_scales = _balanced(residuals(ratings, row_means, col_means))
     values, directions = _leading(balanced, col_scales, seed)
-    noise = balanced.derive_with(_flipped, *random_keys(ratings.shape, np.random.default_rng(seed)))
-    reference = leading_triplets(noise, COMPUTED, SHARPENING_PASSES, seed).values
-    return Spectrum(values, reference, directions)
+    return Spectrum(values, noise_reference(balanced, COMPUTED, seed), directions)
+
+
+def noise_reference(matrix: Ratings, count: int, seed: int = 0) -> Floats:
+    """Return the `count` leading singular values of the matrix with random signs."""
+    noise = matrix.derive_with(_flipped, *random_keys(matrix.shape, np.random.default_rng(seed)))
+    return leading_triplets(noise, count, SHARPENING_PASSES, seed).values
 
 
 def residual_directions(

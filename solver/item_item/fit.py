@@ -17,12 +17,12 @@ HEAD_RATINGS = 8  # nor do those with fewer ratings than this
 POPULARITY_WEIGHT = 0.015  # enough to order the columns that nothing else speaks for
 
 
-def fit_item_item(ratings: Ratings, liking: Liking, penalty: float) -> ItemItemModel:
+def fit_item_item(ratings: Ratings, liking: Liking | None, penalty: float) -> ItemItemModel:
     """Fit weights between columns: by EASE among the most popular, and by co-occurrence for the rest.
 
     Args:
         ratings: the observed entries.
-        liking: what their values mean.
+        liking: what their values mean, or None if they say already how much each choice counts.
         penalty: EASE's ridge penalty, from `tune_penalty` or `default_penalty`.
     """
     interactions, counts = Interactions.of(ratings, liking), ratings.col_counts

@@ -24,7 +24,7 @@ class Interactions:
     relative_popularity: Floats  # the same, as a multiple of that of the column of a typical rating
 
     @classmethod
-    def of(cls, ratings: Ratings, liking: Liking) -> "Interactions":
+    def of(cls, ratings: Ratings, liking: Liking | None) -> "Interactions":
         # Two choices say less about each other when the same row made a thousand more.
         counts = ratings.row_counts
         squares = 1 / np.sqrt(counts + 1.0)
@@ -58,14 +58,14 @@ class Embedding(NamedTuple):
         return _normalised(strengths.clip(0) @ self.cols[cols])
 
 
-def fit_embedding(ratings: Ratings, liking: Liking) -> Embedding:
+def fit_embedding(ratings: Ratings, liking: Liking | None) -> Embedding:
     """Embed the rows by the leading singular vectors of who chose what.
 
     Args:
         ratings: the observed entries.
-        liking: what their values mean.
+        liking: what their values mean, or None if they say already how much each choice counts.
     """
-    chosen = ratings.derive(_positive_strengths, liking)
+    chosen = ratings.derive(_positive_strengths, liking) if liking else ratings
     col_weights = (np.maximum(ratings.col_counts, 1) ** -0.25).astype(np.float32)  # rare choices say more
     weighted = rescaled(chosen, np.maximum(ratings.row_counts, 1) ** -0.5, col_weights)
     cols = leading_triplets(weighted, EMBEDDING_WIDTH, EMBEDDING_PASSES).right * col_weights[:, None]
@@ -81,9 +81,9 @@ def _normalised(vectors: Floats) -> Floats:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-12))
 
 
-def _confidences(block: Block, own: Floats, other: Floats, liking: Liking) -> Block:
+def _confidences(block: Block, own: Floats, other: Floats, liking: Liking | None) -> Block:
     scales = np.repeat(own, block.counts) * other[block.indices]
-    return block.with_values(liking.confidence(block.values) * scales)
+    return block.with_values((liking.confidence(block.values) if liking else block.values) * scales)
 
 
 def _positive_strengths(block: Block, liking: Liking) -> Block:

@@ -49,6 +49,12 @@ class ItemItemModel:
         positions[targets] = np.arange(len(targets))
         return _weights_between(self.indptr, self.targets, self.weights, sources, positions, len(targets))
 
+    @classmethod
+    def without_choices(cls, columns: int) -> Self:
+        """Return the model of columns that nobody has chosen."""
+        none, ones = np.zeros(0, np.float32), np.ones(columns, np.float32)
+        return cls(np.zeros(columns + 1, np.int64), np.zeros(0, np.int32), none, 0 * ones, ones)
+
     def without_weights(self) -> Self:
         """Return the model that ranks by popularity alone."""
         indptr = np.zeros_like(self.indptr)

@@ -10,6 +10,7 @@ from solver.kernels.compiling import kernel, short_kernel
 Heap = list[tuple[float, int]]  # scores and negated indices, the worst first
 
 RUN = 128  # scores that are checked at once
+SEARCH_SPAN = 2**26  # in a float's bits, a factor of 256: the largest values are seldom further apart
 
 
 @short_kernel
@@ -42,3 +43,31 @@ def push(heap: Heap, score: float, index: int, count: int) -> float:
     else:
         heapq.heappushpop(heap, (score, -index))
     return heap[0][0] if len(heap) == count else -np.inf
+
+
+@kernel
+def largest(values: Floats, count: int) -> Indices:
+    """Return the indices of the `count` largest positive float32 values, in ascending order of index.
+
+    For hundreds of indices, this is several times quicker than a heap.
+    """
+    keys = values.view(np.int32)  # positive floats sort as their bits do
+    top, positive = np.int32(0), np.int32(0)
+    for place in range(len(keys)):
+        top, positive = max(top, keys[place]), np.int32(positive + (keys[place] > 0))
+    low, high, above_high = 0, int(top) if positive > count else 0, 0
+    while high - low > 1 and above_high < count:  # at most `count` keys are above `high`
+        middle, above = np.int32(max((low + high) // 2, high - SEARCH_SPAN)), np.int32(0)
+        for place in range(len(keys)):
+            above = np.int32(above + (keys[place] > middle))
+        if above > count:
+            low = int(middle)
+        else:
+            high, above_high = int(middle), int(above)
+    places, filled, ties = np.empty(count + 1, np.int64), 0, count - above_high if high else 0
+    for place in range(len(keys)):
+        places[filled] = place
+        filled += keys[place] > high
+        if ties and keys[place] == high:
+            filled, ties = filled + 1, ties - 1
+    return places[:filled]

@@ -168,6 +168,36 @@ def total(_: Any, vector: Any) -> Any:
     return types.float32(vector), emit
 
 
+@_instruction
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    """The larger of two vectors' entries, place by place."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(*(cgutils.unpack_tuple(builder, each) for each in arguments), strict=True)
+        larger = [builder.select(builder.fcmp_ordered(">", a, b), a, b) for a, b in pairs]
+        return cgutils.pack_array(builder, larger)
+
+    return left(left, right), emit
+
+
+@_instruction
+def add_four(_: Any, flat: Any, place: Any, four: Any, factor: Any) -> Any:
+    """`flat[place : place + 4] += factor * four`, for a tuple of four float32, as one instruction."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.VectorType(_FLOAT, 4)
+        terms, factors = kind(None), kind(None)
+        for index, value in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
+            terms = builder.insert_element(terms, value, _INT(index))
+            factors = builder.insert_element(factors, arguments[3], _INT(index))
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), kind.as_pointer())
+        product = builder.fmul(terms, factors, flags=_FLAGS)
+        builder.store(builder.fadd(builder.load(address, align=4), product, flags=_FLAGS), address, align=4)
+
+    return types.none(flat, types.intp, types.UniTuple(types.float32, 4), types.float32), emit
+
+
 def _define(name: str, *operators: Callable[..., Any]) -> None:
     @_instruction
     def apply(_: Any, left: Any, right: Any) -> Any:

@@ -14,7 +14,7 @@ import pytest
 
 from app import transfer
 from app.evaluation.evaluate import evaluate
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.files import ReadOptions, open_ratings
 from app.serving.options import ListOptions
 from app.training.train import TrainingOptions
@@ -130,7 +130,7 @@ def test_on_real_films_dislikes_bring_no_sequels_and_one_rater_makes_no_close_ma
 
 def test_a_few_harsh_reviewers_do_not_make_the_fit_worse_than_biases():
     with open_ratings(Path(DATASETS, "raw", "amazon", "Magazine_Subscriptions_5.json.gz")) as file:
-        table = RatingTable.of(file)
+        table = LogTable.of(file)
     ratios = []
     for seed in range(12):
         result = evaluate(*table.split(0.125, seed), TrainingOptions())

@@ -7,7 +7,7 @@ import pytest
 from app.errors import Invalid
 from app.evaluation.evaluate import evaluate
 from app.evaluation.offline import hits_of, ndcg, popular_lists
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.files import open_ratings
 from app.training.train import TrainingOptions
 from solver.liking import Liking
@@ -56,6 +56,6 @@ def test_too_few_ratings_to_split_are_refused():
 def test_on_real_ratings_lists_beat_tuned_ease_and_intervals_cover(name, ease):
     folder = Path(os.environ["SPECTREC_DATASETS"], "splits", name)
     with open_ratings(folder / "train.csv.gz") as known, open_ratings(folder / "test.csv.gz") as test:
-        result = evaluate(RatingTable.of(known), RatingTable.of(test, merge=False), TrainingOptions())
+        result = evaluate(LogTable.of(known), LogTable.of(test, merge=False), TrainingOptions())
     assert result["ndcg_at_10"] > ease
     assert 0.87 < result["coverage"] < 0.93

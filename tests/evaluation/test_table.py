@@ -1,4 +1,4 @@
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.records import RatingBatch
 from tests.shop import genre_ratings, table_of
 
@@ -17,17 +17,17 @@ BATCHES = [
 
 def test_a_repeated_pair_keeps_what_the_store_would(sqlite_store):
     expected = {"ann": [("a", 7), ("b", 8)], "bob": [("a", 2), ("b", 1)]}
-    assert contents(RatingTable.of(BATCHES)) == expected
+    assert contents(LogTable.of(BATCHES)) == expected
     sqlite_store.ratings.import_batches(BATCHES)
-    assert contents(RatingTable.of(sqlite_store.ratings.export())) == expected
+    assert contents(LogTable.of(sqlite_store.ratings.export())) == expected
 
 
 def test_a_test_file_keeps_every_row():
-    assert len(RatingTable.of(BATCHES, merge=False)) == 8
+    assert len(LogTable.of(BATCHES, merge=False)) == 8
 
 
 def test_no_batches_make_an_empty_table():
-    assert contents(RatingTable.of([])) == {}
+    assert contents(LogTable.of([])) == {}
 
 
 def test_a_split_loses_nothing_and_ignores_the_order_of_the_file():

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from app.errors import Invalid
-from app.evaluation.table import RatingTable
+from app.evaluation.table import LogTable
 from app.experiments.experiment import run
 from app.experiments.real import DataSet, locate, real_experiment
 from app.files import ReadOptions, open_ratings
@@ -13,7 +13,7 @@ from app.records import RatingBatch
 
 def table(*ratings):
     users, items, values = zip(*ratings, strict=True)
-    return RatingTable.of([RatingBatch(users, items, values, [None] * len(values))])
+    return LogTable.of([RatingBatch(users, items, values, [None] * len(values))])
 
 
 def test_data_sets_are_named_after_their_file_or_folder(tmp_path):
@@ -52,7 +52,7 @@ def test_matrix_too_large_is_refused_by_name():
 def test_factor_reaches_the_papers_best_on_its_own_splits(name, papers_best):
     def read(path, merge):
         with open_ratings(path, ReadOptions()) as file:
-            return RatingTable.of(file, merge)
+            return LogTable.of(file, merge)
 
     _, train, test = locate(Path(os.environ["SPECTREC_DATASETS"], "splits", name))
     (result,) = run(real_experiment({name: DataSet(read(train, True), read(test, False))}), ["factor"], [0])

@@ -18,13 +18,16 @@ from app.api.routes.predictions import RatingEstimate
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.records import AttributeValue
 from app.serving.options import ListOptions, Order, Strategy
+from app.serving.profiles import VisitorEvent
 from app.serving.service import LARGEST_GROUP
+from app.store.event_types import MAX_EVENT_TYPES
 
 router = APIRouter(tags=["Lists"], route_class=ApiRoute)
 
 EXAMPLES = body_examples(
     {
         "A visitor": {"ratings": [{"item_id": "dune", "rating": 5}], "limit": 5},
+        "A basket": {"events": [{"item_id": "dune", "type": "cart"}, {"item_id": "alien", "type": "cart"}]},
         "A group": {"user_ids": ["ann", "bob"], "strategy": "least_misery"},
         "Rank search results": {"user_ids": ["ann"], "candidates": ["alien", "heat", "solaris"]},
     },
@@ -35,6 +38,7 @@ MAX_OFFSET = 10**9
 
 Categories = fields.Batch[fields.Category]
 ItemIds = fields.Batch[fields.ItemIdInput]
+EventTypes = Annotated[list[fields.EventType], Field(max_length=MAX_EVENT_TYPES)]
 NOTES_HELP = "Only with `filter`, `boost` or `max_per`: a sentence on each attribute that no item has."
 Schema = TypeVar("Schema", bound="FilterQuery")
 
@@ -93,6 +97,10 @@ class ListQuery(FilterQuery):
     """How many entries to skip from the top."""
     include_rated: bool = False
     """Also offer items that the user has rated."""
+    include_seen: bool = False
+    """Also offer items that the user has events for, by how likely they are to return to them."""
+    exclude_types: list[fields.EventType] = Field([], alias="exclude_type", max_length=MAX_EVENT_TYPES)
+    """With `include_seen`, still leave out items with an event of any of these types."""
     order: Order = "blend"
     """`blend` puts first what is likely to be picked and liked; `rating`, the highest predicted rating."""
     diversity: float = Field(0.0, ge=0, le=1, allow_inf_nan=False)
@@ -100,7 +108,7 @@ class ListQuery(FilterQuery):
     explore: float = Field(0.0, ge=0, le=1, allow_inf_nan=False)
     """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
     explain: bool = False
-    """Add `because` to each entry: the user's ratings that led to it. Needs the full key."""
+    """Add `because` to each entry: the user's ratings and events that led to it. Needs the full key."""
 
 
 class VisitorRating(LenientSchema):
@@ -110,13 +118,32 @@ class VisitorRating(LenientSchema):
     rating: fields.RatingInput
 
 
+class UnstoredEvent(LenientSchema):
+    """An event that counts for this request alone."""
+
+    item_id: fields.ItemIdInput
+    type: fields.EventType | None = None
+    """`interaction` if left out."""
+    value: fields.EventValue | None = None
+    """A quantity or an amount; 1 if left out."""
+    timestamp: fields.TimestampInput | None = None
+    """If left out, it happens now, after the events before it."""
+
+    def to_event(self) -> VisitorEvent:
+        return VisitorEvent(**{name: value for name, value in self if value is not None})
+
+
 class ListRequest(ListQuery, StrictSchema):
-    """Whom the list is for, as either `user_ids` or `ratings`, and its options."""
+    """Whom the list is for, by `user_ids`, `ratings` or `events`, and its options."""
 
     categories: Annotated[Categories, _one_or_many(fields.Category, Categories)] = Field([], alias="category")
     """Only items in any of these categories."""
     exclude: Annotated[ItemIds, _one_or_many(fields.ItemIdInput, ItemIds)] = Field([])
     """Items to leave out. Unknown ids do no harm."""
+    exclude_types: Annotated[EventTypes, _one_or_many(fields.EventType, EventTypes)] = Field(
+        [], alias="exclude_type"
+    )
+    """With `include_seen`, still leave out items with an event of any of these types."""
     filters: Annotated[rules.Filters, _one_or_many(rules.Filter, rules.Filters)] = Field(
         [], alias="filter", description=rules.FILTER_HELP
     )
@@ -132,13 +159,19 @@ class ListRequest(ListQuery, StrictSchema):
     """For a group: rank by the members' `average`, or by whoever likes an item least (`least_misery`)."""
     ratings: fields.Batch[VisitorRating] | None = None
     """A visitor's ratings. Nothing is stored."""
+    events: fields.Batch[UnstoredEvent] | None = None
+    """A basket or the page being viewed, oldest first: alone, with `ratings`, or after one user's own."""
     candidates: ItemIds | None = None
     """Rank only these items."""
 
     @model_validator(mode="after")
     def _check_subject(self) -> Self:
-        if (self.user_ids is None) == (self.ratings is None):
+        if self.user_ids is not None and self.ratings is not None:
             raise ValueError("it must have either user_ids or ratings (a visitor's), and not both")
+        if self.user_ids is None and self.ratings is None and self.events is None:
+            raise ValueError("it must have either user_ids or ratings (a visitor's), or else events")
+        if self.events and len(set(self.user_ids or ())) > 1:
+            raise ValueError("events can be added to one user's history, but not to a group's")
         return self
 
 
@@ -151,13 +184,16 @@ class ListedItem(LenientSchema):
 
 
 class Reason(LenientSchema):
-    """One of the user's own ratings."""
+    """One of the user's own ratings or events."""
 
     item_id: fields.ItemId
     title: fields.Title | None
-    rating: float = example(5.0)
+    rating: float | None = example(5.0)
+    """Null for an event."""
+    type: str | None = example(None)
+    """The event's type; null for a rating."""
     weight: float = example(0.4)
-    """This rating's share of everything that raised the entry's score, from 0 to 1."""
+    """Its share of everything that raised the entry's score, from 0 to 1."""
 
 
 class Recommendation(RatingEstimate, ListedItem):
@@ -166,7 +202,7 @@ class Recommendation(RatingEstimate, ListedItem):
     score: float = example(0.31)
     """What the list is ordered by. It can be compared within one ranking only."""
     because: list[Reason] = Field(default_factory=list)
-    """Only with `explain`: the user's ratings that raised the entry's score most."""
+    """Only with `explain`: the user's ratings and events that raised the entry's score most."""
 
 
 class ItemList(LenientSchema):
@@ -234,7 +270,7 @@ def _parse_options(schema: type[FilterQuery], query_string: bytes, max_limit: in
     },
 )
 async def recommend(request: Request) -> OrjsonResponse:
-    """Recommend items from the user's latest ratings. An unknown user gets popular, well-liked items."""
+    """Recommend items from all that the user has done. An unknown user gets popular, well-liked items."""
     backend = await get_backend(request)
     user = validate(UserPath, request.path_params, "path").user
     options = _parse_options(ListQuery, request.scope["query_string"], backend.settings.max_limit)
@@ -266,12 +302,29 @@ async def make_list(
         check_may_explain(request)
     options = body.to_options(backend.settings.max_limit, limit_place)
     service = backend.service
-    if body.user_ids:
+    if body.user_ids and not body.events:
         result = await backend.run_read(service.recommend_group, body.user_ids, body.strategy, options)
     else:
         ratings = [(each.item_id, each.rating) for each in body.ratings or ()]
-        result = await backend.run_read(service.recommend_visitor, ratings, options)
+        events, user_id = (
+            [each.to_event() for each in body.events or ()],
+            next(iter(body.user_ids or ()), None),
+        )
+        result = await backend.run_read(service.recommend_visitor, ratings, options, events, user_id)
     return OrjsonResponse(result)
+
+
+@router.get(
+    "/v1/trending",
+    response_model=ItemList,
+    dependencies=[Depends(require_read_key)],
+    openapi_extra={"parameters": document_parameters(ListQuery, "query")},
+)
+async def trending(request: Request) -> OrjsonResponse:
+    """List what is popular now: the items with the most users among the latest ratings and events."""
+    backend = await get_backend(request)
+    options = _parse_options(ListQuery, request.scope["query_string"], backend.settings.max_limit)
+    return OrjsonResponse(await backend.run_read(backend.service.trending, options))
 
 
 @router.get(

@@ -1,6 +1,6 @@
 """The models that fits have made, and which of them is served."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from fastapi import APIRouter, Depends, Path
 from pydantic import Field
@@ -23,15 +23,36 @@ NO_MODEL: dict[int | str, dict[str, Any]] = {404: {"description": "There is no s
 VersionPath = Annotated[int, Path(description="The model's version.", examples=[1])]
 
 
+class ListQuality(LenientSchema):
+    """How well lists found what users went on to choose, in data that was hidden from training."""
+
+    split: Literal["time", "random"] = example("time")
+    """`time` if the latest ratings and events were hidden; `random` if their times say too little."""
+    questions: int = example(1200)
+    """The number of lists that were judged."""
+    ndcg_at_10: float = example(0.12)
+    """From 0 to 1: higher when what was chosen stands nearer the top of a list of ten."""
+    hit_rate_at_10: float = example(0.23)
+    """The share of lists of ten that held an item that was chosen."""
+    baseline: str = example("chosen next")
+    """The best simple list: `popular`, `trending`, `chosen next` or `chosen together`."""
+    baseline_ndcg_at_10: float = example(0.09)
+    baseline_hit_rate_at_10: float = example(0.18)
+
+
 class Model(LenientSchema):
     """A trained model and its metrics. Errors are in the ratings' own units."""
 
     version: int = example(3)
     method: str = example("adaptive")
     rank: int = example(24)
+    """The rating model's, or without ratings that of the spectral signal."""
     users: int = example(943)
     items: int = example(1682)
     ratings: int = example(100_000)
+    events: int = Field(0, examples=[2_500_000])
+    list_quality: ListQuality | None = None
+    """Null with too little data."""
     noise_level: float | None = example(0.8)
     """The estimated standard deviation of what no model could predict."""
     noise_ratio: float | None = example(0.8)

@@ -1,15 +1,15 @@
-"""The signals that lists are made from. Every module here is one, and is found by itself.
+"""The ways of scoring items. Every module here is one, and is found by itself.
 
-It has a function `create(model)`, which returns its `Scorer`, or None if the model lacks what that needs.
+It has a function `create(model, query)`, which returns its `Scorer`, or None if it has no say on that query.
 """
 
 import pkgutil
+from collections.abc import Callable
 from importlib import import_module
 
 from app.serving.model import LoadedModel
-from app.serving.query import Scorer
+from app.serving.query import Query, Scorer
 
 
-def create_scorers(model: LoadedModel) -> list[Scorer]:
-    modules = (import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__))
-    return [scorer for module in modules if (scorer := module.create(model))]
+def find_scorers() -> list[Callable[[LoadedModel, Query], Scorer | None]]:
+    return [import_module(f"{__name__}.{each.name}").create for each in pkgutil.iter_modules(__path__)]

@@ -1,29 +1,23 @@
-"""Scores items by their similarity to one item: half for being rated alike, half for being chosen with it."""
-
-import numpy as np
+"""Scores items by their similarity to one item: half by their vectors, half for being chosen with it."""
 
 from app.serving.model import LoadedModel
 from app.serving.query import Query, Scorer
 from solver.arrays import Array, Floats
 
-HALF_SCORE_RATINGS = 10  # two items with this many ratings each get half of their score
 
-
-def create(model: LoadedModel) -> Scorer:
-    return SimilarItemsScorer(model)
+def create(model: LoadedModel, query: Query) -> Scorer | None:
+    return None if query.similar_to is None else SimilarItemsScorer(model, query.similar_to)
 
 
 class SimilarItemsScorer(Scorer):
-    def __init__(self, model: LoadedModel) -> None:
-        counts = model.snapshot.item_item.counts
-        self._model, self._evidence = model, np.sqrt(counts / (counts + HALF_SCORE_RATINGS))
+    def __init__(self, model: LoadedModel, item: int) -> None:
+        self._model, self._item = model, item
 
-    def scores(self, query: Query, eligible: Array) -> Floats | None:
-        if (item := query.similar_to) is None:
-            return None
-        scores: Floats = self._model.item_vectors @ self._model.item_vectors[item]
-        neighbours, weights = self._model.snapshot.item_item.neighbours(item)
+    def scores(self, eligible: Array) -> Floats:
+        model, item = self._model, self._item
+        scores: Floats = model.item_vectors @ model.item_vectors[item]
+        neighbours, weights = model.snapshot.item_item.neighbours(item)
         if (largest := weights.max(initial=0)) > 0:
             scores[neighbours] += weights.clip(0) / largest
-        scores *= self._evidence * (self._evidence[item] / 2)
+        scores *= model.item_trust * (model.item_trust[item] / 2)
         return scores

@@ -1,0 +1,68 @@
+"""Scores items by the chance that the user chooses and likes them next, as the learned blend has it."""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from app.serving.model import LoadedModel
+from app.serving.profiles import UserProfile
+from app.serving.query import Query, Scorer
+from solver.arrays import Array, Floats, Indices
+from solver.ranking import Evidence, Likings, Ranker
+
+
+def create(model: LoadedModel, query: Query) -> Scorer | None:
+    if (ranker := model.snapshot.ranker) and query.profile and query.is_blended:
+        return BlendScorer(model, ranker, query.profile, query.options.strategy == "least_misery")
+    return None
+
+
+class BlendScorer(Scorer):
+    """For a group, an item's chance is the mean of the members', or the lowest."""
+
+    has_factors = True
+
+    def __init__(self, model: LoadedModel, ranker: Ranker, profile: UserProfile, least_misery: bool) -> None:
+        self._model, self._ranker, self._profile, self._least_misery = model, ranker, profile, least_misery
+        self._evidence = Evidence(ranker, profile.choices) if profile.choices else None
+
+    def scores(self, eligible: Array) -> Floats:
+        self._first_scores: Floats = reduce(
+            np.add, (evidence.first_scores() for _, evidence in self._members())
+        )
+        return self._first_scores.copy()
+
+    def factors(self, items: Indices) -> Floats:
+        chances = [
+            evidence.chances(items, self._likings(member, items)) for member, evidence in self._members()
+        ]
+        joined = reduce(np.minimum, chances) if self._least_misery else sum(chances) / len(chances)
+        return np.asarray(joined / self._first_scores[items])
+
+    def contributions(self, items: Indices) -> Floats:
+        order, parts, chances = items.argsort(), [], []
+        ascending = items[order]
+        for member, evidence in self._members():
+            likings = self._likings(member, ascending)
+            of_choices, slopes = evidence.contributions(ascending, likings)
+            terms = of_choices[member.choice_rows[: len(member.items)]]
+            if predictor := self._model.predictor:
+                terms += predictor.contributions(member.items, member.ratings, ascending) * slopes
+            chances.append(evidence.chances(ascending, likings))
+            parts.append(terms * chances[-1])
+        return np.asarray(np.concatenate(parts) / sum(chances))[:, order.argsort()]
+
+    def _members(self) -> Iterator[tuple[UserProfile, Evidence]]:
+        """Yield each with their evidence. A group's is made anew, since it may be too large to keep."""
+        if self._evidence:
+            yield self._profile, self._evidence
+        for member in self._profile.members:
+            if member.choices:
+                yield member, Evidence(self._ranker, member.choices)
+
+    def _likings(self, member: UserProfile, items: Indices) -> Likings | None:
+        snapshot = self._model.snapshot
+        if not (snapshot.model and member.factors):
+            return None
+        return Likings.of(snapshot.model, member.factors.means[0], items, snapshot.liking.threshold)

@@ -1,0 +1,18 @@
+"""Scores items by their share of the latest choices."""
+
+from app.serving.model import LoadedModel
+from app.serving.query import Query, Scorer
+from solver.arrays import Array, Floats
+
+
+def create(model: LoadedModel, query: Query) -> Scorer | None:
+    return TrendingScorer(model) if query.trending and query.options.order == "blend" else None
+
+
+class TrendingScorer(Scorer):
+    def __init__(self, model: LoadedModel) -> None:
+        self._snapshot = model.snapshot
+
+    def scores(self, eligible: Array) -> Floats:
+        ranker = self._snapshot.ranker
+        return (ranker.trends.trending if ranker else self._snapshot.item_item.floors).copy()

@@ -1,0 +1,169 @@
+"""The whole fit: learn the blend on hidden parts of the log, then build the signals on all of it."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain, compress
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from solver.arrays import Indices
+from solver.blocks import threads
+from solver.cores import limit_blas_threads
+from solver.item_item import Embedding, ItemItemModel, fit_embedding
+from solver.model import Model
+from solver.ranking.blend import Blend, Examples, train_blend
+from solver.ranking.examples import Case, Example
+from solver.ranking.log import Log, Pairs
+from solver.ranking.quality import ListQuality, Split, Trial, measure
+from solver.ranking.questions import Period, Question, periods_in_time, random_periods
+from solver.ranking.ranker import Ranker
+from solver.ranking.signals import build_signals
+from solver.ranking.tables import Signal
+from solver.ranking.timeline import bulk_load_end, sample_times, undated
+from solver.ranking.trends import Trends, fit_trends
+from solver.ranking.weighing import Weighing
+from solver.ratings import Ratings
+
+T = TypeVar("T")
+Result = TypeVar("Result")
+Asked = tuple[Question, int | None]  # and how many entries of its history are kept, if not all
+
+MIN_ENTRIES, MIN_EXAMPLES = 1000, 100  # with fewer, the fixed weights are used as they are
+TRIAL_SHARE, MAX_TRIAL_BASE = 0.15, 8000  # of a period's questions, or of so many
+TREND_UPDATES = 5  # over all periods
+CHUNK = 50  # questions that a thread takes at a time
+# Visitors have short histories or none, so examples like them are made if the log has too few.
+SHORT_HISTORY, EMPTY_SHARE, SHORT_SHARE = 5, 0.03, 0.08
+
+
+class RankerFit(NamedTuple):
+    ranker: Ranker
+    item_item: ItemItemModel
+    embedding: Embedding
+    undated_until: int  # earlier times in a history count as this one
+    quality: ListQuality | None
+
+
+class _Stage(NamedTuple):
+    """Questions, with a ranker and a rating model that have seen nothing from the first of them on."""
+
+    period: Period
+    questions: Sequence[Question]
+    ranker: Ranker
+    model: Model | None
+
+
+def fit_ranker(
+    log: Log,
+    weighing: Weighing,
+    fit_model: Callable[[Ratings], Model] | None = None,
+    signals: Callable[[Pairs], list[Signal]] = build_signals,
+    progress: Callable[[float], None] = lambda _: None,
+) -> RankerFit:
+    """Learn to rank items for a user from a log.
+
+    Args:
+        log: ratings and events.
+        weighing: their strengths.
+        fit_model: fits a rating model, whose predictions are a signal. It gets only what is not hidden.
+        signals: builds the signals, for a caller who has more of them, such as the items' text.
+        progress: called now and then with the share of the work that is done.
+    """
+    times = sample_times(log)
+    if (undated_until := bulk_load_end(log, times)) > times[0]:
+        log, times = undated(log, undated_until), times.clip(undated_until)
+    is_dated, blend, quality = bool(times[0] < times[-1]), None, None
+
+    def build(pairs: Pairs, trends: Trends) -> Ranker:
+        return Ranker.of(signals(pairs) if pairs.records.count else [], trends, pairs.records.col_counts)
+
+    def stages(periods: Iterable[Period], times: Indices, updates: int) -> Iterator[_Stage]:
+        for number, period in enumerate(period for period in periods if period.questions):
+            progress(0.6 * number / (number + 1))
+            pairs = period.log.pairs(weighing, is_dated, start := period.questions[0].time)
+            if not pairs.records.count:
+                continue
+            ranker = build(pairs, fit_trends(period.log, weighing, times, start))
+            model = None
+            if fit_model and (ratings := period.log.ratings(weighing.scale, start)).count:
+                model = fit_model(ratings)
+            size = math.ceil(len(period.questions) / updates)
+            for first in range(0, len(period.questions), size):
+                if (now := period.questions[first].time) > start:
+                    ranker = replace(ranker, trends=fit_trends(period.log, weighing, times, now))
+                yield _Stage(period, period.questions[first : first + size], ranker, model)
+
+    with limit_blas_threads():
+        if log.entries.count >= MIN_ENTRIES:
+            periods = periods_in_time(log, weighing, times)
+            if is_dated := bool(periods):
+                asked = stages(periods, times, math.ceil(TREND_UPDATES / len(periods)))
+            else:
+                asked = stages(random_periods(log, weighing), np.zeros(1, np.int64), 1)
+            blend, quality = _learn(asked, weighing, "time" if is_dated else "random")
+        progress(0.75)
+        pairs = log.pairs(weighing, is_dated)
+        ranker = build(pairs, fit_trends(log, weighing, times))
+        embedding = fit_embedding(pairs.weights_without_dislikes(), None)
+    return RankerFit(
+        replace(ranker, blend=blend or ranker.blend), pairs.item_item, embedding, undated_until, quality
+    )
+
+
+def _learn(
+    stages: Iterable[_Stage], weighing: Weighing, split: Split
+) -> tuple[Blend | None, ListQuality | None]:
+    """Train the blend on most of the questions, and measure it on the others."""
+    examples, trials, blend, random = list[Example](), list[Trial](), None, np.random.default_rng(0)
+    for stage in stages:
+        blend, count = stage.ranker.blend, len(stage.questions)
+        is_trial = random.random(count) < TRIAL_SHARE * min(1, MAX_TRIAL_BASE / len(stage.period.questions))
+        asked = [(question, None) for question in compress(stage.questions, ~is_trial)]
+        asked += _shortened(stage.period, [question for question, _ in asked], random)
+        with limit_blas_threads(1):
+            examples += _in_threads(
+                partial(_example, stage, weighing), list(zip(asked, random.random(len(asked)), strict=True))
+            )
+            trials += _in_threads(partial(_trial, stage, weighing), list(compress(stage.questions, is_trial)))
+    if blend and len(examples) >= MIN_EXAMPLES:
+        stacked = Examples(*map(np.array, zip(*examples, strict=True)))
+        examples.clear()
+        with limit_blas_threads(1):
+            blend = train_blend(blend, stacked)
+    return blend, blend and measure(blend, trials, split)
+
+
+def _shortened(period: Period, questions: Sequence[Question], random: np.random.Generator) -> list[Asked]:
+    """Ask some questions again with few entries of their history or none, if too few are like that."""
+    lengths = np.array(
+        [np.count_nonzero(period.entries(user)[1]["time"] < time) for user, time, _ in questions]
+    )
+    longer = np.flatnonzero(lengths > SHORT_HISTORY)
+    empty = max(int(EMPTY_SHARE * len(lengths)) - np.count_nonzero(lengths == 0), 0)
+    short = max(
+        int(SHORT_SHARE * len(lengths)) - np.count_nonzero((lengths > 0) & (lengths <= SHORT_HISTORY)), 0
+    )
+    kept = [0] * empty + random.integers(1, SHORT_HISTORY + 1, short).tolist()
+    return [
+        (questions[place], latest) for place, latest in zip(random.permutation(longer), kept, strict=False)
+    ]
+
+
+def _example(stage: _Stage, weighing: Weighing, task: tuple[Asked, float]) -> Example | None:
+    (question, latest), draw = task
+    case = Case(stage.period, question, stage.ranker, weighing, stage.model, latest)
+    return case.example(stage.period.has_repeats, draw)
+
+
+def _trial(stage: _Stage, weighing: Weighing, question: Question) -> Trial | None:
+    return Trial.of(Case(stage.period, question, stage.ranker, weighing, stage.model), stage.ranker)
+
+
+def _in_threads(work: Callable[[T], Result | None], tasks: Sequence[T]) -> list[Result]:
+    """Return the results that are not None, in order."""
+    chunks = (tasks[start : start + CHUNK] for start in range(0, len(tasks), CHUNK))
+    done = threads().map(lambda chunk: list(map(work, chunk)), chunks)
+    return [result for result in chain.from_iterable(done) if result is not None]

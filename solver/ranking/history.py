@@ -1,0 +1,106 @@
+"""One user's ratings and events, summed up by item and weighted by how recent they are."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices
+from solver.kernels.compiling import short_kernel
+from solver.ranking.timeline import SECOND
+from solver.ranking.weighing import END_OF_TIME, merge_pair
+
+DECAYS = 4  # ways to weigh a history: all alike, by steps slowly, by steps quickly, and by the time since
+SLOW_DECAY, QUICK_DECAY, SESSION_SECONDS = 0.85, 0.3, 3600
+MIN_WEIGHT = 1e-12  # smaller ones would become subnormal numbers, which are slow
+MAX_EVENTS = 50
+REPEAT_FEATURES, CONTEXT_FEATURES = 5, 6
+
+
+class Choices(NamedTuple):
+    """A row for each item of a history: first those with a positive strength, the latest first."""
+
+    items: Indices
+    strengths: Floats
+    entries: Indices  # the entry that decides each strength
+    weights: Floats  # (chosen items, DECAYS)
+    repeats: Floats  # (chosen items, REPEAT_FEATURES): how often and how lately, or zeros without an event
+    context: Floats  # (CONTEXT_FEATURES,): the history's length and pace
+
+
+def summarise(items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int) -> Choices:
+    """Sum up a user's entries, in any order.
+
+    Args:
+        items: int64, each entry's item. Any that the model lacks have indices past its own.
+        times: int64, in microseconds.
+        strengths: float32, from `Weighing`.
+        is_rating: false for an event.
+        clock: the latest time that the model has seen.
+    """
+    order = np.lexsort((times, items))
+    merged, entries, events, ages = _merge(
+        items[order], times[order], strengths[order], is_rating[order], clock
+    )
+    rows = ages.argsort(kind="stable")
+    merged, entries = merged[rows], order[entries[rows]]
+    return Choices(items[entries], merged, entries, *_weigh(ages[rows], merged, events[rows]))
+
+
+@short_kernel
+def _merge(
+    items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int
+) -> tuple[Floats, Indices, Indices, Indices]:
+    """Return each item's strength, deciding entry, number of events, and age, which is endless unless chosen."""
+    merged, entries = np.empty(len(items), np.float32), np.empty(len(items), np.int64)
+    events, ages = np.empty(len(items), np.int64), np.empty(len(items), np.int64)
+    count = start = 0
+    while start < len(items):
+        stop = start + 1
+        while stop < len(items) and items[stop] == items[start]:
+            stop += 1
+        merged[count], entries[count], events[count], _, last = merge_pair(
+            times, strengths, is_rating, start, stop
+        )
+        ages[count] = clock - last if merged[count] > 0 else END_OF_TIME
+        count, start = count + 1, stop
+    return merged[:count], entries[:count], events[:count], ages[:count]
+
+
+@short_kernel
+def _weigh(ages: Indices, strengths: Floats, events: Indices) -> tuple[Floats, Floats, Floats]:
+    """Return the `weights`, `repeats` and `context` of items that are in order of age."""
+    count = 0
+    while count < len(ages) and ages[count] != END_OF_TIME:
+        count += 1
+    weights, repeats = np.zeros((count, DECAYS), np.float32), np.zeros((count, REPEAT_FEATURES), np.float32)
+    squares, later, latest_step, session, slow, quick = np.zeros(DECAYS), 0, 0, 0.0, 1.0, 1.0
+    for row in range(count):
+        if row and ages[row] != ages[row - 1]:  # equal times share their weights
+            slow = max(slow * SLOW_DECAY ** ((row - later + 1) / 2), MIN_WEIGHT)
+            quick, later = max(quick * QUICK_DECAY ** float(row - later), MIN_WEIGHT), row
+        seconds = (ages[row] - ages[0]) / SECOND
+        by_time = 1 / (1 + seconds / SESSION_SECONDS) / (1 + later / 20)
+        latest_step, session = latest_step + (later == 0), session + by_time
+        for decay, factor in enumerate((1.0, slow, quick, by_time)):
+            weights[row, decay] = strengths[row] * factor
+            squares[decay] += strengths[row] * factor * strengths[row] * factor
+        if events[row]:
+            times, since = math.log(min(events[row], MAX_EVENTS)), math.log1p(seconds / 60) / 4
+            for column, value in enumerate((1.0, times, 2 / (1 + later), since, strengths[row] - 1.0)):
+                repeats[row, column] = value
+    for decay in range(DECAYS):
+        for row in range(count):
+            weights[row, decay] /= math.sqrt(squares[decay])
+
+    context = np.zeros(CONTEXT_FEATURES, np.float32)
+    context[0] = count == 0
+    if count:
+        pause, last_gap = max(ages[0], 0) / SECOND, (ages[min(latest_step, count - 1)] - ages[0]) / SECOND
+        context[1], context[2], context[3] = (
+            math.log1p(count) / 2,
+            math.log(latest_step) / 2,
+            math.log1p(session) / 2,
+        )
+        context[4], context[5] = math.log1p(pause / 60) / 4, math.log1p(last_gap / 10) / 4
+    return weights, repeats, context

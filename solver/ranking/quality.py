@@ -1,0 +1,100 @@
+"""How well a blend answers questions that it was not trained on, beside simple baselines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Indices
+from solver.kernels.top_k import top_k
+from solver.ranking.blend import Blend
+from solver.ranking.examples import Case
+from solver.ranking.history import DECAYS
+from solver.ranking.ranker import Ranker
+from solver.ranking.trends import HALF_LIVES
+
+LIST_LENGTH = 10
+DISCOUNTS = 1 / np.log2(np.arange(LIST_LENGTH) + 2)
+MIN_QUESTIONS = 30
+
+Split = Literal["time", "random"]
+
+
+@dataclass(frozen=True)
+class ListQuality:
+    """Means over the questions. A hit is a list that holds an item that the user went on to choose."""
+
+    split: Split
+    questions: int
+    ndcg_at_10: float
+    hit_rate_at_10: float
+    baseline: str  # the best of the simple ones
+    baseline_ndcg_at_10: float
+    baseline_hit_rate_at_10: float
+    gap_error: float  # the standard error of `ndcg_at_10 - baseline_ndcg_at_10`
+
+
+class Trial(NamedTuple):
+    """A question that is kept apart, ready for a blend that is yet to be trained."""
+
+    wanted: Indices
+    candidates: Indices
+    features: Floats
+    dislikes: Floats | float
+    baseline_gains: dict[str, float]
+
+    @classmethod
+    def of(cls, case: Case, ranker: Ranker) -> "Trial | None":
+        """Return None if the user chose nothing that was new to them."""
+        if not len(wanted := np.setdiff1d(case.wanted, case.choices.items)):
+            return None
+        eligible = ranker.trends.popularity > 0
+        eligible[case.choices.items] = False
+        gains = {
+            name: _ndcg(top_k(scores, eligible, LIST_LENGTH), wanted)
+            for name, scores in _baseline_scores(case, ranker).items()
+        }
+        candidates = case.new_candidates()
+        features = case.features(candidates).astype(np.float16)
+        return cls(wanted, candidates, features, case.evidence.dislikes(candidates), gains)
+
+    def gain(self, blend: Blend) -> float:
+        logits = blend.logits(self.features.astype(np.float32)) - self.dislikes
+        return _ndcg(self.candidates[np.argsort(-logits, kind="stable")[:LIST_LENGTH]], self.wanted)
+
+
+def measure(blend: Blend, trials: Sequence[Trial], split: Split) -> ListQuality | None:
+    """Return the blend's quality, or None if there are too few trials to say."""
+    if len(trials) < MIN_QUESTIONS:
+        return None
+    own = np.array([trial.gain(blend) for trial in trials])
+    names = trials[-1].baseline_gains
+    baselines = {name: np.array([trial.baseline_gains.get(name, 0) for trial in trials]) for name in names}
+    name, plain = max(baselines.items(), key=lambda each: each[1].mean())
+    return ListQuality(
+        split=split,
+        questions=len(trials),
+        ndcg_at_10=float(own.mean()),
+        hit_rate_at_10=float(np.mean(own > 0)),
+        baseline=name,
+        baseline_ndcg_at_10=float(plain.mean()),
+        baseline_hit_rate_at_10=float(np.mean(plain > 0)),
+        gap_error=float(np.std(own - plain) / np.sqrt(len(own))),
+    )
+
+
+def _baseline_scores(case: Case, ranker: Ranker) -> dict[str, Floats]:
+    trending, sums = ranker.trends.trending, case.evidence.sums
+    scores = {"popular": ranker.trends.features[:, len(HALF_LIVES) - 1].copy(), "trending": trending}
+    # What others chose after the user's latest items, or with any of them; then what is trending.
+    for name, table, decay in ("chosen next", "next", 1), ("chosen together", "together", 0):
+        if table in ranker.table_names:
+            column = sums.sums[:, ranker.table_names.index(table) * DECAYS + decay]
+            scores[name] = column[sums.rows] + np.float32(1e-6) * trending
+    return scores
+
+
+def _ndcg(listed: Indices, wanted: Indices) -> float:
+    hits = (listed[:, None] == wanted).any(1)
+    return float(DISCOUNTS[: len(hits)] @ hits / DISCOUNTS[: len(wanted)].sum())

@@ -1,0 +1,125 @@
+"""Hiding a part of the log, and turning it into questions: given this history, what did the user choose?"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices
+from solver.blocks import Block, PerRow
+from solver.kernels.hashing import random_keys, uniform_hash
+from solver.ranking.log import Log, first_of_pair
+from solver.ranking.tables import concatenate
+from solver.ranking.weighing import END_OF_TIME, Weighing
+
+HIDDEN_ENTRIES, MIN_HIDDEN_SHARE, MAX_HIDDEN_SHARE = 40_000, 0.02, 0.25
+PERIOD_SHARE = 0.1  # of the log: the most that one set of signals lacks
+MAX_QUESTIONS = 16_000
+MIN_LATER_SHARE, MIN_LATER_ENTRIES = 0.05, 1000  # with fewer after a bulk load, the split is random
+MIN_RETURNING_SHARE = 0.2  # likewise if fewer of the hidden entries have an earlier one of their user
+ENTRIES_PER_PAIR = 3  # later repeats are not asked about
+MAX_USER_SHARE, MIN_USER_QUESTIONS = 0.05, 50  # of all questions, so that one account cannot teach the blend
+MAX_USER_WORK = 5_000_000  # a user's questions times their entries
+
+
+class Question(NamedTuple):
+    """One step of one user. Its entries are all those of that user that have its time."""
+
+    user: int
+    time: int
+    weight: float  # how many of the hidden choices it stands for, per unit of its own strength
+
+
+class Period(NamedTuple):
+    """Questions in order of time, for signals that have seen only what came before the first."""
+
+    log: Log
+    questions: list[Question]
+    histories: Block  # all entries of the users who are asked about
+    has_repeats: bool  # whether any of them came back to an item
+
+    def entries(self, user: int) -> tuple[Indices, Array]:
+        span = slice(*self.histories.indptr[user : user + 2])
+        return self.histories.indices[span], self.histories.values[span]
+
+
+def periods_in_time(log: Log, weighing: Weighing, times: Indices) -> list[Period]:
+    """Hide the latest entries. Returns nothing if the times say too little for that.
+
+    Args:
+        log: the ratings and events.
+        weighing: says which entries a list should aim at.
+        times: from `sample_times`.
+    """
+    share, count = _hidden_share(log)
+    later = times[times > times[int((1 - share) * len(times))]]
+    later_share = len(later) / len(times)
+    if later_share < min(share / 2, MIN_LATER_SHARE, MIN_LATER_ENTRIES / log.entries.count):
+        return []
+    cutoffs = np.unique(later[np.arange(count) * len(later) // count]).tolist()
+    found = [_ask(log, weighing, *span, MAX_QUESTIONS // count) for span in pairwise([*cutoffs, END_OF_TIME])]
+    periods, returning = zip(*found, strict=True)
+    return list(periods) if np.mean(returning) >= MIN_RETURNING_SHARE else []
+
+
+def random_periods(log: Log, weighing: Weighing) -> Iterator[Period]:
+    """Hide random pairs. In each period's log these have the time 1, and all others the time 0."""
+    share, count = _hidden_share(log)
+    keys = random_keys(log.entries.shape, np.random.default_rng(1))
+    for span in pairwise(np.linspace(0, share, count + 1).tolist()):
+        yield _ask(log.retimed(_is_hidden, *keys, *span), weighing, 1, END_OF_TIME, MAX_QUESTIONS // count)[0]
+
+
+def _hidden_share(log: Log) -> tuple[float, int]:
+    """Return the share of the log to hide, and in how many periods."""
+    share = float(np.clip(HIDDEN_ENTRIES / log.entries.count, MIN_HIDDEN_SHARE, MAX_HIDDEN_SHARE))
+    return share, max(round(share / PERIOD_SHARE + 0.1), 1)
+
+
+def _ask(log: Log, weighing: Weighing, start: int, stop: int, most: int) -> tuple[Period, float]:
+    """Choose about `most` questions between two times. Also returns the share that have a history."""
+    parts = zip(*log.entries.by_row.map(_steps, weighing, start, stop), strict=True)
+    users, times, strengths, returning = (np.concatenate(part) for part in parts)
+    steps = np.bincount(users, minlength=log.entries.shape[0])[users]
+    allowed = max(MAX_USER_SHARE * len(users), MIN_USER_QUESTIONS)
+    shares = np.minimum(np.minimum(allowed, MAX_USER_WORK / log.entries.row_counts[users]) / steps, 1)
+    chances = (
+        np.minimum(most * strengths / (shares @ strengths), 1) if shares.sum() > most else np.ones(len(users))
+    )
+    chosen = np.flatnonzero(np.random.default_rng(0).random(len(users)) < shares * chances)
+    chosen = chosen[np.argsort(times[chosen], kind="stable")]
+    is_asked = np.zeros(log.entries.shape[0], np.bool_)
+    is_asked[users[chosen]] = True
+    questions = list(
+        map(Question, users[chosen].tolist(), times[chosen].tolist(), (1 / chances[chosen]).tolist())
+    )
+    histories = concatenate(log.entries.by_row.map(_rows, PerRow(is_asked)))
+    return Period(log, questions, histories, not first_of_pair(histories).all()), float(
+        strengths @ returning / max(strengths.sum(), 1e-9)
+    )
+
+
+def _steps(block: Block, weighing: Weighing, start: int, stop: int) -> tuple[Indices, Indices, Floats, Array]:
+    """Return the user, the time and the strength of each liked step, and whether it has a history."""
+    all_times, earliest = block.values["time"], np.zeros(len(block.counts), np.int64)
+    earliest[block.counts > 0] = np.minimum.reduceat(all_times, block.indptr[:-1][block.counts > 0])
+    hidden = block.select((start <= all_times) & (all_times < stop))
+    places = np.arange(len(hidden.indices))
+    repeats = places - np.maximum.accumulate(places * first_of_pair(hidden))
+    strengths = weighing.liked_strengths(hidden.values) * (repeats < ENTRIES_PER_PAIR)
+    wanted = np.flatnonzero(strengths)
+    wanted = wanted[np.lexsort((hidden.values["time"][wanted], hidden.rows[wanted]))]
+    users, times = hidden.rows[wanted], hidden.values["time"][wanted]
+    firsts = np.flatnonzero((np.diff(users, prepend=-1) != 0) | (times != np.roll(times, 1)))
+    users, times = users[firsts], times[firsts]
+    return users, times, np.add.reduceat(strengths[wanted], firsts), times > earliest[users - block.start]
+
+
+def _rows(block: Block, chosen: Array) -> Block:
+    return block.select(chosen.repeat(block.counts))
+
+
+def _is_hidden(block: Block, own_keys: Array, other_keys: Array, low: float, high: float) -> Indices:
+    draws = uniform_hash(block, own_keys, other_keys)
+    return ((low <= draws) & (draws < high)).astype(np.int64)

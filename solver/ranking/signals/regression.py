@@ -1,0 +1,12 @@
+"""Each item as a ridge regression on the others: the weights of `solver.item_item`."""
+
+from solver.blocks import Block
+from solver.ranking.log import Pairs
+from solver.ranking.tables import Signal, Table
+
+REACH = 500
+
+
+def build(pairs: Pairs) -> list[Signal]:
+    model = pairs.item_item
+    return [Table("regression", Block(0, model.indptr, model.targets, model.weights), REACH)]

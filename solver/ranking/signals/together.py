@@ -1,0 +1,40 @@
+"""Items that the same users choose, and their neighbours' neighbours.
+
+With R the matrix of users by items and D its sums, the weights are D_i^-½ Rᵀ D_u^-1 R D_i^-½.
+"""
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.blocks import Block, PerRow, ThreadBlocks
+from solver.kernels.hashing import random_keys, uniform_hash
+from solver.ranking.log import Pairs
+from solver.ranking.tables import Signal, Table, concatenate, scale_rows, top_of_product, top_of_rows
+from solver.ratings import rescaled
+
+SAMPLE = 200  # items of each user for the second step, which keeps the work linear in the log
+KEPT, HOP_THROUGH, HOP_KEPT = 200, 30, 100
+REACH, HOP_REACH, UNDATED_REACH = 100, 30, 300
+
+
+def build(pairs: Pairs) -> list[Signal]:
+    weights = pairs.weights
+    item_scales = (np.maximum(weights.col_counts, 1) ** -0.5).astype(np.float32)
+    ones = np.ones_like(item_scales)
+    matrix = rescaled(weights, np.maximum(weights.row_counts, 1) ** -0.5, ones)
+    row_keys, col_keys = random_keys(matrix.shape, np.random.default_rng(0))
+    sample = concatenate(matrix.by_row.map(_sample, PerRow(row_keys), col_keys))
+    together = scale_rows(
+        concatenate(matrix.by_col.map(top_of_product, sample, item_scales, KEPT)), item_scales
+    )
+    nearest = concatenate(ThreadBlocks.of(together).map(top_of_rows, HOP_THROUGH))
+    two_hops = concatenate(ThreadBlocks.of(nearest).map(top_of_product, nearest, ones, HOP_KEPT))
+    return [
+        Table("together", together, REACH if pairs.is_dated else UNDATED_REACH),
+        Table("two_hops", two_hops, HOP_REACH if pairs.is_dated else UNDATED_REACH),
+    ]
+
+
+def _sample(block: Block, row_keys: Array, col_keys: Array) -> Block:
+    shares = (SAMPLE / np.maximum(block.counts, SAMPLE)).astype(np.float32).repeat(block.counts)
+    return block.with_values(block.values / shares).select(uniform_hash(block, row_keys, col_keys) < shares)

@@ -1,0 +1,80 @@
+"""When the entries of a log happened, and which of their times say only when they were loaded."""
+
+import numpy as np
+
+from solver.arrays import Array, Indices
+from solver.blocks import Block, PerRow
+from solver.kernels.hashing import random_keys, uniform_hash
+from solver.ranking.log import Log, first_of_pair
+from solver.ranking.weighing import END_OF_TIME
+
+SECOND = 1_000_000
+SAMPLE_SIZE = 20_000
+RETURN_SHARE = 0.01  # of the log: a user or an item that is back after so long was not loaded in one run
+PAUSE_SECONDS = 600  # without an entry, which ends a bulk load
+LOAD_SECONDS, LOAD_RATE = 3600, 1000  # a bulk load takes at most an hour, or has so many entries a second
+
+
+def sample_times(log: Log) -> Indices:
+    """Return sorted times that stand for equal shares of the log.
+
+    Only a pair's first and last entries count, so that one user's repeats cannot stretch it.
+    """
+    row_keys, col_keys = random_keys(log.entries.shape, np.random.default_rng(0))
+    share = SAMPLE_SIZE / log.entries.count
+    times = log.entries.by_row.stack(_sample, PerRow(row_keys), col_keys, share)
+    return np.sort(times if len(times) > SAMPLE_SIZE / 4 else log.entries.by_row.stack(_sample_all))
+
+
+def bulk_load_end(log: Log, times: Indices) -> int:
+    """Return the last time of a bulk load at the start of the log, or -END_OF_TIME if there is none.
+
+    Undated entries that are sent in batches get times of arrival. If they came sorted by user or by item,
+    those times would pass for an order and for trends.
+    """
+    if times[0] == times[-1] or not (times[: len(times) // 100 + 2] % 1000).any():
+        return -END_OF_TIME  # times of arrival are exact to the microsecond
+    sides = log.entries.by_row, log.entries.by_col
+    first_return = max(min(side.map(_first_return, times)) for side in sides)
+    loaded = times[times < first_return]
+    loaded = loaded[: np.append(np.diff(loaded) > PAUSE_SECONDS * SECOND, True).argmax() + 1]
+    count = len(loaded) / len(times) * log.entries.count
+    if not len(loaded) or loaded[-1] - loaded[0] > max(LOAD_SECONDS, count / LOAD_RATE) * SECOND:
+        return -END_OF_TIME
+    return int(max(log.entries.by_row.map(_latest_before, min(loaded[-1] + SECOND, first_return))))
+
+
+def undated(log: Log, until: int) -> Log:
+    """Give all entries up to a time that very time."""
+    return Log(log.entries.derive(_not_before, until))
+
+
+def _sample(block: Block, row_keys: Array, col_keys: Array, share: float) -> Indices:
+    return _sample_all(block.select(uniform_hash(block, row_keys, col_keys) < share))
+
+
+def _sample_all(block: Block) -> Indices:
+    is_first = first_of_pair(block)
+    return np.asarray(block.values["time"][is_first | np.roll(is_first, -1)])
+
+
+def _first_return(block: Block, sample: Indices) -> int:
+    """Return the earliest time at which a row is back after a break."""
+    rows, times = block.rows, block.values["time"]
+    steps = np.unique(rows * np.int64(len(sample) + 1) + sample.searchsorted(times))
+    rows, places = np.divmod(steps, len(sample) + 1)
+    reached = sample[places.clip(max=len(sample) - 1)]
+    between = places[1:] - sample.searchsorted(reached[:-1], "right")
+    is_back = (rows[1:] == rows[:-1]) & (between > RETURN_SHARE * len(sample))
+    return int(reached[1:][is_back].min(initial=END_OF_TIME))
+
+
+def _latest_before(block: Block, limit: int) -> int:
+    times = block.values["time"]
+    return int(times[times < limit].max(initial=-END_OF_TIME))
+
+
+def _not_before(block: Block, time: int) -> Block:
+    entries = block.values.copy()
+    entries["time"] = entries["time"].clip(time)
+    return block.with_values(entries)

@@ -1,0 +1,112 @@
+"""What is known of each item alone: how popular it is now, how old it is, and who chooses it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices
+from solver.blocks import Block
+from solver.kernels.compiling import kernel
+from solver.ranking.log import Log, pair_end, unpack
+from solver.ranking.weighing import END_OF_TIME, Weighing, merge_pair
+
+# As shares of the log, so that they fit any pace. In a small log they are lengthened to so many entries.
+HALF_LIVES, MIN_HALF_LIFE = np.array([0.003, 0.02, 0.1, np.inf]), np.array([20, 100, 300, 0])
+# The columns of `Trends.features`, after one for each half-life.
+FIRST_AGE, LAST_AGE, USER_ACTIVITY, REPEAT_RATE = range(4, 8)
+TREND_FEATURES = 8
+USERS = TREND_FEATURES  # one more column of the sums
+TRENDING = 1  # the half-life of a trending list
+OUTLYING_SHARE = 0.002  # of the times, which may lie in the future
+PRIOR_USERS = 3
+
+
+class Trends(NamedTuple):
+    features: Floats  # (items, TREND_FEATURES)
+    popularity: Floats  # from 0 to 1 over all half-lives, and 0 for an item that has no entries yet
+    trending: Floats  # each item's share of the recent choices
+    clock: int  # the log's latest time
+
+
+def fit_trends(log: Log, weighing: Weighing, times: Indices, before: int = END_OF_TIME) -> Trends:
+    """Count the users of each item.
+
+    Args:
+        log: the ratings and events.
+        weighing: their strengths.
+        times: from `sample_times`.
+        before: later entries are left out.
+    """
+    known, entries = times[times < before], log.entries
+    half_lives = np.maximum(HALF_LIVES, MIN_HALF_LIFE / (entries.count * len(known) / len(times)))
+    activities = np.log(np.maximum(entries.by_row.stack(_counts_before, before), 1)).astype(np.float32)
+    sums = entries.by_col.stack(_item_sums, weighing, before, known, half_lives, activities)
+    counts, users = sums[:, : len(HALF_LIVES)] + 1e-9, sums[:, USERS]
+    shares = counts / counts.sum(0)
+    # An item with no recent users is told from the others by its users of all time.
+    logs = np.log(counts + 0.1 * np.minimum(shares[:, -1:] * counts.sum(0), 1) + 0.05)
+    features = np.empty((len(sums), TREND_FEATURES), np.float32)
+    features[:, : len(HALF_LIVES)] = (logs - (shares * logs).sum(0)) / 2
+    features[:, FIRST_AGE] = np.log(sums[:, FIRST_AGE] + 0.01) / 2
+    features[:, LAST_AGE] = np.log(sums[:, LAST_AGE] + 0.001) / 2 + 2
+    for column, unit in (USER_ACTIVITY, 2), (REPEAT_RATE, 8):
+        excess = sums[:, column] - users * sums[:, column].sum() / max(users.sum(), 1)
+        features[:, column] = unit * excess / (users + PRIOR_USERS)
+    popularity = np.exp(logs - logs.max(0)).mean(1) * (users > 0)
+    trending = shares[:, TRENDING] + 1e-6 * shares[:, -1]
+    clock = int(known[int((1 - OUTLYING_SHARE) * (len(known) - 1))])
+    return Trends(features, popularity.astype(np.float32), trending.astype(np.float32), clock)
+
+
+def _counts_before(block: Block, before: int) -> Indices:
+    return np.diff(np.flatnonzero(block.values["time"] < before).searchsorted(block.indptr))
+
+
+def _item_sums(
+    block: Block, weighing: Weighing, before: int, sample: Indices, half_lives: Floats, activities: Floats
+) -> Floats:
+    ages = 1 - np.arange(len(sample) + 1) / len(sample)
+    decays = 0.5 ** (ages[:, None] / half_lives)
+    return _add_up(block, *unpack(block.values, weighing), before, sample, decays, activities)
+
+
+@kernel
+def _add_up(
+    block: Block,
+    times: Indices,
+    strengths: Floats,
+    is_rating: Array,
+    before: int,
+    sample: Indices,
+    decays: Floats,
+    activities: Floats,
+) -> Floats:
+    """Sum over each item's users. `decays[n]` is for an entry that `n` of the sampled times do not follow."""
+    sums = np.zeros((len(block.indptr) - 1, USERS + 1))
+    for item in range(len(sums)):
+        start, end, earliest, latest = block.indptr[item], block.indptr[item + 1], END_OF_TIME, -END_OF_TIME
+        while start < end:
+            known, stop = pair_end(block, start, end, times, before)
+            if known > start:
+                strength, _, events, first, last = merge_pair(times, strengths, is_rating, start, known)
+                if strength > 0:
+                    place, earliest, latest = _place(sample, last), min(earliest, first), max(latest, last)
+                    for column in range(decays.shape[1]):
+                        sums[item, column] += strength * decays[place, column]
+                sums[item, USER_ACTIVITY] += activities[block.indices[start]]
+                sums[item, REPEAT_RATE] += events > 1
+                sums[item, USERS] += 1
+            start = stop
+        sums[item, FIRST_AGE] = 1 - _place(sample, earliest) / len(sample)
+        sums[item, LAST_AGE] = 1 - _place(sample, latest) / len(sample)
+    return sums
+
+
+@kernel
+def _place(ordered: Indices, time: int) -> int:
+    """As `searchsorted` from the right, without the branches that make it slow."""
+    low, size = 0, len(ordered)
+    while size > 1:
+        half = size // 2
+        low, size = low + half * (ordered[np.uint64(low + half)] <= time), size - half
+    return int(low + (ordered[low] <= time))

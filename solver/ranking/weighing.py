@@ -1,0 +1,81 @@
+"""How much a rating or an event says for or against its item."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices
+from solver.kernels.compiling import kernel
+from solver.liking import Liking
+
+RATING = -1  # in place of an event's type
+END_OF_TIME = np.iinfo(np.int64).max
+VALUE_GAIN, MIN_VALUE, MAX_VALUE = 0.15, 0.05, 1000.0  # so a value counts from half to twice as much as 1
+REPEAT_GAIN, MAX_REPEATS = 0.25, 20
+
+
+class Weighing(NamedTuple):
+    """Gives each entry of a log a strength: about 1 for an ordinary choice, and below 0 for a dislike."""
+
+    liking: Liking
+    scale: tuple[float, float]  # to which ratings are clipped for a rating model
+    type_weights: Floats
+
+    def strengths(self, entries: Array) -> Floats:
+        types, values = entries["type"], entries["value"]
+        strengths = np.empty(len(entries), np.float32)
+        if (rated := types == RATING).any():
+            strengths[rated] = self.liking.strengths(values[rated])
+        events = ~rated
+        strengths[events] = event_strengths(self.type_weights[types[events]], values[events])
+        return strengths
+
+    def liked_strengths(self, entries: Array) -> Floats:
+        """As `strengths`, but 0 for whatever a list should not aim at, such as a middling rating."""
+        is_wanted = (entries["type"] != RATING) | self.liking.is_liked(entries["value"])
+        return np.asarray(self.strengths(entries).clip(0) * is_wanted)
+
+
+@kernel
+def event_strengths(weights: Floats, values: Floats) -> Floats:
+    """Return the strengths of events, given the weight of each one's type. A negative value is a return."""
+    strengths = np.empty(len(values), np.float32)
+    for event, value in enumerate(values):
+        gain = 1.0 if value == 1 else 1 + VALUE_GAIN * np.log(min(max(value, MIN_VALUE), MAX_VALUE))
+        strengths[event] = weights[event] * gain if value >= 0 else -abs(weights[event])
+    return strengths
+
+
+@kernel
+def merge_pair(
+    times: Indices, strengths: Floats, is_rating: Array, start: int, stop: int
+) -> tuple[float, int, int, int, int]:
+    """Sum up the entries from `start` to `stop`, which are one user's for one item, in order of time.
+
+    Repeats add a little to the strongest entry. The pair is disliked if its rating is, or its last event.
+
+    Returns:
+        Its strength, the entry that decides it, its number of positive events, and its first and last time.
+    """
+    best, worst, events, first, last, disliked_until = (
+        start,
+        start,
+        0,
+        END_OF_TIME,
+        -END_OF_TIME,
+        -END_OF_TIME,
+    )
+    for entry in range(start, stop):
+        if strengths[entry] != 0:
+            first, last = min(first, times[entry]), times[entry]
+        if strengths[entry] > 0:
+            best, events = (
+                entry if strengths[entry] >= strengths[best] else best,
+                events + (not is_rating[entry]),
+            )
+        elif strengths[entry] < 0 and disliked_until != END_OF_TIME:
+            worst, disliked_until = entry, END_OF_TIME if is_rating[entry] else times[entry]
+    if disliked_until >= last:
+        return float(strengths[worst]), worst, 0, first, last
+    gain = 1 + REPEAT_GAIN * np.log(min(events, MAX_REPEATS)) if events > 1 else 1.0
+    return float(strengths[best] * gain), best, events, first, last
