@@ -32,7 +32,7 @@ class Block(NamedTuple):
     start: int
     indptr: Indices  # int64, from 0
     indices: Indices  # int32 columns, ascending within a row
-    values: Floats
+    values: Array  # numbers, or the records of a log
 
     @property
     def counts(self) -> Indices:
@@ -45,7 +45,7 @@ class Block(NamedTuple):
             np.arange(self.start, self.start + len(self.indptr) - 1, dtype=np.int32), self.counts
         )
 
-    def with_values(self, values: Floats) -> "Block":
+    def with_values(self, values: Array) -> "Block":
         return Block(self.start, self.indptr, self.indices, values)
 
     def select(self, keep: Array) -> "Block":

@@ -84,7 +84,7 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
     used = np.flatnonzero(np.ptp(sample, axis=0))
     features = examples.features.take(used, axis=2)
     mean, spread = sample[:, used].mean(0), sample[:, used].std(0) + MIN_SPREAD
-    centre, unit = (np.float32(each * STEPS_PER_UNIT) for each in (mean, spread))
+    centre, unit = (np.asarray(each * STEPS_PER_UNIT, np.float32) for each in (mean, spread))
     offsets = (
         examples.offsets
         + start.bias

@@ -121,7 +121,7 @@ def _learn(
     for stage in stages:
         blend, count = stage.ranker.blend, len(stage.questions)
         is_trial = random.random(count) < TRIAL_SHARE * min(1, MAX_TRIAL_BASE / len(stage.period.questions))
-        asked = [(question, None) for question in compress(stage.questions, ~is_trial)]
+        asked: list[Asked] = [(question, None) for question in compress(stage.questions, ~is_trial)]
         asked += _shortened(stage.period, [question for question, _ in asked], random)
         with limit_blas_threads(1):
             examples += _in_threads(
@@ -142,10 +142,10 @@ def _shortened(period: Period, questions: Sequence[Question], random: np.random.
         [np.count_nonzero(period.entries(user)[1]["time"] < time) for user, time, _ in questions]
     )
     longer = np.flatnonzero(lengths > SHORT_HISTORY)
-    empty = max(int(EMPTY_SHARE * len(lengths)) - np.count_nonzero(lengths == 0), 0)
-    short = max(
-        int(SHORT_SHARE * len(lengths)) - np.count_nonzero((lengths > 0) & (lengths <= SHORT_HISTORY)), 0
-    )
+    are_empty = int(np.count_nonzero(lengths == 0))
+    are_short = len(lengths) - len(longer) - are_empty
+    empty = max(int(EMPTY_SHARE * len(lengths)) - are_empty, 0)
+    short = max(int(SHORT_SHARE * len(lengths)) - are_short, 0)
     kept = [0] * empty + random.integers(1, SHORT_HISTORY + 1, short).tolist()
     return [
         (questions[place], latest) for place, latest in zip(random.permutation(longer), kept, strict=False)

@@ -84,13 +84,13 @@ def empty_table(block: Block, kept: int) -> Block:
 
 
 @kernel
-def add(sums: Floats, met: Indices, count: int, col: int, weight: float) -> int:
+def add(sums: Floats, met: Indices, count: int, col: int, weight: np.float32) -> int:
     """Add a positive weight to a column's sum. `met[:count]` lists the columns met; returns the new count."""
     # Counting instead of branching: whether a column is new cannot be predicted.
     met[np.uint32(count)] = col
     count += sums[np.uint32(col)] == 0
     sums[np.uint32(col)] += weight
-    return count
+    return int(count)
 
 
 @kernel

@@ -59,7 +59,8 @@ def fit_trends(log: Log, weighing: Weighing, times: Indices, before: int = END_O
 
 
 def _counts_before(block: Block, before: int) -> Indices:
-    return np.diff(np.flatnonzero(block.values["time"] < before).searchsorted(block.indptr))
+    ends: Indices = np.flatnonzero(block.values["time"] < before).searchsorted(block.indptr)
+    return np.diff(ends)
 
 
 def _item_sums(
