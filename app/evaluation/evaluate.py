@@ -117,8 +117,8 @@ def evaluate(
     own = gains.pop(OWN, np.zeros(0))
     baselines |= {name: {"ndcg_at_10": _mean(each)} for name, each in (gains or {"popularity": own}).items()}
     best = max(gains, key=lambda name: gains[name].sum(), default="popularity")
-    by_user = [np.bincount(users, each).astype(np.float64) for each in (own, gains.get(best, own))]
-    verdicts.append(list_verdict(*by_user, best))
+    ours, theirs = (np.bincount(users, each).astype(np.float64) for each in (own, gains.get(best, own)))
+    verdicts.append(list_verdict(ours, theirs, best))
     return Evaluation(
         method=options.method,
         split="time" if in_time else "random" if reason else "given",

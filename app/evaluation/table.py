@@ -63,7 +63,8 @@ class LogTable:
         (user_ids, rows), (item_ids, cols) = _sorted(users, rows), _sorted(items, cols)
         type_names, codes = _sorted(types, codes) if types else (np.zeros(0, object), codes)
         order = np.lexsort((codes, times, cols, rows))
-        rows, cols, values, times, codes = (each[order] for each in (rows, cols, values, times, codes))
+        columns: list[Array] = [each[order] for each in (rows, cols, values, times, codes)]
+        rows, cols, values, times, codes = columns
         table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names)
         return table.merged() if merge else table
 

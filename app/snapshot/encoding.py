@@ -89,6 +89,7 @@ def report_as_json(report: Report) -> dict[str, Any]:
 def encode(snapshot: Snapshot) -> bytes:
     """Return the snapshot's bytes, in the present format."""
     facts = {
+        "format": FORMAT,  # again, since the checksum does not cover the header
         "users": list(snapshot.users.ids),
         "items": list(snapshot.items.ids),
         "liking": [snapshot.liking.low, snapshot.liking.high],
@@ -152,6 +153,8 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
         return {name.removeprefix(prefix): each for name, each in arrays.items() if name.startswith(prefix)}
 
     facts = json.loads(arrays["facts"].tobytes())
+    if facts.get("format", written_as) != written_as:
+        raise ValueError("its header names another format")
     users, items = Vocabulary(facts["users"]), Vocabulary(facts["items"])
     quality = facts["report"].pop("list_quality", None)
     report = Report(
