@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices
+from solver.arrays import Array, Indices
 from solver.cores import core_count
 
 T = TypeVar("T")

@@ -51,7 +51,7 @@ def summarise(items: Indices, times: Indices, strengths: Floats, is_rating: Arra
 def _merge(
     items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int
 ) -> tuple[Floats, Indices, Indices, Indices]:
-    """Return each item's strength, deciding entry, number of events, and age, which is endless unless chosen."""
+    """Return each item's strength, deciding entry, number of events, and age (endless unless chosen)."""
     merged, entries = np.empty(len(items), np.float32), np.empty(len(items), np.int64)
     events, ages = np.empty(len(items), np.int64), np.empty(len(items), np.int64)
     count = start = 0
