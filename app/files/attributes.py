@@ -59,6 +59,7 @@ _OUT_OF_STOCK = re.compile(
     "|preorder|ausverkauft)"
 )
 _CODE = re.compile(r"^[+]|^-?0[0-9]|[0-9]{16}$(?<![.,][0-9]{16})|[0-9][eE]")
+_PLAIN_AMOUNT = re.compile(r"[0-9]+(\.[0-9][0-9]?)?")
 _JOINED = re.compile(r"\S\|\S")
 _FITS: dict[str, Callable[[str], object]] = {
     "flag": lambda text: text.lower() in ("true", "false", "yes", "no", "wahr", "falsch", "vrai", "faux"),
@@ -222,7 +223,8 @@ class _AttributeColumn:
 
     def _amount(self, text: str) -> Any:
         with suppress(BadValue):
-            number = float(text) if isinstance(text, Number) else self._amounts.parse(text)
+            is_plain = isinstance(text, Number) or _PLAIN_AMOUNT.fullmatch(text)
+            number = float(text) if is_plain else self._amounts.parse(text)
             if self.noun == "in_stock":
                 return number > 0
             return int(number) if number.is_integer() and abs(number) < 2**53 else number
