@@ -43,12 +43,15 @@ def test_kills_lose_no_write_split_no_batch_and_serve_no_broken_model(tmp_path, 
                 fit = store.fits.enqueue()
                 if kill % 2:
                     wait_for(lambda fit=fit: store.fits.get(fit.id).progress or store.fits.get(fit.id).error)
+                    traffic.surge()
                     time.sleep(chance.uniform(0, 0.3))
                     victim = wait_for(leader)
                     chance.choice([victim.kill_all, victim.popen.kill])()
-                    workers[workers.index(victim)] = new_worker()
+                    if kill < KILLS - 1:  # after the last kill, the standby is enough
+                        workers[workers.index(victim)] = new_worker()
                 else:
-                    time.sleep(chance.uniform(0.1, 0.6))
+                    traffic.surge()
+                    time.sleep(chance.uniform(0.3, 0.8))
                     apis.pop(0).kill_all()
                     apis.append(new_api())
                     traffic.urls = [apis[0].url]

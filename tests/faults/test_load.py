@@ -23,7 +23,9 @@ def test_sixteen_writers_and_changing_models_fail_no_request(tmp_path, store, da
             for _ in range(4):
                 traffic.add_reader()
             for _ in range(3):
+                traffic.surge()
                 version = server.fit()["model_version"]
+                traffic.surge()
                 server.wait_for(
                     lambda new=version: any(each["model_version"] >= new for each in traffic.lists)
                 )

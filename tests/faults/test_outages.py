@@ -1,96 +1,126 @@
-"""The database goes away, or its disk fills up. Nobody restarts the service."""
+"""PostgreSQL stops, crashes or fails over, or the link to it breaks during COMMIT. The service runs on."""
 
 import signal
+import time
 
 import pytest
 
+import spectrec
+from app.errors import OutcomeUnknown
 from app.store import Store
+from app.store.postgres import READ_ONLY_SECONDS
 from tests import databases, tastes
-from tests.faults.machinery import IS_ROOT, OwnPostgres, SmallDisk
+from tests.faults.checks import RATING, assert_recovers, assert_told_to_retry
+from tests.faults.machinery import OwnPostgres
+from tests.faults.proxy import DatabaseProxy
 from tests.faults.traffic import Traffic
-from tests.processes import COMMAND, serving
-
-RATING = {"user_id": "ann", "item_id": "i0", "rating": 4}
-
-
-def assert_told_to_retry(response):
-    assert response.status_code == 503
-    assert int(response.headers["Retry-After"]) > 0
-    assert response.headers["Content-Type"] == "application/problem+json"
+from tests.processes import serving
+from tests.store.writing import rate
 
 
-def assert_recovers(server):
-    server.wait_for(lambda: server.http.post("/v1/ratings", json=RATING).is_success)
-    assert server.fit()["status"] == "succeeded"
-    assert server.get("/v1/users/ann/predictions/i0")["basis"] == "model"
-    assert server.get("/v1/stats")["worker_alive"]
+@pytest.fixture(scope="module")
+def primary():
+    with OwnPostgres() as primary:
+        primary.start()
+        yield primary
+
+
+@pytest.fixture(scope="module")
+def proxy(primary):
+    with DatabaseProxy(primary.url) as proxy:
+        yield proxy
+
+
+@pytest.fixture(scope="module")
+def server(proxy, tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("failover"), database_url=proxy.url, lease_seconds=5) as server:
+        server.post("/v1/ratings", tastes.two_camps())
+        server.fit()
+        yield server
+
+
+@pytest.fixture
+def store(primary, server):
+    """Another writer, whose own link stays whole."""
+    with Store.open(primary.url) as store:
+        store.users.delete("ann")
+        yield store
+
+
+def test_a_stored_write_is_acknowledged_and_an_erased_user_does_not_come_back(server, proxy, store):
+    erased = []
+    proxy.break_next_commit(delivered=True, then=lambda: erased.append(store.users.delete("ann")))
+    with spectrec.Client(server.url) as client:
+        assert client.write_ratings([RATING]).accepted == 1
+    assert (erased, store.users.history("ann").size) == ([True], 0)
+
+
+def test_a_commit_that_never_arrived_may_be_repeated_at_once(server, proxy, store):
+    proxy.break_next_commit(delivered=False)
+    assert server.http.post("/v1/ratings", json=RATING).status_code == 503
+    assert store.users.history("ann").size == 0
+    assert server.post("/v1/ratings", RATING)["accepted"] == 1
+
+
+def test_a_write_whose_outcome_cannot_be_looked_up_is_not_repeated(server, proxy, store):
+    proxy.break_next_commit(delivered=True, then=lambda: setattr(proxy, "refusing", True))
+    with spectrec.Client(server.url) as client, pytest.raises(spectrec.ServiceError) as caught:
+        client.write_ratings([RATING])
+    proxy.refusing = False
+    assert (caught.value.status, caught.value.retry_after) == (504, None)
+    assert "may or may not" in caught.value.detail
+    assert store.users.history("ann").size == 1
+
+
+def test_a_transaction_id_that_is_used_again_after_a_crash_does_not_pass_for_the_lost_write(
+    primary, proxy, store
+):
+    def crash_and_commit_others():
+        primary.stop(signal.SIGQUIT)
+        primary.start()
+        for _ in range(10):
+            databases.execute(primary.url, "SELECT pg_current_xact_id()")
+
+    proxy.break_next_commit(delivered=False, then=crash_and_commit_others)
+    with Store.open(proxy.url) as proxied, pytest.raises(OutcomeUnknown):
+        rate(proxied, ("ann", "i0", 4))
+    assert store.users.history("ann").size == 0
+
+
+def test_writes_reads_and_fits_leave_a_server_that_stays_read_only(server, proxy, primary, store):
+    with OwnPostgres(copy_of=primary) as standby:
+        standby.start()
+        proxy.target = standby.url
+        primary.stop(signal.SIGQUIT)
+        server.wait_for(lambda: "read-only" in server.http.post("/v1/ratings", json=RATING).json()["detail"])
+        server.wait_for(lambda: "read-only" in str(server.events("worker waiting for the database")))
+        assert not server.get("/v1/users/ann/recommendations")["personalized"]
+
+        primary.start()
+        proxy.target = primary.url  # the connections to the standby stay open
+        time.sleep(READ_ONLY_SECONDS + 0.2)
+        assert server.post("/v1/ratings", RATING)["accepted"] == 1
+        assert server.get("/v1/users/ann/recommendations")["personalized"]
+        assert server.fit()["status"] == "succeeded"
     assert not server.events("process lost")
 
 
-def write_until_refused(server):
-    """Returns how many ratings were acknowledged first."""
-    for turn in range(200):
-        batch = [{"user_id": f"new{turn}-{user}", "item_id": "i0", "rating": 3} for user in range(1000)]
-        if not (response := server.http.post("/v1/ratings", json=batch)).is_success:
-            assert_told_to_retry(response)
-            assert "space" in response.json()["detail"]
-            return turn * len(batch)
-    pytest.fail("the disk never filled")
-
-
-def test_postgres_is_stopped_and_then_crashes_under_load(tmp_path):
-    with OwnPostgres() as postgres:
-        postgres.start()
-        with serving(tmp_path, database_url=postgres.url, lease_seconds=5) as server:
-            server.post("/v1/ratings", tastes.two_camps())
-            server.fit()
-            with Traffic([server.url], pause=0.05) as traffic:
-                traffic.add_writers(4)
-                traffic.add_reader()
-                for how in signal.SIGINT, signal.SIGQUIT:
-                    so_far = len(traffic.acknowledged)
-                    server.wait_for(lambda so_far=so_far: len(traffic.acknowledged) > so_far + 10)
-                    server.wait_for(lambda: server.http.post("/v1/fits").is_success)
-                    postgres.stop(how)
-                    assert_told_to_retry(server.http.post("/v1/ratings", json=RATING))
-                    assert_told_to_retry(server.http.get("/readyz"))
-                    assert server.http.get("/healthz").is_success
-                    server.wait_for_event("worker waiting for the database")
-                    postgres.start()
-            assert_recovers(server)
-        assert set(traffic.statuses) <= {200, 503, 504}
-        traffic.check_lists()
-        with Store.open(postgres.url) as store:
-            traffic.check_stored(store)
-
-
-def test_sqlites_disk_fills_up(tmp_path):
-    disk = SmallDisk(tmp_path / "disk")
-    url = f"sqlite:///{disk.folder}/spectrec.db"
-    with serving(tmp_path, command=[*disk.prefix, *COMMAND], database_url=url, lease_seconds=5) as server:
-        before = server.post("/v1/ratings", tastes.two_camps())["accepted"]
-        server.fit()
-        with disk.full(server.popen.pid):
-            acknowledged = write_until_refused(server)
-            server.wait_for_event("worker waiting for the database")
-            assert server.get("/v1/users/u0/recommendations")["items"][0]["item_id"] == "i0"
-        assert_recovers(server)
-        assert server.get("/v1/stats")["ratings"] == before + acknowledged + 1
-
-
-@pytest.mark.skipif(
-    not IS_ROOT, reason="PostgreSQL's full disk is not tested: only root can give it a small one"
-)
-def test_postgres_disk_fills_up(tmp_path):
-    with OwnPostgres() as postgres:
-        disk = SmallDisk(postgres.folder / "disk")
-        postgres.start(disk.prefix)
-        postgres.give(disk.seen_by(postgres.process.pid))
-        databases.execute(postgres.url, f"CREATE TABLESPACE small LOCATION '{disk.folder}'")
-        databases.execute(postgres.url, "ALTER DATABASE postgres SET default_tablespace = small")
-        with serving(tmp_path, database_url=postgres.url) as server:
-            before = server.post("/v1/ratings", tastes.two_camps())["accepted"]
-            with disk.full(postgres.process.pid):
-                acknowledged = write_until_refused(server)
-            assert_recovers(server)
-            assert server.get("/v1/stats")["ratings"] == before + acknowledged + 1
+def test_postgres_is_stopped_and_then_crashes_under_load(server, primary, store):
+    with Traffic([server.url], pause=0.05) as traffic:
+        traffic.add_writers(4)
+        traffic.add_reader()
+        for how in signal.SIGINT, signal.SIGQUIT:
+            so_far = len(traffic.acknowledged)
+            server.wait_for(lambda so_far=so_far: traffic.surge() or len(traffic.acknowledged) > so_far + 10)
+            server.wait_for(lambda: server.http.post("/v1/fits").is_success)
+            complaints = len(server.events("worker waiting for the database"))
+            primary.stop(how)
+            assert_told_to_retry(server.http.post("/v1/ratings", json=RATING))
+            assert_told_to_retry(server.http.get("/readyz"))
+            assert server.http.get("/healthz").is_success
+            server.wait_for_event("worker waiting for the database", complaints + 1)
+            primary.start()
+    assert_recovers(server)
+    assert set(traffic.statuses) <= {200, 503, 504}
+    traffic.check_lists()
+    traffic.check_stored(store)

@@ -1,5 +1,7 @@
 """Callers that keep going while something is done to the service, and remember what they were told."""
 
+import math
+import os
 import random
 import threading
 import time
@@ -13,6 +15,9 @@ from tests.processes import PATIENCE
 from tests.store.writing import stored, stored_events
 
 LONGEST_SECONDS = 1800  # the callers stop by themselves, should a test hang
+# Callers at full speed starve a fit at low priority, and the longer it takes the more they write.
+SURGE_SECONDS = math.inf if os.environ.get("SPECTREC_LONG_TESTS") else 1.5
+SLOWDOWN = 15  # of callers, between surges
 BATCH = 12
 TASTES = tastes.two_camps(users=2)
 
@@ -27,6 +32,7 @@ class Traffic:
         self.lists = []
         self._pause = pause
         self._done = threading.Event()
+        self.surge()
         self._threads, self._crashes = [], []
         self._http = httpx.Client(timeout=PATIENCE, trust_env=False, headers={"Connection": "close"})
 
@@ -43,6 +49,10 @@ class Traffic:
     @property
     def statuses(self):
         return Counter(self.answers)
+
+    def surge(self):
+        """Have the callers work at full speed for a while. Call it before doing something to the service."""
+        self._surge_ends = time.monotonic() + SURGE_SECONDS
 
     def add_writers(self, writers):
         """Each batch has users of its own, and pairs that all batches share, in a shuffled order.
@@ -64,7 +74,8 @@ class Traffic:
                 for turn in count():
                     if self._done.wait(self._pause) or time.monotonic() > deadline:
                         return
-                    act(chance, f"{name}-{turn}")
+                    if time.monotonic() < self._surge_ends or (turn + name) % SLOWDOWN == 0:
+                        act(chance, f"{name}-{turn}")
             except Exception as error:
                 self._crashes.append(error)
 
