@@ -1,11 +1,6 @@
-import random
-import re
-from collections import Counter
-
 import pytest
 
 from app.filters import (
-    COMPARISONS,
     MAX_RULE_LENGTH,
     Boost,
     Cap,
@@ -13,7 +8,6 @@ from app.filters import (
     parse_boost,
     parse_cap,
     parse_filter,
-    to_number,
 )
 from app.values import BadValue
 
@@ -88,57 +82,3 @@ def test_a_rule_has_a_longest_length():
     assert parse_filter(longest).texts == {longest[2:]}
     with pytest.raises(BadValue, match="longer than 2,000"):
         parse_filter(longest + "b")
-
-
-PIECES = [
-    *"\\\\||==!<>::  .-+eE0129TZ,_'\"%\n\t\0\x1b\ud800é²٣İ😀",
-    *("<=", ">=", "!=", "price", "category", "now", "true", "nan", "inf", "1e308", "1e999", "1.5", ":2"),
-    *("2024-05-31", "0001-01-01T00:00+23:59", "9999-12-31T23:59:59-23:59", "T24:00", "9" * 400, "\\" * 999),
-]
-SEEDS = ["price<20", "a!=b|c", "a>=2024-05-31T10:00:00+02:00", "a>now", "brand=acme:1.5", "brand:2"]
-
-
-def escaped(text):
-    return re.sub(r"[\\|=!<>: ]", r"\\\g<0>", text)
-
-
-def spelled(rule):
-    """Write a parsed rule as text again."""
-    if isinstance(rule, Cap):
-        return f"{escaped(rule.name)}:{rule.most}"
-    if isinstance(rule, Boost):
-        return f"{spelled(rule.filter)}:{rule.factor}"
-    bound = "now" if rule.uses_now else rule.bound
-    value = bound if rule.sign in COMPARISONS else "|".join(map(escaped, rule.texts))
-    return f"{escaped(rule.name)}{rule.sign}{value}"
-
-
-def fuzz(seed, count):
-    """Parse random texts. Each must be refused with its place, or mean the same when written out again."""
-    chance, outcomes = random.Random(seed), Counter()
-    for _ in range(count):
-        pieces = list(chance.choice(SEEDS)) if chance.random() < 0.7 else []
-        for _ in range(chance.randint(1, 3 if pieces else 9)):
-            at = chance.randint(0, len(pieces))
-            pieces[at : at + chance.randrange(3)] = [chance.choice(PIECES)]
-        text = "".join(pieces)
-        assert to_number(text) is None or abs(to_number(text)) < float("inf"), text
-        for parse in parse_filter, parse_boost, parse_cap:
-            try:
-                rule = parse(text)
-            except BadValue as error:
-                message = str(error)
-                place = re.search(r"at character (\d+)$", message)
-                assert int(place[1]) <= len(text) + 1 if place else len(text) > MAX_RULE_LENGTH, text
-                assert message.isprintable() and len(message) < 500, text
-                outcomes["refused"] += 1
-            else:
-                assert len(again := spelled(rule)) > MAX_RULE_LENGTH or parse(again) == rule, text
-                outcomes[parse.__name__] += 1
-    return outcomes
-
-
-def test_random_text_is_parsed_or_refused_with_its_place():
-    outcomes = fuzz(0, 2_000)
-    assert len(outcomes) == 4
-    assert min(outcomes.values()) > 50

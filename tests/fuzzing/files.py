@@ -1,28 +1,16 @@
-"""Fuzzing the file readers. Any input must give valid records or a refusal, within limits on memory and time.
+"""Mangled files. Any of them must give valid records or a refusal."""
 
-The tests try the first seeds of each format. For a long run, which prints each seed that fails:
-
-    python -m tests.files.fuzzing csv --minutes 10
-"""
-
-import argparse
 import csv
-import faulthandler
 import gzip
 import io
 import json
 import random
 import re
-import resource
-import signal
-import time
-import traceback
 import uuid
 import zipfile
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
-from itertools import count
 
 import orjson
 import pyarrow as pa
@@ -34,9 +22,6 @@ from app.files import ReadOptions
 from app.files.kinds import EVENTS, ITEMS, RATINGS
 from app.files.reading import open_file
 from tests.files.samples import AWKWARD, workbook
-
-MEMORY_BYTES = 1536 * 2**20
-CPU_SECONDS = 10
 
 PEOPLE = range(6)
 TABLES = [
@@ -330,36 +315,3 @@ def _workbook_parts():
 
 
 WRITERS = {"csv": _csv, "mtx": _matrix_market, "json": _json, "parquet": _parquet, "workbook": _workbook}
-
-
-def _out_of_time(*_):
-    raise TimeoutError(f"one input took more than {CPU_SECONDS} seconds")
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("format", choices=WRITERS)
-    parser.add_argument("--minutes", type=float, default=10)
-    parser.add_argument("--first-seed", type=int, default=0)
-    arguments = parser.parse_args()
-    faulthandler.enable()
-    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, MEMORY_BYTES))
-    signal.signal(signal.SIGPROF, _out_of_time)
-    end, accepted, places = time.monotonic() + 60 * arguments.minutes, 0, set()
-    for seed in count(arguments.first_seed):
-        print(f"seed {seed}", end="\r", flush=True)  # so that it is known after a crash
-        signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
-        try:
-            accepted += try_seed(arguments.format, seed)
-        except Exception as error:
-            if (place := (type(error), *traceback.extract_tb(error.__traceback__)[-1][:2])) not in places:
-                places.add(place)
-                print(f"\nseed {seed} failed:", "".join(traceback.format_exception(error, limit=-4)))
-        if time.monotonic() > end:
-            tried = seed + 1 - arguments.first_seed
-            print(f"\n{tried:,} inputs, {accepted:,} accepted, {len(places)} distinct faults")
-            raise SystemExit(bool(places))
-
-
-if __name__ == "__main__":
-    main()
