@@ -19,7 +19,7 @@ from app.evaluation.baselines import ChosenNext, Popular, Trending
 from app.evaluation.offline import OfflineService, hits_of, list_ndcg
 from app.evaluation.replay import ListMaker, choose_questions, replay
 from app.evaluation.table import LogTable, read_catalogue
-from app.files import open_ratings_or_events
+from app.files import ReadOptions, open_ratings_or_events
 from app.serving.options import ListOptions
 from app.snapshot import Vocabulary
 from app.store import Item
@@ -92,12 +92,8 @@ class Split:
             return cls(protocol, known, _read(folder / "test.csv.gz"))
         held: Array = known.times >= np.quantile(known.times, 1 - TEST_SHARE)
         if protocol == "last":
-            held = (
-                known.times
-                == np.maximum.reduceat(known.times, np.flatnonzero(np.diff(known.rows, prepend=-1)))[
-                    known.rows
-                ]
-            )
+            last_times = np.maximum.reduceat(known.times, np.flatnonzero(np.diff(known.rows, prepend=-1)))
+            held = known.times == last_times[known.rows]
         elif protocol in ("random", "cold"):
             draws = np.random.default_rng(0).random(len(known))
             held = (draws if protocol == "random" else draws[known.cols]) < TEST_SHARE
@@ -145,7 +141,7 @@ class Split:
 
 
 def _read(path: Path) -> LogTable:
-    with open_ratings_or_events(path) as file:
+    with open_ratings_or_events(path, ReadOptions()) as file:
         return LogTable.of(file)
 
 
