@@ -234,13 +234,12 @@ def _table_terms(tables: Tables, choices: Choices, places: Indices, slopes: Floa
     size, terms = len(places), np.zeros((len(choices.weights), len(slopes)))
     for table, reach in enumerate(tables.reaches):
         for row in range(min(len(terms), reach)):
+            if choices.items[row] >= size:
+                continue
             source = table * size + choices.items[row]
-            for entry in (
-                range(tables.indptr[source], tables.indptr[source + 1])
-                if choices.items[row] < size
-                else range(0)
-            ):
-                if (place := places[tables.targets[entry]]) >= 0:
+            for entry in range(tables.indptr[source], tables.indptr[source + 1]):
+                place = places[tables.targets[entry]]
+                if place >= 0:
                     for decay in range(DECAYS):
                         slope = slopes[place, table * DECAYS + decay]
                         terms[row, place] += slope * choices.weights[row, decay] * tables.weights[entry]
