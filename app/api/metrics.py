@@ -107,12 +107,15 @@ def _model_gauges(model: SnapshotInfo, changes: int) -> Iterator[Metric]:
     yield _gauge("model_age_seconds", "Time since the served model was made.", age)
     yield _gauge("model_stale", "Whether the data has changed since its fit.", model.changes != changes)
     yield _gauge("model_pinned", "Whether it is pinned.", model.pinned)
+    measured = model.summary | (model.summary.get("list_quality") or {})
     for name, description in (
+        ("ndcg_at_10", "The quality of its lists on hidden choices."),
+        ("baseline_ndcg_at_10", "That of the best simple list on the same choices."),
         ("holdout_rmse", "Its error on held-out ratings."),
         ("baseline_rmse", "The error of plain biases on the same ratings."),
         ("fit_seconds", "How long its fit took."),
     ):
-        if (value := model.summary.get(name)) is not None:
+        if (value := measured.get(name)) is not None:
             yield _gauge(f"model_{name}", description, value)
 
 

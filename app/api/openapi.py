@@ -26,7 +26,7 @@ they change, and a user's latest ones count from their very next request.
 TAGS = {
     "Ratings": "What users think of items.",
     "Events": "What users do with items: views, purchases, plays.",
-    "Lists": "Recommendations, and similar items and users.",
+    "Lists": "Recommendations, trending items, and similar items and users.",
     "Predictions": "The rating that a user would give an item.",
     "Items": "The catalogue. It is optional, since a rating or an event creates its item.",
     "Files": "Importing and exporting whole files.",

@@ -12,19 +12,31 @@ from app.cli.common import open_existing_store, print_escaped
 from app.errors import SpectrecError
 from app.filters import parse_boost, parse_cap, parse_filter
 from app.serving.options import ListOptions, Order
-from app.values import BadValue
+from app.values import DEFAULT_EVENT_TYPE, BadValue, parse_event_type, parse_id
 
 if TYPE_CHECKING:
-    from app.serving.results import ItemList
+    from app.serving.results import Entry, ItemList, Reason
     from app.serving.service import Service
     from app.store import Store
 
-Rule = TypeVar("Rule")
+T = TypeVar("T")
 
 
 def recommend(
     user: Annotated[str | None, typer.Argument(metavar="[USER]", help="The user's id.")] = None,
     everyone: Annotated[bool, typer.Option("--all", help="Print every user's list, as JSON Lines.")] = False,
+    trending: Annotated[bool, typer.Option("--trending", help="List what is popular now.")] = False,
+    basket: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--event",
+            metavar="ITEM",
+            help="Count an event for this item, alone or after the user's own. Repeatable, oldest first.",
+        ),
+    ] = None,
+    event_type: Annotated[
+        str, typer.Option(metavar="NAME", help="The type of those events.")
+    ] = DEFAULT_EVENT_TYPE,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as the API gives it.")] = False,
     limit: Annotated[int, typer.Option(min=1, metavar="N", help="How many items to list.")] = 10,
     offset: Annotated[int, typer.Option(min=0, metavar="N", help="How many top items to skip.")] = 0,
@@ -57,6 +69,15 @@ def recommend(
     include_rated: Annotated[
         bool, typer.Option("--include-rated", help="Also list items that the user has rated.")
     ] = False,
+    include_seen: Annotated[
+        bool, typer.Option("--include-seen", help="Also list items that the user has events for.")
+    ] = False,
+    exclude_type: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="With --include-seen, still leave out items with such an event. Repeatable."
+        ),
+    ] = None,
     order: Annotated[
         Order,
         typer.Option(help="blend: items likely to be chosen and liked. rating: by predicted rating alone."),
@@ -70,14 +91,14 @@ def recommend(
         typer.Option(metavar="0..1", help="The share of places kept for items that few people have met."),
     ] = 0.0,
     explain: Annotated[
-        bool, typer.Option("--explain", help="Show the user's ratings that led to each item.")
+        bool, typer.Option("--explain", help="Show the ratings and events that led to each item.")
     ] = False,
 ) -> None:
-    """Show a user's list, or stream every user's, from the model that the API serves."""
+    """Show a user's list, every user's, a basket's or the trending one, from the model that is served."""
     from app.settings import load_settings
 
-    if (user is not None) == everyone:
-        raise typer.BadParameter("Give either a user's id or --all.")
+    if (user is not None or bool(basket)) + everyone + trending != 1:
+        raise typer.BadParameter("Give either a user's id or --event (or both), or else --all or --trending.")
     for flag, share in ("--diversity", diversity), ("--explore", explore):
         if not 0 <= share <= 1:
             raise typer.BadParameter(f"{flag} is {share}. Give a number from 0 to 1.")
@@ -87,27 +108,42 @@ def recommend(
         categories=category or (),
         exclude=exclude or (),
         include_rated=include_rated,
+        include_seen=include_seen,
+        exclude_types=_parse_each("--exclude-type", parse_event_type, exclude_type),
         order=order,
         diversity=diversity,
         explore=explore,
         explain=explain,
-        filters=_parse_rules("--filter", parse_filter, filters),
-        boosts=_parse_rules("--boost", parse_boost, boost),
-        caps=_parse_rules("--max-per", parse_cap, max_per),
+        filters=_parse_each("--filter", parse_filter, filters),
+        boosts=_parse_each("--boost", parse_boost, boost),
+        caps=_parse_each("--max-per", parse_cap, max_per),
         include_attributes=include_attributes,
     )
+    (event_type,) = _parse_each("--event-type", parse_event_type, [event_type])
+    item_ids = _parse_each("--event", lambda text: parse_id(text, "item id"), basket)
     with open_existing_store(load_settings()) as store:
         service = _load_service(store)
-        if user is None:
+        if everyone:
             for user_id, found in service.recommend_all(options):
                 _write_json({"user_id": user_id, **found})
-        elif as_json:
-            _write_json(service.recommend(user, options))
+            return
+        if item_ids:
+            from app.serving.profiles import VisitorEvent
+
+            events = [VisitorEvent(item_id, event_type) for item_id in item_ids]
+            found = service.recommend_visitor((), options, events, user)
         else:
-            _print_table(user, service.recommend(user, options), options)
+            found = service.trending(options) if user is None else service.recommend(user, options)
+    if as_json:
+        _write_json(found)
+        return
+    if not (found["personalized"] or trending):
+        subject = "these items" if user is None else repr(user)
+        print(f"The model knows nothing of {subject}, so the list is of popular items.", file=sys.stderr)
+    _print_table(found, options)
 
 
-def _parse_rules(flag: str, parse: Callable[[str], Rule], texts: list[str] | None) -> list[Rule]:
+def _parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) -> list[T]:
     try:
         return [parse(text) for text in texts or ()]
     except BadValue as error:
@@ -124,7 +160,7 @@ def _load_service(store: "Store") -> "Service":
     service = Service(store)
     Reloader(store, service).refresh()
     if service.version is None:
-        raise SpectrecError("There is no model to recommend from. Import ratings, then run `spectrec fit`.")
+        raise SpectrecError("There is no model yet. Import ratings or events, then run `spectrec fit`.")
     return service
 
 
@@ -134,26 +170,23 @@ def _write_json(value: Any) -> None:
     sys.stdout.buffer.write(orjson.dumps(value, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def _print_table(user: str, found: "ItemList", options: ListOptions) -> None:
+def _print_table(found: "ItemList", options: ListOptions) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    if not found["personalized"]:
-        print(f"The model knows no ratings by {user!r}, so these are popular items.", file=sys.stderr)
     for note in found.get("notes", ()):
         print(note, file=sys.stderr)
     table = Table(box=None, pad_edge=False)
     extra = ["Attributes"] * options.include_attributes + ["Because of"] * options.explain
-    for heading in "Item", "Title", "Rating", "90% interval", *extra:
+    is_rated = any(entry["rating"] is not None for entry in found["items"])
+    for heading in "Item", "Title", *(("Rating", "90% interval") if is_rated else ("Score",)), *extra:
         table.add_column(heading, overflow="fold")
     for entry in found["items"]:
-        rating, interval = _rating_cells(entry["rating"], entry["low"], entry["high"])
-        cells = [entry["item_id"], entry["title"] or "", rating, interval]
+        cells = [entry["item_id"], entry["title"] or "", *_number_cells(entry)]
         if options.include_attributes:
             cells.append(json.dumps(entry["attributes"], ensure_ascii=False))
         if options.explain:
-            reasons = (f"{it['title'] or it['item_id']}: {it['rating']:g}" for it in entry["because"])
-            cells.append("; ".join(reasons))
+            cells.append("; ".join(map(_reason_text, entry["because"])))
         table.add_row(*cells)
     # Titles are users' text, not markup; and a pipe has no width to wrap at.
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
@@ -162,9 +195,14 @@ def _print_table(user: str, found: "ItemList", options: ListOptions) -> None:
     print_escaped("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def _rating_cells(rating: float | None, low: float | None, high: float | None) -> tuple[str, str]:
-    """Format a rating and its interval, with as many decimals as matter beside the interval's width."""
+def _reason_text(reason: "Reason") -> str:
+    return f"{reason['title'] or reason['item_id']}: {reason['type'] or format(reason['rating'], 'g')}"
+
+
+def _number_cells(entry: "Entry") -> tuple[str, ...]:
+    """Format the rating and its interval, with the decimals that matter at that width, or else the score."""
+    rating, low, high = entry["rating"], entry["low"], entry["high"]
     if rating is None or low is None or high is None:
-        return "", ""
+        return (f"{entry['score']:.3g}",)
     style = f".{max(2 - math.floor(math.log10(high - low)), 0)}f" if high > low else "g"
     return f"{rating:{style}}", f"{low:{style}} to {high:{style}}"

@@ -46,7 +46,7 @@ class LoadedModel:
         if self.predictor is None:
             raise Conflict(
                 f"Model {self.version} has learned from events alone, so it cannot predict ratings or order"
-                " by them. Ask for a list in the default order, or send some ratings."
+                " by them. Ask for a list in the default order, or send some ratings and wait for a refit."
             )
         return self.predictor
 

@@ -54,6 +54,11 @@ class UserProfile:
     top_items: TopItems | None = None  # cached here by `Recommender`
     text_summary: TextSummary | None = None  # and by `TextMatches`
 
+    @property
+    def has_known_items(self) -> bool:
+        """Whether any of the model's items counts for or against, which a mere impression does not."""
+        return bool(np.count_nonzero(self.strengths[: len(self.items)]))
+
     def has_events(self, types: Collection[str] | None = None) -> Array:
         """Tell which items the user has an event for, or one of these types."""
         found, rows = np.zeros(len(self.strengths), np.bool_), self.event_rows
@@ -72,9 +77,9 @@ class VisitorEvent(NamedTuple):
     timestamp: int | None = None
 
 
-def with_events(history: History, events: Sequence[VisitorEvent]) -> History:
-    """Add events, oldest first, to a history. One without a time happens now, after all before it."""
-    times, latest = [], max(now(), *history.rating_times, *history.event_times[-1:], 0)
+def with_events(history: History, events: Sequence[VisitorEvent], moment: int = 0) -> History:
+    """Add events, oldest first, to a history. One without a time follows the `moment`, and all before it."""
+    times, latest = [], max([moment, *history.rating_times, *history.event_times[-1:]])
     for event in events:
         times.append(latest + SECOND if event.timestamp is None else event.timestamp)
         latest = max(latest, times[-1])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -138,12 +138,10 @@ class Recommender:
             )
             if len(candidates):
                 first = scores[candidates].astype(np.float64)
-                final = math.prod((scorer.factors(candidates) for scorer in rescorers), start=first)
-                kept = (
-                    ~np.isin(candidates, selection.excluded)
-                    if len(selection.excluded)
-                    else eligible[candidates]
-                )
+                final = reduce(np.multiply, (scorer.factors(candidates) for scorer in rescorers), first)
+                kept = eligible[candidates]
+                if len(selection.excluded):
+                    kept &= ~np.isin(candidates, selection.excluded)
                 order, scale = top_k(final, kept, count), TAIL_STEP * final.min() / first.min()
                 items, final, scores[candidates] = candidates[order], final[order], -np.inf
         if len(items) == count:
@@ -232,12 +230,10 @@ class Recommender:
                 for place, slot in zip(places, catalogue.slots(history[places]), strict=True):
                     item_id, title = catalogue.table.ids[slot], catalogue.table.titles[slot]
                     code, weight = profile.types[place], float(terms[place] / total)
-                    rating, name = (
-                        (float(ratings[place]), None) if code == RATING else (None, profile.type_names[code])
-                    )
-                    because.setdefault(
-                        item_id, Reason(item_id=item_id, rating=rating, type=name, weight=weight, title=title)
-                    )
+                    rating = float(ratings[place]) if code == RATING else None
+                    name = None if code == RATING else profile.type_names[code]
+                    reason = Reason(item_id=item_id, rating=rating, type=name, weight=weight, title=title)
+                    because.setdefault(item_id, reason)
                 yield list(because.values())
 
     def contributions(self, query: Query, items: Indices) -> Floats:

@@ -190,7 +190,9 @@ def _own_items(query: Query) -> Indices:
     options, items = query.options, history_positions(query.catalogue, profile)
     offered = ~np.isnan(profile.ratings) if options.include_rated else np.zeros(len(items), np.bool_)
     if options.include_seen:
-        offered = (offered | profile.has_events()) & ~profile.has_events(options.exclude_types)
+        offered |= profile.has_events()
+    if options.exclude_types:
+        offered &= ~profile.has_events(options.exclude_types)
     return items[~offered & (items >= 0)]
 
 

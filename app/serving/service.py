@@ -36,13 +36,14 @@ from app.serving.text_matches import TextMatches
 from app.snapshot import Snapshot
 from app.store import Freshness, History, Store
 from app.store.users import NO_RATINGS
-from app.values import now
+from app.values import SECOND, now
 from solver import UNKNOWN
 from solver.arrays import Indices
 
 LARGEST_GROUP = 1_000
 # A list is quick enough for the event loop up to this length, and up to this many items to predict.
 QUICK_ENTRIES, QUICK_CATALOGUE = 100, 5_000
+CLOCK_STEP = 60 * SECOND  # of the time given to what is not stored, so that its pages come from one ranking
 WORKER_START_SECONDS = 30  # a worker that starts with this process may need this long to take the lease
 
 BASES: dict[tuple[bool, bool], Basis] = {
@@ -77,7 +78,7 @@ class _Current(NamedTuple):
 
     def item_list(self, query: Query) -> ItemList:
         """Hold the catalogue's read lock around the call."""
-        has_known_items = query.profile is not None and len(query.profile.items) > 0
+        has_known_items = query.profile is not None and query.profile.has_known_items
         found: ItemList = {
             "model_version": self.model.version,
             "personalized": has_known_items or TextMatches(self.model, query).has_taste,
@@ -173,6 +174,7 @@ class Service:
     def predict_pairs(self, pairs: Sequence[tuple[str, str]]) -> Predictions:
         """Predict a rating for each (user, item), in the order asked."""
         current = self._require_model()
+        current.model.require_predictor()
         wanted: dict[str, list[str]] = defaultdict(list)
         for user_id, item_id in pairs:
             wanted[user_id].append(item_id)
@@ -247,12 +249,13 @@ class Service:
             events: oldest first. One without a time comes after all before it.
             user_id: a user to whose history the events are added, in place of the ratings.
         """
-        current, latest = self._require_model(), dict(ratings)
-        history = History(0, list(latest), list(latest.values()), [now()] * len(latest))
-        if user_id is not None:
+        current, latest, moment = self._require_model(), dict(ratings), now() // CLOCK_STEP * CLOCK_STEP
+        if user_id is None:
+            history = History(0, list(latest), list(latest.values()), [moment] * len(latest))
+        else:
             history = self._store.users.history(user_id)
         catalogue = current.live.latest_catalogue()
-        profile = build_profile(current.model, catalogue, with_events(history, events))
+        profile = build_profile(current.model, catalogue, with_events(history, events, moment))
         return current.user_list(profile, catalogue, options)
 
     def trending(self, options: ListOptions) -> ItemList:
@@ -330,12 +333,8 @@ class Service:
 
 
 def _is_quick(options: ListOptions, catalogue_size: int) -> bool:
-    if (
-        options.explain
-        or options.diversity
-        or options.explore
-        or options.offset + options.limit > QUICK_ENTRIES
-    ):
+    is_long = options.offset + options.limit > QUICK_ENTRIES
+    if is_long or options.explain or options.diversity or options.explore:
         return False
     # A filter that leaves few items, like an order by rating, looks at every one.
     has_rules = options.categories or options.filters or options.boosts or options.caps

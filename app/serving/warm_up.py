@@ -41,7 +41,9 @@ def warm_up() -> None:
         unknown_user_interval_factor=1.0,
         report=Report("adaptive", rank=1, users=2, items=2, ratings=2, scale_low=1.0, scale_high=5.0),
         rating_counts=ones,
-        ranker=Ranker.of(signals, Trends(np.ones((2, TREND_FEATURES), np.float32), ones, ones, 0), ones),
+        ranker=Ranker.of(
+            signals, Trends(np.ones((2, TREND_FEATURES), np.float32), ones, ones, 0), np.ones(2, np.int64)
+        ),
     )
     model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(ids)
     catalogue.table.apply([CatalogueChanges(0, [], [Item(name, "a title") for name in "abc"])])

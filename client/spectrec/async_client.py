@@ -174,10 +174,16 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         return await self._send(routes.recommend_for_group(user_ids, strategy, options))
 
     async def recommend_for_visitor(
-        self, ratings: Mapping[str, float] | Mapping[int, float], **options: Unpack[inputs.ListOptions]
+        self,
+        ratings: Mapping[str, float] | Mapping[int, float] | None = None,
+        **options: Unpack[inputs.ListOptions],
     ) -> results.ItemList:
         """Recommend items to someone who is not a stored user."""
         return await self._send(routes.recommend_for_visitor(ratings, options))
+
+    async def trending(self, **options: Unpack[inputs.RankingOptions]) -> results.ItemList:
+        """List what is popular now."""
+        return await self._send(routes.trending(options))
 
     async def similar_items(self, item_id: Id, **filters: Unpack[inputs.Filters]) -> results.SimilarItems:
         """List the items that the same people pick and rate alike, and that pass the `filters`."""

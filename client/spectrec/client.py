@@ -199,7 +199,7 @@ class Client(transport.BaseClient[httpx.Client]):
 
         Args:
             user_id: an unknown user gets items that are popular and well liked.
-            options: `limit`, `category`, `exclude` and the others of `ListOptions`.
+            options: `limit`, `category`, `events` and the others of `ListOptions`.
         """
         return self._send(routes.recommend(user_id, options))
 
@@ -219,15 +219,21 @@ class Client(transport.BaseClient[httpx.Client]):
         return self._send(routes.recommend_for_group(user_ids, strategy, options))
 
     def recommend_for_visitor(
-        self, ratings: Mapping[str, float] | Mapping[int, float], **options: Unpack[inputs.ListOptions]
+        self,
+        ratings: Mapping[str, float] | Mapping[int, float] | None = None,
+        **options: Unpack[inputs.ListOptions],
     ) -> results.ItemList:
         """Recommend items to someone who is not a stored user.
 
         Args:
             ratings: the visitor's ratings by item id. They are not stored.
-            options: as for `recommend`.
+            options: as for `recommend`. With `events`, the list is for a basket or the page being viewed.
         """
         return self._send(routes.recommend_for_visitor(ratings, options))
+
+    def trending(self, **options: Unpack[inputs.RankingOptions]) -> results.ItemList:
+        """List what is popular now, with `limit`, `category` and the other `options` that need no user."""
+        return self._send(routes.trending(options))
 
     def similar_items(self, item_id: Id, **filters: Unpack[inputs.Filters]) -> results.SimilarItems:
         """List the items that the same people pick and rate alike, and that pass the `filters`."""

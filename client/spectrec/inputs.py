@@ -21,12 +21,15 @@ class NewRating(TypedDict):
     timestamp: NotRequired[Time | None]
 
 
-class NewEvent(TypedDict):
-    user_id: Id
+class UnstoredEvent(TypedDict):
     item_id: Id
     type: NotRequired[str | None]
     value: NotRequired[float | None]
     timestamp: NotRequired[Time | None]
+
+
+class NewEvent(UnstoredEvent):
+    user_id: Id
 
 
 class ItemFields(TypedDict, total=False):
@@ -59,19 +62,28 @@ class Filters(TypedDict, total=False):
     """Fill in each entry's `attributes`."""
 
 
-class ListOptions(Filters, total=False):
+class RankingOptions(Filters, total=False):
     offset: int
     """How many entries of the ranking to skip."""
-    candidates: Iterable[Id]
-    """Rank only these items."""
-    include_rated: bool
-    """Also offer what the user has rated."""
     order: Literal["blend", "rating"]
     """`blend`, the default, ranks what is likely to be picked and liked; `rating` by predicted rating."""
     diversity: float
     """From 0 to 1. Higher values replace near-duplicates with more varied items."""
     explore: float
     """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
+
+
+class ListOptions(RankingOptions, total=False):
+    events: Iterable[UnstoredEvent | Id]
+    """A basket or the page being viewed, oldest first: events, or just item ids. Nothing is stored."""
+    candidates: Iterable[Id]
+    """Rank only these items."""
+    include_rated: bool
+    """Also offer what the user has rated."""
+    include_seen: bool
+    """Also offer what the user has events for, by how likely they are to return to it."""
+    exclude_type: str | Iterable[str]
+    """With `include_seen`, still leave out items with an event of this type, or of any of several."""
     explain: bool
     """Add `because` to each entry. It needs the full key."""
 

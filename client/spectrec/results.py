@@ -96,7 +96,10 @@ class Prediction(Result):
 class Reason(Result):
     item_id: str
     title: str | None
-    rating: float
+    rating: float | None
+    """None for an event."""
+    type: str | None = None
+    """The event's type; None for a rating."""
     weight: float
 
 
@@ -109,9 +112,10 @@ class SimilarItem(Result):
 
 
 class Recommendation(SimilarItem):
-    rating: float
-    low: float
-    high: float
+    rating: float | None
+    """None, as are `low` and `high`, if the model has learned from events alone."""
+    low: float | None
+    high: float | None
     because: list[Reason] = []
 
 
@@ -164,6 +168,16 @@ class Fit(Result):
     finished_at: datetime | None
 
 
+class ListQuality(Result):
+    split: str
+    questions: int
+    ndcg_at_10: float
+    hit_rate_at_10: float
+    baseline: str
+    baseline_ndcg_at_10: float
+    baseline_hit_rate_at_10: float
+
+
 class Model(Result):
     version: int
     method: str
@@ -171,6 +185,8 @@ class Model(Result):
     users: int
     items: int
     ratings: int
+    events: int = 0
+    list_quality: ListQuality | None = None
     noise_level: float | None
     noise_ratio: float | None
     mismatch: float | None

@@ -24,7 +24,7 @@ Page = tuple[list[T], str | None]
 
 BATCH_BYTES = 8 * 2**20  # half of the service's default limit
 _LONGEST_QUERY = 1_000  # bytes before percent-encoding; proxies refuse URLs of a few thousand
-_REPEATABLE = ("category", "filter", "boost", "max_per", "exclude", "candidates")
+_REPEATABLE = ("category", "filter", "boost", "max_per", "exclude", "exclude_type", "candidates")
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ def predict_pairs(
 
 def recommend(user_id: Id, options: Options) -> Call[results.ItemList]:
     given = _given(options)
-    if "candidates" in given or len(_encode(given)) > _LONGEST_QUERY:
+    if "candidates" in given or "events" in given or len(_encode(given)) > _LONGEST_QUERY:
         return _post_list(given, user_ids=[user_id])
     return _get(f"/v1/users/{_segment(user_id)}/recommendations", _one(results.ItemList), **given)
 
@@ -151,9 +151,13 @@ def recommend_for_group(user_ids: Iterable[Id], strategy: str, options: Options)
     return _post_list(options, user_ids=_as_list(user_ids), strategy=strategy)
 
 
-def recommend_for_visitor(ratings: Mapping[Any, float], options: Options) -> Call[results.ItemList]:
-    entries = [{"item_id": item_id, "rating": rating} for item_id, rating in ratings.items()]
+def recommend_for_visitor(ratings: Mapping[Any, float] | None, options: Options) -> Call[results.ItemList]:
+    entries = [{"item_id": item_id, "rating": rating} for item_id, rating in (ratings or {}).items()]
     return _post_list(options, ratings=entries)
+
+
+def trending(options: Options) -> Call[results.ItemList]:
+    return _get("/v1/trending", _one(results.ItemList), **options)
 
 
 def similar_items(item_id: Id, filters: Options) -> Call[results.SimilarItems]:
@@ -215,8 +219,16 @@ def _get(path: str, parse: Parser[T], /, **query: object) -> Call[T]:
 
 
 def _post_list(options: Options, **audience: object) -> Call[results.ItemList]:
-    body = _encode(audience | _given(options))
-    return Call("POST", "/v1/recommendations", _one(results.ItemList), json=body, read_only=True)
+    body = audience | _given(options)
+    if "events" in body:
+        body["events"] = _as_events(body["events"])
+    return Call("POST", "/v1/recommendations", _one(results.ItemList), json=_encode(body), read_only=True)
+
+
+def _as_events(given: object) -> list[object]:
+    """Make a list of events from one or several, each of which may be just an item id."""
+    events = [given] if isinstance(given, Mapping | BaseModel) else _as_list(given)
+    return [each if isinstance(each, Mapping | BaseModel) else {"item_id": each} for each in events]
 
 
 def _segment(id: Id) -> str:

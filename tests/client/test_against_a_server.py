@@ -122,6 +122,13 @@ def use_recommendations(client):
         assert [note.split('"')[1] for note in ruled.notes] == ["size", "a"]
         assert "attributes" in ruled.items[0].model_fields_set
     assert client.recommend_for_visitor({"i0": 5, "i1": 1}, limit=3).personalized
+    basket = client.recommend_for_visitor(events=["i0", {"item_id": "i2", "type": "cart"}], explain=True)
+    reasons = {(each.item_id, each.type, each.rating) for each in basket.items[0].because}
+    assert reasons == {("i0", "interaction", None), ("i2", "cart", None)}
+    page = {"item_id": "i0", "type": "view"}
+    assert ids(client.recommend(0, events=page)) == ["i1"]
+    assert ids(client.recommend(0, events=page, include_seen=True, exclude_type="cart")) == ["i0", "i1"]
+    assert ids(client.trending(limit=2, offset=1)) == ids(client.trending())[1:3]
     assert len(client.similar_items("i0", limit=2).items) == len(client.similar_users(0, limit=2).users) == 2
 
 
@@ -164,7 +171,9 @@ def test_results_and_options_have_the_fields_that_the_service_documents(server):
 
     assert inputs.RatingImportOptions.__optional_keys__ == parameters("/v1/import/ratings", "post")
     assert inputs.ItemImportOptions.__optional_keys__ == parameters("/v1/import/items", "post")
-    assert inputs.ListOptions.__optional_keys__ == parameters("/v1/recommendations", "post") | {"candidates"}
+    in_body_only = {"candidates", "events"}
+    assert inputs.ListOptions.__optional_keys__ == parameters("/v1/recommendations", "post") | in_body_only
+    assert inputs.RankingOptions.__optional_keys__ < parameters("/v1/trending", "get")
 
 
 def test_errors_carry_the_services_explanation(server, client, connect):

@@ -1,11 +1,13 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.special import expit
 
 from app.serving.options import ListOptions
+from app.serving.service import Service
 from app.snapshot import encode
 from tests.shop import genre_ratings
 
@@ -27,10 +29,11 @@ def plain_blend(snapshot, user):
 
 @pytest.mark.parametrize("user", ["horror-fan-00", "comedy-fan-17", "western-fan-39"])
 @pytest.mark.parametrize("limit", [1, 10, 30])
-def test_pruning_finds_what_scoring_everything_finds(shelf, user, limit):
-    scores = plain_blend(shelf.snapshot, user)
+def test_a_snapshot_without_a_ranker_gives_the_plain_blend(shelf, user, limit):
+    scores, service = plain_blend(shelf.snapshot, user), Service(shelf.store)
+    service.serve(replace(shelf.snapshot, ranker=None), 1)
     best = np.argsort(-scores)[:limit]
-    entries = shelf.service.recommend(user, ListOptions(limit))["items"]
+    entries = service.recommend(user, ListOptions(limit))["items"]
     assert [entry["item_id"] for entry in entries] == [shelf.snapshot.items.ids[item] for item in best]
     assert [entry["score"] for entry in entries] == pytest.approx(scores[best], rel=1e-4)
 
@@ -39,6 +42,7 @@ EVERY_KIND_OF_REQUEST = """
 import sys
 from numba.core.registry import CPUDispatcher
 from app.serving.options import ListOptions
+from app.serving.profiles import VisitorEvent
 from app.serving.service import Service
 from app.serving.warm_up import warm_up
 from app.snapshot import decode
@@ -60,6 +64,9 @@ for user in "horror-fan-00", "stranger":
 service.recommend_group(["horror-fan-00", "comedy-fan-00"], "least_misery", options)
 service.similar_items("horror-00"), service.similar_users("horror-fan-00")
 service.recommend_visitor([("horror-01", 5)], options._replace(order="rating", include_rated=True))
+events = [VisitorEvent("horror-02"), VisitorEvent("comedy-02", "dislike"), VisitorEvent("new", "view", 2.0)]
+service.recommend_visitor([], options._replace(include_seen=True), events, "horror-fan-00")
+service.recommend_visitor([], ListOptions(), events), service.trending(options)
 print(sorted(versions() - warm))
 """
 

@@ -49,6 +49,8 @@ def test_a_list_is_as_long_as_there_are_candidates(shop):
 
 
 def test_the_order_of_arrival_does_not_matter(shelf, shop):
+    for item in shelf.store.items.page(limit=100).entries[::-1]:
+        shop.describe(item.item_id, title=item.title, categories=item.categories)
     shop.open(genre_ratings()[::-1])
     for user in FAN, "comedy-fan-39", "stranger":
         assert [entry["score"] for entry in shop.entries(user)] == [

@@ -1,10 +1,14 @@
 import numpy as np
 
 from app.serving.profiles import USER_COST, ProfileCache, UserProfile
+from solver.ranking import RATING
 
 
 def profile_with(count):
-    return UserProfile(np.arange(count), None, None, (), None)
+    ones, no_events = np.ones(count), np.arange(0)
+    return UserProfile(
+        np.arange(count), (), ones, ones, np.full(count, RATING), (), no_events, no_events, None
+    )
 
 
 def test_a_profile_is_good_for_its_revision_only():

@@ -17,13 +17,16 @@ import numpy as np
 from app.serving.query import Scorer
 
 class OnlyComedy(Scorer):
+    has_factors = True
+
     def __init__(self, model):
         self._is_comedy = np.char.startswith(model.snapshot.items.ids, "comedy")
 
-    def factors(self, query, items):
-        return np.where(self._is_comedy[items], 1, 1e-9) if query.profile else None
+    def factors(self, items):
+        return np.where(self._is_comedy[items], 1, 1e-9)
 
-create = OnlyComedy
+def create(model, query):
+    return OnlyComedy(model) if query.profile else None
 """
 
 
@@ -49,7 +52,7 @@ def test_lists_need_no_rating_model(films):
     assert genres_of(ids_of(service.similar_items("horror-00", 4))) == {"horror"}
     assert genres_of(each["user_id"] for each in service.similar_users(FAN)["users"]) == {"horror"}
 
-    with pytest.raises(Conflict, match="no ratings"):
+    with pytest.raises(Conflict, match="events alone"):
         service.predict(FAN, "horror-00")
-    with pytest.raises(Conflict, match="no ratings"):
+    with pytest.raises(Conflict, match="events alone"):
         films.top(FAN, order="rating")

@@ -1,4 +1,4 @@
-"""Recommendations, and similar items and users."""
+"""Recommendations, trending items, and similar items and users."""
 
 from functools import lru_cache
 from typing import Annotated, Any, Self, TypeVar, get_origin
@@ -14,7 +14,7 @@ from app.api.bodies import OrjsonResponse
 from app.api.errors import validate
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.openapi import document_parameters
-from app.api.routes.predictions import RatingEstimate
+from app.api.routes.predictions import NO_RATING_MODEL
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.records import AttributeValue
 from app.serving.options import ListOptions, Order, Strategy
@@ -196,11 +196,17 @@ class Reason(LenientSchema):
     """Its share of everything that raised the entry's score, from 0 to 1."""
 
 
-class Recommendation(RatingEstimate, ListedItem):
+class Recommendation(ListedItem):
     """An entry of a list."""
 
     score: float = example(0.31)
     """What the list is ordered by. It can be compared within one ranking only."""
+    rating: float | None = example(4.2)
+    """The rating that the user is expected to give; null if the model has learned from events alone."""
+    low: float | None = example(3.1)
+    """The lower end of a 90% interval for it."""
+    high: float | None = example(5.0)
+    """The upper end of that interval."""
     because: list[Reason] = Field(default_factory=list)
     """Only with `explain`: the user's ratings and events that raised the entry's score most."""
 
@@ -264,6 +270,7 @@ def _parse_options(schema: type[FilterQuery], query_string: bytes, max_limit: in
 @router.get(
     "/v1/users/{user}/recommendations",
     response_model=ItemList,
+    responses=NO_RATING_MODEL,
     dependencies=[Depends(require_read_key)],
     openapi_extra={
         "parameters": document_parameters(UserPath, "path") + document_parameters(ListQuery, "query")
@@ -282,6 +289,7 @@ async def recommend(request: Request) -> OrjsonResponse:
 @router.post(
     "/v1/recommendations",
     response_model=ItemList,
+    responses=NO_RATING_MODEL,
     dependencies=[Depends(require_read_key)],
     openapi_extra={"parameters": document_parameters(ListQuery, "query")},
 )
@@ -290,7 +298,7 @@ async def make_list(
     request: Request,
     backend: BackendDep,
 ) -> OrjsonResponse:
-    """Recommend items to a user, a group or a visitor, from all items or from given candidates.
+    """Recommend items to a user, a group, a visitor or a basket, from all items or from given candidates.
 
     Nothing is stored. An option may be in the body or in the query; if it is in both, the body wins.
     """
@@ -306,10 +314,8 @@ async def make_list(
         result = await backend.run_read(service.recommend_group, body.user_ids, body.strategy, options)
     else:
         ratings = [(each.item_id, each.rating) for each in body.ratings or ()]
-        events, user_id = (
-            [each.to_event() for each in body.events or ()],
-            next(iter(body.user_ids or ()), None),
-        )
+        events = [each.to_event() for each in body.events or ()]
+        user_id = body.user_ids[0] if body.user_ids else None
         result = await backend.run_read(service.recommend_visitor, ratings, options, events, user_id)
     return OrjsonResponse(result)
 
@@ -317,13 +323,16 @@ async def make_list(
 @router.get(
     "/v1/trending",
     response_model=ItemList,
+    responses=NO_RATING_MODEL,
     dependencies=[Depends(require_read_key)],
     openapi_extra={"parameters": document_parameters(ListQuery, "query")},
 )
 async def trending(request: Request) -> OrjsonResponse:
-    """List what is popular now: the items with the most users among the latest ratings and events."""
+    """List what is popular now: the items with the most users in the latest data that the model has seen."""
     backend = await get_backend(request)
     options = _parse_options(ListQuery, request.scope["query_string"], backend.settings.max_limit)
+    if options.explain:
+        check_may_explain(request)
     return OrjsonResponse(await backend.run_read(backend.service.trending, options))
 
 

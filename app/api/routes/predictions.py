@@ -1,6 +1,6 @@
 """Predicted ratings."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends
 
@@ -12,7 +12,16 @@ from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.serving.results import Basis
 
-router = APIRouter(tags=["Predictions"], route_class=ApiRoute, dependencies=[Depends(require_read_key)])
+NO_RATING_MODEL: dict[int | str, dict[str, Any]] = {
+    409: {"description": "The model has learned from events alone, so it cannot predict or order by ratings."}
+}
+
+router = APIRouter(
+    tags=["Predictions"],
+    route_class=ApiRoute,
+    dependencies=[Depends(require_read_key)],
+    responses=NO_RATING_MODEL,
+)
 
 EXAMPLES = body_examples(
     {"Two pairs": {"pairs": [{"user_id": "ann", "item_id": "heat"}, {"user_id": 7, "item_id": "dune"}]}},
@@ -32,20 +41,17 @@ class PredictionRequest(StrictSchema):
     pairs: fields.Batch[Pair]
 
 
-class RatingEstimate(LenientSchema):
+class Prediction(LenientSchema):
+    """A predicted rating."""
+
+    user_id: fields.UserId
+    item_id: fields.ItemId
     rating: float = example(4.2)
     """The rating that the user is expected to give."""
     low: float = example(3.1)
     """The lower end of a 90% interval for it."""
     high: float = example(5.0)
     """The upper end of that interval."""
-
-
-class Prediction(RatingEstimate):
-    """A predicted rating."""
-
-    user_id: fields.UserId
-    item_id: fields.ItemId
     basis: Basis = example("model")
     """What was known: both (`model`), only the `user`, only the `item`, or neither (`global`)."""
 

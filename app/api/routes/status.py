@@ -58,7 +58,7 @@ class Stats(LenientSchema):
     """Whether ratings or events have changed since it was fitted."""
     worker_alive: bool = example(True)
     scale: Scale | None
-    """Null before the first model."""
+    """Null before the first model, and if it has learned from events alone."""
     outliers: Outliers
     notes: list[str] = example(["20% of the ratings are -1, while the others run from 1 to 10. If -1 means…"])
     """What looks wrong with the data and the way out, in plain sentences; empty if nothing does."""
@@ -125,7 +125,7 @@ def _read_stats(backend: Backend) -> Stats:
         model_version=version,
         stale=totals.changes != model.changes if model else totals.interactions > 0,
         worker_alive=store.lease.holder() is not None,
-        scale=Scale(min=report["scale_low"], max=report["scale_high"]) if model else None,
+        scale=Scale(min=report["scale_low"], max=report["scale_high"]) if report.get("ratings") else None,
         outliers=Outliers(count=report.get("outlier_count", 0), examples=outliers),
         notes=backend.notes.find([outlier.rating for outlier in outliers]),
         demo=backend.settings.demo,

@@ -7,6 +7,11 @@ const UNITS = { year: 31_557_600, month: 2_629_800, day: 86_400, hour: 3600, min
 
 export const count = (value) => value.toLocaleString(LOCALE);
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+/** "3 ratings", "5 events" or both, from the totals of the service or of a model. */
+export const holdings = ({ ratings, events }) =>
+  [(ratings || !events) && counted(ratings, "rating"), events && counted(events, "event")]
+    .filter(Boolean)
+    .join(" and ");
 export const percent = (share, decimals = 0) => `${(share * 100).toFixed(decimals)}%`;
 
 /** A measured value to three significant digits, or a dash where there is none. */

@@ -7,7 +7,7 @@ import { notice } from "./boxes.js";
 const STAR = "M10 2l2.4 5.2 5.6.7-4.1 3.9 1 5.6-4.9-2.8-4.9 2.8 1-5.6L2 7.9l5.6-.7z";
 let groups = 0;
 
-export const isStars = (scale) => scale.max === 5 && scale.min >= 0;
+export const isStars = (scale) => scale?.max === 5 && scale.min >= 0;
 
 /** One of a few choices, each [value, text]. */
 export function segments(label, choices, chosen, onChoose) {

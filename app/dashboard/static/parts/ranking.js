@@ -19,14 +19,17 @@ export const categoriesOf = (item) => item.categories.slice(0, 3).join(", ");
 
 /** Entries that are not among the ids in `earlier`, if that is given, slide in. */
 export function ranking(entries, order, earlier) {
-  if (!entries.length) return empty("Nothing left to recommend", "Every item is rated already, or hidden.");
+  if (!entries.length) return empty("Nothing left to recommend", "Every item is seen already, or hidden.");
+  // For a moment after a swap, the list and the stats may come from different models.
+  const rated = service.stats.scale !== null && entries[0].rating !== null;
   return h(
     "div.ranking",
+    { class: !rated && "unrated" },
     h(
       "div.ranking-key",
       { "aria-hidden": "true" },
       h("span", ORDERS[order].meaning),
-      h("span", "Predicted rating, 90% interval"),
+      rated && h("span", "Predicted rating, 90% interval"),
     ),
     h(
       "ol",
@@ -41,7 +44,7 @@ export function ranking(entries, order, earlier) {
             h("span.detail.categories", categoriesOf(entry)),
             entry.because?.length > 0 && reasons(entry.because),
           ),
-          interval(entry),
+          rated && interval(entry),
         ),
       ),
     ),
@@ -54,6 +57,7 @@ export function rankingControls(options, onChange) {
     options[name] = value;
     onChange();
   };
+  if (!service.stats.scale) options.order = "blend";
   const orders = Object.entries(ORDERS).map(([order, { name }]) => [order, name]);
   const variety = { type: "range", min: 0, max: 1, step: 0.1, value: options.diversity };
   return h(
@@ -63,20 +67,22 @@ export function rankingControls(options, onChange) {
       "Variety",
       h("input", { ...variety, onchange: (event) => set("diversity", event.target.valueAsNumber) }),
     ),
-    segments("Order", orders, options.order, (order) => set("order", order)),
+    service.stats.scale && segments("Order", orders, options.order, (order) => set("order", order)),
   );
 }
 
 function reasons(because) {
-  const spell = (rating) =>
-    isStars(service.stats.scale) ? `${given(rating)}★` : `(rated\u00a0${given(rating)})`;
+  const spell = ({ rating, type }) => {
+    if (type !== null) return ["(", h("bdi", type), ")"];
+    return isStars(service.stats.scale) ? `${given(rating)}★` : `(rated\u00a0${given(rating)})`;
+  };
   const strong = because.filter(({ weight }) => weight >= LEAST_WEIGHT * because[0].weight);
   return h(
     "p.detail.because",
     "Because of ",
     strong
       .slice(0, REASONS_SHOWN)
-      .map((reason, index) => [index > 0 && " and ", titleOf(reason), `\u00a0${spell(reason.rating)}`]),
+      .map((reason, index) => [index > 0 && " and ", titleOf(reason), "\u00a0", spell(reason)]),
   );
 }
 

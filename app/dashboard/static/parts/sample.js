@@ -1,6 +1,7 @@
 // Finding something to show before the reader has asked for anything.
 
 import { get, post } from "../api.js";
+import { service } from "../service.js";
 
 const anyOf = (values) => values[Math.floor(Math.random() * values.length)];
 
@@ -9,12 +10,13 @@ export async function popularItems(limit, exclude = []) {
   return (await post("v1/recommendations", { ratings: [], limit, exclude, diversity: 0.5 })).items;
 }
 
-/** Somebody who rated a popular item, or undefined if nobody has rated anything. */
+/** Somebody who chose a popular item, or undefined if there is nobody. */
 export async function anyUser() {
   const item = anyOf(await popularItems(30));
-  const raters = async (query) => (await get("v1/ratings", { ...query, limit: 200 })).ratings;
-  const ratings = item ? await raters({ item_id: item.item_id }) : [];
-  return anyOf(ratings.length ? ratings : await raters({}))?.user_id;
+  const kind = service.stats.events > service.stats.ratings ? "events" : "ratings";
+  const read = async (query) => (await get(`v1/${kind}`, { ...query, limit: 200 }))[kind];
+  const entries = item ? await read({ item_id: item.item_id }) : [];
+  return anyOf(entries.length ? entries : await read({}))?.user_id;
 }
 
 export const userLink = (userId) => `#/users?${new URLSearchParams({ id: userId })}`;

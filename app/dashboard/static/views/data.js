@@ -2,7 +2,7 @@
 
 import { download, key } from "../api.js";
 import { fill, h } from "../dom.js";
-import { counted } from "../format.js";
+import { counted, holdings } from "../format.js";
 import { card, heading, notice } from "../parts/boxes.js";
 import { fitStatus } from "../parts/fits.js";
 import { actionButton } from "../parts/inputs.js";
@@ -14,10 +14,10 @@ export function data({ signal }) {
   watch(
     signal,
     () => service.stats,
-    ({ ratings, users, items }) =>
+    (stats) =>
       fill(
         lead,
-        `${counted(ratings, "rating")}, ${counted(users, "user")} and ${counted(items, "item")}. `,
+        `${holdings(stats)}, from ${counted(stats.users, "user")} on ${counted(stats.items, "item")}. `,
         "A file adds to these, and is stored whole or not at all.",
       ),
   );
@@ -37,8 +37,8 @@ export function data({ signal }) {
       "div.columns",
       transfer(
         "ratings",
-        "Ratings",
-        "A user, an item, a rating and, if you have it, a time",
+        "Ratings and events",
+        "A user, an item, and any rating, event type or time",
         "user_id,item_id,rating,timestamp\nu1,dune,5,2024-03-01T20:15:00Z\nu2,dune,3.5,",
       ),
       transfer(
@@ -53,8 +53,10 @@ export function data({ signal }) {
 
 function transfer(kind, title, lead, example) {
   const errors = h("div.stack");
+  const exported = kind === "ratings" ? ["ratings", "events"] : [kind];
+  const buttons = exported.map((each) => exportButton(each, errors));
   return card(
-    { title, lead, actions: exportButton(kind, errors) },
+    { title, lead, actions: h("div.row", buttons) },
     errors,
     uploader(kind),
     h(
@@ -67,7 +69,7 @@ function transfer(kind, title, lead, example) {
 
 /** A link streams straight to disk, but cannot carry a key; with one, the file goes through memory. */
 function exportButton(kind, errors) {
-  const [href, name, text] = [`v1/export/${kind}`, `${kind}.csv`, ["Export", h("span.unseen", ` ${kind}`)]];
+  const [href, name, text] = [`v1/export/${kind}`, `${kind}.csv`, `Export ${kind}`];
   if (!key.get()) return h("a.button.small", { href, download: name }, text);
   return actionButton("button.button.small", {}, text, errors, async () => {
     const url = URL.createObjectURL(await download(href));

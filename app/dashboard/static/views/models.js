@@ -52,14 +52,14 @@ export function models({ signal }) {
         fits,
         recent.length
           ? fitsTable(recent)
-          : empty("No fits yet", "The worker starts one by itself when ratings arrive."),
+          : empty("No fits yet", "The worker starts one by itself when data arrives."),
       ),
   );
 
   return [
     heading(
       "Models",
-      "The worker refits by itself as ratings change, and tests each model before it is served.",
+      "The worker refits by itself as the data changes, and tests each model before it is served.",
       refitButton("Refit now", errors),
     ),
     errors,
@@ -78,19 +78,25 @@ function versionsTable(models, pinButton) {
       isServed(model) && h("span.badge", "Serving"),
       model.fallback && h("span.badge.warning", "Baseline"),
     );
+  const [rated, tracked, judged] = ["ratings", "events", "list_quality"].map((name) =>
+    models.some((model) => model[name]),
+  );
+  const ndcg = (model) => figure(model.list_quality?.ndcg_at_10 ?? null);
   return table(
     [
       { name: "Version", cell: version },
       { name: "Fitted", class: "minor", cell: (model) => ago(model.created_at) },
-      { name: "Method", class: "minor", cell: (model) => model.method },
-      { name: "Ratings", class: "number minor", cell: (model) => count(model.ratings) },
+      rated && { name: "Method", class: "minor", cell: (model) => model.method },
+      rated && { name: "Ratings", class: "number minor", cell: (model) => count(model.ratings) },
+      tracked && { name: "Events", class: "number minor", cell: (model) => count(model.events) },
       { name: "Rank", class: "number minor", cell: (model) => count(model.rank) },
-      { name: "Noise level", class: "number minor", cell: (model) => figure(model.noise_level) },
+      rated && { name: "Noise level", class: "number minor", cell: (model) => figure(model.noise_level) },
       { name: "Fit time", class: "number minor", cell: (model) => duration(model.fit_seconds) },
-      { name: "Error", class: "number", cell: (model) => h("strong", figure(model.holdout_rmse)) },
-      { name: "Baseline", class: "number", cell: (model) => figure(model.baseline_rmse) },
+      judged && { name: "Lists (NDCG@10)", class: rated ? "number minor" : "number", cell: ndcg },
+      rated && { name: "Error", class: "number", cell: (model) => h("strong", figure(model.holdout_rmse)) },
+      rated && { name: "Baseline", class: "number", cell: (model) => figure(model.baseline_rmse) },
       { name: h("span.unseen", "Pin"), class: "number", cell: pinButton },
-    ],
+    ].filter(Boolean),
     models,
   );
 }

@@ -1,20 +1,34 @@
-// Any user's ratings beside the list that they get.
+// Any user's ratings and events beside the list that they get.
 
 import { get, path } from "../api.js";
 import { fill, h } from "../dom.js";
-import { count, counted, given } from "../format.js";
+import { ago, count, counted, given } from "../format.js";
 import { card, empty, heading, loading } from "../parts/boxes.js";
 import { actionButton, isStars, segments } from "../parts/inputs.js";
 import { categoriesOf, ranking, rankingControls, titleOf } from "../parts/ranking.js";
 import { anyUser, userLink } from "../parts/sample.js";
 import { service, watch } from "../service.js";
 
-const RATINGS_SHOWN = 10;
+const ROWS_SHOWN = 10;
 const MOST_PAGES = 20;
-const SORTS = {
-  Highest: (a, b) => b.rating - a.rating,
-  Lowest: (a, b) => a.rating - b.rating,
-  Latest: (a, b) => new Date(b.timestamp) - new Date(a.timestamp),
+const latestFirst = (a, b) => new Date(b.timestamp) - new Date(a.timestamp);
+const KINDS = {
+  ratings: {
+    noun: "rating",
+    pagedBy: "item id",
+    sorts: {
+      Highest: (a, b) => b.rating - a.rating,
+      Lowest: (a, b) => a.rating - b.rating,
+      Latest: latestFirst,
+    },
+    mark: ({ rating }) => h("span.given", { class: isStars(service.stats.scale) && "starred" }, given(rating)),
+  },
+  events: {
+    noun: "event",
+    pagedBy: "time",
+    sorts: { Latest: latestFirst, Earliest: (a, b) => latestFirst(b, a) },
+    mark: ({ type, timestamp }) => h("span.detail", h("bdi", type), ", ", ago(timestamp)),
+  },
 };
 
 const options = { order: "blend", diversity: 0 };
@@ -50,7 +64,7 @@ export function users({ signal, query }) {
   );
   const title = userId ? ["User ", h("bdi", userId)] : "Users";
   return [
-    heading(title, "What they rated, and the list they get for it.", form),
+    heading(title, "What they did, and the list they get for it.", form),
     errors,
     userId ? profile(userId, signal) : somebody(signal),
   ];
@@ -60,7 +74,7 @@ function somebody(signal) {
   const [box, load] = loading(async () => {
     const userId = await anyUser();
     if (userId === undefined)
-      return h("div.card", empty("No users", "A user exists from their first rating on."));
+      return h("div.card", empty("No users", "A user exists from their first rating or event on."));
     if (!signal.aborted) location.replace(userLink(userId));
   });
   load();
@@ -76,19 +90,20 @@ function profile(userId, signal) {
     });
     fill(
       basis,
-      personalized ? "From their ratings as they stand now" : "Popular items, as their taste is unknown",
+      personalized ? "From their history as it stands now" : "Popular items, as their taste is unknown",
     );
     return ranking(items, options.order);
   });
   const [history, loadHistory] = loading(async () => {
-    const { ratings, complete } = await ratingsOf(userId);
-    if (!ratings.length) {
+    const histories = await Promise.all(Object.keys(KINDS).map((kind) => historyOf(userId, kind)));
+    const filled = histories.filter(({ entries }) => entries.length);
+    if (!filled.length) {
       return card(
-        { title: "Their ratings" },
-        empty("No ratings under this id", "Ids are case-sensitive. An unknown user still gets a list."),
+        { title: "Their history" },
+        empty("Nothing under this id", "Ids are case-sensitive. An unknown user still gets a list."),
       );
     }
-    return [ratingsCard(ratings, complete), await neighbours(userId)];
+    return [filled.map(historyCard), await neighbours(userId)];
   });
 
   watch(signal, () => service.stats.model_version, loadList);
@@ -100,28 +115,30 @@ function profile(userId, signal) {
   );
 }
 
-async function ratingsOf(userId) {
-  const ratings = [];
+async function historyOf(userId, kind) {
+  const entries = [];
   let cursor = null;
   for (let pages = 0; pages < MOST_PAGES; pages++) {
-    const page = await get("v1/ratings", { user_id: userId, limit: 500, ...(cursor && { cursor }) });
-    ratings.push(...page.ratings);
+    const page = await get(`v1/${kind}`, { user_id: userId, limit: 500, ...(cursor && { cursor }) });
+    entries.push(...page[kind]);
     if (!(cursor = page.next_cursor)) break;
   }
-  return { ratings, complete: !cursor };
+  return { kind, entries, complete: !cursor };
 }
 
-function ratingsCard(ratings, complete) {
+function historyCard({ kind, entries, complete }) {
+  const { noun, pagedBy, sorts, mark } = KINDS[kind];
   const items = new Map();
-  let [sort, shown] = ["Highest", RATINGS_SHOWN];
+  let [sort, shown] = [Object.keys(sorts)[0], ROWS_SHOWN];
 
-  async function row({ item_id, rating }) {
+  async function row(entry) {
+    const { item_id } = entry;
     if (!items.has(item_id)) items.set(item_id, await get(path`v1/items/${item_id}`));
     const item = items.get(item_id);
     return h(
       "li",
       h("div", h("div.title", titleOf(item)), h("div.detail", categoriesOf(item))),
-      h("span.given", { class: isStars(service.stats.scale) && "starred" }, given(rating)),
+      mark(entry),
     );
   }
 
@@ -130,11 +147,11 @@ function ratingsCard(ratings, complete) {
     load();
   };
   const [rows, load] = loading(async () => [
-    h("ul.rows", await Promise.all(ratings.toSorted(SORTS[sort]).slice(0, shown).map(row))),
-    shown < ratings.length &&
+    h("ul.rows", await Promise.all(entries.toSorted(sorts[sort]).slice(0, shown).map(row))),
+    shown < entries.length &&
       h(
         "button.button.small",
-        { type: "button", "data-focus": "more", onclick: () => show(sort, shown + 2 * RATINGS_SHOWN) },
+        { type: "button", "data-focus": "more", onclick: () => show(sort, shown + 2 * ROWS_SHOWN) },
         "Show more",
       ),
   ]);
@@ -142,13 +159,13 @@ function ratingsCard(ratings, complete) {
 
   return card(
     {
-      title: "Their ratings",
-      lead: complete ? counted(ratings.length, "rating") : `The first ${count(ratings.length)}, by item id`,
+      title: `Their ${kind}`,
+      lead: complete ? counted(entries.length, noun) : `The first ${count(entries.length)}, by ${pagedBy}`,
       actions: segments(
         "Sort",
-        Object.keys(SORTS).map((name) => [name, name]),
+        Object.keys(sorts).map((name) => [name, name]),
         sort,
-        (name) => show(name, RATINGS_SHOWN),
+        (name) => show(name, ROWS_SHOWN),
       ),
     },
     rows,

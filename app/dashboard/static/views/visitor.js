@@ -1,4 +1,5 @@
 // Rate a few items and watch the list follow. The ratings travel with each request and are never stored.
+// If the model has no ratings, items are picked instead, and sent as events.
 
 import { get, post } from "../api.js";
 import { fill, h } from "../dom.js";
@@ -17,6 +18,8 @@ const rated = new Map();
 const options = { order: "blend", diversity: 0 };
 
 export function visitor({ signal }) {
+  const { scale } = service.stats;
+  const [verb, noun] = scale ? ["Rate", "rating"] : ["Pick", "pick"];
   const search = h("input.field", {
     type: "search",
     placeholder: "Search by title or id",
@@ -56,20 +59,23 @@ export function visitor({ signal }) {
   });
 
   const [list, loadList] = loading(async () => {
-    const ratings = [...rated.values()].map(({ item, rating }) => ({ item_id: item.item_id, rating }));
-    const { items, personalized } = await post("v1/recommendations", { ...options, ratings, explain: true });
+    const chosen = [...rated.values()].map(({ item, rating }) => ({ item_id: item.item_id, rating }));
+    const ratings = chosen.filter(({ rating }) => rating !== undefined);
+    const events = chosen.filter(({ rating }) => rating === undefined);
+    const body = { ...options, ratings, events, explain: true };
+    const { items, personalized } = await post("v1/recommendations", body);
     const earlier = listed;
     listed = items.map((entry) => entry.item_id);
     fill(
       basis,
-      personalized ? `From your ${counted(ratings.length, "rating")}` : "Popular items, until you rate some",
+      personalized ? `From your ${counted(chosen.length, noun)}` : "Popular items, until you choose some",
     );
     peek.hidden = !personalized || !items.length;
     fill(peek, items.length > 0 && ["First on your list: ", h("strong", titleOf(items[0]))]);
     return [
-      ratings.length > 0 &&
+      chosen.length > 0 &&
         !personalized &&
-        notice("warning", "Nobody else has rated these items, so they say nothing of your taste yet."),
+        notice("warning", "Nobody else has chosen these items, so they say nothing of your taste yet."),
       ranking(items, options.order, earlier),
     ];
   });
@@ -82,18 +88,17 @@ export function visitor({ signal }) {
 
   function row(item, ...extras) {
     const name = item.title ?? item.item_id;
-    const picker = ratingPicker(
-      `Rate ${name}`,
-      service.stats.scale,
-      rated.get(item.item_id)?.rating,
-      (rating) => {
-        rated.set(item.item_id, { item, rating });
-        // Redraw the other card only: this one holds the keyboard's focus.
-        if (ownRatings.contains(picker)) loadChoices();
-        else showOwnRatings();
-        loadList();
-      },
-    );
+    const choose = (rating) => {
+      rated.set(item.item_id, { item, rating });
+      // Redraw the other card only: this one holds the keyboard's focus.
+      if (ownRatings.contains(picker)) loadChoices();
+      else showOwnRatings();
+      loadList();
+    };
+    const pick = { type: "button", "aria-label": `Pick ${name}`, onclick: () => choose() };
+    const picker = scale
+      ? ratingPicker(`Rate ${name}`, scale, rated.get(item.item_id)?.rating, choose)
+      : !extras.length && h("button.button.small", pick, "Pick");
     return h(
       "li",
       h("div", h("div.title", titleOf(item)), h("div.detail", categoriesOf(item))),
@@ -130,7 +135,7 @@ export function visitor({ signal }) {
       ownRatings,
       rated.size > 0 &&
         card(
-          { title: "Your ratings", actions: clear },
+          { title: `Your ${noun}s`, actions: clear },
           h(
             "ul.rows",
             [...rated.values()].reverse().map(({ item }) => row(item, remove(item))),
@@ -150,11 +155,14 @@ export function visitor({ signal }) {
   return [
     heading(
       "Try it as a visitor",
-      "Rate a few things you love and a few you don’t. The list follows at once, and nothing is stored.",
+      [
+        scale ? "Rate a few things you love and a few you don’t." : "Pick a few things, as for a basket.",
+        " The list follows at once, and nothing is stored.",
+      ],
     ),
     h(
       "div.columns.side",
-      h("div.stack", card({ title: "Rate some items" }, search, choices, peek), ownRatings),
+      h("div.stack", card({ title: `${verb} some items` }, search, choices, peek), ownRatings),
       card({ title: "Your list", lead: basis, actions: rankingControls(options, loadList) }, list),
     ),
   ];

@@ -2,36 +2,38 @@
 
 import { key } from "../api.js";
 import { fill, h } from "../dom.js";
-import { counted } from "../format.js";
+import { holdings } from "../format.js";
 import { card, heading } from "../parts/boxes.js";
 import { fitStatus, refitButton } from "../parts/fits.js";
 import { uploader } from "../parts/upload.js";
 import { pendingFit, service, watch } from "../service.js";
+
+const hasData = () => service.stats.ratings + service.stats.events > 0;
 
 export function welcome({ signal }) {
   const top = h("div.stack");
   const errors = h("div.stack");
   watch(
     signal,
-    () => [service.stats.ratings, Boolean(pendingFit())],
-    ([ratings, fitting]) =>
+    () => [hasData() && holdings(service.stats), Boolean(pendingFit())],
+    ([held, fitting]) =>
       fill(
         top,
-        ratings
+        held
           ? heading(
               fitting ? "Fitting the first model" : "Waiting for the first fit",
-              `The service holds ${counted(ratings, "rating")}. This page changes as soon as there is a model.`,
+              `The service holds ${held}. This page changes as soon as there is a model.`,
               !fitting && refitButton("Fit now", errors),
             )
           : heading(
-              "Begin with some ratings",
-              "Who rated what, and how highly, is all that Spectrec needs. There is nothing to tune.",
+              "Begin with some ratings or events",
+              "Who viewed, bought or rated what is all that Spectrec needs. There is nothing to tune.",
             ),
       ),
   );
 
   const next = card({ title: "What happens next" }, steps());
-  if (service.stats.ratings) return [top, errors, fitStatus(signal), next];
+  if (hasData()) return [top, errors, fitStatus(signal), next];
 
   // The Data view keeps the account of the upload in sight, and has the catalogue's upload beside it.
   const upload = uploader("ratings", () => signal.aborted || (location.hash = "#/data"));
@@ -41,7 +43,7 @@ export function welcome({ signal }) {
     fitStatus(signal),
     h(
       "div.columns",
-      card({ title: "Upload a file", lead: "One row for each rating: a user, an item and a number" }, upload),
+      card({ title: "Upload a file", lead: "A user and an item in each row, and any rating" }, upload),
       next,
     ),
     card(
@@ -63,11 +65,11 @@ function steps() {
     [
       [
         "A model is fitted",
-        "The worker fits it and tests it on ratings kept aside. A new installation first spends a minute compiling.",
+        "The worker fits it and tests it on data kept aside. A new installation first spends a minute compiling.",
       ],
       [
         "Everyone gets a list",
-        "With a predicted rating, an interval and reasons for each item. A new rating counts at once.",
+        "With reasons for each item, and a predicted rating if you have ratings. What a user does counts at once.",
       ],
       [
         "Titles make it readable",
