@@ -2,15 +2,18 @@
 
 import argparse
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse
 
-from app.evaluation.offline import LIST_LENGTH, Hits, OfflineService, hits_of, ndcg, popular_lists, rmse
+from app.evaluation.baselines import Popular
+from app.evaluation.offline import LIST_LENGTH, Hits, OfflineService, hits_of, ndcg, rmse
 from app.evaluation.table import LogTable
 from app.files import open_ratings
+from app.serving.options import ListOptions
 from app.training.train import train
 from benchmarks.report import print_table
 from benchmarks.splits import add_split_arguments, split_folders
@@ -22,14 +25,15 @@ LEFT_OUT = 0.1  # of the users
 
 
 class Trial:
-    """One split, and the service trained on it."""
+    """One split, and the service trained on it. Its times are dropped, since the split ignores them."""
 
     def __init__(self, folder: Path, validation: bool) -> None:
         self.name = folder.name
         with open_ratings(folder / "train.csv.gz") as known, open_ratings(folder / "test.csv.gz") as test:
-            self.known = LogTable.of(known)
+            table = LogTable.of(known)
+            table = replace(table, times=np.zeros_like(table.times))
             self.known, self.test = (
-                self.known.split(0.1) if validation else (self.known, LogTable.of(test, merge=False))
+                table.split(0.1) if validation else (table, LogTable.of(test, merge=False))
             )
         self.snapshot = train(self.known.training_data())
         self.service = OfflineService(self.snapshot, self.known)
@@ -39,8 +43,16 @@ class Trial:
         """NDCG@10 of popularity, the order by rating, EASE and the blend."""
         # Hits are the top quarter of the scale, whatever the model makes of it, so that peers compare.
         liking = Liking(*self.snapshot.scale)
-        hits = hits_of(self.known, self.test, liking)
-        plain = popular_lists(self.known, liking), partial(self.service.top, order="rating")
+        hits = hits_of(self.known, self.test.select(liking.is_liked(self.test.values)))
+        popular, options = (
+            Popular(self.known.select(liking.is_liked(self.known.values))),
+            ListOptions(LIST_LENGTH),
+        )
+        histories = dict(self.known.histories())
+        plain = (
+            lambda user: popular.list_for(histories[user], options),
+            partial(self.service.top, order="rating"),
+        )
         return [
             *(ndcg(top, hits) for top in plain),
             best_ease(self.known, liking, hits),
