@@ -1,6 +1,7 @@
 import pytest
 
 from tests.api.caller import calling
+from tests.event_logs import as_json, shop_events
 from tests.processes import serving
 from tests.tastes import two_camps
 
@@ -36,6 +37,24 @@ def fitted_url(tmp_path_factory):
 def fitted(fitted_url):
     """For requests that change nothing, whichever the database."""
     with calling(fitted_url) as api:
+        yield api
+
+
+@pytest.fixture(scope="session")
+def events_url(tmp_path_factory):
+    """A SQLite database with a model of `shop_events`, and no ratings. Tests write only for new users."""
+    url = f"sqlite:///{tmp_path_factory.mktemp('events') / 'spectrec.db'}"
+    with calling(url) as api:
+        api.write("/v1/events", as_json(shop_events()))
+        items = sorted({item for _, item, *_ in shop_events()})
+        api.write("/v1/items", [{"item_id": item, "categories": [item.split("-")[0]]} for item in items])
+        api.fit()
+    return url
+
+
+@pytest.fixture(scope="module")
+def tracked(events_url):
+    with calling(events_url) as api:
         yield api
 
 

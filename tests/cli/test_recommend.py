@@ -4,8 +4,11 @@ import pytest
 
 from app.records import ItemUpdate
 from app.store import Store
+from tests.event_logs import shop_events
 from tests.processes import run
 from tests.shop import batch_of, genre_ratings, genres_of, ids_of
+from tests.store.writing import track
+from tests.tastes import fit_here
 
 FAN = "horror-fan-00"
 
@@ -47,11 +50,43 @@ def test_rules_shape_the_table_and_a_misspelt_name_gets_a_note(folder):
     assert 'No item has the attribute "size".' in done.stderr
 
 
+@pytest.fixture(scope="module")
+def events_folder(tmp_path_factory):
+    """The same with events alone."""
+    folder = tmp_path_factory.mktemp("events")
+    with Store.open(f"sqlite:///{folder / 'spectrec.db'}") as store:
+        store.migrate()
+        track(store, *shop_events())
+        fit_here(store)
+        track(store, ("ann", "toys-01", "view"), ("ann", "toys-02", "purchase"))
+    return folder
+
+
+def test_a_baskets_table_has_scores_and_names_its_events(events_folder):
+    done = run(events_folder, "recommend", "--event", "tools-01", "--event-type", "Cart", "--explain")
+    heading, first, *_ = done.stdout.splitlines()
+    assert heading.split() == ["Item", "Title", "Score", "Because", "of"]
+    assert first.startswith("tools-") and first.endswith("tools-01: cart")
+
+
+def test_a_user_is_offered_what_they_have_seen_but_not_bought(events_folder):
+    options = "--event", "toys-03", "--include-seen", "--exclude-type", "Purchase", "--limit", 500, "--json"
+    offered = ids_of(json.loads(run(events_folder, "recommend", "ann", *options).stdout))
+    assert {"toys-01", "toys-02", "toys-03"} - set(offered) == {"toys-02"}
+
+
+def test_trending_needs_no_user(events_folder):
+    done = run(events_folder, "recommend", "--trending", "--limit", 3)
+    assert (len(done.stdout.splitlines()), done.stderr) == (4, "")
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "advice"),
     [
         ([], 2, "either"),
         (["ann", "--all"], 2, "either"),
+        (["--trending", "--event", "dune"], 2, "either"),
+        (["ann", "--exclude-type", "x" * 65], 2, "--exclude-type: "),
         (["ann", "--diversity", "nan"], 2, "0 to 1"),
         (["ann", "--explore", "2"], 2, "--explore is 2.0"),
         (["ann", "--filter", "price<"], 2, "needs a value at character 7"),

@@ -7,6 +7,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.event_logs import shop_events
 from tests.processes import serving
 from tests.tastes import noise
 
@@ -72,7 +73,7 @@ def unlocked(page, fitted):
 def test_from_an_empty_service_to_a_list_that_follows_a_visitor(page, tmp_path):
     with serving(tmp_path, auto_refit=False) as server:
         page.goto(server.url)
-        expect(page.get_by_role("heading", level=1)).to_have_text("Begin with some ratings")
+        expect(page.get_by_role("heading", level=1)).to_have_text("Begin with some ratings or events")
         page.get_by_label("File of ratings").set_input_files(csv_file("user,item,rating", ratings()))
         expect(page.get_by_role("heading", level=1)).to_have_text("Data")
         expect(page.get_by_text("Imported 960 ratings from <b>mine.csv.")).to_be_visible()
@@ -102,6 +103,35 @@ def test_from_an_empty_service_to_a_list_that_follows_a_visitor(page, tmp_path):
         expect(listed(page).first).to_contain_text("Love story")
         assert page.locator("main img, main script, main b").count() == 0
         assert server.get("/v1/stats")["ratings"] == 960
+        page.close()
+
+
+def test_with_events_alone_every_view_works(page, tmp_path):
+    events = [(user, item, name, time // 10**6) for user, item, name, _, time in shop_events()]
+    with serving(tmp_path, auto_refit=False) as server:
+        page.goto(f"{server.url}/#/data")
+        page.get_by_label("File of ratings").set_input_files(csv_file("user,item,event,timestamp", events))
+        expect(page.get_by_role("link", name="Export events")).to_be_visible()
+        open_view(page, "Overview")
+        expect(page.get_by_text(f"The service holds {len(events):,} events.")).to_be_visible()
+        page.get_by_role("button", name="Fit now").click()
+        expect(page.get_by_role("heading", level=1)).to_contain_text("than the baseline")
+        expect(page.locator(".figures dt + dd")).to_have_text(
+            [f"{len(events):,}", "400", "400", "Up to date"]
+        )
+        hit_rate = server.get("/v1/models/current")["list_quality"]["hit_rate_at_10"]
+        expect(page.get_by_role("row", name="This model")).to_contain_text(f"{hit_rate:.1%}")
+        expect(page.locator(".because").first).to_contain_text(re.compile(r"\((view|purchase)\)"))
+
+        open_view(page, "Users")
+        expect(page.get_by_role("heading", name="Their events")).to_be_visible()
+        expect(listed(page)).to_have_count(10)
+        open_view(page, "Try it")
+        page.get_by_label("Search items").fill("toys-05")
+        page.get_by_role("button", name="Pick toys-05").click()
+        expect(page.locator(".because").first).to_contain_text("Because of toys-05")
+        open_view(page, "Models")
+        expect(page.get_by_role("columnheader", name="Lists (NDCG@10)")).to_be_visible()
         page.close()
 
 

@@ -17,10 +17,13 @@ from app.evaluation.evaluate import evaluate
 from app.evaluation.table import LogTable
 from app.files import ReadOptions, open_ratings
 from app.serving.options import ListOptions
+from app.store import Store
 from app.training.train import TrainingOptions
+from app.values import parse_timestamp
 from solver.liking import Liking
 from tests.processes import serving
 from tests.shop import Shop
+from tests.store.writing import rate
 
 DATASETS = os.environ.get("SPECTREC_DATASETS")
 
@@ -104,12 +107,19 @@ def test_a_file_goes_from_import_through_the_automatic_refit_to_sensible_lists(t
     assert mean(entry["rating"] for _, entry in entries) > theirs - 0.1
 
 
-def test_on_real_films_dislikes_bring_no_sequels_and_one_rater_makes_no_close_match(sqlite_store):
-    shop, folder = Shop(sqlite_store), Path(DATASETS, "raw", "ml-latest-small")
-    transfer.import_ratings(sqlite_store, folder / "ratings.csv", ReadOptions())
-    transfer.import_items(sqlite_store, folder / "movies.csv", ReadOptions())
-    shop.rate(("1", "2", 10))
-    shop.fit()
+@pytest.fixture(scope="module")
+def real_films(tmp_path_factory):
+    """A model of `ml-latest-small` and one stray rating."""
+    with Store.open(f"sqlite:///{tmp_path_factory.mktemp('films') / 'spectrec.db'}") as store:
+        store.migrate()
+        folder = Path(DATASETS, "raw", "ml-latest-small")
+        transfer.import_ratings(store, folder / "ratings.csv", ReadOptions())
+        transfer.import_items(store, folder / "movies.csv", ReadOptions())
+        yield Shop(store).open([("1", "2", 10)])
+
+
+def test_on_real_films_dislikes_bring_no_sequels_and_one_rater_makes_no_close_match(real_films):
+    shop = real_films
     assert (shop.snapshot.scale, shop.snapshot.liking) == ((0.5, 5), Liking(0.5, 5))
 
     def sequels(stars):
@@ -137,3 +147,16 @@ def test_a_few_harsh_reviewers_do_not_make_the_fit_worse_than_biases():
         ratios.append(result["rmse"] / result["baselines"]["biases"]["rmse"])
     assert mean(ratios) < 1
     assert max(ratios) < 1.02
+
+
+def test_on_real_films_a_list_follows_a_taste_that_has_changed(real_films):
+    with Path(DATASETS, "cases", "changed-taste.csv").open() as lines:
+        rows = list(csv.reader(lines))[1:]
+    # The later ratings are moved to today, which may be before the date in the file.
+    times = {"2012-01-01": parse_timestamp("2012-01-01"), "2026-11-01": None}
+    rate(real_films.store, *((user, item, float(stars), times[date]) for user, item, stars, date in rows))
+    grown, flipped = (
+        sum("Horror" in entry["categories"] for entry in real_films.entries(user))
+        for user in ("grown", "flipped")
+    )
+    assert grown > 5 > flipped

@@ -58,7 +58,9 @@ def test_the_reports_count_events_and_judge_the_lists(tracked):
 
 def test_similar_items_and_users_are_of_the_same_kind(tracked):
     assert genres_of(ids(tracked.read("/v1/items/garden-04/similar"))) == {"garden"}
-    assert genres_of(each["user_id"] for each in tracked.read(f"/v1/users/{FAN}/similar")["users"]) == {"toys"}
+    assert genres_of(each["user_id"] for each in tracked.read(f"/v1/users/{FAN}/similar")["users"]) == {
+        "toys"
+    }
 
 
 def test_a_basket_gets_a_list_of_its_kind_and_stores_nothing(tracked):
@@ -119,7 +121,9 @@ def test_include_seen_offers_the_users_own_items_but_for_those_of_an_excluded_ty
     assert BOUGHT and offered() == offered(include_rated=True) == ITEMS - SEEN
     assert offered(include_seen=True) == offered(include_seen=True, exclude_type="unheard-of") == ITEMS
     assert offered(include_seen=True, exclude_type=["Purchase", "refund"]) == ITEMS - BOUGHT
-    group = posted(tracked, user_ids=["books-fan-00", FAN], include_seen=True, exclude_type="view", limit=1000)
+    group = posted(
+        tracked, user_ids=["books-fan-00", FAN], include_seen=True, exclude_type="view", limit=1000
+    )
     assert not SEEN & set(ids(group))
 
 
