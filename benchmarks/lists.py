@@ -8,9 +8,11 @@ import argparse
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import scipy.sparse
@@ -23,9 +25,11 @@ from app.files import ReadOptions, open_ratings_or_events
 from app.serving.options import ListOptions
 from app.snapshot import Vocabulary
 from app.store import Item
+from app.training.rating_model import BASELINE, TrainingOptions
 from app.training.train import train
 from benchmarks.report import print_table
 from solver.arrays import Array
+from solver.ranking import trends
 from solver.ranking.log import Pairs
 from solver.ranking.signals import build_signals
 from solver.ranking.tables import Signal
@@ -69,12 +73,23 @@ PEERS: dict[str, Fit] = {"popular": Popular, "trending": Trending, "chosen next"
 
 
 def fit_spectrec(table: LogTable, items: Mapping[str, Item] | None = None, without: str = "") -> ListMaker:
-    """Train and serve, without the signals whose names are joined by + in `without`."""
+    """Train and serve, without the parts whose names are joined by + in `without`.
+
+    A part is a signal, or `trends` (only counts of all time), `liking` (plain biases for a rating model) or
+    `learning` (the blend's fixed weights alone).
+    """
+    left_out = without.split("+")
 
     def signals(pairs: Pairs) -> list[Signal]:
-        return [signal for signal in build_signals(pairs) if signal.name not in without.split("+")]
+        return [signal for signal in build_signals(pairs) if signal.name not in left_out]
 
-    return OfflineService(train(table.training_data(items), signals=signals), table, items)
+    options = TrainingOptions(BASELINE) if "liking" in left_out else TrainingOptions()
+    with ExitStack() as stack:
+        if "trends" in left_out:
+            stack.enter_context(patch.object(trends, "HALF_LIVES", np.full_like(trends.HALF_LIVES, np.inf)))
+        if "learning" in left_out:
+            stack.enter_context(patch("solver.ranking.fit._learn", return_value=(None, None)))
+        return OfflineService(train(table.training_data(items), options, signals=signals), table, items)
 
 
 @dataclass(frozen=True)
@@ -156,7 +171,7 @@ def main() -> None:
         "--catalogue", action="store_true", help="also run with the log's items, if it has any"
     )
     parser.add_argument(
-        "--without", nargs="+", default=[], help="also run without each of these signals, or a+b"
+        "--without", nargs="+", default=[], help="also run without each of these parts, or a+b"
     )
     parser.add_argument("--refits", type=int, default=REFITS, help="in a replay")
     parser.add_argument("--most", type=int, help="lists to judge outside replays; by default all")
