@@ -1,4 +1,4 @@
-"""What the texts of a user's items have in common, and what a profile remembers of who fits that."""
+"""A user's taste in terms, and the summary of its matches that their profile caches."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -34,7 +34,7 @@ class TextSummary:
 
     version: int
     taste: Taste
-    rivalry: float  # what the new items that fit add up to
+    total_weight: float  # of the new items that fit, which share one part of the best score
     best: float  # the highest score that text gives, as a share of the model's best
     watched: Indices  # the slots of the user's items and best matches, whose change would outdate this
     ceiling: tuple[int, float]  # the same or a later version, and a bound on `best` at it

@@ -10,7 +10,7 @@ import numpy as np
 
 from app.serving.catalogue import NO_ITEMS
 from app.serving.model import LoadedModel
-from app.serving.profiles import history_positions
+from app.serving.profiles import UserProfile, history_positions
 from app.serving.query import Query
 from app.serving.rules import Ranking
 from app.serving.taste import Taste, TextSummary
@@ -20,17 +20,17 @@ from solver.text import Profile
 
 NO_MATCHES: Ranking = NO_ITEMS, np.zeros(0)
 
-MAX_SOURCES = 300  # the strongest items of a history, which make its taste
+MAX_SOURCES = 300  # the heaviest items of a history, which make its taste
 # Up to these numbers of items, each is compared. Among more, the index proposes the last number.
 COMPARED, COMPARED_IF_NARROWED, PROPOSED = 1_000, 5_000, 200
 
 # A new item's score is this share of the user's best, divided among the new items by a power of their fit.
 NEW_ITEMS_SHARE, FIT_POWER = 1.0, 4
+# An item that resembles the user's own new items gets this share, times their odds in the history.
+OWN_NEW_ITEMS_SHARE, MAX_ODDS = 0.5, 100
 TINY = 1e-12
-LEADERS, SLACK = (
-    8,
-    1.25,
-)  # changes to any but so many best matches are taken to raise a score by less than that
+# A change to any item but a user's few best matches is taken to raise their scores by less than `SLACK`.
+BEST_MATCHES, SLACK = 8, 1.25
 
 CLOSE, STEEPNESS = 0.5, 6  # a similar item with this cosine scores half as much as the model's best
 LEAST_TOP = 0.5  # stands in for the model's best where that is lower, or there is none
@@ -49,7 +49,8 @@ class TextMatches:
 
     @property
     def has_taste(self) -> bool:
-        return self._summary.taste.own_score > 0
+        """Whether the text of the history can shape the list."""
+        return self._applies(self._catalogue.visible) and self._summary.taste.own_score > 0
 
     def similar(self, item: int, eligible: Array, by_model: Callable[[], Ranking]) -> Ranking:
         """Score items by their cosine with this one, less so where the model knows both well.
@@ -64,9 +65,9 @@ class TextMatches:
         items, cosines = self._find(profile, eligible, 0)
         if not len(items):
             return NO_MATCHES
-        rivals, their_cosines = (
-            (items, cosines) if eligible is catalogue.visible else self._find(profile, catalogue.visible, 0)
-        )
+        rivals, their_cosines = items, cosines
+        if eligible is not catalogue.visible:  # a filter must not change an item's score
+            rivals, their_cosines = self._find(profile, catalogue.visible, 0)
         best_cosine = their_cosines.max(initial=CLOSE / 2, where=rivals != item)
 
         # In a series, the items of like text are the model's best too. Then one more like them is as good.
@@ -95,7 +96,7 @@ class TextMatches:
         summary = self._summary
         if eligible is self._catalogue.visible and self._unfiltered:
             return self._unfiltered
-        items, shares = self._shares(eligible, self.new_items(eligible), summary.rivalry)
+        items, shares = self._shares(eligible, self.new_items(eligible), summary.total_weight)
         # Comparing each of a few items can find a better one than the index did. `ceiling` must still hold.
         if (best := shares.max(initial=0)) > summary.best:
             shares *= summary.best / best
@@ -111,7 +112,7 @@ class TextMatches:
         if not kept or changed is None or (kept.watched[:, None] == changed).any():
             return self._summary.best
         weight = kept.taste.fits(self._index, changed).max() ** FIT_POWER
-        share = NEW_ITEMS_SHARE * weight / (1 + kept.rivalry + weight)
+        share = NEW_ITEMS_SHARE * weight / (1 + kept.total_weight + weight)
         kept.ceiling = self._index.version, SLACK * max(kept.best, share)
         return kept.ceiling[1]
 
@@ -142,43 +143,48 @@ class TextMatches:
         shares, is_new = np.zeros((len(self._history[0]), len(items))), items >= self._catalogue.model_size
         for first, columns in (0, is_new), (self._catalogue.model_size, ~is_new):
             if columns.any():
-                places, sources, strengths = self._sources(first)
+                places, sources, weights = self._sources(first)
                 slots = self._catalogue.slot_array(items[columns])
-                shares[np.ix_(places, columns)] = self._index.shares(sources, strengths, slots)
+                shares[np.ix_(places, columns)] = self._index.shares(sources, weights, slots)
         return shares
 
     def _applies(self, eligible: Array) -> bool:
-        """Tell whether there is anything new, among the eligible items or the user's."""
-        profile = self._query.profile
-        return bool(profile and (profile.cold_items or eligible[self._catalogue.model_size :].any()))
+        """Tell whether there is anything new, among the eligible items or the user's.
+
+        Scores are set beside the blend's, so a snapshot without one keeps the lists that it always gave.
+        """
+        if not (profile := self._query.profile) or not self._model.snapshot.ranker:
+            return False
+        return bool(profile.cold_items or eligible[self._catalogue.model_size :].any())
 
     @cached_property
     def _summary(self) -> TextSummary:
         profile, version, visible = self._query.profile, self._index.version, self._catalogue.visible
         if profile and profile.text_summary and profile.text_summary.version == version:
             return profile.text_summary
-        _, sources, strengths = self._sources(0)
-        taste = Taste.of(self._index, sources, strengths)
+        _, sources, weights = self._sources(0)
+        taste = Taste.of(self._index, sources, weights)
         items, fits = self._fitting(taste, visible, self._catalogue.model_size)
-        rivalry, leaders = np.sum(fits**FIT_POWER), items[np.argsort(-fits)[:LEADERS]]
-        self._unfiltered = self._shares(visible, (items, fits), rivalry)
-        best = self._unfiltered[1].max(initial=TINY if taste.own_score else 0)
-        watched = np.append(sources, self._catalogue.slot_array(leaders))
-        summary = TextSummary(version, taste, rivalry, best, watched, (version, best))
+        total_weight, best_matches = float(np.sum(fits**FIT_POWER)), items[np.argsort(-fits)[:BEST_MATCHES]]
+        self._unfiltered = self._shares(visible, (items, fits), total_weight)
+        best = float(self._unfiltered[1].max(initial=TINY if taste.own_score else 0))
+        watched = np.append(sources, self._catalogue.slot_array(best_matches))
+        summary = TextSummary(version, taste, total_weight, best, watched, (version, best))
         if profile:
             profile.text_summary = summary
         return summary
 
-    def _shares(self, eligible: Array, new: Ranking, rivalry: float) -> Ranking:
+    def _shares(self, eligible: Array, new: Ranking, total_weight: float) -> Ranking:
         """Turn the fits of new items into scores, and add those for resembling the user's own new items."""
-        items, shares = new[0], NEW_ITEMS_SHARE * new[1] ** FIT_POWER / (1 + rivalry)
+        items, shares = new[0], NEW_ITEMS_SHARE * new[1] ** FIT_POWER / (1 + total_weight)
         if not (self._query.profile and self._query.profile.cold_items):
             return items, shares
-        (_, strengths), (_, sources, of_new) = self._history, self._sources(self._catalogue.model_size)
+        (_, weights), (_, sources, of_new) = self._history, self._sources(self._catalogue.model_size)
         if len(sources):
             others, fits = self._fitting(Taste.of(self._index, sources, of_new), eligible, 0)
-            part = of_new.sum() / strengths.clip(0).sum()
-            shares = np.append(shares, part / (1.01 - part) * fits**2)
+            part = of_new.sum() / weights.sum()
+            odds = part / (1 - part + 1 / MAX_ODDS)
+            shares = np.append(shares, OWN_NEW_ITEMS_SHARE * odds * fits**2)
             items, places = np.unique(np.append(items, others), return_inverse=True)
             shares = np.bincount(places, shares).astype(np.float64)
         return items, shares
@@ -211,16 +217,27 @@ class TextMatches:
 
     @cached_property
     def _history(self) -> tuple[Indices, Floats]:
-        """The position and the strength of each of the user's items. One that does not exist has none."""
+        """The position and the weight of each of the user's items. One that does not exist has none."""
         if not (profile := self._query.profile):
             return NO_MATCHES
         items = history_positions(self._catalogue, profile)
-        return items, profile.strengths.astype(np.float64) * (items >= 0)
+        return items, _history_weights(profile) * (items >= 0)
 
     def _sources(self, first: int) -> tuple[Indices, Indices, Floats]:
-        """Return the place, slot and strength of each item of the history from position `first` on."""
-        items, strengths = self._history
-        places = np.flatnonzero((strengths > 0) & (items >= first))
+        """Return the place, slot and weight of each item of the history from position `first` on."""
+        items, weights = self._history
+        places = np.flatnonzero((weights > 0) & (items >= first))
         if len(places) > MAX_SOURCES:
-            places = places[np.argsort(-strengths[places], kind="stable")[:MAX_SOURCES]]
-        return places, self._catalogue.slot_array(items[places]), strengths[places]
+            places = places[np.argsort(-weights[places], kind="stable")[:MAX_SOURCES]]
+        return places, self._catalogue.slot_array(items[places]), weights[places]
+
+
+def _history_weights(profile: UserProfile) -> Floats:
+    """Weigh a profile's items, half by strength alone and half by recency too. A dislike gets nothing."""
+    if profile.choices:
+        weights, chosen = np.zeros(len(profile.strengths)), profile.choices.weights
+        weights[: len(chosen)] = chosen[:, 0] + chosen[:, 1]  # undecayed, and slowly decayed
+        return np.asarray(weights[profile.choice_rows] / (weights.sum() or 1))
+    # Each member's weights add up to 1, which gives them an equal say.
+    parts = [np.split(_history_weights(member), [len(member.items)]) for member in profile.members]
+    return np.concatenate([known for known, _ in parts] + [cold for _, cold in parts])

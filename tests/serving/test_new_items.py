@@ -1,11 +1,14 @@
 """Items that no fit has seen, which lists know by their text alone, and the places that `explore` keeps."""
 
+from dataclasses import replace
+
 import pytest
 
 from app.filters import parse_boost, parse_cap, parse_filter
 from app.records import ItemUpdate
 from app.serving import text_matches
 from app.serving.options import ListOptions
+from app.serving.profiles import VisitorEvent
 from tests.shop import GENRES, genre_ratings, genres_of, ids_of
 
 FAN = "horror-fan-00"
@@ -54,6 +57,40 @@ def test_a_dislike_raises_no_new_item(films):
     first, second = films.service.recommend_visitor([("horror-00", 1), ("western-00", 5)], options)["items"]
 
     assert (first["item_id"], second["score"]) == ("western-new-0", 0)
+
+
+@pytest.mark.parametrize(("earlier", "later"), [("horror", "western"), ("western", "horror")])
+def test_the_latest_items_of_a_history_count_most(films, earlier, later):
+    options = ListOptions(candidates=add(films, "horror", 1) + add(films, "western", 1))
+    events = [VisitorEvent(f"{genre}-{number:02}") for genre in (earlier, later) for number in range(5)]
+
+    assert ids_of(films.service.recommend_visitor([], options, events))[0] == f"{later}-new-0"
+
+
+def test_a_member_with_a_long_history_has_no_more_say_on_new_items(films):
+    options = ListOptions(candidates=add(films, "horror", 1) + add(films, "western", 1))
+    films.rate(*(("long", f"horror-{number:02}", 5) for number in range(16)))
+    films.rate(*(("short", f"western-{number:02}", 5) for number in range(4)))
+
+    first, second = films.service.recommend_group(["long", "short"], "average", options)["items"]
+
+    assert second["score"] == pytest.approx(first["score"], rel=0.2)
+
+
+def test_thousands_of_new_items_that_fit_do_not_crowd_out_the_known_ones(films):
+    usual = films.top(FAN, limit=5)
+    add(films, "horror", 3_000)
+
+    assert films.top(FAN, limit=5) == usual
+
+
+def test_a_snapshot_without_a_blend_offers_new_items_only_to_explore(films):
+    films.service.serve(replace(films.snapshot, ranker=None), 2)
+    usual = films.top(FAN)
+    films.describe("new", title="horror", categories=("horror",))
+
+    assert films.top(FAN) == usual
+    assert "new" in films.top(FAN, explore=0.2)
 
 
 def test_a_history_of_new_items_alone_gives_a_fitting_list(films):
@@ -111,8 +148,10 @@ def test_pages_with_explore_are_parts_of_one_list(films, options):
 def test_without_text_explore_offers_rare_items_and_shares_new_ones_among_users(shop):
     shop.open([*genre_ratings(), ("horror-fan-01", "rare", 5), ("horror-fan-02", "rare", 5)])
     shop.store.items.write([ItemUpdate(f"new-{number:03}") for number in range(300)])
+    fans = [f"horror-fan-{fan}" for fan in range(10, 40)]
+    fans = [fan for fan in fans if "rare" not in shop.top(fan, limit=7)][:20]  # some get it on its merits
 
-    lists = [shop.top(f"horror-fan-{fan}", explore=0.2) for fan in range(10, 30)]
+    lists = [shop.top(fan, explore=0.2) for fan in fans]
 
     assert {listed[7] for listed in lists} == {"rare"}
     assert genres_of(listed[2] for listed in lists) == {"new"} and len({listed[2] for listed in lists}) > 15

@@ -10,10 +10,11 @@ from math import prod
 import pytest
 
 from app.filters import parse_boost, parse_cap, parse_filter
-from app.records import ItemUpdate
-from app.serving import catalogue, item_table, recommender
+from app.records import EventBatch, ItemUpdate
+from app.serving import catalogue, item_table, recommender, text_matches
 from app.serving.options import ListOptions
-from tests.shop import ids_of
+from app.serving.profiles import VisitorEvent
+from tests.shop import genre_ratings, ids_of
 
 FAN = "horror-fan-00"
 START = 1_700_000_000  # the clock that the tests set, in Unix seconds
@@ -107,27 +108,65 @@ def expected(plain, unscored, items, filters, boosts, caps, exclude):
     return kept
 
 
-def kinds_of_list(service, chance, item_ids):
+@pytest.fixture
+def viewed_films(shop):
+    """A model of events alone: each good rating of `films` is a view."""
+    users, items, _ = zip(*(rating for rating in genre_ratings() if rating[2] >= 4), strict=True)
+    shop.store.items.write([ItemUpdate(item_id, item_id) for item_id in sorted(set(items))])
+    count = len(users)
+    shop.store.events.write(EventBatch(users, items, ["view"] * count, [1.0] * count, [None] * count))
+    shop.fit()
+    return shop
+
+
+def kinds_of_list(shop, chance, item_ids):
     """Return functions from options to a list."""
+    service, basket = shop.service, [VisitorEvent("western-01"), VisitorEvent("new-2", "purchase")]
 
     def made_by(method, *subject, **fixed):
         return lambda **options: method(*subject, ListOptions(**fixed, **options))
 
+    with_own = {"order": "rating", "include_rated": True} if shop.snapshot.model else {"include_seen": True}
     return [
         made_by(service.recommend, FAN),
         made_by(service.recommend, "stranger"),
-        made_by(service.recommend, FAN, order="rating", include_rated=True),
+        made_by(service.recommend, FAN, **with_own),
         made_by(service.recommend, FAN, candidates=chance.sample(item_ids, 40)),
         made_by(service.recommend, FAN, categories=["x", "y"]),
         made_by(service.recommend_visitor, [("comedy-00", 5), ("new-1", 4)]),
+        made_by(partial(service.recommend_visitor, events=basket), []),
         made_by(service.recommend_group, [FAN, "comedy-fan-00"], "least_misery"),
+        made_by(service.trending),
         partial(service.similar_items, "western-19"),
     ]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_every_kind_of_list_follows_the_reference(films, monkeypatch, seed):
-    chance, clock = random.Random(seed), [START]
+def random_rules(chance, item_ids, boost_count):
+    filters = chance.sample(list(FILTERS), chance.choice([0, 1, 1, 2]))
+    boosts = [(text, chance.choice([0.25, 2, 64])) for text in chance.sample(list(FILTERS), boost_count)]
+    names = chance.sample(["brand", "category", "price", "colour"], chance.randrange(3))
+    return filters, boosts, [(name, chance.randint(1, 4)) for name in names], chance.sample(item_ids, 5)
+
+
+def as_options(filters, boosts, caps=(), exclude=()):
+    return {
+        "filters": [parse_filter(text) for text in filters],
+        "boosts": [parse_boost(f"{text}:{factor}") for text, factor in boosts],
+        "caps": [parse_cap(f"{name}:{most}") for name, most in caps],
+        "exclude": exclude,
+    }
+
+
+def ids_in_order_of_score(found):
+    scores = [entry["score"] for entry in found["items"]]
+    assert scores == sorted(scores, reverse=True)
+    return ids_of(found)
+
+
+@pytest.mark.parametrize(("seed", "fixture"), [(0, "films"), (1, "films"), (2, "viewed_films")])
+def test_every_kind_of_list_follows_the_reference(request, monkeypatch, seed, fixture):
+    films, chance, clock = request.getfixturevalue(fixture), random.Random(seed), [START]
+    assert films.snapshot.ranker.blend.hidden.any()  # the blend is a learned one
     if seed:  # take the ways that large catalogues take
         monkeypatch.setattr(catalogue, "MAX_SORTED_ITEMS", 2)
         monkeypatch.setattr(catalogue, "MAX_PATCHED_ITEMS", 8)
@@ -138,7 +177,7 @@ def test_every_kind_of_list_follows_the_reference(films, monkeypatch, seed):
     item_ids, lengths = fitted + sorted(unscored), Counter()
     change(films, chance, item_ids[:100])
 
-    for step in range(16):
+    for step in range(12):
         clock[0] += chance.choice([0, 2, 4, 4, -2])
         for item in chance.sample(films.store.items.changes_since().items, 2):
             if item.item_id != "western-19":
@@ -151,27 +190,15 @@ def test_every_kind_of_list_follows_the_reference(films, monkeypatch, seed):
         visible = {item_id for item_id, item in items.items() if not item.hidden}
         assert set(films.top("stranger", limit=EVERYTHING)) == visible
 
-        for make_list in kinds_of_list(films.service, chance, item_ids):
-            filters = chance.sample(list(FILTERS), chance.choice([0, 1, 1, 2]))
-            boosts = [(text, chance.choice([0.25, 2, 64])) for text in chance.sample(list(FILTERS), step % 3)]
-            names = chance.sample(["brand", "category", "price", "colour"], chance.randrange(3))
-            caps, exclude = [(name, chance.randint(1, 4)) for name in names], chance.sample(item_ids, 5)
-            plain = make_list(limit=EVERYTHING)["items"]
+        for make_list in kinds_of_list(films, chance, item_ids):
+            rules, plain = random_rules(chance, item_ids, step % 3), make_list(limit=EVERYTHING)["items"]
             # Text gives some new items a score. The others get at most 0, or the lowest rating.
             last = {entry["item_id"] for entry in plain if entry["score"] <= 0 or entry["score"] == 1}
-            wanted = expected(plain, unscored & last, items, filters, boosts, caps, exclude)
-            ruled = partial(
-                make_list,
-                filters=[parse_filter(text) for text in filters],
-                boosts=[parse_boost(f"{text}:{factor}") for text, factor in boosts],
-                caps=[parse_cap(f"{name}:{most}") for name, most in caps],
-                exclude=exclude,
-            )
-            whole, size = ruled(limit=EVERYTHING, include_attributes=True)["items"], chance.randint(1, 12)
-            assert [entry["item_id"] for entry in whole] == wanted
-            assert all(entry["attributes"] == items[entry["item_id"]].attributes for entry in whole)
-            scores = [entry["score"] for entry in whole]
-            assert scores == sorted(scores, reverse=True)
+            wanted = expected(plain, unscored & last, items, *rules)
+            ruled, size = partial(make_list, **as_options(*rules)), chance.randint(1, 12)
+            whole = ruled(limit=EVERYTHING, include_attributes=True)
+            assert ids_in_order_of_score(whole) == wanted
+            assert all(entry["attributes"] == items[entry["item_id"]].attributes for entry in whole["items"])
             for offset in 0, size, chance.randrange(len(wanted) + 2):
                 assert ids_of(ruled(limit=size, offset=offset)) == wanted[offset : offset + size]
             varied = ids_of(ruled(limit=EVERYTHING, diversity=0.5))
@@ -179,6 +206,41 @@ def test_every_kind_of_list_follows_the_reference(films, monkeypatch, seed):
             assert ids_of(ruled(limit=size, offset=size, diversity=0.5)) == varied[size : 2 * size]
             lengths[len(wanted) > size] += 1
     assert min(lengths[True], lengths[False]) > 10  # both full and short pages were met
+
+
+@pytest.mark.parametrize(("seed", "fixture"), [(0, "films"), (1, "viewed_films")])
+def test_lists_stay_full_and_pages_disjoint_when_only_some_items_are_candidates(
+    request, monkeypatch, seed, fixture
+):
+    """Filters and boosts now decide which items the blend scores, so the order is no longer the plain one."""
+    films, chance = request.getfixturevalue(fixture), random.Random(seed)
+    monkeypatch.setattr(time, "time", lambda: START + 10)
+    monkeypatch.setattr(recommender, "POOL", 8)
+    for name in "COMPARED", "COMPARED_IF_NARROWED", "PROPOSED":
+        monkeypatch.setattr(text_matches, name, 8)
+    item_ids = [*films.snapshot.items.ids, *(f"new-{number}" for number in range(100))]
+    change(films, chance, item_ids)
+    items = {item.item_id: item for item in films.store.items.changes_since().items}
+
+    for step in range(6):
+        for make_list in kinds_of_list(films, chance, item_ids):
+            filters, boosts, caps, exclude = rules = random_rules(chance, item_ids, step % 3)
+            plain = make_list(limit=EVERYTHING)["items"]
+            uncapped = make_list(limit=EVERYTHING, **as_options(filters, boosts))
+            passing = expected(plain, (), items, filters, (), (), ())
+            assert sorted(ids_in_order_of_score(uncapped)) == sorted(passing)
+
+            ruled = partial(make_list, **as_options(*rules), explore=0.3 * (step % 2))
+            whole, size = ids_in_order_of_score(ruled(limit=EVERYTHING)), chance.randint(1, 12)
+            wanted = expected(uncapped["items"], (), items, (), (), caps, exclude)
+            if step % 2:  # an explored item may use up a cap before a better one
+                offered = [each for each in dict.fromkeys(whole + passing) if each in passing]
+                entries = [{"item_id": each, "score": 0} for each in offered]
+                assert whole == expected(entries, (), items, (), (), caps, exclude)
+            else:
+                assert whole == wanted
+            for offset in 0, size, 2 * size:
+                assert ids_of(ruled(limit=size, offset=offset)) == whole[offset : offset + size]
 
 
 def test_a_cap_that_removes_nearly_everything_ranks_only_a_few_times(films, monkeypatch):
