@@ -21,6 +21,7 @@ from app.values import RatingRange, plain_ids, quote_value
 Batch = TypeVar("Batch", bound=Sized)
 
 NOTHING_STORED = "Nothing was imported."
+OLD_IDS_STAY = "What was imported under other ids stays, so it is best to start from a new database."
 
 
 @dataclass(frozen=True)
@@ -201,13 +202,14 @@ def _mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) -> 
     if any(matches.values()):
         best = max(matches, key=matches.__getitem__)
         usage = options.column_usage({"item": best})
-        return [f"{start} The ids under {quote_value(best)} do match: import this file with {usage}."]
+        way_out = f"The ids under {quote_value(best)} do match: import this file with {usage}."
+        return [f"{start} {way_out} {OLD_IDS_STAY}"]
     if name := file.format.columns.get("item"):
         other = "ratings or events" if file.kind is ITEMS else "catalogue"
         usage = options.column_usage({"item": name if file.format.header is not False else "COLUMN"})
         return [
             f"{start} This file's ids are from {quote_value(name)}. If the file of the {other} has those "
-            f"too, import it with {usage}."
+            f"too, import it with {usage}. {OLD_IDS_STAY}"
         ]
     return [f"{start} Check that both files use the same ids."]
 

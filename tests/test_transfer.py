@@ -123,10 +123,8 @@ def test_a_catalogue_under_other_ids_is_pointed_out_with_the_column_that_matches
         for load, text in ([catalogue, reviews] if catalogue_first else [reviews, catalogue])
     )
     assert first.notes == []
-    assert (
-        second.notes[0].startswith("No item of the catalogue")
-        and "--item-column parent_asin" in second.notes[0]
-    )
+    assert second.notes[0].startswith("No item of the catalogue")
+    assert second.notes[0].endswith(f"--item-column parent_asin. {transfer.OLD_IDS_STAY}")
     assert (
         transfer.import_ratings(store, source(reviews[1]), ReadOptions({"item": "parent_asin"})).notes == []
     )

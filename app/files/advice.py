@@ -104,8 +104,10 @@ def missing_names_error(
     one_person = f"If the file holds one person's {kind.noun}, pass {options.usage('user', 'NAME')}"
     item = guess_columns(table, spare, ["item"], kind) if "item" in missing else {}
     if not _shows_users(table, columns | guess) and _is_one_persons(table, columns | item):
+        # No column looks like the users', so none is suggested.
         return Invalid(
-            f"{start} {options.join(one_person, _usage_by_name(table, item, options))}. {otherwise}"
+            f"{start} {options.join(one_person, _usage_by_name(table, item, options))}. "
+            f"If not, name the users' column with {options.column_usage({'user': 'COLUMN'})}."
         )
     return Invalid(f"{start} Say which is which, as in {usage}. {one_person}.")
 

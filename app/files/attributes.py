@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -15,6 +14,7 @@ from app.files import names
 from app.files.column_types import FLAGS, NULLS, WRITTEN_LIST, parse_literal
 from app.files.numbers import AmountType, is_amount, is_number, without_currency
 from app.files.options import ReadOptions
+from app.files.samples import SAMPLE_ROWS
 from app.files.table import (
     ATTRIBUTE,
     MISSING,
@@ -163,19 +163,46 @@ class AttributesType(ColumnType):
         return {}
 
     @cached_property
-    def types(self) -> dict[str, str]:
+    def types(self) -> dict[str, "_TypeFinder"]:
         """Find, in one pass over the file, the type that all values of each column fit."""
-        possible: dict[str, list[str]] = {}
-        lists = set()
+        found: dict[str, _TypeFinder] = {}
         for chunk in self.table.chunks():
             for role in (role for role in chunk.columns if role.startswith(ATTRIBUTE)):
-                texts = {cell.strip() for cell in chunk.columns[role] if isinstance(cell, str)}
-                if texts := {text for text in texts if text.lower() not in MISSING}:
-                    types = possible.get(role, _candidate_types(role))
-                    possible[role] = [type for type in types if all(map(_FITS[type], texts))]
-                    lists.update([role] if any(map(_is_list, texts)) else [])
-        found = {role: types[0] for role, types in possible.items() if types} | dict.fromkeys(lists, "list")
-        return defaultdict(lambda: "text", found)
+                found.setdefault(role, _TypeFinder(role)).add(chunk.columns[role])
+        return found
+
+
+class _TypeFinder:
+    """Narrows down the types that all values of a column fit."""
+
+    def __init__(self, role: str) -> None:
+        is_date = names.is_named(role.removeprefix(ATTRIBUTE), _DATE_NAMES)
+        self._possible = [type for type in _FITS if is_date or type != "day number"]
+        self._has_lists = False
+        self._top: list[str] = []
+        self._first_word: str | None = None
+
+    def add(self, cells: list[Cell]) -> None:
+        stripped = dict.fromkeys(cell.strip() for cell in cells if isinstance(cell, str))
+        texts = [text for text in stripped if text.lower() not in MISSING]
+        self._top += texts[: SAMPLE_ROWS - len(self._top)]
+        self._has_lists = self._has_lists or any(map(_is_list, texts))
+        fitting = [type for type in self._possible if all(map(_FITS[type], texts))]
+        if "number" in self._possible and "number" not in fitting:
+            self._first_word = next((text for text in texts if not is_amount(text)), None)
+        self._possible = fitting
+
+    @property
+    def type(self) -> str:
+        if self._has_lists:
+            return "list"
+        return self._possible[0] if self._top and self._possible else "text"
+
+    @property
+    def stray_word(self) -> str | None:
+        """A value that keeps a column of mostly numbers from being typed so."""
+        is_mostly_numbers = sum(map(is_amount, self._top)) >= 0.75 * len(self._top)
+        return self._first_word if self.type == "text" and is_mostly_numbers else None
 
 
 class _AttributeColumn:
@@ -218,8 +245,12 @@ class _AttributeColumn:
         if self.noun == "brand" or names.is_named(self.noun, (*names.LINK, *names.IMAGE)):
             return "text"
         found = self._owner.types[self._role]
-        # JSON and Parquet have types of their own for all but dates.
-        return found if found == "date" or not self._owner.table.has_nulls else "text"
+        if self._owner.table.has_nulls:  # JSON and Parquet have types of their own for all but dates
+            return "date" if found.type == "date" else "text"
+        if word := found.stray_word:
+            remark = f"All values of {self.noun} were kept as text, since {quote_value(word)} is no number."
+            self._owner.report.note(remark)
+        return found.type
 
     def _amount(self, text: str) -> Any:
         with suppress(BadValue):
@@ -256,11 +287,6 @@ class _PriceType(AmountType):
             topic=f"thousands in {self.role}",
         )
         return True
-
-
-def _candidate_types(role: str) -> list[str]:
-    is_date = names.is_named(role.removeprefix(ATTRIBUTE), _DATE_NAMES)
-    return [type for type in _FITS if is_date or type != "day number"]
 
 
 def _is_list(text: str) -> bool:

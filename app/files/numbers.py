@@ -33,11 +33,7 @@ class NumberType(ColumnType):
         return number
 
     def clean(self, text: str) -> str:
-        """Undo full-width digits and the typographic minus. Superscripts and fractions stay as they are."""
-        if not text.isascii():
-            text = re.sub("[！-～]", lambda match: unicodedata.normalize("NFKC", match[0]), text)
-            text = text.replace("−", "-")
-        return text.strip()
+        return plain_digits(text)
 
     def parse_all(self, cells: list[Cell]) -> list[float] | None:
         """Read a column at once if it holds only digits, points and minus signs, and is all valid."""
@@ -121,7 +117,7 @@ class AmountType(NumberType):
     marks_for_bulk = ("point",)
 
     def clean(self, text: str) -> str:
-        return without_currency(super().clean(text))
+        return without_currency(text)
 
     def guess_grouping(self, text: str) -> bool:
         """Unlike ratings, amounts run into thousands. Programs seldom write decimals with a last 0."""
@@ -161,8 +157,17 @@ def is_amount(text: str) -> bool:
     return is_number(text) or any(grouped.fullmatch(text) for grouped in _GROUPED.values())
 
 
+def plain_digits(text: str) -> str:
+    """Undo full-width digits and the typographic minus. Superscripts and fractions stay as they are."""
+    if not text.isascii():
+        text = re.sub("[！-～]", lambda match: unicodedata.normalize("NFKC", match[0]), text)
+        text = text.replace("−", "-")
+    return text.strip()
+
+
 def without_currency(text: str) -> str:
     """Reduce `$12.50`, `1 299,00 €` and an accountant's `(3.00)` or `3-` to plain numbers."""
+    text = plain_digits(text)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     elif text.endswith("-") and text[-2:-1].isdigit():

@@ -2,9 +2,9 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, islice
 from pathlib import Path
 from typing import IO, Any, Generic
 
@@ -30,6 +30,9 @@ Source = Path | IO[bytes]
 
 _FAULTS_SHOWN = 20
 _FIRST_ROWS = 10
+_CHUNKS_AFTER_A_FAULT = 2  # a chunk may be a single row, which says little about the file
+
+_Parsed = tuple[Chunk, list[list[Any]]]  # with a list of values or errors for each column
 
 
 class OpenFile(Generic[Batch]):
@@ -62,6 +65,7 @@ class OpenFile(Generic[Batch]):
         self.kind, self._file, self._name, self._options = kind, file, name, options
         table, self.samples = _read_table(content, kind, options, self.format, cleanup)
         self._note_unused_dates()
+        self._note_missing_titles()
         self._table = melt(table, self.samples) if self.format.wide else table
         self._size = file.seek(0, io.SEEK_END)
 
@@ -76,8 +80,14 @@ class OpenFile(Generic[Batch]):
                 column.type(role, self._table, self._options, self.format)
                 for role, column in self.kind.columns.items()
             ]
-            for chunk in self._table.chunks():
-                columns = self._valid_rows(chunk, [_parse_column(chunk, parser) for parser in parsers])
+            parsed = (
+                (chunk, [_parse_column(chunk, parser) for parser in parsers])
+                for chunk in self._table.chunks()
+            )
+            for chunk, columns in parsed:
+                if chunk.problems and not self._options.skip_invalid:
+                    raise self._bad_rows_error((chunk, columns), parsed)
+                columns = self._without_bad_rows(chunk, columns)
                 # JSON objects without any keys give rows, but no columns.
                 if chunk.columns and (batch := self.kind.from_columns(*columns)):
                     self._keep_first_rows(columns)
@@ -106,6 +116,17 @@ class OpenFile(Generic[Batch]):
                     f"{self._options.column_usage({'timestamp': sample.name})}."
                 )
 
+    def _note_missing_titles(self) -> None:
+        """Point out descriptions that may be titles, as those in a list of orders are."""
+        name = self.format.columns.get("description")
+        if not name or "title" in self.format.columns or self._options.columns.get("title"):
+            return
+        if any(sample.name == name and sample.is_short for sample in self.samples):
+            self.format.note(
+                f"The file has no titles. If {quote_value(name)} holds them, pass "
+                f"{self._options.column_usage({'title': name})}."
+            )
+
     def _keep_first_rows(self, columns: list[list[Any]]) -> None:
         if wanted := _FIRST_ROWS - len(self.first_rows):
             described = self.kind.columns.values()
@@ -115,32 +136,43 @@ class OpenFile(Generic[Batch]):
             names = [each.export_name for each in described]
             self.first_rows += [dict(zip(names, row, strict=True)) for row in zip(*tops, strict=True)]
 
-    def _valid_rows(self, chunk: Chunk, columns: list[list[Any]]) -> list[list[Any]]:
-        """Leave out the bad rows if the options allow it, and otherwise raise Invalid."""
+    def _without_bad_rows(self, chunk: Chunk, columns: list[list[Any]]) -> list[list[Any]]:
         if not chunk.problems:
             return columns
-        for line in sorted(chunk.problems)[: _FAULTS_SHOWN - len(self.faults)]:
-            self.faults.append(Fault(self._table.locate(line), chunk.problems[line]))
-        if not self._options.skip_invalid:
-            first, others = self.faults[0], len(chunk.problems) - 1
-            more = f", and at least {others:,} more row(s) are invalid" if others else ""
-            way_out = f"Correct {'them' if others else 'it'} or pass {self._options.usage('skip_invalid')}"
-            way_out = self._wrong_column_advice(chunk, columns) or way_out
-            raise Invalid(f"{first.place}: {first.message}{more}. {way_out}.", self.faults)
+        self._keep_faults(chunk)
         self.skipped += len(chunk.problems)
         is_valid = [line not in chunk.problems for line in chunk.lines]
         return [list(compress(column, is_valid)) for column in columns]
 
-    def _wrong_column_advice(self, chunk: Chunk, columns: list[list[Any]]) -> str | None:
+    def _keep_faults(self, chunk: Chunk) -> None:
+        for line in sorted(chunk.problems)[: _FAULTS_SHOWN - len(self.faults)]:
+            self.faults.append(Fault(self._table.locate(line), chunk.problems[line]))
+
+    def _bad_rows_error(self, first: _Parsed, rest: Iterator[_Parsed]) -> Invalid:
+        """Refuse the file, after reading on a little to see how widespread the fault is."""
+        seen = [first]
+        with suppress(Invalid, TooLarge):  # the earlier fault is the one to report
+            seen.extend(islice(rest, _CHUNKS_AFTER_A_FAULT))
+        for chunk, _ in seen:
+            self._keep_faults(chunk)
+        others = sum(len(chunk.problems) for chunk, _ in seen) - 1
+        more = f", and at least {others:,} more row(s) are invalid" if others else ""
+        way_out = self._wrong_column_advice(seen) or (
+            f"Correct {'them' if others else 'it'} or pass {self._options.usage('skip_invalid')}"
+        )
+        return Invalid(f"{self.faults[0].place}: {self.faults[0].message}{more}. {way_out}.", self.faults)
+
+    def _wrong_column_advice(self, seen: list[_Parsed]) -> str | None:
         """Advise on a column in which nothing is valid, since skipping bad rows would leave none."""
-        for (role, column), values in zip(self.kind.columns.items(), columns, strict=True):
+        for place, (role, column) in enumerate(self.kind.columns.items()):
+            values = [value for _, columns in seen for value in columns[place]]
             if len(values) < 5 or not all(isinstance(value, BadValue) for value in values):
                 continue
             if not column.required:
                 way_out = f"To do without that column, pass {self._options.column_usage({role: 'none'})}"
                 pattern = self._options.usage("date_format", "PATTERN")
                 return f"{way_out}; to read it, pass {pattern}" if role == "timestamp" else way_out
-            if any(chunk.columns.get(role, ())) and not self.format.wide:
+            if any(any(chunk.columns.get(role, ())) for chunk, _ in seen) and not self.format.wide:
                 other = self._options.column_usage({role: "COLUMN"})
                 return f"Correct that column, or choose another with {other}"
         return None

@@ -13,6 +13,7 @@ from app.files.timestamps import is_clock_time, is_time
 SAMPLE_ROWS = 500
 
 _LARGEST_USUAL_RATING = 100
+_LONGEST_USUAL_TITLE = 60
 _EVENT_TYPES = re.compile(
     "(page|product|item|detail)?(view|click|visit)(s|ed|item)?|pv|impression|(addto|addedto|removefrom)?"
     "(cart|basket|wishlist)|(begin)?checkout|purchased?|buy|bought|order(ed)?|transaction|return|refund"
@@ -99,6 +100,10 @@ class Sample:
     @property
     def has_spaces(self) -> bool:
         return self.mostly(lambda cell: " " in cell)
+
+    @property
+    def is_short(self) -> bool:
+        return self.mostly(lambda cell: len(cell) <= _LONGEST_USUAL_TITLE)
 
     @property
     def is_event_types(self) -> bool:

@@ -11,7 +11,7 @@ from app.api.routes.transfer import EventImportQuery, ItemImportQuery, RatingImp
 from app.errors import Invalid
 from app.files.kinds import EVENTS, ITEMS, RATINGS
 from app.files.reading import open_file
-from tests.files.samples import parquet, source, table, workbook
+from tests.files.samples import parquet, refusal, source, table, workbook
 
 KINDS = {"ratings": RATINGS, "events": EVENTS, "items": ITEMS}
 QUERIES = {"ratings": RatingImportQuery, "events": EventImportQuery, "items": ItemImportQuery}
@@ -148,6 +148,11 @@ REFUSED = {
         "ratings",
         ROWS,
     ),
+    "a time that is none, in a longer file": (
+        table("user,item,rating,time", [(*row, "noon") for row in ROWS * 20]),
+        "ratings",
+        ROWS * 20,
+    ),
     "a value that is none": (table("user,item,value", [(u, i, "red") for u, i, _ in ROWS]), "events", BOUGHT),
     "a bad row": (table("user,item,rating", [*ROWS, ("u", "i", "four")]), "ratings", ROWS),
     "the day or the month": (
@@ -207,3 +212,12 @@ def test_following_the_advice_gives_the_right_data(content, noun, expected, foll
         noun, given = other or noun, given | options
     assert messages, "the sample was not refused"
     assert [row[: len(expected[0])] for row in found] == expected, messages
+
+
+def test_a_refusal_counts_the_bad_rows_beyond_the_first():
+    rows = [(user, item, "four" if n % 10 == 0 else 4) for n, (user, item, _) in enumerate(ROWS * 10)]
+    assert "and at least 23 more row(s) are invalid" in refusal(table("user,item,rating", rows))
+
+
+def test_the_names_in_one_persons_file_are_not_suggested_as_users():
+    assert "--user-column COLUMN" in refusal(REFUSED["one person's diary"][0])

@@ -7,7 +7,7 @@ import pytest
 from app.files import ReadOptions, open_items
 from app.files.kinds import ITEMS
 from app.files.writing import write_file
-from tests.files.samples import AWKWARD, parquet, refusal, source, workbook
+from tests.files.samples import AWKWARD, parquet, refusal, source, table, workbook
 
 MUG = {"price": 1299.5, "brand": "Acme", "in_stock": True}
 
@@ -69,6 +69,7 @@ def test_a_count_in_stock_also_says_whether_there_is_any():
     ("cells", "values"),
     [
         (["1", "2,5", "n/a"], [1, 2.5, None]),
+        (["−2", "１２"], [-2, 12]),
         (["01234", "12345"], ["01234", "12345"]),
         (["42", "M", "NA"], ["42", "M", "NA"]),
         (["9" * 16], ["9" * 16]),
@@ -86,6 +87,22 @@ def test_another_column_gets_the_type_that_all_its_values_fit(cells, values):
     assert typed([each and each["extra"] for each in attributes(content, attribute_columns="all")]) == typed(
         values
     )
+
+
+@pytest.mark.parametrize("place", [0, 100, 199])
+def test_a_word_that_keeps_a_column_of_numbers_as_text_is_named(place):
+    rows = [(n, "#DIV/0!" if n == place else n / 4, f"Size {n}", f"0{n}") for n in range(200)]
+    found, report = read(table("id,weight,size,code", rows), attribute_columns="all")
+    assert found[2].attributes == {"weight": "0.5", "size": "Size 2", "code": "02"}
+    assert report.notes == ['All values of weight were kept as text, since "#DIV/0!" is no number.']
+
+
+def test_short_descriptions_without_titles_are_offered_as_titles():
+    content = "StockCode,Description\n85123A,WHITE LANTERN\n"
+    assert read(content)[1].notes[0].endswith("pass --title-column Description.")
+    (item,), report = read(content, columns={"title": "Description"})
+    assert (item.title, item.description, report.notes) == ("WHITE LANTERN", None, [])
+    assert read(f"id,description\n1,{'Long. ' * 20}")[1].notes == []
 
 
 def test_json_and_parquet_keep_their_own_types_and_dates_become_comparable():
