@@ -1,6 +1,7 @@
 """What a service must do during an outage, and after it."""
 
 RATING = {"user_id": "ann", "item_id": "i0", "rating": 4}
+EVENT = {"user_id": "ann", "item_id": "i2", "type": "view", "timestamp": "2024-05-31T18:30:00Z"}
 
 
 def assert_told_to_retry(response):

@@ -33,7 +33,7 @@ class DatabaseProxy(socketserver.ThreadingTCPServer):
         self.server_close()
 
     def break_next_commit(self, delivered, then=lambda: None):
-        """Cut off the next caller to commit a write of ratings, after calling `then`.
+        """Cut off the next caller to commit a write of ratings or events, after calling `then`.
 
         If the COMMIT is not `delivered`, the server hears nothing of the cut and goes on waiting.
         """

@@ -9,14 +9,20 @@ from tests.processes import COMMAND, serving
 
 
 def write_until_refused(server):
-    """Returns how many ratings were acknowledged first."""
+    """Returns how many ratings and events were acknowledged first."""
     for turn in range(200):
-        batch = [{"user_id": f"new{turn}-{user}", "item_id": "i0", "rating": 3} for user in range(1000)]
-        if not (response := server.http.post("/v1/ratings", json=batch)).is_success:
+        path, field = ("/v1/events", "value") if turn % 2 else ("/v1/ratings", "rating")
+        batch = [{"user_id": f"new{turn}-{user}", "item_id": "i0", field: 3} for user in range(1000)]
+        if not (response := server.http.post(path, json=batch)).is_success:
             assert_told_to_retry(response)
             assert "space" in response.json()["detail"]
             return turn * len(batch)
     pytest.fail("the disk never filled")
+
+
+def count_stored(server):
+    stats = server.get("/v1/stats")
+    return stats["ratings"] + stats["events"]
 
 
 def test_sqlites_disk_fills_up(tmp_path):
@@ -30,7 +36,7 @@ def test_sqlites_disk_fills_up(tmp_path):
             server.wait_for_event("worker waiting for the database")
             assert server.get("/v1/users/u0/recommendations")["items"][0]["item_id"] == "i0"
         assert_recovers(server)
-        assert server.get("/v1/stats")["ratings"] == before + acknowledged + 1
+        assert count_stored(server) == before + acknowledged + 1
 
 
 @pytest.mark.skipif(
@@ -48,4 +54,4 @@ def test_postgres_disk_fills_up(tmp_path):
             with disk.full(postgres.process.pid):
                 acknowledged = write_until_refused(server)
             assert_recovers(server)
-            assert server.get("/v1/stats")["ratings"] == before + acknowledged + 1
+            assert count_stored(server) == before + acknowledged + 1

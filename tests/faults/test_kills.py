@@ -57,17 +57,20 @@ def test_kills_lose_no_write_split_no_batch_and_serve_no_broken_model(tmp_path, 
                     traffic.urls = [apis[0].url]
                     traffic.urls = [apis[0].url, apis[1].wait_until_ready().url]
 
+        traffic.check_stored(store)
+        answered, unanswered = len(traffic.acknowledged), len(traffic.unanswered)
+        traffic.send_again(apis[0])
         last = apis[0].fit()
         apis[1].wait_for_model(last["model_version"])
 
     traffic.check_stored(store)
     traffic.check_lists()
-    assert set(traffic.statuses) <= {200, None}
+    assert set(traffic.statuses) <= {200, 204, None}
     assert {fit.status for fit in store.fits.recent(1000) if fit.id <= last["id"]} == {"succeeded"}
     assert store.snapshots.get(last["model_version"]).changes == store.stats().changes
     assert all(decode(store.snapshots.read(each.version)).report.finite for each in store.snapshots.all())
     taken_over = sum(fit.attempts > 1 for fit in store.fits.recent(1000))
     print(
-        f"{KILLS} kills: {len(traffic.acknowledged)} batches acknowledged, {len(traffic.unanswered)} not;"
+        f"{KILLS} kills: {answered} batches acknowledged, {unanswered} not;"
         f" {len(traffic.lists)} lists; {last['model_version']} models; {taken_over} fits taken over"
     )

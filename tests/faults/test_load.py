@@ -32,7 +32,7 @@ def test_sixteen_writers_and_changing_models_fail_no_request(tmp_path, store, da
         metrics = server.http.get("/metrics").text
         assert not server.events("process lost")
 
-    assert set(traffic.statuses) == {200}
+    assert set(traffic.statuses) == {200, 204}
     assert len({answer["model_version"] for answer in traffic.lists}) >= 3
     traffic.check_stored(store)
     traffic.check_lists()
@@ -46,4 +46,4 @@ def test_sixteen_writers_and_changing_models_fail_no_request(tmp_path, store, da
         if sample.name == "spectrec_requests_total"
         and sample.labels["route"] in ("/v1/ratings", "/v1/events")
     )
-    assert counted == len(traffic.acknowledged)
+    assert counted == len(traffic.acknowledged) + len(traffic.erased)

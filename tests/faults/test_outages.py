@@ -10,12 +10,14 @@ from app.errors import OutcomeUnknown
 from app.store import Store
 from app.store.postgres import READ_ONLY_SECONDS
 from tests import databases, tastes
-from tests.faults.checks import RATING, assert_recovers, assert_told_to_retry
+from tests.faults.checks import EVENT, RATING, assert_recovers, assert_told_to_retry
 from tests.faults.machinery import OwnPostgres
 from tests.faults.proxy import DatabaseProxy
 from tests.faults.traffic import Traffic
 from tests.processes import serving
 from tests.store.writing import rate
+
+EACH_KIND = pytest.mark.parametrize(("kind", "entry"), [("ratings", RATING), ("events", EVENT)])
 
 
 @pytest.fixture(scope="module")
@@ -47,25 +49,30 @@ def store(primary, server):
         yield store
 
 
-def test_a_stored_write_is_acknowledged_and_an_erased_user_does_not_come_back(server, proxy, store):
+@EACH_KIND
+def test_a_stored_write_is_acknowledged_and_an_erased_user_does_not_come_back(
+    server, proxy, store, kind, entry
+):
     erased = []
     proxy.break_next_commit(delivered=True, then=lambda: erased.append(store.users.delete("ann")))
     with spectrec.Client(server.url) as client:
-        assert client.write_ratings([RATING]).accepted == 1
+        assert getattr(client, f"write_{kind}")([entry]).accepted == 1
     assert (erased, store.users.history("ann").size) == ([True], 0)
 
 
-def test_a_commit_that_never_arrived_may_be_repeated_at_once(server, proxy, store):
+@EACH_KIND
+def test_a_commit_that_never_arrived_may_be_repeated_at_once(server, proxy, store, kind, entry):
     proxy.break_next_commit(delivered=False)
-    assert server.http.post("/v1/ratings", json=RATING).status_code == 503
+    assert server.http.post(f"/v1/{kind}", json=entry).status_code == 503
     assert store.users.history("ann").size == 0
-    assert server.post("/v1/ratings", RATING)["accepted"] == 1
+    assert server.post(f"/v1/{kind}", entry)["accepted"] == store.users.history("ann").size == 1
 
 
-def test_a_write_whose_outcome_cannot_be_looked_up_is_not_repeated(server, proxy, store):
+@EACH_KIND
+def test_a_write_whose_outcome_cannot_be_looked_up_is_not_repeated(server, proxy, store, kind, entry):
     proxy.break_next_commit(delivered=True, then=lambda: setattr(proxy, "refusing", True))
     with spectrec.Client(server.url) as client, pytest.raises(spectrec.ServiceError) as caught:
-        client.write_ratings([RATING])
+        getattr(client, f"write_{kind}")([entry])
     proxy.refusing = False
     assert (caught.value.status, caught.value.retry_after) == (504, None)
     assert "may or may not" in caught.value.detail
@@ -94,12 +101,14 @@ def test_writes_reads_and_fits_leave_a_server_that_stays_read_only(server, proxy
         primary.stop(signal.SIGQUIT)
         server.wait_for(lambda: "read-only" in server.http.post("/v1/ratings", json=RATING).json()["detail"])
         server.wait_for(lambda: "read-only" in str(server.events("worker waiting for the database")))
+        assert_told_to_retry(server.http.post("/v1/events", json=EVENT))
         assert not server.get("/v1/users/ann/recommendations")["personalized"]
 
         primary.start()
         proxy.target = primary.url  # the connections to the standby stay open
         time.sleep(READ_ONLY_SECONDS + 0.2)
         assert server.post("/v1/ratings", RATING)["accepted"] == 1
+        assert server.post("/v1/events", EVENT)["accepted"] == 1
         assert server.get("/v1/users/ann/recommendations")["personalized"]
         assert server.fit()["status"] == "succeeded"
     assert not server.events("process lost")
@@ -116,11 +125,14 @@ def test_postgres_is_stopped_and_then_crashes_under_load(server, primary, store)
             complaints = len(server.events("worker waiting for the database"))
             primary.stop(how)
             assert_told_to_retry(server.http.post("/v1/ratings", json=RATING))
+            assert_told_to_retry(server.http.post("/v1/events", json=EVENT))
             assert_told_to_retry(server.http.get("/readyz"))
             assert server.http.get("/healthz").is_success
             server.wait_for_event("worker waiting for the database", complaints + 1)
             primary.start()
     assert_recovers(server)
-    assert set(traffic.statuses) <= {200, 503, 504}
+    assert set(traffic.statuses) <= {200, 204, 503, 504}
     traffic.check_lists()
+    traffic.check_stored(store)
+    traffic.send_again(server)
     traffic.check_stored(store)

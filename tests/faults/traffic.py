@@ -28,7 +28,7 @@ class Traffic:
     def __init__(self, urls, pause):
         self.urls = urls
         self.answers = []  # status codes, and None where the connection failed
-        self.acknowledged, self.unanswered = [], []  # batches
+        self.acknowledged, self.unanswered, self.erased = [], [], []  # batches
         self.lists = []
         self._pause = pause
         self._done = threading.Event()
@@ -57,7 +57,7 @@ class Traffic:
     def add_writers(self, writers):
         """Each batch has users of its own, and pairs that all batches share, in a shuffled order.
 
-        Every second writer sends its batches as events.
+        Every second writer sends its batches as events, and erases some of their users again.
         """
         for writer in range(writers):
             self._add(self._write_events if writer % 2 else self._write)
@@ -92,14 +92,20 @@ class Traffic:
         (self.acknowledged if answer else self.unanswered).append(own)
 
     def _write_events(self, chance, name):
-        own = [{"user_id": name, "item_id": f"x{entry}", "value": entry + 1} for entry in range(BATCH)]
-        shared = [each | {"user_id": "s0", "value": chance.randint(1, 5), "timestamp": 0} for each in own]
+        event = {"user_id": name, "timestamp": "2024-05-31T18:30:00Z"}
+        own = [event | {"item_id": f"x{entry}", "value": entry + 1} for entry in range(BATCH)]
+        shared = [each | {"user_id": "s0", "value": chance.randint(1, 5)} for each in own]
         answer = self._call(chance, "POST", "/v1/events", json=chance.sample(own + shared, 2 * BATCH))
-        (self.acknowledged if answer else self.unanswered).append(own)
+        if answer and (not self.erased or chance.random() < 0.2):
+            (self.erased if self._call(chance, "DELETE", f"/v1/users/{name}") else self.unanswered).append(
+                own
+            )
+        else:
+            (self.acknowledged if answer else self.unanswered).append(own)
 
     def _read(self, chance, name):
         if answer := self._call(chance, "GET", "/v1/users/u0/recommendations?include_rated=true&limit=100"):
-            self.lists.append(answer)
+            self.lists.append(answer.json())
 
     def _call(self, chance, method, path, **options):
         try:
@@ -108,10 +114,16 @@ class Traffic:
             self.answers.append(None)
             return None
         self.answers.append(response.status_code)
-        return response.json() if response.is_success else None
+        return response if response.is_success else None
+
+    def send_again(self, server):
+        """Repeat every batch that got no answer, and the last few that did, as a cautious caller would."""
+        for batch in self.unanswered + self.acknowledged[-8:]:
+            server.post("/v1/ratings" if "rating" in batch[0] else "/v1/events", batch)
+        self.acknowledged, self.unanswered = self.acknowledged + self.unanswered, []
 
     def check_stored(self, store):
-        """Every acknowledged batch is there whole, and every other whole or not at all."""
+        """Every acknowledged batch is there once and whole, an erased one is gone, and none is split."""
         ratings = {(*pair, rating) for pair, rating in stored(store).items()}
         events = {(user, item, value) for user, item, _, value, _ in stored_events(store)}
 
@@ -120,6 +132,7 @@ class Traffic:
             return sum((each["user_id"], each["item_id"], each[field]) in entries for each in batch)
 
         assert {found(batch) for batch in self.acknowledged} == {BATCH}
+        assert {found(batch) for batch in self.erased} == {0}
         assert {found(batch) for batch in self.unanswered} <= {0, BATCH}
         assert (store.stats().ratings, store.stats().events) == (len(ratings), len(events))
 
