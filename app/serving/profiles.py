@@ -50,6 +50,8 @@ class UserProfile:
     factors: UserFactors | None  # None without a rating model
     choices: Choices | None = None  # what the ranker reads; None for a group
     choice_rows: Indices = field(default_factory=lambda: NO_ITEMS)  # each item's row in `choices`
+    event_strengths: Floats = field(default_factory=lambda: np.zeros(0))  # as the next, empty for a group
+    event_times: Indices = field(default_factory=lambda: NO_ITEMS)
     members: tuple["UserProfile", ...] = ()  # of a group
     top_items: TopItems | None = None  # cached here by `Recommender`
     text_summary: TextSummary | None = None  # and by `TextMatches`
@@ -125,11 +127,11 @@ def build_profile(
         types[rated:] = list(map(codes.__getitem__, history.event_types))
         weights = np.array(list(map(snapshot.event_weights.of, codes)))[types[rated:]]
         strengths[rated:] = event_strengths(weights, np.array(history.event_values, np.float64))
-    times = np.fromiter(
-        chain(history.rating_times or [now()] * rated, history.event_times), np.int64, len(ids)
-    )
+    rating_times = history.rating_times or [now()] * rated
+    times = np.fromiter(chain(rating_times, history.event_times), np.int64, len(ids))
+    np.maximum(times, snapshot.undated_until, out=times)
     clock = snapshot.ranker.trends.clock if snapshot.ranker else 0
-    choices = summarise(items, np.maximum(times, snapshot.undated_until), strengths, types == RATING, clock)
+    choices = summarise(items, times, strengths, types == RATING, clock)
 
     # In order of index, so that every sum, and so every tie, comes out the same.
     order = choices.items.argsort()
@@ -156,6 +158,8 @@ def build_profile(
         factors=factors,
         choices=choices,
         choice_rows=order,
+        event_strengths=strengths[rated:],
+        event_times=times[rated:],
     )
 
 
@@ -222,4 +226,4 @@ class ProfileCache:
 
 
 def _cost(profile: UserProfile) -> int:
-    return USER_COST + len(profile.strengths) + len(profile.cold_items) + len(profile.event_rows) // 4
+    return USER_COST + len(profile.strengths) + len(profile.cold_items) + len(profile.event_rows) // 2

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from app.serving.options import ListOptions
+from app.serving.profiles import VisitorEvent
 from app.store import Store
 from tests.event_logs import DAY, END, KINDS, MINUTE, START, shop_events
 from tests.shop import Shop, genre_ratings, genres_of, ids_of
@@ -110,3 +111,19 @@ def test_a_monthly_purchase_is_near_the_top_with_include_seen_and_absent_without
     assert "garden-60" in shop.top("regular", limit=3, include_seen=True)
     assert "garden-60" not in shop.top("regular", limit=1000)
     assert "garden-60" not in shop.top("regular", limit=1000, include_seen=True, exclude_types=["purchase"])
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("purchase", [START + week * 7 * DAY for week in range(4)]),
+        ("view", [END - step * MINUTE - 30 * DAY for step in range(20)]),
+        ("impression", [time for *_, time in MONTHLY]),
+    ],
+    ids=["given up", "one visit", "never chosen"],
+)
+def test_other_repeats_make_no_habit(shop, name, times):
+    events = [VisitorEvent(*event[1:]) for event in ONE_OFFS]
+    events += [VisitorEvent("garden-60", name, 1, time) for time in times]
+    found = shop.service.recommend_visitor([], ListOptions(3, include_seen=True), events)
+    assert "garden-60" not in ids_of(found)

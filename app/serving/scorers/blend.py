@@ -5,7 +5,9 @@ from functools import reduce
 
 import numpy as np
 
+from app.serving.habits import habit_shares
 from app.serving.model import LoadedModel
+from app.serving.options import ListOptions
 from app.serving.profiles import UserProfile
 from app.serving.query import Query, Scorer
 from solver.arrays import Array, Floats, Indices
@@ -14,7 +16,7 @@ from solver.ranking import Evidence, Likings, Ranker
 
 def create(model: LoadedModel, query: Query) -> Scorer | None:
     if (ranker := model.snapshot.ranker) and query.profile and query.is_blended:
-        return BlendScorer(model, ranker, query.profile, query.options.strategy == "least_misery")
+        return BlendScorer(model, ranker, query.profile, query.options)
     return None
 
 
@@ -23,8 +25,10 @@ class BlendScorer(Scorer):
 
     has_factors = True
 
-    def __init__(self, model: LoadedModel, ranker: Ranker, profile: UserProfile, least_misery: bool) -> None:
-        self._model, self._ranker, self._profile, self._least_misery = model, ranker, profile, least_misery
+    def __init__(
+        self, model: LoadedModel, ranker: Ranker, profile: UserProfile, options: ListOptions
+    ) -> None:
+        self._model, self._ranker, self._profile, self._options = model, ranker, profile, options
         self._evidence = Evidence(ranker, profile.choices) if profile.choices else None
 
     def scores(self, eligible: Array) -> Floats:
@@ -34,10 +38,9 @@ class BlendScorer(Scorer):
         return self._first_scores.copy()
 
     def factors(self, items: Indices) -> Floats:
-        chances = [
-            evidence.chances(items, self._likings(member, items)) for member, evidence in self._members()
-        ]
-        joined = reduce(np.minimum, chances) if self._least_misery else sum(chances) / len(chances)
+        chances = [self._chances(member, evidence, items) for member, evidence in self._members()]
+        least_misery = self._options.strategy == "least_misery"
+        joined = reduce(np.minimum, chances) if least_misery else sum(chances) / len(chances)
         return np.asarray(joined / self._first_scores[items])
 
     def contributions(self, items: Indices) -> Floats:
@@ -52,6 +55,10 @@ class BlendScorer(Scorer):
             chances.append(evidence.chances(ascending, likings))
             parts.append(terms * chances[-1])
         return np.asarray(np.concatenate(parts) / sum(chances))[:, order.argsort()]
+
+    def _chances(self, member: UserProfile, evidence: Evidence, items: Indices) -> Floats:
+        chances = evidence.chances(items, self._likings(member, items))
+        return np.maximum(chances, habit_shares(member, items)) if self._options.include_seen else chances
 
     def _members(self) -> Iterator[tuple[UserProfile, Evidence]]:
         """Yield each with their evidence. A group's is made anew, since it may be too large to keep."""
