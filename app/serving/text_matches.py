@@ -129,6 +129,7 @@ class TextMatches:
         scores = dict(zip(by_model[0].tolist(), by_model[1].tolist(), strict=True))
         for item, score in zip(by_text[0].tolist(), by_text[1].tolist(), strict=True):
             if score > scores.get(item, -np.inf):
+                scores.pop(item, None)  # so that ties keep the text's order, however long the model's ranking
                 scores[item] = score
                 self._placed.add(item)
         best = sorted(scores, key=scores.__getitem__, reverse=True)[:count]
