@@ -22,9 +22,9 @@ RATINGS_SUMMARY = (
 )
 EVENTS_SUMMARY = "Trained on {train_events:,} events in {fit_seconds:.1f} s; tested on {test_events:,}.\n"
 SPLITS = {
-    "time": "Lists were replayed forward in time: each knew only what had happened before it.\n",
-    "random": "The file was split at random, since {split_reason}. That flatters any model.\n",
-    "given": "The test file does not follow the training file in time, so each user got one list.\n",
+    "time": "Replayed forward in time: each of {lists:,} lists knew only what had happened before it.\n",
+    "random": "The file was split at random, since {split_reason}. That usually flatters a model.\n",
+    "given": "The test file does not follow the training file in time, so each known user got one list.\n",
 }
 
 

@@ -12,6 +12,13 @@ if TYPE_CHECKING:
     from app.settings import Settings
     from app.store import Fit, SnapshotInfo, Store
 
+AMOUNTS = "ratings", "events", "users", "items"
+HIDDEN = {"time": "from the end of the log", "random": "at random"}
+LIST_QUALITY = (
+    "\nOn {questions:,} choices hidden {hidden}, lists reach an NDCG@10 of {ndcg_at_10:.3g};"
+    ' the best simple baseline, "{baseline}", reaches {baseline_ndcg_at_10:.3g}.'
+)
+
 
 def fit(method: MethodOption = None, rank: RankOption = None) -> None:
     """Refit once and wait for the result.
@@ -61,13 +68,12 @@ def _wait_for_fit(store: Store, settings: Settings, fit: Fit) -> Fit:
 
 
 def _describe(model: SnapshotInfo) -> str:
-    amounts = "".join(f"{{{name}:,}} {name}, " for name in ("ratings", "events") if model.summary.get(name))
-    text = "Model {version}: {method}, rank {rank}; " + amounts + "{users:,} users, {items:,} items."
-    if model.summary.get("list_quality"):
-        text += (
-            " NDCG@10 of lists {list_quality[ndcg_at_10]:.3g};"
-            " {list_quality[baseline]} {list_quality[baseline_ndcg_at_10]:.3g}."
-        )
-    if model.summary["holdout_rmse"] is not None:
-        text += " Holdout RMSE {holdout_rmse:.4g}; plain biases {baseline_rmse:.4g}."
-    return text.format(version=model.version, **model.summary)
+    summary = model.summary
+    estimator = f"{summary['method']}, rank {summary['rank']}; " if summary["ratings"] else ""
+    amounts = (f"{summary[name]:,} {name}" for name in AMOUNTS if summary.get(name))
+    text = f"Model {model.version}: {estimator}{', '.join(amounts)}."
+    if summary["holdout_rmse"] is not None:
+        text += " Holdout RMSE {holdout_rmse:.4g}; plain biases {baseline_rmse:.4g}.".format_map(summary)
+    if quality := summary.get("list_quality"):
+        text += LIST_QUALITY.format(hidden=HIDDEN[quality["split"]], **quality)
+    return text

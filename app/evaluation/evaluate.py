@@ -1,8 +1,8 @@
 """Train as the worker does, answer as the API does, and score the answers beside simple baselines."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import count
-from typing import Literal, TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -15,14 +15,13 @@ from app.evaluation.verdict import list_verdict, prediction_verdict
 from app.notes import value_notes
 from app.progress import Progress, no_progress
 from app.serving.options import ListOptions
-from app.snapshot import Snapshot
 from app.store import Item
 from app.training.train import TrainingOptions, train
 from solver import Ratings, fit_biases
-from solver.arrays import Floats
+from solver.arrays import Floats, Indices
 
 TEST_SHARE = 0.1
-REFITS = 3
+REFITS = 3  # in a replay, the first fit included
 OWN = "spectrec"
 
 Scores = dict[str, float | None]
@@ -43,11 +42,25 @@ class Evaluation(TypedDict):
     coverage: float | None  # the share of test ratings inside their 90% interval
     interval_width: float | None
     ndcg_at_10: float | None  # None if nobody likes anything new in the test
+    lists: int  # how many were judged
     rank: int
     fit_seconds: float
     baselines: dict[str, Scores]
     notes: list[str]  # on what looks wrong with the training ratings
     verdict: str
+
+
+class Gains(NamedTuple):
+    """The NDCG@10 of each list that was judged."""
+
+    own: Floats
+    baselines: dict[str, Floats]
+    users: Indices  # whose list each was, numbered from 0
+
+    def verdict(self) -> str:
+        name, best = max(self.baselines.items(), key=lambda each: each[1].sum())
+        ours, theirs = (np.bincount(self.users, each).astype(np.float64) for each in (self.own, best))
+        return list_verdict(ours, theirs, name)
 
 
 def evaluate(
@@ -66,59 +79,28 @@ def evaluate(
         progress: told how far the work is.
         items: the catalogue, by id.
     """
-    reason = None
-    if test is None:
-        if isinstance(cutoff := find_cutoff(known, TEST_SHARE), str):
-            reason, (known, test) = cutoff, known.split(TEST_SHARE)
-        else:
-            known, test = known.select(known.times < cutoff), known.select(known.times >= cutoff)
-    noun = "events" if known.has_events else "ratings"
-    if not len(known) or not len(test):
-        raise Invalid(
-            f"There are {len(known)} {noun} to train on and {len(test)} to test on. "
-            f"Give at least ten {noun}, or a training file and a --test file that each hold some."
-        )
-    if known.has_events != test.has_events:
-        raise Invalid("One file holds ratings and the other events. Pass --events to read both as events.")
-    in_time = (
-        not reason
-        and np.ptp(known.times) > 0
-        and np.ptp(test.times) > 0
-        and known.times.max() <= test.times.min()
-    )
-    fits, done = 1 + REFITS * int(in_time), count()
+    known, test, reason = _split(known) if test is None else (known, test, None)
+    _check(known, test)
+    in_time = not reason and _follows_in_time(known, test)
+    fits, done = REFITS if in_time else 1, count()
 
     def serve(table: LogTable) -> OfflineService:
         number = next(done)
         snapshot = train(
             table.training_data(items),
             options,
-            lambda share, stage: progress((number + 0.9 * share) / fits, stage),
+            lambda share, stage: progress((number + 0.8 * share) / fits, stage),
         )
         if not snapshot.report.finite:
-            raise Invalid(f"The {options.method} model of these {noun} is not finite. Try another --method.")
-        progress((number + 0.9) / fits, "testing")
+            raise Invalid(f"The {options.method} model of this file is not finite. Try another --method.")
+        progress((number + 0.8) / fits, "testing")
         return OfflineService(snapshot, table, items)
 
     service = serve(known)
-    snapshot = service.snapshot
     measures, baselines, verdicts = _measure_ratings(service, known, test)
-    if in_time:
-        whole = known.joined(test)
-        is_late = whole.times >= max(test.times.min(), known.times.min() + 1)
-        questions = choose_questions(whole, is_late & is_liked(whole, snapshot))
-        gains = replay(
-            whole, questions, REFITS, lambda past: {OWN: serve(past), **_dated_baselines(past, snapshot)}
-        )
-        users = np.unique(whole.rows[questions], return_inverse=True)[1]
-    else:
-        gains = _fixed_gains(service, known, test)
-        users = np.arange(len(gains[OWN]))
-    own = gains.pop(OWN, np.zeros(0))
-    baselines |= {name: {"ndcg_at_10": _mean(each)} for name, each in (gains or {"popularity": own}).items()}
-    best = max(gains, key=lambda name: gains[name].sum(), default="popularity")
-    ours, theirs = (np.bincount(users, each).astype(np.float64) for each in (own, gains.get(best, own)))
-    verdicts.append(list_verdict(ours, theirs, best))
+    gains = _replayed_gains(service, known, test, serve) if in_time else _fixed_gains(service, known, test)
+    progress(1.0, "tested")
+    values, ends = known.values.astype(np.float64), (options.rating_min, options.rating_max)
     return Evaluation(
         method=options.method,
         split="time" if in_time else "random" if reason else "given",
@@ -131,17 +113,37 @@ def evaluate(
         mae=measures.get("mae"),
         coverage=measures.get("coverage"),
         interval_width=measures.get("interval_width"),
-        ndcg_at_10=_mean(own),
-        rank=snapshot.report.rank,
-        fit_seconds=snapshot.report.fit_seconds,
-        baselines=baselines,
-        notes=[]
-        if known.has_events
-        else value_notes(
-            known.rows, np.asarray(known.values, np.float64), options.rating_min, options.rating_max
-        ),
-        verdict=" ".join(verdicts),
+        ndcg_at_10=_mean(gains.own),
+        lists=len(gains.own),
+        rank=service.snapshot.report.rank,
+        fit_seconds=service.snapshot.report.fit_seconds,
+        baselines=baselines | {name: {"ndcg_at_10": _mean(each)} for name, each in gains.baselines.items()},
+        notes=[] if known.has_events else value_notes(known.rows, values, *ends),
+        verdict=" ".join([*verdicts, gains.verdict()]),
     )
+
+
+def _split(table: LogTable) -> tuple[LogTable, LogTable, str | None]:
+    """Set the latest tenth aside. If the times do not allow that, take a random one and say why."""
+    if isinstance(cutoff := find_cutoff(table, TEST_SHARE), str):
+        return *table.split(TEST_SHARE), cutoff
+    return table.select(table.times < cutoff), table.select(table.times >= cutoff), None
+
+
+def _check(known: LogTable, test: LogTable) -> None:
+    if not len(known) or not len(test):
+        noun = "events" if known.has_events else "ratings"
+        raise Invalid(
+            f"There are {len(known)} {noun} to train on and {len(test)} to test on. Give at least ten {noun}"
+            " of different users or items, or a training file and a --test file that each hold some."
+        )
+    if known.has_events != test.has_events:
+        raise Invalid("One file holds ratings and the other events. Pass --events to read both as events.")
+
+
+def _follows_in_time(known: LogTable, test: LogTable) -> bool:
+    last = known.times.max()
+    return test.has_times and bool(last <= test.times.min() and last < test.times.max())
 
 
 def _measure_ratings(
@@ -176,30 +178,35 @@ def _measure_ratings(
     )
 
 
-def _dated_baselines(past: LogTable, snapshot: Snapshot) -> dict[str, ListMaker]:
-    return {
-        "popularity": _liked_popular(past, snapshot),
-        "trending": Trending(past),
-        "chosen next": ChosenNext(past),
-    }
+def _replayed_gains(
+    service: OfflineService, known: LogTable, test: LogTable, serve: Callable[[LogTable], OfflineService]
+) -> Gains:
+    """Judge the list that a user would have had just before each later choice, refitting now and then."""
+    whole, snapshot = known.joined(test), service.snapshot
+
+    def makers(own: OfflineService, past: LogTable) -> dict[str, ListMaker]:
+        liked = past.select(is_liked(past, snapshot))
+        # A poor rating still tells what people turn to next. An impression or a return does not.
+        chosen = liked if past.has_events else past
+        return {
+            OWN: own,
+            "popularity": Popular(liked),
+            "trending": Trending(chosen),
+            "chosen next": ChosenNext(chosen),
+        }
+
+    questions = choose_questions(whole, (whole.times > known.times.max()) & is_liked(whole, snapshot))
+    gains = replay(whole, questions, REFITS, lambda past: makers(serve(past), past), makers(service, known))
+    return Gains(gains.pop(OWN), gains, np.unique(whole.rows[questions], return_inverse=True)[1])
 
 
-def _liked_popular(table: LogTable, snapshot: Snapshot) -> Popular:
-    return Popular(table.select(is_liked(table, snapshot)))
-
-
-def _fixed_gains(service: OfflineService, known: LogTable, test: LogTable) -> dict[str, Floats]:
+def _fixed_gains(service: OfflineService, known: LogTable, test: LogTable) -> Gains:
     """Judge one list for each training user against all that they like in the test."""
     hits = hits_of(known, test.select(is_liked(test, service.snapshot)))
-    popular, histories, options = (
-        _liked_popular(known, service.snapshot),
-        dict(known.histories()),
-        ListOptions(LIST_LENGTH),
-    )
-    return {
-        OWN: ndcg_by_user(service.top, hits),
-        "popularity": ndcg_by_user(lambda user: popular.list_for(histories[user], options), hits),
-    }
+    popular = Popular(known.select(is_liked(known, service.snapshot)))
+    histories, options = dict(known.histories()), ListOptions(LIST_LENGTH)
+    of_popular = ndcg_by_user(lambda user: popular.list_for(histories[user], options), hits)
+    return Gains(ndcg_by_user(service.top, hits), {"popularity": of_popular}, np.arange(len(hits)))
 
 
 def _mean(gains: Floats) -> float | None:

@@ -1,6 +1,6 @@
 """Replaying a log forward in time: which list would each user have been shown just before their next step?"""
 
-from collections import defaultdict
+import math
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
@@ -19,6 +19,9 @@ MIN_KNOWN_SHARE = 0.5
 
 class ListMaker(Protocol):
     def list_for(self, history: History, options: ListOptions) -> list[str]: ...
+
+
+Makers = Mapping[str, ListMaker]
 
 
 def find_cutoff(table: LogTable, share: float) -> int | str:
@@ -43,24 +46,27 @@ def choose_questions(table: LogTable, is_wanted: Array) -> Indices:
 
 
 def replay(
-    table: LogTable, questions: Indices, refits: int, fit: Callable[[LogTable], Mapping[str, ListMaker]]
+    table: LogTable,
+    questions: Indices,
+    fits: int,
+    fit: Callable[[LogTable], Makers],
+    makers: Makers,
 ) -> dict[str, Floats]:
     """Return each list maker's NDCG@10 on each question. New users and new items count like any other.
 
     Args:
         table: the whole log.
         questions: its entries to ask about, in order of time.
-        refits: how often to call `fit`, spread evenly over the questions.
+        fits: how many sets of list makers share the questions evenly.
         fit: trains the list makers on all that has happened so far.
+        makers: the first set, which has seen nothing from the first question on.
     """
-    gains, options = defaultdict(list), ListOptions(LIST_LENGTH)
-    for part in np.array_split(questions, min(refits, len(questions))) if len(questions) else ():
-        makers = fit(table.select(table.times < table.times[part[0]]).merged())
-        for entry in part:
-            history, wanted = (
-                table.history(table.rows[entry], table.times[entry]),
-                [table.item_ids[table.cols[entry]]],
-            )
-            for name, maker in makers.items():
-                gains[name].append(list_ndcg(maker.list_for(history, options), wanted))
-    return {name: np.array(each) for name, each in gains.items()}
+    gains, options = {name: np.zeros(len(questions)) for name in makers}, ListOptions(LIST_LENGTH)
+    for place, entry in enumerate(questions):
+        time, wanted = table.times[entry], [table.item_ids[table.cols[entry]]]
+        if place and not place % math.ceil(len(questions) / fits):
+            makers = fit(table.select(table.times < time).merged())
+        history = table.history(table.rows[entry], time)
+        for name, maker in makers.items():
+            gains[name][place] = list_ndcg(maker.list_for(history, options), wanted)
+    return gains

@@ -12,6 +12,7 @@ import numpy as np
 from app.files import open_items
 from app.records import EventBatch, RatingBatch
 from app.store import History, Item
+from app.store.event_types import MAX_EVENT_TYPES, TooManyTypes
 from app.terms import text_rows
 from app.training.data import TrainingData
 from app.values import now
@@ -38,6 +39,7 @@ class LogTable:
     times: Indices
     types: Indices  # places in `type_names`, or RATING
     type_names: Array  # empty for ratings
+    has_times: bool = True  # if not, every time is that of the reading
 
     @classmethod
     def of(cls, batches: Iterable[RatingBatch | EventBatch], merge: bool = True) -> "LogTable":
@@ -59,13 +61,16 @@ class LogTable:
             )
             for batch in chain([RatingBatch([], [], [], [])], batches)
         ]
+        if len(types) > MAX_EVENT_TYPES:
+            raise TooManyTypes(list(types)[MAX_EVENT_TYPES])
         rows, cols, values, times, codes = (np.concatenate(part) for part in zip(*parts, strict=True))
         (user_ids, rows), (item_ids, cols) = _sorted(users, rows), _sorted(items, cols)
         type_names, codes = _sorted(types, codes) if types else (np.zeros(0, object), codes)
         order = np.lexsort((codes, times, cols, rows))
         columns: list[Array] = [each[order] for each in (rows, cols, values, times, codes)]
         rows, cols, values, times, codes = columns
-        table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names)
+        has_times = bool((times != arrival).any())
+        table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names, has_times)
         return table.merged() if merge else table
 
     def __len__(self) -> int:
@@ -93,7 +98,8 @@ class LogTable:
         users, rows = np.unique(self.rows[keep], return_inverse=True)
         items, cols = np.unique(self.cols[keep], return_inverse=True)
         kept = self.values[keep], self.times[keep], self.types[keep]
-        return LogTable(self.user_ids[users], self.item_ids[items], rows, cols, *kept, self.type_names)
+        ids = self.user_ids[users], self.item_ids[items]
+        return LogTable(*ids, rows, cols, *kept, self.type_names, self.has_times)
 
     def split(self, share: float, seed: int = 0) -> tuple["LogTable", "LogTable"]:
         """Split into the rest and a random `share` of the pairs of a user and an item."""

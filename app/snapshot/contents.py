@@ -62,7 +62,7 @@ class Report:
     scale_high: float
     fit_seconds: float = 0.0
     finite: bool = True
-    list_fault: str | None = None  # what is wrong with its lists, if anything
+    list_fault: str | None = None  # how its lists are broken, if they are
     fallback: str | None = None  # why this baseline is served in place of the fit that was asked for
 
     outlier_count: int = 0  # ratings outside the scale, which were fitted as if at its nearer end
@@ -98,7 +98,7 @@ class Snapshot:
     unknown_user_interval_factor: float  # the same for a user without ratings
     report: Report
     rating_counts: Floats  # of each item of the rating model
-    ranker: Ranker | None = None  # None before format 3, and in a baseline whose lists were broken
+    ranker: Ranker | None = None  # None before format 3, and in a baseline whose usual lists failed
     event_weights: EventWeights = USUAL_WEIGHTS
     undated_until: int = -END_OF_TIME  # earlier times count as this one
 

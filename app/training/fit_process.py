@@ -21,7 +21,7 @@ from app.store import Fit, Lease, LeaseLost, Store
 from app.training.outcomes import Failed, Interrupted, Outcome
 
 MAX_ATTEMPTS = 3
-LARGE_FIT = 200_000  # ratings; a smaller fit leaves too little memory behind to be worth a new process
+LARGE_FIT = 200_000  # ratings and events; a smaller fit leaves too little memory to be worth a new process
 MAX_POLL_GAP = 1.0  # seconds; a longer gap means that the worker was held up, not the fit
 NICENESS = 10  # gives a fit about a tenth of a core that the API also wants, and all of an idle one
 
@@ -154,11 +154,11 @@ class FitProcess:
             self.stop()
         return unreadable
 
-    def finish_fit(self, ratings: int) -> None:
-        """Become ready for the next fit, after one on this many ratings."""
+    def finish_fit(self, interactions: int) -> None:
+        """Become ready for the next fit, after one on this many ratings and events."""
         if self.attempt and not isinstance(self.attempt.outcome, Interrupted):
             self._restart.reset()
-        if ratings >= LARGE_FIT:
+        if interactions >= LARGE_FIT:
             self.stop()
         self.attempt = None
 

@@ -39,12 +39,15 @@ class Verdict:
 
 
 def judge(report: Report) -> Verdict:
-    """Reject a model that is not finite, whose lists are broken, or that is clearly worse than biases."""
+    """Reject a model that is not finite, whose lists are broken, or that is clearly worse than a baseline."""
     size, error, baseline = report.holdout_size, report.holdout_rmse, report.baseline_rmse
     if not report.finite:
         return Verdict(False, f"The model is not finite. {WAY_OUT}", size)
     if report.list_fault:
         return Verdict(False, f"{report.list_fault} {WAY_OUT}", size, error, baseline)
+    if has_weak_lists(report):
+        reason = f"{_describe_lists(report)} That is clearly worse. Check the data."
+        return Verdict(False, reason, size, error, baseline)
     if size < MIN_HOLDOUT or error is None or baseline is None:
         too_few = "The model is finite; there is too little data to judge it further."
         return Verdict(True, _describe_lists(report) or too_few, size, error, baseline)
@@ -63,8 +66,17 @@ def judge(report: Report) -> Verdict:
     return Verdict(passed, reason, size, error, baseline, allowed)
 
 
+def has_weak_lists(report: Report) -> bool:
+    """Tell whether the lists are clearly worse than the best simple baseline's."""
+    if not (quality := report.list_quality):
+        return False
+    baseline = quality.baseline_ndcg_at_10
+    margin = max(STANDARD_ERRORS * quality.gap_error, SHARE_OF_BASELINE_NDCG * baseline)
+    return quality.ndcg_at_10 < baseline - margin
+
+
 def find_list_fault(snapshot: Snapshot) -> str | None:
-    """Say what is wrong with the lists: some are broken, or they are clearly worse than a simple baseline."""
+    """Make the lists of a few visitors, and say what is wrong if any is broken."""
     model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(snapshot.items)
     recommender, random = Recommender(model), np.random.default_rng(0)
     for length in range(TRIAL_VISITORS):
@@ -73,14 +85,9 @@ def find_list_fault(snapshot: Snapshot) -> str | None:
         query = Query(catalogue, ListOptions(LIST_LENGTH), build_profile(model, catalogue, history))
         found, table = recommender.rank(query)
         scores = table[:, 0].astype(np.float64)
-        if len(found) < min(LIST_LENGTH, len(snapshot.items) - len(items)) or not (scores > 0).all():
+        is_full = len(found) >= min(LIST_LENGTH, len(snapshot.items) - len(items))
+        if not (is_full and np.isfinite(scores).all() and (scores > 0).all()):
             return "Some of its lists are short or empty, or have scores that are not finite."
-    if quality := snapshot.report.list_quality:
-        margin = max(
-            STANDARD_ERRORS * quality.gap_error, SHARE_OF_BASELINE_NDCG * quality.baseline_ndcg_at_10
-        )
-        if quality.ndcg_at_10 < quality.baseline_ndcg_at_10 - margin:
-            return f"{_describe_lists(snapshot.report)} That is clearly worse."
     return None
 
 

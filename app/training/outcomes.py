@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Published:
     version: int
-    changes: int  # the store's change counter when the ratings were read
+    changes: int  # the store's change counter when the data was read
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from solver.liking import LIKED_FROM, Liking
 
 BASELINE = "biases"  # in place of a method
 OUTLIERS_SHOWN = 10
+STARS = np.arange(1.0, 6.0)
 WARM_FROM = 5_000  # ratings; with fewer, a fresh fit is quick, and the holdout can change its choices
 
 
@@ -54,8 +55,7 @@ def fit_rating_model(
 ) -> RatingFit:
     """Fit on all but a holdout, measure and calibrate there, then take the holdout in as well."""
     if not (ratings := data.ratings):  # the first ratings to come are read as stars, unless a scale is set
-        low = options.rating_min if options.rating_min is not None else min(1.0, options.rating_max or 1.0)
-        high = options.rating_max if options.rating_max is not None else max(5.0, low)
+        low, high = learn_scale(STARS, options.rating_min, options.rating_max)
         return RatingFit(None, (low, high), Liking(low, high), (GAUSSIAN_FACTOR, GAUSSIAN_FACTOR), {})
     values = sample_values(ratings)
     scale = learn_scale(values, options.rating_min, options.rating_max)
@@ -85,9 +85,8 @@ def fit_rating_model(
         **validation.errors._asdict(),
     }
     liking = Liking(*liking_range(values, scale, LIKED_FROM, options.rating_max))
-    return RatingFit(
-        model, scale, liking, (validation.interval_factor, validation.unknown_user_interval_factor), report
-    )
+    factors = validation.interval_factor, validation.unknown_user_interval_factor
+    return RatingFit(model, scale, liking, factors, report)
 
 
 def fit_model(ratings: Ratings, options: TrainingOptions, more: Options) -> Model:

@@ -13,7 +13,7 @@ from app.settings import Settings
 from app.snapshot import Report, UnreadableSnapshot, decode, encode, report_as_json
 from app.store import DamagedSnapshot, Fit, Lease, Store
 from app.training.data import TrainingData, read_training_data
-from app.training.gate import judge
+from app.training.gate import has_weak_lists, judge
 from app.training.outcomes import Published, Rejected
 from app.training.train import TrainingOptions, train, train_baseline
 
@@ -45,7 +45,7 @@ def refit(
             return Rejected(verdict.reason, changes)
         if not verdict.passed:
             snapshot = train_baseline(
-                data, options, verdict.reason, lambda *_: progress(1.0, "fitting the baseline")
+                data, options, snapshot, verdict.reason, lambda *_: progress(1.0, "fitting the baseline")
             )
 
     rejection = None if verdict.passed else f"{verdict.reason} The baseline is served in its place."
@@ -77,15 +77,16 @@ def _retry(write: Callable[[], T]) -> T:
 def _keeps_older_model(store: Store, fit: Fit, rejected: Report) -> bool:
     """Tell whether a stored model that passed the gate can be read, and would do better than the baseline.
 
-    If the usual fit fails only on its error, one that knows under half of the ratings would not. Nor would
-    any if there are events, since their lists must not grow old.
+    If the usual fit works and is only worse than a baseline, one that knows under half of the data would not.
+    Nor would any if there are events and only the predicted ratings failed, since lists must not grow old.
     """
-    fails_on_error_alone = rejected.finite and not (rejected.list_fault or fit.method or fit.rank)
-    if fails_on_error_alone and rejected.events:
+    is_only_worse = rejected.finite and not (rejected.list_fault or fit.method or fit.rank)
+    if is_only_worse and rejected.events and not has_weak_lists(rejected):
         return False
-    min_ratings = rejected.ratings / 2 if fails_on_error_alone else 0
+    min_known = (rejected.ratings + rejected.events) / 2 if is_only_worse else 0
     for info in store.snapshots.all():
-        if not info.summary.get("fallback") and info.summary["ratings"] >= min_ratings:
+        known = info.summary["ratings"] + info.summary.get("events", 0)
+        if not info.summary.get("fallback") and known >= min_known:
             with suppress(DamagedSnapshot, NotFound, UnreadableSnapshot):
                 decode(store.snapshots.read(info.version))
                 return True

@@ -27,10 +27,11 @@ class Schedule:
         self._stale_since: float | None = None
         self._large_since: float | None = None
 
-    def is_due(self, changes: int, stored: int, now: float) -> bool:
+    def is_due(self, changes: int, stored: int, now: float, is_urgent: bool = False) -> bool:
         """Say whether to refit now, with this many ratings and events `stored`.
 
-        Call it often between fits: it also notes when writes start and stop.
+        Call it often between fits: it also notes when writes start and stop. With `is_urgent`, any change
+        counts as a large one.
         """
         if changes != self._changes:
             self._changes, self._changed_at = changes, now
@@ -40,7 +41,7 @@ class Schedule:
         if self._stale_since is None:
             self._stale_since = now
         due_at = self._stale_since + self._interval
-        if not self._has_model or abs(changes - (self._fitted or 0)) >= LARGE_SHARE * stored:
+        if is_urgent or not self._has_model or abs(changes - (self._fitted or 0)) >= LARGE_SHARE * stored:
             if self._large_since is None:
                 self._large_since = now
             due_at = min(due_at, self._changed_at + PAUSE_SECONDS, self._large_since + STREAM_SECONDS)

@@ -15,7 +15,7 @@ from app.progress import Progress, no_progress
 from app.serving.warm_up import warm_up as warm_up_serving
 from app.snapshot import Report, Snapshot, Vocabulary
 from app.training.data import TrainingData
-from app.training.gate import find_list_fault
+from app.training.gate import find_list_fault, has_weak_lists
 from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_model, fit_rating_model
 from solver import Options, Ratings
 from solver.blocks import Block
@@ -30,6 +30,7 @@ __all__ = ["TrainingOptions", "train", "train_baseline", "warm_up"]
 DEFAULT_OPTIONS = TrainingOptions()
 LARGE_FROM = 1_500_000  # ratings and events
 TEXT_REACH = 100
+IMPERSONAL_BASELINES = "popular", "trending"
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # see mallopt(3)
 
 
@@ -105,34 +106,41 @@ def train(
     return replace(snapshot, report=replace(snapshot.report, list_fault=fault, fit_seconds=seconds))
 
 
-def train_baseline(data: TrainingData, options: TrainingOptions, reason: str, progress: Progress) -> Snapshot:
-    """Train the model to serve when a fit was rejected for that `reason` and there is no better one.
+def train_baseline(
+    data: TrainingData, options: TrainingOptions, rejected: Snapshot, reason: str, progress: Progress
+) -> Snapshot:
+    """Make the model to serve when a fit was `rejected` for that `reason` and there is no better one.
 
-    It predicts from plain biases. Its lists are the usual ones, or of popular items if those are broken.
+    It predicts from plain biases. Its lists are the usual ones, unless those are broken or weak.
     """
-    snapshot = train(data, replace(options, method=BASELINE, rank=None), progress)
-    report = snapshot.report
-    effects = ["ratings are predicted from plain biases"] if snapshot.model else []
-    if report.list_fault or not report.finite:
-        effects.append("lists hold popular items")
-        snapshot = replace(snapshot, item_item=snapshot.item_item.without_weights(), ranker=None)
+    snapshot, effects = rejected, []
+    if data.ratings:  # without them, a second fit would come out the same
+        snapshot = train(data, replace(options, method=BASELINE, rank=None), progress)
+        effects.append("ratings are predicted from plain biases")
+    report = replace(snapshot.report, method=BASELINE, rank=0)
+    is_broken = report.list_fault or not report.finite
+    if is_broken or has_weak_lists(report):
+        # Serve the simple list that is most like the one that won.
+        if is_broken or (report.list_quality and report.list_quality.baseline in IMPERSONAL_BASELINES):
+            effects.append("lists hold popular items")
+            snapshot = replace(snapshot, item_item=snapshot.item_item.without_weights())
+        else:
+            effects.append("lists come from the item-to-item model alone")
+        snapshot = replace(snapshot, ranker=None)
         report = replace(report, finite=True, list_fault=None, list_quality=None)
-    fallback = f"The fit was rejected, so {', and '.join(effects) or 'it was made again'}. {reason}"
+    fallback = f"The fit was rejected, so {', and '.join(effects)}. {reason}"
     return replace(snapshot, report=replace(report, fallback=fallback))
 
 
 def warm_up() -> None:
-    """Compile the kernels of a refit and of serving, by a refit of made-up ratings."""
+    """Compile the kernels of a refit and of serving, by a refit of made-up dated ratings."""
     random, count = np.random.default_rng(0), WARM_FROM + 1000
     rows, cols = np.divmod(random.choice(200 * 1100, count, replace=False), 1100)
     values, shape = random.integers(1, 6, count), (200, 1100)
     log = Log.from_entries(rows, cols, make_entries(1000 * np.arange(count), values), shape)
     user_ids, item_ids = ([f"{index:04}" for index in range(size)] for size in shape)
-    train(
-        TrainingData(
-            user_ids, item_ids, np.ones(200, np.int64), Ratings.from_entries(rows, cols, values, shape), log
-        )
-    )
+    ratings = Ratings.from_entries(rows, cols, values, shape)
+    train(TrainingData(user_ids, item_ids, np.ones(200, np.int64), ratings, log))
     warm_up_serving()
 
 
@@ -141,9 +149,8 @@ def _text_signals(texts: Texts | None) -> list[Signal]:
     if not texts:
         return []
     cosines = text_neighbours(texts)
-    return [
-        Table("text", Block(0, cosines.indptr.astype(np.int64), cosines.indices, cosines.data**2), TEXT_REACH)
-    ]
+    weights = Block(0, cosines.indptr.astype(np.int64), cosines.indices, cosines.data**2)
+    return [Table("text", weights, TEXT_REACH)]
 
 
 def _release_freed_arrays() -> None:

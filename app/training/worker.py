@@ -19,7 +19,7 @@ from app import values
 from app.errors import Conflict, Unavailable
 from app.logs import configure_logs
 from app.settings import Settings
-from app.store import Lease, LeaseLost, Store
+from app.store import Lease, LeaseLost, SnapshotInfo, Store
 from app.training.fit_process import MAX_ATTEMPTS, Attempt, FitProcess
 from app.training.outcomes import Failed, Interrupted, Published, Rejected
 from app.training.schedule import Schedule
@@ -117,7 +117,7 @@ class Worker:
         self._process = FitProcess(settings)
         self._schedule: Schedule | None = None  # made anew with each lease
         self._pruned_at = self._old_events_gone_at = -math.inf
-        self._has_users = False
+        self._has_users = self._model_has_ratings = False
         self._database_error: str | None = None
 
     def __enter__(self) -> Self:
@@ -168,19 +168,28 @@ class Worker:
             self._delete_old_events(self._settings.event_days)
 
     def _new_schedule(self) -> Schedule:
-        newest = next(iter(self._store.snapshots.all()), None)
+        newest = self._read_newest_model()
         if newest and self._settings.auto_refit:
             self._process.check_model(newest.version)
-        # A baseline counts as no model, since this worker's settings may well give a better one.
-        fitted = newest.changes if newest and not newest.summary.get("fallback") else None
-        return Schedule(self._settings.refit_interval, fitted)
+        # A baseline counts as no model, since this worker's settings may well give a better one. So does a
+        # model from a release before the blend, whose summary lacks `list_quality`.
+        if newest and "list_quality" in newest.summary and not newest.summary["fallback"]:
+            return Schedule(self._settings.refit_interval, newest.changes)
+        return Schedule(self._settings.refit_interval, None)
+
+    def _read_newest_model(self) -> SnapshotInfo | None:
+        newest = next(iter(self._store.snapshots.all()), None)
+        self._model_has_ratings = bool(newest and newest.summary.get("ratings"))
+        return newest
 
     def _has_work(self, schedule: Schedule) -> bool:
         if pending := self._store.fits.pending():
             return self._last_fit is None or pending[0].id <= self._last_fit
         if self._settings.auto_refit:
             stats = self._store.stats()
-            if schedule.is_due(stats.changes, stats.interactions, time.monotonic()):
+            # A model of events alone cannot predict, so the first ratings do not wait for the interval.
+            is_urgent = stats.ratings > 0 and not self._model_has_ratings
+            if schedule.is_due(stats.changes, stats.interactions, time.monotonic(), is_urgent):
                 with suppress(Conflict):  # the last rating or event was deleted this instant
                     self._store.fits.enqueue(automatic=True)
                     return True
@@ -191,6 +200,7 @@ class Worker:
             interactions = self._store.stats().interactions
             self._save_outcome(lease, attempt, schedule)
             self._process.finish_fit(interactions)
+            self._read_newest_model()
             self._prune()
         elif status := attempt.status_to_save():
             # This also fails if the fit finished a moment ago. The next renewal detects a real loss.

@@ -10,6 +10,7 @@ from solver.kernels.compiling import kernel, short_kernel
 Heap = list[tuple[float, int]]  # scores and negated indices, the worst first
 
 RUN = 128  # scores that are checked at once
+GROUPS_PER_PLACE, MIN_GROUP = 16, 2  # from so many keys on, sifting them first is quicker
 SEARCH_SPAN = 2**26  # in a float's bits, a factor of 256: the largest values are seldom further apart
 
 
@@ -52,6 +53,38 @@ def largest(values: Floats, count: int) -> Indices:
     For hundreds of indices, this is several times quicker than a heap.
     """
     keys = values.view(np.int32)  # positive floats sort as their bits do
+    if len(keys) < MIN_GROUP * GROUPS_PER_PLACE * count or not count:
+        return _largest_keys(keys, count)
+    places = _contenders(keys, count)
+    return places[_largest_keys(keys[places], count)]
+
+
+@kernel
+def _contenders(keys: Indices, count: int) -> Indices:
+    """Return, after one pass, the places of some keys that include the `count` largest.
+
+    The keys are dealt into groups. None is needed from a group whose top is beaten by `count` other tops.
+    """
+    groups = GROUPS_PER_PLACE * count
+    tops = np.zeros(groups, np.int32)
+    for start in range(0, len(keys), groups):
+        run = keys[start : start + groups]
+        for group in range(len(run)):
+            tops[group] = max(tops[group], run[group])
+    best = _largest_keys(tops, count)
+    least = tops[best].min() if len(best) == count else 1
+    chosen = np.flatnonzero(tops >= least)
+    places, filled = np.empty(len(chosen) * (len(keys) // groups + 1) + 1, np.int64), 0
+    for start in range(0, len(keys), groups):
+        for group in chosen:
+            if start + group < len(keys):
+                places[filled] = start + group
+                filled += keys[start + group] >= least
+    return places[:filled]
+
+
+@kernel
+def _largest_keys(keys: Indices, count: int) -> Indices:
     top, positive = np.int32(0), np.int32(0)
     for place in range(len(keys)):
         top, positive = max(top, keys[place]), np.int32(positive + (keys[place] > 0))

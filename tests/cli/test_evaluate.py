@@ -1,5 +1,6 @@
 import json
 
+from tests.generated_logs import genre_events
 from tests.processes import run
 from tests.shop import genre_ratings
 
@@ -25,8 +26,21 @@ def test_the_table_sets_the_model_beside_the_baselines(tmp_path):
     write(tmp_path / "ratings.csv", genre_ratings())
     lines = run(tmp_path, "evaluate", "ratings.csv").stdout.splitlines()
     assert f"tested on {round(len(genre_ratings()) / 10)}." in lines[0]
-    assert [line.split()[0] for line in lines[3:8]] == ["RMSE", "adaptive", "mean", "biases", "popularity"]
+    assert lines[2].startswith("The file was split at random, since it has no times")
+    assert [line.split()[0] for line in lines[4:9]] == ["RMSE", "adaptive", "mean", "biases", "popularity"]
     assert lines[-1].startswith("Predicted ratings beat simple averages")
+
+
+def test_events_are_replayed_with_a_catalogue(tmp_path):
+    events = [(user, item, kind, time // 10**6) for user, item, kind, _, time in genre_events()]
+    write(tmp_path / "events.csv", events, "user_id,item_id,type,timestamp")
+    write(tmp_path / "items.csv", {(item, item.replace("-", " ")) for _, item, *_ in events}, "item_id,title")
+    lines = run(tmp_path, "evaluate", "events.csv", "--events", "--items", "items.csv").stdout.splitlines()
+    assert lines[1].startswith("Replayed forward in time")
+    assert lines[3].split() == ["NDCG@10"]
+    scores = {line[:14].strip(): float(line[14:]) for line in lines[4:8]}
+    assert list(scores) == ["spectrec", "popularity", "trending", "chosen next"]
+    assert scores["spectrec"] > 3 * scores["popularity"]
 
 
 def test_a_bad_row_is_one_line_that_names_it(tmp_path):

@@ -1,5 +1,6 @@
 from app.store import Store
 from tests import tastes
+from tests.generated_logs import fill, genre_events
 from tests.processes import Process, run, wait_for
 
 
@@ -15,6 +16,14 @@ def test_with_no_worker_the_command_fits_and_prunes_by_itself(tmp_path, sqlite_u
         assert ended.stdout.endswith("Model 1 is pinned, and goes on being served.\n")
         assert (ended.returncode, "100%" in ended.stderr) == (0, True)
         assert (store.snapshots.preferred_versions(), store.lease.holder()) == ([1, 4, 3], None)
+
+
+def test_a_fit_of_events_reports_its_lists_and_no_estimator(tmp_path, sqlite_store, sqlite_url):
+    fill(sqlite_store, events=genre_events())
+    amounts, lists = run(tmp_path, "fit", database_url=sqlite_url).stdout.splitlines()
+    quality = sqlite_store.snapshots.get(1).summary["list_quality"]
+    assert amounts == f"Model 1: {len(genre_events()):,} events, 120 users, 60 items."
+    assert f"from the end of the log, lists reach an NDCG@10 of {quality['ndcg_at_10']:.3g};" in lists
 
 
 def test_beside_a_worker_the_command_queues_its_fit_and_reports_the_outcome(tmp_path, store, database_url):

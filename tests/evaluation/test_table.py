@@ -1,6 +1,11 @@
+import pytest
+
+from app.errors import Invalid
 from app.evaluation.table import LogTable
 from app.records import RatingBatch
+from tests.generated_logs import events_table
 from tests.shop import genre_ratings, table_of
+from tests.store.writing import event_batch
 
 
 def contents(table):
@@ -20,6 +25,19 @@ def test_a_repeated_pair_keeps_what_the_store_would(sqlite_store):
     assert contents(LogTable.of(BATCHES)) == expected
     sqlite_store.ratings.import_batches(BATCHES)
     assert contents(LogTable.of(sqlite_store.ratings.export())) == expected
+
+
+def test_equal_events_add_up_as_in_the_store(sqlite_store):
+    events = [("ann", "a", "view", 1, 20), ("ann", "a", "buy", 2, 10), ("ann", "a", "buy", 3, 10)]
+    sqlite_store.events.write(event_batch(*events))
+    for table in events_table(events), LogTable.of(sqlite_store.events.export()):
+        assert table.history(0)[4:] == (["a", "a"], ["buy", "view"], [5, 1], [10, 20])
+        assert table.history(0, before=20).event_types == ["buy"]
+
+
+def test_more_types_than_a_database_holds_are_refused():
+    with pytest.raises(Invalid, match="t100.* is one more than the 100"):
+        events_table([("ann", "a", f"t{number}") for number in range(200)])
 
 
 def test_a_test_file_keeps_every_row():

@@ -6,16 +6,20 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
+from app.evaluation.offline import OfflineService
 from app.snapshot import UnreadableSnapshot, decode, encode
 from app.snapshot.encoding import FORMAT, HEADER, MAGIC
-from tests.shop import genre_ratings, trained
+from app.training.train import train
+from tests.generated_logs import events_table, genre_events, trained_on
+from tests.shop import genre_ratings
 
 ODD_IDS = ["a/b", "007", "7", " ", "ß😀", '"', "x" * 255, "\u2028"]
 
 
 @pytest.fixture(scope="module")
 def snapshot():
-    return trained([*genre_ratings(), *((name, name, 3) for name in ODD_IDS), ("wild", "7", 50)])
+    ratings = [*genre_ratings(), *((name, name, 3) for name in ODD_IDS), ("wild", "7", 50)]
+    return trained_on(ratings, genre_events())
 
 
 def sealed(archive, written_as=FORMAT):
@@ -34,6 +38,19 @@ def test_everything_comes_back(snapshot):
     np.testing.assert_equal(back.user_revisions, snapshot.user_revisions)
     np.testing.assert_equal(back.model.to_arrays(), snapshot.model.to_arrays())
     np.testing.assert_equal(back.item_item.to_arrays(), snapshot.item_item.to_arrays())
+    np.testing.assert_equal(back.ranker.to_arrays(), snapshot.ranker.to_arrays())
+    np.testing.assert_equal(back.rating_counts, snapshot.rating_counts)
+    assert (back.event_weights, back.undated_until) == (snapshot.event_weights, snapshot.undated_until)
+    assert back.report.list_quality.questions > 0
+
+
+def test_a_model_of_events_alone_gives_the_same_lists_when_it_comes_back():
+    table = events_table(genre_events())
+    snapshot = train(table.training_data())
+    back = decode(encode(snapshot))
+    assert (back.model, back.report) == (None, snapshot.report)
+    before, after = OfflineService(snapshot, table), OfflineService(back, table)
+    assert list(map(after.top, table.user_ids)) == list(map(before.top, table.user_ids))
 
 
 def test_the_report_is_plain_json(snapshot):
@@ -51,8 +68,8 @@ def test_any_flipped_bit_or_lost_end_is_noticed(snapshot):
 
 
 def test_a_newer_format_asks_for_an_upgrade(snapshot):
-    with pytest.raises(UnreadableSnapshot, match=r"format 3, from a newer release.*Upgrade"):
-        decode(sealed(encode(snapshot)[HEADER.size :], written_as=3))
+    with pytest.raises(UnreadableSnapshot, match=rf"format {FORMAT + 1}, from a newer release.*Upgrade"):
+        decode(sealed(encode(snapshot)[HEADER.size :], written_as=FORMAT + 1))
 
 
 def test_a_pickled_array_is_refused_even_under_a_right_checksum():

@@ -5,14 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import solver
 from app.serving import service
 from app.training import train
+from solver.ranking import fit as ranking
 from tests.api.caller import calling, problem
+from tests.generated_logs import dated, fill, genre_events
 from tests.shop import genre_ratings, genres_of
 from tests.tastes import damage, fit_here, noise
 
 OVERFIT = {"method": "least-squares", "rank": 20}
 FAN = "horror-fan-00"
+DATA = {
+    "ratings": (genre_ratings(), ()),
+    "events": ((), genre_events()),
+    "both": (dated(genre_ratings()), genre_events()),
+}
 
 
 @pytest.fixture
@@ -21,13 +29,29 @@ def api(database_url):
         yield api
 
 
-def spoil_weights(monkeypatch, spoil):
-    fit = train.fit_item_item
-    monkeypatch.setattr(train, "fit_item_item", lambda *arguments: spoil(fit(*arguments)))
+def spoil_lists(monkeypatch, spoil):
+    fit = train.fit_ranker
+    monkeypatch.setattr(train, "fit_ranker", lambda *arguments: spoil(fit(*arguments)))
 
 
-def nan_weights(model):
-    return replace(model, weights=model.weights * np.nan)
+def nan_weights(fit):
+    tables = fit.ranker.tables._replace(weights=fit.ranker.tables.weights * np.nan)
+    return fit._replace(ranker=replace(fit.ranker, tables=tables))
+
+
+def overflowing(fit):
+    tables = fit.ranker.tables._replace(weights=np.full_like(fit.ranker.tables.weights, 3e38))
+    return fit._replace(ranker=replace(fit.ranker, tables=tables))
+
+
+def predict_badly(monkeypatch):
+    fit = solver.fit_ratings
+    monkeypatch.setattr(solver, "fit_ratings", lambda *given: replace(fit(*given), offset=0))
+
+
+def learn_upside_down(monkeypatch):
+    """The blend's real quality is then measured, and is poor."""
+    monkeypatch.setattr(ranking, "train_blend", lambda start, _: start._replace(fixed=-start.fixed))
 
 
 def test_the_baseline_is_served_until_a_fit_passes_and_follows_the_ratings_meanwhile(api):
@@ -58,30 +82,60 @@ def test_the_baseline_is_served_until_a_fit_passes_and_follows_the_ratings_meanw
 @pytest.mark.parametrize(
     ("spoil", "reason"),
     [
-        (nan_weights, "not finite"),
-        (lambda model: replace(model, weights=-model.weights), "popular items find"),
-        (lambda model: replace(model, weights=np.full_like(model.weights, 3e38)), "short or empty"),
+        (lambda monkeypatch: spoil_lists(monkeypatch, nan_weights), "not finite"),
+        (lambda monkeypatch: spoil_lists(monkeypatch, overflowing), "short or empty"),
+        (learn_upside_down, "That is clearly worse."),
     ],
-    ids=["NaN", "upside down", "overflowing"],
+    ids=["NaN", "overflowing", "upside down"],
 )
-def test_broken_lists_never_replace_working_ones(sqlite_url, monkeypatch, spoil, reason):
+@pytest.mark.parametrize("data", DATA.values(), ids=DATA)
+def test_broken_lists_never_replace_working_ones(sqlite_url, monkeypatch, data, spoil, reason):
     with calling(sqlite_url) as api:
-        api.rate_all(genre_ratings())
-        api.fit()
-        spoil_weights(monkeypatch, spoil)
+        fill(api.store, *data)
+        assert api.fit()["status"] == "succeeded"
+        spoil(monkeypatch)
         fit = api.fit()
         assert fit["status"] == "rejected"
         assert reason in fit["error"]
         assert api.read("/v1/models/current")["version"] == 1
+        assert genres_of(api.offered(FAN, limit=2)) == {"horror"}
+
+
+@pytest.mark.parametrize("data", DATA.values(), ids=DATA)
+def test_a_first_model_with_broken_lists_gives_way_to_popular_items(sqlite_url, monkeypatch, data):
+    spoil_lists(monkeypatch, nan_weights)
+    with calling(sqlite_url) as api:
+        fill(api.store, *data)
+        assert api.fit()["status"] == "rejected"
+        assert len(api.offered(FAN)) == 10
+        assert "lists hold popular items" in api.read("/v1/models/current")["fallback"]
+
+
+def test_weak_lists_of_many_events_give_way_to_simple_personal_ones_not_to_a_model_of_few(
+    sqlite_url, monkeypatch
+):
+    with calling(sqlite_url) as api:
+        fill(api.store, events=genre_events()[:100])
+        api.fit()
+        fill(api.store, events=genre_events())
+        learn_upside_down(monkeypatch)
+        assert api.fit()["status"] == "rejected"
+        model = api.read("/v1/models/current")
+        assert (model["version"], model["list_quality"]) == (2, None)
+        assert model["fallback"].startswith("The fit was rejected, so lists come from the item-to-item model")
         assert genres_of(api.offered(FAN, limit=4)) == {"horror"}
 
 
-def test_a_first_model_with_broken_lists_gives_way_to_popular_items(api, monkeypatch):
-    spoil_weights(monkeypatch, nan_weights)
-    api.rate_all(genre_ratings())
-    assert api.fit()["status"] == "rejected"
-    assert len(api.offered(FAN)) == 10
-    assert "lists hold popular items" in api.read("/v1/models/current")["fallback"]
+def test_poor_predictions_do_not_hold_back_the_lists_of_new_events(sqlite_url, monkeypatch):
+    with calling(sqlite_url) as api:
+        fill(api.store, *DATA["both"])
+        api.fit()
+        fill(api.store, events=[("ann", "dune")])
+        predict_badly(monkeypatch)
+        assert api.fit()["status"] == "rejected"
+        model = api.read("/v1/models/current")
+        assert (model["method"], model["events"]) == ("biases", len(genre_events()) + 1)
+        assert model["list_quality"]["ndcg_at_10"] > 0
 
 
 def test_a_model_of_a_few_early_ratings_gives_way_to_the_baseline_of_many(sqlite_url, monkeypatch):
@@ -89,8 +143,7 @@ def test_a_model_of_a_few_early_ratings_gives_way_to_the_baseline_of_many(sqlite
         api.rate_all(genre_ratings()[:100])
         api.fit()
         api.rate_all(genre_ratings())
-        fit = train.solver.fit_ratings
-        monkeypatch.setattr(train.solver, "fit_ratings", lambda *given: replace(fit(*given), offset=0))
+        predict_badly(monkeypatch)
         assert api.fit(method="adaptive")["status"] == "rejected"
         assert api.read("/v1/models/current")["version"] == 1
         assert api.fit()["status"] == "rejected"

@@ -29,6 +29,11 @@ def test_less_waits_for_the_interval_counted_from_the_change():
     assert first_due(Schedule(600, fitted=0), lambda now: 99 if now >= 1000 else 0) == 1600
 
 
+def test_an_urgent_change_is_refitted_at_the_next_pause_however_small():
+    schedule = Schedule(600, fitted=0)
+    assert [schedule.is_due(1, RATINGS, now, is_urgent=True) for now in range(3)] == [False, False, True]
+
+
 def test_a_steady_stream_cannot_put_a_refit_off():
     assert first_due(Schedule(600, fitted=0), lambda now: 10 * now) == 30  # 1% at 10, and 20 more
 

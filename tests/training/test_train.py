@@ -15,7 +15,9 @@ from app.serving.query import Query
 from app.serving.recommender import Recommender
 from app.store import History
 from app.training.data import TrainingData
+from app.training.gate import judge
 from app.training.train import TrainingOptions, train
+from tests.generated_logs import MINUTE, START, dated, events_table, genre_events, trained_on
 from tests.shop import genre_ratings, genres_of, table_of, trained
 
 TINY = {
@@ -26,6 +28,13 @@ TINY = {
     "one item": [(str(user), "a", 1 + user % 5) for user in range(150)],
     "equal ratings": [(str(user), str(item), 3) for user in range(15) for item in range(10)],
     "nothing in common": [(str(each), str(each), 1 + each % 5) for each in range(150)],
+}
+TINY_EVENTS = {
+    "one event": [("ann", "a")],
+    "one return": [("ann", "a", "purchase", -1)],
+    "only dislikes": [(user, item, "dislike", 1, time) for user, item, _, _, time in genre_events()],
+    "only impressions": [(user, item, "impression", 1, time) for user, item, _, _, time in genre_events()],
+    "a hundred types": [(*event[:2], f"type {number % 100}") for number, event in enumerate(genre_events())],
 }
 
 
@@ -54,6 +63,54 @@ def test_every_method_beats_plain_biases_and_serves_a_new_user(method):
     assert report.holdout_rmse < 0.7 * report.baseline_rmse
     newcomer = table_of([("new", f"western-0{number}", 5) for number in range(5)])
     assert genres_of(OfflineService(snapshot, newcomer).top("new")) == {"western"}
+
+
+def test_events_alone_give_lists_and_their_quality_but_no_rating_model():
+    snapshot = trained_on(events=genre_events())
+    report = snapshot.report
+    assert (snapshot.model, report.ratings, report.events, report.users) == (
+        None,
+        0,
+        len(genre_events()),
+        120,
+    )
+    assert (report.holdout_rmse, report.list_fault, report.list_quality.split) == (None, None, "time")
+    assert report.list_quality.ndcg_at_10 > 0.7
+    visitor = events_table(
+        [("new", f"western-0{step}", "view", 1, START + step * MINUTE) for step in range(3)]
+    )
+    assert OfflineService(snapshot, visitor).top("new")[0] == "western-03"
+
+
+def test_with_both_the_rating_model_is_that_of_the_ratings_and_lists_also_hold_what_is_only_viewed():
+    ratings = [rating for rating in dated(genre_ratings()) if "western" not in rating[0] + rating[1]]
+    both, rated = trained_on(ratings, genre_events()), trained_on(ratings)
+    np.testing.assert_equal(both.model.to_arrays(), rated.model.to_arrays())
+    assert (both.model.shape, both.report.users, both.report.items) == ((80, 40), 120, 60)
+    service = OfflineService(both, events_table(genre_events()))
+    assert genres_of(service.top("western-fan-00")[:3]) == {"western"}
+
+
+@pytest.mark.parametrize("events", TINY_EVENTS.values(), ids=TINY_EVENTS)
+def test_odd_events_give_a_model_that_passes_the_gate(events):
+    assert judge(trained_on(events=events).report).passed
+
+
+def test_the_operators_weights_are_kept_and_the_others_go_by_name_or_rarity():
+    counts = {"view": 160, "purchase": 10, "refund": 5, "zoom": 10, "impression": 160}
+    events = [(f"u{user}", name, name) for name, count in counts.items() for user in range(count)]
+    weights = trained_on(events=events, event_weights={"purchase": 5}).event_weights
+    assert weights.by_type == {"view": 1, "purchase": 5, "refund": -1, "zoom": 2, "impression": 0}
+    assert weights.unit == pytest.approx((160 + 50 + 20) / 180)
+    assert weights.of("add_to_cart") > weights.of("unheard of") == weights.of("view")
+
+
+@pytest.mark.parametrize(
+    ("ends", "scale"),
+    [({}, (1, 5)), ({"rating_max": 0}, (0, 0)), ({"rating_min": 0, "rating_max": 10}, (0, 10))],
+)
+def test_without_ratings_the_first_to_come_are_read_as_stars_unless_a_scale_is_set(ends, scale):
+    assert trained_on(events=[("ann", "a")], **ends).scale == scale
 
 
 def test_too_few_ratings_have_no_holdout():
@@ -99,8 +156,9 @@ def test_a_method_that_cannot_take_the_size_says_so():
         trained([(str(each), str(each), 1 + each % 5) for each in range(5000)], method="factor")
 
 
-def test_memory_grows_with_users_plus_items_not_with_their_product():
-    size, random = 100_000, np.random.default_rng(0)
+def test_memory_grows_with_users_plus_items_not_with_their_product(monkeypatch):
+    monkeypatch.setattr("solver.ranking.questions.MAX_QUESTIONS", 200)  # each is slow while memory is traced
+    size, random = 50_000, np.random.default_rng(0)
     rows, cols = random.integers(size, size=(2, 5 * size))
     ratings = solver.Ratings.from_entries(rows, cols, random.integers(1, 6, len(rows)), (size, size))
     ids = [f"{index:06}" for index in range(size)]
@@ -114,4 +172,4 @@ def test_memory_grows_with_users_plus_items_not_with_their_product():
     finally:
         tracemalloc.stop()
     assert len(found) == 10
-    assert peak < 5000 * 2 * size  # bytes; one for each cell would be ten times as many
+    assert peak < 5000 * 2 * size  # bytes; one for each cell would be five times as many

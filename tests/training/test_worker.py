@@ -1,8 +1,10 @@
 """The worker's decisions, stepped by hand. Its fits run in a real process."""
 
+import gzip
 import multiprocessing
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -16,8 +18,10 @@ from app.training import fit_process, schedule
 from app.training.worker import Worker
 from app.values import DAY, now
 from tests import tastes
+from tests.generated_logs import genre_events
 from tests.processes import is_gone, wait_for
-from tests.store.writing import stored_events, track
+from tests.store.writing import rate, stored_events, track
+from tests.stored_data.freeze import RELEASES
 
 
 @pytest.fixture
@@ -142,6 +146,37 @@ def test_automatic_refits_can_be_turned_off(local, sqlite_url, auto_refit, fits)
     ) as worker:
         worker.step()
     assert len(local.fits.recent()) == fits
+
+
+def starts_a_fit(store, sqlite_url):
+    with Worker(store, Settings(database_url=sqlite_url), "w") as worker:
+        worker.step()
+        return bool(store.fits.pending())
+
+
+def test_a_model_of_events_is_refitted_soon_for_the_first_rating_but_not_for_an_event(
+    sqlite_store, sqlite_url, monkeypatch
+):
+    monkeypatch.setattr(schedule, "PAUSE_SECONDS", 0)
+    track(sqlite_store, *genre_events()[:300])
+    tastes.fit_here(sqlite_store)
+    track(sqlite_store, ("ann", "dune"))
+    assert not starts_a_fit(sqlite_store, sqlite_url)
+    rate(sqlite_store, ("ann", "dune", 5))
+    assert starts_a_fit(sqlite_store, sqlite_url)
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_model_of_an_earlier_release_is_refitted_though_nothing_changed(sqlite_url, release, monkeypatch):
+    monkeypatch.setattr(schedule, "PAUSE_SECONDS", 0)
+    with Store.open(sqlite_url) as store:
+        saved = gzip.decompress((RELEASES / release / "sqlite.db.gz").read_bytes())
+        Path(store.database.description).write_bytes(saved)
+        store.migrate()
+        with store.database.begin_job_write() as connection:  # as if it had been idle and up to date
+            connection.exec_driver_sql("DELETE FROM fits WHERE status = 'queued'")
+            connection.exec_driver_sql(f"UPDATE snapshots SET changes = {store.stats().changes}")
+        assert starts_a_fit(store, sqlite_url)
 
 
 def test_the_workers_own_process_does_not_load_the_solver():

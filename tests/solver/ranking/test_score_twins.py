@@ -1,0 +1,181 @@
+"""The kernels that score items for one history and train the blend, each beside plain NumPy."""
+
+import numpy as np
+import pytest
+
+from solver.blocks import Block
+from solver.ranking import Evidence, Ranker, blend, examples, features
+from solver.ranking.blend import HIDDEN, UNUSED, Blend, Examples, train_blend
+from solver.ranking.features import FEATURES, read_tables, soften
+from solver.ranking.history import DECAYS
+from solver.ranking.ranker import DISLIKE_TABLE
+from solver.ranking.tables import Table, Vectors
+from solver.ranking.trends import TREND_FEATURES, Trends
+from tests.solver.ranking.logs import DISLIKE, START, Rows, choices_of, dense, random_rows, sparse
+
+SIZE, REACHES = 25, (100, 4)  # the random histories also have items past the model's
+ITEMS = np.arange(SIZE)
+
+
+@pytest.fixture(scope="module")
+def ranker():
+    random = np.random.default_rng(0)
+    matrices = random.random((2, SIZE, SIZE)) * (random.random((2, SIZE, SIZE)) < 0.3) * (1 - np.eye(SIZE))
+    tables = map(Table, (DISLIKE_TABLE, "other"), map(sparse, matrices), REACHES)
+    vectors = [
+        Vectors(f"of width {width}", random.normal(size=(SIZE, width)), *random.random((2, SIZE)))
+        for width in (5, 40)
+    ]
+    shares = random.random(SIZE, np.float32)
+    trends = Trends(random.random((SIZE, TREND_FEATURES), np.float32), shares, shares, START)
+    return Ranker.of([*tables, *vectors], trends, np.ones(SIZE, np.int64))
+
+
+@pytest.fixture(params=[0, 1, 2, 39], ids=["a", "b", "c", "empty"])
+def choices(request):
+    return choices_of(random_rows(0, count=800), request.param)
+
+
+def matrices_of(ranker):
+    return dense(Block(0, *ranker.tables[:3]), SIZE).reshape(-1, SIZE, SIZE)
+
+
+def weights_by_item(choices, reach=None):
+    weights = np.zeros((100, DECAYS))
+    weights[choices.items[: len(choices.weights)][:reach]] = choices.weights[:reach]
+    return weights[:SIZE]
+
+
+def plain_sums(ranker, choices):
+    tables = zip(matrices_of(ranker), REACHES, strict=True)
+    return np.hstack([matrix.T @ weights_by_item(choices, reach) for matrix, reach in tables])
+
+
+def softened(values):
+    return np.vectorize(soften)(np.float32(values))
+
+
+def test_soften_is_close_to_a_signed_logarithm():
+    values = np.array([-1000, -3, -0.2, 0, 1e-3, 0.5, 1, 7, 1e6])
+    assert softened(values) == pytest.approx(np.sign(values) * np.log2(1 + abs(values)) / 2, abs=0.05)
+
+
+def test_sums_over_a_history(ranker, choices):
+    found, expected = read_tables(ranker.tables, choices, SIZE), plain_sums(ranker, choices)
+    width = expected.shape[1]
+    maxima = expected[~np.isin(ITEMS, choices.items)].max(0, initial=features.SMALLEST_MAXIMUM)
+    np.testing.assert_allclose(found.sums[found.rows, :width], expected, rtol=1e-4, atol=1e-9)
+    assert found.maxima[:width] == pytest.approx(maxima, rel=1e-4)
+    assert found.scores == pytest.approx((expected / maxima).mean(1), rel=1e-4)
+
+
+def test_features(ranker, choices):
+    items, sums = ITEMS[1::2].copy(), plain_sums(ranker, choices)
+    evidence = Evidence(ranker, choices)
+    found = evidence.features(items, None)
+
+    def check(start, expected):
+        np.testing.assert_allclose(found[:, start : start + expected.shape[1]], expected[items], atol=1e-4)
+
+    check(features.ABSOLUTE, softened(sums * features.ABSOLUTE_GAIN))
+    check(features.RELATIVE, softened(sums * features.RELATIVE_GAIN / evidence.sums.maxima[: sums.shape[1]]))
+    check(features.TRENDS, ranker.trends.features)
+    check(features.CONTEXT, np.tile(choices.context, (SIZE, 1)))
+    repeats = np.zeros((100, choices.repeats.shape[1]))
+    repeats[choices.items[: len(choices.repeats)]] = choices.repeats
+    check(features.REPEATS, repeats)
+    for signal, name in enumerate(ranker.vector_names):
+        vectors, scales = ranker.item_vectors(name), ranker.vectors
+        matrix = vectors @ vectors.T * np.outer(scales.source_scales[signal], scales.target_scales[signal])
+        products = matrix.T @ weights_by_item(choices)[:, : features.VECTOR_DECAYS]
+        check(features.PRODUCTS + signal * features.VECTOR_DECAYS, softened(products))
+
+
+def test_a_dislike_lowers_its_neighbours_by_their_weights_and_raises_nothing(ranker):
+    liked, both = Rows.of(0, np.arange(9), START), Rows.of(0, np.arange(10), START, types=[0] * 9 + [DISLIKE])
+    before, after = (Evidence(ranker, choices_of(each, 0)).chances(ITEMS, None) for each in (liked, both))
+    drops, weights = np.log(before / after), matrices_of(ranker)[0, 9]
+    others = ITEMS != 9
+    assert drops[others] / drops[others].max() == pytest.approx(weights[others] / weights.max(), abs=1e-4)
+    assert drops[9] > drops[others].max() > 0
+
+
+def test_only_the_items_that_have_a_weight_to_an_entry_are_its_reasons(ranker):
+    history = choices_of(Rows.of(0, np.arange(4), START), 0)
+    terms, _ = Evidence(ranker, history).contributions(ITEMS[4:].copy(), None)
+    np.testing.assert_equal(terms > 0, matrices_of(ranker).any(0)[history.items, 4:])
+
+
+def random_blend(random):
+    shapes = Blend.untrained(2)[:-1]
+    blend = Blend(*(random.normal(0, 0.3, each.shape).astype(np.float32) for each in shapes), -3.0)
+    return blend._replace(limits=np.float32([[-1], [1]]).repeat(FEATURES, 1))
+
+
+def plain_logits(blend, inputs):
+    clipped = inputs.clip(*blend.limits)
+    learned = clipped @ blend.linear + (clipped @ blend.hidden + blend.hidden_bias).clip(0) @ blend.output[0]
+    return inputs @ blend.fixed + learned + blend.bias
+
+
+def test_logits_and_their_slopes():
+    random = np.random.default_rng(0)
+    blend, inputs = random_blend(random), random.normal(size=(50, FEATURES))
+    assert blend.logits(np.float32(inputs)) == pytest.approx(plain_logits(blend, inputs), abs=1e-4)
+    inside, step = inputs.clip(-0.9, 0.9), 1e-7 * random.normal(size=FEATURES)
+    change = plain_logits(blend, inside + step) - plain_logits(blend, inside)
+    assert blend.slopes(inside) @ step == pytest.approx(change, rel=1e-3)
+
+
+def test_gradients_are_those_of_the_loss():
+    random, (questions, candidates, width) = np.random.default_rng(0), (6, 9, 7)
+    weights = [random.normal(0, 0.3, shape) for shape in ((width, HIDDEN), HIDDEN, HIDDEN, width, 1)]
+    inputs, offsets = (
+        random.normal(size=(questions * candidates, width)),
+        random.random((questions, candidates)),
+    )
+    targets = random.dirichlet(np.ones(candidates), questions)
+
+    def loss(hidden, hidden_bias, output, linear, bias):
+        logits = (inputs @ hidden + hidden_bias).clip(0) @ output + inputs @ linear + bias
+        logits = logits.reshape(offsets.shape) + offsets
+        totals = np.log(np.exp(logits).sum(1))
+        return np.mean(totals - (targets * logits).sum(1) + blend.NORMALISING * totals**2)
+
+    found = blend._gradients(list(map(np.float32, weights)), *map(np.float32, (inputs, offsets, targets)))
+    for place, gradient in enumerate(found):
+        step = 1e-7 * random.normal(size=gradient.shape)
+        moved = [each + step if number == place else each for number, each in enumerate(weights)]
+        assert (gradient * step).sum() == pytest.approx(loss(*moved) - loss(*weights), rel=1e-2)
+
+
+def test_training_finds_a_feature_that_the_fixed_weights_ignore():
+    random, start = np.random.default_rng(0), Blend.untrained(0)
+    column = np.flatnonzero(start.fixed == 0)[0]
+    steps = np.zeros((600, 16, FEATURES), np.int8)
+    steps[:, :, column] = random.integers(-48, 48, steps.shape[:2])
+    chosen = steps[:, :, column].argmin(1)
+    given = Examples(
+        steps, np.eye(16, dtype=np.float32)[chosen], np.zeros((600, 16), np.float32), np.ones(600)
+    )
+    logits = train_blend(start, given).logits(np.float32(steps.reshape(-1, FEATURES) / blend.STEPS_PER_UNIT))
+    assert np.mean(logits.reshape(600, 16).argmax(1) == chosen) > 0.95
+
+
+@pytest.mark.parametrize(("pool", "wanted"), [(300, 1), (300, 40), (10, 2), (examples.SAMPLED + 1, 1)])
+@pytest.mark.parametrize("draw", [0.0, 0.5, 0.999])
+def test_sampled_candidates_stand_for_the_whole_pool(pool, wanted, draw):
+    ranked = np.random.default_rng(0).permutation(pool)
+    items, offsets, kept, found = examples._sample(ranked, np.arange(wanted), draw)
+    assert (kept, found) == (min(wanted, examples.MAX_TARGETS), wanted)
+    assert len(set(items)) == len(items) == min(pool, examples.SAMPLED)
+    assert (items < wanted).tolist() == [True] * kept + [False] * (len(items) - kept)
+    assert np.exp(offsets[kept:]).sum() == pytest.approx(pool - wanted, rel=1e-5)
+
+
+def test_an_example_is_rounded_and_padded():
+    values = np.random.default_rng(0).normal(0, 4, (5, FEATURES)).astype(np.float32)
+    steps, targets, offsets = examples._pad(values, np.arange(5) < 2, np.arange(5, dtype=np.float32))
+    np.testing.assert_equal(steps[:5], np.rint(values * blend.STEPS_PER_UNIT).clip(-127, 127))
+    assert targets.tolist() == [0.5, 0.5] + [0] * (examples.SAMPLED - 2)
+    assert offsets.tolist() == [0, 1, 2, 3, 4] + [UNUSED] * (examples.SAMPLED - 5)
