@@ -10,6 +10,7 @@ import pytest
 
 from app.store import Store
 from tests import databases, tastes
+from tests.store.writing import track
 
 PAGE = Path(__file__).parents[2] / "docs" / "operations.md"
 
@@ -21,12 +22,14 @@ def follow(heading, folder, **variables):
 
 def contents(store):
     models = [store.snapshots.read(version) for version in store.snapshots.preferred_versions()]
-    return list(store.ratings.export()), list(store.items.export()), store.fits.recent(), models
+    data = [list(each.export()) for each in (store.ratings, store.events, store.items)]
+    return data, store.fits.recent(), models
 
 
 def fill(store):
     store.migrate()
     tastes.write(store, tastes.two_camps())
+    track(store, ("u0", "i0"))
     tastes.fit_here(store)
     return contents(store)
 

@@ -89,16 +89,18 @@ def test_a_stock_client_writes_reads_and_asks_for_a_fit(request, server, client,
         ("POST", f"{url}/v1/ratings", json.dumps({"user_id": user, "item_id": ODD_ITEM, "rating": 4})),
         ("GET", f"{url}/v1/items/{item}", ""),
         ("POST", f"{url}/v1/fits", '{"rank": 3}'),
+        ("POST", f"{url}/v1/events", json.dumps([{"user_id": user, "item_id": ODD_ITEM, "type": "view"}])),
         ("DELETE", f"{url}/v1/users/{quote(user, safe='')}", ""),
         ("PUT", f"{url}/v1/stats", "{}"),
     ]
     lines = subprocess.check_output(client(calls), timeout=PATIENCE).decode().splitlines()
-    written, found, fit = map(json.loads, lines[:6:2])
+    written, found, fit, tracked = map(json.loads, lines[:8:2])
     statuses, locations = zip(*(line.split(" ") for line in lines[1::2]), strict=True)
 
-    assert statuses == ("200", "200", "202", "204", "405")
+    assert statuses == ("200", "200", "202", "200", "204", "405")
     assert (written["accepted"], found["item_id"], fit["rank"]) == (1, ODD_ITEM, 3)
-    assert server.get("/v1/ratings", user_id=user)["ratings"] == []
+    assert tracked["accepted"] == 1
+    assert [server.get(f"/v1/{kind}", user_id=user)[kind] for kind in ("ratings", "events")] == [[], []]
     assert locations[2] == f"{PREFIX}/v1/fits/{fit['id']}"
     followed = httpx.get(urljoin(url, locations[2]), headers={"X-API-Key": "key"}, trust_env=False)
     assert followed.json() == fit
