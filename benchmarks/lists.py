@@ -19,7 +19,7 @@ import scipy.sparse
 
 from app.evaluation.baselines import ChosenNext, Popular, Trending
 from app.evaluation.offline import OfflineService, hits_of, list_ndcg
-from app.evaluation.replay import ListMaker, choose_questions, replay
+from app.evaluation.replay import ListMaker, Makers, choose_questions, replay
 from app.evaluation.table import LogTable, read_catalogue
 from app.files import ReadOptions, open_ratings_or_events
 from app.serving.options import ListOptions
@@ -122,12 +122,13 @@ class Split:
         is_wanted = whole.times >= self.test.times.min()
         if not whole.has_events:  # the top quarter of the scale, whatever a model makes of it
             is_wanted &= whole.values >= whole.values.min() + 0.75 * np.ptp(whole.values)
-        gains = replay(
-            whole,
-            choose_questions(whole, is_wanted),
-            refits,
-            lambda past: {name: fit(past) for name, fit in fits.items()},
-        )
+        questions = choose_questions(whole, is_wanted)
+
+        def fit_all(past: LogTable) -> Makers:
+            return {name: fit(past) for name, fit in fits.items()}
+
+        first = fit_all(whole.select(whole.times < whole.times[questions[0]]).merged())
+        gains = replay(whole, questions, refits, fit_all, first)
         return {name: float(each.mean()) for name, each in gains.items()}
 
     def _fixed(self, maker: ListMaker, most: int | None) -> list[float]:
