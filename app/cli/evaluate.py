@@ -24,7 +24,7 @@ EVENTS_SUMMARY = "Trained on {train_events:,} events in {fit_seconds:.1f} s; tes
 SPLITS = {
     "time": "Replayed forward in time: each of {lists:,} lists knew only what had happened before it.\n",
     "random": "The file was split at random, since {split_reason}. That usually flatters a model.\n",
-    "given": "The test file does not follow the training file in time, so each known user got one list.\n",
+    "given": "The test file does not follow the training file in time, so times were left out.\n",
 }
 
 

@@ -1,6 +1,7 @@
 """Train as the worker does, answer as the API does, and score the answers beside simple baselines."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import count
 from typing import Literal, NamedTuple, TypedDict
 
@@ -82,6 +83,8 @@ def evaluate(
     known, test, reason = _split(known) if test is None else (known, test, None)
     _check(known, test)
     in_time = not reason and _follows_in_time(known, test)
+    if not in_time:  # a model of what comes next would be judged on what came at any time
+        known = replace(known, times=np.zeros_like(known.times))
     fits, done = REFITS if in_time else 1, count()
 
     def serve(table: LogTable) -> OfflineService:

@@ -33,6 +33,7 @@ class ItemTable:
 
     def __init__(self) -> None:
         self.revision = 0
+        self.category_version = 0  # grows whenever an item's categories change
         self.lock = ReadWriteLock()
         self.updating = threading.Lock()  # held from reading changes to applying them, and to add a listener
         self.listeners: WeakSet[Listener] = WeakSet()
@@ -78,6 +79,7 @@ class ItemTable:
                 self.slots_by_id.insert(place, slot)
         else:
             self.index.remove(slot, self.categories[slot], self.attributes(slot))
+            self.category_version += categories != self.categories[slot]
         self.titles[slot], self.categories[slot], self.visible[slot] = item.title, categories, not item.hidden
         self._attributes[slot] = marshal.dumps(dict(item.attributes)) if item.attributes else NO_ATTRIBUTES
         self.index.add(slot, categories, item.attributes)

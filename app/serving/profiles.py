@@ -29,7 +29,7 @@ USER_COST = 40  # what a profile's other arrays weigh, counted in those
 class TopItems(NamedTuple):
     """The top of a user's default ranking. It is shorter than `asked` only if there are no more."""
 
-    visibility_version: int
+    versions: tuple[int, int]  # of the items' visibility and of their categories
     asked: int
     items: Indices
     table: Array

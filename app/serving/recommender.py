@@ -187,17 +187,14 @@ class Recommender:
         return items[kept], table.take(kept, 0)
 
     def _cached_top(self, query: Query, profile: UserProfile, count: int) -> tuple[Indices, Array]:
-        """Cache the top of the user's default ranking, until one of the model's items is hidden or shown."""
+        """Cache the top of the user's default ranking, until an item is hidden, shown or recategorised."""
         catalogue, top = query.catalogue, profile.top_items
-        if not top or top.visibility_version != catalogue.visibility_version or top.asked < count:
-            default, asked = (
-                Query(catalogue, ListOptions(), profile),
-                max(count, ListOptions().limit) + SPARE_ITEMS,
-            )
+        versions = catalogue.visibility_version, catalogue.table.category_version
+        if not top or top.versions != versions or top.asked < count:
+            default = Query(catalogue, ListOptions(), profile)
+            asked = max(count, default.options.limit) + SPARE_ITEMS
             items, scores = self._best(default, Selection(catalogue.visible, profile.items), asked)
-            top = profile.top_items = TopItems(
-                catalogue.visibility_version, asked, items, self._table(default, items, scores)
-            )
+            top = profile.top_items = TopItems(versions, asked, items, self._table(default, items, scores))
         return top.items, top.table
 
     def _table(self, query: Query, items: Indices, scores: Floats) -> Array:

@@ -16,6 +16,7 @@ from app.serving.rules import Ranking
 from app.serving.taste import Taste, TextSummary
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import top_k
+from solver.ranking.history import EVEN, SLOW
 from solver.text import Profile
 
 NO_MATCHES: Ranking = NO_ITEMS, np.zeros(0)
@@ -33,7 +34,7 @@ TINY = 1e-12
 BEST_MATCHES, SLACK = 8, 1.25
 
 CLOSE, STEEPNESS = 0.5, 6  # a similar item with this cosine scores half as much as the model's best
-LEAST_TOP = 0.5  # stands in for the model's best where that is lower, or there is none
+LEAST_TOP = 0.35  # stands in for the model's best where that is lower, or there is none
 CROWDING = 0.1  # each match that is as good lowers a score, so that a hundred alike do not fill the list
 HALF_TRUST_USERS = 4  # text counts half for an item that so many people have met
 
@@ -237,7 +238,7 @@ def _history_weights(profile: UserProfile) -> Floats:
     """Weigh a profile's items, half by strength alone and half by recency too. A dislike gets nothing."""
     if profile.choices:
         weights, chosen = np.zeros(len(profile.strengths)), profile.choices.weights
-        weights[: len(chosen)] = chosen[:, 0] + chosen[:, 1]  # undecayed, and slowly decayed
+        weights[: len(chosen)] = chosen[:, EVEN] + chosen[:, SLOW]
         return np.asarray(weights[profile.choice_rows] / (weights.sum() or 1))
     # Each member's weights add up to 1, which gives them an equal say.
     parts = [np.split(_history_weights(member), [len(member.items)]) for member in profile.members]

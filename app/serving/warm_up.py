@@ -53,4 +53,6 @@ def warm_up() -> None:
     for order in get_args(Order):
         recommender.page(Query(catalogue, ListOptions(order=order, explain=True, explore=0.5), profile))
     recommender.page(Query(catalogue, ListOptions(), similar_to=0))
+    fan = build_profile(model, catalogue, History(0, ["a"], [5.0], [0]))
+    recommender.contributions(Query(catalogue, ListOptions(), fan), np.ones(1, np.int64))
     Recommender(LoadedModel(replace(snapshot, ranker=None), 0)).page(Query(catalogue, ListOptions(), profile))

@@ -18,18 +18,17 @@ from app.training.data import TrainingData
 from app.training.gate import find_list_fault, has_weak_lists
 from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_model, fit_rating_model
 from solver import Options, Ratings
-from solver.blocks import Block
 from solver.ranking import Log, Weighing, fit_ranker, make_entries
 from solver.ranking.log import Pairs
 from solver.ranking.signals import build_signals
-from solver.ranking.tables import Signal, Table
-from solver.text import Texts, text_neighbours
+from solver.ranking.tables import Signal
+from solver.ranking.text_signals import TextSignals
+from solver.text import tfidf
 
 __all__ = ["TrainingOptions", "train", "train_baseline", "warm_up"]
 
 DEFAULT_OPTIONS = TrainingOptions()
 LARGE_FROM = 1_500_000  # ratings and events
-TEXT_REACH = 100
 IMPERSONAL_BASELINES = "popular", "trending"
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # see mallopt(3)
 
@@ -63,12 +62,12 @@ def train(
     weighing = Weighing(rated.liking, rated.scale, np.array(list(map(weights.of, data.event_types))))
     # The blend learns what predictions are worth from a quick fit that lacks the hidden ratings.
     quick = TrainingOptions(BASELINE if options.method == BASELINE else "adaptive")
-    of_text = _text_signals(data.texts)
+    builders = [signals, TextSignals(data.texts).build] if data.texts else [signals]
     ranking = fit_ranker(
         log,
         weighing,
         partial(fit_model, options=quick, more=Options(diagnostics=False)) if model else None,
-        lambda pairs: signals(pairs) + of_text,
+        lambda pairs: [signal for build in builders for signal in build(pairs)],
         lambda share: progress(0.3 + 0.65 * share, "fitting the ranking"),
     )
     snapshot = Snapshot(
@@ -140,17 +139,9 @@ def warm_up() -> None:
     log = Log.from_entries(rows, cols, make_entries(1000 * np.arange(count), values), shape)
     user_ids, item_ids = ([f"{index:04}" for index in range(size)] for size in shape)
     ratings = Ratings.from_entries(rows, cols, values, shape)
-    train(TrainingData(user_ids, item_ids, np.ones(200, np.int64), ratings, log))
+    texts = tfidf(np.arange(shape[1] + 1), np.arange(shape[1]) % 500)
+    train(TrainingData(user_ids, item_ids, np.ones(200, np.int64), ratings, log, texts=texts))
     warm_up_serving()
-
-
-def _text_signals(texts: Texts | None) -> list[Signal]:
-    """Squaring the cosines lets one close match outweigh many loose ones."""
-    if not texts:
-        return []
-    cosines = text_neighbours(texts)
-    weights = Block(0, cosines.indptr.astype(np.int64), cosines.indices, cosines.data**2)
-    return [Table("text", weights, TEXT_REACH)]
 
 
 def _release_freed_arrays() -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from solver.arrays import Array, Floats
 from solver.kernels.compiling import kernel
 from solver.kernels.vectors import LANE, load, maximum, total, zeros
-from solver.ranking.features import ABSOLUTE, FEATURES, LIKING, RELATIVE, REPEATS, TRENDS
+from solver.ranking.features import ABSOLUTE, CONTEXT, FEATURES, LIKING, RELATIVE, REPEATS, TRENDS
 from solver.ranking.history import DECAYS
 from solver.ranking.trends import HALF_LIVES
 
@@ -23,6 +23,7 @@ LEARNING_RATE = 0.02
 SHRINKAGE = 10.0  # in examples
 NORMALISING = 0.01  # how hard the chances of a user's candidates are pressed to add up to 1
 MIN_SPREAD = 0.1
+HALF_TRUST_EXAMPLES = 150  # from so many, what was learned counts half
 UNUSED = -1e4
 
 TABLES_WEIGHT, POPULARITY_WEIGHT, LIKING_WEIGHT, REPEAT_WEIGHTS, BIAS = 2.0, 1.2, 0.4, (1.0, 1.5), -6.0
@@ -40,7 +41,7 @@ class Examples(NamedTuple):
 class Blend(NamedTuple):
     """The logarithm of an item's chance, with x its features and c those clipped to `limits`, is
 
-    x @ fixed + c @ linear + relu(c @ hidden + hidden_bias) @ output + bias
+    x @ fixed + BIAS + trust * (c @ linear + relu(c @ hidden + hidden_bias) @ output + bias)
     """
 
     fixed: Floats  # (FEATURES,)
@@ -49,6 +50,7 @@ class Blend(NamedTuple):
     hidden: Floats  # (FEATURES, HIDDEN)
     hidden_bias: Floats  # (1, HIDDEN)
     output: Floats  # (1, HIDDEN)
+    trusts: Floats  # (2,): for a user with a history, and for one without
     bias: float
 
     @classmethod
@@ -61,7 +63,7 @@ class Blend(NamedTuple):
         fixed[REPEATS : REPEATS + len(REPEAT_WEIGHTS)], fixed[LIKING] = REPEAT_WEIGHTS, LIKING_WEIGHT
         shapes = (2, FEATURES), (FEATURES,), (FEATURES, HIDDEN), (1, HIDDEN), (1, HIDDEN)
         limits, linear, hidden, hidden_bias, output = (np.zeros(shape, np.float32) for shape in shapes)
-        return cls(fixed, limits, linear, hidden, hidden_bias, output, BIAS)
+        return cls(fixed, limits, linear, hidden, hidden_bias, output, np.zeros(2, np.float32), 0.0)
 
     def logits(self, features: Floats) -> Floats:
         return _logits(self, features)
@@ -71,7 +73,7 @@ class Blend(NamedTuple):
         clipped = features.clip(*self.limits)
         is_active = clipped @ self.hidden + self.hidden_bias > 0
         learned = self.linear + (is_active * self.output) @ self.hidden.T
-        return np.asarray(self.fixed + learned)
+        return np.asarray(self.fixed + self.trusts[(features[:, CONTEXT, None] > 0).astype(int)] * learned)
 
 
 def train_blend(start: Blend, examples: Examples) -> Blend:
@@ -86,9 +88,7 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
     mean, spread = sample[:, used].mean(0), sample[:, used].std(0) + MIN_SPREAD
     centre, unit = (np.asarray(each * STEPS_PER_UNIT, np.float32) for each in (mean, spread))
     offsets = (
-        examples.offsets
-        + start.bias
-        + np.einsum("qcf,f->qc", examples.features, start.fixed / STEPS_PER_UNIT)
+        examples.offsets + BIAS + np.einsum("qcf,f->qc", examples.features, start.fixed / STEPS_PER_UNIT)
     )
 
     weights = [
@@ -118,6 +118,8 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
     hidden, hidden_bias, output, linear, bias = weights
     all_hidden, all_linear = np.zeros_like(start.hidden), np.zeros_like(start.linear)
     all_hidden[used], all_linear[used] = hidden / spread[:, None], linear / spread
+    of_strangers = np.count_nonzero(examples.features[:, 0, CONTEXT] > 0)
+    evidence = np.array([count - of_strangers, of_strangers])
     return Blend(
         fixed=start.fixed,
         limits=np.array([sample.min(0), sample.max(0)], np.float32),
@@ -125,7 +127,8 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
         hidden=all_hidden,
         hidden_bias=np.array([hidden_bias - mean @ all_hidden[used]], np.float32),
         output=output[None],
-        bias=float(start.bias + bias[0] - mean @ all_linear[used]),
+        trusts=np.float32(evidence / (evidence + HALF_TRUST_EXAMPLES)),
+        bias=float(bias[0] - mean @ all_linear[used]),
     )
 
 
@@ -183,15 +186,15 @@ def _logits(blend: Blend, features: Floats) -> Floats:
     logits, clipped = np.empty(len(features)), np.empty(FEATURES, np.float32)
     fixed, limits, linear, hidden = blend.fixed, blend.limits, blend.linear, blend.hidden
     for row in range(len(features)):
-        direct = np.float32(0)
+        prior, learned = np.float32(BIAS), np.float32(blend.bias)
         for column in range(FEATURES):
             clipped[column] = min(max(features[row, column], limits[0, column]), limits[1, column])
-            direct += features[row, column] * fixed[column] + clipped[column] * linear[column]
+            prior += features[row, column] * fixed[column]
+            learned += clipped[column] * linear[column]
         even, odd = load(blend.hidden_bias, 0, LANES), zeros(LANES)  # two sums need not wait for each other
         for column in range(0, FEATURES, 2):
             even += clipped[column] * load(hidden, column, LANES)
             odd += clipped[column + 1] * load(hidden, column + 1, LANES)
-        logits[row] = (
-            blend.bias + direct + total(maximum(even + odd, zeros(LANES)) * load(blend.output, 0, LANES))
-        )
+        learned += total(maximum(even + odd, zeros(LANES)) * load(blend.output, 0, LANES))
+        logits[row] = prior + blend.trusts[int(features[row, CONTEXT] > 0)] * learned
     return logits

@@ -32,7 +32,8 @@ Result = TypeVar("Result")
 Asked = tuple[Question, int | None]  # and how many entries of its history are kept, if not all
 
 MIN_ENTRIES, MIN_EXAMPLES = 1000, 100  # with fewer, the fixed weights are used as they are
-TRIAL_SHARE, MAX_TRIAL_BASE = 0.15, 8000  # of a period's questions, or of so many
+TRIAL_SHARE, MAX_TRIAL_SHARE = 0.15, 0.5  # of a period's questions, which measure the blend
+MIN_TRIALS, MAX_TRIALS = 20, 1200  # in a period
 TREND_UPDATES = 5  # over all periods
 CHUNK = 50  # questions that a thread takes at a time
 # Visitors have short histories or none, so examples like them are made if the log has too few.
@@ -120,7 +121,9 @@ def _learn(
     examples, trials, blend, random = list[Example](), list[Trial](), None, np.random.default_rng(0)
     for stage in stages:
         blend, count = stage.ranker.blend, len(stage.questions)
-        is_trial = random.random(count) < TRIAL_SHARE * min(1, MAX_TRIAL_BASE / len(stage.period.questions))
+        total = len(stage.period.questions)
+        share = min(np.clip(TRIAL_SHARE * total, MIN_TRIALS, MAX_TRIALS) / total, MAX_TRIAL_SHARE)
+        is_trial = random.random(count) < share
         asked: list[Asked] = [(question, None) for question in compress(stage.questions, ~is_trial)]
         asked += _shortened(stage.period, [question for question, _ in asked], random)
         with limit_blas_threads(1):

@@ -10,8 +10,10 @@ from solver.kernels.compiling import short_kernel
 from solver.ranking.timeline import SECOND
 from solver.ranking.weighing import END_OF_TIME, merge_pair
 
-DECAYS = 4  # ways to weigh a history: all alike, by steps slowly, by steps quickly, and by the time since
+# The ways to weigh a history: all alike, by steps slowly, by steps quickly, and by the time since.
+EVEN, SLOW, QUICK, SESSION = range(DECAYS := 4)
 SLOW_DECAY, QUICK_DECAY, SESSION_SECONDS = 0.85, 0.3, 3600
+FADE_SECONDS = 365 * 24 * 3600  # a choice counts half once the user has gone on for so long
 MIN_WEIGHT = 1e-12  # smaller ones would become subnormal numbers, which are slow
 MAX_EVENTS = 50
 REPEAT_FEATURES, CONTEXT_FEATURES = 5, 6
@@ -82,9 +84,10 @@ def _weigh(ages: Indices, strengths: Floats, events: Indices) -> tuple[Floats, F
         seconds = (ages[row] - ages[0]) / SECOND
         by_time = 1 / (1 + seconds / SESSION_SECONDS) / (1 + later / 20)
         latest_step, session = latest_step + (later == 0), session + by_time
+        faded = strengths[row] / (1 + seconds / FADE_SECONDS)
         for decay, factor in enumerate((1.0, slow, quick, by_time)):
-            weights[row, decay] = strengths[row] * factor
-            squares[decay] += strengths[row] * factor * strengths[row] * factor
+            weights[row, decay] = faded * factor
+            squares[decay] += (faded * factor) ** 2
         if events[row]:
             times, since = math.log(min(events[row], MAX_EVENTS)), math.log1p(seconds / 60) / 4
             for column, value in enumerate((1.0, times, 2 / (1 + later), since, strengths[row] - 1.0)):

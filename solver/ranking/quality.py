@@ -10,7 +10,7 @@ from solver.arrays import Floats, Indices
 from solver.kernels.top_k import top_k
 from solver.ranking.blend import Blend
 from solver.ranking.examples import Case
-from solver.ranking.history import DECAYS
+from solver.ranking.history import DECAYS, EVEN, SLOW
 from solver.ranking.ranker import Ranker
 from solver.ranking.trends import HALF_LIVES
 
@@ -88,7 +88,7 @@ def _baseline_scores(case: Case, ranker: Ranker) -> dict[str, Floats]:
     trending, sums = ranker.trends.trending, case.evidence.sums
     scores = {"popular": ranker.trends.features[:, len(HALF_LIVES) - 1].copy(), "trending": trending}
     # What others chose after the user's latest items, or with any of them; then what is trending.
-    for name, table, decay in ("chosen next", "next", 1), ("chosen together", "together", 0):
+    for name, table, decay in ("chosen next", "next", SLOW), ("chosen together", "together", EVEN):
         if table in ranker.table_names:
             column = sums.sums[:, ranker.table_names.index(table) * DECAYS + decay]
             scores[name] = column[sums.rows] + np.float32(1e-6) * trending

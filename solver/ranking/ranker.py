@@ -124,7 +124,7 @@ STORED_NAMES = {
     "tables": ("indptr", "targets", "weights", "reaches"),
     "vectors": ("lanes", "starts", "widths", "source_scales", "target_scales"),
     "trends": ("features", "popularity", "trending", "clock"),
-    "blend": ("fixed", "limits", "linear", "hidden", "hidden_bias", "output", "bias"),
+    "blend": ("fixed", "limits", "linear", "hidden", "hidden_bias", "output", "trusts", "bias"),
 }
 
 

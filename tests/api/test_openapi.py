@@ -22,7 +22,7 @@ def document(fitted):
 def furnished(sqlite_url):
     """A service that has all that the examples name."""
     with calling(sqlite_url) as api:
-        api.write("/v1/ratings", noise(60, 40))
+        api.write("/v1/ratings", noise(90, 60))
         api.rate_all((user, item, 4) for user in ("ann", "bob") for item in ("dune", "i0", "i1"))
         api.fit()
         yield api
@@ -52,6 +52,7 @@ def test_the_loss_of_a_field_or_a_route_would_be_seen(document):
     assert released() - facts(poorer) == {
         "GET /v1/users/{user}/recommendations 200.items[].because[].weight: number",
         "POST /v1/recommendations 200.items[].because[].weight: number",
+        "GET /v1/trending 200.items[].because[].weight: number",
         "GET /healthz is check_health",
         "GET /healthz 200",
         "GET /healthz 200.status: string",

@@ -9,7 +9,6 @@ from app.evaluation.offline import OfflineService, hits_of, ndcg
 from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
 from app.store import Store
-from solver.liking import Liking
 from tests.api.caller import calling, ids
 from tests.shop import Shop, genre_ratings, genres_of, table_of, trained
 from tests.tastes import fit_here
@@ -54,7 +53,7 @@ def test_play_counts_give_lists_as_good_as_ones_do_and_a_note(api):
     qualities = []
     for ratings in plays, [(*pair, 1) for pair in pairs]:
         known, test = ratings[::3], table_of(ratings[1::3])
-        hits = hits_of(table_of(known), test, Liking(0, 0))
+        hits = hits_of(table_of(known), test)
         qualities.append(ndcg(OfflineService(trained(known), table_of(known)).top, hits))
     assert qualities[0] > 0.98 * qualities[1] > 0.15
 

@@ -36,7 +36,7 @@ def test_equal_events_add_up_as_in_the_store(sqlite_store):
 
 
 def test_more_types_than_a_database_holds_are_refused():
-    with pytest.raises(Invalid, match="t100.* is one more than the 100"):
+    with pytest.raises(Invalid, match=r"t100.* is one more than the 100"):
         events_table([("ann", "a", f"t{number}") for number in range(200)])
 
 

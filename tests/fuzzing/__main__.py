@@ -5,7 +5,6 @@ import faulthandler
 import os
 import resource
 import signal
-import time
 import traceback
 from functools import partial
 from itertools import count
@@ -26,14 +25,14 @@ def out_of_time(*_):
 def main():
     parser = argparse.ArgumentParser("python -m tests.fuzzing", description=__doc__)
     parser.add_argument("target", choices=TARGETS)
-    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--minutes", type=float, default=10, help="of CPU time")
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     faulthandler.enable()
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, MEMORY_BYTES))
     signal.signal(signal.SIGPROF, out_of_time)
 
-    end, accepted, places = time.monotonic() + 60 * arguments.minutes, 0, set()
+    accepted, places = 0, set()
     for seed in count(arguments.first_seed):
         print(f"seed {seed}", end="\r", flush=True)  # so that it is known after a crash
         signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
@@ -43,9 +42,9 @@ def main():
             if (place := (type(error), *traceback.extract_tb(error.__traceback__)[-1][:2])) not in places:
                 places.add(place)
                 print(f"\nseed {seed} failed:", "".join(traceback.format_exception(error, limit=-4)))
-        if time.monotonic() > end:
+        if (cpu_seconds := sum(os.times()[:4])) > 60 * arguments.minutes:
             break
-    tried, cpu_seconds = seed + 1 - arguments.first_seed, sum(os.times()[:4])
+    tried = seed + 1 - arguments.first_seed
     print(f"\n{tried:,} inputs, {accepted:,} accepted, {len(places)} faults; {cpu_seconds:.0f} s of CPU")
     raise SystemExit(bool(places))
 

@@ -84,7 +84,7 @@ def test_on_postgres_no_rating_passes_through_the_fitting_process(dask, postgres
         fill(store, entries)
         with cluster.cluster_training_data(store, remote) as (data, changes):
             assert data.ratings.count == changes == len(entries[0])
-            assert remote.bytes_moved < 2 * data.ratings.count  # a rating alone takes 12
+            assert remote.bytes_moved < 4 * data.ratings.count  # an entry alone takes 21
 
 
 def test_a_scheduler_that_cannot_be_reached_fails_the_fit_by_name(sqlite_store, entries, monkeypatch):

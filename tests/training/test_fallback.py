@@ -39,9 +39,10 @@ def nan_weights(fit):
     return fit._replace(ranker=replace(fit.ranker, tables=tables))
 
 
-def overflowing(fit):
-    tables = fit.ranker.tables._replace(weights=np.full_like(fit.ranker.tables.weights, 3e38))
-    return fit._replace(ranker=replace(fit.ranker, tables=tables))
+def all_zero(fit):
+    tables = fit.ranker.tables._replace(weights=0 * fit.ranker.tables.weights)
+    trends = fit.ranker.trends._replace(popularity=0 * fit.ranker.trends.popularity)
+    return fit._replace(ranker=replace(fit.ranker, tables=tables, trends=trends))
 
 
 def predict_badly(monkeypatch):
@@ -83,10 +84,10 @@ def test_the_baseline_is_served_until_a_fit_passes_and_follows_the_ratings_meanw
     ("spoil", "reason"),
     [
         (lambda monkeypatch: spoil_lists(monkeypatch, nan_weights), "not finite"),
-        (lambda monkeypatch: spoil_lists(monkeypatch, overflowing), "short or empty"),
+        (lambda monkeypatch: spoil_lists(monkeypatch, all_zero), "short or empty"),
         (learn_upside_down, "That is clearly worse."),
     ],
-    ids=["NaN", "overflowing", "upside down"],
+    ids=["NaN", "all zero", "upside down"],
 )
 @pytest.mark.parametrize("data", DATA.values(), ids=DATA)
 def test_broken_lists_never_replace_working_ones(sqlite_url, monkeypatch, data, spoil, reason):

@@ -5,7 +5,7 @@ import pytest
 
 from solver.blocks import Block
 from solver.ranking import Evidence, Ranker, blend, examples, features
-from solver.ranking.blend import HIDDEN, UNUSED, Blend, Examples, train_blend
+from solver.ranking.blend import BIAS, HIDDEN, UNUSED, Blend, Examples, train_blend
 from solver.ranking.features import FEATURES, read_tables, soften
 from solver.ranking.history import DECAYS
 from solver.ranking.ranker import DISLIKE_TABLE
@@ -115,7 +115,8 @@ def random_blend(random):
 def plain_logits(blend, inputs):
     clipped = inputs.clip(*blend.limits)
     learned = clipped @ blend.linear + (clipped @ blend.hidden + blend.hidden_bias).clip(0) @ blend.output[0]
-    return inputs @ blend.fixed + learned + blend.bias
+    trust = np.where(inputs[:, features.CONTEXT] > 0, *blend.trusts[::-1])
+    return inputs @ blend.fixed + BIAS + trust * (learned + blend.bias)
 
 
 def test_logits_and_their_slopes():

@@ -1,0 +1,63 @@
+"""Raises the category that makes up nearly all of a user's latest dozen choices.
+
+Such streaks are too rare in most logs for the blend to learn, so it would answer with what is popular.
+"""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from app.filters import CATEGORY, Filter
+from app.serving.model import LoadedModel
+from app.serving.profiles import UserProfile
+from app.serving.query import Query, Scorer
+from solver.arrays import Array, Floats, Indices
+from solver.ranking.history import SLOW
+
+LATEST = 60  # choices that are looked at
+PRIOR_CHOICES = 8  # of no category, added to them, so that a few alike are no streak
+# As a category's share rises between these, its factor rises from 1 to a power of its lift.
+LOW_SHARE, HIGH_SHARE, LIFT_POWER = 0.45, 0.6, 0.75
+MAX_LIFT = 20
+
+
+def create(model: LoadedModel, query: Query) -> Scorer | None:
+    if not (model.snapshot.ranker and query.is_blended and (profile := query.profile) and profile.choices):
+        return None
+    catalogue, weights = query.catalogue, profile.choices.weights[:, SLOW]
+    latest, total = weights[:LATEST], float(weights.sum())
+    with_prior = total + PRIOR_CHOICES * float(weights @ weights) / (total or 1)
+    if latest.sum() <= LOW_SHARE * with_prior:  # even if they are all alike
+        return None
+    items, sums = profile.choices.items[: len(latest)], defaultdict[str, float](float)
+    known = items < catalogue.model_size
+    for slot, weight in zip(catalogue.slots(items[known]), latest[known].tolist(), strict=True):
+        for category in catalogue.table.categories[slot]:
+            sums[category] += weight
+    users, streaks = model.snapshot.item_item.counts, []
+    for category, weight in sums.items():
+        if (share := weight / with_prior) > LOW_SHARE:
+            members = catalogue.passing(Filter(CATEGORY, "=", frozenset([category])), 0)[: len(users)]
+            lift = min(share * users.sum() / (users @ members + 1), MAX_LIFT)
+            ramp = min((share - LOW_SHARE) / (HIGH_SHARE - LOW_SHARE), 1)
+            streaks.append((LIFT_POWER * ramp * math.log(lift), category, members))
+    if not streaks or (strongest := max(streaks, key=lambda streak: streak[:2]))[0] <= 0:
+        return None
+    return StreakScorer(profile, strongest[2], strongest[0], latest)
+
+
+class StreakScorer(Scorer):
+    has_factors = True
+
+    def __init__(self, profile: UserProfile, members: Array, log_factor: float, latest: Floats) -> None:
+        self._profile, self._members, self._log_factor, self._latest = profile, members, log_factor, latest
+
+    def factors(self, items: Indices) -> Floats:
+        return np.where(self._members[items], math.exp(self._log_factor), 1)
+
+    def contributions(self, items: Indices) -> Floats:
+        own = self._profile.items
+        weights = np.append(self._latest, 0).take(self._profile.choice_rows[: len(own)], mode="clip")
+        weights *= self._members[own]
+        return np.outer(weights / weights.sum(), self._log_factor * self._members[items])

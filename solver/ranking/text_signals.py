@@ -1,0 +1,28 @@
+"""Signals from the items' text: each item's nearest others, and its topics."""
+
+import numpy as np
+
+from solver.blocks import Block
+from solver.ranking.log import Pairs
+from solver.ranking.tables import Signal, Table, Vectors
+from solver.text import Texts, text_neighbours, text_topics
+
+REACH = 100
+
+
+class TextSignals:
+    """Works on the text once, for all the parts of the log that a fit builds signals on."""
+
+    def __init__(self, texts: Texts) -> None:
+        cosines = text_neighbours(texts)
+        # Squaring the cosines lets one close match outweigh many loose ones.
+        self._neighbours = Block(0, cosines.indptr.astype(np.int64), cosines.indices, cosines.data**2)
+        self._topics = text_topics(texts)
+
+    def build(self, pairs: Pairs) -> list[Signal]:
+        """Topics count from those of the average choice, so a history shows only in how it differs."""
+        has_text = self._topics.any(1).astype(np.float32)
+        users = pairs.records.col_counts * has_text
+        average = (users @ self._topics / max(users.sum(), 1)).astype(np.float32)
+        topics = Vectors("topics", self._topics - average, has_text, has_text)
+        return [Table("text", self._neighbours, REACH), topics]
