@@ -18,11 +18,13 @@ from app.settings import Settings
 from app.store import Store
 from app.training.refit import refit
 from tests import databases
-from tests.store.writing import rate
+from tests.store.writing import rate, track
 from tests.stored_data.contents import answers, records
 
 RELEASES = Path(__file__).parent / "releases"
 NEW_YEAR_2024 = 1_704_067_200_000_000
+HOUR = 3_600_000_000
+ATTRIBUTES = {"price": 9.5, "in_stock": True, "brand": "Ünï", "sizes": ["S", "M"]}
 
 
 def fill(store):
@@ -32,8 +34,16 @@ def fill(store):
     rated = np.argwhere(random.random(stars.shape) < 0.6).tolist()
     rate(store, *((f"user {u:02}", f"item {i:02}", stars[u, i], NEW_YEAR_2024 + u) for u, i in rated))
     rate(store, ("007", "a/b", 4.25, -1), ("7", "a/b", 1, 0), ("Zoë 😀", "item 00", 5))
+    for user in range(100):  # enough for a refit to learn the blend
+        visits = NEW_YEAR_2024 + HOUR * np.sort(random.choice(2000, 15, replace=False))
+        viewed = random.integers(40) + random.integers(1, 3, 15).cumsum()
+        pairs = zip(viewed.tolist(), visits.tolist(), strict=True)
+        track(store, *((f"user {user:02}", f"item {i % 40:02}", "view", 1, time) for i, time in pairs))
+    track(store, ("user 00", "item 30", "purchase", 2.5, NEW_YEAR_2024), ("007", "a/b", "Rückgabe", -1, 0))
     store.items.write(
         [
+            *(ItemUpdate(f"item {i}", f"Volume {i} of series {i % 4}") for i in range(20, 40)),
+            ItemUpdate("item 02", description="Two\nlines", attributes=ATTRIBUTES),
             ItemUpdate("a/b", "Les Misérables", ("Drame", "Épopée")),
             ItemUpdate("item 01", hidden=True),
             ItemUpdate("unrated", "Nobody has seen it"),
