@@ -61,7 +61,8 @@ def replay(
         fit: trains the list makers on all that has happened so far.
         makers: the first set, which has seen nothing from the first question on.
     """
-    gains, options = {name: np.zeros(len(questions)) for name in makers}, ListOptions(LIST_LENGTH)
+    gains: dict[str, Floats] = {name: np.zeros(len(questions)) for name in makers}
+    options = ListOptions(LIST_LENGTH)
     for place, entry in enumerate(questions):
         time, wanted = table.times[entry], [table.item_ids[table.cols[entry]]]
         if place and not place % math.ceil(len(questions) / fits):

@@ -97,9 +97,9 @@ class LogTable:
     def select(self, keep: Array) -> "LogTable":
         users, rows = np.unique(self.rows[keep], return_inverse=True)
         items, cols = np.unique(self.cols[keep], return_inverse=True)
-        kept = self.values[keep], self.times[keep], self.types[keep]
+        values, times, types = self.values[keep], self.times[keep], self.types[keep]
         ids = self.user_ids[users], self.item_ids[items]
-        return LogTable(*ids, rows, cols, *kept, self.type_names, self.has_times)
+        return LogTable(*ids, rows, cols, values, times, types, self.type_names, self.has_times)
 
     def split(self, share: float, seed: int = 0) -> tuple["LogTable", "LogTable"]:
         """Split into the rest and a random `share` of the pairs of a user and an item."""

@@ -69,8 +69,8 @@ def _contenders(keys: Indices, count: int) -> Indices:
     tops = np.zeros(groups, np.int32)
     for start in range(0, len(keys), groups):
         run = keys[start : start + groups]
-        for group in range(len(run)):
-            tops[group] = max(tops[group], run[group])
+        for at in range(len(run)):
+            tops[at] = max(tops[at], run[at])
     best = _largest_keys(tops, count)
     least = tops[best].min() if len(best) == count else 1
     chosen = np.flatnonzero(tops >= least)

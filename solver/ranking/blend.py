@@ -127,7 +127,7 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
         hidden=all_hidden,
         hidden_bias=np.array([hidden_bias - mean @ all_hidden[used]], np.float32),
         output=output[None],
-        trusts=np.float32(evidence / (evidence + HALF_TRUST_EXAMPLES)),
+        trusts=np.asarray(evidence / (evidence + HALF_TRUST_EXAMPLES), np.float32),
         bias=float(bias[0] - mean @ all_linear[used]),
     )
 

@@ -21,7 +21,7 @@ class TextSignals:
 
     def build(self, pairs: Pairs) -> list[Signal]:
         """Topics count from those of the average choice, so a history shows only in how it differs."""
-        has_text = self._topics.any(1).astype(np.float32)
+        has_text = np.asarray(self._topics.any(1), np.float32)
         users = pairs.records.col_counts * has_text
         average = (users @ self._topics / max(users.sum(), 1)).astype(np.float32)
         topics = Vectors("topics", self._topics - average, has_text, has_text)

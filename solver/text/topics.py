@@ -17,8 +17,9 @@ def text_topics(texts: Texts) -> Floats:
     if not shared.nnz:
         return np.zeros((shared.shape[0], 1), np.float32)
     # Every term counts alike here. Weighted by rarity, names and years would crowd out the categories.
-    counts = np.bincount(shared.coords[0])[shared.coords[0]]
-    matrix = Ratings.from_entries(*shared.coords, counts**-0.5, shared.shape)
+    rows, cols = shared.coords
+    counts = np.bincount(rows)[rows]
+    matrix = Ratings.from_entries(rows, cols, counts**-0.5, shared.shape)
     left, values, _ = leading_triplets(matrix, min(WIDTH, *shared.shape), PASSES)
     vectors = left * values
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-6), np.float32)
