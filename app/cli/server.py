@@ -43,9 +43,13 @@ def bind(host: str, port: int, settings: Settings) -> socket.socket:
     family, kind, protocol, _, address = min(found, key=lambda each: each[0] != socket.AF_INET)
     require_protection(str(address[0]), settings)
     listener = socket.socket(family, kind, protocol)
-    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
-        listener.bind(address)
+        try:
+            # Linux may remember that a port was bound for reuse, and then let a second `serve` bind it too.
+            listener.bind(address)
+        except OSError:  # perhaps an earlier run's connections are still closing
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind(address)
     except OSError as error:
         listener.close()
         advice = BIND_ADVICE.get(error.errno or 0, "Give one of this machine's addresses with --host.")

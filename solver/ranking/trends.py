@@ -15,7 +15,7 @@ HALF_LIVES, MIN_HALF_LIFE = np.array([0.003, 0.02, 0.1, np.inf]), np.array([20, 
 # The columns of `Trends.features`, after one for each half-life.
 FIRST_AGE, LAST_AGE, USER_ACTIVITY, REPEAT_RATE = range(4, 8)
 TREND_FEATURES = 8
-USERS = TREND_FEATURES  # one more column of the sums
+USERS, RECENT_USERS = TREND_FEATURES, TREND_FEATURES + 1  # more columns of the sums
 TRENDING = 1  # the half-life of a trending list
 OUTLYING_SHARE = 0.002  # of the times, which may lie in the future
 PRIOR_USERS = 3
@@ -53,7 +53,8 @@ def fit_trends(log: Log, weighing: Weighing, times: Indices, before: int = END_O
         excess = sums[:, column] - users * sums[:, column].sum() / max(users.sum(), 1)
         features[:, column] = unit * excess / (users + PRIOR_USERS)
     popularity = np.exp(logs - logs.max(0)).mean(1) * (users > 0)
-    trending = shares[:, TRENDING] + 1e-6 * shares[:, -1]
+    recent = sums[:, RECENT_USERS] + 1e-9
+    trending = recent / recent.sum() + 1e-6 * shares[:, -1]
     clock = int(known[int((1 - OUTLYING_SHARE) * (len(known) - 1))])
     return Trends(features, popularity.astype(np.float32), trending.astype(np.float32), clock)
 
@@ -83,7 +84,7 @@ def _add_up(
     activities: Floats,
 ) -> Floats:
     """Sum over each item's users. `decays[n]` is for an entry that `n` of the sampled times do not follow."""
-    sums = np.zeros((len(block.indptr) - 1, USERS + 1))
+    sums = np.zeros((len(block.indptr) - 1, RECENT_USERS + 1))
     for item in range(len(sums)):
         start, end, earliest, latest = block.indptr[item], block.indptr[item + 1], END_OF_TIME, -END_OF_TIME
         while start < end:
@@ -94,6 +95,8 @@ def _add_up(
                     place, earliest, latest = _place(sample, last), min(earliest, first), max(latest, last)
                     for column in range(decays.shape[1]):
                         sums[item, column] += strength * decays[place, column]
+                    # Nobody counts more than once, so that one large order makes no trend.
+                    sums[item, RECENT_USERS] += min(strength, 1.0) * decays[place, TRENDING]
                 sums[item, USER_ACTIVITY] += activities[block.indices[start]]
                 sums[item, REPEAT_RATE] += events > 1
                 sums[item, USERS] += 1

@@ -70,13 +70,13 @@ def test_a_ranker_comes_back_from_its_arrays(fitted):
     np.testing.assert_equal(chances(back, WALKS, 0), chances(fitted.ranker, WALKS, 0))
 
 
-def test_neither_the_order_of_rows_nor_the_cut_into_blocks_matters():
+def test_neither_the_order_of_rows_nor_the_cut_into_blocks_matters(fitted):
     rows = random_rows(0)
     first, second = fit(rows), fit(rows.shuffled(), blocks=1)
     np.testing.assert_equal(first.ranker.tables.targets, second.ranker.tables.targets)
     for user in range(5):  # sums over blocks are rounded differently
         assert chances(first.ranker, rows, user) == pytest.approx(chances(second.ranker, rows, user), 0.05)
-    assert first.quality.questions == second.quality.questions
+    assert fit(WALKS.shuffled(), blocks=1).quality.questions == fitted.quality.questions
 
 
 def test_a_history_is_the_same_in_any_order():

@@ -111,7 +111,7 @@ def test_a_historys_weights_fall_with_age_and_are_equal_for_equal_times():
     times = START + HOUR * np.array([9, 7, 7, 7, 4, 1])
     weights = choices_of(Rows.of(0, np.arange(6), times), 0).weights
     assert np.linalg.norm(weights, axis=0) == pytest.approx(1, abs=1e-5)
-    assert weights[:, 0] == pytest.approx(6**-0.5)
+    assert weights[:, 0] == pytest.approx(6**-0.5, rel=1e-3)  # hours fade next to nothing
     assert (weights[1] == weights[2:4]).all()
     assert (np.diff(weights[[0, 1, 4, 5], 1:], axis=0) < 0).all()
 
@@ -181,7 +181,7 @@ def test_recent_users_of_each_item(rows, before):
     known, counts = times[times < before], np.zeros(rows.shape[1])
     half_life = max(trends.HALF_LIVES[trends.TRENDING], trends.MIN_HALF_LIFE[trends.TRENDING] / len(known))
     for (_, item), (strength, _, _, last, _) in plain_pairs(rows, before).items():
-        counts[item] += max(strength, 0) * 0.5 ** (np.mean(known > last) / half_life)
+        counts[item] += np.clip(strength, 0, 1) * 0.5 ** (np.mean(known > last) / half_life)
     found = trends.fit_trends(rows.log(), WEIGHING, times, before)
     assert found.trending == pytest.approx(counts / counts.sum(), abs=1e-5)
     assert (found.popularity > 0).tolist() == [True] * (rows.shape[1] - 1) + [False]
