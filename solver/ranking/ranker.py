@@ -23,7 +23,7 @@ POPULARITY_WEIGHT, POPULARITY_POWER = 0.25, 0.7  # in the first score
 REPEAT_WEIGHT = 0.3  # likewise
 MARGIN_GAIN, PERSONAL_GAIN = 1.5, 3.0
 SELF_PRODUCT = 8.0  # what a typical item's vector gives with itself
-DISLIKE_TABLE, DISLIKE_WEIGHT, MAX_DISLIKE = "together", 3.0, 5.0
+DISLIKE_TABLES, DISLIKE_WEIGHT, MAX_DISLIKE = ("together", "text"), 3.0, 5.0
 SHORT_HISTORY = 0.05  # the strength of a poor rating: with nothing to set against it, it counts in full
 
 
@@ -198,13 +198,17 @@ class Evidence:
     def _dislikes(self) -> Floats | None:
         ranker, (items, strengths, *_) = self._ranker, self._choices
         chosen = len(self._choices.weights)
-        if chosen == len(items) or DISLIKE_TABLE not in ranker.table_names:
+        tables = [place for place, name in enumerate(ranker.table_names) if name in DISLIKE_TABLES]
+        if chosen == len(items) or not tables:
             return None
         # Dislikes count for less the more the user has chosen, as each choice does.
         unit = np.linalg.norm(strengths[:chosen]) + SHORT_HISTORY
-        first_row = ranker.table_names.index(DISLIKE_TABLE) * ranker.size
-        weights = -DISLIKE_WEIGHT / unit * strengths[chosen:]
-        return _penalties(ranker.tables, first_row, items[chosen:], weights.astype(np.float32), ranker.size)
+        weights = (-DISLIKE_WEIGHT / unit * strengths[chosen:]).astype(np.float32)
+        by_table = [
+            _penalties(ranker.tables, table * ranker.size, items[chosen:], weights, ranker.size)
+            for table in tables
+        ]
+        return np.asarray(np.maximum.reduce(by_table))
 
 
 @kernel

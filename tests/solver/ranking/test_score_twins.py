@@ -8,7 +8,7 @@ from solver.ranking import Evidence, Ranker, blend, examples, features
 from solver.ranking.blend import BIAS, HIDDEN, UNUSED, Blend, Examples, train_blend
 from solver.ranking.features import FEATURES, read_tables, soften
 from solver.ranking.history import DECAYS
-from solver.ranking.ranker import DISLIKE_TABLE
+from solver.ranking.ranker import DISLIKE_TABLES
 from solver.ranking.tables import Table, Vectors
 from solver.ranking.trends import TREND_FEATURES, Trends
 from tests.solver.ranking.logs import DISLIKE, START, Rows, choices_of, dense, random_rows, sparse
@@ -21,7 +21,7 @@ ITEMS = np.arange(SIZE)
 def ranker():
     random = np.random.default_rng(0)
     matrices = random.random((2, SIZE, SIZE)) * (random.random((2, SIZE, SIZE)) < 0.3) * (1 - np.eye(SIZE))
-    tables = map(Table, (DISLIKE_TABLE, "other"), map(sparse, matrices), REACHES)
+    tables = map(Table, (DISLIKE_TABLES[0], "other"), map(sparse, matrices), REACHES)
     vectors = [
         Vectors(f"of width {width}", random.normal(size=(SIZE, width)), *random.random((2, SIZE)))
         for width in (5, 40)
