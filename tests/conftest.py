@@ -33,6 +33,11 @@ def pytest_configure():
     os.environ["DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL"] = "500ms"
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Keep bytes out of tests' names: an archive holds the time, and all workers must agree on a name."""
+    return argname if isinstance(val, bytes) else None
+
+
 def pytest_collection_modifyitems(items):
     def position(item):
         matches = (index for index, name in enumerate(SLOWEST) if item.path.is_relative_to(TESTS / name))

@@ -40,7 +40,7 @@ def typed(value):
         parquet(id=[1], description=["A mug"], price=[Decimal("1299.50")], brand=["Acme"], in_stock=[True]),
         workbook(Sheet=[["id", "description", *MUG], [1, "A mug", *MUG.values()]]),
     ],
-    ids=lambda content: str(content[:20]),
+    ids=lambda content: content[:20] if isinstance(content, str) else None,
 )
 def test_the_usual_columns_are_read_unasked_and_typed_for_filters(content):
     (item,), _ = read(content)

@@ -39,7 +39,7 @@ def detect(content, **options):
             Log=[["user", "item", "type", "qty", "ts"], [*BOUGHT[:4], 1700000000]],
         ),
     ],
-    ids=lambda content: str(content[:20]),
+    ids=lambda content: content[:20] if isinstance(content, str) else None,
 )
 def test_a_file_without_a_rating_is_read_as_events_and_says_so(content):
     file, rows = detect(content)
