@@ -88,7 +88,7 @@ def fit_spectrec(table: LogTable, items: Mapping[str, Item] | None = None, witho
         if "trends" in left_out:
             stack.enter_context(patch.object(trends, "HALF_LIVES", np.full_like(trends.HALF_LIVES, np.inf)))
         if "learning" in left_out:
-            stack.enter_context(patch("solver.ranking.fit._learn", return_value=(None, None)))
+            stack.enter_context(patch("solver.ranking.fit.MIN_EXAMPLES", np.inf))
         return OfflineService(train(table.training_data(items), options, signals=signals), table, items)
 
 

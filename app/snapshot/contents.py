@@ -80,7 +80,8 @@ class Report:
     rmse_gap_error: float | None = None  # the standard error of `holdout_rmse - baseline_rmse`
 
     events: int = 0
-    list_quality: ListQuality | None = None  # None with too little data
+    list_quality: ListQuality | None = None  # None with too little data, as is the next
+    signal_shares: dict[str, float] | None = None  # of the influence on lists
 
 
 @dataclass(frozen=True)

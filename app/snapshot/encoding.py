@@ -52,6 +52,7 @@ REPORT_KEYS = {
     "baseline_rmse": "baseline_rmse",
     "rmse_gap_error": "rmse_gap_error",
     "events": "events",
+    "signal_shares": "signal_shares",
 }
 # The same for the fields of `ListQuality`, in their order.
 QUALITY_KEYS = (

@@ -95,6 +95,7 @@ def train(
             scale_low=rated.scale[0],
             scale_high=rated.scale[1],
             list_quality=ranking.quality,
+            signal_shares=ranking.signal_shares,
             **rated.report,
         ),
     )
@@ -126,7 +127,7 @@ def train_baseline(
         else:
             effects.append("lists come from the item-to-item model alone")
         snapshot = replace(snapshot, ranker=None)
-        report = replace(report, finite=True, list_fault=None, list_quality=None)
+        report = replace(report, finite=True, list_fault=None, list_quality=None, signal_shares=None)
     fallback = f"The fit was rejected, so {', and '.join(effects)}. {reason}"
     return replace(snapshot, report=replace(report, fallback=fallback))
 

@@ -1,6 +1,6 @@
 """The service's answers. The OpenAPI document explains each field."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -187,6 +187,7 @@ class Model(Result):
     ratings: int
     events: int = 0
     list_quality: ListQuality | None = None
+    signal_shares: dict[str, float] | None = None
     noise_level: float | None
     noise_ratio: float | None
     mismatch: float | None
@@ -235,3 +236,33 @@ class Stats(Result):
     demo: bool
     notes: list[str] = []
     """Sentences on what looks wrong with the data."""
+
+
+class ActivityDay(Result):
+    date: date
+    events: dict[str, int]
+    ratings: int
+
+
+class Activity(Result):
+    days: list[ActivityDay]
+    events: dict[str, int]
+    """The totals by type. Like `ratings`, they are of all days and not only of those in `days`."""
+    ratings: int
+    mean_rating: float | None
+    latest: datetime | None
+    estimated: bool
+
+
+class ShownItem(Result):
+    item_id: str
+    title: str | None
+    lists: int
+
+
+class Coverage(Result):
+    model_version: int
+    users: int
+    items: int
+    shown: int
+    most_shown: list[ShownItem]

@@ -16,6 +16,7 @@ from solver.item_item import Embedding, ItemItemModel, fit_embedding
 from solver.model import Model
 from solver.ranking.blend import Blend, Examples, train_blend
 from solver.ranking.examples import Case, Example
+from solver.ranking.influence import signal_shares
 from solver.ranking.log import Log, Pairs
 from solver.ranking.quality import ListQuality, Split, Trial, measure
 from solver.ranking.questions import Period, Question, periods_in_time, random_periods
@@ -46,6 +47,13 @@ class RankerFit(NamedTuple):
     embedding: Embedding
     undated_until: int  # earlier times in a history count as this one
     quality: ListQuality | None
+    signal_shares: dict[str, float] | None
+
+
+class _Learned(NamedTuple):
+    blend: Blend | None = None
+    quality: ListQuality | None = None
+    signal_shares: dict[str, float] | None = None
 
 
 class _Stage(NamedTuple):
@@ -76,7 +84,7 @@ def fit_ranker(
     times = sample_times(log)
     if (undated_until := bulk_load_end(log, times)) > times[0]:
         log, times = undated(log, undated_until), times.clip(undated_until)
-    is_dated, blend, quality = bool(times[0] < times[-1]), None, None
+    is_dated, learned = bool(times[0] < times[-1]), _Learned()
 
     def build(pairs: Pairs, trends: Trends) -> Ranker:
         return Ranker.of(signals(pairs) if pairs.records.count else [], trends, pairs.records.col_counts)
@@ -104,23 +112,22 @@ def fit_ranker(
                 asked = stages(periods, times, math.ceil(TREND_UPDATES / len(periods)))
             else:
                 asked = stages(random_periods(log, weighing), np.zeros(1, np.int64), 1)
-            blend, quality = _learn(asked, weighing, "time" if is_dated else "random")
+            learned = _learn(asked, weighing, "time" if is_dated else "random")
         progress(0.75)
         pairs = log.pairs(weighing, is_dated)
         ranker = build(pairs, fit_trends(log, weighing, times))
         embedding = fit_embedding(pairs.weights_without_dislikes(), None)
+    ranker = replace(ranker, blend=learned.blend or ranker.blend)
     return RankerFit(
-        replace(ranker, blend=blend or ranker.blend), pairs.item_item, embedding, undated_until, quality
+        ranker, pairs.item_item, embedding, undated_until, learned.quality, learned.signal_shares
     )
 
 
-def _learn(
-    stages: Iterable[_Stage], weighing: Weighing, split: Split
-) -> tuple[Blend | None, ListQuality | None]:
+def _learn(stages: Iterable[_Stage], weighing: Weighing, split: Split) -> _Learned:
     """Train the blend on most of the questions, and measure it on the others."""
-    examples, trials, blend, random = list[Example](), list[Trial](), None, np.random.default_rng(0)
+    examples, trials, ranker, random = list[Example](), list[Trial](), None, np.random.default_rng(0)
     for stage in stages:
-        blend, count = stage.ranker.blend, len(stage.questions)
+        ranker, count = stage.ranker, len(stage.questions)
         total = len(stage.period.questions)
         share = min(np.clip(TRIAL_SHARE * total, MIN_TRIALS, MAX_TRIALS) / total, MAX_TRIAL_SHARE)
         is_trial = random.random(count) < share
@@ -131,12 +138,14 @@ def _learn(
                 partial(_example, stage, weighing), list(zip(asked, random.random(len(asked)), strict=True))
             )
             trials += _in_threads(partial(_trial, stage, weighing), list(compress(stage.questions, is_trial)))
-    if blend and len(examples) >= MIN_EXAMPLES:
+    if not ranker:
+        return _Learned()
+    if len(examples) >= MIN_EXAMPLES:
         stacked = Examples(*map(np.array, zip(*examples, strict=True)))
         examples.clear()
         with limit_blas_threads(1):
-            blend = train_blend(blend, stacked)
-    return blend, blend and measure(blend, trials, split)
+            ranker = replace(ranker, blend=train_blend(ranker.blend, stacked))
+    return _Learned(ranker.blend, measure(ranker.blend, trials, split), signal_shares(ranker, trials))
 
 
 def _shortened(period: Period, questions: Sequence[Question], random: np.random.Generator) -> list[Asked]:

@@ -53,6 +53,10 @@ class Model(LenientSchema):
     events: int = Field(0, examples=[2_500_000])
     list_quality: ListQuality | None = None
     """Null with too little data."""
+    signal_shares: dict[str, float] | None = Field(
+        None, examples=[{"order of choices": 0.5, "chosen together": 0.3, "popularity and trends": 0.2}]
+    )
+    """What the lists lean on: each kind of signal's share of the influence. Null with too little data."""
     noise_level: float | None = example(0.8)
     """The estimated standard deviation of what no model could predict."""
     noise_ratio: float | None = example(0.8)

@@ -59,6 +59,13 @@ def test_the_blend_learns_that_order_matters(fitted):
     assert hits >= 22
 
 
+def test_the_shares_name_what_the_blend_leans_on(fitted, undated):
+    assert next(iter(fitted.signal_shares)) == "order of choices"
+    assert sum(fitted.signal_shares.values()) == pytest.approx(1)
+    assert set(undated.signal_shares) == {"chosen together", "shared tastes", "popularity and trends"}
+    assert fit(WALKS.take(np.arange(200))).signal_shares is None
+
+
 def test_without_times_the_split_is_random_and_lists_keep_to_the_users_group(undated):
     assert undated.quality.split == "random"
     for user in range(12):
@@ -239,9 +246,10 @@ ODD = {
 @pytest.mark.parametrize("make", ODD.values(), ids=ODD)
 def test_an_odd_log_gives_every_item_a_finite_chance(make):
     rows, weighing = make(), WEIGHING._replace(type_weights=np.resize(WEIGHING.type_weights, 100))
-    ranker, item_item, embedding, _, quality = fit(rows, weighing, fit_model=fit_biases)
+    ranker, item_item, embedding, _, quality, shares = fit(rows, weighing, fit_model=fit_biases)
     assert ranker.is_finite() and item_item.is_finite() and np.isfinite(embedding.cols).all()
     assert quality is None or 0 <= quality.ndcg_at_10 <= quality.hit_rate_at_10 <= 1
+    assert shares is None or sum(shares.values()) == pytest.approx(1)
     for user in 0, -1:  # the second is a stranger
         found = chances(ranker, rows, user, weighing)
         assert np.isfinite(found).all() and (found > 0).all()

@@ -1,0 +1,62 @@
+"""How much a blend leans on each kind of signal, for its owner to see."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.ranking import features as layout
+from solver.ranking.history import DECAYS
+from solver.ranking.quality import LIST_LENGTH, MIN_QUESTIONS, Trial
+from solver.ranking.ranker import Ranker
+
+SAMPLED_TRIALS = 150
+# Signals of one kind stand in for each other, so they are judged together. Any other keeps its own name.
+KINDS = {
+    "chosen together": ("regression", "together", "two_hops"),
+    "order of choices": ("next", "previous", "nearby"),
+    "shared tastes": ("spectral", "spectral_cosine"),
+    "item text": ("text", "topics"),
+}
+
+
+def signal_shares(ranker: Ranker, trials: Sequence[Trial]) -> dict[str, float] | None:
+    """Return each kind of signal's share of the influence on lists, largest first. None if trials are few.
+
+    A signal's influence is how far the logits of the top ten move, beside those of all the candidates, when
+    it says the same of every candidate.
+    """
+    if len(trials) < MIN_QUESTIONS:
+        return None
+    columns = _columns(ranker)
+    totals = dict.fromkeys(columns, 0.0)
+    for trial in trials[:: len(trials) // SAMPLED_TRIALS + 1]:
+        if not len(trial.candidates):
+            continue
+        features = trial.features.astype(np.float32)
+        logits, means = ranker.blend.logits(features), features.mean(0, np.float64)
+        top = np.argsort(-logits)[:LIST_LENGTH]
+        for kind, own in columns.items():
+            levelled = features.copy()
+            levelled[:, own] = means[own]
+            moves = ranker.blend.logits(levelled) - logits
+            totals[kind] += float(np.abs(moves[top] - moves.mean()).mean())
+    whole = sum(totals.values())
+    ranked = sorted(totals.items(), key=lambda each: -each[1])
+    return {kind: total / whole for kind, total in ranked if total} or None
+
+
+def _columns(ranker: Ranker) -> dict[str, list[int]]:
+    """Return the features of each kind of signal."""
+    kinds = {name: kind for kind, names in KINDS.items() for name in names}
+    columns = defaultdict[str, list[int]](list)
+    for starts, width, names in (
+        ((layout.RELATIVE, layout.ABSOLUTE), DECAYS, ranker.table_names),
+        ((layout.PRODUCTS,), layout.VECTOR_DECAYS, ranker.vector_names),
+    ):
+        for place, name in enumerate(names):
+            for start in starts:
+                columns[kinds.get(name, name)] += range(start + place * width, start + (place + 1) * width)
+    columns["popularity and trends"] += range(layout.TRENDS, layout.REPEATS)
+    columns["predicted ratings"] += range(layout.LIKING, layout.FEATURES)
+    return columns
