@@ -19,7 +19,7 @@ compile_kernels = $(BIN)/python -c 'import solver; from app.training import trai
 run: $(VENV)/.runtime
 	$(BIN)/spectrec serve $(ARGS)
 
-## The same on generated ratings, in a database of their own.
+## The same on a generated shop, in a database of its own.
 demo: $(VENV)/.runtime
 	$(BIN)/spectrec serve --demo $(ARGS)
 

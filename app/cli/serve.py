@@ -25,7 +25,7 @@ def serve(
         bool, typer.Option("--no-worker", help="Leave refits to a separate `spectrec worker`.")
     ] = False,
     demo: Annotated[
-        bool, typer.Option("--demo", help="Serve generated ratings, from a database of their own.")
+        bool, typer.Option("--demo", help="Serve a generated shop, from a database of its own.")
     ] = False,
 ) -> None:
     """Run the API and the dashboard, with the refit worker beside them."""
@@ -38,7 +38,7 @@ def serve(
             from app.demo import prepare_database
 
             overrides = {"database_url": prepare_database(), "demo": True, "auto_refit": True}
-            unset = dict.fromkeys(["dask_scheduler", "rating_min", "rating_max"])
+            unset = dict.fromkeys(["dask_scheduler", "rating_min", "rating_max", "event_days"])
             settings = settings.model_copy(update=overrides | unset)
         with open_store(settings) as store:
             database = store.database.description
@@ -60,7 +60,7 @@ def worker(
         bool, typer.Option("--check", help="Start nothing; exit with 0 if a worker is alive.")
     ] = False,
 ) -> None:
-    """Refit when ratings change and when asked to, until stopped."""
+    """Refit when the data changes and when asked to, until stopped."""
     from app.settings import load_settings
     from app.store import Store
     from app.training.worker import run_worker, worker_name

@@ -1,135 +1,169 @@
-"""Generates the demo's films, viewers and ratings.
+"""Generates the demo shop: its catalogue, and what its customers did up to the present.
 
-Every viewer loves one genre, likes a second and cannot stand a third. Their id names the first, as in
-`mystery-fan-7`, so that anyone can check a list against the truth. The model sees only the ratings.
+Every customer has a favourite department, which their id names, as in `coffee-fan-7`, so that anyone can
+check a list against the truth. They also have a second department, and prefer cheap, middling or dear
+brands. The model sees only the events, the ratings and the catalogue.
 """
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass
-from itertools import product
+from random import Random
 
-import numpy as np
-from numpy.typing import NDArray
+from app.demo.catalogue import Product, generate_products
+from app.demo.products import DEPARTMENTS, Department
+from app.records import EventBatch, ItemUpdate, RatingBatch
+from app.values import DAY, SECOND, now
 
-from app.records import ItemUpdate, RatingBatch
-from app.values import DAY, now
+DAYS = 90
+FANS_PER_DEPARTMENT = 150
+# Everyone wants this product in the last days, so that what is trending differs from what is popular.
+CRAZE, CRAZE_DAYS, CRAZE_CHANCE = "lantern-5", 3, 0.3
 
-FILMS_PER_GENRE = 50
-FANS_PER_GENRE = 150
-# Stars added to a film of the genre that a viewer loves, likes and cannot stand.
-_GENRE_EFFECTS = (1.3, 0.6, -1.3)
-
-# A title is one of a genre's beginnings followed by one of its endings.
-_PHRASES = {
-    "Science fiction": (
-        "Signal from, Last Orbit of, The Engines of, Dawn over, Stranded on, The Robots of, Slow Light to, "
-        "Gravity Fails on, The Clones of, Cold Sleep to, Distress Call from, First Landing on",
-        "Ganymede, Station Nine, Proxima B, the Copper Moon, Tau Ceti, the Glass Planet, Vega Prime, "
-        "Outpost Zero, Enceladus, the Ninth Colony, Callisto, the Far Comet",
-    ),
-    "Mystery": (
-        "Murder at, The Riddle of, A Body at, No Alibi at, The Witness at, Poison at, The Forger of, "
-        "Three Clues at, The Inquest at, A Stranger at, Fingerprints at, The Detective of",
-        "Heron Lodge, Pier Eleven, the Night Market, Quince Lane, the Chess Club, Saltmarsh Hall, "
-        "Platform Six, the Clock Museum, Juniper Court, the Winter Fair, Larch Abbey, the Toll House",
-    ),
-    "Romance": (
-        "Love Letters from, A Summer in, One Last Dance in, Meet Me in, Two Hearts in, A Wedding in, "
-        "Second Chances in, A Kiss in, Slow Mornings in, The Florist of, Eloping to, Sweethearts in",
-        "Porto, Trieste, the Lemon Grove, Bruges, Valparaíso, the Lavender Hills, Tallinn, Ravello, "
-        "the Harbour Town, Antibes, Lucca, the Plum Orchard",
-    ),
-    "Comedy": (
-        "Nobody Invited, Too Late for, How to Lose, Grandma Hires, Stuck with, Please Return, "
-        "Weekend with, Who Ordered, Accidentally Adopting, Road Trip with, Never Trust, Babysitting",
-        "the Llama, the Brass Band, the Tax Inspector, Forty Ducks, the Wrong Twin, the Mayor's Parrot, "
-        "the Bowling Team, the Stunt Double, a Rented Goat, the Mime, Six Plumbers, the Mascot",
-    ),
-    "Horror": (
-        "Whispers in, Something Waits in, Do Not Enter, The Thing in, Screams from, No Way Out of, "
-        "Bones under, Midnight in, It Knocks in, The Curse of, Teeth in, Lights Out in",
-        "the Root Cellar, Ward Thirteen, the Drowned Chapel, the Black Marsh, the Doll Factory, "
-        "the Salt Mine, Crow Hollow, the Ossuary, the Boiler Room, the Empty School, Gallows Wood, "
-        "the Ninth Crypt",
-    ),
-    "Fantasy": (
-        "The Dragon of, A Crown for, The Last Wizard of, Quest for, The Runes of, Giants of, "
-        "The Sword of, A Spell over, The Griffin of, Heirs of, The Elf Queen of, Goblins of",
-        "Emberholt, the Amber Isles, Thornmere, the Seventh Tower, Frostgarth, the Sunken Realm, "
-        "Mistvale Keep, the Silver Fen, Oakenspire, the Cloud Citadel, Wyrmhollow, the Ashen Throne",
-    ),
-    "Western": (
-        "Showdown at, The Sheriff of, Stagecoach to, Six Riders to, Gold Fever at, Outlaws of, "
-        "A Bounty at, Cattle Drive to, Hard Trail to, The Marshal of, Sundown at, Rustlers of",
-        "Dry Kettle, Mule Creek, Rattler Gulch, Tin Cup Pass, Fort Sorrow, Broken Spur, Coyote Flats, "
-        "Cinder Mesa, Two Buzzards, Lantern Ridge, Dustwater, Saddle Fork",
-    ),
-    "Nature": (
-        "A Year with, The Secret Life of, In Search of, Among, The Long Journey of, Saving, "
-        "Winter with, Listening to, The World of, Following, Raised by, The Return of",
-        "Sea Otters, the Arctic Tern, Leafcutter Ants, the Manta Ray, Snow Geese, the Pangolin, "
-        "River Dolphins, Fireflies, the Ibex, Giant Tortoises, Puffins, the Cuttlefish",
-    ),
-}
-GENRES = tuple(_PHRASES)
+# The chances that a customer takes each step.
+CART_CHANCE = 0.45  # after comparing products of one kind
+COMPANION_CHANCE = 0.65  # of going on to the kind that goes with the one in the cart
+CHECKOUT_CHANCE = 0.7
+RATING_CHANCE = 0.7  # some days after a purchase
+REVIEWER_CHANCE = 0.3  # of also rating products that they only look at, having tried them elsewhere
+RETURN_CHANCE = 0.5  # after a purchase that deserves one or two stars
+REGULAR_CHANCE = 0.4  # of buying one product again whenever it runs out
 
 
 @dataclass(frozen=True)
 class DemoData:
     items: list[ItemUpdate]
+    events: EventBatch
     ratings: RatingBatch
 
 
-def generate(seed: int = 0) -> DemoData:
-    """Return the same films and ratings for the same seed, dated within the past year."""
-    random = np.random.default_rng(seed)
-    items, genre_shares = _films(random)
-    viewers, tastes = _viewers(random)
-    affinity = tastes @ genre_shares.T
-    quality = random.normal(0, 0.3, len(items))
-    generosity = random.normal(0, 0.25, (len(viewers), 1))
-    noise = random.normal(0, 0.5, affinity.shape)
-    stars = np.clip(np.rint(3.1 + generosity + quality + affinity + noise), 1, 5)
+@dataclass(frozen=True)
+class Customer:
+    user_id: str
+    favourite: Department
+    second: Department
+    brands: frozenset[str]
+    generosity: float  # stars that they add to every rating
+    is_reviewer: bool
 
-    # People mostly watch what is well known and what they expect to like.
-    appeal = np.exp(0.9 * affinity + quality + random.normal(0, 0.5, len(items)))
-    films_seen = random.integers(15, 80, (len(viewers), 1))
-    chances = films_seen * appeal / appeal.sum(axis=1, keepdims=True)
-    rows, cols = np.nonzero(random.random(appeal.shape) < chances)
-    ratings = RatingBatch(
-        user_ids=[viewers[row] for row in rows],
-        item_ids=[items[col].item_id for col in cols],
-        ratings=stars[rows, cols].tolist(),
-        timestamps=(now() - random.integers(0, 365 * DAY, len(rows))).tolist(),
+
+def generate(seed: int = 0, end: int | None = None) -> DemoData:
+    """Return the same shop for the same seed. Its history ends at the time `end`, which is now by default."""
+    random = Random(seed)
+    products = generate_products(random)
+    shop = _Shop(products, random, now() if end is None else end)
+    for department in DEPARTMENTS:
+        for number in range(1, FANS_PER_DEPARTMENT + 1):
+            shop.serve(_customer(department, number, random))
+    return DemoData([product.as_item() for product in products], shop.events(), shop.ratings())
+
+
+def _customer(favourite: Department, number: int, random: Random) -> Customer:
+    price_range = random.randrange(len(favourite.brands))
+    return Customer(
+        user_id=f"{favourite.name.lower()}-fan-{number}",
+        favourite=favourite,
+        second=random.choice([other for other in DEPARTMENTS if other is not favourite]),
+        brands=frozenset(department.brands[price_range] for department in DEPARTMENTS),
+        generosity=random.gauss(0, 0.35),
+        is_reviewer=random.random() < REVIEWER_CHANCE,
     )
-    return DemoData(items, ratings)
 
 
-def _films(random: np.random.Generator) -> tuple[list[ItemUpdate], NDArray[np.float64]]:
-    """Return the catalogue, and a films × genres array of how much each film belongs to each genre."""
-    films = [(title, genre) for genre in GENRES for title in _titles(genre, FILMS_PER_GENRE, random)]
-    items = []
-    shares = np.zeros((len(films), len(GENRES)))
-    for number, index in enumerate(random.permutation(len(films))):
-        title, genre = films[index]
-        items.append(ItemUpdate(f"film-{number + 1:03}", title, (genre,)))
-        shares[number, GENRES.index(genre)] = random.uniform(0.8, 1.1)
-    return items, shares
+class _Shop:
+    """Plays out each customer's visits, and records them. Nothing is recorded after the time `end`."""
 
+    def __init__(self, products: list[Product], random: Random, end: int) -> None:
+        self._random, self._end = random, end
+        self._shelves: dict[str, list[Product]] = defaultdict(list)  # by kind
+        for product in products:
+            if not product.is_new:
+                self._shelves[product.kind.name].append(product)
+        self._craze = next(product for product in products if product.item_id == CRAZE)
+        # Trade grows, and has a weekly rhythm.
+        self._day_weights = [
+            (1 + day / DAYS) * (1 + 0.25 * math.sin(math.tau * day / 7)) for day in range(DAYS)
+        ]
+        self._events: list[tuple[str, str, str, float, int]] = []
+        self._ratings: dict[tuple[str, str], tuple[float, int]] = {}
 
-def _viewers(random: np.random.Generator) -> tuple[list[str], NDArray[np.float64]]:
-    """Return the viewers' ids, and a viewers × genres array of their tastes in stars."""
-    viewers: list[str] = []
-    tastes = random.normal(0, 0.2, (len(GENRES) * FANS_PER_GENRE, len(GENRES)))
-    for loved, genre in enumerate(GENRES):
-        others = np.delete(np.arange(len(GENRES)), loved)
-        for number in range(1, FANS_PER_GENRE + 1):
-            tastes[len(viewers), [loved, *random.choice(others, 2, replace=False)]] += _GENRE_EFFECTS
-            viewers.append(f"{genre.lower().replace(' ', '-')}-fan-{number}")
-    return viewers, tastes
+    def serve(self, customer: Customer) -> None:
+        visits = 2 + int(self._random.expovariate(1 / 4))
+        for day in sorted(self._random.choices(range(DAYS), self._day_weights, k=visits)):
+            self._visit(customer, self._end - (DAYS - day) * DAY + self._random.randrange(DAY))
+        if self._random.random() < REGULAR_CHANCE:
+            self._restock(customer)
 
+    def events(self) -> EventBatch:
+        return EventBatch(*zip(*sorted(self._events, key=lambda event: event[-1]), strict=True))
 
-def _titles(genre: str, count: int, random: np.random.Generator) -> list[str]:
-    """Return `count` different titles of one genre."""
-    beginnings, endings = (phrases.split(", ") for phrases in _PHRASES[genre])
-    titles = [f"{beginning} {ending}" for beginning, ending in product(beginnings, endings)]
-    return [titles[index] for index in random.choice(len(titles), count, replace=False)]
+    def ratings(self) -> RatingBatch:
+        return RatingBatch(*zip(*((*pair, *rating) for pair, rating in self._ratings.items()), strict=True))
+
+    def _visit(self, customer: Customer, time: int) -> None:
+        """Compare products of a kind, perhaps put one in the cart and go on to its companion, and pay."""
+        random = self._random
+        cart: list[Product] = []
+        departments = customer.favourite, customer.second, random.choice(DEPARTMENTS)
+        kind = random.choice(random.choices(departments, (75, 20, 5))[0].kinds).name
+        viewed = self._pick(customer, kind, random.randint(2, 4))
+        if time > self._end - CRAZE_DAYS * DAY and random.random() < CRAZE_CHANCE:
+            viewed = [self._craze]
+        while True:
+            for product in viewed:
+                time += random.randint(15, 180) * SECOND
+                self._record(customer, product, "view", time)
+                if customer.is_reviewer:
+                    self._rate(customer, product, time + 10 * SECOND)
+            chosen = viewed[-1]
+            if chosen in cart or random.random() > (COMPANION_CHANCE if cart else CART_CHANCE):
+                break
+            time += random.randint(5, 60) * SECOND
+            self._record(customer, chosen, "cart", time)
+            cart.append(chosen)
+            if len(cart) == 3 or random.random() > COMPANION_CHANCE:
+                break
+            viewed = self._pick(customer, chosen.kind.goes_with, random.randint(1, 2))
+        if random.random() < CHECKOUT_CHANCE:
+            time += random.randint(60, 300) * SECOND
+            for product in cart:
+                self._buy(customer, product, time)
+
+    def _restock(self, customer: Customer) -> None:
+        """Buy one product that runs out, every one to three weeks."""
+        random = self._random
+        kind = random.choice([kind for kind in customer.favourite.kinds if kind.runs_out])
+        [product] = self._pick(customer, kind.name, 1)
+        gap = random.randint(7, 21) * DAY
+        for due in range(self._end - DAYS * DAY + random.randrange(gap), self._end, gap):
+            time = due + random.randrange(DAY)
+            self._record(customer, product, "cart", time)
+            self._buy(customer, product, time + 60 * SECOND, may_return=False)
+
+    def _pick(self, customer: Customer, kind: str, count: int) -> list[Product]:
+        """Return up to `count` products of a kind, most likely well-known ones of a favourite brand."""
+        shelf = self._shelves[kind]
+        weights = [product.appeal * (4 if product.brand in customer.brands else 1) for product in shelf]
+        return list(dict.fromkeys(self._random.choices(shelf, weights, k=count)))
+
+    def _buy(self, customer: Customer, product: Product, time: int, *, may_return: bool = True) -> None:
+        """Record a purchase, and the rating and the return that may follow some days later."""
+        random = self._random
+        quantity = random.choice((1, 1, 2, 3)) if product.kind.runs_out else 1
+        self._record(customer, product, "purchase", time, quantity)
+        later = time + random.randint(2 * DAY, 6 * DAY)
+        stars = self._rate(customer, product, later)
+        if may_return and stars <= 2 and random.random() < RETURN_CHANCE:
+            self._record(customer, product, "return", later)
+
+    def _rate(self, customer: Customer, product: Product, time: int) -> int:
+        """Return the stars that the customer would give, and perhaps record them if they are the first."""
+        liking = customer.generosity + product.quality + 1.4 * (product.brand in customer.brands)
+        stars = min(max(round(3.1 + liking + self._random.gauss(0, 0.4)), 1), 5)
+        if time <= self._end and self._random.random() < RATING_CHANCE:
+            self._ratings.setdefault((customer.user_id, product.item_id), (stars, time))
+        return stars
+
+    def _record(self, customer: Customer, product: Product, type: str, time: int, value: float = 1) -> None:
+        if time <= self._end:
+            self._events.append((customer.user_id, product.item_id, type, value, time))

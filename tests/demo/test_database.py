@@ -1,18 +1,33 @@
-from app.demo import prepare_database
+import pytest
+
+from app.demo import URL, prepare_database
+from app.demo.generate import generate
 from app.store import Store
 
 
-def test_it_fills_a_file_of_its_own_whatever_the_settings_say(tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def _in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def test_it_fills_a_file_of_its_own_whatever_the_settings_say(tmp_path, monkeypatch):
     monkeypatch.setenv("SPECTREC_DATABASE_URL", "sqlite:///real.db")
     with Store.open(prepare_database()) as store:
-        assert (store.stats().users, store.stats().items) == (1200, 400)
+        assert (store.stats().users, store.stats().items) == (1200, 392)
     assert [path.name for path in tmp_path.glob("*.db")] == ["spectrec-demo.db"]
 
 
-def test_a_second_start_keeps_what_was_changed_since_the_first(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_a_second_start_keeps_what_was_changed_since_the_first():
     with Store.open(prepare_database()) as store:
-        store.users.delete("mystery-fan-7")
+        store.users.delete("coffee-fan-7")
     with Store.open(prepare_database()) as store:
         assert store.stats().users == 1199
+
+
+def test_a_start_that_was_interrupted_is_completed_without_doubling_the_events():
+    shop = generate()
+    with Store.open(URL) as store:
+        store.migrate()
+        events = store.events.write(shop.events)
+    with Store.open(prepare_database()) as store:
+        assert (store.stats().events, store.stats().ratings) == (events, len(shop.ratings))
