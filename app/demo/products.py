@@ -47,7 +47,7 @@ DEPARTMENTS = (
              "Boils a litre of water at camp in four minutes, on a gas canister."),
         Kind("gas canister", 4, "camp stove", "small, medium, large, winter-mix",
              "Screw-on fuel for a camp stove.", runs_out=True),
-        Kind("lantern", 12, "tent", "mini, wind-up, solar, rechargeable",
+        Kind("lantern", 12, "camp stove", "mini, wind-up, solar, rechargeable",
              "Lights a tent or a camp table for a whole weekend."),
     )),
     Department("Cycling", ("Spokewhim", "Veldrazo", "Cogfinch"), (
