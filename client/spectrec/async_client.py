@@ -254,6 +254,14 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         """Get the totals, and the state of the model and the worker."""
         return await self._send(routes.stats())
 
+    async def activity(self, item_id: Id | None = None, *, days: int | None = None) -> results.Activity:
+        """Count the ratings and events of each of the latest `days` (30), of all items or of one."""
+        return await self._send(routes.activity(item_id, days))
+
+    async def coverage(self, *, users: int | None = None) -> results.Coverage:
+        """Measure how much of the catalogue is in the top ten of a sample of this many `users` (1,000)."""
+        return await self._send(routes.coverage(users))
+
     async def is_alive(self) -> bool:
         """Check once, without retries, whether the service answers."""
         return await self._check_health("/healthz")

@@ -315,6 +315,14 @@ class Client(transport.BaseClient[httpx.Client]):
         """Get the totals, and the state of the model and the worker."""
         return self._send(routes.stats())
 
+    def activity(self, item_id: Id | None = None, *, days: int | None = None) -> results.Activity:
+        """Count the ratings and events of each of the latest `days` (30), of all items or of one."""
+        return self._send(routes.activity(item_id, days))
+
+    def coverage(self, *, users: int | None = None) -> results.Coverage:
+        """Measure how much of the catalogue is in the top ten of a sample of this many `users` (1,000)."""
+        return self._send(routes.coverage(users))
+
     def is_alive(self) -> bool:
         """Check once, without retries, whether the service answers."""
         return self._check_health("/healthz")

@@ -203,6 +203,15 @@ def stats() -> Call[results.Stats]:
     return _get("/v1/stats", _one(results.Stats))
 
 
+def activity(item_id: Id | None, days: int | None) -> Call[results.Activity]:
+    path = "/v1/activity" if item_id is None else f"/v1/items/{_segment(item_id)}/activity"
+    return _get(path, _one(results.Activity), days=days)
+
+
+def coverage(users: int | None) -> Call[results.Coverage]:
+    return _get("/v1/coverage", _one(results.Coverage), users=users)
+
+
 def health(path: str) -> Call[None]:
     return _get(path, _nothing)
 

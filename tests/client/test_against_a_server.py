@@ -132,6 +132,12 @@ def use_recommendations(client):
     assert len(client.similar_items("i0", limit=2).items) == len(client.similar_users(0, limit=2).users) == 2
 
 
+def use_reports(client):
+    assert client.activity(days=2).days[-1].date == client.activity().latest.date()
+    assert (client.activity("i1").ratings, client.activity("i1").mean_rating) == (32, 3)
+    assert client.coverage(users=7).users == 7
+
+
 def test_the_client_has_a_working_method_for_every_route(server, client, tmp_path, monkeypatch):
     paths = server.get("/openapi.json")["paths"]
     called, build = set(), httpx.Request.__init__
@@ -151,6 +157,7 @@ def test_the_client_has_a_working_method_for_every_route(server, client, tmp_pat
     use_files(client, tmp_path)
     use_models(client)
     use_recommendations(client)
+    use_reports(client)
     assert called == {(method, path) for path, methods in paths.items() for method in methods}
 
 

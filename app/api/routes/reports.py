@@ -1,0 +1,107 @@
+"""What has arrived by day, and how much of the catalogue gets shown."""
+
+import datetime
+from typing import Annotated, Self
+
+from fastapi import APIRouter, Depends, Query
+from pydantic import Field
+
+from app.api import fields
+from app.api.access import require_full_key
+from app.api.backend import BackendDep
+from app.api.fields import LenientSchema, example
+from app.api.routing import ApiRoute, ItemIdPath
+from app.serving.coverage import measure_coverage
+from app.store import activity
+from app.values import format_timestamp
+
+router = APIRouter(tags=["Status"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
+
+MAX_DAYS = 366
+MAX_SAMPLE = 10_000
+
+
+class ActivityQuery(LenientSchema):
+    days: int = Field(30, ge=1, le=MAX_DAYS)
+    """How many days to give. The last is that of the latest rating or event."""
+
+
+class CoverageQuery(LenientSchema):
+    users: int = Field(1000, ge=1, le=MAX_SAMPLE)
+    """How many users to make a list for. Fewer are asked if that takes more than five seconds."""
+
+
+class ActivityDay(LenientSchema):
+    """The ratings and events whose timestamp falls on one day, in UTC."""
+
+    date: datetime.date = example("2024-05-31")
+    events: dict[str, int] = example({"view": 1200, "purchase": 45})
+    """The number of events of each type that has any, largest first."""
+    ratings: int = example(12)
+
+
+class Activity(LenientSchema):
+    """Ratings and events by day, and their totals."""
+
+    days: list[ActivityDay]
+    """Oldest first, with no day left out. Empty if there are no ratings or events."""
+    events: dict[str, int] = example({"view": 240_000, "purchase": 10_000})
+    """The number of stored events of each type, whatever their day, largest first."""
+    ratings: int = example(2500)
+    """The number of stored ratings, whatever their day."""
+    mean_rating: float | None = example(4.1)
+    latest: fields.Timestamp | None
+    """The time of the latest rating or event."""
+    estimated: bool = example(False)
+    """Whether there was too much to count, so that figures were scaled up from a sample of the users."""
+
+    @classmethod
+    def from_record(cls, found: activity.Activity) -> Self:
+        days = [day._asdict() for day in found.days]
+        latest = None if found.latest is None else format_timestamp(found.latest)
+        return cls.model_validate(vars(found) | {"days": days, "latest": latest})
+
+
+class ShownItem(LenientSchema):
+    """An item that many of the lists hold."""
+
+    item_id: fields.ItemId
+    title: fields.Title | None
+    lists: int = example(140)
+    """The number of lists that hold it."""
+
+
+class Coverage(LenientSchema):
+    """The items in the top ten of a sample of the users. The lists of all users hold at least as many."""
+
+    model_version: fields.ModelVersion
+    users: int = example(1000)
+    """The users whose list was made."""
+    items: int = example(1682)
+    """The items that are not hidden."""
+    shown: int = example(640)
+    """The items that are in at least one of the lists."""
+    most_shown: list[ShownItem]
+    """The ten items that are in the most lists."""
+
+
+@router.get("/v1/activity")
+async def get_activity(query: Annotated[ActivityQuery, Query()], backend: BackendDep) -> Activity:
+    """Count the ratings and events of each day, by type."""
+    return Activity.from_record(await backend.run_read(activity.read_activity, backend.store, query.days))
+
+
+@router.get("/v1/items/{item}/activity")
+async def get_item_activity(
+    item: ItemIdPath, query: Annotated[ActivityQuery, Query()], backend: BackendDep
+) -> Activity:
+    """Count one item's ratings and events of each day, by type."""
+    found = await backend.run_read(activity.read_item_activity, backend.store, item, query.days)
+    return Activity.from_record(found)
+
+
+@router.get("/v1/coverage")
+async def get_coverage(query: Annotated[CoverageQuery, Query()], backend: BackendDep) -> Coverage:
+    """Measure how much of the catalogue gets shown, by making the top ten of a random sample of the users."""
+    found = await backend.run_read(measure_coverage, backend.service, backend.store, query.users)
+    return Coverage.model_validate(found)
