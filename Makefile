@@ -37,7 +37,7 @@ check: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-## Install the wheel, and the last commit, in new environments and run the demo from each.
+## Install the wheel, and the last commit, in new environments and have the client fetch lists from each.
 check-package: $(VENV)/.dev
 	SPECTREC_TEST_PACKAGE=1 $(BIN)/pytest tests/package
 

@@ -10,9 +10,10 @@ PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 _BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 
 
-def blocks(page):
-    """The page's fenced blocks, each as (language, text)."""
-    return _BLOCK.findall(page.read_text())
+def blocks(page, heading=None):
+    """The fenced blocks of the page, or of one of its sections, each as (language, text)."""
+    text = page.read_text()
+    return _BLOCK.findall(text.split(f"\n## {heading}\n")[1].split("\n## ")[0] if heading else text)
 
 
 def links(page):

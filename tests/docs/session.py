@@ -1,35 +1,31 @@
 """Doing what a page says, against a service that the test has started."""
 
-import json
-import os
+import shlex
 import subprocess
 import sys
-from pathlib import Path
 
-from tests.processes import PATIENCE, environment
+from tests.processes import COMMAND, PATIENCE, environment
 
-INTERPRETERS = {"sh": ["bash", "-e", "-c"], "python": [sys.executable, "-c"]}
+INTERPRETERS = {
+    "sh": ["bash", "-e", "-c"],
+    "python": [sys.executable, "-c"],
+    "js": ["node", "--input-type=module", "--eval"],
+}
 
 
 def is_setting_up(text):
     """These blocks make the environment and start the service, which the test has done in their place."""
-    return text.startswith(("make ", "source "))
+    return text.startswith("make ")
 
 
 def output_of(language, text, server, folder):
     variables = environment() | {"no_proxy": "127.0.0.1"}
-    variables["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{variables['PATH']}"
-    command = [*INTERPRETERS[language], text.replace("http://127.0.0.1:8000", server.url)]
+    text = text.replace("http://127.0.0.1:8000", server.url).replace(
+        ".venv/bin/spectrec", shlex.join(COMMAND)
+    )
+    command = [*INTERPRETERS[language], text]
     done = subprocess.run(
         command, cwd=folder, env=variables, capture_output=True, text=True, timeout=PATIENCE
     )
     assert done.returncode == 0, f"{text}\n{done.stderr}"
     return done.stdout
-
-
-def json_values(text):
-    """The JSON values that stand one after another in the text."""
-    while text := text.lstrip():
-        value, end = json.JSONDecoder().raw_decode(text)
-        yield value
-        text = text[end:]

@@ -9,9 +9,16 @@ from pathlib import Path
 
 import pytest
 
+from tests.docs.orders import write_orders
 from tests.processes import Server
 
 ROOT = Path(__file__).parents[2]
+NEW_CUSTOMER = """
+import sys, spectrec
+with spectrec.Client(sys.argv[1], trust_env=False) as client:
+    client.track("new", "tea-0", "purchase")
+    print(*(entry.item_id for entry in client.recommend("new", limit=3).items))
+"""
 
 pytestmark = pytest.mark.skipif(
     not os.environ.get("SPECTREC_TEST_PACKAGE"),
@@ -54,19 +61,24 @@ def test_the_wheel_holds_the_sources_the_dashboard_and_the_migrations_and_nothin
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_new_environment_serves_the_demo(source, wheel, programs, tmp_path):
+def test_a_new_environment_learns_from_events_and_answers_its_client(source, wheel, programs, tmp_path):
     # The wheel gets the pins. The repository gets the newest versions that fit, as most users will.
     requirement = ("-c", ROOT / "constraints.txt", wheel) if source == "wheel" else (f"git+{ROOT.as_uri()}",)
     output_of(programs / "pip", "install", "--quiet", *requirement)
 
-    with Server(tmp_path, "--demo", command=[str(programs / "spectrec")]) as server:
+    write_orders(tmp_path / "orders.csv")
+    assert "events" in output_of(programs / "spectrec", "import", "orders.csv")
+    with Server(tmp_path, command=[str(programs / "spectrec")]) as server:
         server.wait_until_ready().wait_for_model()
-        best = server.get("/v1/users/mystery-fan-7/recommendations")["items"][0]
-        assert best["categories"] == ["Mystery"]
+        listed = output_of(programs / "python", "-c", NEW_CUSTOMER, server.url).split()
+        assert [item_id.partition("-")[0] for item_id in listed] == ["tea"] * 3
         for page in "/", "/docs":
             files = re.findall(r'"(static/[^"]+)"', server.http.get(page).text)
             assert {server.http.get(name).status_code for name in files} == {200}
         assert server.stop() == 0
+
+    with Server(tmp_path, "--demo", "--no-worker", command=[str(programs / "spectrec")]) as server:
+        assert server.wait_until_ready().get("/v1/items/tent-new")["categories"] == ["Camping"]
 
     same_client = "import app.client, spectrec; assert app.client.Client is spectrec.Client"
     output_of(programs / "python", "-c", same_client)

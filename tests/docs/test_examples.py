@@ -1,0 +1,124 @@
+"""The commands of the README, the tutorial and the recipes, run as they stand. They share one demo."""
+
+import json
+import shutil
+from collections import Counter
+
+import pytest
+
+from app.demo.generate import CRAZE
+from app.store import Store
+from tests.docs.markdown import README, ROOT, blocks
+from tests.docs.orders import CUSTOMERS, PURCHASES_EACH, write_orders
+from tests.docs.session import is_setting_up, output_of
+from tests.processes import serving
+
+TUTORIAL, RECIPES = ROOT / "docs" / "tutorial.md", ROOT / "docs" / "recipes.md"
+# Which of several good products comes first may change with the solver, and no page rests on it.
+MAY_DIFFER = {"title", "because"}
+
+pytestmark = pytest.mark.skipif(not shutil.which("curl"), reason="the manual's commands need curl")
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    return tmp_path_factory.mktemp("clone")
+
+
+@pytest.fixture(scope="module")
+def demo(clone):
+    with serving(clone, "--demo") as server:
+        yield server
+
+
+@pytest.fixture
+def follow(demo, clone):
+    """Run one recipe, and return the output of each of its blocks."""
+    demo.wait_for_model()
+    return lambda heading: [output_of(*block, demo, clone) for block in blocks(RECIPES, heading)]
+
+
+def entries(output):
+    return json.loads(output)["items"]
+
+
+def assert_matches(answer, shown):
+    """The page may leave fields out and round decimals. All else that it shows must be so."""
+    if isinstance(shown, dict):
+        assert shown.keys() <= answer.keys()
+        for name in shown.keys() - MAY_DIFFER:
+            assert_matches(answer[name], shown[name])
+    elif isinstance(shown, list):
+        for pair in zip(answer, shown, strict=True):
+            assert_matches(*pair)
+    else:
+        assert answer == (pytest.approx(shown, rel=0.15) if isinstance(shown, float) else shown)
+
+
+def test_the_readmes_first_example_waits_for_the_first_fit_and_prints_a_list(demo, clone):
+    first = next(block for block in blocks(README) if not is_setting_up(block[1]))
+    assert [entry["categories"] for entry in entries(output_of(*first, demo, clone))] == [["Coffee"]] * 3
+
+
+def test_the_readme_leads_from_an_orders_file_to_a_list(tmp_path):
+    write_orders(tmp_path / "orders.csv")
+    [block] = blocks(README, "Use your own orders")
+    with serving(tmp_path) as server:
+        listed = entries(output_of(*block, server, tmp_path).splitlines()[-1])
+    assert [entry["item_id"].partition("-")[0] for entry in listed[:5]] == ["tea"] * 5
+
+
+def test_the_tutorial_gives_the_answers_shown_and_leaves_only_the_readers_own_rows(demo, clone):
+    write_orders(clone / "orders.csv")
+    output = ""
+    for language, text in blocks(TUTORIAL):
+        if language == "json":
+            assert_matches(json.loads(output), json.loads(text))
+        elif not is_setting_up(text):
+            output = output_of(language, text, demo, clone)
+
+    with Store.open(f"sqlite:///{clone / 'spectrec.db'}") as store:
+        stats = store.stats()
+    assert (stats.users, stats.events, stats.ratings) == (CUSTOMERS, CUSTOMERS * PURCHASES_EACH, 0)
+
+
+def test_a_home_page_has_picks_with_new_products_regular_purchases_and_trends(follow, demo):
+    picks, again, trending = map(entries, follow("A home page"))
+    attributes = [entry["attributes"] for entry in picks]
+    assert [each["in_stock"] for each in attributes] == [True] * 10
+    assert max(Counter(each["brand"] for each in attributes).values()) == 2
+    assert any(each["new"] for each in attributes)
+
+    purchases = demo.get("/v1/events", user_id="coffee-fan-7", type="purchase")["events"]
+    assert again[0]["item_id"] == Counter(each["item_id"] for each in purchases).most_common(1)[0][0]
+    assert trending[0]["item_id"] == CRAZE
+    assert len({entry["categories"][0] for entry in trending}) == 4
+
+
+@pytest.mark.skipif(not shutil.which("node"), reason="this recipe needs Node")
+def test_a_product_page_records_the_view_and_shows_products_of_the_same_department(follow, demo):
+    [titles] = map(str.splitlines, follow("A product page"))
+    camping = {item["title"] for item in demo.get("/v1/items", category="Camping")["items"]}
+    assert len(camping.intersection(titles)) == 4
+    [event] = demo.get("/v1/events", user_id="visitor-51c2")["events"]
+    assert (event["item_id"], event["type"]) == ("tent-4", "view")
+
+
+def test_a_basket_gets_small_extras_that_go_with_it(follow, demo):
+    [extras] = map(entries, follow("A basket"))
+    items = [demo.get(f"/v1/items/{entry['item_id']}") for entry in extras]
+    assert [item["categories"] for item in items] == [["Camping"]] * 3
+    assert max(item["attributes"]["price"] for item in items) < 30
+
+
+def test_an_email_has_a_list_for_every_user(follow, demo, clone):
+    _, printed = follow("An e-mail to everyone")
+    lists = [entries(line) for line in (clone / "lists.jsonl").read_text().splitlines()]
+    assert [len(each) for each in lists] == [3] * demo.get("/v1/stats")["users"]
+    assert printed.startswith("baker@shop.example ['")
+
+
+def test_a_visitors_history_moves_to_their_account(follow, demo):
+    assert follow("A visitor who logs in") == ["['Dogs']\n"]
+    assert len(demo.get("/v1/events", user_id="customer-2041")["events"]) == 2
+    assert demo.get("/v1/events", user_id="visitor-8f3a")["events"] == []
