@@ -1,5 +1,6 @@
 """`spectrec serve`, `spectrec migrate` and `spectrec worker`: the commands that run the service."""
 
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
@@ -33,11 +34,12 @@ def serve(
     from app.settings import load_settings
 
     settings = load_settings()
-    with bind(host, port, settings) as listener:
+    with bind(host, port, settings) as listener, ExitStack() as stack:
         if demo:
-            from app.demo import prepare_database
+            from app.demo import growing_database, prepare_database
 
-            overrides = {"database_url": prepare_database(), "demo": True, "auto_refit": True}
+            url = prepare_database() if no_worker else stack.enter_context(growing_database())
+            overrides = {"database_url": url, "demo": True, "auto_refit": True}
             unset = dict.fromkeys(["dask_scheduler", "rating_min", "rating_max", "event_days"])
             settings = settings.model_copy(update=overrides | unset)
         with open_store(settings) as store:

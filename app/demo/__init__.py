@@ -1,27 +1,71 @@
 """The database of `spectrec serve --demo`. Its URL is fixed, so that no setting can point it at real data."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Event, Thread
+
 import structlog
 
-from app.demo.generate import generate
+from app.demo.generate import DemoData, generate
 from app.store import Store
+from app.values import DAY, now
 
 FILE = "spectrec-demo.db"
 URL = f"sqlite:///{FILE}"
+LATE_DAYS = 2  # which makes three models, as many as are kept by default
+POLL_SECONDS = 0.2
+
+log = structlog.get_logger()
 
 
 def prepare_database() -> str:
     """Fill the demo's file in the working folder unless it has ratings already, and return its URL."""
-    log = structlog.get_logger()
     with Store.open(URL) as store:
-        store.migrate()
-        if store.stats().ratings:
-            log.info(f"demo: going on with the earlier data; for a new shop, stop and delete {FILE}*")
-        else:
-            # The ratings go last, so that an interrupted start is completed by the next.
-            demo = generate()
-            store.items.write(demo.items)
-            if not store.stats().events:
-                store.events.write(demo.events)
-            store.ratings.write(demo.ratings)
-    log.info("demo: this data is generated, and says nothing about how good real lists will be")
+        _fill(store, late_days=0)
     return URL
+
+
+@contextmanager
+def growing_database() -> Iterator[str]:
+    """As `prepare_database`, but each of the last days arrives only once the worker has fitted the rest.
+
+    That gives the dashboard several real models to compare. On leaving, any days that remain are stored.
+    """
+    with Store.open(URL) as store:
+        leaving = Event()
+        writer = Thread(target=_store_between_fits, args=(store, _fill(store, LATE_DAYS), leaving))
+        writer.start()
+        try:
+            yield URL
+        finally:
+            leaving.set()
+            writer.join()
+
+
+def _fill(store: Store, late_days: int) -> list[DemoData]:
+    """Store a new shop, unless there is one. Return its last `late_days` days instead of storing them."""
+    log.info("demo: this data is generated, and says nothing about how good real lists will be")
+    store.migrate()
+    if store.stats().ratings:
+        log.info(f"demo: going on with the earlier data; for a new shop, stop and delete {FILE}*")
+        return []
+    end = now()
+    shop = generate(end=end)
+    limits = [end - days * DAY for days in range(late_days, -1, -1)]
+    first, *late = map(shop.between, [0, *limits], limits)
+    # The ratings go last, so that an interrupted start is completed by the next.
+    store.items.write(shop.items)
+    if not store.stats().events:
+        store.events.write(first.events)
+    store.ratings.write(first.ratings)
+    return late
+
+
+def _store_between_fits(store: Store, days: list[DemoData], leaving: Event) -> None:
+    for day in days:
+        if not leaving.is_set():
+            store.fits.enqueue(automatic=True)
+        while store.fits.pending() and not leaving.wait(POLL_SECONDS):
+            pass
+        store.events.write(day.events)
+        store.ratings.write(day.ratings)

@@ -8,12 +8,16 @@ brands. The model sees only the events, the ratings and the catalogue.
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import compress
 from random import Random
+from typing import TypeVar
 
 from app.demo.catalogue import Product, generate_products
 from app.demo.products import DEPARTMENTS, Department
 from app.records import EventBatch, ItemUpdate, RatingBatch
 from app.values import DAY, SECOND, now
+
+Batch = TypeVar("Batch", EventBatch, RatingBatch)
 
 DAYS = 90
 FANS_PER_DEPARTMENT = 150
@@ -35,6 +39,15 @@ class DemoData:
     items: list[ItemUpdate]
     events: EventBatch
     ratings: RatingBatch
+
+    def between(self, start: int, end: int) -> "DemoData":
+        """Return the shop with only the events and ratings after the time `start`, and up to `end`."""
+
+        def select(batch: Batch) -> Batch:
+            kept = [start < (time or 0) <= end for time in batch.timestamps]
+            return type(batch)(*(list(compress(column, kept)) for column in vars(batch).values()))
+
+        return DemoData(self.items, select(self.events), select(self.ratings))
 
 
 @dataclass(frozen=True)

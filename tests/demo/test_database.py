@@ -1,8 +1,10 @@
 import pytest
 
-from app.demo import URL, prepare_database
+from app.demo import URL, growing_database, prepare_database
 from app.demo.generate import generate
 from app.store import Store
+from app.values import DAY, now
+from tests.processes import wait_for
 
 
 @pytest.fixture(autouse=True)
@@ -31,3 +33,21 @@ def test_a_start_that_was_interrupted_is_completed_without_doubling_the_events()
         events = store.events.write(shop.events)
     with Store.open(prepare_database()) as store:
         assert (store.stats().events, store.stats().ratings) == (events, len(shop.ratings))
+
+
+def test_each_of_the_last_two_days_waits_for_a_fit_of_the_days_before():
+    with growing_database() as url, Store.open(url) as store:
+        lease = store.lease.acquire("test", 600)
+        for days_missing in 2, 1:
+            fit = wait_for(lambda: store.fits.claim(lease))
+            assert (now() - store.events.latest_time()) // DAY == days_missing
+            store.fits.fail(lease, fit.id, "Even a fit that fails lets the next day in.")
+        wait_for(lambda: now() - store.events.latest_time() < DAY)
+
+
+def test_stopping_before_the_first_fit_still_leaves_the_whole_shop():
+    with growing_database() as url:
+        pass
+    shop = generate()
+    with Store.open(url) as store:
+        assert (store.stats().events, store.stats().ratings) == (len(shop.events), len(shop.ratings))

@@ -6,6 +6,7 @@ from collections import Counter
 
 import pytest
 
+from app.demo import LATE_DAYS
 from app.demo.generate import CRAZE
 from app.store import Store
 from tests.docs.markdown import README, ROOT, blocks
@@ -16,6 +17,7 @@ from tests.processes import serving
 TUTORIAL, RECIPES = ROOT / "docs" / "tutorial.md", ROOT / "docs" / "recipes.md"
 # Which of several good products comes first may change with the solver, and no page rests on it.
 MAY_DIFFER = {"title", "because"}
+LAST_MODEL = 1 + LATE_DAYS  # the first to know the whole shop
 
 pytestmark = pytest.mark.skipif(not shutil.which("curl"), reason="the manual's commands need curl")
 
@@ -34,7 +36,7 @@ def demo(clone):
 @pytest.fixture
 def follow(demo, clone):
     """Run one recipe, and return the output of each of its blocks."""
-    demo.wait_for_model()
+    demo.wait_for_model(LAST_MODEL)
     return lambda heading: [output_of(*block, demo, clone) for block in blocks(RECIPES, heading)]
 
 
@@ -70,6 +72,7 @@ def test_the_readme_leads_from_an_orders_file_to_a_list(tmp_path):
 
 def test_the_tutorial_gives_the_answers_shown_and_leaves_only_the_readers_own_rows(demo, clone):
     write_orders(clone / "orders.csv")
+    demo.wait_for_model(LAST_MODEL)
     output = ""
     for language, text in blocks(TUTORIAL):
         if language == "json":
