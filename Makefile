@@ -5,9 +5,13 @@ BIN := $(VENV)/bin
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 
+# Most of the installed files are never imported, so pip compiles none, which halves its time.
+# Python then compiles those that it needs, and must be allowed to keep them.
+pip_install = $(BIN)/pip install --quiet --no-compile
+export PYTHONDONTWRITEBYTECODE :=
 # A Python newer than the pins may have no wheels for them; it gets the ranges of pyproject.toml instead.
-install = $(BIN)/pip install --quiet --only-binary numpy,scipy,numba,llvmlite,orjson,pyarrow -c constraints.txt -e '$(1)' \
-	|| { echo 'The pinned versions did not install; trying the newest that fit.'; $(BIN)/pip install --quiet --prefer-binary -e '$(1)'; }
+install = $(pip_install) --only-binary numpy,scipy,numba,llvmlite,orjson,pyarrow -c constraints.txt -e '$(1)' \
+	|| { echo 'The pinned versions did not install; trying the newest that fit.'; $(pip_install) --prefer-binary -e '$(1)'; }
 
 TEST_WORKERS ?= 4
 # Fills Numba's cache once. Otherwise every process that the first tests start would compile the same kernels.
@@ -25,7 +29,6 @@ demo: $(VENV)/.runtime
 
 ## Run the tests, or some of them: make test ARGS=tests/solver
 ## Many tests wait for other processes, so there are more workers than cores.
-test: export PYTHONDONTWRITEBYTECODE :=
 test: $(VENV)/.dev
 	$(if $(ARGS),,$(compile_kernels))
 	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadfile --no-loadscope-reorder $(ARGS)
@@ -55,7 +58,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo 'Installing Spectrec into $(VENV); the first time takes a minute or two.'
+	@echo 'Installing Spectrec into $(VENV); the first time takes about a minute.'
 	@$(call install,.)
 	@touch $@
 
