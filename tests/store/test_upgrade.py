@@ -1,11 +1,14 @@
 """What a later schema adds works in a database that an earlier release wrote."""
 
+import pytest
+
 from app.records import ItemUpdate
 from app.store.item_search import search_text
 from tests.store.writing import track
 from tests.stored_data.test_releases import release  # noqa: F401
 
 
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"], indirect=True)  # those of schema 0001
 def test_events_and_attributes_join_the_data_of_a_release(release):  # noqa: F811
     store, _ = release
     before, item = store.stats(), store.items.get("item 00")
