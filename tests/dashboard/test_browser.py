@@ -1,14 +1,16 @@
 """The dashboard in Chromium, against real processes."""
 
-import csv
-import io
+import json
 import re
+import shutil
+import subprocess
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.dashboard.browsing import button, choose, csv_text, drop, open_view, take
 from tests.event_logs import shop_events
-from tests.processes import serving
+from tests.processes import environment, serving
 from tests.tastes import noise
 
 MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script> &amp; <b>'
@@ -16,6 +18,16 @@ ODD_USER = "a/b?c=d&e#<i>%20"
 KINDS = ("Space", "Love")
 TITLES = {f"{kind}/{number}": f"{kind} story {number}" for kind in KINDS for number in range(10)}
 TITLES["Space/0"] = f"Space story {MARKUP}"
+ODD_ITEM = 'it\'s "$(echo no)" `echo no` \\n !! é/?#'
+LINKS = ["https://shop.example/a?b=1", "HTTP://shop.example/"]
+NO_LINKS = [
+    "javascript:alert(1)",
+    " https://a.example",
+    "data:text/html,x",
+    "//a.example",
+    "https://",
+    MARKUP,
+]
 
 
 def ratings():
@@ -27,28 +39,12 @@ def ratings():
                 yield user, item, 5 if kind == KINDS[number % 2] else 1
 
 
-def csv_file(header, rows):
-    text = io.StringIO()
-    csv.writer(text).writerows([header.split(","), *rows])
-    return {"name": "<b>mine.csv", "mimeType": "text/csv", "buffer": text.getvalue().encode()}
-
-
-def open_view(page, name):
-    page.get_by_role("navigation").get_by_role("link", name=name).click()
-
-
 def star(page, title, stars):
     return page.get_by_role("group", name=f"Rate {title}", exact=True).first.get_by_label(f"{stars} of 5")
 
 
 def listed(page):
     return page.locator(".ranking .title")
-
-
-def take(complaints, status):
-    """The browser reports every refused request in its console."""
-    assert any(status in text for text in complaints)
-    complaints[:] = [text for text in complaints if status not in text]
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +56,8 @@ def fitted(browser, tmp_path_factory):
         server.post("/v1/items", [{"item_id": item, "title": title} for item, title in TITLES.items()])
         server.post("/v1/ratings", [{"user_id": u, "item_id": i, "rating": r} for u, i, r in ratings()])
         server.fit()
+        odd = {"item_id": ODD_ITEM, "description": MARKUP, "attributes": {MARKUP: LINKS + NO_LINKS}}
+        server.post("/v1/items", odd | {"categories": [MARKUP], "hidden": True})
         yield server
 
 
@@ -70,69 +68,199 @@ def unlocked(page, fitted):
     return page
 
 
-def test_from_an_empty_service_to_a_list_that_follows_a_visitor(page, tmp_path):
+def test_from_an_empty_service_through_a_dropped_file_to_a_filtered_list_that_follows_a_view(page, tmp_path):
+    events = [("eu", user, item, name, time // 10**6) for user, item, name, _, time in shop_events()]
+    (file := tmp_path / "log.csv").write_text(csv_text("user,shopper,item,event,timestamp", events))
     with serving(tmp_path, auto_refit=False) as server:
         page.goto(server.url)
-        expect(page.get_by_role("heading", level=1)).to_have_text("Begin with some ratings or events")
-        page.get_by_label("File of ratings").set_input_files(csv_file("user,item,rating", ratings()))
-        expect(page.get_by_role("heading", level=1)).to_have_text("Data")
-        expect(page.get_by_text("Imported 960 ratings from <b>mine.csv.")).to_be_visible()
-        page.get_by_label("File of items").set_input_files(csv_file("item,title", TITLES.items()))
-        expect(page.get_by_text("Imported 20 items")).to_be_visible()
+        expect(page.get_by_role("heading", level=1)).to_have_text("Begin with some events or ratings")
+        drop(page, file)
+        expect(page.get_by_role("radio", name="Events")).to_be_checked()
+        expect(page.get_by_label("User column")).to_have_value("user")
+        page.get_by_label("User column").select_option("shopper")
+        expect(page.locator(".preview td").first).to_have_text(events[0][1])
+        assert server.get("/v1/stats")["events"] == 0
+        button(page, "Import").click()
+        expect(page.get_by_text(f"Imported {len(events):,} events from log.csv.")).to_be_visible()
+        prices = {item: int(item[-2:]) for _, _, item, *_ in events}
+        server.post("/v1/items", [{"item_id": it, "attributes": {"price": prices[it]}} for it in prices])
 
-        open_view(page, "Models")
-        page.get_by_role("button", name="Refit now").click()
-        expect(page.locator("#health")).to_have_text("Serving model 1")
         open_view(page, "Overview")
-        expect(page.get_by_role("heading", level=1)).to_contain_text("less error than the baseline")
-        expect(page.locator(".figures dt + dd")).to_have_text(["960", "60", "20", "Up to date"])
-
-        open_view(page, "Try it")
-        page.get_by_label("Search items").fill("story 1")
-        expect(page.locator(".rows .title")).to_have_text(
-            ["Love story 1", "Space story 1", TITLES["Space/0"]]
-        )
-        star(page, "Space story 1", 5).check()
-        star(page, "Love story 1", 1).check()
-        expect(page.get_by_text("From your 2 ratings")).to_be_visible()
-        expect(listed(page).first).to_contain_text("Space story")
-        expect(listed(page).filter(has_text="<script>")).to_have_text(TITLES["Space/0"])
-
-        star(page, "Space story 1", 1).check()
-        star(page, "Love story 1", 5).check()
-        expect(listed(page).first).to_contain_text("Love story")
-        assert page.locator("main img, main script, main b").count() == 0
-        assert server.get("/v1/stats")["ratings"] == 960
-        page.close()
-
-
-def test_with_events_alone_every_view_works(page, tmp_path):
-    events = [(user, item, name, time // 10**6) for user, item, name, _, time in shop_events()]
-    with serving(tmp_path, auto_refit=False) as server:
-        page.goto(f"{server.url}/#/data")
-        page.get_by_label("File of ratings").set_input_files(csv_file("user,item,event,timestamp", events))
-        expect(page.get_by_role("link", name="Export events")).to_be_visible()
-        open_view(page, "Overview")
-        expect(page.get_by_text(f"The service holds {len(events):,} events.")).to_be_visible()
-        page.get_by_role("button", name="Fit now").click()
-        expect(page.get_by_role("heading", level=1)).to_contain_text("than the baseline")
+        button(page, "Fit now").click()
+        expect(page.get_by_role("heading", level=1)).to_contain_text("the best simple list")
+        model = server.get("/v1/models/current")
+        expect(page.locator(".heading p")).to_contain_text(f"{model['list_quality']['hit_rate_at_10']:.1%}")
         expect(page.locator(".figures dt + dd")).to_have_text(
             [f"{len(events):,}", "400", "400", "Up to date"]
         )
-        hit_rate = server.get("/v1/models/current")["list_quality"]["hit_rate_at_10"]
-        expect(page.get_by_role("row", name="This model")).to_contain_text(f"{hit_rate:.1%}")
-        expect(page.locator(".because").first).to_contain_text(re.compile(r"\((view|purchase)\)"))
+        page.get_by_label("Year").check()
+        expect(page.locator(".legend")).to_contain_text([f"view{15 * 400:,}"])
+        shown = server.get("/v1/coverage")["shown"]
+        expect(page.get_by_text(f"{shown} of 400 items, in the lists of all 400 users")).to_be_visible()
+        expect(page.get_by_text(next(iter(model["signal_shares"])).capitalize(), exact=True)).to_be_visible()
 
-        open_view(page, "Users")
-        expect(page.get_by_role("heading", name="Their events")).to_be_visible()
-        expect(listed(page)).to_have_count(10)
         open_view(page, "Try it")
-        page.get_by_label("Search items").fill("toys-05")
-        page.get_by_role("button", name="Pick toys-05").click()
-        expect(page.locator(".because").first).to_contain_text("Because of toys-05")
+        page.get_by_label("Rule", exact=True).fill("price>=20")
+        page.keyboard.press("Enter")
+        expect(button(page, "Filter price>=20")).to_have_attribute("aria-pressed", "true")
+        for kind in "toys", "garden":
+            page.get_by_label("Search items").fill(f"{kind}-05")
+            expect(page.locator(".choices .title")).to_have_text([f"{kind}-05"])
+            button(page, f"View {kind}-05").click()
+            expect(page.locator(".because").first).to_contain_text(f"Because of {kind}-05\xa0(view)")
+            expect(listed(page).first).to_contain_text(kind)
+            assert [prices[item] >= 20 for item in listed(page).all_inner_texts()] == [True] * 10
+            button(page, "Start again").click()
+        assert server.get("/v1/stats")["events"] == len(events)
+
+        page.goto(f"{server.url}/#/users?id=toys-fan-07")
+        expect(page.locator(".happened .badge")).to_have_text([re.compile("^(view|purchase)$")] * 10)
         open_view(page, "Models")
-        expect(page.get_by_role("columnheader", name="Lists (NDCG@10)")).to_be_visible()
+        expect(page.get_by_text("It makes lists, but predicts no ratings.")).to_be_visible()
         page.close()
+
+
+def test_a_list_follows_a_visitors_ratings(unlocked, fitted):
+    open_view(unlocked, "Try it")
+    unlocked.get_by_label("Search items").fill("story 1")
+    expect(unlocked.locator(".rows .title")).to_have_text(
+        ["Love story 1", "Space story 1", TITLES["Space/0"]]
+    )
+    star(unlocked, "Space story 1", 5).check()
+    star(unlocked, "Love story 1", 1).check()
+    expect(unlocked.get_by_text("From your 2 ratings")).to_be_visible()
+    expect(listed(unlocked).first).to_contain_text("Space story")
+    expect(listed(unlocked).filter(has_text="<script>")).to_have_text(TITLES["Space/0"])
+
+    star(unlocked, "Space story 1", 1).check()
+    star(unlocked, "Love story 1", 5).check()
+    expect(listed(unlocked).first).to_contain_text("Love story")
+    assert unlocked.locator("main img, main script, main b").count() == 0
+    assert fitted.get("/v1/stats")["ratings"] == 960
+
+
+def test_a_visitor_needs_only_the_keyboard(unlocked):
+    open_view(unlocked, "Try it")
+    unlocked.get_by_label("Search items").fill("Love story 3")
+    expect(unlocked.locator(".choices .title")).to_have_text(["Love story 3"])
+    for key in "Tab", "Tab", "Tab", "Enter":
+        unlocked.keyboard.press(key)
+    expect(unlocked.get_by_text("From your 1 event")).to_be_visible()
+    expect(button(unlocked, "Buy Love story 3")).to_be_focused()
+    for key in "Tab", "Space", "ArrowRight", "ArrowRight":
+        unlocked.keyboard.press(key)
+    expect(star(unlocked, "Love story 3", 3)).to_be_focused()
+    expect(unlocked.get_by_text("From your 1 rating and 1 event")).to_be_visible()
+
+
+def test_a_rule_that_cannot_be_parsed_is_explained_and_leaves_the_list(unlocked, complaints):
+    open_view(unlocked, "Try it")
+    unlocked.get_by_role("radio", name="Cap").check()
+    unlocked.get_by_label("Rule", exact=True).fill("brand")
+    unlocked.keyboard.press("Enter")
+    expect(unlocked.get_by_role("alert")).to_contain_text("needs a colon and a count")
+    expect(listed(unlocked)).to_have_count(10)
+    unlocked.keyboard.type(":2")
+    unlocked.keyboard.press("Enter")
+    expect(unlocked.locator(".notice")).to_have_text([re.compile('"brand"')])  # which no item has
+    take(complaints, "422")
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+def test_the_copied_command_gives_the_same_list_in_a_shell(unlocked, fitted):
+    def run_copied():
+        button(unlocked, "Copy the command").click()
+        expect(unlocked.get_by_text("Copied")).to_be_visible()
+        command = unlocked.evaluate("navigator.clipboard.readText()")
+        assert "full" not in command
+        variables = environment(api_key="full") | {"NO_PROXY": "*", "no_proxy": "*"}
+        answer = subprocess.run(["sh", "-c", command], env=variables, capture_output=True, check=True).stdout
+        return json.loads(answer)
+
+    unlocked.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    for view in "try", "users?id=u1":
+        unlocked.goto(f"{fitted.url}/#/{view}")
+        expect(unlocked.locator(".command")).to_contain_text("users/u1" if "u1" in view else "events")
+        unlocked.get_by_label("Rule", exact=True).fill('it\'s "$HOME" `pwd` é!=1')
+        unlocked.keyboard.press("Enter")
+        note = unlocked.locator(".notice").inner_text()
+        answer = run_copied()
+        assert answer["notes"] == [note]
+        assert [entry["title"] for entry in answer["items"]] == listed(unlocked).all_inner_texts()
+
+
+def test_an_item_is_found_shown_and_hidden(unlocked, fitted):
+    open_view(unlocked, "Items")
+    button(unlocked, "Next").click()
+    expect(unlocked.locator("td .title")).to_have_text([ODD_ITEM])
+    unlocked.get_by_label("Search items").fill("love 4")
+    unlocked.get_by_role("link", name="Love story 4").click()
+    expect(unlocked.get_by_text("48 ratings, 3.00 on average")).to_be_visible()
+    expect(unlocked.locator(".rows .title").first).to_contain_text("Love story")
+
+    button(unlocked, "Hide from lists").press("Enter")
+    expect(button(unlocked, "Show in lists")).to_be_focused()
+    assert fitted.get("/v1/items/Love%2F4")["hidden"]
+    unlocked.keyboard.press("Enter")
+    expect(button(unlocked, "Hide from lists")).to_be_focused()
+    assert not fitted.get("/v1/items/Love%2F4")["hidden"]
+    unlocked.go_back()
+    expect(unlocked.get_by_label("Search items")).to_have_value("love 4")
+
+
+def test_an_items_fields_stay_text_and_only_web_addresses_become_links(unlocked):
+    open_view(unlocked, "Items")
+    unlocked.get_by_label("Search items").fill("echo")
+    unlocked.get_by_role("link", name=ODD_ITEM).click()
+    expect(unlocked.get_by_role("heading", level=1)).to_have_text(ODD_ITEM)
+    expect(unlocked.locator(".description")).to_have_text(MARKUP)
+    expect(unlocked.locator(".facts dt")).to_have_text(["id", "category", MARKUP])
+    expect(unlocked.locator(".facts dd")).to_have_text([ODD_ITEM, MARKUP, ", ".join(LINKS + NO_LINKS)])
+    assert [link.get_attribute("href") for link in unlocked.locator(".facts a").all()] == LINKS
+    assert unlocked.locator("main img, main script, main b").count() == 0
+
+
+def test_a_request_that_gets_no_answer_times_out_and_can_be_tried_again(unlocked):
+    expect(unlocked.locator(".coverage")).to_be_visible()
+    unlocked.clock.install()
+    unlocked.route("**/v1/items?*", lambda route: None)
+    with unlocked.expect_request("**/v1/items?*"):
+        open_view(unlocked, "Items")
+    unlocked.clock.fast_forward(20_000)
+    failure = unlocked.locator(".card").get_by_role("alert")
+    expect(failure).to_contain_text("did not answer within 20 seconds")
+    unlocked.unroute_all()
+    failure.get_by_role("button", name="Try again").click()
+    expect(unlocked.locator("td .title")).to_have_count(20)
+
+
+def test_the_models_page_has_the_rating_error_and_the_spectrum(unlocked, fitted):
+    open_view(unlocked, "Models")
+    unlocked.get_by_role("link", name="Model 1").click()
+    expect(unlocked.get_by_role("heading", name="Model 1")).to_be_visible()
+    error = fitted.get("/v1/models/1")["holdout_rmse"]
+    assert float(unlocked.locator(".figures dt + dd").nth(1).inner_text()) == pytest.approx(error, rel=0.01)
+    expect(unlocked.get_by_role("img", name="Singular values of the residuals")).to_be_visible()
+
+
+@pytest.mark.parametrize(
+    ("own", "simple", "title", "may_be_chance"),
+    [
+        (0.3, 0.2, "Lists hit 50% more often than the best simple list", False),
+        (0.22, 0.2, "Lists hit 10% more often than the best simple list", True),
+        (0.2, 0.201, "Lists hit about as often as the best simple list", False),
+        (0.1, 0.2, "Lists hit 50% less often than the best simple list", False),
+        (0.1, 0, "Lists hit more often than the best simple list", False),
+    ],
+)
+def test_the_overview_says_no_more_than_was_measured(unlocked, fitted, own, simple, title, may_be_chance):
+    quality = {"split": "time", "questions": 500, "baseline": "popular"}
+    quality |= {"hit_rate_at_10": own, "baseline_hit_rate_at_10": simple}
+    model = fitted.get("/v1/models/current") | {"list_quality": quality}
+    unlocked.route("**/v1/models/current", lambda route: route.fulfill(json=model))
+    unlocked.reload()
+    expect(unlocked.get_by_role("heading", level=1)).to_have_text(title)
+    assert ("may be chance" in unlocked.locator(".heading p").inner_text()) == may_be_chance
 
 
 def test_only_the_full_key_unlocks_it(page, fitted, complaints):
@@ -143,12 +271,11 @@ def test_only_the_full_key_unlocks_it(page, fitted, complaints):
         expect(page.get_by_role("alert")).to_contain_text(answer)
     page.get_by_label("API key").fill("full")
     page.keyboard.press("Enter")
-    expect(page.locator(".plot svg")).to_have_count(2)
-    expect(listed(page)).to_have_count(4)
+    expect(page.locator(".figures dt + dd")).to_have_text(["960", "60", "21", "Up to date"])
 
     page.get_by_role("button", name="Forget key").click()
     expect(page.get_by_label("API key")).to_be_focused()
-    assert page.locator(".ranking").count() == 0
+    assert page.locator(".figures").count() == 0
     take(complaints, "401")
     take(complaints, "403")
 
@@ -177,25 +304,6 @@ def test_a_pinned_version_is_served_until_it_is_unpinned(unlocked, fitted):
     expect(unlocked.locator("#health")).to_have_text(f"Serving model {newest}")
 
 
-def test_a_refused_file_is_explained_and_can_be_sent_again_with_options(unlocked, complaints):
-    open_view(unlocked, "Data")
-    rows = [("u1", "Space/0", 1), ("u1", "Space/2", "four")]
-    unlocked.get_by_label("File of ratings").set_input_files(csv_file("user,item,rating", rows))
-    expect(unlocked.get_by_role("alert")).to_contain_text('Line 3: the rating "four" is not a number')
-    unlocked.get_by_label("Skip invalid rows").first.check()
-    unlocked.get_by_role("button", name="Try again").click()
-    expect(unlocked.get_by_text("Skipped 1 invalid row")).to_be_visible()
-    take(complaints, "422")
-
-
-def test_a_dropped_file_of_events_is_imported_as_events(unlocked):
-    open_view(unlocked, "Data")
-    rows = [("u1", "Space/0", "view")] * 2
-    unlocked.get_by_label("File of ratings").set_input_files(csv_file("user,item,event", rows))
-    expect(unlocked.get_by_text("Imported 1 event from")).to_be_visible()
-    expect(unlocked.get_by_text("1 more row repeated an earlier one")).to_be_visible()
-
-
 def test_an_export_carries_the_key(unlocked):
     open_view(unlocked, "Data")
     with unlocked.expect_download() as download:
@@ -204,7 +312,8 @@ def test_an_export_carries_the_key(unlocked):
 
 
 def test_it_says_when_the_service_is_away_and_recovers(unlocked, complaints):
-    expect(listed(unlocked)).to_have_count(4)
+    expect(unlocked.locator(".coverage")).to_be_visible()
+    expect(unlocked.locator(".skeleton")).to_have_count(0)
     unlocked.context.set_offline(True)
     expect(unlocked.get_by_role("alert")).to_contain_text("does not answer")
     unlocked.context.set_offline(False)
@@ -215,9 +324,10 @@ def test_it_says_when_the_service_is_away_and_recovers(unlocked, complaints):
 def test_no_view_is_wider_than_a_phone(unlocked):
     unlocked.set_viewport_size({"width": 360, "height": 740})
     last_to_load = {
-        "Overview": ".ranking",
-        "Try it": ".stars",
-        "Users": ".chip",
+        "Overview": ".coverage",
+        "Try it": ".ranking",
+        "Items": "td .title",
+        "Users": "a.chip",
         "Models": ".table .button",
         "Data": "pre",
     }
@@ -244,9 +354,11 @@ def test_a_served_baseline_and_the_notes_on_the_data_are_shown(page, tmp_path):
     rows = [(it["user_id"], it["item_id"], it["rating"] if n % 5 else -1) for n, it in enumerate(noise())]
     with serving(tmp_path, auto_refit=False) as server:
         page.goto(f"{server.url}/#/data")
-        page.locator("input[type=file]").first.set_input_files(csv_file("user,item,rating", rows))
+        choose(page, csv_text("user,item,rating", rows))
         note = page.get_by_text("20% of the ratings are -1")
         expect(note).to_be_visible()
+        button(page, "Import").click()
+        expect(page.get_by_text("Imported ")).to_be_visible()
         assert server.fit(method="least-squares", rank=20)["status"] == "rejected"
         open_view(page, "Overview")
         expect(page.get_by_role("heading", name="The baseline is serving")).to_be_visible()

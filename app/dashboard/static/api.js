@@ -1,12 +1,17 @@
 // Calls to the service. Paths are relative, so the dashboard also works under a proxy's prefix.
 
 const KEY = "spectrec-key";
+// Seconds of silence after which a request is given up. A write may wait 15 for the database.
+const TIMEOUT = 20;
+// The service says nothing while it reads and stores a file.
+const IMPORT_TIMEOUT = 60;
+const IMPORT_TIMEOUT_PER_MB = 10;
 
 /** A refusal, with the service's own explanation. Status 0 means that nothing answered. */
 export class Problem extends Error {
-  constructor(status, detail) {
+  constructor(status, detail, errors = []) {
     super(detail);
-    this.status = status;
+    Object.assign(this, { status, errors });
   }
 }
 
@@ -17,50 +22,80 @@ export const key = {
   forget: () => sessionStorage.removeItem(KEY),
 };
 
-export const get = async (path, query) => (await send("GET", withQuery(path, query))).json();
-export const post = async (path, body) => (await send("POST", path, body)).json();
-export const put = async (path, body) => (await send("PUT", path, body)).json();
-export const download = async (path) => (await send("GET", path)).blob();
+export const get = (path, query, signal) => send("GET", withQuery(path, query), { signal });
+export const post = (path, json, signal) => send("POST", path, { json, signal });
+export const put = (path, json) => send("PUT", path, { json });
+export const patch = (path, json) => send("PATCH", path, { json });
+export const download = (path) => send("GET", path, { responseType: "blob" });
+
+/** Send a file as the body. `onProgress` gets the share that has gone. */
+export function upload(path, query, file, signal, onProgress) {
+  const timeout = IMPORT_TIMEOUT + IMPORT_TIMEOUT_PER_MB * Math.floor(file.size / 2 ** 20);
+  return send("POST", withQuery(path, query), { file, signal, onProgress, timeout });
+}
 
 /** A template tag that percent-encodes the ids in a path. */
 export function path(parts, ...ids) {
   return String.raw(parts, ...ids.map(encodeURIComponent));
 }
 
-/** Send a file as the body. Unlike fetch, XMLHttpRequest tells how much has gone. */
-export function upload(path, query, file, onProgress) {
+/** An array in the query repeats its name. */
+export function withQuery(path, query = {}) {
+  const pairs = Object.entries(query).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  return pairs.length ? `${path}?${new URLSearchParams(pairs)}` : path;
+}
+
+/** Unlike fetch, XMLHttpRequest tells how a transfer is going, so a slow one is told from a dead one. */
+function send(method, url, { json, file, signal, onProgress, timeout = TIMEOUT, responseType = "json" }) {
   return new Promise((resolve, reject) => {
-    const request = new XMLHttpRequest();
-    request.open("POST", withQuery(path, query));
-    request.responseType = "json";
-    request.setRequestHeader("Content-Type", "application/octet-stream");
+    signal?.throwIfAborted();
+    const request = Object.assign(new XMLHttpRequest(), { responseType });
+    let timer;
+
+    function fail(detail) {
+      reject(new Problem(0, detail));
+      request.abort();
+    }
+
+    function restartTimer() {
+      clearTimeout(timer);
+      timer = setTimeout(fail, 1000 * timeout, `The service did not answer within ${timeout} seconds.`);
+    }
+
+    request.open(method, url);
     if (key.get()) request.setRequestHeader("X-API-Key", key.get());
-    request.upload.onprogress = (event) => onProgress(event.loaded / event.total);
+    if (json) request.setRequestHeader("Content-Type", "application/json");
+    if (file) {
+      request.setRequestHeader("Content-Type", "application/octet-stream");
+      request.upload.onprogress = (event) => {
+        restartTimer();
+        onProgress?.(event.loaded / event.total);
+      };
+    }
+    request.onprogress = restartTimer;
+    request.onloadend = () => clearTimeout(timer);
+    request.onload = () => resolve(answerOf(request));
     // A browser also fails so when the file was edited after it was chosen.
     request.onerror = () =>
-      reject(new Problem(0, "It could not be sent. Check that the service is running, and choose it again."));
-    request.onload = () =>
-      request.status === 200 ? resolve(request.response) : reject(refusal(request.status, request.response));
-    request.send(file);
+      fail(
+        file
+          ? "The file could not be sent. Check that the service is running; if the file has changed, choose it again."
+          : "The service does not answer. Check that it is running.",
+      );
+    signal?.addEventListener("abort", () => fail("It was cancelled."));
+    restartTimer();
+    request.send(file ?? JSON.stringify(json));
   });
 }
 
-async function send(method, path, body) {
-  const headers = {
-    ...(key.get() && { "X-API-Key": key.get() }),
-    ...(body && { "Content-Type": "application/json" }),
-  };
-  const response = await fetch(path, { method, headers, body: JSON.stringify(body) }).catch(() => {
-    throw new Problem(0, "The service does not answer. Check that it is running.");
-  });
-  if (!response.ok) throw refusal(response.status, await response.json().catch(() => null));
-  return response;
-}
-
-function withQuery(path, query) {
-  return query ? `${path}?${new URLSearchParams(query)}` : path;
-}
-
-function refusal(status, problem) {
-  return new Problem(status, problem?.detail ?? `The service answered with status ${status}.`);
+async function answerOf({ status, response }) {
+  if (status < 300 && response) return response;
+  if (status < 300)
+    throw new Problem(status, "The answer is not the service’s. A proxy may want you to sign in.");
+  const problem = response instanceof Blob ? await new Response(response).json().catch(() => null) : response;
+  throw new Problem(
+    status,
+    problem?.detail ?? `The service answered with status ${status}.`,
+    problem?.errors,
+  );
 }

@@ -16,6 +16,24 @@ export function fill(element, ...children) {
   return element;
 }
 
+/** As `fill`, but the keyboard's focus goes on to the new element with the same data-focus, or to the box. */
+export function refill(box, ...children) {
+  const focused = box.contains(document.activeElement) && document.activeElement;
+  if (!focused) return fill(box, children);
+  const namesakes = () =>
+    [...box.querySelectorAll("[data-focus]")].filter((each) => each.dataset.focus === focused.dataset.focus);
+  const place = namesakes().indexOf(focused); // two items may have one title
+  fill(box, children);
+  focusOn(box.contains(focused) ? focused : (namesakes()[place] ?? box));
+  return box;
+}
+
+/** Move the focus to any element, without making it a stop of the Tab key. */
+export function focusOn(element) {
+  if (element.tabIndex < 0) element.tabIndex = -1;
+  element.focus({ preventScroll: true });
+}
+
 function build(create, name, rest) {
   const [tag, ...classes] = name.split(".");
   const element = create(tag);

@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 
 const LOCALE = "en";
-const UNITS = { year: 31_557_600, month: 2_629_800, day: 86_400, hour: 3600, minute: 60 };
+const UNITS = { day: 86_400, hour: 3600, minute: 60 };
 
 export const count = (value) => value.toLocaleString(LOCALE);
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
@@ -13,6 +13,20 @@ export const holdings = ({ ratings, events }) =>
     .filter(Boolean)
     .join(" and ");
 export const percent = (share, decimals = 0) => `${(share * 100).toFixed(decimals)}%`;
+
+/** A share with a decimal where it is small, and never rounded to nothing. */
+export function share(value) {
+  if (value > 0 && value < 0.001) return "under 0.1%";
+  return percent(value, value > 0 && value < 0.1 ? 1 : 0);
+}
+
+/** "31 May" or "31 May 2024". The service's days are in UTC. */
+export function day(date, { withYear = false } = {}) {
+  const parts = { day: "numeric", month: "short", year: withYear ? "numeric" : undefined, timeZone: "UTC" };
+  return new Date(date).toLocaleDateString("en-GB", parts);
+}
+
+export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** A measured value to three significant digits, or a dash where there is none. */
 export function figure(value) {
@@ -42,13 +56,14 @@ export function duration(seconds) {
   return seconds < 90 ? `${seconds.toFixed(1)} s` : `${Math.round(seconds / 60)} min`;
 }
 
-/** "5 minutes ago", which keeps itself true. */
+/** "5 minutes ago", which keeps itself true, or the date after a month. */
 export function ago(timestamp) {
   return h("time", { datetime: timestamp, title: new Date(timestamp).toLocaleString() }, since(timestamp));
 }
 
 function since(timestamp) {
   const seconds = (Date.now() - new Date(timestamp)) / 1000;
+  if (seconds >= 30 * UNITS.day) return day(timestamp, { withYear: true });
   const unit = Object.keys(UNITS).find((name) => seconds >= UNITS[name]);
   return unit ? `${counted(Math.floor(seconds / UNITS[unit]), unit)} ago` : "just now";
 }

@@ -2,9 +2,10 @@
 
 import { key } from "./api.js";
 import { fill, h } from "./dom.js";
-import { notice, skeleton } from "./parts/boxes.js";
+import { failure, skeleton } from "./parts/boxes.js";
 import { isLockedOut, pendingFit, refresh, service, watch } from "./service.js";
 import { data } from "./views/data.js";
+import { items } from "./views/items.js";
 import { locked } from "./views/locked.js";
 import { models } from "./views/models.js";
 import { overview } from "./views/overview.js";
@@ -15,6 +16,7 @@ import { welcome } from "./views/welcome.js";
 const ROUTES = {
   "/": { view: overview, needsModel: true },
   "/try": { view: visitor, needsModel: true },
+  "/items": { view: items },
   "/users": { view: users, needsModel: true },
   "/models": { view: models },
   "/data": { view: data },
@@ -55,7 +57,7 @@ function outage(signal) {
   watch(
     signal,
     () => !isLockedOut() && service.problem?.message,
-    (message) => fill(box, message && notice("error", `${message} This page keeps trying.`)),
+    (message) => fill(box, message && failure(`${message} This page keeps trying.`, refresh)),
   );
   return box;
 }

@@ -6,7 +6,7 @@ import { card, empty } from "../parts/boxes.js";
 import { chart } from "./frame.js";
 
 /** The share of the baseline's error that a model is rid of, or null if that was not measured. */
-export const gainOf = (model) => (model.baseline_rmse ? 1 - model.holdout_rmse / model.baseline_rmse : null);
+const gainOf = (model) => (model.baseline_rmse ? 1 - model.holdout_rmse / model.baseline_rmse : null);
 
 export function holdoutCard(models, served) {
   const judged = models.filter((model) => gainOf(model) !== null).sort((a, b) => a.version - b.version);
@@ -47,7 +47,7 @@ function holdoutChart(models, served) {
 
   const position = models.findIndex((model) => model.version === served.version);
   return chart({
-    description: "Holdout error of each version and of its baseline. The Models view has it as a table.",
+    description: "Holdout error of each version and of its baseline. The table of versions has the figures.",
     places: models.map((model) => String(model.version)),
     placeName: "Model version",
     // The room keeps a small difference from looking like a large one.

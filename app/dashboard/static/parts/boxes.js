@@ -1,6 +1,6 @@
 // The boxes that views are made of, and the three things a box may show instead: waiting, nothing, an error.
 
-import { fill, h } from "../dom.js";
+import { h, refill } from "../dom.js";
 
 export function heading(title, lead, ...actions) {
   return h("div.heading", h("div", h("h1", title), h("p", lead)), actions);
@@ -20,11 +20,12 @@ export function figures(entries) {
   );
 }
 
-/** Each column is {name, cell(row), class?}. */
-export function table(columns, rows) {
+/** Each column is {name, cell(row), class?}. One that `scrolls` sideways can be reached by keyboard. */
+export function table(columns, rows, { scrolls = false } = {}) {
   const cells = (tag, content) => columns.map((column) => h(tag, { class: column.class }, content(column)));
   return h(
     "div.table",
+    { tabindex: scrolls && 0 },
     h(
       "table",
       h(
@@ -60,37 +61,28 @@ export function skeleton() {
   return h("div.skeleton", { role: "img", "aria-label": "Loading" }, h("div"), h("div"), h("div"));
 }
 
+/** The cause of a failure, and a button that calls `retry`. */
+export function failure(message, retry) {
+  return notice("error", message, h("button.button.small", { type: "button", onclick: retry }, "Try again"));
+}
+
 /**
- * A box, and a function that fills it with what `produce` resolves to. The old content stays until then.
- * Calls take turns, so that answers cannot arrive out of order, and only the latest is shown.
+ * A box, and a function that fills it with what `produce(signal)` resolves to. The old content stays until
+ * then. A later call aborts the signal of an earlier one, so answers cannot arrive out of order.
  */
 export function loading(produce) {
   const box = h("div.stack", skeleton());
-  let latest = 0;
-  let queue = Promise.resolve();
+  let current;
 
-  async function take(turn) {
-    if (turn !== latest) return;
-    const retry = h("button.button.small", { type: "button", onclick: load }, "Try again");
-    const content = await produce().catch((problem) => notice("error", problem.message, retry));
-    if (turn !== latest) return;
+  async function load() {
+    current?.abort();
+    const { signal } = (current = new AbortController());
+    box.ariaBusy = "true";
+    const content = await produce(signal).catch((problem) => failure(problem.message, load));
+    if (signal.aborted) return;
     box.ariaBusy = null;
     refill(box, content);
   }
 
-  function load() {
-    const turn = ++latest;
-    box.ariaBusy = "true";
-    queue = queue.then(() => take(turn));
-    return queue;
-  }
-
   return [box, load];
-}
-
-/** Fill a box, handing the keyboard's focus on to the new element with the same data-focus, if any. */
-function refill(box, content) {
-  const focused = box.contains(document.activeElement) && document.activeElement.dataset.focus;
-  fill(box, content);
-  if (focused) box.querySelector(`[data-focus="${CSS.escape(focused)}"]`)?.focus();
 }

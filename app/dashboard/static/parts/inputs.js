@@ -1,10 +1,11 @@
-// Radio groups in two disguises, and a button that waits for what it starts.
+// Radio groups in two disguises, a search field, and a button that waits for what it starts.
 
 import { fill, h, svg } from "../dom.js";
 import { given } from "../format.js";
-import { notice } from "./boxes.js";
+import { failure } from "./boxes.js";
 
 const STAR = "M10 2l2.4 5.2 5.6.7-4.1 3.9 1 5.6-4.9-2.8-4.9 2.8 1-5.6L2 7.9l5.6-.7z";
+const TYPING_PAUSE_MS = 180;
 let groups = 0;
 
 export const isStars = (scale) => scale?.max === 5 && scale.min >= 0;
@@ -46,14 +47,39 @@ function roundValues({ min, max }) {
   );
 }
 
+/** Calls `onSearch` when the typing pauses. */
+export function searchField(value, onSearch) {
+  let typing;
+  return h("input.field", {
+    type: "search",
+    value,
+    maxlength: 255,
+    placeholder: "Search by title or id",
+    "aria-label": "Search items",
+    oninput: () => {
+      clearTimeout(typing);
+      typing = setTimeout(onSearch, TYPING_PAUSE_MS);
+    },
+  });
+}
+
+export function checkbox(label, checked, onChange) {
+  const onchange = (event) => onChange(event.target.checked);
+  return h("label.check", h("input", { type: "checkbox", checked, onchange }), label);
+}
+
 /** While `act` runs, further presses do nothing. If it fails, the reason is put in the box `errors`. */
 export function actionButton(name, attributes, text, errors, act) {
   const button = h(name, { type: "button", ...attributes }, text);
+  const retry = () => {
+    button.focus();
+    button.click();
+  };
   button.addEventListener("click", async () => {
     if (button.ariaDisabled) return;
     button.ariaDisabled = "true"; // `disabled` would drop the keyboard's focus
     fill(errors);
-    await act().catch((problem) => fill(errors, notice("error", problem.message)));
+    await act().catch((problem) => fill(errors, failure(problem.message, retry)));
     button.ariaDisabled = null;
   });
   return button;
@@ -67,7 +93,13 @@ function radios(style, label, choices, chosen, onChoose) {
     choices.map(([value, content]) =>
       h(
         "label",
-        h("input", { type: "radio", name, checked: value === chosen, onchange: () => onChoose(value) }),
+        h("input", {
+          type: "radio",
+          name,
+          checked: value === chosen,
+          "data-focus": `${label} ${value}`,
+          onchange: () => onChoose(value),
+        }),
         content,
       ),
     ),

@@ -3,28 +3,23 @@
 import { h } from "../dom.js";
 import { given, predicted } from "../format.js";
 import { service } from "../service.js";
-import { empty } from "./boxes.js";
-import { isStars, segments } from "./inputs.js";
+import { isStars } from "./inputs.js";
+import { itemLink, summaryOf, titleOf } from "./items.js";
 
 const REASONS_SHOWN = 2;
 const LEAST_WEIGHT = 0.3; // of the strongest reason's; a fainter one would only puzzle
-const ORDERS = {
+export const ORDERS = {
   blend: { name: "Best match", meaning: "Most likely to be picked and liked" },
   rating: { name: "Top rating", meaning: "Rated highest, however little known" },
 };
 
-/** <bdi> keeps a title written from right to left from reordering what stands around it. */
-export const titleOf = (item) => h("bdi", item.title ?? item.item_id);
-export const categoriesOf = (item) => item.categories.slice(0, 3).join(", ");
-
-/** Entries that are not among the ids in `earlier`, if that is given, slide in. */
-export function ranking(entries, order, earlier) {
-  if (!entries.length) return empty("Nothing left to recommend", "Every item is seen already, or hidden.");
+/** Entries that are not among the ids in `earlier` slide in. `action(entry, place)` adds a control to each. */
+export function ranking(entries, { order, earlier, action }) {
   // For a moment after a swap, the list and the stats may come from different models.
   const rated = service.stats.scale !== null && entries[0].rating !== null;
   return h(
     "div.ranking",
-    { class: !rated && "unrated" },
+    { class: rated ? "rated" : "unrated" },
     h(
       "div.ranking-key",
       { "aria-hidden": "true" },
@@ -33,41 +28,22 @@ export function ranking(entries, order, earlier) {
     ),
     h(
       "ol",
-      entries.map((entry) =>
+      entries.map((entry, place) =>
         h(
           "li",
           { class: earlier && !earlier.includes(entry.item_id) && "new" },
           h(
             "div",
-            h("span.title", titleOf(entry)),
+            itemLink(entry),
             " ",
-            h("span.detail.categories", categoriesOf(entry)),
+            h("span.detail.summary", summaryOf(entry)),
             entry.because?.length > 0 && reasons(entry.because),
           ),
           rated && interval(entry),
+          action?.(entry, place),
         ),
       ),
     ),
-  );
-}
-
-/** Controls that change `options`, the list options of the API, and then call `onChange`. */
-export function rankingControls(options, onChange) {
-  const set = (name, value) => {
-    options[name] = value;
-    onChange();
-  };
-  if (!service.stats.scale) options.order = "blend";
-  const orders = Object.entries(ORDERS).map(([order, { name }]) => [order, name]);
-  const variety = { type: "range", min: 0, max: 1, step: 0.1, value: options.diversity };
-  return h(
-    "div.row",
-    h(
-      "label.check",
-      "Variety",
-      h("input", { ...variety, onchange: (event) => set("diversity", event.target.valueAsNumber) }),
-    ),
-    service.stats.scale && segments("Order", orders, options.order, (order) => set("order", order)),
   );
 }
 

@@ -6,8 +6,9 @@ import { service } from "../service.js";
 const anyOf = (values) => values[Math.floor(Math.random() * values.length)];
 
 /** Well-liked popular items, of many kinds: what a visitor with no ratings is offered. */
-export async function popularItems(limit, exclude = []) {
-  return (await post("v1/recommendations", { ratings: [], limit, exclude, diversity: 0.5 })).items;
+export async function popularItems(limit, exclude = [], signal) {
+  const body = { ratings: [], limit, exclude, diversity: 0.5, include_attributes: true };
+  return (await post("v1/recommendations", body, signal)).items;
 }
 
 /** Somebody who chose a popular item, or undefined if there is nobody. */

@@ -6,8 +6,24 @@ import { counted, holdings } from "../format.js";
 import { card, heading, notice } from "../parts/boxes.js";
 import { fitStatus } from "../parts/fits.js";
 import { actionButton } from "../parts/inputs.js";
-import { uploader } from "../parts/upload.js";
+import { currentImport, dropzone } from "../import/upload.js";
 import { service, watch } from "../service.js";
+
+const EXAMPLES = [
+  [
+    "events",
+    "Events",
+    "Who viewed or bought what",
+    "user_id,item_id,type,timestamp\nann,dune,view,2024-03-01\nann,dune,purchase,2024-03-02",
+  ],
+  ["ratings", "Ratings", "On any scale", "user_id,item_id,rating\nann,dune,5\nbob,dune,3.5"],
+  [
+    "items",
+    "Catalogue",
+    "Optional: titles and attributes",
+    "item_id,title,categories,price\ndune,Dune,Sci-Fi|Epic,9.50\nemma,Emma,Romance,7",
+  ],
+];
 
 export function data({ signal }) {
   const lead = h("span");
@@ -17,8 +33,10 @@ export function data({ signal }) {
     (stats) =>
       fill(
         lead,
-        `${holdings(stats)}, from ${counted(stats.users, "user")} on ${counted(stats.items, "item")}. `,
-        "A file adds to these, and is stored whole or not at all.",
+        stats.items > 0
+          ? `${holdings(stats)}, from ${counted(stats.users, "user")} on ${counted(stats.items, "item")}. `
+          : "Nothing is stored yet. ",
+        "You see a preview of a file first, and then it is stored whole or not at all.",
       ),
   );
 
@@ -26,52 +44,32 @@ export function data({ signal }) {
     heading("Data", lead),
     service.stats.demo &&
       notice("warning", [
-        "Uploads would mix with the generated ratings. For your own, start ",
+        "An import would mix with the generated shop. For your own data, start ",
         h("code", "spectrec serve"),
         " without ",
         h("code", "--demo"),
         ".",
       ]),
     fitStatus(signal, { announce: true }),
-    h(
-      "div.columns",
-      transfer(
-        "ratings",
-        "Ratings and events",
-        "A user, an item, and any rating, event type or time",
-        "user_id,item_id,rating,timestamp\nu1,dune,5,2024-03-01T20:15:00Z\nu2,dune,3.5,",
-      ),
-      transfer(
-        "items",
-        "Catalogue",
-        "Optional: titles and categories for the items",
-        "item_id,title,categories\ndune,Dune,Science fiction|Adventure\nemma,Emma,Romance",
-      ),
-    ),
+    h("div.stack.import", currentImport, h("section.card.drop", dropzone())),
+    h("div.columns.three", EXAMPLES.map(kindCard)),
   ];
 }
 
-function transfer(kind, title, lead, example) {
+function kindCard([kind, title, lead, example]) {
   const errors = h("div.stack");
-  const exported = kind === "ratings" ? ["ratings", "events"] : [kind];
-  const buttons = exported.map((each) => exportButton(each, errors));
   return card(
-    { title, lead, actions: h("div.row", buttons) },
+    { title, lead, actions: exportButton(kind, errors) },
     errors,
-    uploader(kind),
-    h(
-      "div",
-      h("p.detail.caption", "For example, though other names and separators are recognised:"),
-      h("pre", { tabindex: 0 }, example),
-    ),
+    h("pre", { tabindex: 0 }, example),
   );
 }
 
 /** A link streams straight to disk, but cannot carry a key; with one, the file goes through memory. */
 function exportButton(kind, errors) {
-  const [href, name, text] = [`v1/export/${kind}`, `${kind}.csv`, `Export ${kind}`];
-  if (!key.get()) return h("a.button.small", { href, download: name }, text);
-  return actionButton("button.button.small", {}, text, errors, async () => {
+  const [href, name, label] = [`v1/export/${kind}`, `${kind}.csv`, { "aria-label": `Export ${kind}` }];
+  if (!key.get()) return h("a.button.small", { href, download: name, ...label }, "Export");
+  return actionButton("button.button.small", label, "Export", errors, async () => {
     const url = URL.createObjectURL(await download(href));
     h("a", { href: url, download: name }).click();
     URL.revokeObjectURL(url);

@@ -1,16 +1,20 @@
-// The versions that are kept, which of them is served, and the fits that made them.
+// One model in detail, the versions that are kept, which of them is served, and the fits that made them.
 
 import { get, put } from "../api.js";
+import { holdoutCard } from "../charts/holdout.js";
+import { blendCard } from "../charts/shares.js";
+import { spectrumCard } from "../charts/spectrum.js";
+import { qualityCard } from "../charts/quality.js";
 import { fill, h } from "../dom.js";
-import { ago, count, duration, figure, percent } from "../format.js";
-import { card, empty, heading, loading, notice, table } from "../parts/boxes.js";
+import { ago, count, counted, duration, figure, holdings, percent, share } from "../format.js";
+import { card, empty, figures, heading, loading, notice, table } from "../parts/boxes.js";
 import { fitStatus, refitButton } from "../parts/fits.js";
 import { actionButton } from "../parts/inputs.js";
 import { refresh, service, watch } from "../service.js";
 
 const TONES = { queued: "plain", running: "good", succeeded: "good", rejected: "warning", failed: "error" };
 
-export function models({ signal }) {
+export function models({ signal, query }) {
   const errors = h("div.stack");
   const fits = h("div.stack");
 
@@ -30,12 +34,16 @@ export function models({ signal }) {
         empty("No model yet", "The first fit that succeeds makes version 1."),
       );
     const pinned = models.find((model) => model.pinned);
+    const asked = models.find((model) => String(model.version) === query.get("version"));
+    const shown = asked ?? models.find((model) => model.served) ?? models[0];
     return [
       pinned &&
         notice(
           "warning",
           `Version ${pinned.version} is pinned. New models are fitted but not served until you unpin it.`,
         ),
+      query.has("version") && !asked && notice("warning", "That version is no longer kept."),
+      await details(shown, models),
       card(
         { title: "Versions", lead: "The newest is served unless you pin one" },
         versionsTable(models, pinButton),
@@ -69,12 +77,51 @@ export function models({ signal }) {
   ];
 }
 
+async function details(model, models) {
+  const quality = model.list_quality;
+  const predicts = model.ratings > 0 && !model.fallback;
+  return [
+    h("div.subheading", h("h2", `Model ${model.version}`), h("p", account(model))),
+    figures([
+      [
+        "Hit rate of its lists",
+        quality ? share(quality.hit_rate_at_10) : "–",
+        quality ? `baseline ${share(quality.baseline_hit_rate_at_10)}` : "too little data",
+      ],
+      [
+        "Rating error (RMSE)",
+        figure(model.holdout_rmse),
+        model.baseline_rmse === null
+          ? `${model.ratings ? "too few" : "no"} ratings`
+          : `baseline ${figure(model.baseline_rmse)}`,
+      ],
+      ["Dimensions of taste", count(model.rank), model.ratings ? `method: ${model.method}` : "in its events"],
+      ["Fit time", duration(model.fit_seconds), ago(model.created_at)],
+    ]),
+    predicts &&
+      h(
+        "div.columns",
+        holdoutCard(models, model),
+        spectrumCard(await get(`v1/models/${model.version}/spectrum`)),
+      ),
+    h("div.columns", qualityCard(models, model), blendCard(model)),
+  ];
+}
+
+function account(model) {
+  return [
+    `Fitted on ${holdings(model)}, from ${counted(model.users, "user")} on ${counted(model.items, "item")}. `,
+    !model.ratings && "It makes lists, but predicts no ratings. ",
+    model.fallback && ["It is the baseline. ", model.fallback],
+  ];
+}
+
 function versionsTable(models, pinButton) {
   const isServed = (model) => model.version === service.stats.model_version;
   const version = (model) =>
     h(
       "span.row",
-      h("strong", String(model.version)),
+      h("a", { href: `#/models?version=${model.version}` }, h("strong", `Model ${model.version}`)),
       isServed(model) && h("span.badge", "Serving"),
       model.fallback && h("span.badge.warning", "Baseline"),
     );
@@ -116,6 +163,6 @@ function fitsTable(fits) {
 
 function outcome(fit) {
   if (fit.status === "succeeded")
-    return [`Version ${fit.model_version}. `, h("span.muted.minor", fit.verdict?.reason)];
+    return [`Model ${fit.model_version}. `, h("span.muted.minor", fit.verdict?.reason)];
   return fit.error ?? (fit.status === "running" ? `${percent(fit.progress)} done` : "Waiting for the worker");
 }

@@ -1,27 +1,33 @@
-// How good the served model is, the evidence for that, and a taste of what it recommends.
+// Are the lists any good, is the data arriving, and how much of the catalogue gets shown?
 
-import { get, path } from "../api.js";
-import { gainOf, holdoutCard } from "../charts/holdout.js";
-import { spectrumCard } from "../charts/spectrum.js";
+import { get } from "../api.js";
+import { activityCard } from "../charts/activity.js";
+import { baselineOf, qualityCard } from "../charts/quality.js";
+import { blendCard, coverageCard } from "../charts/shares.js";
 import { fill, h } from "../dom.js";
-import { ago, count, counted, duration, figure, given, percent } from "../format.js";
-import { card, figures, heading, loading, notice, table } from "../parts/boxes.js";
+import { ago, count, counted, given, percent } from "../format.js";
+import { figures, heading, loading } from "../parts/boxes.js";
 import { fitStatus } from "../parts/fits.js";
-import { ranking } from "../parts/ranking.js";
-import { anyUser, userLink } from "../parts/sample.js";
+import { dataNotes } from "../parts/notes.js";
 import { service, watch } from "../service.js";
+
+const LEAST_GAIN = 0.02; // a smaller difference is called none
+const STANDARD_ERRORS = 2; // within which a difference may be chance
 
 export function overview({ signal }) {
   const totals = h("div.stack");
-  const status = fitStatus(signal);
-  const [sample, loadSample] = loading(sampleList);
+  const [status, notes] = [fitStatus(signal), dataNotes(signal)];
+  const [activity, coverage] = [activityCard(signal), coverageCard(signal)];
   const [page, load] = loading(async () => {
     const [served, { models }] = await Promise.all([get("v1/models/current"), get("v1/models")]);
-    const spectrum = await get(`v1/models/${served.version}/spectrum`);
-    const predicts = served.ratings > 0 && !served.fallback;
-    const charts = predicts && h("div.columns", spectrumCard(spectrum), holdoutCard(models, served));
-    const quality = served.list_quality && qualityCard(served.list_quality);
-    return [verdict(served), status, totals, charts, quality, sample];
+    const tryIt = h("a.button.primary", { href: "#/try" }, "Try it as a visitor");
+    return [
+      heading(verdict(served), evidence(served), tryIt),
+      status,
+      notes,
+      totals,
+      h("div.columns", qualityCard(models, served), activity, coverage, blendCard(served)),
+    ];
   });
 
   watch(
@@ -30,103 +36,55 @@ export function overview({ signal }) {
     (stats) => fill(totals, state(stats)),
   );
   watch(signal, () => [service.stats.model_version, service.fits[0]?.model_version], load);
-  loadSample();
   return page;
 }
 
-function title(model, gain) {
-  if (model.fallback) return "The baseline is serving";
-  if (!model.ratings && model.list_quality) return listsTitle(model.list_quality);
-  if (gain === null) return `Model ${model.version} is serving`;
-  if (gain < 0.005) return "Predictions are no better than the baseline yet";
-  const less = h("em", `${percent(gain, gain < 0.1 ? 1 : 0)} less error`);
-  return ["Predictions have ", less, " than the baseline"];
+function verdict({ fallback, version, list_quality: quality }) {
+  if (fallback) return "The baseline is serving";
+  if (!quality) return `Model ${version} is serving`;
+  const { hit_rate_at_10: own, baseline_hit_rate_at_10: simple } = quality;
+  const ending = " than the best simple list";
+  if (Math.abs(own - simple) <= LEAST_GAIN * simple)
+    return "Lists hit about as often as the best simple list";
+  if (own < simple) return `Lists hit ${percent(1 - own / simple)} less often${ending}`;
+  return ["Lists hit ", h("em", simple ? `${percent(own / simple - 1)} more often` : "more often"), ending];
 }
 
-function listsTitle({ ndcg_at_10, baseline_ndcg_at_10 }) {
-  if (ndcg_at_10 <= 1.005 * baseline_ndcg_at_10) return "Lists are no better than the baseline yet";
-  if (!baseline_ndcg_at_10) return "Lists are better than the baseline";
-  const gain = ndcg_at_10 / baseline_ndcg_at_10 - 1;
-  return ["Lists are ", h("em", `${percent(gain, gain < 0.1 ? 1 : 0)} better`), " than the baseline"];
-}
-
-function qualityCard(quality) {
-  const hidden = quality.split === "time" ? "the latest choices" : "choices picked at random";
-  return card(
-    {
-      title: "Do its lists hold what people choose?",
-      lead: `${counted(quality.questions, "list")} of ten, tested on ${hidden}, which it had not seen`,
-    },
-    table(
-      [
-        { name: "List", class: "prose", cell: ([name]) => name },
-        { name: "Hit rate", class: "number", cell: ([, hitRate]) => percent(hitRate, 1) },
-        { name: "NDCG@10", class: "number", cell: ([, , ndcg]) => figure(ndcg) },
-      ],
-      [
-        [h("strong", "This model"), quality.hit_rate_at_10, quality.ndcg_at_10],
-        [
-          `The best simple baseline: ${quality.baseline}`,
-          quality.baseline_hit_rate_at_10,
-          quality.baseline_ndcg_at_10,
-        ],
-      ],
-    ),
-  );
-}
-
-function accuracy(model) {
-  if (!model.ratings) return "It learned from events alone, so it makes lists but predicts no ratings.";
-  if (gainOf(model) === null) return "There are too few ratings yet to measure its error.";
-  return `On ratings it had not seen, it is typically off by ${figure(model.holdout_rmse)}.`;
-}
-
-function verdict(model) {
-  const gain = gainOf(model);
-  const tastes = model.rank ? `${counted(model.rank, "dimension")} of taste` : "no differences in taste";
-  const lead = [
-    model.fallback &&
-      (model.ratings
-        ? "No fit has passed the quality gate, so predictions are simple averages by user and item. "
-        : "No fit has passed the quality gate. "),
-    `Model ${model.version} was fitted `,
-    ago(model.created_at),
-    ` in ${duration(model.fit_seconds)}`,
-    model.fallback ? ". " : `, and found ${tastes}. `,
-    model.pinned && "It is pinned. ",
-    accuracy(model),
+function evidence({ fallback, pinned, version, created_at, list_quality: quality }) {
+  return [
+    fallback && "No fit has passed the quality gate yet. ",
+    quality ? test(quality) : "There is too little data yet to measure how good its lists are. ",
+    h("a", { href: "#/models" }, `Model ${version}`),
+    " (fitted ",
+    ago(created_at),
+    pinned ? ") is pinned." : ") is serving.",
+    service.stats.demo && " Generated data says nothing of how a real shop would do.",
   ];
-  return heading(title(model, gain), lead, h("a.button.primary", { href: "#/try" }, "Try it as a visitor"));
+}
+
+function test(quality) {
+  const { hit_rate_at_10: own, baseline_hit_rate_at_10: simple, questions, split } = quality;
+  const error = Math.sqrt((own * (1 - own) + simple * (1 - simple)) / questions);
+  const gap = Math.abs(own - simple);
+  return [
+    `On ${split === "time" ? "recent" : "random"} choices that the model had not seen, `,
+    `${percent(own, 1)} of its lists of ten held what the user chose. `,
+    `A simple list of ${baselineOf(quality)} managed ${percent(simple, 1)}. `,
+    gap > LEAST_GAIN * simple &&
+      gap < STANDARD_ERRORS * error &&
+      `Over ${counted(questions, "list")}, that gap may be chance. `,
+  ];
 }
 
 function state(stats) {
-  const { outliers } = stats;
   const [total, noun] = stats.events > stats.ratings ? [stats.events, "event"] : [stats.ratings, "rating"];
   const each = (among) => among > 0 && `${counted(Math.round(total / among), noun)} on average`;
-  return [
-    figures([
-      [noun === "event" ? "Events" : "Ratings", count(total), totalRemark(stats)],
-      ["Users", count(stats.users), each(stats.users)],
-      ["Items", count(stats.items), each(stats.items)],
-      ["Model", stats.stale ? "Behind" : "Up to date", modelRemark(stats)],
-    ]),
-    stats.notes.map((note) => notice("warning", note)),
-    outliers.examples.length > 0 &&
-      notice("warning", [
-        h("strong", `${counted(outliers.count, "rating")} outside the scale`),
-        ", fitted as if at its nearer end: ",
-        outliers.examples
-          .slice(0, 3)
-          .map(({ user_id, item_id, rating }, index) => [
-            index > 0 && "; ",
-            `${given(rating)} from user `,
-            h("a", { href: userLink(user_id) }, h("bdi", user_id)),
-            " for item ",
-            h("bdi", item_id),
-          ]),
-        ".",
-      ]),
-  ];
+  return figures([
+    [noun === "event" ? "Events" : "Ratings", count(total), totalRemark(stats)],
+    ["Users", count(stats.users), each(stats.users)],
+    ["Items", count(stats.items), each(stats.items)],
+    ["Model", stats.stale ? "Behind" : "Up to date", modelRemark(stats)],
+  ]);
 }
 
 function totalRemark({ ratings, events, scale }) {
@@ -137,19 +95,5 @@ function totalRemark({ ratings, events, scale }) {
 
 function modelRemark({ stale, worker_alive }) {
   if (!worker_alive) return "no worker is running";
-  return stale ? "the data changed since its fit" : "the worker is running";
-}
-
-async function sampleList() {
-  const userId = await anyUser();
-  if (userId === undefined) return null;
-  const list = await get(path`v1/users/${userId}/recommendations`, { limit: 5, explain: true });
-  return card(
-    {
-      title: ["The list for user ", h("bdi", userId)],
-      lead: "Picked at random",
-      actions: h("a.button.small", { href: userLink(userId) }, "See their history"),
-    },
-    ranking(list.items, "blend"),
-  );
+  return stale ? "lists follow new data meanwhile" : "the worker is running";
 }

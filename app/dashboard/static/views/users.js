@@ -1,11 +1,12 @@
 // Any user's ratings and events beside the list that they get.
 
 import { get, path } from "../api.js";
-import { fill, h } from "../dom.js";
+import { h } from "../dom.js";
 import { ago, count, counted, given } from "../format.js";
 import { card, empty, heading, loading } from "../parts/boxes.js";
 import { actionButton, isStars, segments } from "../parts/inputs.js";
-import { categoriesOf, ranking, rankingControls, titleOf } from "../parts/ranking.js";
+import { itemRow } from "../parts/items.js";
+import { listPanel } from "../parts/list.js";
 import { anyUser, userLink } from "../parts/sample.js";
 import { service, watch } from "../service.js";
 
@@ -21,17 +22,23 @@ const KINDS = {
       Lowest: (a, b) => a.rating - b.rating,
       Latest: latestFirst,
     },
-    mark: ({ rating }) => h("span.given", { class: isStars(service.stats.scale) && "starred" }, given(rating)),
+    mark: ({ rating }) =>
+      h("span.given", { class: isStars(service.stats.scale) && "starred" }, given(rating)),
   },
   events: {
     noun: "event",
     pagedBy: "time",
     sorts: { Latest: latestFirst, Earliest: (a, b) => latestFirst(b, a) },
-    mark: ({ type, timestamp }) => h("span.detail", h("bdi", type), ", ", ago(timestamp)),
+    mark: ({ type, value, timestamp }) =>
+      h(
+        "div.happened",
+        h("span.badge.plain", h("bdi", type), value !== 1 && ` × ${given(value)}`),
+        ago(timestamp),
+      ),
   },
 };
 
-const options = { order: "blend", diversity: 0 };
+const options = {};
 
 export function users({ signal, query }) {
   const userId = query.get("id");
@@ -82,37 +89,32 @@ function somebody(signal) {
 }
 
 function profile(userId, signal) {
-  const basis = h("span", "\u00a0");
-  const [list, loadList] = loading(async () => {
-    const { items, personalized } = await get(path`v1/users/${userId}/recommendations`, {
-      ...options,
-      explain: true,
-    });
-    fill(
-      basis,
+  const [list, loadList] = listPanel({
+    title: "Their list",
+    options,
+    request: (query) => ({ path: path`v1/users/${userId}/recommendations`, query }),
+    describe: ({ personalized }) =>
       personalized ? "From their history as it stands now" : "Popular items, as their taste is unknown",
-    );
-    return ranking(items, options.order);
   });
   const [history, loadHistory] = loading(async () => {
     const histories = await Promise.all(Object.keys(KINDS).map((kind) => historyOf(userId, kind)));
-    const filled = histories.filter(({ entries }) => entries.length);
+    const filled = histories
+      .filter(({ entries }) => entries.length)
+      .sort((a, b) => b.entries.length - a.entries.length);
     if (!filled.length) {
       return card(
         { title: "Their history" },
         empty("Nothing under this id", "Ids are case-sensitive. An unknown user still gets a list."),
       );
     }
-    return [filled.map(historyCard), await neighbours(userId)];
+    const [similar, loadSimilar] = loading(() => neighbours(userId));
+    loadSimilar();
+    return [filled.map(historyCard), similar];
   });
 
   watch(signal, () => service.stats.model_version, loadList);
   loadHistory();
-  return h(
-    "div.columns.side",
-    history,
-    card({ title: "Their list", lead: basis, actions: rankingControls(options, loadList) }, list),
-  );
+  return h("div.columns.side", history, list);
 }
 
 async function historyOf(userId, kind) {
@@ -134,12 +136,7 @@ function historyCard({ kind, entries, complete }) {
   async function row(entry) {
     const { item_id } = entry;
     if (!items.has(item_id)) items.set(item_id, await get(path`v1/items/${item_id}`));
-    const item = items.get(item_id);
-    return h(
-      "li",
-      h("div", h("div.title", titleOf(item)), h("div.detail", categoriesOf(item))),
-      mark(entry),
-    );
+    return itemRow(items.get(item_id), mark(entry));
   }
 
   const show = (newSort, newShown) => {
@@ -162,7 +159,7 @@ function historyCard({ kind, entries, complete }) {
       title: `Their ${kind}`,
       lead: complete ? counted(entries.length, noun) : `The first ${count(entries.length)}, by ${pagedBy}`,
       actions: segments(
-        "Sort",
+        `Sort ${kind}`,
         Object.keys(sorts).map((name) => [name, name]),
         sort,
         (name) => show(name, ROWS_SHOWN),

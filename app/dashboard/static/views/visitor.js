@@ -1,169 +1,179 @@
-// Rate a few items and watch the list follow. The ratings travel with each request and are never stored.
-// If the model has no ratings, items are picked instead, and sent as events.
+// View, buy or rate a few items and watch the list follow. All of it travels with each request, unstored.
 
-import { get, post } from "../api.js";
-import { fill, h } from "../dom.js";
-import { counted } from "../format.js";
-import { card, empty, heading, loading, notice } from "../parts/boxes.js";
-import { ratingPicker } from "../parts/inputs.js";
-import { categoriesOf, ranking, rankingControls, titleOf } from "../parts/ranking.js";
+import { get } from "../api.js";
+import { fill, h, refill } from "../dom.js";
+import { given, holdings } from "../format.js";
+import { card, empty, heading, loading } from "../parts/boxes.js";
+import { ratingPicker, searchField } from "../parts/inputs.js";
+import { itemRow, nameOf, titleOf } from "../parts/items.js";
+import { listPanel } from "../parts/list.js";
 import { popularItems } from "../parts/sample.js";
 import { service, watch } from "../service.js";
 
-const CHOICES_SHOWN = 6;
-const TYPING_PAUSE_MS = 180;
+const CHOICES_SHOWN = 5;
+// A button sends the service's own name for its type, whose weight the model has learned.
+const ACTIONS = [
+  { label: "View", type: "view", names: /^(page|item|product)?_?view(ed|_item)?$|^click$/ },
+  { label: "Cart", type: null, names: /^(add(ed)?_?to_?)?(cart|basket)$/ },
+  { label: "Buy", type: "purchase", names: /^(purchased?|buy|bought|order(ed)?|transaction)$/ },
+];
 
 // Outside the view, so that a look at another page does not lose them.
-const rated = new Map();
-const options = { order: "blend", diversity: 0 };
+let steps = []; // oldest first, each {item, type} or {item, rating}
+const options = {};
 
 export function visitor({ signal }) {
-  const { scale } = service.stats;
-  const [verb, noun] = scale ? ["Rate", "rating"] : ["Pick", "pick"];
-  const search = h("input.field", {
-    type: "search",
-    placeholder: "Search by title or id",
-    "aria-label": "Search items",
+  const [page, load] = loading(async () => {
+    const { events } = service.stats.events ? await get("v1/activity", { days: 1 }) : { events: {} };
+    return shop(actionsFor(Object.keys(events)), signal);
   });
-  const ownRatings = h("div.stack");
-  const basis = h("span", { role: "status" });
-  const peek = h("p.peek", { hidden: true });
-  let passedOver = [];
-  let suggested = [];
-  let listed;
-  let typing;
-
-  const [choices, loadChoices] = loading(async () => {
-    const q = search.value.trim();
-    if (q) {
-      const query = { q, order: "relevance", limit: 2 * CHOICES_SHOWN };
-      const { items, next_cursor } = await get("v1/items", query);
-      if (!items.length) return empty("No such item", ["No title or id holds “", h("bdi", q), "”."]);
-      return [
-        h(
-          "ul.rows",
-          items.map((item) => row(item)),
-        ),
-        next_cursor && h("p.detail", "There are more. Type on to narrow them down."),
-      ];
-    }
-    suggested = await popularItems(CHOICES_SHOWN, [...passedOver, ...rated.keys()]);
-    const more = { type: "button", "data-focus": "more", onclick: suggestOthers };
-    return [
-      h(
-        "ul.rows",
-        suggested.map((item) => row(item)),
-      ),
-      h("button.button.small", more, "Show me others"),
-    ];
-  });
-
-  const [list, loadList] = loading(async () => {
-    const chosen = [...rated.values()].map(({ item, rating }) => ({ item_id: item.item_id, rating }));
-    const ratings = chosen.filter(({ rating }) => rating !== undefined);
-    const events = chosen.filter(({ rating }) => rating === undefined);
-    const body = { ...options, ratings, events, explain: true };
-    const { items, personalized } = await post("v1/recommendations", body);
-    const earlier = listed;
-    listed = items.map((entry) => entry.item_id);
-    fill(
-      basis,
-      personalized ? `From your ${counted(chosen.length, noun)}` : "Popular items, until you choose some",
-    );
-    peek.hidden = !personalized || !items.length;
-    fill(peek, items.length > 0 && ["First on your list: ", h("strong", titleOf(items[0]))]);
-    return [
-      chosen.length > 0 &&
-        !personalized &&
-        notice("warning", "Nobody else has chosen these items, so they say nothing of your taste yet."),
-      ranking(items, options.order, earlier),
-    ];
-  });
-
-  function suggestOthers() {
-    passedOver =
-      suggested.length < CHOICES_SHOWN ? [] : [...passedOver, ...suggested.map((item) => item.item_id)];
-    loadChoices();
-  }
-
-  function row(item, ...extras) {
-    const name = item.title ?? item.item_id;
-    const choose = (rating) => {
-      rated.set(item.item_id, { item, rating });
-      // Redraw the other card only: this one holds the keyboard's focus.
-      if (ownRatings.contains(picker)) loadChoices();
-      else showOwnRatings();
-      loadList();
-    };
-    const pick = { type: "button", "aria-label": `Pick ${name}`, onclick: () => choose() };
-    const picker = scale
-      ? ratingPicker(`Rate ${name}`, scale, rated.get(item.item_id)?.rating, choose)
-      : !extras.length && h("button.button.small", pick, "Pick");
-    return h(
-      "li",
-      h("div", h("div.title", titleOf(item)), h("div.detail", categoriesOf(item))),
-      picker,
-      extras,
-    );
-  }
-
-  function forget(itemIds) {
-    for (const itemId of itemIds) rated.delete(itemId);
-    showOwnRatings();
-    loadChoices();
-    loadList();
-    search.focus({ preventScroll: true });
-  }
-
-  function showOwnRatings() {
-    const remove = (item) =>
-      h(
-        "button.button.small.quiet.square",
-        {
-          type: "button",
-          "aria-label": `Remove ${item.title ?? item.item_id}`,
-          onclick: () => forget([item.item_id]),
-        },
-        "×",
-      );
-    const clear = h(
-      "button.button.small.quiet",
-      { type: "button", onclick: () => forget([...rated.keys()]) },
-      "Clear",
-    );
-    fill(
-      ownRatings,
-      rated.size > 0 &&
-        card(
-          { title: `Your ${noun}s`, actions: clear },
-          h(
-            "ul.rows",
-            [...rated.values()].reverse().map(({ item }) => row(item, remove(item))),
-          ),
-        ),
-    );
-  }
-
-  search.addEventListener("input", () => {
-    clearTimeout(typing);
-    typing = setTimeout(loadChoices, TYPING_PAUSE_MS);
-  });
-  watch(signal, () => service.stats.model_version, loadList);
-  loadChoices();
-  showOwnRatings();
-
+  load();
+  const verbs = service.stats.scale ? "View, buy or rate" : "View or buy";
   return [
-    heading(
-      "Try it as a visitor",
-      [
-        scale ? "Rate a few things you love and a few you don’t." : "Pick a few things, as for a basket.",
-        " The list follows at once, and nothing is stored.",
-      ],
-    ),
-    h(
-      "div.columns.side",
-      h("div.stack", card({ title: `${verb} some items` }, search, choices, peek), ownRatings),
-      card({ title: "Your list", lead: basis, actions: rankingControls(options, loadList) }, list),
-    ),
+    heading("Try it as a visitor", `${verbs} a few things. The list follows at once, and nothing is stored.`),
+    page,
   ];
+}
+
+function actionsFor(types) {
+  const own = ({ label, type, names }) => ({ label, type: types.find((each) => names.test(each)) ?? type });
+  return ACTIONS.map(own).filter(({ type }) => type);
+}
+
+function shop(actions, signal) {
+  const [trail, peek] = [h("div.stack"), h("p.peek", { hidden: true })];
+  const [choices, showChoices] = choicesCard((item) => controls(item, actions, toggle), peek);
+
+  const [list, loadList] = listPanel({
+    title: "Your list",
+    options,
+    request: (chosen) => ({ path: "v1/recommendations", body: { ...history(), ...chosen } }),
+    describe({ personalized, items }) {
+      peek.hidden = !personalized || !items.length;
+      fill(peek, items.length > 0 && ["First on your list: ", h("strong", titleOf(items[0]))]);
+      return basisOf(personalized);
+    },
+    action: (item, place) => stepButton(item, actions[0], toggle, `place ${place}`),
+  });
+
+  /** Take a step, or take it back. A new rating replaces the item's old one. */
+  function toggle(step) {
+    const others = steps.filter((each) => !isSame(each, step));
+    update("rating" in step || others.length === steps.length ? [...others, step] : others);
+  }
+
+  function update(newSteps) {
+    steps = newSteps;
+    showChoices();
+    showTrail();
+    loadList();
+  }
+
+  const showTrail = () => refill(trail, trailCard(update));
+  showTrail();
+  watch(signal, () => service.stats.model_version, loadList);
+  return h("div.columns.side", h("div.stack", choices, trail), list);
+}
+
+const isSame = (a, b) => a.item.item_id === b.item.item_id && a.type === b.type;
+
+/** The steps as the API takes them. */
+function history() {
+  const entries = steps.map(({ item, ...rest }) => ({ item_id: item.item_id, ...rest }));
+  const ratings = entries.filter((entry) => "rating" in entry);
+  return { events: entries.filter((entry) => "type" in entry), ...(ratings.length && { ratings }) };
+}
+
+function basisOf(personalized) {
+  if (!steps.length) return "Popular items, until you choose some";
+  if (!personalized) return "Still popular items: your choices say nothing of your taste yet";
+  const { events, ratings = [] } = history();
+  return `From your ${holdings({ events: events.length, ratings: ratings.length })}`;
+}
+
+function controls(item, actions, toggle) {
+  const { scale } = service.stats;
+  const rated = steps.find((step) => isSame(step, { item }))?.rating;
+  return h(
+    "div.actions",
+    actions.map((action) => stepButton(item, action, toggle, `${action.type} ${item.item_id}`)),
+    scale && ratingPicker(`Rate ${nameOf(item)}`, scale, rated, (rating) => toggle({ item, rating })),
+  );
+}
+
+function stepButton(item, { label, type }, toggle, focus) {
+  const attributes = {
+    type: "button",
+    "aria-label": `${label} ${nameOf(item)}`,
+    "aria-pressed": String(steps.some((step) => isSame(step, { item, type }))),
+    "data-focus": focus,
+    onclick: () => toggle({ item, type }),
+  };
+  return h("button.button.small", attributes, label);
+}
+
+/** The card of items to choose from, and a function that draws their controls again. */
+function choicesCard(controlsOf, peek) {
+  const rows = h("ul.rows.choices");
+  let [offered, passedOver] = [[], []];
+  const showRows = () =>
+    refill(
+      rows,
+      offered.map((item) => itemRow(item, controlsOf(item))),
+    );
+
+  const [box, load] = loading(async (signal) => {
+    const q = search.value.trim();
+    const query = { q, order: "relevance", limit: 2 * CHOICES_SHOWN };
+    const met = steps.map(({ item }) => item.item_id);
+    const page = q
+      ? await get("v1/items", query, signal)
+      : { items: await popularItems(CHOICES_SHOWN, [...passedOver, ...met], signal) };
+    offered = page.items;
+    showRows();
+    if (!q)
+      return [
+        rows,
+        h(
+          "button.button.small",
+          { type: "button", "data-focus": "more", onclick: offerOthers },
+          "Show me others",
+        ),
+      ];
+    if (!offered.length) return empty("No such item", ["No title or id holds “", h("bdi", q), "”."]);
+    return [rows, page.next_cursor && h("p.detail", "There are more. Type on to narrow them down.")];
+  });
+  const search = searchField("", load);
+
+  function offerOthers() {
+    passedOver =
+      offered.length < CHOICES_SHOWN ? [] : [...passedOver, ...offered.map((item) => item.item_id)];
+    load();
+  }
+
+  load();
+  return [card({ title: "Browse" }, search, box, peek), showRows];
+}
+
+function trailCard(update) {
+  if (!steps.length) return card({ title: "What you did", lead: "Nothing yet" });
+  const row = (step, place) => {
+    const what = step.type ?? `rated ${given(step.rating)}`;
+    const remove = {
+      type: "button",
+      "aria-label": `Take back ${what}: ${nameOf(step.item)}`,
+      "data-focus": `step ${place}`,
+      onclick: () => update(steps.filter((each) => each !== step)),
+    };
+    return itemRow(
+      step.item,
+      h("span.badge.plain", h("bdi", what)),
+      h("button.button.small.quiet.square", remove, "×"),
+    );
+  };
+  const clear = h("button.button.small.quiet", { type: "button", onclick: () => update([]) }, "Start again");
+  return card(
+    { title: "What you did", lead: "The latest first", actions: clear },
+    h("ul.rows", steps.toReversed().map(row)),
+  );
 }

@@ -1,11 +1,13 @@
 // Stands in for every view that needs a model, until there is one.
 
-import { key } from "../api.js";
+import { activityCard } from "../charts/activity.js";
 import { fill, h } from "../dom.js";
 import { holdings } from "../format.js";
 import { card, heading } from "../parts/boxes.js";
+import { curlBox } from "../parts/curl.js";
 import { fitStatus, refitButton } from "../parts/fits.js";
-import { uploader } from "../parts/upload.js";
+import { dataNotes } from "../parts/notes.js";
+import { dropzone } from "../import/upload.js";
 import { pendingFit, service, watch } from "../service.js";
 
 const hasData = () => service.stats.ratings + service.stats.events > 0;
@@ -26,34 +28,38 @@ export function welcome({ signal }) {
               !fitting && refitButton("Fit now", errors),
             )
           : heading(
-              "Begin with some ratings or events",
+              "Begin with some events or ratings",
               "Who viewed, bought or rated what is all that Spectrec needs. There is nothing to tune.",
             ),
       ),
   );
 
   const next = card({ title: "What happens next" }, steps());
-  if (hasData()) return [top, errors, fitStatus(signal), next];
+  if (hasData())
+    return [top, errors, fitStatus(signal), dataNotes(signal), h("div.columns", activityCard(signal), next)];
 
-  // The Data view keeps the account of the upload in sight, and has the catalogue's upload beside it.
-  const upload = uploader("ratings", () => signal.aborted || (location.hash = "#/data"));
+  // The Data view has the preview.
+  const upload = dropzone(() => (location.hash = "#/data"));
   return [
     top,
     errors,
     fitStatus(signal),
     h(
       "div.columns",
-      card({ title: "Upload a file", lead: "A user and an item in each row, and any rating" }, upload),
+      card(
+        { title: "Upload a file", lead: "A user and an item in each row. You see a preview first." },
+        upload,
+      ),
       next,
     ),
     card(
       { title: "Or send them from your own code" },
-      h("pre", { tabindex: 0 }, curl()),
+      curlBox({ path: "v1/events", body: { user_id: "ann", item_id: "dune", type: "view" } }),
       h(
         "p.muted.small",
-        "No ratings at hand? ",
+        "No data at hand? ",
         h("code", "spectrec serve --demo"),
-        " starts the service on generated ones.",
+        " starts the service on a generated shop.",
       ),
     ),
   ];
@@ -74,21 +80,11 @@ function steps() {
       [
         "Titles make it readable",
         [
-          "If you have titles and categories, add them at any time under ",
+          "If you have titles, categories or prices, add them at any time under ",
           h("a", { href: "#/data" }, "Data"),
           ".",
         ],
       ],
     ].map(([title, text]) => h("li", h("h3", title), h("p", text))),
   );
-}
-
-function curl() {
-  return [
-    `curl ${new URL("v1/ratings", location.href)} -H 'Content-Type: application/json'`,
-    key.get() && '-H "X-API-Key: $SPECTREC_API_KEY"',
-    `-d '[{"user_id": "u1", "item_id": "dune", "rating": 5}]'`,
-  ]
-    .filter(Boolean)
-    .join(" \\\n  ");
 }

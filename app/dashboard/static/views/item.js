@@ -1,0 +1,107 @@
+// One item: what the catalogue says of it, what people do with it, its similar items, and hiding it.
+
+import { get, patch, path } from "../api.js";
+import { activityPanel } from "../charts/activity.js";
+import { fill, h, refill } from "../dom.js";
+import { count, counted, figure } from "../format.js";
+import { card, empty, heading, loading, notice } from "../parts/boxes.js";
+import { actionButton } from "../parts/inputs.js";
+import { attributeValue, itemRow, titleOf } from "../parts/items.js";
+import { service, watch } from "../service.js";
+
+const SIMILAR_SHOWN = 8;
+
+export function item(itemId, signal) {
+  const itemPath = path`v1/items/${itemId}`;
+  const [page, load] = loading(async () => {
+    const found = await get(itemPath).catch((problem) => {
+      if (problem.status !== 404) throw problem;
+    });
+    if (!found) return unknown(itemId);
+    const totals = h("span");
+    const [activity, loadActivity] = activityPanel("Activity", `${itemPath}/activity`, (answer) =>
+      fill(totals, totalsOf(answer)),
+    );
+    loadActivity();
+    return [
+      top(found, itemPath, totals),
+      h("div.columns.top", h("div.stack", detailsCard(found), activity), similarCard(itemPath, signal)),
+    ];
+  });
+  load();
+  return [h("p.back", h("a", { href: "#/items" }, "← All items")), page];
+}
+
+function unknown(itemId) {
+  return heading("No such item", ["No item has the id “", h("bdi", itemId), "”. Ids are case-sensitive."]);
+}
+
+function top(found, itemPath, totals) {
+  const [box, errors] = [h("div.stack"), h("div.stack")];
+
+  function show(current) {
+    const { hidden } = current;
+    const toggle = actionButton(
+      "button.button",
+      { "data-focus": "hide" },
+      hidden ? "Show in lists" : "Hide from lists",
+      errors,
+      async () => show(await patch(itemPath, { hidden: !hidden })),
+    );
+    refill(
+      box,
+      heading(titleOf(current), totals, toggle),
+      errors,
+      hidden &&
+        notice("warning", [h("strong", "Hidden."), " It is in no list, but keeps its events and ratings."]),
+    );
+  }
+
+  show(found);
+  return box;
+}
+
+function totalsOf({ events, ratings, mean_rating, estimated }) {
+  const parts = Object.entries(events).map(([type, number]) => [
+    `${count(number)}\u00a0×\u00a0`,
+    h("bdi", type),
+  ]);
+  if (ratings)
+    parts.push(`${counted(ratings, "rating").replace(" ", "\u00a0")}, ${figure(mean_rating)} on average`);
+  if (!parts.length) return "Nobody has met it yet.";
+  return [estimated ? "In all, about " : "In all, ", parts.map((part, index) => [index > 0 && " · ", part])];
+}
+
+function detailsCard({ item_id, categories, description, attributes }) {
+  const fact = (name, value) => h("div", h("dt", h("bdi", name)), h("dd", value));
+  return card(
+    { title: "In the catalogue" },
+    description && h("p.description", { dir: "auto", tabindex: 0 }, description),
+    h(
+      "dl.facts",
+      fact("id", h("bdi", item_id)),
+      categories.length > 0 && fact("category", h("bdi", categories.join(", "))),
+      Object.entries(attributes).map(([name, value]) => fact(name, attributeValue(value))),
+    ),
+  );
+}
+
+function similarCard(itemPath, signal) {
+  const [box, load] = loading(async () => {
+    if (service.stats.model_version === null)
+      return empty("No model yet", "Similar items come with the first fit.");
+    const { items } = await get(`${itemPath}/similar`, { limit: SIMILAR_SHOWN, include_attributes: true });
+    if (!items.length)
+      return empty("None yet", "No fit has seen this item, and its text is like no other’s.");
+    const likeness = ({ score }) => h("span.detail.score", h("span.unseen", "Similarity "), score.toFixed(2));
+    return h(
+      "ul.rows",
+      items.map((each) => itemRow(each, likeness(each))),
+    );
+  });
+  watch(signal, () => service.stats.model_version, load);
+  return card(
+    { title: "Similar items", lead: "Most alike first, by who chooses them and by their text" },
+    box,
+  );
+}

@@ -1,0 +1,109 @@
+// Searching the catalogue. An address with an id shows that item instead.
+
+import { get, withQuery } from "../api.js";
+import { h } from "../dom.js";
+import { empty, heading, loading, notice, table } from "../parts/boxes.js";
+import { searchField } from "../parts/inputs.js";
+import { itemLink, summaryOf } from "../parts/items.js";
+import { item } from "./item.js";
+
+const PAGE_SIZE = 20;
+
+export function items({ signal, query }) {
+  return query.get("id") ? item(query.get("id"), signal) : catalogue(query, signal);
+}
+
+function catalogue(query, leaving) {
+  const search = searchField(query.get("q"), restart);
+  const filter = h("input.field", {
+    type: "search",
+    value: query.get("filter"),
+    placeholder: "Filter, as in price<20",
+    "aria-label": "Filter",
+    autocapitalize: "off",
+    onchange: restart,
+  });
+  let cursors = []; // of the pages from the second to the one shown
+
+  function criteria() {
+    const typed = Object.entries({ q: search.value.trim(), filter: filter.value.trim() });
+    return Object.fromEntries(typed.filter(([, text]) => text));
+  }
+
+  function restart() {
+    if (leaving.aborted) return;
+    // Coming back from an item then finds the search as it was.
+    history.replaceState(null, "", withQuery("#/items", criteria()));
+    turnTo([]);
+  }
+
+  function turnTo(newCursors) {
+    cursors = newCursors;
+    load();
+  }
+
+  function pageButton(text, newCursors) {
+    return h(
+      "button.button.small",
+      { type: "button", "data-focus": text, onclick: () => turnTo(newCursors) },
+      text,
+    );
+  }
+
+  const [results, load] = loading(async (signal) => {
+    const asked = criteria();
+    const paging = { limit: PAGE_SIZE, order: asked.q ? "relevance" : "id", cursor: cursors.slice(-1) };
+    const page = await get("v1/items", { ...asked, ...paging }, signal).catch((problem) => {
+      if (problem.errors?.length) return { fault: problem.errors[0] };
+      throw problem;
+    });
+    if (page.fault) return notice("error", `Nothing was searched: ${page.fault.message}.`);
+    if (!page.items.length) return nothingFound(asked);
+    return [
+      itemsTable(page.items),
+      (cursors.length > 0 || page.next_cursor) &&
+        h(
+          "div.row.pages",
+          h("span.detail", `Page ${cursors.length + 1}`),
+          cursors.length > 0 && pageButton("Previous", cursors.slice(0, -1)),
+          page.next_cursor && pageButton("Next", [...cursors, page.next_cursor]),
+        ),
+    ];
+  });
+
+  load();
+  return [
+    heading("Items", "Open one for its attributes, its activity and its similar items, or to hide it."),
+    h("section.card", h("div.row", { role: "search" }, search, filter), results),
+  ];
+}
+
+function itemsTable(found) {
+  const name = (each) => [itemLink(each), " ", each.hidden && h("span.badge.warning", "Hidden")];
+  return table(
+    [
+      { name: "Item", class: "wraps", cell: name },
+      found.some((each) => summaryOf(each).length) && {
+        name: "Details",
+        class: "wraps detail",
+        cell: summaryOf,
+      },
+      found.some((each) => each.title) && {
+        name: "Id",
+        class: "wraps detail minor",
+        cell: (each) => h("bdi", each.item_id),
+      },
+    ].filter(Boolean),
+    found,
+  );
+}
+
+function nothingFound({ q, filter }) {
+  if (q || filter)
+    return empty("No such item", "Words are looked for in titles and ids. A filter must match exactly.");
+  return empty("No items yet", [
+    "An event or a rating creates its item. Add them, or a catalogue, under ",
+    h("a", { href: "#/data" }, "Data"),
+    ".",
+  ]);
+}

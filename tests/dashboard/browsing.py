@@ -1,0 +1,39 @@
+"""Short ways to do what a reader does."""
+
+import csv
+import io
+
+
+def csv_text(header, rows):
+    text = io.StringIO()
+    csv.writer(text).writerows([header.split(","), *rows])
+    return text.getvalue()
+
+
+def choose(page, content, name="<b>mine.csv"):
+    buffer = content.encode() if isinstance(content, str) else content
+    page.get_by_label("File to import").set_input_files({"name": name, "mimeType": "", "buffer": buffer})
+
+
+def drop(page, path):
+    """Drag a file from outside the browser onto the drop zone."""
+    box = page.locator(".dropzone").bounding_box()
+    middle = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+    data = {"items": [], "files": [str(path)], "dragOperationsMask": 1}
+    session = page.context.new_cdp_session(page)
+    for step in "dragEnter", "dragOver", "drop":
+        session.send("Input.dispatchDragEvent", {"type": step, "data": data, **middle})
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def open_view(page, name):
+    page.get_by_role("navigation").get_by_role("link", name=name).click()
+
+
+def take(complaints, status):
+    """The browser reports every refused request in its console."""
+    assert any(status in text for text in complaints)
+    complaints[:] = [text for text in complaints if status not in text]
