@@ -16,7 +16,7 @@ import numpy as np
 from app.files import ReadOptions
 from app.store import Store
 from app.store.items import item_keys
-from app.store.users import user_keys
+from app.store.user_writes import user_keys
 from app.store.writes import write_transaction
 from app.transfer import import_ratings
 from benchmarks.generated import CHUNK, generate

@@ -3,6 +3,7 @@
 from app.store.event_types import TooManyTypes
 from app.store.events import Event
 from app.store.fits import Fit
+from app.store.histories import Bookmark, History, LaterEvents
 from app.store.items import CatalogueChanges, Item
 from app.store.lease import Lease, LeaseLost
 from app.store.matrix import Axes, EventEntries, Interactions, RatingEntries, RatingMatrix
@@ -11,11 +12,12 @@ from app.store.ratings import Rating, WriteCounts
 from app.store.schema import NewerSchema
 from app.store.snapshots import DamagedSnapshot, SnapshotInfo
 from app.store.store import Stats, Store
-from app.store.users import Freshness, History
+from app.store.users import Freshness
 from app.store.writes import ImportCounts
 
 __all__ = [
     "Axes",
+    "Bookmark",
     "CatalogueChanges",
     "DamagedSnapshot",
     "Event",
@@ -26,6 +28,7 @@ __all__ = [
     "ImportCounts",
     "Interactions",
     "Item",
+    "LaterEvents",
     "Lease",
     "LeaseLost",
     "NewerSchema",

@@ -7,7 +7,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import sqlalchemy as sa
@@ -26,12 +26,34 @@ SCANNED_TYPES: dict[type, str] = {
 }
 
 Columns = Mapping[str, Sequence[Any]]
+RowLock = Literal["UPDATE", "KEY SHARE"]  # the first keeps other writers off a row, the second keeps it alive
+
+# A user's revision, and since which one their history has only gained events, and how many. The count holds
+# only at the revision that made it, so any other kind of write ends it without having to know of it.
+BASE_REVISION = "CASE WHEN appended_revision = users.revision THEN base_revision ELSE users.revision END"
+APPENDED_EVENTS = "CASE WHEN appended_revision = users.revision THEN appended_events ELSE 0 END"
+REVISION_COLUMNS = f"users.revision, {BASE_REVISION}, {APPENDED_EVENTS}"
+EVENT_COLUMNS = """(SELECT id FROM items WHERE key = item_key),
+    (SELECT name FROM event_types WHERE key = type_key), value, occurred_at"""
+
+
+class Blocked(Exception):
+    """A write that runs without the turn cannot go on. It is rolled back, to be tried again.
+
+    Attributes:
+        names: the ids and types that are in its way; none if they are not known.
+        needs_turn: false if another write is in the way, which may soon be over.
+    """
+
+    def __init__(self, names: Iterable[str] = (), *, needs_turn: bool = False) -> None:
+        self.names, self.needs_turn = frozenset(names), needs_turn
 
 
 class Database(ABC):
     description: str  # names the database in messages, so it holds no password
     json_elements_sql: str  # `json_elements` of one parameter, for `execute`
     is_local: bool  # whether `fetch` answers without waiting for a network or a lock
+    has_concurrent_writers: bool
 
     @abstractmethod
     def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
@@ -39,10 +61,14 @@ class Database(ABC):
 
     @abstractmethod
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
-        """Open a transaction that changes ratings, events or items. Only one runs at a time.
+        """Take the turn, and open a transaction that changes ratings, events or items.
 
-        Raises Unavailable after `wait` seconds without the lock. A long write gives its number of `rows`.
+        Raises Unavailable after `wait` seconds without the turn. A long write gives its number of `rows`.
         """
+
+    def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
+        """As `begin_write`, but without the turn if the database `has_concurrent_writers`."""
+        return self.begin_write()
 
     @abstractmethod
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
@@ -68,6 +94,23 @@ class Database(ABC):
     def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
         """As `fetch`, but any statement, in an open transaction."""
 
+    def execute_with_commit(self, connection: sa.Connection, statements: Sequence[str]) -> None:
+        """End a write with these statements. They may be held back, to be sent together with its commit."""
+        for statement in statements:
+            self.execute(connection, statement, ())
+
+    @abstractmethod
+    def row_lock(self, kind: RowLock, *, wait: bool) -> str:
+        """Return the clause that locks the rows of a SELECT. Without `wait`, it leaves out the busy ones."""
+
+    @abstractmethod
+    def next_revision(self, connection: sa.Connection, at_least: int) -> int:
+        """Return a revision above all that have been stored, or given to a write that is still open."""
+
+    @abstractmethod
+    def reserve_user_keys(self, connection: sa.Connection, count: int) -> int:
+        """Return the first of `count` keys in a row that no user has, and no other write is given."""
+
     @abstractmethod
     def now(self, connection: sa.Connection) -> int:
         """Return the time by the database's clock, which all processes share."""
@@ -85,8 +128,17 @@ class Database(ABC):
         """Add rows, the fastest way that the driver has."""
 
     @abstractmethod
+    def insert_unless_taken(
+        self, connection: sa.Connection, table: sa.Table, columns: Columns, *, wait: bool
+    ) -> bool:
+        """Add the rows whose id no other write has added meanwhile, and say whether that was all of them.
+
+        If such a write is still open, this waits for its end, or else fails the transaction with `Blocked`.
+        """
+
+    @abstractmethod
     def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
-        """Overwrite the rows that have these primary keys."""
+        """Overwrite the rows that have these primary keys. Their ids stay."""
 
     @abstractmethod
     def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
@@ -107,14 +159,25 @@ class Database(ABC):
     def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         """Return a row for each stored user, with up to `limit` ratings and their latest `limit` events.
 
-        It holds the user's id and revision; the ratings' items, values and times; and the events' items,
-        types, values and times, newest first. Item ids and types are one text, with a line for each.
+        It holds the user's id and REVISION_COLUMNS; the ratings' items, values and times; and the events'
+        items, types, values and times, newest first. Item ids and types are one text, with a line for each.
         Where there is nothing, there is None.
         """
 
     async def histories_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         """As `histories`, but waits for the network without a thread."""
         return self.histories(user_ids, limit)
+
+    @abstractmethod
+    def later_events(self, after: Mapping[str, int], limit: int) -> list[Any]:
+        """Return for each user up to `limit` of their events that are dated `after` a time, oldest first.
+
+        A row holds the user's id and REVISION_COLUMNS, and the event's item, type, value and time.
+        """
+
+    async def later_events_async(self, after: Mapping[str, int], limit: int) -> list[Any]:
+        """As `later_events`, but waits for the network without a thread."""
+        return self.later_events(after, limit)
 
     @abstractmethod
     def scan(
@@ -171,6 +234,12 @@ class Repository:
         self._database = database
 
 
+def overwriting(table: sa.Table, columns: Columns) -> str:
+    """Return an upsert's assignments. One to an id would lock its row against all that refers to it."""
+    changed = (name for name in columns if not (table.c[name].primary_key or table.c[name].unique))
+    return ", ".join(f"{name} = excluded.{name}" for name in changed)
+
+
 def scanned_dtype(columns: Sequence[sa.Column[Any]]) -> np.dtype[np.void]:
     return np.dtype([(column.name, SCANNED_TYPES[type(column.type)]) for column in columns])
 
@@ -193,7 +262,7 @@ def unstorable_text_error() -> Invalid:
 
 
 @contextmanager
-def hold_lock(lock: threading.Lock, wait: float) -> Iterator[None]:
+def hold_lock(lock: threading.Lock | threading.Semaphore, wait: float) -> Iterator[None]:
     """Hold a lock for the block, or raise Unavailable if it is not free within `wait` seconds."""
     if not lock.acquire(timeout=wait):
         raise busy_error()

@@ -1,6 +1,6 @@
 """A view of the store whose writes are never committed, so that a trial runs the very code of a real one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from typing import Any, cast
 
@@ -14,7 +14,7 @@ from app.store.store import Store
 def dry_run(store: Store) -> Iterator[Store]:
     """Give a store that reads its own writes, and roll them back at the end.
 
-    It holds the write lock from its first write on.
+    It has the turn from its first write on.
     """
     with suppress(_RollBack), ExitStack() as transaction:
         yield Store(cast(Database, _OneTransaction(store.database, transaction)))
@@ -28,6 +28,8 @@ class _RollBack(Exception):
 class _OneTransaction:
     """Stands in for a database, and runs everything from the first write on in one transaction."""
 
+    has_concurrent_writers = False
+
     def __init__(self, database: Database, transaction: ExitStack) -> None:
         self._database, self._transaction = database, transaction
         self._connection: sa.Connection | None = None
@@ -39,6 +41,14 @@ class _OneTransaction:
         if self._connection is None:
             self._connection = self._transaction.enter_context(self._database.begin_write(wait, rows))
         return nullcontext(self._connection)
+
+    def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
+        return self.begin_write()
+
+    def execute_with_commit(self, connection: sa.Connection, statements: Sequence[str]) -> None:
+        """Run them now, since later reads must see the totals."""
+        for statement in statements:
+            self._database.execute(connection, statement, ())
 
     def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
         if self._connection is None:

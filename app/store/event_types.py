@@ -1,11 +1,11 @@
 """The types that stored events have, each with a small key and its number of events."""
 
-from collections.abc import Mapping, Sequence
-from itertools import count, filterfalse
+from collections.abc import Sequence
+from itertools import count, filterfalse, islice
 
 from app.errors import Invalid
 from app.store.tables import event_types
-from app.store.writes import Transaction
+from app.store.writes import Transaction, free_unused_types_sql
 from app.values import quote_value
 
 MAX_EVENT_TYPES = 100
@@ -24,21 +24,25 @@ class TooManyTypes(Invalid):
 
 
 def type_keys(transaction: Transaction, names: Sequence[str]) -> list[int]:
-    """Return the key of each of these distinct types. A new type takes the lowest key that is free."""
-    keys: dict[str, int] = dict(transaction.execute("SELECT name, key FROM event_types"))
+    """Return the key of each of these distinct types, and keep them from being freed until the commit."""
+    in_names, parameters = transaction.database.in_list(names)
+    query = f"SELECT name, key FROM event_types WHERE name {in_names} {transaction.row_lock('KEY SHARE')}"
+    keys: dict[str, int] = dict(transaction.execute(query, *parameters))
+    transaction.added.events.update(dict.fromkeys(keys.values(), 0))
     if new := [name for name in names if name not in keys]:
-        if len(keys) + len(new) > MAX_EVENT_TYPES:
-            raise TooManyTypes(new[MAX_EVENT_TYPES - len(keys)])
-        keys.update(zip(new, filterfalse(set(keys.values()).__contains__, count()), strict=False))
-        new_keys = [keys[name] for name in new]
-        transaction.insert(event_types, {"key": new_keys, "name": new, "events": [0] * len(new)})
+        transaction.require_turn(new)
+        keys.update(zip(new, _create_types(transaction, new), strict=True))
     return [keys[name] for name in names]
 
 
-def count_events(transaction: Transaction, added: Mapping[int, int]) -> None:
-    """Add to the number of events of each type key. A type that is left with none frees its place."""
-    for key, number in added.items():
-        transaction.execute("UPDATE event_types SET events = events + ? WHERE key = ?", number, key)
-        if number < 0:
-            transaction.execute("DELETE FROM event_types WHERE key = ? AND events = 0", key)
-    transaction.counters.events += sum(added.values())
+def _create_types(transaction: Transaction, names: Sequence[str]) -> list[int]:
+    """Give these types the lowest keys that are free."""
+    # A type outlasts its last event if a write that was using it at that moment then came to nothing.
+    transaction.execute(free_unused_types_sql(transaction.database, kept=transaction.added.events))
+    taken = {key for (key,) in transaction.execute("SELECT key FROM event_types")}
+    if len(taken) + len(names) > MAX_EVENT_TYPES:
+        raise TooManyTypes(names[MAX_EVENT_TYPES - len(taken)])
+    keys = list(islice(filterfalse(taken.__contains__, count()), len(names)))
+    transaction.insert(event_types, {"key": keys, "name": names, "events": [0] * len(names)})
+    transaction.added.events.update(dict.fromkeys(keys, 0))
+    return keys

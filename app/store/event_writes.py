@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from app.records import EventBatch
 from app.store import merging, tables
-from app.store.event_types import count_events, type_keys
+from app.store.event_types import type_keys
 from app.store.items import item_keys
 from app.store.merging import NO_TIME, encode_ids, encode_times
-from app.store.users import stamp_users, user_keys
+from app.store.user_writes import stamp_appends, stamp_users, user_keys
 from app.store.writes import Transaction
 from app.values import MAX_EVENT_VALUE
 
@@ -68,14 +68,20 @@ def _next_part(batches: Iterator[EventBatch]) -> EncodedEvents | None:
     return EncodedEvents(list(users), list(items), list(types), np.concatenate(pieces)) if rows else None
 
 
-def resolve(transaction: Transaction, part: EncodedEvents, arrival: int | NDArray[np.int64]) -> Events:
-    """Return the events with stored keys and times. Creates the users, items and types that are new."""
-    events = part.events
+def resolve(
+    transaction: Transaction, part: EncodedEvents, delays: int | NDArray[np.int64] = 0
+) -> tuple[Events, NDArray[np.int64]]:
+    """Return the events with stored keys and times, and the keys of the users that are new.
+
+    Creates the new users, items and types. An event without a time gets that of arrival, plus its delay.
+    """
+    events = part.events.copy()
     events["type"] = np.array(type_keys(transaction, part.types))[events["type"]]
-    events["user"] = user_keys(transaction, part.user_ids)[0][events["user"]]
     events["item"] = item_keys(transaction, part.item_ids)[0][events["item"]]
-    events["time"] = np.where(events["time"] == NO_TIME, arrival, events["time"])
-    return events
+    users, is_new = user_keys(transaction, part.user_ids)
+    events["user"] = users[events["user"]]
+    events["time"] = np.where(events["time"] == NO_TIME, transaction.time + delays, events["time"])
+    return events, users[is_new]
 
 
 def add_up(events: Events, batches: NDArray[np.int64] | None = None) -> Events:
@@ -98,12 +104,11 @@ def add_up(events: Events, batches: NDArray[np.int64] | None = None) -> Events:
     return summed
 
 
-def store_events(transaction: Transaction, events: Events, first_new_user: int | None = None) -> None:
-    """Add or replace distinct events. Users from the key `first_new_user` up are known to have none yet."""
-    stored = np.full(len(events), np.nan)
-    known = np.arange(len(events))
-    if first_new_user is not None:
-        known = known[events["user"] < first_new_user]
+def store_events(transaction: Transaction, events: Events, new_users: NDArray[np.int64]) -> None:
+    """Add or replace distinct events. The `new_users` are known to have none yet."""
+    stored, known = np.full(len(events), np.nan), np.arange(len(events))
+    if len(new_users):
+        known = known[~np.isin(events["user"], new_users)]
     if len(known):
         identities = [events[field][known].tolist() for field in IDENTITY]
         for place, value in transaction.database.stored_events(transaction.connection, *identities):
@@ -113,6 +118,7 @@ def store_events(transaction: Transaction, events: Events, first_new_user: int |
     for write, chosen in (transaction.insert, events[new]), (transaction.upsert, events[altered & ~new]):
         if len(chosen):
             write(tables.events, {column: chosen[field].tolist() for field, column in COLUMNS.items()})
-    stamp_users(transaction, sorted(set(events["user"][known[altered[known]]].tolist())))
-    count_events(transaction, Counter(events["type"][new].tolist()))
-    transaction.counters.changes += int(np.count_nonzero(altered))
+    stamp_appends(transaction, Counter(events["user"][known[new[known]]].tolist()))
+    stamp_users(transaction, sorted(set(events["user"][altered & ~new].tolist())))
+    transaction.added.events.update(events["type"][new].tolist())
+    transaction.added.changes += int(np.count_nonzero(altered))

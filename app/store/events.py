@@ -1,6 +1,7 @@
 """Writing, listing, deleting and exporting events."""
 
 from collections.abc import Generator, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,15 @@ from app.store.database import Repository
 from app.store.event_writes import EVENT_DTYPE, add_up, encode_events, resolve, store_events
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import event_types, events, items, key_of, users
-from app.store.users import remove_events
-from app.store.writes import ImportCounts, import_transaction, write_transaction
+from app.store.user_writes import lock_users, remove_events, wait_for_users
+from app.store.writes import (
+    ImportCounts,
+    Transaction,
+    execute_write,
+    import_transaction,
+    write_transaction,
+    write_unblocked,
+)
 
 EXPORT_ROWS = 10_000
 RETENTION_WAIT = 0.5  # seconds; the worker has its lease to renew, and can come back later
@@ -48,31 +56,26 @@ class EventRepository(Repository):
 
     def write_each(self, batches: Sequence[EventBatch]) -> list[int]:
         """Store the batches in order, in one transaction, and return the length of each."""
-        lengths = [len(batch) for batch in batches]
-        numbers, done = np.repeat(np.arange(len(batches)), lengths), 0
-        if parts := list(encode_events(batches)):
-            with write_transaction(self._database) as transaction:
-                for part in parts:
-                    batch_of = numbers[done : done + len(part)]
-                    # Each batch has its own time of arrival, or two views of one page would be one event.
-                    resolved = resolve(transaction, part, transaction.time + batch_of)
-                    store_events(transaction, add_up(resolved, batch_of))
-                    done += len(part)
-        return lengths
+        return execute_write(self._database, partial(_write_batches, batches))
+
+    def write_unblocked(self, batches: Sequence[EventBatch]) -> list[int | None]:
+        """As `write_each`, but leave out a batch that would have to wait, and return None for it."""
+        return write_unblocked(self._database, batches, _write_batches)
 
     def import_batches(self, batches: Iterable[EventBatch], progress: Progress = no_progress) -> ImportCounts:
-        """Store all batches or nothing, as if they were one. All are read before the write lock is taken."""
+        """Store all batches or nothing, as if they were one. All are read before the turn is taken."""
         with (
             import_transaction(self._database, encode_events(batches)) as (transaction, total, parts),
             open_buckets(EVENT_DTYPE, total) as buckets,
         ):
-            first_new_user, done, distinct = transaction.next_key(users), 0, 0
+            new_users, done, distinct = np.zeros(0, np.int64), 0, 0
             for part in parts:
-                resolved = resolve(transaction, part, transaction.time)
+                resolved, created = resolve(transaction, part)
                 buckets.add(resolved, resolved["user"])
+                new_users = np.append(new_users, created)
             for bucket in buckets:
                 summed = add_up(bucket)
-                store_events(transaction, summed, first_new_user)
+                store_events(transaction, summed, new_users)
                 done, distinct = done + len(bucket), distinct + len(summed)
                 progress(done / total, "storing")
         return ImportCounts(total, 0, total - distinct)
@@ -107,8 +110,11 @@ class EventRepository(Repository):
     def delete(self, user_id: str, *, item_id: str | None = None, type: str | None = None) -> int:
         """Delete a user's events, or only those of one item or type, and return their number."""
         chosen = sa.and_(events.c.user_key == key_of(users, user_id), *_selecting(item_id, type))
-        with write_transaction(self._database) as transaction:
-            return remove_events(transaction, chosen)
+
+        def remove(transaction: Transaction) -> int:
+            return remove_events(transaction, chosen) if lock_users(transaction, [user_id]) else 0
+
+        return execute_write(self._database, remove)
 
     def delete_oldest(self, before: int, limit: int) -> int:
         """Delete about `limit` of the oldest events dated `before` a time, and return their number."""
@@ -120,9 +126,10 @@ class EventRepository(Repository):
         if not oldest:
             return 0
         # The time alone would be no bound, since a whole import can share one.
-        owners = self._database.is_in(events.c.user_key, sorted({row[0] for row in oldest}))
+        owners = self._database.is_in(users.c["key"], sorted({row[0] for row in oldest}))
         with write_transaction(self._database, RETENTION_WAIT) as transaction:
-            return remove_events(transaction, owners & (events.c.occurred_at <= oldest[-1][1]))
+            is_theirs = self._database.is_in(events.c.user_key, wait_for_users(transaction, owners))
+            return remove_events(transaction, is_theirs & (events.c.occurred_at <= oldest[-1][1]))
 
     def latest_time(self) -> int | None:
         """Return the time of the latest event, or None if there are none."""
@@ -137,6 +144,18 @@ class EventRepository(Repository):
         ):
             for rows in result.partitions():
                 yield EventBatch(*zip(*rows, strict=True))
+
+
+def _write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> list[int]:
+    lengths = [len(batch) for batch in batches]
+    numbers, done = np.repeat(np.arange(len(batches)), lengths), 0
+    for part in encode_events(batches):
+        batch_of = numbers[done : done + len(part)]
+        # Each batch has its own time of arrival, or two views of one page would be one event.
+        resolved, new_users = resolve(transaction, part, delays=batch_of)
+        store_events(transaction, add_up(resolved, batch_of), new_users)
+        done += len(part)
+    return lengths
 
 
 def _selecting(item_id: str | None, type: str | None) -> list[sa.ColumnElement[bool]]:

@@ -1,7 +1,7 @@
 """Writing, searching, deleting and exporting the items of the catalogue."""
 
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +17,9 @@ from app.store.buckets import open_buckets
 from app.store.database import Repository
 from app.store.item_search import Order, Search, find_ids, search_text, to_json
 from app.store.pages import Page
-from app.store.tables import deleted_items, events, items, key_of, ratings
-from app.store.users import remove_events, remove_ratings
+from app.store.tables import deleted_items, events, items, ratings, users
+from app.store.user_writes import remove_events, remove_ratings, wait_for_users
 from app.store.writes import (
-    NO_NEW_KEY,
     Counters,
     ImportCounts,
     Transaction,
@@ -81,7 +80,7 @@ class ItemRepository(Repository):
     def import_batches(
         self, batches: Iterable[Sequence[ItemUpdate]], progress: Progress = no_progress
     ) -> ImportCounts:
-        """Write any number of updates in constant memory. All are read before the write lock is taken."""
+        """Write any number of updates in constant memory. All are read before the turn is taken."""
         with (
             import_transaction(self._database, _split_into_parts(batches)) as (transaction, total, parts),
             open_buckets(np.int64, total) as seen,
@@ -116,14 +115,19 @@ class ItemRepository(Repository):
         """Delete the item with its ratings and events, and return what it was."""
         with write_transaction(self._database) as transaction:
             item = _find(transaction.connection, item_id)
-            remove_ratings(transaction, ratings.c.item_key == key_of(items, item_id))
-            remove_events(transaction, events.c.item_key == key_of(items, item_id))
+            key = transaction.connection.scalar(
+                sa.select(items.c["key"]).where(items.c.id == item_id).with_for_update()
+            )
+            owners = (sa.select(each.c.user_key).where(each.c.item_key == key) for each in (ratings, events))
+            wait_for_users(transaction, users.c["key"].in_(sa.union(*owners)))
+            remove_ratings(transaction, ratings.c.item_key == key)
+            remove_events(transaction, events.c.item_key == key)
             transaction.connection.execute(items.delete().where(items.c.id == item_id))
             transaction.connection.execute(
-                deleted_items.insert().values(id=item_id, revision=transaction.counters.revision)
+                deleted_items.insert().values(id=item_id, revision=transaction.take_last_revision())
             )
-            transaction.counters.items -= 1
-            transaction.mark_catalogue_changed()
+            transaction.added.items -= 1
+            transaction.has_changed_catalogue = True
         return item
 
     def page(self, **options: Any) -> Page[ItemSummary]:
@@ -197,20 +201,40 @@ class ItemRepository(Repository):
                     yield CatalogueChanges(latest, [], [_to_item(row) for row in rows])
 
     def deleted_since(self, revision: int) -> list[str]:
-        """Return the ids of the items that were deleted after a revision."""
+        """Return the ids of the items whose deletion was committed after the write of a revision."""
         with self._database.begin_read() as connection:
             return _deleted_since(connection, revision)
 
 
-def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], int]:
-    """Create the items that are new, and return what `Transaction.get_or_create_keys` does."""
-    keys, first_new = transaction.get_or_create_keys(
-        items, ids, lambda new: {"search_text": [*map(search_text, new)]}
+def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Return the key of each of these distinct items, and a mask of those that had to be created.
+
+    None of them can be deleted before the commit. The turn sees to that, or else a lock on each.
+    """
+    in_ids, parameters = transaction.database.in_list(ids)
+    lock = "" if transaction.has_turn else transaction.row_lock("KEY SHARE")
+    keys = dict[str, int](
+        transaction.execute(f"SELECT id, key FROM items WHERE id {in_ids} {lock}", *parameters)
     )
-    if first_new != NO_NEW_KEY:
-        transaction.counters.items += int((keys >= first_new).sum())
-        transaction.mark_catalogue_changed()
-    return keys, first_new
+    is_new = np.zeros(len(ids), np.bool_)
+    if new := [each for each in ids if each not in keys]:
+        transaction.require_turn(new)
+        is_new[:] = [each not in keys for each in ids]
+        new_keys, revisions = (
+            list(islice(_free_keys(transaction), len(new))),
+            [transaction.revision] * len(new),
+        )
+        texts = [*map(search_text, new)]
+        transaction.insert(items, {"key": new_keys, "id": new, "revision": revisions, "search_text": texts})
+        keys.update(zip(new, new_keys, strict=True))
+        transaction.added.items += len(new)
+        transaction.has_changed_catalogue = True
+    return np.fromiter(map(keys.__getitem__, ids), np.int64, len(ids)), is_new
+
+
+def _free_keys(transaction: Transaction) -> Iterator[int]:
+    """Count up from the highest key, which is safe for the write that has the turn."""
+    return count((transaction.execute("SELECT max(key) FROM items")[0][0] or 0) + 1)
 
 
 def _split_into_parts(batches: Iterable[Sequence[ItemUpdate]]) -> Iterator[list[ItemUpdate]]:
@@ -275,13 +299,13 @@ def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> l
 
     new = [item for item in after.values() if item.item_id not in before]
     altered = [after[item_id] for item_id, item in before.items() if _differs(item, after[item_id])]
-    keys.update((item.item_id, key) for key, item in enumerate(new, transaction.next_key(items)))
+    keys.update(zip((item.item_id for item in new), _free_keys(transaction), strict=False))
     for write, chosen in (transaction.insert, new), (transaction.upsert, altered):
         if chosen:
             columns: dict[str, Sequence[Any]] = {
                 "key": [keys[item.item_id] for item in chosen],
                 "id": [item.item_id for item in chosen],
-                "revision": [transaction.counters.revision] * len(chosen),
+                "revision": [transaction.revision] * len(chosen),
                 "title": [item.title for item in chosen],
                 "categories": [to_json(item.categories) for item in chosen],
                 "hidden": [item.hidden for item in chosen],
@@ -290,6 +314,6 @@ def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> l
                 "search_text": [search_text(item.item_id, item.title) for item in chosen],
             }
             write(items, columns)
-            transaction.mark_catalogue_changed()
-    transaction.counters.items += len(new)
+            transaction.has_changed_catalogue = True
+    transaction.added.items += len(new)
     return list(keys.values())

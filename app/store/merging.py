@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from app.records import RatingBatch
 from app.store import tables
 from app.store.items import item_keys
-from app.store.users import stamp_users, user_keys
+from app.store.user_writes import end_appends, stamp_users, user_keys
 from app.store.writes import Transaction
 
 PART_ROWS = 200_000
@@ -66,15 +66,15 @@ def encode_times(timestamps: Sequence[int | None]) -> NDArray[np.int64]:
 
 def merge(transaction: Transaction, batch: EncodedBatch) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
     """Store the ratings as if one by one. Returns a mask of the outdated ones, and the distinct pairs."""
-    users, first_new_user = user_keys(transaction, batch.user_ids)
-    items, first_new_item = item_keys(transaction, batch.item_ids)
+    items, is_new_item = item_keys(transaction, batch.item_ids)
+    users, is_new_user = user_keys(transaction, batch.user_ids)
     pairs, first, slots = np.unique(
         users[batch.users] << 32 | items[batch.items], return_index=True, return_inverse=True
     )
     user_of, item_of = pairs >> 32, pairs & 0xFFFFFFFF
-    known_user = user_of < first_new_user
+    known_user = ~is_new_user[batch.users[first]]
 
-    before = _read_stored(transaction, pairs, known_user & (item_of < first_new_item))
+    before = _read_stored(transaction, pairs, known_user & ~is_new_item[batch.items[first]])
     after = before.copy()
     outdated = _keep_latest(batch, first, slots, after, transaction.time)
 
@@ -84,8 +84,9 @@ def merge(transaction: Transaction, batch: EncodedBatch) -> tuple[NDArray[np.boo
         if mask.any():
             write(tables.ratings, {name: values[mask].tolist() for name, values in columns.items()})
     stamp_users(transaction, np.unique(user_of[altered & known_user]).tolist())
-    transaction.counters.ratings += int(new.sum())
-    transaction.counters.changes += int(altered.sum())
+    end_appends(transaction, np.unique(user_of[~altered & (before != after)]).tolist())
+    transaction.added.ratings += int(new.sum())
+    transaction.added.changes += int(altered.sum())
     return outdated, pairs
 
 

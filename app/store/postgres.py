@@ -1,9 +1,9 @@
-"""PostgreSQL: writers queue on advisory locks, so they cannot deadlock and revisions follow commit order."""
+"""PostgreSQL: the turn is an advisory lock, and writers without it lock only the rows that they use."""
 
 import json
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -16,22 +16,30 @@ from psycopg import AsyncConnection, errors
 from app.errors import Invalid, OutcomeUnknown, SpectrecError, Unavailable
 from app.store import lost_commit
 from app.store.database import (
+    EVENT_COLUMNS,
     MIGRATION_WAIT,
+    REVISION_COLUMNS,
     WRITE_WAIT,
+    Blocked,
     Columns,
     Database,
+    RowLock,
     busy_error,
     hold_lock,
+    overwriting,
     scanned_dtype,
     unstorable_text_error,
 )
 
 LOCK_SPACE = int.from_bytes(b"spec")
-WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK = range(3)
+WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK, TURN_LOCK, SEQUENCE_LOCK = range(5)
 # The server ends a transaction whose process has been idle for this many seconds, which frees its lock.
-IDLE_TIMEOUTS = {WRITE_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
+IDLE_TIMEOUTS = {WRITE_LOCK: 60, TURN_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
 LONG_READ_IDLE_TIMEOUT = 3600  # an export waits for its reader
 POOL_WAIT = 10.0
+CONCURRENT_WRITERS = 3  # in one process, which leaves connections for its readers
+BRIEF_LOCK_TIMEOUT = 10  # milliseconds that a write without the turn waits for a new id
+FINAL_STATEMENTS = "final_statements"  # in a connection's `info`
 READ_ONLY_SECONDS = 1.0  # the life of a read-only connection
 ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000
@@ -54,22 +62,30 @@ CONNECTION_DEFAULTS = {
 SEND_FUNCTIONS = {"i2": "int2send", "i4": "int4send", "i8": "int8send", "f8": "float8send"}
 
 # A few values for a user take the driver far less time than a row for each rating and event.
-HISTORIES = """
-SELECT id, revision, rated.*, met.* FROM users,
+HISTORIES = f"""
+SELECT id, {REVISION_COLUMNS}, rated.*, met.* FROM users,
 LATERAL (SELECT string_agg((SELECT id FROM items WHERE key = item_key), chr(10)),
     array_agg(rating), array_agg(rated_at)
   FROM (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS own) AS rated,
 LATERAL (SELECT string_agg((SELECT id FROM items WHERE key = item_key), chr(10)),
     string_agg((SELECT name FROM event_types WHERE key = type_key), chr(10)),
     array_agg(value), array_agg(occurred_at)
-  FROM (SELECT * FROM events WHERE user_key = users.key ORDER BY occurred_at DESC LIMIT ?) AS own) AS met
+  FROM (SELECT * FROM events WHERE user_key = users.key
+    ORDER BY occurred_at DESC, item_key DESC, type_key DESC LIMIT ?) AS own) AS met
 WHERE id = ANY(?)
+"""
+LATER_EVENTS = f"""
+SELECT id, {REVISION_COLUMNS}, {EVENT_COLUMNS} FROM json_each_text(?::json) AS wanted (user_id, after),
+LATERAL (SELECT * FROM users WHERE id = user_id LIMIT 1) AS users,
+LATERAL (SELECT * FROM events WHERE user_key = users.key AND occurred_at > after::bigint
+  ORDER BY occurred_at, item_key, type_key LIMIT ?) AS own
 """
 
 
 class Postgres(Database):
     json_elements_sql = "json_array_elements_text(?::json)"
     is_local = False
+    has_concurrent_writers = True
 
     def __init__(self, url: str) -> None:
         try:
@@ -92,7 +108,10 @@ class Postgres(Database):
         self._unpooled = self._engine(poolclass=sa.NullPool)
         self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
         self._idle_async_connections: list[tuple[AsyncConnection, float]] = []  # each with its opening time
-        self._thread_locks = {lock: threading.Lock() for lock in IDLE_TIMEOUTS}
+        self._thread_locks = {
+            lock: threading.Semaphore(CONCURRENT_WRITERS if lock == WRITE_LOCK else 1)
+            for lock in IDLE_TIMEOUTS
+        }
 
     def _engine(self, **options: Any) -> sa.Engine:
         engine = sa.create_engine(
@@ -112,10 +131,13 @@ class Postgres(Database):
 
     @contextmanager
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
-        with self._begin_with_lock(WRITE_LOCK, wait) as connection:
+        with self._begin_with_lock(TURN_LOCK, wait) as connection:
             yield connection
             if rows >= ANALYZE_AFTER_ROWS:  # autovacuum would leave stale statistics for up to a minute
                 connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) users, items, ratings, events")
+
+    def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
+        return self._begin_with_lock(WRITE_LOCK, WRITE_WAIT)
 
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
         return self._begin_with_lock(JOB_LOCK, wait)
@@ -129,12 +151,14 @@ class Postgres(Database):
         with self.translate_errors():
             # Threads queue here first, so that waiting writers do not take the readers' connections.
             with hold_lock(self._thread_locks[lock], wait), self._pooled.connect() as connection:
-                transaction = _begin_and_lock(connection, lock, deadline)
+                transaction = _begin_and_lock(connection, lock, deadline, wait)
+                final_statements = connection.info[FINAL_STATEMENTS] = []
                 yield connection
                 try:
-                    return connection.commit()
-                except sa.exc.OperationalError as error:
+                    return _commit(connection, final_statements)
+                except psycopg.OperationalError as error:
                     failure = error
+                    connection.invalidate()
             match lost_commit.was_committed(self._unpooled, transaction):
                 case False:
                     raise failure
@@ -201,6 +225,18 @@ class Postgres(Database):
             rows: list[Any] = cursor.fetchall() if cursor.rownumber is not None else []
         return rows
 
+    def execute_with_commit(self, connection: sa.Connection, statements: Sequence[str]) -> None:
+        connection.info[FINAL_STATEMENTS] += statements
+
+    def row_lock(self, kind: RowLock, *, wait: bool) -> str:
+        return f"FOR {kind}" if wait else f"FOR {kind} SKIP LOCKED"
+
+    def next_revision(self, connection: sa.Connection, at_least: int) -> int:
+        return _reserve(connection, "revisions", f"(SELECT revision + 1 FROM ledger), {at_least}", 1)
+
+    def reserve_user_keys(self, connection: sa.Connection, count: int) -> int:
+        return _reserve(connection, "user_keys", "(SELECT max(key) + 1 FROM users)", count)
+
     def now(self, connection: sa.Connection) -> int:
         clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
         return int(connection.exec_driver_sql(clock).scalar_one())
@@ -219,15 +255,23 @@ class Postgres(Database):
             for row in zip(*columns.values(), strict=True):
                 copy.write_row(row)
 
+    def insert_unless_taken(
+        self, connection: sa.Connection, table: sa.Table, columns: Columns, *, wait: bool
+    ) -> bool:
+        if wait:
+            return _insert(connection, table, columns, "(id) DO NOTHING") == len(columns["id"])
+        # An insertion cannot skip what is busy, so it gives up almost at once.
+        self.execute(connection, f"SET LOCAL lock_timeout = {BRIEF_LOCK_TIMEOUT}", ())
+        try:
+            is_whole = self.insert_unless_taken(connection, table, columns, wait=True)
+        except errors.LockNotAvailable:
+            raise Blocked from None
+        self.execute(connection, _lock_timeout(WRITE_WAIT), ())
+        return is_whole
+
     def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
-        kinds = (table.c[name].type.compile(connection.dialect).split(" COLLATE")[0] for name in columns)
-        changes = ", ".join(f"{name} = excluded.{name}" for name in columns if not table.c[name].primary_key)
-        connection.exec_driver_sql(
-            f"INSERT INTO {table.name} ({', '.join(columns)})"
-            f" SELECT * FROM unnest({', '.join(f'%s::{kind}[]' for kind in kinds)})"
-            f" ON CONFLICT ON CONSTRAINT {table.name}_pkey DO UPDATE SET {changes}",
-            tuple(map(list, columns.values())),
-        )
+        changes = overwriting(table, columns)
+        _insert(connection, table, columns, f"ON CONSTRAINT {table.name}_pkey DO UPDATE SET {changes}")
 
     def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
         # LIMIT keeps the planner to one index probe a pair, whatever it believes of the table's size.
@@ -261,6 +305,12 @@ class Postgres(Database):
 
     async def histories_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         return await self.fetch_async(HISTORIES, limit, limit, list(user_ids))
+
+    def later_events(self, after: Mapping[str, int], limit: int) -> list[Any]:
+        return self.fetch(LATER_EVENTS, json.dumps(after, ensure_ascii=False), limit)
+
+    async def later_events_async(self, after: Mapping[str, int], limit: int) -> list[Any]:
+        return await self.fetch_async(LATER_EVENTS, json.dumps(after, ensure_ascii=False), limit)
 
     def scan(
         self,
@@ -342,20 +392,68 @@ def _replace_if_expired(connection: Any, entry: sa.pool.ConnectionPoolEntry, _: 
         raise sa.exc.DisconnectionError  # the pool opens another
 
 
-def _begin_and_lock(connection: sa.Connection, lock: int, deadline: float) -> lost_commit.TransactionId:
+def _begin_and_lock(
+    connection: sa.Connection, lock: int, deadline: float, row_wait: float
+) -> lost_commit.TransactionId:
     """Begin a write, wait for the lock and identify the transaction, all in one round trip."""
+    # Writers of earlier releases may be running during an upgrade, and must be alone. Up to 0.2 they take
+    # the first of these locks exclusively, and in 0.3 the second.
+    kind = WRITE_LOCK if lock == TURN_LOCK else lock
+    locks = [f"pg_advisory_xact_lock_shared({LOCK_SPACE}, {kind})"]
+    if kind == WRITE_LOCK:
+        locks.append(f"pg_advisory_xact_lock_shared({_lock_key(WRITE_LOCK)})")
+    if lock != WRITE_LOCK:
+        locks.append(f"pg_advisory_xact_lock({_lock_key(lock)})")
     connection.begin()
     with _cursor(connection) as cursor:
         cursor.execute(
             f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {NO_JIT};"
-            f"{_own_timeouts(connection, IDLE_TIMEOUTS[lock])};"
-            f"SET LOCAL lock_timeout = {max(int((deadline - time.monotonic()) * 1000), 50)};"
-            # Releases up to 0.2 take only this lock, exclusively, and may be running during an upgrade.
-            f"SELECT pg_advisory_xact_lock_shared({LOCK_SPACE}, {lock});"
-            f"SELECT pg_advisory_xact_lock({LOCK_SPACE + 1 + lock}, {OWN_SCHEMA});"
-            f"{lost_commit.IDENTIFY}"
+            f"{_own_timeouts(connection, IDLE_TIMEOUTS[lock])}; {_lock_timeout(deadline - time.monotonic())};"
+            f"SELECT {', '.join(locks)}; {_lock_timeout(row_wait)}; {lost_commit.IDENTIFY}"
         )
         return lost_commit.TransactionId(*cursor.set_result(-1).fetchone())
+
+
+def _commit(connection: sa.Connection, final_statements: Sequence[str]) -> None:
+    """Send both in one message, so that what the statements lock is never held while this process is slow."""
+    with _cursor(connection) as cursor:
+        cursor.execute(";".join([*final_statements, "COMMIT"]))
+    connection.commit()  # only tells SQLAlchemy
+
+
+def _reserve(connection: sa.Connection, sequence: str, at_least: str, count: int) -> int:
+    """Take `count` numbers in a row from a sequence, none below the values `at_least`, and return the first.
+
+    Rolling back to the savepoint frees the lock within the same round trip, and does not undo `setval`.
+    """
+    with _cursor(connection) as cursor:
+        cursor.execute(
+            f"SAVEPOINT reserving; SELECT pg_advisory_xact_lock({_lock_key(SEQUENCE_LOCK)});"
+            f"SELECT setval('{sequence}', greatest(nextval('{sequence}'), {at_least}) + {count - 1});"
+            "ROLLBACK TO reserving; RELEASE reserving"
+        )
+        return int(cursor.set_result(2).fetchone()[0]) - (count - 1)
+
+
+def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, on_conflict: str) -> int:
+    """Insert rows with a clause for conflicts, and return how many were written."""
+    kinds = (table.c[name].type.compile(connection.dialect).split(" COLLATE")[0] for name in columns)
+    with _cursor(connection) as cursor:
+        cursor.execute(
+            f"INSERT INTO {table.name} ({', '.join(columns)})"
+            f" SELECT * FROM unnest({', '.join(f'%s::{kind}[]' for kind in kinds)})"
+            f" ON CONFLICT {on_conflict}",
+            tuple(map(list, columns.values())),
+        )
+        return int(cursor.rowcount)
+
+
+def _lock_key(lock: int) -> str:
+    return f"{LOCK_SPACE + 1 + lock}, {OWN_SCHEMA}"
+
+
+def _lock_timeout(seconds: float) -> str:
+    return f"SET LOCAL lock_timeout = {max(int(seconds * 1000), 50)}"
 
 
 def _own_timeouts(connection: sa.Connection, idle_seconds: float) -> str:

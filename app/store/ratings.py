@@ -1,6 +1,7 @@
 """Writing, listing, deleting and exporting ratings."""
 
 from collections.abc import Generator, Iterable, Sequence
+from functools import partial
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -17,8 +18,8 @@ from app.store.matrix import RatingMatrix, read_matrix
 from app.store.merging import encode_batches, merge
 from app.store.pages import Page, decode_cursor, make_page
 from app.store.tables import items, key_of, ratings, users
-from app.store.users import remove_ratings
-from app.store.writes import ImportCounts, import_transaction, write_transaction
+from app.store.user_writes import lock_users, remove_ratings
+from app.store.writes import ImportCounts, Transaction, execute_write, import_transaction, write_unblocked
 
 EXPORT_ROWS = 10_000
 SAMPLE_RUNS = 100
@@ -54,18 +55,16 @@ class RatingRepository(Repository):
 
     def write_each(self, batches: Sequence[RatingBatch]) -> list[WriteCounts]:
         """Store the batches in order, in one transaction, and return the counts of each."""
-        outdated: list[bool] = []
-        if parts := list(encode_batches(batches)):
-            with write_transaction(self._database) as transaction:
-                for part in parts:
-                    outdated += merge(transaction, part)[0].tolist()
-        flags = iter(outdated)
-        return [WriteCounts(len(batch), sum(islice(flags, len(batch)))) for batch in batches]
+        return execute_write(self._database, partial(_write_batches, batches))
+
+    def write_unblocked(self, batches: Sequence[RatingBatch]) -> list[WriteCounts | None]:
+        """As `write_each`, but leave out a batch that would have to wait, and return None for it."""
+        return write_unblocked(self._database, batches, _write_batches)
 
     def import_batches(
         self, batches: Iterable[RatingBatch], progress: Progress = no_progress
     ) -> ImportCounts:
-        """Store all batches or nothing, in constant memory. All are read before the write lock is taken."""
+        """Store all batches or nothing, in constant memory. All are read before the turn is taken."""
         with (
             import_transaction(self._database, encode_batches(batches)) as (transaction, total, parts),
             open_buckets(np.int64, total) as seen,
@@ -99,9 +98,13 @@ class RatingRepository(Repository):
 
     def delete(self, user_id: str, item_id: str) -> None:
         user, item = key_of(users, user_id), key_of(items, item_id)
-        with write_transaction(self._database) as transaction:
-            if not remove_ratings(transaction, (ratings.c.user_key == user) & (ratings.c.item_key == item)):
+        chosen = (ratings.c.user_key == user) & (ratings.c.item_key == item)
+
+        def remove(transaction: Transaction) -> None:
+            if not (lock_users(transaction, [user_id]) and remove_ratings(transaction, chosen)):
                 raise NotFound(f'User "{user_id}" has no rating of item "{item_id}". Check both ids.')
+
+        execute_write(self._database, remove)
 
     def export(self) -> Generator[RatingBatch, None, None]:
         """Yield all ratings as of one moment, in `page`'s order. Close the generator if it is left early."""
@@ -114,11 +117,11 @@ class RatingRepository(Repository):
 
     def sample(self, size: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Read all ratings, or about `size` in runs spread over the users, as user keys and values."""
-        ((count, last_key),) = self._database.fetch(
-            "SELECT ratings, (SELECT max(key) FROM users) FROM ledger"
+        ((count, first_key, last_key),) = self._database.fetch(
+            "SELECT ratings, (SELECT min(key) FROM users), (SELECT max(key) FROM users) FROM ledger"
         )
-        runs = 1 if count <= size else min(SAMPLE_RUNS, last_key)
-        bounds = np.linspace(0, (last_key or 0) + 1, runs + 1, dtype=np.int64).tolist()
+        runs = 1 if count <= size else min(SAMPLE_RUNS, last_key - first_key + 1)
+        bounds = np.linspace(first_key or 0, (last_key or 0) + 1, runs + 1, dtype=np.int64).tolist()
         query = "SELECT user_key, rating FROM ratings WHERE user_key >= ? AND user_key < ? ORDER BY 1 LIMIT ?"
         rows = (row for span in pairwise(bounds) for row in self._database.fetch(query, *span, size // runs))
         entries = np.fromiter(rows, [("user", np.int64), ("rating", np.float64)])
@@ -128,3 +131,10 @@ class RatingRepository(Repository):
         """Read all ratings and user revisions as of one moment, for a fit."""
         with self._database.begin_read(long=True) as connection:
             return read_matrix(self._database, connection)
+
+
+def _write_batches(batches: Sequence[RatingBatch], transaction: Transaction) -> list[WriteCounts]:
+    outdated = iter(
+        [flag for part in encode_batches(batches) for flag in merge(transaction, part)[0].tolist()]
+    )
+    return [WriteCounts(len(batch), sum(islice(outdated, len(batch)))) for batch in batches]

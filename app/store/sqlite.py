@@ -5,7 +5,7 @@ import os
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -19,12 +19,16 @@ from numpy.typing import NDArray
 from app.errors import SpectrecError, Unavailable
 from app.store import tables
 from app.store.database import (
+    EVENT_COLUMNS,
     MIGRATION_WAIT,
+    REVISION_COLUMNS,
     WRITE_WAIT,
     Columns,
     Database,
+    RowLock,
     busy_error,
     hold_lock,
+    overwriting,
     scanned_dtype,
 )
 from app.values import SECOND, now
@@ -55,8 +59,8 @@ ADVICE_BY_ERROR_CODE = {
 
 # A few texts for a user take the driver less time than a row for each rating and event.
 # `quote` writes a number without loss, and whole ones are quicker to write as integers.
-HISTORY = """
-SELECT revision, rated.*, met.* FROM users,
+HISTORY = f"""
+SELECT {REVISION_COLUMNS}, rated.*, met.* FROM users,
 (SELECT group_concat(id, char(10)), group_concat(CASE WHEN rating = whole THEN whole ELSE quote(rating) END),
     group_concat(rated_at)
  FROM (SELECT items.id, rating, CAST(rating AS INTEGER) AS whole, rated_at
@@ -66,14 +70,20 @@ SELECT revision, rated.*, met.* FROM users,
     group_concat(CASE WHEN value = whole THEN whole ELSE quote(value) END), group_concat(occurred_at)
  FROM (SELECT items.id, name, value, CAST(value AS INTEGER) AS whole, occurred_at
     FROM events CROSS JOIN items ON items.key = item_key CROSS JOIN event_types ON event_types.key = type_key
-    WHERE user_key = (SELECT key FROM users WHERE id = ?1) ORDER BY occurred_at DESC LIMIT ?2)) AS met
+    WHERE user_key = (SELECT key FROM users WHERE id = ?1)
+    ORDER BY occurred_at DESC, item_key DESC, type_key DESC LIMIT ?2)) AS met
 WHERE users.id = ?1
+"""
+LATER_EVENTS = f"""
+SELECT id, {REVISION_COLUMNS}, {EVENT_COLUMNS} FROM users CROSS JOIN events ON user_key = users.key
+WHERE id = ? AND occurred_at > ? ORDER BY occurred_at, item_key, type_key LIMIT ?
 """
 
 
 class SQLite(Database):
     json_elements_sql = "json_each(?)"
     is_local = True
+    has_concurrent_writers = False
 
     def __init__(self, path: Path) -> None:
         self._path = path.resolve()
@@ -198,6 +208,15 @@ class SQLite(Database):
         rows: list[Any] = driver.execute(sql, parameters).fetchall()
         return rows
 
+    def row_lock(self, kind: RowLock, *, wait: bool) -> str:
+        return ""  # the one writer has every row
+
+    def next_revision(self, connection: sa.Connection, at_least: int) -> int:
+        return int(self.execute(connection, "SELECT max(revision + 1, ?) FROM ledger", [at_least])[0][0])
+
+    def reserve_user_keys(self, connection: sa.Connection, count: int) -> int:
+        return int(self.execute(connection, "SELECT coalesce(max(key), 0) + 1 FROM users", ())[0][0])
+
     def now(self, connection: sa.Connection) -> int:
         return now()
 
@@ -216,10 +235,17 @@ class SQLite(Database):
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         _insert(connection, table, columns)
 
+    def insert_unless_taken(
+        self, connection: sa.Connection, table: sa.Table, columns: Columns, *, wait: bool
+    ) -> bool:
+        _insert(connection, table, columns)
+        return True
+
     def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
-        changes = ", ".join(f"{name} = excluded.{name}" for name in columns if not table.c[name].primary_key)
         key = ", ".join(column.name for column in table.primary_key)
-        _insert(connection, table, columns, f"ON CONFLICT ({key}) DO UPDATE SET {changes}")
+        _insert(
+            connection, table, columns, f"ON CONFLICT ({key}) DO UPDATE SET {overwriting(table, columns)}"
+        )
 
     def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
         return connection.exec_driver_sql(
@@ -249,7 +275,10 @@ class SQLite(Database):
     def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         for user_id in user_ids:
             for row in self.fetch(HISTORY, user_id, limit):
-                yield user_id, *row[:2], *map(_numbers, row[2:4]), *row[4:6], *map(_numbers, row[6:])
+                yield user_id, *row[:4], *map(_numbers, row[4:6]), *row[6:8], *map(_numbers, row[8:])
+
+    def later_events(self, after: Mapping[str, int], limit: int) -> list[Any]:
+        return [row for wanted in after.items() for row in self.fetch(LATER_EVENTS, *wanted, limit)]
 
     def scan(
         self, connection: sa.Connection, columns: Sequence[sa.Column[Any]]

@@ -16,7 +16,7 @@ from app.store.ratings import RatingRepository
 from app.store.snapshots import SnapshotRepository
 from app.store.user_merge import merge_users
 from app.store.users import UserRepository
-from app.store.writes import write_transaction
+from app.store.writes import execute_write
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,7 @@ class Store:
 
     def merge_users(self, user_id: str, *, into: str) -> None:
         """Give one user's ratings and events to another. Neither need exist."""
-        with write_transaction(self.database) as transaction:
-            merge_users(transaction, user_id, into)
+        execute_write(self.database, lambda transaction: merge_users(transaction, user_id, into))
 
     def read_interactions(self) -> Interactions:
         """Read all ratings, events and user revisions as of one moment, for a fit."""

@@ -35,6 +35,10 @@ def _bigint_column(name: str) -> sa.Column[int]:
     return sa.Column(name, sa.BigInteger, nullable=False)
 
 
+def _added_bigint_column(name: str) -> sa.Column[int]:
+    return sa.Column(name, sa.BigInteger, nullable=False, server_default=sa.text("0"))
+
+
 def _key_column(name: str) -> sa.Column[int]:
     return sa.Column(name, sa.Integer, primary_key=True, autoincrement=False)
 
@@ -50,8 +54,8 @@ ledger = sa.Table(
     _bigint_column("changes"),
     _bigint_column("revision"),
     _bigint_column("catalogue_revision"),
-    sa.Column("events", sa.BigInteger, nullable=False, server_default=sa.text("0")),
-    sa.Column("erased_at_change", sa.BigInteger, nullable=False, server_default=sa.text("0")),
+    _added_bigint_column("events"),
+    _added_bigint_column("erased_at_change"),
     sa.CheckConstraint("id = 1", name="ledger_has_one_row"),
 )
 
@@ -61,6 +65,10 @@ users = sa.Table(
     _key_column("key"),
     sa.Column("id", Id, nullable=False, unique=True),
     _bigint_column("revision"),
+    # From the first revision to the second, the history only gained so many events. See `histories.py`.
+    _added_bigint_column("base_revision"),
+    _added_bigint_column("appended_events"),
+    _added_bigint_column("appended_revision"),
 )
 
 items = sa.Table(

@@ -5,9 +5,10 @@ import sqlalchemy as sa
 
 from app.records import RatingBatch
 from app.store.event_writes import COLUMNS, EVENT_DTYPE, store_events
+from app.store.items import item_keys
 from app.store.merging import encode_batches, merge
 from app.store.tables import events, items, key_of, ratings, users
-from app.store.users import remove_user, user_keys
+from app.store.user_writes import lock_users, remove_user, user_keys
 from app.store.writes import Transaction
 
 
@@ -16,7 +17,7 @@ def merge_users(transaction: Transaction, source: str, target: str) -> None:
 
     So of two ratings the later stays, and an event that was sent under both ids counts once.
     """
-    if source == target:
+    if source == target or source not in lock_users(transaction, [source, target]):
         return
     connection, source_key = transaction.connection, key_of(users, source)
 
@@ -30,7 +31,10 @@ def merge_users(transaction: Transaction, source: str, target: str) -> None:
         map(tuple, connection.execute(met.where(events.c.user_key == source_key))), EVENT_DTYPE
     )
     if len(moved):
-        moved["user"] = user_keys(transaction, [target])[0]
-        store_events(transaction, moved)
+        theirs = sa.select(items.c.id).join_from(events, items).where(events.c.user_key == source_key)
+        item_keys(transaction, connection.scalars(theirs.distinct()).all())  # for its locks
+        keys, is_new = user_keys(transaction, [target])
+        moved["user"] = keys
+        store_events(transaction, moved, keys[is_new])
 
     remove_user(transaction, source)

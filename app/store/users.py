@@ -1,17 +1,22 @@
 """Users, their revisions and their histories. Most reads are on a request's path, so they skip SQLAlchemy."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, overload
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, overload
 
-import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
 from app.store.database import Repository
-from app.store.event_types import count_events
-from app.store.tables import events, key_of, ratings, users
-from app.store.writes import Transaction, write_transaction
+from app.store.histories import (
+    MAX_LATER_EVENTS,
+    Bookmark,
+    History,
+    LaterEvents,
+    to_histories,
+    to_later_events,
+)
+from app.store.tables import users
+from app.store.user_writes import remove_user
+from app.store.writes import execute_write
 
 NO_RATINGS = 0  # the revision of a user with neither ratings nor events
 NO_LIMIT = 2**31
@@ -22,23 +27,6 @@ class Freshness(NamedTuple):
 
     user_revision: int
     catalogue_revision: int
-
-
-class History(NamedTuple):
-    """A user's ratings, in no order, their events, oldest first, and their revision when these were read."""
-
-    revision: int
-    item_ids: Sequence[str]
-    ratings: Sequence[float]
-    rating_times: Sequence[int] = ()  # empty if they are not known
-    event_item_ids: Sequence[str] = ()
-    event_types: Sequence[str] = ()
-    event_values: Sequence[float] = ()
-    event_times: Sequence[int] = ()
-
-    @property
-    def size(self) -> int:
-        return len(self.ratings) + len(self.event_values)
 
 
 class UserRepository(Repository):
@@ -76,12 +64,22 @@ class UserRepository(Repository):
 
         Each has up to `limit` ratings, and the latest `limit` events.
         """
-        return _histories(self._database.histories(user_ids, limit))
+        return to_histories(self._database.histories(user_ids, limit))
 
     async def short_histories(self, user_ids: Sequence[str], at_most: int) -> dict[str, History]:
         """Read the histories of those of the users who have from 1 to `at_most` ratings and events."""
-        found = _histories(await self._database.histories_async(user_ids, at_most + 1))
+        found = to_histories(await self._database.histories_async(user_ids, at_most + 1))
         return {user_id: history for user_id, history in found.items() if history.size <= at_most}
+
+    def later_events(self, bookmarks: Mapping[str, Bookmark]) -> dict[str, LaterEvents]:
+        """Read each user's events after their bookmark. Those who have changed otherwise are left out."""
+        after = {user_id: bookmark.time for user_id, bookmark in bookmarks.items()}
+        return to_later_events(self._database.later_events(after, MAX_LATER_EVENTS), bookmarks)
+
+    async def later_events_async(self, bookmarks: Mapping[str, Bookmark]) -> dict[str, LaterEvents]:
+        """As `later_events`, but waits for the network without a thread."""
+        after = {user_id: bookmark.time for user_id, bookmark in bookmarks.items()}
+        return to_later_events(await self._database.later_events_async(after, MAX_LATER_EVENTS), bookmarks)
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
         """Read the revisions of these users. Unknown users are left out."""
@@ -96,74 +94,4 @@ class UserRepository(Repository):
 
     def delete(self, user_id: str) -> bool:
         """Erase the user with all their ratings and events, and say whether there was one."""
-        with write_transaction(self._database) as transaction:
-            return remove_user(transaction, user_id) > 0
-
-
-def _histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
-    found = {}
-    for user_id, revision, rated, stars, rated_at, met, types, values, times in rows:
-        rating_columns: tuple[Any, ...] = (rated.split("\n"), stars, rated_at) if rated else ((), (), ())
-        event_columns = (met.split("\n"), types.split("\n"), values, times) if met else ()
-        found[user_id] = History(revision, *rating_columns, *(column[::-1] for column in event_columns))
-    return found
-
-
-def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], int]:
-    """Create the users that are new, and return what `Transaction.get_or_create_keys` does."""
-    keys, first_new = transaction.get_or_create_keys(users, ids)
-    transaction.counters.users += int((keys >= first_new).sum())
-    return keys, first_new
-
-
-def stamp_users(transaction: Transaction, keys: list[int]) -> None:
-    """Give these users the transaction's revision."""
-    if keys:
-        revision = transaction.counters.revision
-        in_keys, parameters = transaction.database.in_list(keys)
-        statement = f"UPDATE users SET revision = ? WHERE revision != ? AND key {in_keys}"
-        transaction.execute(statement, revision, revision, *parameters)
-
-
-def remove_user(transaction: Transaction, user_id: str) -> int:
-    """Delete a user's ratings and events, and so the user. Returns their number."""
-    user = key_of(users, user_id)
-    removed = remove_ratings(transaction, ratings.c.user_key == user)
-    return removed + remove_events(transaction, events.c.user_key == user)
-
-
-def remove_ratings(transaction: Transaction, condition: sa.ColumnElement[bool]) -> int:
-    """Delete ratings and return their number."""
-    removed = transaction.connection.scalars(sa.select(ratings.c.user_key).where(condition)).all()
-    if removed:
-        transaction.connection.execute(ratings.delete().where(condition))
-        transaction.counters.ratings -= len(removed)
-        _record_removal(transaction, set(removed), len(removed))
-    return len(removed)
-
-
-def remove_events(transaction: Transaction, condition: sa.ColumnElement[bool]) -> int:
-    """Delete events and return their number."""
-    group = events.c.user_key, events.c.type_key
-    query = sa.select(*group, sa.func.count()).where(condition).group_by(*group)
-    owners, by_type = set(), Counter[int]()
-    for user, type_key, count in transaction.connection.execute(query):
-        owners.add(user)
-        by_type[type_key] += count
-    if owners:
-        transaction.connection.execute(events.delete().where(condition))
-        count_events(transaction, {key: -count for key, count in by_type.items()})
-        _record_removal(transaction, owners, by_type.total())
-    return by_type.total()
-
-
-def _record_removal(transaction: Transaction, owners: set[int], count: int) -> None:
-    """Give the users who lost ratings or events a new revision, and delete those who have nothing left."""
-    keys = sorted(owners)
-    is_empty = [~sa.exists().where(table.c.user_key == users.c["key"]) for table in (ratings, events)]
-    emptied = users.delete().where(transaction.database.is_in(users.c["key"], keys), *is_empty)
-    transaction.counters.changes += count
-    if erased := transaction.connection.execute(emptied).rowcount:
-        transaction.counters.users -= erased
-        transaction.counters.erased_at_change = transaction.counters.changes
-    stamp_users(transaction, keys)
+        return execute_write(self._database, lambda transaction: remove_user(transaction, user_id)) > 0

@@ -1,28 +1,36 @@
-"""What all writes of data share: the transaction and its counters, and spooled imports."""
+"""What all writes of data share: the transaction and its counters, the turn, and spooled imports.
+
+A write of users' ratings or events runs beside others, and locks its users' rows. It does not wait for a row:
+if one is busy, it is rolled back with `Blocked`, and in the end tried again *in turn*. One write at a time
+has the turn, and only that one may wait for rows or change the catalogue. So no writers can wait in a circle.
+"""
 
 import pickle
 import tempfile
+import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import IO, Any, NamedTuple, Self, TypeVar
 
-import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
 from app.errors import Unavailable
+from app.records import EventBatch, RatingBatch
 from app.store import tables
-from app.store.database import WRITE_WAIT, Columns, Database
+from app.store.database import WRITE_WAIT, Blocked, Columns, Database, RowLock
 from app.values import now
 
 T = TypeVar("T", bound=Sized)
+Batch = TypeVar("Batch", RatingBatch, EventBatch)
+Result = TypeVar("Result")
 
-NO_NEW_KEY = 2**31  # above every key
 SPOOL_MEMORY_BYTES = 8 * 2**20
-IMPORT_WAIT = 60.0  # seconds that an import waits for the write lock; it is costly to send again
-
-_READ_COUNTERS, _WRITE_COUNTERS = tables.ledger.select(), tables.ledger.update()
+IMPORT_WAIT = 60.0  # seconds that an import waits for the turn; it is costly to send again
+# Seconds before each try without the turn. Waiting for the turn could mean waiting for a whole import.
+PAUSES = (0.0, 0.01, 0.04)
 
 
 class ImportCounts(NamedTuple):
@@ -31,7 +39,7 @@ class ImportCounts(NamedTuple):
     repeated: int  # rows that met an earlier row of the same import
 
 
-@dataclass
+@dataclass(frozen=True)
 class Counters:
     """The totals and latest revisions, which are the one row of the table `ledger`."""
 
@@ -46,20 +54,58 @@ class Counters:
 
     @classmethod
     def read(cls, connection: sa.Connection) -> Self:
-        return cls(*connection.execute(_READ_COUNTERS).one()[1:])
+        return cls(*connection.execute(tables.ledger.select()).one()[1:])
 
 
-@dataclass(frozen=True)
+@dataclass
+class Additions:
+    """What one write adds to the counters, which is below zero where it removes."""
+
+    users: int = 0
+    items: int = 0
+    ratings: int = 0
+    changes: int = 0
+    events: Counter[int] = field(default_factory=Counter)  # for the key of each type that it uses
+
+
+@dataclass
 class Transaction:
-    """An open write. It must keep `counters` true, and stamp `counters.revision` on each row it changes."""
+    """An open write. It must keep `added` true, and stamp `revision` on each user and item it changes."""
 
     database: Database
     connection: sa.Connection
-    counters: Counters
-    time: int
+    has_turn: bool
+    added: Additions = field(default_factory=Additions)
+    has_changed_catalogue: bool = False
+    has_erased_user: bool = False
 
-    def mark_catalogue_changed(self) -> None:
-        self.counters.catalogue_revision = self.counters.revision
+    @cached_property
+    def time(self) -> int:
+        """The time of arrival. It is first read with the users locked, and so follows their last write."""
+        return now()
+
+    @cached_property
+    def revision(self) -> int:
+        # Following the clock keeps a revision from being used again after a backup has been restored.
+        return self.database.next_revision(self.connection, at_least=now())
+
+    def take_last_revision(self) -> int:
+        """Move on to a revision above that of every write that commits before this one, and return it.
+
+        No other write can commit from now on, so this must be nearly the last step.
+        """
+        self.execute(f"SELECT id FROM ledger {self.database.row_lock('UPDATE', wait=True)}")
+        self.revision = self.database.next_revision(self.connection, at_least=now())
+        return self.revision
+
+    def require_turn(self, names: Iterable[str]) -> None:
+        """Go on only with the turn, for the sake of these ids or types."""
+        if not self.has_turn:
+            raise Blocked(names, needs_turn=True)
+
+    def row_lock(self, kind: RowLock) -> str:
+        """Return the clause that locks the rows of a SELECT. Without the turn, busy rows are left out."""
+        return self.database.row_lock(kind, wait=self.has_turn)
 
     def execute(self, sql: str, *parameters: Any) -> list[Any]:
         return self.database.execute(self.connection, sql, parameters)
@@ -70,49 +116,94 @@ class Transaction:
     def upsert(self, table: sa.Table, columns: Columns) -> None:
         self.database.upsert(self.connection, table, columns)
 
-    def next_key(self, table: sa.Table) -> int:
-        return (self.execute(f"SELECT max(key) FROM {table.name}")[0][0] or 0) + 1
-
-    def get_or_create_keys(
-        self,
-        table: sa.Table,
-        ids: Sequence[str],
-        more_columns: Callable[[list[str]], Columns] = lambda _: {},
-    ) -> tuple[NDArray[np.int64], int]:
-        """Return the integer key of each id, and the lowest key that is new (or NO_NEW_KEY).
-
-        The ids must be distinct. Each new one gets a row in `table`, with the values from `more_columns`.
-        """
-        in_ids, parameters = self.database.in_list(ids)
-        keys = dict[str, int](
-            self.execute(f"SELECT id, key FROM {table.name} WHERE id {in_ids}", *parameters)
+    def save_counters(self) -> None:
+        """Add to the counters, as the last step since all writers share them. The ledger is locked first."""
+        added, revision = self.added, self.revision
+        ledger = (
+            f"UPDATE ledger SET users = users + {added.users}, items = items + {added.items},"
+            f" ratings = ratings + {added.ratings}, events = events + {added.events.total()},"
+            f" changes = changes + {added.changes},"
+            f" revision = CASE WHEN revision < {revision} THEN {revision} ELSE revision END"
         )
-        first_new = NO_NEW_KEY
-        if new := [each for each in ids if each not in keys]:
-            first_new = self.next_key(table)
-            new_keys = range(first_new, first_new + len(new))
-            revisions = [self.counters.revision] * len(new)
-            self.insert(table, {"key": new_keys, "id": new, "revision": revisions, **more_columns(new)})
-            keys.update(zip(new, new_keys, strict=True))
-        return np.fromiter(map(keys.__getitem__, ids), np.int64, len(ids)), first_new
+        if self.has_changed_catalogue:
+            ledger += f", catalogue_revision = {revision}"
+        if self.has_erased_user:
+            ledger += f", erased_at_change = changes + {added.changes}"
+        types = [
+            f"UPDATE event_types SET events = events + {count} WHERE key = {key}"
+            for key, count in added.events.items()
+            if count
+        ]
+        if any(count < 0 for count in added.events.values()):
+            types.append(free_unused_types_sql(self.database))
+        self.database.execute_with_commit(self.connection, [ledger, *types])
+
+
+def free_unused_types_sql(database: Database, kept: Iterable[int] = ()) -> str:
+    """Return a statement that deletes the types without events, but for those that a write is using."""
+    unused = f"events = 0 AND key NOT IN ({', '.join(map(str, kept)) or -1})"
+    lock = database.row_lock("UPDATE", wait=False)
+    return f"DELETE FROM event_types WHERE key IN (SELECT key FROM event_types WHERE {unused} {lock})"
 
 
 @contextmanager
 def write_transaction(database: Database, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[Transaction]:
-    """Open a write with a new revision, and save its counters at the end. See `Database.begin_write`."""
+    """Open a write that has the turn. See `Database.begin_write`."""
     with database.begin_write(wait, rows) as connection:
-        counters, time = Counters.read(connection), now()
-        # Following the clock keeps a revision from being used again after a backup has been restored.
-        counters.revision = max(counters.revision + 1, time)
-        yield Transaction(database, connection, counters, time)
-        connection.execute(_WRITE_COUNTERS, vars(counters))
+        yield (transaction := Transaction(database, connection, has_turn=True))
+        transaction.save_counters()
+
+
+@contextmanager
+def concurrent_transaction(database: Database) -> Iterator[Transaction]:
+    """Open a write that runs beside others, and so may raise `Blocked`."""
+    with database.begin_concurrent_write() as connection:
+        yield (transaction := Transaction(database, connection, not database.has_concurrent_writers))
+        transaction.save_counters()
+
+
+def execute_write(database: Database, write: Callable[[Transaction], Result]) -> Result:
+    """Run a write beside others if it can, and else in turn. So `write` may be called more than once."""
+    for pause in PAUSES:
+        if pause:
+            time.sleep(pause)
+        try:
+            with concurrent_transaction(database) as transaction:
+                return write(transaction)
+        except Blocked as blocked:
+            if blocked.needs_turn:
+                break
+    with write_transaction(database) as transaction:
+        return write(transaction)
+
+
+def write_unblocked(
+    database: Database,
+    batches: Sequence[Batch],
+    write: Callable[[Sequence[Batch], Transaction], Sequence[Result]],
+) -> list[Result | None]:
+    """Write in one transaction those batches that nothing blocks. The result of any other is None."""
+    chosen = dict(enumerate(batches))
+    while chosen:
+        try:
+            with concurrent_transaction(database) as transaction:
+                results = dict(zip(chosen, write(list(chosen.values()), transaction), strict=True))
+            return [results.get(place) for place in range(len(batches))]
+        except Blocked as blocked:
+            free = {place: each for place, each in chosen.items() if blocked.names.isdisjoint(_names(each))}
+            chosen = free if len(free) < len(chosen) else {}
+    return [None] * len(batches)
+
+
+def _names(batch: RatingBatch | EventBatch) -> list[str]:
+    return [*batch.user_ids, *batch.item_ids, *(batch.types if isinstance(batch, EventBatch) else ())]
 
 
 @contextmanager
 def import_transaction(
     database: Database, parts: Iterable[T]
 ) -> Iterator[tuple[Transaction, int, Iterator[T]]]:
-    """Read all parts, and then open a write. Gives the transaction, the number of rows, and the parts again.
+    """Read all parts, and then take the turn. Gives the transaction, the number of rows, and the parts again.
 
     The iterator may be slow or raise, since no lock is held yet. Meanwhile the parts wait in an unnamed
     file, which no other process can reach and no crash leaves behind.

@@ -48,15 +48,13 @@ class _Link(socketserver.BaseRequestHandler):
         with suppress(OSError), socket.create_connection((target.hostname, target.port or 5432)) as database:
             for end in caller, database:
                 end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            is_write = False
             while True:
                 source = select.select([caller, database], [], [])[0][0]
                 if not (data := source.recv(2**16)):
                     return None
-                if source is caller:
-                    if is_write and data.endswith(COMMIT) and proxy.commit_faults:
-                        return self._break_commit(database, data, *proxy.commit_faults.pop())
-                    is_write = b"UPDATE ledger" in data  # the last statement of every such write
+                is_commit = source is caller and b"UPDATE ledger" in data and data.endswith(COMMIT)
+                if is_commit and proxy.commit_faults:
+                    return self._break_commit(database, data, *proxy.commit_faults.pop())
                 (database if source is caller else caller).sendall(data)
 
     def _break_commit(self, database, commit, delivered, then):

@@ -1,9 +1,12 @@
 import asyncio
+from unittest.mock import ANY
 
 import numpy as np
+import pytest
 
 from app.records import ItemUpdate
-from app.store import History
+from app.store import Bookmark, History
+from app.store.histories import MAX_LATER_EVENTS
 from tests.store.writing import rate, track
 
 
@@ -94,6 +97,41 @@ def test_a_history_has_times_and_events_oldest_first(store):
     revision = store.users.freshness("ann").user_revision
     ann = History(revision, ["dune"], [4], [7], ["c", "b"], ["view", "buy"], [-2, 0.1 + 0.2], [-5, 9])
     bob = History(revision, (), (), (), ["b"], ["a,b"], [0], [0])
+    ann, bob = ann._replace(bookmark=Bookmark(ANY, ANY)), bob._replace(bookmark=Bookmark(ANY, ANY))
     assert store.users.histories(["ann", "bob"]) == {"ann": ann, "bob": bob}
     assert asyncio.run(store.users.short_histories(["ann", "bob"], at_most=2)) == {"bob": bob}
     assert store.users.histories(["ann"], limit=1)["ann"].event_item_ids == ["b"]
+
+
+def test_later_events_are_read_from_a_bookmark_that_moves_on(store):
+    track(store, *(("ann", f"i{time}", "view", 1, time) for time in range(10)), ("bob", "i0"))
+    bookmarks = {user: history.bookmark for user, history in store.users.histories(["ann", "bob"]).items()}
+    for time in 10, 11:
+        track(store, ("ann", "new", "buy", 0.5, time))
+        later = store.users.later_events(bookmarks)
+        assert later == asyncio.run(store.users.later_events_async(bookmarks))
+        ann, bookmarks["ann"] = later["ann"], later["ann"].bookmark
+        assert (ann.kept, ann.times) == (time - 3, tuple(range(time - 3, time + 1)))
+        assert (ann.item_ids[-1], ann.types[-1], ann.values[-1]) == ("new", "buy", 0.5)
+        assert (ann.revision, later["bob"].item_ids) == (store.users.freshness("ann").user_revision, ("i0",))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda store: track(store, ("ann", "i0", "view", 1, -1)),
+        lambda store: track(store, ("ann", "i0", "view", 2, 0)),
+        lambda store: track(store, *(("ann", "i0", "view", 1, 99 + n) for n in range(MAX_LATER_EVENTS))),
+        lambda store: rate(store, ("ann", "i0", 1)),
+        lambda store: rate(store, ("ann", "i0", 4)),
+        lambda store: store.events.delete_oldest(before=1, limit=1),
+    ],
+    ids=["in the past", "replaced", "too many", "rated", "rated again alike", "expired"],
+)
+def test_after_any_other_change_a_bookmark_gives_nothing(store, change):
+    rate(store, ("ann", "i0", 4, 0))
+    track(store, *(("ann", f"i{time}", "view", 1, time) for time in range(10)))
+    bookmark = store.users.history("ann").bookmark
+    change(store)
+    track(store, ("ann", "i1"))
+    assert store.users.later_events({"ann": bookmark}) == {}

@@ -1,0 +1,129 @@
+"""Locking, creating, stamping and emptying users. A write locks a user before it touches what is theirs."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from app.store.database import APPENDED_EVENTS, BASE_REVISION, Blocked
+from app.store.tables import events, ratings, users
+from app.store.writes import Transaction
+
+
+def lock_users(transaction: Transaction, ids: Sequence[str]) -> dict[str, int]:
+    """Lock those of these users that exist, and return their keys. Without the turn, a busy one blocks."""
+    (in_ids, parameters), lock = transaction.database.in_list(ids), transaction.row_lock("UPDATE")
+    if transaction.has_turn:
+        return dict(transaction.execute(f"SELECT id, key FROM users WHERE id {in_ids} {lock}", *parameters))
+    key_if_free = f"SELECT key FROM users AS own WHERE own.key = users.key {lock}"
+    keys = dict(transaction.execute(f"SELECT id, ({key_if_free}) FROM users WHERE id {in_ids}", *parameters))
+    if busy := [user_id for user_id, key in keys.items() if key is None]:
+        raise Blocked(busy)
+    return keys
+
+
+def wait_for_users(transaction: Transaction, condition: sa.ColumnElement[bool]) -> Sequence[int]:
+    """As `lock_users`, for a write that has the turn and knows them by a condition."""
+    return transaction.connection.scalars(sa.select(users.c["key"]).where(condition).with_for_update()).all()
+
+
+def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Lock these distinct users, and return their keys and a mask of those that had to be created."""
+    database, connection = transaction.database, transaction.connection
+    keys, created = lock_users(transaction, ids), set[str]()
+    while new := [each for each in ids if each not in keys]:
+        first = database.reserve_user_keys(connection, len(new))
+        reserved = range(first, first + len(new))
+        columns = {"key": reserved, "id": new, "revision": [transaction.revision] * len(new)}
+        if database.insert_unless_taken(connection, users, columns, wait=transaction.has_turn):
+            found = dict(zip(new, reserved, strict=True))
+        else:
+            found = lock_users(transaction, new)
+        keys |= found
+        created.update(user_id for user_id, key in found.items() if key in reserved)
+    transaction.added.users += len(created)
+    is_new = np.fromiter(map(created.__contains__, ids), np.bool_, len(ids))
+    return np.fromiter(map(keys.__getitem__, ids), np.int64, len(ids)), is_new
+
+
+def stamp_users(transaction: Transaction, keys: list[int]) -> None:
+    """Give these users the transaction's revision. Whoever has cached their history must read it again."""
+    if keys:
+        revision = transaction.revision
+        is_unstamped = f"(revision != {revision} OR appended_revision != 0)"
+        _update(transaction, keys, f"revision = {revision}, appended_revision = 0", is_unstamped)
+
+
+def stamp_appends(transaction: Transaction, counts: Mapping[int, int]) -> None:
+    """As `stamp_users`, for users who have only gained so many events, which is all that need be read."""
+    keys_by_count = defaultdict(list)
+    for key, count in counts.items():
+        keys_by_count[count].append(key)
+    for count, keys in keys_by_count.items():
+        _update(
+            transaction,
+            keys,
+            f"base_revision = {BASE_REVISION}, appended_events = {APPENDED_EVENTS} + {count},"
+            f" appended_revision = {transaction.revision}, revision = {transaction.revision}",
+        )
+
+
+def end_appends(transaction: Transaction, keys: list[int]) -> None:
+    """Have these users' histories read whole after their next change, but leave their revisions."""
+    if keys:
+        new_base = (
+            f"base_revision = {transaction.revision}, appended_events = 0, appended_revision = revision"
+        )
+        _update(transaction, keys, new_base)
+
+
+def _update(transaction: Transaction, keys: list[int], assignments: str, condition: str = "true") -> None:
+    in_keys, parameters = transaction.database.in_list(keys)
+    transaction.execute(f"UPDATE users SET {assignments} WHERE {condition} AND key {in_keys}", *parameters)
+
+
+def remove_user(transaction: Transaction, user_id: str) -> int:
+    """Delete a user's ratings and events, and so the user. Returns their number."""
+    if (key := lock_users(transaction, [user_id]).get(user_id)) is None:
+        return 0
+    removed = remove_ratings(transaction, ratings.c.user_key == key)
+    return removed + remove_events(transaction, events.c.user_key == key)
+
+
+def remove_ratings(transaction: Transaction, condition: sa.ColumnElement[bool]) -> int:
+    """Delete ratings of locked users, and return their number."""
+    removed = transaction.connection.scalars(sa.select(ratings.c.user_key).where(condition)).all()
+    if removed:
+        transaction.connection.execute(ratings.delete().where(condition))
+        transaction.added.ratings -= len(removed)
+        _record_removal(transaction, set(removed), len(removed))
+    return len(removed)
+
+
+def remove_events(transaction: Transaction, condition: sa.ColumnElement[bool]) -> int:
+    """Delete events of locked users, and return their number."""
+    group = events.c.user_key, events.c.type_key
+    query = sa.select(*group, sa.func.count()).where(condition).group_by(*group)
+    owners, by_type = set(), Counter[int]()
+    for user, type_key, count in transaction.connection.execute(query):
+        owners.add(user)
+        by_type[type_key] += count
+    if owners:
+        transaction.connection.execute(events.delete().where(condition))
+        transaction.added.events.subtract(by_type)
+        _record_removal(transaction, owners, by_type.total())
+    return by_type.total()
+
+
+def _record_removal(transaction: Transaction, owners: set[int], count: int) -> None:
+    """Give the users who lost ratings or events a new revision, and delete those who have nothing left."""
+    keys = sorted(owners)
+    is_empty = [~sa.exists().where(table.c.user_key == users.c["key"]) for table in (ratings, events)]
+    emptied = users.delete().where(transaction.database.is_in(users.c["key"], keys), *is_empty)
+    transaction.added.changes += count
+    if erased := transaction.connection.execute(emptied).rowcount:
+        transaction.added.users -= erased
+        transaction.has_erased_user = True
+    stamp_users(transaction, keys)
