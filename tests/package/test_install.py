@@ -52,7 +52,8 @@ def wheel(tmp_path_factory):
 
 def test_the_wheel_holds_the_sources_the_dashboard_and_the_migrations_and_nothing_else(wheel):
     listed = ("--cached", "--others", "--exclude-standard", "app", "solver", "migrations", "client/spectrec")
-    sources = output_of("git", "-C", ROOT, "ls-files", *listed).splitlines()
+    names = output_of("git", "-C", ROOT, "ls-files", *listed).splitlines()
+    sources = [name for name in names if (ROOT / name).exists()]  # a deletion may not be committed yet
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if ".dist-info/" not in name}
     assert packed == {
