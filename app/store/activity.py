@@ -54,13 +54,14 @@ class _Counted(NamedTuple):
     estimated: bool
 
 
-_RATINGS = sa.select(
+_Rows = sa.Select[Any, Any, Any]  # a time, a type key and a value
+_RATINGS: _Rows = sa.select(
     ratings.c.rated_at.label("time"),
     sa.cast(sa.null(), sa.Integer).label("type_key"),
     ratings.c.rating.label("value"),
 )
 # The value is left out because no index has it.
-_EVENTS = sa.select(
+_EVENTS: _Rows = sa.select(
     events.c.occurred_at.label("time"), events.c.type_key, sa.cast(sa.null(), sa.Double).label("value")
 )
 
@@ -73,9 +74,9 @@ def read_activity(store: Store, days: int) -> Activity:
         rated = _count(store, connection, _RATINGS, ratings, stats.ratings)
         latest = max(_times(rated, latest_event), default=None)
         start = _start_of(_day_of(latest or 0) - days + 1)
-        tracked = _count(
-            store, connection, _EVENTS.where(events.c.occurred_at >= start), events, stats.events
-        )
+        # Without the order, PostgreSQL may look for the first few by scanning from the oldest event.
+        recent = _EVENTS.where(events.c.occurred_at >= start).order_by(events.c.occurred_at.desc())
+        tracked = _count(store, connection, recent, events, stats.events)
         types = connection.execute(sa.select(event_types)).all()
     return Activity(
         days=_by_day(rated, tracked, {each.key: each.name for each in types}, latest, days),
@@ -110,7 +111,7 @@ def read_item_activity(store: Store, item_id: str, days: int) -> Activity:
 
 
 def _count(
-    store: Store, connection: sa.Connection, rows: sa.Select[Any], table: sa.Table, table_size: int
+    store: Store, connection: sa.Connection, rows: _Rows, table: sa.Table, table_size: int
 ) -> _Counted:
     """Group the rows, which are some of `table`'s, or estimate the groups if the rows are too many."""
     if table_size <= MAX_ROWS or not _has_more_than(connection, rows, table, MAX_ROWS):
@@ -119,7 +120,7 @@ def _count(
     stride = min(math.ceil(max(table_size / MAX_ROWS, last_key / MAX_KEYS)), last_key + 1)
     for seed in range(SAMPLE_ATTEMPTS):
         is_sampled = store.database.is_in(table.c.user_key, sample_keys(last_key, stride, seed))
-        groups = _group(connection, rows.where(is_sampled).limit(2 * MAX_ROWS))
+        groups = _group(connection, rows.where(is_sampled).order_by(None).limit(2 * MAX_ROWS))
         # A sample that is cut off has hit on a huge account, such as a crawler's, and stands for nobody.
         if 0 < sum(group.rows for group in groups) < 2 * MAX_ROWS:
             return _Counted([group._replace(rows=group.rows * stride) for group in groups], estimated=True)
@@ -127,12 +128,12 @@ def _count(
     return _Counted(_group(connection, rows.limit(2 * MAX_ROWS)), estimated=True)
 
 
-def _has_more_than(connection: sa.Connection, rows: sa.Select[Any], table: sa.Table, count: int) -> bool:
+def _has_more_than(connection: sa.Connection, rows: _Rows, table: sa.Table, count: int) -> bool:
     beyond = rows.with_only_columns(sa.literal(1)).select_from(table).offset(count).limit(1)
     return connection.scalar(beyond) is not None
 
 
-def _group(connection: sa.Connection, rows: sa.Select[Any]) -> list[_Group]:
+def _group(connection: sa.Connection, rows: _Rows) -> list[_Group]:
     time, type_key, value = rows.subquery().c
     # Counting from the year 1 keeps the dividend positive, so that SQL's division rounds down.
     day = ((time - EARLIEST_TIMESTAMP) // sa.literal(DAY, sa.BigInteger)).label("day")
