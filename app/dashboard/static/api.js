@@ -8,7 +8,7 @@ const IMPORT_TIMEOUT = 60;
 const IMPORT_TIMEOUT_PER_MB = 10;
 
 /** A refusal, with the service's own explanation. Status 0 means that nothing answered. */
-export class Problem extends Error {
+class Problem extends Error {
   constructor(status, detail, errors = []) {
     super(detail);
     Object.assign(this, { status, errors });

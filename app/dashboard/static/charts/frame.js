@@ -66,7 +66,13 @@ export function chart({
           ),
         ]),
         places.map(
-          (place, index) => isLabelled(index) && svg("text", { x: x(index), y: bottom + 17 }, place),
+          (place, index) =>
+            isLabelled(index) &&
+            svg(
+              "text",
+              { x: placeName ? x(index) : Math.min(x(index), width - DATE_WIDTH / 3), y: bottom + 17 },
+              place,
+            ),
         ),
         placeName && svg("text", { x: (MARGIN.left + right) / 2, y: height - 3 }, placeName),
         marks({ x, y, step, current }),
