@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from app.errors import Invalid
-from app.files.kinds import RATINGS, FileKind
+from app.files.kinds import ITEMS, RATINGS, FileKind
 from app.files.layout import Layout, find_header, find_layout, make_chunk, read_head
 from app.files.options import FileFormat, ReadOptions
 from app.files.samples import SAMPLE_ROWS, Sample
@@ -156,6 +156,8 @@ def _parse_separator(separator: str) -> str:
 def _score(separator: str, head: list[Row], kind: FileKind[Any], options: ReadOptions) -> tuple[float, ...]:
     """Rank a separator: by the header that it reveals, then by how well it splits the rows."""
     named, index = find_header(head, kind, options)
+    if not named:  # a catalogue that was sent as another kind is best refused as one
+        named, index = find_header(head, ITEMS, options)
     is_usual = separator in _USUAL_SEPARATORS
     if named and not is_usual and any(usual in "".join(head[index].cells) for usual in _USUAL_SEPARATORS):
         named = 0  # these are the words of a title or a review

@@ -121,7 +121,7 @@ def _sign_of_events(table: Sequence[Sample], rating: Sample, events: dict[str, l
     if not names.is_named(rating.name, names.RATING[-1:]):
         return None
     is_value = normalize_name(rating.name) == "value"
-    if is_value and (types := _type_column(table, events)):
+    if (is_value or not rating.is_numbers) and (types := _type_column(table, events)):
         return f"{quote_value(types.name)} gives each row a type"
     if is_value and _is_amounts(rating):
         return f"{quote_value(rating.name)} holds prices or amounts, not ratings"

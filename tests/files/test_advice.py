@@ -36,6 +36,12 @@ REFUSED = {
         "ratings",
         ROWS,
     ),
+    "a catalogue of long titles": (table("item_id,title", FILMS), "ratings", FILMS),
+    "events with remarks": (
+        table("user,item,event,note", [(*row, "a gift") for row in BOUGHT]),
+        "ratings",
+        BOUGHT,
+    ),
     "a name that needs quoting": (table("who & co,item,rating", ROWS), "ratings", ROWS),
     "an unknown rating": (table("user,item,opinion", ROWS), "ratings", ROWS),
     "an unknown rating in Parquet": (
