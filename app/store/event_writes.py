@@ -65,7 +65,10 @@ def _next_part(batches: Iterator[EventBatch]) -> EncodedEvents | None:
         rows += len(batch)
         if rows >= merging.PART_ROWS:
             break
-    return EncodedEvents(list(users), list(items), list(types), np.concatenate(pieces)) if rows else None
+    if not rows:
+        return None
+    events = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)  # which is slow for records
+    return EncodedEvents(list(users), list(items), list(types), events)
 
 
 def resolve(
@@ -95,6 +98,8 @@ def add_up(events: Events, batches: NDArray[np.int64] | None = None) -> Events:
     order = np.lexsort([events[field] for field in reversed(IDENTITY)])
     events = events[order]
     differs = np.logical_or.reduce([events[field][1:] != events[field][:-1] for field in IDENTITY])
+    if differs.all():
+        return events
     starts = np.flatnonzero(np.append(True, differs))
     if batches is not None:
         last = np.repeat(np.maximum.reduceat(batches[order], starts), np.diff(starts, append=len(events)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterable, Sequence
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -148,13 +149,14 @@ class EventRepository(Repository):
 
 def _write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> list[int]:
     lengths = [len(batch) for batch in batches]
-    numbers, done = np.repeat(np.arange(len(batches)), lengths), 0
-    for part in encode_events(batches):
-        batch_of = numbers[done : done + len(part)]
-        # Each batch has its own time of arrival, or two views of one page would be one event.
-        resolved, new_users = resolve(transaction, part, delays=batch_of)
-        store_events(transaction, add_up(resolved, batch_of), new_users)
-        done += len(part)
+    if not any(lengths):
+        return lengths
+    columns = zip(*(vars(batch).values() for batch in batches), strict=True)
+    (part,) = encode_events([EventBatch(*(list(chain(*column)) for column in columns))])
+    batch_of = np.arange(len(batches)).repeat(lengths)
+    # Each batch has its own time of arrival, or two views of one page would be one event.
+    resolved, new_users = resolve(transaction, part, delays=batch_of)
+    store_events(transaction, add_up(resolved, batch_of), new_users)
     return lengths
 
 

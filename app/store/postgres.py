@@ -43,7 +43,7 @@ FINAL_STATEMENTS = "final_statements"  # in a connection's `info`
 READ_ONLY_SECONDS = 1.0  # the life of a read-only connection
 ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000
-NO_JIT = "SET LOCAL jit = off"  # an overestimated query would take longer to compile than to run
+NO_JIT = "jit = off"  # an overestimated query would take longer to compile than to run
 # Advisory locks span a database, so this tells apart the services in its schemas.
 OWN_SCHEMA = (
     "coalesce((SELECT relnamespace FROM pg_class WHERE oid = to_regclass('ledger')),"
@@ -107,6 +107,7 @@ class Postgres(Database):
         self._pooled = self._engine(pool_pre_ping=True, **pool)
         self._unpooled = self._engine(poolclass=sa.NullPool)
         self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
+        sa.event.listen(self._autocommit, "connect", lambda driver, _: driver.execute(f"SET {NO_JIT}"))
         self._idle_async_connections: list[tuple[AsyncConnection, float]] = []  # each with its opening time
         self._thread_locks = {
             lock: threading.Semaphore(CONCURRENT_WRITERS if lock == WRITE_LOCK else 1)
@@ -125,7 +126,7 @@ class Postgres(Database):
         with self.translate_errors(), (self._unpooled if long else self._pooled).connect() as connection:
             timeouts = _own_timeouts(connection, LONG_READ_IDLE_TIMEOUT) if long else ""
             connection.exec_driver_sql(
-                f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {NO_JIT}; {timeouts}"
+                f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SET LOCAL {NO_JIT}; {timeouts}"
             )
             yield connection
 
@@ -203,16 +204,17 @@ class Postgres(Database):
         idle = self._idle_async_connections
         if idle and _has_expired(*idle[-1]):
             self._close_async_connections()
-        if idle:
-            connection, opened_at = idle.pop()
-        else:
-            connection = await AsyncConnection.connect(autocommit=True, **self._parameters)
-            opened_at = time.monotonic()
+        connection, opened_at = idle.pop() if idle else (await self._connect_async(), time.monotonic())
         try:
             cursor = await connection.execute(sql.replace("?", "%s"), parameters, binary=True)
             return await cursor.fetchall()
         finally:
             idle.append((connection, opened_at))
+
+    async def _connect_async(self) -> AsyncConnection:
+        connection = await AsyncConnection.connect(autocommit=True, **self._parameters)
+        await connection.execute(f"SET {NO_JIT}")
+        return connection
 
     def _close_async_connections(self) -> None:
         while self._idle_async_connections:
@@ -407,7 +409,7 @@ def _begin_and_lock(
     connection.begin()
     with _cursor(connection) as cursor:
         cursor.execute(
-            f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; {NO_JIT};"
+            f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL {NO_JIT};"
             f"{_own_timeouts(connection, IDLE_TIMEOUTS[lock])}; {_lock_timeout(deadline - time.monotonic())};"
             f"SELECT {', '.join(locks)}; {_lock_timeout(row_wait)}; {lost_commit.IDENTIFY}"
         )
