@@ -14,9 +14,10 @@ from app.errors import Unavailable
 from app.notes import DataNotes
 from app.records import EventBatch, RatingBatch
 from app.serving.options import ListOptions
+from app.serving.profiles import VisitorEvent
 from app.serving.reloading import Reloader
-from app.serving.results import ItemList, VersionedPrediction
-from app.serving.service import Service
+from app.serving.results import ItemList, SimilarItems, VersionedPrediction
+from app.serving.service import NO_USER, Service
 from app.settings import Settings
 from app.store import Freshness, Store, TooManyTypes, WriteCounts
 
@@ -86,17 +87,17 @@ class Backend:
         self._is_local = self.store.database.is_local
         self._read_limiter = CapacityLimiter(READ_THREADS)
         self._write_limiter = CapacityLimiter(WRITE_THREADS)
-        self._rating_writes = Batcher(self._write_rating_batches)
-        self._event_writes = Batcher(self._write_event_batches)
+        self._rating_writes = Batcher(_in_thread(self.store.ratings.write_unblocked))
+        self._event_writes = Batcher(_in_thread(self.store.events.write_unblocked))
         self._freshness_reads = Batcher(self.store.users.freshness_of)
-        self._history_reads = Batcher(self._cache_histories)
+        self._profile_reads = Batcher(self._cache_profiles)
 
     async def run_read(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call a blocking function that changes nothing, in a thread."""
         return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=self._read_limiter)
 
     async def run_write(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """Call a blocking function that may wait for the write lock, in a thread."""
+        """Call a blocking function that may wait for another write, in a thread."""
         return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=self._write_limiter)
 
     async def change_items(self, write: Callable[[T], Result], change: T) -> Result:
@@ -111,26 +112,42 @@ class Backend:
         return await self.run_write(write_and_follow)
 
     async def write_ratings(self, batch: RatingBatch) -> WriteCounts:
-        """Store ratings. Small concurrent writes share one transaction."""
-        if len(batch) <= MAX_ENTRIES_TO_BATCH:
-            return await self._rating_writes.submit(batch)
-        return await self.run_write(self.store.ratings.write, batch)
+        """Store ratings. Small concurrent writes share a transaction, but one that must wait is alone."""
+        counts = await self._rating_writes.submit(batch) if len(batch) <= MAX_ENTRIES_TO_BATCH else None
+        return await self.run_write(self.store.ratings.write, batch) if counts is None else counts
 
     async def write_events(self, batch: EventBatch) -> int:
-        """Store events. Small concurrent writes share one transaction."""
+        """Store events, in the same way."""
+        accepted = None
         if len(batch) <= MAX_ENTRIES_TO_BATCH:
             with suppress(TooManyTypes):  # the type may be another request's, so try again alone
-                return await self._event_writes.submit(batch)
-        return await self.run_write(self.store.events.write, batch)
+                accepted = await self._event_writes.submit(batch)
+        return await self.run_write(self.store.events.write, batch) if accepted is None else accepted
 
     async def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """Make a user's list, on the event loop if that takes less time than switching to a thread."""
-        freshness = await self._freshness(user_id)
-        result = self.service.recommend_now(user_id, options, freshness)
-        if not result and not self._is_local and freshness.user_revision:
-            await self._history_reads.submit((user_id, freshness.user_revision))
-            result = self.service.recommend_now(user_id, options, freshness)
+        result = self.service.recommend_now(user_id, options, await self._prepare(user_id))
         return result or await self.run_read(self.service.recommend, user_id, options)
+
+    async def recommend_visitor(
+        self,
+        ratings: Sequence[tuple[str, float]],
+        options: ListOptions,
+        events: Sequence[VisitorEvent],
+        user_id: str | None,
+    ) -> ItemList:
+        """Make a list from what is not stored, in the same way. See `Service.recommend_visitor`."""
+        asked = ratings, options, events, user_id
+        result = self.service.recommend_visitor_now(*asked, await self._prepare(user_id or NO_USER))
+        return result or await self.run_read(self.service.recommend_visitor, *asked)
+
+    async def trending(self, options: ListOptions) -> ItemList:
+        result = self.service.trending_now(options, await self._freshness(NO_USER))
+        return result or await self.run_read(self.service.trending, options)
+
+    async def similar_items(self, item_id: str, options: ListOptions) -> SimilarItems:
+        result = self.service.similar_items_now(item_id, options, await self._freshness(NO_USER))
+        return result or await self.run_read(self.service.similar_items, item_id, **options._asdict())
 
     async def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
         """Predict one rating, on the event loop if all that it needs is cached."""
@@ -142,15 +159,20 @@ class Backend:
             return self.store.users.freshness(user_id)
         return await self._freshness_reads.submit(user_id)
 
-    async def _write_rating_batches(self, batches: list[RatingBatch]) -> list[WriteCounts]:
-        return await asyncio.to_thread(self.store.ratings.write_each, batches)
+    async def _prepare(self, user_id: str) -> Freshness:
+        """As `_freshness`, but also cache the profile if the `..._now` methods could not read it."""
+        freshness = await self._freshness(user_id)
+        if self._is_local or self.service.has_profile(user_id, freshness.user_revision):
+            return freshness
+        revision = await self._profile_reads.submit(user_id)  # they may have moved on again
+        return Freshness(revision or freshness.user_revision, freshness.catalogue_revision)
 
-    async def _write_event_batches(self, batches: list[EventBatch]) -> list[int]:
-        return await asyncio.to_thread(self.store.events.write_each, batches)
+    async def _cache_profiles(self, user_ids: list[str]) -> list[int | None]:
+        return list(map((await self.service.cache_profiles(set(user_ids))).get, user_ids))
 
-    async def _cache_histories(self, revisions: list[tuple[str, int]]) -> list[None]:
-        await self.service.cache_profiles(dict(revisions))
-        return [None] * len(revisions)
+
+def _in_thread(function: Callable[[T], Result]) -> Callable[[T], Awaitable[Result]]:
+    return lambda argument: asyncio.to_thread(function, argument)
 
 
 async def get_backend(request: Request) -> Backend:

@@ -95,6 +95,10 @@ class Catalogue:
         slots = _look_up(self.table.slots, item_ids)
         return np.where(slots == UNKNOWN, UNKNOWN, self.slot_positions[slots])
 
+    def slot(self, position: int) -> int:
+        """Return the slot in the table of the item at a position."""
+        return self._model_slots.item(position) if position < self.model_size else position - self.model_size
+
     def slots(self, positions: Indices) -> list[int]:
         """Return the slots in the table of the items at these positions."""
         size, model_slot = self.model_size, self._model_slots.item

@@ -1,15 +1,16 @@
 """The catalogue and users' profiles under one model, read from the store and cached by revision."""
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
 from itertools import chain
 
 from app.serving.catalogue import Catalogue
 from app.serving.item_table import ItemTable
 from app.serving.model import LoadedModel
-from app.serving.profiles import ProfileCache, UserProfile, build_profile, fitted_row
-from app.store import History, Store
+from app.serving.profile_cache import CachedProfile, ProfileCache
+from app.serving.profiles import UserProfile, build_profile, extend_profile, fitted_row
+from app.store import History, LaterEvents, Store
 from app.store.users import NO_RATINGS
 
 USERS_PER_READ = 500
@@ -45,29 +46,51 @@ class LiveData:
     def latest_catalogue(self) -> Catalogue:
         return self.catalogue_at(self._store.items.revision())
 
+    def cached_profile(self, user_id: str, revision: int) -> UserProfile | None:
+        if revision == NO_RATINGS:
+            return self.stranger
+        cached = self._latest(user_id)
+        return cached.profile if cached and cached.revision == revision else None
+
     def profile(self, user_id: str, revision: int) -> UserProfile:
-        return self._cached(user_id, revision) or self._build(user_id, self._store.users.history(user_id))
+        """Return the user's profile at that revision, or a later one."""
+        return (
+            self.cached_profile(user_id, revision)
+            or self._read_later_events(user_id)
+            or self._build(user_id, self._store.users.history(user_id))
+        )
 
     def profile_now(self, user_id: str, revision: int) -> UserProfile | None:
         """Return the user's profile if that takes at most a short read of a local database."""
-        profile = self._cached(user_id, revision)
+        profile = self.cached_profile(user_id, revision)
         if profile or not self._store.database.is_local:
+            return profile
+        if profile := self._read_later_events(user_id):
             return profile
         history = self._store.users.history(user_id, at_most=SHORT_HISTORY)
         return history and self._build(user_id, history)
 
-    async def cache_profiles(self, revisions: Mapping[str, int]) -> None:
-        """Read in one query those of these users whose profile is not cached and is quick to build."""
-        if missing := [user_id for user_id in revisions if not self._cached(user_id, revisions[user_id])]:
-            for user_id, history in (await self._store.users.short_histories(missing, SHORT_HISTORY)).items():
+    async def cache_profiles(self, user_ids: Collection[str]) -> dict[str, int]:
+        """Cache the latest profiles of those users for whom that is quick, and return their revisions."""
+        users, revisions = self._store.users, {}
+        cached = {user_id: each for user_id in user_ids if (each := self._latest(user_id))}
+        if bookmarks := {user_id: each.bookmark for user_id, each in cached.items() if each.bookmark}:
+            for user_id, later in (await users.later_events_async(bookmarks)).items():
+                self._extend(user_id, cached[user_id].profile, later)
+                revisions[user_id] = later.revision
+        if missing := [user_id for user_id in user_ids if user_id not in revisions]:
+            for user_id, history in (await users.short_histories(missing, SHORT_HISTORY)).items():
                 self._build(user_id, history)
+                revisions[user_id] = history.revision
+        return revisions
 
     def profiles(self, revisions: Mapping[str, int]) -> Iterator[tuple[str, UserProfile]]:
         """Yield each user's profile, in order and with few reads. Users just deleted are left out."""
         user_ids = list(revisions)
         for start in range(0, len(user_ids), USERS_PER_READ):
             part = {
-                each: self._cached(each, revisions[each]) for each in user_ids[start : start + USERS_PER_READ]
+                each: self.cached_profile(each, revisions[each])
+                for each in user_ids[start : start + USERS_PER_READ]
             }
             missing = [user_id for user_id, profile in part.items() if profile is None]
             histories = self._store.users.histories(missing) if missing else {}
@@ -90,15 +113,26 @@ class LiveData:
             deleted = self._store.items.deleted_since(int(snapshot.user_revisions.max()))
             return Catalogue(snapshot.items, table, deleted)
 
-    def _cached(self, user_id: str, revision: int) -> UserProfile | None:
-        if revision == NO_RATINGS:
-            return self.stranger
-        profile = self._profiles.get(user_id, revision)
+    def _latest(self, user_id: str) -> CachedProfile | None:
+        cached = self._profiles.get(user_id)
         # A profile built just before a deletion was heard of may take a new item for the deleted one.
-        return None if profile and self.catalogue.has_deleted(profile.items) else profile
+        return None if cached and self.catalogue.has_deleted(cached.profile.items) else cached
+
+    def _read_later_events(self, user_id: str) -> UserProfile | None:
+        """Bring the cached profile up to date, if there is one and the user has only gained a few events."""
+        if not (cached := self._latest(user_id)) or not cached.bookmark:
+            return None
+        later = self._store.users.later_events({user_id: cached.bookmark}).get(user_id)
+        return later and self._extend(user_id, cached.profile, later)
+
+    def _extend(self, user_id: str, profile: UserProfile, later: LaterEvents) -> UserProfile:
+        row = fitted_row(self._model.snapshot, user_id, later.revision)
+        profile = extend_profile(self._model, self.catalogue, profile, later, row)
+        self._profiles.put(user_id, CachedProfile(later.revision, profile, later.bookmark))
+        return profile
 
     def _build(self, user_id: str, history: History) -> UserProfile:
         row = fitted_row(self._model.snapshot, user_id, history.revision)
         profile = build_profile(self._model, self.catalogue, history, row)
-        self._profiles.put(user_id, history.revision, profile)
+        self._profiles.put(user_id, CachedProfile(history.revision, profile, history.bookmark))
         return profile

@@ -1,6 +1,6 @@
 """A snapshot in service, with what is derived from it once."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from app.snapshot import Snapshot
 from solver import Posterior
 from solver.arrays import Floats
 
+WEIGHED_TYPES = 256
 HALF_TRUST_USERS = 10  # two items with this many users each get half of their similarity
 
 
@@ -41,6 +42,8 @@ class LoadedModel:
     def __init__(self, snapshot: Snapshot, version: int) -> None:
         self.snapshot, self.version = snapshot, version
         self.predictor = RatingPredictor(snapshot, snapshot.model) if snapshot.model else None
+        # A type that the fit has not seen is weighed by its name, which takes long.
+        self.event_weight = lru_cache(WEIGHED_TYPES)(snapshot.event_weights.of)
 
     def require_predictor(self) -> RatingPredictor:
         if self.predictor is None:

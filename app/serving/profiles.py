@@ -1,7 +1,5 @@
-"""What a model makes of one user's ratings and events, or of a group's, and a cache of that."""
+"""What a model makes of one user's ratings and events, or of a group's."""
 
-import threading
-from collections import OrderedDict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -14,16 +12,24 @@ from app.serving.model import LoadedModel
 from app.serving.predictor import UserFactors
 from app.serving.taste import TextSummary
 from app.snapshot import Snapshot
-from app.store import History
+from app.store import History, LaterEvents
 from app.values import DEFAULT_EVENT_TYPE, now
 from solver import UNKNOWN
 from solver.arrays import Array, Floats, Indices
 from solver.ranking import RATING, Choices, summarise
+from solver.ranking.history import revise
 from solver.ranking.timeline import SECOND
 from solver.ranking.weighing import event_strengths
 
-CACHE_CAPACITY = 1_200_000  # ratings and events, at about 80 bytes each
-USER_COST = 40  # what a profile's other arrays weigh, counted in those
+
+class Entries(NamedTuple):
+    """A user's ratings, and then their events in the order of their history."""
+
+    items: Indices  # those that the model lacks follow its own, in order of id
+    times: Indices
+    strengths: Floats
+    types: Indices  # a place in the profile's `type_names`, or else RATING
+    rated: int  # how many are ratings
 
 
 class TopItems(NamedTuple):
@@ -48,7 +54,9 @@ class UserProfile:
     event_rows: Indices  # for each event, its item's row
     event_types: Indices
     factors: UserFactors | None  # None without a rating model
-    choices: Choices | None = None  # what the ranker reads; None for a group
+    is_folded_in: bool = False  # whether the factors come from the ratings, rather than from the fit
+    entries: Entries | None = None  # None for a group, as is the next
+    choices: Choices | None = None  # what the ranker reads
     choice_rows: Indices = field(default_factory=lambda: NO_ITEMS)  # each item's row in `choices`
     event_strengths: Floats = field(default_factory=lambda: np.zeros(0))  # as the next, empty for a group
     event_times: Indices = field(default_factory=lambda: NO_ITEMS)
@@ -81,16 +89,28 @@ class VisitorEvent(NamedTuple):
 
 def with_events(history: History, events: Sequence[VisitorEvent], moment: int = 0) -> History:
     """Add events, oldest first, to a history. One without a time follows the `moment`, and all before it."""
-    times, latest = [], max([moment, *history.rating_times, *history.event_times[-1:]])
-    for event in events:
-        times.append(latest + SECOND if event.timestamp is None else event.timestamp)
-        latest = max(latest, times[-1])
+    times = _times_after(max([moment, *history.rating_times, *history.event_times[-1:]]), events)
     return history._replace(
         event_item_ids=[*history.event_item_ids, *(event.item_id for event in events)],
         event_types=[*history.event_types, *(event.type for event in events)],
         event_values=[*history.event_values, *(event.value for event in events)],
         event_times=[*history.event_times, *times],
     )
+
+
+def following(profile: UserProfile, events: Sequence[VisitorEvent], moment: int) -> LaterEvents:
+    """As `with_events`, but for `extend_profile`. There must be some events."""
+    item_ids, types, values, _ = zip(*events, strict=True)
+    latest = int(profile.entries.times.max(initial=moment)) if profile.entries else moment
+    return LaterEvents(len(profile.event_rows), item_ids, types, values, _times_after(latest, events))
+
+
+def _times_after(latest: int, events: Sequence[VisitorEvent]) -> list[int]:
+    times = []
+    for event in events:
+        times.append(latest + SECOND if event.timestamp is None else event.timestamp)
+        latest = max(latest, times[-1])
+    return times
 
 
 def fitted_row(snapshot: Snapshot, user_id: str, revision: int) -> int:
@@ -110,57 +130,141 @@ def build_profile(
         history: the user's ratings and events. Ratings without times were given just now.
         row: their `fitted_row`. Without one, the ratings are folded in.
     """
-    snapshot, rated, size = model.snapshot, len(history.ratings), catalogue.model_size
-    ids = [*history.item_ids, *history.event_item_ids]
-    items, cold_ids = catalogue.indices(ids), []
-    if len(cold := np.flatnonzero(items == UNKNOWN)):  # they get the indices after the model's
-        cold_ids = sorted({ids[entry] for entry in cold.tolist()})
-        places = {item_id: size + place for place, item_id in enumerate(cold_ids)}
-        items[cold] = [places[ids[entry]] for entry in cold.tolist()]
-
-    given = np.array(history.ratings, np.float64)
-    strengths, types = np.empty(len(ids), np.float32), np.full(len(ids), RATING)
-    codes = {name: code for code, name in enumerate(dict.fromkeys(history.event_types))}
+    snapshot, rated = model.snapshot, len(history.ratings)
+    items, cold_ids = _item_indices(catalogue, [*history.item_ids, *history.event_item_ids])
+    given, type_names = np.array(history.ratings, np.float64), tuple(dict.fromkeys(history.event_types))
+    strengths, types = np.empty(len(items), np.float32), np.full(len(items), RATING, np.int32)
     if rated:
         strengths[:rated] = snapshot.liking.strengths(given)
-    if codes:
-        types[rated:] = list(map(codes.__getitem__, history.event_types))
-        weights = np.array(list(map(snapshot.event_weights.of, codes)))[types[rated:]]
-        strengths[rated:] = event_strengths(weights, np.array(history.event_values, np.float64))
+    if type_names:
+        types[rated:], strengths[rated:] = _weigh_events(
+            model, type_names, history.event_types, history.event_values
+        )
     rating_times = history.rating_times or [now()] * rated
-    times = np.fromiter(chain(rating_times, history.event_times), np.int64, len(ids))
-    np.maximum(times, snapshot.undated_until, out=times)
-    clock = snapshot.ranker.trends.clock if snapshot.ranker else 0
-    choices = summarise(items, times, strengths, types == RATING, clock)
+    times = np.fromiter(chain(rating_times, history.event_times), np.int64, len(items))
+    entries = Entries(items, np.maximum(times, snapshot.undated_until), strengths, types, rated)
+    choices = summarise(*entries[:3], types == RATING, _clock(snapshot))
+    profile = _assemble(entries, choices, cold_ids, type_names, items[:rated], given)
+    _set_factors(model, profile, row)
+    return profile
 
+
+def extend_profile(
+    model: LoadedModel, catalogue: Catalogue, profile: UserProfile, later: LaterEvents, row: int = UNKNOWN
+) -> UserProfile:
+    """Return what `build_profile` would make of a user's history with the `later` events.
+
+    Only the items of those events are summed up again, and the ratings are not solved again. Any event of
+    the profile that is not kept must be among the later ones.
+    """
+    snapshot, old, choices = model.snapshot, profile.entries, profile.choices
+    if not (old and choices):
+        raise ValueError("a group's profile cannot be extended")
+    start, known_items = old.rated + later.kept, profile.items
+    items, cold_ids = _item_indices(catalogue, later.item_ids, profile.cold_items)
+    if profile.cold_items:  # a new one may have come between them
+        cold, _ = _item_indices(catalogue, profile.cold_items, cold_ids)
+        known_items = np.append(known_items, cold)
+        old = old._replace(items=_renumbered(old.items, catalogue.model_size, cold))
+        choices = choices._replace(items=_renumbered(choices.items, catalogue.model_size, cold))
+
+    type_names = tuple(dict.fromkeys([*profile.type_names, *later.types]))
+    types, strengths = _weigh_events(model, type_names, later.types, later.values)
+    times = np.array([max(time, snapshot.undated_until) for time in later.times], np.int64)
+    entries = Entries(
+        np.concatenate((old.items[:start], items)),
+        np.concatenate((old.times[:start], times)),
+        np.concatenate((old.strengths[:start], strengths)),
+        np.concatenate((old.types[:start], types)),
+        old.rated,
+    )
+    choices = revise(choices, start, *entries[:3], entries.types == RATING, _clock(snapshot))
+    extended = _assemble(entries, choices, cold_ids, type_names, known_items, profile.ratings)
+    if profile.is_folded_in and row == UNKNOWN:
+        extended.factors, extended.is_folded_in = profile.factors, True
+    else:
+        _set_factors(model, extended, row)
+    return extended
+
+
+def _item_indices(
+    catalogue: Catalogue, item_ids: Sequence[str], cold_ids: tuple[str, ...] = ()
+) -> tuple[Indices, tuple[str, ...]]:
+    """Return the items' indices, and `cold_ids` with any more that the model lacks, which follow its own."""
+    items = catalogue.indices(item_ids)
+    if cold := (items == UNKNOWN).nonzero()[0].tolist():
+        cold_ids = tuple(sorted({*cold_ids, *(item_ids[entry] for entry in cold)}))
+        places = {item_id: catalogue.model_size + place for place, item_id in enumerate(cold_ids)}
+        items[cold] = [places[item_ids[entry]] for entry in cold]
+    return items, cold_ids
+
+
+def _renumbered(items: Indices, model_size: int, cold: Indices) -> Indices:
+    """Give the items that the model lacks the indices in `cold`, in place of those from `model_size` on."""
+    return np.where(items < model_size, items, cold.take(items - model_size, mode="clip"))
+
+
+def _weigh_events(
+    model: LoadedModel, type_names: Sequence[str], types: Sequence[str], values: Sequence[float]
+) -> tuple[Indices, Floats]:
+    """Return each event's type as a place in `type_names`, and its strength."""
+    places = {name: place for place, name in enumerate(type_names)}
+    codes = np.fromiter(map(places.__getitem__, types), np.int32, len(types))
+    weights = np.array(list(map(model.event_weight, type_names)))
+    return codes, event_strengths(weights.take(codes), np.array(values, np.float64))
+
+
+def _clock(snapshot: Snapshot) -> int:
+    return snapshot.ranker.trends.clock if snapshot.ranker else 0
+
+
+def _assemble(
+    entries: Entries,
+    choices: Choices,
+    cold_ids: tuple[str, ...],
+    type_names: Sequence[str],
+    rated_items: Indices,
+    given: Floats,
+) -> UserProfile:
+    """Make a profile without factors. `given` has the rating of each of the `rated_items`, or NaN."""
     # In order of index, so that every sum, and so every tie, comes out the same.
     order = choices.items.argsort()
-    distinct, known = choices.items[order], len(order) - len(cold_ids)
-    rows, ratings = distinct.searchsorted(items), np.full(len(order), np.nan)
-    ratings[rows[:rated]] = given
-    factors = None
-    if predictor := model.predictor:
-        is_rated = ~np.isnan(ratings)
-        factors = (
-            predictor.fold_in(distinct[is_rated], ratings[is_rated])
-            if row == UNKNOWN
-            else predictor.fitted(row)
-        )
+    distinct, events = choices.items[order], slice(entries.rated, None)
+    row_of = np.empty(distinct[-1] + 1 if len(order) else 0, np.int32)
+    row_of[distinct] = np.arange(len(order), dtype=np.int32)
+    ratings = np.full(len(order), np.nan)
+    if entries.rated:
+        ratings[row_of.take(rated_items)] = given
     return UserProfile(
-        items=distinct[:known],
-        cold_items=tuple(cold_ids),
+        items=distinct[: len(order) - len(cold_ids)],
+        cold_items=cold_ids,
         strengths=choices.strengths[order],
         ratings=ratings,
-        types=types[choices.entries[order]],
-        type_names=tuple(codes),
-        event_rows=rows[rated:],
-        event_types=types[rated:],
-        factors=factors,
+        types=entries.types[choices.entries[order]],
+        type_names=type_names,
+        event_rows=row_of.take(entries.items[events]),
+        event_types=entries.types[events],
+        factors=None,
+        entries=entries,
         choices=choices,
         choice_rows=order,
-        event_strengths=strengths[rated:],
-        event_times=times[rated:],
+        event_strengths=entries.strengths[events],
+        event_times=entries.times[events],
     )
+
+
+def _set_factors(model: LoadedModel, profile: UserProfile, row: int) -> None:
+    profile.is_folded_in = row == UNKNOWN
+    if not (predictor := model.predictor):
+        return
+    if row != UNKNOWN:
+        profile.factors = predictor.fitted(row)
+    elif profile.entries and profile.entries.rated and profile.choices:
+        is_rated = ~np.isnan(profile.ratings)
+        items = profile.choices.items[profile.choice_rows[is_rated]]
+        profile.factors = predictor.fold_in(items, profile.ratings[is_rated])
+    else:
+        profile.factors = predictor.unknown_user
 
 
 def group_profile(members: Sequence[UserProfile]) -> UserProfile:
@@ -200,30 +304,3 @@ def history_positions(catalogue: Catalogue, profile: UserProfile) -> Indices:
     return (
         np.append(profile.items, catalogue.find(profile.cold_items)) if profile.cold_items else profile.items
     )
-
-
-class ProfileCache:
-    """Profiles by user and revision. The oldest entries make room, so that a hit need not take the lock."""
-
-    def __init__(self, capacity: int = CACHE_CAPACITY) -> None:
-        self._profiles: OrderedDict[str, tuple[int, UserProfile]] = OrderedDict()
-        self._room = capacity
-        self._lock = threading.Lock()
-
-    def get(self, user_id: str, revision: int) -> UserProfile | None:
-        cached = self._profiles.get(user_id)
-        return cached[1] if cached and cached[0] == revision else None
-
-    def put(self, user_id: str, revision: int, profile: UserProfile) -> None:
-        with self._lock:
-            if replaced := self._profiles.pop(user_id, None):
-                self._room += _cost(replaced[1])
-            self._profiles[user_id] = revision, profile
-            self._room -= _cost(profile)
-            while self._room < 0:
-                _, (_, evicted) = self._profiles.popitem(last=False)
-                self._room += _cost(evicted)
-
-
-def _cost(profile: UserProfile) -> int:
-    return USER_COST + len(profile.strengths) + len(profile.cold_items) + len(profile.event_rows) // 2

@@ -87,10 +87,17 @@ class Recommender:
 
     def _ranking(self, query: Query, matches: TextMatches, selection: Selection, count: int) -> Ranking:
         """Return the top of the whole ranking, in which the items without a score come last with -inf."""
-        items, scores = self._best(query, selection, count)
+        is_sample = query.similar_to is not None and selection.is_plain(query.catalogue)
+        best = self._best(query, selection, max(count, SIMILAR_SAMPLE) if is_sample else count)
+        items, scores = best[0][:count], best[1][:count]
         boost = math.prod(max(factor, 1) for _, factor in selection.boosts)
         to_beat = scores[-1] / boost if len(items) == count > 0 else 0
-        if len((found := self._text_scores(query, matches, selection.eligible, to_beat))[0]):
+        if query.similar_to is None:
+            found = self._text_scores(query, matches, selection.eligible, to_beat)
+        else:
+            sample = partial(self._similar_sample, query, best if is_sample else None)
+            found = matches.similar(query.similar_to, selection.eligible, sample)
+        if len(found[0]):
             found = rules.best_of(query.catalogue, selection, found, count)
             items, scores = matches.merge((items, scores), found, count)
         if len(items) == count:
@@ -98,13 +105,14 @@ class Recommender:
         unscored = rules.unscored_items(query.catalogue, selection, items, count - len(items))
         return np.concatenate([items, unscored]), np.concatenate([scores, np.full(len(unscored), -np.inf)])
 
+    def _similar_sample(self, query: Query, unfiltered: Ranking | None) -> Ranking:
+        """Return the model's most similar items, whatever the rules. They may be at hand already."""
+        everything = Selection(query.catalogue.visible, np.array([query.similar_to]))
+        items, scores = unfiltered or self._best(query, everything, SIMILAR_SAMPLE)
+        return items[:SIMILAR_SAMPLE], scores[:SIMILAR_SAMPLE]
+
     def _text_scores(self, query: Query, matches: TextMatches, eligible: Array, to_beat: float) -> Ranking:
         """Score eligible items by their text, on the model's scale. None, if none beats that score."""
-        if query.similar_to is not None:
-            everything = Selection(query.catalogue.visible, np.array([query.similar_to]))
-            return matches.similar(
-                query.similar_to, eligible, partial(self._best, query, everything, SIMILAR_SAMPLE)
-            )
         if not query.profile or not query.is_blended or not (ceiling := matches.ceiling(eligible)):
             return NO_MATCHES
         table = self._cached_top(query, query.profile, 1)[1]
@@ -142,13 +150,13 @@ class Recommender:
                 kept = eligible[candidates]
                 if len(selection.excluded):
                     kept &= ~np.isin(candidates, selection.excluded)
-                order, scale = top_k(final, kept, count), TAIL_STEP * final.min() / first.min()
+                if len(order := top_k(final, kept, count)) == count:
+                    return candidates[order], final[order]
+                scale = TAIL_STEP * final.min() / first.min()
                 items, final, scores[candidates] = candidates[order], final[order], -np.inf
-        if len(items) == count:
-            return items, final
         scores[selection.excluded[selection.excluded < len(scores)]] = -np.inf
         rest = top_k(scores, eligible, count - len(items))
-        return np.append(items, rest), np.append(final, scale * scores[rest].astype(np.float64))
+        return np.concatenate((items, rest)), np.concatenate((final, scale * scores[rest].astype(np.float64)))
 
     def _scorers_for(self, query: Query) -> list[Scorer]:
         return [scorer for create in self._scorers if (scorer := create(self.model, query))]
@@ -202,8 +210,8 @@ class Recommender:
         if self.model.predictor and query.profile and (factors := query.profile.factors):
             least_misery = query.options.strategy == "least_misery"
             intervals = self.model.predictor.intervals_at(factors, query.catalogue, items, least_misery)
-            return np.column_stack([scores, intervals])
-        return np.column_stack([scores, np.full((len(items), 3), None)])
+            return np.concatenate((scores[:, None], intervals), axis=1)
+        return np.concatenate((scores[:, None], np.full((len(items), 3), None)), axis=1)
 
     def _reasons(
         self, query: Query, profile: UserProfile, items: Indices, matches: TextMatches

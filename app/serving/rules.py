@@ -31,6 +31,10 @@ class Selection(NamedTuple):
     excluded: Indices = NO_ITEMS  # taken out of the finished ranking, whose order they must not change
     boosts: Sequence[tuple[Array, float]] = ()  # a mask and a factor for each
 
+    def is_plain(self, catalogue: Catalogue) -> bool:
+        """Tell whether no rule narrows or reorders the visible items."""
+        return self.eligible is catalogue.visible and not (len(self.excluded) or self.boosts)
+
     def factors(self, items: Indices) -> Floats:
         """Return the product of each item's boosts."""
         factors = np.ones(len(items))
@@ -91,7 +95,9 @@ def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, 
 def best_of(catalogue: Catalogue, selection: Selection, found: Ranking, count: int) -> Ranking:
     """Boost the scores of some eligible items, and return the best that the selection leaves, ties by id."""
     items, scores = found
-    kept = ~np.isin(items, np.append(selection.own, selection.excluded))
+    is_left = np.ones(catalogue.size, np.bool_)
+    is_left[selection.own] = is_left[selection.excluded] = False
+    kept = is_left[items]
     items, scores = items[kept], selection.boost(scores[kept], items[kept])
     if len(items) > count:
         kept = scores >= np.partition(scores, -count)[-count]

@@ -2,8 +2,9 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 from app.errors import Invalid, NotFound, Unavailable
 from app.serving import rules
@@ -16,7 +17,9 @@ from app.serving.profiles import (
     UserProfile,
     VisitorEvent,
     build_profile,
+    extend_profile,
     fitted_row,
+    following,
     group_profile,
     with_events,
 )
@@ -40,9 +43,13 @@ from app.values import SECOND, now
 from solver import UNKNOWN
 from solver.arrays import Indices
 
+T = TypeVar("T")
+
+NO_USER = ""  # an id that nobody has, whose freshness is that of the catalogue alone
 LARGEST_GROUP = 1_000
 # A list is quick enough for the event loop up to this length, and up to this many items to predict.
 QUICK_ENTRIES, QUICK_CATALOGUE = 100, 5_000
+QUICK_IDS = 1_000  # and up to this many items named in the request
 CLOCK_STEP = 60 * SECOND  # of the time given to what is not stored, so that its pages come from one ranking
 WORKER_START_SECONDS = 30  # a worker that starts with this process may need this long to take the lease
 
@@ -65,16 +72,46 @@ class _Current(NamedTuple):
         with catalogue.table.lock.reading():
             return self.item_list(Query(catalogue, options, profile))
 
-    def user_list_now(
-        self, profile: UserProfile, catalogue: Catalogue, options: ListOptions
-    ) -> ItemList | None:
-        """As `user_list`, or None while the catalogue is being changed."""
-        if not (lock := catalogue.table.lock).acquire_read(blocking=False):
+    def make_now(self, make: Callable[[Query], T], query: Query) -> T | None:
+        """Call `make` under the catalogue's read lock, or return None if that would mean waiting."""
+        if not (lock := query.catalogue.table.lock).acquire_read(blocking=False):
             return None
         try:
-            return self.item_list(Query(catalogue, options, profile))
+            return make(query)
         finally:
             lock.release_read()
+
+    def visitor_profile(
+        self,
+        catalogue: Catalogue,
+        ratings: Iterable[tuple[str, float]],
+        events: Sequence[VisitorEvent],
+        stored: UserProfile | None,
+    ) -> UserProfile:
+        """Make the profile of a visitor's ratings and events, or add the events to a `stored` one."""
+        moment = now() // CLOCK_STEP * CLOCK_STEP
+        if stored is None:
+            latest = dict(ratings)
+            history = History(0, list(latest), list(latest.values()), [moment] * len(latest))
+            return build_profile(self.model, catalogue, with_events(history, events, moment))
+        if not events:
+            return stored
+        return extend_profile(self.model, catalogue, stored, following(stored, events, moment))
+
+    def similar_items(self, item_id: str, query: Query) -> SimilarItems:
+        """Hold the catalogue's read lock around the call. The query has no subject yet."""
+        if not len(found := query.catalogue.positions([item_id])):
+            raise NotFound(f'There is no item "{item_id}". Check the id: it is case-sensitive.')
+        query = query._replace(similar_to=found.item())
+        entries: list[Any] = self.recommender.page(query)
+        if found[0] >= query.catalogue.model_size and not any(entry["score"] for entry in entries):
+            entries = []
+        for entry in entries:
+            del entry["rating"], entry["low"], entry["high"]
+        similar: SimilarItems = {"model_version": self.model.version, "items": entries}
+        if (notes := rules.notes(query)) is not None:
+            similar["notes"] = notes
+        return similar
 
     def item_list(self, query: Query) -> ItemList:
         """Hold the catalogue's read lock around the call."""
@@ -196,21 +233,18 @@ class Service:
         return current.user_list(current.live.profile(user_id, revision), catalogue, options)
 
     def recommend_now(self, user_id: str, options: ListOptions, freshness: Freshness) -> ItemList | None:
-        current = self._current
-        if (
-            not current
-            or (catalogue := current.live.catalogue).table.revision != freshness.catalogue_revision
-        ):
-            return None
-        if not _is_quick(options, len(catalogue.table.slots)):
+        if not (current := self._current) or not (catalogue := _quick_catalogue(current, options, freshness)):
             return None
         profile = current.live.profile_now(user_id, freshness.user_revision)
-        return current.user_list_now(profile, catalogue, options) if profile else None
+        return current.make_now(current.item_list, Query(catalogue, options, profile)) if profile else None
 
-    async def cache_profiles(self, revisions: Mapping[str, int]) -> None:
-        """Read these users' ratings together, so that the `..._now` methods find them cached."""
-        if current := self._current:
-            await current.live.cache_profiles(revisions)
+    def has_profile(self, user_id: str, revision: int) -> bool:
+        """Tell whether the user's profile is cached at this revision."""
+        return bool((current := self._current) and current.live.cached_profile(user_id, revision))
+
+    async def cache_profiles(self, user_ids: Collection[str]) -> dict[str, int]:
+        """Read these users together for the `..._now` methods, and return the revisions that were cached."""
+        return await current.live.cache_profiles(user_ids) if (current := self._current) else {}
 
     def recommend_all(self, options: ListOptions) -> Iterator[tuple[str, ItemList]]:
         """Yield every user's list, in order of id and all from one model, in flat memory."""
@@ -249,14 +283,29 @@ class Service:
             events: oldest first. One without a time comes after all before it.
             user_id: a user to whose history the events are added, in place of the ratings.
         """
-        current, latest, moment = self._require_model(), dict(ratings), now() // CLOCK_STEP * CLOCK_STEP
-        if user_id is None:
-            history = History(0, list(latest), list(latest.values()), [moment] * len(latest))
-        else:
-            history = self._store.users.history(user_id)
-        catalogue = current.live.latest_catalogue()
-        profile = build_profile(current.model, catalogue, with_events(history, events, moment))
+        current, stored = self._require_model(), None
+        revision, catalogue_revision = self._store.users.freshness(user_id or NO_USER)
+        catalogue = current.live.catalogue_at(catalogue_revision)
+        if user_id is not None:
+            stored = current.live.profile(user_id, revision)
+        profile = current.visitor_profile(catalogue, ratings, events, stored)
         return current.user_list(profile, catalogue, options)
+
+    def recommend_visitor_now(
+        self,
+        ratings: Sequence[tuple[str, float]],
+        options: ListOptions,
+        events: Sequence[VisitorEvent],
+        user_id: str | None,
+        freshness: Freshness,
+    ) -> ItemList | None:
+        if not (current := self._current) or not (catalogue := _quick_catalogue(current, options, freshness)):
+            return None
+        stored = None if user_id is None else current.live.profile_now(user_id, freshness.user_revision)
+        if len(ratings) + len(events) > QUICK_IDS or (user_id is not None and not stored):
+            return None
+        profile = current.visitor_profile(catalogue, ratings, events, stored)
+        return current.make_now(current.item_list, Query(catalogue, options, profile))
 
     def trending(self, options: ListOptions) -> ItemList:
         """List what is popular now."""
@@ -264,6 +313,13 @@ class Service:
         catalogue = current.live.latest_catalogue()
         with catalogue.table.lock.reading():
             return current.item_list(Query(catalogue, options, current.live.stranger, trending=True))
+
+    def trending_now(self, options: ListOptions, freshness: Freshness) -> ItemList | None:
+        if not (current := self._current) or not (catalogue := _quick_catalogue(current, options, freshness)):
+            return None
+        return current.make_now(
+            current.item_list, Query(catalogue, options, current.live.stranger, trending=True)
+        )
 
     def similar_items(self, item_id: str, limit: int = 10, **options: Any) -> SimilarItems:
         """List the items most similar to one. A new item whose text resembles nothing has none.
@@ -276,19 +332,16 @@ class Service:
         current = self._require_model()
         catalogue = current.live.latest_catalogue()
         with catalogue.table.lock.reading():
-            if not len(found := catalogue.positions([item_id])):
-                raise NotFound(f'There is no item "{item_id}". Check the id: it is case-sensitive.')
-            query = Query(catalogue, ListOptions(limit, **options), similar_to=found.item())
-            entries: list[Any] = current.recommender.page(query)
-            if found[0] >= catalogue.model_size and not any(entry["score"] for entry in entries):
-                entries = []
-            notes = rules.notes(query)
-        for entry in entries:
-            del entry["rating"], entry["low"], entry["high"]
-        similar: SimilarItems = {"model_version": current.model.version, "items": entries}
-        if notes is not None:
-            similar["notes"] = notes
-        return similar
+            return current.similar_items(item_id, Query(catalogue, ListOptions(limit, **options)))
+
+    def similar_items_now(
+        self, item_id: str, options: ListOptions, freshness: Freshness
+    ) -> SimilarItems | None:
+        if not (current := self._current) or not (catalogue := _quick_catalogue(current, options, freshness)):
+            return None
+        if len(catalogue.table.slots) > QUICK_CATALOGUE:  # every item's vector is read
+            return None
+        return current.make_now(partial(current.similar_items, item_id), Query(catalogue, options))
 
     def similar_users(self, user_id: str, limit: int = 10) -> SimilarUsers:
         """List the users most similar to one who has ratings or events."""
@@ -332,9 +385,17 @@ class Service:
         return None if self._auto_refit else "Automatic refits are off: POST /v1/fits starts one."
 
 
+def _quick_catalogue(current: _Current, options: ListOptions, freshness: Freshness) -> Catalogue | None:
+    """Return the catalogue if it is up to date, and a list with these options is quick to make from it."""
+    table = (catalogue := current.live.catalogue).table
+    is_ready = table.revision == freshness.catalogue_revision and _is_quick(options, len(table.slots))
+    return catalogue if is_ready else None
+
+
 def _is_quick(options: ListOptions, catalogue_size: int) -> bool:
     is_long = options.offset + options.limit > QUICK_ENTRIES
-    if is_long or options.explain or options.diversity or options.explore:
+    has_many_ids = len(options.exclude) + len(options.candidates or ()) > QUICK_IDS
+    if is_long or has_many_ids or options.explain or options.diversity or options.explore:
         return False
     # A filter that leaves few items, like an order by rating, looks at every one.
     has_rules = options.categories or options.filters or options.boosts or options.caps

@@ -73,18 +73,18 @@ class TextMatches:
 
         # In a series, the items of like text are the model's best too. Then one more like them is as good.
         known, known_scores = by_model()
-        closeness = (self._index.scores(profile, catalogue.slot_array(known)) / best_cosine).clip(max=1)
+        closeness = np.minimum(self._index.scores(profile, catalogue.slot_array(known)) / best_cosine, 1)
         of_series, top = (known_scores * closeness**2).max(initial=0), known_scores.max(initial=LEAST_TOP)
 
         def score(items: Indices, cosines: Floats) -> Floats:
             alone = top / (1 + (CLOSE / cosines) ** STEEPNESS)
             users = np.minimum(self._users(items), self._users(subject))
             trust = HALF_TRUST_USERS / (users + HALF_TRUST_USERS) * (items != item)
-            return np.asarray(trust * np.maximum(alone, of_series * (cosines / best_cosine).clip(max=1)))
+            return np.asarray(trust * np.maximum(alone, of_series * np.minimum(cosines / best_cosine, 1)))
 
         scores = score(items, cosines)
         ordered = np.sort(scores if rivals is items else score(rivals, their_cosines))
-        ahead = (len(ordered) - 1 - ordered.searchsorted(scores)).clip(0)
+        ahead = np.maximum(len(ordered) - 1 - ordered.searchsorted(scores), 0)
         return items, scores / (1 + CROWDING * ahead)
 
     def recommended(self, eligible: Array) -> Ranking:

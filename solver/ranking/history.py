@@ -28,6 +28,8 @@ class Choices(NamedTuple):
     weights: Floats  # (chosen items, DECAYS)
     repeats: Floats  # (chosen items, REPEAT_FEATURES): how often and how lately, or zeros without an event
     context: Floats  # (CONTEXT_FEATURES,): the history's length and pace
+    ages: Indices  # endless unless chosen; rows are in order of age, and then of item
+    events: Indices  # how many count for each item
 
 
 def summarise(items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int) -> Choices:
@@ -45,8 +47,80 @@ def summarise(items: Indices, times: Indices, strengths: Floats, is_rating: Arra
         items[order], times[order], strengths[order], is_rating[order], clock
     )
     rows = ages.argsort(kind="stable")
-    merged, entries = merged[rows], order[entries[rows]]
-    return Choices(items[entries], merged, entries, *_weigh(ages[rows], merged, events[rows]))
+    merged, entries, ages, events = merged[rows], order[entries[rows]], ages[rows], events[rows]
+    return Choices(items[entries], merged, entries, *_weigh(ages, merged, events), ages, events)
+
+
+def revise(
+    choices: Choices,
+    start: int,
+    items: Indices,
+    times: Indices,
+    strengths: Floats,
+    is_rating: Array,
+    clock: int,
+) -> Choices:
+    """Return what `summarise` would, but sum up only the items that have an entry from `start` on.
+
+    For all other items, `choices` must already sum up the entries before `start`.
+    """
+    own = _entries_of_items(items, start)
+    order = own[np.lexsort((times[own], items[own]))]
+    return Choices(*_replace_rows(choices, order, items, times, strengths, is_rating, clock))
+
+
+@short_kernel
+def _entries_of_items(items: Indices, start: int) -> Indices:
+    """Return all entries of those items that have one from `start` on."""
+    is_wanted = np.zeros(items.max() + 1, np.bool_)
+    for item in items[start:]:
+        is_wanted[item] = True
+    entries, count = np.empty(len(items), np.int64), 0
+    for entry, item in enumerate(items):
+        if is_wanted[item]:
+            entries[count], count = entry, count + 1
+    return entries[:count]
+
+
+@short_kernel
+def _replace_rows(
+    old: Choices,
+    order: Indices,
+    items: Indices,
+    times: Indices,
+    strengths: Floats,
+    is_rating: Array,
+    clock: int,
+) -> tuple[Indices, Floats, Indices, Floats, Floats, Floats, Indices, Indices]:
+    """Sum up the entries in `order`, which is by item and time, and put their rows among the others."""
+    merged, entries, events, ages = _merge(
+        items[order], times[order], strengths[order], is_rating[order], clock
+    )
+    is_replaced = np.zeros(items.max() + 1, np.bool_)
+    for entry in order:
+        is_replaced[items[entry]] = True
+    room = len(old.items) + len(merged)
+    all_items, all_entries = np.empty(room, np.int64), np.empty(room, np.int64)
+    all_ages, all_events = np.empty(room, np.int64), np.empty(room, np.int64)
+    all_strengths, count, row = np.empty(room, np.float32), 0, 0
+    rows = np.argsort(ages, kind="mergesort")
+    for place in range(len(rows) + 1):
+        is_end = place == len(rows)
+        new = rows[min(place, len(rows) - 1)]
+        entry = order[entries[new]]
+        while row < len(old.items) and (
+            is_end or (old.ages[row], old.items[row]) < (ages[new], items[entry])
+        ):
+            all_items[count], all_entries[count] = old.items[row], old.entries[row]
+            all_ages[count], all_events[count] = old.ages[row], old.events[row]
+            all_strengths[count] = old.strengths[row]
+            count, row = count + (not is_replaced[old.items[row]]), row + 1
+        if not is_end:
+            all_items[count], all_entries[count], all_strengths[count] = items[entry], entry, merged[new]
+            all_ages[count], all_events[count], count = ages[new], events[new], count + 1
+    merged, ages, events = all_strengths[:count], all_ages[:count], all_events[:count]
+    weights, repeats, context = _weigh(ages, merged, events)
+    return all_items[:count], merged, all_entries[:count], weights, repeats, context, ages, events
 
 
 @short_kernel
@@ -79,8 +153,10 @@ def _weigh(ages: Indices, strengths: Floats, events: Indices) -> tuple[Floats, F
     squares, later, latest_step, session, slow, quick = np.zeros(DECAYS), 0, 0, 0.0, 1.0, 1.0
     for row in range(count):
         if row and ages[row] != ages[row - 1]:  # equal times share their weights
-            slow = max(slow * SLOW_DECAY ** ((row - later + 1) / 2), MIN_WEIGHT)
-            quick, later = max(quick * QUICK_DECAY ** float(row - later), MIN_WEIGHT), row
+            if slow > MIN_WEIGHT or quick > MIN_WEIGHT:  # most of a long history can do without the powers
+                slow = max(slow * SLOW_DECAY ** ((row - later + 1) / 2), MIN_WEIGHT)
+                quick = max(quick * QUICK_DECAY ** float(row - later), MIN_WEIGHT)
+            later = row
         seconds = (ages[row] - ages[0]) / SECOND
         by_time = 1 / (1 + seconds / SESSION_SECONDS) / (1 + later / 20)
         latest_step, session = latest_step + (later == 0), session + by_time

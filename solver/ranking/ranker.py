@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
-from solver.kernels.compiling import kernel
+from solver.kernels.compiling import kernel, short_kernel
 from solver.kernels.vectors import LANE
 from solver.model import Model
 from solver.ranking import features as layout
@@ -36,9 +36,7 @@ class Likings(NamedTuple):
     @classmethod
     def of(cls, model: Model, user: Floats, items: Indices, liked_from: float) -> "Likings":
         """Predict items, of which the model may know only the first, for a user's vector."""
-        cols = model.cols.mean.take(items, axis=0, mode="clip")  # the last row is the unknown item's
-        personal = np.einsum("ia,a->i", cols[:, 1:], user[1:])
-        return cls(personal + cols[:, 0] + (user[0] - (liked_from - model.offset) / model.scale), personal)
+        return cls(*_likings(model.cols.mean, user, items, (liked_from - model.offset) / model.scale))
 
 
 @dataclass(frozen=True)
@@ -77,6 +75,12 @@ class Ranker:
     def floors(self) -> Floats:
         """Each item's first score for a user without a history."""
         return np.asarray(POPULARITY_WEIGHT * self.trends.popularity**POPULARITY_POWER, np.float32)
+
+    @cached_property
+    def dislike_rows(self) -> Indices:
+        """The first row of each table through which a dislike lowers other items."""
+        places = [place for place, name in enumerate(self.table_names) if name in DISLIKE_TABLES]
+        return self.size * np.array(places, np.int64)
 
     def item_vectors(self, name: str) -> Floats:
         """Return the vectors of one signal, without their scales."""
@@ -134,11 +138,14 @@ class Evidence:
     def __init__(self, ranker: Ranker, choices: Choices) -> None:
         self._ranker, self._choices = ranker, choices
         self.sums = read_tables(ranker.tables, choices, ranker.size)
+        self._dislikes = None
+        if len(choices.weights) < len(choices.items) and len(rows := ranker.dislike_rows):
+            self._dislikes = _penalties(ranker.tables, rows, choices.items, choices.strengths, ranker.size)
 
     def first_scores(self) -> Floats:
         """Return a new float32 array with a rough score for every item, which chooses the candidates."""
         scores = self.sums.scores + self._ranker.floors
-        _add_repeats(scores, self._choices)
+        _add_repeats(scores, self._choices.items, self._choices.repeats)
         return scores if self._dislikes is None else scores * np.exp(-self._dislikes)
 
     def features(self, items: Indices, likings: Likings | None) -> Floats:
@@ -157,7 +164,7 @@ class Evidence:
     def chances(self, items: Indices, likings: Likings | None) -> Floats:
         """Return about the chance that the user chooses and likes each item next."""
         logits = self._ranker.blend.logits(self.features(items, likings)) - self.dislikes(items)
-        return np.asarray(np.exp(logits.clip(-60, 60)))
+        return np.asarray(np.exp(np.minimum(np.maximum(logits, -60), 60)))
 
     def contributions(self, items: Indices, likings: Likings | None) -> tuple[Floats, Floats]:
         """Split the items' logits among the user's choices: each term of a sum times the blend's slope there.
@@ -194,42 +201,53 @@ class Evidence:
         terms = np.pad(terms, ((0, len(choices.items) - len(terms)), (0, 0)))
         return terms, slopes[:, layout.LIKING] * MARGIN_GAIN + slopes[:, layout.LIKING + 1] * PERSONAL_GAIN
 
-    @cached_property
-    def _dislikes(self) -> Floats | None:
-        ranker, (items, strengths, *_) = self._ranker, self._choices
-        chosen = len(self._choices.weights)
-        tables = [place for place, name in enumerate(ranker.table_names) if name in DISLIKE_TABLES]
-        if chosen == len(items) or not tables:
-            return None
-        # Dislikes count for less the more the user has chosen, as each choice does.
-        unit = np.linalg.norm(strengths[:chosen]) + SHORT_HISTORY
-        weights = (-DISLIKE_WEIGHT / unit * strengths[chosen:]).astype(np.float32)
-        by_table = [
-            _penalties(ranker.tables, table * ranker.size, items[chosen:], weights, ranker.size)
-            for table in tables
-        ]
-        return np.asarray(np.maximum.reduce(by_table))
+
+@short_kernel
+def _likings(cols: Floats, user: Floats, items: Indices, liked_from: float) -> tuple[Floats, Floats]:
+    margins, personal = np.empty(len(items), np.float32), np.empty(len(items), np.float32)
+    for place, item in enumerate(items):
+        col, product = cols[min(item, len(cols) - 1)], np.float32(0)  # the last row is the unknown item's
+        for a in range(len(user)):  # from 0, which fills whole SIMD registers
+            term = col[a] * user[a]
+            product += term if a else np.float32(0)
+        margins[place], personal[place] = product + col[0] + (user[0] - liked_from), product
+    return margins, personal
+
+
+@short_kernel
+def _add_repeats(scores: Floats, items: Indices, repeats: Floats) -> None:
+    for row in range(len(repeats)):
+        if repeats[row, 0] and items[row] < len(scores):
+            scores[items[row]] += REPEAT_WEIGHT * (repeats[row, 1] + 20 / (20 + row))
 
 
 @kernel
-def _add_repeats(scores: Floats, choices: Choices) -> None:
-    for row in range(len(choices.repeats)):
-        if choices.repeats[row, 0] and choices.items[row] < len(scores):
-            scores[choices.items[row]] += REPEAT_WEIGHT * (choices.repeats[row, 1] + 20 / (20 + row))
+def _penalties(tables: Tables, first_rows: Indices, items: Indices, strengths: Floats, size: int) -> Floats:
+    """Spread each disliked item's weight over its neighbours, the nearest of which gets all of it.
 
-
-@kernel
-def _penalties(tables: Tables, first_row: int, items: Indices, weights: Floats, size: int) -> Floats:
-    """Spread each disliked item's weight over its neighbours, the nearest of which gets all of it."""
-    penalties = np.zeros(size, np.float32)
-    for item, weight in zip(items, weights):  # noqa: B905 (Numba has no `strict`)
-        if weight > 0 and item < size:
-            start, stop = tables.indptr[first_row + item], tables.indptr[first_row + item + 1]
-            share = weight / tables.weights[start:stop].max() if stop > start else 0.0
-            for entry in range(start, stop):
-                penalties[tables.targets[entry]] += share * tables.weights[entry]
-            penalties[item] = MAX_DISLIKE
-    return np.minimum(penalties, np.float32(MAX_DISLIKE))
+    Of the tables that start at the `first_rows`, the one that gives an item most counts.
+    """
+    squares = np.float32(0)
+    for strength in strengths:
+        squares += max(strength, np.float32(0)) ** 2
+    # Dislikes count for less the more the user has chosen, as each choice does.
+    gain, largest = -DISLIKE_WEIGHT / (np.sqrt(squares) + SHORT_HISTORY), np.zeros(size, np.float32)
+    indptr, targets, weights, _ = tables
+    for first_row in first_rows:
+        penalties = np.zeros(size, np.float32)
+        for row, item in enumerate(items):
+            if strengths[row] < 0 and item < size:
+                start, stop = np.uint64(indptr[first_row + item]), np.uint64(indptr[first_row + item + 1])
+                nearest = np.float32(-np.inf)
+                for entry in range(start, stop):
+                    nearest = max(nearest, weights[entry])
+                share = np.float32(gain * strengths[row] / nearest)
+                for entry in range(start, stop):
+                    penalties[np.uint32(targets[entry])] += share * weights[entry]
+                penalties[item] = MAX_DISLIKE
+        for item in range(size):
+            largest[item] = max(largest[item], min(penalties[item], np.float32(MAX_DISLIKE)))
+    return largest
 
 
 @kernel

@@ -5,7 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.api.backend import WRITE_THREADS, Batcher
+from app.store import Store
+from tests.api.caller import calling
 from tests.processes import wait_for
+from tests.store.writing import event_batch
 
 
 def test_reads_are_answered_while_more_writers_wait_than_there_are_threads(camps):
@@ -30,6 +33,24 @@ def test_writes_that_share_a_transaction_each_get_their_own_counts(api):
             wait_for(lambda: all(write.running() for write in writes))
         assert [write.result()["outdated"] for write in writes] == [1] * 6 + [0] * 6
     assert [api.ratings_of(user)["a"] for user in users] == [1] * 6 + [2] * 6
+
+
+def test_a_request_that_waits_for_an_import_holds_up_none_that_it_was_batched_with(postgres_url):
+    def view(user):
+        return api.write("/v1/events", {"user_id": user, "item_id": "a"})
+
+    def meanwhile(share, stage):
+        waiting.append(pool.submit(view, "imported"))
+        wait_for(lambda: api.backend._write_limiter.borrowed_tokens)
+        assert list(pool.map(view, "abcdef")) == [{"accepted": 1}] * 6
+        assert not waiting[0].done()
+
+    with calling(postgres_url) as api, Store.open(postgres_url) as importer, ThreadPoolExecutor(7) as pool:
+        waiting = []
+        view("imported")
+        importer.events.import_batches([event_batch(("imported", "b"))], meanwhile)
+        assert waiting[0].result() == {"accepted": 1}
+        assert api.read("/v1/stats")["events"] == 9
 
 
 def test_concurrent_callers_each_see_their_own_last_write(camps):

@@ -1,6 +1,7 @@
 import numpy as np
 
-from app.serving.profiles import USER_COST, ProfileCache, UserProfile
+from app.serving.profile_cache import USER_COST, CachedProfile, ProfileCache
+from app.serving.profiles import UserProfile
 from solver.ranking import RATING
 
 
@@ -11,15 +12,16 @@ def profile_with(count):
     )
 
 
-def test_a_profile_is_good_for_its_revision_only():
-    cache, profile = ProfileCache(), profile_with(3)
-    cache.put("ann", 7, profile)
-    assert cache.get("ann", 7) is profile
-    assert cache.get("ann", 8) is cache.get("bob", 7) is None
+def test_a_users_latest_profile_is_kept():
+    cache, earlier, later = ProfileCache(), *(CachedProfile(n, profile_with(n), None) for n in (3, 4))
+    cache.put("ann", earlier)
+    cache.put("ann", later)
+    assert cache.get("ann") is later
+    assert cache.get("bob") is None
 
 
 def test_the_earliest_make_room_and_a_replaced_profile_gives_its_room_back():
     cache = ProfileCache(capacity=2 * (USER_COST + 10))
     for user in "ann", "bob", "bob", "bob", "cat":
-        cache.put(user, 1, profile_with(10))
-    assert [user for user in ("ann", "bob", "cat") if cache.get(user, 1)] == ["bob", "cat"]
+        cache.put(user, CachedProfile(1, profile_with(10), None))
+    assert [user for user in ("ann", "bob", "cat") if cache.get(user)] == ["bob", "cat"]

@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Depends, Query, Request
 
 from app.api import fields
 from app.api.access import require_full_key
-from app.api.backend import BackendDep
+from app.api.backend import BackendDep, get_backend
 from app.api.bodies import OrjsonResponse
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute, UserIdPath
@@ -94,13 +94,14 @@ class Merge(StrictSchema):
 @router.post("/v1/events", response_model=EventsWritten)
 async def write_events(
     entries: Annotated[fields.Batch[NewEvent], fields.one_or_many(NewEvent), WRITE_EXAMPLES],
-    backend: BackendDep,
+    request: Request,
 ) -> OrjsonResponse:
     """Store one event or a batch, all or nothing. The answer comes once they are on disk.
 
     Events with the same user, item, type and timestamp are one event. Within a batch their values add up,
     and a later request replaces the stored one. So an event that has a timestamp is safe to send again.
     """
+    backend = await get_backend(request)  # as a dependency, FastAPI would take longer over it
     batch = EventBatch(
         [entry.user_id for entry in entries],
         [entry.item_id for entry in entries],

@@ -296,12 +296,12 @@ async def recommend(request: Request) -> OrjsonResponse:
 async def make_list(
     body: Annotated[ListRequest, EXAMPLES],
     request: Request,
-    backend: BackendDep,
 ) -> OrjsonResponse:
     """Recommend items to a user, a group, a visitor or a basket, from all items or from given candidates.
 
     Nothing is stored. An option may be in the body or in the query; if it is in both, the body wins.
     """
+    backend = await get_backend(request)
     limit_place = "body.limit" if "limit" in body.model_fields_set else "query.limit"
     if query_string := request.scope["query_string"]:
         query, given = _parse_query(ListQuery, query_string), body.model_fields_set
@@ -309,14 +309,14 @@ async def make_list(
     if body.explain:
         check_may_explain(request)
     options = body.to_options(backend.settings.max_limit, limit_place)
-    service = backend.service
-    if body.user_ids and not body.events:
-        result = await backend.run_read(service.recommend_group, body.user_ids, body.strategy, options)
-    else:
-        ratings = [(each.item_id, each.rating) for each in body.ratings or ()]
-        events = [each.to_event() for each in body.events or ()]
-        user_id = body.user_ids[0] if body.user_ids else None
-        result = await backend.run_read(service.recommend_visitor, ratings, options, events, user_id)
+    if body.user_ids and len(body.user_ids) > 1 and not body.events:
+        group = body.user_ids, body.strategy, options
+        return OrjsonResponse(await backend.run_read(backend.service.recommend_group, *group))
+    ratings = [(each.item_id, each.rating) for each in body.ratings or ()]
+    events = [each.to_event() for each in body.events or ()]
+    result = await backend.recommend_visitor(
+        ratings, options, events, body.user_ids[0] if body.user_ids else None
+    )
     return OrjsonResponse(result)
 
 
@@ -333,7 +333,7 @@ async def trending(request: Request) -> OrjsonResponse:
     options = _parse_options(ListQuery, request.scope["query_string"], backend.settings.max_limit)
     if options.explain:
         check_may_explain(request)
-    return OrjsonResponse(await backend.run_read(backend.service.trending, options))
+    return OrjsonResponse(await backend.trending(options))
 
 
 @router.get(
@@ -349,7 +349,7 @@ async def similar_items(request: Request) -> OrjsonResponse:
     backend = await get_backend(request)
     item = validate(ItemPath, request.path_params, "path").item
     options = _parse_options(FilterQuery, request.scope["query_string"], backend.settings.max_limit)
-    return OrjsonResponse(await backend.run_read(backend.service.similar_items, item, **options._asdict()))
+    return OrjsonResponse(await backend.similar_items(item, options))
 
 
 @router.get("/v1/users/{user}/similar", response_model=SimilarUsers, dependencies=[Depends(require_full_key)])

@@ -1,5 +1,7 @@
 """Scores items by their similarity to one item: half by their vectors, half for being chosen with it."""
 
+import numpy as np
+
 from app.serving.model import LoadedModel
 from app.serving.query import Query, Scorer
 from solver.arrays import Array, Floats
@@ -18,6 +20,6 @@ class SimilarItemsScorer(Scorer):
         scores: Floats = model.item_vectors @ model.item_vectors[item]
         neighbours, weights = model.snapshot.item_item.neighbours(item)
         if (largest := weights.max(initial=0)) > 0:
-            scores[neighbours] += weights.clip(0) / largest
+            scores[neighbours] += np.maximum(weights, 0) / largest
         scores *= model.item_trust * (model.item_trust[item] / 2)
         return scores

@@ -9,6 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from app.filters import CATEGORY, Filter
+from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel
 from app.serving.profiles import UserProfile
 from app.serving.query import Query, Scorer
@@ -30,11 +31,7 @@ def create(model: LoadedModel, query: Query) -> Scorer | None:
     with_prior = total + PRIOR_CHOICES * float(weights @ weights) / (total or 1)
     if latest.sum() <= LOW_SHARE * with_prior:  # even if they are all alike
         return None
-    items, sums = profile.choices.items[: len(latest)], defaultdict[str, float](float)
-    known = items < catalogue.model_size
-    for slot, weight in zip(catalogue.slots(items[known]), latest[known].tolist(), strict=True):
-        for category in catalogue.table.categories[slot]:
-            sums[category] += weight
+    sums = _category_weights(catalogue, profile.choices.items, latest.tolist(), LOW_SHARE * with_prior)
     users, streaks = model.snapshot.item_item.counts, []
     for category, weight in sums.items():
         if (share := weight / with_prior) > LOW_SHARE:
@@ -45,6 +42,22 @@ def create(model: LoadedModel, query: Query) -> Scorer | None:
     if not streaks or (strongest := max(streaks, key=lambda streak: streak[:2]))[0] <= 0:
         return None
     return StreakScorer(profile, strongest[2], strongest[0], latest)
+
+
+def _category_weights(
+    catalogue: Catalogue, items: Indices, weights: list[float], needed: float
+) -> dict[str, float]:
+    """Add up the weights of the first items by category. Gives up once none can pass what is `needed`."""
+    sums, most, left = defaultdict[str, float](float), 0.0, sum(weights)
+    for place, weight in enumerate(weights):
+        if most + left <= needed:
+            return {}
+        left -= weight
+        if (item := items.item(place)) < catalogue.model_size:
+            for category in catalogue.table.categories[catalogue.slot(item)]:
+                sums[category] += weight
+                most = max(most, sums[category])
+    return sums
 
 
 class StreakScorer(Scorer):
