@@ -28,10 +28,12 @@ from app.records import ItemUpdate
 from app.store import Store
 from benchmarks import wrk
 from benchmarks.report import print_table
-from benchmarks.serving import Row, bare_route, rated_database
+from benchmarks.serving import bare_route, rated_database
 from benchmarks.splits import Split, add_split_arguments
 from tests import databases
 from tests.processes import Server, run, serving
+
+Row = tuple[object, ...]
 
 EXTRA_ITEMS = 0, 300_000, 1_000_000
 ROUNDS = 200
@@ -137,13 +139,13 @@ def time_lists(server: Server, url: str, users: list[str], items: list[str]) -> 
 
 def rates_beside_bare_route(server: Server, users: list[str], items: list[str]) -> Row:
     """Return the rates of filtered lists and of similar items, as shares of a bare route's."""
-    filtered = [wrk.Request(f"/v1/users/{user}/recommendations?{FILTER}") for user in users[:500]]
-    similar = [wrk.Request(f"/v1/items/{item}/similar") for item in items]
+    filtered = [[wrk.Request(f"/v1/users/{user}/recommendations?{FILTER}")] for user in users[:500]]
+    similar = [[wrk.Request(f"/v1/items/{item}/similar")] for item in items]
     shares = []
-    with bare_route() as bare_url:
+    with bare_route() as yardstick:
         for _ in range(3):
-            bare = wrk.run(bare_url, [wrk.Request("/")], 1).rate
-            shares.append([wrk.run(server.url, each, 1).rate / bare for each in (filtered, similar)])
+            bare = wrk.run([yardstick.url], [[wrk.Request("/")]], 1).rate
+            shares.append([wrk.run([server.url], each, 1).rate / bare for each in (filtered, similar)])
     return tuple(f"{share:.2f}" for share in np.median(shares, 0))
 
 

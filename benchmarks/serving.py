@@ -1,115 +1,250 @@
-"""Rate and latency of lists, predictions and writes: `python -m benchmarks.serving`.
+"""Rate and latency of page views and lists, beside a bare route: `python -m benchmarks.serving`.
 
-One API process answers `wrk` over 16 connections on loopback, for users drawn at random. It is measured
-idle and with refits running back to back beside it, on `ml-1m` and on a generated catalogue of 100,000 items.
+One API process answers `wrk` over 16 connections on loopback, on `ml-1m`, for users drawn at random.
 PostgreSQL is measured too if SPECTREC_TEST_POSTGRES_URL names a server that may create databases.
 
-A process keeps a user's ratings and top items until they rate or the model changes, so their first list
-costs more than later ones. "First lists" times the first second of a new process, which has kept nothing.
+A page view writes one event and then asks for that user's list, so it is two requests. Latency is that of one
+request, and CPU is what the API's processes spend on one page view or list. Each load alternates with one on
+a bare FastAPI route, and the round with the median ratio is shown.
+
+A process keeps a user's profile until the model changes, and their top items until they do something. Only
+"first lists" finds nothing kept. A user's first event after a fit also has their ratings solved, which
+"first page views" shows.
 """
 
 import argparse
 import os
 import shutil
-import statistics
 import sys
 import tempfile
-import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from app.records import EventBatch, ItemUpdate
 from app.store import Store
+from app.values import SECOND, now
 from benchmarks import generated, wrk
 from benchmarks.report import print_table
 from benchmarks.splits import Entries, Split, add_split_arguments
+from benchmarks.wrk import Request, Visit
 from tests import databases
 from tests.processes import Process, Server, free_port, serving
 
 LARGE = 100_000  # items
 LARGE_USERS = 6_000
 LARGE_RATINGS = 400_000
-SAMPLED_PAIRS = 50_000
 ROUNDS = 3
+VISITS = 20_000  # drawn for one load
+BASKET = 3  # items
+CATEGORIES = 20
+USERS_BY_HISTORY = {50: 1_000, 10_000: 32}  # for each number of events, how many users have so many
+IMPORTED_EVENTS, IMPORTED_USERS = 200_000, 5_000
+AFTER_SWAP_SECONDS = 2
 
-Row = tuple[object, ...]
+HEADER = "Database", "Load", "Rate, /s", "Bare route, /s", "Ratio", "Must", "Median, ms", "99%, ms"
+HEADER += "CPU, µs", "Bare route, µs", "Failed"
+PAGE_VIEWS_MUST = {"SQLite": 0.10, "PostgreSQL": 0.08}
+CACHED_MUST, LIST_MUST = 0.5, 0.15
 
 
 class Traffic:
-    """The requests for one set of ratings."""
+    """Draws the visits for one set of ratings. Items are drawn by their popularity."""
 
     def __init__(self, entries: Entries) -> None:
-        random = np.random.default_rng(0)
-        users, items = np.unique(entries.rows), np.unique(entries.cols)
-        pairs = list(zip(*(random.choice(each, SAMPLED_PAIRS) for each in (users, items)), strict=True))
-        self.lists = [wrk.Request(f"/v1/users/u{user}/recommendations") for user in random.permutation(users)]
-        self.predictions = [wrk.Request(f"/v1/users/u{user}/predictions/i{item}") for user, item in pairs]
-        self.writes = [
-            wrk.Request("/v1/ratings", {"user_id": f"u{user}", "item_id": f"i{item}", "rating": 4})
-            for user, item in pairs
+        self.users = [f"u{user}" for user in np.unique(entries.rows).tolist()]
+        self._random, self._cols = np.random.default_rng(0), entries.cols
+
+    def draw_users(self, among: Sequence[str] = (), count: int = VISITS) -> list[str]:
+        return self._random.choice(among or self.users, count).tolist()
+
+    def draw_items(self, count: int = VISITS) -> list[str]:
+        return [f"i{item}" for item in self._random.choice(self._cols, count).tolist()]
+
+    def lists(self) -> list[Visit]:
+        return [[list_request(user)] for user in self.draw_users()]
+
+    def filtered_lists(self) -> list[Visit]:
+        """Each has one of the categories, and a bound that half of the items pass."""
+        return [
+            [list_request(user, f"?category=c{number % CATEGORIES}&filter=price%3C50")]
+            for number, user in enumerate(self.draw_users())
         ]
 
-    def warm_every_user(self, server: Server) -> float:
-        """Ask for every user's list. Returns the rate of the first second."""
-        loads: list[wrk.Load] = []
-        while remaining := self.lists[sum(load.answered for load in loads) :]:
-            loads.append(wrk.run(server.url, remaining, 1, in_order=True))
-        return loads[0].rate
+    def baskets(self) -> list[Visit]:
+        baskets = zip(*(self.draw_items() for _ in range(BASKET)), strict=True)
+        bodies = ({"events": [{"item_id": item, "type": "cart"} for item in basket]} for basket in baskets)
+        return [[Request("/v1/recommendations", body)] for body in bodies]
 
-    def run_each_kind(self, server: Server, seconds: int) -> dict[str, wrk.Load]:
-        kinds = {"lists": self.lists, "predictions": self.predictions, "single writes": self.writes}
-        return {kind: wrk.run(server.url, requests, seconds) for kind, requests in kinds.items()}
+    def similar_items(self) -> list[Visit]:
+        return [[Request(f"/v1/items/{item}/similar")] for item in self.draw_items()]
+
+    def predictions(self) -> list[Visit]:
+        pairs = zip(self.draw_users(), self.draw_items(), strict=True)
+        return [[Request(f"/v1/users/{user}/predictions/{item}")] for user, item in pairs]
+
+    def page_views(self, among: Sequence[str] = ()) -> list[Visit]:
+        return self.page_views_by(self.draw_users(among))
+
+    def page_views_by(self, users: Sequence[str]) -> list[Visit]:
+        return [
+            [Request("/v1/events", {"user_id": user, "item_id": item, "type": "view"}), list_request(user)]
+            for user, item in zip(users, self.draw_items(len(users)), strict=True)
+        ]
+
+    def history(self, user: str, length: int) -> EventBatch:
+        """Views a minute apart, up to now."""
+        times = (now() - 60 * SECOND * np.arange(length)).tolist()
+        return EventBatch([user] * length, self.draw_items(length), ["view"] * length, [1.0] * length, times)
+
+    def event_file(self) -> str:
+        """A CSV file of past views, by users whom the service does not know."""
+        users = self.draw_users([f"imported{number}" for number in range(IMPORTED_USERS)], IMPORTED_EVENTS)
+        rows = enumerate(zip(users, self.draw_items(IMPORTED_EVENTS), strict=True), 1_700_000_000)
+        lines = (f"{user},{item},view,{time}\n" for time, (user, item) in rows)
+        return "user_id,item_id,type,timestamp\n" + "".join(lines)
+
+
+class Measured(NamedTuple):
+    load: wrk.Load
+    cpu: float  # microseconds a visit
+
+
+class Meter(NamedTuple):
+    """Measures loads on the API processes of one database, each beside one on the bare route."""
+
+    servers: Sequence[Server]
+    bare_route: Process
+    seconds: float
+
+    def rounds(self, visits: Callable[[], Sequence[Visit]]) -> tuple[Measured, Measured]:
+        found = [self.once(visits()) for _ in range(ROUNDS)]
+        return sorted(found, key=lambda pair: pair[0].load.rate / pair[1].load.rate)[ROUNDS // 2]
+
+    def once(
+        self, visits: Sequence[Visit], until: Callable[[], object] | None = None
+    ) -> tuple[Measured, Measured]:
+        bare = measure([self.bare_route], [[Request("/")]], self.seconds)
+        return measure(self.servers, visits, until or self.seconds), bare
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_split_arguments(parser)
-    parser.add_argument("--seconds", type=int, default=2, help="how long each load lasts")
+    parser.add_argument("--seconds", type=float, default=1.5, help="how long each load lasts")
+    parser.add_argument("--database", choices=PAGE_VIEWS_MUST, help="just this one")
+    parser.add_argument("--large", action="store_true", help=f"on {LARGE:,} generated items instead")
     arguments = parser.parse_args()
     if not shutil.which("wrk"):
         raise SystemExit("This needs wrk, which Debian has in the package of that name.")
     names = ["SQLite", "PostgreSQL"] if os.environ.get(databases.VARIABLE) else ["SQLite"]
-    split = (arguments.only or ["ml-1m"])[0]
-    data = {split: Split.read(arguments.folder / split).train, f"{LARGE:,} items": large_catalogue()}
+    split = arguments.folder / (arguments.only or ["ml-1m"])[0]
+    entries = large_catalogue() if arguments.large else Split.read(split).train
 
-    ratios: list[Row] = []
-    loads: list[Row] = []
-    with bare_route() as bare_url:
-        for data_name, entries in data.items():
-            for database in names:
-                print(f"Measuring {data_name} on {database}", file=sys.stderr)
-                with fitted_service(database, entries) as server:
-                    ratio, rows = measure(server, bare_url, Traffic(entries), arguments.seconds)
-                ratios.append((data_name, database, *ratio))
-                loads += [(data_name, database, *row) for row in rows]
-    print_table(
-        ("Data", "Database", "Bare route, /s", "Lists, /s", "Ratio", "First lists, /s", "Ratio"), ratios
-    )
-    print_table(
-        ("Data", "Database", "Worker", "Requests", "Rate, /s", "Median, ms", "99%, ms", "Failed"), loads
-    )
+    with bare_route() as bare:
+        print_table(
+            HEADER,
+            (
+                format_row(database, *row)
+                for database in ([arguments.database] if arguments.database else names)
+                for row in measure_database(database, entries, bare, arguments.seconds)
+            ),
+        )
 
 
-def measure(server: Server, bare_url: str, traffic: Traffic, seconds: int) -> tuple[Row, list[Row]]:
-    first = traffic.warm_every_user(server)
-    rounds = [
-        (wrk.run(bare_url, [wrk.Request("/")], 1).rate, wrk.run(server.url, traffic.lists, 1).rate)
-        for _ in range(ROUNDS)
-    ]
-    bare, lists = map(statistics.median, zip(*rounds, strict=True))
-    ratio = f"{bare:,.0f}", f"{lists:,.0f}", f"{lists / bare:.2f}", f"{first:,.0f}", f"{first / bare:.2f}"
+def measure_database(
+    database: str, entries: Entries, bare: Process, seconds: float
+) -> Iterator[tuple[str, float | None, tuple[Measured, Measured]]]:
+    """Yield each load's name, the ratio that it must reach, and its figures beside the bare route's."""
+    traffic = Traffic(entries)
+    with fitted_service(database, entries, auto_refit=False) as (server, url, folder):
+        meter = Meter([server], bare, seconds)
+        yield "First lists", None, meter.once([[list_request(user)] for user in traffic.users])
+        warm(server, traffic.users)
+        yield "Cached lists", CACHED_MUST, meter.rounds(traffic.lists)
+        yield "Predictions", None, meter.rounds(traffic.predictions)
+        yield "Filtered lists", LIST_MUST, meter.rounds(traffic.filtered_lists)
+        yield f"Baskets of {BASKET}", LIST_MUST, meter.rounds(traffic.baskets)
+        yield "Similar items", LIST_MUST, meter.rounds(traffic.similar_items)
+        once_each = traffic.page_views_by(traffic.users)
+        yield "First page views since the fit", None, meter.once(once_each)
+        server.post("/v1/events", [visit[0].body for visit in once_each])
+        warm(server, traffic.users)
+        yield "Page views", PAGE_VIEWS_MUST[database], meter.rounds(traffic.page_views)
 
-    states = {"idle": traffic.run_each_kind(server, seconds)}
-    traffic.warm_every_user(server)
-    with refitting(server):
-        states["refitting"] = traffic.run_each_kind(server, seconds)
-    return ratio, [
-        (state, kind, f"{load.rate:,.0f}", f"{load.median:.1f}", f"{load.p99:.1f}", load.failed)
-        for state, loads in states.items()
-        for kind, load in loads.items()
-    ]
+        if database == "PostgreSQL":
+            with serving(folder, "--no-worker", database_url=url) as second:
+                warm(second, traffic.users)
+                both = meter._replace(servers=[server, second])
+                yield "Page views, two API processes", None, both.rounds(traffic.page_views)
+
+        yield (
+            "Page views during a refit and swap",
+            None,
+            meter.once(traffic.page_views(), lambda: refit(server)),
+        )
+
+        warm(server, traffic.users)
+        file = traffic.event_file()
+        during_import = meter.once(
+            traffic.page_views(),
+            lambda: server.http.post("/v1/import/events", content=file).raise_for_status(),
+        )
+        yield f"Page views during an import of {IMPORTED_EVENTS:,} events", None, during_import
+
+        for length, count in USERS_BY_HISTORY.items():
+            users = [f"history{length}-{number}" for number in range(count)]
+            with Store.open(url) as store:
+                store.events.import_batches(traffic.history(user, length) for user in users)
+            warm(server, users)
+            measured = meter.rounds(lambda users=users: traffic.page_views(users))
+            yield f"Page views, {length:,} events each", None, measured
+
+
+def measure(
+    servers: Sequence[Process], visits: Sequence[Visit], until: float | Callable[[], object]
+) -> Measured:
+    def cpu_seconds() -> float:
+        return sum(sum(server.popen.cpu_times()[:2]) for server in servers)
+
+    before = cpu_seconds()
+    load = wrk.run([server.url for server in servers], visits, until)
+    return Measured(load, 1e6 * (cpu_seconds() - before) / max(load.visits, 1))
+
+
+def format_row(database: str, name: str, must: float | None, pair: tuple[Measured, Measured]) -> list[object]:
+    (load, cpu), (bare, bare_cpu) = pair
+    rates = f"{load.rate:,.0f}", f"{bare.rate:,.0f}", f"{load.rate / bare.rate:.3f}", must or ""
+    costs = f"{load.median:.1f}", f"{load.p99:.1f}", f"{cpu:,.0f}", f"{bare_cpu:,.0f}"
+    return [database, name, *rates, *costs, load.failed]
+
+
+def list_request(user: str, query: str = "") -> Request:
+    return Request(f"/v1/users/{user}/recommendations{query}")
+
+
+def warm(server: Server, users: Sequence[str]) -> None:
+    """Ask for every user's list."""
+    visits = [[list_request(user)] for user in users]
+    while visits:
+        # wrk starts at the second visit, and leaves a few unanswered as it stops.
+        done = wrk.run([server.url], visits[:1] + visits, 0.5).visits
+        visits = visits[max(done - wrk.CONNECTIONS, 0) :]
+
+
+def refit(server: Server) -> None:
+    """Return a little after the new model is served, so that the first lists from it are measured too."""
+    path = f"/v1/fits/{server.post('/v1/fits')['id']}"
+    while (fit := server.get(path))["status"] in ("queued", "running"):
+        time.sleep(0.5)
+    if fit["status"] != "succeeded":
+        raise SystemExit(f"The fit did not succeed: {fit['error']}")
+    server.wait_for_model(fit["model_version"])
+    time.sleep(AFTER_SWAP_SECONDS)
 
 
 def large_catalogue() -> Entries:
@@ -121,14 +256,15 @@ def large_catalogue() -> Entries:
 
 
 @contextmanager
-def bare_route() -> Iterator[str]:
+def bare_route() -> Iterator[Process]:
     port, root = free_port(), Path(__file__).parents[1]
     uvicorn = sys.executable, "-m", "uvicorn"
     with Process(
         root, "benchmarks.bare_route:app", "--port", port, "--no-access-log", command=uvicorn
     ) as bare:
         bare.wait_for(lambda: "Uvicorn running" in bare.output)
-        yield f"http://127.0.0.1:{port}"
+        bare.url = f"http://127.0.0.1:{port}"
+        yield bare
 
 
 @contextmanager
@@ -145,34 +281,27 @@ def rated_database(database: str, entries: Entries, folder: Path) -> Iterator[st
 
 
 @contextmanager
-def fitted_service(database: str, entries: Entries) -> Iterator[Server]:
+def fitted_service(database: str, entries: Entries, **settings: object) -> Iterator[tuple[Server, str, Path]]:
+    """Yield a server with a model of these ratings, its database's URL, and its folder.
+
+    Each item has one category, and a price below 97.
+    """
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         url = stack.enter_context(rated_database(database, entries, folder))
-        server = stack.enter_context(serving(folder, database_url=url, auto_refit=False))
+        with Store.open(url) as store:
+            store.items.write(
+                [
+                    ItemUpdate(
+                        f"i{item}", categories=(f"c{item % CATEGORIES}",), attributes={"price": item % 97}
+                    )
+                    for item in np.unique(entries.cols).tolist()
+                ]
+            )
+        server = stack.enter_context(serving(folder, database_url=url, **settings))
         if (fit := server.fit())["status"] != "succeeded":
             raise SystemExit(f"The fit did not succeed: {fit['error']}")
-        yield server
-
-
-@contextmanager
-def refitting(server: Server) -> Iterator[None]:
-    """Keeps a fit queued behind the one that is running."""
-    done = threading.Event()
-
-    def keep_asking() -> None:
-        while not done.wait(0.5):
-            server.post("/v1/fits")
-
-    path = f"/v1/fits/{server.post('/v1/fits')['id']}"
-    server.wait_for(lambda: server.get(path)["progress"] > 0)
-    asker = threading.Thread(target=keep_asking)
-    asker.start()
-    try:
-        yield
-    finally:
-        done.set()
-        asker.join()
+        yield server, url, folder
 
 
 if __name__ == "__main__":
