@@ -34,6 +34,7 @@ class ApiRoute(APIRoute):
             each for each in self.dependant.dependencies if each.call not in ACCESS_DEPENDENCIES
         ]
         reader = JsonBodyReader(self.body_field.field_info) if self.body_field else None
+        self.strict_content_type = False  # so a body without a Content-Type is JSON
         handle = super().get_route_handler()
 
         async def check_and_handle(request: Request) -> Response:
@@ -50,7 +51,7 @@ class _ParsedRequest(Request):
     """Hands FastAPI a body that is already made of models, which Pydantic does not validate again."""
 
     def __init__(self, request: Request, parsed: object) -> None:
-        MutableHeaders(scope=request.scope)["content-type"] = "application/json"
+        del MutableHeaders(scope=request.scope)["content-type"]  # which FastAPI would take long to parse
         super().__init__(request.scope, request.receive)
         self._parsed = parsed
 

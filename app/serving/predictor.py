@@ -95,7 +95,7 @@ class RatingPredictor:
     ) -> Floats:
         """As `intervals`, for positions in the catalogue. A new item is predicted from its text."""
         intervals = self.intervals(users, self.columns(positions), least_misery)
-        if self.model.text_prior and (new := positions >= self.model.shape[1]).any():
+        if self.model.text_prior and np.count_nonzero(new := positions >= self.model.shape[1]):
             cols = self.model.new_cols(catalogue.table.text.texts(catalogue.slot_array(positions[new])))
             intervals[new] = self.intervals(users, np.arange(len(cols.mean)), least_misery, cols)
         return intervals

@@ -157,7 +157,7 @@ class TextMatches:
         """
         if not (profile := self._query.profile) or not self._model.snapshot.ranker:
             return False
-        return bool(profile.cold_items or eligible[self._catalogue.model_size :].any())
+        return bool(profile.cold_items or np.count_nonzero(eligible[self._catalogue.model_size :]))
 
     @cached_property
     def _summary(self) -> TextSummary:

@@ -39,6 +39,8 @@ class BlendScorer(Scorer):
 
     def factors(self, items: Indices) -> Floats:
         chances = [self._chances(member, evidence, items) for member, evidence in self._members()]
+        if len(chances) == 1:
+            return np.asarray(chances[0] / self._first_scores[items])
         least_misery = self._options.strategy == "least_misery"
         joined = reduce(np.minimum, chances) if least_misery else sum(chances) / len(chances)
         return np.asarray(joined / self._first_scores[items])
