@@ -316,4 +316,5 @@ def _drop_footer(rows: list[Row], layout: Layout, report: FileFormat) -> None:
 
 def _is_prose(row: Row) -> bool:
     filled = [str(cell) for cell in row.cells if cell]
-    return len(filled) == 1 and " " in filled[0] and not is_number(filled[0].split()[0])
+    words = filled[0].split() if len(filled) == 1 else []
+    return len(words) > 1 and not is_number(words[0])
