@@ -196,7 +196,5 @@ def test_what_the_csv_module_writes_is_read_back_wherever_blocks_end(seed, monke
     assert ratings(written.getvalue()) == rows
 
 
-def test_a_last_row_of_quoted_spaces_is_a_bad_row():
-    content = CLEAN.rstrip("\n") + '\n"  "\n'
-    assert ratings(content, skip_invalid=True) == RATINGS
-    assert f"Line {len(RATINGS) + 2}:" in refusal(content)
+def test_a_last_row_of_quoted_spaces_counts_as_empty():
+    assert ratings(CLEAN + '"  "\n') == RATINGS
