@@ -7,6 +7,10 @@ from dataclasses import dataclass
 class SpectrecError(Exception):
     """A failure whose message names the cause and the way out."""
 
+    def __init__(self, message: str) -> None:
+        # A message may repeat a name from JSON with half of a surrogate pair, which UTF-8 cannot carry.
+        super().__init__(message.encode(errors="backslashreplace").decode())
+
 
 @dataclass(frozen=True)
 class Fault:

@@ -110,3 +110,8 @@ def test_a_record_past_the_line_limit_is_too_large():
 def test_null_keeps_an_items_field_and_emptiness_clears_it():
     content = '{"id": 1, "title": null, "hidden": true}\n{"id": 2, "title": "", "categories": []}\n{"id": 3}'
     assert items(content) == [("1", None, None, True), ("2", "", (), None), ("3", None, None, None)]
+
+
+def test_advice_can_name_a_key_with_half_of_a_surrogate_pair():
+    records = [{"user": user, "item": item, "\ud800": rating} for user, item, rating in RATINGS]
+    assert b"--rating-column '\\ud800'" in refusal(json.dumps(records)).encode()

@@ -5,6 +5,7 @@ import faulthandler
 import os
 import resource
 import signal
+import sys
 import traceback
 from functools import partial
 from itertools import count
@@ -29,6 +30,7 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     faulthandler.enable()
+    sys.stdout.reconfigure(errors="backslashreplace")
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_BYTES, MEMORY_BYTES))
     signal.signal(signal.SIGPROF, out_of_time)
 
