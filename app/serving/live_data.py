@@ -109,7 +109,7 @@ class LiveData:
         snapshot = self._model.snapshot
         with table.updating:
             self._catch_up(table)  # first, or a deletion from before this fit would later be held against it
-            # Revisions come from one counter, so a model's item can only have gone after the last of these.
+            # A deletion that the fit did not see has a later revision than any that it did.
             deleted = self._store.items.deleted_since(int(snapshot.user_revisions.max()))
             return Catalogue(snapshot.items, table, deleted)
 

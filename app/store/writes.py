@@ -78,16 +78,18 @@ class Transaction:
     added: Additions = field(default_factory=Additions)
     has_changed_catalogue: bool = False
     has_erased_user: bool = False
+    _revision: int = 0
 
     @cached_property
     def time(self) -> int:
         """The time of arrival. It is first read with the users locked, and so follows their last write."""
         return now()
 
-    @cached_property
+    @property  # up to Python 3.11, a `cached_property` would make all writers wait for one's round trip
     def revision(self) -> int:
         # Following the clock keeps a revision from being used again after a backup has been restored.
-        return self.database.next_revision(self.connection, at_least=now())
+        self._revision = self._revision or self.database.next_revision(self.connection, at_least=now())
+        return self._revision
 
     def take_last_revision(self) -> int:
         """Move on to a revision above that of every write that commits before this one, and return it.
@@ -95,7 +97,7 @@ class Transaction:
         No other write can commit from now on, so this must be nearly the last step.
         """
         self.execute(f"SELECT id FROM ledger {self.database.row_lock('UPDATE', wait=True)}")
-        self.revision = self.database.next_revision(self.connection, at_least=now())
+        self._revision = 0
         return self.revision
 
     def require_turn(self, names: Iterable[str]) -> None:
