@@ -90,7 +90,8 @@ def test_events_join_a_users_history_or_a_visitors_ratings(tracked):
     page = views(*(f"games-0{number}" for number in range(5)))
     joined = posted(tracked, user_ids=[FAN], events=page, limit=1000)
     assert set(ids(joined)) == ITEMS - SEEN - {each["item_id"] for each in page}
-    assert genres_of(ids(joined)[:40]) >= {"games", "toys"}
+    assert "games" in genres_of(ids(joined)[:10])
+    assert "toys" in genres_of(ids(joined)[: len(ITEMS) // 2])
     assert "games" not in genres_of(tracked.offered(FAN))
 
     rated = [{"item_id": "books-00", "rating": 5}]
