@@ -1,18 +1,23 @@
-"""Made-up star ratings of any size, with long-tailed users and items and tastes of rank 10."""
+"""Made-up ratings and events of any size, with long-tailed users and items."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from app.records import RatingBatch
-from solver.arrays import Floats, Indices
+from app.records import EventBatch, RatingBatch
+from solver.arrays import Array, Floats, Indices
+from solver.ranking import make_entries
+from solver.ranking.timeline import SECOND
 
 RANK = 10
 CHUNK = 100_000
+EVENT_TYPES = "purchase", "view"
+CATEGORY_SIZE, VISIT_LENGTH = 200, 5
+START, YEAR = 1_700_000_000 * SECOND, 365 * 24 * 3600 * SECOND
 
 
 def generate(count: int, users: int, items: int, seed: int = 0) -> tuple[Indices, Indices, Floats]:
-    """Rows, columns and values of exactly `count` distinct pairs, in random order."""
+    """Rows, columns and values of `count` distinct pairs in random order, from tastes of rank 10."""
     random = np.random.default_rng(seed)
     activity, popularity = random.lognormal(0, 1, users), random.lognormal(0, 1.3, items)
     cells = np.zeros(0, np.int64)
@@ -41,3 +46,38 @@ def batches(rows: Indices, cols: Indices, values: Floats) -> Iterator[RatingBatc
             [f"i{col}" for col in cols[part].tolist()],
         )
         yield RatingBatch(user_ids, item_ids, values[part].tolist(), [None] * len(user_ids))
+
+
+def generate_events(count: int, users: int, items: int) -> tuple[Indices, Indices, Array]:
+    """Rows, columns and log entries of a year's visits, in order of user and time.
+
+    A visit stays in one category, mostly its user's favourite, and often goes on to the next item in it.
+    """
+    random, categories = np.random.default_rng(0), items // CATEGORY_SIZE
+    visits, activity = count // VISIT_LENGTH, random.lognormal(0, 1, users)
+    visitors = np.sort(random.choice(users, visits, p=activity / activity.sum()))
+    starts = random.integers(YEAR, size=visits)
+    starts = starts[np.lexsort((starts, visitors))]
+    favourites = random.integers(categories, size=users)[visitors]
+    chosen = np.where(random.random(visits) < 0.7, favourites, random.integers(categories, size=visits))
+    places = (CATEGORY_SIZE * random.random((visits, VISIT_LENGTH)) ** 3).astype(np.int32)
+    for step in range(1, VISIT_LENGTH):
+        goes_on = random.random(visits) < 0.3
+        places[goes_on, step] = (places[goes_on, step - 1] + 1) % CATEGORY_SIZE
+    cols = (CATEGORY_SIZE * chosen[:, None] + places).ravel()
+    times = (START + starts[:, None] + 60 * SECOND * np.arange(VISIT_LENGTH)).ravel()
+    types = random.random(len(times)) > 0.05
+    return visitors.repeat(VISIT_LENGTH), cols, make_entries(times, np.ones(len(times)), types)
+
+
+def event_batches(rows: Indices, cols: Indices, entries: Array) -> Iterator[EventBatch]:
+    """The same events for the store, with ids as in `batches`."""
+    for start in range(0, len(entries), CHUNK):
+        part = slice(start, start + CHUNK)
+        yield EventBatch(
+            [f"u{row}" for row in rows[part].tolist()],
+            [f"i{col}" for col in cols[part].tolist()],
+            [EVENT_TYPES[each] for each in entries["type"][part].tolist()],
+            entries["value"][part].tolist(),
+            entries["time"][part].tolist(),
+        )

@@ -13,17 +13,17 @@ from app.store import Store
 from app.store.shared_view import shared_view
 from benchmarks import cluster
 from benchmarks.cluster.estimate import WORKERS, estimate
-from benchmarks.cluster.measuring import Run, run_locally, run_on_workers, save_ratings
-from benchmarks.generated import batches, generate
+from benchmarks.cluster.measuring import Run, run_locally, run_on_workers, save_events
+from benchmarks.generated import event_batches, generate_events
 from benchmarks.report import print_table, timed
 from solver.cores import core_count
 from tests import databases
 
-RATINGS_PER_USER, RATINGS_PER_ITEM = 145, 750  # about those of MovieLens 20M
+EVENTS_PER_USER, EVENTS_PER_ITEM = 50, 100
 SCANNED = 500_000
 HEADER = (
-    "Refit on", "Time", "÷ local", "CPU time", "Holdout RMSE", "Ratings held by one process",
-    "Peak: fitting process", "Peak: a worker", "Peak: scheduler", "Moved per sweep", "Moved in all",
+    "Refit on", "Time", "÷ local", "CPU time", "NDCG@10", "Events held by one process",
+    "Peak: fitting process", "Peak: a worker", "Peak: scheduler", "Moved",
 )  # fmt: skip
 
 
@@ -33,30 +33,30 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def scan_seconds() -> float | None:
-    """Per rating in the table: what it takes to read the share of one of many workers."""
+    """Per event in the table: what it takes to read the share of one of many workers."""
     if not os.environ.get(databases.VARIABLE):
         return None
     with databases.postgres_database(databases.server_url()) as url, Store.open(url) as store:
         store.migrate()
-        store.ratings.import_batches(batches(*generate(SCANNED, 3200, 2000)))
+        store.events.import_batches(event_batches(*generate_events(SCANNED, 10_000, 5_000)))
         with shared_view(store.database) as view:
-            stop = len(view.user_counts) // max(WORKERS)
+            counts = view.event_counts["user"]
+            stop = len(counts) // max(WORKERS)
             return (
-                timed(lambda: view.reader.read("user", 0, stop, view.user_counts[:stop].sum()), 3)[1]
-                / SCANNED
+                timed(lambda: view.reader.read_events("user", 0, stop, counts[:stop].sum()), 3)[1] / SCANNED
             )
 
 
 def row(run: Run, local: Run) -> list[str]:
-    sizes = [run.rating_bytes, run.fitting_peak]
+    sizes = [run.log_bytes, run.fitting_peak]
     if run.workers:
-        sizes += [run.worker_peak, run.scheduler_peak, run.per_sweep, run.moved]
+        sizes += [run.worker_peak, run.scheduler_peak, run.moved]
     cells = [
         f"{run.workers} workers of one thread" if run.workers else f"{core_count()} local threads",
         f"{run.seconds:.0f} s",
         f"{run.seconds / local.seconds:.2f}",
         f"{run.fitting_cpu + run.workers_cpu + run.scheduler_cpu:.0f} s",
-        f"{run.holdout_rmse:.4f}",
+        f"{run.ndcg:.4f}",
         *(f"{size / 1e6:,.0f} MB" for size in sizes),
     ]
     return cells + [""] * (len(HEADER) - len(cells))
@@ -64,17 +64,17 @@ def row(run: Run, local: Run) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=cluster.__doc__)
-    parser.add_argument("--ratings", type=int, default=20_000_000)
-    count = parser.parse_args().ratings
-    shape = count // RATINGS_PER_USER, max(count // RATINGS_PER_ITEM, 1000)
-    print(f"{count:,} ratings by {shape[0]:,} users of {shape[1]:,} items\n", flush=True)
+    parser.add_argument("--events", type=int, default=10_000_000)
+    count = parser.parse_args().events
+    shape = count // EVENTS_PER_USER, max(count // EVENTS_PER_ITEM, 1000)
+    print(f"{count:,} events by {shape[0]:,} users of {shape[1]:,} items\n", flush=True)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        apart(save_ratings, folder, count, shape)
+        apart(save_events, folder, count, shape)
         local = apart(run_locally, folder, shape)
         two, four = (apart(run_on_workers, folder, shape, workers) for workers in (2, 4))
     print_table(HEADER, (row(run, local) for run in (local, two, four)))
-    header = "A billion ratings (estimate)", *(f"{workers} workers" for workers in WORKERS)
+    header = "A billion events (estimate)", *(f"{workers} workers" for workers in WORKERS)
     print_table(header, estimate(two, four, count, scan_seconds()))
 
 

@@ -3,17 +3,17 @@
 import argparse
 import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from app.evaluation.offline import OfflineService, hits_of, ndcg, rmse
 from app.evaluation.table import LogTable
 from app.files import ReadOptions, open_ratings
 from app.snapshot import Snapshot
+from app.training.cluster import spread_data
 from app.training.train import train
 from benchmarks.report import print_table
 from benchmarks.splits import add_split_arguments, split_folders
-from solver.cluster import Cluster, spread
+from solver.cluster import Cluster
 from tests.clusters import dask_cluster
 
 
@@ -33,9 +33,7 @@ def snapshots(known: LogTable) -> Iterator[tuple[str, Snapshot]]:
                 victims.pop().kill()
 
         def on_cluster() -> Snapshot:
-            return train(
-                replace(data, ratings=spread(Cluster(dask.client), data.ratings)), progress=kill_halfway
-            )
+            return train(spread_data(Cluster(dask.client), data), progress=kill_halfway)
 
         yield "2 workers", on_cluster()
         dask.add_workers(1, 1)

@@ -1,4 +1,4 @@
-"""What a billion ratings would need, if users and items grow in step with them."""
+"""What a billion events would need, if users and items grow in step with them."""
 
 from collections.abc import Iterator
 
@@ -10,17 +10,14 @@ BYTES_PER_SECOND = 10e9 / 8
 
 
 def estimate(two: Run, four: Run, count: int, scan_seconds: float | None) -> Iterator[list[str]]:
-    """From the runs on two and four workers. `scan_seconds` is PostgreSQL's, per rating."""
+    """From the runs on two and four workers. `scan_seconds` is PostgreSQL's, per event."""
     growth = BILLION / count
     # A worker's memory is a part that shrinks with more workers, and arrays that each needs whole.
     shared_out = max(4 * (two.worker_peak - four.worker_peak), 0)
     whole = max(four.worker_peak - four.worker_idle - shared_out / 4, 0)
 
-    def traffic(on_two: float, on_four: float, workers: int) -> float:
-        return growth * (on_two + (on_four - on_two) / 2 * (workers - 2))
-
     def column(workers: int) -> dict[str, str]:
-        moved = traffic(two.moved, four.moved, workers)
+        moved = growth * (two.moved + (four.moved - two.moved) / 2 * (workers - 2))
         figures = {
             "Memory of each Dask worker": _gigabytes(
                 four.worker_idle + growth * (shared_out / workers + whole)
@@ -29,7 +26,6 @@ def estimate(two: Run, four: Run, count: int, scan_seconds: float | None) -> Ite
                 four.fitting_idle + growth * (four.fitting_peak - four.fitting_idle)
             ),
             "The model, in each API process": _gigabytes(growth * four.model_size),
-            "Moved per sweep": _gigabytes(traffic(two.per_sweep, four.per_sweep, workers)),
             "Time in the workers' kernels": _minutes(growth * two.workers_cpu / workers),
             "Time in the fitting process": _minutes(growth * two.fitting_cpu),
             "Time on its 10 Gbit/s link": _minutes(moved / BYTES_PER_SECOND),

@@ -3,24 +3,22 @@
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import psutil
-import scipy.sparse
 
 from app.snapshot import encode
 from app.training.data import TrainingData
 from app.training.train import train, warm_up
-from benchmarks.generated import generate
+from benchmarks.generated import EVENT_TYPES, generate_events
 from solver import Ratings
 from solver.blocks import Block, ThreadBlocks
 from solver.cluster import Cluster, ClusterBlocks
-from solver.kernels.solves import solve_rows
+from solver.ranking.log import ENTRY, Log, sorted_block
 from tests.clusters import dask_cluster
 
 SIDES = "rows", "cols"
@@ -32,7 +30,7 @@ class Run:
 
     workers: int
     seconds: float = 0
-    holdout_rmse: float = 0
+    ndcg: float = 0
     model_size: int = 0
     fitting_cpu: float = 0
     fitting_idle: int = 0
@@ -42,29 +40,24 @@ class Run:
     worker_peak: int = 0
     scheduler_cpu: float = 0
     scheduler_peak: int = 0
-    rating_bytes: int = 0
+    log_bytes: int = 0
     moved: int = 0
-    half_sweeps: list[int] = field(default_factory=list)
-
-    @property
-    def per_sweep(self) -> float:
-        return 2 * float(np.mean(self.half_sweeps))
 
 
-def save_ratings(folder: Path, count: int, shape: tuple[int, int]) -> None:
-    rows, cols, values = generate(count, *shape)
-    by_row = scipy.sparse.csr_array((values, (rows, cols)), shape=shape)
-    for side, matrix in zip(SIDES, (by_row, by_row.tocsc()), strict=True):
-        np.save(folder / f"{side}-indptr.npy", matrix.indptr.astype(np.int64))
-        matrix.indices.astype(np.int32).tofile(folder / f"{side}-indices")
-        matrix.data.tofile(folder / f"{side}-values")
+def save_events(folder: Path, count: int, shape: tuple[int, int]) -> None:
+    rows, cols, entries = generate_events(count, *shape)
+    for side, own, other, size in zip(SIDES, (rows, cols), (cols, rows), shape, strict=True):
+        block = sorted_block(own, other, entries, size)
+        np.save(folder / f"{side}-indptr.npy", block.indptr)
+        block.indices.tofile(folder / f"{side}-indices")
+        block.values.tofile(folder / f"{side}-values")
 
 
 def read_rows(folder: Path, side: str, start: int, stop: int) -> Block:
     indptr = np.load(folder / f"{side}-indptr.npy")[start : stop + 1]
     first, count = int(indptr[0]), int(indptr[-1] - indptr[0])
     indices = np.fromfile(folder / f"{side}-indices", np.int32, count, offset=4 * first)
-    values = np.fromfile(folder / f"{side}-values", np.float64, count, offset=8 * first)
+    values = np.fromfile(folder / f"{side}-values", ENTRY, count, offset=ENTRY.itemsize * first)
     return Block(start, indptr - first, indices, values)
 
 
@@ -86,17 +79,9 @@ def run_on_workers(folder: Path, shape: tuple[int, int], workers: int) -> Run:
         run.workers_cpu = -sum(map(_cpu_seconds, processes))
         run.scheduler_cpu = -_cpu_seconds(dask.scheduler.popen)
 
-        class Metered(ClusterBlocks):
-            def map(self, kernel: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
-                before = cluster.bytes_moved
-                results = super().map(kernel, *arguments)
-                if kernel is solve_rows:
-                    run.half_sweeps.append(cluster.bytes_moved - before)
-                return results
-
         def load(side: str) -> ClusterBlocks:
             counts = np.diff(np.load(folder / f"{side}-indptr.npy"))
-            return Metered.load(cluster, counts, lambda *rows: partial(read_rows, folder, side, *rows))
+            return ClusterBlocks.load(cluster, counts, lambda *rows: partial(read_rows, folder, side, *rows))
 
         _refit(run, lambda: Ratings(*map(load, SIDES), shape))
         run.moved = cluster.bytes_moved
@@ -110,14 +95,15 @@ def _refit(run: Run, load: Callable[[], Ratings]) -> None:
     warm_up()
     run.fitting_idle = psutil.Process().memory_info().rss
     started, cpu = time.perf_counter(), time.process_time()
-    ratings = load()
-    user_ids, item_ids = ([f"{index:09}" for index in range(size)] for size in ratings.shape)
-    snapshot = train(TrainingData(user_ids, item_ids, np.ones(len(user_ids), np.int64), ratings))
+    entries = load()
+    user_ids, item_ids = ([f"{index:09}" for index in range(size)] for size in entries.shape)
+    revisions = np.ones(len(user_ids), np.int64)
+    snapshot = train(TrainingData(user_ids, item_ids, revisions, None, Log(entries), EVENT_TYPES))
     run.seconds, run.fitting_cpu = time.perf_counter() - started, time.process_time() - cpu
-    run.holdout_rmse, run.model_size = snapshot.report.holdout_rmse, len(encode(snapshot))
+    run.ndcg, run.model_size = snapshot.report.list_quality.ndcg_at_10, len(encode(snapshot))
     run.fitting_peak = _peak(psutil.Process())
-    held = sum((each for side in (ratings.by_row, ratings.by_col) for each in side.map(_held)), Counter())
-    run.rating_bytes = max(held.values())
+    held = sum((each for side in (entries.by_row, entries.by_col) for each in side.map(_held)), Counter())
+    run.log_bytes = max(held.values())
 
 
 def _held(block: Block) -> Counter[int]:
