@@ -1,4 +1,4 @@
-"""Refusing a table whose columns are in doubt, with options that its values show to work."""
+"""The errors for a table whose columns are ambiguous. Each suggests options, guessed from the values."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -103,7 +103,7 @@ def missing_names_error(
         return Invalid(f"{start} Say which is which, as in {usage}.")
     one_person = f"If the file holds one person's {kind.noun}, pass {options.usage('user', 'NAME')}"
     item = guess_columns(table, spare, ["item"], kind) if "item" in missing else {}
-    if not _shows_users(table, columns | guess) and _is_one_persons(table, columns | item):
+    if not _has_user_column(table, columns | guess) and _may_be_one_persons(table, columns | item):
         # No column looks like the users', so none is suggested.
         return Invalid(
             f"{start} {options.join(one_person, _usage_by_name(table, item, options))}. "
@@ -169,11 +169,12 @@ def _guess_catalogue(table: Sequence[Sample], spare: Sequence[int]) -> dict[str,
 
 
 def _unlike_ratings(sample: Sample) -> tuple[bool, bool, bool, int]:
+    """Return a sort key that is lowest for the column that looks most like ratings."""
     return not sample.has_fractions, sample.is_row_numbers, not sample.is_up_to_ten, len(sample.distinct)
 
 
-def _shows_users(table: Sequence[Sample], columns: dict[str, int]) -> bool:
-    """Whether the guessed users and items both come again, or the rows are too few to tell."""
+def _has_user_column(table: Sequence[Sample], columns: dict[str, int]) -> bool:
+    """Whether the guessed users and items both repeat, or the rows are too few to tell."""
     if "user" not in columns:
         return False
     user, item = table[columns["user"]], table[columns["item"]]
@@ -183,6 +184,6 @@ def _shows_users(table: Sequence[Sample], columns: dict[str, int]) -> bool:
     return len(user.cells) < 3 or not user.is_nearly_unique
 
 
-def _is_one_persons(table: Sequence[Sample], columns: dict[str, int]) -> bool:
-    """Whether each item is rated once. Without ratings it may be a history, in which items come again."""
+def _may_be_one_persons(table: Sequence[Sample], columns: dict[str, int]) -> bool:
+    """Whether the rows may be one person's: each item is rated once, or they are events, which repeat."""
     return "item" in columns and ("rating" not in columns or table[columns["item"]].is_nearly_unique)

@@ -41,7 +41,7 @@ from app.values import (
 Attributes = dict[str, AttributeValue | None]
 
 # Filters are written against the first four, so they get fixed names. None keeps the column's name.
-_USUAL = (
+_USUAL_ATTRIBUTES = (
     ("price", names.PRICE),
     ("brand", names.BRAND),
     ("in_stock", names.IN_STOCK),
@@ -61,9 +61,9 @@ _OUT_OF_STOCK = re.compile(
 _CODE = re.compile(r"^[+]|^-?0[0-9]|[0-9]{16}$(?<![.,][0-9]{16})|[0-9][eE]")
 _PLAIN_AMOUNT = re.compile(r"[0-9]+(\.[0-9][0-9]?)?")
 _JOINED = re.compile(r"\S\|\S")
-_FITS: dict[str, Callable[[str], object]] = {
+_TYPE_CHECKS: dict[str, Callable[[str], object]] = {
     "flag": lambda text: text.lower() in ("true", "false", "yes", "no", "wahr", "falsch", "vrai", "faux"),
-    "day number": lambda text: re.fullmatch(r"[3-5][0-9]{4}(\.[0-9]+)?", text),  # a spreadsheet's
+    "day number": lambda text: re.fullmatch(r"[3-5][0-9]{4}(\.[0-9]+)?", text),  # a spreadsheet's date
     # Postcodes, telephone numbers and long codes would lose digits as numbers.
     "number": lambda text: is_amount(text) and not _CODE.search(without_currency(text)),
     "date": lambda text: not is_number(text) and re.search("[0-9]{4}|/", text) and parse_date(text),
@@ -79,7 +79,7 @@ def attribute_columns(
         return {}
     found: dict[str, int] = {}
     spare = [column for column, name in enumerate(header) if name and column not in taken.values()]
-    for name, patterns in _USUAL:
+    for name, patterns in _USUAL_ATTRIBUTES:
         for column in (at for each in patterns for at in spare if names.is_named(header[at], [each])):
             found[name or _plain_name(header[column])] = column
             break
@@ -101,7 +101,7 @@ def attribute_columns(
 class AttributesType(ColumnType):
     """Gathers a column of JSON objects, and the columns that each hold one attribute.
 
-    Most are read unasked, so a value that is no attribute gets a note and never makes its row bad.
+    Most are read without being asked for, so an invalid value is left out with a note, and its row is kept.
     """
 
     is_text = is_free_text = True
@@ -177,32 +177,32 @@ class _TypeFinder:
 
     def __init__(self, role: str) -> None:
         is_date = names.is_named(role.removeprefix(ATTRIBUTE), _DATE_NAMES)
-        self._possible = [type for type in _FITS if is_date or type != "day number"]
+        self._possible = [type for type in _TYPE_CHECKS if is_date or type != "day number"]
         self._has_lists = False
-        self._top: list[str] = []
-        self._first_word: str | None = None
+        self._sample: list[str] = []
+        self._first_non_number: str | None = None
 
     def add(self, cells: list[Cell]) -> None:
         stripped = dict.fromkeys(cell.strip() for cell in cells if isinstance(cell, str))
         texts = [text for text in stripped if text.lower() not in MISSING]
-        self._top += texts[: SAMPLE_ROWS - len(self._top)]
+        self._sample += texts[: SAMPLE_ROWS - len(self._sample)]
         self._has_lists = self._has_lists or any(map(_is_list, texts))
-        fitting = [type for type in self._possible if all(map(_FITS[type], texts))]
+        fitting = [type for type in self._possible if all(map(_TYPE_CHECKS[type], texts))]
         if "number" in self._possible and "number" not in fitting:
-            self._first_word = next((text for text in texts if not is_amount(text)), None)
+            self._first_non_number = next((text for text in texts if not is_amount(text)), None)
         self._possible = fitting
 
     @property
     def type(self) -> str:
         if self._has_lists:
             return "list"
-        return self._possible[0] if self._top and self._possible else "text"
+        return self._possible[0] if self._sample and self._possible else "text"
 
     @property
-    def stray_word(self) -> str | None:
-        """A value that keeps a column of mostly numbers from being typed so."""
-        is_mostly_numbers = sum(map(is_amount, self._top)) >= 0.75 * len(self._top)
-        return self._first_word if self.type == "text" and is_mostly_numbers else None
+    def stray_text(self) -> str | None:
+        """The first value that is no number, in a column that is text only because of a few such."""
+        is_mostly_numbers = sum(map(is_amount, self._sample)) >= 0.75 * len(self._sample)
+        return self._first_non_number if self.type == "text" and is_mostly_numbers else None
 
 
 class _AttributeColumn:
@@ -247,8 +247,8 @@ class _AttributeColumn:
         found = self._owner.types[self._role]
         if self._owner.table.has_nulls:  # JSON and Parquet have types of their own for all but dates
             return "date" if found.type == "date" else "text"
-        if word := found.stray_word:
-            remark = f"All values of {self.noun} were kept as text, since {quote_value(word)} is no number."
+        if stray := found.stray_text:
+            remark = f"All values of {self.noun} were kept as text, since {quote_value(stray)} is no number."
             self._owner.report.note(remark)
         return found.type
 

@@ -76,7 +76,7 @@ class IdType(ColumnType):
         return cells if distinct else None
 
     def observe(self, cells: list[str], distinct: set[str]) -> None:
-        """Look for what is worth telling about these ids."""
+        """Add a note, once, if some of these ids look mistyped or spoiled."""
         if not self._has_warned and (warning := _id_warning(distinct)):
             self._has_warned = True
             self.report.note(f"The {self.role} ids were kept exactly as written, though {warning}.")
@@ -104,7 +104,7 @@ class UserType(IdType):
             self._guests[id] += cells.count(id)
 
     def shared_id(self) -> str | None:
-        """Once the whole column is read, name an id that guests may share, and count its rows."""
+        """Describe an id that guests may share, for a message. Call it once the whole column is read."""
         for id, rows in self._guests.most_common(1):
             # Where ids count from 0, that one is a real user, with about as many rows as any other.
             fewest = max(self._rows / 20, 10 * self._rows / self._distinct) if id == "0" else 5
@@ -154,7 +154,7 @@ class TitleType(ColumnType):
 
 
 class DescriptionType(ColumnType):
-    """Descriptions, or lists of their paragraphs. They are read unasked, so none makes its row bad."""
+    """Descriptions, or lists of their paragraphs. An invalid one is left out, and its row is kept."""
 
     is_text = is_free_text = True
 
@@ -238,7 +238,7 @@ class FlagType(ColumnType):
 
 
 def _id_warning(ids: set[str]) -> str | None:
-    """Say how ids may differ from those that a person would take for the same."""
+    """Say why these ids may fail to match others that look the same, if there is a reason."""
     lines = "\n".join(["", *ids, ""])
     if "." in lines and lines.count(".0\n") == len(ids):
         return 'they end in ".0": "7.0" is not the id "7"'

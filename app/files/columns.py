@@ -73,13 +73,13 @@ def _best_user_column(
     is_display_name = names.is_named(user.name, names.DISPLAY_NAME)
     for patterns in (names.EMAIL, names.VISITOR, names.USER):
         for index, rival in enumerate(table):
-            if index in columns.values() or not _could_name_everyone(rival, patterns):
+            if index in columns.values() or not _could_identify_users(rival, patterns):
                 continue
             pairs = set(zip(user.cells, rival.cells, strict=False))
             guests = [own for own, _ in pairs if own.lower() in PLACEHOLDER_IDS]
             if len(guests) > 2:  # a real user with the id 0 may have had two addresses
                 reason = f"different people share the id {quote_value(guests[0])}"
-            elif patterns is names.EMAIL and (is_display_name or (user.has_spaces and not _tells(pairs))):
+            elif patterns is names.EMAIL and (is_display_name or (user.has_spaces and _has_namesakes(pairs))):
                 reason = "different people may share a name"
             elif "" in user.cells and not options.skip_invalid:
                 raise advice.unnamed_users_error(user, rival, options)
@@ -96,10 +96,10 @@ def _best_user_column(
 def email_column(table: Sequence[Sample], taken: Collection[str]) -> Sample | None:
     """Find a column of everyone's email address, among those whose name is not taken."""
     spare = (sample for sample in table if sample.name not in taken)
-    return next((sample for sample in spare if _could_name_everyone(sample, names.EMAIL)), None)
+    return next((sample for sample in spare if _could_identify_users(sample, names.EMAIL)), None)
 
 
-def _could_name_everyone(sample: Sample, patterns: Sequence[str]) -> bool:
+def _could_identify_users(sample: Sample, patterns: Sequence[str]) -> bool:
     return (
         names.is_named(sample.name, patterns)
         and not names.is_named(sample.name, ["authorid"])  # beside a user, that is whoever wrote the item
@@ -108,6 +108,6 @@ def _could_name_everyone(sample: Sample, patterns: Sequence[str]) -> bool:
     )
 
 
-def _tells(pairs: set[tuple[str, str]]) -> bool:
-    """Whether the first of each pair is enough to tell the pairs apart."""
-    return len({first for first, _ in pairs}) == len(pairs)
+def _has_namesakes(pairs: set[tuple[str, str]]) -> bool:
+    """Whether different email addresses share a name, given the distinct pairs of name and address."""
+    return len({name for name, _ in pairs}) < len(pairs)

@@ -24,7 +24,7 @@ _TYPED_DECODER = json.JSONDecoder(
     parse_int=Number, parse_float=Number, parse_constant=lambda _: None, strict=False
 )
 _FILLER = re.compile(r"(?:\s++|(?://|#|```)[^\r\n]*+)*+")
-_LARGEST_HELD = 16 * MEBIBYTE
+_MAX_IN_MEMORY = 16 * MEBIBYTE
 _WRAPPER_KEYS = {"data", "results", "records", "rows", "items", "products", "movies", "ratings", "reviews"}
 _MONGODB_KEYS = {"_id", "$oid", "$date", "$numberInt", "$numberLong", "$numberDouble", "$numberDecimal"}
 _MOST_KEYS = 1_000
@@ -240,9 +240,9 @@ def _object_records(cursor: "_Cursor", is_record: IsRecord) -> Iterator[Any]:
             wraps = True
             yield from cursor.elements()
         else:
-            members[key] = cursor.value(_LARGEST_HELD if cursor.peek() in ("[", "{") else 0)
+            members[key] = cursor.value(_MAX_IN_MEMORY if cursor.peek() in ("[", "{") else 0)
             held += cursor.offset - start
-        if held > _LARGEST_HELD:
+        if held > _MAX_IN_MEMORY:
             raise _too_large_error()
         if cursor.peek() != "}":
             cursor.expect(",")
@@ -274,7 +274,7 @@ def _data_frame_records(members: dict[str, Any], is_record: IsRecord) -> Iterato
 
 def _too_large_error() -> TooLarge:
     return TooLarge(
-        f"JSON that is not a list of records is limited to {format_size(_LARGEST_HELD)}. "
+        f"JSON that is not a list of records is limited to {format_size(_MAX_IN_MEMORY)}. "
         'Write it as records, as orient="records" does in pandas.'
     )
 

@@ -1,4 +1,4 @@
-"""Noticing that a table holds another kind of thing than it was opened as, and saying where it goes."""
+"""Detecting a table that was opened as the wrong kind, such as events as ratings, and advising on it."""
 
 import re
 from collections.abc import Sequence
@@ -14,18 +14,19 @@ from app.values import quote_value
 
 NO_RATING = "it has a user and an item but no rating"
 
+# Columns of small numbers that are not ratings.
 _COUNTERS = (
     *names.SESSION,
     "(event|row|record)?id|index|row|unnamed0|position|rank|step|page|hour|(week)?day",
 )
-_OF_ORDERS = (*names.ORDER, *names.PRICE, names.EVENT_VALUE[0], "currency|(order|invoice|purchase)date")
+_ORDER_COLUMNS = (*names.ORDER, *names.PRICE, names.EVENT_VALUE[0], "currency|(order|invoice|purchase)date")
 
 
 class HoldsEvents(Invalid):
     """A table that was opened as ratings holds events.
 
     Attributes:
-        reason: how that shows, and any way to read it as ratings after all.
+        reason: the evidence for that, and any option that reads it as ratings after all.
     """
 
     def __init__(self, sign: str, options: ReadOptions, rating_column: str | None = None) -> None:
@@ -51,7 +52,7 @@ def check_kind(
                 f"the columns {quote_names(free)} are those of {noun}, so {options.kind_usage(noun)}."
             )
         return
-    if "user" not in chosen and (not has_ids or _counts_people(table, events)):
+    if "user" not in chosen and (not has_ids or _is_user_column_a_count(table, events)):
         _check_not_catalogue(table, events, table[rating[0]] if rating else None, kind, options)
     if kind is not RATINGS or chosen.get("rating") is not None:
         return
@@ -66,8 +67,8 @@ def check_kind(
         raise HoldsEvents(f"{quote_value(types.name)} gives each row a type", options)
 
 
-def _counts_people(table: Sequence[Sample], found: dict[str, list[int]]) -> bool:
-    """Whether the user's column is rather a catalogue's count, such as `members`, beside each item."""
+def _is_user_column_a_count(table: Sequence[Sample], found: dict[str, list[int]]) -> bool:
+    """Whether the column that was taken for users is really a count for each item, such as `members`."""
     user, items = table[found["user"][0]], [table[column] for column in found.get("item", ())]
     is_count = normalize_name(user.name).endswith("s") and user.is_numbers and len(user.cells) > 10
     return is_count and any(item.is_unique for item in items)
@@ -152,4 +153,4 @@ def _type_column(table: Sequence[Sample], events: dict[str, list[int]]) -> Sampl
 
 
 def _order_column(table: Sequence[Sample]) -> Sample | None:
-    return next((sample for sample in table if names.is_named(sample.name, _OF_ORDERS)), None)
+    return next((sample for sample in table if names.is_named(sample.name, _ORDER_COLUMNS)), None)

@@ -40,7 +40,7 @@ class Column:
     """Its usual names, from `names.py`. Two columns that match the same pattern are refused as a tie."""
     required: bool = False
     is_extra: bool = False
-    """Whether a file can do without it: a tie goes to the first column, and a CSV export may leave it out."""
+    """Whether it is a detail: of two matching columns the first is read, and a CSV export may omit it."""
 
 
 @dataclass(frozen=True)

@@ -65,13 +65,13 @@ TIMESTAMP = (
     "(created|submitted|added)(at|on|date)?|date(created|submitted|added)|(submission|creation)(time|date)",
     *("commentdategmt", "commentdate"),
 )
-_DEEDS = "(event|order|invoice|purchase|transaction|sale|visit|view|click|play|watch|listen|bestell)"
-_DONE = "(occurred|ordered|purchased|viewed|clicked|played|watched|listened)"
+_EVENT_NOUNS = "(event|order|invoice|purchase|transaction|sale|visit|view|click|play|watch|listen|bestell)"
+_EVENT_VERBS = "(occurred|ordered|purchased|viewed|clicked|played|watched|listened)"
 EVENT_TIMESTAMP = (
     *TIMESTAMP[:2],
-    f"(order)?{_DEEDS}(timestamp|datetime)|{_DONE}(at|on)",
-    f"{_DEEDS}(date|datum)|{_DONE}date|date{_DONE}",
-    f"{_DEEDS}time",
+    f"(order)?{_EVENT_NOUNS}(timestamp|datetime)|{_EVENT_VERBS}(at|on)",
+    f"{_EVENT_NOUNS}(date|datum)|{_EVENT_VERBS}date|date{_EVENT_VERBS}",
+    f"{_EVENT_NOUNS}time",
     *TIMESTAMP[4:6],
     TIMESTAMP[7],  # a row's last change says less than its creation does about when the event was
     TIMESTAMP[6],

@@ -26,7 +26,7 @@ class NumberType(ColumnType):
     """Numbers, with a decimal point or comma. `1,234` is settled by the column's other values, or refused."""
 
     marks_for_bulk: tuple[str | None, ...] = ("point", None)
-    """The values of `decimal_mark` under which a point needs no second look."""
+    """The values of `decimal_mark` under which `parse_all` may take a point for the decimal mark."""
 
     def check(self, number: float) -> float:
         """Return a number as it is stored, or raise BadValue."""
@@ -120,7 +120,7 @@ class AmountType(NumberType):
         return without_currency(text)
 
     def guess_grouping(self, text: str) -> bool:
-        """Unlike ratings, amounts run into thousands. Programs seldom write decimals with a last 0."""
+        """Take a point for the decimal mark, but refuse `1,234` and `1.230`, which may well be thousands."""
         if self.table.has_nulls and "," not in text:
             return False
         if "," in text or text.endswith("0"):

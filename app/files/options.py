@@ -32,7 +32,7 @@ class ReadOptions:
     user: str | None = None
     """The user of all rows, in one person's file."""
     type: str | None = None
-    """The type of the events that the file gives none."""
+    """The type of the events that have none in the file."""
     attribute_columns: str | None = None
     """Further columns to read as attributes, with commas between them; or `all` or `none`."""
     wide: bool | None = None

@@ -41,7 +41,7 @@ class OpenFile(Generic[Batch]):
     Attributes:
         kind: what the file holds.
         format: how the file was read.
-        samples: the top of each column, used or not.
+        samples: the first cells of each column, used or not.
         first_rows: the first few valid rows, as a JSON export would have them.
         warnings: signs that a column was the wrong one.
         skipped: how many bad rows `skip_invalid` left out.

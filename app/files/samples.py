@@ -1,4 +1,4 @@
-"""The top of a column, and what its values suggest that it holds."""
+"""A column's first cells, and what they suggest that it holds."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence

@@ -13,7 +13,7 @@ CHUNK_ROWS = 10_000
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"})
 """How programs write that a number or a date is missing, in lower case."""
 
-# Besides the roles of its kind, a table may have any number that start so.
+# Besides the roles of its kind, a table may have any number of roles with these prefixes.
 ATTRIBUTE = "attributes."  # and then the attribute's name
 CELL = "cell."  # and then the index of a wide table's column
 

@@ -35,7 +35,7 @@ def wide_columns(
     if not options.wide and "item" in roles and ("rating" in roles or not table[roles["item"]].is_up_to_ten):
         return None
     key = "item" if "user" not in roles and "item" in roles else "user"
-    columns = {key: roles.get(key, _first_key(table))}
+    columns = {key: roles.get(key, _key_column(table))}
     if "timestamp" in roles and table[roles["timestamp"]].is_times:
         columns["timestamp"] = roles["timestamp"]
     cells = _rating_columns(table, set(columns.values()))
@@ -54,11 +54,11 @@ def wide_columns(
 
 
 def has_wide_shape(table: Sequence[Sample]) -> bool:
-    """Whether a table that is not plainly wide may be so all the same."""
+    """Whether a table that was not recognised as wide still looks it, so that an error can suggest that."""
     if len(table) < _FEWEST_COLUMNS:
         return False
-    key = table[_first_key(table)]
-    cells = _rating_columns(table, {_first_key(table)})
+    key = table[_key_column(table)]
+    cells = _rating_columns(table, {_key_column(table)})
     if (
         not key.is_nearly_unique
         or len(cells) < 2
@@ -71,7 +71,7 @@ def has_wide_shape(table: Sequence[Sample]) -> bool:
 
 
 def melt(table: Table, samples: Sequence[Sample]) -> Table:
-    """Turn each filled cell of a wide table into a row. Its number encodes its line and its column."""
+    """Turn each filled cell of a wide table into a row. Its line number encodes the column too."""
     step = 10**6
 
     def chunks() -> Iterator[Chunk]:
@@ -101,7 +101,8 @@ def melt(table: Table, samples: Sequence[Sample]) -> Table:
     return replace(table, chunks=chunks, locate=locate)
 
 
-def _first_key(table: Sequence[Sample]) -> int:
+def _key_column(table: Sequence[Sample]) -> int:
+    """Guess the column that names the rows: the first that holds no dates."""
     return next((column for column, sample in enumerate(table) if not sample.is_dates), 0)
 
 
