@@ -20,11 +20,11 @@ export function fill(element, ...children) {
 export function refill(box, ...children) {
   const focused = box.contains(document.activeElement) && document.activeElement;
   if (!focused) return fill(box, children);
-  const namesakes = () =>
+  const matches = () =>
     [...box.querySelectorAll("[data-focus]")].filter((each) => each.dataset.focus === focused.dataset.focus);
-  const place = namesakes().indexOf(focused); // two items may have one title
+  const place = matches().indexOf(focused); // two items may have one title
   fill(box, children);
-  focusOn(box.contains(focused) ? focused : (namesakes()[place] ?? box));
+  focusOn(box.contains(focused) ? focused : (matches()[place] ?? box));
   return box;
 }
 

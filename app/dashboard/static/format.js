@@ -8,7 +8,7 @@ const UNITS = { day: 86_400, hour: 3600, minute: 60 };
 export const count = (value) => value.toLocaleString(LOCALE);
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 /** "3 ratings", "5 events" or both, from the totals of the service or of a model. */
-export const holdings = ({ ratings, events }) =>
+export const dataSize = ({ ratings, events }) =>
   [(ratings || !events) && counted(ratings, "rating"), events && counted(events, "event")]
     .filter(Boolean)
     .join(" and ");
@@ -56,7 +56,7 @@ export function duration(seconds) {
   return seconds < 90 ? `${seconds.toFixed(1)} s` : `${Math.round(seconds / 60)} min`;
 }
 
-/** "5 minutes ago", which keeps itself true, or the date after a month. */
+/** "5 minutes ago", kept up to date as time passes, or the date after a month. */
 export function ago(timestamp) {
   return h("time", { datetime: timestamp, title: new Date(timestamp).toLocaleString() }, since(timestamp));
 }

@@ -1,4 +1,4 @@
-// Chooses the view for the address and the state of the service, and keeps the masthead true.
+// Chooses the view for the address and the state of the service, and keeps the masthead up to date.
 
 import { key } from "./api.js";
 import { fill, h } from "./dom.js";

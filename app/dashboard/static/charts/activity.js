@@ -15,7 +15,7 @@ const SPANS = [
   [YEAR, "Year"],
 ];
 const DAY_MS = 86_400_000;
-const MOST_SILENCE = 0.75; // of the span; a log that ended longer ago is shown up to its own end
+const MAX_IDLE_SHARE = 0.75; // of the span; if the data ended longer ago, the chart ends with it
 const TYPES_SHOWN = 5; // there is a colour for each
 const RELOAD_MS = 15_000;
 
@@ -100,13 +100,13 @@ function activityChart(activity) {
   });
 }
 
-/** The service's days end with its latest data, but the silence since then is what an owner must see. */
+/** Pad with empty days up to today. The API's days end with the latest data, which would hide an outage. */
 function upToToday(days) {
   const last = Date.parse(days.at(-1).date);
-  const silent = Math.floor((Date.now() - last) / DAY_MS);
-  if (silent <= 0 || silent > MOST_SILENCE * days.length) return days;
+  const idleDays = Math.floor((Date.now() - last) / DAY_MS);
+  if (idleDays <= 0 || idleDays > MAX_IDLE_SHARE * days.length) return days;
   const blank = (_, index) => ({ date: last + (index + 1) * DAY_MS, events: {}, ratings: 0 });
-  return [...days, ...Array.from({ length: silent }, blank)].slice(silent);
+  return [...days, ...Array.from({ length: idleDays }, blank)].slice(idleDays);
 }
 
 function seriesOf({ events, ratings }) {

@@ -124,7 +124,7 @@ function roundLevels(least, most) {
   return Array.from({ length: Math.ceil(high / stride) - first + 1 }, (_, index) => (first + index) * stride);
 }
 
-/** The next of 1, 2, 5, 10, 20 and so on, in either direction. */
+/** Round up to 1, 2 or 5 times a power of ten. */
 function roundUp(value) {
   const power = 10 ** Math.floor(Math.log10(value));
   return power * [1, 2, 5, 10].find((multiple) => multiple * power >= value);

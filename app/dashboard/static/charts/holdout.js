@@ -5,7 +5,7 @@ import { percent } from "../format.js";
 import { card, empty } from "../parts/boxes.js";
 import { chart } from "./frame.js";
 
-/** The share of the baseline's error that a model is rid of, or null if that was not measured. */
+/** The share by which a model's error is below the baseline's, or null if that was not measured. */
 const gainOf = (model) => (model.baseline_rmse ? 1 - model.holdout_rmse / model.baseline_rmse : null);
 
 export function holdoutCard(models, served) {

@@ -16,7 +16,7 @@ const SIGNALS = {
   "predicted ratings": "How well the user would like the item",
 };
 const MOST_SHOWN = 4;
-const KEPT_MS = 60_000; // a measure costs the service a thousand lists, so a return to the page reuses it
+const CACHE_MS = 60_000; // measuring coverage costs the service a thousand lists
 
 let measured;
 
@@ -37,7 +37,7 @@ export function coverageCard(signal) {
   const [box, load] = loading(async () => {
     const { model_version, users } = service.stats;
     const isFresh = measured?.coverage.model_version === model_version && Date.now() < measured.until;
-    if (!isFresh) measured = { coverage: await get("v1/coverage"), users, until: Date.now() + KEPT_MS };
+    if (!isFresh) measured = { coverage: await get("v1/coverage"), users, until: Date.now() + CACHE_MS };
     return coverageOf(measured.coverage, measured.coverage.users < measured.users);
   });
   watch(signal, () => service.stats.model_version, load);

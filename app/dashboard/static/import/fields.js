@@ -42,7 +42,7 @@ export function attributeFields(format, options, change) {
     const label = checkbox(h("bdi", name), kept.includes(name), (checked) =>
       change({ attribute_columns: (checked ? [...others, name] : others).join(",") }),
     );
-    // The service keeps the usual ones unasked.
+    // The service always keeps the usual ones, such as the price.
     label.control.disabled = kept.includes(name) && !asked.includes(name);
     label.control.dataset.focus = `attribute ${name}`;
     return label;

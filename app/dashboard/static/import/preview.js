@@ -10,7 +10,8 @@ import { attributeFields, columnFields, moreFields } from "./fields.js";
 import { KINDS, optionsOf, suggestionsIn } from "./options.js";
 
 const ROWS_SHOWN = 6;
-const CUTTING = ["separator", "encoding", "header", "sheet"]; // the options that change which columns there are
+// The options that change which columns there are.
+const LAYOUT_OPTIONS = ["separator", "encoding", "header", "sheet"];
 
 /**
  * The card, and a function that shows on it why the import failed. `onImport` gets the path and the query
@@ -26,7 +27,7 @@ export function previewCard(file, { onImport, onCancel }) {
   let format = null; // of the last dry run that was not refused
   let excerpt = excerptOf(file);
 
-  /** Resolves to {answer} or {refusal}. Any other failure is one to try again after. */
+  /** Resolves to {answer} or {refusal}. Any other failure is thrown, so that it can be retried. */
   async function dryRun(signal, [path, query]) {
     try {
       return { answer: await upload(path, { ...query, dry_run: true }, await excerpt, signal) };
@@ -41,7 +42,7 @@ export function previewCard(file, { onImport, onCancel }) {
     if (answer) return { answer };
     const suggestions = suggestionsIn(refusal);
     if (suggestions.some((each) => each.options.skip_invalid)) {
-      // The valid rows show whether the others are strays, or a column is the wrong one.
+      // Preview the valid rows too: they show whether a few rows are bad or a column is the wrong one.
       const lenient = await dryRun(signal, requestFor(kind, { ...options, skip_invalid: true }));
       return { refusal, answer: lenient.answer };
     }
@@ -71,7 +72,7 @@ export function previewCard(file, { onImport, onCancel }) {
       refusal && remark("error", refusal),
       answer &&
         [...answer.format.notes.filter(isAdvice), ...answer.notes].map((note) => remark("warning", note)),
-      h("div.row.outcome", answer && h("p", { role: "status" }, forecast(answer, isPart)), whole),
+      h("div.row.outcome", answer && h("p", { role: "status" }, dryRunSummary(answer, isPart)), whole),
       answer?.first_rows.length > 0 && rowsTable(answer.first_rows.slice(0, ROWS_SHOWN)),
       answer &&
         h(
@@ -91,7 +92,7 @@ export function previewCard(file, { onImport, onCancel }) {
     const merged = Object.entries({ ...Object.fromEntries(kept), ...changed });
     options = Object.fromEntries(merged.filter(([option, value]) => value && allowed.includes(option)));
     kind = newKind;
-    if (CUTTING.some((option) => option in changed)) format = null;
+    if (LAYOUT_OPTIONS.some((option) => option in changed)) format = null;
     load();
   }
 
@@ -190,7 +191,7 @@ function labelOf({ kind, options }) {
   return kind ? `Read as ${KINDS[kind].name.toLowerCase()}` : `Use ${pairs.join(", ")}`;
 }
 
-function forecast({ kind, rows, stored, repeated, outdated, skipped, problems }, isPart) {
+function dryRunSummary({ kind, rows, stored, repeated, outdated, skipped, problems }, isPart) {
   return [
     h(
       "strong",

@@ -1,4 +1,4 @@
-// The way of a file: dropped, previewed, imported, and the service's account of it.
+// Importing a file: choosing it, its preview, the upload's progress and the result.
 
 import { upload } from "../api.js";
 import { fill, focusOn, h, refill, svg } from "../dom.js";
@@ -68,7 +68,7 @@ function preview(file) {
     try {
       const answer = await upload(path, query, file, sending.signal, onProgress);
       const notes = answer.notes.map((note) => notice("warning", note));
-      refill(currentImport, notice(answer.skipped ? "warning" : "good", account(file, answer)), notes);
+      refill(currentImport, notice(answer.skipped ? "warning" : "good", resultText(file, answer)), notes);
     } catch (problem) {
       const isInDoubt = problem.status === 0 && stop.hidden;
       const doubt = isInDoubt ? " It may still be stored: watch the totals above before you try again." : "";
@@ -81,7 +81,7 @@ function preview(file) {
   show(card);
 }
 
-function account(file, { kind, stored, repeated, outdated, skipped, problems, format }) {
+function resultText(file, { kind, stored, repeated, outdated, skipped, problems, format }) {
   return [
     h("strong", `Imported ${counted(stored, kind.slice(0, -1))} from `, h("bdi", file.name), ". "),
     repeated > 0 && `${counted(repeated, "more row")} repeated an earlier one. `,

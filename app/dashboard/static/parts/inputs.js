@@ -1,4 +1,4 @@
-// Radio groups in two disguises, a search field, and a button that waits for what it starts.
+// Radio groups drawn as segments or stars, a search field, a checkbox, and a button for an async action.
 
 import { fill, h, svg } from "../dom.js";
 import { given } from "../format.js";

@@ -12,7 +12,7 @@ import { ruleEditor } from "./rules.js";
 /**
  * The cards, and a function that asks for the list again.
  * `options` are the API's list options, which the controls change in place. `request(options)` gives
- * {path, query} or {path, body}. `describe(answer)` says what the list rests on. `action` is `ranking`'s.
+ * {path, query} or {path, body}. `describe(answer)` gives the subtitle. `action` is passed to `ranking`.
  */
 export function listPanel({ title, options, request, describe, action }) {
   const basis = h("span", { role: "status" }, "\u00a0");

@@ -5,7 +5,7 @@ import { counted, given } from "../format.js";
 import { service, watch } from "../service.js";
 import { notice } from "./boxes.js";
 import { itemHref } from "./items.js";
-import { userLink } from "./sample.js";
+import { userHref } from "./sample.js";
 
 const OUTLIERS_SHOWN = 3;
 
@@ -33,7 +33,7 @@ function outlierNote({ count, examples }) {
       .map(({ user_id, item_id, rating }, index) => [
         index > 0 && "; ",
         `${given(rating)} from user `,
-        h("a", { href: userLink(user_id) }, h("bdi", user_id)),
+        h("a", { href: userHref(user_id) }, h("bdi", user_id)),
         " for item ",
         h("a", { href: itemHref(item_id) }, h("bdi", item_id)),
       ]),

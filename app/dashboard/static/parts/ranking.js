@@ -1,4 +1,4 @@
-// A list of recommendations, each with its interval and its reasons.
+// A list of recommendations, each with its reasons and any predicted rating.
 
 import { h } from "../dom.js";
 import { given, predicted } from "../format.js";

@@ -5,7 +5,7 @@ import { service } from "../service.js";
 
 const anyOf = (values) => values[Math.floor(Math.random() * values.length)];
 
-/** Well-liked popular items, of many kinds: what a visitor with no ratings is offered. */
+/** Well-liked popular items, of many kinds: what a visitor with no history is offered. */
 export async function popularItems(limit, exclude = [], signal) {
   const body = { ratings: [], limit, exclude, diversity: 0.5, include_attributes: true };
   return (await post("v1/recommendations", body, signal)).items;
@@ -20,4 +20,4 @@ export async function anyUser() {
   return anyOf(entries.length ? entries : await read({}))?.user_id;
 }
 
-export const userLink = (userId) => `#/users?${new URLSearchParams({ id: userId })}`;
+export const userHref = (userId) => `#/users?${new URLSearchParams({ id: userId })}`;

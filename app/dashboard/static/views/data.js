@@ -2,7 +2,7 @@
 
 import { download, key } from "../api.js";
 import { fill, h } from "../dom.js";
-import { counted, holdings } from "../format.js";
+import { counted, dataSize } from "../format.js";
 import { card, heading, notice } from "../parts/boxes.js";
 import { fitStatus } from "../parts/fits.js";
 import { actionButton } from "../parts/inputs.js";
@@ -34,7 +34,7 @@ export function data({ signal }) {
       fill(
         lead,
         stats.items > 0
-          ? `${holdings(stats)}, from ${counted(stats.users, "user")} on ${counted(stats.items, "item")}. `
+          ? `${dataSize(stats)}, from ${counted(stats.users, "user")} on ${counted(stats.items, "item")}. `
           : "Nothing is stored yet. ",
         "You see a preview of a file first, and then it is stored whole or not at all.",
       ),

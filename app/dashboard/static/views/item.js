@@ -24,7 +24,7 @@ export function item(itemId, signal) {
     );
     loadActivity();
     return [
-      top(found, itemPath, totals),
+      itemHeading(found, itemPath, totals),
       h("div.columns.top", h("div.stack", detailsCard(found), activity), similarCard(itemPath, signal)),
     ];
   });
@@ -36,7 +36,7 @@ function unknown(itemId) {
   return heading("No such item", ["No item has the id “", h("bdi", itemId), "”. Ids are case-sensitive."]);
 }
 
-function top(found, itemPath, totals) {
+function itemHeading(found, itemPath, totals) {
   const [box, errors] = [h("div.stack"), h("div.stack")];
 
   function show(current) {
@@ -93,10 +93,11 @@ function similarCard(itemPath, signal) {
     const { items } = await get(`${itemPath}/similar`, { limit: SIMILAR_SHOWN, include_attributes: true });
     if (!items.length)
       return empty("None yet", "No fit has seen this item, and its text is like no other’s.");
-    const likeness = ({ score }) => h("span.detail.score", h("span.unseen", "Similarity "), score.toFixed(2));
+    const similarity = ({ score }) =>
+      h("span.detail.score", h("span.unseen", "Similarity "), score.toFixed(2));
     return h(
       "ul.rows",
-      items.map((each) => itemRow(each, likeness(each))),
+      items.map((each) => itemRow(each, similarity(each))),
     );
   });
   watch(signal, () => service.stats.model_version, load);

@@ -21,7 +21,7 @@ export function locked() {
       notice(
         "error",
         service.problem.status === 403
-          ? "That is a read key. The dashboard shows users’ ratings, so it needs the full one."
+          ? "That is a read key. The dashboard shows users’ histories, so it needs the full one."
           : "The service does not know that key.",
       ),
     );

@@ -6,7 +6,7 @@ import { blendCard } from "../charts/shares.js";
 import { spectrumCard } from "../charts/spectrum.js";
 import { qualityCard } from "../charts/quality.js";
 import { fill, h } from "../dom.js";
-import { ago, count, counted, duration, figure, holdings, percent, share } from "../format.js";
+import { ago, count, counted, dataSize, duration, figure, percent, share } from "../format.js";
 import { card, empty, figures, heading, loading, notice, table } from "../parts/boxes.js";
 import { fitStatus, refitButton } from "../parts/fits.js";
 import { actionButton } from "../parts/inputs.js";
@@ -81,7 +81,7 @@ async function details(model, models) {
   const quality = model.list_quality;
   const predicts = model.ratings > 0 && !model.fallback;
   return [
-    h("div.subheading", h("h2", `Model ${model.version}`), h("p", account(model))),
+    h("div.subheading", h("h2", `Model ${model.version}`), h("p", fitSummary(model))),
     figures([
       [
         "Hit rate of its lists",
@@ -108,9 +108,9 @@ async function details(model, models) {
   ];
 }
 
-function account(model) {
+function fitSummary(model) {
   return [
-    `Fitted on ${holdings(model)}, from ${counted(model.users, "user")} on ${counted(model.items, "item")}. `,
+    `Fitted on ${dataSize(model)}, from ${counted(model.users, "user")} on ${counted(model.items, "item")}. `,
     !model.ratings && "It makes lists, but predicts no ratings. ",
     model.fallback && ["It is the baseline. ", model.fallback],
   ];

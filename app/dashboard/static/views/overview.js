@@ -33,7 +33,7 @@ export function overview({ signal }) {
   watch(
     signal,
     () => service.stats,
-    (stats) => fill(totals, state(stats)),
+    (stats) => fill(totals, totalFigures(stats)),
   );
   watch(signal, () => [service.stats.model_version, service.fits[0]?.model_version], load);
   return page;
@@ -53,7 +53,7 @@ function verdict({ fallback, version, list_quality: quality }) {
 function evidence({ fallback, pinned, version, created_at, list_quality: quality }) {
   return [
     fallback && "No fit has passed the quality gate yet. ",
-    quality ? test(quality) : "There is too little data yet to measure how good its lists are. ",
+    quality ? qualityText(quality) : "There is too little data yet to measure how good its lists are. ",
     h("a", { href: "#/models" }, `Model ${version}`),
     " (fitted ",
     ago(created_at),
@@ -62,7 +62,7 @@ function evidence({ fallback, pinned, version, created_at, list_quality: quality
   ];
 }
 
-function test(quality) {
+function qualityText(quality) {
   const { hit_rate_at_10: own, baseline_hit_rate_at_10: simple, questions, split } = quality;
   const error = Math.sqrt((own * (1 - own) + simple * (1 - simple)) / questions);
   const gap = Math.abs(own - simple);
@@ -76,7 +76,7 @@ function test(quality) {
   ];
 }
 
-function state(stats) {
+function totalFigures(stats) {
   const [total, noun] = stats.events > stats.ratings ? [stats.events, "event"] : [stats.ratings, "rating"];
   const each = (among) => among > 0 && `${counted(Math.round(total / among), noun)} on average`;
   return figures([

@@ -7,7 +7,7 @@ import { card, empty, heading, loading } from "../parts/boxes.js";
 import { actionButton, isStars, segments } from "../parts/inputs.js";
 import { itemRow } from "../parts/items.js";
 import { listPanel } from "../parts/list.js";
-import { anyUser, userLink } from "../parts/sample.js";
+import { anyUser, userHref } from "../parts/sample.js";
 import { service, watch } from "../service.js";
 
 const ROWS_SHOWN = 10;
@@ -53,7 +53,7 @@ export function users({ signal, query }) {
 
   function lookUp(event) {
     event.preventDefault();
-    location.hash = userLink(input.value);
+    location.hash = userHref(input.value);
   }
 
   const form = h(
@@ -66,23 +66,23 @@ export function users({ signal, query }) {
       {},
       "Someone else",
       errors,
-      async () => (location.hash = userLink((await anyUser()) ?? "")),
+      async () => (location.hash = userHref((await anyUser()) ?? "")),
     ),
   );
   const title = userId ? ["User ", h("bdi", userId)] : "Users";
   return [
     heading(title, "What they did, and the list they get for it.", form),
     errors,
-    userId ? profile(userId, signal) : somebody(signal),
+    userId ? profile(userId, signal) : randomUser(signal),
   ];
 }
 
-function somebody(signal) {
+function randomUser(signal) {
   const [box, load] = loading(async () => {
     const userId = await anyUser();
     if (userId === undefined)
       return h("div.card", empty("No users", "A user exists from their first rating or event on."));
-    if (!signal.aborted) location.replace(userLink(userId));
+    if (!signal.aborted) location.replace(userHref(userId));
   });
   load();
   return box;
@@ -107,7 +107,7 @@ function profile(userId, signal) {
         empty("Nothing under this id", "Ids are case-sensitive. An unknown user still gets a list."),
       );
     }
-    const [similar, loadSimilar] = loading(() => neighbours(userId));
+    const [similar, loadSimilar] = loading(() => similarUsersCard(userId));
     loadSimilar();
     return [filled.map(historyCard), similar];
   });
@@ -169,7 +169,7 @@ function historyCard({ kind, entries, complete }) {
   );
 }
 
-async function neighbours(userId) {
+async function similarUsersCard(userId) {
   const { users } = await get(path`v1/users/${userId}/similar`, { limit: 6 });
   return (
     users.length > 0 &&
@@ -177,7 +177,7 @@ async function neighbours(userId) {
       { title: "Users of similar taste" },
       h(
         "div.row",
-        users.map((user) => h("a.chip", { href: userLink(user.user_id) }, h("bdi", user.user_id))),
+        users.map((user) => h("a.chip", { href: userHref(user.user_id) }, h("bdi", user.user_id))),
       ),
     )
   );

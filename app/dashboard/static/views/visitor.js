@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { fill, h, refill } from "../dom.js";
-import { given, holdings } from "../format.js";
+import { dataSize, given } from "../format.js";
 import { card, empty, heading, loading } from "../parts/boxes.js";
 import { ratingPicker, searchField } from "../parts/inputs.js";
 import { itemRow, nameOf, titleOf } from "../parts/items.js";
@@ -11,7 +11,8 @@ import { popularItems } from "../parts/sample.js";
 import { service, watch } from "../service.js";
 
 const CHOICES_SHOWN = 5;
-// A button sends the service's own name for its type, whose weight the model has learned.
+// A button sends the stored event type that matches `names`, since the model has learned that one's weight.
+// Without a match it sends `type`, or is left out if that is null.
 const ACTIONS = [
   { label: "View", type: "view", names: /^(page|item|product)?_?view(ed|_item)?$|^click$/ },
   { label: "Cart", type: null, names: /^(add(ed)?_?to_?)?(cart|basket)$/ },
@@ -41,13 +42,13 @@ function actionsFor(types) {
 }
 
 function shop(actions, signal) {
-  const [trail, peek] = [h("div.stack"), h("p.peek", { hidden: true })];
+  const [stepsBox, peek] = [h("div.stack"), h("p.peek", { hidden: true })];
   const [choices, showChoices] = choicesCard((item) => controls(item, actions, toggle), peek);
 
   const [list, loadList] = listPanel({
     title: "Your list",
     options,
-    request: (chosen) => ({ path: "v1/recommendations", body: { ...history(), ...chosen } }),
+    request: (chosen) => ({ path: "v1/recommendations", body: { ...stepsAsBody(), ...chosen } }),
     describe({ personalized, items }) {
       peek.hidden = !personalized || !items.length;
       fill(peek, items.length > 0 && ["First on your list: ", h("strong", titleOf(items[0]))]);
@@ -65,20 +66,20 @@ function shop(actions, signal) {
   function update(newSteps) {
     steps = newSteps;
     showChoices();
-    showTrail();
+    showSteps();
     loadList();
   }
 
-  const showTrail = () => refill(trail, trailCard(update));
-  showTrail();
+  const showSteps = () => refill(stepsBox, stepsCard(update));
+  showSteps();
   watch(signal, () => service.stats.model_version, loadList);
-  return h("div.columns.side", h("div.stack", choices, trail), list);
+  return h("div.columns.side", h("div.stack", choices, stepsBox), list);
 }
 
 const isSame = (a, b) => a.item.item_id === b.item.item_id && a.type === b.type;
 
 /** The steps as the API takes them. */
-function history() {
+function stepsAsBody() {
   const entries = steps.map(({ item, ...rest }) => ({ item_id: item.item_id, ...rest }));
   const ratings = entries.filter((entry) => "rating" in entry);
   return { events: entries.filter((entry) => "type" in entry), ...(ratings.length && { ratings }) };
@@ -87,8 +88,8 @@ function history() {
 function basisOf(personalized) {
   if (!steps.length) return "Popular items, until you choose some";
   if (!personalized) return "Still popular items: your choices say nothing of your taste yet";
-  const { events, ratings = [] } = history();
-  return `From your ${holdings({ events: events.length, ratings: ratings.length })}`;
+  const { events, ratings = [] } = stepsAsBody();
+  return `From your ${dataSize({ events: events.length, ratings: ratings.length })}`;
 }
 
 function controls(item, actions, toggle) {
@@ -115,7 +116,7 @@ function stepButton(item, { label, type }, toggle, focus) {
 /** The card of items to choose from, and a function that draws their controls again. */
 function choicesCard(controlsOf, peek) {
   const rows = h("ul.rows.choices");
-  let [offered, passedOver] = [[], []];
+  let [offered, skipped] = [[], []];
   const showRows = () =>
     refill(
       rows,
@@ -128,7 +129,7 @@ function choicesCard(controlsOf, peek) {
     const met = steps.map(({ item }) => item.item_id);
     const page = q
       ? await get("v1/items", query, signal)
-      : { items: await popularItems(CHOICES_SHOWN, [...passedOver, ...met], signal) };
+      : { items: await popularItems(CHOICES_SHOWN, [...skipped, ...met], signal) };
     offered = page.items;
     showRows();
     if (!q)
@@ -146,8 +147,7 @@ function choicesCard(controlsOf, peek) {
   const search = searchField("", load);
 
   function offerOthers() {
-    passedOver =
-      offered.length < CHOICES_SHOWN ? [] : [...passedOver, ...offered.map((item) => item.item_id)];
+    skipped = offered.length < CHOICES_SHOWN ? [] : [...skipped, ...offered.map((item) => item.item_id)];
     load();
   }
 
@@ -155,7 +155,7 @@ function choicesCard(controlsOf, peek) {
   return [card({ title: "Browse" }, search, box, peek), showRows];
 }
 
-function trailCard(update) {
+function stepsCard(update) {
   if (!steps.length) return card({ title: "What you did", lead: "Nothing yet" });
   const row = (step, place) => {
     const what = step.type ?? `rated ${given(step.rating)}`;

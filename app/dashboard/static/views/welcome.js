@@ -2,7 +2,7 @@
 
 import { activityCard } from "../charts/activity.js";
 import { fill, h } from "../dom.js";
-import { holdings } from "../format.js";
+import { dataSize } from "../format.js";
 import { card, heading } from "../parts/boxes.js";
 import { curlBox } from "../parts/curl.js";
 import { fitStatus, refitButton } from "../parts/fits.js";
@@ -17,7 +17,7 @@ export function welcome({ signal }) {
   const errors = h("div.stack");
   watch(
     signal,
-    () => [hasData() && holdings(service.stats), Boolean(pendingFit())],
+    () => [hasData() && dataSize(service.stats), Boolean(pendingFit())],
     ([held, fitting]) =>
       fill(
         top,
