@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-# By the whole name, in lower case and with only its letters.
+# Default weights for common types. A pattern must match the whole name, reduced to its letters.
 USUAL_NAMES = {
     -1.0: "dislike|return|refund|skip(?:ped)?|hide|hidden|notinterested|thumbs?down|downvote|unlike"
     "|cancel(?:l?ed|lation)?|removed?fromcart",
@@ -17,6 +17,7 @@ _PATTERNS = {
     weight: re.compile(f"(?:item|product|order)?(?:{names})(?:e?d|s)?")
     for weight, names in USUAL_NAMES.items()
 }
+# Any other type weighs (the commonest type's count / its own) ** RARITY_POWER, up to the maximum.
 RARITY_POWER, MAX_RARITY_WEIGHT = 0.25, 2.0
 
 
@@ -28,7 +29,7 @@ class EventWeights(NamedTuple):
 
     @classmethod
     def learn(cls, counts: Mapping[str, int], configured: Mapping[str, float]) -> "EventWeights":
-        """Weigh the types. Of those with unusual names, a rarer one is taken to mean more.
+        """Weigh the types. Among those whose names are not in `USUAL_NAMES`, a rarer one weighs more.
 
         Args:
             counts: the number of events of each type.

@@ -1,4 +1,4 @@
-"""What a fit may be asked for, for modules that cannot wait for the solver to be imported."""
+"""The methods and ranks that a fit accepts. They stand apart from the solver, which is slow to import."""
 
 from typing import Literal
 

@@ -12,15 +12,16 @@ from app.scale import MIN_RATINGS, SAMPLE_SIZE, Values, learn_scale, looks_like_
 from app.store import Stats, Store
 from app.values import SECOND, format_timestamp, now
 
-USUAL_TOPS = 5, 10  # of scales that get mixed with a longer one
+USUAL_TOPS = 5, 10  # the tops of the short scales that get mixed with a longer one
 MIN_SHARE = 0.01  # of the ratings; a rarer value is a stray
 MIN_USER_RATINGS = 5  # to tell which scale a user is on
+# Cached notes outlast changes to this share of the ratings, for up to this long.
 STALE_SHARE, STALE_SECONDS = 0.005, 30
 MAX_CLOCK_ERROR = 30 * 60 * SECOND  # a wrong time zone is mostly an hour or more
 
 
 class DataNotes:
-    """Finds the notes from a sample of the ratings, and reads it again only once they have changed."""
+    """Finds the notes on a store. Those on ratings come from a sample, and are cached until they change."""
 
     def __init__(self, store: Store, rating_min: float | None, rating_max: float | None) -> None:
         self._store, self._ends = store, (rating_min, rating_max)

@@ -1,4 +1,4 @@
-"""How long-running work reports its progress, and the bar that shows it on a terminal."""
+"""The progress callback of long-running work, and the bar that shows it on a terminal."""
 
 import sys
 from collections.abc import Callable, Iterator

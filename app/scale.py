@@ -12,9 +12,9 @@ Scale = tuple[float, float]  # the lowest and the highest rating
 SAMPLE_SIZE = 200_000
 TAIL_SHARE, MIN_TAIL = 0.01, 3
 MIN_RATINGS = 50  # with fewer, a rare value is stray only if it is very far out
-MIN_COUNTS = 20
+MIN_COUNTS = 20  # fewer values are never taken for counts
 MAX_DROP = 200  # a value is stray if it is this many times rarer than the one before it
-MAX_STEPS = 25  # on a finer scale, such as a slider's, that says nothing
+MAX_STEPS = 25  # a scale with more steps, such as a slider's, is not judged by `MAX_DROP`
 LARGEST_USUAL_TOP = 100
 
 

@@ -20,7 +20,7 @@ MAX_DESCRIPTION = 4_000  # characters that are read; the start of a text says wh
 _HAN = "\u3400-\u9fff\U00020000-\U0003ffff"
 _UNSPACED = re.compile(f"([\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\uac00-\ud7af{_HAN}]+)")
 _IDEOGRAPH = re.compile(f"[{_HAN}]")
-# Those of Latin, Greek, Cyrillic, Hebrew and Arabic. In other scripts, marks are part of the spelling.
+# The accents of Latin, Greek, Cyrillic, Hebrew and Arabic. In other scripts, marks are part of a word.
 _ACCENTS = re.compile("[\u0300-\u036f\u0591-\u05c7\u0610-\u061a\u0640\u064b-\u065f\u0670\ufe00-\ufe0f]")
 _UNDECOMPOSED = {"ø": "o", "ł": "l", "đ": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe"}
 _MARKUP = re.compile(r"</?[a-zA-Z][^<>]*>|\b(?:https?://|www\.)[!-~]+")
@@ -75,18 +75,19 @@ def split_terms(text: str) -> list[bytes]:
     terms = " ".join(parts[::2]).split()
     for run in parts[1::2]:
         terms += [run[start : start + 2] for start in range(max(len(run) - 1, 1))]
-        terms += _IDEOGRAPH.findall(run) if len(run) > 1 else ()  # one alone is often a word
+        terms += _IDEOGRAPH.findall(run) if len(run) > 1 else ()  # a single one is often a word
     return [term.encode() for term in terms]
 
 
 def _text_of(item: Item) -> str:
+    """Join the title, the categories, the descriptive attributes and the description."""
     parts = [item.title or "", *item.categories]
     for name, value in item.attributes.items():
         if _is_descriptive(name):
             if isinstance(value, str):
-                parts.append(_wording(value))
+                parts.append(_descriptive_text(value))
             elif isinstance(value, list | tuple):
-                parts += map(_wording, value)
+                parts += map(_descriptive_text, value)
             elif value is True:
                 parts.append(name)
     if item.description:
@@ -97,12 +98,12 @@ def _text_of(item: Item) -> str:
 
 @lru_cache(1024)
 def _is_descriptive(name: str) -> bool:
-    """Tell whether an attribute may say what an item is, rather than on what terms it is sold."""
+    """Tell whether an attribute may say what an item is, unlike its price, its stock or a link."""
     return not _COMMERCIAL.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 @lru_cache(4096)
-def _wording(value: str) -> str:
+def _descriptive_text(value: str) -> str:
     """Return an attribute's value, unless it is a link or mostly digits, as codes and dates are."""
     value = value[:MAX_DESCRIPTION]
     return (

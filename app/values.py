@@ -80,7 +80,7 @@ def parse_id(value: object, name: str = "id") -> str:
 
 
 def plain_ids(values: Sequence[Any]) -> set[str] | None:
-    """Pass a whole column at once, giving its distinct ids. None means that `parse_id` must look at each."""
+    """Check a whole column at once and return its distinct ids, or None if `parse_id` must check each."""
     try:
         distinct = set(values)
         printable = "".join(distinct).isprintable()
@@ -135,7 +135,7 @@ def check_timestamp(moment: int, written: object) -> int:
 
 
 def microseconds(moment: datetime) -> int:
-    """Count from 1970. No zone means UTC."""
+    """Return a datetime as microseconds since 1970. No zone means UTC."""
     return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // _MICROSECOND
 
 

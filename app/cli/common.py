@@ -1,4 +1,4 @@
-"""What several commands share: options, opening the database, and reading a file of ratings."""
+"""What several commands share: options, opening the database, and reading a file of ratings or events."""
 
 import inspect
 import sys
@@ -94,7 +94,7 @@ def _read_options(
         str | None, _flag("COLUMN", "For events: the column that holds the quantity or amount, or `none`.")
     ] = None,
     type: Annotated[
-        str | None, _flag("NAME", "For events: the type of those that the file gives none.")
+        str | None, _flag("NAME", "For events: the type of those that have none in the file.")
     ] = None,
     wide: Annotated[
         bool | None, typer.Option("--wide/--no-wide", help="Whether each item has a column of ratings.")
@@ -121,6 +121,7 @@ def _read_options(
         Literal["point", "comma"] | None, typer.Option(help="Whether decimals follow a point or a comma.")
     ] = None,
 ) -> "ReadOptions":
+    """Build the options for reading a file. The parameters are the flags of every command that reads one."""
     from app.files import ReadOptions
 
     columns = {
@@ -146,7 +147,7 @@ def _read_options(
 
 
 def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options above to a command, and pass them to it as its keyword parameter `reading`."""
+    """Add the flags of `_read_options` to a command, and pass them to it as its parameter `reading`."""
     flags = inspect.signature(_read_options).parameters
     own = inspect.signature(command, eval_str=True, locals={"ReadOptions": Any}).parameters
     parameters = [*(parameter for name, parameter in own.items() if name != "reading"), *flags.values()]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from app.cli.common import JsonOption, MethodOption, RankOption, read_table, with_read_options
-from app.cli.transfer import Events
+from app.cli.transfer import EventsOption
 from app.progress import progress_bar
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def evaluate(
     items: Annotated[
         Path | None, typer.Option(metavar="ITEMS", help="A catalogue, whose text is then used too.")
     ] = None,
-    events: Events = False,
+    events: EventsOption = False,
     method: MethodOption = None,
     rank: RankOption = None,
     as_json: JsonOption = False,

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from app.settings import Settings
     from app.store import Fit, SnapshotInfo, Store
 
-AMOUNTS = "ratings", "events", "users", "items"
-HIDDEN = {"time": "from the end of the log", "random": "at random"}
+COUNTED = "ratings", "events", "users", "items"
+HOW_HIDDEN = {"time": "from the end of the log", "random": "at random"}
 LIST_QUALITY = (
     "\nOn {questions:,} choices hidden {hidden}, lists reach an NDCG@10 of {ndcg_at_10:.3g};"
     ' the best simple baseline, "{baseline}", reaches {baseline_ndcg_at_10:.3g}.'
@@ -28,7 +28,7 @@ def fit(method: MethodOption = None, rank: RankOption = None) -> None:
     from app.logs import configure_logs
     from app.settings import load_settings
 
-    # The bar and the last line tell the story, and only this fit is wanted.
+    # Logs would only repeat the progress bar and the result. No automatic refit should start meanwhile.
     settings = load_settings().model_copy(update={"log_level": "error", "auto_refit": False})
     configure_logs(settings)
     if "method" in settings.model_fields_set:  # else a running worker's own setting holds
@@ -70,10 +70,10 @@ def _wait_for_fit(store: Store, settings: Settings, fit: Fit) -> Fit:
 def _describe(model: SnapshotInfo) -> str:
     summary = model.summary
     estimator = f"{summary['method']}, rank {summary['rank']}; " if summary["ratings"] else ""
-    amounts = (f"{summary[name]:,} {name}" for name in AMOUNTS if summary.get(name))
+    amounts = (f"{summary[name]:,} {name}" for name in COUNTED if summary.get(name))
     text = f"Model {model.version}: {estimator}{', '.join(amounts)}."
     if summary["holdout_rmse"] is not None:
         text += " Holdout RMSE {holdout_rmse:.4g}; plain biases {baseline_rmse:.4g}.".format_map(summary)
     if quality := summary.get("list_quality"):
-        text += LIST_QUALITY.format(hidden=HIDDEN[quality["split"]], **quality)
+        text += LIST_QUALITY.format(hidden=HOW_HIDDEN[quality["split"]], **quality)
     return text

@@ -71,7 +71,7 @@ def require_protection(address: str, settings: Settings) -> None:
     if not (ipaddress.ip_address(address).is_loopback or settings.keyed or settings.allow_anonymous):
         raise Invalid(
             f"Refusing to listen on {address} without a key, since anyone there could read and change"
-            " the ratings. Set SPECTREC_API_KEY, or SPECTREC_ALLOW_ANONYMOUS=true on a trusted network."
+            " the data. Set SPECTREC_API_KEY, or SPECTREC_ALLOW_ANONYMOUS=true on a trusted network."
         )
 
 

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from app.store import Store
     from app.transfer import Imported
 
-Items = Annotated[bool, typer.Option("--items", help="The catalogue, instead of ratings.")]
-Events = Annotated[
+ItemsOption = Annotated[bool, typer.Option("--items", help="The catalogue, instead of ratings.")]
+EventsOption = Annotated[
     bool, typer.Option("--events", help="Events, such as views and purchases, instead of ratings.")
 ]
 
@@ -37,7 +37,7 @@ _OTHER_SUFFIXES = (".xlsx", ".xls", ".ods", ".parquet", ".zip", ".db", ".sqlite"
 @with_read_options
 def import_file(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The file, or - for standard input.")],
-    items: Items = False,
+    items: ItemsOption = False,
     as_json: JsonOption = False,
     title_column: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="With --items: the column of titles, or none.")
@@ -56,7 +56,7 @@ def import_file(
         str | None,
         typer.Option(metavar="A,B", help="With --items: further columns to keep as attributes, all or none."),
     ] = None,
-    events: Events = False,
+    events: EventsOption = False,
     user: Annotated[
         str | None, typer.Option(metavar="ID", help="The user of all rows, for one person's file.")
     ] = None,
@@ -97,7 +97,7 @@ def import_file(
     source = sys.stdin.buffer if file == _STANDARD_STREAM else file
     with (_open_for_dry_run if dry_run else open_store)(settings) as store, progress_bar() as progress:
         imported = load(store, source, transfer.under_settings(reading, settings), progress, dry_run)
-    # The import is stored by now, so a terminal that lacks a letter must not turn it into an error.
+    # The import is stored by now, so a character that the terminal cannot show must not fail it.
     print_escaped(json.dumps(imported.as_json()) if as_json else _describe(imported))
 
 
@@ -106,11 +106,11 @@ def export_file(
         Path,
         typer.Argument(metavar="[FILE]", help="Standard output if left out; compressed if it ends in .gz."),
     ] = _STANDARD_STREAM,
-    items: Items = False,
+    items: ItemsOption = False,
     format: Annotated[
         Literal["csv", "jsonl"] | None, typer.Option(help="By default jsonl for a .jsonl file, or else csv.")
     ] = None,
-    events: Events = False,
+    events: EventsOption = False,
 ) -> None:
     """Write all ratings, events or items in a form that `import` reads back unchanged."""
     from app import transfer

@@ -12,7 +12,7 @@ from app.values import DAY, now
 
 FILE = "spectrec-demo.db"
 URL = f"sqlite:///{FILE}"
-LATE_DAYS = 2  # which makes three models, as many as are kept by default
+LATE_DAYS = 2  # days stored after the first fit; that makes three models, as many as are kept by default
 POLL_SECONDS = 0.2
 
 log = structlog.get_logger()

@@ -67,7 +67,7 @@ def generate(seed: int = 0, end: int | None = None) -> DemoData:
     shop = _Shop(products, random, now() if end is None else end)
     for department in DEPARTMENTS:
         for number in range(1, FANS_PER_DEPARTMENT + 1):
-            shop.serve(_customer(department, number, random))
+            shop.simulate(_customer(department, number, random))
     return DemoData([product.as_item() for product in products], shop.events(), shop.ratings())
 
 
@@ -100,12 +100,13 @@ class _Shop:
         self._events: list[tuple[str, str, str, float, int]] = []
         self._ratings: dict[tuple[str, str], tuple[float, int]] = {}
 
-    def serve(self, customer: Customer) -> None:
+    def simulate(self, customer: Customer) -> None:
+        """Record all that one customer does."""
         visits = 2 + int(self._random.expovariate(1 / 4))
         for day in sorted(self._random.choices(range(DAYS), self._day_weights, k=visits)):
             self._visit(customer, self._end - (DAYS - day) * DAY + self._random.randrange(DAY))
         if self._random.random() < REGULAR_CHANCE:
-            self._restock(customer)
+            self._buy_regularly(customer)
 
     def events(self) -> EventBatch:
         return EventBatch(*zip(*sorted(self._events, key=lambda event: event[-1]), strict=True))
@@ -142,7 +143,7 @@ class _Shop:
             for product in cart:
                 self._buy(customer, product, time)
 
-    def _restock(self, customer: Customer) -> None:
+    def _buy_regularly(self, customer: Customer) -> None:
         """Buy one product that runs out, every one to three weeks."""
         random = self._random
         kind = random.choice([kind for kind in customer.favourite.kinds if kind.runs_out])
@@ -170,7 +171,7 @@ class _Shop:
             self._record(customer, product, "return", later)
 
     def _rate(self, customer: Customer, product: Product, time: int) -> int:
-        """Return the stars that the customer would give, and perhaps record them if they are the first."""
+        """Return the stars that the customer would give, and perhaps record them if it is still unrated."""
         liking = customer.generosity + product.quality + 1.4 * (product.brand in customer.brands)
         stars = min(max(round(3.1 + liking + self._random.gauss(0, 0.4)), 1), 5)
         if time <= self._end and self._random.random() < RATING_CHANCE:

@@ -1,1 +1,1 @@
-"""Measuring a model on ratings from files, through the code that the service runs."""
+"""Measuring a model on ratings or events from files, through the code that the service runs."""

@@ -1,4 +1,4 @@
-"""Lists from a few lines of counting, which a model has to beat."""
+"""Simple lists made by counting, which a model has to beat."""
 
 from collections.abc import Iterable
 from itertools import chain
@@ -13,12 +13,17 @@ from app.snapshot import Vocabulary
 from app.store import History
 from solver import UNKNOWN
 
-TRENDING_SHARE = 0.03  # of the entries
-LATEST_ITEMS, DECAY, PRIOR_COUNT, FOLLOWERS = 5, 0.7, 2, 100
+TRENDING_SHARE = 0.03  # the latest share of the entries that counts as recent
+
+# For `ChosenNext`.
+LATEST_ITEMS = 5  # of a user's history that are looked up
+DECAY = 0.7  # each of those counts this much of the one after it
+FOLLOWERS = 100  # the most items that each of them suggests
+PRIOR_COUNT = 2  # shrinks the scores that rest on few users
 
 
 class Popular:
-    """The items with the most entries among the latest `share` of a table's, and then by their totals."""
+    """Ranks items by their count in the latest `share` of a table's entries, and ties by their totals."""
 
     def __init__(self, table: LogTable, share: float = 1.0) -> None:
         latest = table.times.argsort(kind="stable")[-max(int(share * len(table)), 1) :]
@@ -28,7 +33,7 @@ class Popular:
         self._ranking = table.item_ids[np.lexsort(np.negative(counts))].tolist()
 
     def list_for(self, history: History, options: ListOptions) -> list[str]:
-        """With `include_seen`, the user's own items come first."""
+        """Return a user's list. With `include_seen`, their own items come first."""
         times = np.array([*history.rating_times, *history.event_times])
         latest_first = np.array(items_of(history), object)[times.argsort(kind="stable")[::-1]].tolist()
         ranking = chain(
@@ -48,6 +53,8 @@ class Popular:
 
 
 class Trending(Popular):
+    """The items that are most popular lately."""
+
     def __init__(self, table: LogTable) -> None:
         super().__init__(table, TRENDING_SHARE)
 

@@ -29,11 +29,11 @@ Scores = dict[str, float | None]
 
 
 class Evaluation(TypedDict):
-    """The measures of ratings are None for events."""
+    """The result of `evaluate`. For a file of events, the measures of predicted ratings are None."""
 
     method: str
-    split: Literal["time", "random", "given"]  # the last for a test file that does not follow in time
-    split_reason: str | None  # why it is random
+    split: Literal["time", "random", "given"]  # given: a test file that does not follow in time
+    split_reason: str | None  # why the split is random, if it is
     train_ratings: int
     test_ratings: int
     train_events: int
@@ -59,6 +59,7 @@ class Gains(NamedTuple):
     users: Indices  # whose list each was, numbered from 0
 
     def verdict(self) -> str:
+        """Compare the model's lists with those of the best baseline, user by user."""
         name, best = max(self.baselines.items(), key=lambda each: each[1].sum())
         ours, theirs = (np.bincount(self.users, each).astype(np.float64) for each in (self.own, best))
         return list_verdict(ours, theirs, name)

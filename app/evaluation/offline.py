@@ -20,11 +20,13 @@ from solver.ranking import Weighing, make_entries
 
 LIST_LENGTH = 10
 
-Hits = Mapping[str, set[str]]
+Hits = Mapping[str, set[str]]  # by user id: the items that their list should hold
 Lists = Callable[[str], Iterable[str]]  # from a user's id to the ids in their list
 
 
 class Forecast(NamedTuple):
+    """Predicted ratings, and the ends of their 90% intervals."""
+
     rating: Floats
     low: Floats
     high: Floats
@@ -74,7 +76,7 @@ class OfflineService:
 
 
 def is_liked(table: LogTable, snapshot: Snapshot) -> Array:
-    """Tell which entries a list should aim at, by what a model makes of ratings and types."""
+    """Mark the entries that count as liked: good ratings, and events that the model weighs above zero."""
     weighing = Weighing(
         snapshot.liking, snapshot.scale, np.array(list(map(snapshot.event_weights.of, table.type_names)))
     )

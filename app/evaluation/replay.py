@@ -13,15 +13,15 @@ from app.store import History
 from solver.arrays import Array, Floats, Indices
 from solver.ranking.questions import MIN_RETURNING_SHARE
 
-MAX_QUESTIONS = 4000
-MIN_KNOWN_SHARE = 0.5
+MAX_QUESTIONS = 4000  # a question is a later entry, whose item the user's list just before it should hold
+MIN_KNOWN_SHARE = 0.5  # of the entries, which must come before the cutoff
 
 
 class ListMaker(Protocol):
     def list_for(self, history: History, options: ListOptions) -> list[str]: ...
 
 
-Makers = Mapping[str, ListMaker]
+Makers = Mapping[str, ListMaker]  # the model and the baselines, by name
 
 
 def find_cutoff(table: LogTable, share: float) -> int | str:
@@ -39,7 +39,7 @@ def find_cutoff(table: LogTable, share: float) -> int | str:
 
 
 def choose_questions(table: LogTable, is_wanted: Array) -> Indices:
-    """Return some of the wanted entries whose item is new to their user, in order of time."""
+    """Return a sample of the wanted entries whose item is new to their user, in order of time."""
     entries = np.flatnonzero(is_wanted & table.is_first_of_pair())
     entries = np.random.default_rng(0).permutation(entries)[:MAX_QUESTIONS]
     return entries[table.times[entries].argsort(kind="stable")]

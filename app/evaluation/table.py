@@ -21,7 +21,7 @@ from solver.arrays import Array, Floats, Indices
 from solver.ranking import RATING, Log, make_entries
 from solver.ranking.weighing import END_OF_TIME
 
-REVISION = 1  # of every user: nothing changes here
+REVISION = 1  # every user's, since a table never changes
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class LogTable:
     times: Indices
     types: Indices  # places in `type_names`, or RATING
     type_names: Array  # empty for ratings
-    has_times: bool = True  # if not, every time is that of the reading
+    has_times: bool = True  # if not, every entry has the time at which the file was read
 
     @classmethod
     def of(cls, batches: Iterable[RatingBatch | EventBatch], merge: bool = True) -> "LogTable":

@@ -236,7 +236,7 @@ class Client(transport.BaseClient[httpx.Client]):
         return self._send(routes.trending(options))
 
     def similar_items(self, item_id: Id, **filters: Unpack[inputs.Filters]) -> results.SimilarItems:
-        """List the items that the same people pick and rate alike, and that pass the `filters`."""
+        """List the items most like this one, by who chooses them and by text, that pass the `filters`."""
         return self._send(routes.similar_items(item_id, filters))
 
     def similar_users(self, user_id: Id, *, limit: int | None = None) -> results.SimilarUsers:
