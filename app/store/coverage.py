@@ -1,4 +1,4 @@
-"""What the catalogue says about its items, and whether those are the items that people have met."""
+"""Checks whether items have titles or other details, and whether those items have ratings or events."""
 
 from collections.abc import Sequence
 

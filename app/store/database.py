@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from app.errors import Invalid, SpectrecError, Unavailable
 
-WRITE_WAIT = 15.0  # seconds that a writer waits for the write lock
+WRITE_WAIT = 15.0  # seconds that a writer waits for the turn or for a row
 MIGRATION_WAIT = 600.0
 FEW_VALUES = 100
 SCANNED_TYPES: dict[type, str] = {
@@ -28,8 +28,8 @@ SCANNED_TYPES: dict[type, str] = {
 Columns = Mapping[str, Sequence[Any]]
 RowLock = Literal["UPDATE", "KEY SHARE"]  # the first keeps other writers off a row, the second keeps it alive
 
-# A user's revision, and since which one their history has only gained events, and how many. The count holds
-# only at the revision that made it, so any other kind of write ends it without having to know of it.
+# A user's base revision, and the number of events added since; see `histories.py`. The stored values are
+# valid only while `appended_revision` is the user's revision, so any other write resets them by moving that.
 BASE_REVISION = "CASE WHEN appended_revision = users.revision THEN base_revision ELSE users.revision END"
 APPENDED_EVENTS = "CASE WHEN appended_revision = users.revision THEN appended_events ELSE 0 END"
 REVISION_COLUMNS = f"users.revision, {BASE_REVISION}, {APPENDED_EVENTS}"
@@ -61,7 +61,7 @@ class Database(ABC):
 
     @abstractmethod
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
-        """Take the turn, and open a transaction that changes ratings, events or items.
+        """Take the turn (see `writes.py`), and open a transaction that changes ratings, events or items.
 
         Raises Unavailable after `wait` seconds without the turn. A long write gives its number of `rows`.
         """
@@ -234,8 +234,8 @@ class Repository:
         self._database = database
 
 
-def overwriting(table: sa.Table, columns: Columns) -> str:
-    """Return an upsert's assignments. One to an id would lock its row against all that refers to it."""
+def upsert_assignments(table: sa.Table, columns: Columns) -> str:
+    """Return an upsert's SET list, without keys and ids: setting one would block writes that refer to it."""
     changed = (name for name in columns if not (table.c[name].primary_key or table.c[name].unique))
     return ", ".join(f"{name} = excluded.{name}" for name in changed)
 

@@ -37,7 +37,7 @@ def type_keys(transaction: Transaction, names: Sequence[str]) -> list[int]:
 
 def _create_types(transaction: Transaction, names: Sequence[str]) -> list[int]:
     """Give these types the lowest keys that are free."""
-    # A type outlasts its last event if a write that was using it at that moment then came to nothing.
+    # An unused type is left behind if another write had it locked when its last event was deleted.
     transaction.execute(free_unused_types_sql(transaction.database, kept=transaction.added.events))
     taken = {key for (key,) in transaction.execute("SELECT key FROM event_types")}
     if len(taken) + len(names) > MAX_EVENT_TYPES:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.records import EventBatch
-from app.store import merging, tables
+from app.store import rating_writes, tables
 from app.store.event_types import type_keys
 from app.store.items import item_keys
-from app.store.merging import NO_TIME, encode_ids, encode_times
+from app.store.rating_writes import NO_TIME, encode_ids, encode_times
 from app.store.user_writes import stamp_appends, stamp_users, user_keys
 from app.store.writes import Transaction
 from app.values import MAX_EVENT_VALUE
@@ -63,15 +63,15 @@ def _next_part(batches: Iterator[EventBatch]) -> EncodedEvents | None:
         events["time"] = encode_times(batch.timestamps)
         pieces.append(events)
         rows += len(batch)
-        if rows >= merging.PART_ROWS:
+        if rows >= rating_writes.PART_ROWS:
             break
     if not rows:
         return None
-    events = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)  # which is slow for records
+    events = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)  # joining records is slow
     return EncodedEvents(list(users), list(items), list(types), events)
 
 
-def resolve(
+def resolve_keys(
     transaction: Transaction, part: EncodedEvents, delays: int | NDArray[np.int64] = 0
 ) -> tuple[Events, NDArray[np.int64]]:
     """Return the events with stored keys and times, and the keys of the users that are new.
@@ -91,7 +91,7 @@ def add_up(events: Events, batches: NDArray[np.int64] | None = None) -> Events:
     """Return one event for each identity, in the order of the primary key, with the sum of its values.
 
     Args:
-        batches: The rising number of each event's batch. Only the last batch with an identity counts.
+        batches: The number of each event's batch, in order. Of equal events, only the last batch's count.
     """
     if len(events) == 1:
         return events

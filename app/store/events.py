@@ -12,7 +12,7 @@ from app.progress import Progress, no_progress
 from app.records import EventBatch
 from app.store.buckets import open_buckets
 from app.store.database import Repository
-from app.store.event_writes import EVENT_DTYPE, add_up, encode_events, resolve, store_events
+from app.store.event_writes import EVENT_DTYPE, add_up, encode_events, resolve_keys, store_events
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import event_types, events, items, key_of, users
 from app.store.user_writes import lock_users, remove_events, wait_for_users
@@ -71,7 +71,7 @@ class EventRepository(Repository):
         ):
             new_users, done, distinct = np.zeros(0, np.int64), 0, 0
             for part in parts:
-                resolved, created = resolve(transaction, part)
+                resolved, created = resolve_keys(transaction, part)
                 buckets.add(resolved, resolved["user"])
                 new_users = np.append(new_users, created)
             for bucket in buckets:
@@ -92,7 +92,7 @@ class EventRepository(Repository):
     ) -> Page[Event]:
         """List events by user id, then time, item id and type. `cursor` is the last page's `next_cursor`."""
         query = _BY_ITEM if item_id is not None and user_id is None else _BY_USER
-        query = query.where(*_selecting(item_id, type)).limit(limit + 1)
+        query = query.where(*_conditions(item_id, type)).limit(limit + 1)
         if user_id is not None:
             query = query.where(users.c.id == user_id)
         if cursor:
@@ -110,7 +110,7 @@ class EventRepository(Repository):
 
     def delete(self, user_id: str, *, item_id: str | None = None, type: str | None = None) -> int:
         """Delete a user's events, or only those of one item or type, and return their number."""
-        chosen = sa.and_(events.c.user_key == key_of(users, user_id), *_selecting(item_id, type))
+        chosen = sa.and_(events.c.user_key == key_of(users, user_id), *_conditions(item_id, type))
 
         def remove(transaction: Transaction) -> int:
             return remove_events(transaction, chosen) if lock_users(transaction, [user_id]) else 0
@@ -126,7 +126,7 @@ class EventRepository(Repository):
         )
         if not oldest:
             return 0
-        # The time alone would be no bound, since a whole import can share one.
+        # Limit it to these users too, since all events of an import can have the same time.
         owners = self._database.is_in(users.c["key"], sorted({row[0] for row in oldest}))
         with write_transaction(self._database, RETENTION_WAIT) as transaction:
             is_theirs = self._database.is_in(events.c.user_key, wait_for_users(transaction, owners))
@@ -155,12 +155,12 @@ def _write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> l
     (part,) = encode_events([EventBatch(*(list(chain(*column)) for column in columns))])
     batch_of = np.arange(len(batches)).repeat(lengths)
     # Each batch has its own time of arrival, or two views of one page would be one event.
-    resolved, new_users = resolve(transaction, part, delays=batch_of)
+    resolved, new_users = resolve_keys(transaction, part, delays=batch_of)
     store_events(transaction, add_up(resolved, batch_of), new_users)
     return lengths
 
 
-def _selecting(item_id: str | None, type: str | None) -> list[sa.ColumnElement[bool]]:
+def _conditions(item_id: str | None, type: str | None) -> list[sa.ColumnElement[bool]]:
     conditions = []
     if item_id is not None:
         conditions.append(events.c.item_key == key_of(items, item_id))

@@ -72,7 +72,7 @@ class FitRepository(Repository):
             return [Fit(*row) for row in connection.execute(_FITS.where(_IS_PENDING).order_by(fits.c.id))]
 
     def claim(self, lease: Lease) -> Fit | None:
-        """Start the fit that was left running, or else the oldest queued. Read the ratings after this."""
+        """Start the fit that was left running, or else the oldest queued. Read the data after this."""
         with self._database.begin_job_write() as connection:
             check_lease(connection, lease)
             if not (fit := _first(connection, _FITS.where(_IS_PENDING).order_by(fits.c.id))):

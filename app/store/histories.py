@@ -1,8 +1,9 @@
 """A user's history as it is read: whole, or from a bookmark on if it has only gained events since.
 
-A user's row says since which revision, the *base*, events have only been added, and how many. A reader who
-knows the history at that base or later asks for the events after some time. If their number adds up, they
-are all that is new. If not, one was dated earlier, and the whole history must be read.
+A user's row holds a *base revision*, since which events have only been added, and the number of those events.
+A reader who has the history as of that base or later asks only for the events after its bookmark's time. If
+these and the earlier events add up to the user's total, nothing else is new. If not, a new event was dated
+before the bookmark, and the whole history must be read.
 """
 
 from bisect import bisect_right
@@ -11,7 +12,8 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-REREAD_EVENTS = 3  # the latest few stay after the bookmark, so that a new one may share their time or be late
+# The bookmark stays this many events behind, so that a new event may share their time or arrive late.
+REREAD_EVENTS = 3
 MAX_LATER_EVENTS = 200
 BEFORE_ALL_TIME = -(2**62)
 
@@ -24,7 +26,7 @@ class Bookmark(NamedTuple):
     time: int = BEFORE_ALL_TIME
     earlier_events: int = 0  # how many they have up to and at that time
 
-    def moved_on(self, later_times: Sequence[int]) -> "Bookmark":
+    def advance(self, later_times: Sequence[int]) -> "Bookmark":
         """Return a bookmark before the last few of the events that follow this one."""
         if len(later_times) <= REREAD_EVENTS:
             return self
@@ -52,7 +54,7 @@ class History(NamedTuple):
 
 
 class LaterEvents(NamedTuple):
-    """A user has the ratings and the first `kept` events that they had, and then these."""
+    """An update to a history: keep its ratings and its first `kept` events, and append these."""
 
     kept: int
     item_ids: Sequence[str]
@@ -66,12 +68,12 @@ class LaterEvents(NamedTuple):
 def to_histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
     """Convert the rows of `Database.histories`."""
     found = {}
-    for user_id, revision, base, appended, rated, stars, rated_at, met, types, values, times in rows:
+    for user_id, revision, base, appended, rated, stars, rated_at, tracked, types, values, times in rows:
         ratings: tuple[Any, Any, Any] = (rated.split("\n"), stars, rated_at) if rated else ((), (), ())
         events: tuple[Any, Any, Any, Any] = (), (), (), ()
-        if met:
-            events = met.split("\n")[::-1], types.split("\n")[::-1], values[::-1], times[::-1]
-        bookmark = Bookmark(base, len(events[3]) - appended).moved_on(events[3])
+        if tracked:
+            events = tracked.split("\n")[::-1], types.split("\n")[::-1], values[::-1], times[::-1]
+        bookmark = Bookmark(base, len(events[3]) - appended).advance(events[3])
         found[user_id] = History(revision, *ratings, *events, bookmark)
     return found
 
@@ -79,7 +81,7 @@ def to_histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
 def to_later_events(
     rows: Iterable[Sequence[Any]], bookmarks: Mapping[str, Bookmark]
 ) -> dict[str, LaterEvents]:
-    """Convert the rows of `Database.later_events`, for those users of whom they tell all that is new."""
+    """Convert the rows of `Database.later_events`, leaving out users whose whole history must be read."""
     found = {}
     for user_id, own in groupby(rows, itemgetter(0)):
         _, revisions, bases, appended, item_ids, types, values, times = zip(*own, strict=True)
@@ -87,6 +89,6 @@ def to_later_events(
         kept, total = bookmark.earlier_events, bookmark.base_events + appended[0]
         if bases[0] == bookmark.base_revision and kept + len(times) == total:
             found[user_id] = LaterEvents(
-                kept, item_ids, types, values, times, revisions[0], bookmark.moved_on(times)
+                kept, item_ids, types, values, times, revisions[0], bookmark.advance(times)
             )
     return found

@@ -26,8 +26,8 @@ SCAN_ROWS = 1_000
 WORSE_MATCH = 100_000  # more than the length of any title
 ROUNDING = 1e-9  # SQLite may read a number's last digits differently from Python
 
-# Letters whose strokes Unicode does not count as accents. Changing this takes a migration of `search_text`.
 _WORD = re.compile(r"[^\W_]+")
+# Letters whose strokes Unicode does not count as accents. Changing this takes a migration of `search_text`.
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
 
 

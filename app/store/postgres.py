@@ -26,12 +26,13 @@ from app.store.database import (
     RowLock,
     busy_error,
     hold_lock,
-    overwriting,
     scanned_dtype,
     unstorable_text_error,
+    upsert_assignments,
 )
 
 LOCK_SPACE = int.from_bytes(b"spec")
+# Every write of data shares WRITE_LOCK. The others are exclusive. Other releases rely on these numbers.
 WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK, TURN_LOCK, SEQUENCE_LOCK = range(5)
 # The server ends a transaction whose process has been idle for this many seconds, which frees its lock.
 IDLE_TIMEOUTS = {WRITE_LOCK: 60, TURN_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
@@ -63,7 +64,7 @@ SEND_FUNCTIONS = {"i2": "int2send", "i4": "int4send", "i8": "int8send", "f8": "f
 
 # A few values for a user take the driver far less time than a row for each rating and event.
 HISTORIES = f"""
-SELECT id, {REVISION_COLUMNS}, rated.*, met.* FROM users,
+SELECT id, {REVISION_COLUMNS}, rated.*, tracked.* FROM users,
 LATERAL (SELECT string_agg((SELECT id FROM items WHERE key = item_key), chr(10)),
     array_agg(rating), array_agg(rated_at)
   FROM (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS own) AS rated,
@@ -71,7 +72,7 @@ LATERAL (SELECT string_agg((SELECT id FROM items WHERE key = item_key), chr(10))
     string_agg((SELECT name FROM event_types WHERE key = type_key), chr(10)),
     array_agg(value), array_agg(occurred_at)
   FROM (SELECT * FROM events WHERE user_key = users.key
-    ORDER BY occurred_at DESC, item_key DESC, type_key DESC LIMIT ?) AS own) AS met
+    ORDER BY occurred_at DESC, item_key DESC, type_key DESC LIMIT ?) AS own) AS tracked
 WHERE id = ANY(?)
 """
 LATER_EVENTS = f"""
@@ -272,7 +273,7 @@ class Postgres(Database):
         return is_whole
 
     def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
-        changes = overwriting(table, columns)
+        changes = upsert_assignments(table, columns)
         _insert(connection, table, columns, f"ON CONSTRAINT {table.name}_pkey DO UPDATE SET {changes}")
 
     def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
@@ -379,7 +380,7 @@ class Postgres(Database):
 
 
 def _has_expired(connection: psycopg.BaseConnection[Any], opened_at: float) -> bool:
-    """Say whether a connection is read-only and has had its time. This takes no round trip.
+    """Say whether a connection is read-only and old enough to replace. This takes no round trip.
 
     After a failover, open connections stay with the old server, and only new ones reach the new primary.
     """
@@ -417,7 +418,7 @@ def _begin_and_lock(
 
 
 def _commit(connection: sa.Connection, final_statements: Sequence[str]) -> None:
-    """Send both in one message, so that what the statements lock is never held while this process is slow."""
+    """Send the statements and COMMIT in one message, so that their locks never wait on this process."""
     with _cursor(connection) as cursor:
         cursor.execute(";".join([*final_statements, "COMMIT"]))
     connection.commit()  # only tells SQLAlchemy

@@ -15,8 +15,8 @@ from app.records import RatingBatch
 from app.store.buckets import open_buckets
 from app.store.database import Repository
 from app.store.matrix import RatingMatrix, read_matrix
-from app.store.merging import encode_batches, merge
 from app.store.pages import Page, decode_cursor, make_page
+from app.store.rating_writes import encode_batches, store_ratings
 from app.store.tables import items, key_of, ratings, users
 from app.store.user_writes import lock_users, remove_ratings
 from app.store.writes import ImportCounts, Transaction, execute_write, import_transaction, write_unblocked
@@ -71,7 +71,7 @@ class RatingRepository(Repository):
         ):
             done = outdated = 0
             for part in parts:
-                is_outdated, pairs = merge(transaction, part)
+                is_outdated, pairs = store_ratings(transaction, part)
                 seen.add(pairs, pairs >> 32)
                 done, outdated = done + len(part), outdated + int(is_outdated.sum())
                 progress(done / total, "storing")
@@ -135,6 +135,6 @@ class RatingRepository(Repository):
 
 def _write_batches(batches: Sequence[RatingBatch], transaction: Transaction) -> list[WriteCounts]:
     outdated = iter(
-        [flag for part in encode_batches(batches) for flag in merge(transaction, part)[0].tolist()]
+        [flag for part in encode_batches(batches) for flag in store_ratings(transaction, part)[0].tolist()]
     )
     return [WriteCounts(len(batch), sum(islice(outdated, len(batch)))) for batch in batches]

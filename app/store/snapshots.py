@@ -23,7 +23,7 @@ CHUNK_BYTES = 2**20
 class SnapshotInfo:
     version: int
     pinned: bool
-    changes: int  # the change counter of the ratings that it was fitted on
+    changes: int  # the change counter when its data was read
     size: int
     summary: dict[str, Any]  # what the API reports about the model
     verdict: dict[str, Any] | None  # the result of the quality gate

@@ -28,8 +28,8 @@ from app.store.database import (
     RowLock,
     busy_error,
     hold_lock,
-    overwriting,
     scanned_dtype,
+    upsert_assignments,
 )
 from app.values import SECOND, now
 
@@ -60,7 +60,7 @@ ADVICE_BY_ERROR_CODE = {
 # A few texts for a user take the driver less time than a row for each rating and event.
 # `quote` writes a number without loss, and whole ones are quicker to write as integers.
 HISTORY = f"""
-SELECT {REVISION_COLUMNS}, rated.*, met.* FROM users,
+SELECT {REVISION_COLUMNS}, rated.*, tracked.* FROM users,
 (SELECT group_concat(id, char(10)), group_concat(CASE WHEN rating = whole THEN whole ELSE quote(rating) END),
     group_concat(rated_at)
  FROM (SELECT items.id, rating, CAST(rating AS INTEGER) AS whole, rated_at
@@ -71,7 +71,7 @@ SELECT {REVISION_COLUMNS}, rated.*, met.* FROM users,
  FROM (SELECT items.id, name, value, CAST(value AS INTEGER) AS whole, occurred_at
     FROM events CROSS JOIN items ON items.key = item_key CROSS JOIN event_types ON event_types.key = type_key
     WHERE user_key = (SELECT key FROM users WHERE id = ?1)
-    ORDER BY occurred_at DESC, item_key DESC, type_key DESC LIMIT ?2)) AS met
+    ORDER BY occurred_at DESC, item_key DESC, type_key DESC LIMIT ?2)) AS tracked
 WHERE users.id = ?1
 """
 LATER_EVENTS = f"""
@@ -244,7 +244,10 @@ class SQLite(Database):
     def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         key = ", ".join(column.name for column in table.primary_key)
         _insert(
-            connection, table, columns, f"ON CONFLICT ({key}) DO UPDATE SET {overwriting(table, columns)}"
+            connection,
+            table,
+            columns,
+            f"ON CONFLICT ({key}) DO UPDATE SET {upsert_assignments(table, columns)}",
         )
 
     def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
@@ -285,7 +288,9 @@ class SQLite(Database):
     ) -> Iterator[NDArray[np.void]]:
         # A run of users comes as one text for each column, so that no row becomes a Python object.
         table, dtype = columns[0].table.name, scanned_dtype(columns)
-        texts = ", ".join(f"group_concat({_spelled(each.name, dtype[each.name])})" for each in columns)
+        texts = ", ".join(
+            f"group_concat({_lossless_text_sql(each.name, dtype[each.name])})" for each in columns
+        )
         query = f"SELECT count(*), {texts} FROM {table} WHERE user_key > ? AND user_key <= ?"
         run_end = f"SELECT user_key FROM {table} WHERE user_key > ? ORDER BY 1 LIMIT 1 OFFSET {SCAN_ROWS}"
         last = 0
@@ -326,7 +331,7 @@ class SQLite(Database):
         return Unavailable(f"The database {self.description} cannot be used: {cause}. {advice}", 5)
 
 
-def _spelled(column: str, dtype: np.dtype[Any]) -> str:
+def _lossless_text_sql(column: str, dtype: np.dtype[Any]) -> str:
     """Return SQL that writes a column's number without loss, as HISTORY does."""
     whole = f"CAST({column} AS INTEGER)"
     return (

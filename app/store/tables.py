@@ -65,7 +65,7 @@ users = sa.Table(
     _key_column("key"),
     sa.Column("id", Id, nullable=False, unique=True),
     _bigint_column("revision"),
-    # From the first revision to the second, the history only gained so many events. See `histories.py`.
+    # From `base_revision` to `appended_revision`, the only change was `appended_events` new events.
     _added_bigint_column("base_revision"),
     _added_bigint_column("appended_events"),
     _added_bigint_column("appended_revision"),

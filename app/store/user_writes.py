@@ -13,7 +13,7 @@ from app.store.writes import Transaction
 
 
 def lock_users(transaction: Transaction, ids: Sequence[str]) -> dict[str, int]:
-    """Lock those of these users that exist, and return their keys. Without the turn, a busy one blocks."""
+    """Lock those of these users that exist, and return their keys. Without the turn, may raise Blocked."""
     (in_ids, parameters), lock = transaction.database.in_list(ids), transaction.row_lock("UPDATE")
     if transaction.has_turn:
         return dict(transaction.execute(f"SELECT id, key FROM users WHERE id {in_ids} {lock}", *parameters))
@@ -57,7 +57,7 @@ def stamp_users(transaction: Transaction, keys: list[int]) -> None:
 
 
 def stamp_appends(transaction: Transaction, counts: Mapping[int, int]) -> None:
-    """As `stamp_users`, for users who have only gained so many events, which is all that need be read."""
+    """As `stamp_users`, for users who only gained events, counted by user key. Readers fetch just those."""
     keys_by_count = defaultdict(list)
     for key, count in counts.items():
         keys_by_count[count].append(key)
@@ -70,7 +70,7 @@ def stamp_appends(transaction: Transaction, counts: Mapping[int, int]) -> None:
         )
 
 
-def end_appends(transaction: Transaction, keys: list[int]) -> None:
+def invalidate_bookmarks(transaction: Transaction, keys: list[int]) -> None:
     """Have these users' histories read whole after their next change, but leave their revisions."""
     if keys:
         new_base = (

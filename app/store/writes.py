@@ -29,14 +29,14 @@ Result = TypeVar("Result")
 
 SPOOL_MEMORY_BYTES = 8 * 2**20
 IMPORT_WAIT = 60.0  # seconds that an import waits for the turn; it is costly to send again
-# Seconds before each try without the turn. Waiting for the turn could mean waiting for a whole import.
-PAUSES = (0.0, 0.01, 0.04)
+# Seconds before each try without the turn. Trying again is better than waiting behind a whole import.
+RETRY_PAUSES = (0.0, 0.01, 0.04)
 
 
 class ImportCounts(NamedTuple):
     accepted: int  # every row, whatever came of it
     outdated: int  # ratings that were dated before the stored one
-    repeated: int  # rows that met an earlier row of the same import
+    repeated: int  # rows that repeat an earlier row of the same import
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Counters:
     revision: int
     catalogue_revision: int
     events: int
-    erased_at_change: int  # `changes` when a user last went; a model of a lower count may hold them
+    erased_at_change: int  # `changes` when a user was last erased; a model of a lower count may hold them
 
     @classmethod
     def read(cls, connection: sa.Connection) -> Self:
@@ -58,7 +58,7 @@ class Counters:
 
 
 @dataclass
-class Additions:
+class CounterDeltas:
     """What one write adds to the counters, which is below zero where it removes."""
 
     users: int = 0
@@ -75,7 +75,7 @@ class Transaction:
     database: Database
     connection: sa.Connection
     has_turn: bool
-    added: Additions = field(default_factory=Additions)
+    added: CounterDeltas = field(default_factory=CounterDeltas)
     has_changed_catalogue: bool = False
     has_erased_user: bool = False
     _revision: int = 0
@@ -101,7 +101,7 @@ class Transaction:
         return self.revision
 
     def require_turn(self, names: Iterable[str]) -> None:
-        """Go on only with the turn, for the sake of these ids or types."""
+        """Raise Blocked unless this write has the turn, which it needs to create these items or types."""
         if not self.has_turn:
             raise Blocked(names, needs_turn=True)
 
@@ -119,7 +119,7 @@ class Transaction:
         self.database.upsert(self.connection, table, columns)
 
     def save_counters(self) -> None:
-        """Add to the counters, as the last step since all writers share them. The ledger is locked first."""
+        """Update the ledger and then the types' counts. This comes last, since all writers share them."""
         added, revision = self.added, self.revision
         ledger = (
             f"UPDATE ledger SET users = users + {added.users}, items = items + {added.items},"
@@ -142,7 +142,7 @@ class Transaction:
 
 
 def free_unused_types_sql(database: Database, kept: Iterable[int] = ()) -> str:
-    """Return a statement that deletes the types without events, but for those that a write is using."""
+    """Return a statement that deletes the types without events, except `kept` and locked ones."""
     unused = f"events = 0 AND key NOT IN ({', '.join(map(str, kept)) or -1})"
     lock = database.row_lock("UPDATE", wait=False)
     return f"DELETE FROM event_types WHERE key IN (SELECT key FROM event_types WHERE {unused} {lock})"
@@ -166,7 +166,7 @@ def concurrent_transaction(database: Database) -> Iterator[Transaction]:
 
 def execute_write(database: Database, write: Callable[[Transaction], Result]) -> Result:
     """Run a write beside others if it can, and else in turn. So `write` may be called more than once."""
-    for pause in PAUSES:
+    for pause in RETRY_PAUSES:
         if pause:
             time.sleep(pause)
         try:

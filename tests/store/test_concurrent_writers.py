@@ -223,7 +223,7 @@ def test_every_kind_of_write_at_once_neither_deadlocks_nor_miscounts(store, data
 
     with ExitStack() as stack, ThreadPoolExecutor(8) as pool, pytest.MonkeyPatch.context() as patch:
         patch.setattr("app.store.events.RETENTION_WAIT", 60)
-        patch.setattr("app.store.merging.PART_ROWS", 1)  # so that imports lock their users in no order
+        patch.setattr("app.store.rating_writes.PART_ROWS", 1)  # so that imports lock their users in no order
         stores = [stack.enter_context(Store.open(database_url)) for _ in range(4)]
         list(pool.map(work, range(8)))
     assert_totals_are_exact(store)

@@ -10,7 +10,7 @@ from tests.store.writing import batch, event_batch, every_page, rate, stored_eve
 
 @pytest.fixture
 def _small_parts(monkeypatch):
-    monkeypatch.setattr("app.store.merging.PART_ROWS", 1)
+    monkeypatch.setattr("app.store.rating_writes.PART_ROWS", 1)
     monkeypatch.setattr("app.store.items.PART_ROWS", 1)
     monkeypatch.setattr("app.store.buckets.BUCKET_ROWS", 2)
 

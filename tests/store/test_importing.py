@@ -6,7 +6,7 @@ import pytest
 
 from app.errors import Invalid, Unavailable
 from app.records import ItemUpdate
-from app.store import Stats, Store, merging
+from app.store import Stats, Store, rating_writes
 from tests.store.writing import batch, rate, stored
 
 PARTS = [batch((f"u{n}", "a", n)) for n in range(3)]
@@ -14,7 +14,7 @@ PARTS = [batch((f"u{n}", "a", n)) for n in range(3)]
 
 @pytest.fixture(autouse=True)
 def _every_import_is_long(monkeypatch):
-    monkeypatch.setattr(merging, "PART_ROWS", 1)
+    monkeypatch.setattr(rating_writes, "PART_ROWS", 1)
     monkeypatch.setattr("app.store.writes.SPOOL_MEMORY_BYTES", 1)
     monkeypatch.setattr("app.store.sqlite.LONG_WRITE_ROWS", 1)
     monkeypatch.setattr("app.store.postgres.ANALYZE_AFTER_ROWS", 1)

@@ -1,4 +1,4 @@
-"""Merges incoming ratings into the stored ones. A user has one rating of an item, and the later one wins."""
+"""Stores incoming ratings. A user has one rating of an item, and the later one wins."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from app.records import RatingBatch
 from app.store import tables
 from app.store.items import item_keys
-from app.store.user_writes import end_appends, stamp_users, user_keys
+from app.store.user_writes import invalidate_bookmarks, stamp_users, user_keys
 from app.store.writes import Transaction
 
 PART_ROWS = 200_000
@@ -64,7 +64,9 @@ def encode_times(timestamps: Sequence[int | None]) -> NDArray[np.int64]:
     return np.array([NO_TIME if time is None else time for time in timestamps], np.int64)
 
 
-def merge(transaction: Transaction, batch: EncodedBatch) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+def store_ratings(
+    transaction: Transaction, batch: EncodedBatch
+) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
     """Store the ratings as if one by one. Returns a mask of the outdated ones, and the distinct pairs."""
     items, is_new_item = item_keys(transaction, batch.item_ids)
     users, is_new_user = user_keys(transaction, batch.user_ids)
@@ -84,7 +86,8 @@ def merge(transaction: Transaction, batch: EncodedBatch) -> tuple[NDArray[np.boo
         if mask.any():
             write(tables.ratings, {name: values[mask].tolist() for name, values in columns.items()})
     stamp_users(transaction, np.unique(user_of[altered & known_user]).tolist())
-    end_appends(transaction, np.unique(user_of[~altered & (before != after)]).tolist())
+    # Sending the same rating again moves only its time, which does not count as a change.
+    invalidate_bookmarks(transaction, np.unique(user_of[~altered & (before != after)]).tolist())
     transaction.added.ratings += int(new.sum())
     transaction.added.changes += int(altered.sum())
     return outdated, pairs
