@@ -12,9 +12,9 @@ from app.filters import CATEGORY, COMPARISONS, Filter, to_number
 from solver.arrays import Array
 
 # A text is kept as its 64-bit hash, so a column of a million different links holds no strings.
-# One that spells a number or a time is also in "spelled", as that number.
-Kind = Literal["text", "number", "boolean", "spelled"]
-ORDERED_KINDS: tuple[Kind, ...] = ("number", "spelled")
+# One that spells a number or a time is also in "numeric_text", as that number.
+Kind = Literal["text", "number", "boolean", "numeric_text"]
+ORDERED_KINDS: tuple[Kind, ...] = ("number", "numeric_text")
 
 
 class _Column:
@@ -27,7 +27,7 @@ class _Column:
 
 
 class AttributeIndex:
-    """Changing an item appends entries. A column drops its stale ones once they are half of it."""
+    """Finds items by value. A change appends entries. A column is compacted once half is stale."""
 
     def __init__(self) -> None:
         self._columns: dict[tuple[str, Kind], _Column] = {}
@@ -71,7 +71,7 @@ class AttributeIndex:
         return ~mask if condition.sign == "!=" else mask
 
     def next_number(self, name: str, start: float) -> float:
-        """Return a number up to which no item has one under this name, from `start` on."""
+        """Return the lowest number from `start` on under this name, or infinity. It may be a stale one."""
         columns = (self._columns.get((name, kind)) for kind in ORDERED_KINDS)
         numbers = (np.asarray(column.values) for column in columns if column)
         return min((each.min(where=each >= start, initial=math.inf) for each in numbers), default=math.inf)
@@ -105,7 +105,7 @@ def _entries(
         if isinstance(value, str):
             yield (name, "text"), hash(value)
             if (number := to_number(value)) is not None:
-                yield (name, "spelled"), number
+                yield (name, "numeric_text"), number
         elif isinstance(value, list | tuple):
             yield from (((name, "text"), hash(text)) for text in value)
         else:

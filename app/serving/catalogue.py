@@ -109,12 +109,8 @@ class Catalogue:
         known = self._model_slots.take(positions, mode="clip")
         return np.where(positions < self.model_size, known, positions - self.model_size)
 
-    def model_indices(self, positions: Indices) -> Indices:
-        """Return the index in the model of the item at each position, or UNKNOWN."""
-        return np.where(positions < self.model_size, positions, UNKNOWN)
-
     def first_by_id(self, mask: Array, count: int, start: float = 0) -> Indices:
-        """Return the first `count` items of a mask in order of id, going round from that share of the way."""
+        """Return `count` items of a mask in order of id, from `start` (0 to 1) and wrapping around."""
         if np.count_nonzero(mask) <= MAX_SORTED_ITEMS:
             slots = sorted(self.slots(np.flatnonzero(mask)), key=self.table.ids.__getitem__)
             return self.slot_positions[np.roll(slots, -int(start * len(slots)))[:count].astype(np.int64)]

@@ -1,4 +1,4 @@
-"""The items for the places that `explore` keeps: those that few people have met, best suited first."""
+"""The items for the places that `explore` keeps: those with few users, best suited first."""
 
 from collections.abc import Callable
 from itertools import chain, zip_longest
@@ -17,7 +17,7 @@ GOOD_FIT = 0.3  # see `TextMatches.fits`
 
 
 def little_known(users: Floats) -> Array:
-    """Tell which of a model's items few people have met, given how many have met each."""
+    """Tell which of a model's items have few users, given the number of users of each."""
     median = float(np.median(users))
     return np.asarray(users <= max(min(FEW_USERS, median), median / 10))
 

@@ -9,8 +9,8 @@ from app.serving.profiles import UserProfile
 from app.values import SECOND
 from solver.arrays import Floats, Indices
 
-VISIT_GAP = 3600 * SECOND  # without an event for an item, after which the next one is a return to it
-CHANCE_VISITS = 2  # so many visits to an item are no habit yet
+VISIT_GAP = 3600 * SECOND  # events for one item that are further apart than this are separate visits
+CHANCE_VISITS = 2  # up to this many visits to an item are not yet a habit
 PRIOR_VISITS = 5
 LAPSE_GAPS = 2  # a habit fades once the user has gone on without the item for so many of its usual gaps
 

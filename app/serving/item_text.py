@@ -18,7 +18,7 @@ NO_ITEM = Item("", hidden=True)
 
 
 class ItemText(TextIndex):
-    """Its `version` counts changes of an item's terms or visibility. A new price is none."""
+    """The text index of a table. `version` counts changes to terms or visibility, and not to a price."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -11,14 +11,16 @@ from app.serving.model import LoadedModel
 from app.serving.profile_cache import CachedProfile, ProfileCache
 from app.serving.profiles import UserProfile, build_profile, extend_profile, fitted_row
 from app.store import History, LaterEvents, Store
-from app.store.users import NO_RATINGS
+from app.store.users import NO_HISTORY
 
 USERS_PER_READ = 500
-SHORT_HISTORY = 2_000  # ratings: a few milliseconds at most
+SHORT_HISTORY = 2_000  # ratings and events; reading this many takes a few milliseconds at most
 
 
 class LiveData:
-    """Bring the catalogue up to date before asking for a profile, which depends on what has been deleted.
+    """Keeps the catalogue and the cached profiles of one model in step with the store.
+
+    Bring the catalogue up to date before asking for a profile, which depends on what has been deleted.
 
     Args:
         previous: the data of the model served before, whose table of items this one shares.
@@ -27,7 +29,7 @@ class LiveData:
     def __init__(self, store: Store, model: LoadedModel, previous: "LiveData | None" = None) -> None:
         self._store, self._model = store, model
         self.catalogue = self._new_catalogue(previous.latest_catalogue().table if previous else ItemTable())
-        self.stranger = build_profile(model, self.catalogue, History(NO_RATINGS, (), ()))
+        self.empty_profile = build_profile(model, self.catalogue, History(NO_HISTORY, (), ()))
         self._profiles = ProfileCache()
         self._lock = threading.Lock()
         model.snapshot.users.index("")  # builds the index now, rather than in a request
@@ -47,8 +49,8 @@ class LiveData:
         return self.catalogue_at(self._store.items.revision())
 
     def cached_profile(self, user_id: str, revision: int) -> UserProfile | None:
-        if revision == NO_RATINGS:
-            return self.stranger
+        if revision == NO_HISTORY:
+            return self.empty_profile
         cached = self._latest(user_id)
         return cached.profile if cached and cached.revision == revision else None
 
@@ -108,14 +110,14 @@ class LiveData:
     def _new_catalogue(self, table: ItemTable) -> Catalogue:
         snapshot = self._model.snapshot
         with table.updating:
-            self._catch_up(table)  # first, or a deletion from before this fit would later be held against it
+            self._catch_up(table)  # first, or an old deletion would later remove an item of this model
             # A deletion that the fit did not see has a later revision than any that it did.
             deleted = self._store.items.deleted_since(int(snapshot.user_revisions.max()))
             return Catalogue(snapshot.items, table, deleted)
 
     def _latest(self, user_id: str) -> CachedProfile | None:
         cached = self._profiles.get(user_id)
-        # A profile built just before a deletion was heard of may take a new item for the deleted one.
+        # A profile built before this process saw a deletion may mistake a new item for the deleted one.
         return None if cached and self.catalogue.has_deleted(cached.profile.items) else cached
 
     def _read_later_events(self, user_id: str) -> UserProfile | None:

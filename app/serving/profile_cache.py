@@ -7,8 +7,8 @@ from typing import NamedTuple
 from app.serving.profiles import UserProfile
 from app.store import Bookmark
 
-CAPACITY = 1_200_000  # users' items, at about 120 bytes each; an event takes a quarter of that
-USER_COST = 40  # what a profile's other arrays weigh, counted in those
+CAPACITY = 1_200_000  # items over all profiles, at about 120 bytes each; an event counts as a quarter
+USER_COST = 40  # the fixed size of a profile, counted in items
 
 
 class CachedProfile(NamedTuple):

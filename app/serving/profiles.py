@@ -10,7 +10,7 @@ import numpy as np
 from app.serving.catalogue import NO_ITEMS, Catalogue
 from app.serving.model import LoadedModel
 from app.serving.predictor import UserFactors
-from app.serving.taste import TextSummary
+from app.serving.text_taste import TextSummary
 from app.snapshot import Snapshot
 from app.store import History, LaterEvents
 from app.values import DEFAULT_EVENT_TYPE, now
@@ -25,7 +25,7 @@ from solver.ranking.weighing import event_strengths
 class Entries(NamedTuple):
     """A user's ratings, and then their events in the order of their history."""
 
-    items: Indices  # those that the model lacks follow its own, in order of id
+    items: Indices  # indices in the model; cold items are numbered after the model's, in order of id
     times: Indices
     strengths: Floats
     types: Indices  # a place in the profile's `type_names`, or else RATING
@@ -55,14 +55,14 @@ class UserProfile:
     event_types: Indices
     factors: UserFactors | None  # None without a rating model
     is_folded_in: bool = False  # whether the factors come from the ratings, rather than from the fit
-    entries: Entries | None = None  # None for a group, as is the next
-    choices: Choices | None = None  # what the ranker reads
+    entries: Entries | None = None  # None for a group
+    choices: Choices | None = None  # what the ranker reads; None for a group
     choice_rows: Indices = field(default_factory=lambda: NO_ITEMS)  # each item's row in `choices`
-    event_strengths: Floats = field(default_factory=lambda: np.zeros(0))  # as the next, empty for a group
-    event_times: Indices = field(default_factory=lambda: NO_ITEMS)
+    event_strengths: Floats = field(default_factory=lambda: np.zeros(0))  # empty for a group
+    event_times: Indices = field(default_factory=lambda: NO_ITEMS)  # empty for a group
     members: tuple["UserProfile", ...] = ()  # of a group
     top_items: TopItems | None = None  # cached here by `Recommender`
-    text_summary: TextSummary | None = None  # and by `TextMatches`
+    text_summary: TextSummary | None = None  # cached here by `TextMatches`
 
     @property
     def has_known_items(self) -> bool:
@@ -88,7 +88,7 @@ class VisitorEvent(NamedTuple):
 
 
 def with_events(history: History, events: Sequence[VisitorEvent], moment: int = 0) -> History:
-    """Add events, oldest first, to a history. One without a time follows the `moment`, and all before it."""
+    """Add events, oldest first, to a history. An undated one comes after `moment` and the others."""
     times = _times_after(max([moment, *history.rating_times, *history.event_times[-1:]]), events)
     return history._replace(
         event_item_ids=[*history.event_item_ids, *(event.item_id for event in events)],
@@ -98,8 +98,8 @@ def with_events(history: History, events: Sequence[VisitorEvent], moment: int = 
     )
 
 
-def following(profile: UserProfile, events: Sequence[VisitorEvent], moment: int) -> LaterEvents:
-    """As `with_events`, but for `extend_profile`. There must be some events."""
+def as_later_events(profile: UserProfile, events: Sequence[VisitorEvent], moment: int) -> LaterEvents:
+    """Date events as `with_events` does, and return them for `extend_profile`. There must be some."""
     item_ids, types, values, _ = zip(*events, strict=True)
     latest = int(profile.entries.times.max(initial=moment)) if profile.entries else moment
     return LaterEvents(len(profile.event_rows), item_ids, types, values, _times_after(latest, events))
@@ -162,7 +162,7 @@ def extend_profile(
         raise ValueError("a group's profile cannot be extended")
     start, known_items = old.rated + later.kept, profile.items
     items, cold_ids = _item_indices(catalogue, later.item_ids, profile.cold_items)
-    if profile.cold_items:  # a new one may have come between them
+    if profile.cold_items:  # they are numbered in order of id, so a new one may shift them
         cold, _ = _item_indices(catalogue, profile.cold_items, cold_ids)
         known_items = np.append(known_items, cold)
         old = old._replace(items=_renumbered(old.items, catalogue.model_size, cold))
@@ -190,7 +190,7 @@ def extend_profile(
 def _item_indices(
     catalogue: Catalogue, item_ids: Sequence[str], cold_ids: tuple[str, ...] = ()
 ) -> tuple[Indices, tuple[str, ...]]:
-    """Return the items' indices, and `cold_ids` with any more that the model lacks, which follow its own."""
+    """Return the items' indices, and `cold_ids` plus any new cold ids. Cold items follow the model's."""
     items = catalogue.indices(item_ids)
     if cold := (items == UNKNOWN).nonzero()[0].tolist():
         cold_ids = tuple(sorted({*cold_ids, *(item_ids[entry] for entry in cold)}))

@@ -26,7 +26,7 @@ MAX_CACHED_ITEMS = 20
 SPARE_ITEMS = 4  # cached beyond the page, to stand in for excluded items
 TAIL_STEP = 0.999  # the items after the candidates start this far below the last of them
 REASONS = 3
-SIMILAR_SAMPLE = 20  # of the model's similar items, beside which those of like text are scored
+SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for those with similar text
 MAX_CELLS = 1_000_000  # of a history × items array, which bounds the memory of explaining a long list
 
 
@@ -112,7 +112,7 @@ class Recommender:
         return items[:SIMILAR_SAMPLE], scores[:SIMILAR_SAMPLE]
 
     def _text_scores(self, query: Query, matches: TextMatches, eligible: Array, to_beat: float) -> Ranking:
-        """Score eligible items by their text, on the model's scale. None, if none beats that score."""
+        """Score eligible items by their text, on the model's scale. Empty if none can pass `to_beat`."""
         if not query.profile or not query.is_blended or not (ceiling := matches.ceiling(eligible)):
             return NO_MATCHES
         table = self._cached_top(query, query.profile, 1)[1]

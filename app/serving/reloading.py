@@ -26,7 +26,7 @@ class Reloader:
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._follow, name="reloader", daemon=True)
-        self._away = False
+        self._is_failing = False
 
     def __enter__(self) -> Self:
         self._try_refresh()
@@ -76,9 +76,9 @@ class Reloader:
         try:
             self.refresh()
         except Exception as error:  # were this thread to end, the process would serve one model for ever
-            if not self._away:
+            if not self._is_failing:
                 unforeseen = not isinstance(error, SpectrecError)
                 log.warning("cannot look for new models", cause=str(error), exc_info=unforeseen)
-            self._away = True
+            self._is_failing = True
         else:
-            self._away = False
+            self._is_failing = False

@@ -162,7 +162,7 @@ def fill_places(
                 np.fromiter(kept.values(), np.float64),
                 is_explored[: len(kept)],
             )
-        out = _members(catalogue, [group for group, times in used.items() if times == most[group[0]]])
+        out = _items_in_groups(catalogue, [group for group, times in used.items() if times == most[group[0]]])
         out[selection.excluded] = out[items] = True
         selection, wanted = selection._replace(excluded=np.flatnonzero(out & selection.eligible)), 2 * wanted
 
@@ -217,7 +217,7 @@ def _groups(catalogue: Catalogue, slot: int, caps: Sequence[Cap]) -> set[Group]:
     return groups
 
 
-def _members(catalogue: Catalogue, groups: Sequence[Group]) -> Array:
+def _items_in_groups(catalogue: Catalogue, groups: Sequence[Group]) -> Array:
     """Return a new mask of the items that count against any of these values."""
     mask = np.zeros(catalogue.size, np.bool_)
     for name in {group[0] for group in groups}:

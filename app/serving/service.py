@@ -2,154 +2,32 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 from app.errors import Invalid, NotFound, Unavailable
-from app.serving import rules
 from app.serving.catalogue import Catalogue
+from app.serving.current_model import CurrentModel
 from app.serving.live_data import LiveData
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions, Strategy
-from app.serving.predictor import UserFactors
-from app.serving.profiles import (
-    UserProfile,
-    VisitorEvent,
-    build_profile,
-    extend_profile,
-    fitted_row,
-    following,
-    group_profile,
-    with_events,
-)
+from app.serving.profiles import VisitorEvent, group_profile
 from app.serving.query import Query
 from app.serving.recommender import Recommender
-from app.serving.results import (
-    Basis,
-    ItemList,
-    Prediction,
-    Predictions,
-    SimilarItems,
-    SimilarUsers,
-    VersionedPrediction,
-)
+from app.serving.results import ItemList, Predictions, SimilarItems, SimilarUsers, VersionedPrediction
 from app.serving.similar_users import similar_users
-from app.serving.text_matches import TextMatches
 from app.snapshot import Snapshot
-from app.store import Freshness, History, Store
-from app.store.users import NO_RATINGS
-from app.values import SECOND, now
-from solver import UNKNOWN
-from solver.arrays import Indices
-
-T = TypeVar("T")
+from app.store import Freshness, Store
+from app.store.users import NO_HISTORY
 
 NO_USER = ""  # an id that nobody has, whose freshness is that of the catalogue alone
 LARGEST_GROUP = 1_000
-# A list is quick enough for the event loop up to this length, and up to this many items to predict.
-QUICK_ENTRIES, QUICK_CATALOGUE = 100, 5_000
-QUICK_IDS = 1_000  # and up to this many items named in the request
-CLOCK_STEP = 60 * SECOND  # of the time given to what is not stored, so that its pages come from one ranking
+# The limits within which a list is quick enough for the event loop.
+QUICK_ENTRIES = 100  # its offset plus its limit
+QUICK_CATALOGUE = 5_000  # items, if the list has to look at every one
+QUICK_IDS = 1_000  # items named in the request
 WORKER_START_SECONDS = 30  # a worker that starts with this process may need this long to take the lease
-
-BASES: dict[tuple[bool, bool], Basis] = {
-    (True, True): "model",
-    (True, False): "user",
-    (False, True): "item",
-    (False, False): "global",
-}
-
-
-class _Current(NamedTuple):
-    """All that belongs to one model, so that one assignment swaps it."""
-
-    model: LoadedModel
-    recommender: Recommender
-    live: LiveData
-
-    def user_list(self, profile: UserProfile, catalogue: Catalogue, options: ListOptions) -> ItemList:
-        with catalogue.table.lock.reading():
-            return self.item_list(Query(catalogue, options, profile))
-
-    def make_now(self, make: Callable[[Query], T], query: Query) -> T | None:
-        """Call `make` under the catalogue's read lock, or return None if that would mean waiting."""
-        if not (lock := query.catalogue.table.lock).acquire_read(blocking=False):
-            return None
-        try:
-            return make(query)
-        finally:
-            lock.release_read()
-
-    def visitor_profile(
-        self,
-        catalogue: Catalogue,
-        ratings: Iterable[tuple[str, float]],
-        events: Sequence[VisitorEvent],
-        stored: UserProfile | None,
-    ) -> UserProfile:
-        """Make the profile of a visitor's ratings and events, or add the events to a `stored` one."""
-        moment = now() // CLOCK_STEP * CLOCK_STEP
-        if stored is None:
-            latest = dict(ratings)
-            history = History(0, list(latest), list(latest.values()), [moment] * len(latest))
-            return build_profile(self.model, catalogue, with_events(history, events, moment))
-        if not events:
-            return stored
-        return extend_profile(self.model, catalogue, stored, following(stored, events, moment))
-
-    def similar_items(self, item_id: str, query: Query) -> SimilarItems:
-        """Hold the catalogue's read lock around the call. The query has no subject yet."""
-        if not len(found := query.catalogue.positions([item_id])):
-            raise NotFound(f'There is no item "{item_id}". Check the id: it is case-sensitive.')
-        query = query._replace(similar_to=found.item())
-        entries: list[Any] = self.recommender.page(query)
-        if found[0] >= query.catalogue.model_size and not any(entry["score"] for entry in entries):
-            entries = []
-        for entry in entries:
-            del entry["rating"], entry["low"], entry["high"]
-        similar: SimilarItems = {"model_version": self.model.version, "items": entries}
-        if (notes := rules.notes(query)) is not None:
-            similar["notes"] = notes
-        return similar
-
-    def item_list(self, query: Query) -> ItemList:
-        """Hold the catalogue's read lock around the call."""
-        has_known_items = query.profile is not None and query.profile.has_known_items
-        found: ItemList = {
-            "model_version": self.model.version,
-            "personalized": has_known_items or TextMatches(self.model, query).has_taste,
-            "items": self.recommender.page(query),
-        }
-        if (notes := rules.notes(query)) is not None:
-            found["notes"] = notes
-        return found
-
-    def fitted_factors(self, user_id: str, revision: int) -> UserFactors | None:
-        """Return the user's factors if the fit's are still current, which saves reading their ratings."""
-        row = fitted_row(self.model.snapshot, user_id, revision)
-        return None if row == UNKNOWN else self.model.require_predictor().fitted(row)
-
-    def reads_text(self, items: Indices) -> bool:
-        """Tell whether predictions of these items need the catalogue's text, and so its lock."""
-        predictor = self.model.require_predictor()
-        return predictor.model.text_prior is not None and UNKNOWN in predictor.columns(items)
-
-    def predictions(
-        self, user_id: str, factors: UserFactors | None, item_ids: Sequence[str], catalogue: Catalogue
-    ) -> Iterator[Prediction]:
-        predictor = self.model.require_predictor()
-        items, factors = predictor.columns(catalogue.indices(item_ids)), factors or predictor.unknown_user
-        if self.reads_text(items):
-            with catalogue.table.lock.reading():
-                intervals = predictor.intervals_at(factors, catalogue, catalogue.find(item_ids))
-        else:
-            intervals = predictor.intervals(factors, items)
-        for item_id, item, (rating, low, high) in zip(
-            item_ids, items.tolist(), intervals.tolist(), strict=True
-        ):
-            basis = BASES[factors is not predictor.unknown_user, item != UNKNOWN]
-            yield Prediction(user_id=user_id, item_id=item_id, rating=rating, low=low, high=high, basis=basis)
 
 
 class Service:
@@ -165,14 +43,14 @@ class Service:
 
     def __init__(self, store: Store, auto_refit: bool = True) -> None:
         self._store, self._auto_refit, self._started_at = store, auto_refit, time.monotonic()
-        self._current: _Current | None = None
+        self._current: CurrentModel | None = None
         self.unreadable: tuple[int, ...] = ()  # the versions that would be served if they could be read
 
     def serve(self, snapshot: Snapshot, version: int) -> None:
         """Answer from this model from now on. Requests under way finish with the old one."""
         model = LoadedModel(snapshot, version)
         live = LiveData(self._store, model, self._current.live if self._current else None)
-        self._current = _Current(model, Recommender(model), live)
+        self._current = CurrentModel(model, Recommender(model), live)
 
     def unload(self) -> None:
         """Answer as before the first model."""
@@ -265,7 +143,7 @@ class Service:
         current = self._require_model()
         revisions, catalogue = self._store.users.revisions(distinct), current.live.latest_catalogue()
         members = [profile for _, profile in current.live.profiles(dict(sorted(revisions.items())))]
-        group = group_profile(members or [current.live.stranger])
+        group = group_profile(members or [current.live.empty_profile])
         return current.user_list(group, catalogue, options._replace(strategy=strategy))
 
     def recommend_visitor(
@@ -312,13 +190,13 @@ class Service:
         current = self._require_model()
         catalogue = current.live.latest_catalogue()
         with catalogue.table.lock.reading():
-            return current.item_list(Query(catalogue, options, current.live.stranger, trending=True))
+            return current.item_list(Query(catalogue, options, current.live.empty_profile, trending=True))
 
     def trending_now(self, options: ListOptions, freshness: Freshness) -> ItemList | None:
         if not (current := self._current) or not (catalogue := _quick_catalogue(current, options, freshness)):
             return None
         return current.make_now(
-            current.item_list, Query(catalogue, options, current.live.stranger, trending=True)
+            current.item_list, Query(catalogue, options, current.live.empty_profile, trending=True)
         )
 
     def similar_items(self, item_id: str, limit: int = 10, **options: Any) -> SimilarItems:
@@ -348,14 +226,14 @@ class Service:
         model, _, live = self._require_model()
         revision, catalogue_revision = self._store.users.freshness(user_id)
         live.catalogue_at(catalogue_revision)
-        if revision == NO_RATINGS:
+        if revision == NO_HISTORY:
             raise NotFound(
                 f'The user "{user_id}" has no ratings or events to compare. Check the id, or send some first.'
             )
         users = similar_users(self._store, model, live, user_id, live.profile(user_id, revision), limit)
         return {"model_version": model.version, "users": users}
 
-    def _require_model(self) -> _Current:
+    def _require_model(self) -> CurrentModel:
         if current := self._current:
             return current
         if obstacle := self._obstacle_to_a_model():
@@ -385,7 +263,7 @@ class Service:
         return None if self._auto_refit else "Automatic refits are off: POST /v1/fits starts one."
 
 
-def _quick_catalogue(current: _Current, options: ListOptions, freshness: Freshness) -> Catalogue | None:
+def _quick_catalogue(current: CurrentModel, options: ListOptions, freshness: Freshness) -> Catalogue | None:
     """Return the catalogue if it is up to date, and a list with these options is quick to make from it."""
     table = (catalogue := current.live.catalogue).table
     is_ready = table.revision == freshness.catalogue_revision and _is_quick(options, len(table.slots))

@@ -1,6 +1,6 @@
 """Items that resemble a user's history, or one item, by their text as it stands now.
 
-This is how an item gets into lists before anyone has met it. Its score is set beside the model's.
+This is how an item gets into lists before it has ratings or events. Scores are on the model's scale.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from app.serving.model import LoadedModel
 from app.serving.profiles import UserProfile, history_positions
 from app.serving.query import Query
 from app.serving.rules import Ranking
-from app.serving.taste import Taste, TextSummary
+from app.serving.text_taste import TextSummary, TextTaste
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import top_k
 from solver.ranking.history import EVEN, SLOW
@@ -22,7 +22,8 @@ from solver.text import Profile
 NO_MATCHES: Ranking = NO_ITEMS, np.zeros(0)
 
 MAX_SOURCES = 300  # the heaviest items of a history, which make its taste
-# Up to these numbers of items, each is compared. Among more, the index proposes the last number.
+# Every eligible item is compared if there are at most COMPARED, or COMPARED_IF_NARROWED after a filter.
+# Among more, only the PROPOSED best of a search in the index are.
 COMPARED, COMPARED_IF_NARROWED, PROPOSED = 1_000, 5_000, 200
 
 # A new item's score is this share of the user's best, divided among the new items by a power of their fit.
@@ -36,11 +37,11 @@ BEST_MATCHES, SLACK = 8, 1.25
 CLOSE, STEEPNESS = 0.5, 6  # a similar item with this cosine scores half as much as the model's best
 LEAST_TOP = 0.35  # stands in for the model's best where that is lower, or there is none
 CROWDING = 0.1  # each match that is as good lowers a score, so that a hundred alike do not fill the list
-HALF_TRUST_USERS = 4  # text counts half for an item that so many people have met
+HALF_TRUST_USERS = 4  # text counts half for an item with this many users
 
 
 class TextMatches:
-    """The text's view of one query. Whatever is worked out is kept for the other steps of the same list."""
+    """Scores items by their text for one query, and keeps its results for later steps of the same list."""
 
     def __init__(self, model: LoadedModel, query: Query) -> None:
         self._model, self._query = model, query
@@ -153,7 +154,7 @@ class TextMatches:
     def _applies(self, eligible: Array) -> bool:
         """Tell whether there is anything new, among the eligible items or the user's.
 
-        Scores are set beside the blend's, so a snapshot without one keeps the lists that it always gave.
+        Scores are relative to the blend's, so a snapshot without one keeps the lists that it always gave.
         """
         if not (profile := self._query.profile) or not self._model.snapshot.ranker:
             return False
@@ -165,7 +166,7 @@ class TextMatches:
         if profile and profile.text_summary and profile.text_summary.version == version:
             return profile.text_summary
         _, sources, weights = self._sources(0)
-        taste = Taste.of(self._index, sources, weights)
+        taste = TextTaste.of(self._index, sources, weights)
         items, fits = self._fitting(taste, visible, self._catalogue.model_size)
         total_weight, best_matches = float(np.sum(fits**FIT_POWER)), items[np.argsort(-fits)[:BEST_MATCHES]]
         self._unfiltered = self._shares(visible, (items, fits), total_weight)
@@ -183,7 +184,7 @@ class TextMatches:
             return items, shares
         (_, weights), (_, sources, of_new) = self._history, self._sources(self._catalogue.model_size)
         if len(sources):
-            others, fits = self._fitting(Taste.of(self._index, sources, of_new), eligible, 0)
+            others, fits = self._fitting(TextTaste.of(self._index, sources, of_new), eligible, 0)
             part = of_new.sum() / weights.sum()
             odds = part / (1 - part + 1 / MAX_ODDS)
             shares = np.append(shares, OWN_NEW_ITEMS_SHARE * odds * fits**2)
@@ -191,7 +192,7 @@ class TextMatches:
             shares = np.bincount(places, shares).astype(np.float64)
         return items, shares
 
-    def _fitting(self, taste: Taste, eligible: Array, first: int) -> Ranking:
+    def _fitting(self, taste: TextTaste, eligible: Array, first: int) -> Ranking:
         items, scores = self._find(taste.profile, eligible, first)
         return items, scores / (taste.own_score or 1)
 

@@ -8,7 +8,7 @@ import numpy as np
 from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions, Order
-from app.serving.profiles import VisitorEvent, build_profile, extend_profile, following, with_events
+from app.serving.profiles import VisitorEvent, as_later_events, build_profile, extend_profile, with_events
 from app.serving.query import Query
 from app.serving.recommender import Recommender
 from app.snapshot import Report, Snapshot, Vocabulary
@@ -49,7 +49,7 @@ def warm_up() -> None:
     catalogue.table.apply([CatalogueChanges(0, [], [Item(name, "a title") for name in "abc"])])
     history = with_events(History(0, ["a"], [1.0], [0]), [VisitorEvent("c")])
     recommender, profile = Recommender(model), build_profile(model, catalogue, history)
-    extend_profile(model, catalogue, profile, following(profile, [VisitorEvent("b")], 0))
+    extend_profile(model, catalogue, profile, as_later_events(profile, [VisitorEvent("b")], 0))
     catalogue.table.text.search(catalogue.table.text.item_profile(0))
     for order in get_args(Order):
         recommender.page(Query(catalogue, ListOptions(order=order, explain=True, explore=0.5), profile))

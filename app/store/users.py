@@ -18,7 +18,7 @@ from app.store.tables import users
 from app.store.user_writes import remove_user
 from app.store.writes import execute_write
 
-NO_RATINGS = 0  # the revision of a user with neither ratings nor events
+NO_HISTORY = 0  # the revision of a user with neither ratings nor events
 NO_LIMIT = 2**31
 
 
@@ -35,7 +35,7 @@ class UserRepository(Repository):
         ((revision, catalogue_revision),) = self._database.fetch(
             "SELECT (SELECT revision FROM users WHERE id = ?), catalogue_revision FROM ledger", user_id
         )
-        return Freshness(revision or NO_RATINGS, catalogue_revision)
+        return Freshness(revision or NO_HISTORY, catalogue_revision)
 
     async def freshness_of(self, user_ids: Sequence[str]) -> list[Freshness]:
         """Read the `freshness` of up to about a thousand users in one statement, in their order."""
@@ -46,7 +46,7 @@ class UserRepository(Repository):
             *user_ids,
         )
         revisions = {row[0]: row[1] for row in rows}
-        return [Freshness(revisions.get(user_id, NO_RATINGS), rows[0][2]) for user_id in user_ids]
+        return [Freshness(revisions.get(user_id, NO_HISTORY), rows[0][2]) for user_id in user_ids]
 
     @overload
     def history(self, user_id: str) -> History: ...
@@ -56,7 +56,7 @@ class UserRepository(Repository):
 
     def history(self, user_id: str, at_most: int = NO_LIMIT) -> History | None:
         """Read a user's history. Returns None if its size is above `at_most`, which bounds the time."""
-        history = self.histories([user_id], at_most + 1).get(user_id, History(NO_RATINGS, (), ()))
+        history = self.histories([user_id], at_most + 1).get(user_id, History(NO_HISTORY, (), ()))
         return history if history.size <= at_most else None
 
     def histories(self, user_ids: Sequence[str], limit: int = NO_LIMIT) -> dict[str, History]:

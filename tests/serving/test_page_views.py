@@ -14,7 +14,7 @@ from app.serving import live_data
 from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
-from app.serving.profiles import VisitorEvent, build_profile, extend_profile, following, with_events
+from app.serving.profiles import VisitorEvent, as_later_events, build_profile, extend_profile, with_events
 from app.serving.service import Service
 from app.store import History
 from app.values import DAY, SECOND, now
@@ -135,7 +135,7 @@ def test_an_extended_profile_is_the_built_one_in_every_field(shelf):
             times = [moment + chance.randrange(-3, 4) * DAY for _ in range(chance.randint(1, 4))]
             events = [VisitorEvent(chance.choice(ITEMS), chance.choice(TYPES), 2, time) for time in times]
             history = with_events(history, events)
-            profile = extend_profile(model, catalogue, profile, following(profile, events, moment))
+            profile = extend_profile(model, catalogue, profile, as_later_events(profile, events, moment))
             built = build_profile(model, catalogue, history)
             for field in fields(built):
                 assert_same(getattr(profile, field.name), getattr(built, field.name))
@@ -152,7 +152,7 @@ def test_a_basket_after_a_users_history_is_as_if_stored_and_leaves_their_own_lis
 
 def test_lists_without_waiting_are_the_same_or_none(films, monkeypatch):
     moment = now()
-    monkeypatch.setattr("app.serving.service.now", lambda: moment)
+    monkeypatch.setattr("app.serving.current_model.now", lambda: moment)
     service, options, events = films.service, ListOptions(limit=3), [VisitorEvent("comedy-03")]
     ratings = [(item, stars) for user, item, stars in genre_ratings() if user == FAN]
 

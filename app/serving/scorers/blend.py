@@ -63,7 +63,7 @@ class BlendScorer(Scorer):
         return np.maximum(chances, habit_shares(member, items)) if self._options.include_seen else chances
 
     def _members(self) -> Iterator[tuple[UserProfile, Evidence]]:
-        """Yield each with their evidence. A group's is made anew, since it may be too large to keep."""
+        """Yield the user or each member, with their evidence. A group's is not kept, as it may be large."""
         if self._evidence:
             yield self._profile, self._evidence
         for member in self._profile.members:

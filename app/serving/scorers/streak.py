@@ -35,10 +35,10 @@ def create(model: LoadedModel, query: Query) -> Scorer | None:
     users, streaks = model.snapshot.item_item.counts, []
     for category, weight in sums.items():
         if (share := weight / with_prior) > LOW_SHARE:
-            members = catalogue.passing(Filter(CATEGORY, "=", frozenset([category])), 0)[: len(users)]
-            lift = min(share * users.sum() / (users @ members + 1), MAX_LIFT)
+            in_category = catalogue.passing(Filter(CATEGORY, "=", frozenset([category])), 0)[: len(users)]
+            lift = min(share * users.sum() / (users @ in_category + 1), MAX_LIFT)
             ramp = min((share - LOW_SHARE) / (HIGH_SHARE - LOW_SHARE), 1)
-            streaks.append((LIFT_POWER * ramp * math.log(lift), category, members))
+            streaks.append((LIFT_POWER * ramp * math.log(lift), category, in_category))
     if not streaks or (strongest := max(streaks, key=lambda streak: streak[:2]))[0] <= 0:
         return None
     return StreakScorer(profile, strongest[2], strongest[0], latest)
@@ -63,14 +63,19 @@ def _category_weights(
 class StreakScorer(Scorer):
     has_factors = True
 
-    def __init__(self, profile: UserProfile, members: Array, log_factor: float, latest: Floats) -> None:
-        self._profile, self._members, self._log_factor, self._latest = profile, members, log_factor, latest
+    def __init__(self, profile: UserProfile, in_category: Array, log_factor: float, latest: Floats) -> None:
+        self._profile, self._in_category, self._log_factor, self._latest = (
+            profile,
+            in_category,
+            log_factor,
+            latest,
+        )
 
     def factors(self, items: Indices) -> Floats:
-        return np.where(self._members[items], math.exp(self._log_factor), 1)
+        return np.where(self._in_category[items], math.exp(self._log_factor), 1)
 
     def contributions(self, items: Indices) -> Floats:
         own = self._profile.items
         weights = np.append(self._latest, 0).take(self._profile.choice_rows[: len(own)], mode="clip")
-        weights *= self._members[own]
-        return np.outer(weights / weights.sum(), self._log_factor * self._members[items])
+        weights *= self._in_category[own]
+        return np.outer(weights / weights.sum(), self._log_factor * self._in_category[items])

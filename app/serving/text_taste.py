@@ -1,4 +1,4 @@
-"""A user's taste in terms, and the summary of its matches that their profile caches."""
+"""The terms that describe a user's items, and the summary of their matches that a profile caches."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,12 +11,12 @@ from solver.text import Profile, TextIndex
 SAMPLED_SOURCES = 30  # items of a history, to find how well its own items score
 
 
-class Taste(NamedTuple):
+class TextTaste(NamedTuple):
     profile: Profile
     own_score: float  # what the user's own items score on average, or 0 if they have no text
 
     @classmethod
-    def of(cls, index: TextIndex, slots: Indices, strengths: Floats) -> "Taste":
+    def of(cls, index: TextIndex, slots: Indices, strengths: Floats) -> "TextTaste":
         profile = index.taste_profile(slots, strengths)
         own = index.scores(profile, slots[:: len(slots) // SAMPLED_SOURCES + 1].copy())
         if len(profile.terms) and not own.any():
@@ -33,7 +33,7 @@ class TextSummary:
     """A user's matches in the whole catalogue, as of one version of its text."""
 
     version: int
-    taste: Taste
+    taste: TextTaste
     total_weight: float  # of the new items that fit, which share one part of the best score
     best: float  # the highest score that text gives, as a share of the model's best
     watched: Indices  # the slots of the user's items and best matches, whose change would outdate this
