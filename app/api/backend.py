@@ -112,12 +112,12 @@ class Backend:
         return await self.run_write(write_and_follow)
 
     async def write_ratings(self, batch: RatingBatch) -> WriteCounts:
-        """Store ratings. Small concurrent writes share a transaction, but one that must wait is alone."""
+        """Store ratings. Small concurrent writes share a transaction, unless one has to wait."""
         counts = await self._rating_writes.submit(batch) if len(batch) <= MAX_ENTRIES_TO_BATCH else None
         return await self.run_write(self.store.ratings.write, batch) if counts is None else counts
 
     async def write_events(self, batch: EventBatch) -> int:
-        """Store events, in the same way."""
+        """Store events, sharing a transaction as `write_ratings` does."""
         accepted = None
         if len(batch) <= MAX_ENTRIES_TO_BATCH:
             with suppress(TooManyTypes):  # the type may be another request's, so try again alone
@@ -126,7 +126,7 @@ class Backend:
 
     async def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """Make a user's list, on the event loop if that takes less time than switching to a thread."""
-        result = self.service.recommend_now(user_id, options, await self._prepare(user_id))
+        result = self.service.recommend_now(user_id, options, await self._freshness_with_profile(user_id))
         return result or await self.run_read(self.service.recommend, user_id, options)
 
     async def recommend_visitor(
@@ -136,10 +136,12 @@ class Backend:
         events: Sequence[VisitorEvent],
         user_id: str | None,
     ) -> ItemList:
-        """Make a list from what is not stored, in the same way. See `Service.recommend_visitor`."""
-        asked = ratings, options, events, user_id
-        result = self.service.recommend_visitor_now(*asked, await self._prepare(user_id or NO_USER))
-        return result or await self.run_read(self.service.recommend_visitor, *asked)
+        """As `recommend`, from ratings and events that are not stored. See `Service.recommend_visitor`."""
+        arguments = ratings, options, events, user_id
+        result = self.service.recommend_visitor_now(
+            *arguments, await self._freshness_with_profile(user_id or NO_USER)
+        )
+        return result or await self.run_read(self.service.recommend_visitor, *arguments)
 
     async def trending(self, options: ListOptions) -> ItemList:
         result = self.service.trending_now(options, await self._freshness(NO_USER))
@@ -159,12 +161,12 @@ class Backend:
             return self.store.users.freshness(user_id)
         return await self._freshness_reads.submit(user_id)
 
-    async def _prepare(self, user_id: str) -> Freshness:
+    async def _freshness_with_profile(self, user_id: str) -> Freshness:
         """As `_freshness`, but also cache the profile if the `..._now` methods could not read it."""
         freshness = await self._freshness(user_id)
         if self._is_local or self.service.has_profile(user_id, freshness.user_revision):
             return freshness
-        revision = await self._profile_reads.submit(user_id)  # they may have moved on again
+        revision = await self._profile_reads.submit(user_id)  # may be later than that of `freshness`
         return Freshness(revision or freshness.user_revision, freshness.catalogue_revision)
 
     async def _cache_profiles(self, user_ids: list[str]) -> list[int | None]:

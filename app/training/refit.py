@@ -77,8 +77,9 @@ def _retry(write: Callable[[], T]) -> T:
 def _keeps_older_model(store: Store, fit: Fit, rejected: Report) -> bool:
     """Tell whether a stored model that passed the gate can be read, and would do better than the baseline.
 
-    If the usual fit works and is only worse than a baseline, one that knows under half of the data would not.
-    Nor would any if there are events and only the predicted ratings failed, since lists must not grow old.
+    When a default fit was rejected only for being worse than a baseline, an older model must know at least
+    half of the data. If there are events and only the predicted ratings were worse, no older model is kept,
+    since its lists would grow stale.
     """
     is_only_worse = rejected.finite and not (rejected.list_fault or fit.method or fit.rank)
     if is_only_worse and rejected.events and not has_weak_lists(rejected):

@@ -116,7 +116,7 @@ class Worker:
         self._keeper = LeaseKeeper(store, name, settings.lease_seconds)
         self._process = FitProcess(settings)
         self._schedule: Schedule | None = None  # made anew with each lease
-        self._pruned_at = self._old_events_gone_at = -math.inf
+        self._pruned_at = self._retention_done_at = -math.inf
         self._has_users = self._model_has_ratings = False
         self._database_error: str | None = None
 
@@ -164,7 +164,7 @@ class Worker:
             self._prune()
         if self._process.is_idle and self._has_work(schedule) and (fit := self._store.fits.claim(lease)):
             self._process.start_fit(lease, fit)
-        if self._settings.event_days and time.monotonic() - self._old_events_gone_at >= RETENTION_SECONDS:
+        if self._settings.event_days and time.monotonic() - self._retention_done_at >= RETENTION_SECONDS:
             self._delete_old_events(self._settings.event_days)
 
     def _new_schedule(self) -> Schedule:
@@ -237,6 +237,6 @@ class Worker:
 
     def _delete_old_events(self, days: float) -> None:
         """Delete one batch. While any are left, the next step deletes another."""
-        with suppress(Unavailable):  # an import has the write lock
+        with suppress(Unavailable):  # another write, such as an import, has the turn
             if not self._store.events.delete_oldest(values.now() - round(days * values.DAY), RETENTION_ROWS):
-                self._old_events_gone_at = time.monotonic()
+                self._retention_done_at = time.monotonic()
