@@ -6,7 +6,7 @@ from app.store.fits import Fit
 from app.store.histories import Bookmark, History, LaterEvents
 from app.store.items import CatalogueChanges, Item
 from app.store.lease import Lease, LeaseLost
-from app.store.matrix import Axes, EventEntries, Interactions, RatingEntries, RatingMatrix
+from app.store.matrix import Axes, EventEntries, Interactions, RatingEntries
 from app.store.pages import Page
 from app.store.ratings import Rating, WriteCounts
 from app.store.schema import NewerSchema
@@ -35,7 +35,6 @@ __all__ = [
     "Page",
     "Rating",
     "RatingEntries",
-    "RatingMatrix",
     "SnapshotInfo",
     "Stats",
     "Store",

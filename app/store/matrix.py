@@ -67,19 +67,6 @@ class Interactions:
     changes: int  # the change counter at that moment
 
 
-@dataclass(frozen=True)
-class RatingMatrix:
-    """`user_ids[rows[n]]` gave `item_ids[cols[n]]` the rating `values[n]`. Entries are in no order."""
-
-    user_ids: list[str]
-    item_ids: list[str]
-    user_revisions: NDArray[np.int64]
-    rows: NDArray[np.int32]
-    cols: NDArray[np.int32]
-    values: NDArray[np.float64]
-    changes: int
-
-
 def read_axes(connection: sa.Connection) -> Axes:
     raters, other_users = _rated_first(connection, users, "user_key")
     rated, other_items = _rated_first(connection, items, "item_key")
@@ -105,14 +92,6 @@ def read_interactions(database: Database, connection: sa.Connection) -> Interact
         EventEntries(*_read(database, connection, events, EVENT_FIELDS, axes)),
         counters.changes,
     )
-
-
-def read_matrix(database: Database, connection: sa.Connection) -> RatingMatrix:
-    counters, axes = Counters.read(connection), read_axes(connection)
-    rows, cols, values = _read(database, connection, ratings, RATING_FIELDS[:3], axes)
-    user_ids, item_ids = axes.user_ids[: axes.rated_users], axes.item_ids[: axes.rated_items]
-    revisions = axes.user_revisions[: axes.rated_users]
-    return RatingMatrix(user_ids, item_ids, revisions, rows, cols, values, counters.changes)
 
 
 def collect(parts: Iterable[NDArray[np.void]], count: int, fields: Fields, keys: Keys) -> list[NDArray[Any]]:

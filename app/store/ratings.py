@@ -14,7 +14,6 @@ from app.progress import Progress, no_progress
 from app.records import RatingBatch
 from app.store.buckets import open_buckets
 from app.store.database import Repository
-from app.store.matrix import RatingMatrix, read_matrix
 from app.store.pages import Page, decode_cursor, make_page
 from app.store.rating_writes import encode_batches, store_ratings
 from app.store.tables import items, key_of, ratings, users
@@ -126,11 +125,6 @@ class RatingRepository(Repository):
         rows = (row for span in pairwise(bounds) for row in self._database.fetch(query, *span, size // runs))
         entries = np.fromiter(rows, [("user", np.int64), ("rating", np.float64)])
         return entries["user"], entries["rating"]
-
-    def read_matrix(self) -> RatingMatrix:
-        """Read all ratings and user revisions as of one moment, for a fit."""
-        with self._database.begin_read(long=True) as connection:
-            return read_matrix(self._database, connection)
 
 
 def _write_batches(batches: Sequence[RatingBatch], transaction: Transaction) -> list[WriteCounts]:

@@ -65,7 +65,7 @@ def test_while_it_is_written_reads_and_a_fit_go_on_and_writers_are_told_to_retry
             other.fits.report_progress(lease, fit.id, 0.5)
             with pytest.raises(Unavailable, match="busy"), other.database.begin_write(wait=0.01):
                 pass
-            seen.append((share, other.ratings.read_matrix().user_ids))
+            seen.append((share, other.read_interactions().axes.user_ids))
 
     store.ratings.import_batches(PARTS[:2], meanwhile)
     assert seen == [(0.5, ["old"]), (1, ["old"])]

@@ -6,22 +6,23 @@ from tests.store.writing import rate, track
 
 
 def entries(read):
-    return sorted(zip(read.rows.tolist(), read.cols.tolist(), read.values.tolist(), strict=True))
+    return sorted(zip(*(column.tolist() for column in read.ratings[:3]), strict=True))
 
 
 def test_indices_follow_the_sorted_ids_of_what_has_ratings(store):
     store.items.write([ItemUpdate("unrated")])
     rate(store, ("gone", "y", 1), ("é", "y", 0.1), ("b", "x", -2), ("B", "y", 1e12))
     store.users.delete("gone")
-    read = store.ratings.read_matrix()
-    assert (read.user_ids, read.item_ids, read.changes) == (["B", "b", "é"], ["x", "y"], 5)
+    read = store.read_interactions()
+    axes = read.axes
+    assert (axes.user_ids, axes.item_ids, read.changes) == (["B", "b", "é"], ["x", "y"], 5)
     assert entries(read) == [(0, 1, 1e12), (1, 0, -2), (2, 1, 0.1)]
-    assert read.user_revisions.tolist() == [store.users.freshness(u).user_revision for u in read.user_ids]
+    assert axes.user_revisions.tolist() == [store.users.freshness(u).user_revision for u in axes.user_ids]
 
 
 def test_an_empty_store_reads_as_empty(store):
-    read = store.ratings.read_matrix()
-    assert (read.user_ids, entries(read)) == ([], [])
+    read = store.read_interactions()
+    assert (read.axes.user_ids, entries(read)) == ([], [])
 
 
 def test_a_read_in_many_parts_is_whole_and_of_one_moment(store, monkeypatch):
@@ -35,7 +36,7 @@ def test_a_read_in_many_parts_is_whole_and_of_one_moment(store, monkeypatch):
         return read_axes(connection)
 
     monkeypatch.setattr(matrix, "read_axes", write_meanwhile)
-    read = store.ratings.read_matrix()
+    read = store.read_interactions()
     assert (entries(read), read.changes) == ([(n, 0, n) for n in range(1000)], 1000)
 
 
@@ -49,8 +50,6 @@ def test_users_and_items_with_only_events_follow_those_with_ratings(store):
     assert (axes.rated_users, axes.rated_items, read.changes) == (1, 1, 4)
     assert list(zip(*read.ratings, strict=True)) == [(0, 0, 4.1, 5)]
     assert sorted(zip(*read.events, strict=True)) == [(0, 1, 1, 30, 1), (1, 0, -0.5, 10, 0), (2, 1, 2, 20, 1)]
-    rated = store.ratings.read_matrix()
-    assert (rated.user_ids, rated.item_ids, entries(rated)) == (["c"], ["z"], [(0, 0, 4.1)])
 
 
 def test_ratings_and_times_are_read_exactly(store):
