@@ -59,7 +59,7 @@ def check_may_explain(request: Request) -> None:
     """Refuse the list option `explain` to a caller who has only a read key."""
     if request.app.state.api_keys.access_of(request) < Access.FULL:
         raise Forbidden(
-            "explain shows a user's ratings, which a read key may not see. "
+            "explain shows a user's ratings and events, which a read key may not see. "
             "Leave it out, or use a key from SPECTREC_API_KEY."
         )
 

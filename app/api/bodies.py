@@ -43,7 +43,7 @@ class JsonBodyReader:
         limit = backend.settings.max_body_bytes
         too_large = (
             f"The body is past the limit of {limit / 2**20:.3g} MiB (SPECTREC_MAX_BODY_BYTES={limit})."
-            " Send smaller batches, or a file to /v1/import/ratings or /v1/import/items."
+            " Send smaller batches, or a file to /v1/import/events, /v1/import/ratings or /v1/import/items."
         )
         data = bytearray()
         async for chunk in _stream(request, limit, too_large):
