@@ -116,7 +116,7 @@ def export_ratings(
     """Yield all ratings as of one moment. Close the generator if it is left early."""
     total = store.stats().ratings
     with closing(store.ratings.export()) as batches:
-        yield from write_file(RATINGS, _counting(batches, total, progress), format)
+        yield from write_file(RATINGS, _track_export(batches, total, progress), format)
 
 
 def export_events(
@@ -125,7 +125,7 @@ def export_events(
     """Yield all events as of one moment. Close the generator if it is left early."""
     total = store.stats().events
     with closing(store.events.export()) as batches:
-        yield from write_file(EVENTS, _counting(batches, total, progress), format)
+        yield from write_file(EVENTS, _track_export(batches, total, progress), format)
 
 
 def export_items(
@@ -134,7 +134,7 @@ def export_items(
     """Yield the catalogue as of one moment. Close the generator if it is left early."""
     total, has_details = store.stats().items, coverage.has_details(store)
     with closing(store.items.export()) as batches:
-        yield from write_file(ITEMS, _counting(batches, total, progress), format, has_extras=has_details)
+        yield from write_file(ITEMS, _track_export(batches, total, progress), format, has_extras=has_details)
 
 
 def _import(
@@ -150,11 +150,11 @@ def _import(
         without_commits(store) if dry_run else nullcontext(store) as target,
     ):
         counts: ImportCounts = getattr(target, file.kind.noun).import_batches(
-            _reading(file, progress), progress
+            _track_reading(file, progress), progress
         )
-        notes = [*file.warnings, *_merging_notes(file, counts, options)]
+        notes = [*file.warnings, *_repeated_rows_notes(file, counts, options)]
         with suppress(Unavailable):  # the rows are stored, so this must not look like a failure
-            notes += _mismatch_notes(target, file, options)
+            notes += _id_mismatch_notes(target, file, options)
             if file.kind is not ITEMS:
                 notes += DataNotes(target, options.rating_range.low, options.rating_range.high).find()
     return Imported(
@@ -171,8 +171,8 @@ def _import(
     )
 
 
-def _merging_notes(file: OpenFile[Any], counts: ImportCounts, options: ReadOptions) -> list[str]:
-    """Warn if so many rows fell together that a column may be the wrong one."""
+def _repeated_rows_notes(file: OpenFile[Any], counts: ImportCounts, options: ReadOptions) -> list[str]:
+    """Warn if so many rows repeat an earlier one that a column may be the wrong one."""
     # People do view and buy things again, but seldom rate them again.
     if counts.repeated < max(3, counts.accepted * (0.5 if file.kind is EVENTS else 0.1)):
         return []
@@ -188,7 +188,7 @@ def _merging_notes(file: OpenFile[Any], counts: ImportCounts, options: ReadOptio
     ]
 
 
-def _mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) -> list[str]:
+def _id_mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) -> list[str]:
     """Warn if the catalogue goes by other ids than the ratings and events do, and name a column that fits."""
     if not file.first_rows or not coverage.is_catalogue_unused(store):
         return []
@@ -214,13 +214,13 @@ def _mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) -> 
     return [f"{start} Check that both files use the same ids."]
 
 
-def _reading(file: OpenFile[Batch], progress: Progress) -> Iterator[Batch]:
+def _track_reading(file: OpenFile[Batch], progress: Progress) -> Iterator[Batch]:
     for batch in file:
         progress(file.share_read, "reading")
         yield batch
 
 
-def _counting(batches: Iterable[Batch], total: int, progress: Progress) -> Iterator[Batch]:
+def _track_export(batches: Iterable[Batch], total: int, progress: Progress) -> Iterator[Batch]:
     done = 0
     for batch in batches:
         yield batch
@@ -230,6 +230,7 @@ def _counting(batches: Iterable[Batch], total: int, progress: Progress) -> Itera
 
 @contextmanager
 def _all_or_nothing(options: ReadOptions) -> Iterator[None]:
+    """Add to an import's errors that nothing was stored."""
     try:
         yield
     except TooManyTypes as error:
