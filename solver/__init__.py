@@ -1,4 +1,7 @@
-"""Matrix completion by residual spectral matching, on integer indices."""
+"""Matrix completion by residual spectral matching, on integer indices.
+
+`solver.ranking` makes lists from ratings and events, and `solver.text` compares the items' text.
+"""
 
 from solver.biases import fit_biases
 from solver.fitting import fit, fit_ratings, warm_up

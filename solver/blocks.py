@@ -1,4 +1,4 @@
-"""How every pass reads the ratings: it applies a kernel to blocks of rows, given small dense arrays.
+"""How every pass reads ratings or a log: it applies a kernel to blocks of rows, given small dense arrays.
 
 Threads implement it here and a Dask cluster in `solver.cluster`. A kernel is a module-level function
 `kernel(block, *arguments)`. It leaves its arguments unchanged, and should release the GIL.

@@ -21,7 +21,10 @@ LONGEST_SIDE = 2**31 - 1  # indices are stored in 32 bits
 
 @dataclass(frozen=True)
 class Ratings:
-    """The same entries twice, so that every pass can work on whole rows of one or the other."""
+    """The same entries twice, so that every pass can work on whole rows of one or the other.
+
+    The values are usually ratings, but may be weights or the records of a log.
+    """
 
     by_row: Blocks
     by_col: Blocks

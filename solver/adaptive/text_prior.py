@@ -40,7 +40,7 @@ def learn_text_prior(texts: Texts, deviations: Floats, evidence: Floats, counts:
     held = np.arange(len(learned)) % HELD_EVERY == 0
     predicted = features[held] @ _regress(features[~held], deviations[~held], evidence[~held])
     products = predicted * deviations[held]
-    # The slope on the held columns, less its standard error, so that chance earns next to nothing.
+    # The slope on the held columns, less its standard error, so that a chance fit gets little trust.
     agreement = products.sum(0) - np.sqrt(np.square(products).sum(0))
     trust = (agreement / ((evidence[held] * predicted**2).sum(0) + 1e-30)).clip(0, MAX_TRUST)
     if not trust.any():

@@ -1,4 +1,4 @@
-"""Blocks of ratings that are sent to Dask's workers once and stay there.
+"""Blocks of ratings, or of a log, that are sent to Dask's workers once and stay there.
 
 Each set of blocks remembers how it was made, so that a lost worker's partition can be rebuilt.
 Dask's own recovery cannot do that: it keeps no copy of arguments that were sent straight to a worker.

@@ -40,7 +40,7 @@ class _TaskFailed(Exception):
 
 @dataclass
 class Partition:
-    """A part of the ratings, and the worker that holds it."""
+    """A range of a matrix's rows, and the worker that holds it."""
 
     number: int
     address: str

@@ -1,4 +1,4 @@
-"""The item-to-item model: how likely a row is to rate a column at all. `solver.fit` does not use it."""
+"""The item-to-item model: how likely a row is to choose a column. It is one signal of `solver.ranking`."""
 
 from solver.item_item.fit import fit_item_item
 from solver.item_item.implicit import Embedding, fit_embedding

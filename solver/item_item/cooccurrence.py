@@ -1,7 +1,7 @@
-"""Weights from and to the columns outside the head, at a cost linear in the number of ratings.
+"""Weights from and to the columns outside the head, at a cost linear in the number of entries.
 
 They come from counting the steps column → row → column, with a bounded sample of each row's columns for
-the second step, less the count that chance would give. If every two columns of a group are picked
+the second step, less the count that chance would give. If every two columns of a group are chosen
 together g times, EASE gives each pair the weight g / (popularity + ridge + the g of its other pairs). The
 same formula turns these counts into weights, so that they can be added to the head's.
 """

@@ -1,4 +1,4 @@
-"""The ratings as implicit feedback: which columns each row chose."""
+"""Ratings, or the weights of choices, as implicit feedback: which columns each row chose."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,11 +17,11 @@ EMBEDDING_WIDTH, EMBEDDING_PASSES = 32, 2
 
 @dataclass(frozen=True)
 class Interactions:
-    """X, the matrix of each rating's confidence, with the rows of heavy raters scaled down."""
+    """X, the matrix of each choice's confidence, with the rows that have many choices scaled down."""
 
     matrix: Ratings
     popularity: Floats  # the diagonal of XᵀX
-    relative_popularity: Floats  # the same, as a multiple of that of the column of a typical rating
+    relative_popularity: Floats  # the same, divided by its mean over all choices
 
     @classmethod
     def of(cls, ratings: Ratings, liking: Liking | None) -> "Interactions":
@@ -39,7 +39,7 @@ class Interactions:
 
     @property
     def discounts(self) -> Floats:
-        """A factor for all weights from and to each column, against least squares' lean to the popular."""
+        """A factor for all weights from and to each column, since least squares favours popular ones."""
         return (self.relative_popularity**-0.1).astype(np.float32)
 
     def most_popular(self, count: int) -> Indices:
@@ -54,7 +54,7 @@ class Embedding(NamedTuple):
     cols: Floats
 
     def embed(self, cols: Indices, strengths: Floats) -> Floats:
-        """Return the vector of a row that rated these columns with these `Liking.strengths`."""
+        """Return the vector of a row that chose these columns with these strengths."""
         return _normalised(strengths.clip(0) @ self.cols[cols])
 
 

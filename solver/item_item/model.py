@@ -1,4 +1,4 @@
-"""Scoring the columns that a row is likely to choose next, from those that it has rated."""
+"""Scoring the columns that a row is likely to choose next, from those that it has chosen."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,14 +12,14 @@ from solver.kernels.compiling import kernel
 
 @dataclass(frozen=True)
 class ItemItemModel:
-    """Sparse weights from each rated column to the columns that it makes more or less likely.
+    """Sparse weights from each chosen column to the columns that it makes more or less likely.
 
     Attributes:
         indptr: int64, (columns + 1,). A column's weights are the entries from its value to the next.
         targets: int32, the column that each weight applies to.
         weights: float32.
-        counts: float32, each column's number of ratings.
-        floors: float32 and above zero, each column's score for a row that has rated nothing.
+        counts: float32, how many rows chose each column.
+        floors: float32 and above zero, each column's score for a row that has chosen nothing.
     """
 
     indptr: Indices
@@ -32,7 +32,7 @@ class ItemItemModel:
         """Return a positive score for every column.
 
         Args:
-            cols: the columns that a row has rated.
+            cols: the columns that a row has chosen.
             strengths: float32, how much each of them counts; see `Liking.strengths`.
             dislikes_raise: let a negative strength times a negative weight raise a score.
         """

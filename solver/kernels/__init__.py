@@ -1,1 +1,1 @@
-"""Compiled loops over blocks of ratings. Each has a plain NumPy twin in the tests."""
+"""Compiled loops over sparse blocks and dense arrays. Each has a plain NumPy twin in the tests."""

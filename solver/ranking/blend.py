@@ -17,15 +17,16 @@ from solver.ranking.trends import HALF_LIVES
 
 HIDDEN = 32
 LANES = (0,) * (HIDDEN // LANE)
-STEPS_PER_UNIT = 24  # examples keep their features as int8, in such steps
+STEPS_PER_UNIT = 24  # examples store their features as int8, multiplied by this
 BATCH, EPOCHS, MIN_STEPS, MAX_STEPS = 48, 8, 100, 1500
 LEARNING_RATE = 0.02
-SHRINKAGE = 10.0  # in examples
-NORMALISING = 0.01  # how hard the chances of a user's candidates are pressed to add up to 1
+SHRINKAGE = 10.0  # the L2 penalty, which is divided by the effective number of examples
+NORMALISING = 0.01  # the penalty that keeps the sum of the candidates' chances near 1
 MIN_SPREAD = 0.1
-HALF_TRUST_EXAMPLES = 150  # from so many, what was learned counts half
-UNUSED = -1e4
+HALF_TRUST_EXAMPLES = 150  # with this many examples, the network's output counts half
+UNUSED = -1e4  # the offset of a padding candidate, which gives it no chance
 
+# The fixed weights.
 TABLES_WEIGHT, POPULARITY_WEIGHT, LIKING_WEIGHT, REPEAT_WEIGHTS, BIAS = 2.0, 1.2, 0.4, (1.0, 1.5), -6.0
 
 
@@ -45,7 +46,7 @@ class Blend(NamedTuple):
     """
 
     fixed: Floats  # (FEATURES,)
-    limits: Floats  # (2, FEATURES): what training has seen, since beyond that a network says anything
+    limits: Floats  # (2, FEATURES): each feature's range in training, since a network extrapolates badly
     linear: Floats  # (FEATURES,)
     hidden: Floats  # (FEATURES, HIDDEN)
     hidden_bias: Floats  # (1, HIDDEN)
@@ -55,7 +56,7 @@ class Blend(NamedTuple):
 
     @classmethod
     def untrained(cls, tables: int) -> "Blend":
-        """Return the blend of sensible fixed weights, for so many tables."""
+        """Return the blend that has only the fixed weights, for this number of tables."""
         fixed, sums = np.zeros(FEATURES, np.float32), tables * DECAYS
         for start in RELATIVE, ABSOLUTE:
             fixed[start : start + sums] = TABLES_WEIGHT / 2 / max(sums, 1)

@@ -17,7 +17,7 @@ from solver.ranking.ranker import POOL, Evidence, Likings, Ranker
 from solver.ranking.weighing import RATING, Weighing
 
 SAMPLED, MAX_TARGETS = 64, 16  # candidates of an example, and how many of them may be chosen ones
-REPEAT_POOL = 60
+REPEAT_POOL = 60  # the most candidates from the items that the user has events for
 HEAD = 40.0  # the candidate of rank r is sampled in proportion to 1 / (HEAD + r)
 STEP_DAMPING = 0.5  # a step of n items weighs n to this power
 
@@ -32,11 +32,11 @@ class Example(NamedTuple):
 
 
 class Case:
-    """One question put to a ranker.
+    """One question with the user's history before it, and what a ranker makes of that history.
 
     Args:
         model: a rating model that has not seen the question, if there are ratings.
-        latest: keep only so many of the history's latest entries.
+        latest: if given, keep only this many of the history's latest entries.
     """
 
     def __init__(
@@ -80,7 +80,7 @@ class Case:
         return self.evidence.features(items, likings)
 
     def example(self, with_repeats: bool, draw: float) -> Example | None:
-        """Sample the candidates, or return None if none of them was chosen."""
+        """Sample the candidates, or return None if none or all of them were chosen."""
         pool = self.new_candidates()
         if with_repeats:
             seen = self.choices.items[np.flatnonzero(self.choices.repeats[:, 0])]

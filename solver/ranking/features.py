@@ -17,7 +17,7 @@ MAX_TABLES, MAX_VECTORS, VECTOR_DECAYS = 8, 3, 3
 SUMS = MAX_TABLES * DECAYS
 LANES, ONE_LANE = (0,) * (SUMS // LANE), (0,)
 
-# Where each group of features starts. A table's sums stand twice: beside the user's largest, and as they are.
+# Where each group of features starts. A table's sums appear twice: divided by their maxima, and unscaled.
 RELATIVE, ABSOLUTE, PRODUCTS = 0, SUMS, 2 * SUMS
 TRENDS = PRODUCTS + MAX_VECTORS * VECTOR_DECAYS
 REPEATS = TRENDS + TREND_FEATURES
@@ -27,7 +27,7 @@ FEATURES = LIKING + 2
 
 RELATIVE_GAIN, ABSOLUTE_GAIN = np.float32(15), np.float32(8)
 SMALLEST_MAXIMUM = np.float32(1e-3)
-VECTOR_REACH = 1000
+VECTOR_REACH = 1000  # how many of a user's latest items have their vectors summed
 
 
 class Tables(NamedTuple):
@@ -50,7 +50,7 @@ class VectorTables(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """The tables read against one history."""
+    """For one history, the sum of the weights to each item, in each table and under each decay."""
 
     rows: Indices  # each item's row in `sums`; row 0 is all zero
     sums: Floats  # (rows, SUMS)

@@ -30,12 +30,12 @@ from solver.ratings import Ratings
 
 T = TypeVar("T")
 Result = TypeVar("Result")
-Asked = tuple[Question, int | None]  # and how many entries of its history are kept, if not all
+Asked = tuple[Question, int | None]  # a question, and how many entries of its history to keep (None: all)
 
 MIN_ENTRIES, MIN_EXAMPLES = 1000, 100  # with fewer, the fixed weights are used as they are
-TRIAL_SHARE, MAX_TRIAL_SHARE = 0.15, 0.5  # of a period's questions, which measure the blend
+TRIAL_SHARE, MAX_TRIAL_SHARE = 0.15, 0.5  # of a period's questions, held out to measure the blend
 MIN_TRIALS, MAX_TRIALS = 20, 1200  # in a period
-TREND_UPDATES = 5  # over all periods
+TREND_UPDATES = 5  # how often the trends are recomputed, over all periods
 CHUNK = 50  # questions that a thread takes at a time
 # Visitors have short histories or none, so examples like them are made if the log has too few.
 SHORT_HISTORY, EMPTY_SHARE, SHORT_SHARE = 5, 0.03, 0.08

@@ -10,10 +10,10 @@ from solver.kernels.compiling import short_kernel
 from solver.ranking.timeline import SECOND
 from solver.ranking.weighing import END_OF_TIME, merge_pair
 
-# The ways to weigh a history: all alike, by steps slowly, by steps quickly, and by the time since.
+# The decays that weigh a history's items: none, slow and quick by the number of later items, and by time.
 EVEN, SLOW, QUICK, SESSION = range(DECAYS := 4)
 SLOW_DECAY, QUICK_DECAY, SESSION_SECONDS = 0.85, 0.3, 3600
-FADE_SECONDS = 365 * 24 * 3600  # a choice counts half once the user has gone on for so long
+FADE_SECONDS = 365 * 24 * 3600  # a choice this much older than the user's latest counts half
 MIN_WEIGHT = 1e-12  # smaller ones would become subnormal numbers, which are slow
 MAX_EVENTS = 50
 REPEAT_FEATURES, CONTEXT_FEATURES = 5, 6
@@ -28,8 +28,8 @@ class Choices(NamedTuple):
     weights: Floats  # (chosen items, DECAYS)
     repeats: Floats  # (chosen items, REPEAT_FEATURES): how often and how lately, or zeros without an event
     context: Floats  # (CONTEXT_FEATURES,): the history's length and pace
-    ages: Indices  # endless unless chosen; rows are in order of age, and then of item
-    events: Indices  # how many count for each item
+    ages: Indices  # END_OF_TIME unless the strength is positive; rows are sorted by age, then by item
+    events: Indices  # each item's number of positive events
 
 
 def summarise(items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int) -> Choices:
@@ -127,7 +127,7 @@ def _replace_rows(
 def _merge(
     items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int
 ) -> tuple[Floats, Indices, Indices, Indices]:
-    """Return each item's strength, deciding entry, number of events, and age (endless unless chosen)."""
+    """Return each item's strength, deciding entry, number of events, and age, as in `Choices`."""
     merged, entries = np.empty(len(items), np.float32), np.empty(len(items), np.int64)
     events, ages = np.empty(len(items), np.int64), np.empty(len(items), np.int64)
     count = start = 0

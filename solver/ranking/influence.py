@@ -1,4 +1,4 @@
-"""How much a blend leans on each kind of signal, for its owner to see."""
+"""Each kind of signal's share of the influence on lists, as the API and the dashboard report it."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -23,8 +23,8 @@ KINDS = {
 def signal_shares(ranker: Ranker, trials: Sequence[Trial]) -> dict[str, float] | None:
     """Return each kind of signal's share of the influence on lists, largest first. None if trials are few.
 
-    A signal's influence is how far the logits of the top ten move, beside those of all the candidates, when
-    it says the same of every candidate.
+    A signal's influence is how far the logits of the top ten move, relative to those of all candidates,
+    when its features are replaced by their means.
     """
     if len(trials) < MIN_QUESTIONS:
         return None

@@ -17,7 +17,7 @@ from solver.ratings import Ratings
 
 ENTRY = np.dtype([("time", np.int64), ("value", np.float64), ("type", np.int8)])  # times are microseconds
 PAIR = np.dtype([("time", np.int64), ("strength", np.float32)])  # the time of its first entry
-DISLIKED_WEIGHT = 0.4  # whoever rated an item badly did choose it
+DISLIKED_WEIGHT = 0.4  # a poorly rated item was still chosen, so it counts this much in the signals
 
 
 def make_entries(times: ArrayLike, values: ArrayLike, types: ArrayLike = RATING) -> Array:
@@ -56,7 +56,7 @@ class Log:
         return Log(self.entries.derive_with(_retimed, row_keys, col_keys, kernel, *more))
 
     def type_counts(self, types: int) -> Indices:
-        """Count the events of each of so many types."""
+        """Count the events of each type, given the number of types."""
         return self.entries.by_row.total(_type_counts, types)
 
     def pairs(self, weighing: Weighing, is_dated: bool, before: int = END_OF_TIME) -> "Pairs":
@@ -106,7 +106,7 @@ def unpack(entries: Array, weighing: Weighing) -> tuple[Indices, Floats, Array]:
 
 @kernel
 def pair_end(block: Block, start: int, end: int, times: Indices, before: int) -> tuple[int, int]:
-    """Return where the pair that begins at `start` ends: its entries from before a time, and all of them."""
+    """For the pair that begins at `start`, return the end of its entries before a time, and of them all."""
     known = stop = start
     while stop < end and block.indices[stop] == block.indices[start]:
         known, stop = known + (times[stop] < before), stop + 1

@@ -36,7 +36,7 @@ class ListQuality:
 
 
 class Trial(NamedTuple):
-    """A question that is kept apart, ready for a blend that is yet to be trained."""
+    """A held-out question with its candidates' features, so that a blend can be scored on it later."""
 
     wanted: Indices
     candidates: Indices

@@ -14,17 +14,17 @@ from solver.ranking.tables import concatenate
 from solver.ranking.weighing import END_OF_TIME, Weighing
 
 HIDDEN_ENTRIES, MIN_HIDDEN_SHARE, MAX_HIDDEN_SHARE = 40_000, 0.02, 0.25
-PERIOD_SHARE = 0.1  # of the log: the most that one set of signals lacks
+PERIOD_SHARE = 0.1  # of the log: about the most that is hidden in one period
 MAX_QUESTIONS = 16_000
 MIN_LATER_SHARE, MIN_LATER_ENTRIES = 0.05, 1000  # with fewer after a bulk load, the split is random
-MIN_RETURNING_SHARE = 0.2  # likewise if fewer of the hidden entries have an earlier one of their user
+MIN_RETURNING_SHARE = 0.2  # it is also random if fewer of the hidden entries have a history before them
 ENTRIES_PER_PAIR = 3  # later repeats are not asked about
-MAX_USER_SHARE, MIN_USER_QUESTIONS = 0.05, 50  # of all questions, so that one account cannot teach the blend
+MAX_USER_SHARE, MIN_USER_QUESTIONS = 0.05, 50  # of all questions, so that no account dominates training
 MAX_USER_WORK = 5_000_000  # a user's questions times their entries
 
 
 class Question(NamedTuple):
-    """One step of one user. Its entries are all those of that user that have its time."""
+    """One hidden step of one user, to be predicted. A step is all their entries that have the same time."""
 
     user: int
     time: int

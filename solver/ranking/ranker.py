@@ -20,11 +20,11 @@ from solver.ranking.trends import Trends
 
 POOL = 300  # candidates that the blend scores
 POPULARITY_WEIGHT, POPULARITY_POWER = 0.25, 0.7  # in the first score
-REPEAT_WEIGHT = 0.3  # likewise
-MARGIN_GAIN, PERSONAL_GAIN = 1.5, 3.0
-SELF_PRODUCT = 8.0  # what a typical item's vector gives with itself
+REPEAT_WEIGHT = 0.3  # in the first score, for an item that the user has events for
+MARGIN_GAIN, PERSONAL_GAIN = 1.5, 3.0  # scale the two `Likings` into features
+SELF_PRODUCT = 8.0  # vectors are scaled so that a typical item's product with itself is this
 DISLIKE_TABLES, DISLIKE_WEIGHT, MAX_DISLIKE = ("together", "text"), 3.0, 5.0
-SHORT_HISTORY = 0.05  # the strength of a poor rating: with nothing to set against it, it counts in full
+SHORT_HISTORY = 0.05  # about a poor rating's strength, so that it counts in full if nothing was liked
 
 
 class Likings(NamedTuple):
@@ -133,7 +133,7 @@ STORED_NAMES = {
 
 
 class Evidence:
-    """A ranker's signals read against one user's history."""
+    """What a ranker's signals say about every item, given one user's history."""
 
     def __init__(self, ranker: Ranker, choices: Choices) -> None:
         self._ranker, self._choices = ranker, choices

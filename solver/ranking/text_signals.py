@@ -11,7 +11,7 @@ REACH = 100
 
 
 class TextSignals:
-    """Works on the text once, for all the parts of the log that a fit builds signals on."""
+    """Computes the neighbours and topics once, since a fit builds signals on several parts of the log."""
 
     def __init__(self, texts: Texts) -> None:
         cosines = text_neighbours(texts)
@@ -20,7 +20,7 @@ class TextSignals:
         self._topics = text_topics(texts)
 
     def build(self, pairs: Pairs) -> list[Signal]:
-        """Topics count from those of the average choice, so a history shows only in how it differs."""
+        """Return both signals. Topics are centred on the average choice, so only a difference counts."""
         has_text = np.asarray(self._topics.any(1), np.float32)
         users = pairs.records.col_counts * has_text
         average = (users @ self._topics / max(users.sum(), 1)).astype(np.float32)

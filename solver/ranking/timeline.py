@@ -10,8 +10,8 @@ from solver.ranking.weighing import END_OF_TIME
 
 SECOND = 1_000_000
 SAMPLE_SIZE = 20_000
-RETURN_SHARE = 0.01  # of the log: a user or an item that is back after so long was not loaded in one run
-PAUSE_SECONDS = 600  # without an entry, which ends a bulk load
+RETURN_SHARE = 0.01  # of the log: a longer gap between a user's or an item's entries is a return
+PAUSE_SECONDS = 600  # this long without an entry ends a bulk load
 LOAD_SECONDS, LOAD_RATE = 3600, 1000  # a bulk load takes at most an hour, or has so many entries a second
 
 
@@ -45,7 +45,7 @@ def bulk_load_end(log: Log, times: Indices) -> int:
 
 
 def undated(log: Log, until: int) -> Log:
-    """Give all entries up to a time that very time."""
+    """Move every entry from before `until` to that time, so that they have no order."""
     return Log(log.entries.derive(_not_before, until))
 
 

@@ -10,13 +10,13 @@ from solver.kernels.compiling import kernel
 from solver.ranking.log import Log, pair_end, unpack
 from solver.ranking.weighing import END_OF_TIME, Weighing, merge_pair
 
-# As shares of the log, so that they fit any pace. In a small log they are lengthened to so many entries.
+# Half-lives are shares of the log, so that they fit any pace. Their minimums are numbers of entries.
 HALF_LIVES, MIN_HALF_LIFE = np.array([0.003, 0.02, 0.1, np.inf]), np.array([20, 100, 300, 0])
 # The columns of `Trends.features`, after one for each half-life.
 FIRST_AGE, LAST_AGE, USER_ACTIVITY, REPEAT_RATE = range(4, 8)
 TREND_FEATURES = 8
 USERS, RECENT_USERS = TREND_FEATURES, TREND_FEATURES + 1  # more columns of the sums
-TRENDING = 1  # the half-life of a trending list
+TRENDING = 1  # the index of the half-life that a trending list uses
 OUTLYING_SHARE = 0.002  # of the times, which may lie in the future
 PRIOR_USERS = 3
 
@@ -83,7 +83,7 @@ def _add_up(
     decays: Floats,
     activities: Floats,
 ) -> Floats:
-    """Sum over each item's users. `decays[n]` is for an entry that `n` of the sampled times do not follow."""
+    """Sum over each item's users. `decays[n]` is for an entry with `n` sampled times up to its own."""
     sums = np.zeros((len(block.indptr) - 1, RECENT_USERS + 1))
     for item in range(len(sums)):
         start, end, earliest, latest = block.indptr[item], block.indptr[item + 1], END_OF_TIME, -END_OF_TIME

@@ -10,7 +10,7 @@ from solver.liking import Liking
 
 RATING = -1  # in place of an event's type
 END_OF_TIME = np.iinfo(np.int64).max
-VALUE_GAIN, MIN_VALUE, MAX_VALUE = 0.15, 0.05, 1000.0  # so a value counts from half to twice as much as 1
+VALUE_GAIN, MIN_VALUE, MAX_VALUE = 0.15, 0.05, 1000.0  # a value scales a strength by about 0.5 to 2
 REPEAT_GAIN, MAX_REPEATS = 0.25, 20
 
 

@@ -14,7 +14,7 @@ from solver.kernels.compiling import short_kernel
 from solver.kernels.top_k import top_k
 from solver.text.tfidf import Texts, inverse_frequency
 
-MAX_TERMS = 128  # distinct ones that are kept of a text, from its start
+MAX_TERMS = 128  # only a text's first so many distinct terms are kept
 MAX_POSTINGS = 1024  # the latest slots that are listed for a term; a power of two
 PROFILE_TERMS, SEARCHED_TERMS = 512, 32  # the heaviest that a profile keeps, and that a search reads
 BUDGET = 2_000  # postings that a search reads
@@ -37,7 +37,7 @@ class Profile(NamedTuple):
 
 
 class TextIndex:
-    """Any number of threads may read at once, but none while another updates."""
+    """An inverted index. Any number of threads may read at once, but none while another updates."""
 
     def __init__(self) -> None:
         self._numbers = _new_numbers()  # of the terms, by hash
@@ -97,7 +97,7 @@ class TextIndex:
         return Profile(terms[kept].copy(), weights[kept], True)
 
     def search(self, profile: Profile) -> tuple[Indices, Floats]:
-        """Return at most `BUDGET` slots that share the profile's most telling terms, with rough scores."""
+        """Return at most `BUDGET` slots that share the profile's heaviest terms, with rough scores."""
         frequencies = self._terms[profile.terms, FREQUENCY]
         weights = profile.weights * self._rarities[frequencies]
         best = top_k(weights, frequencies > 1, SEARCHED_TERMS)
@@ -281,7 +281,7 @@ def _sum_texts(
 def _search(
     terms: Indices, weights: Floats, table: Array, postings: Indices, spans: Array, sums: Floats
 ) -> tuple[Indices, Floats]:
-    """Read each term's latest postings. What a rare term leaves of its share goes to those after it."""
+    """Read each term's latest postings. The budget that a rare term leaves unused goes to later ones."""
     slots, found, left = np.empty(BUDGET + 1, np.int64), 0, BUDGET
     for place, term in enumerate(terms):
         start, count = table[term, FIRST_POSTING], table[term, POSTINGS]
