@@ -4,12 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 
+def escape_surrogates(text: str) -> str:
+    """Spell out any half of a surrogate pair, which JSON can hold but an answer in UTF-8 cannot."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 class SpectrecError(Exception):
     """A failure whose message names the cause and the way out."""
 
     def __init__(self, message: str) -> None:
-        # A message may repeat a name from JSON with half of a surrogate pair, which UTF-8 cannot carry.
-        super().__init__(message.encode(errors="backslashreplace").decode())
+        super().__init__(escape_surrogates(message))
 
 
 @dataclass(frozen=True)

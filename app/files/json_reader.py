@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 from itertools import islice
 from typing import IO, Any, NamedTuple
 
-from app.errors import Invalid, TooLarge
+from app.errors import Invalid, TooLarge, escape_surrogates
 from app.files.columns import columns_by_name
 from app.files.kinds import FileKind
 from app.files.layout import chunk_rows, find_layout, read_head
@@ -140,7 +140,8 @@ class _KeyRoles:
             spellings.setdefault(name.strip().casefold(), []).append(name)
         groups = list(spellings.values())
         for group in groups[len(self.samples) :]:
-            self.samples.append(Sample.of(group[0], map(_unwrap, _cells(objects, group))))
+            shown = escape_surrogates(group[0])
+            self.samples.append(Sample.of(shown, map(_unwrap, _cells(objects, group))))
         columns = columns_by_name(self.samples, self._kind, self._options, self._report)
         for role, column in columns.items():
             known = self.by_role.setdefault(role, [])

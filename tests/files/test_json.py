@@ -115,3 +115,4 @@ def test_null_keeps_an_items_field_and_emptiness_clears_it():
 def test_advice_can_name_a_key_with_half_of_a_surrogate_pair():
     records = [{"user": user, "item": item, "\ud800": rating} for user, item, rating in RATINGS]
     assert b"--rating-column '\\ud800'" in refusal(json.dumps(records)).encode()
+    assert ratings(json.dumps(records), columns={"rating": "\\ud800"}) == RATINGS
