@@ -14,6 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 import spectrec
+from tests.dashboard.browsing import button, choose, open_view
 from tests.dashboard.conftest import browser, complaints, page  # noqa: F401
 from tests.docs.markdown import ROOT, blocks
 from tests.processes import PATIENCE, Process, free_port, serving
@@ -118,9 +119,9 @@ def test_the_python_client_and_a_file_past_nginxs_default_limit_get_through(prox
 def test_the_dashboard_and_the_explorer_keep_the_prefix(proxied, page):  # noqa: F811
     page.add_init_script("sessionStorage.setItem('spectrec-key', 'key')")
     page.goto(proxied)  # nginx adds the slash
-    page.get_by_role("navigation").get_by_role("link", name="Data").click()
-    file = {"name": "mine.csv", "mimeType": "text/csv", "buffer": b"user,item,rating\nann,dune,4\n"}
-    page.get_by_label("File of ratings").set_input_files(file)
+    open_view(page, "Data")
+    choose(page, "user,item,rating\nann,dune,4\n")
+    button(page, "Import").click()
     expect(page.get_by_text("Imported 1 rating")).to_be_visible()
 
     page.goto(f"{proxied}/docs")

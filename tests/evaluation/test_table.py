@@ -31,7 +31,7 @@ def test_equal_events_add_up_as_in_the_store(sqlite_store):
     events = [("ann", "a", "view", 1, 20), ("ann", "a", "buy", 2, 10), ("ann", "a", "buy", 3, 10)]
     sqlite_store.events.write(event_batch(*events))
     for table in events_table(events), LogTable.of(sqlite_store.events.export()):
-        assert table.history(0)[4:] == (["a", "a"], ["buy", "view"], [5, 1], [10, 20])
+        assert table.history(0)[4:8] == (["a", "a"], ["buy", "view"], [5, 1], [10, 20])
         assert table.history(0, before=20).event_types == ["buy"]
 
 

@@ -10,7 +10,7 @@ import pytest
 from app.errors import NotFound, Unavailable
 from app.records import ItemUpdate
 from app.store import Stats, Store, TooManyTypes, postgres
-from app.store.event_writes import encode_events, resolve, store_events
+from app.store.event_writes import encode_events, resolve_keys, store_events
 from app.store.writes import Counters, concurrent_transaction
 from tests import databases
 from tests.processes import wait_for
@@ -47,7 +47,7 @@ def in_background():
 def open_write(store, *events):
     """Write events without the turn, and commit them only as the block ends."""
     with concurrent_transaction(store.database) as transaction:
-        store_events(transaction, *resolve(transaction, next(encode_events([event_batch(*events)]))))
+        store_events(transaction, *resolve_keys(transaction, next(encode_events([event_batch(*events)]))))
         yield transaction
 
 
