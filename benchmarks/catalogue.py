@@ -19,6 +19,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from http.client import HTTPConnection
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
@@ -45,6 +46,9 @@ RULES = f"{FILTER}&{urlencode({'boost': 'brand=brand-1:1.5', 'max_per': 'brand:2
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_split_arguments(parser)
+    parser.add_argument(
+        "--extra", type=int, nargs="+", default=EXTRA_ITEMS, help="numbers of items, ascending"
+    )
     arguments = parser.parse_args()
     entries = Split.read(arguments.folder / (arguments.only or ["ml-1m"])[0]).train
     users = [f"u{user}" for user in np.unique(entries.rows)]
@@ -55,7 +59,7 @@ def main() -> None:
             describe(url, items)
             for _ in range(2):  # two models to swap between
                 run(folder, "fit", database_url=url).check_returncode()
-            for before, extra in zip((0, *EXTRA_ITEMS), EXTRA_ITEMS, strict=False):
+            for before, extra in pairwise((0, *arguments.extra)):
                 print(f"Measuring {extra:,} more items on {database}", file=sys.stderr)
                 describe(url, (f"sku-{number * 7919 % 10**7:07}" for number in range(before, extra)))
                 started = time.perf_counter()
@@ -72,6 +76,7 @@ def main() -> None:
         "New price",
         "New item elsewhere",
         "Two candidates",
+        "Two, one of them new",
         "Filtered",
         "New filter",
         "All rules",
@@ -128,8 +133,9 @@ def time_lists(server: Server, url: str, users: list[str], items: list[str]) -> 
             seconds["new price"].append(send(path))
             store.items.write([replace(new, item_id=f"other-{new.item_id}")])  # as another API process would
             seconds["new item elsewhere"].append(send(path))
-            body = {"user_ids": [user], "candidates": [chance.choice(items), new.item_id]}
-            seconds["candidates"].append(send("/v1/recommendations", body))
+            for kind, second in ("candidates", chance.choice(items)), ("a new candidate", new.item_id):
+                body = {"user_ids": [user], "candidates": [chance.choice(items), second]}
+                seconds[kind].append(send("/v1/recommendations", body))
             seconds["filtered"].append(send(f"{path}?{FILTER}"))
             seconds["new filter"].append(send(f"{path}?filter=price%3C{chance.uniform(10, 30)}"))
             seconds["all rules"].append(send(f"{path}?{RULES}"))
