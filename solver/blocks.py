@@ -7,7 +7,7 @@ Threads implement it here and a Dask cluster in `solver.cluster`. A kernel is a 
 import operator
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, reduce
@@ -23,6 +23,7 @@ T = TypeVar("T")
 
 BLOCKS_PER_THREAD = 2  # spare blocks let a thread that finishes early take over work
 SMALLEST_BLOCK = 20_000  # ratings; below this, handing work to a thread costs more than it saves
+LARGEST_BLOCK = 1_000_000  # ratings; this bounds the temporary arrays of a pass
 ROW_COST = 32  # a row's own work, counted in ratings
 
 
@@ -115,12 +116,26 @@ def boundaries(counts: Indices, parts: int) -> list[int]:
 
 
 def cut(whole: Block, parts: int) -> list[Block]:
-    blocks = []
+    """Cut a block into `parts` of equal work, or into more if they would be large."""
+    blocks, parts = [], max(parts, -(-len(whole.indices) // LARGEST_BLOCK))
     for start, stop in pairwise(boundaries(whole.counts, parts)):
         entries = slice(whole.indptr[start], whole.indptr[stop])
         indptr = whole.indptr[start : stop + 1] - entries.start
         blocks.append(Block(whole.start + start, indptr, whole.indices[entries], whole.values[entries]))
     return blocks
+
+
+def concatenate(blocks: Iterable[Block], start: int = 0) -> Block:
+    """Join consecutive blocks into one. Each is let go once it is copied, so that memory does not double."""
+    left = list(blocks)
+    indptr = np.concatenate([[0], *(block.counts for block in left)]).cumsum()
+    indices = np.empty(indptr[-1], np.result_type(*(block.indices for block in left)))
+    values, filled = np.empty(indptr[-1], np.result_type(*(block.values for block in left))), 0
+    while left:
+        block = left.pop(0)
+        entries = slice(filled, filled := filled + len(block.indices))
+        indices[entries], values[entries] = block.indices, block.values
+    return Block(start, indptr, indices, values)
 
 
 @cache

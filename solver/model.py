@@ -8,6 +8,7 @@ so position 0 holds the bias. Every per-row array has one more row at its end, f
 index -1 selects it.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.scores import pair_scores, pair_variances
+from solver.kernels.solves import solve_row, sum_rows
 from solver.text import Texts
 
 UNKNOWN = -1
@@ -50,8 +52,8 @@ class RowPrior:
 
     def mean(self, cols: Indices) -> Floats:
         count = max(len(cols), self.fewest)
-        total = self.pattern[cols].sum(0, dtype=np.float64) + (count - len(cols)) * self.pattern[UNKNOWN]
-        return np.asarray(self.base + self.activity * np.log1p(count) + total / np.sqrt(count))
+        total = sum_rows(self.pattern, cols) + (count - len(cols)) * self.pattern[UNKNOWN]
+        return np.asarray(self.base + self.activity * math.log1p(count) + total / math.sqrt(count))
 
 
 @dataclass(frozen=True)
@@ -139,6 +141,14 @@ class Model:
         total = design.T @ targets / self.noise + self.row_prior.precision * self.row_prior.mean(cols)
         return Posterior((covariance @ total).astype(np.float32), covariance.diagonal().astype(np.float32))
 
+    def fold_in_mean(self, cols: Indices, values: Floats) -> Floats:
+        """Return `fold_in(cols, values).mean`, several times sooner. A column past the last is unknown."""
+        if not len(cols):
+            return np.array(self.rows.mean[UNKNOWN])
+        cols, prior = np.minimum(cols, self.shape[1]), self.row_prior
+        ridge, targets = self.noise * prior.precision, (values - self.offset) / self.scale
+        return solve_row(self.cols.mean, self.col_doubt, cols, targets, prior.mean(cols), ridge)
+
     def contributions(self, cols: ArrayLike, values: ArrayLike) -> Floats:
         """Return each rating's share of `fold_in(cols, values).mean`, shape (ratings, width).
 
@@ -152,10 +162,18 @@ class Model:
 
     def new_cols(self, texts: Texts) -> Posterior:
         """Return what is expected of columns that the fit has not seen, one row for each of their `texts`."""
-        mean, variance = (
-            each[[UNKNOWN] * texts.rows.shape[0]] for each in (self.cols.mean, self.cols.variance)
-        )
-        return Posterior(mean + self.text_prior.shifts(texts) if self.text_prior else mean, variance)
+        return self.new_cols_of_terms(texts.rows.indptr, texts.hashes[texts.rows.indices])
+
+    def new_cols_of_terms(self, starts: Indices, hashes: Indices) -> Posterior:
+        """As `new_cols`, given where each text starts among the hashes of its distinct terms."""
+        lengths = starts[1:] - starts[:-1]
+        mean, variance = (each[[UNKNOWN] * len(lengths)] for each in (self.cols.mean, self.cols.variance))
+        if (prior := self.text_prior) and len(prior.hashes):
+            places = prior.hashes.searchsorted(hashes)
+            is_known = prior.hashes.take(places, mode="clip") == hashes
+            texts = np.arange(len(lengths)).repeat(lengths)[is_known]
+            np.add.at(mean, texts, prior.weights[places[is_known]] / np.sqrt(lengths[texts, None]))
+        return Posterior(mean, variance)
 
     def is_finite(self) -> bool:
         return all(np.isfinite(array).all() for array in self.to_arrays().values() if array.dtype.kind == "f")

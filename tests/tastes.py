@@ -33,11 +33,11 @@ def write(store, ratings):
     store.ratings.write(RatingBatch(*columns, [None] * len(ratings)))
 
 
-def fit_here(store, method=None, rank=None):
+def fit_here(store, method=None, rank=None, automatic=False, **settings):
     """One refit in this process. Returns its outcome."""
     lease = store.lease.acquire("test", 600)
-    store.fits.enqueue(method, rank)
-    outcome = refit(store, lease, store.fits.claim(lease), Settings(), lambda share, stage: None)
+    store.fits.enqueue(method, rank, automatic=automatic)
+    outcome = refit(store, lease, store.fits.claim(lease), Settings(**settings), lambda share, stage: None)
     store.lease.release(lease)
     return outcome
 

@@ -14,7 +14,8 @@ from solver import Ratings
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow
 from solver.kernels.hashing import random_keys, uniform_hash
-from solver.ranking import Log, make_entries
+from solver.ranking import RATING, Log
+from solver.ranking.log import ENTRY
 from solver.text import Texts
 
 EXTREMES = 100  # values from either end that are added to a sample
@@ -34,17 +35,12 @@ class TrainingData:
 
     @classmethod
     def of(cls, interactions: Interactions, texts: Texts | None = None) -> "TrainingData":
-        axes, rated = interactions.axes, interactions.ratings
+        axes = interactions.axes
         if not axes.user_ids:
             raise no_data()
-        ratings = (
-            Ratings.from_entries(*rated[:3], (axes.rated_users, axes.rated_items))
-            if axes.rated_users
-            else None
-        )
-        log = Log.from_entries(
-            *log_entries(rated, interactions.events), (len(axes.user_ids), len(axes.item_ids))
-        )
+        shape = len(axes.user_ids), len(axes.item_ids)
+        log = Log.from_entries(*log_entries(interactions.ratings, interactions.events), shape)
+        ratings = log.all_ratings((axes.rated_users, axes.rated_items)) if axes.rated_users else None
         return cls(axes.user_ids, axes.item_ids, axes.user_revisions, ratings, log, axes.event_types, texts)
 
 
@@ -56,11 +52,11 @@ def read_training_data(store: Store) -> tuple[TrainingData, int]:
 
 def log_entries(ratings: RatingEntries, events: EventEntries) -> tuple[Indices, Indices, Array]:
     """Return the rows, the columns and the records of both together."""
-    records = (
-        make_entries(ratings.times, ratings.values),
-        make_entries(events.times, events.values, events.types),
-    )
-    return np.append(ratings.rows, events.rows), np.append(ratings.cols, events.cols), np.concatenate(records)
+    records = np.empty(len(ratings.rows) + len(events.rows), ENTRY)
+    of_ratings, of_events = np.split(records, [len(ratings.rows)])
+    of_ratings["time"], of_ratings["value"], of_ratings["type"] = ratings.times, ratings.values, RATING
+    of_events["time"], of_events["value"], of_events["type"] = events.times, events.values, events.types
+    return np.append(ratings.rows, events.rows), np.append(ratings.cols, events.cols), records
 
 
 def no_data() -> Conflict:

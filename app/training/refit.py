@@ -15,6 +15,7 @@ from app.store import DamagedSnapshot, Fit, Lease, Store
 from app.training.data import TrainingData, read_training_data
 from app.training.gate import has_weak_lists, judge
 from app.training.outcomes import Published, Rejected
+from app.training.reuse import BlendOrigin, reusable_blend
 from app.training.train import TrainingOptions, train, train_baseline
 
 T = TypeVar("T")
@@ -38,7 +39,10 @@ def refit(
         settings.event_weights,
     )
     with _training_data(store, settings, options.method) as (data, changes):
-        snapshot = train(data, options, progress)
+        present = BlendOrigin.of(data, options, changes)
+        # A fit that someone asked for starts afresh, as after they have corrected the data.
+        earlier, origin = (fit.automatic and reusable_blend(store, present)) or (None, present)
+        snapshot = train(data, options, progress, earlier=earlier)
         verdict = judge(snapshot.report)
         if not verdict.passed and _keeps_older_model(store, fit, snapshot.report):
             _retry(partial(store.fits.reject, lease, fit.id, verdict.reason, asdict(verdict)))
@@ -47,7 +51,10 @@ def refit(
             snapshot = train_baseline(
                 data, options, snapshot, verdict.reason, lambda *_: progress(1.0, "fitting the baseline")
             )
+    del data  # makes room for the encoded copy of the model
 
+    is_kept = earlier and snapshot.ranker and snapshot.ranker.blend is earlier.blend
+    summary = report_as_json(snapshot.report) | (origin if is_kept else present).as_summary(bool(is_kept))
     rejection = None if verdict.passed else f"{verdict.reason} The baseline is served in its place."
     publish = partial(
         store.snapshots.publish,
@@ -55,7 +62,7 @@ def refit(
         fit.id,
         encode(snapshot),
         changes=changes,
-        summary=report_as_json(snapshot.report),
+        summary=summary,
         verdict=asdict(verdict),
         rejection=rejection,
     )

@@ -1,7 +1,5 @@
 """From ratings and events to a snapshot: all of a refit that needs no database."""
 
-import ctypes
-import platform
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from app.event_weights import EventWeights
+from app.memory import release_large_arrays, trim_heap
 from app.progress import Progress, no_progress
 from app.serving.warm_up import warm_up as warm_up_serving
 from app.snapshot import Report, Snapshot, Vocabulary
@@ -18,7 +17,7 @@ from app.training.data import TrainingData
 from app.training.gate import find_list_fault, has_weak_lists
 from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_model, fit_rating_model
 from solver import Options, Ratings
-from solver.ranking import Log, Weighing, fit_ranker, make_entries
+from solver.ranking import LearnedBlend, Log, Weighing, fit_ranker, make_entries
 from solver.ranking.log import Pairs
 from solver.ranking.signals import build_signals
 from solver.ranking.tables import Signal
@@ -30,7 +29,6 @@ __all__ = ["TrainingOptions", "train", "train_baseline", "warm_up"]
 DEFAULT_OPTIONS = TrainingOptions()
 LARGE_FROM = 1_500_000  # ratings and events
 IMPERSONAL_BASELINES = "popular", "trending"
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # see mallopt(3)
 
 
 def train(
@@ -38,6 +36,7 @@ def train(
     options: TrainingOptions = DEFAULT_OPTIONS,
     progress: Progress = no_progress,
     signals: Callable[[Pairs], list[Signal]] = build_signals,
+    earlier: LearnedBlend | None = None,
 ) -> Snapshot:
     """Fit the rating model, if there are ratings, and then the ranking.
 
@@ -46,12 +45,13 @@ def train(
         options: what the operator has chosen.
         progress: told how far the work is.
         signals: builds the signals that come from the log, so that a benchmark can leave some out.
+        earlier: a blend to use again, if it is for the same signals.
     """
     started = time.perf_counter()
     progress(0.0, "preparing")
     log = data.log or Log.of_ratings(cast(Ratings, data.ratings))
-    if log.entries.count >= LARGE_FROM:
-        _release_freed_arrays()
+    if is_large := log.entries.count >= LARGE_FROM:
+        release_large_arrays()
     rated = fit_rating_model(
         data, options, lambda share: progress(0.05 + 0.25 * share, "fitting the ratings")
     )
@@ -63,12 +63,19 @@ def train(
     # The blend learns what predictions are worth from a quick fit that lacks the hidden ratings.
     quick = TrainingOptions(BASELINE if options.method == BASELINE else "adaptive")
     builders = [signals, TextSignals(data.texts).build] if data.texts else [signals]
+
+    def report_ranking(share: float) -> None:
+        if is_large:
+            trim_heap()
+        progress(0.3 + 0.65 * share, "fitting the ranking")
+
     ranking = fit_ranker(
         log,
         weighing,
         partial(fit_model, options=quick, more=Options(diagnostics=False)) if model else None,
-        lambda pairs: [signal for build in builders for signal in build(pairs)],
-        lambda share: progress(0.3 + 0.65 * share, "fitting the ranking"),
+        lambda pairs: (signal for build in builders for signal in build(pairs)),
+        report_ranking,
+        earlier,
     )
     snapshot = Snapshot(
         users=Vocabulary(data.user_ids),
@@ -143,15 +150,3 @@ def warm_up() -> None:
     texts = tfidf(np.arange(shape[1] + 1), np.arange(shape[1]) % 500)
     train(TrainingData(user_ids, item_ids, np.ones(200, np.int64), ratings, log, texts=texts))
     warm_up_serving()
-
-
-def _release_freed_arrays() -> None:
-    """From now on, give large arrays back to the system when they are freed.
-
-    glibc would keep them for the thread that made them, hundreds of megabytes in all. Mapping them anew
-    costs some time, so this is for large refits only.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_MMAP_THRESHOLD, 4 * 2**20)
-        mallopt(M_TRIM_THRESHOLD, 16 * 2**20)

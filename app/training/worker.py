@@ -24,7 +24,7 @@ from app.training.fit_process import MAX_ATTEMPTS, Attempt, FitProcess
 from app.training.outcomes import Failed, Interrupted, Published, Rejected
 from app.training.schedule import Schedule
 
-TICK_SECONDS = 0.2
+TICK_SECONDS = 0.1
 PRUNE_SECONDS = 3600
 RETENTION_SECONDS = 60
 RETENTION_ROWS = 2_000  # events deleted in one step, during which other writers wait

@@ -188,6 +188,8 @@ class Model(Result):
     events: int = 0
     list_quality: ListQuality | None = None
     signal_shares: dict[str, float] | None = None
+    blend_kept_since: datetime | None = None
+    """When those two were measured, if this refit kept an earlier one's blend."""
     noise_level: float | None
     noise_ratio: float | None
     mismatch: float | None

@@ -17,7 +17,7 @@ import distributed
 import numpy as np
 
 from solver.arrays import Indices
-from solver.blocks import Block, Blocks, PerRow, arguments_for, boundaries, cut
+from solver.blocks import Block, Blocks, PerRow, arguments_for, boundaries, concatenate, cut
 from solver.cluster.workers import Cluster, Partition, Payload
 from solver.ratings import Ratings
 
@@ -133,7 +133,7 @@ def spread(cluster: Cluster, ratings: Ratings) -> Ratings:
 
 
 def _local_loader(blocks: Blocks, start: int, stop: int) -> Callable[[], Block]:
-    return partial(_concatenate, start, list(blocks.map(_slice_rows, start, stop)))
+    return partial(concatenate, list(blocks.map(_slice_rows, start, stop)), start)
 
 
 def _slice_rows(block: Block, start: int, stop: int) -> Block:
@@ -143,17 +143,11 @@ def _slice_rows(block: Block, start: int, stop: int) -> Block:
     return Block(block.start + int(first), indptr, block.indices[entries], block.values[entries])
 
 
-def _concatenate(start: int, pieces: list[Block]) -> Block:
-    indptr = np.concatenate([[0], *(piece.counts for piece in pieces)]).cumsum()
-    indices = np.concatenate([piece.indices for piece in pieces])
-    return Block(start, indptr, indices, np.concatenate([piece.values for piece in pieces]))
-
-
-# The tasks that run on a Dask worker. It holds a partition as one block for each of its threads.
+# The tasks that run on a Dask worker. It holds a partition as at least one block for each of its threads.
 
 
 def _load_task(payload: Payload) -> list[Block]:
-    return cut(payload.unpack()(), distributed.get_worker().state.nthreads)
+    return cut(payload.unpack()(), _thread_count())
 
 
 def _map_task(payload: Payload, blocks: list[Block]) -> Payload:
@@ -166,7 +160,11 @@ def _total_task(payload: Payload, blocks: list[Block]) -> Payload:
 
 def _run_kernel(payload: Payload, blocks: list[Block]) -> list[Any]:
     call: KernelCall = payload.unpack()
-    if len(blocks) == 1:
-        return [call.on(blocks[0])]
-    with ThreadPoolExecutor(len(blocks)) as threads:
+    if (count := min(len(blocks), _thread_count())) == 1:
+        return list(map(call.on, blocks))
+    with ThreadPoolExecutor(count) as threads:
         return list(threads.map(call.on, blocks))
+
+
+def _thread_count() -> int:
+    return int(distributed.get_worker().state.nthreads)

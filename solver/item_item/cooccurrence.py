@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from solver.arrays import Array, Floats, Indices
-from solver.blocks import Block, PerRow
+from solver.blocks import Block, PerRow, concatenate
 from solver.item_item.implicit import Interactions
 from solver.kernels.compiling import kernel
 from solver.kernels.hashing import random_keys, uniform_hash
@@ -26,22 +26,16 @@ def cooccurrence_weights(interactions: Interactions, head: Indices, penalty: flo
     in_head = np.zeros(columns, np.bool_)
     in_head[head] = True
     row_keys, col_keys = random_keys(matrix.shape, np.random.default_rng(0))
-    sample = _concatenate(list(matrix.by_row.map(_sample, PerRow(row_keys), col_keys)))
+    sample = concatenate(matrix.by_row.map(_sample, PerRow(row_keys), col_keys))
     chances = (interactions.popularity / interactions.popularity.sum()).astype(np.float32)
     damping = interactions.popularity + interactions.ridges(penalty)
-    found = _concatenate(list(matrix.by_col.map(neighbours, sample, in_head, chances, damping, NEIGHBOURS)))
+    found = concatenate(matrix.by_col.map(neighbours, sample, in_head, chances, damping, NEIGHBOURS))
     return scipy.sparse.coo_array((found.values, (found.rows, found.indices)), shape=(columns, columns))
 
 
 def _sample(block: Block, row_keys: Array, col_keys: Array) -> Block:
     shares = (SAMPLE / np.maximum(block.counts, 1)).astype(np.float32)
     return block.select(uniform_hash(block, row_keys, col_keys) < shares.repeat(block.counts))
-
-
-def _concatenate(blocks: list[Block]) -> Block:
-    indptr = np.concatenate([[0], *(block.counts for block in blocks)]).cumsum()
-    indices = np.concatenate([block.indices for block in blocks])
-    return Block(0, indptr, indices, np.concatenate([block.values for block in blocks]))
 
 
 @kernel

@@ -120,17 +120,33 @@ def load(_: Any, table: Any, row: Any, lanes: Any) -> Any:
     return (Vector(len(lanes))(table, row, lanes), emit) if _is_table(table) else None
 
 
+def _emit_prefetch(builder: Any, address: Any) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [_LANE.as_pointer(), _INT, _INT, _INT])
+    fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    lane = builder.bitcast(address, _LANE.as_pointer())
+    builder.call(fetch, [lane, _INT(0), _INT(3), _INT(1)])  # to read, soon, as data
+
+
 @_instruction
 def prefetch(_: Any, table: Any, row: Any, lanes: Any) -> Any:
     """Start bringing `table[row]` into the cache."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [_LANE.as_pointer(), _INT, _INT, _INT])
-        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         for address in _addresses(context, builder, signature, arguments, len(lanes)):
-            builder.call(fetch, [address, _INT(0), _INT(3), _INT(1)])  # to read, soon, as data
+            _emit_prefetch(builder, address)
 
     return (types.none(table, row, lanes), emit) if _is_table(table) else None
+
+
+@_instruction
+def prefetch_entry(_: Any, flat: Any, place: Any) -> Any:
+    """Start bringing the cache line of `flat[place]` into the cache. The place may be past the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        _emit_prefetch(builder, builder.gep(data, [arguments[1]]))
+
+    return types.none(flat, types.intp), emit
 
 
 @_instruction
@@ -178,6 +194,18 @@ def maximum(_: Any, left: Any, right: Any) -> Any:
         return cgutils.pack_array(builder, larger)
 
     return left(left, right), emit
+
+
+@_instruction
+def is_positive(_: Any, vector: Any) -> Any:
+    """1 where the vector is above zero, and 0 elsewhere."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = cgutils.unpack_tuple(builder, arguments[0])
+        tests = (builder.fcmp_ordered(">", lane, _LANE(None)) for lane in lanes)
+        return cgutils.pack_array(builder, [builder.uitofp(test, _LANE) for test in tests])
+
+    return vector(vector), emit
 
 
 @_instruction

@@ -1,6 +1,6 @@
 """Lists from several signals, blended by a small model that is learned from the log itself."""
 
-from solver.ranking.fit import RankerFit, fit_ranker
+from solver.ranking.fit import LearnedBlend, RankerFit, fit_ranker
 from solver.ranking.history import Choices, summarise
 from solver.ranking.log import Log, make_entries
 from solver.ranking.quality import ListQuality
@@ -12,6 +12,7 @@ __all__ = [
     "RATING",
     "Choices",
     "Evidence",
+    "LearnedBlend",
     "Likings",
     "ListQuality",
     "Log",

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats
+from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import kernel
-from solver.kernels.vectors import LANE, load, maximum, total, zeros
+from solver.kernels.vectors import LANE, is_positive, load, maximum, store, total, zeros
 from solver.ranking.features import ABSOLUTE, CONTEXT, FEATURES, LIKING, RELATIVE, REPEATS, TRENDS
 from solver.ranking.history import DECAYS
 from solver.ranking.trends import HALF_LIVES
@@ -77,109 +77,140 @@ class Blend(NamedTuple):
         return np.asarray(self.fixed + self.trusts[(features[:, CONTEXT, None] > 0).astype(int)] * learned)
 
 
+class _Network(NamedTuple):
+    """The learned part of a `Blend` in training, over just the features that vary, standardised."""
+
+    hidden: Floats
+    hidden_bias: Floats
+    output: Floats
+    linear: Floats
+    bias: Floats
+
+    @classmethod
+    def view(cls, flat: Floats) -> "_Network":
+        """Cut up an array of (features + 2) × (HIDDEN + 1) numbers."""
+        rows = len(flat) // (HIDDEN + 1)
+        table, rest = flat[: rows * HIDDEN].reshape(rows, HIDDEN), flat[rows * HIDDEN :]
+        return cls(table[:-2], table[-2:-1], table[-1:], rest[:-2], rest[-1:])
+
+
 def train_blend(start: Blend, examples: Examples) -> Blend:
     """Learn the network on top of an untrained blend, with Adam."""
-    random, (count, candidates, _) = np.random.default_rng(0), examples.features.shape
-    sample = (
-        examples.features[:: count // 2000 + 1][examples.offsets[:: count // 2000 + 1] > UNUSED]
-        / STEPS_PER_UNIT
-    )
-    used = np.flatnonzero(np.ptp(sample, axis=0))
-    features = examples.features.take(used, axis=2)
-    mean, spread = sample[:, used].mean(0), sample[:, used].std(0) + MIN_SPREAD
+    random, count = np.random.default_rng(0), len(examples.features)
+    sample = examples.features[:: count // 2000 + 1][examples.offsets[:: count // 2000 + 1] > UNUSED]
+    limits = np.array([sample.min(0), sample.max(0)], np.float32) / STEPS_PER_UNIT
+    used = np.flatnonzero(limits[0] < limits[1])
+    sample = sample[:, used]
+    mean = sample.mean(0) / STEPS_PER_UNIT
+    mean_squares = np.square(sample, dtype=np.int16).mean(0) / STEPS_PER_UNIT**2
+    spread = np.sqrt((mean_squares - mean**2).clip(0)) + MIN_SPREAD
     centre, unit = (np.asarray(each * STEPS_PER_UNIT, np.float32) for each in (mean, spread))
-    offsets = (
-        examples.offsets + BIAS + np.einsum("qcf,f->qc", examples.features, start.fixed / STEPS_PER_UNIT)
-    )
-
-    weights = [
-        random.normal(0, 0.5 / np.sqrt(max(len(used), 1)), (len(used), HIDDEN)).astype(np.float32),
-        np.zeros(HIDDEN, np.float32),
-        random.normal(0, 0.1, HIDDEN).astype(np.float32),
-        np.zeros(len(used), np.float32),
-        np.zeros(1, np.float32),
-    ]
-    shares = examples.weights / examples.weights.sum()
-    shrinkages = np.float32(SHRINKAGE * shares @ shares) * np.array([1, 0, 1, 1, 0], np.float32)
-    means, squares = ([np.zeros_like(each) for each in weights] for _ in range(2))
-    steps = min(MIN_STEPS + EPOCHS * count // BATCH, MAX_STEPS)
-    for step, batch in enumerate(random.choice(count, (steps, BATCH), p=shares), 1):
-        inputs = _standardise(features[batch].reshape(BATCH * candidates, -1), centre, unit)
-        gradients = _gradients(weights, inputs, offsets[batch], examples.targets[batch])
-        rate = LEARNING_RATE * (1 - step / steps) * (1 - 0.99**step) ** 0.5 / (1 - 0.9**step)
-        for each, gradient, first, second, shrinkage in zip(
-            weights, gradients, means, squares, shrinkages, strict=True
-        ):
-            gradient += shrinkage * each
-            first += 0.1 * (gradient - first)
-            second += 0.01 * (gradient * gradient - second)
-            each -= rate * first / (np.sqrt(second) + 1e-8)
-            each[np.abs(each) < 1e-12] = 0  # subnormal numbers are slow
-
-    hidden, hidden_bias, output, linear, bias = weights
-    all_hidden, all_linear = np.zeros_like(start.hidden), np.zeros_like(start.linear)
-    all_hidden[used], all_linear[used] = hidden / spread[:, None], linear / spread
+    offsets = examples.offsets + BIAS + _fixed_logits(examples.features, start.fixed / STEPS_PER_UNIT)
     of_strangers = np.count_nonzero(examples.features[:, 0, CONTEXT] > 0)
     evidence = np.array([count - of_strangers, of_strangers])
+    examples = examples._replace(features=examples.features.take(used, axis=2), offsets=offsets)
+
+    # One array holds all weights, so that a step of Adam is a few calls.
+    weights, shrinkages = (np.zeros((len(used) + 2) * (HIDDEN + 1), np.float32) for _ in range(2))
+    network, gradient = _Network.view(weights), np.empty_like(weights)
+    network.hidden[:] = random.normal(0, 0.5 / np.sqrt(max(len(used), 1)), (len(used), HIDDEN))
+    network.output[:] = random.normal(0, 0.1, HIDDEN)
+    shares, of_shrinkages = examples.weights / examples.weights.sum(), _Network.view(shrinkages)
+    for each in of_shrinkages.hidden, of_shrinkages.output, of_shrinkages.linear:
+        each[:] = SHRINKAGE * shares @ shares
+    first, second, of_gradient = np.zeros_like(weights), np.zeros_like(weights), _Network.view(gradient)
+    steps = min(MIN_STEPS + EPOCHS * count // BATCH, MAX_STEPS)
+    for step, batch in enumerate(random.choice(count, (steps, BATCH), p=shares), 1):
+        np.multiply(shrinkages, weights, out=gradient)
+        _add_gradient(of_gradient, network, examples, batch, centre, unit)
+        rate = LEARNING_RATE * (1 - step / steps) * (1 - 0.99**step) ** 0.5 / (1 - 0.9**step)
+        first += 0.1 * (gradient - first)
+        second += 0.01 * (gradient * gradient - second)
+        weights -= rate * first / (np.sqrt(second) + 1e-8)
+        weights[np.abs(weights) < 1e-12] = 0  # subnormal numbers are slow
+
+    hidden, hidden_bias, output, linear, bias = network
+    all_hidden, all_linear = np.zeros_like(start.hidden), np.zeros_like(start.linear)
+    all_hidden[used], all_linear[used] = hidden / spread[:, None], linear / spread
     return Blend(
         fixed=start.fixed,
-        limits=np.array([sample.min(0), sample.max(0)], np.float32),
+        limits=limits,
         linear=all_linear,
         hidden=all_hidden,
-        hidden_bias=np.array([hidden_bias - mean @ all_hidden[used]], np.float32),
-        output=output[None],
+        hidden_bias=np.asarray(hidden_bias - mean @ all_hidden[used], np.float32),
+        output=output.copy(),
         trusts=np.asarray(evidence / (evidence + HALF_TRUST_EXAMPLES), np.float32),
         bias=float(bias[0] - mean @ all_linear[used]),
     )
 
 
-def _gradients(weights: list[Floats], inputs: Floats, offsets: Floats, targets: Floats) -> list[Floats]:
-    hidden, hidden_bias, output, linear, bias = weights
-    activations = inputs @ hidden
-    logits = _activate(activations, hidden_bias, output) + inputs @ linear + bias
-    logits = logits.reshape(offsets.shape) + offsets
-    highest = logits.max(1, keepdims=True)
-    chances = np.exp((logits - highest).clip(-30))
-    totals = chances.sum(1, keepdims=True)
-    pressure = 1 + 2 * NORMALISING * (highest + np.log(totals))
-    errors = ((chances * (pressure / totals) - targets) / len(targets)).ravel()
-    of_output = errors @ activations
-    of_hidden_bias = _propagate(activations, errors, output)
-    return [inputs.T @ activations, of_hidden_bias, of_output, errors @ inputs, errors.sum(keepdims=True)]
+@kernel
+def _fixed_logits(steps: Array, weights: Floats) -> Floats:
+    """Return `steps @ weights`, without a copy of the steps as floats."""
+    logits = np.empty(steps.shape[:2], np.float32)
+    for example in range(len(steps)):
+        for row in range(steps.shape[1]):
+            running = np.float32(0)
+            for column in range(len(weights)):
+                running += np.float32(steps[example, row, column]) * weights[column]
+            logits[example, row] = running
+    return logits
 
 
 @kernel
-def _standardise(steps: Array, centre: Floats, unit: Floats) -> Floats:
-    inputs, inverse = np.empty(steps.shape, np.float32), np.float32(1) / unit
-    for row in range(len(steps)):
-        for column in range(len(centre)):
-            inputs[row, column] = (np.float32(steps[row, column]) - centre[column]) * inverse[column]
-    return inputs
+def _add_gradient(
+    gradient: _Network, network: _Network, examples: Examples, batch: Indices, centre: Floats, unit: Floats
+) -> None:
+    """Add the gradient of a batch's mean loss. One example at a time, so that it all stays in the cache.
 
+    Args:
+        examples: with a multiple of four candidates, and the fixed weights' logits among their offsets.
+        centre, unit: standardise the features.
+    """
+    _, candidates, width = examples.features.shape
+    inputs, inverse = np.empty((candidates, width), np.float32), np.float32(1) / unit
+    units, logits = np.empty((candidates, HIDDEN), np.float32), np.empty(candidates, np.float32)
+    hidden, hidden_bias, output, linear, bias = network
+    for example in batch:
+        steps, highest, chances = examples.features[example], np.float32(-np.inf), np.float32(0)
+        for row in range(candidates):
+            running = examples.offsets[example, row] + bias[0]
+            for column in range(width):
+                inputs[row, column] = (np.float32(steps[row, column]) - centre[column]) * inverse[column]
+                running += inputs[row, column] * linear[column]
+            logits[row] = running
+        for row in range(0, candidates, 4):  # four sums need not wait for each other
+            a = b = c = d = load(hidden_bias, 0, LANES)
+            for column in range(width):
+                weights = load(hidden, column, LANES)
+                a, b = a + inputs[row, column] * weights, b + inputs[row + 1, column] * weights
+                c, d = c + inputs[row + 2, column] * weights, d + inputs[row + 3, column] * weights
+            for place, sums in enumerate((a, b, c, d)):
+                store(units, row + place, maximum(sums, zeros(LANES)))
+        for row in range(candidates):
+            logits[row] += total(load(units, row, LANES) * load(output, 0, LANES))
+            highest = max(highest, logits[row])
+        for row in range(candidates):
+            logits[row] = np.exp(max(logits[row] - highest, np.float32(-30)))
+            chances += logits[row]
 
-@kernel
-def _activate(activations: Floats, hidden_bias: Floats, output: Floats) -> Floats:
-    """Add the bias and apply the ReLU in place. Returns the output of each row."""
-    outputs = np.empty(len(activations), np.float32)
-    for row in range(len(activations)):
-        running = np.float32(0)
-        for unit in range(HIDDEN):
-            activations[row, unit] = max(activations[row, unit] + hidden_bias[unit], np.float32(0))
-            running += activations[row, unit] * output[unit]
-        outputs[row] = running
-    return outputs
-
-
-@kernel
-def _propagate(activations: Floats, errors: Floats, output: Floats) -> Floats:
-    """Replace each activation by the error's slope there. Returns their sum for each unit."""
-    sums = np.zeros(HIDDEN, np.float32)
-    for row in range(len(activations)):
-        for unit in range(HIDDEN):
-            slope = errors[row] * output[unit] if activations[row, unit] > 0 else np.float32(0)
-            activations[row, unit] = slope
-            sums[unit] += slope
-    return sums
+        pressure = np.float32(1 + 2 * NORMALISING * (highest + np.log(chances))) / chances
+        for row in range(candidates):
+            error = (logits[row] * pressure - examples.targets[example, row]) / np.float32(len(batch))
+            gradient.bias[0] += error
+            for column in range(width):
+                gradient.linear[column] += error * inputs[row, column]
+            store(gradient.output, 0, load(gradient.output, 0, LANES) + error * load(units, row, LANES))
+            slopes = error * load(output, 0, LANES) * is_positive(load(units, row, LANES))
+            store(gradient.hidden_bias, 0, load(gradient.hidden_bias, 0, LANES) + slopes)
+            store(units, row, slopes)
+        for row in range(0, candidates, 4):
+            a, b = load(units, row, LANES), load(units, row + 1, LANES)
+            c, d = load(units, row + 2, LANES), load(units, row + 3, LANES)
+            for column in range(width):
+                sums = load(gradient.hidden, column, LANES) + inputs[row, column] * a
+                sums += inputs[row + 1, column] * b + inputs[row + 2, column] * c
+                store(gradient.hidden, column, sums + inputs[row + 3, column] * d)
 
 
 @kernel

@@ -1,25 +1,37 @@
 """A question's candidates and their features, just as a list would have had them at that moment."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
-from solver.kernels.compiling import kernel
+from solver.kernels.compiling import kernel, short_kernel
 from solver.kernels.top_k import largest
 from solver.model import UNKNOWN, Model
 from solver.ranking.blend import STEPS_PER_UNIT, UNUSED
-from solver.ranking.features import FEATURES
-from solver.ranking.history import summarise
-from solver.ranking.log import unpack
-from solver.ranking.questions import Period, Question
-from solver.ranking.ranker import POOL, Evidence, Likings, Ranker
-from solver.ranking.weighing import RATING, Weighing
+from solver.ranking.features import FEATURES, Sums, Tables, VectorTables, describe
+from solver.ranking.history import NO_CHOICES, Choices, replace_rows, summarise
+from solver.ranking.questions import Histories, Period, Question
+from solver.ranking.ranker import (
+    POOL,
+    Evidence,
+    Likings,
+    Ranker,
+    predict_likings,
+    read_history,
+    write_likings,
+)
+from solver.ranking.trends import Trends
+from solver.ranking.weighing import Weighing
 
 SAMPLED, MAX_TARGETS = 64, 16  # candidates of an example, and how many of them may be chosen ones
 REPEAT_POOL = 60  # the most candidates from the items that the user has events for
 HEAD = 40.0  # the candidate of rank r is sampled in proportion to 1 / (HEAD + r)
 STEP_DAMPING = 0.5  # a step of n items weighs n to this power
+
+Predictor = tuple[Floats, Floats, float]  # the items' vectors, the user's, and the lowest liked prediction
+NO_PREDICTOR: Predictor = np.zeros((0, 0), np.float32), np.zeros(0, np.float32), 0.0
 
 
 class Example(NamedTuple):
@@ -31,7 +43,7 @@ class Example(NamedTuple):
     weight: float
 
 
-class Case:
+class QuestionEvidence:
     """One question with the user's history before it, and what a ranker makes of that history.
 
     Args:
@@ -48,51 +60,128 @@ class Case:
         model: Model | None,
         latest: int | None = None,
     ) -> None:
-        items, entries = period.entries(question.user)
-        now, past = entries["time"] == question.time, np.flatnonzero(entries["time"] < question.time)
+        log, self._ranker = period.histories, ranker
+        past, self.wanted, strength = _split_history(log, question.user, question.time)
         if latest is not None:
             shuffled = np.random.default_rng(question.user).permutation(past)
-            past = np.sort(shuffled[np.argsort(-entries["time"][shuffled], kind="stable")[:latest]])
-        liked = weighing.liked_strengths(entries[now])
-        self.wanted = np.unique(items[now][liked > 0])
-        self._weight = (
-            question.weight * float(liked.mean(where=liked > 0)) * len(self.wanted) ** (STEP_DAMPING - 1)
-        )
-        items, entries = items[past].astype(np.int64), entries.take(past)
-        self.choices = summarise(items, *unpack(entries, weighing), ranker.trends.clock)
-        self.evidence = Evidence(ranker, self.choices)
-        self._scores = self.evidence.first_scores()
-        self._model, self._liked_from = model, weighing.liking.threshold
+            past = np.sort(shuffled[np.argsort(-log.times[shuffled], kind="stable")[:latest]])
+        self._weight = question.weight * strength * len(self.wanted) ** (STEP_DAMPING - 1)
+        self._history = items, _, _, is_rating = _take(log, past)
+        self._predictor = NO_PREDICTOR
         if model:
-            rated = entries["type"] == RATING
-            cols = np.where(items[rated] < model.shape[1], items[rated], UNKNOWN)
-            ratings = entries["value"][rated].clip(*weighing.scale)
-            self._factors = model.fold_in(cols, ratings).mean
+            if latest is None and question.time == period.questions[0].time:  # the model has seen just this
+                user = model.rows.mean[question.user if is_rating.any() else UNKNOWN]
+            else:
+                user = model.fold_in_mean(items[is_rating], log.values[past[is_rating]])
+            self._predictor = model.cols.mean, user, (weighing.liking.threshold - model.offset) / model.scale
+
+    @cached_property
+    def choices(self) -> Choices:
+        return summarise(*self._history, self._ranker.trends.clock)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self._ranker, self.choices)
 
     def new_candidates(self) -> Indices:
         """Return the pool of items that are new to the user, in ascending order."""
-        scores = self._scores.copy()
-        scores[self.choices.items] = 0
-        return largest(scores, POOL)
+        return _pool(self.evidence.first_scores(), self.choices.items, self.choices.repeats, 0)[0]
 
     def features(self, items: Indices) -> Floats:
-        likings = Likings.of(self._model, self._factors, items, self._liked_from) if self._model else None
+        cols, user, liked_from = self._predictor
+        likings = Likings(*predict_likings(cols, user, items, liked_from)) if len(user) else None
         return self.evidence.features(items, likings)
 
     def example(self, with_repeats: bool, draw: float) -> Example | None:
         """Sample the candidates, or return None if none or all of them were chosen."""
-        pool = self.new_candidates()
-        if with_repeats:
-            seen = self.choices.items[np.flatnonzero(self.choices.repeats[:, 0])]
-            pool = np.append(pool, seen[largest(self._scores[seen], REPEAT_POOL)])
-        ranked = pool[np.argsort(-self._scores[pool], kind="stable")]
-        items, offsets, kept, found = _sample(ranked, self.wanted, draw)
-        if not found or found == len(pool):
-            return None
-        order = items.argsort()
-        items = items[order]
-        padded = _pad(self.features(items), order < kept, offsets[order] - self.evidence.dislikes(items))
-        return Example(*padded, self._weight * found)
+        ranker, most_seen = self._ranker, REPEAT_POOL * with_repeats
+        signals = ranker.tables, ranker.dislike_rows, ranker.floors, ranker.vectors, ranker.trends
+        steps, targets, offsets, found = _make_example(
+            NO_CHOICES, self._history, *signals, self._predictor, self.wanted, most_seen, draw
+        )
+        return Example(steps, targets, offsets, self._weight * found) if found else None
+
+
+@kernel
+def _make_example(
+    no_choices: Choices,
+    history: tuple[Indices, Indices, Floats, Array],
+    tables: Tables,
+    dislike_rows: Indices,
+    floors: Floats,
+    vectors: VectorTables,
+    trends: Trends,
+    predictor: Predictor,
+    wanted: Indices,
+    most_seen: int,
+    draw: float,
+) -> tuple[Array, Floats, Floats, int]:
+    """Do what `Evidence` does, for sampled candidates. It is one kernel, so that threads seldom need the GIL.
+
+    Returns:
+        The arrays of an `Example`, and how many candidates were chosen, or 0 if that was all of them.
+    """
+    items, times, strengths, is_rating = history
+    choices = Choices(*replace_rows(no_choices, 0, items, times, strengths, is_rating, trends.clock))
+    rows, sums, maxima, scores, dislikes = read_history(tables, dislike_rows, floors, choices)
+    pool, of_pool = _pool(scores, choices.items, choices.repeats, most_seen)
+    descending = -of_pool.view(np.int32).astype(np.int64)  # positive floats sort as their bits do
+    sampled, offsets, kept, found = _sample(pool[np.argsort(descending, kind="mergesort")], wanted, draw)
+    if not found or found == len(pool):
+        return np.zeros((0, 0), np.int8), offsets, offsets, 0
+    order = np.argsort(sampled, kind="mergesort")
+    sampled, offsets = sampled[order], offsets[order]
+    features = describe(Sums(rows, sums, maxima, scores), vectors, trends.features, choices, sampled)
+    cols, user, liked_from = predictor
+    if len(user):
+        write_likings(features, *predict_likings(cols, user, sampled, liked_from))
+    for place in range(len(sampled) if len(dislikes) else 0):
+        offsets[place] -= dislikes[sampled[place]]
+    steps, targets, padded = _pad(features, order < kept, offsets)
+    return steps, targets, padded, found
+
+
+@short_kernel
+def _take(log: Histories, entries: Indices) -> tuple[Indices, Indices, Floats, Array]:
+    """Return these entries as `summarise` takes them."""
+    items = log.items[entries].astype(np.int64)
+    return items, log.times[entries], log.strengths[entries], log.is_rating[entries]
+
+
+@short_kernel
+def _split_history(log: Histories, user: int, time: int) -> tuple[Indices, Indices, float]:
+    """Return the user's entries before a time, the items that they liked then, and their mean strength."""
+    start, stop = log.indptr[user], log.indptr[user + 1]
+    past, wanted = np.empty(stop - start, np.int64), np.empty(stop - start, np.int64)
+    earlier, distinct, liked, strength = 0, 0, 0, 0.0
+    for entry in range(start, stop):
+        if log.times[entry] < time:
+            past[earlier], earlier = entry, earlier + 1
+        elif log.times[entry] == time and log.is_liked[entry]:
+            liked, strength = liked + 1, strength + log.strengths[entry]
+            if not distinct or wanted[distinct - 1] != log.items[entry]:
+                wanted[distinct], distinct = log.items[entry], distinct + 1
+    return past[:earlier], wanted[:distinct].copy(), strength / liked
+
+
+@kernel
+def _pool(scores: Floats, own: Indices, repeats: Floats, most_seen: int) -> tuple[Indices, Floats]:
+    """Return the best new items and then the best that the user has events for, and their scores.
+
+    The `scores` of the user's own items are set to zero.
+    """
+    of_seen = np.zeros(len(own), np.float32)
+    for row, item in enumerate(own):
+        if row < len(repeats) and repeats[row, 0]:
+            of_seen[row] = scores[item]
+        scores[item] = 0
+    new, seen = largest(scores, POOL), largest(of_seen, most_seen)
+    items, found = np.empty(len(new) + len(seen), np.int64), np.empty(len(new) + len(seen), np.float32)
+    for place, item in enumerate(new):
+        items[place], found[place] = item, scores[item]
+    for place, row in enumerate(seen):
+        items[len(new) + place], found[len(new) + place] = own[row], of_seen[row]
+    return items, found
 
 
 @kernel

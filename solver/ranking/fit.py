@@ -15,7 +15,7 @@ from solver.cores import limit_blas_threads
 from solver.item_item import Embedding, ItemItemModel, fit_embedding
 from solver.model import Model
 from solver.ranking.blend import Blend, Examples, train_blend
-from solver.ranking.examples import Case, Example
+from solver.ranking.examples import Example, QuestionEvidence
 from solver.ranking.influence import signal_shares
 from solver.ranking.log import Log, Pairs
 from solver.ranking.quality import ListQuality, Split, Trial, measure
@@ -23,9 +23,9 @@ from solver.ranking.questions import Period, Question, periods_in_time, random_p
 from solver.ranking.ranker import Ranker
 from solver.ranking.signals import build_signals
 from solver.ranking.tables import Signal
-from solver.ranking.timeline import bulk_load_end, sample_times, undated
-from solver.ranking.trends import Trends, fit_trends
-from solver.ranking.weighing import Weighing
+from solver.ranking.timeline import bulk_load_end, sample_times
+from solver.ranking.trends import fit_trends
+from solver.ranking.weighing import END_OF_TIME, Weighing
 from solver.ratings import Ratings
 
 T = TypeVar("T")
@@ -50,10 +50,13 @@ class RankerFit(NamedTuple):
     signal_shares: dict[str, float] | None
 
 
-class _Learned(NamedTuple):
-    blend: Blend | None = None
-    quality: ListQuality | None = None
-    signal_shares: dict[str, float] | None = None
+class LearnedBlend(NamedTuple):
+    """A blend, with the signals that it is for and how it did on hidden choices."""
+
+    blend: Blend
+    signal_names: tuple[str, ...]
+    quality: ListQuality | None
+    signal_shares: dict[str, float] | None
 
 
 class _Stage(NamedTuple):
@@ -69,8 +72,9 @@ def fit_ranker(
     log: Log,
     weighing: Weighing,
     fit_model: Callable[[Ratings], Model] | None = None,
-    signals: Callable[[Pairs], list[Signal]] = build_signals,
+    signals: Callable[[Pairs], Iterable[Signal]] = build_signals,
     progress: Callable[[float], None] = lambda _: None,
+    earlier: LearnedBlend | None = None,
 ) -> RankerFit:
     """Learn to rank items for a user from a log.
 
@@ -80,22 +84,25 @@ def fit_ranker(
         fit_model: fits a rating model, whose predictions are a signal. It gets only what is not hidden.
         signals: builds the signals, for a caller who has more of them, such as the items' text.
         progress: called now and then with the share of the work that is done.
+        earlier: a blend from nearly the same log. It is used as it is, unless the signals are others now.
     """
     times = sample_times(log)
-    if (undated_until := bulk_load_end(log, times)) > times[0]:
-        log, times = undated(log, undated_until), times.clip(undated_until)
-    is_dated, learned = bool(times[0] < times[-1]), _Learned()
+    undated_until = bulk_load_end(log, times)
+    if undated_until > times[0]:
+        weighing, times = weighing._replace(undated_until=undated_until), times.clip(undated_until)
+    is_dated, learned = bool(times[0] < times[-1]), None
 
-    def build(pairs: Pairs, trends: Trends) -> Ranker:
-        return Ranker.of(signals(pairs) if pairs.records.count else [], trends, pairs.records.col_counts)
-
-    def stages(periods: Iterable[Period], times: Indices, updates: int) -> Iterator[_Stage]:
+    def stages(
+        periods: Iterable[Period], weighing: Weighing, times: Indices, updates: int
+    ) -> Iterator[_Stage]:
         for number, period in enumerate(period for period in periods if period.questions):
             progress(0.6 * number / (number + 1))
             pairs = period.log.pairs(weighing, is_dated, start := period.questions[0].time)
             if not pairs.records.count:
                 continue
-            ranker = build(pairs, fit_trends(period.log, weighing, times, start))
+            built, users = iter(list(signals(pairs))), pairs.records.col_counts
+            del pairs  # before the signals are packed, which is when memory peaks
+            ranker = Ranker.of(built, fit_trends(period.log, weighing, times, start), users)
             model = None
             if fit_model and (ratings := period.log.ratings(weighing.scale, start)).count:
                 model = fit_model(ratings)
@@ -108,22 +115,33 @@ def fit_ranker(
     with limit_blas_threads():
         if log.entries.count >= MIN_ENTRIES:
             periods = periods_in_time(log, weighing, times)
-            if is_dated := bool(periods):
-                asked = stages(periods, times, math.ceil(TREND_UPDATES / len(periods)))
+            is_dated = bool(periods)
+            if earlier:
+                learned = earlier
+            elif is_dated:
+                updates = math.ceil(TREND_UPDATES / len(periods))
+                learned = _learn(stages(periods, weighing, times, updates), weighing, "time")
             else:
-                asked = stages(random_periods(log, weighing), np.zeros(1, np.int64), 1)
-            learned = _learn(asked, weighing, "time" if is_dated else "random")
+                retimed = weighing._replace(undated_until=-END_OF_TIME)  # for logs whose times are 0 and 1
+                asked = stages(random_periods(log, retimed), retimed, np.zeros(1, np.int64), 1)
+                learned = _learn(asked, retimed, "random")
+            del periods
         progress(0.75)
         pairs = log.pairs(weighing, is_dated)
-        ranker = build(pairs, fit_trends(log, weighing, times))
-        embedding = fit_embedding(pairs.weights_without_dislikes(), None)
-    ranker = replace(ranker, blend=learned.blend or ranker.blend)
-    return RankerFit(
-        ranker, pairs.item_item, embedding, undated_until, learned.quality, learned.signal_shares
-    )
+        embedding, item_item = fit_embedding(pairs.weights_without_dislikes(), None), pairs.item_item
+        built, users = iter(list(signals(pairs) if pairs.records.count else ())), pairs.records.col_counts
+        del pairs
+        ranker = Ranker.of(built, fit_trends(log, weighing, times), users)
+    if not learned:
+        return RankerFit(ranker, item_item, embedding, undated_until, None, None)
+    if learned is earlier and learned.signal_names != ranker.signal_names:
+        del ranker
+        return fit_ranker(log, weighing, fit_model, signals, progress)
+    ranker = replace(ranker, blend=learned.blend)
+    return RankerFit(ranker, item_item, embedding, undated_until, learned.quality, learned.signal_shares)
 
 
-def _learn(stages: Iterable[_Stage], weighing: Weighing, split: Split) -> _Learned:
+def _learn(stages: Iterable[_Stage], weighing: Weighing, split: Split) -> LearnedBlend | None:
     """Train the blend on most of the questions, and measure it on the others."""
     examples, trials, ranker, random = list[Example](), list[Trial](), None, np.random.default_rng(0)
     for stage in stages:
@@ -139,20 +157,19 @@ def _learn(stages: Iterable[_Stage], weighing: Weighing, split: Split) -> _Learn
             )
             trials += _in_threads(partial(_trial, stage, weighing), list(compress(stage.questions, is_trial)))
     if not ranker:
-        return _Learned()
+        return None
     if len(examples) >= MIN_EXAMPLES:
         stacked = Examples(*map(np.array, zip(*examples, strict=True)))
         examples.clear()
         with limit_blas_threads(1):
             ranker = replace(ranker, blend=train_blend(ranker.blend, stacked))
-    return _Learned(ranker.blend, measure(ranker.blend, trials, split), signal_shares(ranker, trials))
+    quality = measure(ranker.blend, trials, split)
+    return LearnedBlend(ranker.blend, ranker.signal_names, quality, signal_shares(ranker, trials))
 
 
 def _shortened(period: Period, questions: Sequence[Question], random: np.random.Generator) -> list[Asked]:
     """Ask some questions again with few entries of their history or none, if too few are like that."""
-    lengths = np.array(
-        [np.count_nonzero(period.entries(user)[1]["time"] < time) for user, time, _ in questions]
-    )
+    lengths = np.array([period.histories.count_before(user, time) for user, time, _ in questions])
     longer = np.flatnonzero(lengths > SHORT_HISTORY)
     are_empty = int(np.count_nonzero(lengths == 0))
     are_short = len(lengths) - len(longer) - are_empty
@@ -166,12 +183,13 @@ def _shortened(period: Period, questions: Sequence[Question], random: np.random.
 
 def _example(stage: _Stage, weighing: Weighing, task: tuple[Asked, float]) -> Example | None:
     (question, latest), draw = task
-    case = Case(stage.period, question, stage.ranker, weighing, stage.model, latest)
-    return case.example(stage.period.has_repeats, draw)
+    asked = QuestionEvidence(stage.period, question, stage.ranker, weighing, stage.model, latest)
+    return asked.example(stage.period.has_repeats, draw)
 
 
 def _trial(stage: _Stage, weighing: Weighing, question: Question) -> Trial | None:
-    return Trial.of(Case(stage.period, question, stage.ranker, weighing, stage.model), stage.ranker)
+    asked = QuestionEvidence(stage.period, question, stage.ranker, weighing, stage.model)
+    return Trial.of(asked, stage.ranker)
 
 
 def _in_threads(work: Callable[[T], Result | None], tasks: Sequence[T]) -> list[Result]:

@@ -32,6 +32,10 @@ class Choices(NamedTuple):
     events: Indices  # each item's number of positive events
 
 
+_NONE, _NO_ROWS = (np.zeros(0, np.int64), np.zeros((0, 0), np.float32))
+NO_CHOICES = Choices(_NONE, _NO_ROWS.ravel(), _NONE, _NO_ROWS, _NO_ROWS, _NO_ROWS.ravel(), _NONE, _NONE)
+
+
 def summarise(items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int) -> Choices:
     """Sum up a user's entries, in any order.
 
@@ -42,13 +46,7 @@ def summarise(items: Indices, times: Indices, strengths: Floats, is_rating: Arra
         is_rating: false for an event.
         clock: the latest time that the model has seen.
     """
-    order = np.lexsort((times, items))
-    merged, entries, events, ages = _merge(
-        items[order], times[order], strengths[order], is_rating[order], clock
-    )
-    rows = ages.argsort(kind="stable")
-    merged, entries, ages, events = merged[rows], order[entries[rows]], ages[rows], events[rows]
-    return Choices(items[entries], merged, entries, *_weigh(ages, merged, events), ages, events)
+    return revise(NO_CHOICES, 0, items, times, strengths, is_rating, clock)
 
 
 def revise(
@@ -62,49 +60,45 @@ def revise(
 ) -> Choices:
     """Return what `summarise` would, but sum up only the items that have an entry from `start` on.
 
-    For all other items, `choices` must already sum up the entries before `start`.
+    There must be such entries. For all other items, `choices` must sum up the entries before `start`.
     """
-    own = _entries_of_items(items, start)
-    order = own[np.lexsort((times[own], items[own]))]
-    return Choices(*_replace_rows(choices, order, items, times, strengths, is_rating, clock))
+    return Choices(*replace_rows(choices, start, items, times, strengths, is_rating, clock))
 
 
 @short_kernel
-def _entries_of_items(items: Indices, start: int) -> Indices:
-    """Return all entries of those items that have one from `start` on."""
-    is_wanted = np.zeros(items.max() + 1, np.bool_)
+def _entries_to_sum(items: Indices, times: Indices, start: int, size: int) -> tuple[Indices, Array]:
+    """Find the items with an entry from `start` on. Returns their entries by item and time, and a mask."""
+    is_wanted = np.zeros(size, np.bool_)
     for item in items[start:]:
         is_wanted[item] = True
-    entries, count = np.empty(len(items), np.int64), 0
+    entries, count, is_sorted = np.empty(len(items), np.int64), 0, True
     for entry, item in enumerate(items):
         if is_wanted[item]:
+            last = entries[count - 1] if count else entry
+            is_sorted &= (items[last], times[last]) <= (item, times[entry])
             entries[count], count = entry, count + 1
-    return entries[:count]
+    entries = entries[:count]
+    for keys in times, items:
+        if not is_sorted:
+            entries = entries[np.argsort(keys[entries], kind="mergesort")]
+    return entries, is_wanted
 
 
 @short_kernel
-def _replace_rows(
-    old: Choices,
-    order: Indices,
-    items: Indices,
-    times: Indices,
-    strengths: Floats,
-    is_rating: Array,
-    clock: int,
+def replace_rows(
+    old: Choices, start: int, items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int
 ) -> tuple[Indices, Floats, Indices, Floats, Floats, Floats, Indices, Indices]:
-    """Sum up the entries in `order`, which is by item and time, and put their rows among the others."""
+    """Sum up the items that have an entry from `start` on, and put their rows among the others."""
+    order, is_replaced = _entries_to_sum(items, times, start, items.max() + 1 if len(items) else 0)
     merged, entries, events, ages = _merge(
         items[order], times[order], strengths[order], is_rating[order], clock
     )
-    is_replaced = np.zeros(items.max() + 1, np.bool_)
-    for entry in order:
-        is_replaced[items[entry]] = True
     room = len(old.items) + len(merged)
     all_items, all_entries = np.empty(room, np.int64), np.empty(room, np.int64)
     all_ages, all_events = np.empty(room, np.int64), np.empty(room, np.int64)
     all_strengths, count, row = np.empty(room, np.float32), 0, 0
     rows = np.argsort(ages, kind="mergesort")
-    for place in range(len(rows) + 1):
+    for place in range(len(rows) + 1 if len(rows) else 0):
         is_end = place == len(rows)
         new = rows[min(place, len(rows) - 1)]
         entry = order[entries[new]]

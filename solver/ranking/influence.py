@@ -33,7 +33,7 @@ def signal_shares(ranker: Ranker, trials: Sequence[Trial]) -> dict[str, float] |
     for trial in trials[:: len(trials) // SAMPLED_TRIALS + 1]:
         if not len(trial.candidates):
             continue
-        features = trial.features.astype(np.float32)
+        features = trial.features
         logits, means = ranker.blend.logits(features), features.mean(0, np.float64)
         top = np.argsort(-logits)[:LIST_LENGTH]
         for kind, own in columns.items():

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
-from solver.blocks import Block, ThreadBlocks, threads
+from solver.blocks import Block, Blocks, ThreadBlocks, concatenate
 from solver.item_item import ItemItemModel, default_penalty, fit_item_item
 from solver.kernels.compiling import kernel
 from solver.ranking.weighing import END_OF_TIME, RATING, Weighing, merge_pair
@@ -42,9 +42,9 @@ class Log:
             entries: from `make_entries`.
             shape: the numbers of users and of items.
         """
-        sides = threads().map(sorted_block, (users, items), (items, users), (entries, entries), shape)
-        by_user, by_item = map(ThreadBlocks.of, sides)
-        return cls(Ratings(by_user, by_item, shape))
+        by_user = sorted_block(users, items, entries, shape[0])
+        by_item = _group(by_user.indices, by_user.rows, by_user.values, shape[1], 0)
+        return cls(Ratings(ThreadBlocks.of(by_user), ThreadBlocks.of(by_item), shape))
 
     @classmethod
     def of_ratings(cls, ratings: Ratings) -> "Log":
@@ -62,6 +62,15 @@ class Log:
     def pairs(self, weighing: Weighing, is_dated: bool, before: int = END_OF_TIME) -> "Pairs":
         """Sum up each pair's entries from before a time."""
         return Pairs(self.entries.derive(_pairs, weighing, before), is_dated)
+
+    def all_ratings(self, shape: tuple[int, int]) -> Ratings:
+        """Return the ratings, given how many of the first users and items have them."""
+
+        def side(blocks: Blocks, size: int) -> ThreadBlocks:
+            whole = concatenate(blocks.map(_ratings, (-np.inf, np.inf), END_OF_TIME))
+            return ThreadBlocks.of(whole._replace(indptr=whole.indptr[: size + 1]))
+
+        return Ratings(side(self.entries.by_row, shape[0]), side(self.entries.by_col, shape[1]), shape)
 
     def ratings(self, scale: tuple[float, float], before: int) -> Ratings:
         """Return the ratings from before a time, clipped to a scale."""
@@ -92,16 +101,16 @@ class Pairs:
 def sorted_block(rows: Indices, cols: Indices, entries: Array, size: int, start: int = 0) -> Block:
     """Make a block of `size` rows from `start` on, each sorted by column and then by time."""
     rows, cols = rows.astype(np.int32, copy=False), cols.astype(np.int32, copy=False)
-    by_col = _counting_sort(cols, np.arange(len(cols)), 0, int(cols.max(initial=0)) + 1)[1]
-    indptr, order = _counting_sort(rows, by_col, start, size)
-    block = Block(start, indptr, cols[order], entries.take(order))
-    _sort_repeats(block)
+    by_col = _group(cols, rows, entries, int(cols.max(initial=0)) + 1, 0)
+    block = _group(by_col.indices, by_col.rows, by_col.values, size, start)
+    list(ThreadBlocks.of(block).map(_sort_repeats))
     return block
 
 
 def unpack(entries: Array, weighing: Weighing) -> tuple[Indices, Floats, Array]:
     """Return the entries' times, their strengths and which are ratings, as `merge_pair` takes them."""
-    return entries["time"].copy(), weighing.strengths(entries), entries["type"] == RATING
+    times = np.maximum(entries["time"], weighing.undated_until)
+    return times, weighing.strengths(entries), entries["type"] == RATING
 
 
 @kernel
@@ -114,26 +123,27 @@ def pair_end(block: Block, start: int, end: int, times: Indices, before: int) ->
 
 
 @kernel
-def _counting_sort(keys: Indices, order: Indices, start: int, size: int) -> tuple[Indices, Indices]:
+def _group(rows: Indices, cols: Indices, entries: Array, size: int, start: int) -> Block:
+    """Make a block of `size` rows from `start` on. Within a row, entries keep their order."""
     indptr = np.zeros(size + 1, np.int64)
-    for key in keys:
-        indptr[key - start + 1] += 1
+    for row in rows:
+        indptr[row - start + 1] += 1
     indptr = indptr.cumsum()
-    filled, result = indptr[:-1].copy(), np.empty(len(order), np.int64)
-    for entry in order:
-        result[filled[keys[entry] - start]] = entry
-        filled[keys[entry] - start] += 1
-    return indptr, result
+    filled, indices, values = indptr[:-1].copy(), np.empty_like(cols), np.empty_like(entries)
+    for entry, row in enumerate(rows):
+        place = filled[row - start]
+        indices[place], values[place], filled[row - start] = cols[entry], entries[entry], place + 1
+    return Block(start, indptr, indices, values)
 
 
 def _sort_repeats(block: Block) -> None:
     """Sort each pair's entries by time and then by type, so that the order of arrival cannot matter."""
-    is_first = first_of_pair(block)
-    repeats = np.flatnonzero(~(is_first & np.append(is_first[1:], True)[: len(is_first)]))
-    entries = block.values[repeats]
-    block.values[repeats] = entries[
-        np.lexsort((entries["type"], entries["time"], is_first[repeats].cumsum()))
-    ]
+    is_first, times = first_of_pair(block), block.values["time"]
+    if (is_unsorted := ~is_first[1:] & (times[1:] <= times[:-1])).any():
+        pairs = is_first.cumsum()
+        places = np.flatnonzero(np.isin(pairs, pairs[1:][is_unsorted]))
+        entries = block.values[places]
+        block.values[places] = entries[np.lexsort((entries["type"], entries["time"], pairs[places]))]
 
 
 def first_of_pair(block: Block) -> Array:
@@ -181,8 +191,8 @@ def _merge_pairs(block: Block, times: Indices, strengths: Floats, is_rating: Arr
 
 
 def _ratings(block: Block, scale: tuple[float, float], before: int) -> Block:
-    rated = block.select((block.values["type"] == RATING) & (block.values["time"] < before))
-    return rated.with_values(rated.values["value"].clip(*scale))
+    is_kept = (block.values["type"] == RATING) & (block.values["time"] < before)
+    return block.with_values(block.values["value"].clip(*scale)).select(is_kept)
 
 
 def _weights(block: Block, of_dislikes: float) -> Block:

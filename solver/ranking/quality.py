@@ -6,17 +6,18 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import top_k
 from solver.ranking.blend import Blend
-from solver.ranking.examples import Case
-from solver.ranking.history import DECAYS, EVEN, SLOW
+from solver.ranking.examples import QuestionEvidence
+from solver.ranking.history import EVEN, SLOW
 from solver.ranking.ranker import Ranker
 from solver.ranking.trends import HALF_LIVES
 
 LIST_LENGTH = 10
 DISCOUNTS = 1 / np.log2(np.arange(LIST_LENGTH) + 2)
 MIN_QUESTIONS = 30
+STEP = np.float32(1 / 1024)
 
 Split = Literal["time", "random"]
 
@@ -40,27 +41,31 @@ class Trial(NamedTuple):
 
     wanted: Indices
     candidates: Indices
-    features: Floats
+    steps: Array  # the features, as int16 multiples of `STEP`
     dislikes: Floats | float
     baseline_gains: dict[str, float]
 
     @classmethod
-    def of(cls, case: Case, ranker: Ranker) -> "Trial | None":
+    def of(cls, asked: QuestionEvidence, ranker: Ranker) -> "Trial | None":
         """Return None if the user chose nothing that was new to them."""
-        if not len(wanted := np.setdiff1d(case.wanted, case.choices.items)):
+        if not len(wanted := asked.wanted[(asked.wanted[:, None] != asked.choices.items).all(1)]):
             return None
         eligible = ranker.trends.popularity > 0
-        eligible[case.choices.items] = False
+        eligible[asked.choices.items] = False
         gains = {
             name: _ndcg(top_k(scores, eligible, LIST_LENGTH), wanted)
-            for name, scores in _baseline_scores(case, ranker).items()
+            for name, scores in _baseline_scores(asked, ranker).items()
         }
-        candidates = case.new_candidates()
-        features = case.features(candidates).astype(np.float16)
-        return cls(wanted, candidates, features, case.evidence.dislikes(candidates), gains)
+        candidates = asked.new_candidates()
+        steps = (asked.features(candidates) / STEP).clip(-32767, 32767).astype(np.int16)
+        return cls(wanted, candidates, steps, asked.evidence.dislikes(candidates), gains)
+
+    @property
+    def features(self) -> Floats:
+        return np.asarray(self.steps * STEP)
 
     def gain(self, blend: Blend) -> float:
-        logits = blend.logits(self.features.astype(np.float32)) - self.dislikes
+        logits = blend.logits(self.features) - self.dislikes
         return _ndcg(self.candidates[np.argsort(-logits, kind="stable")[:LIST_LENGTH]], self.wanted)
 
 
@@ -84,14 +89,14 @@ def measure(blend: Blend, trials: Sequence[Trial], split: Split) -> ListQuality 
     )
 
 
-def _baseline_scores(case: Case, ranker: Ranker) -> dict[str, Floats]:
-    trending, sums = ranker.trends.trending, case.evidence.sums
+def _baseline_scores(asked: QuestionEvidence, ranker: Ranker) -> dict[str, Floats]:
+    trending, sums = ranker.trends.trending, asked.evidence.sums
     scores = {"popular": ranker.trends.features[:, len(HALF_LIVES) - 1].copy(), "trending": trending}
     # What others chose after the user's latest items, or with any of them; then what is trending.
     for name, table, decay in ("chosen next", "next", SLOW), ("chosen together", "together", EVEN):
         if table in ranker.table_names:
-            column = sums.sums[:, ranker.table_names.index(table) * DECAYS + decay]
-            scores[name] = column[sums.rows] + np.float32(1e-6) * trending
+            column = sums.sums[ranker.table_names.index(table), :, decay]
+            scores[name] = column.take(sums.rows) + np.float32(1e-6) * trending
     return scores
 
 

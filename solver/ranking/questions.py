@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
-from solver.blocks import Block, PerRow
+from solver.blocks import Block, PerRow, concatenate
 from solver.kernels.hashing import random_keys, uniform_hash
-from solver.ranking.log import Log, first_of_pair
-from solver.ranking.tables import concatenate
+from solver.ranking.log import Log, first_of_pair, unpack
 from solver.ranking.weighing import END_OF_TIME, Weighing
 
 HIDDEN_ENTRIES, MIN_HIDDEN_SHARE, MAX_HIDDEN_SHARE = 40_000, 0.02, 0.25
@@ -31,17 +30,34 @@ class Question(NamedTuple):
     weight: float  # how many of the hidden choices it stands for, per unit of its own strength
 
 
+class Histories(NamedTuple):
+    """Some users' entries, by item and then by time. A user's are from their `indptr` to the next."""
+
+    indptr: Indices
+    items: Indices
+    times: Indices
+    strengths: Floats
+    is_rating: Array
+    is_liked: Array
+    values: Floats  # clipped to the scale, for those that are ratings
+
+    @classmethod
+    def of(cls, block: Block, weighing: Weighing) -> "Histories":
+        is_liked = weighing.liked_strengths(block.values) > 0
+        values = block.values["value"].clip(*weighing.scale)
+        return cls(block.indptr, block.indices, *unpack(block.values, weighing), is_liked, values)
+
+    def count_before(self, user: int, time: int) -> int:
+        return int(np.count_nonzero(self.times[self.indptr[user] : self.indptr[user + 1]] < time))
+
+
 class Period(NamedTuple):
     """Questions in order of time, for signals that have seen only what came before the first."""
 
     log: Log
     questions: list[Question]
-    histories: Block  # all entries of the users who are asked about
+    histories: Histories  # of the users who are asked about
     has_repeats: bool  # whether any of them came back to an item
-
-    def entries(self, user: int) -> tuple[Indices, Array]:
-        span = slice(*self.histories.indptr[user : user + 2])
-        return self.histories.indices[span], self.histories.values[span]
 
 
 def periods_in_time(log: Log, weighing: Weighing, times: Indices) -> list[Period]:
@@ -95,9 +111,8 @@ def _ask(log: Log, weighing: Weighing, start: int, stop: int, most: int) -> tupl
         map(Question, users[chosen].tolist(), times[chosen].tolist(), (1 / chances[chosen]).tolist())
     )
     histories = concatenate(log.entries.by_row.map(_rows, PerRow(is_asked)))
-    return Period(log, questions, histories, not first_of_pair(histories).all()), float(
-        strengths @ returning / max(strengths.sum(), 1e-9)
-    )
+    period = Period(log, questions, Histories.of(histories, weighing), not first_of_pair(histories).all())
+    return period, float(strengths @ returning / max(strengths.sum(), 1e-9))
 
 
 def _steps(block: Block, weighing: Weighing, start: int, stop: int) -> tuple[Indices, Indices, Floats, Array]:

@@ -1,6 +1,6 @@
 """The signals of one fit and their blend, and what they make of one user's history."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,14 +8,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
+from solver.blocks import concatenate
 from solver.kernels.compiling import kernel, short_kernel
-from solver.kernels.vectors import LANE
+from solver.kernels.vectors import LANE, prefetch_entry
 from solver.model import Model
 from solver.ranking import features as layout
 from solver.ranking.blend import Blend
-from solver.ranking.features import Tables, VectorTables, describe, read_tables, soften_slopes
+from solver.ranking.features import (
+    ROWS_AHEAD,
+    Sums,
+    Tables,
+    VectorTables,
+    describe,
+    read_tables,
+    signed_log_slopes,
+)
 from solver.ranking.history import DECAYS, Choices
-from solver.ranking.tables import Signal, Table, Vectors, concatenate
+from solver.ranking.tables import Signal, Table, Vectors
 from solver.ranking.trends import Trends
 
 POOL = 300  # candidates that the blend scores
@@ -24,7 +33,7 @@ REPEAT_WEIGHT = 0.3  # in the first score, for an item that the user has events 
 MARGIN_GAIN, PERSONAL_GAIN = 1.5, 3.0  # scale the two `Likings` into features
 SELF_PRODUCT = 8.0  # vectors are scaled so that a typical item's product with itself is this
 DISLIKE_TABLES, DISLIKE_WEIGHT, MAX_DISLIKE = ("together", "text"), 3.0, 5.0
-SHORT_HISTORY = 0.05  # about a poor rating's strength, so that it counts in full if nothing was liked
+DISLIKE_PRIOR = 0.05  # about a poor rating's strength, so that it counts in full if nothing was liked
 
 
 class Likings(NamedTuple):
@@ -36,7 +45,7 @@ class Likings(NamedTuple):
     @classmethod
     def of(cls, model: Model, user: Floats, items: Indices, liked_from: float) -> "Likings":
         """Predict items, of which the model may know only the first, for a user's vector."""
-        return cls(*_likings(model.cols.mean, user, items, (liked_from - model.offset) / model.scale))
+        return cls(*predict_likings(model.cols.mean, user, items, (liked_from - model.offset) / model.scale))
 
 
 @dataclass(frozen=True)
@@ -51,25 +60,28 @@ class Ranker:
     blend: Blend
 
     @classmethod
-    def of(cls, signals: Sequence[Signal], trends: Trends, users: Indices) -> "Ranker":
+    def of(cls, signals: Iterable[Signal], trends: Trends, users: Indices) -> "Ranker":
         """Pack signals, each scaled so that its weights do not depend on the size of the log.
 
         Args:
-            signals: tables and vectors over the same items.
+            signals: tables and vectors over the same items. From an iterator, each is freed once copied.
             trends: of those items.
             users: how many users each item has.
         """
-        tables = [each for each in signals if isinstance(each, Table)]
-        vectors = [each for each in signals if isinstance(each, Vectors)]
+        tables, vectors = _by_kind(signals)
         if len(tables) > layout.MAX_TABLES or len(vectors) > layout.MAX_VECTORS:
             raise ValueError("there are more signals than the features have room for: see MAX_TABLES")
         table_names, vector_names = ([each.name for each in kind] for kind in (tables, vectors))
         packed = _pack_tables(tables, users), vector_names, _pack_vectors(vectors, users)
-        return cls(table_names, *packed, trends, Blend.untrained(len(tables)))
+        return cls(table_names, *packed, trends, Blend.untrained(len(table_names)))
 
     @property
     def size(self) -> int:
         return len(self.trends.popularity)
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        return *self.table_names, *self.vector_names
 
     @cached_property
     def floors(self) -> Floats:
@@ -137,34 +149,28 @@ class Evidence:
 
     def __init__(self, ranker: Ranker, choices: Choices) -> None:
         self._ranker, self._choices = ranker, choices
-        self.sums = read_tables(ranker.tables, choices, ranker.size)
-        self._dislikes = None
-        if len(choices.weights) < len(choices.items) and len(rows := ranker.dislike_rows):
-            self._dislikes = _penalties(ranker.tables, rows, choices.items, choices.strengths, ranker.size)
+        found = read_history(ranker.tables, ranker.dislike_rows, ranker.floors, choices)
+        self.sums, self._dislikes = Sums(*found[:4]), found[4]
 
     def first_scores(self) -> Floats:
         """Return a new float32 array with a rough score for every item, which chooses the candidates."""
-        scores = self.sums.scores + self._ranker.floors
-        _add_repeats(scores, self._choices.items, self._choices.repeats)
-        return scores if self._dislikes is None else scores * np.exp(-self._dislikes)
+        return self.sums.scores.copy()
 
     def features(self, items: Indices, likings: Likings | None) -> Floats:
         """Return a row of features for each of the `items`, which are int64 and in ascending order."""
         ranker = self._ranker
         features = describe(self.sums, ranker.vectors, ranker.trends.features, self._choices, items)
         if likings:
-            features[:, layout.LIKING] = MARGIN_GAIN * likings.margins
-            features[:, layout.LIKING + 1] = PERSONAL_GAIN * likings.personal
+            write_likings(features, *likings)
         return features
 
     def dislikes(self, items: Indices) -> Floats | float:
         """Return what the user's dislikes take off each item's logit. This is not learned."""
-        return 0.0 if self._dislikes is None else self._dislikes[items]
+        return self._dislikes[items] if len(self._dislikes) else 0.0
 
     def chances(self, items: Indices, likings: Likings | None) -> Floats:
         """Return about the chance that the user chooses and likes each item next."""
-        logits = self._ranker.blend.logits(self.features(items, likings)) - self.dislikes(items)
-        return np.asarray(np.exp(np.minimum(np.maximum(logits, -60), 60)))
+        return _chances(self._ranker.blend.logits(self.features(items, likings)), self._dislikes, items)
 
     def contributions(self, items: Indices, likings: Likings | None) -> tuple[Floats, Floats]:
         """Split the items' logits among the user's choices: each term of a sum times the blend's slope there.
@@ -176,7 +182,7 @@ class Evidence:
         ranker, choices = self._ranker, self._choices
         features = self.features(items, likings)
         slopes = ranker.blend.slopes(features)
-        per_unit = slopes * soften_slopes(features)
+        per_unit = slopes * signed_log_slopes(features)
         of_sums = (
             per_unit[:, layout.RELATIVE : layout.ABSOLUTE] * layout.RELATIVE_GAIN / self.sums.maxima
             + per_unit[:, layout.ABSOLUTE : layout.PRODUCTS] * layout.ABSOLUTE_GAIN
@@ -203,9 +209,12 @@ class Evidence:
 
 
 @short_kernel
-def _likings(cols: Floats, user: Floats, items: Indices, liked_from: float) -> tuple[Floats, Floats]:
+def predict_likings(cols: Floats, user: Floats, items: Indices, liked_from: float) -> tuple[Floats, Floats]:
     margins, personal = np.empty(len(items), np.float32), np.empty(len(items), np.float32)
     for place, item in enumerate(items):
+        coming = min(items[min(place + ROWS_AHEAD, len(items) - 1)], len(cols) - 1)
+        for a in range(0, len(user), LANE):
+            prefetch_entry(cols, coming * len(user) + a)
         col, product = cols[min(item, len(cols) - 1)], np.float32(0)  # the last row is the unknown item's
         for a in range(len(user)):  # from 0, which fills whole SIMD registers
             term = col[a] * user[a]
@@ -215,10 +224,45 @@ def _likings(cols: Floats, user: Floats, items: Indices, liked_from: float) -> t
 
 
 @short_kernel
-def _add_repeats(scores: Floats, items: Indices, repeats: Floats) -> None:
+def write_likings(features: Floats, margins: Floats, personal: Floats) -> None:
+    for row in range(len(features)):
+        features[row, layout.LIKING] = MARGIN_GAIN * margins[row]
+        features[row, layout.LIKING + 1] = PERSONAL_GAIN * personal[row]
+
+
+@short_kernel
+def _chances(logits: Floats, dislikes: Floats, items: Indices) -> Floats:
+    for place, item in enumerate(items):
+        logits[place] = np.exp(min(max(logits[place] - (dislikes[item] if len(dislikes) else 0), -60), 60))
+    return logits
+
+
+@kernel
+def read_history(
+    tables: Tables, dislike_rows: Indices, floors: Floats, choices: Choices
+) -> tuple[Indices, Floats, Floats, Floats, Floats]:
+    """Return the fields of `Sums`, with repeats and dislikes in the scores, and any `_penalties`."""
+    rows, sums, maxima, scores = read_tables(tables, choices, floors)
+    items, repeats, penalties = choices.items, choices.repeats, floors[:0]
     for row in range(len(repeats)):
         if repeats[row, 0] and items[row] < len(scores):
             scores[items[row]] += REPEAT_WEIGHT * (repeats[row, 1] + 20 / (20 + row))
+    if len(repeats) < len(items) and len(dislike_rows):
+        penalties = _penalties(tables, dislike_rows, items, choices.strengths, len(scores))
+        for item in range(len(scores)):
+            scores[item] *= _decay(penalties[item])
+    return rows, sums, maxima, scores, penalties
+
+
+@kernel
+def _decay(penalty: np.float32) -> np.float32:
+    """Return exp(-penalty) to within 0.1%, up to `MAX_DISLIKE`. Unlike `np.exp`, this is vectorised."""
+    decay = np.float32(1)
+    for term in range(5, 0, -1):  # the series, for a sixteenth of the penalty
+        decay = np.float32(1) - decay * penalty / np.float32(16 * term)
+    for _ in range(4):
+        decay *= decay
+    return np.float32(decay)
 
 
 @kernel
@@ -231,7 +275,7 @@ def _penalties(tables: Tables, first_rows: Indices, items: Indices, strengths: F
     for strength in strengths:
         squares += max(strength, np.float32(0)) ** 2
     # Dislikes count for less the more the user has chosen, as each choice does.
-    gain, largest = -DISLIKE_WEIGHT / (np.sqrt(squares) + SHORT_HISTORY), np.zeros(size, np.float32)
+    gain, largest = -DISLIKE_WEIGHT / (np.sqrt(squares) + DISLIKE_PRIOR), np.zeros(size, np.float32)
     indptr, targets, weights, _ = tables
     for first_row in first_rows:
         penalties = np.zeros(size, np.float32)
@@ -268,19 +312,25 @@ def _table_terms(tables: Tables, choices: Choices, places: Indices, slopes: Floa
     return terms
 
 
-def _pack_tables(tables: Sequence[Table], users: Indices) -> Tables:
-    """Stack the tables, each scaled so that a typical item's largest weight is 1."""
+def _by_kind(signals: Iterable[Signal]) -> tuple[list[Table], list[Vectors]]:
+    signals = list(signals)
+    tables = [each for each in signals if isinstance(each, Table)]
+    return tables, [each for each in signals if isinstance(each, Vectors)]
+
+
+def _pack_tables(tables: list[Table], users: Indices) -> Tables:
+    """Move the tables out of the list into one, each scaled so that a typical item's largest weight is 1."""
+    reaches = np.array([table.reach for table in tables], np.int64)
     if not tables:
-        return Tables(
-            np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.float32), np.zeros(0, np.int64)
-        )
-    _, indptr, targets, weights = concatenate(table.weights for table in tables)
-    for number, (_, table, _) in enumerate(tables):
-        if (filled := (table.counts > 0)).any():
-            largest = np.maximum.reduceat(table.values, table.indptr[:-1][filled])
-            typical = np.average(largest, weights=users[filled] + 1e-9)
-            weights[indptr[number * len(users)] : indptr[(number + 1) * len(users)]] /= max(typical, 1e-20)
-    return Tables(indptr, targets, weights, np.array([table.reach for table in tables], np.int64))
+        return Tables(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.float32), reaches)
+    _, indptr, targets, weights = concatenate(tables.pop(0).weights for _ in reaches)
+    for first in range(0, len(indptr) - 1, len(users)):
+        bounds = indptr[first : first + len(users) + 1]
+        if (filled := np.diff(bounds) > 0).any():
+            own = weights[bounds[0] : bounds[-1]]
+            largest = np.maximum.reduceat(own, bounds[:-1][filled] - bounds[0])
+            own /= max(np.average(largest, weights=users[filled] + 1e-9), 1e-20)
+    return Tables(indptr, targets, weights, reaches)
 
 
 def _pack_vectors(signals: Sequence[Vectors], users: Indices) -> VectorTables:

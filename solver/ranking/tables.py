@@ -1,6 +1,5 @@
 """The two shapes of a signal, and building sparse tables that keep only each item's largest weights."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,9 @@ from solver.arrays import Floats, Indices
 from solver.blocks import Block
 from solver.kernels.compiling import kernel
 from solver.kernels.top_k import largest
+
+# Tables are most of a model's size. In a large catalogue, all but so many items keep fewer weights.
+FULL_ITEMS, TAIL_DIVISOR = 50_000, 4
 
 
 class Table(NamedTuple):
@@ -31,20 +33,22 @@ class Vectors(NamedTuple):
 Signal = Table | Vectors
 
 
-def scale_rows(table: Block, scales: Floats) -> Block:
-    return table.with_values(table.values * scales.astype(np.float32).repeat(table.counts))
-
-
-def concatenate(blocks: Iterable[Block]) -> Block:
-    """Join the blocks of a whole matrix into one."""
-    blocks = list(blocks)
-    indptr = np.concatenate([[0], *(block.counts for block in blocks)]).cumsum()
-    indices = np.concatenate([block.indices for block in blocks])
-    return Block(0, indptr, indices, np.concatenate([block.values for block in blocks]))
+def neighbour_limits(users: Indices, most: int) -> Indices:
+    """Return how many weights each item keeps, given its number of users: `most`, or fewer in a long tail."""
+    tail = np.partition(users, -FULL_ITEMS - 1)[-FULL_ITEMS - 1] if len(users) > FULL_ITEMS else -1
+    return np.where(users > tail, most, most // TAIL_DIVISOR)
 
 
 @kernel
-def top_of_product(block: Block, other: Block, col_scales: Floats, kept: int) -> Block:
+def scale_rows(table: Block, scales: Floats) -> None:
+    """Multiply each row by its scale, in place."""
+    for row, scale in enumerate(scales):
+        for entry in range(table.indptr[row], table.indptr[row + 1]):
+            table.values[entry] *= scale
+
+
+@kernel
+def top_of_product(block: Block, other: Block, col_scales: Floats, kept: Indices) -> Block:
     """Return the `kept` largest of each row of `block @ other @ diag(col_scales)`, off the diagonal."""
     table = empty_table(block, kept)
     sums, met = np.zeros(len(col_scales), np.float32), np.empty(len(col_scales) + 1, np.uint32)
@@ -54,17 +58,17 @@ def top_of_product(block: Block, other: Block, col_scales: Floats, kept: int) ->
             middle, value = block.indices[entry], block.values[entry]
             for step in range(np.uint64(other.indptr[middle]), np.uint64(other.indptr[middle + 1])):
                 count = add(sums, met, count, other.indices[step], value * other.values[step])
-        append_row(table, row, sums, met[:count], col_scales, kept)
+        append_row(table, row, sums, met[:count], col_scales, kept[row])
     return trimmed(table)
 
 
 @kernel
-def top_of_rows(block: Block, kept: int) -> Block:
+def top_of_rows(block: Block, kept: Indices) -> Block:
     """Return the `kept` largest entries in each row."""
     table = empty_table(block, kept)
     for row in range(len(block.indptr) - 1):
         start, filled = block.indptr[row], table.indptr[row]
-        for place in largest(block.values[start : block.indptr[row + 1]], kept):
+        for place in largest(block.values[start : block.indptr[row + 1]], kept[row]):
             table.indices[filled], table.values[filled] = (
                 block.indices[start + place],
                 block.values[start + place],
@@ -75,9 +79,11 @@ def top_of_rows(block: Block, kept: int) -> Block:
 
 
 @kernel
-def empty_table(block: Block, kept: int) -> Block:
-    """Make room for `kept` weights for each row of the block that is not empty."""
-    room = kept * np.count_nonzero(np.diff(block.indptr))
+def empty_table(block: Block, kept: Indices) -> Block:
+    """Make room for the `kept` weights of each row of the block that is not empty."""
+    room = 0
+    for row, count in enumerate(kept):
+        room += count * (block.indptr[row + 1] > block.indptr[row])
     return Block(
         block.start, np.zeros_like(block.indptr), np.empty(room, np.int32), np.empty(room, np.float32)
     )

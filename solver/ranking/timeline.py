@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.arrays import Array, Indices
-from solver.blocks import Block, PerRow
+from solver.blocks import Block, Blocks, PerRow
 from solver.kernels.hashing import random_keys, uniform_hash
 from solver.ranking.log import Log, first_of_pair
 from solver.ranking.weighing import END_OF_TIME
@@ -11,6 +11,7 @@ from solver.ranking.weighing import END_OF_TIME
 SECOND = 1_000_000
 SAMPLE_SIZE = 20_000
 RETURN_SHARE = 0.01  # of the log: a longer gap between a user's or an item's entries is a return
+EARLY_SHARE = 0.03  # of the log, which is searched for a return first
 PAUSE_SECONDS = 600  # this long without an entry ends a bulk load
 LOAD_SECONDS, LOAD_RATE = 3600, 1000  # a bulk load takes at most an hour, or has so many entries a second
 
@@ -34,19 +35,13 @@ def bulk_load_end(log: Log, times: Indices) -> int:
     """
     if times[0] == times[-1] or not (times[: len(times) // 100 + 2] % 1000).any():
         return -END_OF_TIME  # times of arrival are exact to the microsecond
-    sides = log.entries.by_row, log.entries.by_col
-    first_return = max(min(side.map(_first_return, times)) for side in sides)
+    first_return = max(_first_return(side, times) for side in (log.entries.by_row, log.entries.by_col))
     loaded = times[times < first_return]
     loaded = loaded[: np.append(np.diff(loaded) > PAUSE_SECONDS * SECOND, True).argmax() + 1]
     count = len(loaded) / len(times) * log.entries.count
     if not len(loaded) or loaded[-1] - loaded[0] > max(LOAD_SECONDS, count / LOAD_RATE) * SECOND:
         return -END_OF_TIME
     return int(max(log.entries.by_row.map(_latest_before, min(loaded[-1] + SECOND, first_return))))
-
-
-def undated(log: Log, until: int) -> Log:
-    """Move every entry from before `until` to that time, so that they have no order."""
-    return Log(log.entries.derive(_not_before, until))
 
 
 def _sample(block: Block, row_keys: Array, col_keys: Array, share: float) -> Indices:
@@ -58,8 +53,14 @@ def _sample_all(block: Block) -> Indices:
     return np.asarray(block.values["time"][is_first | np.roll(is_first, -1)])
 
 
-def _first_return(block: Block, sample: Indices) -> int:
-    """Return the earliest time at which a row is back after a break."""
+def _first_return(side: Blocks, sample: Indices) -> int:
+    """Return the earliest time at which a row is back after a break. In most logs that is near the start."""
+    found = min(side.map(_first_return_until, sample, sample[int(EARLY_SHARE * len(sample))]))
+    return found if found < END_OF_TIME else min(side.map(_first_return_until, sample, END_OF_TIME))
+
+
+def _first_return_until(block: Block, sample: Indices, until: int) -> int:
+    block = block.select(block.values["time"] <= until)
     rows, times = block.rows, block.values["time"]
     steps = np.unique(rows * np.int64(len(sample) + 1) + sample.searchsorted(times))
     rows, places = np.divmod(steps, len(sample) + 1)
@@ -72,9 +73,3 @@ def _first_return(block: Block, sample: Indices) -> int:
 def _latest_before(block: Block, limit: int) -> int:
     times = block.values["time"]
     return int(times[times < limit].max(initial=-END_OF_TIME))
-
-
-def _not_before(block: Block, time: int) -> Block:
-    entries = block.values.copy()
-    entries["time"] = entries["time"].clip(time)
-    return block.with_values(entries)

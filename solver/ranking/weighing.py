@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
-from solver.kernels.compiling import kernel
+from solver.kernels.compiling import kernel, short_kernel
 from solver.liking import Liking
 
 RATING = -1  # in place of an event's type
@@ -20,6 +20,7 @@ class Weighing(NamedTuple):
     liking: Liking
     scale: tuple[float, float]  # to which ratings are clipped for a rating model
     type_weights: Floats
+    undated_until: int = -END_OF_TIME  # earlier times count as this one, and so have no order
 
     def strengths(self, entries: Array) -> Floats:
         types, values = entries["type"], entries["value"]
@@ -36,7 +37,7 @@ class Weighing(NamedTuple):
         return np.asarray(self.strengths(entries).clip(0) * is_wanted)
 
 
-@kernel
+@short_kernel
 def event_strengths(weights: Floats, values: Floats) -> Floats:
     """Return the strengths of events, given the weight of each one's type. A negative value is a return."""
     strengths = np.empty(len(values), np.float32)

@@ -40,6 +40,14 @@ def test_row_without_ratings_folds_in_as_the_unknown_row(model):
     assert model.predict(UNKNOWN, UNKNOWN) == pytest.approx(10, abs=0.2)
 
 
+@pytest.mark.parametrize("count", [0, 1, 30, 100])
+def test_the_mean_alone_is_that_of_a_whole_fold_in(model, count):
+    random = np.random.default_rng(count)
+    cols, values = random.permutation(105)[:count], random.normal(10, 2, count)
+    expected = model.fold_in(np.where(cols < 100, cols, UNKNOWN), values).mean
+    np.testing.assert_allclose(model.fold_in_mean(cols, values), expected, atol=0.01 * abs(expected).max())
+
+
 def test_contributions_add_up_to_what_the_values_changed(model):
     cols, before, after = [3, 4, 5], [10, 10, 10], [14, 6, 11]
     changed = model.contributions(cols, after) - model.contributions(cols, before)

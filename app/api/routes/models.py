@@ -57,6 +57,8 @@ class Model(LenientSchema):
         None, examples=[{"order of choices": 0.5, "chosen together": 0.3, "popularity and trends": 0.2}]
     )
     """What the lists lean on: each kind of signal's share of the influence. Null with too little data."""
+    blend_kept_since: Timestamp | None = None
+    """Null, unless this refit kept an earlier one's blend. Then it is when those two were measured."""
     noise_level: float | None = example(0.8)
     """The estimated standard deviation of what no model could predict."""
     noise_ratio: float | None = example(0.8)
@@ -78,7 +80,12 @@ class Model(LenientSchema):
 
     @classmethod
     def from_record(cls, info: SnapshotInfo, served_version: int | None) -> Self:
-        computed = {"created_at": format_timestamp(info.created_at), "served": info.version == served_version}
+        kept_since = info.summary.get("blend_kept_since")
+        computed = {
+            "created_at": format_timestamp(info.created_at),
+            "blend_kept_since": kept_since and format_timestamp(kept_since),
+            "served": info.version == served_version,
+        }
         return cls.model_validate(info.summary | vars(info) | computed)
 
 

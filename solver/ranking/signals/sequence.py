@@ -5,8 +5,8 @@ Choices with equal times are one step, such as a basket, and have no order among
 
 import numpy as np
 
-from solver.arrays import Array, Floats
-from solver.blocks import Block, PerRow
+from solver.arrays import Array, Floats, Indices
+from solver.blocks import Block, PerRow, concatenate
 from solver.kernels.compiling import kernel
 from solver.kernels.hashing import random_keys, uniform_hash
 from solver.ranking.log import DISLIKED_WEIGHT, Pairs
@@ -15,8 +15,8 @@ from solver.ranking.tables import (
     Table,
     add,
     append_row,
-    concatenate,
     empty_table,
+    neighbour_limits,
     scale_rows,
     trimmed,
 )
@@ -35,10 +35,11 @@ def build(pairs: Pairs) -> list[Signal]:
     row_keys, col_keys = random_keys(records.shape, np.random.default_rng(0))
     sequences = concatenate(records.by_row.map(_in_order, PerRow(row_keys), col_keys))
     users = np.maximum(records.col_counts, 1).astype(np.float32)
-    tables: list[Signal] = []
+    tables, kept = list[Signal](), PerRow(neighbour_limits(records.col_counts, KEPT))
     for name, direction in ("next", 1), ("previous", -1), ("nearby", 0):
-        table = concatenate(records.by_col.map(_neighbours, sequences, direction, users**-TARGET_POWER, KEPT))
-        tables.append(Table(name, scale_rows(table, users**-SOURCE_POWER), REACH))
+        table = concatenate(records.by_col.map(_neighbours, sequences, direction, users**-TARGET_POWER, kept))
+        scale_rows(table, users**-SOURCE_POWER)
+        tables.append(Table(name, table, REACH))
     return tables
 
 
@@ -53,7 +54,7 @@ def _in_order(block: Block, row_keys: Array, col_keys: Array) -> Block:
 
 
 @kernel
-def _neighbours(block: Block, sequences: Block, direction: int, scales: Floats, kept: int) -> Block:
+def _neighbours(block: Block, sequences: Block, direction: int, scales: Floats, kept: Indices) -> Block:
     """For each item, add up what its users chose after it (1), before it (-1) or around it (0)."""
     table, choices, items = empty_table(block, kept), sequences.values, sequences.indices
     sums, met = np.zeros(len(scales), np.float32), np.empty(len(scales) + 1, np.uint32)
@@ -85,7 +86,7 @@ def _neighbours(block: Block, sequences: Block, direction: int, scales: Floats, 
                         sums, met, count, items[other], closeness * _weight(choices[other]["strength"])
                     )
                 passed, at = passed + size, at + size * direction
-        append_row(table, item, sums, met[:count], scales, kept)
+        append_row(table, item, sums, met[:count], scales, kept[item])
     return trimmed(table)
 
 

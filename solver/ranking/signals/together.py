@@ -6,11 +6,11 @@ With R the matrix of users by items and D its sums, the weights are D_i^-½ Rᵀ
 import numpy as np
 
 from solver.arrays import Array
-from solver.blocks import Block, PerRow, ThreadBlocks
+from solver.blocks import Block, PerRow, ThreadBlocks, concatenate
 from solver.kernels.hashing import random_keys, uniform_hash
 from solver.ranking.log import Pairs
-from solver.ranking.tables import Signal, Table, concatenate, scale_rows, top_of_product, top_of_rows
-from solver.ratings import rescaled
+from solver.ranking.tables import Signal, Table, neighbour_limits, scale_rows, top_of_product, top_of_rows
+from solver.ratings import Ratings, rescaled
 
 SAMPLE = 200  # items of each user for the second step, which keeps the work linear in the log
 KEPT, HOP_THROUGH, HOP_KEPT = 200, 30, 100
@@ -18,21 +18,26 @@ REACH, HOP_REACH, UNDATED_REACH = 100, 30, 300
 
 
 def build(pairs: Pairs) -> list[Signal]:
-    weights = pairs.weights
-    item_scales = (np.maximum(weights.col_counts, 1) ** -0.5).astype(np.float32)
-    ones = np.ones_like(item_scales)
-    matrix = rescaled(weights, np.maximum(weights.row_counts, 1) ** -0.5, ones)
-    row_keys, col_keys = random_keys(matrix.shape, np.random.default_rng(0))
-    sample = concatenate(matrix.by_row.map(_sample, PerRow(row_keys), col_keys))
-    together = scale_rows(
-        concatenate(matrix.by_col.map(top_of_product, sample, item_scales, KEPT)), item_scales
-    )
-    nearest = concatenate(ThreadBlocks.of(together).map(top_of_rows, HOP_THROUGH))
-    two_hops = concatenate(ThreadBlocks.of(nearest).map(top_of_product, nearest, ones, HOP_KEPT))
+    users = pairs.weights.col_counts
+    together, through = _together(pairs.weights), PerRow(np.full(len(users), HOP_THROUGH))
+    nearest = concatenate(ThreadBlocks.of(together).map(top_of_rows, through))
+    ones, kept = np.ones(len(users), np.float32), PerRow(neighbour_limits(users, HOP_KEPT))
+    two_hops = concatenate(ThreadBlocks.of(nearest).map(top_of_product, nearest, ones, kept))
     return [
         Table("together", together, REACH if pairs.is_dated else UNDATED_REACH),
         Table("two_hops", two_hops, HOP_REACH if pairs.is_dated else UNDATED_REACH),
     ]
+
+
+def _together(weights: Ratings) -> Block:
+    item_scales = (np.maximum(weights.col_counts, 1) ** -0.5).astype(np.float32)
+    matrix = rescaled(weights, np.maximum(weights.row_counts, 1) ** -0.5, np.ones_like(item_scales))
+    row_keys, col_keys = random_keys(matrix.shape, np.random.default_rng(0))
+    sample = concatenate(matrix.by_row.map(_sample, PerRow(row_keys), col_keys))
+    kept = PerRow(neighbour_limits(weights.col_counts, KEPT))
+    table = concatenate(matrix.by_col.map(top_of_product, sample, item_scales, kept))
+    scale_rows(table, item_scales)
+    return table
 
 
 def _sample(block: Block, row_keys: Array, col_keys: Array) -> Block:

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.blocks import Block, ThreadBlocks, cut
+from solver.blocks import Block, ThreadBlocks, concatenate, cut
 from solver.liking import Liking
 from solver.ranking import RATING, Evidence, Log, Weighing, make_entries, summarise
 from solver.ranking.log import unpack
-from solver.ranking.tables import concatenate
 from solver.ranking.timeline import SECOND
 from solver.ratings import Ratings
 

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from solver import fit_biases
-from solver.ranking import RATING, Evidence, Ranker, fit_ranker
+from solver.ranking import RATING, Evidence, LearnedBlend, Ranker, fit_ranker
 from solver.ranking import fit as fitting
-from solver.ranking.examples import Case
+from solver.ranking.blend import STEPS_PER_UNIT
+from solver.ranking.examples import QuestionEvidence
 from solver.ranking.history import EVEN
+from solver.ranking.questions import periods_in_time
 from solver.ranking.signals import build_signals, sequence
-from solver.ranking.tables import Table
-from solver.ranking.timeline import SECOND
+from solver.ranking.tables import Table, neighbour_limits
+from solver.ranking.timeline import SECOND, sample_times
 from tests.solver.ranking.logs import (
     DISLIKE,
     HOUR,
@@ -70,6 +72,41 @@ def test_without_times_the_split_is_random_and_lists_keep_to_the_users_group(und
     assert undated.quality.split == "random"
     for user in range(12):
         assert set(np.argsort(-chances(undated.ranker, WALKS.at(START), user))[:10] // 30) == {user % 3}
+
+
+def test_an_earlier_blend_is_kept_only_for_the_same_signals(fitted, undated):
+    earlier = LearnedBlend(undated.ranker.blend, undated.ranker.signal_names, undated.quality, None)
+    assert fit(WALKS.at(START), earlier=earlier).ranker.blend is earlier.blend
+    dated = fit(WALKS, earlier=earlier)
+    assert dated.quality == fitted.quality
+    np.testing.assert_equal(dated.ranker.blend, fitted.ranker.blend)
+
+
+def test_in_a_long_tail_the_least_chosen_items_keep_fewer_weights(monkeypatch):
+    monkeypatch.setattr("solver.ranking.tables.FULL_ITEMS", 3)
+    assert neighbour_limits(np.array([9, 2, 7]), 100).tolist() == [100, 100, 100]
+    assert neighbour_limits(np.array([9, 2, 7, 1, 2]), 100).tolist() == [100, 25, 100, 25, 25]
+    pairs = random_rows(0, count=6000, shape=(100, 150)).log().pairs(WEIGHING, True)
+    together = next(each for each in build_signals(pairs) if each.name == "together").weights
+    assert sorted(together.counts)[-4] == 50 < together.counts[pairs.records.col_counts.argmax()]
+
+
+def test_an_example_holds_the_features_that_a_list_is_scored_by(fitted):
+    rows = random_rows(0, count=3000, shape=(40, 90))
+    log = rows.log()
+    period = periods_in_time(log, WEIGHING, sample_times(log))[0]
+    model = fit_biases(log.ratings((1, 5), START + YEAR))
+    compared = 0
+    for question in period.questions:
+        asked = QuestionEvidence(period, question, fitted.ranker, WEIGHING, model)
+        if example := asked.example(with_repeats=False, draw=0.5):
+            items = asked.new_candidates()  # so few that all are sampled
+            steps = np.rint(asked.features(items) * STEPS_PER_UNIT).clip(-127, 127)
+            np.testing.assert_allclose(example.features[: len(items)], steps, atol=1)
+            assert example.offsets[: len(items)] == pytest.approx(-asked.evidence.dislikes(items))
+            np.testing.assert_equal(example.targets[: len(items)] > 0, np.isin(items, asked.wanted))
+            compared += 1
+    assert compared > 20
 
 
 def test_a_ranker_comes_back_from_its_arrays(fitted):
@@ -148,13 +185,13 @@ def test_no_signal_no_history_and_no_rating_model_has_seen_what_it_is_asked(spli
         known["model"] = cells(ratings)
         return fit_biases(ratings)
 
-    class Watched(Case):
+    class Watched(QuestionEvidence):
         def __init__(self, period, question, *rest):
             super().__init__(period, question, *rest)
             seen = known["signals"] | known["model"] | {(question.user, item) for item in self.choices.items}
             asked.extend((question.user, item) in seen for item in self.wanted)
 
-    monkeypatch.setattr(fitting, "Case", Watched)
+    monkeypatch.setattr(fitting, "QuestionEvidence", Watched)
     assert fit(NOISE[split], fit_model=fit_model, signals=signals).quality.split == split
     assert len(asked) > 300
     assert not any(asked)
@@ -171,13 +208,13 @@ def test_trends_know_nothing_of_the_moment_that_they_are_asked_about(monkeypatch
     rows, is_known = NOISE["time"], []
     rows = rows._replace(items=np.arange(4000) // 6, shape=(300, 667))  # each item lives for two hours
 
-    class Watched(Case):
+    class Watched(QuestionEvidence):
         def __init__(self, period, question, ranker, *rest):
             super().__init__(period, question, ranker, *rest)
             first_unborn = -(-(question.time - START) // (2 * HOUR))
             is_known.append(ranker.trends.popularity[first_unborn:].any())
 
-    monkeypatch.setattr(fitting, "Case", Watched)
+    monkeypatch.setattr(fitting, "QuestionEvidence", Watched)
     fit(rows)
     assert len(is_known) > 300
     assert not any(is_known)

@@ -6,12 +6,12 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from solver.blocks import cut
+from solver.blocks import concatenate, cut
 from solver.kernels.top_k import largest
 from solver.ranking import RATING, make_entries, trends, weighing
 from solver.ranking.log import DISLIKED_WEIGHT
 from solver.ranking.signals import sequence
-from solver.ranking.tables import concatenate, top_of_product, top_of_rows
+from solver.ranking.tables import top_of_product, top_of_rows
 from solver.ranking.weighing import END_OF_TIME
 from tests.solver.ranking.logs import (
     DISLIKE,
@@ -144,9 +144,10 @@ def test_top_of_a_product_and_of_rows(kept):
     random = np.random.default_rng(0)
     left, right, scales = random_matrix(random, 40, 15), random_matrix(random, 15, 40), random.random(40)
     blocks, product = cut(sparse(left), 3), left @ right * scales * (1 - np.eye(40))
-    found = concatenate(top_of_product(each, sparse(right), np.float32(scales), kept) for each in blocks)
+    other = sparse(right), np.float32(scales)
+    found = concatenate(top_of_product(each, *other, np.full(len(each.counts), kept)) for each in blocks)
     np.testing.assert_allclose(dense(found, 40), keep_largest(product, kept), rtol=1e-5)
-    found = top_of_rows(sparse(product), kept)
+    found = top_of_rows(sparse(product), np.full(40, kept))
     np.testing.assert_allclose(dense(found, 40), keep_largest(product, kept), rtol=1e-5)
 
 

@@ -6,9 +6,9 @@ import pytest
 from solver.blocks import Block
 from solver.ranking import Evidence, Ranker, blend, examples, features
 from solver.ranking.blend import BIAS, HIDDEN, UNUSED, Blend, Examples, train_blend
-from solver.ranking.features import FEATURES, read_tables, soften
+from solver.ranking.features import FEATURES, read_tables, signed_log
 from solver.ranking.history import DECAYS
-from solver.ranking.ranker import DISLIKE_TABLES
+from solver.ranking.ranker import DISLIKE_TABLES, MAX_DISLIKE, _decay
 from solver.ranking.tables import Table, Vectors
 from solver.ranking.trends import TREND_FEATURES, Trends
 from tests.solver.ranking.logs import DISLIKE, START, Rows, choices_of, dense, random_rows, sparse
@@ -31,8 +31,10 @@ def ranker():
     return Ranker.of([*tables, *vectors], trends, np.ones(SIZE, np.int64))
 
 
-@pytest.fixture(params=[0, 1, 2, 39], ids=["a", "b", "c", "empty"])
+@pytest.fixture(params=[0, 1, 2, 39, None], ids=["a", "b", "c", "empty", "one item"])
 def choices(request):
+    if request.param is None:
+        return choices_of(Rows.of(0, 3, START), 0)
     return choices_of(random_rows(0, count=800), request.param)
 
 
@@ -51,22 +53,22 @@ def plain_sums(ranker, choices):
     return np.hstack([matrix.T @ weights_by_item(choices, reach) for matrix, reach in tables])
 
 
-def softened(values):
-    return np.vectorize(soften)(np.float32(values))
+def signed_logs(values):
+    return np.vectorize(signed_log)(np.float32(values))
 
 
-def test_soften_is_close_to_a_signed_logarithm():
+def test_the_quick_logarithm_is_close_to_the_true_one():
     values = np.array([-1000, -3, -0.2, 0, 1e-3, 0.5, 1, 7, 1e6])
-    assert softened(values) == pytest.approx(np.sign(values) * np.log2(1 + abs(values)) / 2, abs=0.05)
+    assert signed_logs(values) == pytest.approx(np.sign(values) * np.log2(1 + abs(values)) / 2, abs=0.05)
 
 
 def test_sums_over_a_history(ranker, choices):
-    found, expected = read_tables(ranker.tables, choices, SIZE), plain_sums(ranker, choices)
+    found, expected = read_tables(ranker.tables, choices, ranker.floors), plain_sums(ranker, choices)
     width = expected.shape[1]
     maxima = expected[~np.isin(ITEMS, choices.items)].max(0, initial=features.SMALLEST_MAXIMUM)
-    np.testing.assert_allclose(found.sums[found.rows, :width], expected, rtol=1e-4, atol=1e-9)
+    np.testing.assert_allclose(np.hstack(found.sums)[found.rows], expected, rtol=1e-4, atol=1e-9)
     assert found.maxima[:width] == pytest.approx(maxima, rel=1e-4)
-    assert found.scores == pytest.approx((expected / maxima).mean(1), rel=1e-4)
+    assert found.scores == pytest.approx(ranker.floors + (expected / maxima).mean(1), rel=1e-4)
 
 
 def test_features(ranker, choices):
@@ -77,8 +79,9 @@ def test_features(ranker, choices):
     def check(start, expected):
         np.testing.assert_allclose(found[:, start : start + expected.shape[1]], expected[items], atol=1e-4)
 
-    check(features.ABSOLUTE, softened(sums * features.ABSOLUTE_GAIN))
-    check(features.RELATIVE, softened(sums * features.RELATIVE_GAIN / evidence.sums.maxima[: sums.shape[1]]))
+    check(features.ABSOLUTE, signed_logs(sums * features.ABSOLUTE_GAIN))
+    maxima = evidence.sums.maxima[: sums.shape[1]]
+    check(features.RELATIVE, signed_logs(sums * features.RELATIVE_GAIN / maxima))
     check(features.TRENDS, ranker.trends.features)
     check(features.CONTEXT, np.tile(choices.context, (SIZE, 1)))
     repeats = np.zeros((100, choices.repeats.shape[1]))
@@ -88,7 +91,7 @@ def test_features(ranker, choices):
         vectors, scales = ranker.item_vectors(name), ranker.vectors
         matrix = vectors @ vectors.T * np.outer(scales.source_scales[signal], scales.target_scales[signal])
         products = matrix.T @ weights_by_item(choices)[:, : features.VECTOR_DECAYS]
-        check(features.PRODUCTS + signal * features.VECTOR_DECAYS, softened(products))
+        check(features.PRODUCTS + signal * features.VECTOR_DECAYS, signed_logs(products))
 
 
 def test_a_dislike_lowers_its_neighbours_by_their_weights_and_raises_nothing(ranker):
@@ -98,6 +101,11 @@ def test_a_dislike_lowers_its_neighbours_by_their_weights_and_raises_nothing(ran
     others = ITEMS != 9
     assert drops[others] / drops[others].max() == pytest.approx(weights[others] / weights.max(), abs=1e-4)
     assert drops[9] > drops[others].max() > 0
+
+
+def test_the_quick_decay_is_close_to_the_exponential():
+    penalties = np.linspace(0, MAX_DISLIKE, 50, dtype=np.float32)
+    assert list(map(_decay, penalties)) == pytest.approx(np.exp(-penalties), rel=1e-3)
 
 
 def test_only_the_items_that_have_a_weight_to_an_entry_are_its_reasons(ranker):
@@ -129,25 +137,25 @@ def test_logits_and_their_slopes():
 
 
 def test_gradients_are_those_of_the_loss():
-    random, (questions, candidates, width) = np.random.default_rng(0), (6, 9, 7)
-    weights = [random.normal(0, 0.3, shape) for shape in ((width, HIDDEN), HIDDEN, HIDDEN, width, 1)]
-    inputs, offsets = (
-        random.normal(size=(questions * candidates, width)),
-        random.random((questions, candidates)),
-    )
-    targets = random.dirichlet(np.ones(candidates), questions)
+    random, (questions, candidates, width) = np.random.default_rng(0), (6, 8, 7)
+    weights = random.normal(0, 0.3, (width + 2) * (HIDDEN + 1))
+    steps = random.integers(-40, 40, (questions, candidates, width), np.int8)
+    centre, unit = random.uniform(10, 20, (2, width)).astype(np.float32)
+    offsets = random.random((questions, candidates), np.float32)
+    targets = random.dirichlet(np.ones(candidates), questions).astype(np.float32)
 
-    def loss(hidden, hidden_bias, output, linear, bias):
-        logits = (inputs @ hidden + hidden_bias).clip(0) @ output + inputs @ linear + bias
-        logits = logits.reshape(offsets.shape) + offsets
+    def loss(weights):
+        hidden, hidden_bias, output, linear, bias = blend._Network.view(weights)
+        inputs = (steps - np.float64(centre)) / unit
+        logits = (inputs @ hidden + hidden_bias).clip(0) @ output[0] + inputs @ linear + bias + offsets
         totals = np.log(np.exp(logits).sum(1))
         return np.mean(totals - (targets * logits).sum(1) + blend.NORMALISING * totals**2)
 
-    found = blend._gradients(list(map(np.float32, weights)), *map(np.float32, (inputs, offsets, targets)))
-    for place, gradient in enumerate(found):
-        step = 1e-7 * random.normal(size=gradient.shape)
-        moved = [each + step if number == place else each for number, each in enumerate(weights)]
-        assert (gradient * step).sum() == pytest.approx(loss(*moved) - loss(*weights), rel=1e-2)
+    found, given = np.zeros(len(weights), np.float32), Examples(steps, targets, offsets, np.ones(questions))
+    networks = map(blend._Network.view, (found, np.float32(weights)))
+    blend._add_gradient(*networks, given, np.arange(questions), centre, unit)
+    expected = [(loss(weights + step) - loss(weights)) / 1e-7 for step in 1e-7 * np.eye(len(weights))]
+    assert found == pytest.approx(expected, abs=1e-4)
 
 
 def test_training_finds_a_feature_that_the_fixed_weights_ignore():

@@ -93,8 +93,9 @@ function qualityChart(models, shown, measure) {
   });
 }
 
-function testOf({ version, list_quality: { questions, baseline } }) {
-  return `Model ${version} against “${baseline}”, on ${counted(questions, "list")}`;
+function testOf({ version, blend_kept_since, list_quality: { questions, baseline } }) {
+  const kept = blend_kept_since ? ", measured at an earlier fit" : "";
+  return `Model ${version} against “${baseline}”, on ${counted(questions, "list")}${kept}`;
 }
 
 /** The time of day for the fits of the last 24 hours, and the date for older ones. */
