@@ -13,7 +13,7 @@ from app.files.writing import ExportFormat, write_file
 from app.notes import DataNotes
 from app.progress import Progress, no_progress
 from app.settings import Settings
-from app.store import ImportCounts, Store, coverage
+from app.store import ImportCounts, Store, item_checks
 from app.store.dry_run import dry_run as without_commits
 from app.store.event_types import TooManyTypes
 from app.values import RatingRange, plain_ids, quote_value
@@ -132,7 +132,7 @@ def export_items(
     store: Store, format: ExportFormat, progress: Progress = no_progress
 ) -> Generator[bytes, None, None]:
     """Yield the catalogue as of one moment. Close the generator if it is left early."""
-    total, has_details = store.stats().items, coverage.has_details(store)
+    total, has_details = store.stats().items, item_checks.has_details(store)
     with closing(store.items.export()) as batches:
         yield from write_file(ITEMS, _track_export(batches, total, progress), format, has_extras=has_details)
 
@@ -190,11 +190,11 @@ def _repeated_rows_notes(file: OpenFile[Any], counts: ImportCounts, options: Rea
 
 def _id_mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) -> list[str]:
     """Warn if the catalogue goes by other ids than the ratings and events do, and name a column that fits."""
-    if not file.first_rows or not coverage.is_catalogue_unused(store):
+    if not file.first_rows or not item_checks.is_catalogue_unused(store):
         return []
     start = "No item of the catalogue has a rating or an event, so lists will show no titles."
     matches = {
-        sample.name or str(number): coverage.count_items(store, list(ids), used=file.kind is ITEMS)
+        sample.name or str(number): item_checks.count_items(store, list(ids), used=file.kind is ITEMS)
         for number, sample in enumerate(file.samples, start=1)
         # Small numbers, such as ratings and quantities, would match ids by chance.
         if not sample.is_up_to_ten and not file.format.wide and (ids := plain_ids(sample.filled))

@@ -178,7 +178,10 @@ class Server(Process):
 
     def fit(self, **options):
         """Ask for a fit and return its final record, once any model that it made is being served."""
-        path = f"/v1/fits/{self.post('/v1/fits', options)['id']}"
+        return self.wait_for_fit(self.post("/v1/fits", options)["id"])
+
+    def wait_for_fit(self, fit_id):
+        path = f"/v1/fits/{fit_id}"
         self.wait_for(lambda: self.get(path)["status"] not in ("queued", "running"))
         record = self.get(path)
         if record["model_version"]:

@@ -67,5 +67,6 @@ def create_app(settings: Settings) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
     warm_up()
-    with limit_blas_threads(), backend.store, backend.reloader:
+    # Its matrices are small, and BLAS threads would spin for the cores that a refit has.
+    with limit_blas_threads(1), backend.store, backend.reloader:
         yield

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Annotated, Generic, ParamSpec, TypeVar
+from typing import Annotated, Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
@@ -30,6 +30,7 @@ READ_THREADS = 16
 WRITE_THREADS = 32
 MAX_ENTRIES_TO_BATCH = 20  # requests with up to this many ratings or events share a transaction
 MAX_BATCH_SIZE = 500  # requests
+TURNS_TO_JOIN = 3  # of the event loop, in which a request that has reached its socket gets to a batch
 
 
 class Batcher(Generic[T, Result]):
@@ -56,6 +57,8 @@ class Batcher(Generic[T, Result]):
     async def _run_until_idle(self) -> None:
         try:
             while self._waiting:
+                for _ in range(TURNS_TO_JOIN):
+                    await asyncio.sleep(0)
                 batch, self._waiting = self._waiting[:MAX_BATCH_SIZE], self._waiting[MAX_BATCH_SIZE:]
                 await self._run(batch)
         finally:
@@ -74,6 +77,14 @@ class Batcher(Generic[T, Result]):
                     future.set_result(result)
 
 
+class QuickRead(NamedTuple):
+    """A request that may be answered on the event loop."""
+
+    answer: Callable[[Freshness], Any]  # one of the service's `..._now` methods
+    user_id: str
+    needs_profile: bool
+
+
 class Backend:
     """The store, the served model and the metrics of one API process."""
 
@@ -84,13 +95,11 @@ class Backend:
         self.notes = DataNotes(self.store, settings.rating_min, settings.rating_max)
         self.reloader = Reloader(self.store, self.service)
         self.metrics = Metrics(self.store, self.service)
-        self._is_local = self.store.database.is_local
         self._read_limiter = CapacityLimiter(READ_THREADS)
         self._write_limiter = CapacityLimiter(WRITE_THREADS)
-        self._rating_writes = Batcher(_in_thread(self.store.ratings.write_unblocked))
-        self._event_writes = Batcher(_in_thread(self.store.events.write_unblocked))
-        self._freshness_reads = Batcher(self.store.users.freshness_of)
-        self._profile_reads = Batcher(self._cache_profiles)
+        self._rating_writes = Batcher(self.store.ratings.write_unblocked)
+        self._event_writes = Batcher(self.store.events.write_unblocked)
+        self._quick_reads = Batcher(self._answer_together)
 
     async def run_read(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call a blocking function that changes nothing, in a thread."""
@@ -126,7 +135,7 @@ class Backend:
 
     async def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """Make a user's list, on the event loop if that takes less time than switching to a thread."""
-        result = self.service.recommend_now(user_id, options, await self._freshness_with_profile(user_id))
+        result = await self._try_now(partial(self.service.recommend_now, user_id, options), user_id)
         return result or await self.run_read(self.service.recommend, user_id, options)
 
     async def recommend_visitor(
@@ -138,43 +147,49 @@ class Backend:
     ) -> ItemList:
         """As `recommend`, from ratings and events that are not stored. See `Service.recommend_visitor`."""
         arguments = ratings, options, events, user_id
-        result = self.service.recommend_visitor_now(
-            *arguments, await self._freshness_with_profile(user_id or NO_USER)
-        )
+        result = await self._try_now(partial(self.service.recommend_visitor_now, *arguments), user_id)
         return result or await self.run_read(self.service.recommend_visitor, *arguments)
 
     async def trending(self, options: ListOptions) -> ItemList:
-        result = self.service.trending_now(options, await self._freshness(NO_USER))
+        result = await self._try_now(partial(self.service.trending_now, options))
         return result or await self.run_read(self.service.trending, options)
 
     async def similar_items(self, item_id: str, options: ListOptions) -> SimilarItems:
-        result = self.service.similar_items_now(item_id, options, await self._freshness(NO_USER))
+        result = await self._try_now(partial(self.service.similar_items_now, item_id, options))
         return result or await self.run_read(self.service.similar_items, item_id, **options._asdict())
 
     async def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
         """Predict one rating, on the event loop if all that it needs is cached."""
-        result = self.service.predict_now(user_id, item_id, await self._freshness(user_id))
+        predict_now = partial(self.service.predict_now, user_id, item_id)
+        result = await self._try_now(predict_now, user_id, needs_profile=False)
         return result or await self.run_read(self.service.predict, user_id, item_id)
 
-    async def _freshness(self, user_id: str) -> Freshness:
-        if self._is_local:
-            return self.store.users.freshness(user_id)
-        return await self._freshness_reads.submit(user_id)
+    def _try_now(
+        self, answer: Callable[[Freshness], T | None], user_id: str | None = None, needs_profile: bool = True
+    ) -> Awaitable[T | None]:
+        return self._quick_reads.submit(QuickRead(answer, user_id or NO_USER, needs_profile))
 
-    async def _freshness_with_profile(self, user_id: str) -> Freshness:
-        """As `_freshness`, but also cache the profile if the `..._now` methods could not read it."""
-        freshness = await self._freshness(user_id)
-        if self._is_local or self.service.has_profile(user_id, freshness.user_revision):
-            return freshness
-        revision = await self._profile_reads.submit(user_id)  # may be later than that of `freshness`
-        return Freshness(revision or freshness.user_revision, freshness.catalogue_revision)
+    async def _answer_together(self, reads: list[QuickRead]) -> list[Any]:
+        """Read all revisions, then all changed profiles, and then make all answers.
 
-    async def _cache_profiles(self, user_ids: list[str]) -> list[int | None]:
-        return list(map((await self.service.cache_profiles(set(user_ids))).get, user_ids))
-
-
-def _in_thread(function: Callable[[T], Result]) -> Callable[[T], Awaitable[Result]]:
-    return lambda argument: asyncio.to_thread(function, argument)
+        That takes at most a few round trips, and each step finds its code in the processor's cache.
+        """
+        found = await self.store.users.freshness_of([read.user_id for read in reads])
+        changed = {
+            read.user_id
+            for read, freshness in zip(reads, found, strict=True)
+            if read.needs_profile and not self.service.has_profile(read.user_id, freshness.user_revision)
+        }
+        revisions = await self.service.cache_profiles(changed) if changed else {}
+        answers: list[Any] = [None] * len(reads)
+        for place, (read, freshness) in enumerate(zip(reads, found, strict=True)):
+            if revision := revisions.get(read.user_id):  # which may be a later one
+                freshness = Freshness(revision, freshness.catalogue_revision)
+            try:
+                answers[place] = read.answer(freshness)
+            except Exception:  # it is raised again when this request is tried alone
+                continue
+        return answers
 
 
 async def get_backend(request: Request) -> Backend:

@@ -18,6 +18,7 @@ from app.settings import Settings
 from app.values import quote_value
 
 SLOW_REQUEST_SECONDS = 1.0
+FREQUENT_POSTS = {"/v1/events", "/v1/recommendations"}  # a site sends one for each page that it shows
 VALID_REQUEST_ID = re.compile(rb"[\w.:=/+-]{1,128}")
 
 log = structlog.get_logger()
@@ -26,7 +27,7 @@ log = structlog.get_logger()
 class RequestContextMiddleware:
     """Gives each request an id, prepares it for routing, and counts and logs its response.
 
-    Quick, successful GET requests are logged only with `log_reads`, or if they bring an id of their own.
+    Quick, successful reads and events are logged only with `log_reads`, or if they bring an id of their own.
     """
 
     def __init__(self, app: ASGIApp, metrics: Metrics, log_reads: bool) -> None:
@@ -63,8 +64,8 @@ class RequestContextMiddleware:
         finally:
             seconds, route = perf_counter() - started, _route_template(scope)
             self._metrics.count_request(method, route, status, seconds)
-            is_quick_read = scope["method"] == "GET" and status < 400 and seconds < SLOW_REQUEST_SECONDS
-            is_routine = is_quick_read and not sent_id
+            is_frequent = scope["method"] == "GET" or route in FREQUENT_POSTS
+            is_routine = is_frequent and status < 400 and seconds < SLOW_REQUEST_SECONDS and not sent_id
             if self._log_reads or not is_routine:
                 write = log.debug if is_routine else log.warning if status >= 500 else log.info
                 write("request", method=method, route=route, status=status, ms=round(1000 * seconds, 2))

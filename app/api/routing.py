@@ -1,6 +1,7 @@
 """What Spectrec adds to FastAPI's routing: its route class, ids in paths, and the answers 404 and 405."""
 
 from collections.abc import Callable, Coroutine
+from inspect import iscoroutinefunction, signature
 from typing import Annotated, Any
 from urllib.parse import quote, unquote, unquote_to_bytes
 
@@ -11,7 +12,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import Scope
 
 from app.api.access import ACCESS_DEPENDENCIES, Access, check_access, required_access
-from app.api.bodies import JsonBodyReader
+from app.api.bodies import JsonBodyReader, OrjsonResponse
 from app.api.errors import Forbidden, Unauthorized, handle_exception, problem
 from app.api.fields import ItemId, UserId
 from app.values import BadValue, quote_value
@@ -25,6 +26,9 @@ class ApiRoute(APIRoute):
     It then reads the route's body parameter, if it has one. Unlike FastAPI, it stops at the size limit,
     gives validators the settings as their context, and keeps a long body off the event loop. It also
     ignores the Content-Type, which `curl -d` gets wrong; `HostAndOriginMiddleware` makes that safe.
+
+    If that leaves FastAPI nothing to supply or to serialize, the endpoint is called directly. The busiest
+    routes are written so, which saves a tenth of a page view.
     """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
@@ -35,16 +39,24 @@ class ApiRoute(APIRoute):
         ]
         reader = JsonBodyReader(self.body_field.field_info) if self.body_field else None
         self.strict_content_type = False  # so a body without a Content-Type is JSON
-        handle = super().get_route_handler()
+        handle, is_direct = super().get_route_handler(), self._needs_only_request_and_body()
 
         async def check_and_handle(request: Request) -> Response:
             for check_key in key_checks:
                 await check_key(request)
-            if reader:
-                request = _ParsedRequest(request, await reader.read(request))
-            return await handle(request)
+            body = await reader.read(request) if reader else None
+            if not is_direct:
+                return await handle(_ParsedRequest(request, body) if reader else request)
+            response: Response = await self.endpoint(*([body] if reader else []), request=request)
+            return response
 
         return check_and_handle
+
+    def _needs_only_request_and_body(self) -> bool:
+        """Tell whether the endpoint is `async def f([body,] request) -> OrjsonResponse`."""
+        own, bodies = signature(self.endpoint), [each.name for each in self.dependant.body_params]
+        is_plain = iscoroutinefunction(self.endpoint) and own.return_annotation is OrjsonResponse
+        return is_plain and list(own.parameters) == [*bodies, "request"] and not self.dependant.dependencies
 
 
 class _ParsedRequest(Request):

@@ -25,6 +25,8 @@ DRAIN_SECONDS = int(STOP_SECONDS) - 5
 API_HEARTBEAT_TIMEOUT = 60
 # Longer than a proxy's usual 60, or it would send requests down connections that are being closed.
 KEEP_ALIVE_SECONDS = 75
+# More than a batch of requests holds. At Python's 700, its objects would age and set off full collections.
+YOUNG_OBJECTS = 20_000
 METRICS_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 BIND_ADVICE = {
     errno.EADDRINUSE: "Stop the program that has the port, or choose another with --port.",
@@ -127,6 +129,7 @@ class _Server(uvicorn.Server):
         # `map` is lazy, and uvicorn takes the sockets only once the application has started.
         await super().startup(map(listen, sockets or ()))  # type: ignore[arg-type]
         gc.freeze()  # else each full collection walks all that Numba and SciPy made, while requests wait
+        gc.set_threshold(YOUNG_OBJECTS)
         for listener in sockets or ():
             log.info("listening", url=url_of(listener), pid=os.getpid())
 

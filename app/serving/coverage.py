@@ -32,7 +32,7 @@ class Coverage(TypedDict):
 
 def measure_coverage(service: Service, store: Store, users: int) -> Coverage:
     """Count the items in the top ten of up to this many users. Raises Unavailable without a model."""
-    version = service.trending(ListOptions(limit=1))["model_version"]  # raises even if there are no users
+    version = service.require_version()
     deadline, asked = time.monotonic() + MAX_SECONDS, 0
     lists: Counter[tuple[str, str | None]] = Counter()
     for user_id in sample_user_ids(store, users):

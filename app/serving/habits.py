@@ -17,8 +17,11 @@ LAPSE_GAPS = 2  # a habit fades once the user has gone on without the item for s
 
 def habit_shares(profile: UserProfile, items: Indices) -> Floats:
     """Return each item's share of the user's visits since their first to it, or 0 if it is no habit."""
-    shares, rows, times = np.zeros(len(items)), profile.event_rows, profile.event_times
-    is_choice = (profile.event_strengths > 0) & (profile.strengths[rows] > 0)
+    shares, rows = np.zeros(len(items)), profile.event_rows
+    if not (entries := profile.entries):
+        return shares
+    times = entries.times[entries.rated :]
+    is_choice = (entries.strengths[entries.rated :] > 0) & (profile.strengths[rows] > 0)
     order = np.flatnonzero(is_choice)[np.lexsort((times[is_choice], rows[is_choice]))]
     if len(order) <= CHANCE_VISITS:
         return shares

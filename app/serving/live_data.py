@@ -135,6 +135,7 @@ class LiveData:
 
     def _build(self, user_id: str, history: History) -> UserProfile:
         row = fitted_row(self._model.snapshot, user_id, history.revision)
-        profile = build_profile(self._model, self.catalogue, history, row)
+        cached = self._latest(user_id)
+        profile = build_profile(self._model, self.catalogue, history, row, cached.profile if cached else None)
         self._profiles.put(user_id, CachedProfile(history.revision, profile, history.bookmark))
         return profile

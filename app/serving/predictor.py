@@ -1,6 +1,6 @@
 """Predicted ratings, their intervals and the chance of a liked one, for a user or a group.
 
-Kernels work in the model's standardised units. Item -1 is the unknown item.
+Kernels work in the model's standardised units. Item -1, or any past the model's, is the unknown item.
 """
 
 import math
@@ -94,15 +94,16 @@ class RatingPredictor:
         self, users: UserFactors, catalogue: Catalogue, positions: Indices, least_misery: bool = False
     ) -> Floats:
         """As `intervals`, for positions in the catalogue. A new item is predicted from its text."""
-        intervals = self.intervals(users, self.columns(positions), least_misery)
+        intervals = self.intervals(users, positions, least_misery)
         if self.model.text_prior and np.count_nonzero(new := positions >= self.model.shape[1]):
-            cols = self.model.new_cols(catalogue.table.text.texts(catalogue.slot_array(positions[new])))
+            terms = catalogue.table.text.hashes(catalogue.slot_array(positions[new]))
+            cols = self.model.new_cols_of_terms(*terms)
             intervals[new] = self.intervals(users, np.arange(len(cols.mean)), least_misery, cols)
         return intervals
 
     def like_probabilities(self, users: UserFactors, items: Indices, least_misery: bool) -> Floats:
         """Return about the chance that each item gets a liked rating. It is never zero."""
-        return _logistic(*self._predict(users, self.columns(items), least_misery), self.liked_from)
+        return _logistic(*self._predict(users, items, least_misery), self.liked_from)
 
     def _predict(
         self,
@@ -142,8 +143,8 @@ def _predict(
     """Return the group's rating of each item and its standard deviation, as in `Model.variance`."""
     ratings, deviations = np.empty(len(items)), np.zeros(len(items))
     members, width = user_means.shape
-    for place, item in enumerate(items):
-        total, least, unhappiest = 0.0, np.inf, 0
+    for place, given in enumerate(items):
+        item, total, least, unhappiest = min(given, len(item_means) - 1), 0.0, np.inf, 0
         for member in range(members):
             product = np.float32(0)
             for a in range(width):  # from 0, which fills whole SIMD registers

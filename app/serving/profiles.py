@@ -58,8 +58,6 @@ class UserProfile:
     entries: Entries | None = None  # None for a group
     choices: Choices | None = None  # what the ranker reads; None for a group
     choice_rows: Indices = field(default_factory=lambda: NO_ITEMS)  # each item's row in `choices`
-    event_strengths: Floats = field(default_factory=lambda: np.zeros(0))  # empty for a group
-    event_times: Indices = field(default_factory=lambda: NO_ITEMS)  # empty for a group
     members: tuple["UserProfile", ...] = ()  # of a group
     top_items: TopItems | None = None  # cached here by `Recommender`
     text_summary: TextSummary | None = None  # cached here by `TextMatches`
@@ -120,7 +118,11 @@ def fitted_row(snapshot: Snapshot, user_id: str, revision: int) -> int:
 
 
 def build_profile(
-    model: LoadedModel, catalogue: Catalogue, history: History, row: int = UNKNOWN
+    model: LoadedModel,
+    catalogue: Catalogue,
+    history: History,
+    row: int = UNKNOWN,
+    earlier: UserProfile | None = None,
 ) -> UserProfile:
     """Make a user's profile.
 
@@ -129,6 +131,7 @@ def build_profile(
         catalogue: says which ids still mean the item that the model knows.
         history: the user's ratings and events. Ratings without times were given just now.
         row: their `fitted_row`. Without one, the ratings are folded in.
+        earlier: their last profile under this model, which saves that if only their events have changed.
     """
     snapshot, rated = model.snapshot, len(history.ratings)
     items, cold_ids = _item_indices(catalogue, [*history.item_ids, *history.event_item_ids])
@@ -145,7 +148,7 @@ def build_profile(
     entries = Entries(items, np.maximum(times, snapshot.undated_until), strengths, types, rated)
     choices = summarise(*entries[:3], types == RATING, _clock(snapshot))
     profile = _assemble(entries, choices, cold_ids, type_names, items[:rated], given)
-    _set_factors(model, profile, row)
+    _set_factors(model, profile, row, earlier if earlier and _have_same_ratings(earlier, profile) else None)
     return profile
 
 
@@ -180,10 +183,7 @@ def extend_profile(
     )
     choices = revise(choices, start, *entries[:3], entries.types == RATING, _clock(snapshot))
     extended = _assemble(entries, choices, cold_ids, type_names, known_items, profile.ratings)
-    if profile.is_folded_in and row == UNKNOWN:
-        extended.factors, extended.is_folded_in = profile.factors, True
-    else:
-        _set_factors(model, extended, row)
+    _set_factors(model, extended, row, profile)
     return extended
 
 
@@ -248,23 +248,32 @@ def _assemble(
         entries=entries,
         choices=choices,
         choice_rows=order,
-        event_strengths=entries.strengths[events],
-        event_times=entries.times[events],
     )
 
 
-def _set_factors(model: LoadedModel, profile: UserProfile, row: int) -> None:
+def _set_factors(model: LoadedModel, profile: UserProfile, row: int, earlier: UserProfile | None) -> None:
+    """Take the fit's factors, those of an `earlier` profile with the same ratings, or new ones."""
     profile.is_folded_in = row == UNKNOWN
     if not (predictor := model.predictor):
         return
     if row != UNKNOWN:
         profile.factors = predictor.fitted(row)
-    elif profile.entries and profile.entries.rated and profile.choices:
-        is_rated = ~np.isnan(profile.ratings)
-        items = profile.choices.items[profile.choice_rows[is_rated]]
-        profile.factors = predictor.fold_in(items, profile.ratings[is_rated])
+    elif earlier and earlier.is_folded_in:
+        profile.factors = earlier.factors
     else:
-        profile.factors = predictor.unknown_user
+        profile.factors = predictor.fold_in(*_rated(profile))
+
+
+def _rated(profile: UserProfile) -> tuple[Indices, Floats]:
+    """Return the items that one user has rated, in order of index, and their ratings."""
+    if not (profile.entries and profile.entries.rated and profile.choices):
+        return NO_ITEMS, profile.ratings[:0]
+    is_rated = ~np.isnan(profile.ratings)
+    return profile.choices.items[profile.choice_rows[is_rated]], profile.ratings[is_rated]
+
+
+def _have_same_ratings(first: UserProfile, second: UserProfile) -> bool:
+    return all(map(np.array_equal, _rated(first), _rated(second)))
 
 
 def group_profile(members: Sequence[UserProfile]) -> UserProfile:

@@ -7,11 +7,12 @@ from typing import Self
 import structlog
 
 from app.errors import NotFound, SpectrecError, Unavailable
+from app.memory import trim_heap
 from app.serving.service import Service
 from app.snapshot import decode
 from app.store import Store
 
-POLL_SECONDS = 0.2
+POLL_SECONDS = 0.1
 RETRY_SECONDS = 60  # an unreadable model is tried again, since the cause may have been a lack of memory
 
 log = structlog.get_logger()
@@ -65,6 +66,7 @@ class Reloader:
             unforeseen = not isinstance(error, SpectrecError)
             log.error("model passed over", model_version=version, cause=str(error), exc_info=unforeseen)
             return False
+        trim_heap()  # or the old model's profiles would leave the process larger after each swap
         log.info("model loaded", model_version=version)
         return True
 

@@ -65,6 +65,10 @@ class Service:
     def version(self) -> int | None:
         return current.model.version if (current := self._current) else None
 
+    def require_version(self) -> int:
+        """As `version`, but raise Unavailable, with the way out, if there is no model."""
+        return self._require_model().model.version
+
     def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
         """Predict one rating. Either id may be unknown."""
         answer = self.predict_pairs([(user_id, item_id)])

@@ -70,6 +70,10 @@ class Database(ABC):
         """As `begin_write`, but without the turn if the database `has_concurrent_writers`."""
         return self.begin_write()
 
+    def begin_write_now(self) -> AbstractContextManager[sa.Connection]:
+        """As `begin_write`, but raise Blocked or Unavailable if anything before the commit would wait."""
+        raise Blocked
+
     @abstractmethod
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
         """Open a transaction that changes the lease, fits or snapshots. Only one runs at a time."""
@@ -94,10 +98,9 @@ class Database(ABC):
     def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
         """As `fetch`, but any statement, in an open transaction."""
 
-    def execute_with_commit(self, connection: sa.Connection, statements: Sequence[str]) -> None:
-        """End a write with these statements. They may be held back, to be sent together with its commit."""
-        for statement in statements:
-            self.execute(connection, statement, ())
+    def execute_with_commit(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
+        """Run one of a write's last statements. It may be held back, to be sent together with the commit."""
+        self.execute(connection, sql, parameters)
 
     @abstractmethod
     def row_lock(self, kind: RowLock, *, wait: bool) -> str:

@@ -45,10 +45,9 @@ class _OneTransaction:
     def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
         return self.begin_write()
 
-    def execute_with_commit(self, connection: sa.Connection, statements: Sequence[str]) -> None:
-        """Run them now, since later reads must see the totals."""
-        for statement in statements:
-            self._database.execute(connection, statement, ())
+    def execute_with_commit(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
+        """Run it now, since later reads must see the totals."""
+        self._database.execute(connection, sql, parameters)
 
     def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
         if self._connection is None:

@@ -59,9 +59,9 @@ class EventRepository(Repository):
         """Store the batches in order, in one transaction, and return the length of each."""
         return execute_write(self._database, partial(_write_batches, batches))
 
-    def write_unblocked(self, batches: Sequence[EventBatch]) -> list[int | None]:
+    async def write_unblocked(self, batches: Sequence[EventBatch]) -> Sequence[int | None]:
         """As `write_each`, but leave out a batch that would have to wait, and return None for it."""
-        return write_unblocked(self._database, batches, _write_batches)
+        return await write_unblocked(self._database, batches, _write_batches)
 
     def import_batches(self, batches: Iterable[EventBatch], progress: Progress = no_progress) -> ImportCounts:
         """Store all batches or nothing, as if they were one. All are read before the turn is taken."""
@@ -156,7 +156,7 @@ def _write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> l
     batch_of = np.arange(len(batches)).repeat(lengths)
     # Each batch has its own time of arrival, or two views of one page would be one event.
     resolved, new_users = resolve_keys(transaction, part, delays=batch_of)
-    store_events(transaction, add_up(resolved, batch_of), new_users)
+    store_events(transaction, add_up(resolved, batch_of), new_users, is_last=True)
     return lengths
 
 

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from psycopg import AsyncConnection, errors
 
-from app.errors import Invalid, OutcomeUnknown, SpectrecError, Unavailable
+from app.errors import Invalid, OutcomeUnknown, SpectrecError
 from app.store import lost_commit
 from app.store.database import (
     EVENT_COLUMNS,
@@ -24,32 +24,35 @@ from app.store.database import (
     Columns,
     Database,
     RowLock,
-    busy_error,
     hold_lock,
     scanned_dtype,
-    unstorable_text_error,
     upsert_assignments,
 )
+from app.store.postgres_errors import describe_error
+from app.store.postgres_locks import (
+    IDLE_TIMEOUTS,
+    JOB_LOCK,
+    MIGRATION_LOCK,
+    NO_JIT,
+    TURN_LOCK,
+    WRITE_LOCK,
+    begin_and_lock,
+    commit,
+    driver_of,
+    lock_timeout,
+    own_timeouts,
+    raw_cursor,
+    reserve,
+)
 
-LOCK_SPACE = int.from_bytes(b"spec")
-# Every write of data shares WRITE_LOCK. The others are exclusive. Other releases rely on these numbers.
-WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK, TURN_LOCK, SEQUENCE_LOCK = range(5)
-# The server ends a transaction whose process has been idle for this many seconds, which frees its lock.
-IDLE_TIMEOUTS = {WRITE_LOCK: 60, TURN_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
 LONG_READ_IDLE_TIMEOUT = 3600  # an export waits for its reader
 POOL_WAIT = 10.0
-CONCURRENT_WRITERS = 3  # in one process, which leaves connections for its readers
+CONCURRENT_WRITERS = 3  # in one process
 BRIEF_LOCK_TIMEOUT = 10  # milliseconds that a write without the turn waits for a new id
 FINAL_STATEMENTS = "final_statements"  # in a connection's `info`
 READ_ONLY_SECONDS = 1.0  # the life of a read-only connection
 ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000
-NO_JIT = "jit = off"  # an overestimated query would take longer to compile than to run
-# Advisory locks span a database, so this tells apart the services in its schemas.
-OWN_SCHEMA = (
-    "coalesce((SELECT relnamespace FROM pg_class WHERE oid = to_regclass('ledger')),"
-    " (SELECT oid FROM pg_namespace WHERE nspname = current_schema), 0)::int"
-)
 CONNECTION_DEFAULTS = {
     "application_name": "spectrec",
     "client_encoding": "utf8",
@@ -104,8 +107,10 @@ class Postgres(Database):
         # Nothing is prepared: a plan made while a table was empty would outlive its first import.
         self._parameters: dict[str, Any] = CONNECTION_DEFAULTS | given | {"prepare_threshold": None}
         self.description = f"{given.get('dbname', '')} on {given.get('host', 'this machine')}".strip()
-        pool = {"pool_size": 4, "max_overflow": 4, "pool_timeout": POOL_WAIT, "pool_use_lifo": True}
+        pool = {"pool_size": 3, "max_overflow": 3, "pool_timeout": POOL_WAIT, "pool_use_lifo": True}
         self._pooled = self._engine(pool_pre_ping=True, **pool)
+        # A write sends BEGIN along with its first statements, and they test the connection too.
+        self._writers = self._engine(isolation_level="AUTOCOMMIT", **pool)
         self._unpooled = self._engine(poolclass=sa.NullPool)
         self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
         sa.event.listen(self._autocommit, "connect", lambda driver, _: driver.execute(f"SET {NO_JIT}"))
@@ -125,7 +130,7 @@ class Postgres(Database):
     @contextmanager
     def begin_read(self, *, long: bool = False) -> Iterator[sa.Connection]:
         with self.translate_errors(), (self._unpooled if long else self._pooled).connect() as connection:
-            timeouts = _own_timeouts(connection, LONG_READ_IDLE_TIMEOUT) if long else ""
+            timeouts = own_timeouts(connection, LONG_READ_IDLE_TIMEOUT) if long else ""
             connection.exec_driver_sql(
                 f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SET LOCAL {NO_JIT}; {timeouts}"
             )
@@ -151,13 +156,21 @@ class Postgres(Database):
     def _begin_with_lock(self, lock: int, wait: float) -> Iterator[sa.Connection]:
         deadline = time.monotonic() + wait
         with self.translate_errors():
-            # Threads queue here first, so that waiting writers do not take the readers' connections.
-            with hold_lock(self._thread_locks[lock], wait), self._pooled.connect() as connection:
-                transaction = _begin_and_lock(connection, lock, deadline, wait)
+            # Threads queue here first, so that each kind of write finds a connection.
+            with hold_lock(self._thread_locks[lock], wait), self._writers.connect() as connection:
+                try:
+                    transaction = begin_and_lock(connection, lock, deadline, wait)
+                except psycopg.OperationalError:
+                    if not driver_of(connection).closed:
+                        raise
+                    self._writers.pool.dispose()  # after a restart of the server, every idle one is dead
+                    connection.invalidate()
+                    connection.rollback()
+                    transaction = begin_and_lock(connection, lock, deadline, wait)
                 final_statements = connection.info[FINAL_STATEMENTS] = []
                 yield connection
                 try:
-                    return _commit(connection, final_statements)
+                    return commit(connection, final_statements)
                 except psycopg.OperationalError as error:
                     failure = error
                     connection.invalidate()
@@ -223,22 +236,24 @@ class Postgres(Database):
             connection.pgconn.finish()  # its own `close` would need an event loop
 
     def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
-        with _cursor(connection) as cursor:
+        with raw_cursor(connection) as cursor:
             cursor.execute(sql.replace("?", "%s"), parameters)
             rows: list[Any] = cursor.fetchall() if cursor.rownumber is not None else []
         return rows
 
-    def execute_with_commit(self, connection: sa.Connection, statements: Sequence[str]) -> None:
-        connection.info[FINAL_STATEMENTS] += statements
+    def execute_with_commit(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
+        # Statements that share a message can have no parameters, so the driver writes them in.
+        with psycopg.ClientCursor(driver_of(connection)) as cursor:
+            connection.info[FINAL_STATEMENTS].append(cursor.mogrify(sql.replace("?", "%s"), parameters))
 
     def row_lock(self, kind: RowLock, *, wait: bool) -> str:
         return f"FOR {kind}" if wait else f"FOR {kind} SKIP LOCKED"
 
     def next_revision(self, connection: sa.Connection, at_least: int) -> int:
-        return _reserve(connection, "revisions", f"(SELECT revision + 1 FROM ledger), {at_least}", 1)
+        return reserve(connection, "revisions", f"(SELECT revision + 1 FROM ledger), {at_least}", 1)
 
     def reserve_user_keys(self, connection: sa.Connection, count: int) -> int:
-        return _reserve(connection, "user_keys", "(SELECT max(key) + 1 FROM users)", count)
+        return reserve(connection, "user_keys", "(SELECT max(key) + 1 FROM users)", count)
 
     def now(self, connection: sa.Connection) -> int:
         clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
@@ -254,7 +269,7 @@ class Postgres(Database):
 
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         statement = f"COPY {table.name} ({', '.join(columns)}) FROM STDIN"
-        with _cursor(connection) as cursor, cursor.copy(statement) as copy:
+        with raw_cursor(connection) as cursor, cursor.copy(statement) as copy:
             for row in zip(*columns.values(), strict=True):
                 copy.write_row(row)
 
@@ -269,7 +284,7 @@ class Postgres(Database):
             is_whole = self.insert_unless_taken(connection, table, columns, wait=True)
         except errors.LockNotAvailable:
             raise Blocked from None
-        self.execute(connection, _lock_timeout(WRITE_WAIT), ())
+        self.execute(connection, lock_timeout(WRITE_WAIT), ())
         return is_whole
 
     def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
@@ -330,7 +345,7 @@ class Postgres(Database):
             f" WHERE ctid >= %s::tid AND ctid < %s::tid AND {condition}"
         )
         size = f"SELECT pg_relation_size('{table}') / current_setting('block_size')::int"
-        with _cursor(connection) as cursor:
+        with raw_cursor(connection) as cursor:
             for page in range(0, connection.exec_driver_sql(size).scalar_one(), SCAN_PAGES):
                 pages = f"({page},0)", f"({page + SCAN_PAGES},0)"
                 (packed,) = cursor.execute(query, (*pages, *parameters), binary=True).fetchone()
@@ -338,45 +353,14 @@ class Postgres(Database):
 
     def close(self) -> None:
         self._pooled.dispose()
+        self._writers.dispose()
         self._autocommit.dispose()
         self._close_async_connections()
 
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
-        if isinstance(error, errors.LockNotAvailable):
-            return busy_error()
         if isinstance(error, errors.UndefinedTable):
             return self.not_migrated_error()
-        if isinstance(error, errors.ReadOnlySqlTransaction):
-            return Unavailable(
-                f"The database {self.description} is read-only, as during a failover. Nothing was stored."
-                " If this lasts, check that the URL leads to the primary server.",
-                2,
-            )
-        if isinstance(error, errors.InvalidSchemaName):
-            named = f" ({options})" if (options := self._parameters.get("options")) else ""
-            return Invalid(
-                f"The database {self.description} has no schema that is in the search_path{named} and open to"
-                " this user. Correct SPECTREC_DATABASE_URL, or run CREATE SCHEMA."
-            )
-        if isinstance(error, psycopg.DataError) and ("NUL" in str(error) or "\\u0000" in str(error)):
-            return unstorable_text_error()
-        if isinstance(error, errors.UntranslatableCharacter):
-            return Invalid(
-                f"The database {self.description} has an encoding that cannot hold this text."
-                " Move to one created with ENCODING 'UTF8'."
-            )
-        temporary = (
-            psycopg.OperationalError,
-            psycopg.InterfaceError,
-            errors.IdleInTransactionSessionTimeout,
-            errors.InsufficientPrivilege,
-        )
-        if not isinstance(error, temporary):
-            return None
-        cause = str(error).partition("\n")[0].rstrip(".")
-        is_full = isinstance(error, errors.DiskFull)
-        advice = "Free some disk space" if is_full else "Check the server and its URL"
-        return Unavailable(f"The database {self.description} cannot be used: {cause}. {advice}.", 2)
+        return describe_error(error, self.description, self._parameters.get("options"))
 
 
 def _has_expired(connection: psycopg.BaseConnection[Any], opened_at: float) -> bool:
@@ -395,53 +379,10 @@ def _replace_if_expired(connection: Any, entry: sa.pool.ConnectionPoolEntry, _: 
         raise sa.exc.DisconnectionError  # the pool opens another
 
 
-def _begin_and_lock(
-    connection: sa.Connection, lock: int, deadline: float, row_wait: float
-) -> lost_commit.TransactionId:
-    """Begin a write, wait for the lock and identify the transaction, all in one round trip."""
-    # Writers of earlier releases may be running during an upgrade, and must be alone. Up to 0.2 they take
-    # the first of these locks exclusively, and in 0.3 the second.
-    kind = WRITE_LOCK if lock == TURN_LOCK else lock
-    locks = [f"pg_advisory_xact_lock_shared({LOCK_SPACE}, {kind})"]
-    if kind == WRITE_LOCK:
-        locks.append(f"pg_advisory_xact_lock_shared({_lock_key(WRITE_LOCK)})")
-    if lock != WRITE_LOCK:
-        locks.append(f"pg_advisory_xact_lock({_lock_key(lock)})")
-    connection.begin()
-    with _cursor(connection) as cursor:
-        cursor.execute(
-            f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL {NO_JIT};"
-            f"{_own_timeouts(connection, IDLE_TIMEOUTS[lock])}; {_lock_timeout(deadline - time.monotonic())};"
-            f"SELECT {', '.join(locks)}; {_lock_timeout(row_wait)}; {lost_commit.IDENTIFY}"
-        )
-        return lost_commit.TransactionId(*cursor.set_result(-1).fetchone())
-
-
-def _commit(connection: sa.Connection, final_statements: Sequence[str]) -> None:
-    """Send the statements and COMMIT in one message, so that their locks never wait on this process."""
-    with _cursor(connection) as cursor:
-        cursor.execute(";".join([*final_statements, "COMMIT"]))
-    connection.commit()  # only tells SQLAlchemy
-
-
-def _reserve(connection: sa.Connection, sequence: str, at_least: str, count: int) -> int:
-    """Take `count` numbers in a row from a sequence, none below the values `at_least`, and return the first.
-
-    Rolling back to the savepoint frees the lock within the same round trip, and does not undo `setval`.
-    """
-    with _cursor(connection) as cursor:
-        cursor.execute(
-            f"SAVEPOINT reserving; SELECT pg_advisory_xact_lock({_lock_key(SEQUENCE_LOCK)});"
-            f"SELECT setval('{sequence}', greatest(nextval('{sequence}'), {at_least}) + {count - 1});"
-            "ROLLBACK TO reserving; RELEASE reserving"
-        )
-        return int(cursor.set_result(2).fetchone()[0]) - (count - 1)
-
-
 def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, on_conflict: str) -> int:
     """Insert rows with a clause for conflicts, and return how many were written."""
     kinds = (table.c[name].type.compile(connection.dialect).split(" COLLATE")[0] for name in columns)
-    with _cursor(connection) as cursor:
+    with raw_cursor(connection) as cursor:
         cursor.execute(
             f"INSERT INTO {table.name} ({', '.join(columns)})"
             f" SELECT * FROM unnest({', '.join(f'%s::{kind}[]' for kind in kinds)})"
@@ -449,23 +390,3 @@ def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, on_con
             tuple(map(list, columns.values())),
         )
         return int(cursor.rowcount)
-
-
-def _lock_key(lock: int) -> str:
-    return f"{LOCK_SPACE + 1 + lock}, {OWN_SCHEMA}"
-
-
-def _lock_timeout(seconds: float) -> str:
-    return f"SET LOCAL lock_timeout = {max(int(seconds * 1000), 50)}"
-
-
-def _own_timeouts(connection: sa.Connection, idle_seconds: float) -> str:
-    """Return statements that replace the server's timeouts, which would cut off imports, exports and fits."""
-    timeouts = {"idle_in_transaction_session_timeout": int(1000 * idle_seconds), "statement_timeout": 0}
-    if (connection.dialect.server_version_info or ()) >= (17,):
-        timeouts["transaction_timeout"] = 0
-    return ";".join(f"SET LOCAL {name} = {value}" for name, value in timeouts.items())
-
-
-def _cursor(connection: sa.Connection) -> Any:
-    return connection.connection.cursor()

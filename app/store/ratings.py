@@ -56,9 +56,9 @@ class RatingRepository(Repository):
         """Store the batches in order, in one transaction, and return the counts of each."""
         return execute_write(self._database, partial(_write_batches, batches))
 
-    def write_unblocked(self, batches: Sequence[RatingBatch]) -> list[WriteCounts | None]:
+    async def write_unblocked(self, batches: Sequence[RatingBatch]) -> Sequence[WriteCounts | None]:
         """As `write_each`, but leave out a batch that would have to wait, and return None for it."""
-        return write_unblocked(self._database, batches, _write_batches)
+        return await write_unblocked(self._database, batches, _write_batches)
 
     def import_batches(
         self, batches: Iterable[RatingBatch], progress: Progress = no_progress

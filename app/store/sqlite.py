@@ -1,16 +1,17 @@
 """SQLite: one file in WAL mode, with one writer at a time across all processes."""
 
+import fcntl
 import json
 import os
 import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-import filelock
 import numpy as np
 import orjson
 import sqlalchemy as sa
@@ -23,6 +24,7 @@ from app.store.database import (
     MIGRATION_WAIT,
     REVISION_COLUMNS,
     WRITE_WAIT,
+    Blocked,
     Columns,
     Database,
     RowLock,
@@ -34,10 +36,11 @@ from app.store.database import (
 from app.values import SECOND, now
 
 BUSY_TIMEOUT = 5.0  # seconds; only other programs hold SQLite's own locks for long
+LOCK_POLL_SECONDS = 0.002
 LONG_WRITE_ROWS = 50_000
 ALLOWANCE_PER_ROW = 15  # microseconds; more than writing a row takes
 MAX_ALLOWANCE = 60 * SECOND
-SCAN_ROWS = 250_000
+SCAN_ROWS = 100_000
 LAST_KEY = 2**31
 WRITER_PRAGMAS = (
     "journal_mode = WAL",
@@ -90,9 +93,10 @@ class SQLite(Database):
         self.description = str(self._path)
         self._readers = _engine(self._connect, poolclass=sa.QueuePool, pool_size=8, max_overflow=-1)
         self._writer = _engine(self._connect_writer, poolclass=sa.QueuePool, pool_size=1)
+        self._lock_path = Path(f"{self._path}-lock")
+        self._has_writer = False
         self._idle_connections: list[sqlite3.Connection] = []
         self._thread_lock = threading.Lock()
-        self._file_lock = filelock.FileLock(f"{self._path}-lock", thread_local=False)
 
     def _connect(self) -> sqlite3.Connection:
         # Only a migration creates the file, so a mistyped path is not taken for an empty database.
@@ -109,6 +113,7 @@ class SQLite(Database):
         except sqlite3.Error:
             connection.close()
             raise
+        self._has_writer = True
         return connection
 
     @contextmanager
@@ -126,6 +131,19 @@ class SQLite(Database):
             self._begin_immediate() as connection,
         ):
             yield connection
+
+    @contextmanager
+    def begin_write_now(self) -> Iterator[sa.Connection]:
+        with self.translate_errors(), self._write_lock(0):
+            if not self._has_writer:  # opening it may wait for another program
+                raise Blocked
+            with self._writer.begin() as connection:
+                self.execute(connection, "PRAGMA busy_timeout = 0", ())
+                try:
+                    self.execute(connection, "BEGIN IMMEDIATE", ())
+                finally:
+                    self.execute(connection, f"PRAGMA busy_timeout = {int(1000 * BUSY_TIMEOUT)}", ())
+                yield connection
 
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
         return self.begin_write(wait)
@@ -147,10 +165,12 @@ class SQLite(Database):
         This lock covers both. Readers checkpoint only on closing as the file's last connection.
         """
         deadline = time.monotonic() + wait
-        with hold_lock(self._thread_lock, wait):
-            left = max(deadline - time.monotonic(), 0)
-            with self._file_lock.acquire(timeout=left, poll_interval=0.002):
-                yield
+        with hold_lock(self._thread_lock, wait), self._lock_path.open("ab", buffering=0) as file:
+            while not _try_lock(file):
+                if time.monotonic() >= deadline:
+                    raise busy_error()
+                time.sleep(LOCK_POLL_SECONDS)
+            yield
 
     @contextmanager
     def _begin_immediate(self) -> Iterator[sa.Connection]:
@@ -293,25 +313,35 @@ class SQLite(Database):
         )
         query = f"SELECT count(*), {texts} FROM {table} WHERE user_key > ? AND user_key <= ?"
         run_end = f"SELECT user_key FROM {table} WHERE user_key > ? ORDER BY 1 LIMIT 1 OFFSET {SCAN_ROWS}"
-        last = 0
-        while last < LAST_KEY:
-            previous, ends = last, self.execute(connection, run_end, [last])
-            last = ends[0][0] if ends else LAST_KEY
-            ((count, *lists),) = self.execute(connection, query, [previous, last])
+
+        def parse(count: int, *lists: str | None) -> NDArray[np.void]:
             rows = np.empty(count, dtype)
             for column, text in zip(columns, lists, strict=True):
                 rows[column.name] = np.fromstring(text or "", dtype[column.name], sep=",")
-            yield rows
+            return rows
+
+        last, parsed = 0, None
+        with ThreadPoolExecutor(1) as parser:  # one run is parsed while the next is read
+            while last < LAST_KEY:
+                previous, ends = last, self.execute(connection, run_end, [last])
+                last = ends[0][0] if ends else LAST_KEY
+                (run,) = self.execute(connection, query, [previous, last])
+                if parsed:
+                    yield parsed.result()
+                parsed = parser.submit(parse, *run)
+        if parsed:
+            yield parsed.result()
 
     def close(self) -> None:
         while self._idle_connections:
             self._idle_connections.pop().close()
         self._readers.dispose()
         self._writer.dispose()
+        self._has_writer = False
 
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if isinstance(error, filelock.Timeout) or code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL):
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL):
             return busy_error()
         if code == sqlite3.SQLITE_ERROR and "no such table" in str(error):
             return self.not_migrated_error()
@@ -321,6 +351,8 @@ class SQLite(Database):
                 return self._unusable_error(f"{path} cannot be written", advice)
             if code and not os.access(self._path, os.F_OK):
                 return self._unusable_error("there is no such file", NO_FILE_ADVICE)
+        if isinstance(error, FileNotFoundError):  # the folder of the lock file
+            return self._unusable_error("there is no such file", NO_FILE_ADVICE)
         if code in ADVICE_BY_ERROR_CODE:
             return self._unusable_error(str(error), ADVICE_BY_ERROR_CODE[code])
         if isinstance(error, OSError):
@@ -329,6 +361,15 @@ class SQLite(Database):
 
     def _unusable_error(self, cause: str, advice: str) -> Unavailable:
         return Unavailable(f"The database {self.description} cannot be used: {cause}. {advice}", 5)
+
+
+def _try_lock(file: IO[bytes]) -> bool:
+    """Lock the file until it is closed. The filelock package would take longer than a small write does."""
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 def _lossless_text_sql(column: str, dtype: np.dtype[Any]) -> str:

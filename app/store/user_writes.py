@@ -51,37 +51,38 @@ def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.
 def stamp_users(transaction: Transaction, keys: list[int]) -> None:
     """Give these users the transaction's revision. Whoever has cached their history must read it again."""
     if keys:
-        revision = transaction.revision
-        is_unstamped = f"(revision != {revision} OR appended_revision != 0)"
-        _update(transaction, keys, f"revision = {revision}, appended_revision = 0", is_unstamped)
+        (in_keys, parameters), revision = transaction.database.in_list(keys), transaction.revision
+        transaction.execute(
+            f"UPDATE users SET revision = {revision}, appended_revision = 0"
+            f" WHERE (revision != {revision} OR appended_revision != 0) AND key {in_keys}",
+            *parameters,
+        )
 
 
-def stamp_appends(transaction: Transaction, counts: Mapping[int, int]) -> None:
+def stamp_appends(transaction: Transaction, counts: Mapping[int, int], with_commit: bool = False) -> None:
     """As `stamp_users`, for users who only gained events, counted by user key. Readers fetch just those."""
+    execute = transaction.execute_with_commit if with_commit else transaction.execute
     keys_by_count = defaultdict(list)
     for key, count in counts.items():
         keys_by_count[count].append(key)
     for count, keys in keys_by_count.items():
-        _update(
-            transaction,
-            keys,
-            f"base_revision = {BASE_REVISION}, appended_events = {APPENDED_EVENTS} + {count},"
-            f" appended_revision = {transaction.revision}, revision = {transaction.revision}",
+        in_keys, parameters = transaction.database.in_list(keys)
+        execute(
+            f"UPDATE users SET base_revision = {BASE_REVISION}, appended_events = {APPENDED_EVENTS} + ?,"
+            f" appended_revision = ?, revision = ? WHERE key {in_keys}",
+            *(count, transaction.revision, transaction.revision, *parameters),
         )
 
 
 def invalidate_bookmarks(transaction: Transaction, keys: list[int]) -> None:
     """Have these users' histories read whole after their next change, but leave their revisions."""
     if keys:
-        new_base = (
-            f"base_revision = {transaction.revision}, appended_events = 0, appended_revision = revision"
+        in_keys, parameters = transaction.database.in_list(keys)
+        transaction.execute(
+            f"UPDATE users SET base_revision = {transaction.revision}, appended_events = 0,"
+            f" appended_revision = revision WHERE key {in_keys}",
+            *parameters,
         )
-        _update(transaction, keys, new_base)
-
-
-def _update(transaction: Transaction, keys: list[int], assignments: str, condition: str = "true") -> None:
-    in_keys, parameters = transaction.database.in_list(keys)
-    transaction.execute(f"UPDATE users SET {assignments} WHERE {condition} AND key {in_keys}", *parameters)
 
 
 def remove_user(transaction: Transaction, user_id: str) -> int:

@@ -5,12 +5,13 @@ if one is busy, it is rolled back with `Blocked`, and in the end tried again *in
 has the turn, and only that one may wait for rows or change the catalogue. So no writers can wait in a circle.
 """
 
+import asyncio
 import pickle
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import IO, Any, NamedTuple, Self, TypeVar
@@ -112,6 +113,10 @@ class Transaction:
     def execute(self, sql: str, *parameters: Any) -> list[Any]:
         return self.database.execute(self.connection, sql, parameters)
 
+    def execute_with_commit(self, sql: str, *parameters: Any) -> None:
+        """As `execute`, for a statement whose effect no later one of this write needs to see."""
+        self.database.execute_with_commit(self.connection, sql, parameters)
+
     def insert(self, table: sa.Table, columns: Columns) -> None:
         self.database.insert(self.connection, table, columns)
 
@@ -122,23 +127,22 @@ class Transaction:
         """Update the ledger and then the types' counts. This comes last, since all writers share them."""
         added, revision = self.added, self.revision
         ledger = (
-            f"UPDATE ledger SET users = users + {added.users}, items = items + {added.items},"
-            f" ratings = ratings + {added.ratings}, events = events + {added.events.total()},"
-            f" changes = changes + {added.changes},"
-            f" revision = CASE WHEN revision < {revision} THEN {revision} ELSE revision END"
+            "UPDATE ledger SET users = users + ?, items = items + ?, ratings = ratings + ?,"
+            " events = events + ?, changes = changes + ?,"
+            " revision = CASE WHEN revision < ? THEN ? ELSE revision END"
         )
         if self.has_changed_catalogue:
             ledger += f", catalogue_revision = {revision}"
         if self.has_erased_user:
             ledger += f", erased_at_change = changes + {added.changes}"
-        types = [
-            f"UPDATE event_types SET events = events + {count} WHERE key = {key}"
-            for key, count in added.events.items()
-            if count
-        ]
+        totals = added.users, added.items, added.ratings, added.events.total(), added.changes
+        self.execute_with_commit(ledger, *totals, revision, revision)
+        add_to_type = "UPDATE event_types SET events = events + ? WHERE key = ?"
+        for key, count in added.events.items():
+            if count:
+                self.execute_with_commit(add_to_type, count, key)
         if any(count < 0 for count in added.events.values()):
-            types.append(free_unused_types_sql(self.database))
-        self.database.execute_with_commit(self.connection, [ledger, *types])
+            self.execute_with_commit(free_unused_types_sql(self.database))
 
 
 def free_unused_types_sql(database: Database, kept: Iterable[int] = ()) -> str:
@@ -179,12 +183,34 @@ def execute_write(database: Database, write: Callable[[Transaction], Result]) ->
         return write(transaction)
 
 
-def write_unblocked(
+async def write_unblocked(
+    database: Database,
+    batches: Sequence[Batch],
+    write: Callable[[Sequence[Batch], Transaction], Sequence[Result]],
+) -> Sequence[Result | None]:
+    """Write in one transaction those batches that nothing blocks. The result of any other is None.
+
+    Whatever may wait runs in a thread. On an idle local database that is only the commit, since a thread
+    would hand over the GIL at every row.
+    """
+    with ExitStack() as stack:
+        try:
+            connection = stack.enter_context(database.begin_write_now())
+        except (Blocked, Unavailable):
+            return await asyncio.to_thread(_write_free_batches, database, batches, write)
+        results = write(batches, transaction := Transaction(database, connection, has_turn=True))
+        transaction.save_counters()
+        commit = stack.pop_all().close
+    # It must run even if the caller is cancelled, or the lock would stay taken.
+    await asyncio.shield(asyncio.get_running_loop().run_in_executor(None, commit))
+    return results
+
+
+def _write_free_batches(
     database: Database,
     batches: Sequence[Batch],
     write: Callable[[Sequence[Batch], Transaction], Sequence[Result]],
 ) -> list[Result | None]:
-    """Write in one transaction those batches that nothing blocks. The result of any other is None."""
     chosen = dict(enumerate(batches))
     while chosen:
         try:

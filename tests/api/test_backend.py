@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.api.backend import WRITE_THREADS, Batcher
+from app.errors import NotFound
+from app.serving.options import ListOptions
 from app.store import Store
 from tests.api.caller import calling
 from tests.processes import wait_for
@@ -30,7 +32,7 @@ def test_writes_that_share_a_transaction_each_get_their_own_counts(api):
     with ThreadPoolExecutor(len(users)) as pool:
         with api.store.database.begin_write():
             writes = [pool.submit(api.rate, user, "a", 2, timestamp=time) for time, user in enumerate(users)]
-            wait_for(lambda: all(write.running() for write in writes))
+            wait_for(lambda: all(write.running() or write.done() for write in writes))
         assert [write.result()["outdated"] for write in writes] == [1] * 6 + [0] * 6
     assert [api.ratings_of(user)["a"] for user in users] == [1] * 6 + [2] * 6
 
@@ -64,6 +66,16 @@ def test_concurrent_callers_each_see_their_own_last_write(camps):
 
     with ThreadPoolExecutor(6) as pool:
         assert list(pool.map(rate_whatever_is_offered, "abcdef")) == [10] * 6
+
+
+def test_a_request_that_fails_fails_none_that_is_answered_with_it(camps):
+    async def ask():
+        backend, options = camps.backend, ListOptions()
+        asked = backend.similar_items("no such item", options), backend.trending(options)
+        return await asyncio.gather(*asked, return_exceptions=True)
+
+    failure, found = asyncio.run(ask())
+    assert (type(failure), len(found["items"])) == (NotFound, 10)
 
 
 def test_waiting_requests_share_batches_and_each_gets_its_own_result():

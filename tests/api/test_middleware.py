@@ -23,6 +23,7 @@ def test_a_callers_id_is_kept_unless_it_could_harm_a_log(fitted):
 
 def test_writes_refusals_and_traced_reads_are_logged_without_ids_or_keys(server):
     server.http.get("/v1/items")
+    server.post("/v1/events", {"user_id": "ann", "item_id": "a"})
     asked = [
         server.http.delete("/v1/users/private-name", headers={"X-API-Key": "hunter2"}),
         server.http.get("/v1/items/private-name"),
@@ -34,7 +35,7 @@ def test_writes_refusals_and_traced_reads_are_logged_without_ids_or_keys(server)
         ("GET", "/v1/items/{item}", 404),
         ("GET", "/v1/stats", 200),
     ]
-    assert not server.events("request", route="/v1/items")
+    assert not server.events("request", route="/v1/items") + server.events("request", route="/v1/events")
     assert "private-name" not in server.output
     assert "hunter2" not in server.output
 

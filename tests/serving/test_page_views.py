@@ -116,6 +116,15 @@ def test_page_views_do_not_read_the_history_again_whichever_process_stored_them(
     assert reads == {"extend_profile": 10}
 
 
+def test_ratings_are_not_solved_again_when_only_events_expire(stored_films, monkeypatch):
+    track(stored_films.store, (FAN, "comedy-00", "view", 1, 5), (FAN, "comedy-01"))
+    stored_films.service.recommend(FAN, ListOptions())
+    assert stored_films.store.events.delete_oldest(before=6, limit=10) == 1
+    expected = another_process(stored_films).recommend(FAN, ListOptions())
+    monkeypatch.delattr("solver.Model.fold_in")
+    assert stored_films.service.recommend(FAN, ListOptions()) == expected
+
+
 def assert_same(found, expected):
     if isinstance(expected, tuple) and not all(isinstance(each, str) for each in expected):
         for pair in zip(found, expected, strict=True):

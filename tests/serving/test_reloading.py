@@ -1,6 +1,10 @@
+import gc
+import weakref
+
 import pytest
 from structlog.testing import capture_logs
 
+from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
 from app.serving.service import Service
 from app.snapshot import encoding
@@ -21,6 +25,23 @@ def test_the_stored_model_is_served_from_the_start_and_then_each_new_one(store, 
         assert service.version == 1
         tastes.fit_here(store)
         assert wait_for(lambda: service.version == 2)
+
+
+def test_a_replaced_model_is_freed_without_the_garbage_collector(store, service):
+    """A busy API process seldom runs a full collection."""
+    reloader = Reloader(store, service)
+    reloader.refresh()
+    profile = service._current.live.profile("u0", store.users.freshness("u0").user_revision)
+    service.recommend("u0", ListOptions(explain=True))
+    old = list(map(weakref.ref, (service._current.model.snapshot, service._current.live, profile.items)))
+    del profile
+    tastes.fit_here(store)
+    gc.disable()
+    try:
+        reloader.refresh()
+        assert [each() for each in old] == [None] * 3
+    finally:
+        gc.enable()
 
 
 def test_a_pinned_model_is_served_until_it_is_unpinned(store, service):

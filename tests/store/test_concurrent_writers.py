@@ -1,5 +1,6 @@
 """On PostgreSQL, writes for different users go on side by side, and every total stays exact."""
 
+import asyncio
 import random
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,7 +10,7 @@ import pytest
 
 from app.errors import NotFound, Unavailable
 from app.records import ItemUpdate
-from app.store import Stats, Store, TooManyTypes, postgres
+from app.store import Stats, Store, TooManyTypes, postgres_locks
 from app.store.event_writes import encode_events, resolve_keys, store_events
 from app.store.writes import Counters, concurrent_transaction
 from tests import databases
@@ -49,6 +50,10 @@ def open_write(store, *events):
     with concurrent_transaction(store.database) as transaction:
         store_events(transaction, *resolve_keys(transaction, next(encode_events([event_batch(*events)]))))
         yield transaction
+
+
+def write_unblocked(repository, batches):
+    return asyncio.run(repository.write_unblocked(batches))
 
 
 def assert_totals_are_exact(store):
@@ -95,8 +100,8 @@ def test_an_import_of_items_holds_up_no_event_on_them(store, other):
 def test_of_batches_that_share_a_write_only_those_that_would_wait_are_left_out(store, other):
     entries = ("bob", "a"), ("ann", "b"), ("new", "b"), ("bob", "unheard of"), ("bob", "b", "new type")
     with open_write(store, ("ann", "a")):
-        assert other.events.write_unblocked(list(map(event_batch, entries))) == [1, None, 1, None, None]
-        assert other.ratings.write_unblocked([batch(("ann", "a", 1)), batch(("bob", "a", 1))]) == [
+        assert write_unblocked(other.events, list(map(event_batch, entries))) == [1, None, 1, None, None]
+        assert write_unblocked(other.ratings, [batch(("ann", "a", 1)), batch(("bob", "a", 1))]) == [
             None,
             (1, 0),
         ]
@@ -106,7 +111,7 @@ def test_of_batches_that_share_a_write_only_those_that_would_wait_are_left_out(s
 @pytest.mark.parametrize("user", ["ann", "new"])
 def test_a_write_for_a_busy_user_waits_and_then_lands(store, other, in_background, user):
     with open_write(store, (user, "b", "view", 1, 5)):
-        assert other.events.write_unblocked([event_batch((user, "a"))]) == [None]
+        assert write_unblocked(other.events, [event_batch((user, "a"))]) == [None]
         waiting = in_background(track, other, (user, "b", "view", 2, 5))
         wait_for(lambda: store.database.fetch(f"{WAITING} AND xact_start < now() - interval '0.1 s'"))
     assert waiting.result() == 1
@@ -178,8 +183,17 @@ def test_open_writes_have_different_revisions_though_the_clock_stands_still(stor
         assert second.revision == first.revision + 1
 
 
+def test_an_event_that_arrives_at_the_very_time_of_a_stored_one_replaces_it(store, other, monkeypatch):
+    monkeypatch.setattr("time.time_ns", lambda: 10**9)
+    track(store, ("ann", "b", "view", 1))
+    assert write_unblocked(other.events, [event_batch(("ann", "b", "view", 2))]) == [None]
+    track(other, ("ann", "b", "view", 2))
+    assert store.users.history("ann").event_values == [2, 1]
+    assert_totals_are_exact(store)
+
+
 def test_a_writer_of_release_0_3_is_alone_and_its_keys_are_not_given_again(store, other, database_url):
-    lock = f"SELECT pg_try_advisory_xact_lock({postgres.LOCK_SPACE + 1}, {postgres.OWN_SCHEMA})"
+    lock = f"SELECT pg_try_advisory_xact_lock({postgres_locks.LOCK_SPACE + 1}, {postgres_locks.OWN_SCHEMA})"
     with open_write(store, ("ann", "a")), psycopg.connect(database_url) as earlier:
         assert earlier.execute(lock).fetchone() == (False,)
     bookmark = store.users.history("ann").bookmark
@@ -205,7 +219,7 @@ def test_every_kind_of_write_at_once_neither_deadlocks_nor_miscounts(store, data
         actions = [
             *[lambda: track(own, *some(types[:2]))] * 3,
             lambda: track(own, *some(types)),
-            lambda: own.events.write_unblocked(list(map(event_batch, some(types)))),
+            lambda: write_unblocked(own.events, list(map(event_batch, some(types)))),
             lambda: rate(own, *some([1, 2, 3])),
             lambda: own.events.import_batches(map(event_batch, some(types))),
             lambda: own.ratings.import_batches(map(batch, some([4, 5]))),

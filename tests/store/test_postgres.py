@@ -8,6 +8,7 @@ import pytest
 
 from app.errors import Invalid, SpectrecError, Unavailable
 from app.store import Store, postgres
+from app.store.postgres_locks import IDLE_TIMEOUTS, JOB_LOCK, LOCK_SPACE, WRITE_LOCK
 from tests import databases
 from tests.store.writing import rate
 
@@ -54,7 +55,7 @@ def test_a_connection_lost_during_a_write_stores_nothing(store, database_url, mo
 
 def test_a_process_paused_inside_a_transaction_does_not_block_its_successor(store, database_url, monkeypatch):
     with monkeypatch.context() as patch, Store.open(database_url) as paused, pytest.raises(Unavailable):
-        patch.setitem(postgres.IDLE_TIMEOUTS, postgres.JOB_LOCK, 0.1)
+        patch.setitem(IDLE_TIMEOUTS, JOB_LOCK, 0.1)
         with paused.database.begin_job_write():
             patch.undo()
             store.lease.acquire("successor", 60)
@@ -123,7 +124,7 @@ def test_services_in_two_schemas_do_not_wait_for_each_other(store, database_url)
 
 def test_a_writer_of_an_earlier_release_still_takes_its_turn(store, database_url):
     with psycopg.connect(database_url) as earlier:
-        earlier.execute(f"SELECT pg_advisory_xact_lock({postgres.LOCK_SPACE}, {postgres.WRITE_LOCK})")
+        earlier.execute("SELECT pg_advisory_xact_lock(%s, %s)", (LOCK_SPACE, WRITE_LOCK))
         with pytest.raises(Unavailable, match="busy"), store.database.begin_write(wait=0):
             pass
 

@@ -32,9 +32,7 @@ class BlendScorer(Scorer):
         self._evidence = Evidence(ranker, profile.choices) if profile.choices else None
 
     def scores(self, eligible: Array) -> Floats:
-        self._first_scores: Floats = reduce(
-            np.add, (evidence.first_scores() for _, evidence in self._members())
-        )
+        self._first_scores: Floats = reduce(np.add, (evidence.sums.scores for _, evidence in self._members()))
         return self._first_scores.copy()
 
     def factors(self, items: Indices) -> Floats:

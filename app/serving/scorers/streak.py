@@ -28,10 +28,10 @@ def create(model: LoadedModel, query: Query) -> Scorer | None:
         return None
     catalogue, weights = query.catalogue, profile.choices.weights[:, SLOW]
     latest, total = weights[:LATEST], float(weights.sum())
-    with_prior = total + PRIOR_CHOICES * float(weights @ weights) / (total or 1)
-    if latest.sum() <= LOW_SHARE * with_prior:  # even if they are all alike
-        return None
+    with_prior = total + PRIOR_CHOICES / (total or 1)  # the weights' squares add up to 1
     sums = _category_weights(catalogue, profile.choices.items, latest.tolist(), LOW_SHARE * with_prior)
+    if not sums:
+        return None
     users, streaks = model.snapshot.item_item.counts, []
     for category, weight in sums.items():
         if (share := weight / with_prior) > LOW_SHARE:
