@@ -41,10 +41,7 @@ def batches(rows: Indices, cols: Indices, values: Floats) -> Iterator[RatingBatc
     """The same ratings for the store, by users `u0`, `u1`, … of items `i0`, `i1`, …"""
     for start in range(0, len(values), CHUNK):
         part = slice(start, start + CHUNK)
-        user_ids, item_ids = (
-            [f"u{row}" for row in rows[part].tolist()],
-            [f"i{col}" for col in cols[part].tolist()],
-        )
+        user_ids, item_ids = _ids(rows[part], cols[part])
         yield RatingBatch(user_ids, item_ids, values[part].tolist(), [None] * len(user_ids))
 
 
@@ -75,9 +72,12 @@ def event_batches(rows: Indices, cols: Indices, entries: Array) -> Iterator[Even
     for start in range(0, len(entries), CHUNK):
         part = slice(start, start + CHUNK)
         yield EventBatch(
-            [f"u{row}" for row in rows[part].tolist()],
-            [f"i{col}" for col in cols[part].tolist()],
+            *_ids(rows[part], cols[part]),
             [EVENT_TYPES[each] for each in entries["type"][part].tolist()],
             entries["value"][part].tolist(),
             entries["time"][part].tolist(),
         )
+
+
+def _ids(rows: Indices, cols: Indices) -> tuple[list[str], list[str]]:
+    return [f"u{row}" for row in rows.tolist()], [f"i{col}" for col in cols.tolist()]

@@ -1,15 +1,20 @@
 """A whole refit, from the request to the served model, beside one default fit of the implicit library's ALS.
 
-An API process and a worker run on SQLite. The real logs are under $SPECTREC_DATASETS.
+An API process and a worker run on SQLite. The real logs are under $SPECTREC_DATASETS. A requested refit
+learns everything. The automatic one follows it after 1% more data, and keeps its blend.
 """
 
 import argparse
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import psutil
@@ -21,12 +26,14 @@ from app.store import Store
 from benchmarks.generated import event_batches, generate_events
 from benchmarks.memory import peak_megabytes_until
 from benchmarks.report import print_table, timed
+from benchmarks.serving import require_success
 from tests.processes import Process, Server, run, serving
 
 LOGS = {"ml-1m": "splits/ml-1m", "gowalla-random": "logs/gowalla-random"}
 SIZES = {"1m": (1_000_000, 20_000, 10_000), "10m": (10_000_000, 200_000, 100_000)}  # events, users, items
-HEADER = "Log", "Ratings and events", "ALS, s", "Refit, s", "÷ ALS", "Worker's peak, MB"
-POLL_SECONDS = 0.1
+HEADER = "Log", "Ratings and events", "ALS, s", "Requested, s", "÷ ALS", "Automatic, s", "÷ ALS", "Peak, MB"
+SAMPLE_SECONDS = 0.1
+NEW_SHARE = 0.01
 
 
 def fill(folder: Path, url: str, name: str) -> None:
@@ -49,20 +56,32 @@ def als_seconds(url: str, repeats: int) -> tuple[int, float]:
         return len(rows), timed(lambda: AlternatingLeastSquares().fit(matrix, False), repeats)[1]
 
 
-def refit(server: Server, worker: Process) -> tuple[float, float]:
+def add_users(store: Store, count: int) -> None:
+    """Store the first `count` ratings or events again, as those of new users."""
+    repository = store.ratings if store.stats().ratings else store.events
+    copies = []
+    with closing(repository.export()) as batches:
+        while (left := count - sum(map(len, copies))) > 0:
+            batch = next(batches)
+            batch = replace(batch, user_ids=[f"another {user_id}" for user_id in batch.user_ids])
+            copies.append(type(batch)(*(column[:left] for column in vars(batch).values())))
+    repository.import_batches(copies)
+
+
+def refit(worker: Process, fit: Callable[[], dict[str, Any]]) -> tuple[float, float]:
     """Return the seconds until the new model is served, and the worker's peak in megabytes."""
     wait_until_idle(worker)
-    served = server.get("/v1/stats")["model_version"]
-    started, path = time.perf_counter(), f"/v1/fits/{server.post('/v1/fits', {})['id']}"
+    with ThreadPoolExecutor(1) as pool:
+        timing = pool.submit(timed, fit, 1)
+        peak = peak_megabytes_until(worker.popen, timing.done, SAMPLE_SECONDS)
+    record, seconds = timing.result()
+    require_success(record)
+    return seconds, peak
 
-    def is_over() -> bool:
-        return server.get(path)["status"] not in ("queued", "running")
 
-    peak = peak_megabytes_until(worker.popen, is_over, POLL_SECONDS)
-    if (fit := server.get(path))["status"] != "succeeded":
-        raise RuntimeError(f"the fit did not succeed: {fit}")
-    server.wait_for_model((served or 0) + 1)
-    return time.perf_counter() - started, peak
+def fit_automatically(server: Server, store: Store) -> dict[str, Any]:
+    """Queue a fit as the worker does, and wait for its model."""
+    return server.wait_for_fit(store.fits.enqueue(automatic=True).id)
 
 
 def wait_until_idle(worker: Process) -> None:
@@ -81,9 +100,14 @@ def measure(names: list[str], repeats: int) -> Iterator[list[str]]:
             with (
                 serving(folder, "--no-worker", database_url=url) as server,
                 Process(folder, "worker", database_url=url, auto_refit=False) as worker,
+                Store.open(url) as store,
             ):
-                seconds, peak = min(refit(server, worker) for _ in range(repeats))
-        yield [name, f"{count:,}", f"{als:.1f}", f"{seconds:.1f}", f"{seconds / als:.2f}", f"{peak:,.0f}"]
+                requested, peak = min(refit(worker, server.fit) for _ in range(repeats))
+                add_users(store, int(NEW_SHARE * count))
+                fit = partial(fit_automatically, server, store)
+                automatic, later_peak = min(refit(worker, fit) for _ in range(repeats))
+        times = (cell for each in (requested, automatic) for cell in (f"{each:.1f}", f"{each / als:.2f}"))
+        yield [name, f"{count:,}", f"{als:.1f}", *times, f"{max(peak, later_peak):,.0f}"]
 
 
 def main() -> None:

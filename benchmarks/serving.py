@@ -21,7 +21,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -231,20 +231,19 @@ def warm(server: Server, users: Sequence[str]) -> None:
     """Ask for every user's list."""
     visits = [[list_request(user)] for user in users]
     while visits:
-        # wrk starts at the second visit, and leaves a few unanswered as it stops.
-        done = wrk.run([server.url], visits[:1] + visits, 0.5).visits
+        done = wrk.run([server.url], visits, 0.5).visits  # it leaves a few unanswered as it stops
         visits = visits[max(done - wrk.CONNECTIONS, 0) :]
 
 
 def refit(server: Server) -> None:
     """Return a little after the new model is served, so that the first lists from it are measured too."""
-    path = f"/v1/fits/{server.post('/v1/fits')['id']}"
-    while (fit := server.get(path))["status"] in ("queued", "running"):
-        time.sleep(0.5)
+    require_success(server.fit())
+    time.sleep(AFTER_SWAP_SECONDS)
+
+
+def require_success(fit: dict[str, Any]) -> None:
     if fit["status"] != "succeeded":
         raise SystemExit(f"The fit did not succeed: {fit['error']}")
-    server.wait_for_model(fit["model_version"])
-    time.sleep(AFTER_SWAP_SECONDS)
 
 
 def large_catalogue() -> Entries:
@@ -299,8 +298,7 @@ def fitted_service(database: str, entries: Entries, **settings: object) -> Itera
                 ]
             )
         server = stack.enter_context(serving(folder, database_url=url, **settings))
-        if (fit := server.fit())["status"] != "succeeded":
-            raise SystemExit(f"The fit did not succeed: {fit['error']}")
+        require_success(server.fit())
         yield server, url, folder
 
 

@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from itertools import chain, product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,26 +19,27 @@ START_MILLISECONDS = (
     30  # for all to connect first; a busy server is slow to accept, which would pass for latency
 )
 
-# The file holds whole requests, with a NUL after each. A script cannot tell its connections apart, so a
-# request that another must follow names it in its id, which the server sends back.
+# The file holds whole requests, with a NUL after each. A script cannot tell its connections apart, so for
+# visits of several requests each connection has a thread of its own, and each thread has its own file.
 SCRIPT = """
-local requests, due, first, length, unstarted, pause = {}, {}, 1, 1, 0, 0
+local threads, requests, place, unstarted, pause = 0, {}, 0, 0, 0
+function setup(thread)
+  thread:set("number", threads)
+  threads = threads + 1
+end
 function init(arguments)
-  for each in io.open(arguments[1], "rb"):read("*a"):gmatch("[^%z]+") do requests[#requests + 1] = each end
-  length, unstarted, pause = tonumber(arguments[2]), tonumber(arguments[3]), tonumber(arguments[4])
-  if length == 1 then response = nil end
+  local file = io.open(arguments[1] .. "-" .. number, "rb")
+  for each in file:read("*a"):gmatch("[^%z]+") do requests[#requests + 1] = each end
+  unstarted, pause = tonumber(arguments[2]), tonumber(arguments[3])
+  place = number == 0 and #requests - 1 or 0  -- wrk checks the first thread's first request, and drops it
 end
 function delay()
   unstarted = unstarted - 1
   return unstarted >= 0 and pause or 0
 end
 function request()
-  if #due > 0 then return requests[table.remove(due)] end
-  first = (first + length - 1) % #requests + 1
-  return requests[first]
-end
-function response(status, headers)
-  due[#due + 1] = tonumber((headers["x-request-id"] or ""):match("^before:(%d+)$") or "")
+  place = place % #requests + 1
+  return requests[place]
 end
 function done(summary, latency)
   local errors = summary.errors
@@ -51,13 +53,11 @@ class Request(NamedTuple):
     path: str
     body: object = None  # posted as JSON, if there is one
 
-    def encode(self, request_id: str | None = None) -> bytes:
+    def encode(self) -> bytes:
         method, body = ("GET", "") if self.body is None else ("POST", json.dumps(self.body))
         lines = [f"{method} {self.path} HTTP/1.1", "Host: 127.0.0.1"]
         if body:
             lines += "Content-Type: application/json", f"Content-Length: {len(body)}"
-        if request_id:
-            lines.append(f"X-Request-ID: {request_id}")
         return "\r\n".join([*lines, "", body]).encode()
 
 
@@ -82,9 +82,12 @@ def run(urls: Sequence[str], visits: Sequence[Visit], until: float | Callable[[]
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (script := folder / "script.lua").write_text(SCRIPT)
-        files = [_write_visits(folder / str(place), visits[place :: len(urls)]) for place in range(len(urls))]
-        options = "-t1", f"-c{connections}", f"-d{LONGEST_SECONDS}s", "--timeout", "30s", "-s", script
-        arguments = str(length), str(connections), str(START_MILLISECONDS)
+        threads, files = connections if length > 1 else 1, [folder / str(n) for n in range(len(urls))]
+        for place, (thread, file) in enumerate(product(range(threads), files)):
+            own = visits[place :: threads * len(urls)] or visits
+            Path(f"{file}-{thread}").write_bytes(b"".join(each.encode() + b"\0" for each in chain(*own)))
+        options = f"-t{threads}", f"-c{connections}", f"-d{LONGEST_SECONDS}s", "-T30s", "-s", script
+        arguments = str(connections // threads), str(START_MILLISECONDS)
         runs = [
             stack.enter_context(
                 subprocess.Popen(["wrk", *options, url, "--", file, *arguments], stdout=subprocess.PIPE)
@@ -93,7 +96,7 @@ def run(urls: Sequence[str], visits: Sequence[Visit], until: float | Callable[[]
         ]
         try:
             for each in runs:
-                _wait_until_running(each)
+                _wait_until_running(each, threads)
             until() if callable(until) else time.sleep(until)
         finally:
             for each in runs:
@@ -104,18 +107,7 @@ def run(urls: Sequence[str], visits: Sequence[Visit], until: float | Callable[[]
     return Load(done, done / seconds, max(medians) / 1000, max(p99s) / 1000, sum(failed))
 
 
-def _write_visits(file: Path, visits: Sequence[Visit]) -> Path:
-    requests = (request for visit in visits for request in visit)
-    file.write_bytes(
-        b"".join(
-            request.encode(f"before:{number + 1}" if number % len(visits[0]) else None) + b"\0"
-            for number, request in enumerate(requests, 1)
-        )
-    )
-    return file
-
-
-def _wait_until_running(wrk: subprocess.Popen[bytes]) -> None:
-    """Wait until it has read its file and started its thread. Before that, a signal would just end it."""
-    while wrk.poll() is None and psutil.Process(wrk.pid).num_threads() < 2:
+def _wait_until_running(wrk: subprocess.Popen[bytes], threads: int) -> None:
+    """Wait until it has read its files and started its threads. Before that, a signal would just end it."""
+    while wrk.poll() is None and psutil.Process(wrk.pid).num_threads() <= threads:
         time.sleep(0.005)
