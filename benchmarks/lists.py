@@ -26,6 +26,7 @@ from app.serving.options import ListOptions
 from app.snapshot import Vocabulary
 from app.store import Item
 from app.training.rating_model import BASELINE, TrainingOptions
+from app.training.reuse import learned_blend
 from app.training.train import train
 from benchmarks.report import print_table
 from solver.arrays import Array
@@ -90,6 +91,19 @@ def fit_spectrec(table: LogTable, items: Mapping[str, Item] | None = None, witho
         if "learning" in left_out:
             stack.enter_context(patch("solver.ranking.fit.MIN_EXAMPLES", np.inf))
         return OfflineService(train(table.training_data(items), options, signals=signals), table, items)
+
+
+def keeping_blend() -> Fit:
+    """Return a fit that learns the blend once, and then keeps it as automatic refits do."""
+    earlier = None
+
+    def fit(table: LogTable) -> ListMaker:
+        nonlocal earlier
+        snapshot = train(table.training_data(), earlier=earlier)
+        earlier = learned_blend(snapshot)
+        return OfflineService(snapshot, table)
+
+    return fit
 
 
 @dataclass(frozen=True)
@@ -174,6 +188,7 @@ def main() -> None:
     parser.add_argument(
         "--without", nargs="+", default=[], help="also run without each of these parts, or a+b"
     )
+    parser.add_argument("--keep-blend", action="store_true", help="also run with the first fit's blend kept")
     parser.add_argument("--refits", type=int, default=REFITS, help="in a replay")
     parser.add_argument("--most", type=int, help="lists to judge outside replays; by default all")
     arguments = parser.parse_args()
@@ -184,6 +199,8 @@ def main() -> None:
         fits["Spectrec"] = fit_spectrec
         if (arguments.catalogue or split.protocol == "cold") and (folder / "items.csv.gz").exists():
             fits["with items"] = partial(fit_spectrec, items=read_catalogue(folder / "items.csv.gz"))
+        if arguments.keep_blend:
+            fits["blend kept"] = keeping_blend()
         fits |= {f"without {names}": partial(fit_spectrec, without=names) for names in arguments.without}
         scores = split.score(fits, arguments.refits, arguments.most)
         cells = {name: f"{score:.4f}" for name, score in scores.items()}

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from typing import Any, NamedTuple, Self
 
 from app.errors import NotFound
-from app.snapshot import UnreadableSnapshot, decode
+from app.snapshot import Snapshot, UnreadableSnapshot, decode
 from app.store import DamagedSnapshot, Store
 from app.training.data import TrainingData
 from app.training.rating_model import TrainingOptions
@@ -67,8 +67,13 @@ def reusable_blend(store: Store, present: BlendOrigin) -> tuple[LearnedBlend, Bl
     stored = newest.summary.get("blend_origin", {})
     if set(stored) == set(BlendOrigin._fields) and (origin := BlendOrigin(**stored)).suits(present):
         with suppress(DamagedSnapshot, NotFound, UnreadableSnapshot):
-            snapshot = decode(store.snapshots.read(newest.version))
-            if ranker := snapshot.ranker:
-                measured = snapshot.report.list_quality, snapshot.report.signal_shares
-                return LearnedBlend(ranker.blend, ranker.signal_names, *measured), origin
+            if learned := learned_blend(decode(store.snapshots.read(newest.version))):
+                return learned, origin
     return None
+
+
+def learned_blend(snapshot: Snapshot) -> LearnedBlend | None:
+    ranker, report = snapshot.ranker, snapshot.report
+    if not ranker:
+        return None
+    return LearnedBlend(ranker.blend, ranker.signal_names, report.list_quality, report.signal_shares)

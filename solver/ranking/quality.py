@@ -57,7 +57,8 @@ class Trial(NamedTuple):
             for name, scores in _baseline_scores(asked, ranker).items()
         }
         candidates = asked.new_candidates()
-        steps = (asked.features(candidates) / STEP).clip(-32767, 32767).astype(np.int16)
+        with np.errstate(invalid="ignore"):  # a rating model that is not finite is for the gate to reject
+            steps = (asked.features(candidates) / STEP).clip(-32767, 32767).astype(np.int16)
         return cls(wanted, candidates, steps, asked.evidence.dislikes(candidates), gains)
 
     @property

@@ -52,7 +52,8 @@ def test_no_request_earns_an_answer_outside_the_document(tmp_path, database_url)
         server.wait_for_model()
         generate_requests(server, tmp_path)
         assert len(server.events("request", status=422)) > 20
-        assert server.events("request", route="/v1/events", status=200)
+        assert server.events("request", route="/v1/ratings", method="POST", status=200)
+        assert "spectrec_events_written_total 0.0" not in server.http.get("/metrics").text
 
 
 def test_nor_does_any_that_reads_a_model_of_events_alone(tmp_path, sqlite_store):

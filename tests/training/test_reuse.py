@@ -41,8 +41,9 @@ def test_a_new_trend_is_served_with_the_blend_that_was_learned_before(fitted):
 
 
 def test_small_changes_add_up_until_the_blend_is_learned_again(fitted):
-    def after_more_events(day):
-        track(fitted, *((*event[:4], LATER + day * DAY) for event in genre_events()[::25]))
+    def after_more_events(number):
+        some = genre_events()[: len(genre_events()) // 25]
+        track(fitted, *((f"{user}-{number}", *rest) for user, *rest in some))
         return refit(fitted)
 
     assert list(map(after_more_events, range(4))) == [True, True, False, True]
