@@ -86,7 +86,8 @@ def fit_automatically(server: Server, store: Store) -> dict[str, Any]:
 
 def wait_until_idle(worker: Process) -> None:
     """Wait until the worker's fit process has loaded its kernels, which it does between fits."""
-    time.sleep(1)
+    worker.wait_for_event("lease taken")
+    time.sleep(1)  # for it to replace the last fit's process
     while sum(map(partial(psutil.Process.cpu_percent, interval=0.5), worker.descendants())) > 5:
         pass
 

@@ -1,4 +1,4 @@
-"""Decides whether a refit may keep the last model's blend, which takes over half of its time to learn.
+"""Decides whether a refit may keep the last model's blend, which takes about half of its time to learn.
 
 The blend only says what each signal is worth, and that changes slowly. Nothing else is kept: an earlier
 rating model has seen the holdout, and would flatter the new one there.
