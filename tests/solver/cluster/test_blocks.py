@@ -123,8 +123,15 @@ def test_a_cluster_is_used_down_to_its_last_worker_and_its_end_is_explained(tmp_
 # Workers that pause, freeze or die at the worst moment, for which Dask alone would wait for ever.
 
 
+def import_this_module():
+    """Does nothing more than unpickling it does."""
+
+
 @pytest.fixture
 def cluster(dask, monkeypatch):
+    # On a busy machine, that import would silence the scheduler or a worker for longer than these waits.
+    dask.client.run_on_scheduler(import_this_module)
+    dask.client.run(import_this_module)
     for name, seconds in {"STALL_WAIT": 2, "RESTART_WAIT": 0.2, "POLL_SECONDS": 0.1}.items():
         monkeypatch.setattr(workers, name, seconds)
     return Cluster(dask.client)
