@@ -185,10 +185,8 @@ class Backend:
         for place, (read, freshness) in enumerate(zip(reads, found, strict=True)):
             if revision := revisions.get(read.user_id):  # which may be a later one
                 freshness = Freshness(revision, freshness.catalogue_revision)
-            try:
+            with suppress(Exception):  # it is raised again when this request is tried alone
                 answers[place] = read.answer(freshness)
-            except Exception:  # it is raised again when this request is tried alone
-                continue
         return answers
 
 

@@ -126,9 +126,7 @@ def _read(
 
 def _rated_first(connection: sa.Connection, table: sa.Table, column: str) -> tuple[list[Any], list[Any]]:
     """Read (id, key, revision) of the users or items that have ratings, and of those with only events."""
-    # Selecting only the key lets the index answer alone.
-    keys = ratings.c[column], events.c[column]
-    is_rated, has_events = (sa.exists(key).where(key == table.c["key"]) for key in keys)
+    is_rated, has_events = (sa.exists().where(each.c[column] == table.c["key"]) for each in (ratings, events))
     query = sa.select(*table.c["id", "key", "revision"]).order_by(table.c.id)
     # Every stored user has one or the other.
     unrated = query.where(~is_rated) if table is users else query.where(~is_rated, has_events)

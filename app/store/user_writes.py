@@ -51,12 +51,9 @@ def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.
 def stamp_users(transaction: Transaction, keys: list[int]) -> None:
     """Give these users the transaction's revision. Whoever has cached their history must read it again."""
     if keys:
-        (in_keys, parameters), revision = transaction.database.in_list(keys), transaction.revision
-        transaction.execute(
-            f"UPDATE users SET revision = {revision}, appended_revision = 0"
-            f" WHERE (revision != {revision} OR appended_revision != 0) AND key {in_keys}",
-            *parameters,
-        )
+        revision = transaction.revision
+        is_unstamped = f"(revision != {revision} OR appended_revision != 0)"
+        _update(transaction, keys, f"revision = {revision}, appended_revision = 0", is_unstamped)
 
 
 def stamp_appends(transaction: Transaction, counts: Mapping[int, int], with_commit: bool = False) -> None:
@@ -77,12 +74,15 @@ def stamp_appends(transaction: Transaction, counts: Mapping[int, int], with_comm
 def invalidate_bookmarks(transaction: Transaction, keys: list[int]) -> None:
     """Have these users' histories read whole after their next change, but leave their revisions."""
     if keys:
-        in_keys, parameters = transaction.database.in_list(keys)
-        transaction.execute(
-            f"UPDATE users SET base_revision = {transaction.revision}, appended_events = 0,"
-            f" appended_revision = revision WHERE key {in_keys}",
-            *parameters,
+        new_base = (
+            f"base_revision = {transaction.revision}, appended_events = 0, appended_revision = revision"
         )
+        _update(transaction, keys, new_base)
+
+
+def _update(transaction: Transaction, keys: list[int], assignments: str, condition: str = "true") -> None:
+    in_keys, parameters = transaction.database.in_list(keys)
+    transaction.execute(f"UPDATE users SET {assignments} WHERE {condition} AND key {in_keys}", *parameters)
 
 
 def remove_user(transaction: Transaction, user_id: str) -> int:

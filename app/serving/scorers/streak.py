@@ -30,8 +30,6 @@ def create(model: LoadedModel, query: Query) -> Scorer | None:
     latest, total = weights[:LATEST], float(weights.sum())
     with_prior = total + PRIOR_CHOICES / (total or 1)  # the weights' squares add up to 1
     sums = _category_weights(catalogue, profile.choices.items, latest.tolist(), LOW_SHARE * with_prior)
-    if not sums:
-        return None
     users, streaks = model.snapshot.item_item.counts, []
     for category, weight in sums.items():
         if (share := weight / with_prior) > LOW_SHARE:
