@@ -1,7 +1,40 @@
-"""uvicorn's quick HTTP parser, mended for clients that offer to switch protocols."""
+"""uvicorn's quick HTTP parser, with fewer packets, and mended for clients that offer to switch protocols."""
+
+import asyncio
+from typing import Any, cast
 
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+
+class JoiningTransport:
+    """Sends a response's head together with its body, which halves the system calls and the packets.
+
+    A write is held until the next one, or at most until the event loop's next turn.
+    """
+
+    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
+        self._transport, self._loop, self._held = transport, loop, b""
+        self.is_closing = transport.is_closing
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def write(self, data: bytes) -> None:
+        if self._held:
+            self._flush(data)
+        else:
+            self._held = data
+            self._loop.call_soon(self._flush)
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
+
+    def _flush(self, more: bytes = b"") -> None:
+        held, self._held = self._held, b""
+        if held and not self.is_closing():
+            self._transport.write(held + more)
 
 
 class HttpProtocol(HttpToolsProtocol):
@@ -10,6 +43,10 @@ class HttpProtocol(HttpToolsProtocol):
     Java's HttpClient and `curl --http2` send `Upgrade: h2c`. The parser then stops at the end of the headers,
     and uvicorn would drop the body. So such a request is parsed again without that header.
     """
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self.transport = cast(asyncio.Transport, JoiningTransport(transport, self.loop))
 
     def data_received(self, data: bytes) -> None:
         self._unset_keepalive_if_required()
