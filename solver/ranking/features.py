@@ -3,11 +3,11 @@
 Every feature is a few units large at most, however large the log, since the blend is learned on a part of it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import kernel
 from solver.kernels.vectors import (
     LANE,
@@ -37,6 +37,7 @@ FEATURES = LIKING + 2
 
 RELATIVE_GAIN, ABSOLUTE_GAIN = np.float32(15), np.float32(8)
 SMALLEST_MAXIMUM = np.float32(1e-3)
+ONE, TWO, THREE, FOUR = map(np.uint64, range(1, 5))  # unsigned places are not checked for being negative
 ROWS_AHEAD = 6  # how far ahead vectors are prefetched
 VECTOR_REACH = 1000  # how many of a user's latest items have their vectors summed
 
@@ -81,7 +82,7 @@ def read_tables(tables: Tables, choices: Choices, floors: Floats) -> Sums:
                 source = table * size + choices.items[place]
                 spans[count, 0], spans[count, 1] = indptr[source], indptr[source + 1]
                 spans[count, 2], spans[count, 3], count = table, place, count + 1
-    rows, met = _number_targets(targets, spans[:count], size)
+    rows, met, is_in_order = _number_targets(targets, spans[:count], size)
 
     # Each table has its own sums, which then stay in the core's cache while that table is read.
     height = -(-len(met) // ROWS_PER_LANE) * ROWS_PER_LANE
@@ -92,7 +93,14 @@ def read_tables(tables: Tables, choices: Choices, floors: Floats) -> Sums:
             prefetch_entry(weights, entry)
         first, decays = spans[span, 2] * height, choices.weights[spans[span, 3]]
         four = decays[0], decays[1], decays[2], decays[3]
-        for entry in range(np.uint64(spans[span, 0]), np.uint64(spans[span, 1])):
+        start, stop = np.uint64(spans[span, 0]), np.uint64(spans[span, 1])
+        # With all items in order there is no row to look up, and reading four entries ahead halves the time.
+        while is_in_order and start + FOUR <= stop:
+            to, by = _four_from(targets, start), _four_from(weights, start)
+            for place in range(4):
+                add_four(sums, (first + 1 + to[place]) * DECAYS, four, by[place])
+            start += FOUR
+        for entry in range(start, stop):
             add_four(sums, (first + rows[np.uint32(targets[entry])]) * DECAYS, four, weights[entry])
 
     maxima, totals = _scale_and_add(sums, rows, choices.items)
@@ -104,8 +112,16 @@ def read_tables(tables: Tables, choices: Choices, floors: Floats) -> Sums:
 
 
 @kernel
-def _number_targets(targets: Indices, spans: Indices, size: int) -> tuple[Indices, Indices]:
-    """Give a row from 1 to each item that the spans reach. Returns each item's row, and each row's item."""
+def _four_from(values: Array, start: np.uint64) -> tuple[Any, Any, Any, Any]:
+    return values[start], values[start + ONE], values[start + TWO], values[start + THREE]
+
+
+@kernel
+def _number_targets(targets: Indices, spans: Indices, size: int) -> tuple[Indices, Indices, bool]:
+    """Give a row from 1 to each item that the spans reach.
+
+    Returns each item's row, each row's item, and whether those are simply all items in order.
+    """
     entries = 0
     for span in range(len(spans)):
         entries += spans[span, 1] - spans[span, 0]
@@ -113,14 +129,14 @@ def _number_targets(targets: Indices, spans: Indices, size: int) -> tuple[Indice
     if entries > size:  # numbering all items is quicker than finding out which are reached
         for item in range(size):
             rows[item], met[item + 1] = item + 1, item
-        return rows, met[: size + 1]
+        return rows, met[: size + 1], True
     for span in range(len(spans)):
         for entry in range(np.uint64(spans[span, 0]), np.uint64(spans[span, 1])):
             target = np.uint32(targets[entry])
             is_new = rows[target] == 0  # counted and not branched on, since it cannot be predicted
             rows[target], met[np.uint32(count)] = rows[target] + is_new * count, target
             count += is_new
-    return rows, met[:count]
+    return rows, met[:count], False
 
 
 @kernel
