@@ -34,6 +34,7 @@ SIZES = {"1m": (1_000_000, 20_000, 10_000), "10m": (10_000_000, 200_000, 100_000
 HEADER = "Log", "Ratings and events", "ALS, s", "Requested, s", "÷ ALS", "Automatic, s", "÷ ALS", "Peak, MB"
 SAMPLE_SECONDS = 0.1
 NEW_SHARE = 0.01
+OUTCOMES = "fit succeeded", "fit rejected", "fit failed"  # in the worker's log
 
 
 def fill(folder: Path, url: str, name: str) -> None:
@@ -68,8 +69,19 @@ def add_users(store: Store, count: int) -> None:
     repository.import_batches(copies)
 
 
-def refit(worker: Process, fit: Callable[[], dict[str, Any]]) -> tuple[float, float]:
-    """Return the seconds until the new model is served, and the worker's peak in megabytes."""
+def refit(server: Server, worker: Process, request: Callable[[], int]) -> tuple[float, float]:
+    """Return the seconds until the new model is served, and the worker's peak in megabytes.
+
+    Args:
+        request: queues a fit and returns its id.
+    """
+
+    def fit() -> dict[str, Any]:
+        fit_id = request()
+        # Asking the API twenty times a second would take a share of the two cores from the fit.
+        worker.wait_for(lambda: any(worker.events(outcome, fit=fit_id) for outcome in OUTCOMES))
+        return server.wait_for_fit(fit_id)
+
     wait_until_idle(worker)
     with ThreadPoolExecutor(1) as pool:
         timing = pool.submit(timed, fit, 1)
@@ -77,11 +89,6 @@ def refit(worker: Process, fit: Callable[[], dict[str, Any]]) -> tuple[float, fl
     record, seconds = timing.result()
     require_success(record)
     return seconds, peak
-
-
-def fit_automatically(server: Server, store: Store) -> dict[str, Any]:
-    """Queue a fit as the worker does, and wait for its model."""
-    return server.wait_for_fit(store.fits.enqueue(automatic=True).id)
 
 
 def wait_until_idle(worker: Process) -> None:
@@ -103,10 +110,11 @@ def measure(names: list[str], repeats: int) -> Iterator[list[str]]:
                 Process(folder, "worker", database_url=url, auto_refit=False) as worker,
                 Store.open(url) as store,
             ):
-                requested, peak = min(refit(worker, server.fit) for _ in range(repeats))
+                ask = partial(refit, server, worker, lambda: server.post("/v1/fits", {})["id"])
+                requested, peak = min(ask() for _ in range(repeats))
                 add_users(store, int(NEW_SHARE * count))
-                fit = partial(fit_automatically, server, store)
-                automatic, later_peak = min(refit(worker, fit) for _ in range(repeats))
+                queue = partial(refit, server, worker, lambda: store.fits.enqueue(automatic=True).id)
+                automatic, later_peak = min(queue() for _ in range(repeats))
         times = (cell for each in (requested, automatic) for cell in (f"{each:.1f}", f"{each / als:.2f}"))
         yield [name, f"{count:,}", f"{als:.1f}", *times, f"{max(peak, later_peak):,.0f}"]
 

@@ -117,7 +117,7 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
     network.output[:] = random.normal(0, 0.1, HIDDEN)
     shares, of_shrinkages = examples.weights / examples.weights.sum(), _Network.view(shrinkages)
     for each in of_shrinkages.hidden, of_shrinkages.output, of_shrinkages.linear:
-        each[:] = SHRINKAGE * shares @ shares
+        each[:] = SHRINKAGE * np.square(shares).sum()
     first, second, of_gradient = np.zeros_like(weights), np.zeros_like(weights), _Network.view(gradient)
     steps = min(MIN_STEPS + EPOCHS * count // BATCH, MAX_STEPS)
     for step, batch in enumerate(random.choice(count, (steps, BATCH), p=shares), 1):

@@ -1,6 +1,5 @@
 """A question's candidates and their features, just as a list would have had them at that moment."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -75,22 +74,12 @@ class QuestionEvidence:
                 user = model.fold_in_mean(items[is_rating], log.values[past[is_rating]])
             self._predictor = model.cols.mean, user, (weighing.liking.threshold - model.offset) / model.scale
 
-    @cached_property
     def choices(self) -> Choices:
         return summarise(*self._history, self._ranker.trends.clock)
 
-    @cached_property
-    def evidence(self) -> Evidence:
-        return Evidence(self._ranker, self.choices)
-
-    def new_candidates(self) -> Indices:
-        """Return the pool of items that are new to the user, in ascending order."""
-        return _pool(self.evidence.first_scores(), self.choices.items, self.choices.repeats, 0)[0]
-
-    def features(self, items: Indices) -> Floats:
+    def likings(self, items: Indices) -> Likings | None:
         cols, user, liked_from = self._predictor
-        likings = Likings(*predict_likings(cols, user, items, liked_from)) if len(user) else None
-        return self.evidence.features(items, likings)
+        return Likings(*predict_likings(cols, user, items, liked_from)) if len(user) else None
 
     def example(self, with_repeats: bool, draw: float) -> Example | None:
         """Sample the candidates, or return None if none or all of them were chosen."""
@@ -100,6 +89,11 @@ class QuestionEvidence:
             NO_CHOICES, self._history, *signals, self._predictor, self.wanted, most_seen, draw
         )
         return Example(steps, targets, offsets, self._weight * found) if found else None
+
+
+def new_candidates(evidence: Evidence, choices: Choices) -> Indices:
+    """Return the pool of items that are new to the user, in ascending order."""
+    return _pool(evidence.first_scores(), choices.items, choices.repeats, 0)[0]
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import chain, compress
@@ -36,6 +37,7 @@ MIN_ENTRIES, MIN_EXAMPLES = 1000, 100  # with fewer, the fixed weights are used 
 TRIAL_SHARE, MAX_TRIAL_SHARE = 0.15, 0.5  # of a period's questions, held out to measure the blend
 MIN_TRIALS, MAX_TRIALS = 20, 1200  # in a period
 TREND_UPDATES = 5  # how often the trends are recomputed, over all periods
+MAX_OVERLAPPED_ENTRIES = 2_000_000
 CHUNK = 50  # questions that a thread takes at a time
 # Visitors have short histories or none, so examples like them are made if the log has too few.
 SHORT_HISTORY, EMPTY_SHARE, SHORT_SHARE = 5, 0.03, 0.08
@@ -66,6 +68,16 @@ class _Stage(NamedTuple):
     questions: Sequence[Question]
     ranker: Ranker
     model: Model | None
+
+
+class _TrainingSet(NamedTuple):
+    """What the blend is learned from. It holds no signals, so that those of the stages can be freed."""
+
+    examples: list[Example]
+    trials: list[Trial]
+    untrained: Blend
+    table_names: Sequence[str]
+    vector_names: Sequence[str]
 
 
 def fit_ranker(
@@ -112,7 +124,8 @@ def fit_ranker(
                     ranker = replace(ranker, trends=fit_trends(period.log, weighing, times, now))
                 yield _Stage(period, period.questions[first : first + size], ranker, model)
 
-    with limit_blas_threads():
+    with limit_blas_threads(), ThreadPoolExecutor(1, "blend") as side:
+        learning = None
         if log.entries.count >= MIN_ENTRIES:
             periods = periods_in_time(log, weighing, times)
             is_dated = bool(periods)
@@ -120,19 +133,23 @@ def fit_ranker(
                 learned = earlier
             elif is_dated:
                 updates = math.ceil(TREND_UPDATES / len(periods))
-                learned = _learn(stages(periods, weighing, times, updates), weighing, "time")
+                asked = stages(periods, weighing, times, updates)
+                learning = side.submit(_learn, _collect(asked, weighing), "time")
             else:
                 retimed = weighing._replace(undated_until=-END_OF_TIME)  # for logs whose times are 0 and 1
                 asked = stages(random_periods(log, retimed), retimed, np.zeros(1, np.int64), 1)
-                learned = _learn(asked, retimed, "random")
+                learning = side.submit(_learn, _collect(asked, retimed), "random")
             del periods
+        # Learning takes one core, so the signals are built meanwhile, unless memory is the greater cost.
+        if learning and log.entries.count > MAX_OVERLAPPED_ENTRIES:
+            learning.result()
         progress(0.75)
         pairs = log.pairs(weighing, is_dated)
         embedding, item_item = fit_embedding(pairs.weights_without_dislikes(), None), pairs.item_item
         built, users = iter(list(signals(pairs) if pairs.records.count else ())), pairs.records.col_counts
         del pairs
         ranker = Ranker.of(built, fit_trends(log, weighing, times), users)
-    if not learned:
+    if not (learned := learning.result() if learning else learned):
         return RankerFit(ranker, item_item, embedding, undated_until, None, None)
     if learned is earlier and learned.signal_names != ranker.signal_names:
         del ranker
@@ -141,8 +158,8 @@ def fit_ranker(
     return RankerFit(ranker, item_item, embedding, undated_until, learned.quality, learned.signal_shares)
 
 
-def _learn(stages: Iterable[_Stage], weighing: Weighing, split: Split) -> LearnedBlend | None:
-    """Train the blend on most of the questions, and measure it on the others."""
+def _collect(stages: Iterable[_Stage], weighing: Weighing) -> _TrainingSet | None:
+    """Make examples of most of the questions, and trials of the others."""
     examples, trials, ranker, random = list[Example](), list[Trial](), None, np.random.default_rng(0)
     for stage in stages:
         ranker, count = stage.ranker, len(stage.questions)
@@ -158,13 +175,20 @@ def _learn(stages: Iterable[_Stage], weighing: Weighing, split: Split) -> Learne
             trials += _in_threads(partial(_trial, stage, weighing), list(compress(stage.questions, is_trial)))
     if not ranker:
         return None
+    return _TrainingSet(examples, trials, ranker.blend, ranker.table_names, ranker.vector_names)
+
+
+def _learn(collected: _TrainingSet | None, split: Split) -> LearnedBlend | None:
+    """Train the blend on the examples, and measure it on the trials."""
+    if not collected:
+        return None
+    examples, trials, blend, table_names, vector_names = collected
     if len(examples) >= MIN_EXAMPLES:
         stacked = Examples(*map(np.array, zip(*examples, strict=True)))
         examples.clear()
-        with limit_blas_threads(1):
-            ranker = replace(ranker, blend=train_blend(ranker.blend, stacked))
-    quality = measure(ranker.blend, trials, split)
-    return LearnedBlend(ranker.blend, ranker.signal_names, quality, signal_shares(ranker, trials))
+        blend = train_blend(blend, stacked)
+    shares = signal_shares(blend, table_names, vector_names, trials)
+    return LearnedBlend(blend, (*table_names, *vector_names), measure(blend, trials, split), shares)
 
 
 def _shortened(period: Period, questions: Sequence[Question], random: np.random.Generator) -> list[Asked]:

@@ -9,9 +9,9 @@ import numpy as np
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import top_k
 from solver.ranking.blend import Blend
-from solver.ranking.examples import QuestionEvidence
+from solver.ranking.examples import QuestionEvidence, new_candidates
 from solver.ranking.history import EVEN, SLOW
-from solver.ranking.ranker import Ranker
+from solver.ranking.ranker import Evidence, Ranker
 from solver.ranking.trends import HALF_LIVES
 
 LIST_LENGTH = 10
@@ -48,18 +48,20 @@ class Trial(NamedTuple):
     @classmethod
     def of(cls, asked: QuestionEvidence, ranker: Ranker) -> "Trial | None":
         """Return None if the user chose nothing that was new to them."""
-        if not len(wanted := asked.wanted[(asked.wanted[:, None] != asked.choices.items).all(1)]):
+        choices = asked.choices()
+        if not len(wanted := asked.wanted[(asked.wanted[:, None] != choices.items).all(1)]):
             return None
-        eligible = ranker.trends.popularity > 0
-        eligible[asked.choices.items] = False
+        evidence, eligible = Evidence(ranker, choices), ranker.trends.popularity > 0
+        eligible[choices.items] = False
         gains = {
             name: _ndcg(top_k(scores, eligible, LIST_LENGTH), wanted)
-            for name, scores in _baseline_scores(asked, ranker).items()
+            for name, scores in _baseline_scores(evidence, ranker).items()
         }
-        candidates = asked.new_candidates()
+        candidates = new_candidates(evidence, choices)
+        features = evidence.features(candidates, asked.likings(candidates))
         with np.errstate(invalid="ignore"):  # a rating model that is not finite is for the gate to reject
-            steps = (asked.features(candidates) / STEP).clip(-32767, 32767).astype(np.int16)
-        return cls(wanted, candidates, steps, asked.evidence.dislikes(candidates), gains)
+            steps = (features / STEP).clip(-32767, 32767).astype(np.int16)
+        return cls(wanted, candidates, steps, evidence.dislikes(candidates), gains)
 
     @property
     def features(self) -> Floats:
@@ -90,8 +92,8 @@ def measure(blend: Blend, trials: Sequence[Trial], split: Split) -> ListQuality 
     )
 
 
-def _baseline_scores(asked: QuestionEvidence, ranker: Ranker) -> dict[str, Floats]:
-    trending, sums = ranker.trends.trending, asked.evidence.sums
+def _baseline_scores(evidence: Evidence, ranker: Ranker) -> dict[str, Floats]:
+    trending, sums = ranker.trends.trending, evidence.sums
     scores = {"popular": ranker.trends.features[:, len(HALF_LIVES) - 1].copy(), "trending": trending}
     # What others chose after the user's latest items, or with any of them; then what is trending.
     for name, table, decay in ("chosen next", "next", SLOW), ("chosen together", "together", EVEN):

@@ -7,7 +7,7 @@ from solver import fit_biases
 from solver.ranking import RATING, Evidence, LearnedBlend, Ranker, fit_ranker
 from solver.ranking import fit as fitting
 from solver.ranking.blend import STEPS_PER_UNIT
-from solver.ranking.examples import QuestionEvidence
+from solver.ranking.examples import QuestionEvidence, new_candidates
 from solver.ranking.history import EVEN
 from solver.ranking.questions import periods_in_time
 from solver.ranking.signals import build_signals, sequence
@@ -100,10 +100,11 @@ def test_an_example_holds_the_features_that_a_list_is_scored_by(fitted):
     for question in period.questions:
         asked = QuestionEvidence(period, question, fitted.ranker, WEIGHING, model)
         if example := asked.example(with_repeats=False, draw=0.5):
-            items = asked.new_candidates()  # so few that all are sampled
-            steps = np.rint(asked.features(items) * STEPS_PER_UNIT).clip(-127, 127)
+            evidence = Evidence(fitted.ranker, asked.choices())
+            items = new_candidates(evidence, asked.choices())  # so few that all are sampled
+            steps = np.rint(evidence.features(items, asked.likings(items)) * STEPS_PER_UNIT).clip(-127, 127)
             np.testing.assert_allclose(example.features[: len(items)], steps, atol=1)
-            assert example.offsets[: len(items)] == pytest.approx(-asked.evidence.dislikes(items))
+            assert example.offsets[: len(items)] == pytest.approx(-evidence.dislikes(items))
             np.testing.assert_equal(example.targets[: len(items)] > 0, np.isin(items, asked.wanted))
             compared += 1
     assert compared > 20
@@ -188,7 +189,9 @@ def test_no_signal_no_history_and_no_rating_model_has_seen_what_it_is_asked(spli
     class Watched(QuestionEvidence):
         def __init__(self, period, question, *rest):
             super().__init__(period, question, *rest)
-            seen = known["signals"] | known["model"] | {(question.user, item) for item in self.choices.items}
+            seen = (
+                known["signals"] | known["model"] | {(question.user, item) for item in self.choices().items}
+            )
             asked.extend((question.user, item) in seen for item in self.wanted)
 
     monkeypatch.setattr(fitting, "QuestionEvidence", Watched)
