@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from time import perf_counter
 from typing import Annotated, Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 from anyio import CapacityLimiter, to_thread
@@ -31,6 +32,7 @@ WRITE_THREADS = 32
 MAX_ENTRIES_TO_BATCH = 20  # requests with up to this many ratings or events share a transaction
 MAX_BATCH_SIZE = 500  # requests
 TURNS_TO_JOIN = 3  # of the event loop, in which a request that has reached its socket gets to a batch
+LONGEST_TURN = 0.001  # seconds of making lists, after which the writes under way may take their next step
 
 
 class Batcher(Generic[T, Result]):
@@ -98,6 +100,7 @@ class Backend:
         self._read_limiter = CapacityLimiter(READ_THREADS)
         self._write_limiter = CapacityLimiter(WRITE_THREADS)
         self._rating_writes = Batcher(self.store.ratings.write_unblocked)
+        self._event_appends = Batcher(self._append_events)
         self._event_writes = Batcher(self.store.events.write_unblocked)
         self._quick_reads = Batcher(self._answer_together)
 
@@ -129,6 +132,8 @@ class Backend:
         """Store events, sharing a transaction as `write_ratings` does."""
         accepted = None
         if len(batch) <= MAX_ENTRIES_TO_BATCH:
+            if await self._event_appends.submit(batch):
+                return len(batch)
             with suppress(TooManyTypes):  # the type may be another request's, so try again alone
                 accepted = await self._event_writes.submit(batch)
         return await self.run_write(self.store.events.write, batch) if accepted is None else accepted
@@ -164,6 +169,11 @@ class Backend:
         result = await self._try_now(predict_now, user_id, needs_profile=False)
         return result or await self.run_read(self.service.predict, user_id, item_id)
 
+    async def _append_events(self, batches: list[EventBatch]) -> list[bool]:
+        is_stored, by_user = await self.store.events.append(batches)
+        self.service.remember(by_user)
+        return is_stored
+
     def _try_now(
         self, answer: Callable[[Freshness], T | None], user_id: str | None = None, needs_profile: bool = True
     ) -> Awaitable[T | None]:
@@ -182,11 +192,15 @@ class Backend:
         }
         revisions = await self.service.cache_profiles(changed) if changed else {}
         answers: list[Any] = [None] * len(reads)
+        pause_at = perf_counter() + LONGEST_TURN
         for place, (read, freshness) in enumerate(zip(reads, found, strict=True)):
             if revision := revisions.get(read.user_id):  # which may be a later one
                 freshness = Freshness(revision, freshness.catalogue_revision)
             with suppress(Exception):  # it is raised again when this request is tried alone
                 answers[place] = read.answer(freshness)
+            if perf_counter() > pause_at:
+                await asyncio.sleep(0)
+                pause_at = perf_counter() + LONGEST_TURN
         return answers
 
 

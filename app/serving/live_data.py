@@ -10,7 +10,7 @@ from app.serving.item_table import ItemTable
 from app.serving.model import LoadedModel
 from app.serving.profile_cache import CachedProfile, ProfileCache
 from app.serving.profiles import UserProfile, build_profile, extend_profile, fitted_row
-from app.store import History, LaterEvents, Store
+from app.store import Appended, History, LaterEvents, Store
 from app.store.users import NO_HISTORY
 
 USERS_PER_READ = 500
@@ -49,10 +49,23 @@ class LiveData:
         return self.catalogue_at(self._store.items.revision())
 
     def cached_profile(self, user_id: str, revision: int) -> UserProfile | None:
+        """Return the user's profile at that revision, if it can be had without a read."""
         if revision == NO_HISTORY:
             return self.empty_profile
-        cached = self._latest(user_id)
-        return cached.profile if cached and cached.revision == revision else None
+        if not (cached := self._latest(user_id)):
+            return None
+        if cached.appended and cached.appended.revision == revision:
+            item_ids, types, values, times = zip(*cached.appended.events, strict=True)
+            kept = len(cached.profile.event_rows)
+            later = LaterEvents(kept, item_ids, types, values, times, revision, cached.bookmark)
+            return self._extend(user_id, cached.profile, later)
+        return cached.profile if cached.revision == revision else None
+
+    def remember(self, writes: Mapping[str, Appended]) -> None:
+        """Keep what this process has just written for each user, for their next list."""
+        for user_id, write in writes.items():
+            if (cached := self._profiles.get(user_id)) and (updated := cached.after(write)):
+                self._profiles.put(user_id, updated)
 
     def profile(self, user_id: str, revision: int) -> UserProfile:
         """Return the user's profile at that revision, or a later one."""
@@ -128,13 +141,12 @@ class LiveData:
         return later and self._extend(user_id, cached.profile, later)
 
     def _extend(self, user_id: str, profile: UserProfile, later: LaterEvents) -> UserProfile:
-        row = fitted_row(self._model.snapshot, user_id, later.revision)
-        profile = extend_profile(self._model, self.catalogue, profile, later, row)
+        profile = extend_profile(self._model, self.catalogue, profile, later)
         self._profiles.put(user_id, CachedProfile(later.revision, profile, later.bookmark))
         return profile
 
     def _build(self, user_id: str, history: History) -> UserProfile:
-        row = fitted_row(self._model.snapshot, user_id, history.revision)
+        row = fitted_row(self._model.snapshot, user_id, history.revision, history.bookmark)
         cached = self._latest(user_id)
         profile = build_profile(self._model, self.catalogue, history, row, cached.profile if cached else None)
         self._profiles.put(user_id, CachedProfile(history.revision, profile, history.bookmark))

@@ -5,10 +5,11 @@ from collections import OrderedDict
 from typing import NamedTuple
 
 from app.serving.profiles import UserProfile
-from app.store import Bookmark
+from app.store import Appended, Bookmark
 
 CAPACITY = 1_200_000  # items over all profiles, at about 120 bytes each; an event counts as a quarter
 USER_COST = 40  # the fixed size of a profile, counted in items
+MAX_APPENDED = 20  # events that wait for a user's next list; more are read back from the store
 
 
 class CachedProfile(NamedTuple):
@@ -17,6 +18,20 @@ class CachedProfile(NamedTuple):
     revision: int
     profile: UserProfile
     bookmark: Bookmark | None
+    appended: Appended | None = None  # what this process has written since, and not yet put in the profile
+
+    def after(self, write: Appended) -> "CachedProfile | None":
+        """Return this with the write's events at hand, or None if it did not directly follow what is here."""
+        revision, events = (
+            (self.appended.revision, self.appended.events) if self.appended else (self.revision, [])
+        )
+        follows = self.bookmark and (self.bookmark.base_revision, revision) == (
+            write.base_revision,
+            write.earlier_revision,
+        )
+        if not follows or len(events) >= MAX_APPENDED:
+            return None
+        return self._replace(appended=write._replace(events=events + write.events))
 
 
 class ProfileCache:
@@ -33,13 +48,16 @@ class ProfileCache:
     def put(self, user_id: str, cached: CachedProfile) -> None:
         with self._lock:
             if replaced := self._profiles.pop(user_id, None):
-                self._room += _cost(replaced.profile)
+                self._room += _cost(replaced)
             self._profiles[user_id] = cached
-            self._room -= _cost(cached.profile)
+            self._room -= _cost(cached)
             while self._room < 0:
                 _, evicted = self._profiles.popitem(last=False)
-                self._room += _cost(evicted.profile)
+                self._room += _cost(evicted)
 
 
-def _cost(profile: UserProfile) -> int:
-    return USER_COST + len(profile.strengths) + len(profile.cold_items) + len(profile.event_rows) // 4
+def _cost(cached: CachedProfile) -> int:
+    profile, appended = cached.profile, 2 * len(cached.appended.events) if cached.appended else 0
+    return (
+        USER_COST + len(profile.strengths) + len(profile.cold_items) + len(profile.event_rows) // 4 + appended
+    )

@@ -12,7 +12,7 @@ from app.serving.model import LoadedModel
 from app.serving.predictor import UserFactors
 from app.serving.text_taste import TextSummary
 from app.snapshot import Snapshot
-from app.store import History, LaterEvents
+from app.store import Bookmark, History, LaterEvents
 from app.values import DEFAULT_EVENT_TYPE, now
 from solver import UNKNOWN
 from solver.arrays import Array, Floats, Indices
@@ -111,10 +111,15 @@ def _times_after(latest: int, events: Sequence[VisitorEvent]) -> list[int]:
     return times
 
 
-def fitted_row(snapshot: Snapshot, user_id: str, revision: int) -> int:
-    """Return the user's row in the model if their history has not changed since its fit, or else UNKNOWN."""
+def fitted_row(snapshot: Snapshot, user_id: str, revision: int, bookmark: Bookmark | None = None) -> int:
+    """Return the user's row in the model if their ratings have not changed since its fit, or else UNKNOWN.
+
+    Args:
+        bookmark: in their history at that revision. It shows whether they have only gained events since.
+    """
     row = snapshot.users.index(user_id)
-    return row if row != UNKNOWN and snapshot.user_revisions[row] == revision else UNKNOWN
+    unchanged_since = min(bookmark.base_revision, revision) if bookmark else revision
+    return row if row != UNKNOWN and unchanged_since <= snapshot.user_revisions[row] <= revision else UNKNOWN
 
 
 def build_profile(
@@ -153,7 +158,7 @@ def build_profile(
 
 
 def extend_profile(
-    model: LoadedModel, catalogue: Catalogue, profile: UserProfile, later: LaterEvents, row: int = UNKNOWN
+    model: LoadedModel, catalogue: Catalogue, profile: UserProfile, later: LaterEvents
 ) -> UserProfile:
     """Return what `build_profile` would make of a user's history with the `later` events.
 
@@ -183,7 +188,7 @@ def extend_profile(
     )
     choices = revise(choices, start, *entries[:3], entries.types == RATING, _clock(snapshot))
     extended = _assemble(entries, choices, cold_ids, type_names, known_items, profile.ratings)
-    _set_factors(model, extended, row, profile)
+    extended.factors, extended.is_folded_in = profile.factors, profile.is_folded_in
     return extended
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from app.serving.recommender import Recommender
 from app.serving.results import ItemList, Predictions, SimilarItems, SimilarUsers, VersionedPrediction
 from app.serving.similar_users import similar_users
 from app.snapshot import Snapshot
-from app.store import Freshness, Store
+from app.store import Appended, Freshness, Store
 from app.store.users import NO_HISTORY
 
 NO_USER = ""  # an id that nobody has, whose freshness is that of the catalogue alone
@@ -120,8 +120,13 @@ class Service:
         profile = current.live.profile_now(user_id, freshness.user_revision)
         return current.make_now(current.item_list, Query(catalogue, options, profile)) if profile else None
 
+    def remember(self, writes: Mapping[str, Appended]) -> None:
+        """Keep what this process has just written for each user, so that their next list need not read it."""
+        if current := self._current:
+            current.live.remember(writes)
+
     def has_profile(self, user_id: str, revision: int) -> bool:
-        """Tell whether the user's profile is cached at this revision."""
+        """Tell whether the user's profile at this revision can be had without a read."""
         return bool((current := self._current) and current.live.cached_profile(user_id, revision))
 
     async def cache_profiles(self, user_ids: Collection[str]) -> dict[str, int]:

@@ -3,7 +3,7 @@
 from app.store.event_types import TooManyTypes
 from app.store.events import Event
 from app.store.fits import Fit
-from app.store.histories import Bookmark, History, LaterEvents
+from app.store.histories import Appended, Bookmark, History, LaterEvents
 from app.store.items import CatalogueChanges, Item
 from app.store.lease import Lease, LeaseLost
 from app.store.matrix import Axes, EventEntries, Interactions, RatingEntries
@@ -16,6 +16,7 @@ from app.store.users import Freshness
 from app.store.writes import ImportCounts
 
 __all__ = [
+    "Appended",
     "Axes",
     "Bookmark",
     "CatalogueChanges",

@@ -5,9 +5,9 @@ from __future__ import annotations
 import json
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager, AbstractContextManager, contextmanager
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -35,6 +35,14 @@ APPENDED_EVENTS = "CASE WHEN appended_revision = users.revision THEN appended_ev
 REVISION_COLUMNS = f"users.revision, {BASE_REVISION}, {APPENDED_EVENTS}"
 EVENT_COLUMNS = """(SELECT id FROM items WHERE key = item_key),
     (SELECT name FROM event_types WHERE key = type_key), value, occurred_at"""
+
+
+class Statement(NamedTuple):
+    sql: str  # with `?` placeholders
+    parameters: Sequence[Any] = ()
+
+
+Finish = Callable[[list[Any], int], Sequence[Statement]]  # see `Database.write_after_query`
 
 
 class Blocked(Exception):
@@ -70,9 +78,18 @@ class Database(ABC):
         """As `begin_write`, but without the turn if the database `has_concurrent_writers`."""
         return self.begin_write()
 
-    def begin_write_now(self) -> AbstractContextManager[sa.Connection]:
-        """As `begin_write`, but raise Blocked or Unavailable if anything before the commit would wait."""
+    def begin_write_now(self) -> AbstractAsyncContextManager[sa.Connection]:
+        """As `begin_write`, on the event loop. Raises Blocked if anything before the commit would wait."""
         raise Blocked
+
+    @abstractmethod
+    async def write_after_query(self, query: Statement, finish: Finish) -> None:
+        """Write beside others, on the event loop. Raises Blocked, and stores nothing, if that cannot be done.
+
+        Args:
+            query: locks and reads what the write needs, and waits for no row.
+            finish: given its rows and a new revision, returns all the statements of the write.
+        """
 
     @abstractmethod
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:

@@ -3,15 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, count
-from typing import Any
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.records import EventBatch
 from app.store import rating_writes, tables
-from app.store.database import FEW_VALUES, RowLock
 from app.store.event_types import type_keys
 from app.store.items import item_keys
 from app.store.rating_writes import NO_TIME, encode_ids, encode_times
@@ -80,40 +78,13 @@ def resolve_keys(
 
     Creates the new users, items and types. An event without a time gets that of arrival, plus its delay.
     """
-    events, (types, items, known_users) = part.events.copy(), _lock_known(transaction, part)
-    events["type"] = np.array(types or type_keys(transaction, part.types))[events["type"]]
-    events["item"] = np.asarray(items or item_keys(transaction, part.item_ids)[0])[events["item"]]
-    if known_users:
-        users, is_new = np.array(known_users), np.zeros(len(known_users), np.bool_)
-    else:
-        users, is_new = user_keys(transaction, part.user_ids)
+    events = part.events.copy()
+    events["type"] = np.array(type_keys(transaction, part.types))[events["type"]]
+    events["item"] = item_keys(transaction, part.item_ids)[0][events["item"]]
+    users, is_new = user_keys(transaction, part.user_ids)
     events["user"] = users[events["user"]]
     events["time"] = np.where(events["time"] == NO_TIME, transaction.time + delays, events["time"])
     return events, users[is_new]
-
-
-def _lock_known(transaction: Transaction, part: EncodedEvents) -> list[list[int] | None]:
-    """For a write without the turn, lock its types, items and users in one round trip.
-
-    Returns the keys of each of the three, or None if any of that kind is new or busy.
-    """
-    if transaction.has_turn:
-        return [None] * 3
-    wanted: list[tuple[str, str, RowLock, list[str]]] = [
-        ("event_types", "name", "KEY SHARE", part.types),
-        ("items", "id", "KEY SHARE", part.item_ids),
-        ("users", "id", "UPDATE", part.user_ids),
-    ]
-    queries, parameters = [], list[str]()
-    for table, column, lock, names in wanted:
-        in_names, own = transaction.database.in_list(names)
-        rows = f"SELECT {column}, key FROM {table} WHERE {column} {in_names} {transaction.row_lock(lock)}"
-        queries.append(f"SELECT '{table}', * FROM ({rows}) AS locked")
-        parameters += own
-    locked = transaction.execute(" UNION ALL ".join(queries), *parameters)
-    found = {(table, name): key for table, name, key in locked}
-    keys: list[list[Any]] = [[found.get((table, name)) for name in names] for table, *_, names in wanted]
-    return [None if None in each else each for each in keys]
 
 
 def add_up(events: Events, batches: NDArray[np.int64] | None = None) -> Events:
@@ -138,44 +109,21 @@ def add_up(events: Events, batches: NDArray[np.int64] | None = None) -> Events:
     return summed
 
 
-def store_events(
-    transaction: Transaction, events: Events, new_users: NDArray[np.int64], is_last: bool = False
-) -> None:
-    """Add or replace distinct events.
-
-    Args:
-        new_users: are known to have no events yet.
-        is_last: nothing follows in this write, so a few new events may be sent together with its commit.
-    """
-    stored, known = np.full(len(events), np.nan), np.arange(len(events))
-    if len(new_users):
-        known = known[~np.isin(events["user"], new_users)]
-    is_few = is_last and len(events) <= FEW_VALUES
-    # An event dated by its arrival is hardly ever stored already. If one is, the commit raises Blocked.
-    is_likely_new = is_few and not transaction.has_turn and _have_just_arrived(events, transaction.time)
-    if len(known) and not is_likely_new:
+def store_events(transaction: Transaction, events: Events, new_users: NDArray[np.int64]) -> None:
+    """Add or replace distinct events. The `new_users` are known to have no events yet."""
+    stored, known = np.full(len(events), np.nan), np.flatnonzero(~np.isin(events["user"], new_users))
+    if len(known):
         identities = [events[field][known].tolist() for field in IDENTITY]
         for place, value in transaction.database.stored_events(transaction.connection, *identities):
             stored[known[place]] = value
 
     new, altered = np.isnan(stored), stored != events["value"]
+    for write, chosen in (transaction.insert, events[new]), (transaction.upsert, events[altered & ~new]):
+        if len(chosen):
+            write(tables.events, {column: chosen[field].tolist() for field, column in COLUMNS.items()})
     appended = Counter(events["user"][known[new[known]]].tolist())
-    if is_few and new.all():
-        rows = zip(*(events[field].tolist() for field in COLUMNS), strict=True)
-        values = ", ".join(["(?, ?, ?, ?, ?)"] * len(events))
-        insert = f"INSERT INTO events ({', '.join(COLUMNS.values())}) VALUES {values}"
-        transaction.execute_with_commit(insert, *chain.from_iterable(rows))
-        stamp_appends(transaction, appended, with_commit=True)
-    else:
-        for write, chosen in (transaction.insert, events[new]), (transaction.upsert, events[altered & ~new]):
-            if len(chosen):
-                write(tables.events, {column: chosen[field].tolist() for field, column in COLUMNS.items()})
-        stamp_appends(transaction, appended)
-        stamp_users(transaction, sorted(set(events["user"][altered & ~new].tolist())))
+    for sql, parameters in stamp_appends(transaction.database, appended, transaction.revision):
+        transaction.execute(sql, *parameters)
+    stamp_users(transaction, sorted(set(events["user"][altered & ~new].tolist())))
     transaction.added.events.update(events["type"][new].tolist())
     transaction.added.changes += int(np.count_nonzero(altered))
-
-
-def _have_just_arrived(events: Events, time: int) -> bool:
-    """Tell whether all have that time of arrival, plus the microsecond that each batch is delayed by."""
-    return all(0 <= each - time < FEW_VALUES for each in events["time"].tolist())

@@ -12,6 +12,7 @@ from app.progress import Progress, no_progress
 from app.records import EventBatch
 from app.store.buckets import open_buckets
 from app.store.database import Repository
+from app.store.event_appends import AppendResult, append_events
 from app.store.event_writes import EVENT_DTYPE, add_up, encode_events, resolve_keys, store_events
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import event_types, events, items, key_of, users
@@ -58,6 +59,10 @@ class EventRepository(Repository):
     def write_each(self, batches: Sequence[EventBatch]) -> list[int]:
         """Store the batches in order, in one transaction, and return the length of each."""
         return execute_write(self._database, partial(_write_batches, batches))
+
+    async def append(self, batches: Sequence[EventBatch]) -> AppendResult:
+        """Store the batches that only add to stored users' histories, which is the quickest write."""
+        return await append_events(self._database, batches)
 
     async def write_unblocked(self, batches: Sequence[EventBatch]) -> Sequence[int | None]:
         """As `write_each`, but leave out a batch that would have to wait, and return None for it."""
@@ -156,7 +161,7 @@ def _write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> l
     batch_of = np.arange(len(batches)).repeat(lengths)
     # Each batch has its own time of arrival, or two views of one page would be one event.
     resolved, new_users = resolve_keys(transaction, part, delays=batch_of)
-    store_events(transaction, add_up(resolved, batch_of), new_users, is_last=True)
+    store_events(transaction, add_up(resolved, batch_of), new_users)
     return lengths
 
 

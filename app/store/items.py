@@ -127,7 +127,7 @@ class ItemRepository(Repository):
                 deleted_items.insert().values(id=item_id, revision=transaction.take_last_revision())
             )
             transaction.added.items -= 1
-            transaction.has_changed_catalogue = True
+            transaction.added.has_changed_catalogue = True
         return item
 
     def page(self, **options: Any) -> Page[ItemSummary]:
@@ -228,7 +228,7 @@ def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.
         transaction.insert(items, {"key": new_keys, "id": new, "revision": revisions, "search_text": texts})
         keys.update(zip(new, new_keys, strict=True))
         transaction.added.items += len(new)
-        transaction.has_changed_catalogue = True
+        transaction.added.has_changed_catalogue = True
     return np.fromiter(map(keys.__getitem__, ids), np.int64, len(ids)), is_new
 
 
@@ -314,6 +314,6 @@ def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> l
                 "search_text": [search_text(item.item_id, item.title) for item in chosen],
             }
             write(items, columns)
-            transaction.has_changed_catalogue = True
+            transaction.added.has_changed_catalogue = True
     transaction.added.items += len(new)
     return list(keys.values())

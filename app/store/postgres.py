@@ -1,5 +1,6 @@
 """PostgreSQL: the turn is an advisory lock, and writers without it lock only the rows that they use."""
 
+import asyncio
 import json
 import threading
 import time
@@ -11,7 +12,7 @@ import numpy as np
 import psycopg
 import sqlalchemy as sa
 from numpy.typing import NDArray
-from psycopg import AsyncConnection, errors
+from psycopg import errors
 
 from app.errors import Invalid, OutcomeUnknown, SpectrecError
 from app.store import lost_commit
@@ -23,11 +24,14 @@ from app.store.database import (
     Blocked,
     Columns,
     Database,
+    Finish,
     RowLock,
+    Statement,
     hold_lock,
     scanned_dtype,
     upsert_assignments,
 )
+from app.store.postgres_async import AsyncConnections, LostCommit, has_expired
 from app.store.postgres_errors import describe_error
 from app.store.postgres_locks import (
     IDLE_TIMEOUTS,
@@ -40,9 +44,12 @@ from app.store.postgres_locks import (
     commit,
     driver_of,
     lock_timeout,
+    next_revision_sql,
     own_timeouts,
     raw_cursor,
     reserve,
+    reserve_sql,
+    server_version,
 )
 
 LONG_READ_IDLE_TIMEOUT = 3600  # an export waits for its reader
@@ -50,7 +57,6 @@ POOL_WAIT = 10.0
 CONCURRENT_WRITERS = 3  # in one process
 BRIEF_LOCK_TIMEOUT = 10  # milliseconds that a write without the turn waits for a new id
 FINAL_STATEMENTS = "final_statements"  # in a connection's `info`
-READ_ONLY_SECONDS = 1.0  # the life of a read-only connection
 ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000
 CONNECTION_DEFAULTS = {
@@ -114,7 +120,7 @@ class Postgres(Database):
         self._unpooled = self._engine(poolclass=sa.NullPool)
         self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
         sa.event.listen(self._autocommit, "connect", lambda driver, _: driver.execute(f"SET {NO_JIT}"))
-        self._idle_async_connections: list[tuple[AsyncConnection, float]] = []  # each with its opening time
+        self._async = AsyncConnections(self._parameters)
         self._thread_locks = {
             lock: threading.Semaphore(CONCURRENT_WRITERS if lock == WRITE_LOCK else 1)
             for lock in IDLE_TIMEOUTS
@@ -130,7 +136,7 @@ class Postgres(Database):
     @contextmanager
     def begin_read(self, *, long: bool = False) -> Iterator[sa.Connection]:
         with self.translate_errors(), (self._unpooled if long else self._pooled).connect() as connection:
-            timeouts = own_timeouts(connection, LONG_READ_IDLE_TIMEOUT) if long else ""
+            timeouts = own_timeouts(server_version(connection), LONG_READ_IDLE_TIMEOUT) if long else ""
             connection.exec_driver_sql(
                 f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SET LOCAL {NO_JIT}; {timeouts}"
             )
@@ -174,14 +180,25 @@ class Postgres(Database):
                 except psycopg.OperationalError as error:
                     failure = error
                     connection.invalidate()
-            match lost_commit.was_committed(self._unpooled, transaction):
-                case False:
-                    raise failure
-                case None:
-                    raise OutcomeUnknown(
-                        f"The link to the database {self.description} broke during the commit, so the write"
-                        " may or may not be stored. Check before you send it again."
-                    ) from failure
+            self._require_committed(transaction, failure)
+
+    async def write_after_query(self, query: Statement, finish: Finish) -> None:
+        with self.translate_errors():
+            try:
+                await self._async.write_after_query(query, finish)
+            except LostCommit as lost:
+                await asyncio.to_thread(self._require_committed, lost.transaction, lost.failure)
+
+    def _require_committed(self, transaction: lost_commit.TransactionId, failure: Exception) -> None:
+        """Return if the transaction was committed despite the `failure` of its commit, and else raise."""
+        match lost_commit.was_committed(self._unpooled, transaction):
+            case False:
+                raise failure
+            case None:
+                raise OutcomeUnknown(
+                    f"The link to the database {self.description} broke during the commit, so the write"
+                    " may or may not be stored. Check before you send it again."
+                ) from failure
 
     def is_read_only(self) -> bool:
         return bool(self.fetch("SELECT current_setting('transaction_read_only') = 'on'")[0][0])
@@ -208,32 +225,7 @@ class Postgres(Database):
 
     async def fetch_async(self, sql: str, *parameters: Any) -> list[Any]:
         with self.translate_errors():
-            try:
-                return await self._fetch_async(sql, parameters)
-            except psycopg.OperationalError:  # the server may have restarted, so try a new connection
-                self._close_async_connections()
-                return await self._fetch_async(sql, parameters)
-
-    async def _fetch_async(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
-        idle = self._idle_async_connections
-        if idle and _has_expired(*idle[-1]):
-            self._close_async_connections()
-        connection, opened_at = idle.pop() if idle else (await self._connect_async(), time.monotonic())
-        try:
-            cursor = await connection.execute(sql.replace("?", "%s"), parameters, binary=True)
-            return await cursor.fetchall()
-        finally:
-            idle.append((connection, opened_at))
-
-    async def _connect_async(self) -> AsyncConnection:
-        connection = await AsyncConnection.connect(autocommit=True, **self._parameters)
-        await connection.execute(f"SET {NO_JIT}")
-        return connection
-
-    def _close_async_connections(self) -> None:
-        while self._idle_async_connections:
-            connection, _ = self._idle_async_connections.pop()
-            connection.pgconn.finish()  # its own `close` would need an event loop
+            return await self._async.fetch(sql, parameters)
 
     def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
         with raw_cursor(connection) as cursor:
@@ -250,10 +242,10 @@ class Postgres(Database):
         return f"FOR {kind}" if wait else f"FOR {kind} SKIP LOCKED"
 
     def next_revision(self, connection: sa.Connection, at_least: int) -> int:
-        return reserve(connection, "revisions", f"(SELECT revision + 1 FROM ledger), {at_least}", 1)
+        return reserve(connection, next_revision_sql(at_least))
 
     def reserve_user_keys(self, connection: sa.Connection, count: int) -> int:
-        return reserve(connection, "user_keys", "(SELECT max(key) + 1 FROM users)", count)
+        return reserve(connection, reserve_sql("user_keys", "(SELECT max(key) + 1 FROM users)", count))
 
     def now(self, connection: sa.Connection) -> int:
         clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
@@ -355,7 +347,7 @@ class Postgres(Database):
         self._pooled.dispose()
         self._writers.dispose()
         self._autocommit.dispose()
-        self._close_async_connections()
+        self._async.close()
 
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         if isinstance(error, errors.UndefinedTable):
@@ -363,19 +355,8 @@ class Postgres(Database):
         return describe_error(error, self.description, self._parameters.get("options"))
 
 
-def _has_expired(connection: psycopg.BaseConnection[Any], opened_at: float) -> bool:
-    """Say whether a connection is read-only and old enough to replace. This takes no round trip.
-
-    After a failover, open connections stay with the old server, and only new ones reach the new primary.
-    """
-    if connection.closed or time.monotonic() - opened_at < READ_ONLY_SECONDS:
-        return False
-    reported = connection.pgconn.parameter_status
-    return b"on" in (reported(b"in_hot_standby"), reported(b"default_transaction_read_only"))
-
-
 def _replace_if_expired(connection: Any, entry: sa.pool.ConnectionPoolEntry, _: object) -> None:
-    if _has_expired(connection, entry.info.setdefault("opened_at", time.monotonic())):
+    if has_expired(connection, entry.info.setdefault("opened_at", time.monotonic())):
         raise sa.exc.DisconnectionError  # the pool opens another
 
 

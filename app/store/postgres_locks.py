@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
-from psycopg import errors
 
 from app.store import lost_commit
-from app.store.database import Blocked
 
 LOCK_SPACE = int.from_bytes(b"spec")
 # Every write of data shares WRITE_LOCK. The others are exclusive. Other releases rely on these numbers.
@@ -26,7 +24,15 @@ OWN_SCHEMA = (
 def begin_and_lock(
     connection: sa.Connection, lock: int, deadline: float, row_wait: float
 ) -> lost_commit.TransactionId:
-    """Begin a write, wait for the lock and identify the transaction, all in one round trip."""
+    """Run `begin_sql`, in one round trip."""
+    connection.begin()
+    with raw_cursor(connection) as cursor:
+        cursor.execute(begin_sql(lock, deadline - time.monotonic(), row_wait, server_version(connection)))
+        return lost_commit.TransactionId(*cursor.set_result(-1).fetchone())
+
+
+def begin_sql(lock: int, wait: float, row_wait: float, version: int) -> str:
+    """Return statements that begin a write, wait for the lock and identify the transaction."""
     # Writers of earlier releases may be running during an upgrade, and must be alone. Up to 0.2 they take
     # the first of these locks exclusively, and in 0.3 the second.
     kind = WRITE_LOCK if lock == TURN_LOCK else lock
@@ -35,38 +41,40 @@ def begin_and_lock(
         locks.append(f"pg_advisory_xact_lock_shared({_lock_key(WRITE_LOCK)})")
     if lock != WRITE_LOCK:
         locks.append(f"pg_advisory_xact_lock({_lock_key(lock)})")
-    connection.begin()
-    with raw_cursor(connection) as cursor:
-        cursor.execute(
-            f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL {NO_JIT};"
-            f"{own_timeouts(connection, IDLE_TIMEOUTS[lock])}; {lock_timeout(deadline - time.monotonic())};"
-            f"SELECT {', '.join(locks)}; {lock_timeout(row_wait)}; {lost_commit.IDENTIFY}"
-        )
-        return lost_commit.TransactionId(*cursor.set_result(-1).fetchone())
+    return (
+        f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL {NO_JIT};"
+        f"{own_timeouts(version, IDLE_TIMEOUTS[lock])}; {lock_timeout(wait)};"
+        f"SELECT {', '.join(locks)}; {lock_timeout(row_wait)}; {lost_commit.IDENTIFY}"
+    )
 
 
 def commit(connection: sa.Connection, final_statements: Sequence[str]) -> None:
     """Send the statements and COMMIT in one message, so that their locks never wait on this process."""
     with raw_cursor(connection) as cursor:
-        try:
-            cursor.execute(";".join([*final_statements, "COMMIT"]))
-        except errors.UniqueViolation:  # a write without the turn did not look for a row that is there
-            raise Blocked(needs_turn=True) from None
+        cursor.execute(";".join([*final_statements, "COMMIT"]))
     connection.commit()  # only tells SQLAlchemy
 
 
-def reserve(connection: sa.Connection, sequence: str, at_least: str, count: int) -> int:
-    """Take `count` numbers in a row from a sequence, none below the values `at_least`, and return the first.
+def reserve(connection: sa.Connection, sql: str) -> int:
+    """Run the statements of `reserve_sql`, and return their number."""
+    with raw_cursor(connection) as cursor:
+        return int(cursor.execute(sql).set_result(2).fetchone()[0])
+
+
+def reserve_sql(sequence: str, at_least: str, count: int) -> str:
+    """Return statements that take `count` numbers in a row, none below `at_least`, and select the first.
 
     Rolling back to the savepoint frees the lock within the same round trip, and does not undo `setval`.
     """
-    with raw_cursor(connection) as cursor:
-        cursor.execute(
-            f"SAVEPOINT reserving; SELECT pg_advisory_xact_lock({_lock_key(SEQUENCE_LOCK)});"
-            f"SELECT setval('{sequence}', greatest(nextval('{sequence}'), {at_least}) + {count - 1});"
-            "ROLLBACK TO reserving; RELEASE reserving"
-        )
-        return int(cursor.set_result(2).fetchone()[0]) - (count - 1)
+    last = f"setval('{sequence}', greatest(nextval('{sequence}'), {at_least}) + {count - 1})"
+    return (
+        f"SAVEPOINT reserving; SELECT pg_advisory_xact_lock({_lock_key(SEQUENCE_LOCK)});"
+        f"SELECT {last} - {count - 1}; ROLLBACK TO reserving; RELEASE reserving"
+    )
+
+
+def next_revision_sql(at_least: int) -> str:
+    return reserve_sql("revisions", f"(SELECT revision + 1 FROM ledger), {at_least}", 1)
 
 
 def _lock_key(lock: int) -> str:
@@ -77,12 +85,16 @@ def lock_timeout(seconds: float) -> str:
     return f"SET LOCAL lock_timeout = {max(int(seconds * 1000), 50)}"
 
 
-def own_timeouts(connection: sa.Connection, idle_seconds: float) -> str:
+def own_timeouts(version: int, idle_seconds: float) -> str:
     """Return statements that replace the server's timeouts, which would cut off imports, exports and fits."""
     timeouts = {"idle_in_transaction_session_timeout": int(1000 * idle_seconds), "statement_timeout": 0}
-    if (connection.dialect.server_version_info or ()) >= (17,):
+    if version >= 17_00_00:
         timeouts["transaction_timeout"] = 0
     return ";".join(f"SET LOCAL {name} = {value}" for name, value in timeouts.items())
+
+
+def server_version(connection: sa.Connection) -> int:
+    return int(driver_of(connection).info.server_version)
 
 
 def driver_of(connection: sa.Connection) -> Any:

@@ -1,14 +1,22 @@
 """SQLite: one file in WAL mode, with one writer at a time across all processes."""
 
+import asyncio
 import fcntl
 import json
 import os
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import (
+    AbstractContextManager,
+    ExitStack,
+    asynccontextmanager,
+    closing,
+    contextmanager,
+    suppress,
+)
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,7 +35,9 @@ from app.store.database import (
     Blocked,
     Columns,
     Database,
+    Finish,
     RowLock,
+    Statement,
     busy_error,
     hold_lock,
     scanned_dtype,
@@ -132,8 +142,25 @@ class SQLite(Database):
         ):
             yield connection
 
+    @asynccontextmanager
+    async def begin_write_now(self) -> AsyncIterator[sa.Connection]:
+        with ExitStack() as stack:
+            try:
+                connection = stack.enter_context(self._begin_without_waiting())
+            except Unavailable:
+                raise Blocked from None
+            yield connection
+            commit = stack.pop_all().close
+        # It must run even if the caller is cancelled, or the lock would stay taken.
+        await asyncio.shield(asyncio.get_running_loop().run_in_executor(None, commit))
+
+    async def write_after_query(self, query: Statement, finish: Finish) -> None:
+        async with self.begin_write_now() as connection:
+            for statement in finish(self.execute(connection, *query), self.next_revision(connection, now())):
+                self.execute(connection, *statement)
+
     @contextmanager
-    def begin_write_now(self) -> Iterator[sa.Connection]:
+    def _begin_without_waiting(self) -> Iterator[sa.Connection]:
         with self.translate_errors(), self._write_lock(0):
             if not self._has_writer:  # opening it may wait for another program
                 raise Blocked

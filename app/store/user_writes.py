@@ -1,13 +1,13 @@
 """Locking, creating, stamping and emptying users. A write locks a user before it touches what is theirs."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.store.database import APPENDED_EVENTS, BASE_REVISION, Blocked
+from app.store.database import APPENDED_EVENTS, BASE_REVISION, Blocked, Database, Statement
 from app.store.tables import events, ratings, users
 from app.store.writes import Transaction
 
@@ -56,18 +56,17 @@ def stamp_users(transaction: Transaction, keys: list[int]) -> None:
         _update(transaction, keys, f"revision = {revision}, appended_revision = 0", is_unstamped)
 
 
-def stamp_appends(transaction: Transaction, counts: Mapping[int, int], with_commit: bool = False) -> None:
-    """As `stamp_users`, for users who only gained events, counted by user key. Readers fetch just those."""
-    execute = transaction.execute_with_commit if with_commit else transaction.execute
+def stamp_appends(database: Database, counts: Mapping[int, int], revision: int) -> Iterator[Statement]:
+    """Yield statements that stamp users who only gained events, counted by key. Readers fetch just those."""
     keys_by_count = defaultdict(list)
     for key, count in counts.items():
         keys_by_count[count].append(key)
     for count, keys in keys_by_count.items():
-        in_keys, parameters = transaction.database.in_list(keys)
-        execute(
+        in_keys, parameters = database.in_list(keys)
+        yield Statement(
             f"UPDATE users SET base_revision = {BASE_REVISION}, appended_events = {APPENDED_EVENTS} + ?,"
             f" appended_revision = ?, revision = ? WHERE key {in_keys}",
-            *(count, transaction.revision, transaction.revision, *parameters),
+            (count, revision, revision, *parameters),
         )
 
 
@@ -126,5 +125,5 @@ def _record_removal(transaction: Transaction, owners: set[int], count: int) -> N
     transaction.added.changes += count
     if erased := transaction.connection.execute(emptied).rowcount:
         transaction.added.users -= erased
-        transaction.has_erased_user = True
+        transaction.added.has_erased_user = True
     stamp_users(transaction, keys)

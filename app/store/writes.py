@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import IO, Any, NamedTuple, Self, TypeVar
@@ -21,7 +21,7 @@ import sqlalchemy as sa
 from app.errors import Unavailable
 from app.records import EventBatch, RatingBatch
 from app.store import tables
-from app.store.database import WRITE_WAIT, Blocked, Columns, Database, RowLock
+from app.store.database import WRITE_WAIT, Blocked, Columns, Database, RowLock, Statement
 from app.values import now
 
 T = TypeVar("T", bound=Sized)
@@ -67,6 +67,27 @@ class CounterDeltas:
     ratings: int = 0
     changes: int = 0
     events: Counter[int] = field(default_factory=Counter)  # for the key of each type that it uses
+    has_changed_catalogue: bool = False
+    has_erased_user: bool = False
+
+    def statements(self, database: Database, revision: int) -> Iterator[Statement]:
+        """Yield the statements that update the ledger and then the types' counts."""
+        ledger = (
+            "UPDATE ledger SET users = users + ?, items = items + ?, ratings = ratings + ?,"
+            " events = events + ?, changes = changes + ?,"
+            " revision = CASE WHEN revision < ? THEN ? ELSE revision END"
+        )
+        if self.has_changed_catalogue:
+            ledger += f", catalogue_revision = {revision}"
+        if self.has_erased_user:
+            ledger += f", erased_at_change = changes + {self.changes}"
+        totals = self.users, self.items, self.ratings, self.events.total(), self.changes
+        yield Statement(ledger, (*totals, revision, revision))
+        for key, count in self.events.items():
+            if count:
+                yield Statement("UPDATE event_types SET events = events + ? WHERE key = ?", (count, key))
+        if any(count < 0 for count in self.events.values()):
+            yield Statement(free_unused_types_sql(database))
 
 
 @dataclass
@@ -77,8 +98,6 @@ class Transaction:
     connection: sa.Connection
     has_turn: bool
     added: CounterDeltas = field(default_factory=CounterDeltas)
-    has_changed_catalogue: bool = False
-    has_erased_user: bool = False
     _revision: int = 0
 
     @cached_property
@@ -113,10 +132,6 @@ class Transaction:
     def execute(self, sql: str, *parameters: Any) -> list[Any]:
         return self.database.execute(self.connection, sql, parameters)
 
-    def execute_with_commit(self, sql: str, *parameters: Any) -> None:
-        """As `execute`, for a statement whose effect no later one of this write needs to see."""
-        self.database.execute_with_commit(self.connection, sql, parameters)
-
     def insert(self, table: sa.Table, columns: Columns) -> None:
         self.database.insert(self.connection, table, columns)
 
@@ -124,25 +139,9 @@ class Transaction:
         self.database.upsert(self.connection, table, columns)
 
     def save_counters(self) -> None:
-        """Update the ledger and then the types' counts. This comes last, since all writers share them."""
-        added, revision = self.added, self.revision
-        ledger = (
-            "UPDATE ledger SET users = users + ?, items = items + ?, ratings = ratings + ?,"
-            " events = events + ?, changes = changes + ?,"
-            " revision = CASE WHEN revision < ? THEN ? ELSE revision END"
-        )
-        if self.has_changed_catalogue:
-            ledger += f", catalogue_revision = {revision}"
-        if self.has_erased_user:
-            ledger += f", erased_at_change = changes + {added.changes}"
-        totals = added.users, added.items, added.ratings, added.events.total(), added.changes
-        self.execute_with_commit(ledger, *totals, revision, revision)
-        add_to_type = "UPDATE event_types SET events = events + ? WHERE key = ?"
-        for key, count in added.events.items():
-            if count:
-                self.execute_with_commit(add_to_type, count, key)
-        if any(count < 0 for count in added.events.values()):
-            self.execute_with_commit(free_unused_types_sql(self.database))
+        """Add to the counters. This comes last, since all writers share them."""
+        for statement in self.added.statements(self.database, self.revision):
+            self.database.execute_with_commit(self.connection, *statement)
 
 
 def free_unused_types_sql(database: Database, kept: Iterable[int] = ()) -> str:
@@ -193,17 +192,12 @@ async def write_unblocked(
     Whatever may wait runs in a thread. On an idle local database that is only the commit, since a thread
     would hand over the GIL at every row.
     """
-    with ExitStack() as stack:
-        try:
-            connection = stack.enter_context(database.begin_write_now())
-        except (Blocked, Unavailable):
-            return await asyncio.to_thread(_write_free_batches, database, batches, write)
-        results = write(batches, transaction := Transaction(database, connection, has_turn=True))
-        transaction.save_counters()
-        commit = stack.pop_all().close
-    # It must run even if the caller is cancelled, or the lock would stay taken.
-    await asyncio.shield(asyncio.get_running_loop().run_in_executor(None, commit))
-    return results
+    with suppress(Blocked):
+        async with database.begin_write_now() as connection:
+            results = write(batches, transaction := Transaction(database, connection, has_turn=True))
+            transaction.save_counters()
+        return results
+    return await asyncio.to_thread(_write_free_batches, database, batches, write)
 
 
 def _write_free_batches(

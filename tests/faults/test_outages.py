@@ -8,14 +8,14 @@ import pytest
 import spectrec
 from app.errors import OutcomeUnknown
 from app.store import Store
-from app.store.postgres import READ_ONLY_SECONDS
+from app.store.postgres_async import READ_ONLY_SECONDS
 from tests import databases, tastes
 from tests.faults.checks import EVENT, RATING, assert_recovers, assert_told_to_retry
 from tests.faults.machinery import OwnPostgres
 from tests.faults.proxy import DatabaseProxy
 from tests.faults.traffic import Traffic
 from tests.processes import serving
-from tests.store.writing import rate
+from tests.store.writing import rate, track
 
 EACH_KIND = pytest.mark.parametrize(("kind", "entry"), [("ratings", RATING), ("events", EVENT)])
 
@@ -77,6 +77,19 @@ def test_a_write_whose_outcome_cannot_be_looked_up_is_not_repeated(server, proxy
     assert (caught.value.status, caught.value.retry_after) == (504, None)
     assert "may or may not" in caught.value.detail
     assert store.users.history("ann").size == 1
+
+
+@pytest.mark.parametrize(
+    ("delivered", "is_known", "status"), [(True, True, 200), (False, True, 503), (True, False, 504)]
+)
+def test_a_page_view_whose_commit_breaks_is_stored_at_most_once(
+    server, proxy, store, delivered, is_known, status
+):
+    track(store, ("ann", "i2", "view"))
+    proxy.break_next_commit(delivered, then=lambda: setattr(proxy, "refusing", not is_known))
+    answer = server.http.post("/v1/events", json=EVENT | {"timestamp": None})
+    proxy.refusing = False
+    assert (answer.status_code, store.users.history("ann").size) == (status, 1 + delivered)
 
 
 def test_a_transaction_id_that_is_used_again_after_a_crash_does_not_pass_for_the_lost_write(

@@ -19,7 +19,7 @@ from app.serving.service import Service
 from app.store import History
 from app.values import DAY, SECOND, now
 from tests.shop import GENRES, genre_ratings
-from tests.store.writing import event_batch, rate, track
+from tests.store.writing import append, event_batch, rate, track
 
 FAN = "horror-fan-00"
 USERS = FAN, "comedy-fan-01", "visitor", "guest"
@@ -51,9 +51,14 @@ def change_at_random(shop, chance, user, start):
     store, item, kind = shop.store, chance.choice(ITEMS), chance.choice(TYPES)
     times = store.users.history(user).event_times or [start]
     value = chance.choice([1, 1, 3, -1])
-    match chance.choice(["view"] * 8 + ["tie", "late", "past", "replace", "import", "other", "other"]):
+    match chance.choice(
+        ["view", "append", "append"] * 4 + ["tie", "late", "past", "replace", "import", "other", "other"]
+    ):
         case "view":
             track(store, *((user, each, kind, value) for each in chance.sample(ITEMS, chance.randint(1, 3))))
+        case "append":
+            batches = ([(user, each, kind, value)] for each in chance.sample(ITEMS, chance.randint(1, 3)))
+            shop.service.remember(append(store, *batches).by_user)
         case "tie":
             track(store, (user, item, kind, value, times[-1]))
         case "late":
@@ -116,8 +121,23 @@ def test_page_views_do_not_read_the_history_again_whichever_process_stored_them(
     assert reads == {"extend_profile": 10}
 
 
+def test_the_process_that_stored_page_views_reads_none_back_and_solves_no_ratings(films, monkeypatch):
+    track(films.store, ("guest", "comedy-00"))
+    before = films.service.predict(FAN, "comedy-05")
+    films.entries(FAN)
+    monkeypatch.delattr("solver.Model.fold_in")
+    for item in "comedy-00", "comedy-01":
+        films.service.remember(append(films.store, [(FAN, item)]).by_user)
+    expected = another_process(films).recommend(FAN, ListOptions())
+    monkeypatch.delattr("app.store.users.UserRepository.later_events")
+    monkeypatch.delattr("app.store.users.UserRepository.history")
+    assert films.service.recommend(FAN, ListOptions()) == expected
+    assert films.service.predict(FAN, "comedy-05") == before
+
+
 def test_ratings_are_not_solved_again_when_only_events_expire(stored_films, monkeypatch):
     track(stored_films.store, (FAN, "comedy-00", "view", 1, 5), (FAN, "comedy-01"))
+    rate(stored_films.store, (FAN, "comedy-02", 3))
     stored_films.service.recommend(FAN, ListOptions())
     assert stored_films.store.events.delete_oldest(before=6, limit=10) == 1
     expected = another_process(stored_films).recommend(FAN, ListOptions())

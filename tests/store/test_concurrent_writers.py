@@ -15,7 +15,7 @@ from app.store.event_writes import encode_events, resolve_keys, store_events
 from app.store.writes import Counters, concurrent_transaction
 from tests import databases
 from tests.processes import wait_for
-from tests.store.writing import batch, event_batch, rate, stored, stored_events, track
+from tests.store.writing import append, batch, event_batch, rate, stored, stored_events, track
 
 WAITING = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
 RECOUNT = """
@@ -108,6 +108,24 @@ def test_of_batches_that_share_a_write_only_those_that_would_wait_are_left_out(s
     assert store.stats() == Stats(users=3, items=2, ratings=1, changes=6, events=5)
 
 
+def test_an_append_passes_over_a_busy_user_and_waits_for_no_import(store, other):
+    def meanwhile(share, stage):
+        assert append(other, [("ann", "b")], [("bob", "b")]).is_stored == [False, True]
+
+    store.events.import_batches([event_batch(("ann", "a"))], meanwhile)
+    assert store.stats().events == 4
+    assert_totals_are_exact(store)
+
+
+def test_an_append_that_meets_a_stored_event_after_all_stores_nothing(store, other, monkeypatch):
+    track(store, ("ann", "a", "view", 1, 5))
+    monkeypatch.setattr("app.store.event_appends.USER_COLUMNS", "0, 0, 0")  # as if read just before that
+    assert append(other, [("bob", "a")], [("ann", "a", "view", 2, 5)]) == ([False, False], {})
+    assert append(other, [("bob", "a")]).is_stored == [True]
+    assert store.stats().events == 4
+    assert_totals_are_exact(store)
+
+
 @pytest.mark.parametrize("user", ["ann", "new"])
 def test_a_write_for_a_busy_user_waits_and_then_lands(store, other, in_background, user):
     with open_write(store, (user, "b", "view", 1, 5)):
@@ -186,7 +204,7 @@ def test_open_writes_have_different_revisions_though_the_clock_stands_still(stor
 def test_an_event_that_arrives_at_the_very_time_of_a_stored_one_replaces_it(store, other, monkeypatch):
     monkeypatch.setattr("time.time_ns", lambda: 10**9)
     track(store, ("ann", "b", "view", 1))
-    assert write_unblocked(other.events, [event_batch(("ann", "b", "view", 2))]) == [None]
+    assert append(other, [("ann", "b", "view", 2)]).is_stored == [False]
     track(other, ("ann", "b", "view", 2))
     assert store.users.history("ann").event_values == [2, 1]
     assert_totals_are_exact(store)
@@ -220,6 +238,7 @@ def test_every_kind_of_write_at_once_neither_deadlocks_nor_miscounts(store, data
             *[lambda: track(own, *some(types[:2]))] * 3,
             lambda: track(own, *some(types)),
             lambda: write_unblocked(own.events, list(map(event_batch, some(types)))),
+            *[lambda: append(own, *([each] for each in some(types)))] * 2,
             lambda: rate(own, *some([1, 2, 3])),
             lambda: own.events.import_batches(map(event_batch, some(types))),
             lambda: own.ratings.import_batches(map(batch, some([4, 5]))),

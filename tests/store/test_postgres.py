@@ -7,7 +7,7 @@ import psycopg
 import pytest
 
 from app.errors import Invalid, SpectrecError, Unavailable
-from app.store import Store, postgres
+from app.store import Store, postgres_async
 from app.store.postgres_locks import IDLE_TIMEOUTS, JOB_LOCK, LOCK_SPACE, WRITE_LOCK
 from tests import databases
 from tests.store.writing import rate
@@ -151,7 +151,7 @@ def test_the_servers_timeouts_cut_off_no_slowly_read_export_or_long_write(store,
 
 
 def test_connections_that_were_opened_read_only_are_replaced(store, database_url, monkeypatch):
-    monkeypatch.setattr(postgres, "READ_ONLY_SECONDS", 0.1)
+    monkeypatch.setattr(postgres_async, "READ_ONLY_SECONDS", 0.1)
     with Store.open(database_url) as other:
 
         def read_only_pools():

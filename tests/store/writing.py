@@ -1,5 +1,7 @@
 """Short ways to put things into a store and look at them."""
 
+import asyncio
+
 from app.records import EventBatch, RatingBatch
 
 
@@ -21,6 +23,11 @@ def event_batch(*entries):
 
 def track(store, *entries):
     return store.events.write(event_batch(*entries))
+
+
+def append(store, *batches):
+    """By the quick write. Each batch is a list of entries, as for `event_batch`."""
+    return asyncio.run(store.events.append([event_batch(*entries) for entries in batches]))
 
 
 def stored_events(store):
