@@ -95,8 +95,9 @@ class ThreadBlocks(Blocks):
 
     @classmethod
     def of(cls, whole: Block) -> Self:
-        count = int(np.clip(len(whole.indices) // SMALLEST_BLOCK, 1, BLOCKS_PER_THREAD * core_count()))
-        return cls(cut(whole, count))
+        count = len(whole.indices) // SMALLEST_BLOCK
+        # Counting the cores reads several files, which would be a good part of a small fit.
+        return cls(cut(whole, min(count, BLOCKS_PER_THREAD * core_count()) if count > 1 else 1))
 
     def map(self, kernel: Callable[..., T], *arguments: Any) -> Iterator[T]:
         def run(block: Block) -> T:

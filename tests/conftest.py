@@ -80,7 +80,7 @@ def database_url(request):
 def store(database_url):
     """A migrated store at `database_url`."""
     with Store.open(database_url) as store:
-        store.migrate()
+        databases.migrate(store)
         yield store
 
 
@@ -88,7 +88,7 @@ def store(database_url):
 def sqlite_store(sqlite_url):
     """A migrated store, for what does not depend on the database or concerns SQLite alone."""
     with Store.open(sqlite_url) as store:
-        store.migrate()
+        databases.migrate(store)
         yield store
 
 

@@ -1,12 +1,18 @@
 """Databases for tests. The PostgreSQL server is the one that SPECTREC_TEST_POSTGRES_URL names."""
 
 import os
+import sqlite3
+import tempfile
 import uuid
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import cache
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import psycopg
 import pytest
+
+from app.store import Store
 
 VARIABLE = "SPECTREC_TEST_POSTGRES_URL"
 
@@ -33,6 +39,28 @@ def postgres_database(server, options=""):
         yield f"{parts.scheme}://{parts.netloc}/{name}" + (f"?{parts.query}" if parts.query else "")
     finally:
         execute(server, f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def migrate(store):
+    """As `store.migrate`, but a new SQLite file is a copy of one that was migrated, which is quicker."""
+    if store.database.is_local and not (file := Path(store.database.description)).exists():
+        file.write_bytes(_migrated_file())
+    store.migrate()
+
+
+@cache
+def _migrated_file():
+    with tempfile.TemporaryDirectory() as folder:
+        with Store.open(f"sqlite:///{folder}/empty.db") as store:
+            store.migrate()
+        return Path(folder, "empty.db").read_bytes()
+
+
+def copy_sqlite(source, target):
+    """Give one SQLite store the contents of another."""
+    files = (closing(sqlite3.connect(store.database.description)) for store in (source, target))
+    with next(files) as original, next(files) as copy:
+        original.backup(copy)
 
 
 def empty(url):

@@ -63,7 +63,10 @@ class Shop:
 
     def fit(self, **options):
         data, _ = read_training_data(self.store)
-        self.snapshot = decode(encode(train(data, TrainingOptions(**options))))
+        self.serve(train(data, TrainingOptions(**options)))
+
+    def serve(self, snapshot):
+        self.snapshot = decode(encode(snapshot))
         self.service.serve(self.snapshot, (self.service.version or 0) + 1)
 
     def open(self, ratings, **options):

@@ -16,6 +16,7 @@ from app.snapshot import Report, Snapshot, Vocabulary
 from app.training.data import TrainingData
 from app.training.gate import find_list_fault, has_weak_lists
 from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_model, fit_rating_model
+from app.values import DAY
 from solver import Options, Ratings
 from solver.ranking import LearnedBlend, Log, Weighing, fit_ranker, make_entries
 from solver.ranking.log import Pairs
@@ -142,11 +143,12 @@ def train_baseline(
 def warm_up() -> None:
     """Compile the kernels of a refit and of serving, by a refit of made-up dated ratings."""
     random, count = np.random.default_rng(0), WARM_FROM + 1000
-    rows, cols = np.divmod(random.choice(200 * 1100, count, replace=False), 1100)
-    values, shape = random.integers(1, 6, count), (200, 1100)
-    log = Log.from_entries(rows, cols, make_entries(1000 * np.arange(count), values), shape)
+    shape = 400, 1100
+    rows, cols = np.divmod(random.choice(shape[0] * shape[1], count, replace=False), shape[1])
+    values, days = random.integers(1, 6, count), 5 * np.arange(count) // count  # few, so that one is hidden
+    log = Log.from_entries(rows, cols, make_entries(DAY * days, values), shape)
     user_ids, item_ids = ([f"{index:04}" for index in range(size)] for size in shape)
     ratings = Ratings.from_entries(rows, cols, values, shape)
     texts = tfidf(np.arange(shape[1] + 1), np.arange(shape[1]) % 500)
-    train(TrainingData(user_ids, item_ids, np.ones(200, np.int64), ratings, log, texts=texts))
+    train(TrainingData(user_ids, item_ids, np.ones(shape[0], np.int64), ratings, log, texts=texts))
     warm_up_serving()

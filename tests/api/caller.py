@@ -8,6 +8,7 @@ from anyio.from_thread import start_blocking_portal
 
 from app.api.application import create_app
 from app.settings import Settings
+from tests import databases
 from tests.tastes import fit_here
 
 
@@ -90,7 +91,7 @@ def ids(answer):
 def calling(database_url, *, migrate=True, **settings):
     app = create_app(Settings(_env_file=None, database_url=database_url, **settings))
     if migrate:
-        app.state.backend.store.migrate()
+        databases.migrate(app.state.backend.store)
     with (
         start_blocking_portal() as portal,
         portal.wrap_async_context_manager(app.router.lifespan_context(app)),

@@ -2,6 +2,7 @@ import pytest
 
 from app.records import ItemUpdate
 from app.store import Store
+from tests.databases import copy_sqlite
 from tests.shop import GENRES, Shop, genre_ratings
 
 
@@ -17,16 +18,24 @@ def _with_films(shop):
     return shop.open(genre_ratings())
 
 
+def _copy(original, store):
+    """Far quicker than another fit."""
+    copy_sqlite(original.store, store)
+    shop = Shop(store)
+    shop.serve(original.snapshot)
+    return shop
+
+
 @pytest.fixture
-def films(shop):
+def films(shelf, sqlite_store):
     """Three genres, each with its fans, and a model of them."""
-    return _with_films(shop)
+    return _copy(shelf, sqlite_store)
 
 
 @pytest.fixture
-def stored_films(store):
+def stored_films(shelf, store):
     """The same on both databases."""
-    return _with_films(Shop(store))
+    return _copy(shelf, store) if store.database.is_local else _with_films(Shop(store))
 
 
 @pytest.fixture(scope="session")

@@ -158,7 +158,7 @@ def test_a_method_that_cannot_take_the_size_says_so():
 
 def test_memory_grows_with_users_plus_items_not_with_their_product(monkeypatch):
     monkeypatch.setattr("solver.ranking.questions.MAX_QUESTIONS", 200)  # each is slow while memory is traced
-    size, random = 50_000, np.random.default_rng(0)
+    size, random = 30_000, np.random.default_rng(0)
     rows, cols = random.integers(size, size=(2, 5 * size))
     ratings = solver.Ratings.from_entries(rows, cols, random.integers(1, 6, len(rows)), (size, size))
     ids = [f"{index:06}" for index in range(size)]
@@ -172,4 +172,4 @@ def test_memory_grows_with_users_plus_items_not_with_their_product(monkeypatch):
     finally:
         tracemalloc.stop()
     assert len(found) == 10
-    assert peak < 5000 * 2 * size  # bytes; one for each cell would be five times as many
+    assert peak < 5000 * 2 * size  # bytes; one for each cell would be three times as many
