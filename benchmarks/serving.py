@@ -8,8 +8,7 @@ request, and CPU is what the API's processes spend on one page view or list. Eac
 a bare FastAPI route, and the round with the median ratio is shown.
 
 A process keeps a user's profile until the model changes, and their top items until they do something. Only
-"first lists" finds nothing kept. A user's first event after a fit also has their ratings solved, which
-"first page views" shows.
+"first lists" finds nothing kept.
 """
 
 import argparse
@@ -42,6 +41,7 @@ ROUNDS = 3
 VISITS = 20_000  # drawn for one load
 BASKET = 3  # items
 CATEGORIES = 20
+NEW_ITEMS = 400  # added after the fit, so that lists must place them by their text
 USERS_BY_HISTORY = {50: 1_000, 10_000: 32}  # for each number of events, how many users have so many
 IMPORTED_EVENTS, IMPORTED_USERS = 200_000, 5_000
 AFTER_SWAP_SECONDS = 2
@@ -89,6 +89,12 @@ class Traffic:
 
     def page_views(self, among: Sequence[str] = ()) -> list[Visit]:
         return self.page_views_by(self.draw_users(among))
+
+    def page_views_with_visitors(self) -> list[Visit]:
+        """Every fourth is by someone who is not stored yet."""
+        users = self.draw_users()
+        users[::4] = [f"visitor{number}" for number in self._random.integers(2**62, size=len(users[::4]))]
+        return self.page_views_by(users)
 
     def page_views_by(self, users: Sequence[str]) -> list[Visit]:
         return [
@@ -170,11 +176,8 @@ def measure_database(
         yield "Filtered lists", LIST_MUST, meter.rounds(traffic.filtered_lists)
         yield f"Baskets of {BASKET}", LIST_MUST, meter.rounds(traffic.baskets)
         yield "Similar items", LIST_MUST, meter.rounds(traffic.similar_items)
-        once_each = traffic.page_views_by(traffic.users)
-        yield "First page views since the fit", None, meter.once(once_each)
-        server.post("/v1/events", [visit[0].body for visit in once_each])
-        warm(server, traffic.users)
         yield "Page views", PAGE_VIEWS_MUST[database], meter.rounds(traffic.page_views)
+        yield "Page views, a quarter by new visitors", None, meter.rounds(traffic.page_views_with_visitors)
 
         if database == "PostgreSQL":
             with serving(folder, "--no-worker", database_url=url) as second:
@@ -203,6 +206,13 @@ def measure_database(
             warm(server, users)
             measured = meter.rounds(lambda users=users: traffic.page_views(users))
             yield f"Page views, {length:,} events each", None, measured
+
+        with Store.open(url) as store:
+            store.items.write(
+                [ItemUpdate(f"new{n}", f"Film {n}", (f"c{n % CATEGORIES}",)) for n in range(NEW_ITEMS)]
+            )
+        warm(server, traffic.users)
+        yield f"Page views with {NEW_ITEMS} new items", None, meter.rounds(traffic.page_views)
 
 
 def measure(

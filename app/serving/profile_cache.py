@@ -22,14 +22,11 @@ class CachedProfile(NamedTuple):
 
     def after(self, write: Appended) -> "CachedProfile | None":
         """Return this with the write's events at hand, or None if it did not directly follow what is here."""
-        revision, events = (
-            (self.appended.revision, self.appended.events) if self.appended else (self.revision, [])
-        )
-        follows = self.bookmark and (self.bookmark.base_revision, revision) == (
-            write.base_revision,
-            write.earlier_revision,
-        )
-        if not follows or len(events) >= MAX_APPENDED:
+        revision, events = self.revision, []
+        if self.appended:
+            revision, events = self.appended.revision, self.appended.events
+        has_same_base = self.bookmark and self.bookmark.base_revision == write.base_revision
+        if not has_same_base or revision != write.earlier_revision or len(events) >= MAX_APPENDED:
             return None
         return self._replace(appended=write._replace(events=events + write.events))
 
@@ -57,7 +54,6 @@ class ProfileCache:
 
 
 def _cost(cached: CachedProfile) -> int:
-    profile, appended = cached.profile, 2 * len(cached.appended.events) if cached.appended else 0
-    return (
-        USER_COST + len(profile.strengths) + len(profile.cold_items) + len(profile.event_rows) // 4 + appended
-    )
+    profile, appended = cached.profile, cached.appended.events if cached.appended else ()
+    items = len(profile.strengths) + len(profile.cold_items)
+    return USER_COST + items + len(profile.event_rows) // 4 + 2 * len(appended)

@@ -37,7 +37,7 @@ MIN_ENTRIES, MIN_EXAMPLES = 1000, 100  # with fewer, the fixed weights are used 
 TRIAL_SHARE, MAX_TRIAL_SHARE = 0.15, 0.5  # of a period's questions, held out to measure the blend
 MIN_TRIALS, MAX_TRIALS = 20, 1200  # in a period
 TREND_UPDATES = 5  # how often the trends are recomputed, over all periods
-MAX_OVERLAPPED_ENTRIES = 2_000_000
+MAX_OVERLAPPED_ENTRIES = 2_000_000  # with more, the examples are freed before the final signals are built
 CHUNK = 50  # questions that a thread takes at a time
 # Visitors have short histories or none, so examples like them are made if the log has too few.
 SHORT_HISTORY, EMPTY_SHARE, SHORT_SHARE = 5, 0.03, 0.08
