@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,12 @@ SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for t
 MAX_CELLS = 1_000_000  # of a history × items array, which bounds the memory of explaining a long list
 
 
+class _CachedBest(NamedTuple):
+    items: Indices
+    table: Array
+    best: float  # the highest score, before any item was excluded
+
+
 class Recommender:
     """Makes lists from one model, and reads no database. Hold the catalogue's read lock around each call."""
 
@@ -53,12 +60,13 @@ class Recommender:
         """Return the positions of the page's items, and their `_table`."""
         options, matches = query.options, matches or TextMatches(self.model, query)
         count = min(options.offset + options.limit, query.catalogue.size)
-        if cached := self._from_cached_top(query, matches, count):
-            return cached
+        cached = self._from_cached_top(query, count)
+        if cached and matches.ceiling(query.catalogue.visible) * cached.best <= cached.table[-1, 0]:
+            return cached.items[options.offset :], cached.table[options.offset :]
         if options.order == "rating":
             self.model.require_predictor()
         selection, wanted = rules.select(query), max(count, DIVERSITY_POOL) if options.diversity else count
-        ranking = partial(self._ranking, query, matches)
+        ranking = partial(self._ranking, query, matches, cached)
         explored = []
         if options.explore:
             explored = explored_items(
@@ -85,10 +93,15 @@ class Recommender:
         page = slice(options.offset, count)
         return items[page], self._table(query, items[page], scores[page])
 
-    def _ranking(self, query: Query, matches: TextMatches, selection: Selection, count: int) -> Ranking:
+    def _ranking(
+        self, query: Query, matches: TextMatches, cached: _CachedBest | None, selection: Selection, count: int
+    ) -> Ranking:
         """Return the top of the whole ranking, in which the items without a score come last with -inf."""
         is_sample = query.similar_to is not None and selection.is_plain(query.catalogue)
-        best = self._best(query, selection, max(count, SIMILAR_SAMPLE) if is_sample else count)
+        if cached:
+            best: Ranking = cached.items, cached.table[:, 0].astype(np.float64)
+        else:
+            best = self._best(query, selection, max(count, SIMILAR_SAMPLE) if is_sample else count)
         items, scores = best[0][:count], best[1][:count]
         boost = math.prod(max(factor, 1) for _, factor in selection.boosts)
         to_beat = scores[-1] / boost if len(items) == count > 0 else 0
@@ -172,10 +185,8 @@ class Recommender:
         order, scores = diversify(relevance, similarity, query.options.diversity, count)
         return items[order], scores
 
-    def _from_cached_top(
-        self, query: Query, matches: TextMatches, count: int
-    ) -> tuple[Indices, Array] | None:
-        """Cut the page from the user's cached top items, unless it needs more than those."""
+    def _from_cached_top(self, query: Query, count: int) -> _CachedBest | None:
+        """Take the model's best items from the user's cached top, unless the list needs more than that."""
         catalogue, options, profile, *_ = query
         if (
             not profile
@@ -189,10 +200,10 @@ class Recommender:
         allowed = catalogue.visible[items]
         if options.exclude:
             allowed &= (items[:, None] != catalogue.positions(options.exclude)).all(1)
-        kept = allowed.nonzero()[0][options.offset : count]
-        if len(kept) < options.limit or matches.ceiling(catalogue.visible) * table[0, 0] > table[kept[-1], 0]:
+        kept = allowed.nonzero()[0][:count]
+        if len(kept) < options.offset + options.limit:
             return None
-        return items[kept], table.take(kept, 0)
+        return _CachedBest(items[kept], table.take(kept, 0), table[0, 0])
 
     def _cached_top(self, query: Query, profile: UserProfile, count: int) -> tuple[Indices, Array]:
         """Cache the top of the user's default ranking, until an item is hidden, shown or recategorised."""

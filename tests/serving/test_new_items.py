@@ -38,6 +38,14 @@ def test_a_sequel_and_its_original_are_similar_at_once(films, monkeypatch, compa
     assert "sequel" not in ids_of(films.service.similar_items("horror-03"))
 
 
+def test_a_list_with_a_new_item_is_not_scored_again_while_nothing_changes(films, monkeypatch):
+    films.describe("new", title="horror", categories=("horror",))
+    first = films.entries(FAN)
+    monkeypatch.delattr("app.serving.scorers.blend.Evidence")
+    assert films.entries(FAN) == first
+    assert "new" in [entry["item_id"] for entry in first]
+
+
 def test_a_new_item_enters_the_lists_of_those_who_like_its_kind_with_reasons(films):
     assert "new" not in films.top(FAN)  # which caches the list
     films.describe("new", title="horror", categories=("horror",))
