@@ -58,8 +58,10 @@ def _migrated_file():
 
 def copy_sqlite(source, target):
     """Give one SQLite store the contents of another."""
-    files = (closing(sqlite3.connect(store.database.description)) for store in (source, target))
-    with next(files) as original, next(files) as copy:
+    with (
+        closing(sqlite3.connect(source.database.description)) as original,
+        closing(sqlite3.connect(target.database.description)) as copy,
+    ):
         original.backup(copy)
 
 

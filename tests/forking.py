@@ -20,10 +20,11 @@ class Forked(psutil.Process):
     """What the tests use of `psutil.Popen`.
 
     Args:
-        streams: the paths of standard input, output and error.
+        output, errors: the paths of the files that its standard output and error are added to.
     """
 
-    def __init__(self, arguments, folder, environment, streams):
+    def __init__(self, arguments, folder, environment, output, errors):
+        arguments, streams = list(map(str, arguments)), (os.devnull, output, errors)
         self._process = _CONTEXT.Process(target=_run, args=(arguments, folder, environment, streams))
         self._process.start()
         self._init(self._process.pid, _ignore_nsp=True)  # as `psutil.Popen` does, since it may have ended
@@ -57,5 +58,5 @@ def _run(arguments, folder, environment, streams):
     os.environ.update(environment)
     for descriptor, path in enumerate(streams):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND if descriptor else os.O_RDONLY), descriptor)
-    sys.stdin, sys.argv = open(0, closefd=False), ["spectrec", *arguments]  # noqa: SIM115
+    sys.argv = ["spectrec", *arguments]
     main()

@@ -35,45 +35,35 @@ def environment(**settings):
     return inherited | {f"SPECTREC_{name.upper()}": str(value) for name, value in settings.items()}
 
 
-def run(folder, *arguments, stdin="", **settings):
-    """Run one command to its end. Returns the `CompletedProcess`, with output as text."""
-    with tempfile.TemporaryDirectory(prefix="spectrec-") as temporary:
-        streams = given, output, errors = [Path(temporary, name) for name in ("in", "out", "err")]
-        given.write_text(stdin)
-        output.touch()
-        errors.touch()
-        process = _start(COMMAND, arguments, folder, settings, streams)
+def run(folder, *arguments, stdin=None, **settings):
+    """Run one command to its end. Returns the `CompletedProcess`, with output as text.
+
+    Any `stdin` comes through a pipe, in which the command cannot seek.
+    """
+    if stdin is not None or not _may_fork(COMMAND, arguments):
+        return subprocess.run(
+            [*COMMAND, *map(str, arguments)],
+            cwd=folder,
+            env=environment(**settings),
+            input=stdin,
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE,
+        )
+    with tempfile.NamedTemporaryFile("r") as output, tempfile.NamedTemporaryFile("r") as errors:
+        process = Forked(arguments, folder, environment(**settings), output.name, errors.name)
         try:
             status = process.wait(PATIENCE)
         finally:
             if process.poll() is None:
                 process.kill()
-        return subprocess.CompletedProcess(arguments, status, output.read_text(), errors.read_text())
+        return subprocess.CompletedProcess(arguments, status, output.read(), errors.read())
 
 
-def _start(command, arguments, folder, settings, streams):
-    """Start a process in a session of its own, with the files of these paths for its standard streams.
-
-    Linux shares the cores among sessions before it looks at priorities. Within the tests' own session, a fit
-    at low priority would wait for every other test that is running.
-    """
-    arguments, is_linux = list(map(str, arguments)), sys.platform == "linux"
+def _may_fork(command, arguments):
     # Benchmarks measure real starts, and several API processes must share their metrics from the import on.
-    if is_linux and "PYTEST_VERSION" in os.environ and command is COMMAND and "--workers" not in arguments:
-        return Forked(arguments, folder, environment(**settings), streams)
-    prctl = ctypes.CDLL(None).prctl if is_linux else None
-    with streams[0].open("rb") as given, streams[1].open("ab") as output, streams[2].open("ab") as errors:
-        return psutil.Popen(
-            [*command, *arguments],
-            cwd=folder,
-            env=environment(**settings),
-            stdin=given,
-            stdout=output,
-            stderr=errors,
-            start_new_session=is_linux,
-            preexec_fn=prctl
-            and (lambda: prctl(PR_SET_PDEATHSIG, signal.SIGKILL)),  # ends it with this process
-        )
+    is_test = "PYTEST_VERSION" in os.environ
+    return sys.platform == "linux" and is_test and command is COMMAND and "--workers" not in arguments
 
 
 def free_port():
@@ -99,14 +89,37 @@ def is_gone(process):
         return True
 
 
+def _own_session():
+    """Options for `Popen` that give a process its fair share of a busy machine, and end it with this one.
+
+    Linux shares the cores among sessions before it looks at priorities. Within the tests' own session, a fit
+    at low priority would wait for every other test that is running.
+    """
+    if sys.platform != "linux":
+        return {}
+    prctl = ctypes.CDLL(None).prctl
+    return {"start_new_session": True, "preexec_fn": lambda: prctl(PR_SET_PDEATHSIG, signal.SIGKILL)}
+
+
 class Process:
     """A command that keeps running. As a context manager, it leaves no process behind."""
 
     def __init__(self, folder, *arguments, command=COMMAND, **settings):
         descriptor, name = tempfile.mkstemp(prefix="spectrec-", suffix=".log")
         self._log = Path(name)
-        os.close(descriptor)
-        self.popen = _start(command, arguments, folder, settings, [Path(os.devnull), self._log, self._log])
+        with os.fdopen(descriptor, "wb") as log:
+            if _may_fork(command, arguments):
+                self.popen = Forked(arguments, folder, environment(**settings), name, name)
+            else:
+                self.popen = psutil.Popen(
+                    [*command, *map(str, arguments)],
+                    cwd=folder,
+                    env=environment(**settings),
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    **_own_session(),
+                )
 
     def __enter__(self):
         return self
