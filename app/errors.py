@@ -31,6 +31,11 @@ class Invalid(SpectrecError):
         super().__init__(message)
         self.faults = tuple(faults)
 
+    @classmethod
+    def at(cls, place: str, message: str, advice: str) -> "Invalid":
+        """Make the error for one invalid value. `advice` is a sentence with the way out."""
+        return cls(f"{place}: {message}. {advice}", [Fault(place, message)])
+
 
 class TooLarge(SpectrecError):
     """Input past a limit."""

@@ -22,7 +22,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from app.values import SECOND, BadValue, microseconds, quote_value
+from app.values import SECOND, UNSTORABLE, BadValue, microseconds, quote_value
 
 CATEGORY = "category"
 MAX_FILTERS = MAX_BOOSTS = 20  # in one request
@@ -43,7 +43,6 @@ _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _TOKEN = re.compile(r"\\[\\|=!<>: ]|[!<>]=|.", re.DOTALL)  # an escaped character, a sign or a character
 _SIGNS = {"=", "!=", *COMPARISONS}
-_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
 class Filter(NamedTuple):
@@ -178,7 +177,7 @@ def _filter(tokens: list[str], text: str, kind: str) -> Filter:
 def _tokens(text: str, kind: str) -> list[str]:
     if len(text) > MAX_RULE_LENGTH:
         raise BadValue(f"the {kind} {quote_value(text)} is longer than {MAX_RULE_LENGTH:,} characters")
-    if found := _UNSTORABLE.search(text):
+    if found := UNSTORABLE.search(text):
         raise _error(text, kind, text[: found.start()], "has a NUL or half of a surrogate pair")
     return _TOKEN.findall(text)
 

@@ -13,8 +13,7 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_v
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.errors import Invalid
-from app.methods import Method
-from app.values import parse_event_type
+from app.values import Method, parse_event_type
 
 PREFIX = "SPECTREC_"
 ENV_FILE = ".env"

@@ -1,21 +1,18 @@
 """Moving ratings, events and items between files and the store, for the routes and the commands alike."""
 
 from collections.abc import Generator, Iterable, Iterator, Sized
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar
 
 from app.errors import Fault, Invalid, TooLarge, Unavailable
-from app.files import FileFormat, OpenFile, ReadOptions, Source
-from app.files.kinds import EVENTS, ITEMS, RATINGS
-from app.files.reading import open_file, open_ratings_or_events
+from app.files import EVENTS, ITEMS, FileFormat, FileKind, OpenFile, ReadOptions, Source, open_file
 from app.files.writing import ExportFormat, write_file
 from app.notes import DataNotes
 from app.progress import Progress, no_progress
 from app.settings import Settings
-from app.store import ImportCounts, Store, item_checks
-from app.store.dry_run import dry_run as without_commits
-from app.store.event_types import TooManyTypes
+from app.store import ImportCounts, Store
+from app.store.event_writes import TooManyTypes
 from app.values import RatingRange, plain_ids, quote_value
 
 Batch = TypeVar("Batch", bound=Sized)
@@ -63,91 +60,26 @@ def under_settings(options: ReadOptions, settings: Settings) -> ReadOptions:
     )
 
 
-def import_ratings(
+def import_file(
     store: Store,
+    kind: FileKind[Any],
     source: Source,
     options: ReadOptions,
     progress: Progress = no_progress,
+    *,
+    or_events: bool = False,
     dry_run: bool = False,
 ) -> Imported:
-    """Store all of a file's ratings or none. The store takes its lock only after the last one is checked.
+    """Store all of a file's rows or none. The store takes its lock only after the last one is checked.
 
-    With `dry_run`, the import is rolled back, and its answer has the first rows as they were understood.
+    Args:
+        or_events: store a file that has a user and an item but no rating as events.
+        dry_run: roll the import back, and add the first rows to the answer as they were understood.
     """
-    return _import(store, open_file(RATINGS, source, options), options, progress, dry_run)
-
-
-def import_events(
-    store: Store,
-    source: Source,
-    options: ReadOptions,
-    progress: Progress = no_progress,
-    dry_run: bool = False,
-) -> Imported:
-    """As `import_ratings`, for a file of events."""
-    return _import(store, open_file(EVENTS, source, options), options, progress, dry_run)
-
-
-def import_ratings_or_events(
-    store: Store,
-    source: Source,
-    options: ReadOptions,
-    progress: Progress = no_progress,
-    dry_run: bool = False,
-) -> Imported:
-    """As `import_ratings`, but a file with a user and an item and no rating is stored as events."""
-    return _import(store, open_ratings_or_events(source, options), options, progress, dry_run)
-
-
-def import_items(
-    store: Store,
-    source: Source,
-    options: ReadOptions,
-    progress: Progress = no_progress,
-    dry_run: bool = False,
-) -> Imported:
-    """As `import_ratings`, for a catalogue."""
-    return _import(store, open_file(ITEMS, source, options), options, progress, dry_run)
-
-
-def export_ratings(
-    store: Store, format: ExportFormat, progress: Progress = no_progress
-) -> Generator[bytes, None, None]:
-    """Yield all ratings as of one moment. Close the generator if it is left early."""
-    total = store.stats().ratings
-    with closing(store.ratings.export()) as batches:
-        yield from write_file(RATINGS, _track_export(batches, total, progress), format)
-
-
-def export_events(
-    store: Store, format: ExportFormat, progress: Progress = no_progress
-) -> Generator[bytes, None, None]:
-    """Yield all events as of one moment. Close the generator if it is left early."""
-    total = store.stats().events
-    with closing(store.events.export()) as batches:
-        yield from write_file(EVENTS, _track_export(batches, total, progress), format)
-
-
-def export_items(
-    store: Store, format: ExportFormat, progress: Progress = no_progress
-) -> Generator[bytes, None, None]:
-    """Yield the catalogue as of one moment. Close the generator if it is left early."""
-    total, has_details = store.stats().items, item_checks.has_details(store)
-    with closing(store.items.export()) as batches:
-        yield from write_file(ITEMS, _track_export(batches, total, progress), format, has_extras=has_details)
-
-
-def _import(
-    store: Store,
-    opening: AbstractContextManager[OpenFile[Any]],
-    options: ReadOptions,
-    progress: Progress,
-    dry_run: bool,
-) -> Imported:
     with (
         _all_or_nothing(options),
-        opening as file,
-        without_commits(store) if dry_run else nullcontext(store) as target,
+        open_file(kind, source, options, or_events=or_events) as file,
+        store.dry_run() if dry_run else nullcontext(store) as target,
     ):
         counts: ImportCounts = getattr(target, file.kind.noun).import_batches(
             _track_reading(file, progress), progress
@@ -171,6 +103,15 @@ def _import(
     )
 
 
+def export_file(
+    store: Store, kind: FileKind[Any], format: ExportFormat, progress: Progress = no_progress
+) -> Generator[bytes, None, None]:
+    """Yield all ratings, events or items as of one moment. Close the generator if it is left early."""
+    total, has_extras = getattr(store.stats(), kind.noun), kind is ITEMS and store.items.has_details()
+    with closing(getattr(store, kind.noun).export()) as batches:
+        yield from write_file(kind, _track_export(batches, total, progress), format, has_extras=has_extras)
+
+
 def _repeated_rows_notes(file: OpenFile[Any], counts: ImportCounts, options: ReadOptions) -> list[str]:
     """Warn if so many rows repeat an earlier one that a column may be the wrong one."""
     # People do view and buy things again, but seldom rate them again.
@@ -190,11 +131,11 @@ def _repeated_rows_notes(file: OpenFile[Any], counts: ImportCounts, options: Rea
 
 def _id_mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) -> list[str]:
     """Warn if the catalogue goes by other ids than the ratings and events do, and name a column that fits."""
-    if not file.first_rows or not item_checks.is_catalogue_unused(store):
+    if not (file.first_rows and store.stats().interactions and store.items.is_catalogue_unused()):
         return []
     start = "No item of the catalogue has a rating or an event, so lists will show no titles."
     matches = {
-        sample.name or str(number): item_checks.count_items(store, list(ids), used=file.kind is ITEMS)
+        sample.name or str(number): store.items.count_among(list(ids), used=file.kind is ITEMS)
         for number, sample in enumerate(file.samples, start=1)
         # Small numbers, such as ratings and quantities, would match ids by chance.
         if not sample.is_up_to_ten and not file.format.wide and (ids := plain_ids(sample.filled))

@@ -1,4 +1,4 @@
-"""The rules for ids, ratings, events, timestamps and the fields of items, shared by requests and files.
+"""The rules for ids, ratings, events, timestamps, items and fits, shared by requests, files and commands.
 
 Each `parse_*` function takes a value as JSON would give it and returns its stored form, or raises
 `BadValue` with a phrase that the caller puts after the value's place.
@@ -11,7 +11,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, Literal
 
 from app.records import AttributeValue
 
@@ -30,6 +30,10 @@ MAX_ATTRIBUTE_TEXTS = 1_000
 
 DEFAULT_EVENT_TYPE = "interaction"
 
+# The solver has these too, but is slow to import.
+Method = Literal["adaptive", "factor", "nuclear", "least-squares", "soft-impute"]
+LARGEST_RANK = 1_000  # that may be asked for; the solver keeps to what the ratings allow
+
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 EARLIEST_TIMESTAMP = -62_135_596_800 * SECOND  # the first day of the year 1
@@ -38,7 +42,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 # JSON can spell half of a surrogate pair, which is no character and has no UTF-8 form.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
-_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
+UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 _DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _BASIC_DATE = re.compile(r"(19|20)[0-9]{2}(0[1-9]|1[0-2])[0-3][0-9]")
 _SHOWN_LENGTH = 60
@@ -230,7 +234,7 @@ def _text(value: object, name: str, longest: int) -> str:
         raise BadValue(f"the {name} {quote_value(value)} must be text")
     if len(value) > longest:
         raise BadValue(f"the {name} {quote_value(value)} is longer than {longest:,} characters")
-    if _UNSTORABLE.search(value):
+    if UNSTORABLE.search(value):
         raise BadValue(f"the {name} {quote_value(value)} holds a NUL or half of a surrogate pair")
     return value
 

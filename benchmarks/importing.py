@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from app.files import ReadOptions
+from app.files import RATINGS, ReadOptions
 from app.store import Store
 from app.store.items import item_keys
 from app.store.user_writes import user_keys
 from app.store.writes import write_transaction
-from app.transfer import import_ratings
+from app.transfer import import_file
 from benchmarks.generated import CHUNK, generate
 from benchmarks.memory import peak_megabytes
 from benchmarks.report import print_table, timed
@@ -92,7 +92,7 @@ def speeds(kinds: list[str], count: int, folder: Path) -> Iterator[list[str]]:
 
 def import_seconds(kind: str, path: Path, count: int) -> float:
     with empty_store(kind) as (store, _):
-        seconds = timed(lambda: import_ratings(store, path, ReadOptions()))[1]
+        seconds = timed(lambda: import_file(store, RATINGS, path, ReadOptions()))[1]
         assert store.stats().ratings == count
     return seconds
 

@@ -21,12 +21,12 @@ from app.evaluation.baselines import ChosenNext, Popular, Trending
 from app.evaluation.offline import OfflineService, hits_of, list_ndcg
 from app.evaluation.replay import ListMaker, Makers, choose_questions, replay
 from app.evaluation.table import LogTable, read_catalogue
-from app.files import ReadOptions, open_ratings_or_events
+from app.files import RATINGS, ReadOptions, open_file
 from app.serving.options import ListOptions
 from app.snapshot import Vocabulary
 from app.store import Item
 from app.training.rating_model import BASELINE, TrainingOptions
-from app.training.reuse import learned_blend
+from app.training.refit import learned_blend
 from app.training.train import train
 from benchmarks.report import print_table
 from solver.arrays import Array
@@ -171,7 +171,7 @@ class Split:
 
 
 def _read(path: Path) -> LogTable:
-    with open_ratings_or_events(path, ReadOptions()) as file:
+    with open_file(RATINGS, path, ReadOptions(), or_events=True) as file:
         return LogTable.of(file)
 
 

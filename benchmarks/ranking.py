@@ -12,7 +12,7 @@ import scipy.sparse
 from app.evaluation.baselines import Popular
 from app.evaluation.offline import LIST_LENGTH, Hits, OfflineService, hits_of, ndcg, rmse
 from app.evaluation.table import LogTable
-from app.files import open_ratings
+from app.files import RATINGS, open_file
 from app.serving.options import ListOptions
 from app.training.train import train
 from benchmarks.report import print_table
@@ -29,7 +29,10 @@ class Trial:
 
     def __init__(self, folder: Path, validation: bool) -> None:
         self.name = folder.name
-        with open_ratings(folder / "train.csv.gz") as known, open_ratings(folder / "test.csv.gz") as test:
+        with (
+            open_file(RATINGS, folder / "train.csv.gz") as known,
+            open_file(RATINGS, folder / "test.csv.gz") as test,
+        ):
             table = LogTable.of(known)
             table = replace(table, times=np.zeros_like(table.times))
             self.known, self.test = (

@@ -9,7 +9,7 @@ import numpy as np
 import solver
 from app.evaluation.evaluate import evaluate
 from app.evaluation.table import LogTable
-from app.files import open_ratings
+from app.files import RATINGS, open_file
 from app.training.train import TrainingOptions
 from benchmarks.report import print_table
 from benchmarks.splits import Entries, Split, add_split_arguments, split_folders
@@ -60,7 +60,7 @@ def thinned(split: Split, size: int) -> Split:
 
 
 def read(path: Path, merge: bool = True) -> LogTable:
-    with open_ratings(path) as file:
+    with open_file(RATINGS, path) as file:
         return LogTable.of(file, merge)
 
 

@@ -18,7 +18,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
-from solver.kernels.scores import pair_scores, pair_variances
+from solver.kernels.products import pair_scores, pair_variances
 from solver.kernels.solves import solve_row, sum_rows
 from solver.text import Texts
 
@@ -107,6 +107,10 @@ class Model:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows.mean) - 1, len(self.cols.mean) - 1
+
+    def standardise(self, rating: float) -> float:
+        """Convert a rating to the units of the vectors."""
+        return (rating - self.offset) / self.scale
 
     def predict(self, rows: ArrayLike, cols: ArrayLike, clip: tuple[float, float] | None = None) -> Floats:
         """Return the completed matrix at some cells.

@@ -8,6 +8,7 @@ from app.evaluation.table import LogTable
 from app.records import ItemUpdate, RatingBatch
 from app.serving.options import ListOptions
 from app.serving.service import Service
+from app.serving.subjects import Subject
 from app.snapshot import decode, encode
 from app.training.data import read_training_data
 from app.training.train import TrainingOptions, train
@@ -82,3 +83,15 @@ class Shop:
 
     def predicted(self, user_id, item_id):
         return self.service.predict(user_id, item_id)["rating"]
+
+    def for_visitor(self, ratings, options, events=()):
+        return self.service.make_list(Subject(ratings=ratings, events=events), options)
+
+    def for_group(self, user_ids, strategy, options):
+        return self.service.make_list(Subject(user_ids), options._replace(strategy=strategy))
+
+    def trending(self, options):
+        return self.service.make_list(Subject(trending=True), options)
+
+    def similar_items(self, item_id, limit=10, **options):
+        return self.service.make_list(Subject(similar_to=item_id), ListOptions(limit, **options))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from app import notes, transfer
-from app.files import ReadOptions
+from app.files import RATINGS, ReadOptions
 from app.notes import DataNotes, value_notes
 from app.store import Store
 from app.values import SECOND, RatingRange, now
@@ -87,12 +87,12 @@ def csv_of(values, users=USERS):
 
 def test_following_the_advice_on_a_placeholder_gives_clean_ratings(store, tmp_path):
     values = ODD["-1 for unrated"][0]
-    (note,) = transfer.import_ratings(store, csv_of(values), ReadOptions()).notes
+    (note,) = transfer.import_file(store, RATINGS, csv_of(values), ReadOptions()).notes
     lowest = float(re.search(r"SPECTREC_RATING_MIN=(\S+) set and --skip-invalid", note)[1])
     with Store.open(f"sqlite:///{tmp_path / 'new.db'}") as new:
         new.migrate()
         options = ReadOptions(rating_range=RatingRange(lowest), skip_invalid=True)
-        imported = transfer.import_ratings(new, csv_of(values), options)
+        imported = transfer.import_file(new, RATINGS, csv_of(values), options)
     assert (imported.accepted, imported.notes) == (0.8 * SIZE, [])
 
 
@@ -117,7 +117,7 @@ def test_events_by_one_time_users_or_from_the_future_are_noted(sqlite_store):
 def test_many_ratings_are_sampled_from_all_users_and_a_fits_outliers_are_added(store, monkeypatch):
     monkeypatch.setattr(notes, "SAMPLE_SIZE", 1000)
     assert DataNotes(store, None, None).find() == []
-    transfer.import_ratings(store, csv_of(stars()), ReadOptions())
+    transfer.import_file(store, RATINGS, csv_of(stars()), ReadOptions())
     users, values = store.ratings.sample(1000)
     assert (len(values), len(set(users)), np.ptp(users) > 290) == (1000, 100, True)
     assert "such as 50," in DataNotes(store, None, None).find([50.0])[0]
@@ -125,7 +125,7 @@ def test_many_ratings_are_sampled_from_all_users_and_a_fits_outliers_are_added(s
 
 def test_notes_follow_a_correction(sqlite_store):
     found = DataNotes(sqlite_store, None, None)
-    transfer.import_ratings(sqlite_store, csv_of(ODD["five and ten"][0]), ReadOptions())
+    transfer.import_file(sqlite_store, RATINGS, csv_of(ODD["five and ten"][0]), ReadOptions())
     assert len(found.find()) == 1
-    transfer.import_ratings(sqlite_store, csv_of(stars()), ReadOptions())
+    transfer.import_file(sqlite_store, RATINGS, csv_of(stars()), ReadOptions())
     assert found.find() == []

@@ -7,8 +7,8 @@ import pytest
 
 import solver
 from app.errors import Invalid
-from app.methods import Method
 from app.settings import Settings, load_settings, misspelled_variables
+from app.values import Method
 
 PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 

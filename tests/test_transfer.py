@@ -8,7 +8,7 @@ import pytest
 
 from app import transfer
 from app.errors import Invalid
-from app.files import ReadOptions, open_ratings
+from app.files import EVENTS, ITEMS, RATINGS, ReadOptions, open_file
 from app.records import EventBatch, ItemUpdate, RatingBatch
 from app.store import Store
 from tests.files.samples import AWKWARD, source, table
@@ -39,8 +39,7 @@ def raw():
 
 
 def exported(store, format):
-    exports = transfer.export_ratings, transfer.export_events, transfer.export_items
-    return [b"".join(export(store, format)) for export in exports]
+    return [b"".join(transfer.export_file(store, kind, format)) for kind in (RATINGS, EVENTS, ITEMS)]
 
 
 @pytest.mark.parametrize("format", ["csv", "jsonl"])
@@ -59,10 +58,10 @@ def test_an_export_moves_everything_to_an_empty_database(store, tmp_path, format
         origin.events.write(EventBatch(AWKWARD, AWKWARD, ["view"] * count, [-0.125] * count, times))
         ratings, events, items = exported(origin, format)
 
-        assert transfer.import_ratings(store, source(ratings), PLAIN).accepted == count
-        assert transfer.import_items(store, source(items), PLAIN).accepted == count + 1
+        assert transfer.import_file(store, RATINGS, source(ratings), PLAIN).accepted == count
+        assert transfer.import_file(store, ITEMS, source(items), PLAIN).accepted == count + 1
         assert store.ratings.page().entries == origin.ratings.page().entries
-        assert transfer.import_ratings_or_events(store, source(events), PLAIN).stored == count
+        assert transfer.import_file(store, RATINGS, source(events), PLAIN, or_events=True).stored == count
         assert exported(store, "jsonl") == exported(origin, "jsonl")
 
 
@@ -78,25 +77,25 @@ def test_a_csv_export_has_descriptions_and_attributes_only_if_some_item_does(sto
 
 
 @pytest.mark.parametrize(
-    ("load", "header", "count"),
+    ("kind", "header", "count"),
     [
-        (transfer.import_ratings, "user,item,rating,timestamp", lambda stats: stats.ratings),
-        (transfer.import_events, "user,item,value,timestamp", lambda stats: stats.events),
-        (transfer.import_items, "x,item,y,z", lambda stats: stats.items),
+        (RATINGS, "user,item,rating,timestamp", lambda stats: stats.ratings),
+        (EVENTS, "user,item,value,timestamp", lambda stats: stats.events),
+        (ITEMS, "x,item,y,z", lambda stats: stats.items),
     ],
     ids=["ratings", "events", "items"],
 )
-def test_the_answer_adds_up_and_a_dry_run_gives_the_same_with_nothing_stored(store, load, header, count):
+def test_the_answer_adds_up_and_a_dry_run_gives_the_same_with_nothing_stored(store, kind, header, count):
     content = table(
         header, [*(("ann", f"i{n % 40}", 4, 1_700_000_000) for n in range(100)), ("ann", "", 4, "")]
     )
     options, before = ReadOptions(skip_invalid=True), (store.stats(), store.items.revision())
 
-    tried = load(store, source(content), options, dry_run=True)
+    tried = transfer.import_file(store, kind, source(content), options, dry_run=True)
     assert (store.stats(), store.items.revision()) == before
     assert [row["item_id"] for row in tried.first_rows] == [f"i{n}" for n in range(10)]
 
-    done = load(store, source(content), options)
+    done = transfer.import_file(store, kind, source(content), options)
     assert (done.rows, done.stored, done.repeated, done.skipped) == (101, count(store.stats()), 60, 1)
     assert done.notes[0].startswith("60 of 100 rows repeat the ")
     assert replace(tried, dry_run=False, first_rows=None) == done
@@ -104,56 +103,59 @@ def test_the_answer_adds_up_and_a_dry_run_gives_the_same_with_nothing_stored(sto
 
 def test_a_dry_run_counts_the_ratings_that_stored_ones_outdate(store):
     store.ratings.write(RatingBatch(["ann"], ["a"], [1.0], [None]))
-    assert transfer.import_ratings(store, source("ann,a,5,2020-01-01"), PLAIN, dry_run=True).outdated == 1
+    assert (
+        transfer.import_file(store, RATINGS, source("ann,a,5,2020-01-01"), PLAIN, dry_run=True).outdated == 1
+    )
 
 
 def test_reviews_by_guests_are_stored_for_each_person(store):
     rows = [(n, f"SKU-{n % 3}", f"p{n // 3}@example.org", 0 if n < 21 else n // 3, 4) for n in range(30)]
     content = table("comment_ID,product_SKU,comment_author_email,user_id,rating", rows)
-    assert transfer.import_ratings(store, source(content), PLAIN).stored == 30
+    assert transfer.import_file(store, RATINGS, source(content), PLAIN).stored == 30
     assert (store.stats().ratings, store.stats().users) == (30, 10)
 
 
 @pytest.mark.parametrize("catalogue_first", [False, True])
 def test_a_catalogue_under_other_ids_is_pointed_out_with_the_column_that_matches(store, catalogue_first):
-    reviews = transfer.import_ratings, "user,asin,parent_asin,rating\nann,V1,P1,4\nann,V2,P2,5\n"
-    catalogue = transfer.import_items, "parent_asin,title\nP1,Mug\nP2,Lamp\n"
+    reviews = RATINGS, "user,asin,parent_asin,rating\nann,V1,P1,4\nann,V2,P2,5\n"
+    catalogue = ITEMS, "parent_asin,title\nP1,Mug\nP2,Lamp\n"
     first, second = (
-        load(store, source(text), PLAIN)
-        for load, text in ([catalogue, reviews] if catalogue_first else [reviews, catalogue])
+        transfer.import_file(store, kind, source(text), PLAIN)
+        for kind, text in ([catalogue, reviews] if catalogue_first else [reviews, catalogue])
     )
     assert first.notes == []
     assert second.notes[0].startswith("No item of the catalogue")
     assert second.notes[0].endswith(f"--item-column parent_asin. {transfer.OLD_IDS_STAY}")
     assert (
-        transfer.import_ratings(store, source(reviews[1]), ReadOptions({"item": "parent_asin"})).notes == []
+        transfer.import_file(store, RATINGS, source(reviews[1]), ReadOptions({"item": "parent_asin"})).notes
+        == []
     )
 
 
 def test_a_column_of_too_many_types_is_refused_with_a_way_out(store):
     content = table("user,item,type", [("ann", n, f"kind {n}") for n in range(101)])
     with pytest.raises(Invalid, match="--type-column none"):
-        transfer.import_events(store, source(content), PLAIN)
-    assert transfer.import_events(store, source(content), ReadOptions({"type": "none"})).stored == 101
+        transfer.import_file(store, EVENTS, source(content), PLAIN)
+    assert transfer.import_file(store, EVENTS, source(content), ReadOptions({"type": "none"})).stored == 101
 
 
 def test_a_bad_row_after_many_good_ones_stores_nothing(store):
     content = "user,item,rating\n" + "".join(f"{n},a,1\n" for n in range(20_000)) + "z,a,four\n"
     with pytest.raises(Invalid, match=r"Line 20002: .* Nothing was imported\.$"):
-        transfer.import_ratings(store, source(content), PLAIN)
+        transfer.import_file(store, RATINGS, source(content), PLAIN)
     assert store.stats().ratings == store.stats().items == 0
 
 
 def test_repeated_pairs_follow_the_rule_for_ratings_given_twice(store):
     content = "user,item,rating,timestamp\nu,a,1,2024-02-01\nu,a,2,2024-01-01\nu,b,3,2024-02-01\nu,b,4,\n"
-    imported = transfer.import_ratings(store, source(content), PLAIN)
+    imported = transfer.import_file(store, RATINGS, source(content), PLAIN)
     assert (imported.accepted, imported.outdated) == (4, 1)
     assert [rating.rating for rating in store.ratings.page().entries] == [1, 4]
 
 
 def test_a_field_that_a_file_leaves_out_keeps_its_value(store):
     store.items.write([ItemUpdate("a", "Dune", ("Sci-Fi",), True)])
-    transfer.import_items(store, source("item_id,title,genres\na,,Drama\n"), PLAIN)
+    transfer.import_file(store, ITEMS, source("item_id,title,genres\na,,Drama\n"), PLAIN)
     assert store.items.get("a")[:4] == ("a", "Dune", ("Drama",), True)
 
 
@@ -165,7 +167,7 @@ def test_others_can_write_while_a_file_is_being_read(store):
         if len(stages) == 1:
             store.ratings.write(RatingBatch(["other"], ["a"], [1.0], [None]))
 
-    transfer.import_ratings(store, source("user,item,rating\nu,a,1\n"), PLAIN, progress)
+    transfer.import_file(store, RATINGS, source("user,item,rating\nu,a,1\n"), PLAIN, progress)
     assert store.stats().ratings == 2
     assert stages == [("reading", 1.0), ("storing", 1.0)]
 
@@ -177,7 +179,7 @@ def test_reading_holds_only_a_small_part_of_a_file(row):
     content = io.BytesIO(row.format(review="x" * 2_000).encode() * 20_000)
     tracemalloc.start()
     try:
-        with open_ratings(content) as file:
+        with open_file(RATINGS, content) as file:
             assert sum(map(len, file)) == 20_000
         assert tracemalloc.get_traced_memory()[1] < len(content.getbuffer()) / 3
     finally:
@@ -186,13 +188,13 @@ def test_reading_holds_only_a_small_part_of_a_file(row):
 
 @pytest.mark.parametrize("name", REAL_RATINGS)
 def test_real_rating_files_need_no_options(store, raw, name):
-    transfer.import_ratings(store, raw / name, PLAIN)
+    transfer.import_file(store, RATINGS, raw / name, PLAIN)
     assert store.stats().ratings == REAL_RATINGS[name]
 
 
 @pytest.mark.parametrize("name", REAL_CATALOGUES)
 def test_real_catalogues_need_no_options(store, raw, name):
-    transfer.import_items(store, raw / name, PLAIN)
+    transfer.import_file(store, ITEMS, raw / name, PLAIN)
     assert store.stats().items == REAL_CATALOGUES[name]
     if name == "ml-100k/u.item":
         assert store.items.get("543")[:4] == ("543", "Misérables, Les (1995)", (), False)
@@ -200,9 +202,9 @@ def test_real_catalogues_need_no_options(store, raw, name):
 
 def test_real_orders_are_read_as_events_with_the_option_that_their_refusal_names(store, raw):
     with pytest.raises(Invalid, match="--skip-invalid"):
-        transfer.import_ratings_or_events(store, raw / "online-retail/orders.csv.gz", PLAIN)
-    imported = transfer.import_ratings_or_events(
-        store, raw / "online-retail/orders.csv.gz", ReadOptions(skip_invalid=True)
+        transfer.import_file(store, RATINGS, raw / "online-retail/orders.csv.gz", PLAIN, or_events=True)
+    imported = transfer.import_file(
+        store, RATINGS, raw / "online-retail/orders.csv.gz", ReadOptions(skip_invalid=True), or_events=True
     )
     assert (imported.stored, imported.skipped, store.stats().events) == (12_788, 6_653, 12_788)
 
@@ -211,7 +213,7 @@ def test_a_real_export_from_r_is_read_with_the_options_that_its_refusal_names(st
     with pytest.raises(
         Invalid, match="--user-column X1_train --item-column X2_train --rating-column Y_train"
     ):
-        transfer.import_ratings(store, raw / "r-export/books.csv", PLAIN)
+        transfer.import_file(store, RATINGS, raw / "r-export/books.csv", PLAIN)
     columns = {"user": "X1_train", "item": "X2_train", "rating": "Y_train"}
-    transfer.import_ratings(store, raw / "r-export/books.csv", ReadOptions(columns))
+    transfer.import_file(store, RATINGS, raw / "r-export/books.csv", ReadOptions(columns))
     assert store.stats().ratings == 37_724

@@ -15,10 +15,10 @@ from app.errors import Unavailable
 from app.notes import DataNotes
 from app.records import EventBatch, RatingBatch
 from app.serving.options import ListOptions
-from app.serving.profiles import VisitorEvent
 from app.serving.reloading import Reloader
-from app.serving.results import ItemList, SimilarItems, VersionedPrediction
-from app.serving.service import NO_USER, Service
+from app.serving.results import ItemList, VersionedPrediction
+from app.serving.service import Service
+from app.serving.subjects import Subject
 from app.settings import Settings
 from app.store import Freshness, Store, TooManyTypes, WriteCounts
 
@@ -84,7 +84,7 @@ class QuickRead(NamedTuple):
 
     answer: Callable[[Freshness], Any]  # one of the service's `..._now` methods
     user_id: str
-    needs_profile: bool
+    needs_profile: bool = True
 
 
 class Backend:
@@ -138,35 +138,16 @@ class Backend:
                 accepted = await self._event_writes.submit(batch)
         return await self.run_write(self.store.events.write, batch) if accepted is None else accepted
 
-    async def recommend(self, user_id: str, options: ListOptions) -> ItemList:
-        """Make a user's list, on the event loop if that takes less time than switching to a thread."""
-        result = await self._try_now(partial(self.service.recommend_now, user_id, options), user_id)
-        return result or await self.run_read(self.service.recommend, user_id, options)
-
-    async def recommend_visitor(
-        self,
-        ratings: Sequence[tuple[str, float]],
-        options: ListOptions,
-        events: Sequence[VisitorEvent],
-        user_id: str | None,
-    ) -> ItemList:
-        """As `recommend`, from ratings and events that are not stored. See `Service.recommend_visitor`."""
-        arguments = ratings, options, events, user_id
-        result = await self._try_now(partial(self.service.recommend_visitor_now, *arguments), user_id)
-        return result or await self.run_read(self.service.recommend_visitor, *arguments)
-
-    async def trending(self, options: ListOptions) -> ItemList:
-        result = await self._try_now(partial(self.service.trending_now, options))
-        return result or await self.run_read(self.service.trending, options)
-
-    async def similar_items(self, item_id: str, options: ListOptions) -> SimilarItems:
-        result = await self._try_now(partial(self.service.similar_items_now, item_id, options))
-        return result or await self.run_read(self.service.similar_items, item_id, **options._asdict())
+    async def make_list(self, subject: Subject, options: ListOptions) -> ItemList:
+        """Make a list, on the event loop if that takes less time than switching to a thread."""
+        read = QuickRead(partial(self.service.make_list_now, subject, options), subject.user_id)
+        result: ItemList | None = await self._quick_reads.submit(read)
+        return result or await self.run_read(self.service.make_list, subject, options)
 
     async def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
         """Predict one rating, on the event loop if all that it needs is cached."""
-        predict_now = partial(self.service.predict_now, user_id, item_id)
-        result = await self._try_now(predict_now, user_id, needs_profile=False)
+        read = QuickRead(partial(self.service.predict_now, user_id, item_id), user_id, needs_profile=False)
+        result: VersionedPrediction | None = await self._quick_reads.submit(read)
         return result or await self.run_read(self.service.predict, user_id, item_id)
 
     async def _append_events(self, batches: list[EventBatch]) -> list[bool]:
@@ -174,26 +155,19 @@ class Backend:
         self.service.remember(by_user)
         return is_stored
 
-    def _try_now(
-        self, answer: Callable[[Freshness], T | None], user_id: str | None = None, needs_profile: bool = True
-    ) -> Awaitable[T | None]:
-        return self._quick_reads.submit(QuickRead(answer, user_id or NO_USER, needs_profile))
-
     async def _answer_together(self, reads: list[QuickRead]) -> list[Any]:
         """Read all revisions, then all changed profiles, and then make all answers.
 
         That takes at most a few round trips, and each step finds its code in the processor's cache.
         """
         found = await self.store.users.freshness_of([read.user_id for read in reads])
-        changed = {
-            read.user_id
-            for read, freshness in zip(reads, found, strict=True)
-            if read.needs_profile and not self.service.has_profile(read.user_id, freshness.user_revision)
-        }
-        revisions = await self.service.cache_profiles(changed) if changed else {}
+        asked = list(zip(reads, found, strict=True))
+        revisions = await self.service.cache_profiles(
+            {read.user_id: freshness.user_revision for read, freshness in asked if read.needs_profile}
+        )
         answers: list[Any] = [None] * len(reads)
         pause_at = perf_counter() + LONGEST_TURN
-        for place, (read, freshness) in enumerate(zip(reads, found, strict=True)):
+        for place, (read, freshness) in enumerate(asked):
             if revision := revisions.get(read.user_id):  # which may be a later one
                 freshness = Freshness(revision, freshness.catalogue_revision)
             with suppress(Exception):  # it is raised again when this request is tried alone
@@ -204,10 +178,13 @@ class Backend:
         return answers
 
 
-async def get_backend(request: Request) -> Backend:
-    """Return the application's backend. This is async so that FastAPI does not run it in a thread."""
+def backend_of(request: Request) -> Backend:
     backend: Backend = request.app.state.backend
     return backend
 
 
-BackendDep = Annotated[Backend, Depends(get_backend)]
+async def _get_backend(request: Request) -> Backend:  # async, so that FastAPI does not run it in a thread
+    return backend_of(request)
+
+
+BackendDep = Annotated[Backend, Depends(_get_backend)]

@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from app.api.backend import get_backend
+from app.api.backend import backend_of
 from app.api.errors import validation_error
 from app.errors import Fault, Invalid, TooLarge, Unavailable
 from app.files.options import format_size
@@ -39,7 +39,7 @@ class JsonBodyReader:
         self._is_required = parameter.is_required()
 
     async def read(self, request: Request) -> object:
-        backend = await get_backend(request)
+        backend = backend_of(request)
         limit = backend.settings.max_body_bytes
         too_large = (
             f"The body is past the limit of {limit / 2**20:.3g} MiB (SPECTREC_MAX_BODY_BYTES={limit})."
@@ -81,7 +81,7 @@ def _decode_json(data: bytearray, required: bool) -> object:
 
 
 def _unreadable(cause: str) -> Invalid:
-    return Invalid(f"body: {cause}. Send JSON as /docs shows for this route.", [Fault("body", cause)])
+    return Invalid.at("body", cause, "Send JSON as /docs shows for this route.")
 
 
 async def receive_file(request: Request, file: IO[bytes], max_bytes: int) -> dict[str, str]:

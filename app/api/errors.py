@@ -12,7 +12,16 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app.api.fields import LenientSchema, example
-from app.errors import Fault, Invalid, NotFound, OutcomeUnknown, SpectrecError, TooLarge, Unavailable
+from app.errors import (
+    Fault,
+    Invalid,
+    NotFound,
+    OutcomeUnknown,
+    SpectrecError,
+    TooLarge,
+    Unavailable,
+    escape_surrogates,
+)
 from app.values import quote_value
 
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -99,11 +108,12 @@ def problem(
         "type": "about:blank",
         "status": status,
         "title": STATUS_TITLES.get(status) or HTTPStatus(status).phrase,
-        "detail": _encodable(detail),
+        "detail": escape_surrogates(detail),
     }
     if faults:
         content["errors"] = [
-            {"place": _encodable(fault.place), "message": _encodable(fault.message)} for fault in faults
+            {"place": escape_surrogates(fault.place), "message": escape_surrogates(fault.message)}
+            for fault in faults
         ]
     return Response(orjson.dumps(content), status, headers, PROBLEM_MEDIA_TYPE)
 
@@ -139,8 +149,3 @@ def _message(error: Mapping[str, Any]) -> str:
     if rule.startswith("Input should"):
         return f"it must{rule.removeprefix('Input should')}, not {quote_value(error['input'])}"
     return rule
-
-
-def _encodable(text: str) -> str:
-    """Escape lone surrogates, which a message may quote from the request and UTF-8 cannot hold."""
-    return text.encode(errors="backslashreplace").decode()

@@ -3,6 +3,7 @@
 Bodies are validated with the settings as context, since these set the rating scale and the batch limit.
 """
 
+from collections.abc import Callable
 from typing import Annotated, Any, TypeVar, cast
 
 from fastapi import Body
@@ -16,8 +17,8 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from app import values
-from app.errors import Fault, Invalid
+from app import filters, values
+from app.errors import Invalid
 from app.settings import Settings
 
 T = TypeVar("T")
@@ -25,6 +26,13 @@ T = TypeVar("T")
 # Marks a bound that comes from a setting. The OpenAPI document gets the setting's value in its place.
 BOUNDED_BY = "x-bounded-by"
 DEFAULT_PAGE_SIZE = 100
+
+FILTER_HELP = (
+    "Conditions on attributes, which must all hold: `price<20`, `in_stock=true`, `brand=acme|zeta`,"
+    " `category!=Horror`, `expires>now`. The signs are `=`, `!=`, `<`, `<=`, `>` and `>=`."
+)
+BOOST_HELP = "A filter, a colon and a factor for the score of the items that pass it: `brand=acme:1.5`."
+CAP_HELP = "The most items that may share an attribute's value, over all pages: `brand:2`, `category:3`."
 
 
 class StrictSchema(BaseModel):
@@ -65,7 +73,7 @@ def resolve_limit(limit: int | None, default: int, max_limit: int, place: str = 
         return min(default, max_limit)
     if limit > max_limit:
         message = f"it may be at most {max_limit:,} (SPECTREC_MAX_LIMIT={max_limit})"
-        raise Invalid(f"{place}: {message}. Ask for fewer at a time.", [Fault(place, message)])
+        raise Invalid.at(place, message, "Ask for fewer at a time.")
     return limit
 
 
@@ -90,6 +98,16 @@ def _json_schema(sample: object, **keywords: object) -> WithJsonSchema:
     return WithJsonSchema({**keywords, "examples": [sample]})
 
 
+def _rule(parse: Callable[[str], object]) -> PlainValidator:
+    def parse_text(value: Any) -> object:
+        if not isinstance(value, str):
+            raise values.BadValue(f"{values.quote_value(value)} must be text")
+        return parse(value)
+
+    return PlainValidator(parse_text)
+
+
+_RULE = {"type": "string", "maxLength": filters.MAX_RULE_LENGTH}
 _ID = {"type": "string", "minLength": 1, "maxLength": values.MAX_ID_LENGTH}
 _PARSE_USER_ID = PlainValidator(lambda value: values.parse_id(value, "user id"))
 _PARSE_ITEM_ID = PlainValidator(lambda value: values.parse_id(value, "item id"))
@@ -135,6 +153,12 @@ Title = Annotated[
     PlainValidator(values.parse_title),
     _json_schema("Dune", type="string", maxLength=values.MAX_TITLE_LENGTH),
 ]
+Filter = Annotated[filters.Filter, _rule(filters.parse_filter), _json_schema("price<20", **_RULE)]
+Boost = Annotated[filters.Boost, _rule(filters.parse_boost), _json_schema("brand=acme:1.5", **_RULE)]
+Cap = Annotated[filters.Cap, _rule(filters.parse_cap), _json_schema("brand:2", **_RULE)]
+Filters = Annotated[list[Filter], Field(max_length=filters.MAX_FILTERS)]
+Boosts = Annotated[list[Boost], Field(max_length=filters.MAX_BOOSTS)]
+Caps = Annotated[list[Cap], Field(max_length=filters.MAX_CAPS)]
 # None stands for the route's default, which `resolve_limit` fills in.
 Limit = Annotated[
     int | None,

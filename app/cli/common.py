@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from app.methods import LARGEST_RANK, Method
+from app.values import LARGEST_RANK, Method
 
 if TYPE_CHECKING:
     from app.evaluation.table import LogTable
@@ -55,14 +55,10 @@ def read_table(path: Path, reading: "ReadOptions", merge: bool, events: bool | N
         events: whether it holds events; None lets its columns decide.
     """
     from app.evaluation.table import LogTable
-    from app.files import open_ratings, open_ratings_or_events
+    from app.files import EVENTS, RATINGS, FileKind, open_file
 
-    opened = (
-        open_ratings(path, reading)
-        if events is False
-        else open_ratings_or_events(path, reading, bool(events))
-    )
-    with opened as file:
+    kind: FileKind[Any] = EVENTS if events else RATINGS
+    with open_file(kind, path, reading, or_events=events is None) as file:
         table = LogTable.of(file, merge)
     skipped = [f"Skipped {file.skipped:,} invalid."] if file.skipped else []
     print(f"{path}:", file.format.describe(), *file.format.notes, *skipped, file=sys.stderr)

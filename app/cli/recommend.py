@@ -95,6 +95,7 @@ def recommend(
     ] = False,
 ) -> None:
     """Show a user's list, every user's, a basket's or the trending one, from the model that is served."""
+    from app.serving.subjects import Subject, VisitorEvent
     from app.settings import load_settings
 
     if (user is not None or bool(basket)) + everyone + trending != 1:
@@ -127,25 +128,21 @@ def recommend(
             for user_id, found in service.recommend_all(options):
                 _write_json({"user_id": user_id, **found})
             return
-        if item_ids:
-            from app.serving.profiles import VisitorEvent
-
-            events = [VisitorEvent(item_id, event_type) for item_id in item_ids]
-            found = service.recommend_visitor((), options, events, user)
-        else:
-            found = service.trending(options) if user is None else service.recommend(user, options)
+        events = [VisitorEvent(item_id, event_type) for item_id in item_ids]
+        subject = Subject([] if user is None else [user], events=events, trending=trending)
+        found = service.make_list(subject, options)
     if as_json:
         _write_json(found)
         return
     if not (found["personalized"] or trending):
-        subject = "these items" if user is None else repr(user)
-        print(f"The model knows nothing of {subject}, so the list is of popular items.", file=sys.stderr)
+        unknown = "these items" if user is None else repr(user)
+        print(f"The model knows nothing of {unknown}, so the list is of popular items.", file=sys.stderr)
     _print_table(found, options)
 
 
-def _parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) -> list[T]:
+def _parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) -> tuple[T, ...]:
     try:
-        return [parse(text) for text in texts or ()]
+        return tuple(map(parse, texts or ()))
     except BadValue as error:
         raise typer.BadParameter(f"{flag}: {error}.") from None
 

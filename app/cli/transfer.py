@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Annotated, Literal
+from typing import IO, TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -19,7 +19,7 @@ from app.errors import Invalid, Unavailable
 from app.progress import progress_bar
 
 if TYPE_CHECKING:
-    from app.files import ReadOptions
+    from app.files import FileKind, ReadOptions
     from app.settings import Settings
     from app.store import Store
     from app.transfer import Imported
@@ -77,8 +77,7 @@ def import_file(
     from app import transfer
     from app.settings import load_settings
 
-    _check_one_kind(items, events)
-    settings = load_settings()
+    kind, settings = _kind(items, events), load_settings()
     columns = {
         **reading.columns,
         "title": title_column,
@@ -87,16 +86,12 @@ def import_file(
         "description": description_column,
     }
     reading = replace(reading, columns=columns, user=user, attribute_columns=attribute_columns)
-    load = (
-        transfer.import_items
-        if items
-        else transfer.import_events
-        if events
-        else transfer.import_ratings_or_events
-    )
     source = sys.stdin.buffer if file == _STANDARD_STREAM else file
     with (_open_for_dry_run if dry_run else open_store)(settings) as store, progress_bar() as progress:
-        imported = load(store, source, transfer.under_settings(reading, settings), progress, dry_run)
+        options = transfer.under_settings(reading, settings)
+        imported = transfer.import_file(
+            store, kind, source, options, progress, or_events=True, dry_run=dry_run
+        )
     # The import is stored by now, so a character that the terminal cannot show must not fail it.
     print_escaped(json.dumps(imported.as_json()) if as_json else _describe(imported))
 
@@ -116,24 +111,26 @@ def export_file(
     from app import transfer
     from app.settings import load_settings
 
-    _check_one_kind(items, events)
+    kind = _kind(items, events)
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix
     if suffix in _OTHER_SUFFIXES:
         raise Invalid(f"An export is CSV or JSON Lines, not {suffix}. End the name in .csv or .jsonl.")
     format = format or ("jsonl" if suffix in _JSON_SUFFIXES else "csv")
-    export = transfer.export_items if items else transfer.export_events if events else transfer.export_ratings
     with (
         open_existing_store(load_settings()) as store,
         _output(file) as output,
         progress_bar(hidden=output.isatty()) as progress,
-        closing(export(store, format, progress)) as parts,
+        closing(transfer.export_file(store, kind, format, progress)) as parts,
     ):
         output.writelines(parts)
 
 
-def _check_one_kind(items: bool, events: bool) -> None:
+def _kind(items: bool, events: bool) -> "FileKind[Any]":
+    from app.files import EVENTS, ITEMS, RATINGS
+
     if items and events:
         raise Invalid("A file holds either items or events. Pass only one of --items and --events.")
+    return ITEMS if items else EVENTS if events else RATINGS
 
 
 @contextmanager

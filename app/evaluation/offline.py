@@ -70,9 +70,8 @@ class OfflineService:
         return build_profile(self._model, self._catalogue, history, fitted)
 
     def _list(self, profile: UserProfile, options: ListOptions) -> list[str]:
-        return [
-            entry["item_id"] for entry in self._recommender.page(Query(self._catalogue, options, profile))
-        ]
+        found = self._recommender.make_list(Query(self._catalogue, options, profile))
+        return [entry["item_id"] for entry in found["items"]]
 
 
 def is_liked(table: LogTable, snapshot: Snapshot) -> Array:

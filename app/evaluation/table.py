@@ -1,18 +1,18 @@
 """The ratings or the events of a file, held in memory in place of the store."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, count
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from app.files import open_items
+from app.files import ITEMS, open_file
 from app.records import EventBatch, RatingBatch
 from app.store import History, Item
-from app.store.event_types import MAX_EVENT_TYPES, TooManyTypes
+from app.store.batches import NO_TIME, encode
+from app.store.event_writes import MAX_EVENT_TYPES, TooManyTypes
 from app.terms import text_rows
 from app.training.data import TrainingData
 from app.values import now
@@ -44,33 +44,20 @@ class LogTable:
     @classmethod
     def of(cls, batches: Iterable[RatingBatch | EventBatch], merge: bool = True) -> "LogTable":
         """Read batches of one kind. With `merge`, repeats are treated as the store would treat them."""
-        users, items, types = (defaultdict[str, int](count().__next__) for _ in range(3))
-        arrival = now()
-        parts = [
-            (
-                np.array([users[name] for name in batch.user_ids], np.int32),
-                np.array([items[name] for name in batch.item_ids], np.int32),
-                np.array(batch.values if isinstance(batch, EventBatch) else batch.ratings, np.float64),
-                np.array([arrival if time is None else time for time in batch.timestamps], np.int64),
-                np.array(
-                    [types[name] for name in batch.types]
-                    if isinstance(batch, EventBatch)
-                    else [RATING] * len(batch),
-                    np.int64,
-                ),
-            )
-            for batch in chain([RatingBatch([], [], [], [])], batches)
-        ]
-        if len(types) > MAX_EVENT_TYPES:
-            raise TooManyTypes(list(types)[MAX_EVENT_TYPES])
-        rows, cols, values, times, codes = (np.concatenate(part) for part in zip(*parts, strict=True))
-        (user_ids, rows), (item_ids, cols) = _sorted(users, rows), _sorted(items, cols)
-        type_names, codes = _sorted(types, codes) if types else (np.zeros(0, object), codes)
+        read = encode(batches)
+        if len(read.type_names) > MAX_EVENT_TYPES:
+            raise TooManyTypes(read.type_names[MAX_EVENT_TYPES])
+        (user_ids, rows), (item_ids, cols) = (
+            _sorted(read.user_ids, read.users),
+            _sorted(read.item_ids, read.items),
+        )
+        type_names, codes = _sorted(read.type_names, read.types)
+        codes, is_dated = codes if read.type_names else np.full(len(read), RATING), read.times != NO_TIME
+        times = np.where(is_dated, read.times, now())
         order = np.lexsort((codes, times, cols, rows))
-        columns: list[Array] = [each[order] for each in (rows, cols, values, times, codes)]
+        columns: list[Array] = [each[order] for each in (rows, cols, read.values, times, codes)]
         rows, cols, values, times, codes = columns
-        has_times = bool((times != arrival).any())
-        table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names, has_times)
+        table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names, bool(is_dated.any()))
         return table.merged() if merge else table
 
     def __len__(self) -> int:
@@ -157,7 +144,7 @@ class LogTable:
 
 def read_catalogue(path: Path) -> dict[str, Item]:
     """Read an item file. Of an item's rows, the last counts."""
-    with open_items(path) as file:
+    with open_file(ITEMS, path) as file:
         return {
             it.item_id: Item(
                 it.item_id,
@@ -171,8 +158,8 @@ def read_catalogue(path: Path) -> dict[str, Item]:
         }
 
 
-def _sorted(numbered: dict[str, int], numbers: Indices) -> tuple[Array, Indices]:
+def _sorted(numbered: list[str], numbers: Indices) -> tuple[Array, Indices]:
     """Return the ids in order, and the numbers changed to match."""
-    ids = np.array(list(numbered), object)
+    ids = np.array(numbered, object)
     order = np.argsort(ids)
     return ids[order], np.argsort(order)[numbers]

@@ -3,15 +3,18 @@
 `kinds.py` describes what each kind of file holds. `reading.py` and `writing.py` work from those descriptions.
 """
 
+from app.files.kinds import EVENTS, ITEMS, RATINGS, FileKind
 from app.files.options import FileFormat, ReadOptions
-from app.files.reading import OpenFile, Source, open_items, open_ratings, open_ratings_or_events
+from app.files.reading import OpenFile, Source, open_file
 
 __all__ = [
+    "EVENTS",
+    "ITEMS",
+    "RATINGS",
     "FileFormat",
+    "FileKind",
     "OpenFile",
     "ReadOptions",
     "Source",
-    "open_items",
-    "open_ratings",
-    "open_ratings_or_events",
+    "open_file",
 ]

@@ -2,11 +2,11 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from itertools import compress, islice
 from pathlib import Path
-from typing import IO, Any, Generic
+from typing import IO, Any, Generic, cast
 
 from app.errors import Fault, Invalid, TooLarge
 from app.files.advice import shared_id_error
@@ -16,14 +16,13 @@ from app.files.compression import Content, copy_to_disk, unpack
 from app.files.csv_reader import read_csv
 from app.files.json_reader import read_json
 from app.files.kind_checks import HoldsEvents
-from app.files.kinds import EVENTS, ITEMS, RATINGS, Batch, FileKind
+from app.files.kinds import EVENTS, RATINGS, Batch, FileKind
 from app.files.options import FileFormat, ReadOptions
 from app.files.samples import Sample
 from app.files.table import Cell, Chunk, ColumnType, Table
 from app.files.text import TextFile
 from app.files.wide import melt
 from app.files.workbook_reader import read_workbook
-from app.records import EventBatch, ItemUpdate, RatingBatch
 from app.values import BadValue, parse_event_type, parse_id, quote_value
 
 Source = Path | IO[bytes]
@@ -184,9 +183,11 @@ def open_file(
 ) -> Iterator[OpenFile[Batch]]:
     """Open a file for one pass. Raises Invalid or TooLarge, at once or during the pass, naming the file.
 
-    With `or_events`, a file that holds events instead of ratings is opened as that, and a note says so.
+    With `or_events`, a file of ratings is opened as events if the options or its columns say so.
     """
     options = options or ReadOptions()
+    if or_events and kind is RATINGS and (options.type or any(map(options.columns.get, ("type", "value")))):
+        kind = cast(FileKind[Batch], EVENTS)
     name = source.name if isinstance(source, Path) else None
     with ExitStack() as cleanup:
         file = _seekable(source, cleanup)
@@ -202,29 +203,6 @@ def open_file(
                 opened = OpenFile(EVENTS, file, name, content, replace(options, columns=columns), cleanup)
                 opened.format.notes.insert(0, f"The file was read as events, since {found.reason}.")
         yield opened
-
-
-def open_ratings(
-    source: Source, options: ReadOptions | None = None
-) -> AbstractContextManager[OpenFile[RatingBatch]]:
-    """Open a file of ratings with `open_file`."""
-    return open_file(RATINGS, source, options)
-
-
-def open_ratings_or_events(
-    source: Source, options: ReadOptions, events: bool = False
-) -> AbstractContextManager[OpenFile[RatingBatch] | OpenFile[EventBatch]]:
-    """Open a file as events if `events`, the options or its columns say so, and else as ratings."""
-    if events or options.type or options.columns.get("type") or options.columns.get("value"):
-        return open_file(EVENTS, source, options)
-    return open_file(RATINGS, source, options, or_events=True)
-
-
-def open_items(
-    source: Source, options: ReadOptions | None = None
-) -> AbstractContextManager[OpenFile[list[ItemUpdate]]]:
-    """Open a catalogue file with `open_file`."""
-    return open_file(ITEMS, source, options)
 
 
 def _check_options(kind: FileKind[Any], options: ReadOptions) -> None:

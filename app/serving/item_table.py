@@ -4,18 +4,107 @@ import marshal
 import threading
 from array import array
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice, pairwise
 from typing import Protocol
 from weakref import WeakSet
+from zlib import crc32
+
+import numpy as np
 
 from app.records import AttributeValue
 from app.serving.attribute_index import AttributeIndex
-from app.serving.item_text import ItemText
-from app.serving.locks import ReadWriteLock
 from app.store import CatalogueChanges, Item
+from app.terms import hash_terms
+from solver.arrays import Indices
+from solver.text import TextIndex
+
+REMEMBERED_CHANGES = 256
+NO_ITEM = Item("", hidden=True)
 
 MAX_INSERTED_SHARE = 0.02  # with more new or deleted items than this, sorting afresh is quicker
 NO_ATTRIBUTES = marshal.dumps({})
+
+
+class ReadWriteLock:
+    """Admits any number of readers, or one writer. A writer that waits goes before readers that come later.
+
+    It is not reentrant.
+    """
+
+    def __init__(self) -> None:
+        self._mutex = threading.Lock()
+        self._changed = threading.Condition(self._mutex)
+        self._readers = self._writers = 0  # writers count from when they begin to wait
+
+    def acquire_read(self, blocking: bool = True) -> bool:
+        """Begin to read. If that would mean waiting and `blocking` is false, return False instead."""
+        with self._mutex:
+            while self._writers:
+                if not blocking:
+                    return False
+                self._changed.wait()
+            self._readers += 1
+            return True
+
+    def release_read(self) -> None:
+        with self._mutex:
+            self._readers -= 1
+            if self._writers and not self._readers:
+                self._changed.notify_all()
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        self.acquire_read()
+        try:
+            yield
+        finally:
+            self.release_read()
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        with self._mutex:
+            self._writers += 1
+            self._changed.wait_for(lambda: not self._readers)
+            self._readers = -1  # keeps other writers out
+        try:
+            yield
+        finally:
+            with self._mutex:
+                self._readers, self._writers = 0, self._writers - 1
+                self._changed.notify_all()
+
+
+class ItemText(TextIndex):
+    """The text index of a table. `version` counts changes to terms or visibility, and not to a price."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.version = 0
+        self._checksums = array("I")  # by slot
+        self._changed: deque[int] = deque(maxlen=REMEMBERED_CHANGES)  # slots, the latest first
+
+    def follow(self, slots: Sequence[int], items: Sequence[Item | None]) -> None:
+        """Take note that each of these slots now holds that item, or none."""
+        starts, hashes = hash_terms(item or NO_ITEM for item in items)
+        self._checksums.extend([0] * (max(slots) + 1 - len(self._checksums)))
+        before, terms = self.version, hashes.data
+        for slot, item, (start, stop) in zip(slots, items, pairwise(starts.tolist()), strict=True):
+            checksum = crc32(terms[start:stop], 1 + (item or NO_ITEM).hidden)
+            if checksum != self._checksums[slot]:
+                self._checksums[slot] = checksum
+                self._changed.appendleft(slot)
+                self.version += 1
+        if self.version != before:
+            self.update(np.array(slots), starts, hashes)
+
+    def changed_since(self, version: int) -> Indices | None:
+        """Return the slots changed after that version, or None if they are enough to move terms' weights."""
+        if not 0 <= (count := self.version - version) <= min(REMEMBERED_CHANGES, len(self) // 100):
+            return None
+        return np.fromiter(islice(self._changed, count), np.int64, count)
 
 
 class Listener(Protocol):

@@ -1,20 +1,75 @@
 """The catalogue and users' profiles under one model, read from the store and cached by revision."""
 
 import threading
+from collections import OrderedDict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
 from itertools import chain
+from typing import NamedTuple
 
 from app.serving.catalogue import Catalogue
 from app.serving.item_table import ItemTable
 from app.serving.model import LoadedModel
-from app.serving.profile_cache import CachedProfile, ProfileCache
+from app.serving.predictor import UserFactors
 from app.serving.profiles import UserProfile, build_profile, extend_profile, fitted_row
-from app.store import Appended, History, LaterEvents, Store
+from app.serving.subjects import join_profiles
+from app.store import Appended, Bookmark, History, LaterEvents, Store
 from app.store.users import NO_HISTORY
+from solver import UNKNOWN
+
+CAPACITY = 1_200_000  # items over all profiles, at about 120 bytes each; an event counts as a quarter
+USER_COST = 40  # the fixed size of a profile, counted in items
+MAX_APPENDED = 20  # events that wait for a user's next list; more are read back from the store
 
 USERS_PER_READ = 500
 SHORT_HISTORY = 2_000  # ratings and events; reading this many takes a few milliseconds at most
+
+
+class CachedProfile(NamedTuple):
+    """A user's profile at one revision, and where to read on from once they have more events."""
+
+    revision: int
+    profile: UserProfile
+    bookmark: Bookmark | None
+    appended: Appended | None = None  # what this process has written since, and not yet put in the profile
+
+    def after(self, write: Appended) -> "CachedProfile | None":
+        """Return this with the write's events at hand, or None if it did not directly follow what is here."""
+        revision, events = self.revision, []
+        if self.appended:
+            revision, events = self.appended.revision, self.appended.events
+        has_same_base = self.bookmark and self.bookmark.base_revision == write.base_revision
+        if not has_same_base or revision != write.earlier_revision or len(events) >= MAX_APPENDED:
+            return None
+        return self._replace(appended=write._replace(events=events + write.events))
+
+
+class ProfileCache:
+    """The latest profile of each user. The oldest entries make room, so that a hit need not take the lock."""
+
+    def __init__(self, capacity: int = CAPACITY) -> None:
+        self._profiles: OrderedDict[str, CachedProfile] = OrderedDict()
+        self._room = capacity
+        self._lock = threading.Lock()
+
+    def get(self, user_id: str) -> CachedProfile | None:
+        return self._profiles.get(user_id)
+
+    def put(self, user_id: str, cached: CachedProfile) -> None:
+        with self._lock:
+            if replaced := self._profiles.pop(user_id, None):
+                self._room += _cost(replaced)
+            self._profiles[user_id] = cached
+            self._room -= _cost(cached)
+            while self._room < 0:
+                _, evicted = self._profiles.popitem(last=False)
+                self._room += _cost(evicted)
+
+
+def _cost(cached: CachedProfile) -> int:
+    profile, appended = cached.profile, cached.appended.events if cached.appended else ()
+    items = len(profile.strengths) + len(profile.cold_items)
+    return USER_COST + items + len(profile.event_rows) // 4 + 2 * len(appended)
 
 
 class LiveData:
@@ -75,18 +130,12 @@ class LiveData:
             or self._build(user_id, self._store.users.history(user_id))
         )
 
-    def profile_now(self, user_id: str, revision: int) -> UserProfile | None:
-        """Return the user's profile if that takes at most a short read of a local database."""
-        profile = self.cached_profile(user_id, revision)
-        if profile or not self._store.database.is_local:
-            return profile
-        if profile := self._read_later_events(user_id):
-            return profile
-        history = self._store.users.history(user_id, at_most=SHORT_HISTORY)
-        return history and self._build(user_id, history)
+    async def cache_profiles(self, wanted: Mapping[str, int]) -> dict[str, int]:
+        """Read together the users whose profile is not cached at the `wanted` revision, if that is quick.
 
-    async def cache_profiles(self, user_ids: Collection[str]) -> dict[str, int]:
-        """Cache the latest profiles of those users for whom that is quick, and return their revisions."""
+        Returns the revision that each of them was read at, which may be a later one.
+        """
+        user_ids = [each for each, revision in wanted.items() if not self.cached_profile(each, revision)]
         users, revisions = self._store.users, {}
         cached = {user_id: each for user_id in user_ids if (each := self._latest(user_id))}
         if bookmarks := {user_id: each.bookmark for user_id, each in cached.items() if each.bookmark}:
@@ -100,8 +149,8 @@ class LiveData:
         return revisions
 
     def profiles(self, revisions: Mapping[str, int]) -> Iterator[tuple[str, UserProfile]]:
-        """Yield each user's profile, in order and with few reads. Users just deleted are left out."""
-        user_ids = list(revisions)
+        """Yield each user's profile, in order of id and with few reads. Users just deleted are left out."""
+        user_ids = sorted(revisions)
         for start in range(0, len(user_ids), USERS_PER_READ):
             part = {
                 each: self.cached_profile(each, revisions[each])
@@ -111,6 +160,17 @@ class LiveData:
             histories = self._store.users.histories(missing) if missing else {}
             part.update((user_id, self._build(user_id, history)) for user_id, history in histories.items())
             yield from ((user_id, profile) for user_id, profile in part.items() if profile)
+
+    def group_profile(self, user_ids: Collection[str]) -> UserProfile:
+        """Return the joint profile of those of the users who exist."""
+        revisions = self._store.users.revisions(list(set(user_ids)))
+        members = [profile for _, profile in self.profiles(revisions)]
+        return join_profiles(members or [self.empty_profile])
+
+    def fitted_factors(self, user_id: str, revision: int) -> UserFactors | None:
+        """Return the user's factors if the fit's are still current, which saves reading their ratings."""
+        row = fitted_row(self._model.snapshot, user_id, revision)
+        return None if row == UNKNOWN else self._model.require_predictor().fitted(row)
 
     def _catch_up(self, table: ItemTable) -> bool:
         """Apply the store's changes. Returns False if the table is ahead, as after a backup is restored."""

@@ -4,11 +4,13 @@ Kernels work in the model's standardised units. Item -1, or any past the model's
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from app.serving.catalogue import Catalogue
+from app.serving.results import Basis, Prediction
 from app.snapshot import Snapshot
 from solver import UNKNOWN, Model, Posterior
 from solver.arrays import Floats, Indices
@@ -16,6 +18,13 @@ from solver.kernels.compiling import kernel, short_kernel
 
 SLOPE = 1.7  # makes the logistic curve follow the normal one, with tails that never tie at zero
 OVERSHOOT = 1e-9  # what counts of a prediction's excess over the scale: enough to break ties there
+# By whether the user and the item are known.
+BASES: dict[tuple[bool, bool], Basis] = {
+    (True, True): "model",
+    (True, False): "user",
+    (False, True): "item",
+    (False, False): "global",
+}
 
 
 class UserFactors(NamedTuple):
@@ -34,8 +43,8 @@ class RatingPredictor:
     def __init__(self, snapshot: Snapshot, model: Model) -> None:
         self.model, self._snapshot = model, snapshot
         self.unknown_user = self.fitted(UNKNOWN)
-        self._low, self._high, self.liked_from = (
-            (rating - model.offset) / model.scale for rating in (*snapshot.scale, snapshot.liking.threshold)
+        self._low, self._high, self.liked_from = map(
+            model.standardise, (*snapshot.scale, snapshot.liking.threshold)
         )
 
     def fitted(self, row: int) -> UserFactors:
@@ -100,6 +109,24 @@ class RatingPredictor:
             cols = self.model.new_cols_of_terms(*terms)
             intervals[new] = self.intervals(users, np.arange(len(cols.mean)), least_misery, cols)
         return intervals
+
+    def predictions(
+        self, user_id: str, factors: UserFactors | None, item_ids: Sequence[str], catalogue: Catalogue
+    ) -> Iterator[Prediction]:
+        """Yield a user's prediction for each item. This waits for the catalogue's lock if it `reads_text`."""
+        items, factors = self.columns(catalogue.indices(item_ids)), factors or self.unknown_user
+        if self.reads_text(items):
+            with catalogue.table.lock.reading():
+                intervals = self.intervals_at(factors, catalogue, catalogue.find(item_ids))
+        else:
+            intervals = self.intervals(factors, items)
+        for item_id, item, row in zip(item_ids, items.tolist(), intervals.tolist(), strict=True):
+            (rating, low, high), basis = row, BASES[factors is not self.unknown_user, item != UNKNOWN]
+            yield Prediction(user_id=user_id, item_id=item_id, rating=rating, low=low, high=high, basis=basis)
+
+    def reads_text(self, items: Indices) -> bool:
+        """Tell whether predictions of these items need the catalogue's text."""
+        return self.model.text_prior is not None and UNKNOWN in self.columns(items)
 
     def like_probabilities(self, users: UserFactors, items: Indices, least_misery: bool) -> Floats:
         """Return about the chance that each item gets a liked rating. It is never zero."""

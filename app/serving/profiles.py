@@ -1,4 +1,4 @@
-"""What a model makes of one user's ratings and events, or of a group's."""
+"""What a model makes of one user's ratings and events."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -10,16 +10,48 @@ import numpy as np
 from app.serving.catalogue import NO_ITEMS, Catalogue
 from app.serving.model import LoadedModel
 from app.serving.predictor import UserFactors
-from app.serving.text_taste import TextSummary
 from app.snapshot import Snapshot
 from app.store import Bookmark, History, LaterEvents
-from app.values import DEFAULT_EVENT_TYPE, now
+from app.values import now
 from solver import UNKNOWN
 from solver.arrays import Array, Floats, Indices
 from solver.ranking import RATING, Choices, summarise
 from solver.ranking.history import revise
-from solver.ranking.timeline import SECOND
 from solver.ranking.weighing import event_strengths
+from solver.text import Profile, TextIndex
+
+SAMPLED_SOURCES = 30  # items of a history, to find how well its own items score
+
+
+class TextTaste(NamedTuple):
+    """The terms that describe a user's items."""
+
+    profile: Profile
+    own_score: float  # what the user's own items score on average, or 0 if they have no text
+
+    @classmethod
+    def of(cls, index: TextIndex, slots: Indices, strengths: Floats) -> "TextTaste":
+        profile = index.taste_profile(slots, strengths)
+        own = index.scores(profile, slots[:: len(slots) // SAMPLED_SOURCES + 1].copy())
+        if len(profile.terms) and not own.any():
+            own = index.scores(profile, slots)
+        return cls(profile, float(own.sum()) / max(int(np.count_nonzero(own)), 1))
+
+    def fits(self, index: TextIndex, slots: Indices) -> Floats:
+        """Return how well each item fits, where the user's own average 1."""
+        return index.scores(self.profile, slots) / (self.own_score or 1)
+
+
+@dataclass(slots=True)
+class TextSummary:
+    """A user's matches in the whole catalogue, as of one version of its text."""
+
+    version: int
+    taste: TextTaste
+    total_weight: float  # of the new items that fit, which share one part of the best score
+    best: float  # the highest score that text gives, as a share of the model's best
+    watched: Indices  # the slots of the user's items and best matches, whose change would outdate this
+    ceiling: tuple[int, float]  # the same or a later version, and a bound on `best` at it
 
 
 class Entries(NamedTuple):
@@ -74,41 +106,6 @@ class UserProfile:
             rows = rows[np.array([name in types for name in self.type_names], np.bool_)[self.event_types]]
         found[rows] = True
         return found
-
-
-class VisitorEvent(NamedTuple):
-    """An event that counts for one request alone."""
-
-    item_id: str
-    type: str = DEFAULT_EVENT_TYPE
-    value: float = 1.0
-    timestamp: int | None = None
-
-
-def with_events(history: History, events: Sequence[VisitorEvent], moment: int = 0) -> History:
-    """Add events, oldest first, to a history. An undated one comes after `moment` and the others."""
-    times = _times_after(max([moment, *history.rating_times, *history.event_times[-1:]]), events)
-    return history._replace(
-        event_item_ids=[*history.event_item_ids, *(event.item_id for event in events)],
-        event_types=[*history.event_types, *(event.type for event in events)],
-        event_values=[*history.event_values, *(event.value for event in events)],
-        event_times=[*history.event_times, *times],
-    )
-
-
-def as_later_events(profile: UserProfile, events: Sequence[VisitorEvent], moment: int) -> LaterEvents:
-    """Date events as `with_events` does, and return them for `extend_profile`. There must be some."""
-    item_ids, types, values, _ = zip(*events, strict=True)
-    latest = int(profile.entries.times.max(initial=moment)) if profile.entries else moment
-    return LaterEvents(len(profile.event_rows), item_ids, types, values, _times_after(latest, events))
-
-
-def _times_after(latest: int, events: Sequence[VisitorEvent]) -> list[int]:
-    times = []
-    for event in events:
-        times.append(latest + SECOND if event.timestamp is None else event.timestamp)
-        latest = max(latest, times[-1])
-    return times
 
 
 def fitted_row(snapshot: Snapshot, user_id: str, revision: int, bookmark: Bookmark | None = None) -> int:
@@ -279,38 +276,6 @@ def _rated(profile: UserProfile) -> tuple[Indices, Floats]:
 
 def _have_same_ratings(first: UserProfile, second: UserProfile) -> bool:
     return all(map(np.array_equal, _rated(first), _rated(second)))
-
-
-def group_profile(members: Sequence[UserProfile]) -> UserProfile:
-    """Join the members' items, of which some may be the same. Scorers give each member an equal say."""
-    if len(members) == 1:
-        return members[0]
-    is_cold = np.concatenate([np.arange(len(each.strengths)) >= len(each.items) for each in members])
-    order = np.argsort(is_cold, kind="stable")
-    first_rows = np.cumsum([0, *(len(each.strengths) for each in members)])
-    first_types = np.cumsum([0, *(len(each.type_names) for each in members)])
-    types = [
-        np.where(each.types == RATING, RATING, each.types + first)
-        for each, first in zip(members, first_types, strict=False)
-    ]
-    event_rows = np.concatenate(
-        [each.event_rows + first for each, first in zip(members, first_rows, strict=False)]
-    )
-    factors = [each.factors for each in members if each.factors]
-    return UserProfile(
-        items=np.concatenate([each.items for each in members]),
-        cold_items=tuple(item_id for each in members for item_id in each.cold_items),
-        strengths=np.concatenate([each.strengths for each in members])[order],
-        ratings=np.concatenate([each.ratings for each in members])[order],
-        types=np.concatenate(types)[order],
-        type_names=[name for each in members for name in each.type_names],
-        event_rows=order.argsort()[event_rows],
-        event_types=np.concatenate(
-            [each.event_types + first for each, first in zip(members, first_types, strict=False)]
-        ),
-        factors=UserFactors(*map(np.concatenate, zip(*factors, strict=True))) if factors else None,
-        members=tuple(members),
-    )
 
 
 def history_positions(catalogue: Catalogue, profile: UserProfile) -> Indices:

@@ -18,6 +18,11 @@ class Query(NamedTuple):
     trending: bool = False  # what is popular now, in place of what suits the profile
 
     @property
+    def is_of_new_item(self) -> bool:
+        """Whether it asks for the items similar to one that the model does not know."""
+        return self.similar_to is not None and self.similar_to >= self.catalogue.model_size
+
+    @property
     def is_blended(self) -> bool:
         """Whether the order is by what the profile is likely to choose and like."""
         return self.options.order == "blend" and not self.trending

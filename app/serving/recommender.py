@@ -3,19 +3,19 @@
 import math
 from collections.abc import Iterator
 from functools import partial, reduce
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from app.serving import rules
 from app.serving.catalogue import NO_ITEMS
-from app.serving.diversity import DIVERSITY_POOL, diversify, pairwise_similarity
-from app.serving.explore import explored_items, little_known
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
 from app.serving.profiles import TopItems, UserProfile, history_positions
 from app.serving.query import Query, Scorer
-from app.serving.results import Entry, Reason
+from app.serving.reranking import DIVERSITY_POOL, diversify, explored_items, little_known, pairwise_similarity
+from app.serving.results import Entry, ItemList, Reason
 from app.serving.rules import Ranking, Selection
 from app.serving.scorers import find_scorers
 from app.serving.text_matches import NO_MATCHES, TextMatches
@@ -29,6 +29,11 @@ TAIL_STEP = 0.999  # the items after the candidates start this far below the las
 REASONS = 3
 SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for those with similar text
 MAX_CELLS = 1_000_000  # of a history × items array, which bounds the memory of explaining a long list
+
+DEFAULT_OPTIONS = ListOptions()
+# A user's cached top items can serve these options. Any other, and so a new one, gets a ranking of its own.
+PAGE_OPTIONS = "limit", "offset", "exclude", "explain", "include_attributes", "strategy"
+_ranking_options = attrgetter(*(name for name in ListOptions._fields if name not in PAGE_OPTIONS))
 
 
 class _CachedBest(NamedTuple):
@@ -44,17 +49,24 @@ class Recommender:
         self.model, self._scorers = model, find_scorers()
         self._little_known = little_known(model.snapshot.item_item.counts)
 
-    def page(self, query: Query) -> list[Entry]:
-        """Return one page of the ranking."""
+    def make_list(self, query: Query) -> ItemList:
+        """Return one page of the ranking, as the API answers it."""
         matches = TextMatches(self.model, query)
         items, table = self.rank(query, matches)
         entries = _entries(query, items, table)
-        if query.profile and query.options.explain:
-            for entry, because in zip(
-                entries, self._reasons(query, query.profile, items, matches), strict=True
-            ):
-                entry["because"] = because
-        return entries
+        found: ItemList = {"model_version": self.model.version, "items": entries}
+        if profile := query.profile:
+            found["personalized"] = profile.has_known_items or matches.has_taste
+            if query.options.explain:
+                for entry, because in zip(
+                    entries, self._reasons(query, profile, items, matches), strict=True
+                ):
+                    entry["because"] = because
+        elif query.is_of_new_item and not any(entry["score"] for entry in entries):
+            entries.clear()  # its text resembles nothing
+        if (notes := rules.notes(query)) is not None:
+            found["notes"] = notes
+        return found
 
     def rank(self, query: Query, matches: TextMatches | None = None) -> tuple[Indices, Array]:
         """Return the positions of the page's items, and their `_table`."""
@@ -140,7 +152,7 @@ class Recommender:
         Caps and pages rely on one fixed ranking: a larger `count` only makes the answer longer, and
         `selection.excluded` only takes items out of it.
         """
-        if not count or (query.similar_to or 0) >= query.catalogue.model_size:
+        if not count or query.is_of_new_item:
             return NO_MATCHES
         scorers, eligible = self._scorers_for(query), selection.eligible
         parts = [part for scorer in scorers if (part := scorer.scores(eligible)) is not None]
@@ -188,13 +200,8 @@ class Recommender:
     def _from_cached_top(self, query: Query, count: int) -> _CachedBest | None:
         """Take the model's best items from the user's cached top, unless the list needs more than that."""
         catalogue, options, profile, *_ = query
-        if (
-            not profile
-            or profile.members
-            or query.trending
-            or count > MAX_CACHED_ITEMS
-            or not _keeps_default_order(options)
-        ):
+        is_default = _ranking_options(options) == _ranking_options(DEFAULT_OPTIONS) and not query.trending
+        if not (profile and is_default) or profile.members or count > MAX_CACHED_ITEMS:
             return None
         items, table = self._cached_top(query, profile, count)
         allowed = catalogue.visible[items]
@@ -210,7 +217,7 @@ class Recommender:
         catalogue, top = query.catalogue, profile.top_items
         versions = catalogue.visibility_version, catalogue.table.category_version
         if not top or top.versions != versions or top.asked < count:
-            default = Query(catalogue, ListOptions(), profile)
+            default = Query(catalogue, DEFAULT_OPTIONS, profile)
             asked = max(count, default.options.limit) + SPARE_ITEMS
             items, scores = self._best(default, Selection(catalogue.visible, profile.items), asked)
             top = profile.top_items = TopItems(versions, asked, items, self._table(default, items, scores))
@@ -264,13 +271,6 @@ class Recommender:
         return 0.0 if options.order == "blend" else self.model.snapshot.scale[0]
 
 
-def _keeps_default_order(options: ListOptions) -> bool:
-    """Tell whether the list is likely to be the default one, less a few items."""
-    narrowed = options.categories or options.filters or options.caps or options.candidates is not None
-    reordered = options.order != "blend" or options.diversity or options.boosts or options.explore
-    return not (narrowed or reordered or options.include_rated or options.include_seen)
-
-
 def _entries(query: Query, items: Indices, table: Array) -> list[Entry]:
     slots, stored = query.catalogue.slots(items), query.catalogue.table
     ids, titles, categories = stored.ids, stored.titles, stored.categories
@@ -286,6 +286,9 @@ def _entries(query: Query, items: Indices, table: Array) -> list[Entry]:
         }
         for slot, (score, rating, low, high) in zip(slots, table.tolist(), strict=True)
     ]
+    if not query.profile:
+        for entry in entries:
+            del entry["rating"], entry["low"], entry["high"]
     if query.options.include_attributes:
         for entry, slot in zip(entries, slots, strict=True):
             entry["attributes"] = stored.attributes(slot)

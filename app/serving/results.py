@@ -38,13 +38,13 @@ class Reason(TypedDict):
 
 
 class Entry(TypedDict):
-    """An item in a list. Without a user or without a rating model, its rating and interval are None."""
+    """An item in a list. Its rating and interval are None without a rating model. Similar items have none."""
 
     item_id: str
     score: float
-    rating: float | None
-    low: float | None
-    high: float | None
+    rating: NotRequired[float | None]
+    low: NotRequired[float | None]
+    high: NotRequired[float | None]
     title: str | None
     categories: tuple[str, ...]
     attributes: NotRequired[dict[str, AttributeValue]]
@@ -53,22 +53,8 @@ class Entry(TypedDict):
 
 class ItemList(TypedDict):
     model_version: int
-    personalized: bool
+    personalized: NotRequired[bool]  # not of similar items
     items: list[Entry]
-    notes: NotRequired[list[str]]
-
-
-class SimilarItem(TypedDict):
-    item_id: str
-    score: float
-    title: str | None
-    categories: tuple[str, ...]
-    attributes: NotRequired[dict[str, AttributeValue]]
-
-
-class SimilarItems(TypedDict):
-    model_version: int
-    items: list[SimilarItem]
     notes: NotRequired[list[str]]
 
 

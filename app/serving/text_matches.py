@@ -10,10 +10,9 @@ import numpy as np
 
 from app.serving.catalogue import NO_ITEMS
 from app.serving.model import LoadedModel
-from app.serving.profiles import UserProfile, history_positions
+from app.serving.profiles import TextSummary, TextTaste, UserProfile, history_positions
 from app.serving.query import Query
 from app.serving.rules import Ranking
-from app.serving.text_taste import TextSummary, TextTaste
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import top_k
 from solver.ranking.history import EVEN, SLOW

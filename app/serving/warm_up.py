@@ -8,9 +8,10 @@ import numpy as np
 from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions, Order
-from app.serving.profiles import VisitorEvent, as_later_events, build_profile, extend_profile, with_events
+from app.serving.profiles import build_profile, extend_profile
 from app.serving.query import Query
 from app.serving.recommender import Recommender
+from app.serving.subjects import VisitorEvent, as_later_events, with_events
 from app.snapshot import Report, Snapshot, Vocabulary
 from app.store import CatalogueChanges, History, Item
 from solver import Model, Posterior
@@ -52,8 +53,10 @@ def warm_up() -> None:
     extend_profile(model, catalogue, profile, as_later_events(profile, [VisitorEvent("b")], 0))
     catalogue.table.text.search(catalogue.table.text.item_profile(0))
     for order in get_args(Order):
-        recommender.page(Query(catalogue, ListOptions(order=order, explain=True, explore=0.5), profile))
-    recommender.page(Query(catalogue, ListOptions(), similar_to=0))
+        recommender.make_list(Query(catalogue, ListOptions(order=order, explain=True, explore=0.5), profile))
+    recommender.make_list(Query(catalogue, ListOptions(), similar_to=0))
     fan = build_profile(model, catalogue, History(0, ["a"], [5.0], [0]))
     recommender.contributions(Query(catalogue, ListOptions(), fan), np.ones(1, np.int64))
-    Recommender(LoadedModel(replace(snapshot, ranker=None), 0)).page(Query(catalogue, ListOptions(), profile))
+    Recommender(LoadedModel(replace(snapshot, ranker=None), 0)).make_list(
+        Query(catalogue, ListOptions(), profile)
+    )

@@ -1,11 +1,11 @@
 """Tables and every query. Start at `Store`."""
 
-from app.store.event_types import TooManyTypes
+from app.store.batches import ImportCounts
+from app.store.event_writes import TooManyTypes
 from app.store.events import Event
-from app.store.fits import Fit
+from app.store.fits import Fit, Lease, LeaseLost
 from app.store.histories import Appended, Bookmark, History, LaterEvents
 from app.store.items import CatalogueChanges, Item
-from app.store.lease import Lease, LeaseLost
 from app.store.matrix import Axes, EventEntries, Interactions, RatingEntries
 from app.store.pages import Page
 from app.store.ratings import Rating, WriteCounts
@@ -13,7 +13,6 @@ from app.store.schema import NewerSchema
 from app.store.snapshots import DamagedSnapshot, SnapshotInfo
 from app.store.store import Stats, Store
 from app.store.users import Freshness
-from app.store.writes import ImportCounts
 
 __all__ = [
     "Appended",

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from app.store.sampling import MAX_KEYS, last_user_key, sample_keys
 from app.store.store import Store
 from app.store.tables import event_types, events, items, key_of, ratings
+from app.store.users import MAX_SAMPLED_KEYS, last_user_key, sample_keys
 from app.values import DAY, EARLIEST_TIMESTAMP
 
 MAX_ROWS = 250_000
@@ -117,7 +117,7 @@ def _count(
     if table_size <= MAX_ROWS or not _has_more_than(connection, rows, table, MAX_ROWS):
         return _Counted(_group(connection, rows), estimated=False)
     last_key = last_user_key(connection)
-    stride = min(math.ceil(max(table_size / MAX_ROWS, last_key / MAX_KEYS)), last_key + 1)
+    stride = min(math.ceil(max(table_size / MAX_ROWS, last_key / MAX_SAMPLED_KEYS)), last_key + 1)
     for seed in range(SAMPLE_ATTEMPTS):
         is_sampled = store.database.is_in(table.c.user_key, sample_keys(last_key, stride, seed))
         groups = _group(connection, rows.where(is_sampled).order_by(None).limit(2 * MAX_ROWS))

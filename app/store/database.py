@@ -5,9 +5,9 @@ from __future__ import annotations
 import json
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, AbstractContextManager, contextmanager
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
@@ -15,9 +15,12 @@ from numpy.typing import NDArray
 
 from app.errors import Invalid, SpectrecError, Unavailable
 
+T = TypeVar("T")
+
 WRITE_WAIT = 15.0  # seconds that a writer waits for the turn or for a row
 MIGRATION_WAIT = 600.0
 FEW_VALUES = 100
+EXPORT_ROWS = 10_000
 SCANNED_TYPES: dict[type, str] = {
     sa.SmallInteger: "i2",
     sa.Integer: "i4",
@@ -252,6 +255,16 @@ class Repository:
 
     def __init__(self, database: Database) -> None:
         self._database = database
+
+    def _export(
+        self, query: sa.Select[*tuple[Any, ...]], to_batch: Callable[[Any], T]
+    ) -> Generator[T, None, None]:
+        """Yield the query's rows as of one moment, in batches. Close the generator if it is left early."""
+        with (
+            self._database.begin_read(long=True) as connection,
+            connection.execute(query.execution_options(yield_per=EXPORT_ROWS)) as result,
+        ):
+            yield from map(to_batch, result.partitions())
 
 
 def upsert_assignments(table: sa.Table, columns: Columns) -> str:

@@ -1,21 +1,19 @@
 """Stores incoming events. Equal ones add up within a batch or a file, and then replace the stored one."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import count
+from collections import Counter
+from collections.abc import Sequence
+from itertools import count, filterfalse, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.records import EventBatch
-from app.store import rating_writes, tables
-from app.store.event_types import type_keys
+from app.errors import Invalid
+from app.store import tables
+from app.store.batches import NO_TIME, EncodedBatch
 from app.store.items import item_keys
-from app.store.rating_writes import NO_TIME, encode_ids, encode_times
 from app.store.user_writes import stamp_appends, stamp_users, user_keys
-from app.store.writes import Transaction
-from app.values import MAX_EVENT_VALUE
+from app.store.writes import Transaction, free_unused_types_sql
+from app.values import MAX_EVENT_VALUE, quote_value
 
 EVENT_DTYPE = np.dtype(
     [("user", np.int32), ("item", np.int32), ("value", np.float64), ("time", np.int64), ("type", np.int32)]
@@ -31,59 +29,22 @@ COLUMNS = {
 
 Events = NDArray[np.void]  # of EVENT_DTYPE
 
-
-@dataclass(frozen=True)
-class EncodedEvents:
-    """Events in order of arrival. Their users, items and types index the lists of distinct names."""
-
-    user_ids: list[str]
-    item_ids: list[str]
-    types: list[str]
-    events: Events  # with NO_TIME where the sender gave none
-
-    def __len__(self) -> int:
-        return len(self.events)
-
-
-def encode_events(batches: Iterable[EventBatch]) -> Iterator[EncodedEvents]:
-    """Encode batches as arrays, joined into parts of about PART_ROWS events."""
-    remaining = (batch for batch in batches if len(batch))
-    while part := _next_part(remaining):
-        yield part
-
-
-def _next_part(batches: Iterator[EventBatch]) -> EncodedEvents | None:
-    names: list[dict[str, int]] = [defaultdict(count().__next__) for _ in range(3)]
-    users, items, types = names
-    pieces, rows = [], 0
-    for batch in batches:
-        events = np.empty(len(batch), EVENT_DTYPE)
-        events["user"], events["item"] = encode_ids(batch.user_ids, users), encode_ids(batch.item_ids, items)
-        events["type"], events["value"] = encode_ids(batch.types, types), batch.values
-        events["time"] = encode_times(batch.timestamps)
-        pieces.append(events)
-        rows += len(batch)
-        if rows >= rating_writes.PART_ROWS:
-            break
-    if not rows:
-        return None
-    events = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)  # joining records is slow
-    return EncodedEvents(list(users), list(items), list(types), events)
+MAX_EVENT_TYPES = 100
 
 
 def resolve_keys(
-    transaction: Transaction, part: EncodedEvents, delays: int | NDArray[np.int64] = 0
+    transaction: Transaction, part: EncodedBatch, delays: int | NDArray[np.int64] = 0
 ) -> tuple[Events, NDArray[np.int64]]:
     """Return the events with stored keys and times, and the keys of the users that are new.
 
     Creates the new users, items and types. An event without a time gets that of arrival, plus its delay.
     """
-    events = part.events.copy()
-    events["type"] = np.array(type_keys(transaction, part.types))[events["type"]]
-    events["item"] = item_keys(transaction, part.item_ids)[0][events["item"]]
+    events = np.empty(len(part), EVENT_DTYPE)
+    events["type"] = np.array(_type_keys(transaction, part.type_names))[part.types]
+    events["item"] = item_keys(transaction, part.item_ids)[0][part.items]
     users, is_new = user_keys(transaction, part.user_ids)
-    events["user"] = users[events["user"]]
-    events["time"] = np.where(events["time"] == NO_TIME, transaction.time + delays, events["time"])
+    events["user"], events["value"] = users[part.users], part.values
+    events["time"] = np.where(part.times == NO_TIME, transaction.time + delays, part.times)
     return events, users[is_new]
 
 
@@ -127,3 +88,40 @@ def store_events(transaction: Transaction, events: Events, new_users: NDArray[np
     stamp_users(transaction, sorted(set(events["user"][altered & ~new].tolist())))
     transaction.added.events.update(events["type"][new].tolist())
     transaction.added.changes += int(np.count_nonzero(altered))
+
+
+class TooManyTypes(Invalid):
+    """An event has a new type, and the database has no place for another."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.reason = (
+            f"the type {quote_value(name)} is one more than the {MAX_EVENT_TYPES} that a database holds;"
+            " use a few fixed types, such as view and purchase"
+        )
+        super().__init__(f"T{self.reason[1:]}.")
+
+
+def _type_keys(transaction: Transaction, names: Sequence[str]) -> list[int]:
+    """Return the key of each of these distinct types, and keep them from being freed until the commit."""
+    in_names, parameters = transaction.database.in_list(names)
+    query = f"SELECT name, key FROM event_types WHERE name {in_names} {transaction.row_lock('KEY SHARE')}"
+    keys: dict[str, int] = dict(transaction.execute(query, *parameters))
+    transaction.added.events.update(dict.fromkeys(keys.values(), 0))
+    if new := [name for name in names if name not in keys]:
+        transaction.require_turn(new)
+        keys.update(zip(new, _create_types(transaction, new), strict=True))
+    return [keys[name] for name in names]
+
+
+def _create_types(transaction: Transaction, names: Sequence[str]) -> list[int]:
+    """Give these types the lowest keys that are free."""
+    # An unused type is left behind if another write had it locked when its last event was deleted.
+    transaction.execute(free_unused_types_sql(transaction.database, kept=transaction.added.events))
+    taken = {key for (key,) in transaction.execute("SELECT key FROM event_types")}
+    if len(taken) + len(names) > MAX_EVENT_TYPES:
+        raise TooManyTypes(names[MAX_EVENT_TYPES - len(taken)])
+    keys = list(islice(filterfalse(taken.__contains__, count()), len(names)))
+    transaction.insert(tables.event_types, {"key": keys, "name": names, "events": [0] * len(names)})
+    transaction.added.events.update(dict.fromkeys(keys, 0))
+    return keys

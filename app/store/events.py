@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Iterable, Sequence
 from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,23 +9,20 @@ import sqlalchemy as sa
 
 from app.progress import Progress, no_progress
 from app.records import EventBatch
-from app.store.buckets import open_buckets
+from app.store.batches import ImportCounts, encode, encode_in_parts, import_transaction, open_buckets
 from app.store.database import Repository
 from app.store.event_appends import AppendResult, append_events
-from app.store.event_writes import EVENT_DTYPE, add_up, encode_events, resolve_keys, store_events
+from app.store.event_writes import EVENT_DTYPE, add_up, resolve_keys, store_events
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import event_types, events, items, key_of, users
 from app.store.user_writes import lock_users, remove_events, wait_for_users
 from app.store.writes import (
-    ImportCounts,
     Transaction,
     execute_write,
-    import_transaction,
     write_transaction,
     write_unblocked,
 )
 
-EXPORT_ROWS = 10_000
 RETENTION_WAIT = 0.5  # seconds; the worker has its lease to renew, and can come back later
 
 _ORDER = events.c.occurred_at, items.c.id, event_types.c.name  # within a user
@@ -71,7 +67,7 @@ class EventRepository(Repository):
     def import_batches(self, batches: Iterable[EventBatch], progress: Progress = no_progress) -> ImportCounts:
         """Store all batches or nothing, as if they were one. All are read before the turn is taken."""
         with (
-            import_transaction(self._database, encode_events(batches)) as (transaction, total, parts),
+            import_transaction(self._database, encode_in_parts(batches)) as (transaction, total, parts),
             open_buckets(EVENT_DTYPE, total) as buckets,
         ):
             new_users, done, distinct = np.zeros(0, np.int64), 0, 0
@@ -144,23 +140,16 @@ class EventRepository(Repository):
 
     def export(self) -> Generator[EventBatch, None, None]:
         """Yield all events as of one moment, in `page`'s order. Close the generator if it is left early."""
-        with (
-            self._database.begin_read(long=True) as connection,
-            connection.execute(_BY_USER.execution_options(yield_per=EXPORT_ROWS)) as result,
-        ):
-            for rows in result.partitions():
-                yield EventBatch(*zip(*rows, strict=True))
+        return self._export(_BY_USER, lambda rows: EventBatch(*zip(*rows, strict=True)))
 
 
 def _write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> list[int]:
     lengths = [len(batch) for batch in batches]
     if not any(lengths):
         return lengths
-    columns = zip(*(vars(batch).values() for batch in batches), strict=True)
-    (part,) = encode_events([EventBatch(*(list(chain(*column)) for column in columns))])
     batch_of = np.arange(len(batches)).repeat(lengths)
     # Each batch has its own time of arrival, or two views of one page would be one event.
-    resolved, new_users = resolve_keys(transaction, part, delays=batch_of)
+    resolved, new_users = resolve_keys(transaction, encode(batches), delays=batch_of)
     store_events(transaction, add_up(resolved, batch_of), new_users)
     return lengths
 

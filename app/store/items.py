@@ -13,19 +13,13 @@ from app.errors import Invalid, NotFound
 from app.filters import Filter
 from app.progress import Progress, no_progress
 from app.records import AttributeValue, ItemUpdate
-from app.store.buckets import open_buckets
+from app.store.batches import ImportCounts, import_transaction, open_buckets
 from app.store.database import Repository
 from app.store.item_search import Order, Search, find_ids, search_text, to_json
 from app.store.pages import Page
 from app.store.tables import deleted_items, events, items, ratings, users
 from app.store.user_writes import remove_events, remove_ratings, wait_for_users
-from app.store.writes import (
-    Counters,
-    ImportCounts,
-    Transaction,
-    import_transaction,
-    write_transaction,
-)
+from app.store.writes import Counters, Transaction, write_transaction
 from app.values import MAX_ATTRIBUTES, quote_value
 
 PART_ROWS = 10_000
@@ -34,6 +28,9 @@ FEW_CHANGES = 500  # items that are read without opening a transaction
 NO_ATTRIBUTES: Mapping[str, AttributeValue] = {}
 
 _ITEMS = sa.select(*items.c["id", "title", "categories", "hidden", "description", "attributes"])
+_HAS_DETAILS = items.c.description.is_not(None) | (items.c.attributes != "{}")
+_IS_DESCRIBED = items.c.title.is_not(None) | (items.c.categories != "[]") | _HAS_DETAILS
+_IS_USED = sa.or_(*(sa.exists().where(table.c.item_key == items.c["key"]) for table in (ratings, events)))
 # One statement sees one moment, and takes a fraction of a transaction's time. Each change makes every
 # API process ask it.
 _CHANGES_SQL = """
@@ -166,10 +163,27 @@ class ItemRepository(Repository):
 
     def export(self) -> Generator[list[Item], None, None]:
         """Yield all items as of one moment, in order of id. Close the generator if it is left early."""
-        query = _ITEMS.order_by(items.c.id).execution_options(yield_per=PART_ROWS)
-        with self._database.begin_read(long=True) as connection, connection.execute(query) as result:
-            for rows in result.partitions():
-                yield [_to_item(row) for row in rows]
+        return self._export(_ITEMS.order_by(items.c.id), lambda rows: list(map(_to_item, rows)))
+
+    def count_visible(self) -> int:
+        return self._count(~items.c.hidden)
+
+    def count_among(self, item_ids: Sequence[str], *, used: bool) -> int:
+        """Count those of the items that have ratings or events if `used`, and else a title or the like."""
+        return self._count(self._database.is_in(items.c.id, item_ids) & (_IS_USED if used else _IS_DESCRIBED))
+
+    def has_details(self) -> bool:
+        """Tell whether any item has a description or attributes."""
+        return bool(self._count(_HAS_DETAILS, at_most=1))
+
+    def is_catalogue_unused(self) -> bool:
+        """Tell whether there are items with a title or the like, and none of them has ratings or events."""
+        return bool(self._count(_IS_DESCRIBED, 1) and not self._count(_IS_DESCRIBED & _IS_USED, 1))
+
+    def _count(self, condition: sa.ColumnElement[bool], at_most: int | None = None) -> int:
+        found = sa.select(items.c["key"]).where(condition).limit(at_most).subquery()
+        with self._database.begin_read() as connection:
+            return connection.scalar(sa.select(sa.func.count()).select_from(found)) or 0
 
     def revision(self) -> int:
         """Return the catalogue's revision, which grows whenever an item is created, changed or deleted."""

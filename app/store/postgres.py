@@ -14,8 +14,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from psycopg import errors
 
-from app.errors import Invalid, OutcomeUnknown, SpectrecError
-from app.store import lost_commit
+from app.errors import Invalid, OutcomeUnknown, SpectrecError, Unavailable
 from app.store.database import (
     EVENT_COLUMNS,
     MIGRATION_WAIT,
@@ -27,19 +26,21 @@ from app.store.database import (
     Finish,
     RowLock,
     Statement,
+    busy_error,
     hold_lock,
     scanned_dtype,
+    unstorable_text_error,
     upsert_assignments,
 )
 from app.store.postgres_async import AsyncConnections, LostCommit, has_expired
-from app.store.postgres_errors import describe_error
-from app.store.postgres_locks import (
+from app.store.postgres_transactions import (
     IDLE_TIMEOUTS,
     JOB_LOCK,
     MIGRATION_LOCK,
     NO_JIT,
     TURN_LOCK,
     WRITE_LOCK,
+    TransactionId,
     begin_and_lock,
     commit,
     driver_of,
@@ -50,6 +51,7 @@ from app.store.postgres_locks import (
     reserve,
     reserve_sql,
     server_version,
+    was_committed,
 )
 
 LONG_READ_IDLE_TIMEOUT = 3600  # an export waits for its reader
@@ -189,9 +191,9 @@ class Postgres(Database):
             except LostCommit as lost:
                 await asyncio.to_thread(self._require_committed, lost.transaction, lost.failure)
 
-    def _require_committed(self, transaction: lost_commit.TransactionId, failure: Exception) -> None:
+    def _require_committed(self, transaction: TransactionId, failure: Exception) -> None:
         """Return if the transaction was committed despite the `failure` of its commit, and else raise."""
-        match lost_commit.was_committed(self._unpooled, transaction):
+        match was_committed(self._unpooled, transaction):
             case False:
                 raise failure
             case None:
@@ -352,7 +354,7 @@ class Postgres(Database):
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         if isinstance(error, errors.UndefinedTable):
             return self.not_migrated_error()
-        return describe_error(error, self.description, self._parameters.get("options"))
+        return _describe_error(error, self.description, self._parameters.get("options"))
 
 
 def _replace_if_expired(connection: Any, entry: sa.pool.ConnectionPoolEntry, _: object) -> None:
@@ -371,3 +373,40 @@ def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, on_con
             tuple(map(list, columns.values())),
         )
         return int(cursor.rowcount)
+
+
+def _describe_error(error: BaseException, database: str, options: str | None) -> SpectrecError | None:
+    """As `Database.describe_driver_error`, given the database's description and its URL's `options`."""
+    if isinstance(error, errors.LockNotAvailable):
+        return busy_error()
+    if isinstance(error, errors.ReadOnlySqlTransaction):
+        return Unavailable(
+            f"The database {database} is read-only, as during a failover. Nothing was stored."
+            " If this lasts, check that the URL leads to the primary server.",
+            2,
+        )
+    if isinstance(error, errors.InvalidSchemaName):
+        named = f" ({options})" if options else ""
+        return Invalid(
+            f"The database {database} has no schema that is in the search_path{named} and open to"
+            " this user. Correct SPECTREC_DATABASE_URL, or run CREATE SCHEMA."
+        )
+    if isinstance(error, psycopg.DataError) and ("NUL" in str(error) or "\\u0000" in str(error)):
+        return unstorable_text_error()
+    if isinstance(error, errors.UntranslatableCharacter):
+        return Invalid(
+            f"The database {database} has an encoding that cannot hold this text."
+            " Move to one created with ENCODING 'UTF8'."
+        )
+    temporary = (
+        psycopg.OperationalError,
+        psycopg.InterfaceError,
+        errors.IdleInTransactionSessionTimeout,
+        errors.InsufficientPrivilege,
+    )
+    if not isinstance(error, temporary):
+        return None
+    cause = str(error).partition("\n")[0].rstrip(".")
+    is_full = isinstance(error, errors.DiskFull)
+    advice = "Free some disk space" if is_full else "Check the server and its URL"
+    return Unavailable(f"The database {database} cannot be used: {cause}. {advice}.", 2)

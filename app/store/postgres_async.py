@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 import psycopg
 from psycopg import AsyncClientCursor, AsyncConnection, errors
 
-from app.store import lost_commit
 from app.store.database import WRITE_WAIT, Blocked, Finish, Statement
-from app.store.postgres_locks import NO_JIT, WRITE_LOCK, begin_sql, next_revision_sql
+from app.store.postgres_transactions import NO_JIT, WRITE_LOCK, TransactionId, begin_sql, next_revision_sql
 from app.values import now
 
 T = TypeVar("T")
@@ -27,7 +26,7 @@ class Opened(NamedTuple):
 class LostCommit(Exception):
     """The connection failed during a commit, which may or may not have taken place."""
 
-    def __init__(self, transaction: lost_commit.TransactionId, failure: Exception) -> None:
+    def __init__(self, transaction: TransactionId, failure: Exception) -> None:
         self.transaction, self.failure = transaction, failure
 
 
@@ -86,9 +85,7 @@ class AsyncConnections:
         return Opened(connection, time.monotonic())
 
 
-async def _begin(
-    query: Statement, connection: AsyncConnection
-) -> tuple[lost_commit.TransactionId, list[Any], int]:
+async def _begin(query: Statement, connection: AsyncConnection) -> tuple[TransactionId, list[Any], int]:
     """Begin a write without the turn, run the query and then take a revision, all in one message."""
     begin = begin_sql(WRITE_LOCK, WRITE_WAIT, WRITE_WAIT, connection.info.server_version)
     cursor: AsyncClientCursor[Any] = AsyncClientCursor(connection)
@@ -96,11 +93,11 @@ async def _begin(
     await cursor.execute(sql, query.parameters)
     answers = [await cursor.fetchall() async for _ in cursor.results() if cursor.rownumber is not None]
     _, (identified,), rows, _, ((revision,),) = answers  # the first and the fourth take advisory locks
-    return lost_commit.TransactionId(*identified), rows, revision
+    return TransactionId(*identified), rows, revision
 
 
 async def _commit(
-    connection: AsyncConnection, transaction: lost_commit.TransactionId, statements: Sequence[Statement]
+    connection: AsyncConnection, transaction: TransactionId, statements: Sequence[Statement]
 ) -> None:
     """Send the statements and COMMIT in one message, so that their locks never wait on this process."""
     sql = ";".join([*(each.sql for each in statements), "COMMIT"]).replace("?", "%s")

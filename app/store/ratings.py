@@ -1,9 +1,9 @@
-"""Writing, listing, deleting and exporting ratings."""
+"""Writing, listing, deleting and exporting ratings. A user has one rating of an item, and the later wins."""
 
 from collections.abc import Generator, Iterable, Sequence
 from functools import partial
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -12,15 +12,23 @@ from numpy.typing import NDArray
 from app.errors import NotFound
 from app.progress import Progress, no_progress
 from app.records import RatingBatch
-from app.store.buckets import open_buckets
+from app.store import tables
+from app.store.batches import (
+    NO_TIME,
+    EncodedBatch,
+    ImportCounts,
+    encode,
+    encode_in_parts,
+    import_transaction,
+    open_buckets,
+)
 from app.store.database import Repository
+from app.store.items import item_keys
 from app.store.pages import Page, decode_cursor, make_page
-from app.store.rating_writes import encode_batches, store_ratings
 from app.store.tables import items, key_of, ratings, users
-from app.store.user_writes import lock_users, remove_ratings
-from app.store.writes import ImportCounts, Transaction, execute_write, import_transaction, write_unblocked
+from app.store.user_writes import invalidate_bookmarks, lock_users, remove_ratings, stamp_users, user_keys
+from app.store.writes import Transaction, execute_write, write_unblocked
 
-EXPORT_ROWS = 10_000
 SAMPLE_RUNS = 100
 
 _COLUMNS = sa.select(users.c.id, items.c.id, ratings.c.rating, ratings.c.rated_at).order_by(
@@ -33,6 +41,8 @@ _BY_USER = _COLUMNS.select_from(
         items, items.c["key"] == ratings.c.item_key + 0
     )
 )
+
+RATING_AND_TIME = np.dtype([("rating", np.float64), ("time", np.int64)])
 
 
 class Rating(NamedTuple):
@@ -65,7 +75,7 @@ class RatingRepository(Repository):
     ) -> ImportCounts:
         """Store all batches or nothing, in constant memory. All are read before the turn is taken."""
         with (
-            import_transaction(self._database, encode_batches(batches)) as (transaction, total, parts),
+            import_transaction(self._database, encode_in_parts(batches)) as (transaction, total, parts),
             open_buckets(np.int64, total) as seen,
         ):
             done = outdated = 0
@@ -107,12 +117,7 @@ class RatingRepository(Repository):
 
     def export(self) -> Generator[RatingBatch, None, None]:
         """Yield all ratings as of one moment, in `page`'s order. Close the generator if it is left early."""
-        with (
-            self._database.begin_read(long=True) as connection,
-            connection.execute(_BY_USER.execution_options(yield_per=EXPORT_ROWS)) as result,
-        ):
-            for rows in result.partitions():
-                yield RatingBatch(*zip(*rows, strict=True))
+        return self._export(_BY_USER, lambda rows: RatingBatch(*zip(*rows, strict=True)))
 
     def sample(self, size: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Read all ratings, or about `size` in runs spread over the users, as user keys and values."""
@@ -128,7 +133,78 @@ class RatingRepository(Repository):
 
 
 def _write_batches(batches: Sequence[RatingBatch], transaction: Transaction) -> list[WriteCounts]:
-    outdated = iter(
-        [flag for part in encode_batches(batches) for flag in store_ratings(transaction, part)[0].tolist()]
-    )
+    encoded = encode(batches)
+    outdated = iter(store_ratings(transaction, encoded)[0].tolist() if encoded else ())
     return [WriteCounts(len(batch), sum(islice(outdated, len(batch)))) for batch in batches]
+
+
+def store_ratings(
+    transaction: Transaction, batch: EncodedBatch
+) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+    """Store the ratings as if one by one. Returns a mask of the outdated ones, and the distinct pairs."""
+    items, is_new_item = item_keys(transaction, batch.item_ids)
+    users, is_new_user = user_keys(transaction, batch.user_ids)
+    pairs, first, slots = np.unique(
+        users[batch.users] << 32 | items[batch.items], return_index=True, return_inverse=True
+    )
+    user_of, item_of = pairs >> 32, pairs & 0xFFFFFFFF
+    known_user = ~is_new_user[batch.users[first]]
+
+    before = _read_stored(transaction, pairs, known_user & ~is_new_item[batch.items[first]])
+    after = before.copy()
+    outdated = _keep_latest(batch, first, slots, after, transaction.time)
+
+    new, altered = before["time"] == NO_TIME, before["rating"] != after["rating"]
+    columns = {"user_key": user_of, "item_key": item_of, "rating": after["rating"], "rated_at": after["time"]}
+    for write, mask in (transaction.insert, new), (transaction.upsert, ~new & (before != after)):
+        if mask.any():
+            write(tables.ratings, {name: values[mask].tolist() for name, values in columns.items()})
+    stamp_users(transaction, np.unique(user_of[altered & known_user]).tolist())
+    # Sending the same rating again moves only its time, which does not count as a change.
+    invalidate_bookmarks(transaction, np.unique(user_of[~altered & (before != after)]).tolist())
+    transaction.added.ratings += int(new.sum())
+    transaction.added.changes += int(altered.sum())
+    return outdated, pairs
+
+
+def _read_stored(
+    transaction: Transaction, pairs: NDArray[np.int64], may_exist: NDArray[np.bool_]
+) -> NDArray[np.void]:
+    """Return the stored rating and time of each pair, or NaN and NO_TIME. Only `may_exist` are looked up."""
+    stored = np.full(len(pairs), np.array((np.nan, NO_TIME), RATING_AND_TIME))
+    if may_exist.any() and (
+        rows := transaction.database.stored_ratings(transaction.connection, pairs[may_exist].tolist())
+    ):
+        found, ratings, times = zip(*rows, strict=True)
+        slots = np.searchsorted(pairs, found)
+        stored["rating"][slots], stored["time"][slots] = ratings, times
+    return stored
+
+
+def _keep_latest(
+    batch: EncodedBatch, first: NDArray[Any], slots: NDArray[Any], current: NDArray[np.void], now: int
+) -> NDArray[np.bool_]:
+    """Overwrite `current` with each rating that is not dated earlier, and return a mask of the others.
+
+    Args:
+        first: For each distinct (user, item) pair, the index of its first rating in the batch.
+        slots: For each rating, the index of its pair.
+        current: The stored rating and time of each pair.
+        now: The time for ratings that have none.
+    """
+    undated = batch.times == NO_TIME
+    times = np.where(undated, now, batch.times)
+    current_ratings, current_times = current["rating"], current["time"]
+
+    # The first rating of every pair is applied in one step. Only repeats of a pair need a loop.
+    winners = first[undated[first] | (times[first] >= current_times)]
+    current_ratings[slots[winners]] = batch.values[winners]
+    current_times[slots[winners]] = times[winners]
+    outdated = np.ones(len(batch), np.bool_)
+    outdated[winners] = False
+    for repeat in np.delete(np.arange(len(batch)), first).tolist():
+        slot = slots[repeat]
+        if undated[repeat] or times[repeat] >= current_times[slot]:
+            current_ratings[slot], current_times[slot] = batch.values[repeat], times[repeat]
+            outdated[repeat] = False
+    return outdated

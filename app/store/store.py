@@ -1,22 +1,23 @@
 """One database, and a repository for each kind of thing in it."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, cast
+
+import sqlalchemy as sa
 
 from app.errors import Invalid
 from app.store import schema
-from app.store.database import Database
+from app.store.database import WRITE_WAIT, Database
 from app.store.events import EventRepository
-from app.store.fits import FitRepository
+from app.store.fits import FitRepository, LeaseRepository
 from app.store.items import ItemRepository
-from app.store.lease import LeaseRepository
 from app.store.matrix import Interactions, read_interactions
 from app.store.ratings import RatingRepository
 from app.store.snapshots import SnapshotRepository
-from app.store.user_merge import merge_users
 from app.store.users import UserRepository
-from app.store.writes import execute_write
 
 
 @dataclass(frozen=True)
@@ -67,14 +68,20 @@ class Store:
         """Return the totals. This reads one row, however many ratings there are."""
         return Stats(*self.database.fetch("SELECT users, items, ratings, changes, events FROM ledger")[0])
 
-    def merge_users(self, user_id: str, *, into: str) -> None:
-        """Give one user's ratings and events to another. Neither need exist."""
-        execute_write(self.database, lambda transaction: merge_users(transaction, user_id, into))
-
     def read_interactions(self) -> Interactions:
         """Read all ratings, events and user revisions as of one moment, for a fit."""
         with self.database.begin_read(long=True) as connection:
             return read_interactions(self.database, connection)
+
+    @contextmanager
+    def dry_run(self) -> Iterator["Store"]:
+        """Give a store that reads its own writes and never commits, so a trial runs the code of a real write.
+
+        It has the turn from its first write on.
+        """
+        with suppress(_RollBack), ExitStack() as transaction:
+            yield Store(cast(Database, _OneTransaction(self.database, transaction)))
+            raise _RollBack
 
     def close(self) -> None:
         self.database.close()
@@ -109,3 +116,42 @@ def _open_database(url: str) -> Database:
                 "The ~ in SPECTREC_DATABASE_URL names no home folder. Write the whole path."
             ) from None
     raise Invalid("SPECTREC_DATABASE_URL must start with sqlite:///, postgresql:// or postgres://.")
+
+
+class _RollBack(Exception):
+    """Leaves a transaction as a failure would."""
+
+
+class _OneTransaction:
+    """Stands in for a database, and runs everything from the first write on in one transaction."""
+
+    has_concurrent_writers = False
+
+    def __init__(self, database: Database, transaction: ExitStack) -> None:
+        self._database, self._transaction = database, transaction
+        self._connection: sa.Connection | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._database, name)
+
+    def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
+        if self._connection is None:
+            self._connection = self._transaction.enter_context(self._database.begin_write(wait, rows))
+        return nullcontext(self._connection)
+
+    def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
+        return self.begin_write()
+
+    def execute_with_commit(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
+        """Run it now, since later reads must see the totals."""
+        self._database.execute(connection, sql, parameters)
+
+    def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
+        if self._connection is None:
+            return self._database.begin_read(long=long)
+        return nullcontext(self._connection)
+
+    def fetch(self, sql: str, *parameters: Any) -> list[Any]:
+        if self._connection is None:
+            return self._database.fetch(sql, *parameters)
+        return self._database.execute(self._connection, sql, parameters)

@@ -1,11 +1,15 @@
-"""Users, their revisions and their histories. Most reads are on a request's path, so they skip SQLAlchemy."""
+"""Reading, sampling, merging and erasing users. Reads that are on a request's path skip SQLAlchemy."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, overload
+from typing import NamedTuple
 
+import numpy as np
 import sqlalchemy as sa
 
+from app.records import RatingBatch
+from app.store.batches import encode
 from app.store.database import Repository
+from app.store.event_writes import COLUMNS, EVENT_DTYPE, store_events
 from app.store.histories import (
     MAX_LATER_EVENTS,
     Bookmark,
@@ -14,12 +18,15 @@ from app.store.histories import (
     to_histories,
     to_later_events,
 )
-from app.store.tables import users
-from app.store.user_writes import remove_user
-from app.store.writes import execute_write
+from app.store.items import item_keys
+from app.store.ratings import store_ratings
+from app.store.tables import events, items, key_of, ratings, users
+from app.store.user_writes import lock_users, remove_user, user_keys
+from app.store.writes import Counters, Transaction, execute_write
 
 NO_HISTORY = 0  # the revision of a user with neither ratings nor events
 NO_LIMIT = 2**31
+MAX_SAMPLED_KEYS = 50_000
 
 
 class Freshness(NamedTuple):
@@ -48,23 +55,13 @@ class UserRepository(Repository):
         revisions = {row[0]: row[1] for row in rows}
         return [Freshness(revisions.get(user_id, NO_HISTORY), rows[0][2]) for user_id in user_ids]
 
-    @overload
-    def history(self, user_id: str) -> History: ...
+    def history(self, user_id: str) -> History:
+        """Read a user's history, which is empty if they are unknown."""
+        return self.histories([user_id]).get(user_id, History(NO_HISTORY, (), ()))
 
-    @overload
-    def history(self, user_id: str, at_most: int) -> History | None: ...
-
-    def history(self, user_id: str, at_most: int = NO_LIMIT) -> History | None:
-        """Read a user's history. Returns None if its size is above `at_most`, which bounds the time."""
-        history = self.histories([user_id], at_most + 1).get(user_id, History(NO_HISTORY, (), ()))
-        return history if history.size <= at_most else None
-
-    def histories(self, user_ids: Sequence[str], limit: int = NO_LIMIT) -> dict[str, History]:
-        """Read the histories of up to a few hundred users. Unknown users are left out.
-
-        Each has up to `limit` ratings, and the latest `limit` events.
-        """
-        return to_histories(self._database.histories(user_ids, limit))
+    def histories(self, user_ids: Sequence[str]) -> dict[str, History]:
+        """Read the histories of up to a few hundred users. Unknown users are left out."""
+        return to_histories(self._database.histories(user_ids, NO_LIMIT))
 
     async def short_histories(self, user_ids: Sequence[str], at_most: int) -> dict[str, History]:
         """Read the histories of those of the users who have from 1 to `at_most` ratings and events."""
@@ -92,6 +89,59 @@ class UserRepository(Repository):
         rows = self._database.fetch("SELECT id FROM users WHERE id > ? ORDER BY id LIMIT ?", after, limit)
         return [row[0] for row in rows]
 
+    def sample_ids(self, size: int) -> list[str]:
+        """Return up to `size` user ids in random order. They are the same as long as the users are."""
+        query = sa.select(users.c.id).order_by(users.c["key"])
+        with self._database.begin_read() as connection:
+            if (count := Counters.read(connection).users) > 4 * size:
+                # Twice as many, since some keys are unused.
+                stride = max(count // (2 * size), (last_key := last_user_key(connection)) // MAX_SAMPLED_KEYS)
+                query = query.where(self._database.is_in(users.c["key"], sample_keys(last_key, stride)))
+            found = connection.scalars(query).all()
+        return [found[index] for index in np.random.default_rng(0).permutation(len(found))[:size]]
+
+    def merge(self, user_id: str, *, into: str) -> None:
+        """Give one user's ratings and events to another, as when a visitor logs in. Neither need exist."""
+        execute_write(self._database, lambda transaction: _merge(transaction, user_id, into))
+
     def delete(self, user_id: str) -> bool:
         """Erase the user with all their ratings and events, and say whether there was one."""
         return execute_write(self._database, lambda transaction: remove_user(transaction, user_id)) > 0
+
+
+def last_user_key(connection: sa.Connection) -> int:
+    return connection.scalar(sa.select(sa.func.max(users.c["key"]))) or 0
+
+
+def sample_keys(last_key: int, stride: int, seed: int = 0) -> list[int]:
+    """Pick one of every `stride` keys at random. Keys follow arrival, so old and new users are both in."""
+    starts = np.arange(0, last_key + 1, stride)
+    keys: list[int] = (starts + np.random.default_rng(seed).integers(stride, size=len(starts))).tolist()
+    return keys
+
+
+def _merge(transaction: Transaction, source: str, target: str) -> None:
+    """Write all that `source` has as if `target` had sent it, and erase `source`.
+
+    So of two ratings the later stays, and an event that was sent under both ids counts once.
+    """
+    if source == target or source not in lock_users(transaction, [source, target]):
+        return
+    connection, source_key = transaction.connection, key_of(users, source)
+
+    rated = sa.select(items.c.id, ratings.c.rating, ratings.c.rated_at).join_from(ratings, items)
+    if rows := connection.execute(rated.where(ratings.c.user_key == source_key)).all():
+        store_ratings(transaction, encode([RatingBatch([target] * len(rows), *zip(*rows, strict=True))]))
+
+    columns = sa.select(*(events.c[COLUMNS[field]] for field in EVENT_DTYPE.names or ()))
+    moved = np.fromiter(
+        map(tuple, connection.execute(columns.where(events.c.user_key == source_key))), EVENT_DTYPE
+    )
+    if len(moved):
+        item_ids = sa.select(items.c.id).join_from(events, items).where(events.c.user_key == source_key)
+        item_keys(transaction, connection.scalars(item_ids.distinct()).all())  # only to lock the items
+        keys, is_new = user_keys(transaction, [target])
+        moved["user"] = keys
+        store_events(transaction, moved, keys[is_new])
+
+    remove_user(transaction, source)

@@ -1,4 +1,4 @@
-"""What all writes of data share: the transaction and its counters, the turn, and spooled imports.
+"""What all writes of data share: the transaction, its counters, and the turn.
 
 A write of users' ratings or events runs beside others, and locks its users' rows. It does not wait for a row:
 if one is busy, it is rolled back with `Blocked`, and in the end tried again *in turn*. One write at a time
@@ -6,38 +6,26 @@ has the turn, and only that one may wait for rows or change the catalogue. So no
 """
 
 import asyncio
-import pickle
-import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import IO, Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import sqlalchemy as sa
 
-from app.errors import Unavailable
 from app.records import EventBatch, RatingBatch
 from app.store import tables
 from app.store.database import WRITE_WAIT, Blocked, Columns, Database, RowLock, Statement
 from app.values import now
 
-T = TypeVar("T", bound=Sized)
 Batch = TypeVar("Batch", RatingBatch, EventBatch)
 Result = TypeVar("Result")
 
-SPOOL_MEMORY_BYTES = 8 * 2**20
-IMPORT_WAIT = 60.0  # seconds that an import waits for the turn; it is costly to send again
 # Seconds before each try without the turn. Trying again is better than waiting behind a whole import.
 RETRY_PAUSES = (0.0, 0.01, 0.04)
-
-
-class ImportCounts(NamedTuple):
-    accepted: int  # every row, whatever came of it
-    outdated: int  # ratings that were dated before the stored one
-    repeated: int  # rows that repeat an earlier row of the same import
 
 
 @dataclass(frozen=True)
@@ -219,37 +207,3 @@ def _write_free_batches(
 
 def _names(batch: RatingBatch | EventBatch) -> list[str]:
     return [*batch.user_ids, *batch.item_ids, *(batch.types if isinstance(batch, EventBatch) else ())]
-
-
-@contextmanager
-def import_transaction(
-    database: Database, parts: Iterable[T]
-) -> Iterator[tuple[Transaction, int, Iterator[T]]]:
-    """Read all parts, and then take the turn. Gives the transaction, the number of rows, and the parts again.
-
-    The iterator may be slow or raise, since no lock is held yet. Meanwhile the parts wait in an unnamed
-    file, which no other process can reach and no crash leaves behind.
-    """
-    with tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES) as file:
-        lengths = []
-        for part in parts:
-            append_to_spool(pickle.dumps(part, pickle.HIGHEST_PROTOCOL), file)
-            lengths.append(len(part))
-        file.seek(0)
-        with write_transaction(database, IMPORT_WAIT, sum(lengths)) as transaction:
-            yield transaction, sum(lengths), (pickle.load(file) for _ in lengths)
-
-
-def append_to_spool(data: bytes, file: IO[bytes]) -> None:
-    """Write to an import's temporary file, or raise Unavailable."""
-    try:
-        file.write(data)
-        file.flush()
-    except OSError as error:
-        with suppress(OSError):
-            file.close()  # closing tries the write again
-        raise Unavailable(
-            f"The import cannot be held in the temporary folder: {error.strerror}."
-            " Nothing was imported; free some space, or point TMPDIR at a larger disk.",
-            30,
-        ) from error

@@ -1,8 +1,10 @@
 """Fitting the rating model, measuring it on a holdout, and calibrating its intervals there."""
 
+import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +13,26 @@ import solver
 from app.errors import Invalid
 from app.scale import Scale, learn_scale, liking_range
 from app.training.data import TrainingData, clip_ratings, find_outliers, sample_values
-from app.training.holdout import GAUSSIAN_FACTOR, Errors, compare, hold_out, interval_factor
 from solver import UNKNOWN, Model, Options, Ratings, fit_biases
+from solver.arrays import Array, Floats, Indices
+from solver.blocks import Block
 from solver.liking import LIKED_FROM, Liking
 
 BASELINE = "biases"  # in place of a method
 OUTLIERS_SHOWN = 10
 STARS = np.arange(1.0, 6.0)
 WARM_FROM = 5_000  # ratings; with fewer, a fresh fit is quick, and the holdout can change its choices
+
+# The size of the holdout.
+MAX_SHARE, USUAL_SHARE = 0.1, 0.05
+ENOUGH = 2_000  # held-out ratings: they fix an interval's coverage to within a point or so
+MAX_SIZE = 50_000
+MIN_RATINGS = 100  # below this, every rating is needed for the fit and too few are left to judge it
+
+COVERAGE = 0.9
+GAUSSIAN_FACTOR = NormalDist().inv_cdf((1 + COVERAGE) / 2)
+MIN_TO_CALIBRATE = 50
+MIN_FACTOR = 0.5  # a holdout that is predicted exactly says nothing about the user who comes next
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,18 @@ class TrainingOptions:
     rating_min: float | None = None
     rating_max: float | None = None
     event_weights: Mapping[str, float] = field(default_factory=dict)
+
+
+class Holdout(NamedTuple):
+    rows: Indices
+    cols: Indices
+    values: Floats
+
+
+class Errors(NamedTuple):
+    holdout_rmse: float | None = None
+    baseline_rmse: float | None = None
+    rmse_gap_error: float | None = None
 
 
 class Validation(NamedTuple):
@@ -117,3 +143,48 @@ def _validate(
 def _for_json(value: float) -> float:
     """Replace NaN, which JSON lacks. The report's `finite` says whether there was one."""
     return float(value) if math.isfinite(value) else 0.0
+
+
+def hold_out(ratings: Ratings, user_ids: Sequence[str], item_ids: Sequence[str]) -> tuple[Ratings, Holdout]:
+    """Split off the holdout, which is empty for very few ratings.
+
+    A hash of its ids decides on each pair, so that it stays held out from one refit to the next.
+    """
+    count = ratings.count
+    share = min(max(USUAL_SHARE, ENOUGH / count), MAX_SHARE, MAX_SIZE / count) if count >= MIN_RATINGS else 0
+    rest, held = ratings.split(share, _hash_ids(user_ids, b"user"), _hash_ids(item_ids, b"item"))
+    return rest.derive(_compact), Holdout(*held.entries())
+
+
+def compare(model: Model, baseline: Model, holdout: Holdout, scale: Scale) -> Errors:
+    """Measure both models' errors, and the standard error of their difference."""
+    own, plain = (_errors(each, holdout, scale) ** 2 for each in (model, baseline))
+    rmse, baseline_rmse = math.sqrt(own.mean()), math.sqrt(plain.mean())
+    # a - b = (a² - b²) / (a + b), and the squares are paired means.
+    gap_error = float(np.std(own - plain)) / math.sqrt(len(own)) / (rmse + baseline_rmse or 1)
+    return Errors(rmse, baseline_rmse, gap_error)
+
+
+def interval_factor(model: Model, holdout: Holdout, scale: Scale) -> float:
+    """Find how many standard deviations cover 90% of the errors, by split conformal calibration."""
+    count = len(holdout.values)
+    if count < MIN_TO_CALIBRATE:
+        return GAUSSIAN_FACTOR
+    deviations = np.sqrt(model.variance(holdout.rows, holdout.cols)).clip(np.finfo(np.float64).tiny)
+    ratios = np.sort(np.abs(_errors(model, holdout, scale)) / deviations)
+    return max(float(ratios[math.ceil((count + 1) * COVERAGE) - 1]), MIN_FACTOR)
+
+
+def _errors(model: Model, holdout: Holdout, scale: Scale) -> Floats:
+    return holdout.values - model.predict(holdout.rows, holdout.cols, clip=scale)
+
+
+def _compact(block: Block) -> Block:
+    """Narrow the values to float32 if that loses nothing, since this second copy lasts through the fit."""
+    narrow = block.values.astype(np.float32)
+    return block.with_values(narrow) if (narrow == block.values).all() else block
+
+
+def _hash_ids(ids: Sequence[str], kind: bytes) -> Array:
+    digests = (hashlib.blake2b(name.encode(), digest_size=8, person=kind).digest() for name in ids)
+    return np.frombuffer(bytearray().join(digests), "<u8")

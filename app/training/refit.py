@@ -1,26 +1,71 @@
-"""One refit: read the data, train, judge, publish."""
+"""One refit: read the data, keep the last blend if it still suits, train, judge, publish."""
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict
 from functools import partial
-from typing import TypeVar
+from importlib.metadata import version
+from typing import Any, NamedTuple, Self, TypeVar
 
 from app.errors import NotFound, Unavailable
 from app.progress import Progress
 from app.settings import Settings
-from app.snapshot import Report, UnreadableSnapshot, decode, encode, report_as_json
+from app.snapshot import Report, Snapshot, UnreadableSnapshot, decode, encode, report_as_json
 from app.store import DamagedSnapshot, Fit, Lease, Store
 from app.training.data import TrainingData, read_training_data
 from app.training.gate import has_weak_lists, judge
 from app.training.outcomes import Published, Rejected
-from app.training.reuse import BlendOrigin, reusable_blend
-from app.training.train import TrainingOptions, train, train_baseline
+from app.training.rating_model import TrainingOptions
+from app.training.train import train, train_baseline
+from app.values import DAY, now
+from solver.ranking import LearnedBlend
 
 T = TypeVar("T")
 
 PUBLISH_SECONDS = 60  # a finished model is worth waiting out a restart of the database for
+
+# The limits within which an automatic refit keeps the last blend, and so saves about half of its time.
+MIN_ENTRIES = 100_000  # ratings and events; with fewer, a whole refit takes seconds
+MAX_CHANGE = 0.1  # since the blend was learned, as a share of the log and of each amount
+MAX_AGE = DAY
+
+
+class BlendOrigin(NamedTuple):
+    """When a blend was learned, and from what. The fields' names are stored."""
+
+    learned_at: int
+    changes: int  # the store's counter
+    amounts: dict[str, int]  # these may change a little
+    conditions: dict[str, Any]  # these may not
+
+    @classmethod
+    def of(cls, data: TrainingData, options: TrainingOptions, changes: int) -> Self:
+        """Describe a blend that is learned from this data now."""
+        ratings = data.ratings.count if data.ratings else 0
+        amounts = {
+            "entries": data.log.entries.count if data.log else ratings,
+            "ratings": ratings,
+            "items": len(data.item_ids),
+            "terms": data.texts.rows.nnz if data.texts else 0,
+        }
+        conditions = {"release": version("spectrec"), "types": list(data.event_types), **asdict(options)}
+        return cls(now(), changes, amounts, conditions)
+
+    def as_summary(self, is_kept: bool) -> dict[str, Any]:
+        """Return what to add to the summary of a model with this blend."""
+        return {"blend_origin": self._asdict(), "blend_kept_since": self.learned_at if is_kept else None}
+
+    def suits(self, present: Self) -> bool:
+        """Tell whether this blend is about what would be learned at `present`."""
+        entries, amounts = self.amounts["entries"], self.amounts.items()
+        return (
+            self.conditions == present.conditions
+            and entries >= MIN_ENTRIES
+            and 0 <= present.learned_at - self.learned_at <= MAX_AGE
+            and 0 <= present.changes - self.changes <= MAX_CHANGE * entries
+            and all(abs(present.amounts[name] - old) <= MAX_CHANGE * old for name, old in amounts)
+        )
 
 
 def refit(
@@ -94,10 +139,8 @@ def _keeps_older_model(store: Store, fit: Fit, rejected: Report) -> bool:
     min_known = (rejected.ratings + rejected.events) / 2 if is_only_worse else 0
     for info in store.snapshots.all():
         known = info.summary["ratings"] + info.summary.get("events", 0)
-        if not info.summary.get("fallback") and known >= min_known:
-            with suppress(DamagedSnapshot, NotFound, UnreadableSnapshot):
-                decode(store.snapshots.read(info.version))
-                return True
+        if not info.summary.get("fallback") and known >= min_known and _read_snapshot(store, info.version):
+            return True
     return False
 
 
@@ -111,3 +154,33 @@ def _training_data(store: Store, settings: Settings, method: str) -> Iterator[tu
             yield data
     else:
         yield read_training_data(store)
+
+
+def reusable_blend(store: Store, present: BlendOrigin) -> tuple[LearnedBlend, BlendOrigin] | None:
+    """Return the newest model's blend, if that model passed the gate, can be read, and still suits.
+
+    The blend only says what each signal is worth, and that changes slowly. Nothing else is kept: an earlier
+    rating model has seen the holdout, and would flatter the new one there.
+    """
+    newest = next(iter(store.snapshots.all()), None)
+    if not newest or newest.summary.get("fallback") or not newest.summary.get("list_quality"):
+        return None
+    stored = newest.summary.get("blend_origin", {})
+    if set(stored) != set(BlendOrigin._fields) or not (origin := BlendOrigin(**stored)).suits(present):
+        return None
+    snapshot = _read_snapshot(store, newest.version)
+    return (learned, origin) if snapshot and (learned := learned_blend(snapshot)) else None
+
+
+def learned_blend(snapshot: Snapshot) -> LearnedBlend | None:
+    ranker, report = snapshot.ranker, snapshot.report
+    if not ranker:
+        return None
+    return LearnedBlend(ranker.blend, ranker.signal_names, report.list_quality, report.signal_shares)
+
+
+def _read_snapshot(store: Store, version: int) -> Snapshot | None:
+    try:
+        return decode(store.snapshots.read(version))
+    except (DamagedSnapshot, NotFound, UnreadableSnapshot):
+        return None

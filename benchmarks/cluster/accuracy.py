@@ -7,7 +7,7 @@ from pathlib import Path
 
 from app.evaluation.offline import OfflineService, hits_of, ndcg, rmse
 from app.evaluation.table import LogTable
-from app.files import ReadOptions, open_ratings
+from app.files import RATINGS, ReadOptions, open_file
 from app.snapshot import Snapshot
 from app.training.cluster import spread_data
 from app.training.train import train
@@ -18,7 +18,7 @@ from tests.clusters import dask_cluster
 
 
 def read(path: Path) -> LogTable:
-    with open_ratings(path, ReadOptions()) as file:
+    with open_file(RATINGS, path, ReadOptions()) as file:
         return LogTable.of(file)
 
 

@@ -13,7 +13,7 @@ from solver.adaptive.neighbours import (
     solve_row_side,
 )
 from solver.adaptive.pattern import PatternFeatures, pattern_features
-from solver.adaptive.spectrum import COMPARED, Spectrum, compare_with_noise, residual_directions
+from solver.adaptive.rank import COMPARED, Spectrum, compare_with_noise, residual_directions
 from solver.adaptive.sweeps import FitState, converge
 from solver.adaptive.text_prior import learn_text_prior
 from solver.arrays import Floats

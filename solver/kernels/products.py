@@ -1,8 +1,8 @@
-"""Products of the sparse ratings with dense arrays."""
+"""Products of the sparse ratings with dense arrays, and of a model's vectors at given cells."""
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Floats, Indices
 from solver.blocks import Block, Blocks
 from solver.kernels.compiling import kernel
 from solver.kernels.vectors import (
@@ -86,3 +86,37 @@ def rescaled_values(block: Block, own: Floats, other: Floats, power: int) -> Flo
 def _multiply_slabs(block: Block, slabs: list[Floats]) -> Floats:
     products = [multiply_rows(block, slab, lanes_of(slab)) for slab in slabs]
     return np.hstack(products) if len(products) > 1 else products[0]
+
+
+@kernel
+def pair_scores(row_means: Floats, col_means: Floats, rows: Indices, cols: Indices) -> Floats:
+    """Return the model's score at each cell. Vectors hold their bias at position 0."""
+    scores = np.empty(len(rows))
+    for cell in range(len(rows)):
+        u, v = row_means[rows[cell]], col_means[cols[cell]]
+        score = np.float64(u[0]) + v[0]
+        for a in range(1, len(u)):
+            score += u[a] * v[a]
+        scores[cell] = score
+    return scores
+
+
+@kernel
+def pair_variances(
+    row_means: Floats,
+    row_variances: Floats,
+    col_means: Floats,
+    col_variances: Floats,
+    rows: Indices,
+    cols: Indices,
+) -> Floats:
+    """The variance of each score, taking all components as independent."""
+    variances = np.empty(len(rows))
+    for cell in range(len(rows)):
+        u, u_variance = row_means[rows[cell]], row_variances[rows[cell]]
+        v, v_variance = col_means[cols[cell]], col_variances[cols[cell]]
+        variance = np.float64(u_variance[0]) + v_variance[0]
+        for a in range(1, len(u)):
+            variance += u[a] * u[a] * v_variance[a] + (v[a] * v[a] + v_variance[a]) * u_variance[a]
+        variances[cell] = variance
+    return variances

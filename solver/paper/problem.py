@@ -11,8 +11,7 @@ from solver.arrays import Floats, Indices
 from solver.biases import units
 from solver.blocks import ThreadBlocks
 from solver.decomposition import leading_triplets
-from solver.kernels.products import row_sums
-from solver.kernels.scores import pair_scores
+from solver.kernels.products import pair_scores, row_sums
 from solver.model import NO_BIAS
 from solver.options import Options
 from solver.paper.spectrum import as_block, check_size, reference_spectrum, with_entries

@@ -29,8 +29,22 @@ REPEAT_POOL = 60  # the most candidates from the items that the user has events 
 HEAD = 40.0  # the candidate of rank r is sampled in proportion to 1 / (HEAD + r)
 STEP_DAMPING = 0.5  # a step of n items weighs n to this power
 
-Predictor = tuple[Floats, Floats, float]  # the items' vectors, the user's, and the lowest liked prediction
-NO_PREDICTOR: Predictor = np.zeros((0, 0), np.float32), np.zeros(0, np.float32), 0.0
+
+class _Entries(NamedTuple):
+    """A history, as `summarise` takes it."""
+
+    items: Indices
+    times: Indices
+    strengths: Floats
+    is_rating: Array
+
+
+class _Predictor(NamedTuple):
+    """The arguments of `predict_likings`. Without a rating model, the vectors are empty."""
+
+    item_vectors: Floats = np.zeros((0, 0), np.float32)
+    user_vector: Floats = np.zeros(0, np.float32)
+    liked_from: float = 0.0
 
 
 class Example(NamedTuple):
@@ -65,14 +79,14 @@ class QuestionEvidence:
             shuffled = np.random.default_rng(question.user).permutation(past)
             past = np.sort(shuffled[np.argsort(-log.times[shuffled], kind="stable")[:latest]])
         self._weight = question.weight * strength * len(self.wanted) ** (STEP_DAMPING - 1)
-        self._history = items, _, _, is_rating = _take(log, past)
-        self._predictor = NO_PREDICTOR
+        self._history = items, _, _, is_rating = _Entries(*_take(log, past))
+        self._predictor = _Predictor()
         if model:
             if latest is None and question.time == period.questions[0].time:  # the model has seen just this
                 user = model.rows.mean[question.user if is_rating.any() else UNKNOWN]
             else:
                 user = model.fold_in_mean(items[is_rating], log.values[past[is_rating]])
-            self._predictor = model.cols.mean, user, (weighing.liking.threshold - model.offset) / model.scale
+            self._predictor = _Predictor(model.cols.mean, user, model.standardise(weighing.liking.threshold))
 
     def choices(self) -> Choices:
         return summarise(*self._history, self._ranker.trends.clock)
@@ -99,13 +113,13 @@ def new_candidates(evidence: Evidence, choices: Choices) -> Indices:
 @kernel
 def _make_example(
     no_choices: Choices,
-    history: tuple[Indices, Indices, Floats, Array],
+    history: _Entries,
     tables: Tables,
     dislike_rows: Indices,
     floors: Floats,
     vectors: VectorTables,
     trends: Trends,
-    predictor: Predictor,
+    predictor: _Predictor,
     wanted: Indices,
     most_seen: int,
     draw: float,
@@ -137,7 +151,7 @@ def _make_example(
 
 @short_kernel
 def _take(log: Histories, entries: Indices) -> tuple[Indices, Indices, Floats, Array]:
-    """Return these entries as `summarise` takes them."""
+    """Return the fields of `_Entries` for these entries."""
     items = log.items[entries].astype(np.int64)
     return items, log.times[entries], log.strengths[entries], log.is_rating[entries]
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import chain, compress
@@ -17,9 +17,8 @@ from solver.item_item import Embedding, ItemItemModel, fit_embedding
 from solver.model import Model
 from solver.ranking.blend import Blend, Examples, train_blend
 from solver.ranking.examples import Example, QuestionEvidence
-from solver.ranking.influence import signal_shares
 from solver.ranking.log import Log, Pairs
-from solver.ranking.quality import ListQuality, Split, Trial, measure
+from solver.ranking.quality import ListQuality, Split, Trial, measure, signal_shares
 from solver.ranking.questions import Period, Question, periods_in_time, random_periods
 from solver.ranking.ranker import Ranker
 from solver.ranking.signals import build_signals
@@ -102,7 +101,7 @@ def fit_ranker(
     undated_until = bulk_load_end(log, times)
     if undated_until > times[0]:
         weighing, times = weighing._replace(undated_until=undated_until), times.clip(undated_until)
-    is_dated, learned = bool(times[0] < times[-1]), None
+    is_dated = bool(times[0] < times[-1])
 
     def stages(
         periods: Iterable[Period], weighing: Weighing, times: Indices, updates: int
@@ -125,12 +124,12 @@ def fit_ranker(
                 yield _Stage(period, period.questions[first : first + size], ranker, model)
 
     with limit_blas_threads(), ThreadPoolExecutor(1, "blend") as side:
-        learning = None
+        learning: Future[LearnedBlend | None] | None = None
         if log.entries.count >= MIN_ENTRIES:
             periods = periods_in_time(log, weighing, times)
             is_dated = bool(periods)
             if earlier:
-                learned = earlier
+                learning = side.submit(lambda: earlier)
             elif is_dated:
                 updates = math.ceil(TREND_UPDATES / len(periods))
                 asked = stages(periods, weighing, times, updates)
@@ -149,7 +148,7 @@ def fit_ranker(
         built, users = iter(list(signals(pairs) if pairs.records.count else ())), pairs.records.col_counts
         del pairs
         ranker = Ranker.of(built, fit_trends(log, weighing, times), users)
-    if not (learned := learning.result() if learning else learned):
+    if not (learned := learning and learning.result()):
         return RankerFit(ranker, item_item, embedding, undated_until, None, None)
     if learned is earlier and learned.signal_names != ranker.signal_names:
         del ranker

@@ -45,7 +45,7 @@ class Likings(NamedTuple):
     @classmethod
     def of(cls, model: Model, user: Floats, items: Indices, liked_from: float) -> "Likings":
         """Predict items, of which the model may know only the first, for a user's vector."""
-        return cls(*predict_likings(model.cols.mean, user, items, (liked_from - model.offset) / model.scale))
+        return cls(*predict_likings(model.cols.mean, user, items, model.standardise(liked_from)))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import pytest
 from app.api.backend import WRITE_THREADS, Batcher
 from app.errors import NotFound
 from app.serving.options import ListOptions
+from app.serving.subjects import Subject
 from app.store import Store
 from tests.api.caller import calling
 from tests.processes import wait_for
@@ -71,7 +72,8 @@ def test_concurrent_callers_each_see_their_own_last_write(camps):
 def test_a_request_that_fails_fails_none_that_is_answered_with_it(camps):
     async def ask():
         backend, options = camps.backend, ListOptions()
-        asked = backend.similar_items("no such item", options), backend.trending(options)
+        subjects = Subject(similar_to="no such item"), Subject(trending=True)
+        asked = (backend.make_list(subject, options) for subject in subjects)
         return await asyncio.gather(*asked, return_exceptions=True)
 
     failure, found = asyncio.run(ask())

@@ -39,7 +39,7 @@ def test_an_export_that_fails_leaves_the_earlier_one_as_it_was(tmp_path, sqlite_
         raise Unavailable("The database is away.")
 
     monkeypatch.setenv("SPECTREC_DATABASE_URL", sqlite_url)
-    monkeypatch.setattr(transfer, "export_ratings", cut_short)
+    monkeypatch.setattr(transfer, "export_file", cut_short)
     (earlier := tmp_path / "ratings.csv").write_text("earlier")
     with pytest.raises(Unavailable):
         export_file(earlier)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from app.serving.options import ListOptions
-from app.serving.profiles import VisitorEvent
+from app.serving.subjects import VisitorEvent
 from app.store import Store
 from tests.event_logs import DAY, END, KINDS, MINUTE, START, shop_events
 from tests.shop import Shop, genre_ratings, genres_of, ids_of
@@ -68,7 +68,7 @@ def test_last_weeks_hit_is_near_the_top_for_a_stranger(open_shop):
     hits = [(user, "hit", "view", 1, time + MINUTE // 2) for user, *_, time in last_week[::9]]
     shop = open_shop(shop_events(400), hits)
     assert "hit" in shop.top("stranger", limit=3)
-    assert ids_of(shop.service.trending(ListOptions()))[0] == "hit"
+    assert ids_of(shop.trending(ListOptions()))[0] == "hit"
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_one_account_changes_nobody_elses_list_much(shop, open_shop, abuse):
     assert np.mean(kept) >= 8.5
     assert min(kept) >= 6
     assert not any("toys-79" in abused.top(user) for user in [*FANS, "stranger"])
-    assert "toys-79" not in ids_of(abused.service.trending(ListOptions()))
+    assert "toys-79" not in ids_of(abused.trending(ListOptions()))
 
 
 def test_an_undated_log_sent_in_sorted_batches_gives_lists_as_good_as_one_shuffled_file(open_shop):
@@ -125,5 +125,5 @@ def test_a_monthly_purchase_is_near_the_top_with_include_seen_and_absent_without
 def test_other_repeats_make_no_habit(shop, name, times):
     events = [VisitorEvent(*event[1:]) for event in ONE_OFFS]
     events += [VisitorEvent("garden-60", name, 1, time) for time in times]
-    found = shop.service.recommend_visitor([], ListOptions(3, include_seen=True), events)
+    found = shop.for_visitor([], ListOptions(3, include_seen=True), events)
     assert "garden-60" not in ids_of(found)

@@ -100,7 +100,7 @@ def test_a_rare_1_among_good_ratings_is_a_real_dislike(sqlite_store):
 def test_dislikes_raise_nothing_and_are_never_a_reason(sqlite_store, stars):
     shop = Shop(sqlite_store).open(genre_ratings())
     disliked = [(f"horror-0{number}", stars) for number in range(3)]
-    found = shop.service.recommend_visitor(disliked, ListOptions(limit=30, explain=True))["items"]
+    found = shop.for_visitor(disliked, ListOptions(limit=30, explain=True))["items"]
     assert "horror" not in genres_of(entry["item_id"] for entry in found)
     assert not any(entry["because"] for entry in found)
     model, items = shop.snapshot.item_item, shop.snapshot.items.indices([item for item, _ in disliked])
@@ -113,7 +113,7 @@ def test_similarity_shrinks_with_the_evidence(sqlite_store):
     fans = [f"horror-fan-{number:02}" for number in range(40)]
     rare = [(fan, f"by-{count}", 5) for count in (1, 5, 40) for fan in fans[:count]]
     shop = Shop(sqlite_store).open([*genre_ratings(), *rare])
-    one, five, forty = (shop.service.similar_items(f"by-{n}")["items"][0]["score"] for n in (1, 5, 40))
+    one, five, forty = (shop.similar_items(f"by-{n}")["items"][0]["score"] for n in (1, 5, 40))
     assert one < 0.3 < five < forty
 
 
@@ -192,5 +192,5 @@ def test_any_ratings_get_a_served_model_finite_predictions_and_full_lists(
             for item in item_ids[-1], "unheard-of":
                 prediction = shop.service.predict(user, item)
                 assert -np.inf < prediction["low"] <= prediction["rating"] <= prediction["high"] < np.inf
-        assert len(shop.service.similar_items(item_ids[0])["items"]) == min(10, len(set(item_ids)) - 1)
+        assert len(shop.similar_items(item_ids[0])["items"]) == min(10, len(set(item_ids)) - 1)
         assert len(shop.service.similar_users(user_ids[0])["users"]) == min(10, len(set(user_ids)) - 1)

@@ -15,7 +15,7 @@ import pytest
 from app import transfer
 from app.evaluation.evaluate import evaluate
 from app.evaluation.table import LogTable
-from app.files import ReadOptions, open_ratings
+from app.files import ITEMS, RATINGS, ReadOptions, open_file
 from app.serving.options import ListOptions
 from app.store import Store
 from app.training.train import TrainingOptions
@@ -113,8 +113,8 @@ def real_films(tmp_path_factory):
     with Store.open(f"sqlite:///{tmp_path_factory.mktemp('films') / 'spectrec.db'}") as store:
         store.migrate()
         folder = Path(DATASETS, "raw", "ml-latest-small")
-        transfer.import_ratings(store, folder / "ratings.csv", ReadOptions())
-        transfer.import_items(store, folder / "movies.csv", ReadOptions())
+        transfer.import_file(store, RATINGS, folder / "ratings.csv", ReadOptions())
+        transfer.import_file(store, ITEMS, folder / "movies.csv", ReadOptions())
         yield Shop(store).open([("1", "2", 10)])
 
 
@@ -124,14 +124,14 @@ def test_on_real_films_dislikes_bring_no_sequels_and_one_rater_makes_no_close_ma
 
     def sequels(stars):
         ratings = [(film, stars) for film in ("260", "2571", "4993")]
-        found = shop.service.recommend_visitor(ratings, ListOptions(explain=True))["items"]
+        found = shop.for_visitor(ratings, ListOptions(explain=True))["items"]
         assert all(bool(entry["because"]) == (stars == 5) for entry in found)
         return sum(bool(re.search("Star Wars|Matrix|Lord of the Rings", entry["title"])) for entry in found)
 
     assert (sequels(2), sequels(5)) == (0, 4)
 
     def top_score(item_id):
-        return shop.service.similar_items(item_id, 1)["items"][0]["score"]
+        return shop.similar_items(item_id, 1)["items"][0]["score"]
 
     rated_once = [shop.snapshot.items.ids[at] for at in np.flatnonzero(shop.snapshot.item_item.counts == 1)]
     assert max(map(top_score, rated_once[::20])) < 0.3
@@ -139,7 +139,7 @@ def test_on_real_films_dislikes_bring_no_sequels_and_one_rater_makes_no_close_ma
 
 
 def test_a_few_harsh_reviewers_do_not_make_the_fit_worse_than_biases():
-    with open_ratings(Path(DATASETS, "raw", "amazon", "Magazine_Subscriptions_5.json.gz")) as file:
+    with open_file(RATINGS, Path(DATASETS, "raw", "amazon", "Magazine_Subscriptions_5.json.gz")) as file:
         table = LogTable.of(file)
     ratios = []
     for seed in range(12):

@@ -10,7 +10,7 @@ from app.evaluation.evaluate import evaluate
 from app.evaluation.offline import hits_of, is_liked, items_of, ndcg
 from app.evaluation.replay import choose_questions, replay
 from app.evaluation.table import LogTable
-from app.files import open_ratings
+from app.files import RATINGS, open_file
 from app.serving.options import ListOptions
 from app.store import History, Item
 from app.training.train import TrainingOptions
@@ -150,7 +150,10 @@ def test_too_few_ratings_to_split_are_refused():
 @pytest.mark.parametrize(("name", "ease"), [("ml-100k", 0.4675), ("filmtrust", 0.5240)])
 def test_on_real_ratings_lists_beat_tuned_ease_and_intervals_cover(name, ease):
     folder = Path(os.environ["SPECTREC_DATASETS"], "splits", name)
-    with open_ratings(folder / "train.csv.gz") as known, open_ratings(folder / "test.csv.gz") as test:
+    with (
+        open_file(RATINGS, folder / "train.csv.gz") as known,
+        open_file(RATINGS, folder / "test.csv.gz") as test,
+    ):
         result = evaluate(LogTable.of(known), LogTable.of(test, merge=False), TrainingOptions())
     assert result["ndcg_at_10"] > ease
     assert 0.87 < result["coverage"] < 0.93

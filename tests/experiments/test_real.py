@@ -7,7 +7,7 @@ from app.errors import Invalid
 from app.evaluation.table import LogTable
 from app.experiments.experiment import run
 from app.experiments.real import DataSet, locate, real_experiment
-from app.files import ReadOptions, open_ratings
+from app.files import RATINGS, ReadOptions, open_file
 from app.records import RatingBatch
 
 
@@ -51,7 +51,7 @@ def test_matrix_too_large_is_refused_by_name():
 @pytest.mark.parametrize(("name", "papers_best"), [("amazon-books", 0.8338), ("amazon-movies", 0.9168)])
 def test_factor_reaches_the_papers_best_on_its_own_splits(name, papers_best):
     def read(path, merge):
-        with open_ratings(path, ReadOptions()) as file:
+        with open_file(RATINGS, path, ReadOptions()) as file:
             return LogTable.of(file, merge)
 
     _, train, test = locate(Path(os.environ["SPECTREC_DATASETS"], "splits", name))

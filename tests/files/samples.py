@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from app.errors import Invalid
-from app.files import ReadOptions, open_items, open_ratings, open_ratings_or_events
+from app.files import EVENTS, ITEMS, ReadOptions, kinds, open_file
 
 CLEAN = "user_id,item_id,rating\nann,007,4.5\nJosé,1e5,3\nbob,NA,0\n"
 RATINGS = [("ann", "007", 4.5), ("José", "1e5", 3.0), ("bob", "NA", 0.0)]
@@ -58,7 +58,7 @@ def source(content):
 
 def read(content, **options):
     """All ratings as (user, item, rating, timestamp), and the file that they came from."""
-    with open_ratings(source(content), ReadOptions(**options)) as file:
+    with open_file(kinds.RATINGS, source(content), ReadOptions(**options)) as file:
         columns = [(batch.user_ids, batch.item_ids, batch.ratings, batch.timestamps) for batch in file]
     return [row for batch in columns for row in zip(*batch, strict=True)], file
 
@@ -68,12 +68,12 @@ def ratings(content, **options):
 
 
 def events(content, **options):
-    with open_ratings_or_events(source(content), ReadOptions(**options), events=True) as file:
+    with open_file(EVENTS, source(content), ReadOptions(**options)) as file:
         return [row for batch in file for row in zip(*file.kind.to_columns(batch), strict=True)]
 
 
 def items(content, **options):
-    with open_items(source(content), ReadOptions(**options)) as file:
+    with open_file(ITEMS, source(content), ReadOptions(**options)) as file:
         return [(item.item_id, item.title, item.categories, item.hidden) for batch in file for item in batch]
 
 

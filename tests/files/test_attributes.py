@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from app.files import ReadOptions, open_items
+from app.files import ReadOptions, open_file
 from app.files.kinds import ITEMS
 from app.files.writing import write_file
 from tests.files.samples import AWKWARD, parquet, refusal, source, table, workbook
@@ -13,7 +13,7 @@ MUG = {"price": 1299.5, "brand": "Acme", "in_stock": True}
 
 
 def read(content, **options):
-    with open_items(source(content), ReadOptions(**options)) as file:
+    with open_file(ITEMS, source(content), ReadOptions(**options)) as file:
         return [item for batch in file for item in batch], file.format
 
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from app.files import ReadOptions, open_ratings_or_events
+from app.files import RATINGS, ReadOptions, open_file
 from app.files.kinds import EVENTS
 from app.files.writing import write_file
 from app.records import EventBatch
@@ -13,7 +13,7 @@ BOUGHT = ("ann", "007", "purchase", 2.0, MOMENT)
 
 
 def detect(content, **options):
-    with open_ratings_or_events(source(content), ReadOptions(**options)) as file:
+    with open_file(RATINGS, source(content), ReadOptions(**options), or_events=True) as file:
         return file, [row for batch in file for row in zip(*file.kind.to_columns(batch), strict=True)]
 
 

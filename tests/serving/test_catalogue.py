@@ -14,6 +14,7 @@ from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
 from app.serving.service import Service
+from app.serving.subjects import Subject
 from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
 from app.store import items as stored_items
@@ -27,7 +28,7 @@ def test_a_hidden_or_deleted_item_leaves_every_list_and_the_next_moves_up(stored
     subject = "horror-00" if gone != "horror-00" else "horror-01"
 
     def lists():
-        similar = ids_of(films.service.similar_items(subject, 100))
+        similar = ids_of(films.similar_items(subject, 100))
         return [films.top(FAN, limit=100), films.top("stranger", limit=100), similar]
 
     before = lists()
@@ -190,7 +191,7 @@ def test_lists_on_other_threads_never_see_half_a_change(films):
         seen = set()
         while not done.is_set():
             freshness = films.store.users.freshness("ann")
-            found = films.service.recommend_now("ann", options, freshness)
+            found = films.service.make_list_now(Subject(["ann"]), options, freshness)
             found = found or films.service.recommend("ann", options)
             assert [entry["attributes"] for entry in found["items"]] == [{"price": 1}] * 10
             seen.add(frozenset(ids_of(found)))
@@ -217,5 +218,7 @@ def test_the_reloader_applies_changes_before_a_list_has_to(films, monkeypatch):
     gone, following = films.top(FAN, limit=2)
     films.describe(gone, hidden=True)
     Reloader(films.store, films.service).refresh()
-    found = films.service.recommend_now(FAN, ListOptions(limit=1), films.store.users.freshness(FAN))
+    found = films.service.make_list_now(
+        Subject([FAN]), ListOptions(limit=1), films.store.users.freshness(FAN)
+    )
     assert ids_of(found) == [following]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from app.serving import recommender
-from app.serving.diversity import diversify, pairwise_similarity
+from app.serving.reranking import diversify, pairwise_similarity
 from tests.shop import genres_of
 
 FAN = "horror-fan-00"

@@ -20,7 +20,7 @@ TWO_TASTES = [
 
 
 def explained(shop, **options):
-    return shop.service.recommend_visitor(TWO_TASTES, ListOptions(explain=True, **options))["items"]
+    return shop.for_visitor(TWO_TASTES, ListOptions(explain=True, **options))["items"]
 
 
 @pytest.mark.parametrize("genre", ["horror", "western"])
@@ -40,7 +40,7 @@ def test_reasons_are_own_ratings_with_falling_shares(shelf):
 
 
 def test_explaining_changes_nothing_else(shelf):
-    plain = shelf.service.recommend_visitor(TWO_TASTES, ListOptions())["items"]
+    plain = shelf.for_visitor(TWO_TASTES, ListOptions())["items"]
     assert [{key: entry[key] for key in plain[0]} for entry in explained(shelf)] == plain
     assert "because" not in plain[0]
 
@@ -82,5 +82,5 @@ def test_a_long_list_explained_in_parts_gets_the_same_reasons(shelf, monkeypatch
 
 def test_a_group_is_not_given_one_reason_twice(films):
     films.rate(("ann", "horror-00", 5), ("bob", "horror-00", 5))
-    entry = films.service.recommend_group(["ann", "bob"], "average", ListOptions(explain=True))["items"][0]
+    entry = films.for_group(["ann", "bob"], "average", ListOptions(explain=True))["items"][0]
     assert [reason["item_id"] for reason in entry["because"]] == ["horror-00"]

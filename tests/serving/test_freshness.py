@@ -1,11 +1,13 @@
 """Every write shows in the very next answer, with no refit."""
 
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from app.serving.options import ListOptions
 from app.serving.service import Service
+from app.serving.subjects import Subject
 from tests.shop import genre_ratings, genres_of, ids_of
 
 FAN = "horror-fan-00"
@@ -79,7 +81,8 @@ def test_the_answer_without_waiting_is_the_same_or_none(stored_films):
 
     def now(user=FAN, **options):
         freshness = store.users.freshness(user)
-        found = service.recommend_now(user, ListOptions(**options), freshness)
+        asyncio.run(service.cache_profiles({user: freshness.user_revision}))
+        found = service.make_list_now(Subject([user]), ListOptions(**options), freshness)
         return found, service.predict_now(user, "horror-01", freshness)
 
     def waited_for(user=FAN):
@@ -88,7 +91,7 @@ def test_the_answer_without_waiting_is_the_same_or_none(stored_films):
     assert now("stranger") == waited_for("stranger")
     waited_for()
     stored_films.rate((FAN, "comedy-00", 1))
-    assert now() == (waited_for() if store.database.is_local else (None, None))
+    assert now() == waited_for()
     stored_films.describe("horror-00", title="It")
     assert now() == (None, None)
     assert waited_for() == now()

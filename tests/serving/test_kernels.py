@@ -42,7 +42,7 @@ EVERY_KIND_OF_REQUEST = """
 import sys
 from numba.core.registry import CPUDispatcher
 from app.serving.options import ListOptions
-from app.serving.profiles import VisitorEvent
+from app.serving.subjects import Subject, VisitorEvent
 from app.serving.service import Service
 from app.serving.warm_up import warm_up
 from app.snapshot import decode
@@ -61,12 +61,14 @@ options = ListOptions(100, categories=["horror"], exclude=["horror-00"], diversi
 for user in "horror-fan-00", "stranger":
     service.predict(user, "horror-00")
     service.recommend(user, options)
-service.recommend_group(["horror-fan-00", "comedy-fan-00"], "least_misery", options)
-service.similar_items("horror-00"), service.similar_users("horror-fan-00")
-service.recommend_visitor([("horror-01", 5)], options._replace(order="rating", include_rated=True))
+service.similar_users("horror-fan-00")
+service.make_list(Subject(["horror-fan-00", "comedy-fan-00"]), options._replace(strategy="least_misery"))
+service.make_list(Subject(similar_to="horror-00"), ListOptions())
+service.make_list(Subject(ratings=[("horror-01", 5)]), options._replace(order="rating", include_rated=True))
 events = [VisitorEvent("horror-02"), VisitorEvent("comedy-02", "dislike"), VisitorEvent("new", "view", 2.0)]
-service.recommend_visitor([], options._replace(include_seen=True), events, "horror-fan-00")
-service.recommend_visitor([], ListOptions(), events), service.trending(options)
+service.make_list(Subject(["horror-fan-00"], events=events), options._replace(include_seen=True))
+service.make_list(Subject(events=events), ListOptions())
+service.make_list(Subject(trending=True), options)
 print(sorted(versions() - warm))
 """
 

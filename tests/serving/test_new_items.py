@@ -8,7 +8,7 @@ from app.filters import parse_boost, parse_cap, parse_filter
 from app.records import ItemUpdate
 from app.serving import text_matches
 from app.serving.options import ListOptions
-from app.serving.profiles import VisitorEvent
+from app.serving.subjects import VisitorEvent
 from tests.shop import GENRES, genre_ratings, genres_of, ids_of
 
 FAN = "horror-fan-00"
@@ -30,12 +30,12 @@ def test_a_sequel_and_its_original_are_similar_at_once(films, monkeypatch, compa
     films.describe("horror-03", title="午夜凶铃")
     films.describe("sequel", title="午夜凶铃 2", categories=("horror",))
 
-    assert ids_of(films.service.similar_items("sequel"))[0] == "horror-03"
-    assert "sequel" in ids_of(films.service.similar_items("horror-03"))
+    assert ids_of(films.similar_items("sequel"))[0] == "horror-03"
+    assert "sequel" in ids_of(films.similar_items("horror-03"))
 
     films.describe("sequel", title="Stagecoach", categories=("western",))
-    assert genres_of(ids_of(films.service.similar_items("sequel"))) == {"western"}
-    assert "sequel" not in ids_of(films.service.similar_items("horror-03"))
+    assert genres_of(ids_of(films.similar_items("sequel"))) == {"western"}
+    assert "sequel" not in ids_of(films.similar_items("horror-03"))
 
 
 def test_a_list_with_a_new_item_is_not_scored_again_while_nothing_changes(films, monkeypatch):
@@ -62,7 +62,7 @@ def test_a_dislike_raises_no_new_item(films):
     add(films, "horror", 1), add(films, "western", 1)
     options = ListOptions(candidates=["horror-new-0", "western-new-0"])
 
-    first, second = films.service.recommend_visitor([("horror-00", 1), ("western-00", 5)], options)["items"]
+    first, second = films.for_visitor([("horror-00", 1), ("western-00", 5)], options)["items"]
 
     assert (first["item_id"], second["score"]) == ("western-new-0", 0)
 
@@ -72,7 +72,7 @@ def test_the_latest_items_of_a_history_count_most(films, earlier, later):
     options = ListOptions(candidates=add(films, "horror", 1) + add(films, "western", 1))
     events = [VisitorEvent(f"{genre}-{number:02}") for genre in (earlier, later) for number in range(5)]
 
-    assert ids_of(films.service.recommend_visitor([], options, events))[0] == f"{later}-new-0"
+    assert ids_of(films.for_visitor([], options, events))[0] == f"{later}-new-0"
 
 
 def test_a_member_with_a_long_history_has_no_more_say_on_new_items(films):
@@ -80,7 +80,7 @@ def test_a_member_with_a_long_history_has_no_more_say_on_new_items(films):
     films.rate(*(("long", f"horror-{number:02}", 5) for number in range(16)))
     films.rate(*(("short", f"western-{number:02}", 5) for number in range(4)))
 
-    first, second = films.service.recommend_group(["long", "short"], "average", options)["items"]
+    first, second = films.for_group(["long", "short"], "average", options)["items"]
 
     assert second["score"] == pytest.approx(first["score"], rel=0.2)
 

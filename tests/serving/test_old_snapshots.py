@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from app.serving.options import ListOptions
-from app.serving.profiles import VisitorEvent
 from app.serving.reloading import Reloader
+from app.serving.subjects import VisitorEvent
 from app.store import Store
 from tests.shop import Shop, ids_of
 from tests.store.writing import track
@@ -27,7 +27,7 @@ def upgraded(request, sqlite_url):
 
 def test_an_event_shapes_the_list_and_is_named_as_its_reason(upgraded):
     service, options = upgraded.service, ListOptions(1000, explain=True)
-    item, *others = ids_of(service.trending(options))
+    item, *others = ids_of(upgraded.trending(options))
     assert sorted([item, *others]) == sorted(upgraded.top("stranger", limit=1000))
 
     track(upgraded.store, ("newcomer", item, "purchase"))
@@ -35,7 +35,7 @@ def test_an_event_shapes_the_list_and_is_named_as_its_reason(upgraded):
     assert found["personalized"] and sorted(ids_of(found)) == sorted(others)
     reasons = {(it["item_id"], it["type"], it["rating"]) for each in found["items"] for it in each["because"]}
     assert reasons == {(item, "purchase", None)}
-    assert service.recommend_visitor([], options, [VisitorEvent(item, "purchase")]) == found
+    assert upgraded.for_visitor([], options, [VisitorEvent(item, "purchase")]) == found
     assert item in upgraded.top("newcomer", limit=1000, include_seen=True)
     assert service.predict("newcomer", others[0])["basis"] == "item"
     assert len(service.similar_users("newcomer", 2)["users"]) == 2

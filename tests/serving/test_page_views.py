@@ -14,8 +14,9 @@ from app.serving import live_data
 from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
-from app.serving.profiles import VisitorEvent, as_later_events, build_profile, extend_profile, with_events
+from app.serving.profiles import build_profile, extend_profile
 from app.serving.service import Service
+from app.serving.subjects import Subject, VisitorEvent, as_later_events, with_events
 from app.store import History
 from app.values import DAY, SECOND, now
 from tests.shop import GENRES, genre_ratings
@@ -78,7 +79,7 @@ def change_at_random(shop, chance, user, start):
                         lambda: rate(store, (user, item, chance.randint(1, 5))),
                         lambda: store.ratings.delete(user, item),
                         lambda: store.events.delete(user, type=kind),
-                        lambda: store.merge_users(chance.choice(USERS[2:]), into=user),
+                        lambda: store.users.merge(chance.choice(USERS[2:]), into=user),
                         lambda: store.users.delete(chance.choice(USERS[2:])),
                         lambda: store.items.delete(item),
                         lambda: store.events.delete_oldest(before=start, limit=3),
@@ -100,7 +101,7 @@ def test_after_any_change_the_list_is_that_of_a_fresh_read(stored_films, reads, 
         if chance.random() < 0.3:
             continue  # several changes pile up
         if chance.random() < 0.5:
-            asyncio.run(service.cache_profiles(USERS))
+            asyncio.run(service.cache_profiles(stored_films.store.users.revisions(USERS)))
         fresh = another_process(stored_films)
         for options in OPTIONS:
             assert service.recommend(user, options) == fresh.recommend(user, options)
@@ -173,7 +174,7 @@ def test_an_extended_profile_is_the_built_one_in_every_field(shelf):
 def test_a_basket_after_a_users_history_is_as_if_stored_and_leaves_their_own_list_alone(films):
     service, events = films.service, [VisitorEvent("comedy-03", "cart", 1, now() + DAY)]
     own = films.entries(FAN)
-    with_basket = service.recommend_visitor([], ListOptions(), events, FAN)
+    with_basket = service.make_list(Subject([FAN], events=events), ListOptions())
     assert films.entries(FAN) == own != with_basket["items"]
     track(films.store, (FAN, *events[0]))
     assert films.entries(FAN) == with_basket["items"]
@@ -181,23 +182,20 @@ def test_a_basket_after_a_users_history_is_as_if_stored_and_leaves_their_own_lis
 
 def test_lists_without_waiting_are_the_same_or_none(films, monkeypatch):
     moment = now()
-    monkeypatch.setattr("app.serving.current_model.now", lambda: moment)
+    monkeypatch.setattr("app.serving.subjects.now", lambda: moment)
     service, options, events = films.service, ListOptions(limit=3), [VisitorEvent("comedy-03")]
     ratings = [(item, stars) for user, item, stars in genre_ratings() if user == FAN]
+    subjects = [
+        Subject(ratings=ratings, events=events),
+        Subject([FAN], events=events),
+        Subject(trending=True),
+        Subject(similar_to="horror-00"),
+    ]
 
     def now_and_waited_for(options):
-        freshness = films.store.users.freshness(FAN)
-        return [
-            service.recommend_visitor_now(ratings, options, events, None, freshness),
-            service.recommend_visitor_now([], options, events, FAN, freshness),
-            service.trending_now(options, freshness),
-            service.similar_items_now("horror-00", options, freshness),
-        ], [
-            service.recommend_visitor(ratings, options, events),
-            service.recommend_visitor([], options, events, FAN),
-            service.trending(options),
-            service.similar_items("horror-00", **options._asdict()),
-        ]
+        freshness = films.store.users.freshness
+        at_once = [service.make_list_now(each, options, freshness(each.user_id)) for each in subjects]
+        return at_once, [service.make_list(each, options) for each in subjects]
 
     films.describe("horror-01", hidden=True)
     assert now_and_waited_for(options)[0] == [None] * 4

@@ -1,6 +1,6 @@
 import numpy as np
 
-from app.serving.profile_cache import USER_COST, CachedProfile, ProfileCache
+from app.serving.live_data import USER_COST, CachedProfile, ProfileCache
 from app.serving.profiles import UserProfile
 from solver.ranking import RATING
 

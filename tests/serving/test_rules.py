@@ -13,7 +13,7 @@ from app.filters import parse_boost, parse_cap, parse_filter
 from app.records import EventBatch, ItemUpdate
 from app.serving import catalogue, item_table, recommender, text_matches
 from app.serving.options import ListOptions
-from app.serving.profiles import VisitorEvent
+from app.serving.subjects import VisitorEvent
 from tests.shop import genre_ratings, ids_of
 
 FAN = "horror-fan-00"
@@ -133,11 +133,11 @@ def kinds_of_list(shop, chance, item_ids):
         made_by(service.recommend, FAN, **with_own),
         made_by(service.recommend, FAN, candidates=chance.sample(item_ids, 40)),
         made_by(service.recommend, FAN, categories=["x", "y"]),
-        made_by(service.recommend_visitor, [("comedy-00", 5), ("new-1", 4)]),
-        made_by(partial(service.recommend_visitor, events=basket), []),
-        made_by(service.recommend_group, [FAN, "comedy-fan-00"], "least_misery"),
-        made_by(service.trending),
-        partial(service.similar_items, "western-19"),
+        made_by(shop.for_visitor, [("comedy-00", 5), ("new-1", 4)]),
+        made_by(partial(shop.for_visitor, events=basket), []),
+        made_by(shop.for_group, [FAN, "comedy-fan-00"], "least_misery"),
+        made_by(shop.trending),
+        partial(shop.similar_items, "western-19"),
     ]
 
 
@@ -257,7 +257,7 @@ def test_a_cap_that_removes_nearly_everything_ranks_only_a_few_times(films, monk
 
 def test_a_boost_raises_a_negative_score(shelf):
     def scores(**options):
-        found = shelf.service.similar_items("horror-00", 100, categories=["comedy"], **options)
+        found = shelf.similar_items("horror-00", 100, categories=["comedy"], **options)
         return {entry["item_id"]: entry["score"] for entry in found["items"]}
 
     plain, boosted = scores(), scores(boosts=[parse_boost("category=comedy:2")])

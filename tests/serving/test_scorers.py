@@ -43,13 +43,13 @@ def test_lists_need_no_rating_model(films):
     service.serve(decode(encode(replace(films.snapshot, model=None))), 2)
     for found in (
         service.recommend(FAN, options),
-        service.recommend_group([FAN, "horror-fan-01"], "least_misery", options),
-        service.recommend_visitor([("horror-00", 5)], options),
+        films.for_group([FAN, "horror-fan-01"], "least_misery", options),
+        films.for_visitor([("horror-00", 5)], options),
     ):
         assert genres_of(ids_of(found)) == {"horror"}
         assert all(entry["rating"] is entry["low"] is entry["high"] is None for entry in found["items"])
         assert all(entry["because"] for entry in found["items"])
-    assert genres_of(ids_of(service.similar_items("horror-00", 4))) == {"horror"}
+    assert genres_of(ids_of(films.similar_items("horror-00", 4))) == {"horror"}
     assert genres_of(each["user_id"] for each in service.similar_users(FAN)["users"]) == {"horror"}
 
     with pytest.raises(Conflict, match="events alone"):

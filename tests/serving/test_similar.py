@@ -13,7 +13,7 @@ def alike(shop, user, limit=10):
 
 
 def test_the_most_similar_items_are_the_rest_of_the_genre(shelf):
-    found = shelf.service.similar_items("western-03", 100)
+    found = shelf.similar_items("western-03", 100)
     assert sorted(ids_of(found)[:19]) == [f"western-{number:02}" for number in range(20) if number != 3]
     scores = [entry["score"] for entry in found["items"]]
     assert len(scores) == 59
@@ -22,19 +22,19 @@ def test_the_most_similar_items_are_the_rest_of_the_genre(shelf):
 
 
 def test_similar_items_take_filters(shelf):
-    plain = ids_of(shelf.service.similar_items("western-03", 7))
-    assert ids_of(shelf.service.similar_items("western-03", 5, exclude=plain[:2])) == plain[2:]
-    assert genres_of(ids_of(shelf.service.similar_items("western-03", categories=["comedy"]))) == {"comedy"}
-    assert ids_of(shelf.service.similar_items("western-03", categories=["opera"])) == []
+    plain = ids_of(shelf.similar_items("western-03", 7))
+    assert ids_of(shelf.similar_items("western-03", 5, exclude=plain[:2])) == plain[2:]
+    assert genres_of(ids_of(shelf.similar_items("western-03", categories=["comedy"]))) == {"comedy"}
+    assert ids_of(shelf.similar_items("western-03", categories=["opera"])) == []
 
 
 def test_nothing_is_like_an_unrated_item_and_an_unknown_one_is_not_found(films):
     films.describe("unrated")
     films.store.items.delete("horror-00")
-    assert films.service.similar_items("unrated")["items"] == []
+    assert films.similar_items("unrated")["items"] == []
     for item in "unheard-of", "horror-00":
         with pytest.raises(NotFound, match=item):
-            films.service.similar_items(item)
+            films.similar_items(item)
 
 
 def test_the_most_similar_users_are_the_other_fans(shelf):
@@ -67,7 +67,7 @@ def test_a_user_whose_taste_has_turned_is_no_longer_similar(films):
 
 def test_one_rating_is_like_nothing(shop):
     shop.open([("ann", "dune", 4)])
-    assert alike(shop, "ann") == shop.service.similar_items("dune")["items"] == []
+    assert alike(shop, "ann") == shop.similar_items("dune")["items"] == []
 
 
 def test_top_k_breaks_ties_by_place_and_skips_the_barred():

@@ -4,7 +4,7 @@ import pytest
 
 from app.records import ItemUpdate
 from app.serving.options import ListOptions
-from app.serving.profiles import VisitorEvent
+from app.serving.subjects import VisitorEvent
 from app.store import Store
 from tests.event_logs import END, MINUTE, shop_events
 from tests.shop import Shop, ids_of
@@ -32,7 +32,7 @@ def views(items):
 
 
 def scores(shop, items):
-    found = shop.service.recommend_visitor([], ListOptions(100), views(items))["items"]
+    found = shop.for_visitor([], ListOptions(100), views(items))["items"]
     return {entry["item_id"]: entry["score"] for entry in found}
 
 

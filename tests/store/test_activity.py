@@ -5,7 +5,6 @@ import pytest
 from app.errors import NotFound
 from app.store import activity
 from app.store.activity import Day, read_activity, read_item_activity
-from app.store.sampling import sample_user_ids
 from app.values import DAY, parse_timestamp
 from tests.store.writing import rate, track
 
@@ -97,8 +96,8 @@ def test_one_huge_account_is_read_only_in_part_and_never_multiplied(store):
 
 def test_a_sample_of_users_is_spread_over_all_of_them_and_repeats(store):
     track(store, *((f"{n:04}", "dune") for n in range(2000)))
-    sample = sample_user_ids(store, 100)
+    sample = store.users.sample_ids(100)
     assert len(set(sample)) == 100
     assert 35 < sum(user_id < "1000" for user_id in sample) < 65
-    assert sample_user_ids(store, 100) == sample
-    assert len(sample_user_ids(store, 5000)) == 2000
+    assert store.users.sample_ids(100) == sample
+    assert len(store.users.sample_ids(5000)) == 2000

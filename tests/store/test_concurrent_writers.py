@@ -10,8 +10,10 @@ import pytest
 
 from app.errors import NotFound, Unavailable
 from app.records import ItemUpdate
-from app.store import Stats, Store, TooManyTypes, postgres_locks
-from app.store.event_writes import encode_events, resolve_keys, store_events
+from app.store import Stats, Store, TooManyTypes
+from app.store.batches import encode
+from app.store.event_writes import resolve_keys, store_events
+from app.store.postgres_transactions import LOCK_SPACE, OWN_SCHEMA
 from app.store.writes import Counters, concurrent_transaction
 from tests import databases
 from tests.processes import wait_for
@@ -48,7 +50,7 @@ def in_background():
 def open_write(store, *events):
     """Write events without the turn, and commit them only as the block ends."""
     with concurrent_transaction(store.database) as transaction:
-        store_events(transaction, *resolve_keys(transaction, next(encode_events([event_batch(*events)]))))
+        store_events(transaction, *resolve_keys(transaction, encode([event_batch(*events)])))
         yield transaction
 
 
@@ -77,7 +79,7 @@ def test_during_an_import_other_users_are_written_merged_and_erased(store, other
     def meanwhile(share, stage):
         track(other, ("bob", "a"), ("visitor", "a", "cart"), ("leaver", "b"))
         rate(other, ("visitor", "a", 4), ("bob", "b", 1))
-        other.merge_users("visitor", into="bob")
+        other.users.merge("visitor", into="bob")
         other.ratings.delete("bob", "b")
         assert other.events.delete("bob", item_id="b") == 1
         assert other.users.delete("leaver")
@@ -211,7 +213,7 @@ def test_an_event_that_arrives_at_the_very_time_of_a_stored_one_replaces_it(stor
 
 
 def test_a_writer_of_release_0_3_is_alone_and_its_keys_are_not_given_again(store, other, database_url):
-    lock = f"SELECT pg_try_advisory_xact_lock({postgres_locks.LOCK_SPACE + 1}, {postgres_locks.OWN_SCHEMA})"
+    lock = f"SELECT pg_try_advisory_xact_lock({LOCK_SPACE + 1}, {OWN_SCHEMA})"
     with open_write(store, ("ann", "a")), psycopg.connect(database_url) as earlier:
         assert earlier.execute(lock).fetchone() == (False,)
     bookmark = store.users.history("ann").bookmark
@@ -242,7 +244,7 @@ def test_every_kind_of_write_at_once_neither_deadlocks_nor_miscounts(store, data
             lambda: rate(own, *some([1, 2, 3])),
             lambda: own.events.import_batches(map(event_batch, some(types))),
             lambda: own.ratings.import_batches(map(batch, some([4, 5]))),
-            lambda: own.merge_users(chance.choice(users), into=chance.choice(users)),
+            lambda: own.users.merge(chance.choice(users), into=chance.choice(users)),
             lambda: own.users.delete(chance.choice(users)),
             lambda: own.events.delete(chance.choice(users), type=chance.choice(types)),
             lambda: own.ratings.delete(*some([0])[0][:2]),
@@ -256,7 +258,7 @@ def test_every_kind_of_write_at_once_neither_deadlocks_nor_miscounts(store, data
 
     with ExitStack() as stack, ThreadPoolExecutor(8) as pool, pytest.MonkeyPatch.context() as patch:
         patch.setattr("app.store.events.RETENTION_WAIT", 60)
-        patch.setattr("app.store.rating_writes.PART_ROWS", 1)  # so that imports lock their users in no order
+        patch.setattr("app.store.batches.PART_ROWS", 1)  # so that imports lock their users in no order
         stores = [stack.enter_context(Store.open(database_url)) for _ in range(4)]
         list(pool.map(work, range(8)))
     assert_totals_are_exact(store)

@@ -10,9 +10,9 @@ from tests.store.writing import batch, event_batch, every_page, rate, stored_eve
 
 @pytest.fixture
 def _small_parts(monkeypatch):
-    monkeypatch.setattr("app.store.rating_writes.PART_ROWS", 1)
+    monkeypatch.setattr("app.store.batches.PART_ROWS", 1)
     monkeypatch.setattr("app.store.items.PART_ROWS", 1)
-    monkeypatch.setattr("app.store.buckets.BUCKET_ROWS", 2)
+    monkeypatch.setattr("app.store.batches.BUCKET_ROWS", 2)
 
 
 def test_equal_events_add_up_in_a_batch_and_a_later_write_replaces_them(store):
@@ -104,7 +104,7 @@ def test_random_work_agrees_with_a_dictionary(store):
             store.events.delete(user, item_id=item)
             model = {key: value for key, value in model.items() if (key[0], key[2]) != (user, item)}
         elif action == "merge":
-            store.merge_users(other, into=user)
+            store.users.merge(other, into=user)
             model |= {(user, *key[1:]): model.pop(key) for key in before if key[0] == other}
         else:
             store.events.delete_oldest(before=0, limit=100)

@@ -6,7 +6,7 @@ import pytest
 
 from app.errors import Invalid, Unavailable
 from app.records import ItemUpdate
-from app.store import Stats, Store, rating_writes
+from app.store import Stats, Store
 from tests.store.writing import batch, rate, stored
 
 PARTS = [batch((f"u{n}", "a", n)) for n in range(3)]
@@ -14,8 +14,8 @@ PARTS = [batch((f"u{n}", "a", n)) for n in range(3)]
 
 @pytest.fixture(autouse=True)
 def _every_import_is_long(monkeypatch):
-    monkeypatch.setattr(rating_writes, "PART_ROWS", 1)
-    monkeypatch.setattr("app.store.writes.SPOOL_MEMORY_BYTES", 1)
+    monkeypatch.setattr("app.store.batches.PART_ROWS", 1)
+    monkeypatch.setattr("app.store.batches.SPOOL_MEMORY_BYTES", 1)
     monkeypatch.setattr("app.store.sqlite.LONG_WRITE_ROWS", 1)
     monkeypatch.setattr("app.store.postgres.ANALYZE_AFTER_ROWS", 1)
 

@@ -8,7 +8,7 @@ import pytest
 
 from app.errors import Invalid, SpectrecError, Unavailable
 from app.store import Store, postgres_async
-from app.store.postgres_locks import IDLE_TIMEOUTS, JOB_LOCK, LOCK_SPACE, WRITE_LOCK
+from app.store.postgres_transactions import IDLE_TIMEOUTS, JOB_LOCK, LOCK_SPACE, WRITE_LOCK
 from tests import databases
 from tests.store.writing import rate
 
@@ -137,7 +137,7 @@ def test_a_schema_that_does_not_exist_is_named(database_url):
 
 def test_the_servers_timeouts_cut_off_no_slowly_read_export_or_long_write(store, database_url, monkeypatch):
     rate(store, *((f"u{number}", "a", 1) for number in range(3)))
-    monkeypatch.setattr("app.store.ratings.EXPORT_ROWS", 1)
+    monkeypatch.setattr("app.store.database.EXPORT_ROWS", 1)
     monkeypatch.setenv("PGOPTIONS", "-c idle_in_transaction_session_timeout=200 -c statement_timeout=200")
     with Store.open(database_url) as strict:
         exported = []

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from app.errors import Invalid, NotFound
-from app.store import Rating, Stats, rating_writes
+from app.store import Rating, Stats
 from tests.store.writing import batch, every_page, rate, stored
 
 AWKWARD_IDS = ["007", "7", "A", "a", "a b ", "a/b", "NULL", "\\N", "'; --", '"{,}"', "%s", "ß", "😀" * 255]
@@ -93,7 +93,7 @@ def test_deleting_a_missing_rating_says_so(store):
 
 
 def test_an_export_does_not_see_writes_made_while_it_runs(store, monkeypatch):
-    monkeypatch.setattr("app.store.ratings.EXPORT_ROWS", 2)
+    monkeypatch.setattr("app.store.database.EXPORT_ROWS", 2)
     rate(store, *((user, "a", 1) for user in "abcde"))
     export = store.ratings.export()
     first = next(export)
@@ -103,7 +103,7 @@ def test_an_export_does_not_see_writes_made_while_it_runs(store, monkeypatch):
 
 
 def test_random_writes_and_deletions_agree_with_a_dictionary(store, monkeypatch):
-    monkeypatch.setattr(rating_writes, "PART_ROWS", 5)
+    monkeypatch.setattr("app.store.batches.PART_ROWS", 5)
     rng, model, now = random.Random(0), {}, 10**15
     revisions, used = {}, set()
     users, items = [f"u{n}" for n in range(7)], [f"i{n}" for n in range(5)]

@@ -70,8 +70,11 @@ def test_freshness_can_be_asked_for_many_users_at_once(store):
 
 def test_a_history_longer_than_wanted_is_not_cut_short(store):
     rate(store, ("ann", "dune", 4), ("ann", "emma", 1))
-    assert store.users.history("ann", at_most=1) is None
-    assert as_dict(store.users.history("ann", at_most=2)) == {"dune": 4, "emma": 1}
+    assert asyncio.run(store.users.short_histories(["ann"], at_most=1)) == {}
+    assert as_dict(asyncio.run(store.users.short_histories(["ann"], at_most=2))["ann"]) == {
+        "dune": 4,
+        "emma": 1,
+    }
 
 
 def test_a_history_gives_back_every_id_and_rating_exactly(store):
@@ -100,7 +103,6 @@ def test_a_history_has_times_and_events_oldest_first(store):
     ann, bob = ann._replace(bookmark=Bookmark(ANY, ANY)), bob._replace(bookmark=Bookmark(ANY, ANY))
     assert store.users.histories(["ann", "bob"]) == {"ann": ann, "bob": bob}
     assert asyncio.run(store.users.short_histories(["ann", "bob"], at_most=2)) == {"bob": bob}
-    assert store.users.histories(["ann"], limit=1)["ann"].event_item_ids == ["b"]
 
 
 def test_later_events_are_read_from_a_bookmark_that_moves_on(store):

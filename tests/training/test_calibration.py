@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.training.holdout import MIN_FACTOR, Holdout, compare, interval_factor
+from app.training.rating_model import MIN_FACTOR, Holdout, compare, interval_factor
 
 SCALE = -1000, 1000
 

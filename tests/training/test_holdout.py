@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.training import holdout
+from app.training import rating_model
 from tests.shop import table_of
 
 
@@ -11,7 +11,7 @@ def grid(users, items):
 
 def held_pairs(ratings):
     data = table_of(ratings).training_data()
-    rest, held = holdout.hold_out(data.ratings, data.user_ids, data.item_ids)
+    rest, held = rating_model.hold_out(data.ratings, data.user_ids, data.item_ids)
     assert rest.count + len(held.values) == len(ratings)
     return {(data.user_ids[row], data.item_ids[col]) for row, col in zip(held.rows, held.cols, strict=True)}
 
@@ -32,5 +32,5 @@ def test_the_share_falls_as_ratings_grow(users, expected):
 
 
 def test_the_size_is_capped(monkeypatch):
-    monkeypatch.setattr(holdout, "MAX_SIZE", 400)
+    monkeypatch.setattr(rating_model, "MAX_SIZE", 400)
     assert len(held_pairs(grid(range(300), range(50)))) == pytest.approx(400, rel=0.15)

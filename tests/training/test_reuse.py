@@ -6,7 +6,6 @@ import pytest
 from app.api.routes.models import Model
 from app.records import ItemUpdate
 from app.snapshot import decode
-from app.training import reuse
 from app.values import DAY
 from tests import tastes
 from tests.generated_logs import MINUTE, START, genre_events
@@ -18,7 +17,7 @@ RUSH = [(f"horror-fan-{fan:02}", "premiere", "view", 1, LATER + fan * MINUTE) fo
 
 @pytest.fixture
 def fitted(sqlite_store, monkeypatch):
-    monkeypatch.setattr(reuse, "MIN_ENTRIES", 1000)
+    monkeypatch.setattr("app.training.refit.MIN_ENTRIES", 1000)
     track(sqlite_store, *genre_events())
     tastes.fit_here(sqlite_store)
     return sqlite_store
@@ -77,5 +76,5 @@ def test_and_under_other_settings(fitted):
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_AGE", 1), ("MIN_ENTRIES", 100_000)])
 def test_and_when_it_is_old_or_quick_to_learn(fitted, monkeypatch, limit, value):
-    monkeypatch.setattr(reuse, limit, value)
+    monkeypatch.setattr(f"app.training.refit.{limit}", value)
     assert not refit(fitted)

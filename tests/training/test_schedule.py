@@ -1,4 +1,4 @@
-from app.training.schedule import Schedule
+from app.training.worker import Schedule
 
 RATINGS = 10_000
 

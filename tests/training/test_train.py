@@ -167,9 +167,9 @@ def test_memory_grows_with_users_plus_items_not_with_their_product(monkeypatch):
         snapshot = train(TrainingData(ids, ids, np.ones(size, np.int64), ratings), TrainingOptions(rank=4))
         model, catalogue = LoadedModel(snapshot, 1), Catalogue.of_model(snapshot.items)
         profile = build_profile(model, catalogue, History(0, ids[:5], [5] * 5))
-        found = Recommender(model).page(Query(catalogue, ListOptions(), profile))
+        found = Recommender(model).make_list(Query(catalogue, ListOptions(), profile))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert len(found) == 10
+    assert len(found["items"]) == 10
     assert peak < 5000 * 2 * size  # bytes; one for each cell would be three times as many

@@ -14,7 +14,7 @@ from app.serving.reloading import Reloader
 from app.serving.service import Service
 from app.settings import Settings
 from app.store import Store
-from app.training import fit_process, schedule
+from app.training import fit_process
 from app.training.worker import Worker
 from app.values import DAY, now
 from tests import tastes
@@ -48,7 +48,7 @@ def child_process():
 
 def test_a_working_day(local, sqlite_url, monkeypatch):
     """One story, since each new fit process costs seconds."""
-    monkeypatch.setattr(schedule, "PAUSE_SECONDS", 0)
+    monkeypatch.setattr("app.training.worker.PAUSE_SECONDS", 0)
     tastes.fit_here(local)
     tastes.damage(local, 1)
     settings = Settings(database_url=sqlite_url, keep_models=2, keep_days=0)
@@ -157,7 +157,7 @@ def starts_a_fit(store, sqlite_url):
 def test_a_model_of_events_is_refitted_soon_for_the_first_rating_but_not_for_an_event(
     sqlite_store, sqlite_url, monkeypatch
 ):
-    monkeypatch.setattr(schedule, "PAUSE_SECONDS", 0)
+    monkeypatch.setattr("app.training.worker.PAUSE_SECONDS", 0)
     track(sqlite_store, *genre_events()[:300])
     tastes.fit_here(sqlite_store)
     track(sqlite_store, ("ann", "dune"))
@@ -168,7 +168,7 @@ def test_a_model_of_events_is_refitted_soon_for_the_first_rating_but_not_for_an_
 
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 def test_a_model_of_an_earlier_release_is_refitted_though_nothing_changed(sqlite_url, release, monkeypatch):
-    monkeypatch.setattr(schedule, "PAUSE_SECONDS", 0)
+    monkeypatch.setattr("app.training.worker.PAUSE_SECONDS", 0)
     with Store.open(sqlite_url) as store:
         saved = gzip.decompress((RELEASES / release / "sqlite.db.gz").read_bytes())
         Path(store.database.description).write_bytes(saved)

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends, Query, Request
 
 from app.api import fields
 from app.api.access import require_full_key
-from app.api.backend import BackendDep, get_backend
+from app.api.backend import BackendDep, backend_of
 from app.api.bodies import OrjsonResponse
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute, UserIdPath
@@ -101,7 +101,7 @@ async def write_events(
     Events with the same user, item, type and timestamp are one event. Within a batch their values add up,
     and a later request replaces the stored one. So an event that has a timestamp is safe to send again.
     """
-    backend = await get_backend(request)  # as a dependency, FastAPI would take longer over it
+    backend = backend_of(request)  # as a dependency, FastAPI would take longer over it
     batch = EventBatch(
         [entry.user_id for entry in entries],
         [entry.item_id for entry in entries],
@@ -147,4 +147,4 @@ async def merge_user(user: UserIdPath, merge: Annotated[Merge, MERGE_EXAMPLES], 
 
     Of two ratings of an item the later stays. It is no error if either id is unknown, or if they are equal.
     """
-    await backend.run_write(backend.store.merge_users, merge.from_user_id, into=user)
+    await backend.run_write(backend.store.users.merge, merge.from_user_id, into=user)

@@ -11,9 +11,8 @@ from app.api.access import require_full_key
 from app.api.backend import BackendDep
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute
-from app.methods import LARGEST_RANK, Method
 from app.store.fits import Status
-from app.values import format_timestamp
+from app.values import LARGEST_RANK, Method, format_timestamp
 
 router = APIRouter(tags=["Fits"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
 

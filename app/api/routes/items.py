@@ -6,13 +6,13 @@ from fastapi import APIRouter, Depends, Query
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from app import values
-from app.api import fields, rules
+from app.api import fields
 from app.api.access import require_full_key, require_read_key
 from app.api.backend import BackendDep
 from app.api.bodies import OrjsonResponse
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute, ItemIdPath
-from app.errors import Fault, Invalid
+from app.errors import Invalid
 from app.records import AttributeValue, ItemUpdate
 from app.store.item_search import Order
 
@@ -118,7 +118,7 @@ class ItemQuery(fields.PageQuery):
     """Only items whose id or title contains all of these words, ignoring case and accents."""
     category: list[fields.Category] = Field([])
     """Only items in any of these categories."""
-    filters: rules.Filters = Field([], alias="filter", description=rules.FILTER_HELP)
+    filters: fields.Filters = Field([], alias="filter", description=fields.FILTER_HELP)
     order: Order = "id"
     """`relevance` needs `q`, and puts its best match first."""
 
@@ -156,8 +156,9 @@ async def write_items(
 async def list_items(query: Annotated[ItemQuery, Query()], backend: BackendDep) -> OrjsonResponse:
     """List or search the catalogue, one page at a time."""
     if query.order == "relevance" and query.q is None:
-        fault = Fault("query.order", "relevance needs words to search for")
-        raise Invalid(f"{fault.place}: {fault.message}. Give q, or leave the order out.", [fault])
+        raise Invalid.at(
+            "query.order", "relevance needs words to search for", "Give q, or leave the order out."
+        )
     limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
     page = await backend.run_read(
         backend.store.items.search,
@@ -184,8 +185,8 @@ async def change_item(
 ) -> OrjsonResponse:
     """Change an item that exists, and get it as it now is."""
     if change.item_id not in (None, item):
-        fault = Fault("body.item_id", "it is not the id in the path, and an id cannot be changed")
-        raise Invalid(f"{fault.place}: {fault.message}. Leave it out.", [fault])
+        cause = "it is not the id in the path, and an id cannot be changed"
+        raise Invalid.at("body.item_id", cause, "Leave it out.")
     changed = await backend.change_items(backend.store.items.update, change.to_update(item))
     backend.metrics.items_written.inc()
     return OrjsonResponse(changed._asdict())

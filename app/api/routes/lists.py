@@ -7,9 +7,9 @@ from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BeforeValidator, Field, model_validator
 from starlette.datastructures import QueryParams
 
-from app.api import fields, rules
+from app.api import fields
 from app.api.access import check_may_explain, require_full_key, require_read_key
-from app.api.backend import BackendDep, get_backend
+from app.api.backend import BackendDep, backend_of
 from app.api.bodies import OrjsonResponse
 from app.api.errors import validate
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
@@ -18,9 +18,8 @@ from app.api.routes.predictions import NO_RATING_MODEL
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.records import AttributeValue
 from app.serving.options import ListOptions, Order, Strategy
-from app.serving.profiles import VisitorEvent
-from app.serving.service import LARGEST_GROUP
-from app.store.event_types import MAX_EVENT_TYPES
+from app.serving.subjects import Subject, VisitorEvent
+from app.store.event_writes import MAX_EVENT_TYPES
 
 router = APIRouter(tags=["Lists"], route_class=ApiRoute)
 
@@ -35,6 +34,7 @@ EXAMPLES = body_examples(
 
 DEFAULT_LIST_SIZE = 10
 MAX_OFFSET = 10**9
+LARGEST_GROUP = 1_000
 
 Categories = fields.Batch[fields.Category]
 ItemIds = fields.Batch[fields.ItemIdInput]
@@ -72,9 +72,9 @@ class FilterQuery(LimitQuery):
     """Only items in any of these categories."""
     exclude: list[fields.ItemId] = Field([])
     """Items to leave out. Unknown ids do no harm."""
-    filters: rules.Filters = Field([], alias="filter", description=rules.FILTER_HELP)
-    boosts: rules.Boosts = Field([], alias="boost", description=rules.BOOST_HELP)
-    caps: rules.Caps = Field([], alias="max_per", description=rules.CAP_HELP)
+    filters: fields.Filters = Field([], alias="filter", description=fields.FILTER_HELP)
+    boosts: fields.Boosts = Field([], alias="boost", description=fields.BOOST_HELP)
+    caps: fields.Caps = Field([], alias="max_per", description=fields.CAP_HELP)
     include_attributes: bool = False
     """Add `attributes` to each entry."""
 
@@ -144,14 +144,14 @@ class ListRequest(ListQuery, StrictSchema):
         [], alias="exclude_type"
     )
     """With `include_seen`, still leave out items with an event of any of these types."""
-    filters: Annotated[rules.Filters, _one_or_many(rules.Filter, rules.Filters)] = Field(
-        [], alias="filter", description=rules.FILTER_HELP
+    filters: Annotated[fields.Filters, _one_or_many(fields.Filter, fields.Filters)] = Field(
+        [], alias="filter", description=fields.FILTER_HELP
     )
-    boosts: Annotated[rules.Boosts, _one_or_many(rules.Boost, rules.Boosts)] = Field(
-        [], alias="boost", description=rules.BOOST_HELP
+    boosts: Annotated[fields.Boosts, _one_or_many(fields.Boost, fields.Boosts)] = Field(
+        [], alias="boost", description=fields.BOOST_HELP
     )
-    caps: Annotated[rules.Caps, _one_or_many(rules.Cap, rules.Caps)] = Field(
-        [], alias="max_per", description=rules.CAP_HELP
+    caps: Annotated[fields.Caps, _one_or_many(fields.Cap, fields.Caps)] = Field(
+        [], alias="max_per", description=fields.CAP_HELP
     )
     user_ids: Annotated[list[fields.UserIdInput], Field(min_length=1, max_length=LARGEST_GROUP)] | None = None
     """One user, or a group."""
@@ -173,6 +173,11 @@ class ListRequest(ListQuery, StrictSchema):
         if self.events and len(set(self.user_ids or ())) > 1:
             raise ValueError("events can be added to one user's history, but not to a group's")
         return self
+
+    def to_subject(self) -> Subject:
+        ratings = [(each.item_id, each.rating) for each in self.ratings or ()]
+        events = [each.to_event() for each in self.events or ()]
+        return Subject(list(dict.fromkeys(self.user_ids or ())), ratings, events)
 
 
 class ListedItem(LenientSchema):
@@ -267,6 +272,16 @@ def _parse_options(schema: type[FilterQuery], query_string: bytes, max_limit: in
     return _parse_query(schema, query_string).to_options(max_limit)
 
 
+def _options(request: Request, schema: type[FilterQuery]) -> ListOptions:
+    return _parse_options(schema, request.scope["query_string"], backend_of(request).settings.max_limit)
+
+
+async def _answer(request: Request, subject: Subject, options: ListOptions) -> OrjsonResponse:
+    if options.explain:
+        check_may_explain(request)
+    return OrjsonResponse(await backend_of(request).make_list(subject, options))
+
+
 @router.get(
     "/v1/users/{user}/recommendations",
     response_model=ItemList,
@@ -278,12 +293,8 @@ def _parse_options(schema: type[FilterQuery], query_string: bytes, max_limit: in
 )
 async def recommend(request: Request) -> OrjsonResponse:
     """Recommend items from all that the user has done. An unknown user gets popular, well-liked items."""
-    backend = await get_backend(request)
     user = validate(UserPath, request.path_params, "path").user
-    options = _parse_options(ListQuery, request.scope["query_string"], backend.settings.max_limit)
-    if options.explain:
-        check_may_explain(request)
-    return OrjsonResponse(await backend.recommend(user, options))
+    return await _answer(request, Subject([user]), _options(request, ListQuery))
 
 
 @router.post(
@@ -293,31 +304,17 @@ async def recommend(request: Request) -> OrjsonResponse:
     dependencies=[Depends(require_read_key)],
     openapi_extra={"parameters": document_parameters(ListQuery, "query")},
 )
-async def make_list(
-    body: Annotated[ListRequest, EXAMPLES],
-    request: Request,
-) -> OrjsonResponse:
+async def make_list(body: Annotated[ListRequest, EXAMPLES], request: Request) -> OrjsonResponse:
     """Recommend items to a user, a group, a visitor or a basket, from all items or from given candidates.
 
     Nothing is stored. An option may be in the body or in the query; if it is in both, the body wins.
     """
-    backend = await get_backend(request)
     limit_place = "body.limit" if "limit" in body.model_fields_set else "query.limit"
     if query_string := request.scope["query_string"]:
         query, given = _parse_query(ListQuery, query_string), body.model_fields_set
         body = body.model_copy(update={name: value for name, value in query if name not in given})
-    if body.explain:
-        check_may_explain(request)
-    options = body.to_options(backend.settings.max_limit, limit_place)
-    if body.user_ids and len(body.user_ids) > 1 and not body.events:
-        group = body.user_ids, body.strategy, options
-        return OrjsonResponse(await backend.run_read(backend.service.recommend_group, *group))
-    ratings = [(each.item_id, each.rating) for each in body.ratings or ()]
-    events = [each.to_event() for each in body.events or ()]
-    result = await backend.recommend_visitor(
-        ratings, options, events, body.user_ids[0] if body.user_ids else None
-    )
-    return OrjsonResponse(result)
+    options = body.to_options(backend_of(request).settings.max_limit, limit_place)
+    return await _answer(request, body.to_subject(), options)
 
 
 @router.get(
@@ -329,11 +326,7 @@ async def make_list(
 )
 async def trending(request: Request) -> OrjsonResponse:
     """List what is popular now: the items with the most users in the latest data that the model has seen."""
-    backend = await get_backend(request)
-    options = _parse_options(ListQuery, request.scope["query_string"], backend.settings.max_limit)
-    if options.explain:
-        check_may_explain(request)
-    return OrjsonResponse(await backend.trending(options))
+    return await _answer(request, Subject(trending=True), _options(request, ListQuery))
 
 
 @router.get(
@@ -346,10 +339,8 @@ async def trending(request: Request) -> OrjsonResponse:
 )
 async def similar_items(request: Request) -> OrjsonResponse:
     """Find items that the same people pick and rate alike, and for little-known ones those of like text."""
-    backend = await get_backend(request)
     item = validate(ItemPath, request.path_params, "path").item
-    options = _parse_options(FilterQuery, request.scope["query_string"], backend.settings.max_limit)
-    return OrjsonResponse(await backend.similar_items(item, options))
+    return await _answer(request, Subject(similar_to=item), _options(request, FilterQuery))
 
 
 @router.get("/v1/users/{user}/similar", response_model=SimilarUsers, dependencies=[Depends(require_full_key)])

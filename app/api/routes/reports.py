@@ -1,6 +1,8 @@
 """What has arrived by day, and how much of the catalogue gets shown."""
 
 import datetime
+import time
+from collections import Counter
 from typing import Annotated, Self
 
 from fastapi import APIRouter, Depends, Query
@@ -8,10 +10,10 @@ from pydantic import Field
 
 from app.api import fields
 from app.api.access import require_full_key
-from app.api.backend import BackendDep
+from app.api.backend import Backend, BackendDep
 from app.api.fields import LenientSchema, example
 from app.api.routing import ApiRoute, ItemIdPath
-from app.serving.coverage import measure_coverage
+from app.serving.options import ListOptions
 from app.store import activity
 from app.values import format_timestamp
 
@@ -19,6 +21,8 @@ router = APIRouter(tags=["Status"], route_class=ApiRoute, dependencies=[Depends(
 
 MAX_DAYS = 366
 MAX_SAMPLE = 10_000
+MAX_SECONDS = 5.0  # long histories make the sample smaller, not the request slower
+MOST_SHOWN = 10
 
 
 class ActivityQuery(LenientSchema):
@@ -103,5 +107,21 @@ async def get_item_activity(
 @router.get("/v1/coverage")
 async def get_coverage(query: Annotated[CoverageQuery, Query()], backend: BackendDep) -> Coverage:
     """Measure how much of the catalogue gets shown, by making the top ten of a random sample of the users."""
-    found = await backend.run_read(measure_coverage, backend.service, backend.store, query.users)
-    return Coverage.model_validate(found)
+    return await backend.run_read(_measure_coverage, backend, query.users)
+
+
+def _measure_coverage(backend: Backend, users: int) -> Coverage:
+    version, deadline, asked = backend.service.require_version(), time.monotonic() + MAX_SECONDS, 0
+    lists: Counter[tuple[str, str | None]] = Counter()
+    for user_id in backend.store.users.sample_ids(users):
+        entries = backend.service.recommend(user_id, ListOptions(limit=10))["items"]
+        lists.update((entry["item_id"], entry["title"]) for entry in entries)
+        asked += 1
+        if time.monotonic() > deadline:
+            break
+    most_shown = [
+        ShownItem(item_id=item_id, title=title, lists=count)
+        for (item_id, title), count in lists.most_common(MOST_SHOWN)
+    ]
+    items = backend.store.items.count_visible()
+    return Coverage(model_version=version, users=asked, items=items, shown=len(lists), most_shown=most_shown)

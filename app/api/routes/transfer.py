@@ -1,7 +1,7 @@
 """Importing and exporting whole files."""
 
 import tempfile
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from itertools import chain
@@ -19,7 +19,7 @@ from app.api.bodies import receive_file
 from app.api.errors import InvalidValue, validate
 from app.api.fields import LenientSchema, example
 from app.api.routing import ApiRoute
-from app.files import ReadOptions
+from app.files import EVENTS, ITEMS, RATINGS, FileKind, ReadOptions
 from app.files.writing import ExportFormat
 
 router = APIRouter(tags=["Files"], route_class=ApiRoute)
@@ -190,7 +190,7 @@ async def import_ratings(
     Delimited text, JSON, JSON Lines, workbooks and Parquet are recognized by their content, compressed or
     not. Options are needed only where a file is ambiguous, and the error then names them.
     """
-    return await _import_file(transfer.import_ratings, query, request, backend)
+    return await _import_file(RATINGS, query, request, backend)
 
 
 @router.post(
@@ -200,7 +200,7 @@ async def import_events(
     query: Annotated[EventImportQuery, Query()], request: Request, backend: BackendDep
 ) -> Imported:
     """Store all the events of a file, or none. It may be in any of the formats for ratings."""
-    return await _import_file(transfer.import_events, query, request, backend)
+    return await _import_file(EVENTS, query, request, backend)
 
 
 @router.post(
@@ -210,7 +210,7 @@ async def import_items(
     query: Annotated[ItemImportQuery, Query()], request: Request, backend: BackendDep
 ) -> Imported:
     """Store a catalogue file, in any of the formats for ratings. A field that is left out keeps its value."""
-    return await _import_file(transfer.import_items, query, request, backend)
+    return await _import_file(ITEMS, query, request, backend)
 
 
 @router.get(
@@ -223,8 +223,7 @@ async def export_ratings(
     query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
 ) -> StreamingResponse:
     """Download all ratings as of one moment, in a form that the import reads back unchanged."""
-    chunks = transfer.export_ratings(backend.store, query.format)
-    return await _download(chunks, "ratings", query.format, cleanup)
+    return await _download(RATINGS, query.format, backend, cleanup)
 
 
 @router.get(
@@ -237,8 +236,7 @@ async def export_events(
     query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
 ) -> StreamingResponse:
     """Download all events as of one moment, in a form that the import reads back unchanged."""
-    chunks = transfer.export_events(backend.store, query.format)
-    return await _download(chunks, "events", query.format, cleanup)
+    return await _download(EVENTS, query.format, backend, cleanup)
 
 
 @router.get(
@@ -251,33 +249,34 @@ async def export_items(
     query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
 ) -> StreamingResponse:
     """Download the whole catalogue, hidden items too, in a form that the import reads back unchanged."""
-    return await _download(transfer.export_items(backend.store, query.format), "items", query.format, cleanup)
+    return await _download(ITEMS, query.format, backend, cleanup)
 
 
 async def _import_file(
-    load: Callable[..., transfer.Imported], query: ImportQuery, request: Request, backend: Backend
+    kind: FileKind[Any], query: ImportQuery, request: Request, backend: Backend
 ) -> Imported:
     with tempfile.TemporaryFile() as file:
         fields = await receive_file(request, file, backend.settings.max_import_bytes)
         filled_in = {name: text for name, text in fields.items() if text}  # a form may hold options too
         query = validate(type(query), dict(query) | filled_in, "body")
         options = transfer.under_settings(query.to_options(), backend.settings)
-        if isinstance(query, RatingImportQuery) and query.or_events:
-            load = transfer.import_ratings_or_events
-        result = await backend.run_write(partial(load, dry_run=query.dry_run), backend.store, file, options)
+        or_events = isinstance(query, RatingImportQuery) and query.or_events
+        load = partial(transfer.import_file, or_events=or_events, dry_run=query.dry_run)
+        result = await backend.run_write(load, backend.store, kind, file, options)
     if not query.dry_run:
         getattr(backend.metrics, f"{result.kind}_written").inc(result.accepted)
     return Imported.model_validate(result.as_json())
 
 
 async def _download(
-    chunks: Generator[bytes, None, None], name: str, format: ExportFormat, cleanup: ExitStack
+    kind: FileKind[Any], format: ExportFormat, backend: Backend, cleanup: ExitStack
 ) -> StreamingResponse:
+    chunks = transfer.export_file(backend.store, kind, format)
     cleanup.callback(chunks.close)  # ends the export's transaction, even if the caller disconnects
     # Read the first chunk before sending the status, so that a database error can still become a 503.
     first = await run_in_threadpool(next, chunks, b"")
     headers = {
-        "Content-Disposition": f'attachment; filename="{name}.{format}"',
+        "Content-Disposition": f'attachment; filename="{kind.noun}.{format}"',
         "X-Content-Type-Options": "nosniff",
     }
     return StreamingResponse(chain([first], chunks), headers=headers, media_type=MEDIA_TYPES[format])

@@ -5,7 +5,7 @@ The noise reference is that of the rating model: the same matrix with random sig
 
 import numpy as np
 
-from solver.adaptive.spectrum import noise_reference
+from solver.adaptive.rank import noise_reference
 from solver.decomposition import leading_triplets
 from solver.ranking.log import Pairs
 from solver.ranking.tables import Signal, Vectors

@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from app.serving import coverage
+from app.api.routes import reports
 from tests.api.caller import escaped, places, problem
 
 
@@ -50,6 +50,6 @@ def test_coverage_counts_the_items_in_the_users_own_lists(camps):
 
 def test_coverage_asks_fewer_users_when_told_to_or_out_of_time(tracked, monkeypatch):
     assert tracked.read("/v1/coverage", users=20)["users"] == 20
-    monkeypatch.setattr(coverage, "MAX_SECONDS", -1)
+    monkeypatch.setattr(reports, "MAX_SECONDS", -1)
     found = tracked.read("/v1/coverage")
     assert (found["users"], found["shown"]) == (1, 10)

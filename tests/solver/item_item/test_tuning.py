@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from solver import Ratings
-from solver.item_item import default_penalty, tune_penalty, tuning
+from solver.item_item import default_penalty, fit, tune_penalty
 from solver.kernels.hashing import random_keys
 from solver.liking import Liking
 
@@ -36,7 +36,7 @@ def test_the_penalty_falls_where_fine_weights_matter():
 
 
 def test_a_sample_of_the_rows_is_enough(monkeypatch):
-    monkeypatch.setattr(tuning, "TRIAL_RATINGS", 1500)
+    monkeypatch.setattr(fit, "TRIAL_RATINGS", 1500)
     assert tuned(*exact_series()) < 0.7
 
 

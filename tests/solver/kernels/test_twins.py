@@ -6,8 +6,7 @@ import pytest
 from solver import Ratings
 from solver.decomposition import leading_triplets
 from solver.kernels.hashing import random_keys, uniform_hash, with_random_signs
-from solver.kernels.products import multiply, row_sums
-from solver.kernels.scores import pair_scores, pair_variances
+from solver.kernels.products import multiply, pair_scores, pair_variances, row_sums
 from solver.kernels.solves import solve_side
 from solver.kernels.vectors import as_table
 from solver.ratings import rescaled, residuals, standardised

@@ -1,12 +1,29 @@
-"""How a PostgreSQL write begins, takes its locks and numbers, and commits: each in one round trip."""
+"""How a PostgreSQL write begins, locks and commits, each in one round trip, and what a broken commit did."""
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from app.store import lost_commit
+LOOKUP_SECONDS = 3.0
+RETRY_SECONDS = 0.05
+
+_STARTED_AT = "extract(epoch FROM pg_postmaster_start_time())::text"
+IDENTIFY = f"SELECT pg_current_xact_id()::text, {_STARTED_AT}, extract(epoch FROM now())::text"
+
+# After a failover or a crash, a lost transaction's id is given to another, whose status says nothing of it.
+# A crash of one backend keeps the server's start time, but resets its statistics.
+_STATUS = f"""
+    SELECT pg_xact_status(%(id)s::xid8) FROM pg_stat_bgwriter
+    WHERE {_STARTED_AT} = %(server_started_at)s
+    AND coalesce(extract(epoch FROM stats_reset), 0) < %(began_at)s::numeric
+"""
+_END_IF_IDLE = """
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    WHERE backend_xid = %(id)s::xid8::xid AND state = 'idle in transaction'
+"""
 
 LOCK_SPACE = int.from_bytes(b"spec")
 # Every write of data shares WRITE_LOCK. The others are exclusive. Other releases rely on these numbers.
@@ -21,14 +38,34 @@ OWN_SCHEMA = (
 )
 
 
-def begin_and_lock(
-    connection: sa.Connection, lock: int, deadline: float, row_wait: float
-) -> lost_commit.TransactionId:
+class TransactionId(NamedTuple):
+    """The row that `IDENTIFY` returns."""
+
+    id: str
+    server_started_at: str
+    began_at: str
+
+
+def was_committed(engine: sa.Engine, transaction: TransactionId) -> bool | None:
+    """Look up a transaction whose connection broke during COMMIT. Returns None if there is no telling."""
+    deadline, parameters = time.monotonic() + LOOKUP_SECONDS, transaction._asdict()
+    while time.monotonic() < deadline:
+        with suppress(sa.exc.DBAPIError), engine.connect() as connection:
+            status = connection.exec_driver_sql(_STATUS, parameters).scalar()
+            if status != "in progress":
+                return {"committed": True, "aborted": False}.get(status or "unknown")
+            # The server may not have noticed the break, and would hold the lock while it waits for COMMIT.
+            connection.exec_driver_sql(_END_IF_IDLE, parameters)
+        time.sleep(RETRY_SECONDS)
+    return None
+
+
+def begin_and_lock(connection: sa.Connection, lock: int, deadline: float, row_wait: float) -> TransactionId:
     """Run `begin_sql`, in one round trip."""
     connection.begin()
     with raw_cursor(connection) as cursor:
         cursor.execute(begin_sql(lock, deadline - time.monotonic(), row_wait, server_version(connection)))
-        return lost_commit.TransactionId(*cursor.set_result(-1).fetchone())
+        return TransactionId(*cursor.set_result(-1).fetchone())
 
 
 def begin_sql(lock: int, wait: float, row_wait: float, version: int) -> str:
@@ -44,7 +81,7 @@ def begin_sql(lock: int, wait: float, row_wait: float, version: int) -> str:
     return (
         f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL {NO_JIT};"
         f"{own_timeouts(version, IDLE_TIMEOUTS[lock])}; {lock_timeout(wait)};"
-        f"SELECT {', '.join(locks)}; {lock_timeout(row_wait)}; {lost_commit.IDENTIFY}"
+        f"SELECT {', '.join(locks)}; {lock_timeout(row_wait)}; {IDENTIFY}"
     )
 
 

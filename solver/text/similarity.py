@@ -1,25 +1,28 @@
-"""Each text's nearest others by cosine, at a bounded cost for each.
-
-Candidates come from the texts that share a term, rarest terms first, until a budget is spent. The best of
-them are then compared exactly.
-"""
+"""Which texts are alike: each one's nearest others by cosine, and dense vectors of their topics."""
 
 import numpy as np
 import scipy.sparse
 
 from solver.arrays import Floats, Indices
 from solver.blocks import Block, ThreadBlocks
+from solver.decomposition import leading_triplets
 from solver.kernels.compiling import kernel
 from solver.kernels.top_k import empty_heap, push
+from solver.ratings import Ratings
 from solver.text.tfidf import Texts
 
 NEIGHBOURS = 50
 BUDGET = 2_000  # entries of the terms' lists that are read for each text
 CANDIDATES_PER_PLACE = 2
 
+TOPICS, PASSES = 32, 2
+
 
 def text_neighbours(texts: Texts, count: int = NEIGHBOURS) -> scipy.sparse.csr_array:
     """Return a square float32 matrix of the cosines between each text and its nearest others.
+
+    Candidates come from the texts that share a term, rarest terms first, until a budget is spent. The best of
+    them are then compared exactly.
 
     Args:
         texts: as `tfidf` returns them. One without terms has no neighbours and is nobody's.
@@ -92,3 +95,21 @@ def _add_shared_terms(
             reached += sums[target] == 0
             sums[target] += weights[place] * by_term.values[entry]
     return buffer[:reached]
+
+
+def text_topics(texts: Texts) -> Floats:
+    """Return a float32 vector of length 1 for each text, or zeros if it shares no term with another.
+
+    The vectors keep what many texts share, such as a category, and drop the rare words.
+    """
+    is_shared = np.bincount(texts.rows.indices, minlength=len(texts.hashes)) > 1
+    shared = texts.rows[:, is_shared].tocoo()
+    if not shared.nnz:
+        return np.zeros((shared.shape[0], 1), np.float32)
+    # Every term counts alike here. Weighted by rarity, names and years would crowd out the categories.
+    rows, cols = shared.coords
+    counts = np.bincount(rows)[rows]
+    matrix = Ratings.from_entries(rows, cols, counts**-0.5, shared.shape)
+    left, values, _ = leading_triplets(matrix, min(TOPICS, *shared.shape), PASSES)
+    vectors = left * values
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-6), np.float32)

@@ -1,0 +1,148 @@
+"""Incoming rows on their way into the store: encoded as arrays, and for an import held on disk."""
+
+import pickle
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import count, pairwise
+from typing import IO, Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from app.errors import Unavailable
+from app.records import EventBatch, RatingBatch
+from app.store.database import Database
+from app.store.writes import Transaction, write_transaction
+
+T = TypeVar("T", bound=Sized)
+
+NO_TIME = np.iinfo(np.int64).min
+PART_ROWS = BUCKET_ROWS = 200_000
+SPOOL_MEMORY_BYTES = 8 * 2**20
+IMPORT_WAIT = 60.0  # seconds that an import waits for the turn; it is costly to send again
+
+
+class ImportCounts(NamedTuple):
+    accepted: int  # every row, whatever came of it
+    outdated: int  # ratings that were dated before the stored one
+    repeated: int  # rows that repeat an earlier row of the same import
+
+
+@dataclass(frozen=True)
+class EncodedBatch:
+    """Ratings or events in order of arrival. `users`, `items` and `types` index the lists of names."""
+
+    user_ids: list[str]
+    item_ids: list[str]
+    type_names: list[str]
+    users: NDArray[np.int32]
+    items: NDArray[np.int32]
+    types: NDArray[np.int32]  # empty for ratings
+    values: NDArray[np.float64]
+    times: NDArray[np.int64]  # NO_TIME where the sender gave none
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+def encode(batches: Iterable[RatingBatch | EventBatch], rows: float = np.inf) -> EncodedBatch:
+    """Join batches of one kind into arrays, until there are at least `rows` or no more."""
+    users, items, types = (defaultdict[str, int](count().__next__) for _ in range(3))
+
+    def columns(batch: RatingBatch | EventBatch) -> tuple[NDArray[Any], ...]:
+        names, values = (batch.types, batch.values) if isinstance(batch, EventBatch) else ((), batch.ratings)
+        times = np.array([NO_TIME if time is None else time for time in batch.timestamps], np.int64)
+        indices = _indices(batch.user_ids, users), _indices(batch.item_ids, items), _indices(names, types)
+        return *indices, np.asarray(values, np.float64), times
+
+    pieces = []
+    for batch in batches:
+        pieces.append(columns(batch))
+        if (rows := rows - len(batch)) <= 0:
+            break
+    joined = map(np.concatenate, zip(*pieces or [columns(RatingBatch((), (), (), ()))], strict=True))
+    return EncodedBatch(list(users), list(items), list(types), *joined)
+
+
+def encode_in_parts(batches: Iterable[RatingBatch | EventBatch]) -> Iterator[EncodedBatch]:
+    remaining = iter(batches)
+    while part := encode(remaining, PART_ROWS):
+        yield part
+
+
+def _indices(names: Sequence[str], seen: dict[str, int]) -> NDArray[np.int32]:
+    return np.fromiter(map(seen.__getitem__, names), np.int32, len(names))
+
+
+class Buckets:
+    """Regroups an import's rows on disk, so that those with one key meet without all being in memory."""
+
+    def __init__(self, file: IO[bytes], dtype: DTypeLike, count: int) -> None:
+        self._file, self._dtype = file, np.dtype(dtype)
+        self._spans: list[list[tuple[int, int]]] = [[] for _ in range(count)]
+
+    def add(self, rows: NDArray[Any], keys: NDArray[np.integer]) -> None:
+        buckets = keys % len(self._spans)
+        order = np.argsort(buckets, kind="stable")
+        ends = np.searchsorted(buckets[order], np.arange(len(self._spans) + 1))
+        offsets = (self._file.tell() + ends * self._dtype.itemsize).tolist()
+        _append_to_spool(rows[order].tobytes(), self._file)
+        for spans, span in zip(self._spans, pairwise(offsets), strict=True):
+            spans.append(span)
+
+    def __iter__(self) -> Iterator[NDArray[Any]]:
+        """Yield each bucket that has rows, with its rows in the order that they were added."""
+        for spans in self._spans:
+            if data := b"".join(self._read(*span) for span in spans):
+                yield np.frombuffer(data, self._dtype)
+
+    def count_distinct(self) -> int:
+        return sum(int(np.count_nonzero(np.diff(np.sort(rows)))) + 1 for rows in self)
+
+    def _read(self, start: int, stop: int) -> bytes:
+        self._file.seek(start)
+        return self._file.read(stop - start)
+
+
+@contextmanager
+def open_buckets(dtype: DTypeLike, rows: int) -> Iterator[Buckets]:
+    """Make enough buckets for this many rows."""
+    with tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES) as file:
+        yield Buckets(file, dtype, rows // BUCKET_ROWS + 1)
+
+
+@contextmanager
+def import_transaction(
+    database: Database, parts: Iterable[T]
+) -> Iterator[tuple[Transaction, int, Iterator[T]]]:
+    """Read all parts, and then take the turn. Gives the transaction, the number of rows, and the parts again.
+
+    The iterator may be slow or raise, since no lock is held yet. Meanwhile the parts wait in an unnamed
+    file, which no other process can reach and no crash leaves behind.
+    """
+    with tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES) as file:
+        lengths = []
+        for part in parts:
+            _append_to_spool(pickle.dumps(part, pickle.HIGHEST_PROTOCOL), file)
+            lengths.append(len(part))
+        file.seek(0)
+        with write_transaction(database, IMPORT_WAIT, sum(lengths)) as transaction:
+            yield transaction, sum(lengths), (pickle.load(file) for _ in lengths)
+
+
+def _append_to_spool(data: bytes, file: IO[bytes]) -> None:
+    """Write to an import's temporary file, or raise Unavailable."""
+    try:
+        file.write(data)
+        file.flush()
+    except OSError as error:
+        with suppress(OSError):
+            file.close()  # closing tries the write again
+        raise Unavailable(
+            f"The import cannot be held in the temporary folder: {error.strerror}."
+            " Nothing was imported; free some space, or point TMPDIR at a larger disk.",
+            30,
+        ) from error
