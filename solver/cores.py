@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import scipy.linalg  # noqa: F401  # loads SciPy's own BLAS, which a limit would otherwise miss
@@ -55,8 +56,7 @@ def limit_blas_threads(limit: int | None = None) -> Iterator[None]:
     limit = limit or core_count()
     with _blas_lock:
         if not _blas_limits:
-            libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-            _blas_threads_before[:] = [(library, library.num_threads) for library in libraries]
+            _blas_threads_before[:] = [(library, library.num_threads) for library in _blas_libraries()]
         _blas_limits.append(limit)
         _apply_blas_limits()
     try:
@@ -65,6 +65,12 @@ def limit_blas_threads(limit: int | None = None) -> Iterator[None]:
         with _blas_lock:
             _blas_limits.remove(limit)
             _apply_blas_limits()
+
+
+@cache
+def _blas_libraries() -> list[LibController]:
+    """Find NumPy's and SciPy's BLAS, once: the search takes longer than a small fit's sweep."""
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 def _apply_blas_limits() -> None:

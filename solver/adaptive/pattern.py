@@ -137,20 +137,15 @@ def _learn_strengths(features: Floats, biases: SideBiases) -> Floats:
     energies, axes = np.linalg.eigh(gram[:-2, :-2])
     coupling, direction_moments = gram[-2:, :-2] @ axes, moments[:-2] @ axes
 
-    def log_likelihood(for_directions: float, for_activity: float) -> float:
-        variances, factors = 1 / (energies.clip(0) + for_directions**-2), np.array([for_activity, 1])
-        precision = (gram[-2:, -2:] - coupling * variances @ coupling.T) * np.outer(
-            factors, factors
-        ) + np.eye(2)
-        rest = (moments[-2:] - coupling @ (variances * direction_moments)) * factors
-        explained = variances @ direction_moments**2 + rest @ np.linalg.solve(precision, rest)
-        return (
-            float(explained - np.log(for_directions**2 / variances).sum() - np.linalg.slogdet(precision)[1])
-            / 2
-        )
-
-    trials = np.array(list(product(STRENGTHS, repeat=2)))
-    scores = np.array([log_likelihood(*trial) for trial in trials])
+    trials = np.array(list(product(STRENGTHS, repeat=2)))  # a factor for the directions, and for the activity
+    of_directions, factors = trials[:, :1], np.column_stack([trials[:, 1], np.ones(len(trials))])
+    variances = 1 / (energies.clip(0) + of_directions**-2)
+    reduced = gram[-2:, -2:] - (coupling * variances[:, None]) @ coupling.T
+    precisions = reduced * factors[:, :, None] * factors[:, None] + np.eye(2)
+    rest = (moments[-2:] - (variances * direction_moments) @ coupling.T) * factors
+    solved = np.linalg.solve(precisions, rest[:, :, None])[:, :, 0]
+    explained = variances @ direction_moments**2 + (rest * solved).sum(1)
+    scores = (explained - np.log(of_directions**2 / variances).sum(1) - np.linalg.slogdet(precisions)[1]) / 2
     # An average is steadier than the best trial when the ratings say little.
     for_directions, for_activity = np.exp(np.average(np.log(trials), 0, np.exp(scores - scores.max())))
     return _per_feature(for_directions, for_activity, len(gram))
