@@ -43,6 +43,8 @@ SHORT_HISTORY, EMPTY_SHARE, SHORT_SHARE = 5, 0.03, 0.08
 
 
 class RankerFit(NamedTuple):
+    """What `fit_ranker` returns. The last two fields are None with too little data."""
+
     ranker: Ranker
     item_item: ItemItemModel
     embedding: Embedding

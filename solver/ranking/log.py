@@ -21,7 +21,7 @@ DISLIKED_WEIGHT = 0.4  # a poorly rated item was still chosen, so it counts this
 
 
 def make_entries(times: ArrayLike, values: ArrayLike, types: ArrayLike = RATING) -> Array:
-    """Return `ENTRY` records, one for each of the `values`."""
+    """Return `ENTRY` records of these `values`, `times` in microseconds, and event `types` or RATING."""
     entries = np.empty(np.size(values), ENTRY)
     entries["time"], entries["value"], entries["type"] = times, values, types
     return entries

@@ -11,6 +11,8 @@ RARITY_POWER = 1.2  # on the inverse document frequency; a shared rare word says
 
 
 class Texts(NamedTuple):
+    """The TF-IDF weights of some texts, with a row for each."""
+
     rows: scipy.sparse.csr_array  # float32, of length 1, or empty for a text without terms
     hashes: Indices  # of the terms, which are the columns of `rows`; ascending
 
