@@ -31,7 +31,7 @@ demo: $(VENV)/.runtime
 ## Many tests wait for other processes, so there are more workers than cores.
 test: $(VENV)/.dev
 	$(if $(ARGS),,$(compile_kernels))
-	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 ## Lint, formatting, types and the arrows between packages.
 check: $(VENV)/.dev

@@ -2,6 +2,7 @@
 
 import gc
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,15 @@ SLOWEST = (
     "cli",
     "api/test_schemathesis.py",
 )
+# A parallel worker takes a whole file at a time, or all of a group whose session fixtures are slow to make.
+GROUPS = {
+    "training/test_cluster.py": "dask",
+    "solver/cluster": "dask",
+    "api/test_bodies.py": "server",
+    "api/test_metrics.py": "server",
+    "api/test_middleware.py": "server",
+    "api/routes/test_ratings.py": "server",
+}
 
 
 def pytest_configure():
@@ -38,12 +48,17 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) else None
 
 
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
 def pytest_collection_modifyitems(items):
-    def position(item):
-        matches = (index for index, name in enumerate(SLOWEST) if item.path.is_relative_to(TESTS / name))
-        return next(matches, len(SLOWEST))
+    @cache
+    def place_and_group(path):
+        places = (place for place, name in enumerate(SLOWEST) if path.is_relative_to(TESTS / name))
+        groups = (group for name, group in GROUPS.items() if path.is_relative_to(TESTS / name))
+        return next(places, len(SLOWEST)), next(groups, str(path.relative_to(TESTS)))
 
-    items.sort(key=position)
+    items.sort(key=lambda item: place_and_group(item.path)[0])
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(place_and_group(item.path)[1]))
 
 
 def pytest_collection_finish():
@@ -92,7 +107,13 @@ def sqlite_store(sqlite_url):
         yield store
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
+def one_hidden_period(monkeypatch):
+    """Have a refit hide one period, as on a large log. A small one has three, each with its own fit."""
+    monkeypatch.setattr("solver.ranking.questions.MAX_HIDDEN_SHARE", 0.1)
+
+
+@pytest.fixture(scope="session")
 def _dask(tmp_path_factory):
     from tests.clusters import dask_cluster  # Dask is slow to import, and few tests need it
 

@@ -48,6 +48,14 @@ def migrate(store):
     store.migrate()
 
 
+@contextmanager
+def temporary_store():
+    """A migrated SQLite store that lasts as long as the block."""
+    with tempfile.TemporaryDirectory() as folder, Store.open(f"sqlite:///{folder}/spectrec.db") as store:
+        migrate(store)
+        yield store
+
+
 @cache
 def _migrated_file():
     with tempfile.TemporaryDirectory() as folder:

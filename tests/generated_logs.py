@@ -1,15 +1,14 @@
 """Made-up logs of events whose right answers are known, and training on them."""
 
 from functools import cache
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from app.evaluation.table import LogTable
-from app.store import Store
 from app.training.data import read_training_data
 from app.training.train import TrainingOptions, train
 from app.values import DAY
+from tests.databases import temporary_store
 from tests.shop import GENRES
 from tests.store.writing import event_batch, rate, track
 
@@ -51,7 +50,6 @@ def fill(store, ratings=(), events=()):
 
 def trained_on(ratings=(), events=(), **options):
     """Train on what a refit reads from a store that holds these."""
-    with TemporaryDirectory() as folder, Store.open(f"sqlite:///{folder}/spectrec.db") as store:
-        store.migrate()
+    with temporary_store() as store:
         fill(store, ratings, events)
         return train(read_training_data(store)[0], TrainingOptions(**options))

@@ -22,7 +22,7 @@ def folder(tmp_path_factory):
         store.ratings.write(batch_of(genre_ratings()))
         store.items.write([ItemUpdate(f"horror-{n:02}", f"[bold]Scream :ghost: {n}") for n in range(20)])
         store.items.write([ItemUpdate(f"new-{n}", attributes={"n": n, "odd": n % 2 > 0}) for n in range(9)])
-    run(folder, "fit").check_returncode()
+        fit_here(store)
     return folder
 
 

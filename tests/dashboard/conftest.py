@@ -8,8 +8,15 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.processes import PATIENCE
 
-NAMES = ("chromium", "chromium-browser", "google-chrome")
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")  # the quickest first
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    # Each new window would start three more processes, which take longer than most tests do.
+    "--disable-features=SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup",
+]
 
 
 # Not for the whole session: while Playwright runs, no other test could start an event loop.

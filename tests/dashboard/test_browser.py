@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from tests.dashboard.browsing import button, choose, csv_text, drop, open_view, take
 from tests.event_logs import shop_events
 from tests.processes import environment, serving
-from tests.tastes import noise
+from tests.tastes import fit_here, noise
 
 MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script> &amp; <b>'
 ODD_USER = "a/b?c=d&e#<i>%20"
@@ -350,16 +350,17 @@ def test_the_explorer_calls_the_service_with_no_other_host(page, fitted):
     expect(page.locator(".live-responses-table")).to_contain_text('"status": "ok"')
 
 
-def test_a_served_baseline_and_the_notes_on_the_data_are_shown(page, tmp_path):
+def test_a_served_baseline_and_the_notes_on_the_data_are_shown(page, tmp_path, sqlite_store):
     rows = [(it["user_id"], it["item_id"], it["rating"] if n % 5 else -1) for n, it in enumerate(noise())]
-    with serving(tmp_path, auto_refit=False) as server:
+    with serving(tmp_path, "--no-worker") as server:
         page.goto(f"{server.url}/#/data")
         choose(page, csv_text("user,item,rating", rows))
         note = page.get_by_text("20% of the ratings are -1")
         expect(note).to_be_visible()
         button(page, "Import").click()
         expect(page.get_by_text("Imported ")).to_be_visible()
-        assert server.fit(method="least-squares", rank=20)["status"] == "rejected"
+        assert "The baseline is served" in fit_here(sqlite_store, "least-squares", 20).reason
+        server.wait_for_model()
         open_view(page, "Overview")
         expect(page.get_by_role("heading", name="The baseline is serving")).to_be_visible()
         expect(note).to_be_visible()

@@ -1,11 +1,13 @@
 """Order, trends, repeats and abuse, from the store through a refit to the lists."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 
 from app.serving.options import ListOptions
 from app.serving.subjects import VisitorEvent
-from app.store import Store
+from tests.databases import temporary_store
 from tests.event_logs import DAY, END, KINDS, MINUTE, START, shop_events
 from tests.shop import Shop, genre_ratings, genres_of, ids_of
 from tests.store.writing import rate, track
@@ -16,21 +18,18 @@ ONE_OFFS = [("regular", f"garden-{n:02}", "purchase", 1, END - (8 * n + 3) * DAY
 
 
 @pytest.fixture(scope="module")
-def open_shop(tmp_path_factory):
+def open_shop():
     """Makes a shop with a model of some batches of events."""
-    stores = []
 
     def open_shop(*batches):
-        stores.append(store := Store.open(f"sqlite:///{tmp_path_factory.mktemp('log') / 'spectrec.db'}"))
-        store.migrate()
+        store = stores.enter_context(temporary_store())
         for events in batches:
             track(store, *events)
         (shop := Shop(store)).fit()
         return shop
 
-    yield open_shop
-    for store in stores:
-        store.close()
+    with ExitStack() as stores:
+        yield open_shop
 
 
 @pytest.fixture(scope="module")

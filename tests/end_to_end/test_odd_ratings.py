@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from app.evaluation.offline import OfflineService, hits_of, ndcg
 from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
-from app.store import Store
 from tests.api.caller import calling, ids
+from tests.databases import temporary_store
 from tests.shop import Shop, genre_ratings, genres_of, table_of, trained
 from tests.tastes import fit_here
 
@@ -170,13 +170,10 @@ IDS = {
     values=st.sampled_from(list(VALUES)),
     seed=st.integers(0, 9),
 )
-def test_any_ratings_get_a_served_model_finite_predictions_and_full_lists(
-    tmp_path_factory, size, users, items, values, seed
-):
+def test_any_ratings_get_a_served_model_finite_predictions_and_full_lists(size, users, items, values, seed):
     random = np.random.default_rng(seed)
     user_ids, item_ids = ([str(each) for each in IDS[kind](random, size)] for kind in (users, items))
-    with Store.open(f"sqlite:///{tmp_path_factory.mktemp('odd') / 'spectrec.db'}") as store:
-        store.migrate()
+    with temporary_store() as store:
         shop = Shop(store)
         shop.rate(*zip(user_ids, item_ids, VALUES[values](random, size), strict=True))
         fit_here(store)

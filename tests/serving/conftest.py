@@ -1,8 +1,7 @@
 import pytest
 
 from app.records import ItemUpdate
-from app.store import Store
-from tests.databases import copy_sqlite
+from tests.databases import copy_sqlite, temporary_store
 from tests.shop import GENRES, Shop, genre_ratings
 
 
@@ -39,8 +38,7 @@ def stored_films(shelf, store):
 
 
 @pytest.fixture(scope="session")
-def shelf(tmp_path_factory):
+def shelf():
     """The same, shared by the tests that write nothing."""
-    with Store.open(f"sqlite:///{tmp_path_factory.mktemp('shelf') / 'spectrec.db'}") as store:
-        store.migrate()
+    with temporary_store() as store:
         yield _with_films(Shop(store))

@@ -60,6 +60,7 @@ def test_a_fit_with_a_client_is_the_local_fit(dask, entries):
     assert model.predict(*EVERY_PAIR) == pytest.approx(solver.fit(*entries).predict(*EVERY_PAIR), abs=1e-4)
 
 
+@pytest.mark.usefixtures("one_hidden_period")
 def test_a_refit_that_loses_a_worker_while_ratings_change_gives_the_local_model(dask, store, entries):
     fill(store, entries)
     local, victims = run_refit(store), list(dask.workers().values())[:1]

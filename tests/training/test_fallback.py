@@ -10,6 +10,7 @@ from app.serving import service
 from app.training import train
 from solver.ranking import fit as ranking
 from tests.api.caller import calling, problem
+from tests.databases import copy_sqlite, temporary_store
 from tests.generated_logs import dated, fill, genre_events
 from tests.shop import genre_ratings, genres_of
 from tests.tastes import damage, fit_here, noise
@@ -27,6 +28,15 @@ DATA = {
 def api(database_url):
     with calling(database_url) as api:
         yield api
+
+
+@pytest.fixture(scope="module", params=DATA)
+def working(request):
+    """A store with a model that has passed the gate, for tests to copy."""
+    with temporary_store() as store:
+        fill(store, *DATA[request.param])
+        assert fit_here(store).version == 1
+        yield store
 
 
 def spoil_lists(monkeypatch, spoil):
@@ -89,11 +99,9 @@ def test_the_baseline_is_served_until_a_fit_passes_and_follows_the_ratings_meanw
     ],
     ids=["NaN", "all zero", "upside down"],
 )
-@pytest.mark.parametrize("data", DATA.values(), ids=DATA)
-def test_broken_lists_never_replace_working_ones(sqlite_url, monkeypatch, data, spoil, reason):
+def test_broken_lists_never_replace_working_ones(sqlite_url, monkeypatch, working, spoil, reason):
     with calling(sqlite_url) as api:
-        fill(api.store, *data)
-        assert api.fit()["status"] == "succeeded"
+        copy_sqlite(working, api.store)
         spoil(monkeypatch)
         fit = api.fit()
         assert fit["status"] == "rejected"

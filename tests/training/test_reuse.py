@@ -8,6 +8,7 @@ from app.records import ItemUpdate
 from app.snapshot import decode
 from app.values import DAY
 from tests import tastes
+from tests.databases import copy_sqlite, temporary_store
 from tests.generated_logs import MINUTE, START, genre_events
 from tests.store.writing import rate, track
 
@@ -15,11 +16,18 @@ LATER = START + 61 * DAY
 RUSH = [(f"horror-fan-{fan:02}", "premiere", "view", 1, LATER + fan * MINUTE) for fan in range(40)]
 
 
+@pytest.fixture(scope="module")
+def original():
+    with temporary_store() as store:
+        track(store, *genre_events())
+        tastes.fit_here(store)
+        yield store
+
+
 @pytest.fixture
-def fitted(sqlite_store, monkeypatch):
+def fitted(original, sqlite_store, monkeypatch):
     monkeypatch.setattr("app.training.refit.MIN_ENTRIES", 1000)
-    track(sqlite_store, *genre_events())
-    tastes.fit_here(sqlite_store)
+    copy_sqlite(original, sqlite_store)
     return sqlite_store
 
 

@@ -156,6 +156,7 @@ def test_a_method_that_cannot_take_the_size_says_so():
         trained([(str(each), str(each), 1 + each % 5) for each in range(5000)], method="factor")
 
 
+@pytest.mark.usefixtures("one_hidden_period")
 def test_memory_grows_with_users_plus_items_not_with_their_product(monkeypatch):
     monkeypatch.setattr("solver.ranking.questions.MAX_QUESTIONS", 200)  # each is slow while memory is traced
     size, random = 30_000, np.random.default_rng(0)
