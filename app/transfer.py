@@ -50,7 +50,7 @@ class Imported:
         return asdict(self) | {"rows": self.rows, "stored": self.stored, "format": format}
 
 
-def under_settings(options: ReadOptions, settings: Settings) -> ReadOptions:
+def with_limits(options: ReadOptions, settings: Settings) -> ReadOptions:
     """Add the operator's limits and rating scale to what the caller asked for."""
     return replace(
         options,

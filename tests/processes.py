@@ -74,11 +74,11 @@ def free_port():
 
 def wait_for(condition, patience=PATIENCE):
     """The first true value of `condition()`."""
-    deadline = time.monotonic() + patience
+    started = time.monotonic()
     while not (value := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - started) > patience:
             raise TimeoutError(f"still false after {patience} seconds: {condition}")
-        time.sleep(0.05)
+        time.sleep(min(0.01 + waited / 10, 0.2))  # asking often would take the cores from what is awaited
     return value
 
 

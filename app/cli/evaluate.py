@@ -58,10 +58,10 @@ def evaluate(
     from app.evaluation.table import read_catalogue
     from app.settings import load_settings
     from app.training.train import TrainingOptions
-    from app.transfer import under_settings
+    from app.transfer import with_limits
 
     settings = load_settings()
-    reading = under_settings(reading, settings)
+    reading = with_limits(reading, settings)
     known = read_table(train, reading, merge=True, events=events or None)
     held_back = read_table(test, reading, merge=False, events=known.has_events or None) if test else None
     options = TrainingOptions(

@@ -88,7 +88,7 @@ def import_file(
     reading = replace(reading, columns=columns, user=user, attribute_columns=attribute_columns)
     source = sys.stdin.buffer if file == _STANDARD_STREAM else file
     with (_open_for_dry_run if dry_run else open_store)(settings) as store, progress_bar() as progress:
-        options = transfer.under_settings(reading, settings)
+        options = transfer.with_limits(reading, settings)
         imported = transfer.import_file(
             store, kind, source, options, progress, or_events=True, dry_run=dry_run
         )

@@ -161,7 +161,7 @@ def _score(separator: str, head: list[Row], kind: FileKind[Any], options: ReadOp
     is_usual = separator in _USUAL_SEPARATORS
     if named and not is_usual and any(usual in "".join(head[index].cells) for usual in _USUAL_SEPARATORS):
         named = 0  # these are the words of a title or a review
-    split = [row for row in head if len(row.cells) >= len(kind.positions)]
+    split = [row for row in head if len(row.cells) >= len(kind.headerless_roles)]
     if not split or 2 * len(split) < len(head):
         return named, False, is_usual, sum(len(row.cells) > 1 for row in head), separator == ","
     # The first cell is an id: the true separator ends it sooner than one inside a title or a list does.

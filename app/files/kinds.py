@@ -1,8 +1,4 @@
-"""What each kind of file holds. The reader and the writer work from these descriptions.
-
-To add a column, add a `Column` to its kind, and a field in the same place to the kind's record in
-`app/records.py` and to the rows that the store exports. To add a kind of file, add a `FileKind`.
-"""
+"""What each kind of file holds. The reader and the writer work from these descriptions."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
@@ -40,7 +36,7 @@ class Column:
     """Its usual names, from `names.py`. Two columns that match the same pattern are refused as a tie."""
     required: bool = False
     is_extra: bool = False
-    """Whether it is a detail: of two matching columns the first is read, and a CSV export may omit it."""
+    """If so, the first of two matching columns is read, and a CSV export leaves it out while unused."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +46,7 @@ class FileKind(Generic[Batch]):
     noun: str
     columns: Mapping[str, Column]
     """By role, which is the column's name in options and messages. Exports have them in this order."""
-    positions: tuple[str, ...]
+    headerless_roles: tuple[str, ...]
     """The roles of the first columns in a file without a header."""
     from_columns: Callable[..., Batch]
     """Makes a batch from a list of values for each column."""
@@ -69,7 +65,7 @@ class FileKind(Generic[Batch]):
     @cached_property
     def starts_with_text(self) -> bool:
         """Whether its first columns hold free text, which is harder to tell from a header or a separator."""
-        return any(self.columns[role].type.is_free_text for role in self.positions)
+        return any(self.columns[role].type.is_free_text for role in self.headerless_roles)
 
     def match_header(self, header: Sequence[str]) -> dict[str, list[int]]:
         """Find, for each role that has any, the columns of a header whose names suit it best."""
@@ -108,7 +104,7 @@ RATINGS: FileKind[RatingBatch] = FileKind(
         "rating": Column("rating", RatingType, names.RATING, required=True),
         "timestamp": Column("timestamp", TimestampType, names.TIMESTAMP),
     },
-    positions=("user", "item", "rating"),
+    headerless_roles=("user", "item", "rating"),
     from_columns=RatingBatch,
     to_columns=_fields,
 )
@@ -125,7 +121,7 @@ EVENTS: FileKind[EventBatch] = FileKind(
         "value": Column("value", EventValueType, names.EVENT_VALUE),
         "timestamp": Column("timestamp", TimestampType, names.EVENT_TIMESTAMP),
     },
-    positions=("user", "item"),
+    headerless_roles=("user", "item"),
     from_columns=EventBatch,
     to_columns=_fields,
 )
@@ -140,7 +136,7 @@ ITEMS: FileKind[list[ItemUpdate]] = FileKind(
         "description": Column("description", DescriptionType, names.DESCRIPTION, is_extra=True),
         "attributes": Column("attributes", AttributesType, ("attributes",), is_extra=True),
     },
-    positions=("item", "title"),
+    headerless_roles=("item", "title"),
     from_columns=lambda *columns: list(map(ItemUpdate, *columns)),
     to_columns=lambda rows: zip(*rows, strict=True),
 )

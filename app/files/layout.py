@@ -212,7 +212,7 @@ def _is_header(first: Row, below: Sequence[Row], kind: FileKind[Any], options: R
         if any(options.columns.values()):
             as_header = options.usage("header")
         else:
-            by_name = options.column_usage(dict(zip(kind.positions, names, strict=False)))
+            by_name = options.column_usage(dict(zip(kind.headerless_roles, names, strict=False)))
             as_header = options.join(options.usage("header"), by_name)
         raise Invalid(
             f"line {first.line} is {','.join(names)}, which may be the numbers that pandas gives to columns. "

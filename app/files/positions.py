@@ -26,7 +26,7 @@ def columns_by_position(table: Sequence[Sample], kind: FileKind[Any], options: R
     elif kind is EVENTS:
         inferred = _infer_events(table, free, chosen)
     else:
-        inferred = _infer_interactions(table, free, chosen, kind.positions)
+        inferred = _infer_interactions(table, free, chosen, kind.headerless_roles)
     columns = {role: index for role, index in ((inferred or {}) | chosen).items() if index is not None}
     if inferred is None or not columns.keys() >= set(kind.required_by(options)):
         raise Invalid(_unclear_order_message(table, free, chosen, kind, options))
@@ -46,7 +46,7 @@ def _check_not_events(table: Sequence[Sample], free: list[int], chosen: Roles, o
         )
     if third and third.is_prices:
         raise HoldsEvents(f"column {undated[2] + 1} holds prices, not ratings", options, str(undated[2] + 1))
-    ids = _infer_interactions(table, free, chosen, EVENTS.positions)
+    ids = _infer_interactions(table, free, chosen, EVENTS.headerless_roles)
     if ids and set(ids.values()) == set(free) and (column := ids.get("item")) is not None:
         item = table[column]
         if not (item.is_up_to_ten or item.has_fractions or _is_catalogue(table)):
@@ -108,13 +108,13 @@ def _infer_events(table: Sequence[Sample], free: list[int], chosen: Roles) -> Ro
     """Take the ids and the time, a column of usual types, and the one column of numbers after those."""
     types = _type_columns(table, free)[-1:] if "type" not in chosen else []
     others = [index for index in free if index not in types]
-    columns = _infer_interactions(table, others, chosen, EVENTS.positions)
+    columns = _infer_interactions(table, others, chosen, EVENTS.headerless_roles)
     if columns is None:
         return None
     columns.update(zip(["type"], types, strict=False))
     rest = [index for index in others if index not in columns.values() and not table[index].is_times]
     user, item = (
-        table[index] if (index := columns.get(role)) is not None else None for role in EVENTS.positions
+        table[index] if (index := columns.get(role)) is not None else None for role in EVENTS.headerless_roles
     )
     if rest and ((user and user.is_row_numbers) or (item and item.is_times and not table[rest[0]].is_small)):
         return None  # an index in front, or a Unix time after the user, would shift the roles
@@ -156,7 +156,7 @@ def _infer_catalogue(table: Sequence[Sample], free: list[int], chosen: Roles) ->
 def _unclear_order_message(
     table: Sequence[Sample], free: list[int], chosen: Roles, kind: FileKind[Any], options: ReadOptions
 ) -> str:
-    roles = [role for role in kind.positions if chosen.get(role) is None]
+    roles = [role for role in kind.headerless_roles if chosen.get(role) is None]
     roles = [role for role in roles if role != "user" or not options.user]
     first = [sample.filled[0] if sample.filled else "" for sample in table]
     example = quote_names(first)
@@ -166,7 +166,11 @@ def _unclear_order_message(
         )
     if not kind.starts_with_text and _is_catalogue(table):
         return f"rows such as {example} look like a catalogue, so {options.kind_usage('items')}."
-    if kind.starts_with_text and len(table) > 2 and _infer_interactions(table, free, {}, RATINGS.positions):
+    if (
+        kind.starts_with_text
+        and len(table) > 2
+        and _infer_interactions(table, free, {}, RATINGS.headerless_roles)
+    ):
         return f"rows such as {example} look like ratings, so {options.kind_usage('ratings')}."
     if kind is RATINGS and (types := [index for index in free[2:] if _may_be_types(table[index])]):
         usage = advice.usage_by_number({"type": types[0]}, options)
@@ -175,7 +179,7 @@ def _unclear_order_message(
             f"If they are ratings, pass {options.column_usage(dict.fromkeys(roles, 'NUMBER'))}."
         )
     guess = advice.guess_columns(table, free, roles, kind)
-    if not guess and roles == list(RATINGS.positions):
+    if not guess and roles == list(RATINGS.headerless_roles):
         own = advice.guess_columns(table, free, roles[1:], kind)
         if own and table[own["item"]].is_nearly_unique:
             usage = options.join(options.usage("user", "NAME"), advice.usage_by_number(own, options))
@@ -187,7 +191,7 @@ def _unclear_order_message(
     if len(free) < len(roles):
         return (
             f"the rows have {len(table)} column(s), such as {example}, where {kind.noun} need "
-            f"{', '.join(kind.positions)}. If the separator was missed, pass "
+            f"{', '.join(kind.headerless_roles)}. If the separator was missed, pass "
             f"{options.usage('separator', 'TEXT')}."
         )
     usage = advice.usage_by_number(guess, options) or options.column_usage(
@@ -195,7 +199,8 @@ def _unclear_order_message(
     )
     return (
         f"the file has no header, and values such as {example} do not plainly follow the order "
-        f"{', '.join(kind.positions)}. If it holds {kind.noun}, give their columns by number, as in {usage}."
+        f"{', '.join(kind.headerless_roles)}. If it holds {kind.noun}, give their columns by number, "
+        f"as in {usage}."
     )
 
 

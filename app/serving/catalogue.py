@@ -124,18 +124,18 @@ class Catalogue:
                 return found[:count]
             length *= 4
 
-    def scan(self, condition: Filter, now: float) -> Array:
+    def filter_mask(self, condition: Filter, now: float) -> Array:
         """Return a new mask of the positions that pass a filter at a time in Unix seconds."""
         by_slot = self.table.index.passing(condition, now, len(self.slot_positions))
         return np.concatenate([by_slot[self._model_slots], by_slot])
 
-    def passing(self, condition: Filter, now: float) -> Array:
-        """As `scan`, but cached and kept current. Do not write to the mask."""
+    def cached_filter_mask(self, condition: Filter, now: float) -> Array:
+        """As `filter_mask`, but cached and kept current. Do not write to the mask."""
         with self._masks_lock:
             if (cached := self._masks.get(condition)) and cached.since <= now < cached.until:
                 self._masks.move_to_end(condition)
                 return cached.mask
-        cached = _CachedMask(self.scan(condition, now))
+        cached = _CachedMask(self.filter_mask(condition, now))
         if condition.uses_now:
             cached.since, cached.until = now, self.table.index.next_number(condition.name, now)
         with self._masks_lock:

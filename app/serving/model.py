@@ -42,6 +42,7 @@ class LoadedModel:
     def __init__(self, snapshot: Snapshot, version: int) -> None:
         self.snapshot, self.version = snapshot, version
         self.predictor = RatingPredictor(snapshot, snapshot.model) if snapshot.model else None
+        self.users_per_item = snapshot.item_item.counts  # who had rated or chosen it before the fit
         # A type that the fit has not seen is weighed by its name, which takes long.
         self.event_weight = lru_cache(WEIGHED_TYPES)(snapshot.event_weights.of)
 
@@ -65,8 +66,7 @@ class LoadedModel:
     @cached_property
     def item_trust(self) -> Floats:
         """From 0 to 1: a factor for each item's similarities, which grows with its number of users."""
-        counts = self.snapshot.item_item.counts
-        return np.asarray(np.sqrt(counts / (counts + HALF_TRUST_USERS)))
+        return np.asarray(np.sqrt(self.users_per_item / (self.users_per_item + HALF_TRUST_USERS)))
 
     @cached_property
     def user_vectors(self) -> TasteVectors | None:

@@ -65,12 +65,12 @@ class Entries(NamedTuple):
 
 
 class TopItems(NamedTuple):
-    """The top of a user's default ranking. It is shorter than `asked` only if there are no more."""
+    """The top of a user's default ranking. It is shorter than `requested` only if there are no more."""
 
     versions: tuple[int, int]  # of the items' visibility and of their categories
-    asked: int
+    requested: int
     items: Indices
-    table: Array
+    rows: Array  # each item's score, predicted rating and interval
 
 
 @dataclass(slots=True)

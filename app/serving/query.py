@@ -18,7 +18,7 @@ class Query(NamedTuple):
     trending: bool = False  # what is popular now, in place of what suits the profile
 
     @property
-    def is_of_new_item(self) -> bool:
+    def is_similar_to_new_item(self) -> bool:
         """Whether it asks for the items similar to one that the model does not know."""
         return self.similar_to is not None and self.similar_to >= self.catalogue.model_size
 
@@ -31,17 +31,19 @@ class Query(NamedTuple):
 class Scorer:
     """One way to score items, made for one query.
 
-    An item's score is the sum of all scorers' `scores`. The best few hundred are the candidates, whose
-    scores are multiplied by all scorers' `factors`. The others follow them.
+    An item's score is the sum of all scorers' `scores`. The best `POOL` positive ones are the candidates,
+    whose scores are multiplied by all scorers' `factors`. The other items follow them.
+
+    A scorer may read the model, the profile and the items' categories. A user's top items are cached until
+    one of those changes, so whatever depends on other fields of an item belongs in `rules.py`.
     """
 
     has_factors = False
 
     def scores(self, eligible: Array) -> Floats | None:
-        """Return a new array with a score for each of the catalogue's first positions, such as the model's.
+        """Return a new array of scores, indexed by position. It may end after the model's items.
 
-        Only the `eligible` are read. Scores must be positive on any query that has factors. Items that no
-        scorer reaches, or whose score is -inf, follow all others.
+        Only the `eligible` are read. Items that no scorer reaches, or whose score is -inf, follow all others.
         """
         return None
 

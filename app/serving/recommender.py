@@ -38,7 +38,7 @@ _ranking_options = attrgetter(*(name for name in ListOptions._fields if name not
 
 class _CachedBest(NamedTuple):
     items: Indices
-    table: Array
+    rows: Array
     best: float  # the highest score, before any item was excluded
 
 
@@ -47,13 +47,13 @@ class Recommender:
 
     def __init__(self, model: LoadedModel) -> None:
         self.model, self._scorers = model, find_scorers()
-        self._little_known = little_known(model.snapshot.item_item.counts)
+        self._little_known = little_known(model.users_per_item)
 
     def make_list(self, query: Query) -> ItemList:
         """Return one page of the ranking, as the API answers it."""
         matches = TextMatches(self.model, query)
-        items, table = self.rank(query, matches)
-        entries = _entries(query, items, table)
+        items, rows = self.rank(query, matches)
+        entries = _entries(query, items, rows)
         found: ItemList = {"model_version": self.model.version, "items": entries}
         if profile := query.profile:
             found["personalized"] = profile.has_known_items or matches.has_taste
@@ -62,19 +62,19 @@ class Recommender:
                     entries, self._reasons(query, profile, items, matches), strict=True
                 ):
                     entry["because"] = because
-        elif query.is_of_new_item and not any(entry["score"] for entry in entries):
+        elif query.is_similar_to_new_item and not any(entry["score"] for entry in entries):
             entries.clear()  # its text resembles nothing
         if (notes := rules.notes(query)) is not None:
             found["notes"] = notes
         return found
 
     def rank(self, query: Query, matches: TextMatches | None = None) -> tuple[Indices, Array]:
-        """Return the positions of the page's items, and their `_table`."""
+        """Return the positions of the page's items, and their `_score_rows`."""
         options, matches = query.options, matches or TextMatches(self.model, query)
         count = min(options.offset + options.limit, query.catalogue.size)
         cached = self._from_cached_top(query, count)
-        if cached and matches.ceiling(query.catalogue.visible) * cached.best <= cached.table[-1, 0]:
-            return cached.items[options.offset :], cached.table[options.offset :]
+        if cached and matches.ceiling(query.catalogue.visible) * cached.best <= cached.rows[-1, 0]:
+            return cached.items[options.offset :], cached.rows[options.offset :]
         if options.order == "rating":
             self.model.require_predictor()
         selection, wanted = rules.select(query), max(count, DIVERSITY_POOL) if options.diversity else count
@@ -103,7 +103,7 @@ class Recommender:
             lowest = 0 if options.diversity else self._lowest_score(options)
             scores[scored:] = scores[:scored].min(initial=lowest)
         page = slice(options.offset, count)
-        return items[page], self._table(query, items[page], scores[page])
+        return items[page], self._score_rows(query, items[page], scores[page])
 
     def _ranking(
         self, query: Query, matches: TextMatches, cached: _CachedBest | None, selection: Selection, count: int
@@ -111,7 +111,7 @@ class Recommender:
         """Return the top of the whole ranking, in which the items without a score come last with -inf."""
         is_sample = query.similar_to is not None and selection.is_plain(query.catalogue)
         if cached:
-            best: Ranking = cached.items, cached.table[:, 0].astype(np.float64)
+            best: Ranking = cached.items, cached.rows[:, 0].astype(np.float64)
         else:
             best = self._best(query, selection, max(count, SIMILAR_SAMPLE) if is_sample else count)
         items, scores = best[0][:count], best[1][:count]
@@ -140,8 +140,8 @@ class Recommender:
         """Score eligible items by their text, on the model's scale. Empty if none can pass `to_beat`."""
         if not query.profile or not query.is_blended or not (ceiling := matches.ceiling(eligible)):
             return NO_MATCHES
-        table = self._cached_top(query, query.profile, 1)[1]
-        if ceiling * (top := table[0, 0] if len(table) else 1.0) <= to_beat:
+        rows = self._cached_top(query, query.profile, 1)[1]
+        if ceiling * (top := rows[0, 0] if len(rows) else 1.0) <= to_beat:
             return NO_MATCHES
         items, shares = matches.recommended(eligible)
         return items, shares * top
@@ -152,7 +152,7 @@ class Recommender:
         Caps and pages rely on one fixed ranking: a larger `count` only makes the answer longer, and
         `selection.excluded` only takes items out of it.
         """
-        if not count or query.is_of_new_item:
+        if not count or query.is_similar_to_new_item:
             return NO_MATCHES
         scorers, eligible = self._scorers_for(query), selection.eligible
         parts = [part for scorer in scorers if (part := scorer.scores(eligible)) is not None]
@@ -162,7 +162,7 @@ class Recommender:
         for part in shorter:
             scores[: len(part)] += part
         scores = selection.boost(scores)
-        scores[selection.own[selection.own < len(scores)]] = -np.inf
+        scores[selection.subject_items[selection.subject_items < len(scores)]] = -np.inf
 
         items, final, scale = NO_ITEMS, np.zeros(0), 1.0
         if rescorers := [scorer for scorer in scorers if scorer.has_factors]:
@@ -203,27 +203,28 @@ class Recommender:
         is_default = _ranking_options(options) == _ranking_options(DEFAULT_OPTIONS) and not query.trending
         if not (profile and is_default) or profile.members or count > MAX_CACHED_ITEMS:
             return None
-        items, table = self._cached_top(query, profile, count)
+        items, rows = self._cached_top(query, profile, count)
         allowed = catalogue.visible[items]
         if options.exclude:
             allowed &= (items[:, None] != catalogue.positions(options.exclude)).all(1)
         kept = allowed.nonzero()[0][:count]
         if len(kept) < options.offset + options.limit:
             return None
-        return _CachedBest(items[kept], table.take(kept, 0), table[0, 0])
+        return _CachedBest(items[kept], rows.take(kept, 0), rows[0, 0])
 
     def _cached_top(self, query: Query, profile: UserProfile, count: int) -> tuple[Indices, Array]:
         """Cache the top of the user's default ranking, until an item is hidden, shown or recategorised."""
         catalogue, top = query.catalogue, profile.top_items
         versions = catalogue.visibility_version, catalogue.table.category_version
-        if not top or top.versions != versions or top.asked < count:
+        if not top or top.versions != versions or top.requested < count:
             default = Query(catalogue, DEFAULT_OPTIONS, profile)
-            asked = max(count, default.options.limit) + SPARE_ITEMS
-            items, scores = self._best(default, Selection(catalogue.visible, profile.items), asked)
-            top = profile.top_items = TopItems(versions, asked, items, self._table(default, items, scores))
-        return top.items, top.table
+            requested = max(count, default.options.limit) + SPARE_ITEMS
+            items, scores = self._best(default, Selection(catalogue.visible, profile.items), requested)
+            rows = self._score_rows(default, items, scores)
+            top = profile.top_items = TopItems(versions, requested, items, rows)
+        return top.items, top.rows
 
-    def _table(self, query: Query, items: Indices, scores: Floats) -> Array:
+    def _score_rows(self, query: Query, items: Indices, scores: Floats) -> Array:
         """Return a row for each item: its score, then its rating, low and high, or None without those."""
         if self.model.predictor and query.profile and (factors := query.profile.factors):
             least_misery = query.options.strategy == "least_misery"
@@ -271,7 +272,7 @@ class Recommender:
         return 0.0 if options.order == "blend" else self.model.snapshot.scale[0]
 
 
-def _entries(query: Query, items: Indices, table: Array) -> list[Entry]:
+def _entries(query: Query, items: Indices, rows: Array) -> list[Entry]:
     slots, stored = query.catalogue.slots(items), query.catalogue.table
     ids, titles, categories = stored.ids, stored.titles, stored.categories
     entries: list[Entry] = [
@@ -284,7 +285,7 @@ def _entries(query: Query, items: Indices, table: Array) -> list[Entry]:
             "title": titles[slot],
             "categories": categories[slot],
         }
-        for slot, (score, rating, low, high) in zip(slots, table.tolist(), strict=True)
+        for slot, (score, rating, low, high) in zip(slots, rows.tolist(), strict=True)
     ]
     if not query.profile:
         for entry in entries:

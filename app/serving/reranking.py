@@ -78,7 +78,7 @@ def explored_items(
     catalogue, size = query.catalogue, query.catalogue.model_size
     rare, new = np.zeros_like(selection.eligible), selection.eligible.copy()
     rare[:size], new[:size] = selection.eligible[:size] & is_little_known, False
-    new[selection.own] = new[selection.excluded] = False
+    new[selection.subject_items] = new[selection.excluded] = False
 
     known = ranking(selection._replace(eligible=rare), EXPLORE_POOL)[0]
     fitting, fits = best_of(catalogue, selection, matches.new_items(new), EXPLORE_POOL)

@@ -27,7 +27,7 @@ class Selection(NamedTuple):
     """What the catalogue and the options make of each position. Do not write to its arrays."""
 
     eligible: Array  # a mask: visible, and within the categories, candidates and filters
-    own: Indices  # what the list is about, such as the user's own items, and so never offers
+    subject_items: Indices  # never offered: the user's own items, or the item that the others are similar to
     excluded: Indices = NO_ITEMS  # taken out of the finished ranking, whose order they must not change
     boosts: Sequence[tuple[Array, float]] = ()  # a mask and a factor for each
 
@@ -66,15 +66,15 @@ def select(query: Query) -> Selection:
     if options.categories:
         filters.append(Filter(CATEGORY, "=", frozenset(options.categories)))
     for condition in filters:
-        eligible = eligible & catalogue.passing(condition, now)
-    boosts = [(catalogue.passing(condition, now), factor) for condition, factor in options.boosts]
-    return Selection(eligible, _own_items(query), catalogue.positions(options.exclude), boosts)
+        eligible = eligible & catalogue.cached_filter_mask(condition, now)
+    boosts = [(catalogue.cached_filter_mask(condition, now), factor) for condition, factor in options.boosts]
+    return Selection(eligible, _subject_items(query), catalogue.positions(options.exclude), boosts)
 
 
 def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, count: int) -> Indices:
     """Return the first of the selected items that are not among the `scored`: by boost, and then by id."""
     left = selection.eligible.copy()
-    left[np.concatenate([selection.own, selection.excluded, scored])] = False
+    left[np.concatenate([selection.subject_items, selection.excluded, scored])] = False
     if not selection.boosts:
         return catalogue.first_by_id(left, count)
     plain = left & ~reduce(np.logical_or, (mask for mask, _ in selection.boosts))
@@ -96,7 +96,7 @@ def best_of(catalogue: Catalogue, selection: Selection, found: Ranking, count: i
     """Boost the scores of some eligible items, and return the best that the selection leaves, ties by id."""
     items, scores = found
     is_left = np.ones(catalogue.size, np.bool_)
-    is_left[selection.own] = is_left[selection.excluded] = False
+    is_left[selection.subject_items] = is_left[selection.excluded] = False
     kept = is_left[items]
     items, scores = items[kept], selection.boost(scores[kept], items[kept])
     if len(items) > count:
@@ -188,7 +188,7 @@ def _is_reserved(place: int, share: float) -> bool:
     return through > before
 
 
-def _own_items(query: Query) -> Indices:
+def _subject_items(query: Query) -> Indices:
     if query.similar_to is not None:
         return np.array([query.similar_to])
     if not (profile := query.profile):
@@ -225,5 +225,5 @@ def _items_in_groups(catalogue: Catalogue, groups: Sequence[Group]) -> Array:
             frozenset(group[2] for group in groups if group[:2] == (name, kind))
             for kind in (str, float, bool)
         ]
-        mask |= catalogue.scan(Filter(name, "=", values[0], values[1], values[2]), now=0)
+        mask |= catalogue.filter_mask(Filter(name, "=", values[0], values[1], values[2]), now=0)
     return mask

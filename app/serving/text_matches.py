@@ -215,7 +215,7 @@ class TextMatches:
 
     def _users(self, items: Indices) -> Floats:
         known = items < self._catalogue.model_size
-        return np.asarray(self._model.snapshot.item_item.counts[items * known] * known)
+        return np.asarray(self._model.users_per_item[items * known] * known)
 
     @cached_property
     def _history(self) -> tuple[Indices, Floats]:

@@ -83,8 +83,8 @@ def find_list_fault(snapshot: Snapshot) -> str | None:
         items = [snapshot.items.ids[item] for item in set(random.integers(len(snapshot.items), size=length))]
         history = History(0, items, [snapshot.liking.high] * len(items))
         query = Query(catalogue, ListOptions(LIST_LENGTH), build_profile(model, catalogue, history))
-        found, table = recommender.rank(query)
-        scores = table[:, 0].astype(np.float64)
+        found, rows = recommender.rank(query)
+        scores = rows[:, 0].astype(np.float64)
         is_full = len(found) >= min(LIST_LENGTH, len(snapshot.items) - len(items))
         if not (is_full and np.isfinite(scores).all() and (scores > 0).all()):
             return "Some of its lists are short or empty, or have scores that are not finite."

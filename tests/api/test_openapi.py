@@ -116,7 +116,7 @@ def test_the_reference_page_names_every_field_and_metric(furnished, document):
     # The options and the answer of an import are on the page about files.
     places = [fact.partition(": ")[0] for fact in facts(document) if "/v1/import/" not in fact]
     names = {name for place in places for name in re.findall(r"(?<!path)\.(\w+)", place)}
-    assert {name for name in names if not re.search(rf'[`"]{name}[`"=]', PAGE)} == set()
+    assert {name for name in names if not re.search(rf'[`"]{name}[`"=]', PAGE)} == set(), "add to docs/api.md"
     metrics = re.findall(r"^# TYPE (\w+)", furnished.get("/metrics").text, re.MULTILINE)
     assert {name for name in metrics if not name.endswith("_created")} == set(
         re.findall(r"`(spectrec_\w+)`", PAGE)

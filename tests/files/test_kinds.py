@@ -18,7 +18,7 @@ VISITS = FileKind(
         "bought": Column("bought", FlagType, ("bought|purchased",)),
         "timestamp": RATINGS.columns["timestamp"],
     },
-    positions=("user", "item"),
+    headerless_roles=("user", "item"),
     from_columns=lambda *columns: list(zip(*columns, strict=True)),
     to_columns=lambda rows: zip(*rows, strict=True),
 )

@@ -259,7 +259,7 @@ async def _import_file(
         fields = await receive_file(request, file, backend.settings.max_import_bytes)
         filled_in = {name: text for name, text in fields.items() if text}  # a form may hold options too
         query = validate(type(query), dict(query) | filled_in, "body")
-        options = transfer.under_settings(query.to_options(), backend.settings)
+        options = transfer.with_limits(query.to_options(), backend.settings)
         or_events = isinstance(query, RatingImportQuery) and query.or_events
         load = partial(transfer.import_file, or_events=or_events, dry_run=query.dry_run)
         result = await backend.run_write(load, backend.store, kind, file, options)

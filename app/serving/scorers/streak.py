@@ -30,10 +30,12 @@ def create(model: LoadedModel, query: Query) -> Scorer | None:
     latest, total = weights[:LATEST], float(weights.sum())
     with_prior = total + PRIOR_CHOICES / (total or 1)  # the weights' squares add up to 1
     sums = _category_weights(catalogue, profile.choices.items, latest.tolist(), LOW_SHARE * with_prior)
-    users, streaks = model.snapshot.item_item.counts, []
+    users, streaks = model.users_per_item, []
     for category, weight in sums.items():
         if (share := weight / with_prior) > LOW_SHARE:
-            in_category = catalogue.passing(Filter(CATEGORY, "=", frozenset([category])), 0)[: len(users)]
+            in_category = catalogue.cached_filter_mask(Filter(CATEGORY, "=", frozenset([category])), 0)[
+                : len(users)
+            ]
             lift = min(share * users.sum() / (users @ in_category + 1), MAX_LIFT)
             ramp = min((share - LOW_SHARE) / (HIGH_SHARE - LOW_SHARE), 1)
             streaks.append((LIFT_POWER * ramp * math.log(lift), category, in_category))
