@@ -13,7 +13,7 @@ export PYTHONDONTWRITEBYTECODE :=
 install = $(pip_install) --only-binary numpy,scipy,numba,llvmlite,orjson,pyarrow -c constraints.txt -e '$(1)' \
 	|| { echo 'The pinned versions did not install; trying the newest that fit.'; $(pip_install) --prefer-binary -e '$(1)'; }
 
-TEST_WORKERS ?= 4
+TEST_WORKERS ?= 3
 # Fills Numba's cache once. Otherwise every process that the first tests start would compile the same kernels.
 compile_kernels = $(BIN)/python -c 'import solver; from app.training import train; train.warm_up(); solver.warm_up()'
 

@@ -125,7 +125,7 @@ class Model:
         return predictions if clip is None else np.clip(predictions, *clip)
 
     def variance(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
-        """Return the variance of a new rating around `predict`: noise, plus what the model does not know."""
+        """Return the variance of a new rating around `predict(rows, cols)`, from noise and uncertainty."""
         rows, cols = self._cells(rows, cols)
         posteriors = self.rows.mean, self.rows.variance, self.cols.mean, self.cols.variance
         uncertainty = pair_variances(*posteriors, rows.flatten(), cols.flatten())
@@ -180,6 +180,7 @@ class Model:
         return Posterior(mean, variance)
 
     def is_finite(self) -> bool:
+        """Tell whether it holds no NaN and no infinity."""
         return all(np.isfinite(array).all() for array in self.to_arrays().values() if array.dtype.kind == "f")
 
     def to_arrays(self) -> dict[str, Array]:

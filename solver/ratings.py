@@ -63,6 +63,7 @@ class Ratings:
         return int(self.row_counts.sum())
 
     def transposed(self) -> "Ratings":
+        """Swap rows and columns, without copying."""
         return Ratings(self.by_col, self.by_row, self.shape[::-1])
 
     def moments(self) -> tuple[float, float]:
@@ -84,14 +85,21 @@ class Ratings:
     def derive_with(
         self, kernel: Callable[..., Block], of_rows: Array, of_cols: Array, *more: Any
     ) -> "Ratings":
-        """As `derive`, by `kernel(block, own, other, *more)`: its part of one array, all of the other."""
+        """As `derive`, with an array for each side.
+
+        Args:
+            kernel: called as `kernel(block, own, other, *more)`. `own` is the block's part of its side's
+                array, and `other` is all of the other side's.
+            of_rows, of_cols: an entry for each row, and for each column.
+        """
         by_row = self.by_row.derive(kernel, PerRow(of_rows), of_cols, *more)
         return Ratings(by_row, self.by_col.derive(kernel, PerRow(of_cols), of_rows, *more), self.shape)
 
     def split(self, share: float, row_keys: Array, col_keys: Array) -> tuple["Ratings", "Ratings"]:
-        """Split into the rest and about `share` of the entries, chosen by hashing each pair of uint64 keys.
+        """Split into the rest and about `share` of the entries, chosen by hashing each cell's two keys.
 
-        The hash is symmetric, so rows and columns should draw their keys from different sources.
+        Args:
+            row_keys, col_keys: uint64. The hash is symmetric, so they should come from different sources.
         """
         rest, held = (self.derive_with(_part, row_keys, col_keys, share, held) for held in (False, True))
         return rest, held

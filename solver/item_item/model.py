@@ -61,6 +61,7 @@ class ItemItemModel:
         return type(self)(indptr, self.targets[:0], self.weights[:0], self.counts, self.floors)
 
     def is_finite(self) -> bool:
+        """Tell whether it holds no NaN and no infinity."""
         return bool(np.isfinite(self.weights).all() and np.isfinite(self.floors).all())
 
     def to_arrays(self) -> dict[str, Array]:

@@ -60,11 +60,17 @@ class Log:
         return self.entries.by_row.total(_type_counts, types)
 
     def pairs(self, weighing: Weighing, is_dated: bool, before: int = END_OF_TIME) -> "Pairs":
-        """Sum up each pair's entries from before a time."""
+        """Sum up the entries of each pair of a user and an item.
+
+        Args:
+            weighing: gives the entries their strengths.
+            is_dated: whether their times say in which order they happened.
+            before: entries from this time on are left out.
+        """
         return Pairs(self.entries.derive(_pairs, weighing, before), is_dated)
 
     def all_ratings(self, shape: tuple[int, int]) -> Ratings:
-        """Return the ratings, given how many of the first users and items have them."""
+        """Return the ratings alone. They must all belong to the first users and items, within `shape`."""
 
         def side(blocks: Blocks, size: int) -> ThreadBlocks:
             whole = concatenate(blocks.map(_ratings, (-np.inf, np.inf), END_OF_TIME))

@@ -44,7 +44,13 @@ class Likings(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, user: Floats, items: Indices, liked_from: float) -> "Likings":
-        """Predict items, of which the model may know only the first, for a user's vector."""
+        """Predict some items for one user.
+
+        Args:
+            model: the rating model. Items past its last column count as unknown.
+            user: the user's vector in it.
+            liked_from: the lowest rating that counts as liked.
+        """
         return cls(*predict_likings(model.cols.mean, user, items, model.standardise(liked_from)))
 
 
@@ -105,6 +111,7 @@ class Ranker:
         return int(self.item_vectors("spectral").any(0).sum()) if "spectral" in self.vector_names else 0
 
     def is_finite(self) -> bool:
+        """Tell whether it holds no NaN and no infinity."""
         return all(np.isfinite(each).all() for each in self.to_arrays().values() if each.dtype.kind == "f")
 
     def to_arrays(self) -> dict[str, Array]:
@@ -157,7 +164,12 @@ class Evidence:
         return self.sums.scores.copy()
 
     def features(self, items: Indices, likings: Likings | None) -> Floats:
-        """Return a row of features for each of the `items`, which are int64 and in ascending order."""
+        """Return a row of features for each item.
+
+        Args:
+            items: int64, in ascending order.
+            likings: the rating model's predictions for them, if there is one.
+        """
         ranker = self._ranker
         features = describe(self.sums, ranker.vectors, ranker.trends.features, self._choices, items)
         if likings:
@@ -169,7 +181,7 @@ class Evidence:
         return self._dislikes[items] if len(self._dislikes) else 0.0
 
     def chances(self, items: Indices, likings: Likings | None) -> Floats:
-        """Return about the chance that the user chooses and likes each item next."""
+        """Estimate the chance that the user chooses and likes each item next. See `features`."""
         return _chances(self._ranker.blend.logits(self.features(items, likings)), self._dislikes, items)
 
     def contributions(self, items: Indices, likings: Likings | None) -> tuple[Floats, Floats]:

@@ -23,6 +23,7 @@ class Weighing(NamedTuple):
     undated_until: int = -END_OF_TIME  # earlier times count as this one, and so have no order
 
     def strengths(self, entries: Array) -> Floats:
+        """Return how much each of a log's `entries` counts. Dislikes and returns are negative."""
         types, values = entries["type"], entries["value"]
         strengths = np.empty(len(entries), np.float32)
         if (rated := types == RATING).any():

@@ -37,7 +37,10 @@ class Profile(NamedTuple):
 
 
 class TextIndex:
-    """An inverted index. Any number of threads may read at once, but none while another updates."""
+    """An inverted index of texts, each of which is named by a number, its `slot`.
+
+    Any number of threads may read at once, but none while another updates.
+    """
 
     def __init__(self) -> None:
         self._numbers = _new_numbers()  # of the terms, by hash
