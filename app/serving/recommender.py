@@ -54,16 +54,18 @@ class Recommender:
         matches = TextMatches(self.model, query)
         items, rows = self.rank(query, matches)
         entries = _entries(query, items, rows)
-        found: ItemList = {"model_version": self.model.version, "items": entries}
-        if profile := query.profile:
-            found["personalized"] = profile.has_known_items or matches.has_taste
+        version, profile = self.model.version, query.profile
+        found: ItemList
+        if profile:
+            personalized = profile.has_known_items or matches.has_taste
+            found = {"model_version": version, "personalized": personalized, "items": entries}
             if query.options.explain:
-                for entry, because in zip(
-                    entries, self._reasons(query, profile, items, matches), strict=True
-                ):
+                reasons = self._reasons(query, profile, items, matches)
+                for entry, because in zip(entries, reasons, strict=True):
                     entry["because"] = because
-        elif query.is_similar_to_new_item and not any(entry["score"] for entry in entries):
-            entries.clear()  # its text resembles nothing
+        else:
+            resembles_nothing = query.is_similar_to_new_item and not any(entry["score"] for entry in entries)
+            found = {"model_version": version, "items": [] if resembles_nothing else entries}
         if (notes := rules.notes(query)) is not None:
             found["notes"] = notes
         return found
