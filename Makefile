@@ -14,8 +14,9 @@ install = $(pip_install) --only-binary numpy,scipy,numba,llvmlite,orjson,pyarrow
 	|| { echo 'The pinned versions did not install; trying the newest that fit.'; $(pip_install) --prefer-binary -e '$(1)'; }
 
 TEST_WORKERS ?= 3
-# Fills Numba's cache once. Otherwise every process that the first tests start would compile the same kernels.
-compile_kernels = $(BIN)/python -c 'import solver; from app.training import train; train.warm_up(); solver.warm_up()'
+# Fills Numba's cache, on two cores. Otherwise every process that the first tests start would compile the same kernels.
+compile_kernels = $(BIN)/python -c 'from app.serving.warm_up import warm_up; warm_up()' & \
+	$(BIN)/python -c 'import solver; from app.training import train; train.warm_up(); solver.warm_up()' && wait $$!
 
 .PHONY: run demo test check check-package format pins
 
