@@ -24,7 +24,7 @@ from typing import Any, NamedTuple
 
 from app.values import SECOND, UNSTORABLE, BadValue, microseconds, quote_value
 
-CATEGORY = "category"
+CATEGORY, IN_STOCK = "category", "in_stock"
 MAX_FILTERS = MAX_BOOSTS = 20  # in one request
 MAX_CAPS = 5
 MAX_RULE_LENGTH = 2_000  # characters of one filter, boost or cap
@@ -100,6 +100,12 @@ class Cap(NamedTuple):
 def value_of(name: str, categories: Sequence[str], attributes: Mapping[str, Any]) -> Any:
     """Return what a name in a filter or a cap means for an item, or None if the item lacks it."""
     return categories if name == CATEGORY else attributes.get(name)
+
+
+def is_sold_out(attributes: Mapping[str, Any]) -> bool:
+    """Tell whether an item's `in_stock` is false, in any of the ways in which programs write that."""
+    value = attributes.get(IN_STOCK)
+    return value.lower() in ("false", "no", "0") if isinstance(value, str) else value == 0
 
 
 def to_number(value: object) -> float | None:

@@ -10,21 +10,43 @@ from numpy.typing import NDArray
 
 from app.scale import MIN_RATINGS, SAMPLE_SIZE, Values, learn_scale, looks_like_counts
 from app.store import Stats, Store
-from app.values import SECOND, format_timestamp, now
+from app.store.event_types import meanings_of
+from app.values import DEFAULT_EVENT_TYPE, quote_value
 
 USUAL_TOPS = 5, 10  # the tops of the short scales that get mixed with a longer one
 MIN_SHARE = 0.01  # of the ratings; a rarer value is a stray
 MIN_USER_RATINGS = 5  # to tell which scale a user is on
 # Cached notes outlast changes to this share of the ratings, for up to this long.
 STALE_SHARE, STALE_SECONDS = 0.005, 30
-MAX_CLOCK_ERROR = 30 * 60 * SECOND  # a wrong time zone is mostly an hour or more
+NAMED_TYPES = 10
+
+# For each kind of `Suspect` in a model's summary.
+SUSPECT_NOTES = {
+    "shared": "The user {name} has {count:,} events, far more than anyone else. It looks like an id that"
+    " guests share, or a crawler, so the model does not learn from it and it gets a stranger's list. Give"
+    " each visitor an id of their own, and delete this user.",
+    "crawler": "The user {name} has {count:,} events, at a pace that looks like a crawler's, so the model"
+    " does not learn from it. Keep crawlers from sending events, and delete this user.",
+    "pushed": "The item {name} looks pushed: {count:,} accounts that did little else met it in a short time,"
+    " far more than its customers would explain. The model does not learn from them. If they are a crawler's"
+    " or are fake, keep them from sending more.",
+    "burst": "{count:,} accounts that did next to nothing came in a short time, as from a crawler that takes"
+    " a new id for each page. The model does not learn from them. If they are a crawler's, keep it from"
+    " sending events.",
+}
 
 
 class DataNotes:
     """Finds the notes on a store. Those on ratings come from a sample, and are cached until they change."""
 
-    def __init__(self, store: Store, rating_min: float | None, rating_max: float | None) -> None:
-        self._store, self._ends = store, (rating_min, rating_max)
+    def __init__(
+        self,
+        store: Store,
+        rating_min: float | None,
+        rating_max: float | None,
+        event_weights: Mapping[str, float],
+    ) -> None:
+        self._store, self._ends, self._event_weights = store, (rating_min, rating_max), event_weights
         self._cached: tuple[tuple[float, ...], int, float, list[str]] | None = None
 
     def find(self, known_outliers: Sequence[float] = ()) -> list[str]:
@@ -34,8 +56,8 @@ class DataNotes:
             known_outliers: stored ratings that a fit found outside the scale, which a sample may miss.
         """
         stats = self._store.stats()
-        future = _future_notes(self._store.events.latest_time())
-        return [*_id_notes(stats), *self._rating_notes(stats, known_outliers), *future]
+        of_events = *_type_notes(self._store, self._event_weights), *_suspect_notes(self._store)
+        return [*_id_notes(stats), *self._rating_notes(stats, known_outliers), *of_events]
 
     def _rating_notes(self, stats: Stats, known_outliers: Sequence[float]) -> list[str]:
         if self._cached:
@@ -52,13 +74,15 @@ class DataNotes:
 
 
 def stored_outliers(store: Store, summary: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Return the outliers in a model's summary that are still stored, so that no erased user is named."""
+    """Return the outliers in a model's summary that are still stored, each with its user's id."""
+    outliers = [each for each in summary.get("outliers", ()) if "user_key" in each]  # from format 4 on
+    ids = {user.key: user.id for user in store.users.with_keys([each["user_key"] for each in outliers])}
 
-    def is_stored(outlier: Mapping[str, Any]) -> bool:
-        stored = store.ratings.page(user_id=outlier["user_id"], item_id=outlier["item_id"]).entries
-        return any(math.isclose(each.rating, outlier["rating"], rel_tol=1e-6) for each in stored)
+    def is_stored(user_key: int, item_id: str, rating: float) -> bool:
+        stored = store.ratings.page(user_id=ids[user_key], item_id=item_id).entries if user_key in ids else ()
+        return any(math.isclose(each.rating, rating, rel_tol=1e-6) for each in stored)
 
-    return [outlier for outlier in summary.get("outliers", ()) if is_stored(outlier)]
+    return [{"user_id": ids[each["user_key"]], **each} for each in outliers if is_stored(**each)]
 
 
 def value_notes(
@@ -123,14 +147,37 @@ def _id_notes(stats: Stats) -> list[str]:
     return []
 
 
-def _future_notes(latest_event: int | None) -> list[str]:
-    if latest_event is None or latest_event < now() + MAX_CLOCK_ERROR:
-        return []
-    return [
-        f"The latest event is dated {format_timestamp(latest_event)}, which is in the future, so events that"
-        " arrive now look older than it. A time without a zone is taken as UTC: give the zone, as in"
-        " 2024-05-31T18:30:00+02:00."
+def _type_notes(store: Store, event_weights: Mapping[str, float]) -> list[str]:
+    meanings = meanings_of(types := store.event_types.all(), event_weights)
+    names = [each.name for each in sorted(types, key=lambda each: -each.events)]
+    names = [
+        name
+        for name in names
+        if meanings.is_unexplained(name) and name not in (DEFAULT_EVENT_TYPE, *event_weights)
     ]
+    if not names:
+        return []
+    named = ", ".join(map(quote_value, names[:NAMED_TYPES]))
+    more = f" and {len(names) - NAMED_TYPES} more" if len(names) > NAMED_TYPES else ""
+    return [
+        f"Events of the type{'s' * (len(names) > 1)} {named}{more} count as views, since such a name does not"
+        " say what it means. Confirm or correct that with `spectrec event-types TYPE --meaning MEANING`, or"
+        " with PUT /v1/event-types/TYPE."
+    ]
+
+
+def _suspect_notes(store: Store) -> list[str]:
+    """Say what the newest model left out. An account is named only while it still has those events."""
+    newest, notes = next(iter(store.snapshots.all()), None), []
+    for suspect in newest.summary.get("suspects", ()) if newest else ():
+        name = suspect.get("item_id", "")
+        if "user_key" in suspect:
+            name = store.users.id_if_busy(suspect["user_key"], suspect["count"] // 2)
+        if name is not None:
+            notes.append(
+                SUSPECT_NOTES[suspect["kind"]].format(name=quote_value(name), count=suspect["count"])
+            )
+    return notes
 
 
 def _placeholder(values: Values) -> float | None:

@@ -31,6 +31,7 @@ class EventBatch:
     types: Sequence[str]
     values: Sequence[float]
     timestamps: Sequence[int | None]
+    event_ids: Sequence[str | None] = ()  # empty if none has one
 
     def __len__(self) -> int:
         return len(self.values)

@@ -1,6 +1,6 @@
 """Moving ratings, events and items between files and the store, for the routes and the commands alike."""
 
-from collections.abc import Generator, Iterable, Iterator, Sized
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sized
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar
@@ -11,8 +11,7 @@ from app.files.writing import ExportFormat, write_file
 from app.notes import DataNotes
 from app.progress import Progress, no_progress
 from app.settings import Settings
-from app.store import ImportCounts, Store
-from app.store.event_writes import TooManyTypes
+from app.store import ImportCounts, Store, TooManyTypes
 from app.values import RatingRange, plain_ids, quote_value
 
 Batch = TypeVar("Batch", bound=Sized)
@@ -33,6 +32,7 @@ class Imported:
     notes: list[str] = field(default_factory=list)
     kind: str = "ratings"
     repeated: int = 0
+    undated: int = 0
     dry_run: bool = False
     first_rows: list[dict[str, Any]] | None = None
 
@@ -69,12 +69,14 @@ def import_file(
     *,
     or_events: bool = False,
     dry_run: bool = False,
+    event_weights: Mapping[str, float] | None = None,
 ) -> Imported:
     """Store all of a file's rows or none. The store takes its lock only after the last one is checked.
 
     Args:
         or_events: store a file that has a user and an item but no rating as events.
         dry_run: roll the import back, and add the first rows to the answer as they were understood.
+        event_weights: from the settings, for the notes.
     """
     with (
         _all_or_nothing(options),
@@ -88,7 +90,10 @@ def import_file(
         with suppress(Unavailable):  # the rows are stored, so this must not look like a failure
             notes += _id_mismatch_notes(target, file, options)
             if file.kind is not ITEMS:
-                notes += DataNotes(target, options.rating_range.low, options.rating_range.high).find()
+                notes += _undated_notes(target, counts)
+                notes += DataNotes(
+                    target, options.rating_range.low, options.rating_range.high, event_weights or {}
+                ).find()
     return Imported(
         counts.accepted,
         counts.outdated,
@@ -98,6 +103,7 @@ def import_file(
         notes,
         kind=file.kind.noun,
         repeated=counts.repeated,
+        undated=counts.undated,
         dry_run=dry_run,
         first_rows=file.first_rows if dry_run else None,
     )
@@ -107,7 +113,8 @@ def export_file(
     store: Store, kind: FileKind[Any], format: ExportFormat, progress: Progress = no_progress
 ) -> Generator[bytes, None, None]:
     """Yield all ratings, events or items as of one moment. Close the generator if it is left early."""
-    total, has_extras = getattr(store.stats(), kind.noun), kind is ITEMS and store.items.has_details()
+    total, has_extras = getattr(store.stats(), kind.noun), kind is EVENTS and store.events.has_ids()
+    has_extras |= kind is ITEMS and (format != "csv" or store.items.has_details())
     with closing(getattr(store, kind.noun).export()) as batches:
         yield from write_file(kind, _track_export(batches, total, progress), format, has_extras=has_extras)
 
@@ -126,6 +133,16 @@ def _repeated_rows_notes(file: OpenFile[Any], counts: ImportCounts, options: Rea
     return [
         f"{counts.repeated:,} of {counts.accepted:,} rows repeat the {chosen} of an earlier row, so "
         f"{outcome}. If they are meant to differ, name a column that tells them apart with {usages}."
+    ]
+
+
+def _undated_notes(store: Store, counts: ImportCounts) -> list[str]:
+    """Say how many rows had no date, unless there is nothing dated to compare them with."""
+    if not counts.undated or (counts.undated == counts.accepted and store.events.latest_time() is None):
+        return []
+    return [
+        f"{counts.undated:,} of {counts.accepted:,} rows have no date. They count as older than all that has"
+        " one, and so make no trend."
     ]
 
 

@@ -8,7 +8,7 @@ import json
 import math
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
@@ -37,6 +37,9 @@ LARGEST_RANK = 1_000  # that may be asked for; the solver keeps to what the rati
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 EARLIEST_TIMESTAMP = -62_135_596_800 * SECOND  # the first day of the year 1
+CLOCK_SLACK = 2 * SECOND  # how far a sender's clock may be ahead or behind, and still be taken at its word
+# Added to the time of arrival of a file's row without a date, which puts it before every dated one.
+UNDATED = -(2**61)
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -146,6 +149,20 @@ def microseconds(moment: datetime) -> int:
 def format_timestamp(moment: int) -> str:
     """Spell a stored time in ISO 8601 with `Z`, with a fraction only where it has one."""
     return (_EPOCH + moment * _MICROSECOND).isoformat().removesuffix("+00:00") + "Z"
+
+
+def is_dated(stored: int) -> bool:
+    return stored >= EARLIEST_TIMESTAMP
+
+
+def date_or_arrival(stored: int) -> int:
+    """Return a stored time, or for a file's row without a date the time of its import."""
+    return stored if is_dated(stored) else stored - UNDATED
+
+
+def time_for_undated(dates: Iterable[int | None]) -> int:
+    """Return when rows without a date count in a fit: before all of these dates, or with none, now."""
+    return min((date for date in dates if date is not None), default=now()) - SECOND
 
 
 def now() -> int:

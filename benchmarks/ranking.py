@@ -14,6 +14,7 @@ from app.evaluation.offline import LIST_LENGTH, Hits, OfflineService, hits_of, n
 from app.evaluation.table import LogTable
 from app.files import RATINGS, open_file
 from app.serving.options import ListOptions
+from app.snapshot import Vocabulary
 from app.training.train import train
 from benchmarks.report import print_table
 from benchmarks.splits import add_split_arguments, split_folders
@@ -64,7 +65,9 @@ class Trial:
 
     def intervals(self) -> Iterator[str]:
         """Coverage and width: of all test ratings, then of the lightest and the heaviest raters' quarter."""
-        counts = np.append(np.bincount(self.known.rows), 0)[self.snapshot.users.indices(self.test.user_ids)]
+        counts = np.append(np.bincount(self.known.rows), 0)[
+            Vocabulary(self.known.user_ids.tolist()).indices(self.test.user_ids)
+        ]
         order = np.argsort(counts[self.test.rows], kind="stable")
         covered, widths = self.forecast.covers(self.test.values), self.forecast.high - self.forecast.low
         for part in order, order[: len(order) // 4], order[-(len(order) // 4) :]:
@@ -74,7 +77,9 @@ class Trial:
         """The RMSE of some users when they are in the fit, and when they are left out and folded in."""
         late = np.random.default_rng(0).random(len(self.known.user_ids)) < LEFT_OUT
         without = train(self.known.select(~late[self.known.rows]).training_data())
-        theirs = np.append(late, False)[self.snapshot.users.indices(self.test.user_ids)][self.test.rows]
+        theirs = np.append(late, False)[Vocabulary(self.known.user_ids.tolist()).indices(self.test.user_ids)][
+            self.test.rows
+        ]
         folded = OfflineService(without, self.known).predict(self.test.select(theirs))
         errors = [
             rmse(each, self.test.values[theirs]) for each in (self.forecast.rating[theirs], folded.rating)

@@ -48,8 +48,8 @@ def fill(store, ratings=(), events=()):
         track(store, *events)
 
 
-def trained_on(ratings=(), events=(), **options):
+def trained_on(ratings=(), events=(), event_weights=None, **options):
     """Train on what a refit reads from a store that holds these."""
     with temporary_store() as store:
         fill(store, ratings, events)
-        return train(read_training_data(store)[0], TrainingOptions(**options))
+        return train(read_training_data(store, event_weights)[0], TrainingOptions(**options))

@@ -8,7 +8,7 @@ from app import notes, transfer
 from app.files import RATINGS, ReadOptions
 from app.notes import DataNotes, value_notes
 from app.store import Store
-from app.values import SECOND, RatingRange, now
+from app.values import RatingRange
 from tests.shop import batch_of
 from tests.store.writing import track
 
@@ -101,30 +101,29 @@ def test_following_the_advice_on_a_placeholder_gives_clean_ratings(store, tmp_pa
 )
 def test_user_ids_that_tell_nobody_apart_or_everybody_are_noted(sqlite_store, users, start):
     sqlite_store.ratings.write(batch_of([(f"u{user}", f"i{n}", 1) for n, user in enumerate(users)]))
-    (note,) = DataNotes(sqlite_store, None, None).find()
+    (note,) = DataNotes(sqlite_store, None, None, {}).find()
     assert note.startswith(start)
 
 
-def test_events_by_one_time_users_or_from_the_future_are_noted(sqlite_store):
-    track(sqlite_store, *((f"order {n}", "a", "buy", 1, now() + 60 * SECOND) for n in range(300)))
-    found = DataNotes(sqlite_store, None, None)
+def test_events_by_one_time_users_are_noted(sqlite_store):
+    track(sqlite_store, *((f"order {n}", "a", "buy") for n in range(300)))
+    found = DataNotes(sqlite_store, None, None, {})
     assert [note.partition(",")[0] for note in found.find()] == ["Every user has exactly one event"]
-    track(sqlite_store, ("order 0", "b", "buy", 1, now() + 3600 * SECOND))
-    (note,) = found.find()
-    assert "in the future" in note
+    track(sqlite_store, ("order 0", "b", "buy"))
+    assert found.find() == []
 
 
 def test_many_ratings_are_sampled_from_all_users_and_a_fits_outliers_are_added(store, monkeypatch):
     monkeypatch.setattr(notes, "SAMPLE_SIZE", 1000)
-    assert DataNotes(store, None, None).find() == []
+    assert DataNotes(store, None, None, {}).find() == []
     transfer.import_file(store, RATINGS, csv_of(stars()), ReadOptions())
     users, values = store.ratings.sample(1000)
     assert (len(values), len(set(users)), np.ptp(users) > 290) == (1000, 100, True)
-    assert "such as 50," in DataNotes(store, None, None).find([50.0])[0]
+    assert "such as 50," in DataNotes(store, None, None, {}).find([50.0])[0]
 
 
 def test_notes_follow_a_correction(sqlite_store):
-    found = DataNotes(sqlite_store, None, None)
+    found = DataNotes(sqlite_store, None, None, {})
     transfer.import_file(sqlite_store, RATINGS, csv_of(ODD["five and ten"][0]), ReadOptions())
     assert len(found.find()) == 1
     transfer.import_file(sqlite_store, RATINGS, csv_of(stars()), ReadOptions())

@@ -108,6 +108,8 @@ def test_under_a_fixed_scale_harsh_ratings_are_not_taken_for_counts():
 
 def test_ratings_off_the_scale_are_counted_named_and_clipped():
     ratings = ratings_of([3, 50, 2, -9, 70])
-    count, named = data.find_outliers(data.TrainingData("abcde", "vwxyz", None, ratings), (1, 5), limit=2)
-    assert (count, [tuple(each.values()) for each in named]) == (3, [("b", "w", 50), ("d", "y", -9)])
+    count, named = data.find_outliers(
+        data.TrainingData("abcde", "vwxyz", range(10, 15), None, ratings), (1, 5), limit=2
+    )
+    assert (count, [tuple(each.values()) for each in named]) == (3, [(11, "w", 50), (13, "y", -9)])
     assert data.clip_ratings(ratings, (1, 5)).entries()[2].tolist() == [3, 5, 2, 1, 5]

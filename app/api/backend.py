@@ -94,7 +94,7 @@ class Backend:
         self.settings = settings
         self.store = Store.open(settings.database_url)
         self.service = Service(self.store, settings.auto_refit)
-        self.notes = DataNotes(self.store, settings.rating_min, settings.rating_max)
+        self.notes = DataNotes(self.store, settings.rating_min, settings.rating_max, settings.event_weights)
         self.reloader = Reloader(self.store, self.service)
         self.metrics = Metrics(self.store, self.service)
         self._read_limiter = CapacityLimiter(READ_THREADS)
@@ -169,7 +169,7 @@ class Backend:
         pause_at = perf_counter() + LONGEST_TURN
         for place, (read, freshness) in enumerate(asked):
             if revision := revisions.get(read.user_id):  # which may be a later one
-                freshness = Freshness(revision, freshness.catalogue_revision)
+                freshness = freshness._replace(user_revision=revision)
             with suppress(Exception):  # it is raised again when this request is tried alone
                 answers[place] = read.answer(freshness)
             if perf_counter() > pause_at:

@@ -122,6 +122,11 @@ ItemId = Annotated[str, _PARSE_ITEM_ID, _json_schema("dune", **_ID)]
 # The types named `...Input` are for request bodies, where an id may also be an integer.
 UserIdInput = Annotated[str, _PARSE_USER_ID, _json_schema("ann", anyOf=[_ID, {"type": "integer"}])]
 ItemIdInput = Annotated[str, _PARSE_ITEM_ID, _json_schema("dune", anyOf=[_ID, {"type": "integer"}])]
+EventIdInput = Annotated[
+    str,
+    PlainValidator(lambda value: values.parse_id(value, "event id")),
+    _json_schema("5f0c2a9e", anyOf=[_ID, {"type": "integer"}]),
+]
 RatingInput = Annotated[
     float,
     PlainValidator(_parse_rating),

@@ -89,6 +89,9 @@ def _read_options(
     value_column: Annotated[
         str | None, _flag("COLUMN", "For events: the column that holds the quantity or amount, or `none`.")
     ] = None,
+    event_id_column: Annotated[
+        str | None, _flag("COLUMN", "For events: the column of ids by which repeats are dropped, or `none`.")
+    ] = None,
     type: Annotated[
         str | None, _flag("NAME", "For events: the type of those that have none in the file.")
     ] = None,
@@ -127,6 +130,7 @@ def _read_options(
         "timestamp": timestamp_column,
         "type": type_column,
         "value": value_column,
+        "event_id": event_id_column,
     }
     return ReadOptions(
         columns,

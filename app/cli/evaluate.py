@@ -56,6 +56,7 @@ def evaluate(
     """
     from app.evaluation.evaluate import evaluate
     from app.evaluation.table import read_catalogue
+    from app.event_types import Meanings
     from app.settings import load_settings
     from app.training.train import TrainingOptions
     from app.transfer import with_limits
@@ -64,12 +65,12 @@ def evaluate(
     reading = with_limits(reading, settings)
     known = read_table(train, reading, merge=True, events=events or None)
     held_back = read_table(test, reading, merge=False, events=known.has_events or None) if test else None
-    options = TrainingOptions(
-        method or settings.method, rank, settings.rating_min, settings.rating_max, settings.event_weights
-    )
+    options = TrainingOptions(method or settings.method, rank, settings.rating_min, settings.rating_max)
     catalogue = read_catalogue(items) if items else None
     with progress_bar() as progress:
-        result = evaluate(known, held_back, options, progress, catalogue)
+        result = evaluate(
+            known, held_back, options, progress, catalogue, Meanings({}, settings.event_weights)
+        )
     print(json.dumps(result) if as_json else _describe(result))
 
 

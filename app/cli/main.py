@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from app.cli import evaluate, fit, recommend, reproduce, serve, status, transfer
+from app.cli import evaluate, event_types, fit, recommend, reproduce, serve, status, transfer
 from app.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
@@ -18,6 +18,7 @@ COMMANDS: dict[str, Any] = {
     "status": status.status,
     "import": transfer.import_file,
     "export": transfer.export_file,
+    "event-types": event_types.event_types,
     "fit": fit.fit,
     "recommend": recommend.recommend,
     "evaluate": evaluate.evaluate,

@@ -66,6 +66,9 @@ def recommend(
     include_attributes: Annotated[
         bool, typer.Option("--include-attributes", help="Show each item's attributes.")
     ] = False,
+    include_sold_out: Annotated[
+        bool, typer.Option("--include-sold-out", help="Also list items whose in_stock is false.")
+    ] = False,
     include_rated: Annotated[
         bool, typer.Option("--include-rated", help="Also list items that the user has rated.")
     ] = False,
@@ -75,7 +78,7 @@ def recommend(
     exclude_type: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="With --include-seen, still leave out items with such an event. Repeatable."
+            metavar="NAME", help="Leave out items with an event of this type or meaning. Repeatable."
         ),
     ] = None,
     order: Annotated[
@@ -119,6 +122,7 @@ def recommend(
         boosts=_parse_each("--boost", parse_boost, boost),
         caps=_parse_each("--max-per", parse_cap, max_per),
         include_attributes=include_attributes,
+        include_sold_out=include_sold_out,
     )
     (event_type,) = _parse_each("--event-type", parse_event_type, [event_type])
     item_ids = _parse_each("--event", lambda text: parse_id(text, "item id"), basket)

@@ -64,7 +64,9 @@ def _read_status(store: Store, settings: Settings) -> dict[str, Any]:
         "model": model and _model_fields(model, totals.changes),
         "pending_fits": [{"id": fit.id, "status": fit.status, "progress": fit.progress} for fit in pending],
         "last_failure": failure and _failure_fields(failure),
-        "notes": DataNotes(store, settings.rating_min, settings.rating_max).find(outliers),
+        "notes": DataNotes(store, settings.rating_min, settings.rating_max, settings.event_weights).find(
+            outliers
+        ),
         "problems": problems,
     }
 

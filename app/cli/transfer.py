@@ -90,7 +90,14 @@ def import_file(
     with (_open_for_dry_run if dry_run else open_store)(settings) as store, progress_bar() as progress:
         options = transfer.with_limits(reading, settings)
         imported = transfer.import_file(
-            store, kind, source, options, progress, or_events=True, dry_run=dry_run
+            store,
+            kind,
+            source,
+            options,
+            progress,
+            or_events=True,
+            dry_run=dry_run,
+            event_weights=settings.event_weights,
         )
     # The import is stored by now, so a character that the terminal cannot show must not fail it.
     print_escaped(json.dumps(imported.as_json()) if as_json else _describe(imported))

@@ -13,9 +13,11 @@ from app.evaluation.offline import LIST_LENGTH, OfflineService, hits_of, is_like
 from app.evaluation.replay import ListMaker, choose_questions, find_cutoff, replay
 from app.evaluation.table import LogTable
 from app.evaluation.verdict import list_verdict, prediction_verdict
+from app.event_types import BY_NAME, Meanings
 from app.notes import value_notes
 from app.progress import Progress, no_progress
 from app.serving.options import ListOptions
+from app.snapshot import Vocabulary
 from app.store import Item
 from app.training.train import TrainingOptions, train
 from solver import Ratings, fit_biases
@@ -71,6 +73,7 @@ def evaluate(
     options: TrainingOptions,
     progress: Progress = no_progress,
     items: Mapping[str, Item] | None = None,
+    meanings: Meanings = BY_NAME,
 ) -> Evaluation:
     """Measure a model beside the baselines. If the test follows the training in time, lists are replayed.
 
@@ -80,7 +83,9 @@ def evaluate(
         options: how to train.
         progress: told how far the work is.
         items: the catalogue, by id.
+        meanings: of the types of events.
     """
+    known, test = known.without_impressions(meanings), test and test.without_impressions(meanings)
     known, test, reason = _split(known) if test is None else (known, test, None)
     _check(known, test)
     in_time = not reason and _follows_in_time(known, test)
@@ -91,7 +96,7 @@ def evaluate(
     def serve(table: LogTable) -> OfflineService:
         number = next(done)
         snapshot = train(
-            table.training_data(items),
+            table.training_data(items, meanings),
             options,
             lambda share, stage: progress((number + 0.8 * share) / fits, stage),
         )
@@ -157,7 +162,8 @@ def _measure_ratings(
     if known.has_events:
         return {}, {}, []
     snapshot, forecast, truth = service.snapshot, service.predict(test), test.values
-    cells = snapshot.users.indices(test.user_ids)[test.rows], snapshot.items.indices(test.item_ids)[test.cols]
+    rows = Vocabulary(known.user_ids.tolist()).indices(test.user_ids)
+    cells = rows[test.rows], snapshot.items.indices(test.item_ids)[test.cols]
     clipped = known.values.clip(*snapshot.scale)
     plain = {
         "mean": np.full(len(test), clipped.mean()),

@@ -16,7 +16,8 @@ from app.snapshot import Snapshot, Vocabulary
 from app.store import CatalogueChanges, History, Item
 from solver import UNKNOWN
 from solver.arrays import Array, Floats
-from solver.ranking import Weighing, make_entries
+from solver.ranking import make_entries
+from solver.ranking.netting import PLAIN, net_values
 
 LIST_LENGTH = 10
 
@@ -66,7 +67,7 @@ class OfflineService:
     def _profile(self, user_id: str) -> UserProfile:
         row = self._users.index(user_id)
         history = History(0, (), ()) if row == UNKNOWN else self._known.history(row)
-        fitted = fitted_row(self.snapshot, user_id, history.revision)
+        fitted = fitted_row(self.snapshot, history.user_key, history.revision)
         return build_profile(self._model, self._catalogue, history, fitted)
 
     def _list(self, profile: UserProfile, options: ListOptions) -> list[str]:
@@ -75,11 +76,11 @@ class OfflineService:
 
 
 def is_liked(table: LogTable, snapshot: Snapshot) -> Array:
-    """Mark the entries that count as liked: good ratings, and events that the model weighs above zero."""
-    weighing = Weighing(
-        snapshot.liking, snapshot.scale, np.array(list(map(snapshot.event_weights.of, table.type_names)))
-    )
-    return weighing.liked_strengths(make_entries(table.times, table.values, table.types)) > 0
+    """Mark the entries that count as liked: good ratings, and events that stand and weigh above zero."""
+    weighing = snapshot.event_weights.weighing(table.type_names.tolist(), snapshot.liking, snapshot.scale)
+    roles = np.append(weighing.type_roles, np.int8(PLAIN))[table.types]
+    values = net_values(table.is_first_of_pair().cumsum(), table.times, roles, table.values)
+    return weighing.liked_strengths(make_entries(table.times, values, table.types)) > 0
 
 
 def hits_of(train: LogTable, liked: LogTable) -> Hits:

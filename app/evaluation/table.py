@@ -8,14 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
+from app.event_types import BY_NAME, Meanings
 from app.files import ITEMS, open_file
 from app.records import EventBatch, RatingBatch
 from app.store import History, Item
 from app.store.batches import NO_TIME, encode
-from app.store.event_writes import MAX_EVENT_TYPES, TooManyTypes
+from app.store.event_types import check_room
 from app.terms import text_rows
-from app.training.data import TrainingData
-from app.values import now
+from app.training.data import TrainingData, no_data
+from app.values import time_for_undated
 from solver import Ratings
 from solver.arrays import Array, Floats, Indices
 from solver.ranking import RATING, Log, make_entries
@@ -45,16 +46,21 @@ class LogTable:
     def of(cls, batches: Iterable[RatingBatch | EventBatch], merge: bool = True) -> "LogTable":
         """Read batches of one kind. With `merge`, repeats are treated as the store would treat them."""
         read = encode(batches)
-        if len(read.type_names) > MAX_EVENT_TYPES:
-            raise TooManyTypes(read.type_names[MAX_EVENT_TYPES])
+        check_room(read.type_names)
         (user_ids, rows), (item_ids, cols) = (
             _sorted(read.user_ids, read.users),
             _sorted(read.item_ids, read.items),
         )
         type_names, codes = _sorted(read.type_names, read.types)
         codes, is_dated = codes if read.type_names else np.full(len(read), RATING), read.times != NO_TIME
-        times = np.where(is_dated, read.times, now())
-        order = np.lexsort((codes, times, cols, rows))
+        times = np.where(
+            is_dated,
+            read.times,
+            time_for_undated([int(read.times[is_dated].min())] if is_dated.any() else []),
+        )
+        order = np.lexsort(
+            (read.values < 0, codes, times, cols, rows) if read.type_names else (times, cols, rows)
+        )
         columns: list[Array] = [each[order] for each in (rows, cols, read.values, times, codes)]
         rows, cols, values, times, codes = columns
         table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names, bool(is_dated.any()))
@@ -69,7 +75,7 @@ class LogTable:
 
     def merged(self) -> "LogTable":
         """Keep only the latest rating of a pair, or add up the values of equal events."""
-        keys = (self.rows, self.cols, self.times, self.types)[: 4 if self.has_events else 2]
+        keys = (self.rows, self.cols, self.times, self.types, self.values < 0)[: 5 if self.has_events else 2]
         is_last = np.append(np.diff(keys).any(0), True)[: len(self)]
         if is_last.all():
             return self
@@ -87,6 +93,10 @@ class LogTable:
         values, times, types = self.values[keep], self.times[keep], self.types[keep]
         ids = self.user_ids[users], self.item_ids[items]
         return LogTable(*ids, rows, cols, values, times, types, self.type_names, self.has_times)
+
+    def without_impressions(self, meanings: Meanings) -> "LogTable":
+        ignored = [code for code, name in enumerate(self.type_names) if meanings.of(name) == "impression"]
+        return self.select(~is_ignored) if (is_ignored := np.isin(self.types, ignored)).any() else self
 
     def split(self, share: float, seed: int = 0) -> tuple["LogTable", "LogTable"]:
         """Split into the rest and a random `share` of the pairs of a user and an item."""
@@ -107,27 +117,35 @@ class LogTable:
         item_ids, values, times = (
             each.tolist() for each in (self.item_ids[self.cols[own]], self.values[own], self.times[own])
         )
+        key = _key(self.user_ids[row])
         if self.has_events:
-            return History(
-                REVISION, (), (), (), item_ids, self.type_names[self.types[own]].tolist(), values, times
-            )
-        return History(REVISION, item_ids, values, times)
+            types = self.type_names[self.types[own]].tolist()
+            return History(REVISION, (), (), (), item_ids, types, values, times, user_key=key)
+        return History(REVISION, item_ids, values, times, user_key=key)
 
     def histories(self) -> Iterator[tuple[str, History]]:
         """Yield each user's id and history."""
         return ((user_id, self.history(row)) for row, user_id in enumerate(self.user_ids))
 
-    def training_data(self, items: Mapping[str, Item] | None = None) -> TrainingData:
+    def training_data(
+        self, items: Mapping[str, Item] | None = None, meanings: Meanings = BY_NAME
+    ) -> TrainingData:
         """Return what a refit would read from a store that held these entries and these items."""
+        if (counted := self.without_impressions(meanings)) is not self:
+            return counted.training_data(items, meanings)
+        if not len(self):
+            raise no_data()
         shape, item_ids = (len(self.user_ids), len(self.item_ids)), self.item_ids.tolist()
         return TrainingData(
             self.user_ids.tolist(),
             item_ids,
+            np.fromiter(map(_key, self.user_ids), np.int64),
             np.full(shape[0], REVISION, np.int64),
             None if self.has_events else Ratings.from_entries(self.rows, self.cols, self.values, shape),
             Log.from_entries(self.rows, self.cols, make_entries(self.times, self.values, self.types), shape),
             self.type_names.tolist(),
             text_rows(items.get(name) or Item(name) for name in item_ids) if items else None,
+            meanings,
         )
 
     @cached_property
@@ -156,6 +174,11 @@ def read_catalogue(path: Path) -> dict[str, Item]:
             )
             for it in chain.from_iterable(file)
         }
+
+
+def _key(user_id: str) -> int:
+    """Stand in for the store's key, which is the same in every part of a table."""
+    return abs(hash(user_id))
 
 
 def _sorted(numbered: list[str], numbers: Indices) -> tuple[Array, Indices]:

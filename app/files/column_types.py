@@ -144,6 +144,15 @@ class EventTypeType(ColumnType):
         return {}
 
 
+class EventIdType(ColumnType):
+    """The ids by which repeated events are dropped. A row need not have one."""
+
+    is_text = True
+
+    def parse(self, cell: Cell) -> str | None:
+        return None if cell in (None, "", *NULLS) else parse_id(cell, "event id")
+
+
 class TitleType(ColumnType):
     """Titles. An empty cell clears one only in a format that also has nulls."""
 

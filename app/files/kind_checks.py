@@ -147,7 +147,8 @@ def _type_column(table: Sequence[Sample], events: dict[str, list[int]]) -> Sampl
     if "type" not in events:
         return None
     types = table[events["type"][0]]
-    is_export = [sample.name for sample in table] == [each.export_name for each in EVENTS.columns.values()]
+    exported = [each.export_name for each in EVENTS.columns.values() if not each.is_extra]
+    is_export = [sample.name for sample in table][: len(exported)] == exported
     is_named = normalize_name(types.name) != "type" and not types.is_numbers
     return types if is_export or is_named or ("user" in events and types.is_event_types) else None
 

@@ -11,6 +11,7 @@ from app.files.attributes import AttributesType
 from app.files.column_types import (
     CategoriesType,
     DescriptionType,
+    EventIdType,
     EventTypeType,
     FlagType,
     IdType,
@@ -36,7 +37,7 @@ class Column:
     """Its usual names, from `names.py`. Two columns that match the same pattern are refused as a tie."""
     required: bool = False
     is_extra: bool = False
-    """If so, the first of two matching columns is read, and a CSV export leaves it out while unused."""
+    """If so, the first of two matching columns is read, and an export may leave it out while unused."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ EVENTS: FileKind[EventBatch] = FileKind(
         "type": Column("type", EventTypeType, names.EVENT_TYPE),
         "value": Column("value", EventValueType, names.EVENT_VALUE),
         "timestamp": Column("timestamp", TimestampType, names.EVENT_TIMESTAMP),
+        "event_id": Column("event_id", EventIdType, ("eventid",), is_extra=True),
     },
     headerless_roles=("user", "item"),
     from_columns=EventBatch,

@@ -133,7 +133,10 @@ class OpenFile(Generic[Batch]):
                 each.type.to_json(values[:wanted]) for each, values in zip(described, columns, strict=True)
             ]
             names = [each.export_name for each in described]
-            self.first_rows += [dict(zip(names, row, strict=True)) for row in zip(*tops, strict=True)]
+            for cells in zip(*tops, strict=True):
+                self.first_rows.append(row := dict(zip(names, cells, strict=True)))
+                if "event_id" not in self.format.columns:  # as in an export
+                    row.pop("event_id", None)
 
     def _without_bad_rows(self, chunk: Chunk, columns: list[list[Any]]) -> list[list[Any]]:
         if not chunk.problems:

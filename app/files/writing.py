@@ -24,9 +24,9 @@ def write_file(
 ) -> Iterator[bytes]:
     """Yield a file in UTF-8, from batches as the store exports them.
 
-    CSV gets a header, and the kind's extra columns only if `has_extras`.
+    CSV gets a header. The kind's extra columns are written only if `has_extras`.
     """
-    wanted = [has_extras or format != "csv" or not column.is_extra for column in kind.columns.values()]
+    wanted = [has_extras or not column.is_extra for column in kind.columns.values()]
     names = [column.export_name for column in compress(kind.columns.values(), wanted)]
     if format == "csv":
         yield _csv_lines([names])

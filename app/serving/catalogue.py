@@ -10,7 +10,7 @@ from itertools import repeat
 import numpy as np
 
 from app.filters import Filter, to_number, value_of
-from app.serving.item_table import ItemTable
+from app.serving.item_table import NO_ITEM, ItemTable, is_offered
 from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
 from solver import UNKNOWN
@@ -45,9 +45,9 @@ class Catalogue:
         deleted: the ids deleted since the fit. Whatever has such an id now is a new item.
     """
 
-    def __init__(self, model_items: Vocabulary, table: ItemTable, deleted: Collection[str] = ()) -> None:
+    def __init__(self, model_items: Vocabulary[str], table: ItemTable, deleted: Collection[str] = ()) -> None:
         self.model_items, self.model_size, self.table = model_items, len(model_items), table
-        self.visibility_version = 0  # grows whenever one of the model's items is shown, hidden or deleted
+        self.offer_version = 0  # grows whenever one of the model's items begins or ceases to be offered
         self._deleted = np.unique(model_items.known(deleted))
         self._masks: OrderedDict[Filter, _CachedMask] = OrderedDict()
         self._masks_lock = threading.Lock()
@@ -55,15 +55,17 @@ class Catalogue:
         self._model_slots = _look_up(table.slots, model_items.ids)
         self._model_slots[self._deleted] = UNKNOWN
         self.visible: Array = np.zeros(self.model_size, np.bool_)
+        self.offered: Array = self.visible.copy()  # visible, and not sold out
         self.slot_positions = NO_ITEMS
         self._make_room()
         present = np.flatnonzero(self._model_slots != UNKNOWN)
         self.slot_positions[self._model_slots[present]] = present
-        self.visible[self.slot_positions[: len(table.ids)]] = np.frombuffer(table.visible, np.bool_)
+        for mask, by_slot in (self.visible, table.visible), (self.offered, table.offered):
+            mask[self.slot_positions[: len(table.ids)]] = np.frombuffer(by_slot, np.bool_)
         table.listeners.add(self)
 
     @classmethod
-    def of_model(cls, model_items: Vocabulary) -> "Catalogue":
+    def of_model(cls, model_items: Vocabulary[str]) -> "Catalogue":
         """Make a catalogue of just the model's items, without titles or categories."""
         table = ItemTable()
         table.apply([CatalogueChanges(0, [], [Item(item_id) for item_id in model_items.ids])])
@@ -152,15 +154,14 @@ class Catalogue:
             self._masks.clear()
         indices = self.indices([self.table.ids[slot] for slot in slots]).tolist()
         for slot, index, item in zip(slots, indices, items, strict=True):
-            position, visible = self.model_size + slot, bool(item and not item.hidden)
+            position, offered = self.model_size + slot, is_offered(item)
             if index != UNKNOWN:
                 position = index
                 self._model_slots[index] = slot if item else UNKNOWN
-                self.visibility_version += visible != self.visible.item(index)
+                self.offer_version += offered != self.offered.item(index)
             self.slot_positions[slot] = position if item else self.model_size + slot
-            self.visible[position] = visible
-            if item:
-                self._patch_masks(position, item)
+            self.visible[position], self.offered[position] = bool(item and not item.hidden), offered
+            self._patch_masks(position, item or NO_ITEM)
         if gone := [
             index for index, item in zip(indices, items, strict=True) if index != UNKNOWN and not item
         ]:
@@ -177,7 +178,9 @@ class Catalogue:
         """Add positions for all of the table's slots, and some to spare."""
         size = self.model_size + math.ceil((1 + SPARE_SHARE) * len(self.table.ids)) + 1
         self.slot_positions = np.append(self.slot_positions, np.arange(self.size, size))
-        self.visible = np.pad(self.visible, (0, size - self.size))
+        self.visible, self.offered = (
+            np.pad(mask, (0, size - len(mask))) for mask in (self.visible, self.offered)
+        )
         self._masks.clear()
 
 

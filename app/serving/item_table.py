@@ -14,6 +14,7 @@ from zlib import crc32
 
 import numpy as np
 
+from app.filters import is_sold_out
 from app.records import AttributeValue
 from app.serving.attribute_index import AttributeIndex
 from app.store import CatalogueChanges, Item
@@ -26,6 +27,11 @@ NO_ITEM = Item("", hidden=True)
 
 MAX_INSERTED_SHARE = 0.02  # with more new or deleted items than this, sorting afresh is quicker
 NO_ATTRIBUTES = marshal.dumps({})
+
+
+def is_offered(item: Item | None) -> bool:
+    """Tell whether an item may be in a list that has no rules."""
+    return bool(item and not item.hidden and not is_sold_out(item.attributes))
 
 
 class ReadWriteLock:
@@ -78,7 +84,7 @@ class ReadWriteLock:
 
 
 class ItemText(TextIndex):
-    """The text index of a table. `version` counts changes to terms or visibility, and not to a price."""
+    """The text index of a table. `version` counts changes to terms or to what is offered, not to a price."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -92,7 +98,7 @@ class ItemText(TextIndex):
         self._checksums.extend([0] * (max(slots) + 1 - len(self._checksums)))
         before, terms = self.version, hashes.data
         for slot, item, (start, stop) in zip(slots, items, pairwise(starts.tolist()), strict=True):
-            checksum = crc32(terms[start:stop], 1 + (item or NO_ITEM).hidden)
+            checksum = crc32(terms[start:stop], 1 + is_offered(item))
             if checksum != self._checksums[slot]:
                 self._checksums[slot] = checksum
                 self._changed.appendleft(slot)
@@ -130,7 +136,7 @@ class ItemTable:
         self.ids: list[str] = []
         self.titles: list[str | None] = []
         self.categories: list[tuple[str, ...]] = []
-        self.visible = bytearray()
+        self.visible, self.offered = bytearray(), bytearray()
         self.index = AttributeIndex()
         self.text = ItemText()
         self.slots_by_id = array("i")  # in order of id
@@ -170,6 +176,7 @@ class ItemTable:
             self.index.remove(slot, self.categories[slot], self.attributes(slot))
             self.category_version += categories != self.categories[slot]
         self.titles[slot], self.categories[slot], self.visible[slot] = item.title, categories, not item.hidden
+        self.offered[slot] = is_offered(item)
         self._attributes[slot] = marshal.dumps(dict(item.attributes)) if item.attributes else NO_ATTRIBUTES
         self.index.add(slot, categories, item.attributes)
         return slot
@@ -186,6 +193,7 @@ class ItemTable:
         self.titles.append(None)
         self.categories.append(())
         self.visible.append(False)
+        self.offered.append(False)
         self._attributes.append(NO_ATTRIBUTES)
         return len(self.ids) - 1
 

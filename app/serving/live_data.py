@@ -14,6 +14,7 @@ from app.serving.predictor import UserFactors
 from app.serving.profiles import UserProfile, build_profile, extend_profile, fitted_row
 from app.serving.subjects import join_profiles
 from app.store import Appended, Bookmark, History, LaterEvents, Store
+from app.store.histories import NO_KEY
 from app.store.users import NO_HISTORY
 from solver import UNKNOWN
 
@@ -69,7 +70,7 @@ class ProfileCache:
 def _cost(cached: CachedProfile) -> int:
     profile, appended = cached.profile, cached.appended.events if cached.appended else ()
     items = len(profile.strengths) + len(profile.cold_items)
-    return USER_COST + items + len(profile.event_rows) // 4 + 2 * len(appended)
+    return USER_COST + items + profile.event_count // 4 + 2 * len(appended)
 
 
 class LiveData:
@@ -87,7 +88,10 @@ class LiveData:
         self.empty_profile = build_profile(model, self.catalogue, History(NO_HISTORY, (), ()))
         self._profiles = ProfileCache()
         self._lock = threading.Lock()
-        model.snapshot.users.index("")  # builds the index now, rather than in a request
+        model.snapshot.users.index(NO_KEY)  # builds the index now, rather than in a request
+        suspects = [each for each in model.snapshot.report.suspects if each["kind"] == "shared"]
+        # An id that many people share has no taste, so it gets what a stranger does.
+        self._shared_ids = {store.users.id_if_busy(each["user_key"], each["count"] // 2) for each in suspects}
 
     def catalogue_at(self, revision: int) -> Catalogue:
         """Return the catalogue at that revision, or a later one."""
@@ -105,13 +109,13 @@ class LiveData:
 
     def cached_profile(self, user_id: str, revision: int) -> UserProfile | None:
         """Return the user's profile at that revision, if it can be had without a read."""
-        if revision == NO_HISTORY:
+        if revision == NO_HISTORY or user_id in self._shared_ids:
             return self.empty_profile
         if not (cached := self._latest(user_id)):
             return None
         if cached.appended and cached.appended.revision == revision:
             item_ids, types, values, times = zip(*cached.appended.events, strict=True)
-            kept = len(cached.profile.event_rows)
+            kept = cached.profile.event_count
             later = LaterEvents(kept, item_ids, types, values, times, revision, cached.bookmark)
             return self._extend(user_id, cached.profile, later)
         return cached.profile if cached.revision == revision else None
@@ -167,9 +171,9 @@ class LiveData:
         members = [profile for _, profile in self.profiles(revisions)]
         return join_profiles(members or [self.empty_profile])
 
-    def fitted_factors(self, user_id: str, revision: int) -> UserFactors | None:
+    def fitted_factors(self, user_key: int, revision: int) -> UserFactors | None:
         """Return the user's factors if the fit's are still current, which saves reading their ratings."""
-        row = fitted_row(self._model.snapshot, user_id, revision)
+        row = fitted_row(self._model.snapshot, user_key, revision)
         return None if row == UNKNOWN else self._model.require_predictor().fitted(row)
 
     def _catch_up(self, table: ItemTable) -> bool:
@@ -206,7 +210,7 @@ class LiveData:
         return profile
 
     def _build(self, user_id: str, history: History) -> UserProfile:
-        row = fitted_row(self._model.snapshot, user_id, history.revision, history.bookmark)
+        row = fitted_row(self._model.snapshot, history.user_key, history.revision, history.bookmark)
         cached = self._latest(user_id)
         profile = build_profile(self._model, self.catalogue, history, row, cached.profile if cached else None)
         self._profiles.put(user_id, CachedProfile(history.revision, profile, history.bookmark))

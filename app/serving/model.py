@@ -10,7 +10,7 @@ from app.snapshot import Snapshot
 from solver import Posterior
 from solver.arrays import Floats
 
-WEIGHED_TYPES = 256
+TYPE_SETS = 1024
 HALF_TRUST_USERS = 10  # two items with this many users each get half of their similarity
 
 
@@ -43,8 +43,12 @@ class LoadedModel:
         self.snapshot, self.version = snapshot, version
         self.predictor = RatingPredictor(snapshot, snapshot.model) if snapshot.model else None
         self.users_per_item = snapshot.item_item.counts  # who had rated or chosen it before the fit
-        # A type that the fit has not seen is weighed by its name, which takes long.
-        self.event_weight = lru_cache(WEIGHED_TYPES)(snapshot.event_weights.of)
+        # Reading names takes long, and most users have the same few types.
+        weights = snapshot.event_weights
+        self.return_weight = weights.return_weight
+        self.weights_and_roles = lru_cache(TYPE_SETS)(
+            lambda names: (weights.weights(names), weights.roles(names))
+        )
 
     def require_predictor(self) -> RatingPredictor:
         if self.predictor is None:

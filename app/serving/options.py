@@ -28,4 +28,5 @@ class ListOptions(NamedTuple):
     include_attributes: bool = False
     explore: float = 0.0  # 0 to 1
     include_seen: bool = False
-    exclude_types: Sequence[str] = ()  # with `include_seen`, items with such an event are still left out
+    exclude_types: Sequence[str] = ()  # items with an event of such a type or meaning are left out
+    include_sold_out: bool = False

@@ -1,6 +1,6 @@
 """What a model makes of one user's ratings and events."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import NamedTuple
@@ -12,11 +12,12 @@ from app.serving.model import LoadedModel
 from app.serving.predictor import UserFactors
 from app.snapshot import Snapshot
 from app.store import Bookmark, History, LaterEvents
-from app.values import now
+from app.values import EARLIEST_TIMESTAMP, now
 from solver import UNKNOWN
 from solver.arrays import Array, Floats, Indices
-from solver.ranking import RATING, Choices, summarise
-from solver.ranking.history import revise
+from solver.ranking import RATING, Choices
+from solver.ranking.history import NO_CHOICES, revise
+from solver.ranking.netting import net_values
 from solver.ranking.weighing import event_strengths
 from solver.text import Profile, TextIndex
 
@@ -55,19 +56,26 @@ class TextSummary:
 
 
 class Entries(NamedTuple):
-    """A user's ratings, and then their events in the order of their history."""
+    """A user's ratings, and then all their events in the order of their history, also those that are void."""
 
     items: Indices  # indices in the model; cold items are numbered after the model's, in order of id
     times: Indices
-    strengths: Floats
-    types: Indices  # a place in the profile's `type_names`, or else RATING
+    values: Floats
+    types: Indices  # a place in `type_names`, or else RATING
+    strengths: Floats  # zero for an event that counts for nothing
     rated: int  # how many are ratings
+    cold_ids: tuple[str, ...]
+    type_names: tuple[str, ...]
+
+    @property
+    def event_count(self) -> int:
+        return len(self.items) - self.rated
 
 
 class TopItems(NamedTuple):
     """The top of a user's default ranking. It is shorter than `requested` only if there are no more."""
 
-    versions: tuple[int, int]  # of the items' visibility and of their categories
+    versions: tuple[int, int]  # of what is offered, and of the items' categories
     requested: int
     items: Indices
     rows: Array  # each item's score, predicted rating and interval
@@ -75,7 +83,7 @@ class TopItems(NamedTuple):
 
 @dataclass(slots=True)
 class UserProfile:
-    """A user's items are `items` and then `cold_items`. Their rows in the other arrays are in that order."""
+    """The items that count for or against: `items` and then `cold_items`, with rows in that order."""
 
     items: Indices  # those that the model knows
     cold_items: tuple[str, ...]
@@ -83,40 +91,31 @@ class UserProfile:
     ratings: Floats  # NaN where there is none
     types: Indices  # of the event that decides each strength, as a place in `type_names`, or else RATING
     type_names: Sequence[str]
-    event_rows: Indices  # for each event, its item's row
-    event_types: Indices
     factors: UserFactors | None  # None without a rating model
     is_folded_in: bool = False  # whether the factors come from the ratings, rather than from the fit
     entries: Entries | None = None  # None for a group
     choices: Choices | None = None  # what the ranker reads; None for a group
     choice_rows: Indices = field(default_factory=lambda: NO_ITEMS)  # each item's row in `choices`
     members: tuple["UserProfile", ...] = ()  # of a group
+    unstored_events: int = 0  # how many of the last entries came with the request
     top_items: TopItems | None = None  # cached here by `Recommender`
     text_summary: TextSummary | None = None  # cached here by `TextMatches`
 
     @property
-    def has_known_items(self) -> bool:
-        """Whether any of the model's items counts for or against, which a mere impression does not."""
-        return bool(np.count_nonzero(self.strengths[: len(self.items)]))
-
-    def has_events(self, types: Collection[str] | None = None) -> Array:
-        """Tell which items the user has an event for, or one of these types."""
-        found, rows = np.zeros(len(self.strengths), np.bool_), self.event_rows
-        if types is not None:
-            rows = rows[np.array([name in types for name in self.type_names], np.bool_)[self.event_types]]
-        found[rows] = True
-        return found
+    def event_count(self) -> int:
+        return self.entries.event_count if self.entries else 0
 
 
-def fitted_row(snapshot: Snapshot, user_id: str, revision: int, bookmark: Bookmark | None = None) -> int:
+def fitted_row(snapshot: Snapshot, user_key: int, revision: int, bookmark: Bookmark | None = None) -> int:
     """Return the user's row in the model if their ratings have not changed since its fit, or else UNKNOWN.
 
     Args:
         bookmark: in their history at that revision. It shows whether they have only gained events since.
     """
-    row = snapshot.users.index(user_id)
+    if (row := snapshot.users.index(user_key)) == UNKNOWN or row in snapshot.left_out:
+        return UNKNOWN
     unchanged_since = min(bookmark.base_revision, revision) if bookmark else revision
-    return row if row != UNKNOWN and unchanged_since <= snapshot.user_revisions[row] <= revision else UNKNOWN
+    return row if unchanged_since <= snapshot.user_revisions[row] <= revision else UNKNOWN
 
 
 def build_profile(
@@ -135,21 +134,16 @@ def build_profile(
         row: their `fitted_row`. Without one, the ratings are folded in.
         earlier: their last profile under this model, which saves that if only their events have changed.
     """
-    snapshot, rated = model.snapshot, len(history.ratings)
+    rated, type_names = len(history.ratings), tuple(dict.fromkeys(history.event_types))
     items, cold_ids = _item_indices(catalogue, [*history.item_ids, *history.event_item_ids])
-    given, type_names = np.array(history.ratings, np.float64), tuple(dict.fromkeys(history.event_types))
-    strengths, types = np.empty(len(items), np.float32), np.full(len(items), RATING, np.int32)
-    if rated:
-        strengths[:rated] = snapshot.liking.strengths(given)
-    if type_names:
-        types[rated:], strengths[rated:] = _weigh_events(
-            model, type_names, history.event_types, history.event_values
-        )
-    rating_times = history.rating_times or [now()] * rated
-    times = np.fromiter(chain(rating_times, history.event_times), np.int64, len(items))
-    entries = Entries(items, np.maximum(times, snapshot.undated_until), strengths, types, rated)
-    choices = summarise(*entries[:3], types == RATING, _clock(snapshot))
-    profile = _assemble(entries, choices, cold_ids, type_names, items[:rated], given)
+    times = np.fromiter(
+        chain(history.rating_times or [now()] * rated, history.event_times), np.int64, len(items)
+    )
+    values = np.fromiter(chain(history.ratings, history.event_values), np.float64, len(items))
+    types = np.append(np.full(rated, RATING, np.int32), _type_places(type_names, history.event_types))
+    strengths = model.snapshot.liking.strengths(values[:rated]) if rated else NO_CHOICES.strengths
+    entries = Entries(items, _dated(model, times), values, types, strengths, rated, cold_ids, type_names)
+    profile = _summarise(model, entries)
     _set_factors(model, profile, row, earlier if earlier and _have_same_ratings(earlier, profile) else None)
     return profile
 
@@ -162,31 +156,43 @@ def extend_profile(
     Only the items of those events are summed up again, and the ratings are not solved again. Any event of
     the profile that is not kept must be among the later ones.
     """
-    snapshot, old, choices = model.snapshot, profile.entries, profile.choices
+    old, choices = profile.entries, profile.choices
     if not (old and choices):
         raise ValueError("a group's profile cannot be extended")
-    start, known_items = old.rated + later.kept, profile.items
-    items, cold_ids = _item_indices(catalogue, later.item_ids, profile.cold_items)
-    if profile.cold_items:  # they are numbered in order of id, so a new one may shift them
-        cold, _ = _item_indices(catalogue, profile.cold_items, cold_ids)
-        known_items = np.append(known_items, cold)
+    start, type_names = old.rated + later.kept, tuple(dict.fromkeys([*old.type_names, *later.types]))
+    items, cold_ids = _item_indices(catalogue, later.item_ids, old.cold_ids)
+    if old.cold_ids:  # they are numbered in order of id, so a new one may shift them
+        cold, _ = _item_indices(catalogue, old.cold_ids, cold_ids)
         old = old._replace(items=_renumbered(old.items, catalogue.model_size, cold))
         choices = choices._replace(items=_renumbered(choices.items, catalogue.model_size, cold))
-
-    type_names = tuple(dict.fromkeys([*profile.type_names, *later.types]))
-    types, strengths = _weigh_events(model, type_names, later.types, later.values)
-    times = np.array([max(time, snapshot.undated_until) for time in later.times], np.int64)
     entries = Entries(
         np.concatenate((old.items[:start], items)),
-        np.concatenate((old.times[:start], times)),
-        np.concatenate((old.strengths[:start], strengths)),
-        np.concatenate((old.types[:start], types)),
+        np.concatenate((old.times[:start], _dated(model, np.array(later.times, np.int64)))),
+        np.concatenate((old.values[:start], later.values)),
+        np.concatenate((old.types[:start], _type_places(type_names, later.types))),
+        old.strengths,
         old.rated,
+        cold_ids,
+        type_names,
     )
-    choices = revise(choices, start, *entries[:3], entries.types == RATING, _clock(snapshot))
-    extended = _assemble(entries, choices, cold_ids, type_names, known_items, profile.ratings)
+    extended = _summarise(model, entries, choices, start)
     extended.factors, extended.is_folded_in = profile.factors, profile.is_folded_in
     return extended
+
+
+def without_item(
+    model: LoadedModel, catalogue: Catalogue, profile: UserProfile, position: int
+) -> UserProfile:
+    """Return one user's profile as it would be had they never met the item at this position."""
+    if not (old := profile.entries) or (is_kept := entry_positions(catalogue, old) != position).all():
+        return profile
+    items, times, values, types, strengths = (column[is_kept] for column in old[:5])
+    rated = int(np.count_nonzero(types == RATING))
+    reduced = _summarise(model, Entries(items, times, values, types, strengths, rated, *old[-2:]))
+    reduced.factors = profile.factors
+    if rated < old.rated:
+        _set_factors(model, reduced, UNKNOWN, None)
+    return reduced
 
 
 def _item_indices(
@@ -206,48 +212,51 @@ def _renumbered(items: Indices, model_size: int, cold: Indices) -> Indices:
     return np.where(items < model_size, items, cold.take(items - model_size, mode="clip"))
 
 
-def _weigh_events(
-    model: LoadedModel, type_names: Sequence[str], types: Sequence[str], values: Sequence[float]
-) -> tuple[Indices, Floats]:
-    """Return each event's type as a place in `type_names`, and its strength."""
+def _type_places(type_names: Sequence[str], types: Sequence[str]) -> Indices:
     places = {name: place for place, name in enumerate(type_names)}
-    codes = np.fromiter(map(places.__getitem__, types), np.int32, len(types))
-    weights = np.array(list(map(model.event_weight, type_names)))
-    return codes, event_strengths(weights.take(codes), np.array(values, np.float64))
+    return np.fromiter(map(places.__getitem__, types), np.int32, len(types))
 
 
-def _clock(snapshot: Snapshot) -> int:
-    return snapshot.ranker.trends.clock if snapshot.ranker else 0
+def _dated(model: LoadedModel, times: Indices) -> Indices:
+    """Give files' rows without a date the time that they have in the fit."""
+    times[times < EARLIEST_TIMESTAMP] = model.snapshot.undated_at
+    return times
 
 
-def _assemble(
-    entries: Entries,
-    choices: Choices,
-    cold_ids: tuple[str, ...],
-    type_names: Sequence[str],
-    rated_items: Indices,
-    given: Floats,
+def _summarise(
+    model: LoadedModel, entries: Entries, earlier: Choices = NO_CHOICES, start: int = 0
 ) -> UserProfile:
-    """Make a profile without factors. `given` has the rating of each of the `rated_items`, or NaN."""
+    """Weigh the events, and make a profile without factors. Of the `strengths`, only the ratings' are read.
+
+    `earlier` sums up the entries before `start`.
+    """
+    snapshot, (items, times, values, types, strengths, rated, cold_ids, type_names) = model.snapshot, entries
+    if type_names:
+        (weights, roles), of_events = model.weights_and_roles(type_names), types[rated:]
+        net = net_values(items[rated:], times[rated:], roles.take(of_events), values[rated:])
+        found = event_strengths(weights.take(of_events), net, model.return_weight)
+        strengths = np.concatenate((strengths[:rated], found))
+    clock = snapshot.ranker.trends.clock if snapshot.ranker else 0
+    counted_at = np.maximum(times, snapshot.undated_until)
+    choices = revise(earlier, start, items, counted_at, strengths, types == RATING, clock)
+
     # In order of index, so that every sum, and so every tie, comes out the same.
     order = choices.items.argsort()
-    distinct, events = choices.items[order], slice(entries.rated, None)
-    row_of = np.empty(distinct[-1] + 1 if len(order) else 0, np.int32)
-    row_of[distinct] = np.arange(len(order), dtype=np.int32)
-    ratings = np.full(len(order), np.nan)
-    if entries.rated:
-        ratings[row_of.take(rated_items)] = given
+    distinct, ratings, size = choices.items[order], np.full(len(order), np.nan), len(snapshot.items)
+    if rated:
+        row_of = np.empty(distinct[-1] + 1, np.int32)
+        row_of[distinct] = np.arange(len(order), dtype=np.int32)
+        ratings[row_of.take(items[:rated])] = values[:rated]
+    known = int(distinct.searchsorted(size))
     return UserProfile(
-        items=distinct[: len(order) - len(cold_ids)],
-        cold_items=cold_ids,
+        items=distinct[:known],
+        cold_items=tuple(cold_ids[item - size] for item in distinct[known:].tolist()),
         strengths=choices.strengths[order],
         ratings=ratings,
-        types=entries.types[choices.entries[order]],
+        types=types[choices.entries[order]],
         type_names=type_names,
-        event_rows=row_of.take(entries.items[events]),
-        event_types=entries.types[events],
         factors=None,
-        entries=entries,
+        entries=Entries(items, times, values, types, strengths, rated, cold_ids, type_names),
         choices=choices,
         choice_rows=order,
     )
@@ -283,3 +292,10 @@ def history_positions(catalogue: Catalogue, profile: UserProfile) -> Indices:
     return (
         np.append(profile.items, catalogue.find(profile.cold_items)) if profile.cold_items else profile.items
     )
+
+
+def entry_positions(catalogue: Catalogue, entries: Entries) -> Indices:
+    """Return the position of each entry's item, or UNKNOWN for one that does not exist."""
+    if not entries.cold_ids:
+        return entries.items
+    return _renumbered(entries.items, catalogue.model_size, catalogue.find(entries.cold_ids))

@@ -1,7 +1,6 @@
 """The one path of every list: a query, candidates from the scorers, the caller's rules, and a page."""
 
 import math
-from collections.abc import Iterator
 from functools import partial, reduce
 from operator import attrgetter
 from typing import NamedTuple
@@ -10,25 +9,26 @@ import numpy as np
 
 from app.serving import rules
 from app.serving.catalogue import NO_ITEMS
+from app.serving.list_notes import idle_boosts, missing_names
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
-from app.serving.profiles import TopItems, UserProfile, history_positions
+from app.serving.profiles import TopItems, UserProfile
 from app.serving.query import Query, Scorer
+from app.serving.reasons import find_reasons
 from app.serving.reranking import DIVERSITY_POOL, diversify, explored_items, little_known, pairwise_similarity
-from app.serving.results import Entry, ItemList, Reason
+from app.serving.results import Entry, ItemList
 from app.serving.rules import Ranking, Selection
 from app.serving.scorers import find_scorers
 from app.serving.text_matches import NO_MATCHES, TextMatches
+from solver import UNKNOWN
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import largest, top_k
-from solver.ranking import POOL, RATING
+from solver.ranking import POOL
 
 MAX_CACHED_ITEMS = 20
 SPARE_ITEMS = 4  # cached beyond the page, to stand in for excluded items
 TAIL_STEP = 0.999  # the items after the candidates start this far below the last of them
-REASONS = 3
 SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for those with similar text
-MAX_CELLS = 1_000_000  # of a history × items array, which bounds the memory of explaining a long list
 
 DEFAULT_OPTIONS = ListOptions()
 # A user's cached top items can serve these options. Any other, and so a new one, gets a ranking of its own.
@@ -48,38 +48,46 @@ class Recommender:
     def __init__(self, model: LoadedModel) -> None:
         self.model, self._scorers = model, find_scorers()
         self._little_known = little_known(model.users_per_item)
+        self._meanings = model.snapshot.event_weights.meanings
 
     def make_list(self, query: Query) -> ItemList:
         """Return one page of the ranking, as the API answers it."""
-        matches = TextMatches(self.model, query)
+        matches, options = TextMatches(self.model, query), query.options
         items, rows = self.rank(query, matches)
         entries = _entries(query, items, rows)
+        if len(entries) < options.limit and (unknown := rules.unknown_candidates(query)):
+            entries += self._unknown_entries(query, unknown, len(entries))
         version, profile = self.model.version, query.profile
         found: ItemList
         if profile:
-            personalized = profile.has_known_items or matches.has_taste
+            personalized = bool(len(profile.items)) or matches.has_taste
             found = {"model_version": version, "personalized": personalized, "items": entries}
-            if query.options.explain:
-                reasons = self._reasons(query, profile, items, matches)
-                for entry, because in zip(entries, reasons, strict=True):
-                    entry["because"] = because
+            if options.explain:
+                reasons = iter(find_reasons(self, query, matches, items, rows[:, 0]))
+                for entry in entries:
+                    entry["because"] = next(reasons, [])
         else:
             resembles_nothing = query.is_similar_to_new_item and not any(entry["score"] for entry in entries)
             found = {"model_version": version, "items": [] if resembles_nothing else entries}
-        if (notes := rules.notes(query)) is not None:
-            found["notes"] = notes
+        if options.filters or options.boosts or options.caps:
+            found["notes"] = missing_names(query)
+        if options.boosts:
+            found["notes"] += idle_boosts(query, self.select(query), items, lambda other: self.rank(other)[0])
         return found
+
+    def select(self, query: Query) -> Selection:
+        return rules.select(query, self._meanings)
 
     def rank(self, query: Query, matches: TextMatches | None = None) -> tuple[Indices, Array]:
         """Return the positions of the page's items, and their `_score_rows`."""
         options, matches = query.options, matches or TextMatches(self.model, query)
         count = min(options.offset + options.limit, query.catalogue.size)
         cached = self._from_cached_top(query, count)
-        if cached and matches.ceiling(query.catalogue.visible) * cached.best <= cached.rows[-1, 0]:
+        if cached and matches.ceiling(query.catalogue.offered) * cached.best <= cached.rows[-1, 0]:
             return cached.items[options.offset :], cached.rows[options.offset :]
         if options.order == "rating":
             self.model.require_predictor()
-        selection, wanted = rules.select(query), max(count, DIVERSITY_POOL) if options.diversity else count
+        selection, wanted = self.select(query), max(count, DIVERSITY_POOL) if options.diversity else count
         ranking = partial(self._ranking, query, matches, cached)
         explored = []
         if options.explore:
@@ -127,14 +135,46 @@ class Recommender:
         if len(found[0]):
             found = rules.best_of(query.catalogue, selection, found, count)
             items, scores = matches.merge((items, scores), found, count)
+        if boost > 1 and len((found := self._boosted_unmet(query, selection, count))[0]):
+            items, scores = matches.merge((items, scores), found, count)
         if len(items) == count:
             return items, scores
         unscored = rules.unscored_items(query.catalogue, selection, items, count - len(items))
         return np.concatenate([items, unscored]), np.concatenate([scores, np.full(len(unscored), -np.inf)])
 
+    def _boosted_unmet(self, query: Query, selection: Selection, count: int) -> Ranking:
+        """Score the boosted items that nobody has met, which may have no score for a factor to raise.
+
+        Each starts from the score of the middle one of the best `POOL` items.
+        """
+        catalogue = query.catalogue
+        is_raised = reduce(np.logical_or, (mask for mask, factor in selection.boosts if factor > 1))
+        is_raised = is_raised & selection.eligible
+        is_raised[: catalogue.model_size] &= self.model.users_per_item == 0
+        items = rules.unscored_items(catalogue, selection._replace(eligible=is_raised), NO_ITEMS, count)
+        if not len(items := items[selection.factors(items) > 1]):
+            return NO_MATCHES
+        scores = self._best(query, Selection(catalogue.offered, selection.subject_items), POOL)[1]
+        if not len(scores):
+            return NO_MATCHES
+        return items, selection.boost(np.full(len(items), np.median(scores)), items)
+
+    def _unknown_entries(self, query: Query, unknown: list[str], known_on_page: int) -> list[Entry]:
+        """Return the page's part of the candidates that the catalogue lacks, which follow all others."""
+        options = query.options
+        from_top = query._replace(options=options._replace(offset=0, limit=options.offset + options.limit))
+        scores = self.rank(from_top)[1][:, 0]
+        start = max(options.offset - len(scores), 0)
+        lowest = np.array([scores.min(initial=0 if options.diversity else self._lowest_score(options))])
+        ((score, rating, low, high),) = self._score_rows(query, np.array([UNKNOWN]), lowest).tolist()
+        blank = Entry(item_id="", score=score, rating=rating, low=low, high=high, title=None, categories=())
+        if options.include_attributes:
+            blank["attributes"] = {}
+        return [{**blank, "item_id": each} for each in unknown[start : start + options.limit - known_on_page]]
+
     def _similar_sample(self, query: Query, unfiltered: Ranking | None) -> Ranking:
         """Return the model's most similar items, whatever the rules. They may be at hand already."""
-        everything = Selection(query.catalogue.visible, np.array([query.similar_to]))
+        everything = Selection(query.catalogue.offered, np.array([query.similar_to]))
         items, scores = unfiltered or self._best(query, everything, SIMILAR_SAMPLE)
         return items[:SIMILAR_SAMPLE], scores[:SIMILAR_SAMPLE]
 
@@ -206,7 +246,7 @@ class Recommender:
         if not (profile and is_default) or profile.members or count > MAX_CACHED_ITEMS:
             return None
         items, rows = self._cached_top(query, profile, count)
-        allowed = catalogue.visible[items]
+        allowed = catalogue.offered[items]
         if options.exclude:
             allowed &= (items[:, None] != catalogue.positions(options.exclude)).all(1)
         kept = allowed.nonzero()[0][:count]
@@ -215,13 +255,13 @@ class Recommender:
         return _CachedBest(items[kept], rows.take(kept, 0), rows[0, 0])
 
     def _cached_top(self, query: Query, profile: UserProfile, count: int) -> tuple[Indices, Array]:
-        """Cache the top of the user's default ranking, until an item is hidden, shown or recategorised."""
+        """Cache the top of the user's default ranking, until what is offered, or a category, changes."""
         catalogue, top = query.catalogue, profile.top_items
-        versions = catalogue.visibility_version, catalogue.table.category_version
+        versions = catalogue.offer_version, catalogue.table.category_version
         if not top or top.versions != versions or top.requested < count:
             default = Query(catalogue, DEFAULT_OPTIONS, profile)
             requested = max(count, default.options.limit) + SPARE_ITEMS
-            items, scores = self._best(default, Selection(catalogue.visible, profile.items), requested)
+            items, scores = self._best(default, Selection(catalogue.offered, profile.items), requested)
             rows = self._score_rows(default, items, scores)
             top = profile.top_items = TopItems(versions, requested, items, rows)
         return top.items, top.rows
@@ -233,34 +273,6 @@ class Recommender:
             intervals = self.model.predictor.intervals_at(factors, query.catalogue, items, least_misery)
             return np.concatenate((scores[:, None], intervals), axis=1)
         return np.concatenate((scores[:, None], np.full((len(items), 3), None)), axis=1)
-
-    def _reasons(
-        self, query: Query, profile: UserProfile, items: Indices, matches: TextMatches
-    ) -> Iterator[list[Reason]]:
-        """Yield for each item what the user did that raised it most, without dislikes and hidden items."""
-        catalogue, ratings = query.catalogue, profile.ratings
-        history = history_positions(catalogue, profile)
-        is_choice = (profile.strengths > 0) & ~self.model.snapshot.liking.is_disliked(ratings)
-        nameable = (history >= 0) & catalogue.visible[history] & is_choice
-        step = max(MAX_CELLS // max(len(ratings), 1), 1)
-        for start in range(0, len(items), step):
-            part = items[start : start + step]
-            by_text = matches.has_placed(part)
-            columns = np.zeros((len(part), len(history)))
-            columns[by_text] = matches.contributions(part[by_text]).T
-            if not by_text.all():
-                columns[~by_text, : len(profile.items)] = self.contributions(query, part[~by_text]).T
-            for terms in columns:
-                total, because = terms.clip(0).sum(), dict[str, Reason]()  # two members may share an item
-                places = top_k(terms, nameable & (terms > 0), REASONS)
-                for place, slot in zip(places, catalogue.slots(history[places]), strict=True):
-                    item_id, title = catalogue.table.ids[slot], catalogue.table.titles[slot]
-                    code, weight = profile.types[place], float(terms[place] / total)
-                    rating = float(ratings[place]) if code == RATING else None
-                    name = None if code == RATING else profile.type_names[code]
-                    reason = Reason(item_id=item_id, rating=rating, type=name, weight=weight, title=title)
-                    because.setdefault(item_id, reason)
-                yield list(because.values())
 
     def contributions(self, query: Query, items: Indices) -> Floats:
         """Add up the scorers' contributions, shape (the profile's items, items)."""

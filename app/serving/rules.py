@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.filters import CATEGORY, Cap, Filter, value_of
+from app.event_types import Meanings
+from app.filters import CATEGORY, IN_STOCK, Cap, Filter, value_of
 from app.serving.catalogue import NO_ITEMS, Catalogue
-from app.serving.profiles import history_positions
+from app.serving.exclusions import subject_items
+from app.serving.options import ListOptions
 from app.serving.query import Query
-from app.values import quote_value
 from solver.arrays import Array, Floats, Indices
 
 Ranking = tuple[Indices, Floats]  # positions, best first, and their scores
@@ -26,14 +27,14 @@ CAP_READ_AHEAD = 3  # times the places to fill; usually enough for one round
 class Selection(NamedTuple):
     """What the catalogue and the options make of each position. Do not write to its arrays."""
 
-    eligible: Array  # a mask: visible, and within the categories, candidates and filters
+    eligible: Array  # a mask: offered, and within the categories, candidates and filters
     subject_items: Indices  # never offered: the user's own items, or the item that the others are similar to
     excluded: Indices = NO_ITEMS  # taken out of the finished ranking, whose order they must not change
     boosts: Sequence[tuple[Array, float]] = ()  # a mask and a factor for each
 
     def is_plain(self, catalogue: Catalogue) -> bool:
-        """Tell whether no rule narrows or reorders the visible items."""
-        return self.eligible is catalogue.visible and not (len(self.excluded) or self.boosts)
+        """Tell whether no rule narrows or reorders the offered items."""
+        return self.eligible is catalogue.offered and not (len(self.excluded) or self.boosts)
 
     def factors(self, items: Indices) -> Floats:
         """Return the product of each item's boosts."""
@@ -56,19 +57,33 @@ class Selection(NamedTuple):
         return boosted
 
 
-def select(query: Query) -> Selection:
+def select(query: Query, meanings: Meanings) -> Selection:
     """Apply the query's options to the catalogue as it stands."""
     catalogue, options, now = query.catalogue, query.options, time.time()
-    eligible, filters = catalogue.visible, list(options.filters)
+    with_sold_out = options.include_sold_out or any(each.name == IN_STOCK for each in options.filters)
+    eligible = on_offer = catalogue.visible if with_sold_out else catalogue.offered
     if options.candidates is not None:
         candidates, eligible = catalogue.positions(options.candidates), np.zeros(catalogue.size, np.bool_)
-        eligible[candidates] = catalogue.visible[candidates]
-    if options.categories:
-        filters.append(Filter(CATEGORY, "=", frozenset(options.categories)))
-    for condition in filters:
+        eligible[candidates] = on_offer[candidates]
+    for condition in _filters(options):
         eligible = eligible & catalogue.cached_filter_mask(condition, now)
     boosts = [(catalogue.cached_filter_mask(condition, now), factor) for condition, factor in options.boosts]
-    return Selection(eligible, _subject_items(query), catalogue.positions(options.exclude), boosts)
+    return Selection(eligible, subject_items(query, meanings), catalogue.positions(options.exclude), boosts)
+
+
+def unknown_candidates(query: Query) -> list[str]:
+    """Return the candidates that the catalogue lacks, if an item without attributes passes the rules."""
+    options, known = query.options, query.catalogue.table.slots
+    if not options.candidates or not all(condition.passes(None, 0) for condition in _filters(options)):
+        return []
+    excluded = set(options.exclude)
+    return [each for each in dict.fromkeys(options.candidates) if each not in known and each not in excluded]
+
+
+def _filters(options: ListOptions) -> Sequence[Filter]:
+    if not options.categories:
+        return options.filters
+    return *options.filters, Filter(CATEGORY, "=", frozenset(options.categories))
 
 
 def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, count: int) -> Indices:
@@ -167,39 +182,10 @@ def fill_places(
         selection, wanted = selection._replace(excluded=np.flatnonzero(out & selection.eligible)), 2 * wanted
 
 
-def notes(query: Query) -> list[str] | None:
-    """Say which names in the query's rules no item has, or return None if it has no rules."""
-    options, index = query.options, query.catalogue.table.index
-    if not (options.filters or options.boosts or options.caps):
-        return None
-    named: list[Filter | Cap] = [*options.filters, *(boost.filter for boost in options.boosts), *options.caps]
-    return [
-        "No item has a category."
-        if name == CATEGORY
-        else f"No item has the attribute {quote_value(name)}. Check its spelling: it is case-sensitive."
-        for name in dict.fromkeys(rule.name for rule in named)
-        if not index.has(name)
-    ]
-
-
 def _is_reserved(place: int, share: float) -> bool:
     """Spread a share of places evenly, so that it holds as nearly as it can down to any place."""
     before, through = (math.ceil(share * each - 0.5 - 1e-9) for each in (place, place + 1))
     return through > before
-
-
-def _subject_items(query: Query) -> Indices:
-    if query.similar_to is not None:
-        return np.array([query.similar_to])
-    if not (profile := query.profile):
-        return NO_ITEMS
-    options, items = query.options, history_positions(query.catalogue, profile)
-    offered = ~np.isnan(profile.ratings) if options.include_rated else np.zeros(len(items), np.bool_)
-    if options.include_seen:
-        offered |= profile.has_events()
-    if options.exclude_types:
-        offered &= ~profile.has_events(options.exclude_types)
-    return items[~offered & (items >= 0)]
 
 
 def _groups(catalogue: Catalogue, slot: int, caps: Sequence[Cap]) -> set[Group]:

@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from app.errors import NotFound, Unavailable
@@ -16,7 +17,7 @@ from app.serving.recommender import Recommender
 from app.serving.results import ItemList, Predictions, SimilarUsers, VersionedPrediction
 from app.serving.similar_users import similar_users
 from app.serving.subjects import Subject, subject_profile
-from app.snapshot import Snapshot
+from app.snapshot import Snapshot, Vocabulary
 from app.store import Appended, Freshness, Store
 from app.store.users import NO_HISTORY
 
@@ -24,6 +25,7 @@ from app.store.users import NO_HISTORY
 QUICK_ENTRIES = 100  # its offset plus its limit
 QUICK_CATALOGUE = 5_000  # items, if the list has to look at every one
 QUICK_IDS = 1_000  # items named in the request
+ERASED = 0  # a key that no user has
 WORKER_START_SECONDS = 30  # a worker that starts with this process may need this long to take the lease
 
 
@@ -53,6 +55,10 @@ class Service:
 
     def serve(self, snapshot: Snapshot, version: int) -> None:
         """Answer from this model from now on. Requests under way finish with the old one."""
+        if snapshot.user_ids:
+            keys = {user.id: user.key for user in self._store.users.with_ids(snapshot.user_ids)}
+            users = Vocabulary([keys.get(user_id, ERASED) for user_id in snapshot.user_ids])
+            snapshot = replace(snapshot, users=users, user_ids=())
         model = LoadedModel(snapshot, version)
         live = LiveData(self._store, model, self._current.live if self._current else None)
         self._current = CurrentModel(model, Recommender(model), live)
@@ -85,7 +91,7 @@ class Service:
         predictor, live = current.model.require_predictor(), current.live
         if predictor.reads_text((catalogue := live.catalogue).indices([item_id])):
             return None
-        if not (factors := live.fitted_factors(user_id, freshness.user_revision)):
+        if not (factors := live.fitted_factors(freshness.user_key, freshness.user_revision)):
             if not (profile := live.cached_profile(user_id, freshness.user_revision)):
                 return None
             factors = profile.factors
@@ -98,9 +104,9 @@ class Service:
         predictor, wanted = model.require_predictor(), defaultdict[str, list[str]](list)
         for user_id, item_id in pairs:
             wanted[user_id].append(item_id)
-        revisions, catalogue = self._store.users.revisions(list(wanted)), live.latest_catalogue()
-        factors = {each: live.fitted_factors(each, revision) for each, revision in revisions.items()}
-        changed = {each: revision for each, revision in revisions.items() if not factors[each]}
+        users, catalogue = self._store.users.with_ids(list(wanted)), live.latest_catalogue()
+        factors = {user.id: live.fitted_factors(user.key, user.revision) for user in users}
+        changed = {user.id: user.revision for user in users if not factors[user.id]}
         factors.update((user_id, profile.factors) for user_id, profile in live.profiles(changed))
         answers = {
             each: predictor.predictions(each, factors.get(each), wanted[each], catalogue) for each in wanted
@@ -110,7 +116,7 @@ class Service:
     def make_list(self, subject: Subject, options: ListOptions) -> ItemList:
         """Make the list of a user, a group, a visitor or a basket, or of similar or trending items."""
         current = self._require_model()
-        revision, catalogue_revision = self._store.users.freshness(subject.user_id)
+        revision, catalogue_revision, _ = self._store.users.freshness(subject.user_id)
         catalogue = current.live.catalogue_at(catalogue_revision)
         if len(subject.user_ids) > 1:
             stored = current.live.group_profile(subject.user_ids)
@@ -162,7 +168,7 @@ class Service:
     def similar_users(self, user_id: str, limit: int = 10) -> SimilarUsers:
         """List the users most similar to one who has ratings or events."""
         model, _, live = self._require_model()
-        revision, catalogue_revision = self._store.users.freshness(user_id)
+        revision, catalogue_revision, _ = self._store.users.freshness(user_id)
         live.catalogue_at(catalogue_revision)
         if revision == NO_HISTORY:
             raise NotFound(

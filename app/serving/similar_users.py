@@ -1,6 +1,6 @@
 """The users most similar to one user: half for rating alike, and half for choosing the same items."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from app.serving.live_data import LiveData
 from app.serving.model import LoadedModel
 from app.serving.profiles import UserProfile, fitted_row
 from app.serving.results import SimilarUser
-from app.store import Store
+from app.store import Store, User
 from solver import UNKNOWN
 from solver.arrays import Floats
 from solver.kernels.top_k import top_k
@@ -25,11 +25,11 @@ def similar_users(
     weight = 1 / max(bool(len(taste)) + bool(len(choices)), 1)  # a model may lack either kind of vector
     fitted_scores = weight * (by_taste + snapshot.embedding.rows @ choices)
 
-    def current_scores(revisions: Mapping[str, int]) -> Iterator[tuple[str, float]]:
-        rows = {other: fitted_row(snapshot, other, revision) for other, revision in revisions.items()}
+    def current_scores(others: Sequence[User]) -> Iterator[tuple[str, float]]:
+        rows = {other.id: fitted_row(snapshot, other.key, other.revision) for other in others}
         yield from ((other, fitted_scores[row]) for other, row in rows.items() if row != UNKNOWN)
         for other, theirs in live.profiles(
-            {other: revisions[other] for other in rows if rows[other] == UNKNOWN}
+            {other.id: other.revision for other in others if rows[other.id] == UNKNOWN}
         ):
             their_taste, their_choices = _vectors(model, theirs)
             alike = their_taste @ taste if len(taste) and len(their_taste) else 0
@@ -37,12 +37,13 @@ def similar_users(
 
     found: list[SimilarUser] = []
     unread, batch = np.ones(len(snapshot.users), np.bool_), 2 * limit
+    unread[list(snapshot.left_out)] = False
     while len(rows := top_k(fitted_scores, unread, batch)):
         unread[rows] = False
-        revisions = store.users.revisions([snapshot.users.ids[row] for row in rows])
-        revisions.pop(user_id, None)
+        stored = store.users.with_keys([snapshot.users.ids[row] for row in rows])
+        others = [other for other in stored if other.id != user_id]
         found += (
-            {"user_id": other, "score": min(float(score), 1.0)} for other, score in current_scores(revisions)
+            {"user_id": other, "score": min(float(score), 1.0)} for other, score in current_scores(others)
         )
         found.sort(key=lambda user: (-user["score"], user["user_id"]))
         if len(found) >= limit and found[limit - 1]["score"] >= fitted_scores.max(where=unread, initial=-1):

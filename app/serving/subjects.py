@@ -10,7 +10,7 @@ from app.serving.model import LoadedModel
 from app.serving.predictor import UserFactors
 from app.serving.profiles import UserProfile, build_profile, extend_profile
 from app.store import History, LaterEvents
-from app.values import DEFAULT_EVENT_TYPE, SECOND, now
+from app.values import CLOCK_SLACK, DEFAULT_EVENT_TYPE, SECOND, now
 from solver.ranking import RATING
 
 NO_USER = ""  # an id that nobody has
@@ -50,10 +50,13 @@ def subject_profile(
         return stored
     moment = now() // CLOCK_STEP * CLOCK_STEP
     if subject.user_ids:
-        return extend_profile(model, catalogue, stored, as_later_events(stored, subject.events, moment))
-    latest = dict(subject.ratings)
-    history = History(0, list(latest), list(latest.values()), [moment] * len(latest))
-    return build_profile(model, catalogue, with_events(history, subject.events, moment))
+        profile = extend_profile(model, catalogue, stored, as_later_events(stored, subject.events, moment))
+    else:
+        latest = dict(subject.ratings)
+        history = History(0, list(latest), list(latest.values()), [moment] * len(latest))
+        profile = build_profile(model, catalogue, with_events(history, subject.events, moment))
+    profile.unstored_events = len(subject.events)
+    return profile
 
 
 def with_events(history: History, events: Sequence[VisitorEvent], moment: int = 0) -> History:
@@ -71,13 +74,16 @@ def as_later_events(profile: UserProfile, events: Sequence[VisitorEvent], moment
     """Date events as `with_events` does, and return them for `extend_profile`. There must be some."""
     item_ids, types, values, _ = zip(*events, strict=True)
     latest = int(profile.entries.times.max(initial=moment)) if profile.entries else moment
-    return LaterEvents(len(profile.event_rows), item_ids, types, values, _times_after(latest, events))
+    return LaterEvents(profile.event_count, item_ids, types, values, _times_after(latest, events))
 
 
 def _times_after(latest: int, events: Sequence[VisitorEvent]) -> list[int]:
-    times = []
+    """Return the events' times. One that has none, or one in the future, follows those before it."""
+    times, horizon = list[int](), now() + CLOCK_SLACK
     for event in events:
-        times.append(latest + SECOND if event.timestamp is None else event.timestamp)
+        times.append(
+            latest + SECOND if event.timestamp is None or event.timestamp > horizon else event.timestamp
+        )
         latest = max(latest, times[-1])
     return times
 
@@ -88,15 +94,11 @@ def join_profiles(members: Sequence[UserProfile]) -> UserProfile:
         return members[0]
     is_cold = np.concatenate([np.arange(len(each.strengths)) >= len(each.items) for each in members])
     order = np.argsort(is_cold, kind="stable")
-    first_rows = np.cumsum([0, *(len(each.strengths) for each in members)])
     first_types = np.cumsum([0, *(len(each.type_names) for each in members)])
     types = [
         np.where(each.types == RATING, RATING, each.types + first)
         for each, first in zip(members, first_types, strict=False)
     ]
-    event_rows = np.concatenate(
-        [each.event_rows + first for each, first in zip(members, first_rows, strict=False)]
-    )
     factors = [each.factors for each in members if each.factors]
     return UserProfile(
         items=np.concatenate([each.items for each in members]),
@@ -105,10 +107,6 @@ def join_profiles(members: Sequence[UserProfile]) -> UserProfile:
         ratings=np.concatenate([each.ratings for each in members])[order],
         types=np.concatenate(types)[order],
         type_names=[name for each in members for name in each.type_names],
-        event_rows=order.argsort()[event_rows],
-        event_types=np.concatenate(
-            [each.event_types + first for each, first in zip(members, first_types, strict=False)]
-        ),
         factors=UserFactors(*map(np.concatenate, zip(*factors, strict=True))) if factors else None,
         members=tuple(members),
     )

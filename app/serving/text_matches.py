@@ -51,7 +51,7 @@ class TextMatches:
     @property
     def has_taste(self) -> bool:
         """Whether the text of the history can shape the list."""
-        return self._applies(self._catalogue.visible) and self._summary.taste.own_score > 0
+        return self._applies(self._catalogue.offered) and self._summary.taste.own_score > 0
 
     def similar(self, item: int, eligible: Array, by_model: Callable[[], Ranking]) -> Ranking:
         """Score items by their cosine with this one, less so where the model knows both well.
@@ -67,8 +67,8 @@ class TextMatches:
         if not len(items):
             return NO_MATCHES
         rivals, their_cosines = items, cosines
-        if eligible is not catalogue.visible:  # a filter must not change an item's score
-            rivals, their_cosines = self._find(profile, catalogue.visible, 0)
+        if eligible is not catalogue.offered:  # a filter must not change an item's score
+            rivals, their_cosines = self._find(profile, catalogue.offered, 0)
         best_cosine = their_cosines.max(initial=CLOSE / 2, where=rivals != item)
 
         # In a series, the items of like text are the model's best too. Then one more like them is as good.
@@ -95,7 +95,7 @@ class TextMatches:
         if not self._applies(eligible):
             return NO_MATCHES
         summary = self._summary
-        if eligible is self._catalogue.visible and self._unfiltered:
+        if eligible is self._catalogue.offered and self._unfiltered:
             return self._unfiltered
         items, shares = self._shares(eligible, self.new_items(eligible), summary.total_weight)
         # Comparing each of a few items can find a better one than the index did. `ceiling` must still hold.
@@ -161,14 +161,14 @@ class TextMatches:
 
     @cached_property
     def _summary(self) -> TextSummary:
-        profile, version, visible = self._query.profile, self._index.version, self._catalogue.visible
+        profile, version, offered = self._query.profile, self._index.version, self._catalogue.offered
         if profile and profile.text_summary and profile.text_summary.version == version:
             return profile.text_summary
         _, sources, weights = self._sources(0)
         taste = TextTaste.of(self._index, sources, weights)
-        items, fits = self._fitting(taste, visible, self._catalogue.model_size)
+        items, fits = self._fitting(taste, offered, self._catalogue.model_size)
         total_weight, best_matches = float(np.sum(fits**FIT_POWER)), items[np.argsort(-fits)[:BEST_MATCHES]]
-        self._unfiltered = self._shares(visible, (items, fits), total_weight)
+        self._unfiltered = self._shares(offered, (items, fits), total_weight)
         best = float(self._unfiltered[1].max(initial=TINY if taste.own_score else 0))
         watched = np.append(sources, self._catalogue.slot_array(best_matches))
         summary = TextSummary(version, taste, total_weight, best, watched, (version, best))
@@ -200,7 +200,7 @@ class TextMatches:
         catalogue, options = self._catalogue, self._query.options
         if not len(profile.terms):
             return NO_MATCHES
-        is_narrowed = eligible is not catalogue.visible
+        is_narrowed = eligible is not catalogue.offered
         if is_narrowed and options.candidates is not None:
             items = catalogue.positions(set(options.candidates))
             items = items[eligible[items] & (items >= first)]

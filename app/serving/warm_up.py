@@ -31,7 +31,7 @@ def warm_up() -> None:
     weights = Block(0, np.arange(3, dtype=np.int64), np.array([1, 0], np.int32), ones)
     signals = Table("together", weights, 1), Vectors("spectral", table[:2], ones, ones)
     snapshot = Snapshot(
-        users=ids,
+        users=Vocabulary([1, 2]),
         items=ids,
         user_revisions=np.ones(2, np.int64),
         liking=Liking(1.0, 5.0),
@@ -50,7 +50,7 @@ def warm_up() -> None:
     catalogue.table.apply([CatalogueChanges(0, [], [Item(name, "a title") for name in "abc"])])
     history = with_events(History(0, ["a"], [1.0], [0]), [VisitorEvent("c")])
     recommender, profile = Recommender(model), build_profile(model, catalogue, history)
-    extend_profile(model, catalogue, profile, as_later_events(profile, [VisitorEvent("b")], 0))
+    extend_profile(model, catalogue, profile, as_later_events(profile, [VisitorEvent("b", "return")], 0))
     catalogue.table.text.search(catalogue.table.text.item_profile(0))
     for order in get_args(Order):
         recommender.make_list(Query(catalogue, ListOptions(order=order, explain=True, explore=0.5), profile))

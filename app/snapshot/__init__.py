@@ -1,12 +1,13 @@
 """The immutable result of a refit, and the format in which it is stored."""
 
-from app.snapshot.contents import Outlier, Report, Snapshot, Vocabulary
+from app.snapshot.contents import Outlier, Report, Snapshot, Suspect, Vocabulary
 from app.snapshot.encoding import UnreadableSnapshot, decode, encode, report_as_json
 
 __all__ = [
     "Outlier",
     "Report",
     "Snapshot",
+    "Suspect",
     "UnreadableSnapshot",
     "Vocabulary",
     "decode",

@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
-from typing import TypedDict
+from typing import Generic, Literal, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
-from app.event_weights import USUAL_WEIGHTS, EventWeights
+from app.event_weights import EventWeights
 from app.scale import Scale
 from solver import UNKNOWN, Model
 from solver.arrays import Floats, Indices
@@ -17,36 +17,47 @@ from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
 from solver.ranking.weighing import END_OF_TIME
 
+Id = TypeVar("Id", str, int)
 
-class Vocabulary:
-    """Ids in the order of the model's rows. An id that is not among them has the index `UNKNOWN`."""
 
-    def __init__(self, ids: Sequence[str]) -> None:
-        self.ids = ids
+class Vocabulary(Generic[Id]):
+    """Ids or keys in the order of the model's rows. One that is not among them has the index `UNKNOWN`."""
+
+    def __init__(self, ids: Sequence[Id]) -> None:
+        self.ids: Sequence[Id] = ids
 
     def __len__(self) -> int:
         return len(self.ids)
 
     @cached_property
-    def positions(self) -> dict[str, int]:
+    def positions(self) -> dict[Id, int]:
         return {name: index for index, name in enumerate(self.ids)}
 
-    def index(self, name: str) -> int:
+    def index(self, name: Id) -> int:
         return self.positions.get(name, UNKNOWN)
 
-    def indices(self, names: Collection[str]) -> Indices:
+    def indices(self, names: Collection[Id]) -> Indices:
         return np.fromiter(map(self.positions.get, names, repeat(UNKNOWN)), np.int64, len(names))
 
-    def known(self, names: Collection[str]) -> Indices:
+    def known(self, names: Collection[Id]) -> Indices:
         """Return the indices of those names that have one."""
         indices = self.indices(names)
         return indices.compress(indices != UNKNOWN)
 
 
 class Outlier(TypedDict):
-    user_id: str
+    user_key: int
     item_id: str
     rating: float
+
+
+class Suspect(TypedDict):
+    """Something that a fit left out: an account with its events, or an item's or a burst's throwaways."""
+
+    kind: Literal["shared", "crawler", "pushed", "burst"]
+    count: int
+    user_key: NotRequired[int]
+    item_id: NotRequired[str]
 
 
 @dataclass(frozen=True)
@@ -82,14 +93,18 @@ class Report:
     events: int = 0
     list_quality: ListQuality | None = None  # None with too little data, as is the next
     signal_shares: dict[str, float] | None = None  # of the influence on lists
+    suspects: list[Suspect] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The users and items that the rating model knows come first in their vocabularies."""
+    """The users and items that the rating model knows come first in their vocabularies.
 
-    users: Vocabulary
-    items: Vocabulary
+    Users are known by their keys in the store, so that erasing one leaves their id in no model.
+    """
+
+    users: Vocabulary[int]
+    items: Vocabulary[str]
     user_revisions: Indices  # as they stood when the data was read
     liking: Liking
     item_item: ItemItemModel  # how likely a user is to choose an item
@@ -100,8 +115,11 @@ class Snapshot:
     report: Report
     rating_counts: Floats  # of each item of the rating model
     ranker: Ranker | None = None  # None before format 3, and in a baseline whose usual lists failed
-    event_weights: EventWeights = USUAL_WEIGHTS
+    event_weights: EventWeights = field(default_factory=EventWeights)
     undated_until: int = -END_OF_TIME  # earlier times count as this one
+    undated_at: int = 0  # when files' rows without a date count
+    left_out: frozenset[int] = frozenset()  # the rows of the users whom the fit did not learn from
+    user_ids: Sequence[str] = ()  # only before format 4, whose `users` are unknown until these are looked up
 
     @property
     def scale(self) -> Scale:

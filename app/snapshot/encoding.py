@@ -15,15 +15,16 @@ from typing import Any
 import numpy as np
 
 from app.errors import SpectrecError
+from app.event_types import Meanings
 from app.event_weights import EventWeights
 from app.snapshot.contents import Report, Snapshot, Vocabulary
-from solver import Model
+from solver import UNKNOWN, Model
 from solver.arrays import Array, Floats
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
 
-FORMAT = 3
+FORMAT = 4
 MAGIC = b"SPECTREC"
 HEADER = struct.Struct("<8sI32s")  # magic, format, SHA-256 of the archive
 
@@ -53,6 +54,7 @@ REPORT_KEYS = {
     "rmse_gap_error": "rmse_gap_error",
     "events": "events",
     "signal_shares": "signal_shares",
+    "suspects": "suspects",
 }
 # The same for the fields of `ListQuality`, in their order.
 QUALITY_KEYS = (
@@ -91,20 +93,23 @@ def encode(snapshot: Snapshot) -> bytes:
     """Return the snapshot's bytes, in the present format."""
     facts = {
         "format": FORMAT,  # again, since the checksum does not cover the header
-        "users": list(snapshot.users.ids),
         "items": list(snapshot.items.ids),
         "liking": [snapshot.liking.low, snapshot.liking.high],
         "interval_factor": snapshot.interval_factor,
         "unknown_user_interval_factor": snapshot.unknown_user_interval_factor,
         "report": report_as_json(snapshot.report),
-        "event_weights": dict(snapshot.event_weights.by_type),
+        "event_weights": dict(snapshot.event_weights.meanings.weights),
+        "event_meanings": dict(snapshot.event_weights.meanings.chosen),
         "event_unit": snapshot.event_weights.unit,
         "undated_until": snapshot.undated_until,
+        "undated_at": snapshot.undated_at,
     }
     ranker = snapshot.ranker.to_arrays() if snapshot.ranker else {}
     model = snapshot.model.to_arrays() if snapshot.model else {}
     arrays: dict[str, Any] = {
         "facts": np.frombuffer(json.dumps(facts).encode(), np.uint8),
+        "user_keys": np.array(snapshot.users.ids, np.int64),
+        "left_out": np.array(sorted(snapshot.left_out), np.int64),
         "user_revisions": snapshot.user_revisions,
         "rating_counts": snapshot.rating_counts,
         "embedding.rows": snapshot.embedding.rows,
@@ -156,7 +161,9 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
     facts = json.loads(arrays["facts"].tobytes())
     if facts.get("format", written_as) != written_as:
         raise ValueError("its header names another format")
-    users, items = Vocabulary(facts["users"]), Vocabulary(facts["items"])
+    keys = arrays["user_keys"].tolist() if written_as >= 4 else [UNKNOWN] * len(facts["users"])
+    users, items = Vocabulary(keys), Vocabulary(facts["items"])
+    meanings = Meanings(facts.get("event_meanings", {}), facts.get("event_weights", {}))
     quality = facts["report"].pop("list_quality", None)
     report = Report(
         **{REPORT_KEYS[key]: value for key, value in facts["report"].items()},
@@ -183,6 +190,9 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
         report=report,
         rating_counts=arrays["rating_counts" if written_as >= 3 else "picks.counts"],
         ranker=Ranker.from_arrays(ranker) if (ranker := under("ranker.")) else None,
-        event_weights=EventWeights(facts.get("event_weights", {}), facts.get("event_unit", 1.0)),
+        event_weights=EventWeights(meanings, facts.get("event_unit", 1.0)),
         undated_until=facts.get("undated_until", Snapshot.undated_until),
+        undated_at=facts.get("undated_at", int(arrays.get("ranker.trends.clock", 0))),
+        left_out=frozenset(arrays["left_out"].tolist() if written_as >= 4 else ()),
+        user_ids=facts.get("users", ()),
     )

@@ -1,7 +1,7 @@
 """Tables and every query. Start at `Store`."""
 
 from app.store.batches import ImportCounts
-from app.store.event_writes import TooManyTypes
+from app.store.event_types import EventType, TooManyTypes
 from app.store.events import Event
 from app.store.fits import Fit, Lease, LeaseLost
 from app.store.histories import Appended, Bookmark, History, LaterEvents
@@ -12,7 +12,7 @@ from app.store.ratings import Rating, WriteCounts
 from app.store.schema import NewerSchema
 from app.store.snapshots import DamagedSnapshot, SnapshotInfo
 from app.store.store import Stats, Store
-from app.store.users import Freshness
+from app.store.users import Freshness, User
 
 __all__ = [
     "Appended",
@@ -22,6 +22,7 @@ __all__ = [
     "DamagedSnapshot",
     "Event",
     "EventEntries",
+    "EventType",
     "Fit",
     "Freshness",
     "History",
@@ -39,5 +40,6 @@ __all__ = [
     "Stats",
     "Store",
     "TooManyTypes",
+    "User",
     "WriteCounts",
 ]

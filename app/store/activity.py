@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from app.store.store import Store
 from app.store.tables import event_types, events, items, key_of, ratings
 from app.store.users import MAX_SAMPLED_KEYS, last_user_key, sample_keys
-from app.values import DAY, EARLIEST_TIMESTAMP
+from app.values import DAY, EARLIEST_TIMESTAMP, is_dated
 
 MAX_ROWS = 250_000
 SAMPLE_ATTEMPTS = 3
@@ -158,7 +158,9 @@ def _by_day(
 
 
 def _times(counted: _Counted, other: int | None = None) -> list[int]:
-    return [group.latest for group in counted.groups] + ([] if other is None else [other])
+    return [group.latest for group in counted.groups if is_dated(group.latest)] + (
+        [] if other is None else [other]
+    )
 
 
 def _mean(rated: _Counted) -> float | None:

@@ -29,6 +29,7 @@ class ImportCounts(NamedTuple):
     accepted: int  # every row, whatever came of it
     outdated: int  # ratings that were dated before the stored one
     repeated: int  # rows that repeat an earlier row of the same import
+    undated: int = 0
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class EncodedBatch:
     types: NDArray[np.int32]  # empty for ratings
     values: NDArray[np.float64]
     times: NDArray[np.int64]  # NO_TIME where the sender gave none
+    event_ids: list[str | None]  # empty if none has one
 
     def __len__(self) -> int:
         return len(self.values)
@@ -58,13 +60,15 @@ def encode(batches: Iterable[RatingBatch | EventBatch], rows: float = np.inf) ->
         indices = _indices(batch.user_ids, users), _indices(batch.item_ids, items), _indices(names, types)
         return *indices, np.asarray(values, np.float64), times
 
-    pieces = []
+    pieces, ids = [], list[str | None]()
     for batch in batches:
         pieces.append(columns(batch))
+        ids += (isinstance(batch, EventBatch) and batch.event_ids) or [None] * len(batch)
         if (rows := rows - len(batch)) <= 0:
             break
     joined = map(np.concatenate, zip(*pieces or [columns(RatingBatch((), (), (), ()))], strict=True))
-    return EncodedBatch(list(users), list(items), list(types), *joined)
+    arrays: list[Any] = [*joined, ids if any(ids) else []]
+    return EncodedBatch(list(users), list(items), list(types), *arrays)
 
 
 def encode_in_parts(batches: Iterable[RatingBatch | EventBatch]) -> Iterator[EncodedBatch]:

@@ -168,23 +168,20 @@ class Database(ABC):
         """Return (pair, rating, rated_at) for each stored pair. A pair is `user_key << 32 | item_key`."""
 
     @abstractmethod
-    def stored_events(
-        self,
-        connection: sa.Connection,
-        users: list[int],
-        times: list[int],
-        items: list[int],
-        types: list[int],
-    ) -> Sequence[Any]:
-        """Return (position in the lists, value) for each of these events that is stored."""
+    def stored_events(self, connection: sa.Connection, identities: list[list[int]]) -> Sequence[Any]:
+        """Return (position, value) for each stored event, given a list for each column of EVENT_IDENTITY."""
+
+    @abstractmethod
+    def stored_event_ids(self, connection: sa.Connection, wanted: Sequence[Any]) -> Sequence[Any]:
+        """Return those of these (user key, item key, event id) that are stored."""
 
     @abstractmethod
     def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         """Return a row for each stored user, with up to `limit` ratings and their latest `limit` events.
 
-        It holds the user's id and REVISION_COLUMNS; the ratings' items, values and times; and the events'
-        items, types, values and times, newest first. Item ids and types are one text, with a line for each.
-        Where there is nothing, there is None.
+        It holds the user's id, key and REVISION_COLUMNS; the ratings' items, values and times; and the
+        events' items, types, values and times, newest first. Item ids and types are one text, with a line
+        for each. Where there is nothing, there is None.
         """
 
     async def histories_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
@@ -204,9 +201,9 @@ class Database(ABC):
 
     @abstractmethod
     def scan(
-        self, connection: sa.Connection, columns: Sequence[sa.Column[Any]]
+        self, connection: sa.Connection, columns: Sequence[sa.Column[Any]], condition: str
     ) -> Iterator[NDArray[np.void]]:
-        """Yield these columns of all ratings or events in no order, as record arrays of bounded length."""
+        """Yield these columns of the ratings or events that meet a condition, as bounded record arrays."""
 
     @abstractmethod
     def close(self) -> None: ...

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 REREAD_EVENTS = 3
 MAX_LATER_EVENTS = 200
 BEFORE_ALL_TIME = -(2**62)
+NO_KEY = -1  # of a user who is not stored
 
 
 class Bookmark(NamedTuple):
@@ -47,6 +48,7 @@ class History(NamedTuple):
     event_values: Sequence[float] = ()
     event_times: Sequence[int] = ()
     bookmark: Bookmark | None = None  # to go on from, if it was read from the store
+    user_key: int = NO_KEY
 
     @property
     def size(self) -> int:
@@ -77,13 +79,14 @@ class Appended(NamedTuple):
 def to_histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
     """Convert the rows of `Database.histories`."""
     found = {}
-    for user_id, revision, base, appended, rated, stars, rated_at, tracked, types, values, times in rows:
+    for user_id, key, revision, base, appended, rated, stars, rated_at, *of_events in rows:
+        tracked, types, values, times = of_events
         ratings: tuple[Any, Any, Any] = (rated.split("\n"), stars, rated_at) if rated else ((), (), ())
         events: tuple[Any, Any, Any, Any] = (), (), (), ()
         if tracked:
             events = tracked.split("\n")[::-1], types.split("\n")[::-1], values[::-1], times[::-1]
         bookmark = Bookmark(base, len(events[3]) - appended).advance(events[3])
-        found[user_id] = History(revision, *ratings, *events, bookmark)
+        found[user_id] = History(revision, *ratings, *events, bookmark, key)
     return found
 
 

@@ -104,9 +104,9 @@ class ItemRepository(Repository):
     def update(self, update: ItemUpdate) -> Item:
         """Change an item that exists, and return it."""
         with write_transaction(self._database) as transaction:
-            item = _with_update(_find(transaction.connection, update.item_id), update)
+            _find(transaction.connection, update.item_id)
             _write_updates(transaction, [update])
-        return item
+            return _find(transaction.connection, update.item_id)
 
     def delete(self, item_id: str) -> Item:
         """Delete the item with its ratings and events, and return what it was."""
@@ -223,6 +223,7 @@ class ItemRepository(Repository):
 def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Return the key of each of these distinct items, and a mask of those that had to be created.
 
+    An item that was deleted comes back delisted, since a late event does not mean that it is on sale again.
     None of them can be deleted before the commit. The turn sees to that, or else a lock on each.
     """
     in_ids, parameters = transaction.database.in_list(ids)
@@ -239,7 +240,15 @@ def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.
             [transaction.revision] * len(new),
         )
         texts = [*map(search_text, new)]
-        transaction.insert(items, {"key": new_keys, "id": new, "revision": revisions, "search_text": texts})
+        in_new, parameters = transaction.database.in_list(new)
+        gone = {
+            id
+            for (id,) in transaction.execute(f"SELECT id FROM deleted_items WHERE id {in_new}", *parameters)
+        }
+        flags = dict.fromkeys(("hidden", "delisted"), tuple(each in gone for each in new))
+        transaction.insert(
+            items, {"key": new_keys, "id": new, "revision": revisions, "search_text": texts, **flags}
+        )
         keys.update(zip(new, new_keys, strict=True))
         transaction.added.items += len(new)
         transaction.added.has_changed_catalogue = True
@@ -305,14 +314,17 @@ def _differs(before: Item, after: Item) -> bool:
 def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> list[int]:
     """Apply the updates in order, and return the keys of their items."""
     named = transaction.database.is_in(items.c.id, [update.item_id for update in updates])
-    rows = transaction.connection.execute(_ITEMS.add_columns(items.c["key"]).where(named)).all()
+    rows = transaction.connection.execute(
+        _ITEMS.add_columns(items.c.delisted, items.c["key"]).where(named)
+    ).all()
     keys, before = {row[0]: row[-1] for row in rows}, {row[0]: _to_item(row) for row in rows}
-    after = dict(before)
+    relisted = {row[0]: before[row[0]]._replace(hidden=False) for row in rows if row.delisted}
+    after = before | relisted
     for update in updates:
         after[update.item_id] = _with_update(after.get(update.item_id, Item(update.item_id)), update)
 
     new = [item for item in after.values() if item.item_id not in before]
-    altered = [after[item_id] for item_id, item in before.items() if _differs(item, after[item_id])]
+    altered = [after[id] for id, item in before.items() if id in relisted or _differs(item, after[id])]
     keys.update(zip((item.item_id for item in new), _free_keys(transaction), strict=False))
     for write, chosen in (transaction.insert, new), (transaction.upsert, altered):
         if chosen:
@@ -323,6 +335,7 @@ def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> l
                 "title": [item.title for item in chosen],
                 "categories": [to_json(item.categories) for item in chosen],
                 "hidden": [item.hidden for item in chosen],
+                "delisted": [False] * len(chosen),
                 "description": [item.description for item in chosen],
                 "attributes": [to_json(item.attributes) for item in chosen],
                 "search_text": [search_text(item.item_id, item.title) for item in chosen],

@@ -1,6 +1,6 @@
 """Reads the ratings and events for a fit, as the entries of sparse matrices over the same users and items."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,9 +8,12 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import DTypeLike, NDArray
 
+from app.event_types import Meanings
 from app.store.database import Database
-from app.store.tables import event_types, events, items, ratings, users
+from app.store.event_types import meanings_of, read_types
+from app.store.tables import events, items, ratings, users
 from app.store.writes import Counters
+from app.values import EARLIEST_TIMESTAMP, time_for_undated
 
 
 class RatingEntries(NamedTuple):
@@ -46,6 +49,7 @@ class Axes:
     """The users and items that have ratings, and then those that have only events.
 
     Each group is sorted by id, and the types by name, so that the order of arrival cannot matter.
+    Impressions are left out, and so are the users and items that have nothing else.
     """
 
     user_ids: list[str]
@@ -55,6 +59,12 @@ class Axes:
     user_revisions: NDArray[np.int64]
     event_types: list[str]
     keys: Keys
+    meanings: Meanings
+    undated_at: int  # the time at which files' rows without a date count
+
+    def counts_sql(self, table: sa.Table) -> str:
+        """Return the condition for those of the ratings or the events that a fit reads."""
+        return _has_type_sql(self.keys["type_key"].tolist()) if table is events else "true"
 
 
 @dataclass(frozen=True)
@@ -67,12 +77,22 @@ class Interactions:
     changes: int  # the change counter at that moment
 
 
-def read_axes(connection: sa.Connection) -> Axes:
-    raters, other_users = _rated_first(connection, users, "user_key")
-    rated, other_items = _rated_first(connection, items, "item_key")
+def read_axes(connection: sa.Connection, weights: Mapping[str, float]) -> Axes:
+    """Read what a fit learns from, given the `weights` of event types from the settings."""
+    meanings = meanings_of(all_types := read_types(connection), weights)
+    types = [(each.name, each.key) for each in all_types if each.events]
+    types = [(name, key) for name, key in types if meanings.of(name) != "impression"]
+    counts = sa.text(_has_type_sql([key for _, key in types]))
+    raters, other_users = _rated_first(connection, users, "user_key", counts)
+    rated, other_items = _rated_first(connection, items, "item_key", counts)
     user_rows, item_rows = raters + other_users, rated + other_items
-    types = connection.execute(sa.select(*event_types.c["name", "key"]).order_by(event_types.c.name)).all()
     keyed: dict[str, Sequence[Any]] = {"user_key": user_rows, "item_key": item_rows, "type_key": types}
+    earliest = (
+        sa.select(sa.func.min(ratings.c.rated_at)).where(ratings.c.rated_at >= EARLIEST_TIMESTAMP),
+        sa.select(sa.func.min(events.c.occurred_at)).where(
+            events.c.occurred_at >= EARLIEST_TIMESTAMP, counts
+        ),
+    )
     return Axes(
         user_ids=[row[0] for row in user_rows],
         item_ids=[row[0] for row in item_rows],
@@ -81,11 +101,15 @@ def read_axes(connection: sa.Connection) -> Axes:
         user_revisions=np.array([row[2] for row in user_rows], np.int64),
         event_types=[row[0] for row in types],
         keys={column: np.array([row[1] for row in rows], np.int32) for column, rows in keyed.items()},
+        meanings=meanings,
+        undated_at=time_for_undated(map(connection.scalar, earliest)),
     )
 
 
-def read_interactions(database: Database, connection: sa.Connection) -> Interactions:
-    counters, axes = Counters.read(connection), read_axes(connection)
+def read_interactions(
+    database: Database, connection: sa.Connection, weights: Mapping[str, float]
+) -> Interactions:
+    counters, axes = Counters.read(connection), read_axes(connection, weights)
     return Interactions(
         axes,
         RatingEntries(*_read(database, connection, ratings, RATING_FIELDS, axes)),
@@ -95,7 +119,7 @@ def read_interactions(database: Database, connection: sa.Connection) -> Interact
 
 
 def collect(parts: Iterable[NDArray[np.void]], count: int, fields: Fields, keys: Keys) -> list[NDArray[Any]]:
-    """Gather a scan of `count` rows into an array for each field, without a second copy in memory.
+    """Gather a scan of up to `count` rows into an array for each field, without a second copy in memory.
 
     Keys are replaced by their positions.
     """
@@ -120,14 +144,19 @@ def _read(
     database: Database, connection: sa.Connection, table: sa.Table, fields: Fields, axes: Axes
 ) -> list[NDArray[Any]]:
     count = connection.execute(sa.select(sa.func.count()).select_from(table)).scalar_one()
-    parts = database.scan(connection, [table.c[column] for column, _ in fields])
+    parts = database.scan(connection, [table.c[column] for column, _ in fields], axes.counts_sql(table))
     return collect(parts, count, fields, axes.keys)
 
 
-def _rated_first(connection: sa.Connection, table: sa.Table, column: str) -> tuple[list[Any], list[Any]]:
+def _has_type_sql(keys: Sequence[int]) -> str:
+    return f"type_key IN ({', '.join(map(str, keys)) or -1})"
+
+
+def _rated_first(
+    connection: sa.Connection, table: sa.Table, column: str, counts: sa.TextClause
+) -> tuple[list[Any], list[Any]]:
     """Read (id, key, revision) of the users or items that have ratings, and of those with only events."""
     is_rated, has_events = (sa.exists().where(each.c[column] == table.c["key"]) for each in (ratings, events))
     query = sa.select(*table.c["id", "key", "revision"]).order_by(table.c.id)
-    # Every stored user has one or the other.
-    unrated = query.where(~is_rated) if table is users else query.where(~is_rated, has_events)
+    unrated = query.where(~is_rated, has_events.where(counts))
     return list(connection.execute(query.where(is_rated))), list(connection.execute(unrated))

@@ -41,7 +41,7 @@ def decode_cursor(cursor: str, length: int) -> list[str]:
 
 def cursor_number(text: str) -> int:
     """Return a part of a cursor that holds a whole number, or raise Invalid."""
-    if not re.fullmatch(r"-?[0-9]{1,18}", text):
+    if not re.fullmatch(r"-?[0-9]{1,19}", text) or abs(int(text)) >= 2**63:
         raise _bad_cursor()
     return int(text)
 

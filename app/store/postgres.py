@@ -75,7 +75,7 @@ SEND_FUNCTIONS = {"i2": "int2send", "i4": "int4send", "i8": "int8send", "f8": "f
 
 # A few values for a user take the driver far less time than a row for each rating and event.
 HISTORIES = f"""
-SELECT id, {REVISION_COLUMNS}, rated.*, tracked.* FROM users,
+SELECT id, users.key, {REVISION_COLUMNS}, rated.*, tracked.* FROM users,
 LATERAL (SELECT string_agg((SELECT id FROM items WHERE key = item_key), chr(10)),
     array_agg(rating), array_agg(rated_at)
   FROM (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS own) AS rated,
@@ -295,22 +295,23 @@ class Postgres(Database):
             (json.dumps(pairs),),
         ).all()
 
-    def stored_events(
-        self,
-        connection: sa.Connection,
-        users: list[int],
-        times: list[int],
-        items: list[int],
-        types: list[int],
-    ) -> Sequence[Any]:
+    def stored_events(self, connection: sa.Connection, identities: list[list[int]]) -> Sequence[Any]:
         query = (
-            "SELECT place - 1, value FROM unnest(?::int[], ?::bigint[], ?::int[], ?::smallint[])"
-            " WITH ORDINALITY AS wanted (u, t, i, k, place), LATERAL (SELECT value FROM events"
-            " WHERE (user_key, occurred_at, item_key, type_key) = (u, t, i, k) LIMIT 1) AS stored"
+            "SELECT place - 1, value FROM unnest(?::int[], ?::bigint[], ?::int[], ?::int2[], ?::int2[])"
+            " WITH ORDINALITY AS wanted (u, t, i, k, s, place), LATERAL (SELECT value FROM events"
+            " WHERE (user_key, occurred_at, item_key, type_key, sign) = (u, t, i, k, s) LIMIT 1) AS stored"
         )
         # The driver is far slower at writing a list than this.
-        arrays = ["{" + json.dumps(column)[1:-1] + "}" for column in (users, times, items, types)]
+        arrays = ["{" + json.dumps(column)[1:-1] + "}" for column in identities]
         return self.execute(connection, query, arrays)
+
+    def stored_event_ids(self, connection: sa.Connection, wanted: Sequence[Any]) -> Sequence[Any]:
+        query = (
+            "SELECT stored.* FROM json_array_elements(?::json) AS wanted, LATERAL"
+            " (SELECT user_key, item_key, id FROM event_ids WHERE (user_key, item_key, id)"
+            " = ((wanted ->> 0)::int, (wanted ->> 1)::int, wanted ->> 2) LIMIT 1) AS stored"
+        )
+        return self.execute(connection, query, [json.dumps(wanted, ensure_ascii=False)])
 
     def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         return self.fetch(HISTORIES, limit, limit, list(user_ids))
@@ -328,7 +329,7 @@ class Postgres(Database):
         self,
         connection: sa.Connection,
         columns: Sequence[sa.Column[Any]],
-        condition: str = "true",
+        condition: str,
         *parameters: Any,
     ) -> Iterator[NDArray[np.void]]:
         # A run of pages comes as one binary value, so that no row becomes a Python object.

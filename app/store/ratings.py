@@ -28,6 +28,7 @@ from app.store.pages import Page, decode_cursor, make_page
 from app.store.tables import items, key_of, ratings, users
 from app.store.user_writes import invalidate_bookmarks, lock_users, remove_ratings, stamp_users, user_keys
 from app.store.writes import Transaction, execute_write, write_unblocked
+from app.values import CLOCK_SLACK, EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
 
 SAMPLE_RUNS = 100
 
@@ -78,13 +79,14 @@ class RatingRepository(Repository):
             import_transaction(self._database, encode_in_parts(batches)) as (transaction, total, parts),
             open_buckets(np.int64, total) as seen,
         ):
-            done = outdated = 0
+            done = outdated = undated = 0
             for part in parts:
-                is_outdated, pairs = store_ratings(transaction, part)
+                is_outdated, pairs = store_ratings(transaction, part, UNDATED)
+                undated += int(np.count_nonzero(part.times == NO_TIME))
                 seen.add(pairs, pairs >> 32)
                 done, outdated = done + len(part), outdated + int(is_outdated.sum())
                 progress(done / total, "storing")
-            return ImportCounts(total, outdated, total - seen.count_distinct())
+            return ImportCounts(total, outdated, total - seen.count_distinct(), undated)
 
     def page(
         self,
@@ -102,7 +104,9 @@ class RatingRepository(Repository):
             last_user, last_item = decode_cursor(cursor, 2)
             query = query.where(users.c.id >= last_user, (users.c.id > last_user) | (items.c.id > last_item))
         with self._database.begin_read() as connection:
-            found = [Rating(*row) for row in connection.execute(query)]
+            found = [
+                Rating(row[0], row[1], row[2], date_or_arrival(row[3])) for row in connection.execute(query)
+            ]
         return make_page(found, limit, lambda rating: (rating.user_id, rating.item_id))
 
     def delete(self, user_id: str, item_id: str) -> None:
@@ -117,7 +121,7 @@ class RatingRepository(Repository):
 
     def export(self) -> Generator[RatingBatch, None, None]:
         """Yield all ratings as of one moment, in `page`'s order. Close the generator if it is left early."""
-        return self._export(_BY_USER, lambda rows: RatingBatch(*zip(*rows, strict=True)))
+        return self._export(_BY_USER, _to_batch)
 
     def sample(self, size: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Read all ratings, or about `size` in runs spread over the users, as user keys and values."""
@@ -132,6 +136,11 @@ class RatingRepository(Repository):
         return entries["user"], entries["rating"]
 
 
+def _to_batch(rows: Sequence[Any]) -> RatingBatch:
+    user_ids, item_ids, values, times = zip(*rows, strict=True)
+    return RatingBatch(user_ids, item_ids, values, [time if is_dated(time) else None for time in times])
+
+
 def _write_batches(batches: Sequence[RatingBatch], transaction: Transaction) -> list[WriteCounts]:
     encoded = encode(batches)
     outdated = iter(store_ratings(transaction, encoded)[0].tolist() if encoded else ())
@@ -139,9 +148,12 @@ def _write_batches(batches: Sequence[RatingBatch], transaction: Transaction) -> 
 
 
 def store_ratings(
-    transaction: Transaction, batch: EncodedBatch
+    transaction: Transaction, batch: EncodedBatch, shift: int = 0
 ) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-    """Store the ratings as if one by one. Returns a mask of the outdated ones, and the distinct pairs."""
+    """Store the ratings as if one by one. Returns a mask of the outdated ones, and the distinct pairs.
+
+    An undated rating gets the time of arrival, plus the `shift`.
+    """
     items, is_new_item = item_keys(transaction, batch.item_ids)
     users, is_new_user = user_keys(transaction, batch.user_ids)
     pairs, first, slots = np.unique(
@@ -152,7 +164,11 @@ def store_ratings(
 
     before = _read_stored(transaction, pairs, known_user & ~is_new_item[batch.items[first]])
     after = before.copy()
-    outdated = _keep_latest(batch, first, slots, after, transaction.time)
+    outdated = _keep_latest(batch, first, slots, after, transaction.time + shift)
+    # A time in the future would outdate the rating's correction, and all that the user does meanwhile.
+    after["time"][after["time"] > transaction.time + CLOCK_SLACK] = transaction.time - CLOCK_SLACK
+    is_reimported = (after["time"] < EARLIEST_TIMESTAMP) & (after["rating"] == before["rating"])
+    after["time"][is_reimported] = before["time"][is_reimported]
 
     new, altered = before["time"] == NO_TIME, before["rating"] != after["rating"]
     columns = {"user_key": user_of, "item_key": item_of, "rating": after["rating"], "rated_at": after["time"]}

@@ -1,6 +1,6 @@
 """Exports a PostgreSQL transaction snapshot, so that a cluster's processes all read the same data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -35,6 +35,7 @@ class SharedViewReader:
     url: str = field(repr=False)
     snapshot: str
     keys: Keys
+    conditions: dict[str, str]  # by table: which of its rows count
 
     def read_ratings(self, side: Side, start: int, stop: int, count: int) -> RatingEntries:
         """Read the `count` ratings of the users or items whose indices run from `start` up to `stop`."""
@@ -62,7 +63,9 @@ class SharedViewReader:
                     " If this keeps happening, see that the URL leads every machine to the same server."
                 ) from error
             columns = [table.c[column] for column, _ in fields]
-            parts = database.scan(connection, columns, f"get_bit(%b, {side}_key) = 1", mask)
+            # A row that does not count may have a key past the mask's end, so that test must come first.
+            is_wanted = f"CASE WHEN {self.conditions[table.name]} THEN get_bit(%b, {side}_key) = 1 END"
+            parts = database.scan(connection, columns, is_wanted, mask)
             return collect(parts, count, fields, self.keys)
 
 
@@ -78,25 +81,27 @@ class SharedView:
 
 
 @contextmanager
-def shared_view(database: Postgres) -> Iterator[SharedView]:
+def shared_view(database: Postgres, weights: Mapping[str, float]) -> Iterator[SharedView]:
     """Open a view of the data as it is now, which other processes can read until the block ends."""
     with database.begin_read(long=True) as connection:
         # The view lasts only as long as this transaction, which has nothing to do during the fit.
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
         snapshot = connection.exec_driver_sql("SELECT pg_export_snapshot()").scalar_one()
-        axes = read_axes(connection)
+        axes = read_axes(connection, weights)
+        conditions = {table.name: axes.counts_sql(table) for table in (ratings, events)}
         yield SharedView(
             axes,
-            _counts(connection, ratings, axes.keys),
-            _counts(connection, events, axes.keys),
+            _counts(connection, ratings, axes),
+            _counts(connection, events, axes),
             Counters.read(connection).changes,
-            SharedViewReader(database.url, snapshot, axes.keys),
+            SharedViewReader(database.url, snapshot, axes.keys, conditions),
         )
 
 
-def _counts(connection: sa.Connection, table: sa.Table, keys: Keys) -> dict[Side, NDArray[np.int64]]:
+def _counts(connection: sa.Connection, table: sa.Table, axes: Axes) -> dict[Side, NDArray[np.int64]]:
     def count(column: sa.Column[int]) -> NDArray[np.int64]:
-        counts = dict(connection.execute(sa.select(column, sa.func.count()).group_by(column)).all())
-        return np.array([counts.get(key, 0) for key in keys[column.name].tolist()], np.int64)
+        query = sa.select(column, sa.func.count()).where(sa.text(axes.counts_sql(table))).group_by(column)
+        counts = dict(connection.execute(query).all())
+        return np.array([counts.get(key, 0) for key in axes.keys[column.name].tolist()], np.int64)
 
     return {"user": count(table.c.user_key), "item": count(table.c.item_key)}

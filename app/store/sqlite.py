@@ -57,6 +57,7 @@ WRITER_PRAGMAS = (
     "synchronous = FULL",
     "fullfsync = ON",  # on macOS a plain fsync stops at the drive's cache
     "foreign_keys = ON",
+    "secure_delete = ON",  # or what is erased would stay in the file's free pages, and in copies of it
     "cache_size = -65536",
     "journal_size_limit = 67108864",  # give back the space that an import's log took
 )
@@ -73,7 +74,7 @@ ADVICE_BY_ERROR_CODE = {
 # A few texts for a user take the driver less time than a row for each rating and event.
 # `quote` writes a number without loss, and whole ones are quicker to write as integers.
 HISTORY = f"""
-SELECT {REVISION_COLUMNS}, rated.*, tracked.* FROM users,
+SELECT users.key, {REVISION_COLUMNS}, rated.*, tracked.* FROM users,
 (SELECT group_concat(id, char(10)), group_concat(CASE WHEN rating = whole THEN whole ELSE quote(rating) END),
     group_concat(rated_at)
  FROM (SELECT items.id, rating, CAST(rating AS INTEGER) AS whole, rated_at
@@ -157,7 +158,10 @@ class SQLite(Database):
     async def write_after_query(self, query: Statement, finish: Finish) -> None:
         async with self.begin_write_now() as connection:
             for statement in finish(self.execute(connection, *query), self.next_revision(connection, now())):
-                self.execute(connection, *statement)
+                try:
+                    self.execute(connection, *statement)
+                except sqlite3.IntegrityError:  # a row is stored already
+                    raise Blocked from None
 
     @contextmanager
     def _begin_without_waiting(self) -> Iterator[sa.Connection]:
@@ -304,41 +308,41 @@ class SQLite(Database):
             (json.dumps(pairs),),
         ).all()
 
-    def stored_events(
-        self,
-        connection: sa.Connection,
-        users: list[int],
-        times: list[int],
-        items: list[int],
-        types: list[int],
+    def stored_events(self, connection: sa.Connection, identities: list[list[int]]) -> Sequence[Any]:
+        rows = list(zip(*identities, strict=True))
+        return self._look_up(connection, "wanted.key, events.value", tables.events, rows)
+
+    def stored_event_ids(self, connection: sa.Connection, wanted: Sequence[Any]) -> Sequence[Any]:
+        return self._look_up(connection, "user_key, item_key, event_ids.id", tables.event_ids, wanted)
+
+    def _look_up(
+        self, connection: sa.Connection, columns: str, table: sa.Table, keys: Sequence[Any]
     ) -> Sequence[Any]:
-        query = (
-            "SELECT wanted.key, events.value FROM json_each(?) AS wanted CROSS JOIN events"
-            " ON user_key = json_extract(wanted.value, '$[0]')"
-            " AND occurred_at = json_extract(wanted.value, '$[1]')"
-            " AND item_key = json_extract(wanted.value, '$[2]')"
-            " AND type_key = json_extract(wanted.value, '$[3]')"
+        """Select from the rows that have these primary keys."""
+        is_wanted = " AND ".join(
+            f"{column} = json_extract(wanted.value, '$[{place}]')"
+            for place, column in enumerate(table.primary_key)
         )
-        wanted = orjson.dumps(list(zip(users, times, items, types, strict=True))).decode()
-        return self.execute(connection, query, [wanted])
+        query = f"SELECT {columns} FROM json_each(?) AS wanted CROSS JOIN {table.name} ON {is_wanted}"
+        return self.execute(connection, query, [orjson.dumps(keys).decode()])
 
     def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         for user_id in user_ids:
             for row in self.fetch(HISTORY, user_id, limit):
-                yield user_id, *row[:4], *map(_numbers, row[4:6]), *row[6:8], *map(_numbers, row[8:])
+                yield user_id, *row[:5], *map(_numbers, row[5:7]), *row[7:9], *map(_numbers, row[9:])
 
     def later_events(self, after: Mapping[str, int], limit: int) -> list[Any]:
         return [row for wanted in after.items() for row in self.fetch(LATER_EVENTS, *wanted, limit)]
 
     def scan(
-        self, connection: sa.Connection, columns: Sequence[sa.Column[Any]]
+        self, connection: sa.Connection, columns: Sequence[sa.Column[Any]], condition: str
     ) -> Iterator[NDArray[np.void]]:
         # A run of users comes as one text for each column, so that no row becomes a Python object.
         table, dtype = columns[0].table.name, scanned_dtype(columns)
         texts = ", ".join(
             f"group_concat({_lossless_text_sql(each.name, dtype[each.name])})" for each in columns
         )
-        query = f"SELECT count(*), {texts} FROM {table} WHERE user_key > ? AND user_key <= ?"
+        query = f"SELECT count(*), {texts} FROM {table} WHERE user_key > ? AND user_key <= ? AND {condition}"
         run_end = f"SELECT user_key FROM {table} WHERE user_key > ? ORDER BY 1 LIMIT 1 OFFSET {SCAN_ROWS}"
 
         def parse(count: int, *lists: str | None) -> NDArray[np.void]:

@@ -1,6 +1,6 @@
 """One database, and a repository for each kind of thing in it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from app.errors import Invalid
 from app.store import schema
 from app.store.database import WRITE_WAIT, Database
+from app.store.event_types import EventTypeRepository
 from app.store.events import EventRepository
 from app.store.fits import FitRepository, LeaseRepository
 from app.store.items import ItemRepository
@@ -41,6 +42,7 @@ class Store:
         self.database = database
         self.ratings = RatingRepository(database)
         self.events = EventRepository(database)
+        self.event_types = EventTypeRepository(database)
         self.items = ItemRepository(database)
         self.users = UserRepository(database)
         self.fits = FitRepository(database)
@@ -68,10 +70,10 @@ class Store:
         """Return the totals. This reads one row, however many ratings there are."""
         return Stats(*self.database.fetch("SELECT users, items, ratings, changes, events FROM ledger")[0])
 
-    def read_interactions(self) -> Interactions:
-        """Read all ratings, events and user revisions as of one moment, for a fit."""
+    def read_interactions(self, weights: Mapping[str, float] | None = None) -> Interactions:
+        """Read all ratings, events and user revisions as of one moment, for a fit. See `read_axes`."""
         with self.database.begin_read(long=True) as connection:
-            return read_interactions(self.database, connection)
+            return read_interactions(self.database, connection, weights or {})
 
     @contextmanager
     def dry_run(self) -> Iterator["Store"]:

@@ -1,7 +1,7 @@
 """The schema as the queries see it. Only `migrations/` creates or changes it.
 
-Times are microseconds since 1970 UTC. Ratings and events refer to users and items by small integer
-keys, which never leave the store.
+Times are microseconds since 1970 UTC. A file's row without a date has its time of arrival plus `UNDATED`.
+Ratings, events and models refer to users by small integer keys, which no answer shows.
 """
 
 import json
@@ -83,6 +83,8 @@ items = sa.Table(
     sa.Column("search_text", sa.Text, nullable=False),
     sa.Column("attributes", sa.Text, nullable=False, server_default="{}"),  # a JSON object
     sa.Column("description", sa.Text),
+    # Hidden only because the catalogue has dropped it, and so shown again when the catalogue has it.
+    sa.Column("delisted", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Index("items_by_revision", "revision"),
 )
 
@@ -91,6 +93,7 @@ deleted_items = sa.Table(
     metadata,
     sa.Column("revision", sa.BigInteger, primary_key=True, autoincrement=False),
     sa.Column("id", Id, nullable=False),
+    sa.Index("deleted_items_by_id", "id"),
 )
 
 ratings = sa.Table(
@@ -110,9 +113,13 @@ event_types = sa.Table(
     sa.Column("key", sa.SmallInteger, primary_key=True, autoincrement=False),
     sa.Column("name", Id, nullable=False, unique=True),
     _bigint_column("events"),
+    sa.Column("meaning", sa.Text),  # if the owner has chosen one
 )
 
-# The primary key is an event's identity, and keeps each user's events in order of time.
+# As the primary key, this keeps each user's events in order of time.
+EVENT_IDENTITY = "user_key", "occurred_at", "item_key", "type_key", "sign"
+_IS_AHEAD = sa.text("stated_at IS NOT NULL")
+
 events = sa.Table(
     "events",
     metadata,
@@ -121,11 +128,28 @@ events = sa.Table(
     _bigint_column("occurred_at"),
     sa.Column("type_key", sa.SmallInteger, nullable=False),
     sa.Column("value", sa.Double, nullable=False),
-    sa.PrimaryKeyConstraint("user_key", "occurred_at", "item_key", "type_key"),
+    sa.Column("sign", sa.SmallInteger, nullable=False, server_default=sa.text("1")),  # of the value
+    sa.Column("stated_at", sa.BigInteger),  # the sender's time, if that was in the future
+    sa.PrimaryKeyConstraint(*EVENT_IDENTITY),
     sa.Index("events_by_item", "item_key"),
     sa.Index("events_by_time", "occurred_at"),
+    sa.Index("events_ahead", "user_key", "stated_at", sqlite_where=_IS_AHEAD, postgresql_where=_IS_AHEAD),
     sqlite_with_rowid=False,
 )
+
+event_ids = sa.Table(
+    "event_ids",
+    metadata,
+    _key_column("user_key"),
+    _key_column("item_key"),
+    sa.Column("id", Id, primary_key=True),
+    _bigint_column("occurred_at"),
+    sa.Column("type_key", sa.SmallInteger, nullable=False),
+    sa.Column("sign", sa.SmallInteger, nullable=False),
+    sa.Index("event_ids_by_event", "user_key", "occurred_at", "item_key"),
+    sqlite_with_rowid=False,
+)
+IS_ID_OF_EVENT = sa.and_(*(event_ids.c[name] == events.c[name] for name in EVENT_IDENTITY))
 
 lease = sa.Table(
     "lease",

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.store.database import APPENDED_EVENTS, BASE_REVISION, Blocked, Database, Statement
-from app.store.tables import events, ratings, users
+from app.store.tables import IS_ID_OF_EVENT, event_ids, events, ratings, users
 from app.store.writes import Transaction
 
 
@@ -112,6 +112,10 @@ def remove_events(transaction: Transaction, condition: sa.ColumnElement[bool]) -
         by_type[type_key] += count
     if owners:
         transaction.connection.execute(events.delete().where(condition))
+        is_theirs = transaction.database.is_in(event_ids.c.user_key, sorted(owners))
+        transaction.connection.execute(
+            event_ids.delete().where(is_theirs, ~sa.exists().where(IS_ID_OF_EVENT))
+        )
         transaction.added.events.subtract(by_type)
         _record_removal(transaction, owners, by_type.total())
     return by_type.total()

@@ -7,11 +7,13 @@ import numpy as np
 import sqlalchemy as sa
 
 from app.records import RatingBatch
-from app.store.batches import encode
+from app.store.batches import NO_TIME, encode
 from app.store.database import Repository
-from app.store.event_writes import COLUMNS, EVENT_DTYPE, store_events
+from app.store.event_ids import claim_ids
+from app.store.event_writes import EVENT_DTYPE, store_events
 from app.store.histories import (
     MAX_LATER_EVENTS,
+    NO_KEY,
     Bookmark,
     History,
     LaterEvents,
@@ -20,7 +22,7 @@ from app.store.histories import (
 )
 from app.store.items import item_keys
 from app.store.ratings import store_ratings
-from app.store.tables import events, items, key_of, ratings, users
+from app.store.tables import EVENT_IDENTITY, IS_ID_OF_EVENT, event_ids, events, items, key_of, ratings, users
 from app.store.user_writes import lock_users, remove_user, user_keys
 from app.store.writes import Counters, Transaction, execute_write
 
@@ -34,26 +36,34 @@ class Freshness(NamedTuple):
 
     user_revision: int
     catalogue_revision: int
+    user_key: int = NO_KEY
+
+
+class User(NamedTuple):
+    id: str
+    key: int  # by which models know them
+    revision: int
 
 
 class UserRepository(Repository):
     def freshness(self, user_id: str) -> Freshness:
         """Read both revisions in one indexed statement. It sees every write acknowledged before the call."""
-        ((revision, catalogue_revision),) = self._database.fetch(
-            "SELECT (SELECT revision FROM users WHERE id = ?), catalogue_revision FROM ledger", user_id
+        ((revision, catalogue_revision, key),) = self._database.fetch(
+            "SELECT users.revision, catalogue_revision, key FROM ledger LEFT JOIN users ON users.id = ?",
+            user_id,
         )
-        return Freshness(revision or NO_HISTORY, catalogue_revision)
+        return Freshness(revision or NO_HISTORY, catalogue_revision, key or NO_KEY)
 
     async def freshness_of(self, user_ids: Sequence[str]) -> list[Freshness]:
         """Read the `freshness` of up to about a thousand users in one statement, in their order."""
         placeholders = ", ".join("?" * len(user_ids)) or "NULL"
         rows = await self._database.fetch_async(
-            "SELECT users.id, users.revision, catalogue_revision"
+            "SELECT users.id, users.revision, catalogue_revision, key"
             f" FROM ledger LEFT JOIN users ON users.id IN ({placeholders})",
             *user_ids,
         )
-        revisions = {row[0]: row[1] for row in rows}
-        return [Freshness(revisions.get(user_id, NO_HISTORY), rows[0][2]) for user_id in user_ids]
+        found, unknown = {row[0]: Freshness(*row[1:]) for row in rows}, Freshness(NO_HISTORY, rows[0][2])
+        return [found.get(user_id, unknown) for user_id in user_ids]
 
     def history(self, user_id: str) -> History:
         """Read a user's history, which is empty if they are unknown."""
@@ -80,9 +90,25 @@ class UserRepository(Repository):
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
         """Read the revisions of these users. Unknown users are left out."""
-        query = sa.select(users.c.id, users.c.revision).where(self._database.is_in(users.c.id, user_ids))
+        return {user.id: user.revision for user in self.with_ids(user_ids)}
+
+    def with_ids(self, user_ids: Sequence[str]) -> list[User]:
+        return self._find(self._database.is_in(users.c.id, user_ids))
+
+    def with_keys(self, keys: Sequence[int]) -> list[User]:
+        """Read the users who have these keys now. On SQLite, an erased user's key may be given again."""
+        return self._find(self._database.is_in(users.c["key"], keys))
+
+    def id_if_busy(self, key: int, at_least: int) -> str | None:
+        """Return the id of the user with this key, if they have at least so many events."""
+        busy = sa.select(events.c.user_key).where(events.c.user_key == key).offset(max(at_least - 1, 0))
+        found = self._find(users.c["key"] == busy.limit(1).scalar_subquery())
+        return found[0].id if found else None
+
+    def _find(self, condition: sa.ColumnElement[bool]) -> list[User]:
         with self._database.begin_read() as connection:
-            return dict(connection.execute(query).all())
+            rows = connection.execute(sa.select(*users.c["id", "key", "revision"]).where(condition))
+            return [User(*row) for row in rows]
 
     def ids(self, after: str = "", limit: int = 1000) -> list[str]:
         """Return up to `limit` user ids that sort after `after`, in order."""
@@ -133,15 +159,16 @@ def _merge(transaction: Transaction, source: str, target: str) -> None:
     if rows := connection.execute(rated.where(ratings.c.user_key == source_key)).all():
         store_ratings(transaction, encode([RatingBatch([target] * len(rows), *zip(*rows, strict=True))]))
 
-    columns = sa.select(*(events.c[COLUMNS[field]] for field in EVENT_DTYPE.names or ()))
-    moved = np.fromiter(
-        map(tuple, connection.execute(columns.where(events.c.user_key == source_key))), EVENT_DTYPE
-    )
-    if len(moved):
+    stated = sa.func.coalesce(events.c.stated_at, sa.literal(int(NO_TIME), sa.BigInteger))
+    theirs = sa.select(*events.c[EVENT_IDENTITY], events.c.value, stated, event_ids.c.id)
+    theirs = theirs.outerjoin(event_ids, IS_ID_OF_EVENT).where(events.c.user_key == source_key)
+    if tracked := connection.execute(theirs).all():  # an event with several ids has a row for each
         item_ids = sa.select(items.c.id).join_from(events, items).where(events.c.user_key == source_key)
         item_keys(transaction, connection.scalars(item_ids.distinct()).all())  # only to lock the items
         keys, is_new = user_keys(transaction, [target])
+        moved, ids = np.array([row[:-1] for row in tracked], EVENT_DTYPE), [row[-1] for row in tracked]
         moved["user"] = keys
-        store_events(transaction, moved, keys[is_new])
+        if (is_kept := claim_ids(transaction, moved, ids)).any():
+            store_events(transaction, np.unique(moved[is_kept]), keys[is_new])
 
     remove_user(transaction, source)

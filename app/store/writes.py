@@ -133,8 +133,8 @@ class Transaction:
 
 
 def free_unused_types_sql(database: Database, kept: Iterable[int] = ()) -> str:
-    """Return a statement that deletes the types without events, except `kept` and locked ones."""
-    unused = f"events = 0 AND key NOT IN ({', '.join(map(str, kept)) or -1})"
+    """Return SQL that deletes the types without events or a meaning, but not `kept` and locked ones."""
+    unused = f"events = 0 AND meaning IS NULL AND key NOT IN ({', '.join(map(str, kept)) or -1})"
     lock = database.row_lock("UPDATE", wait=False)
     return f"DELETE FROM event_types WHERE key IN (SELECT key FROM event_types WHERE {unused} {lock})"
 

@@ -1,6 +1,6 @@
 """The data of a refit, spread over a Dask cluster. Imported only when a scheduler is set."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -48,13 +48,15 @@ def connected(address: str) -> Iterator[Cluster]:
 
 
 @contextmanager
-def cluster_training_data(store: Store, cluster: Cluster) -> Iterator[tuple[TrainingData, int]]:
+def cluster_training_data(
+    store: Store, cluster: Cluster, event_weights: Mapping[str, float] | None = None
+) -> Iterator[tuple[TrainingData, int]]:
     """As `read_training_data`, with the data on the cluster for as long as the context lasts."""
     if not isinstance(store.database, Postgres):  # other machines cannot read a SQLite file
-        data, changes = read_training_data(store)
+        data, changes = read_training_data(store, event_weights)
         yield spread_data(cluster, data), changes
         return
-    with shared_view(store.database) as view:
+    with shared_view(store.database, event_weights or {}) as view:
         axes = view.axes
         if not axes.user_ids:
             raise no_data()
@@ -62,11 +64,7 @@ def cluster_training_data(store: Store, cluster: Cluster) -> Iterator[tuple[Trai
             _load(cluster, view, (axes.rated_users, axes.rated_items), False) if axes.rated_users else None
         )
         log = Log(_load(cluster, view, (len(axes.user_ids), len(axes.item_ids)), True))
-        texts = read_text(store, axes.item_ids)
-        data = TrainingData(
-            axes.user_ids, axes.item_ids, axes.user_revisions, ratings, log, axes.event_types, texts
-        )
-        yield data, view.changes
+        yield TrainingData.along(axes, ratings, log, read_text(store, axes.item_ids)), view.changes
 
 
 def spread_data(cluster: Cluster, data: TrainingData) -> TrainingData:
@@ -83,7 +81,7 @@ def _load(cluster: Cluster, view: SharedView, shape: tuple[int, int], as_log: bo
 
         def loader(start: int, stop: int) -> Callable[[], Block]:
             counts = int(ratings[start:stop].sum()), int(events[start:stop].sum())
-            return partial(_read_block, view.reader, name, start, stop, counts, as_log)
+            return partial(_read_block, view.reader, name, start, stop, counts, as_log, view.axes.undated_at)
 
         return ClusterBlocks.load(cluster, ratings + events, loader)
 
@@ -91,14 +89,20 @@ def _load(cluster: Cluster, view: SharedView, shape: tuple[int, int], as_log: bo
 
 
 def _read_block(
-    reader: SharedViewReader, side: Side, start: int, stop: int, counts: tuple[int, int], as_log: bool
+    reader: SharedViewReader,
+    side: Side,
+    start: int,
+    stop: int,
+    counts: tuple[int, int],
+    as_log: bool,
+    undated_at: int,
 ) -> Block:
     """Runs on a Dask worker."""
     ratings, events = (
         reader.read_ratings(side, start, stop, counts[0]),
         reader.read_events(side, start, stop, counts[1]),
     )
-    rows, cols, entries = log_entries(ratings, events)
+    rows, cols, entries = log_entries(ratings, events, undated_at)
     own, other = (rows, cols) if side == "user" else (cols, rows)
     block = sorted_block(own, other, entries, stop - start, start)
     return block if as_log else block.with_values(block.values["value"].copy())

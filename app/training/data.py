@@ -1,15 +1,17 @@
 """The data in the form that training takes, and the passes that find and apply the ratings' scale."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from app.errors import Conflict
+from app.event_types import BY_NAME, Meanings
 from app.scale import SAMPLE_SIZE, Scale, Values
 from app.snapshot import Outlier
-from app.store import EventEntries, Interactions, RatingEntries, Store
+from app.store import Axes, EventEntries, Interactions, RatingEntries, Store
 from app.terms import read_text
+from app.values import EARLIEST_TIMESTAMP
 from solver import Ratings
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow
@@ -27,11 +29,29 @@ class TrainingData:
 
     user_ids: Sequence[str]
     item_ids: Sequence[str]
+    user_keys: Indices
     user_revisions: Indices
     ratings: Ratings | None  # over just those users and items
     log: Log | None = None  # the ratings and the events with their times; without it, the ratings are undated
     event_types: Sequence[str] = ()
     texts: Texts | None = None  # of the items
+    meanings: Meanings = BY_NAME
+    undated_at: int = 0  # the time that the log has for files' rows without a date
+
+    @classmethod
+    def along(cls, axes: Axes, ratings: Ratings | None, log: Log, texts: Texts | None) -> "TrainingData":
+        users = axes.keys["user_key"], axes.user_revisions
+        return cls(
+            axes.user_ids,
+            axes.item_ids,
+            *users,
+            ratings,
+            log,
+            axes.event_types,
+            texts,
+            axes.meanings,
+            axes.undated_at,
+        )
 
     @classmethod
     def of(cls, interactions: Interactions, texts: Texts | None = None) -> "TrainingData":
@@ -39,28 +59,38 @@ class TrainingData:
         if not axes.user_ids:
             raise no_data()
         shape = len(axes.user_ids), len(axes.item_ids)
-        log = Log.from_entries(*log_entries(interactions.ratings, interactions.events), shape)
+        log = Log.from_entries(
+            *log_entries(interactions.ratings, interactions.events, axes.undated_at), shape
+        )
         ratings = log.all_ratings((axes.rated_users, axes.rated_items)) if axes.rated_users else None
-        return cls(axes.user_ids, axes.item_ids, axes.user_revisions, ratings, log, axes.event_types, texts)
+        return cls.along(axes, ratings, log, texts)
 
 
-def read_training_data(store: Store) -> tuple[TrainingData, int]:
+def read_training_data(
+    store: Store, event_weights: Mapping[str, float] | None = None
+) -> tuple[TrainingData, int]:
     """Read one consistent view of the ratings and events, and the change counter that goes with it."""
-    interactions = store.read_interactions()
+    interactions = store.read_interactions(event_weights)
     return TrainingData.of(interactions, read_text(store, interactions.axes.item_ids)), interactions.changes
 
 
-def log_entries(ratings: RatingEntries, events: EventEntries) -> tuple[Indices, Indices, Array]:
+def log_entries(
+    ratings: RatingEntries, events: EventEntries, undated_at: int
+) -> tuple[Indices, Indices, Array]:
     """Return the rows, the columns and the records of both together."""
     records = np.empty(len(ratings.rows) + len(events.rows), ENTRY)
     of_ratings, of_events = np.split(records, [len(ratings.rows)])
     of_ratings["time"], of_ratings["value"], of_ratings["type"] = ratings.times, ratings.values, RATING
     of_events["time"], of_events["value"], of_events["type"] = events.times, events.values, events.types
+    records["time"][records["time"] < EARLIEST_TIMESTAMP] = undated_at
     return np.append(ratings.rows, events.rows), np.append(ratings.cols, events.cols), records
 
 
 def no_data() -> Conflict:
-    return Conflict("The ratings and events were all deleted before the fit began. Send or import some.")
+    return Conflict(
+        "There is nothing to learn from: the ratings and events were all deleted or undone, or are"
+        " impressions. Send or import some others, or correct their meanings at /v1/event-types."
+    )
 
 
 def sample_values(ratings: Ratings) -> Values:
@@ -79,7 +109,7 @@ def find_outliers(data: TrainingData, scale: Scale, limit: int) -> tuple[int, li
     counts, rows, cols, values = zip(*data.ratings.by_row.map(_outside, scale, limit), strict=True)
     entries = zip(*(np.concatenate(part)[:limit].tolist() for part in (rows, cols, values)), strict=True)
     return sum(counts), [
-        Outlier(user_id=data.user_ids[row], item_id=data.item_ids[col], rating=value)
+        Outlier(user_key=int(data.user_keys[row]), item_id=data.item_ids[col], rating=value)
         for row, col, value in entries
     ]
 

@@ -2,8 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -43,7 +43,6 @@ class TrainingOptions:
     rank: int | None = None
     rating_min: float | None = None
     rating_max: float | None = None
-    event_weights: Mapping[str, float] = field(default_factory=dict)
 
 
 class Holdout(NamedTuple):

@@ -49,7 +49,8 @@ class BlendOrigin(NamedTuple):
             "items": len(data.item_ids),
             "terms": data.texts.rows.nnz if data.texts else 0,
         }
-        conditions = {"release": version("spectrec"), "types": list(data.event_types), **asdict(options)}
+        types = {name: [data.meanings.of(name), data.meanings.weight(name)] for name in data.event_types}
+        conditions = {"release": version("spectrec"), "types": types, **asdict(options)}
         return cls(now(), changes, amounts, conditions)
 
     def as_summary(self, is_kept: bool) -> dict[str, Any]:
@@ -81,7 +82,6 @@ def refit(
         fit.rank,
         settings.rating_min,
         settings.rating_max,
-        settings.event_weights,
     )
     with _training_data(store, settings, options.method) as (data, changes):
         present = BlendOrigin.of(data, options, changes)
@@ -150,10 +150,13 @@ def _training_data(store: Store, settings: Settings, method: str) -> Iterator[tu
     if settings.dask_scheduler and method == "adaptive":
         from app.training.cluster import cluster_training_data, connected
 
-        with connected(settings.dask_scheduler) as cluster, cluster_training_data(store, cluster) as data:
+        with (
+            connected(settings.dask_scheduler) as cluster,
+            cluster_training_data(store, cluster, settings.event_weights) as data,
+        ):
             yield data
     else:
-        yield read_training_data(store)
+        yield read_training_data(store, settings.event_weights)
 
 
 def reusable_blend(store: Store, present: BlendOrigin) -> tuple[LearnedBlend, BlendOrigin] | None:

@@ -16,9 +16,10 @@ from app.snapshot import Report, Snapshot, Vocabulary
 from app.training.data import TrainingData
 from app.training.gate import find_list_fault, has_weak_lists
 from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_model, fit_rating_model
+from app.training.screening import screened
 from app.values import DAY
 from solver import Options, Ratings
-from solver.ranking import LearnedBlend, Log, Weighing, fit_ranker, make_entries
+from solver.ranking import LearnedBlend, Log, fit_ranker, make_entries
 from solver.ranking.log import Pairs
 from solver.ranking.signals import build_signals
 from solver.ranking.tables import Signal
@@ -50,6 +51,7 @@ def train(
     """
     started = time.perf_counter()
     progress(0.0, "preparing")
+    data, left_out, suspects = screened(data)
     log = data.log or Log.of_ratings(cast(Ratings, data.ratings))
     if is_large := log.entries.count >= LARGE_FROM:
         release_large_arrays()
@@ -59,8 +61,8 @@ def train(
     model = rated.model
 
     type_counts = dict(zip(data.event_types, log.type_counts(len(data.event_types)).tolist(), strict=True))
-    weights = EventWeights.learn(type_counts, options.event_weights)
-    weighing = Weighing(rated.liking, rated.scale, np.array(list(map(weights.of, data.event_types))))
+    weights = EventWeights(data.meanings).scaled_to(type_counts)
+    weighing = weights.weighing(data.event_types, rated.liking, rated.scale)
     # The blend learns what predictions are worth from a quick fit that lacks the hidden ratings.
     quick = TrainingOptions(BASELINE if options.method == BASELINE else "adaptive")
     builders = [signals, TextSignals(data.texts).build] if data.texts else [signals]
@@ -79,7 +81,7 @@ def train(
         earlier,
     )
     snapshot = Snapshot(
-        users=Vocabulary(data.user_ids),
+        users=Vocabulary(data.user_keys.tolist()),
         items=Vocabulary(data.item_ids),
         user_revisions=data.user_revisions,
         liking=rated.liking,
@@ -92,6 +94,8 @@ def train(
         ranker=ranking.ranker,
         event_weights=weights,
         undated_until=ranking.undated_until,
+        undated_at=data.undated_at,
+        left_out=frozenset(left_out.tolist()),
         report=Report(
             method=options.method,
             rank=int(model.rank) if model else ranking.ranker.spectral_rank,
@@ -104,6 +108,7 @@ def train(
             scale_high=rated.scale[1],
             list_quality=ranking.quality,
             signal_shares=ranking.signal_shares,
+            suspects=suspects,
             **rated.report,
         ),
     )
@@ -150,5 +155,9 @@ def warm_up() -> None:
     user_ids, item_ids = ([f"{index:04}" for index in range(size)] for size in shape)
     ratings = Ratings.from_entries(rows, cols, values, shape)
     texts = tfidf(np.arange(shape[1] + 1), np.arange(shape[1]) % 500)
-    train(TrainingData(user_ids, item_ids, np.ones(shape[0], np.int64), ratings, log, texts=texts))
+    train(
+        TrainingData(
+            user_ids, item_ids, np.arange(shape[0]), np.ones(shape[0], np.int64), ratings, log, texts=texts
+        )
+    )
     warm_up_serving()

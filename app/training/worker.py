@@ -240,8 +240,8 @@ class Worker:
         if newest and self._settings.auto_refit:
             self._process.check_model(newest.version)
         # A baseline counts as no model, since this worker's settings may well give a better one. So does a
-        # model from a release before the blend, whose summary lacks `list_quality`.
-        if newest and "list_quality" in newest.summary and not newest.summary["fallback"]:
+        # model from before format 4, which read events otherwise, and whose summary lacks `suspects`.
+        if newest and "suspects" in newest.summary and not newest.summary["fallback"]:
             return Schedule(self._settings.refit_interval, newest.changes)
         return Schedule(self._settings.refit_interval, None)
 

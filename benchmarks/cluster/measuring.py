@@ -98,7 +98,9 @@ def _refit(run: Run, load: Callable[[], Ratings]) -> None:
     entries = load()
     user_ids, item_ids = ([f"{index:09}" for index in range(size)] for size in entries.shape)
     revisions = np.ones(len(user_ids), np.int64)
-    snapshot = train(TrainingData(user_ids, item_ids, revisions, None, Log(entries), EVENT_TYPES))
+    snapshot = train(
+        TrainingData(user_ids, item_ids, np.arange(len(user_ids)), revisions, None, Log(entries), EVENT_TYPES)
+    )
     run.seconds, run.fitting_cpu = time.perf_counter() - started, time.process_time() - cpu
     run.ndcg, run.model_size = snapshot.report.list_quality.ndcg_at_10, len(encode(snapshot))
     run.fitting_peak = _peak(psutil.Process())

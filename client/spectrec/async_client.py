@@ -62,9 +62,10 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         type: str | None = None,
         value: float | None = None,
         timestamp: inputs.Time | None = None,
+        event_id: Id | None = None,
     ) -> results.EventsWritten:
         """Store an event: a user viewed, bought or played an item."""
-        return await self._send(routes.track(user_id, item_id, type, value, timestamp))
+        return await self._send(routes.track(user_id, item_id, type, value, timestamp, event_id))
 
     async def write_events(self, events: Iterable[inputs.NewEvent | results.Event]) -> results.EventsWritten:
         """Store any number of `events`, in order. Each batch of them is stored whole or not at all."""
@@ -84,6 +85,18 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
     async def delete_events(self, user_id: Id, *, item_id: Id | None = None, type: str | None = None) -> None:
         """Delete a user's events: all of them, or only those with this `item_id` or `type`."""
         await self._send(routes.delete_events(user_id, item_id, type))
+
+    async def event_types(self) -> list[results.EventType]:
+        """List the types of events, with their counts and meanings."""
+        return await self._send(routes.event_types())
+
+    async def set_meaning(self, type: str, meaning: inputs.Meaning) -> results.EventType:
+        """Give a `type` of event its `meaning`. Lists follow by the next refit."""
+        return await self._send(routes.set_meaning(type, meaning))
+
+    async def delete_event_type(self, type: str) -> None:
+        """Delete a `type` with all its events, or raise NotFound."""
+        await self._send(routes.delete_event_type(type))
 
     async def merge_user(self, user_id: Id, *, from_user_id: Id) -> None:
         """Give a user the events and ratings of `from_user_id`, the visitor who has logged in as them."""

@@ -70,6 +70,7 @@ class Client(transport.BaseClient[httpx.Client]):
         type: str | None = None,
         value: float | None = None,
         timestamp: inputs.Time | None = None,
+        event_id: Id | None = None,
     ) -> results.EventsWritten:
         """Store an event: a user viewed, bought or played an item.
 
@@ -77,8 +78,9 @@ class Client(transport.BaseClient[httpx.Client]):
             type: such as `view` or `purchase`; `interaction` by default.
             value: a quantity or an amount; 1 by default. A negative one is a return.
             timestamp: when it happened; by default, now. With one, sending it again changes nothing.
+            event_id: your own id for it, by which a repeat is dropped. An undated event gets a random one.
         """
-        return self._send(routes.track(user_id, item_id, type, value, timestamp))
+        return self._send(routes.track(user_id, item_id, type, value, timestamp, event_id))
 
     def write_events(self, events: Iterable[inputs.NewEvent | results.Event]) -> results.EventsWritten:
         """Store any number of `events`, in order. Each batch of them is stored whole or not at all."""
@@ -105,6 +107,18 @@ class Client(transport.BaseClient[httpx.Client]):
     def delete_events(self, user_id: Id, *, item_id: Id | None = None, type: str | None = None) -> None:
         """Delete a user's events: all of them, or only those with this `item_id` or `type`."""
         self._send(routes.delete_events(user_id, item_id, type))
+
+    def event_types(self) -> list[results.EventType]:
+        """List the types of events, with their counts and meanings."""
+        return self._send(routes.event_types())
+
+    def set_meaning(self, type: str, meaning: inputs.Meaning) -> results.EventType:
+        """Give a `type` of event its `meaning`. Lists follow by the next refit."""
+        return self._send(routes.set_meaning(type, meaning))
+
+    def delete_event_type(self, type: str) -> None:
+        """Delete a `type` with all its events, or raise NotFound."""
+        self._send(routes.delete_event_type(type))
 
     def merge_user(self, user_id: Id, *, from_user_id: Id) -> None:
         """Give a user the events and ratings of `from_user_id`, the visitor who has logged in as them."""

@@ -12,6 +12,7 @@ File = str | PathLike[str] | IO[bytes]
 ExportFormat = Literal["csv", "jsonl"]
 ItemOrder = Literal["id", "relevance"]
 GroupStrategy = Literal["average", "least_misery"]
+Meaning = Literal["impression", "view", "intent", "undo", "purchase", "return", "dislike"]
 
 
 class NewRating(TypedDict):
@@ -30,6 +31,8 @@ class UnstoredEvent(TypedDict):
 
 class NewEvent(UnstoredEvent):
     user_id: Id
+    event_id: NotRequired[Id | None]
+    """Drops repeats. The client gives one to an event that has no timestamp."""
 
 
 class ItemFields(TypedDict, total=False):
@@ -60,6 +63,8 @@ class Filters(TypedDict, total=False):
     """The most items that may share a value, over all pages, such as `brand:2`."""
     include_attributes: bool
     """Fill in each entry's `attributes`."""
+    include_sold_out: bool
+    """Also offer items whose `in_stock` is false."""
 
 
 class RankingOptions(Filters, total=False):
@@ -77,13 +82,13 @@ class ListOptions(RankingOptions, total=False):
     events: Iterable[UnstoredEvent | Id]
     """A basket or the page being viewed, oldest first: events, or just item ids. Nothing is stored."""
     candidates: Iterable[Id]
-    """Rank only these items."""
+    """Rank these items. Each that passes the rules comes back, even if it is seen or unknown."""
     include_rated: bool
     """Also offer what the user has rated."""
     include_seen: bool
     """Also offer what the user has events for, by how likely they are to return to it."""
     exclude_type: str | Iterable[str]
-    """With `include_seen`, still leave out items with an event of this type, or of any of several."""
+    """Leave out items with an event of this type or meaning, or of any of several."""
     explain: bool
     """Add `because` to each entry. It needs the full key."""
 
@@ -117,6 +122,7 @@ class RatingImportOptions(InteractionImportOptions, total=False):
 class EventImportOptions(InteractionImportOptions, total=False):
     type_column: str | int
     value_column: str | int
+    event_id_column: str | int
     type: str
 
 

@@ -35,6 +35,13 @@ class Event(Result):
     type: str
     value: float
     timestamp: datetime
+    event_id: str | None = None
+
+
+class EventType(Result):
+    name: str
+    events: int
+    meaning: str
 
 
 class EventsWritten(Result):
@@ -79,6 +86,7 @@ class Imported(RatingsWritten):
     """The rows that were read, which is `stored`, `repeated` and `skipped` together."""
     stored: int | None = None
     repeated: int | None = None
+    undated: int | None = None
     dry_run: bool = False
     first_rows: list[dict[str, Any]] | None = None
 

@@ -1,6 +1,7 @@
 """Request builders: for each route, what to send and how to read the answer. None of them does any I/O."""
 
 import json
+import secrets
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -41,6 +42,8 @@ class Call(Generic[T]):
     """Where the body of a successful response goes."""
     read_only: bool = False
     """Whether a POST changes nothing, and so is safe to repeat."""
+    may_double: bool = False
+    """Whether it would do its work twice if it arrived twice."""
 
     def at_cursor(self, cursor: str) -> Self:
         """Return the same call for a later page."""
@@ -57,7 +60,7 @@ def rate(user_id: Id, item_id: Id, rating: float, timestamp: Time | None) -> Cal
 
 def write(kind: str, entries: Iterable[object], batch_size: int) -> Iterator[tuple[Call[Any], int]]:
     """Yield a call for each batch of `ratings`, `events` or `items`, with the batch's length."""
-    for body, length in _batches(entries, batch_size):
+    for body, length in _batches(map(_with_event_id, entries) if kind == "events" else entries, batch_size):
         yield Call("POST", f"/v1/{kind}", _json, json=body), length
 
 
@@ -72,10 +75,23 @@ def delete_rating(user_id: Id, item_id: Id) -> Call[None]:
 
 
 def track(
-    user_id: Id, item_id: Id, type: str | None, value: float | None, timestamp: Time | None
+    user_id: Id,
+    item_id: Id,
+    type: str | None,
+    value: float | None,
+    timestamp: Time | None,
+    event_id: Id | None,
 ) -> Call[results.EventsWritten]:
     body = {"user_id": user_id, "item_id": item_id, "type": type, "value": value, "timestamp": timestamp}
-    return Call("POST", "/v1/events", _one(results.EventsWritten), json=_encode(body))
+    event = _with_event_id(body | {"event_id": event_id})
+    return Call("POST", "/v1/events", _one(results.EventsWritten), json=_encode(event))
+
+
+def _with_event_id(event: object) -> object:
+    """Give an undated event an id, so that the service stores it once however often it arrives."""
+    if isinstance(event, Mapping) and event.get("timestamp") is None and event.get("event_id") is None:
+        return {**event, "event_id": secrets.token_urlsafe(12)}
+    return event
 
 
 def events(
@@ -88,6 +104,19 @@ def events(
 def delete_events(user_id: Id, item_id: Id | None, type: str | None) -> Call[None]:
     query = _given({"item_id": item_id, "type": type})
     return Call("DELETE", f"/v1/users/{_segment(user_id)}/events", _nothing, query)
+
+
+def event_types() -> Call[list[results.EventType]]:
+    return _get("/v1/event-types", _many(results.EventType, "types"))
+
+
+def set_meaning(type: str, meaning: str) -> Call[results.EventType]:
+    body = _encode({"meaning": meaning})
+    return Call("PUT", f"/v1/event-types/{_segment(type)}", _one(results.EventType), json=body)
+
+
+def delete_event_type(type: str) -> Call[None]:
+    return Call("DELETE", f"/v1/event-types/{_segment(type)}", _nothing)
 
 
 def merge_user(user_id: Id, from_user_id: Id) -> Call[None]:
@@ -116,7 +145,14 @@ def delete_item(item_id: Id) -> Call[results.Item]:
 
 
 def import_file(kind: str, stream: IO[bytes], options: Options) -> Call[results.Imported]:
-    return Call("POST", f"/v1/import/{kind}", _one(results.Imported), _given(options), upload=stream)
+    return Call(
+        "POST",
+        f"/v1/import/{kind}",
+        _one(results.Imported),
+        _given(options),
+        upload=stream,
+        may_double=kind != "items",
+    )
 
 
 def export_file(kind: str, stream: IO[bytes], file: File, format: str | None) -> Call[None]:
@@ -172,7 +208,9 @@ def similar_users(user_id: Id, limit: int | None) -> Call[results.SimilarUsers]:
 
 
 def start_fit(method: str | None, rank: int | None) -> Call[results.Fit]:
-    return Call("POST", "/v1/fits", _one(results.Fit), json=_encode({"method": method, "rank": rank}))
+    return Call(
+        "POST", "/v1/fits", _one(results.Fit), json=_encode({"method": method, "rank": rank}), may_double=True
+    )
 
 
 def get_fit(fit_id: int) -> Call[results.Fit]:

@@ -84,7 +84,8 @@ class Retry:
     """Decides whether a failed call is sent again, and when.
 
     A write is repeated only when it is known not to have happened. Once its answer is lost, sending it
-    again could undo what another writer has done in between.
+    again could undo what another writer has done in between. A proxy may say "busy" after it has passed a
+    write on, so a write that could count twice takes that only from the service itself.
     """
 
     def __init__(self, call: Call[Any], retries: int) -> None:
@@ -108,7 +109,12 @@ class Retry:
     def after_response(self, response: httpx.Response) -> float:
         """Return the seconds to wait after an error status, or raise its ServiceError."""
         status, asked = response.status_code, retry_after(response) or 0.0
-        is_transient = status in _BUSY_STATUSES or (self._is_read and status in _GATEWAY_STATUSES)
+        is_own = (
+            response.headers.get("Content-Type") == "application/problem+json"
+            and "X-Request-ID" in response.headers
+        )
+        is_busy = status in _BUSY_STATUSES and (is_own or not self._call.may_double)
+        is_transient = is_busy or (self._is_read and status in _GATEWAY_STATUSES)
         can_rewind = self._call.upload is None or self._start is not None
         if self._attempt < self._retries and is_transient and can_rewind and asked <= _LONGEST_PAUSE:
             return max(self._prepare_next(), asked)

@@ -15,6 +15,7 @@ from solver.blocks import threads
 from solver.cores import limit_blas_threads
 from solver.item_item import Embedding, ItemItemModel, fit_embedding
 from solver.model import Model
+from solver.ranking.accounts import Accounts
 from solver.ranking.blend import Blend, Examples, train_blend
 from solver.ranking.examples import Example, QuestionEvidence
 from solver.ranking.log import Log, Pairs
@@ -92,15 +93,16 @@ def fit_ranker(
     """Learn to rank items for a user from a log.
 
     Args:
-        log: ratings and events.
+        log: ratings and netted events.
         weighing: their strengths.
         fit_model: fits a rating model, whose predictions are a signal. It gets only what is not hidden.
         signals: builds the signals, for a caller who has more of them, such as the items' text.
         progress: called now and then with the share of the work that is done.
         earlier: a blend from nearly the same log. It is used as it is, unless the signals are others now.
     """
-    times = sample_times(log)
-    undated_until = bulk_load_end(log, times)
+    accounts = Accounts.of(log, weighing.type_roles)
+    times, user_weights = sample_times(log, accounts.clock_weights), accounts.weights
+    undated_until = bulk_load_end(log, sample_times(log, np.ones_like(user_weights)))
     if undated_until > times[0]:
         weighing, times = weighing._replace(undated_until=undated_until), times.clip(undated_until)
     is_dated = bool(times[0] < times[-1])
@@ -115,14 +117,16 @@ def fit_ranker(
                 continue
             built, users = iter(list(signals(pairs))), pairs.records.col_counts
             del pairs  # before the signals are packed, which is when memory peaks
-            ranker = Ranker.of(built, fit_trends(period.log, weighing, times, start), users)
+            ranker = Ranker.of(built, fit_trends(period.log, weighing, user_weights, times, start), users)
             model = None
             if fit_model and (ratings := period.log.ratings(weighing.scale, start)).count:
                 model = fit_model(ratings)
             size = math.ceil(len(period.questions) / updates)
             for first in range(0, len(period.questions), size):
                 if (now := period.questions[first].time) > start:
-                    ranker = replace(ranker, trends=fit_trends(period.log, weighing, times, now))
+                    ranker = replace(
+                        ranker, trends=fit_trends(period.log, weighing, user_weights, times, now)
+                    )
                 yield _Stage(period, period.questions[first : first + size], ranker, model)
 
     with limit_blas_threads(), ThreadPoolExecutor(1, "blend") as side:
@@ -149,7 +153,7 @@ def fit_ranker(
         embedding, item_item = fit_embedding(pairs.weights_without_dislikes(), None), pairs.item_item
         built, users = iter(list(signals(pairs) if pairs.records.count else ())), pairs.records.col_counts
         del pairs
-        ranker = Ranker.of(built, fit_trends(log, weighing, times), users)
+        ranker = Ranker.of(built, fit_trends(log, weighing, user_weights, times), users)
     if not (learned := learning and learning.result()):
         return RankerFit(ranker, item_item, embedding, undated_until, None, None)
     if learned is earlier and learned.signal_names != ranker.signal_names:

@@ -7,8 +7,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import short_kernel
-from solver.ranking.timeline import SECOND
-from solver.ranking.weighing import END_OF_TIME, merge_pair
+from solver.ranking.weighing import END_OF_TIME, SECOND, merge_pair
 
 # The decays that weigh a history's items: none, slow and quick by the number of later items, and by time.
 EVEN, SLOW, QUICK, SESSION = range(DECAYS := 4)
@@ -20,7 +19,7 @@ REPEAT_FEATURES, CONTEXT_FEATURES = 5, 6
 
 
 class Choices(NamedTuple):
-    """A row for each item of a history: first those with a positive strength, the latest first."""
+    """A row for each item that counts: first those with a positive strength, the latest first."""
 
     items: Indices
     strengths: Floats
@@ -111,7 +110,7 @@ def replace_rows(
             count, row = count + (not is_replaced[old.items[row]]), row + 1
         if not is_end:
             all_items[count], all_entries[count], all_strengths[count] = items[entry], entry, merged[new]
-            all_ages[count], all_events[count], count = ages[new], events[new], count + 1
+            all_ages[count], all_events[count], count = ages[new], events[new], count + (merged[new] != 0)
     merged, ages, events = all_strengths[:count], all_ages[:count], all_events[:count]
     weights, repeats, context = _weigh(ages, merged, events)
     return all_items[:count], merged, all_entries[:count], weights, repeats, context, ages, events

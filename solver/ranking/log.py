@@ -12,6 +12,7 @@ from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, Blocks, ThreadBlocks, concatenate
 from solver.item_item import ItemItemModel, default_penalty, fit_item_item
 from solver.kernels.compiling import kernel
+from solver.ranking.netting import IMPRESSION, PLAIN, UNDO, net_values
 from solver.ranking.weighing import END_OF_TIME, RATING, Weighing, merge_pair
 from solver.ratings import Ratings
 
@@ -54,6 +55,13 @@ class Log:
     def retimed(self, kernel: Callable[..., Indices], row_keys: Array, col_keys: Array, *more: Any) -> "Log":
         """Give the entries the times that `kernel(block, own_keys, other_keys, *more)` returns."""
         return Log(self.entries.derive_with(_retimed, row_keys, col_keys, kernel, *more))
+
+    def netted(self, type_roles: Array) -> "Log":
+        """Return the entries that stand, with their `net_values`, given the role of each type of event."""
+        roles = np.append(type_roles, PLAIN).astype(np.int8)  # the last is for RATING
+        if not any(self.entries.by_row.map(_needs_netting, roles)):  # which saves a copy
+            return self
+        return Log(self.entries.derive(_netted, roles))
 
     def type_counts(self, types: int) -> Indices:
         """Count the events of each type, given the number of types."""
@@ -167,6 +175,21 @@ def _retimed(block: Block, own: Array, other: Array, kernel: Callable[..., Indic
     entries = block.values.copy()
     entries["time"] = kernel(block, own, other, *more)
     return block.with_values(entries)
+
+
+def _needs_netting(block: Block, type_roles: Array) -> bool:
+    roles = type_roles[block.values["type"]]
+    return bool(
+        ((roles >= UNDO) | (roles == IMPRESSION) | ((block.values["value"] < 0) & (roles != PLAIN))).any()
+    )
+
+
+def _netted(block: Block, type_roles: Array) -> Block:
+    entries, pairs = block.values.copy(), first_of_pair(block).cumsum()
+    entries["value"] = net_values(
+        pairs, entries["time"], type_roles[entries["type"]], entries["value"].copy()
+    )
+    return block.with_values(entries).select(~np.isnan(entries["value"]))
 
 
 def _type_counts(block: Block, types: int) -> Indices:

@@ -2,29 +2,34 @@
 
 import numpy as np
 
-from solver.arrays import Array, Indices
+from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, Blocks, PerRow
 from solver.kernels.hashing import random_keys, uniform_hash
 from solver.ranking.log import Log, first_of_pair
-from solver.ranking.weighing import END_OF_TIME
+from solver.ranking.weighing import END_OF_TIME, SECOND
 
-SECOND = 1_000_000
 SAMPLE_SIZE = 20_000
 RETURN_SHARE = 0.01  # of the log: a longer gap between a user's or an item's entries is a return
 EARLY_SHARE = 0.03  # of the log, which is searched for a return first
 PAUSE_SECONDS = 600  # this long without an entry ends a bulk load
+BATCH_STEP = 50  # microseconds; entries that follow each other more closely than this came in one batch
 LOAD_SECONDS, LOAD_RATE = 3600, 1000  # a bulk load takes at most an hour, or has so many entries a second
 
 
-def sample_times(log: Log) -> Indices:
-    """Return sorted times that stand for equal shares of the log.
+def sample_times(log: Log, weights: Floats) -> Indices:
+    """Return sorted times that stand for equal shares of the log, where each user counts by their weight.
 
     Only a pair's first and last entries count, so that one user's repeats cannot stretch it.
     """
     row_keys, col_keys = random_keys(log.entries.shape, np.random.default_rng(0))
-    share = SAMPLE_SIZE / log.entries.count
-    times = log.entries.by_row.stack(_sample, PerRow(row_keys), col_keys, share)
-    return np.sort(times if len(times) > SAMPLE_SIZE / 4 else log.entries.by_row.stack(_sample_all))
+
+    def sample(shares: Floats) -> Indices:
+        return np.sort(log.entries.by_row.stack(_sample, PerRow(row_keys), col_keys, PerRow(shares)))
+
+    share = SAMPLE_SIZE / float(weights @ log.entries.row_counts)
+    if share < 1 and len(times := sample(weights * share)) > SAMPLE_SIZE / 4:
+        return times
+    return times if len(times := sample(weights)) else sample(np.ceil(weights))
 
 
 def bulk_load_end(log: Log, times: Indices) -> int:
@@ -36,6 +41,9 @@ def bulk_load_end(log: Log, times: Indices) -> int:
     if times[0] == times[-1] or not (times[: len(times) // 100 + 2] % 1000).any():
         return -END_OF_TIME  # times of arrival are exact to the microsecond
     first_return = max(_first_return(side, times) for side in (log.entries.by_row, log.entries.by_col))
+    # The entries of one batch are in order, but nobody can be said to have come back within it.
+    step = BATCH_STEP * log.entries.count // len(times)
+    first_return = max(first_return, int(times[np.append(np.diff(times) > step, True).argmax()]) + step)
     loaded = times[times < first_return]
     loaded = loaded[: np.append(np.diff(loaded) > PAUSE_SECONDS * SECOND, True).argmax() + 1]
     count = len(loaded) / len(times) * log.entries.count
@@ -44,11 +52,8 @@ def bulk_load_end(log: Log, times: Indices) -> int:
     return int(max(log.entries.by_row.map(_latest_before, min(loaded[-1] + SECOND, first_return))))
 
 
-def _sample(block: Block, row_keys: Array, col_keys: Array, share: float) -> Indices:
-    return _sample_all(block.select(uniform_hash(block, row_keys, col_keys) < share))
-
-
-def _sample_all(block: Block) -> Indices:
+def _sample(block: Block, row_keys: Array, col_keys: Array, shares: Floats) -> Indices:
+    block = block.select(uniform_hash(block, row_keys, col_keys) < shares.repeat(block.counts))
     is_first = first_of_pair(block)
     return np.asarray(block.values["time"][is_first | np.roll(is_first, -1)])
 

@@ -28,19 +28,22 @@ class Trends(NamedTuple):
     clock: int  # the log's latest time
 
 
-def fit_trends(log: Log, weighing: Weighing, times: Indices, before: int = END_OF_TIME) -> Trends:
+def fit_trends(
+    log: Log, weighing: Weighing, user_weights: Floats, times: Indices, before: int = END_OF_TIME
+) -> Trends:
     """Count the users of each item.
 
     Args:
         log: the ratings and events.
         weighing: their strengths.
+        user_weights: how much each user counts; see `Accounts`.
         times: from `sample_times`.
         before: later entries are left out.
     """
     known, entries = times[times < before], log.entries
     half_lives = np.maximum(HALF_LIVES, MIN_HALF_LIFE / (entries.count * len(known) / len(times)))
     activities = np.log(np.maximum(entries.by_row.stack(_counts_before, before), 1)).astype(np.float32)
-    sums = entries.by_col.stack(_item_sums, weighing, before, known, half_lives, activities)
+    sums = entries.by_col.stack(_item_sums, weighing, before, known, half_lives, activities, user_weights)
     counts, users = sums[:, : len(HALF_LIVES)] + 1e-9, sums[:, USERS]
     shares = counts / counts.sum(0)
     # An item with no recent users is told from the others by its users of all time.
@@ -65,11 +68,11 @@ def _counts_before(block: Block, before: int) -> Indices:
 
 
 def _item_sums(
-    block: Block, weighing: Weighing, before: int, sample: Indices, half_lives: Floats, activities: Floats
+    block: Block, weighing: Weighing, before: int, sample: Indices, half_lives: Floats, *of_users: Floats
 ) -> Floats:
     ages = 1 - np.arange(len(sample) + 1) / len(sample)
     decays = 0.5 ** (ages[:, None] / half_lives)
-    return _add_up(block, *unpack(block.values, weighing), before, sample, decays, activities)
+    return _add_up(block, *unpack(block.values, weighing), before, sample, decays, *of_users)
 
 
 @kernel
@@ -82,6 +85,7 @@ def _add_up(
     sample: Indices,
     decays: Floats,
     activities: Floats,
+    user_weights: Floats,
 ) -> Floats:
     """Sum over each item's users. `decays[n]` is for an entry with `n` sampled times up to its own."""
     sums = np.zeros((len(block.indptr) - 1, RECENT_USERS + 1))
@@ -93,10 +97,11 @@ def _add_up(
                 strength, _, events, first, last = merge_pair(times, strengths, is_rating, start, known)
                 if strength > 0:
                     place, earliest, latest = _place(sample, last), min(earliest, first), max(latest, last)
+                    weight = user_weights[block.indices[start]]
                     for column in range(decays.shape[1]):
-                        sums[item, column] += strength * decays[place, column]
+                        sums[item, column] += weight * strength * decays[place, column]
                     # Nobody counts more than once, so that one large order makes no trend.
-                    sums[item, RECENT_USERS] += min(strength, 1.0) * decays[place, TRENDING]
+                    sums[item, RECENT_USERS] += weight * min(strength, 1.0) * decays[place, TRENDING]
                 sums[item, USER_ACTIVITY] += activities[block.indices[start]]
                 sums[item, REPEAT_RATE] += events > 1
                 sums[item, USERS] += 1

@@ -10,16 +10,20 @@ from solver.liking import Liking
 
 RATING = -1  # in place of an event's type
 END_OF_TIME = np.iinfo(np.int64).max
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
 VALUE_GAIN, MIN_VALUE, MAX_VALUE = 0.15, 0.05, 1000.0  # a value scales a strength by about 0.5 to 2
 REPEAT_GAIN, MAX_REPEATS = 0.25, 20
 
 
 class Weighing(NamedTuple):
-    """Gives each entry of a log a strength: about 1 for an ordinary choice, and below 0 for a dislike."""
+    """Gives each entry of a netted log a strength: about 1 for an ordinary choice, below 0 for a dislike."""
 
     liking: Liking
     scale: tuple[float, float]  # to which ratings are clipped for a rating model
     type_weights: Floats
+    type_roles: Array  # see `netting.py`
+    return_weight: float = -1.0  # of a negative value, unless its type has a negative weight of its own
     undated_until: int = -END_OF_TIME  # earlier times count as this one, and so have no order
 
     def strengths(self, entries: Array) -> Floats:
@@ -29,7 +33,9 @@ class Weighing(NamedTuple):
         if (rated := types == RATING).any():
             strengths[rated] = self.liking.strengths(values[rated])
         events = ~rated
-        strengths[events] = event_strengths(self.type_weights[types[events]], values[events])
+        strengths[events] = event_strengths(
+            self.type_weights[types[events]], values[events], self.return_weight
+        )
         return strengths
 
     def liked_strengths(self, entries: Array) -> Floats:
@@ -39,12 +45,15 @@ class Weighing(NamedTuple):
 
 
 @short_kernel
-def event_strengths(weights: Floats, values: Floats) -> Floats:
-    """Return the strengths of events, given the weight of each one's type. A negative value is a return."""
-    strengths = np.empty(len(values), np.float32)
+def event_strengths(weights: Floats, values: Floats, return_weight: float) -> Floats:
+    """Return the strengths of events, given the weight of each one's type and its `net_values`."""
+    strengths = np.zeros(len(values), np.float32)  # which is what a value of NaN gets
     for event, value in enumerate(values):
-        gain = 1.0 if value == 1 else 1 + VALUE_GAIN * np.log(min(max(value, MIN_VALUE), MAX_VALUE))
-        strengths[event] = weights[event] * gain if value >= 0 else -abs(weights[event])
+        if value >= 0:
+            gain = 1.0 if value == 1 else 1 + VALUE_GAIN * np.log(min(max(value, MIN_VALUE), MAX_VALUE))
+            strengths[event] = weights[event] * gain
+        elif value < 0:
+            strengths[event] = weights[event] if weights[event] < 0 else return_weight
     return strengths
 
 

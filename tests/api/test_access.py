@@ -60,7 +60,7 @@ def test_a_caller_without_a_key_is_refused_before_the_body_is_read(keyed):
     for route, operation in operations(keyed.read("/openapi.json")):
         if "requestBody" in operation:
             method, template = route.split()
-            url = keyed.base_url.join(template.format(item="i0", user="u0"))
+            url = keyed.base_url.join(template.format(item="i0", user="u0", name="view"))
             problem(keyed.send(httpx.Request(method, url, stream=Unread())), 401)
 
 

@@ -36,7 +36,7 @@ def test_the_state_of_fits_and_model_is_read_from_the_database(api):
     assert scrape(api)["model_version",] == 0
     api.fit()
     api.rate("new", "i0", 1)
-    api.write("/v1/events", [{"user_id": "new", "item_id": "i0"}] * 2)
+    api.write("/v1/events", [{"user_id": "new", "item_id": "i0", "timestamp": 5}] * 2)
     api.write("/v1/fits", {})
     samples, model = scrape(api), api.read("/v1/models/current")
     assert (samples["fits", "succeeded"], samples["fits", "queued"], samples["fits", "failed"]) == (1, 1, 0)

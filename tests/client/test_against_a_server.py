@@ -59,7 +59,10 @@ def use_events(client):
     assert client.track("guest", ODD, "purchase", 2, moment).accepted == 1
     assert client.write_events({"user_id": "guest", "item_id": n} for n in ["i0"] * 150).accepted == 150
     client.merge_user(ODD, from_user_id="guest")
-    assert [event.value for event in client.events(user_id=ODD, page_size=2)] == [2, 100, 50]
+    assert [event.value for event in client.events(user_id=ODD, page_size=100)] == [2] + [1] * 150
+    assert client.set_meaning("a/b", "intent") == results.EventType(name="a/b", events=0, meaning="intent")
+    assert [(each.name, each.events) for each in client.event_types()][1] == ("interaction", 150)
+    client.delete_event_type("a/b")
     client.delete_events(ODD, type="interaction")
     assert list(client.events()) == [
         results.Event(user_id=ODD, item_id=ODD, type="purchase", value=2, timestamp=moment)

@@ -20,7 +20,8 @@ def answer(body):
 
 
 def busy(retry_after="2"):
-    return httpx.Response(503, headers={"Retry-After": retry_after}, json={"detail": "The database is busy."})
+    headers = {"Retry-After": retry_after, "Content-Type": "application/problem+json", "X-Request-ID": "1"}
+    return httpx.Response(503, headers=headers, json={"detail": "The database is busy."})
 
 
 def fit(status):

@@ -21,7 +21,7 @@ BATCHES = [
 
 
 def test_a_repeated_pair_keeps_what_the_store_would(sqlite_store):
-    expected = {"ann": [("a", 7), ("b", 8)], "bob": [("a", 2), ("b", 1)]}
+    expected = {"ann": [("a", 7), ("b", 8)], "bob": [("a", 6), ("b", 1)]}
     assert contents(LogTable.of(BATCHES)) == expected
     sqlite_store.ratings.import_batches(BATCHES)
     assert contents(LogTable.of(sqlite_store.ratings.export())) == expected

@@ -69,7 +69,7 @@ def ratings(content, **options):
 
 def events(content, **options):
     with open_file(EVENTS, source(content), ReadOptions(**options)) as file:
-        return [row for batch in file for row in zip(*file.kind.to_columns(batch), strict=True)]
+        return [row[:5] for batch in file for row in zip(*file.kind.to_columns(batch), strict=True)]
 
 
 def items(content, **options):

@@ -14,7 +14,7 @@ BOUGHT = ("ann", "007", "purchase", 2.0, MOMENT)
 
 def detect(content, **options):
     with open_file(RATINGS, source(content), ReadOptions(**options), or_events=True) as file:
-        return file, [row for batch in file for row in zip(*file.kind.to_columns(batch), strict=True)]
+        return file, [row[:5] for batch in file for row in zip(*file.kind.to_columns(batch), strict=True)]
 
 
 @pytest.mark.parametrize(
@@ -154,5 +154,5 @@ def test_one_persons_file_needs_no_user_column_and_must_not_name_several():
 @pytest.mark.parametrize("format", ["csv", "jsonl"])
 def test_an_export_is_read_back_unchanged_and_as_events(format):
     rows = [(text, text, text.lower(), n / 8 - 1, MOMENT + n) for n, text in enumerate(AWKWARD)]
-    written = b"".join(write_file(EVENTS, [EventBatch(*zip(*rows, strict=True))], format))
+    written = b"".join(write_file(EVENTS, [EventBatch(*zip(*rows, strict=True))], format, has_extras=False))
     assert detect(written)[1] == rows

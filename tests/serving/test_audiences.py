@@ -62,5 +62,6 @@ def test_candidates_keep_the_order_of_the_whole_list(shelf):
     assert shelf.top(PAIR[0], candidates=[whole[20], "unheard-of", whole[3], whole[20]]) == [
         whole[3],
         whole[20],
+        "unheard-of",
     ]
     assert shelf.top(PAIR[0], candidates=[]) == []

@@ -74,6 +74,7 @@ def test_a_new_item_inherits_nothing_from_a_deleted_one_with_its_id(stored_films
     films, reused = stored_films, stored_films.top(FAN)[0]
     films.store.items.delete(reused)
     films.rate(("comedy-fan-00", reused, 5))
+    films.describe(reused)
     for service in films.service, Service(films.store), None:
         assert films.top(FAN, limit=100)[-1] == reused
         assert films.service.predict(FAN, reused)["basis"] == "user"
@@ -147,13 +148,13 @@ def test_a_swap_of_models_reads_no_item_again(films, monkeypatch):
     assert films.entries(FAN) == before
 
 
-def test_only_showing_hiding_or_deleting_an_item_of_the_model_moves_the_visibility_version():
+def test_only_showing_hiding_or_deleting_an_item_of_the_model_moves_the_offer_version():
     catalogue = Catalogue.of_model(Vocabulary(["a", "b"]))
 
     def moves(deleted, items):
-        before = catalogue.visibility_version
+        before = catalogue.offer_version
         catalogue.table.apply([CatalogueChanges(1, deleted, items)])
-        return catalogue.visibility_version > before
+        return catalogue.offer_version > before
 
     assert not moves([], [Item("a", "A title"), *(Item(f"new-{number}") for number in range(9))])
     assert not moves(["new-0"], [Item("new-1", hidden=True)])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.serving import recommender
+from app.serving import reasons, recommender
 from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
@@ -76,7 +76,7 @@ def test_a_long_list_explained_in_parts_gets_the_same_reasons(shelf, monkeypatch
         return [[reason["item_id"] for reason in entry["because"]] for entry in explained(shelf)]
 
     whole = named()
-    monkeypatch.setattr(recommender, "MAX_CELLS", 15)
+    monkeypatch.setattr(reasons, "MAX_CELLS", 15)
     assert named() == whole
 
 

@@ -91,7 +91,11 @@ def test_under_any_options_pages_are_slices_of_one_full_falling_list(films):
             "order": random.choice(ORDERS),
             "diversity": random.choice([0, 0.3, 1]),
         }
-        rated = set() if options["include_rated"] or user != FAN else RATED | {"unrated-0"}
+        rated = (
+            set()
+            if options["include_rated"] or user != FAN or options["candidates"]
+            else RATED | {"unrated-0"}
+        )
         expected = {
             item.item_id
             for item in offered
@@ -99,6 +103,8 @@ def test_under_any_options_pages_are_slices_of_one_full_falling_list(films):
             and (not options["categories"] or item.categories[0] in options["categories"])
             and (options["candidates"] is None or item.item_id in options["candidates"])
         }
+        if not options["categories"]:
+            expected |= {"nothing"} & {*(options["candidates"] or ())} - {*options["exclude"]}
         whole = films.entries(user, limit=1000, **options)
         assert sorted(entry["item_id"] for entry in whole) == sorted(expected)
         assert (np.diff([entry["score"] for entry in whole]) <= 0).all()

@@ -25,7 +25,7 @@ from tests.store.writing import append, event_batch, rate, track
 FAN = "horror-fan-00"
 USERS = FAN, "comedy-fan-01", "visitor", "guest"
 ITEMS = [f"{genre}-{number:02}" for genre in GENRES for number in range(6)] + ["new-a", "new-b", "new-c"]
-TYPES = "view", "view", "click", "purchase", "impression", "dislike"
+TYPES = "view", "view", "click", "purchase", "impression", "dislike", "cart", "remove_from_cart", "return"
 OPTIONS = ListOptions(), ListOptions(limit=30, include_seen=True, exclude_types=["purchase"], explain=True)
 
 
@@ -162,7 +162,7 @@ def test_an_extended_profile_is_the_built_one_in_every_field(shelf):
         history = History(0, rated, [chance.randint(1, 5) for _ in rated], [moment] * len(rated))
         profile = build_profile(model, catalogue, history)
         for _ in range(8):
-            times = [moment + chance.randrange(-3, 4) * DAY for _ in range(chance.randint(1, 4))]
+            times = [moment + chance.randrange(-6, 1) * DAY for _ in range(chance.randint(1, 4))]
             events = [VisitorEvent(chance.choice(ITEMS), chance.choice(TYPES), 2, time) for time in times]
             history = with_events(history, events)
             profile = extend_profile(model, catalogue, profile, as_later_events(profile, events, moment))
@@ -172,7 +172,7 @@ def test_an_extended_profile_is_the_built_one_in_every_field(shelf):
 
 
 def test_a_basket_after_a_users_history_is_as_if_stored_and_leaves_their_own_list_alone(films):
-    service, events = films.service, [VisitorEvent("comedy-03", "cart", 1, now() + DAY)]
+    service, events = films.service, [VisitorEvent("comedy-03", "cart", 1, now())]
     own = films.entries(FAN)
     with_basket = service.make_list(Subject([FAN], events=events), ListOptions())
     assert films.entries(FAN) == own != with_basket["items"]

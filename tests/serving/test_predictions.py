@@ -27,7 +27,7 @@ def test_without_a_model_the_caller_is_told_to_wait(shop):
 )
 def test_a_prediction_is_the_models_and_says_what_was_known(shelf, user, item, basis):
     snapshot = shelf.snapshot
-    cell = snapshot.users.index(user), snapshot.items.index(item)
+    cell = snapshot.users.index(shelf.store.users.freshness(user).user_key), snapshot.items.index(item)
     rating = float(snapshot.model.predict(*cell, clip=(1, 5)))
     factor = snapshot.interval_factor if user == FAN else snapshot.unknown_user_interval_factor
     reach = factor * float(snapshot.model.variance(*cell)) ** 0.5

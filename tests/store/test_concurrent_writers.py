@@ -11,8 +11,7 @@ import pytest
 from app.errors import NotFound, Unavailable
 from app.records import ItemUpdate
 from app.store import Stats, Store, TooManyTypes
-from app.store.batches import encode
-from app.store.event_writes import resolve_keys, store_events
+from app.store.events import _write_batches
 from app.store.postgres_transactions import LOCK_SPACE, OWN_SCHEMA
 from app.store.writes import Counters, concurrent_transaction
 from tests import databases
@@ -50,7 +49,7 @@ def in_background():
 def open_write(store, *events):
     """Write events without the turn, and commit them only as the block ends."""
     with concurrent_transaction(store.database) as transaction:
-        store_events(transaction, *resolve_keys(transaction, encode([event_batch(*events)])))
+        _write_batches([event_batch(*events)], transaction)
         yield transaction
 
 
@@ -121,7 +120,9 @@ def test_an_append_passes_over_a_busy_user_and_waits_for_no_import(store, other)
 
 def test_an_append_that_meets_a_stored_event_after_all_stores_nothing(store, other, monkeypatch):
     track(store, ("ann", "a", "view", 1, 5))
-    monkeypatch.setattr("app.store.event_appends.USER_COLUMNS", "0, 0, 0")  # as if read just before that
+    monkeypatch.setattr(
+        "app.store.event_appends.USER_COLUMNS", "0, 0, 0, 0, ''"
+    )  # as if read just before that
     assert append(other, [("bob", "a")], [("ann", "a", "view", 2, 5)]) == ([False, False], {})
     assert append(other, [("bob", "a")]).is_stored == [True]
     assert store.stats().events == 4

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from app.store import Store
-from app.values import DAY, now
+from app.values import SECOND, now
 from tests.store.writing import append, event_batch, rate, stored_events, track
 
 
@@ -25,6 +25,7 @@ def test_only_batches_that_add_to_the_end_of_histories_are_stored(store):
         ([("ann", "a", "view", 1, 40), ("stranger", "a")], False),
         ([("ann", "new item")], False),
         ([("ann", "a", "new type")], False),
+        ([("ann", "a", "view", 1, now() + 3600 * SECOND)], False),
         ([], True),
     ]
     batches, expected = zip(*outcomes, strict=True)
@@ -39,7 +40,7 @@ def test_two_views_of_one_page_are_two_events(store):
 
 
 def test_the_writer_is_told_what_a_reader_would_find(store):
-    before, later = store.users.history("ann"), now() + DAY
+    before, later = store.users.history("ann"), now() + SECOND
     appended = append(store, [("ann", "b", "buy", 2, later)], [("ann", "a")]).by_user["ann"]
     read = store.users.later_events({"ann": before.bookmark})["ann"]
     assert appended[:3] == (before.bookmark.base_revision, before.revision, read.revision)

@@ -1,11 +1,13 @@
 import random
+from itertools import groupby
+from operator import itemgetter
 
 import pytest
 
 from app.errors import Invalid
 from app.records import ItemUpdate
 from app.store import Event, Stats
-from tests.store.writing import batch, event_batch, every_page, rate, stored_events, track
+from tests.store.writing import append, batch, event_batch, every_page, rate, stored_events, track
 
 
 @pytest.fixture
@@ -25,25 +27,42 @@ def test_equal_events_add_up_in_a_batch_and_a_later_write_replaces_them(store):
     assert store.stats() == Stats(users=1, items=1, ratings=0, changes=3, events=2)
 
 
-def test_undated_events_share_a_time_only_within_their_batch(store):
-    store.events.write_each([event_batch(("u", "a"), ("u", "a"), ("u", "b")), event_batch(("u", "a"))])
-    first, second, third = stored_events(store)
-    assert [event[1:4] for event in (first, second, third)] == [
-        ("a", "view", 2),
-        ("b", "view", 1),
-        ("a", "view", 1),
+@pytest.mark.parametrize("is_known", [False, True], ids=["general write", "append"])
+def test_undated_events_keep_their_order_and_a_users_purchases_are_one_basket(store, is_known):
+    sent = [
+        ("a", "view"),
+        ("a", "view"),
+        ("b", "buy"),
+        ("c", "cart"),
+        ("c", "buy"),
+        ("b", "view"),
+        ("a", "buy"),
     ]
-    assert first[4] == second[4] < third[4]
+    batches = [[("u", *event) for event in sent], [("u", "a", "buy")]]
+    if is_known:
+        track(store, *(("u", *event, 1, 0) for event in set(sent)))
+        assert append(store, *batches).is_stored == [True, True]
+    else:
+        store.events.write_each([event_batch(*entries) for entries in batches])
+    steps = groupby((event for event in stored_events(store) if event[4]), itemgetter(4))
+    assert [[f"{name} {item}" for _, item, name, *_ in step] for _, step in steps] == [
+        ["view a"],
+        ["view a"],
+        ["cart c"],
+        ["buy a", "buy b", "buy c"],  # before anything else happens to one of them
+        ["view b"],
+        ["buy a"],
+    ]
 
 
 @pytest.mark.usefixtures("_small_parts")
 def test_values_add_up_over_a_whole_file_and_importing_it_again_changes_nothing(store):
     track(store, ("u", "a", "buy", 100, 5))
     file = [event_batch((user, "a", "buy", 2, 5)) for user in "uvwuvu"]
-    assert store.events.import_batches(file) == (6, 0, 3)
+    assert store.events.import_batches(file) == (6, 0, 3, 0)
     assert [event[3] for event in stored_events(store)] == [6, 4, 2]
     before = store.stats(), store.users.revisions(["u", "v", "w"])
-    assert store.events.import_batches(file) == (6, 0, 3)
+    assert store.events.import_batches(file) == (6, 0, 3, 0)
     assert (store.stats(), store.users.revisions(["u", "v", "w"])) == before
 
 
@@ -91,8 +110,8 @@ def test_random_work_agrees_with_a_dictionary(store):
         before, revisions = dict(model), store.users.revisions(users)
         action = chance.choice(["write", "write", "import", "import", "delete", "merge", "expire"])
         if action in ("write", "import"):
-            keys = [tuple(map(chance.choice, (users, (-1, 0, 1), items, types))) for _ in range(9)]
-            entries = [(u, i, k, chance.choice([1, -2.5]), time) for u, time, i, k in keys]
+            keys = [tuple(map(chance.choice, (users, (-1, 0, 1), items, types, (-2.5, 1)))) for _ in range(9)]
+            entries = [(u, i, k, value, time) for u, time, i, k, value in keys]
             if action == "write":
                 track(store, *entries)
             else:
@@ -110,7 +129,7 @@ def test_random_work_agrees_with_a_dictionary(store):
             store.events.delete_oldest(before=0, limit=100)
             model = {key: value for key, value in model.items() if key[1] >= 0}
 
-        expected = [(u, i, k, value, time) for (u, time, i, k), value in sorted(model.items())]
+        expected = [(u, i, k, value, time) for (u, time, i, k, _), value in sorted(model.items())]
         assert stored_events(store) == expected
         assert (store.stats().events, store.stats().users) == (len(model), len({key[0] for key in model}))
         changed = {key[0] for key, _ in before.items() ^ model.items()}
@@ -118,5 +137,5 @@ def test_random_work_agrees_with_a_dictionary(store):
         wanted = dict(
             chance.sample([("user_id", user), ("item_id", item), ("type", kind)], chance.randrange(3))
         )
-        listed = [event for page in every_page(store.events.page, 3, **wanted) for event in page]
+        listed = [event[:5] for page in every_page(store.events.page, 3, **wanted) for event in page]
         assert listed == [each for each in expected if wanted.items() <= Event(*each)._asdict().items()]

@@ -31,9 +31,9 @@ def test_a_read_in_many_parts_is_whole_and_of_one_moment(store, monkeypatch):
     rate(store, *((f"{n:04}", "a", n) for n in range(1000)))
     read_axes = matrix.read_axes
 
-    def write_meanwhile(connection):
+    def write_meanwhile(*arguments):
         rate(store, ("new", "b", 1), ("0000", "a", 9))
-        return read_axes(connection)
+        return read_axes(*arguments)
 
     monkeypatch.setattr(matrix, "read_axes", write_meanwhile)
     read = store.read_interactions()
@@ -55,7 +55,7 @@ def test_users_and_items_with_only_events_follow_those_with_ratings(store):
 def test_ratings_and_times_are_read_exactly(store):
     random = np.random.default_rng(0)
     values = [0, -1, 0.1 + 0.2, 1e12, -1e-300, *random.normal(size=295) * 10.0 ** random.integers(-9, 9, 295)]
-    given = sorted(zip(values, random.integers(-(2**55), 2**55, 300).tolist(), strict=True))
+    given = sorted(zip(values, random.integers(-(2**55), 2**50, 300).tolist(), strict=True))
     rate(store, *((f"u{n % 7}", f"i{n}", *each) for n, each in enumerate(given)))
     read = store.read_interactions().ratings
     assert sorted(zip(read.values.tolist(), read.times.tolist(), strict=True)) == given

@@ -115,12 +115,12 @@ def test_random_writes_and_deletions_agree_with_a_dictionary(store, monkeypatch)
                 (rng.choice(users), rng.choice(items), rng.random(), rng.choice(times))
                 for _ in range(rng.randrange(20))
             ]
-            outdated = 0
+            outdated, undated = 0, now if action < 0.3 else -1  # a file's undated row is older than any date
             for u, i, rating, when in entries:
                 if when is not None and (u, i) in model and model[u, i][1] > when:
                     outdated += 1
                 else:
-                    model[u, i] = rating, now if when is None else when
+                    model[u, i] = rating, undated if when is None else when
             parts = [batch(*entries[start : start + 3]) for start in range(0, len(entries), 3)]
             written = rate(store, *entries) if action < 0.3 else store.ratings.import_batches(parts)
             assert written[:2] == (len(entries), outdated)
@@ -135,7 +135,9 @@ def test_random_writes_and_deletions_agree_with_a_dictionary(store, monkeypatch)
             model = {pair: value for pair, value in model.items() if pair[1] != item}
 
         listed = store.ratings.page().entries
-        assert {(u, i): (rating, min(when, now)) for u, i, rating, when in listed} == model
+        assert {(u, i): (rating, min(when, now)) for u, i, rating, when in listed} == {
+            pair: (rating, now if when < 0 else when) for pair, (rating, when) in model.items()
+        }
         stats, raters = store.stats(), {u for u, _ in model}
         assert (stats.users, stats.items, stats.ratings) == (
             len(raters),

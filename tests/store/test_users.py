@@ -18,7 +18,7 @@ def test_a_history_comes_with_the_revision_that_freshness_reports(store):
     rate(store, ("ann", "dune", 4), ("bob", "dune", 1), ("ann", "emma", 0))
     history = store.users.history("ann")
     assert as_dict(history) == {"dune": 4, "emma": 0}
-    assert store.users.freshness("ann") == (history.revision, store.items.revision())
+    assert store.users.freshness("ann") == (history.revision, store.items.revision(), history.user_key)
     histories = store.users.histories(["bob", "nobody", "ann"])
     assert {user: as_dict(each) for user, each in histories.items()} == {
         "ann": as_dict(history),
@@ -100,7 +100,7 @@ def test_a_history_has_times_and_events_oldest_first(store):
     revision = store.users.freshness("ann").user_revision
     ann = History(revision, ["dune"], [4], [7], ["c", "b"], ["view", "buy"], [-2, 0.1 + 0.2], [-5, 9])
     bob = History(revision, (), (), (), ["b"], ["a,b"], [0], [0])
-    ann, bob = ann._replace(bookmark=Bookmark(ANY, ANY)), bob._replace(bookmark=Bookmark(ANY, ANY))
+    ann, bob = (each._replace(bookmark=Bookmark(ANY, ANY), user_key=ANY) for each in (ann, bob))
     assert store.users.histories(["ann", "bob"]) == {"ann": ann, "bob": bob}
     assert asyncio.run(store.users.short_histories(["ann", "bob"], at_most=2)) == {"bob": bob}
 

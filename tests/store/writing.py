@@ -31,7 +31,7 @@ def append(store, *batches):
 
 
 def stored_events(store):
-    return [row for part in store.events.export() for row in zip(*vars(part).values(), strict=True)]
+    return [row[:5] for part in store.events.export() for row in zip(*vars(part).values(), strict=True)]
 
 
 def stored(store):

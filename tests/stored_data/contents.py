@@ -16,7 +16,7 @@ def records(store):
         "stats": asdict(store.stats()),
         "ratings": store.ratings.page(limit=10_000).entries,
         "items": store.items.page(limit=10_000).entries,
-        "events": store.events.page(limit=10_000).entries,
+        "events": [event[:5] for event in store.events.page(limit=10_000).entries],
         "details": [(it.description, dict(it.attributes)) for part in store.items.export() for it in part],
         "search": store.items.page(q="MISERABLES", categories=["Drame"]).entries,
         "revisions": store.users.revisions(store.users.ids()),

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import solver
+from app.errors import Conflict
 from app.errors import Invalid
 from app.evaluation.offline import OfflineService
 from app.serving.catalogue import Catalogue
@@ -33,7 +34,6 @@ TINY_EVENTS = {
     "one event": [("ann", "a")],
     "one return": [("ann", "a", "purchase", -1)],
     "only dislikes": [(user, item, "dislike", 1, time) for user, item, _, _, time in genre_events()],
-    "only impressions": [(user, item, "impression", 1, time) for user, item, _, _, time in genre_events()],
     "a hundred types": [(*event[:2], f"type {number % 100}") for number, event in enumerate(genre_events())],
 }
 
@@ -96,13 +96,19 @@ def test_odd_events_give_a_model_that_passes_the_gate(events):
     assert judge(trained_on(events=events).report).passed
 
 
-def test_the_operators_weights_are_kept_and_the_others_go_by_name_or_rarity():
+def test_the_operators_weights_are_kept_and_the_others_go_by_meaning():
     counts = {"view": 160, "purchase": 10, "refund": 5, "zoom": 10, "impression": 160}
     events = [(f"u{user}", name, name) for name, count in counts.items() for user in range(count)]
     weights = trained_on(events=events, event_weights={"purchase": 5}).event_weights
-    assert weights.by_type == {"view": 1, "purchase": 5, "refund": -1, "zoom": 2, "impression": 0}
-    assert weights.unit == pytest.approx((160 + 50 + 20) / 180)
-    assert weights.of("add_to_cart") > weights.of("unheard of") == weights.of("view")
+    assert weights.unit == pytest.approx((160 + 50 + 10) / 180)
+    found = weights.weights([*counts, "add_to_cart", "unheard of"]) * weights.unit
+    assert found == pytest.approx([1, 5, -1, 1, 0, 1.5, 1])
+
+
+@pytest.mark.parametrize("types", [["impression"], ["add_to_cart", "remove_from_cart"]])
+def test_a_fit_says_so_if_no_event_counts(types):
+    with pytest.raises(Conflict, match="nothing to learn from"):
+        trained_on(events=[("ann", "a", name) for name in types])
 
 
 @pytest.mark.parametrize(
@@ -122,7 +128,7 @@ def test_a_50_among_stars_is_reported_and_fitted_as_a_5():
     wild, tame = (trained([*genre_ratings(), ("slip", "comedy-00", value)]) for value in (50, 5))
     assert wild.scale == (1, 5)
     assert wild.report.outlier_count == 1
-    assert wild.report.outliers == [{"user_id": "slip", "item_id": "comedy-00", "rating": 50}]
+    assert wild.report.outliers == [{"user_key": wild.users.ids[80], "item_id": "comedy-00", "rating": 50}]
     np.testing.assert_equal(wild.model.to_arrays(), tame.model.to_arrays())
     np.testing.assert_equal(wild.item_item.to_arrays(), tame.item_item.to_arrays())
 
@@ -165,7 +171,9 @@ def test_memory_grows_with_users_plus_items_not_with_their_product(monkeypatch):
     ids = [f"{index:06}" for index in range(size)]
     tracemalloc.start()
     try:
-        snapshot = train(TrainingData(ids, ids, np.ones(size, np.int64), ratings), TrainingOptions(rank=4))
+        snapshot = train(
+            TrainingData(ids, ids, np.arange(size), np.ones(size, np.int64), ratings), TrainingOptions(rank=4)
+        )
         model, catalogue = LoadedModel(snapshot, 1), Catalogue.of_model(snapshot.items)
         profile = build_profile(model, catalogue, History(0, ids[:5], [5] * 5))
         found = Recommender(model).make_list(Query(catalogue, ListOptions(), profile))

@@ -3,12 +3,14 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request
+from pydantic import Field
 
 from app.api import fields
 from app.api.access import require_full_key
 from app.api.backend import BackendDep, backend_of
 from app.api.bodies import OrjsonResponse
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
+from app.api.routes import event_types
 from app.api.routing import ApiRoute, UserIdPath
 from app.errors import Fault, Invalid
 from app.records import EventBatch
@@ -35,11 +37,13 @@ class NewEvent(StrictSchema):
     user_id: fields.UserIdInput
     item_id: fields.ItemIdInput
     type: fields.EventType | None = None
-    """Stored in lower case; `interaction` if left out. A database holds at most 100 types."""
+    """Stored in lower case; `interaction` if left out. GET /v1/event-types shows what each means."""
     value: fields.EventValue | None = None
-    """A quantity or an amount; 1 if left out. A negative one is a return."""
+    """A quantity or an amount; 1 if left out. A negative one comes off the quantity bought."""
     timestamp: fields.TimestampInput | None = None
-    """ISO 8601 or Unix seconds; no zone means UTC. If left out, the time of the batch's arrival."""
+    """ISO 8601 or Unix seconds; no zone means UTC. If left out, it is now, in the batch's order."""
+    event_id: fields.EventIdInput | None = None
+    """An event with the user, the item and the `event_id` of a stored one is not stored again."""
 
 
 class EventsWritten(LenientSchema):
@@ -75,6 +79,8 @@ class Event(LenientSchema):
     type: fields.EventType
     value: float = example(1.0)
     timestamp: fields.Timestamp
+    event_id: str | None = Field(None, examples=["5f0c2a9e"])
+    """Only if it was sent with one."""
 
 
 class EventPage(LenientSchema):
@@ -98,8 +104,9 @@ async def write_events(
 ) -> OrjsonResponse:
     """Store one event or a batch, all or nothing. The answer comes once they are on disk.
 
-    Events with the same user, item, type and timestamp are one event. Within a batch their values add up,
-    and a later request replaces the stored one. So an event that has a timestamp is safe to send again.
+    Events with the same user, item, type, timestamp and sign are one event. Within a batch their values add
+    up, and a later request replaces the stored one. So an event that has a timestamp or an `event_id` is
+    safe to send again.
     """
     backend = backend_of(request)  # as a dependency, FastAPI would take longer over it
     batch = EventBatch(
@@ -108,6 +115,7 @@ async def write_events(
         [entry.type or DEFAULT_EVENT_TYPE for entry in entries],
         [1.0 if entry.value is None else entry.value for entry in entries],
         [entry.timestamp for entry in entries],
+        [entry.event_id for entry in entries],
     )
     try:
         accepted = await backend.write_events(batch)
@@ -130,6 +138,9 @@ async def list_events(query: Annotated[EventQuery, Query()], backend: BackendDep
         cursor=query.cursor,
     )
     events = [each._asdict() | {"timestamp": format_timestamp(each.timestamp)} for each in page.entries]
+    for event in events:
+        if event["event_id"] is None:
+            del event["event_id"]
     return OrjsonResponse({"events": events, "next_cursor": page.next_cursor})
 
 
@@ -148,3 +159,6 @@ async def merge_user(user: UserIdPath, merge: Annotated[Merge, MERGE_EXAMPLES], 
     Of two ratings of an item the later stays. It is no error if either id is unknown, or if they are equal.
     """
     await backend.run_write(backend.store.users.merge, merge.from_user_id, into=user)
+
+
+router.routes += event_types.router.routes

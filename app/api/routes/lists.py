@@ -19,7 +19,7 @@ from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.records import AttributeValue
 from app.serving.options import ListOptions, Order, Strategy
 from app.serving.subjects import Subject, VisitorEvent
-from app.store.event_writes import MAX_EVENT_TYPES
+from app.store.event_types import MAX_EVENT_TYPES
 
 router = APIRouter(tags=["Lists"], route_class=ApiRoute)
 
@@ -39,7 +39,7 @@ LARGEST_GROUP = 1_000
 Categories = fields.Batch[fields.Category]
 ItemIds = fields.Batch[fields.ItemIdInput]
 EventTypes = Annotated[list[fields.EventType], Field(max_length=MAX_EVENT_TYPES)]
-NOTES_HELP = "Only with `filter`, `boost` or `max_per`: a sentence on each attribute that no item has."
+NOTES_HELP = "Only with `filter`, `boost` or `max_per`: a sentence on each rule that had no effect."
 Schema = TypeVar("Schema", bound="FilterQuery")
 
 
@@ -77,6 +77,8 @@ class FilterQuery(LimitQuery):
     caps: fields.Caps = Field([], alias="max_per", description=fields.CAP_HELP)
     include_attributes: bool = False
     """Add `attributes` to each entry."""
+    include_sold_out: bool = False
+    """Also offer items whose `in_stock` is false. A filter that names `in_stock` does so too."""
 
     def to_options(self, max_limit: int, limit_place: str = "query.limit") -> ListOptions:
         """Convert to the service's options. The parameters are those of `resolve_limit`."""
@@ -100,7 +102,7 @@ class ListQuery(FilterQuery):
     include_seen: bool = False
     """Also offer items that the user has events for, by how likely they are to return to them."""
     exclude_types: list[fields.EventType] = Field([], alias="exclude_type", max_length=MAX_EVENT_TYPES)
-    """With `include_seen`, still leave out items with an event of any of these types."""
+    """Leave out items with an event of any of these types or meanings, even with `include_seen`."""
     order: Order = "blend"
     """`blend` puts first what is likely to be picked and liked; `rating`, the highest predicted rating."""
     diversity: float = Field(0.0, ge=0, le=1, allow_inf_nan=False)
@@ -143,7 +145,7 @@ class ListRequest(ListQuery, StrictSchema):
     exclude_types: Annotated[EventTypes, _one_or_many(fields.EventType, EventTypes)] = Field(
         [], alias="exclude_type"
     )
-    """With `include_seen`, still leave out items with an event of any of these types."""
+    """Leave out items with an event of any of these types or meanings, even with `include_seen`."""
     filters: Annotated[fields.Filters, _one_or_many(fields.Filter, fields.Filters)] = Field(
         [], alias="filter", description=fields.FILTER_HELP
     )
@@ -162,7 +164,7 @@ class ListRequest(ListQuery, StrictSchema):
     events: fields.Batch[UnstoredEvent] | None = None
     """A basket or the page being viewed, oldest first: alone, with `ratings`, or after one user's own."""
     candidates: ItemIds | None = None
-    """Rank only these items."""
+    """Rank these items. Each that passes the rules comes back, even if it is seen or unknown."""
 
     @model_validator(mode="after")
     def _check_subject(self) -> Self:

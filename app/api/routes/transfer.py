@@ -81,6 +81,8 @@ class EventImportQuery(InteractionImportQuery):
     """The column that holds the event's type, or `none`."""
     value_column: str | None = None
     """The column that holds the quantity or amount, or `none`."""
+    event_id_column: str | None = None
+    """The column of the ids by which repeated events are dropped, or `none`."""
     type: str | None = None
     """The type of the events that the file gives none, instead of `interaction`."""
 
@@ -137,6 +139,8 @@ class Imported(LenientSchema):
     """The distinct ratings, events or items among them, whether or not the database had them already."""
     repeated: int = example(0)
     """Rows that replaced, or were added to, an earlier row of the same file."""
+    undated: int = example(0)
+    """Ratings or events without a date, which count as older than all that have one."""
     accepted: int = example(100_000)
     """The number of valid rows, including repeated and outdated ones."""
     outdated: int = example(0)
@@ -261,7 +265,12 @@ async def _import_file(
         query = validate(type(query), dict(query) | filled_in, "body")
         options = transfer.with_limits(query.to_options(), backend.settings)
         or_events = isinstance(query, RatingImportQuery) and query.or_events
-        load = partial(transfer.import_file, or_events=or_events, dry_run=query.dry_run)
+        load = partial(
+            transfer.import_file,
+            or_events=or_events,
+            dry_run=query.dry_run,
+            event_weights=backend.settings.event_weights,
+        )
         result = await backend.run_write(load, backend.store, kind, file, options)
     if not query.dry_run:
         getattr(backend.metrics, f"{result.kind}_written").inc(result.accepted)

@@ -85,23 +85,23 @@ def habit_shares(profile: UserProfile, items: Indices) -> Floats:
 
     The blend learns repeats from everyone. Where few people come back, it would bury one who always does.
     """
-    shares, rows = np.zeros(len(items)), profile.event_rows
-    if not (entries := profile.entries):
+    shares = np.zeros(len(items))
+    if not (profile.choices and (entries := profile.entries)):
         return shares
-    times = entries.times[entries.rated :]
-    is_choice = (entries.strengths[entries.rated :] > 0) & (profile.strengths[rows] > 0)
-    order = np.flatnonzero(is_choice)[np.lexsort((times[is_choice], rows[is_choice]))]
+    own, times = entries.items[entries.rated :], entries.times[entries.rated :]
+    chosen = profile.choices.items[profile.choices.strengths > 0]
+    is_choice = (entries.strengths[entries.rated :] > 0) & np.isin(own, chosen)
+    order = np.flatnonzero(is_choice)[np.lexsort((times[is_choice], own[is_choice]))]
     if len(order) <= CHANCE_VISITS:
         return shares
-    rows, times = rows[order], times[order]
-    starts_visit = np.append(True, (np.diff(rows) != 0) | (np.diff(times) > VISIT_GAP))
-    rows, times = rows[starts_visit], times[starts_visit]
+    own, times = own[order], times[order]
+    starts_visit = np.append(True, (np.diff(own) != 0) | (np.diff(times) > VISIT_GAP))
+    own, times = own[starts_visit], times[starts_visit]
 
-    rows, starts, visits = np.unique(rows, return_index=True, return_counts=True)
-    is_habit = (visits > CHANCE_VISITS) & (rows < len(profile.items))
-    if not is_habit.any():
+    own, starts, visits = np.unique(own, return_index=True, return_counts=True)
+    if not (is_habit := visits > CHANCE_VISITS).any():
         return shares
-    habits, starts, visits = profile.items[rows[is_habit]], starts[is_habit], visits[is_habit]
+    habits, starts, visits = own[is_habit], starts[is_habit], visits[is_habit]
     first, last = times[starts], times[starts + visits - 1]
     all_visits = len(times) - np.sort(times).searchsorted(first)
     missed_gaps = (times.max() - last) / ((last - first) / (visits - 1))

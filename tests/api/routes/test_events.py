@@ -59,12 +59,12 @@ def test_bad_events_are_named_and_their_batch_stores_nothing(fitted):
 
 def test_a_type_past_the_limit_is_named_and_fails_no_other_request(api):
     track(api.store, *(("u", "a", f"type {n}") for n in range(100)))
-    response = api.post("/v1/events", json=[VIEW | {"type": "type 1"}, VIEW])
+    response = api.post("/v1/events", json=[VIEW | {"type": "type 1"}, VIEW | {"type": "new"}])
     assert places(response) == ["body[1].type"]
-    assert '"view" is one more than the 100' in response.json()["detail"]
+    assert '"new" is one more than the 100' in response.json()["detail"]
 
     async def together():
-        writes = (api.backend.write_events(event_batch(("ann", "a", kind))) for kind in ("view", "type 2"))
+        writes = (api.backend.write_events(event_batch(("ann", "a", kind))) for kind in ("new", "type 2"))
         return await asyncio.gather(*writes, return_exceptions=True)
 
     refused, accepted = asyncio.run(together())

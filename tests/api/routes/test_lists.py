@@ -168,7 +168,11 @@ def test_a_group_gets_the_average_or_the_least_of_its_members_ratings(fitted):
 
 def test_only_candidates_are_ranked(fitted):
     asked = {"user_ids": ["u0"], "include_rated": True}
-    assert ids(fitted.write("/v1/recommendations", asked | {"candidates": ["i1", "x", "i2"]})) == ["i2", "i1"]
+    assert ids(fitted.write("/v1/recommendations", asked | {"candidates": ["i1", "x", "i2"]})) == [
+        "i2",
+        "i1",
+        "x",
+    ]
     assert ids(fitted.write("/v1/recommendations", asked | {"candidates": []})) == []
 
 

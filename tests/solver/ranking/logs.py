@@ -6,13 +6,14 @@ import numpy as np
 
 from solver.blocks import Block, ThreadBlocks, concatenate, cut
 from solver.liking import Liking
-from solver.ranking import RATING, Evidence, Log, Weighing, make_entries, summarise
+from solver.ranking import RATING, Evidence, Log, Weighing, make_entries, netting, summarise
 from solver.ranking.log import unpack
 from solver.ranking.timeline import SECOND
 from solver.ratings import Ratings
 
 VIEW, PURCHASE, IMPRESSION, DISLIKE = range(4)
-WEIGHING = Weighing(Liking(1, 5), (1, 5), np.array([1, 2, 0, -1.0]))
+ROLES = np.array([netting.VIEW, netting.PURCHASE, netting.IMPRESSION, netting.PLAIN], np.int8)
+WEIGHING = Weighing(Liking(1, 5), (1, 5), np.array([1, 2, 0, -1.0]), ROLES)
 HOUR = 3600 * SECOND
 START = 1_700_000_000 * SECOND
 

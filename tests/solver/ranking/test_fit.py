@@ -94,7 +94,7 @@ def test_in_a_long_tail_the_least_chosen_items_keep_fewer_weights(monkeypatch):
 def test_an_example_holds_the_features_that_a_list_is_scored_by(fitted):
     rows = random_rows(0, count=3000, shape=(40, 90))
     log = rows.log()
-    period = periods_in_time(log, WEIGHING, sample_times(log))[0]
+    period = periods_in_time(log, WEIGHING, sample_times(log, np.ones(log.entries.shape[0])))[0]
     model = fit_biases(log.ratings((1, 5), START + YEAR))
     compared = 0
     for question in period.questions:

@@ -79,7 +79,7 @@ def test_types_are_counted(rows):
 def test_a_value_is_damped_and_a_negative_one_is_a_return():
     types = [VIEW, PURCHASE, IMPRESSION, DISLIKE, PURCHASE, VIEW, VIEW, VIEW]
     *plain, three, huge, zero = WEIGHING.strengths(make_entries(0, [1, 1, 1, 1, -5, 3, 1e30, 0], types))
-    assert plain == [1, 2, 0, -1, -2]
+    assert plain == [1, 2, 0, -1, -1]
     assert three == pytest.approx(1 + weighing.VALUE_GAIN * math.log(3))
     assert 0 < zero < 1 < three < huge < 4
 
@@ -99,8 +99,10 @@ def test_a_history_has_the_strengths_of_the_log_with_the_latest_choice_first(row
     expected = plain_pairs(rows)
     for user in range(rows.shape[0]):
         choices = choices_of(rows, user)
-        assert sorted(choices.items) == sorted(set(rows.items[rows.users == user]))
-        own = [expected.get((user, item), (0,)) for item in choices.items]
+        assert sorted(choices.items) == sorted(
+            i for (u, i), pair in expected.items() if u == user and pair[0]
+        )
+        own = [expected[user, item] for item in choices.items]
         assert choices.strengths == pytest.approx([pair[0] for pair in own])
         last_times = [pair[3] for pair in own[: len(choices.weights)]]
         assert last_times == sorted((pair[3] for pair in own if pair[0] > 0), reverse=True)
@@ -181,9 +183,10 @@ def test_recent_users_of_each_item(rows, before):
     times = np.sort(rows.entries["time"])
     known, counts = times[times < before], np.zeros(rows.shape[1])
     half_life = max(trends.HALF_LIVES[trends.TRENDING], trends.MIN_HALF_LIFE[trends.TRENDING] / len(known))
-    for (_, item), (strength, _, _, last, _) in plain_pairs(rows, before).items():
-        counts[item] += np.clip(strength, 0, 1) * 0.5 ** (np.mean(known > last) / half_life)
-    found = trends.fit_trends(rows.log(), WEIGHING, times, before)
+    weights = np.random.default_rng(0).random(rows.shape[0], np.float32)
+    for (user, item), (strength, _, _, last, _) in plain_pairs(rows, before).items():
+        counts[item] += weights[user] * np.clip(strength, 0, 1) * 0.5 ** (np.mean(known > last) / half_life)
+    found = trends.fit_trends(rows.log(), WEIGHING, weights, times, before)
     assert found.trending == pytest.approx(counts / counts.sum(), abs=1e-5)
     assert (found.popularity > 0).tolist() == [True] * (rows.shape[1] - 1) + [False]
     assert found.clock == known[-1]

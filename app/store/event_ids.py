@@ -1,0 +1,35 @@
+"""The ids that senders give to events, by which a repeat is dropped however it is dated.
+
+They have a table of their own, since several events that add up to one each keep their id.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.store import tables
+from app.store.event_writes import Events, identity_columns
+from app.store.writes import Transaction
+
+
+def claim_ids(transaction: Transaction, events: Events, ids: Sequence[str | None]) -> NDArray[np.bool_]:
+    """Record the events' ids, and return a mask without those whose user and item have had that id before.
+
+    Args:
+        events: with the times at which they will be stored.
+        ids: one for each event, or empty if none has one.
+    """
+    is_new = np.ones(len(events), np.bool_)
+    if not (named := [place for place, id in enumerate(ids) if id is not None]):
+        return is_new
+    users, items = (events[field][named].tolist() for field in ("user", "item"))
+    wanted = list(zip(users, items, (ids[place] for place in named), strict=True))
+    seen = set(map(tuple, transaction.database.stored_event_ids(transaction.connection, wanted)))
+    for place, key in zip(named, wanted, strict=True):
+        is_new[place] = key not in seen
+        seen.add(key)
+    if named := [place for place in named if is_new[place]]:
+        columns = identity_columns(events[named]) | {"id": [ids[place] for place in named]}
+        transaction.insert(tables.event_ids, columns)
+    return is_new

@@ -1,0 +1,110 @@
+"""The types of events: their keys, their limit, and the meanings that the owner has chosen."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count, filterfalse, islice
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from app.errors import Invalid, NotFound
+from app.event_types import Meaning, Meanings, is_usual
+from app.store.database import Repository
+from app.store.tables import event_types, events, users
+from app.store.user_writes import remove_events, wait_for_users
+from app.store.writes import Transaction, free_unused_types_sql, write_transaction
+from app.values import quote_value
+
+MAX_EVENT_TYPES = 100
+# More places for names such as `purchase`, so that junk cannot lock them out. A fit numbers types in int8.
+RESERVED_TYPES = 25
+
+
+class EventType(NamedTuple):
+    name: str
+    events: int
+    chosen: Meaning | None  # by the owner
+    key: int
+
+
+class TooManyTypes(Invalid):
+    """An event has a new type, and the database has no place for another."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.reason = (
+            f"the type {quote_value(name)} is one more than the {MAX_EVENT_TYPES} that a database holds;"
+            " use a few fixed types, such as view and purchase, and delete others at /v1/event-types"
+        )
+        super().__init__(f"T{self.reason[1:]}.")
+
+
+class EventTypeRepository(Repository):
+    def all(self) -> list[EventType]:
+        """List the types that have events or a chosen meaning, in order of name."""
+        with self._database.begin_read() as connection:
+            return read_types(connection)
+
+    def choose_meaning(self, name: str, meaning: Meaning) -> EventType:
+        """Set what a type means, also before its first event."""
+        with write_transaction(self._database) as transaction:
+            (before,) = lock_types(transaction, [name])
+            if before.chosen != meaning:
+                chosen = event_types.update().where(event_types.c.name == name).values(meaning=meaning)
+                transaction.connection.execute(chosen)
+                transaction.added.changes += before.events  # they all say something else now
+        return before._replace(chosen=meaning)
+
+    def delete(self, name: str) -> None:
+        """Delete a type with its events."""
+        with write_transaction(self._database) as transaction:
+            connection, is_named = transaction.connection, event_types.c.name == name
+            key = connection.scalar(sa.select(event_types.c["key"]).where(is_named).with_for_update())
+            if key is None:
+                raise NotFound(f"There is no event type {quote_value(name)}. GET /v1/event-types lists them.")
+            owners = sa.select(events.c.user_key).where(events.c.type_key == key)
+            wait_for_users(transaction, users.c["key"].in_(owners))
+            remove_events(transaction, events.c.type_key == key)
+            connection.execute(event_types.delete().where(is_named))
+
+
+def read_types(connection: sa.Connection) -> list[EventType]:
+    rows = connection.execute(sa.select(*event_types.c["name", "events", "meaning", "key"]).order_by("name"))
+    return [each for row in rows if (each := EventType(*row)).events or each.chosen]
+
+
+def meanings_of(types: Iterable[EventType], weights: Mapping[str, float]) -> Meanings:
+    """Join the stored meanings with the `weights` from the settings."""
+    return Meanings({each.name: each.chosen for each in types if each.chosen}, weights)
+
+
+def check_room(names: Sequence[str], taken: int = 0) -> None:
+    """Raise TooManyTypes unless these new types fit beside those that are `taken`."""
+    for place, name in enumerate(sorted(names, key=is_usual), taken):
+        if place >= MAX_EVENT_TYPES + RESERVED_TYPES * is_usual(name):
+            raise TooManyTypes(name)
+
+
+def lock_types(transaction: Transaction, names: Sequence[str]) -> list[EventType]:
+    """Return these distinct types, create the new ones, and keep all from being freed until the commit."""
+    in_names, parameters = transaction.database.in_list(names)
+    query = f"SELECT name, events, meaning, key FROM event_types WHERE name {in_names}"
+    rows = transaction.execute(f"{query} {transaction.row_lock('KEY SHARE')}", *parameters)
+    found = {row[0]: EventType(*row) for row in rows}
+    transaction.added.events.update({each.key: 0 for each in found.values()})
+    if new := [name for name in names if name not in found]:
+        transaction.require_turn(new)
+        keys = _create_types(transaction, new)
+        found.update((name, EventType(name, 0, None, key)) for name, key in zip(new, keys, strict=True))
+    return [found[name] for name in names]
+
+
+def _create_types(transaction: Transaction, names: Sequence[str]) -> list[int]:
+    """Give these types the lowest keys that are free."""
+    # An unused type is left behind if another write had it locked when its last event was deleted.
+    transaction.execute(free_unused_types_sql(transaction.database, kept=transaction.added.events))
+    taken = {key for (key,) in transaction.execute("SELECT key FROM event_types")}
+    check_room(names, len(taken))
+    keys = list(islice(filterfalse(taken.__contains__, count()), len(names)))
+    transaction.insert(event_types, {"key": keys, "name": names, "events": [0] * len(names)})
+    transaction.added.events.update(dict.fromkeys(keys, 0))
+    return keys

@@ -1,0 +1,68 @@
+"""An event's sign joins its identity. Also types' meanings, events' ids, times ahead, and delisted items."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0004"
+down_revision = "0003"
+
+Name = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+IDENTITY = "user_key", "occurred_at", "item_key", "type_key", "sign"
+IS_AHEAD = sa.text("stated_at IS NOT NULL")
+
+
+def upgrade() -> None:
+    op.add_column("event_types", sa.Column("meaning", sa.Text))
+    op.add_column("items", sa.Column("delisted", sa.Boolean, nullable=False, server_default=sa.false()))
+    op.create_index("deleted_items_by_id", "deleted_items", ["id"])
+    if op.get_bind().dialect.name == "postgresql":
+        alter_events()
+    else:
+        rebuild_events()
+    op.create_index(
+        "events_ahead", "events", ["user_key", "stated_at"], sqlite_where=IS_AHEAD, postgresql_where=IS_AHEAD
+    )
+    op.create_table(
+        "event_ids",
+        sa.Column("user_key", sa.Integer, nullable=False),
+        sa.Column("item_key", sa.Integer, nullable=False),
+        sa.Column("id", Name, nullable=False),
+        sa.Column("occurred_at", sa.BigInteger, nullable=False),
+        sa.Column("type_key", sa.SmallInteger, nullable=False),
+        sa.Column("sign", sa.SmallInteger, nullable=False),
+        sa.PrimaryKeyConstraint("user_key", "item_key", "id"),
+        sqlite_with_rowid=False,
+    )
+    op.create_index("event_ids_by_event", "event_ids", ["user_key", "occurred_at", "item_key"])
+
+
+def alter_events() -> None:
+    op.add_column("events", sa.Column("sign", sa.SmallInteger, nullable=False, server_default=sa.text("1")))
+    op.add_column("events", sa.Column("stated_at", sa.BigInteger))
+    op.execute("UPDATE events SET sign = -1 WHERE value < 0")
+    op.drop_constraint("events_pkey", "events")
+    op.create_primary_key("events_pkey", "events", list(IDENTITY))
+
+
+def rebuild_events() -> None:
+    """SQLite cannot change a primary key in place."""
+    op.rename_table("events", "unsigned_events")
+    op.create_table(
+        "events",
+        sa.Column("user_key", sa.Integer, sa.ForeignKey("users.key"), nullable=False),
+        sa.Column("item_key", sa.Integer, sa.ForeignKey("items.key"), nullable=False),
+        sa.Column("occurred_at", sa.BigInteger, nullable=False),
+        sa.Column("type_key", sa.SmallInteger, nullable=False),
+        sa.Column("value", sa.Double, nullable=False),
+        sa.Column("sign", sa.SmallInteger, nullable=False, server_default=sa.text("1")),
+        sa.Column("stated_at", sa.BigInteger),
+        sa.PrimaryKeyConstraint(*IDENTITY),
+        sqlite_with_rowid=False,
+    )
+    op.execute(
+        "INSERT INTO events SELECT user_key, item_key, occurred_at, type_key, value,"
+        " CASE WHEN value < 0 THEN -1 ELSE 1 END, NULL FROM unsigned_events"
+    )
+    op.drop_table("unsigned_events")
+    op.create_index("events_by_item", "events", ["item_key"])
+    op.create_index("events_by_time", "events", ["occurred_at"])

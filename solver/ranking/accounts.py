@@ -1,0 +1,91 @@
+"""How far each account counts in trends: by the evidence that it is a customer, and within a daily bound."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solver.arrays import Array, Floats, Indices
+from solver.blocks import Block
+from solver.kernels.compiling import kernel
+from solver.ranking.log import Log
+from solver.ranking.netting import PURCHASE
+from solver.ranking.timeline import LOAD_SECONDS
+from solver.ranking.weighing import DAY, END_OF_TIME, RATING, SECOND
+
+# An account is a customer if it has bought, has come back after this long, or has met more items than these.
+RETURN_GAP, FEW_ITEMS = DAY // 2, 5
+THROWAWAY_WEIGHT = 0.25  # of any other account
+MIN_CUSTOMER_ITEMS = 100  # with fewer in all, there is nothing to measure the others against
+# One account's items in a day count as at most this many, or this share of a large log.
+DAILY_ITEMS, DAILY_SHARE = 30, 0.001
+
+ACCOUNT = np.dtype(
+    [(name, np.int64) for name in ("items", "events", "purchases", "first", "last", "busiest_day")]
+)
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """An `ACCOUNT` for each user of a netted log. `busiest_day` is its most items in one day."""
+
+    records: Array
+
+    @classmethod
+    def of(cls, log: Log, type_roles: Array) -> "Accounts":
+        # Whatever has no date, or was loaded in bulk, is at the very start, and says nothing of a pace.
+        paced_from = min(log.entries.by_row.map(_earliest)) + LOAD_SECONDS * SECOND
+        return cls(log.entries.by_row.stack(_describe, type_roles == PURCHASE, paced_from))
+
+    @cached_property
+    def is_customer(self) -> Array:
+        """Tell customers from throwaways, which anyone could make by the thousand."""
+        items, first, last = (self.records[name] for name in ("items", "first", "last"))
+        found = (self.records["purchases"] > 0) | (last - first >= RETURN_GAP) | (items > FEW_ITEMS)
+        return np.asarray(found if items[found].sum() >= MIN_CUSTOMER_ITEMS else items > 0)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """From 0 to 1: how much each account's choices count in trends."""
+        most = max(DAILY_ITEMS, DAILY_SHARE * self.records["items"].sum())
+        bounded = most / np.maximum(self.records["busiest_day"], most)
+        return np.asarray(bounded * np.where(self.is_customer, 1, THROWAWAY_WEIGHT), np.float32)
+
+    @property
+    def clock_weights(self) -> Floats:
+        """How much they move the clock of trends, which only customers do."""
+        return np.asarray(self.weights * self.is_customer)
+
+
+def _earliest(block: Block) -> int:
+    return int(block.values["time"].min(initial=END_OF_TIME))
+
+
+@kernel
+def _describe(block: Block, is_purchase: Array, paced_from: int) -> Array:
+    records = np.zeros(len(block.indptr) - 1, ACCOUNT)
+    days = np.empty(len(block.indices), np.int64)  # one for each item on each day, account by account
+    for row, account in enumerate(records):
+        start, count = block.indptr[row], 0
+        for entry in range(start, block.indptr[row + 1]):
+            time, type = block.values[entry]["time"], block.values[entry]["type"]
+            is_new = entry == start or block.indices[entry] != block.indices[entry - 1]
+            if time >= paced_from and (is_new or not count or time // DAY != days[count - 1]):
+                days[count], count = time // DAY, count + 1
+            account["items"] += is_new
+            account["events"] += type != RATING
+            account["purchases"] += type != RATING and is_purchase[type] and block.values[entry]["value"] >= 0
+            account["first"] = time if entry == start else min(account["first"], time)
+            account["last"] = time if entry == start else max(account["last"], time)
+        account["busiest_day"] = _commonest_count(days[:count])
+    return records
+
+
+@kernel
+def _commonest_count(days: Indices) -> int:
+    days.sort()
+    most = run = 0
+    for place, day in enumerate(days):
+        run = run + 1 if place and day == days[place - 1] else 1
+        most = max(most, run)
+    return most
