@@ -11,6 +11,7 @@ from starlette.middleware.cors import CORSMiddleware
 from app.api import errors, openapi, routing
 from app.api.access import ApiKeys
 from app.api.backend import Backend
+from app.api.bodies import BodyBudget
 from app.api.middleware import HostAndOriginMiddleware, RequestContextMiddleware
 from app.api.routes import events, fits, items, lists, models, predictions, ratings, reports, status, transfer
 from app.dashboard import pages
@@ -41,6 +42,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     backend = app.state.backend = Backend(settings)
     app.state.api_keys = ApiKeys(settings)
+    app.state.body_budget = BodyBudget(settings)
     app.openapi = cache(partial(openapi.build_document, app, settings))  # type: ignore[method-assign]
 
     for exception in errors.HANDLED_EXCEPTIONS:

@@ -1,25 +1,31 @@
-"""Reads request bodies within their size limits, as JSON or as an uploaded file, and writes JSON ones."""
+"""Reads request bodies within their limits, as JSON or as an uploaded file, and writes JSON ones."""
 
+import asyncio
 import json
 from collections.abc import AsyncIterator
+from time import monotonic
 from typing import IO, Any
 
 import orjson
-from anyio import to_thread
+from anyio import CapacityLimiter, to_thread
 from fastapi import Request, Response
-from pydantic import TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
 from app.api.backend import backend_of
-from app.api.errors import validation_error
+from app.api.body_validation import BodyValidator
+from app.api.errors import TooSlow
 from app.errors import Fault, Invalid, TooLarge, Unavailable
 from app.files.options import format_size
-from app.settings import Settings
+from app.settings import MIB, Settings
 
 MAX_BYTES_ON_EVENT_LOOP = 16_384  # longer JSON is parsed in a thread
 MAX_FIELD_BYTES = 65_536  # for all that a form holds beside the file
+MAX_BYTES_IN_PARALLEL = MIB  # longer bodies are parsed one at a time, since that takes many times their size
+FULL_BODIES_AT_ONCE = 8  # how many times SPECTREC_MAX_BODY_BYTES a process holds
+PAUSE_SECONDS = 20
+MIN_BYTES_PER_SECOND = 1024
 
 
 class OrjsonResponse(Response):
@@ -31,11 +37,32 @@ class OrjsonResponse(Response):
         return orjson.dumps(content)
 
 
+class BodyBudget:
+    """The memory that one process has for JSON bodies, from their first byte until they are validated."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._limit = self._free = FULL_BODIES_AT_ONCE * settings.max_body_bytes
+        self.parse_limiter = CapacityLimiter(1)
+
+    def add(self, body: bytearray, chunk: bytes) -> None:
+        """Add a chunk to a body, or raise Unavailable. Short ones always fit, so that page views go on."""
+        if len(chunk) > self._free and len(body) + len(chunk) > MAX_BYTES_ON_EVENT_LOOP:
+            raise Unavailable(
+                f"This process is receiving other bodies, and holds at most {format_size(self._limit)} of"
+                " them. Nothing was stored. Try again, with fewer large requests at once."
+            )
+        self._free -= len(chunk)
+        body += chunk
+
+    def release(self, body: bytearray) -> None:
+        self._free += len(body)
+
+
 class JsonBodyReader:
     """Reads and validates the JSON for one body parameter."""
 
     def __init__(self, parameter: FieldInfo) -> None:
-        self._adapter: TypeAdapter[Any] = TypeAdapter(parameter.rebuild_annotation())
+        self._validator = BodyValidator(parameter.rebuild_annotation())
         self._is_required = parameter.is_required()
 
     async def read(self, request: Request) -> object:
@@ -45,19 +72,24 @@ class JsonBodyReader:
             f"The body is past the limit of {limit / 2**20:.3g} MiB (SPECTREC_MAX_BODY_BYTES={limit})."
             " Send smaller batches, or a file to /v1/import/events, /v1/import/ratings or /v1/import/items."
         )
+        budget: BodyBudget = request.app.state.body_budget
         data = bytearray()
-        async for chunk in _stream(request, limit, too_large):
-            data += chunk
-        if len(data) <= MAX_BYTES_ON_EVENT_LOOP:
-            return self._parse(data, backend.settings)
-        return await backend.run_read(self._parse, data, backend.settings)
+        try:
+            async for chunk in _stream(request, limit, too_large):
+                budget.add(data, chunk)
+            if len(data) <= MAX_BYTES_ON_EVENT_LOOP:
+                return self._parse(data, backend.settings)
+            if len(data) <= MAX_BYTES_IN_PARALLEL:
+                return await backend.run_read(self._parse, data, backend.settings)
+            return await to_thread.run_sync(self._parse, data, backend.settings, limiter=budget.parse_limiter)
+        finally:
+            budget.release(data)
 
     def _parse(self, data: bytearray, settings: Settings) -> object:
+        is_long = len(data) > MAX_BYTES_ON_EVENT_LOOP
+        validate = self._validator.validate_long if is_long else self._validator.validate
         try:
-            try:
-                return self._adapter.validate_python(_decode_json(data, self._is_required), context=settings)
-            except ValidationError as error:
-                raise validation_error(error.errors(include_url=False), "body") from None
+            return validate(_decode_json(data, self._is_required), settings)
         except RecursionError:  # from decoding the value, or from quoting it in an error
             raise _unreadable("it is nested too deeply") from None
 
@@ -102,7 +134,9 @@ async def receive_file(request: Request, file: IO[bytes], max_bytes: int) -> dic
     except OSError as error:
         cause = f"The upload cannot be held in the temporary folder: {error.strerror}."
         raise Unavailable(f"{cause} Free some space, or point TMPDIR at a larger disk.", 30) from error
-    return form.finish() if form else {}
+    fields = form.finish() if form else {}
+    request.scope["route"].query_names.check(fields, "body")  # a form's fields stand for query parameters
+    return fields
 
 
 class _FormParser:
@@ -173,12 +207,26 @@ def _bad_form(cause: str) -> Invalid:
 
 
 async def _stream(request: Request, max_bytes: int, too_large: str) -> AsyncIterator[bytes]:
-    """Yield the body's chunks. Raises TooLarge, without reading on, once it is known to pass `max_bytes`."""
+    """Yield the body's chunks. Raises TooLarge or TooSlow, without reading on, once it passes a limit."""
     if int(request.headers.get("content-length", 0)) > max_bytes:
         raise TooLarge(too_large)
-    size = 0
-    async for chunk in request.stream():
+    chunks, size, patience = request.stream(), 0, float(PAUSE_SECONDS)
+    while True:
+        asked_at = monotonic()
+        try:
+            async with asyncio.timeout(patience):
+                chunk = await anext(chunks, None)
+        except TimeoutError:
+            raise TooSlow(
+                f"The body stalled after {size:,} bytes: it may pause for {PAUSE_SECONDS} seconds, and must"
+                f" average {MIN_BYTES_PER_SECOND:,} bytes a second. Nothing was stored. Send it again."
+            ) from None
+        if chunk is None:
+            return
         size += len(chunk)
         if size > max_bytes:
             raise TooLarge(too_large)
+        # Bytes earn back the time that was waited for them, so a trickle runs out of it too.
+        earned = len(chunk) / MIN_BYTES_PER_SECOND
+        patience = min(patience - (monotonic() - asked_at) + earned, PAUSE_SECONDS)
         yield chunk

@@ -25,6 +25,7 @@ from app.errors import (
 from app.values import quote_value
 
 Schema = TypeVar("Schema", bound=BaseModel)
+Location = Sequence[str | int]
 
 HANDLED_EXCEPTIONS = (SpectrecError, RequestValidationError, HTTPException, ClientDisconnect)
 PROBLEM_MEDIA_TYPE = "application/problem+json"
@@ -50,6 +51,10 @@ class Unauthorized(SpectrecError):
 
 class Forbidden(SpectrecError):
     """The caller's key is valid, but does not allow this."""
+
+
+class TooSlow(SpectrecError):
+    """The caller has stopped sending its request."""
 
 
 class InvalidValue(LenientSchema):
@@ -87,6 +92,8 @@ async def handle_exception(request: Request, error: Exception) -> Response:
             return problem(403, detail)
         case NotFound():
             return problem(404, detail)
+        case TooSlow():
+            return problem(408, detail, {"Connection": "close"})
         case TooLarge():
             return problem(413, detail)
         case Invalid():
@@ -128,12 +135,29 @@ def validate(schema: type[Schema], values: Mapping[str, object], location: str) 
 
 def validation_error(errors: Sequence[Mapping[str, Any]], *prefix: str) -> Invalid:
     """Reword Pydantic's errors as one `Invalid` that gives the place of each, after `prefix` if given."""
-    faults = [Fault(_place((*prefix, *each["loc"])), _message(each)) for each in errors[:MAX_LISTED_ERRORS]]
-    advice = "Correct it" if len(errors) == 1 else f"Correct all {len(errors):,} invalid values"
-    return Invalid(f"{faults[0].place}: {faults[0].message}. {advice} and try again.", faults)
+    return invalid_values(faults_of(errors, *prefix), len(errors))
 
 
-def _place(location: Sequence[str | int]) -> str:
+def faults_of(errors: Sequence[Mapping[str, Any]], *prefix: str) -> list[Fault]:
+    """Reword as many of Pydantic's errors as an answer lists."""
+    return [Fault(place_of((*prefix, *each["loc"])), _message(each)) for each in errors[:MAX_LISTED_ERRORS]]
+
+
+def invalid_values(faults: Sequence[Fault], count: int | None, lead: Fault | None = None) -> Invalid:
+    """Make one error of the first faults among `count`, which is None if there were too many to count.
+
+    Its message quotes `lead`, or else the first.
+    """
+    lead = lead or faults[0]
+    if count is None:
+        advice = f"More than {len(faults)} values are invalid. Correct them"
+    else:
+        advice = "Correct it" if count == 1 else f"Correct all {count:,} invalid values"
+    return Invalid(f"{lead.place}: {lead.message}. {advice} and try again.", faults)
+
+
+def place_of(location: Location) -> str:
+    """Spell a location as in `body[3].rating`."""
     steps = (
         f"[{step}]" if isinstance(step, int) else f".{step[:MAX_FIELD_NAME_LENGTH]}" for step in location
     )

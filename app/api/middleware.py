@@ -19,6 +19,8 @@ from app.values import quote_value
 
 SLOW_REQUEST_SECONDS = 1.0
 FREQUENT_POSTS = {"/v1/events", "/v1/recommendations"}  # a site sends one for each page that it shows
+PROBES = ("/healthz", "/readyz")
+PROXY_HEADERS = (b"forwarded", b"x-forwarded-", b"x-real-ip", b"via")  # how their names begin
 VALID_REQUEST_ID = re.compile(rb"[\w.:=/+-]{1,128}")
 
 log = structlog.get_logger()
@@ -78,23 +80,35 @@ def _route_template(scope: Scope) -> str:
 
 
 class HostAndOriginMiddleware:
-    """Refuses requests from web pages that the operator has not allowed.
+    """Refuses requests from web pages that the operator has not allowed, and from proxies if there is no key.
 
     A page on any site can make a browser post to loopback, which shows in the Origin header. It can also
     point its own name at loopback and read the answers (DNS rebinding), which shows in the Host header.
+
+    Probes hold no data, and come under names that nobody can list beforehand, such as a pod's address.
     """
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._origins = app, settings.cors_origins
+        self._app, self._origins, self._is_keyed = app, settings.cors_origins, settings.keyed
+        self._probes = {prefix + path for prefix in ("", settings.root_path) for path in PROBES}
         # A page cannot know the key, so a service with keys answers to any name unless names are given.
         any_host = settings.keyed and "allowed_hosts" not in settings.model_fields_set
         self._hosts = _host_pattern(["*"] if any_host else settings.allowed_hosts)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        error = scope["type"] == "http" and self._error_response(scope["method"], dict(scope["headers"]))
+        error = scope["type"] == "http" and self._error_response(scope)
         await (error or self._app)(scope, receive, send)
 
-    def _error_response(self, method: str, headers: Mapping[bytes, bytes]) -> Response | None:
+    def _error_response(self, scope: Scope) -> Response | None:
+        method, headers = scope["method"], dict(scope["headers"])
+        if method == "GET" and scope["path"] in self._probes:
+            return None
+        if not self._is_keyed and (sign := _sign_of_proxy(scope, headers)):
+            return problem(
+                403,
+                f"This request came through a proxy ({sign}), and the service has no key, so anyone who"
+                " reaches the proxy could read and change the data. Set SPECTREC_API_KEY, and send that key.",
+            )
         host = headers.get(b"host")  # browsers always send one
         if host is not None and not self._hosts.fullmatch(host):
             return problem(
@@ -112,6 +126,16 @@ class HostAndOriginMiddleware:
             f"A page from {quote_value(origin)} may not call this service. "
             "If it should, add its origin to SPECTREC_CORS_ORIGINS.",
         )
+
+
+def _sign_of_proxy(scope: Scope, headers: Mapping[bytes, bytes]) -> str | None:
+    for name in headers:
+        if name.startswith(PROXY_HEADERS):
+            return f"it has the header {quote_value(name.decode('latin-1'))}"
+    # A bare `proxy_pass` adds no header, and names the service's own address as the Host.
+    if headers.get(b"connection") == b"close" and scope["http_version"] == "1.0":
+        return "it is HTTP/1.0 with Connection: close, as nginx sends it"
+    return None
 
 
 def _is_cross_origin(headers: Mapping[bytes, bytes]) -> bool:

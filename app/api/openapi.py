@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from app.api.access import Access, required_access
 from app.api.errors import PROBLEM_MEDIA_TYPE, Problem
 from app.api.fields import BOUNDED_BY
+from app.api.middleware import PROBES
 from app.settings import Settings
 
 JsonObject = dict[str, Any]
@@ -21,6 +22,7 @@ they change, and a user's latest ones count from their very next request.
   `..`. A JSON integer means its decimal text.
 - An **error** is `application/problem+json`, and its `detail` says what went wrong and what to do about it.
   A refused request stores nothing.
+- An unknown **query parameter** is refused, unless its name starts with `_`.
 - If the service has **keys**, send one as `X-API-Key` or `Authorization: Bearer`.
 """
 TAGS = {
@@ -37,11 +39,12 @@ TAGS = {
 ERROR_DESCRIPTIONS = {
     "400": "The name in the Host header is not in SPECTREC_ALLOWED_HOSTS.",
     "401": "The key is missing or wrong.",
-    "403": "The key does not allow this, or the request comes from another origin's page.",
+    "403": "The key does not allow this, or the caller is another origin's page, or a proxy with no key set.",
     "404": "What the path names does not exist.",
+    "408": "The body stopped coming.",
     "413": "The body is larger than its limit.",
-    "422": "A value is invalid; `errors` gives its place.",
-    "503": "There is no model yet, or the database is busy or unreachable.",
+    "422": "A value is invalid or a name is unknown; `errors` gives its place.",
+    "503": "There is no model yet, the service is full, or the database is busy or unreachable.",
     "504": "The link to the database broke during the commit, so the write may or may not be stored.",
 }
 RETRY_AFTER = {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}
@@ -95,12 +98,13 @@ def _complete_operation(operation: JsonObject, route: RouteContext, settings: Se
 def _responses_with_errors(operation: JsonObject, route: RouteContext, access: Access) -> JsonObject:
     path, has_body = str(route.path), "requestBody" in operation
     applies = {
-        "400": True,
+        "400": path not in PROBES,
         "401": access > Access.NONE,
         "403": access > Access.NONE,
         "404": "{" in path,
+        "408": has_body,
         "413": has_body,
-        "422": has_body or "parameters" in operation,
+        "422": True,
         "503": path not in ("/healthz", "/metrics"),
         "504": access == Access.FULL and route.methods != {"GET"},
     }

@@ -15,13 +15,16 @@ from app.api.access import ACCESS_DEPENDENCIES, Access, check_access, required_a
 from app.api.bodies import JsonBodyReader, OrjsonResponse
 from app.api.errors import Forbidden, Unauthorized, handle_exception, problem
 from app.api.fields import ItemId, UserId
+from app.api.unknown_names import QueryNames
 from app.values import BadValue, quote_value
 
 
 class ApiRoute(APIRoute):
-    """The route class of every router. It does two steps of a request ahead of FastAPI.
+    """The route class of every router. It does three steps of a request ahead of FastAPI.
 
     It runs the route's access dependency first, since FastAPI would read the body before any dependency.
+
+    It refuses unknown query parameters, which FastAPI would ignore.
 
     It then reads the route's body parameter, if it has one. Unlike FastAPI, it stops at the size limit,
     gives validators the settings as their context, and keeps a long body off the event loop. It also
@@ -38,12 +41,15 @@ class ApiRoute(APIRoute):
             each for each in self.dependant.dependencies if each.call not in ACCESS_DEPENDENCIES
         ]
         reader = JsonBodyReader(self.body_field.field_info) if self.body_field else None
+        self.query_names = QueryNames(self)
         self.strict_content_type = False  # so a body without a Content-Type is JSON
         handle, is_direct = super().get_route_handler(), self._needs_only_request_and_body()
 
         async def check_and_handle(request: Request) -> Response:
             for check_key in key_checks:
                 await check_key(request)
+            if query_string := request.scope["query_string"]:
+                request.scope["query_string"] = self.query_names.checked(query_string)
             body = await reader.read(request) if reader else None
             if not is_direct:
                 return await handle(_ParsedRequest(request, body) if reader else request)

@@ -3,7 +3,9 @@
 import errno
 import gc
 import ipaddress
+import logging
 import os
+import resource
 import signal
 import socket
 import tempfile
@@ -15,7 +17,6 @@ import structlog
 import uvicorn
 
 from app.children import STOP_SECONDS, ChildSpec, Supervisor
-from app.cli.http_protocol import HttpProtocol
 from app.errors import Invalid
 from app.logs import configure_logs
 from app.settings import Settings
@@ -23,8 +24,9 @@ from app.training.worker import run_worker, worker_name
 
 DRAIN_SECONDS = int(STOP_SECONDS) - 5
 API_HEARTBEAT_TIMEOUT = 60
-# Longer than a proxy's usual 60, or it would send requests down connections that are being closed.
-KEEP_ALIVE_SECONDS = 75
+UNREAD_SECONDS = 60  # after which Linux drops a caller that takes no more of an answer
+# Systems often allow 1,024 or fewer, which connections alone could use up.
+OPEN_FILES = 8_192
 # More than a batch of requests holds. At Python's 700, its objects would age and set off full collections.
 YOUNG_OBJECTS = 20_000
 METRICS_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
@@ -64,6 +66,8 @@ def bind(host: str, port: int, settings: Settings) -> socket.socket:
 def listen(listener: socket.socket) -> socket.socket:
     """Accept callers on a socket from `bind`, even if an earlier run's connections are still closing."""
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * UNREAD_SECONDS)
     listener.listen()
     return listener
 
@@ -95,10 +99,23 @@ def run_server(
         # A restarted worker keeps the name, which lets it take over the dead one's lease at once.
         arguments = settings, worker_name()
         children.append(ChildSpec("worker", run_worker, arguments, 2 * settings.lease_seconds))
+    _allow_open_files()
     log.info("starting", database=database, pid=os.getpid())
     with _shared_metrics(api_processes), Supervisor(children) as supervisor:
         _Server(settings, on_exit=supervisor.request_stop).run([listener])
     log.info("stopped")
+
+
+def _allow_open_files() -> None:
+    allowed, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = OPEN_FILES if most == resource.RLIM_INFINITY else min(OPEN_FILES, most)
+    if 0 <= allowed < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most))
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Java and curl offer HTTP/2 with every request. uvicorn rightly declines, but warns twice each time."""
+    return not str(record.msg).startswith(("Unsupported upgrade request", "No supported WebSocket library"))
 
 
 def _run_api_child(settings: Settings, listener: socket.socket) -> None:
@@ -109,17 +126,20 @@ def _run_api_child(settings: Settings, listener: socket.socket) -> None:
 class _Server(uvicorn.Server):
     def __init__(self, settings: Settings, on_exit: Callable[[], None] = lambda: None) -> None:
         from app.api.application import create_app
+        from app.cli.connections import IDLE_SECONDS, MAX_HEAD_BYTES, Connection, ConnectionMiddleware
 
+        logging.getLogger("uvicorn.error").addFilter(_is_worth_logging)
         config = uvicorn.Config(
-            create_app(settings),
-            http=HttpProtocol,
+            ConnectionMiddleware(create_app(settings)),
+            http=Connection,
+            h11_max_incomplete_event_size=MAX_HEAD_BYTES,
             lifespan="on",
             ws="none",
             log_config=None,
             access_log=False,
             proxy_headers=False,
             server_header=False,
-            timeout_keep_alive=KEEP_ALIVE_SECONDS,
+            timeout_keep_alive=IDLE_SECONDS,
             timeout_graceful_shutdown=DRAIN_SECONDS,
         )
         super().__init__(config)

@@ -3,6 +3,7 @@ from structlog.contextvars import merge_contextvars
 from structlog.testing import capture_logs
 
 from tests.api.caller import calling, problem
+from tests.processes import serving
 
 SHOP = "https://shop.example"
 PREFLIGHT = {"Access-Control-Request-Method": "POST", "Access-Control-Request-Headers": "x-api-key"}
@@ -50,7 +51,7 @@ def test_a_fault_of_the_service_is_a_problem_that_leads_to_the_log(fitted_url, m
 
 
 def answers_to(api, *hosts):
-    return [host for host in hosts if api.get("/healthz", headers={"Host": host}).status_code == 200]
+    return [host for host in hosts if api.get("/", headers={"Host": host}).status_code == 200]
 
 
 def test_without_a_key_it_answers_to_loopbacks_names_alone(fitted):
@@ -81,6 +82,28 @@ def test_without_a_key_it_answers_to_loopbacks_names_alone(fitted):
 def test_the_names_can_be_set(fitted_url, settings, answered):
     with calling(fitted_url, **settings) as api:
         assert answers_to(api, "localhost", "api:8000", "a.shop.example", "ashop.example") == answered
+
+
+@pytest.mark.parametrize("settings", [{}, {"api_key": "key", "allowed_hosts": "api", "root_path": "/recs"}])
+def test_probes_answer_whatever_the_host_and_nothing_else_does(tmp_path, settings):
+    pod = {"Host": "10.1.2.3:8000", "X-Forwarded-Proto": "http"}
+    with serving(tmp_path, "--no-worker", **settings) as server:
+        for path in "/healthz", "/readyz", f"{settings.get('root_path', '')}/readyz":
+            assert server.http.get(path, headers=pod).json() == {"status": "ok"}
+            assert server.http.head(path, headers=pod).status_code == 200
+        problem(server.http.get("/v1/items/healthz", headers={"Host": pod["Host"]}), 400)
+
+
+@pytest.mark.parametrize("settings", [{}, {"allow_anonymous": True, "allowed_hosts": "*"}])
+def test_without_a_key_a_request_through_a_proxy_is_refused(tmp_path, settings):
+    with serving(tmp_path, "--no-worker", **settings) as server:
+        for name in "Forwarded", "X-Forwarded-For", "x-forwarded-anything", "X-Real-IP", "Via":
+            for method, path in ("GET", "/v1/export/events"), ("POST", "/v1/events"), ("GET", "/metrics"):
+                body = {"user_id": "ann", "item_id": "dune"}
+                refusal = problem(server.http.request(method, path, json=body, headers={name: ""}), 403)
+                assert name.lower() in refusal["detail"]
+                assert "SPECTREC_API_KEY" in refusal["detail"]
+        assert server.get("/v1/stats")["events"] == 0
 
 
 @pytest.mark.parametrize(

@@ -82,11 +82,12 @@ def test_every_example_is_accepted_and_no_answer_has_an_undocumented_field(furni
             for each in content.get("application/json", {}).get("examples", {}).values()
         ]
         bodies += [{"content": content["text/csv"]["example"]}] if "text/csv" in content else []
+        names = [parameter["name"] for parameter in routes[route].get("parameters", ())]
         for body in bodies or [{}]:
             response = furnished.request(
                 method,
                 template.format(**examples),
-                params={} if route in deletions else {"explain": True},
+                params={"explain": True} if "explain" in names else {},
                 **body,
             )
             assert response.is_success, (route, response.text)

@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote, urljoin
 
@@ -41,12 +42,21 @@ def server(tmp_path_factory):
         yield server
 
 
+def location_in_the_manual():
+    (location,) = (text for language, text in blocks(ROOT / "docs/deploy.md") if language == "nginx")
+    return location
+
+
 @pytest.fixture(scope="module")
 def proxied(server, tmp_path_factory):
     """The service's URL behind nginx."""
-    folder, port = tmp_path_factory.mktemp("nginx"), free_port()
-    (location,) = (text for language, text in blocks(ROOT / "docs/deploy.md") if language == "nginx")
-    location = location.replace("http://127.0.0.1:8000", server.url)
+    with behind_nginx(server, tmp_path_factory.mktemp("nginx"), location_in_the_manual()) as url:
+        yield url
+
+
+@contextmanager
+def behind_nginx(server, folder, location):
+    port, location = free_port(), location.replace("http://127.0.0.1:8000", server.url)
     paths = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     (folder / "nginx.conf").write_text(
         "daemon off; master_process off; pid nginx.pid; events {}"
@@ -114,6 +124,18 @@ def test_the_python_client_and_a_file_past_nginxs_default_limit_get_through(prox
     with spectrec.Client(proxied, api_key="key") as client:
         assert client.import_items(tmp_path / "items.csv").accepted == 3000
         assert client.item("big/7").title == "x" * 400
+
+
+@pytest.mark.parametrize("way", ["the manual's", "bare"])
+def test_without_a_key_nothing_is_served_through_nginx(tmp_path, way):
+    bare = "location / { proxy_pass http://127.0.0.1:8000; proxy_http_version 1.0; }"
+    with (
+        serving(tmp_path, "--no-worker", root_path=PREFIX) as server,
+        behind_nginx(server, tmp_path, bare if way == "bare" else location_in_the_manual()) as url,
+    ):
+        refusal = httpx.get(f"{url}/v1/export/events", trust_env=False)
+        assert (refusal.status_code, "Set SPECTREC_API_KEY" in refusal.text) == (403, True)
+        assert server.get("/v1/stats")["events"] == 0
 
 
 def test_the_dashboard_and_the_explorer_keep_the_prefix(proxied, page):  # noqa: F811
