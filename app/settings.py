@@ -5,6 +5,8 @@ import math
 import os
 import re
 from collections.abc import Mapping
+from io import StringIO
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
@@ -68,8 +70,6 @@ class Settings(BaseSettings):
 
     model_config = SettingsConfigDict(
         env_prefix=PREFIX,
-        env_file=ENV_FILE,
-        env_file_encoding="utf-8-sig",
         env_ignore_empty=True,
         extra="ignore",
         frozen=True,
@@ -120,6 +120,8 @@ class Settings(BaseSettings):
     def _keys_fit_in_a_header(cls, keys: tuple[SecretStr, ...]) -> tuple[SecretStr, ...]:
         if not all(text.isascii() and text.isprintable() for text in map(SecretStr.get_secret_value, keys)):
             raise ValueError("a key travels in an HTTP header, so keep to printable ASCII")
+        if any(re.fullmatch(r"\$\{.*\}", key.get_secret_value()) for key in keys):
+            raise ValueError("it names a variable, which is not filled in here; write the key itself")
         return keys
 
     @field_validator("cors_origins")
@@ -152,19 +154,42 @@ class Settings(BaseSettings):
 
 def load_settings() -> Settings:
     """Read the settings, or raise `Invalid` naming each variable at fault. Values are never echoed."""
+    in_environment = _by_field(os.environ)
+    values = {
+        name: value for name, value in _by_field(_read_env_file()).items() if name not in in_environment
+    }
     try:
-        return Settings()
+        return Settings(**values)
     except ValidationError as error:
         faults = " ".join(map(_describe, error.errors()))
         raise Invalid(f"{faults} Correct the environment or {ENV_FILE}.") from None
+
+
+def _by_field(variables: Mapping[str, str | None]) -> dict[str, Any]:
+    given = {name.upper(): value for name, value in variables.items()}
+    return {name: value for name in Settings.model_fields if (value := given.get(PREFIX + name.upper()))}
+
+
+def _read_env_file() -> dict[str, str | None]:
+    """Read the values as they are written. Pydantic's reader would cut `${x}` out of a key or a password."""
+    try:
+        text = Path(ENV_FILE).read_text(encoding="utf-8-sig")
+    except (FileNotFoundError, IsADirectoryError):  # the folder may be a virtual environment
+        return {}
     except (OSError, UnicodeError) as error:
         raise Invalid(f"{ENV_FILE} cannot be read ({error}). It must be readable UTF-8 text.") from None
+    variables = dotenv_values(stream=StringIO(text), interpolate=False)
+    # The parser skips a line that it cannot read, and that line may hold the key.
+    for name in re.findall(rf"^\s*(?:export\s+)?({PREFIX}\w+)", text, re.MULTILINE):
+        if variables.get(name) is None:
+            raise Invalid(f"The line of {name} in {ENV_FILE} cannot be read. Write it as {name}='value'.")
+    return variables
 
 
 def misspelled_variables() -> dict[str, str]:
     """Variables that are no setting but close to one, each with the name that was probably meant."""
     known = [name.upper() for name in Settings.model_fields]
-    given = {name.upper() for name in (*os.environ, *dotenv_values(ENV_FILE, encoding="utf-8-sig"))}
+    given = {name.upper() for name in (*os.environ, *_read_env_file())}
     unknown = {name.removeprefix(PREFIX) for name in given if name.startswith(PREFIX)} - set(known)
     return {
         PREFIX + name: PREFIX + meant

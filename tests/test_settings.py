@@ -9,6 +9,7 @@ import solver
 from app.errors import Invalid
 from app.settings import Settings, load_settings, misspelled_variables
 from app.values import Method
+from tests.processes import serving
 
 PAGE = Path(__file__).parents[1] / "docs" / "settings.md"
 
@@ -51,6 +52,33 @@ def test_a_file_saved_on_windows_is_read():
     Path(".env").write_bytes(b"\xef\xbb\xbfSPECTREC_API_KEY=one\r\nSPECTREC_METHOD=Factor\r\n")
     settings = load_settings()
     assert (settings.api_key[0].get_secret_value(), settings.method) == ("one", "factor")
+
+
+@pytest.mark.parametrize("quote", ["", "'", '"'])
+def test_a_dollar_sign_in_the_file_shortens_nothing(quote):
+    secret = "ab${cd}$ef$$${HOME}"
+    url = f"postgresql://ann:{secret}@localhost/shop"
+    Path(".env").write_text(
+        f"SPECTREC_API_KEY={quote}{secret}{quote}\nSPECTREC_DATABASE_URL={quote}{url}{quote}"
+    )
+    settings = load_settings()
+    assert (settings.api_key[0].get_secret_value(), settings.database_url) == (secret, url)
+
+
+def test_a_service_takes_the_whole_key_from_the_file_and_no_part_of_it(tmp_path):
+    Path(".env").write_text("SPECTREC_API_KEY=ab${cd}\n")
+    with serving(tmp_path, "--no-worker") as server:
+        answers = [server.http.get("/v1/stats", headers={"X-API-Key": key}) for key in ("ab${cd}", "ab")]
+    assert [each.status_code for each in answers] == [200, 401]
+
+
+@pytest.mark.parametrize(
+    "line", ["SPECTREC_API_KEY='hush", "export SPECTREC_API_KEY: hush", "SPECTREC_API_KEY"]
+)
+def test_a_line_that_cannot_be_read_is_refused_rather_than_skipped(line):
+    Path(".env").write_text(f"# SPECTREC_READ_KEY is unset\n{line}\n")
+    with pytest.raises(Invalid, match=r"^The line of SPECTREC_API_KEY in \.env cannot be read"):
+        load_settings()
 
 
 def test_a_file_that_is_not_utf8_is_named():
@@ -99,6 +127,7 @@ def test_secrets_do_not_show_when_settings_are_printed():
         ("EVENT_DAYS", "0", "greater than 0"),
         ("API_KEY", " , ", "only commas"),
         ("API_KEY", "schlüssel", "ASCII"),
+        ("API_KEY", "${SHOP_KEY}", "names a variable"),
         ("CORS_ORIGINS", "shop.example", "https://shop.example"),
     ],
 )
