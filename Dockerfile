@@ -17,7 +17,8 @@ RUN python -m venv /opt/spectrec \
     && pip install --no-cache-dir --constraint constraints.txt ".[dask,parquet]"
 # Away from the source, so that it is the installed package whose kernels are compiled.
 WORKDIR /
-RUN python -c "import solver, app.training.train as train; solver.warm_up(); train.warm_up()"
+RUN python -c "import solver, app.training.train as train; solver.warm_up(); train.warm_up()" \
+    && python -c "from app.serving.warm_up import warm_up; warm_up()"
 
 
 FROM base

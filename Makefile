@@ -18,7 +18,7 @@ TEST_WORKERS ?= 3
 compile_kernels = $(BIN)/python -c 'from app.serving.warm_up import warm_up; warm_up()' & \
 	$(BIN)/python -c 'import solver; from app.training import train; train.warm_up(); solver.warm_up()' && wait $$!
 
-.PHONY: run demo test check check-package format pins
+.PHONY: run demo test check check-package check-compose format pins
 
 ## Serve on 127.0.0.1:8000 with the refit worker. Options go in ARGS, as in: make run ARGS="--port 8080"
 run: $(VENV)/.runtime
@@ -44,6 +44,11 @@ check: $(VENV)/.dev
 ## Install the wheel, and the last commit, in new environments and have the client fetch lists from each.
 check-package: $(VENV)/.dev
 	SPECTREC_TEST_PACKAGE=1 $(BIN)/pytest tests/package
+
+## Take the Compose stack through a key, an import, a list, a restart, a backup, a restore and a refit on Dask.
+## It needs only `docker compose`, and leaves your own stack, .env and data alone.
+check-compose:
+	bash tests/deployment/check_compose.sh
 
 format: $(VENV)/.dev
 	$(BIN)/ruff check --fix

@@ -1,4 +1,4 @@
-# `docker compose up` serves on 127.0.0.1:8000. Settings go in a .env file beside this one: see docs/deploy.md.
+# `docker compose up` serves on 127.0.0.1:8000. It needs SPECTREC_API_KEY: see docs/deploy.md.
 name: spectrec
 
 x-image: &image
@@ -9,24 +9,73 @@ x-image: &image
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
 
-x-database: &database
+x-settings: &settings
   SPECTREC_DATABASE_URL: postgresql://spectrec@database:5432/spectrec
   # Apart from the URL, so that it may hold any character.
   PGPASSWORD: ${POSTGRES_PASSWORD:-spectrec}
+  SPECTREC_API_KEY: ${SPECTREC_API_KEY:?set it in the shell, in .env or in the --env-file. `openssl rand -hex 24` makes a key}
+  SPECTREC_ALLOWED_HOSTS: ${SPECTREC_ALLOWED_HOSTS:+${SPECTREC_ALLOWED_HOSTS:-},127.0.0.1,api}
+  # Compose passes a variable on from the shell or from --env-file only if it is named here.
+  SPECTREC_DEMO:
+  SPECTREC_READ_KEY:
+  SPECTREC_CORS_ORIGINS:
+  SPECTREC_ROOT_PATH:
+  SPECTREC_RATING_MIN:
+  SPECTREC_RATING_MAX:
+  SPECTREC_EVENT_WEIGHTS:
+  SPECTREC_EVENT_DAYS:
+  SPECTREC_MAX_BODY_BYTES:
+  SPECTREC_MAX_BATCH:
+  SPECTREC_MAX_LIMIT:
+  SPECTREC_MAX_IMPORT_BYTES:
+  SPECTREC_MAX_LINE_BYTES:
+  SPECTREC_METHOD:
+  SPECTREC_AUTO_REFIT:
+  SPECTREC_REFIT_INTERVAL:
+  SPECTREC_LEASE_SECONDS:
+  SPECTREC_STALL_SECONDS:
+  SPECTREC_KEEP_MODELS:
+  SPECTREC_KEEP_DAYS:
+  SPECTREC_DASK_SCHEDULER:
+  SPECTREC_LOG_LEVEL:
+  SPECTREC_LOG_FORMAT:
 
 x-service: &service
   <<: *image
   env_file:
     - path: .env
       required: false
-  environment: *database
+  environment: *settings
+  networks: [default, private]
   depends_on:
     migrate:
       condition: service_completed_successfully
 
 services:
+  # Compose reads KEY=abc$def as abc, and goes on. This sees .env as it is written, and stops everything instead.
+  check-env-file:
+    image: postgres:15-bookworm
+    network_mode: none
+    tmpfs: [/var/lib/postgresql/data]  # or the image would make a volume
+    env_file:
+      - path: .env
+        required: false
+        format: raw
+    entrypoint:
+      - /bin/sh
+      - -c
+      - |
+        for name in $$(env | sed -En "s/^(SPECTREC_\w*(KEY|SECRET)|POSTGRES_PASSWORD)=\s*([^'[:space:]].*)?[$$].*/\1/p"); do
+          echo "$$name in .env has a \$$, which Compose reads as a variable. Put the value in single quotes." >&2
+          exit 1
+        done
+
   database:
     image: postgres:15-bookworm
+    networks: [private]
+    depends_on:
+      check-env-file:
+        condition: service_completed_successfully
     restart: unless-stopped
     shm_size: 256m
     environment:
@@ -52,11 +101,6 @@ services:
   api:
     <<: *service
     command: [spectrec, serve, --host, 0.0.0.0, --port, "8000", --no-worker, --workers, "${API_PROCESSES:-1}"]
-    environment:
-      <<: *database
-      # Without a key this is safe only while the port below stays on loopback. A key that is set is required.
-      SPECTREC_ALLOW_ANONYMOUS: "true"
-      SPECTREC_ALLOWED_HOSTS: "${SPECTREC_ALLOWED_HOSTS:-localhost,::1},127.0.0.1,api"
     ports:
       - "127.0.0.1:${API_PORT:-8000}:8000"
     healthcheck:
@@ -80,6 +124,7 @@ services:
   dask-scheduler:
     <<: *image
     profiles: [cluster]
+    networks: [private]
     command: [dask, scheduler, --host, 0.0.0.0, --port, "8786", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
     healthcheck:
       test: [CMD, python, -c, "import socket; socket.create_connection(('127.0.0.1', 8786)).close()"]
@@ -89,7 +134,15 @@ services:
   dask-worker:
     <<: *image
     profiles: [cluster]
-    command: [dask, worker, "tcp://dask-scheduler:8786", --nthreads, "1", --no-dashboard]
+    networks: [private]
+    # The workers divide the machine's cores and memory. Dask's default gives one thread only one core's share.
+    command:
+      - sh
+      - -c
+      - >-
+        exec dask worker tcp://dask-scheduler:8786 --no-dashboard
+        --nthreads $$(( ($$(nproc) - 1) / ${DASK_WORKERS:-2} + 1 ))
+        --memory-limit $$(( 1000 / ${DASK_WORKERS:-2} ))e-3
     environment:
       PGPASSWORD: ${POSTGRES_PASSWORD:-spectrec}  # each fit sends the URL, which lacks it
     cpu_shares: 110
@@ -98,6 +151,13 @@ services:
     depends_on:
       dask-scheduler:
         condition: service_healthy
+
+networks:
+  # The host has no address here, so neither its other users nor other containers reach the database or Dask.
+  private:
+    internal: true
+    driver_opts:
+      com.docker.network.bridge.inhibit_ipv4: "true"
 
 volumes:
   database:
