@@ -24,6 +24,7 @@ MAX_BYTES_ON_EVENT_LOOP = 16_384  # longer JSON is parsed in a thread
 MAX_FIELD_BYTES = 65_536  # for all that a form holds beside the file
 MAX_BYTES_IN_PARALLEL = MIB  # longer bodies are parsed one at a time, since that takes many times their size
 FULL_BODIES_AT_ONCE = 8  # how many times SPECTREC_MAX_BODY_BYTES a process holds
+MIN_BYTES_PER_BRACKET = 16
 PAUSE_SECONDS = 20
 MIN_BYTES_PER_SECOND = 1024
 
@@ -81,6 +82,7 @@ class JsonBodyReader:
                 return self._parse(data, backend.settings)
             if len(data) <= MAX_BYTES_IN_PARALLEL:
                 return await backend.run_read(self._parse, data, backend.settings)
+            _check_brackets(data, limit // MIN_BYTES_PER_BRACKET)
             return await to_thread.run_sync(self._parse, data, backend.settings, limiter=budget.parse_limiter)
         finally:
             budget.release(data)
@@ -92,6 +94,12 @@ class JsonBodyReader:
             return validate(_decode_json(data, self._is_required), settings)
         except RecursionError:  # from decoding the value, or from quoting it in an error
             raise _unreadable("it is nested too deeply") from None
+
+
+def _check_brackets(data: bytearray, most: int) -> None:
+    """Refuse a body like `[{},{},…]` unread, since it would take 25 times its size."""
+    if data.count(b"{") + data.count(b"[") > most:
+        raise TooLarge(f"The body is past the limit of {most:,} opening brackets. Send smaller batches.")
 
 
 def _decode_json(data: bytearray, required: bool) -> object:

@@ -50,7 +50,12 @@ def test_a_million_unknown_fields_are_refused_again_and_again(capped):
     assert "More than 100 values are invalid" in problem(response, 422)["detail"]
 
 
-def test_so_are_very_many_errors_of_any_other_kind(capped):
+def test_millions_of_empty_objects_are_refused_before_they_are_made(capped):
+    response = capped.http.post("/v1/events", content="[" + "{}," * 5_500_000 + "{}]")
+    assert "1,048,576 opening brackets" in problem(response, 413)["detail"]
+
+
+def test_very_many_errors_of_any_other_kind_are_refused_with_the_first(capped):
     wrong = dict.fromkeys(["user_id", "item_id", "type", "value", "timestamp"], False)
     right = {"user_id": "ann", "item_id": "dune"}
     arrays = dict.fromkeys(["events", "ratings", "candidates", "exclude", "category"], [wrong] * 30_000)
