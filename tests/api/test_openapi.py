@@ -71,7 +71,7 @@ def test_every_route_and_parameter_is_described_and_every_json_body_has_an_examp
 
 def test_every_example_is_accepted_and_no_answer_has_an_undocumented_field(furnished, document):
     documented = {fact.partition(": ")[0] for fact in facts(document)}
-    examples = {"user": "ann", "item": "dune", "id": 1, "version": 1}
+    examples = {"user": "ann", "item": "dune", "id": 1, "version": 1, "name": "view"}
     routes = dict(operations(document))
     deletions = [route for route in routes if route.startswith("DELETE")]
     for route in [*(route for route in routes if route not in deletions), *deletions]:

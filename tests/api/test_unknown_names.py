@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.api.caller import calling, ids, places, problem
@@ -21,7 +23,7 @@ def test_every_route_refuses_an_unknown_parameter_and_knows_its_own(server):
     routes = dict(operations(server.get("/openapi.json")))
     assert len(routes) > 40
     for route, operation in routes.items():
-        method, path = route.format(user="ann", item="dune", id=1, version=1).split()
+        method, path = re.sub(r"\{\w+\}", "1", route).split()
         own = {each["name"]: "1" for each in operation.get("parameters", ()) if each["in"] == "query"}
         response = server.http.request(method, path, params=own | {"_cache": "1", "zzz": "1"})
         assert places(response) == ["query.zzz"], route
