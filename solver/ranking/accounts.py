@@ -17,8 +17,8 @@ from solver.ranking.weighing import DAY, END_OF_TIME, RATING, SECOND
 RETURN_GAP, FEW_ITEMS = DAY // 2, 5
 THROWAWAY_WEIGHT = 0.25  # of any other account
 MIN_CUSTOMER_ITEMS = 100  # with fewer in all, there is nothing to measure the others against
-# One account's items in a day count as at most this many, or this share of a large log.
-DAILY_ITEMS, DAILY_SHARE = 30, 0.001
+# One account's items in a day count as at most this many, or as many as a busy account's if that is more.
+DAILY_ITEMS, BUSY = 30, 0.9  # the second is a quantile
 
 ACCOUNT = np.dtype(
     [(name, np.int64) for name in ("items", "events", "purchases", "first", "last", "busiest_day")]
@@ -47,7 +47,9 @@ class Accounts:
     @cached_property
     def weights(self) -> Floats:
         """From 0 to 1: how much each account's choices count in trends."""
-        most = max(DAILY_ITEMS, DAILY_SHARE * self.records["items"].sum())
+        most = max(
+            DAILY_ITEMS, np.quantile(self.records["busiest_day"][self.is_customer], BUSY, method="lower")
+        )
         bounded = most / np.maximum(self.records["busiest_day"], most)
         return np.asarray(bounded * np.where(self.is_customer, 1, THROWAWAY_WEIGHT), np.float32)
 

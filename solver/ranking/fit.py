@@ -101,14 +101,18 @@ def fit_ranker(
         earlier: a blend from nearly the same log. It is used as it is, unless the signals are others now.
     """
     accounts = Accounts.of(log, weighing.type_roles)
-    times, user_weights = sample_times(log, accounts.clock_weights), accounts.weights
-    undated_until = bulk_load_end(log, sample_times(log, np.ones_like(user_weights)))
+    times, clock = (
+        sample_times(log, np.ones_like(accounts.weights)),
+        sample_times(log, accounts.clock_weights),
+    )
+    undated_until = bulk_load_end(log, times)
     if undated_until > times[0]:
-        weighing, times = weighing._replace(undated_until=undated_until), times.clip(undated_until)
+        weighing = weighing._replace(undated_until=undated_until)
+        times, clock = times.clip(undated_until), clock.clip(undated_until)
     is_dated = bool(times[0] < times[-1])
 
     def stages(
-        periods: Iterable[Period], weighing: Weighing, times: Indices, updates: int
+        periods: Iterable[Period], weighing: Weighing, clock: Indices, updates: int
     ) -> Iterator[_Stage]:
         for number, period in enumerate(period for period in periods if period.questions):
             progress(0.6 * number / (number + 1))
@@ -117,16 +121,14 @@ def fit_ranker(
                 continue
             built, users = iter(list(signals(pairs))), pairs.records.col_counts
             del pairs  # before the signals are packed, which is when memory peaks
-            ranker = Ranker.of(built, fit_trends(period.log, weighing, user_weights, times, start), users)
+            ranker = Ranker.of(built, fit_trends(period.log, weighing, accounts, clock, start), users)
             model = None
             if fit_model and (ratings := period.log.ratings(weighing.scale, start)).count:
                 model = fit_model(ratings)
             size = math.ceil(len(period.questions) / updates)
             for first in range(0, len(period.questions), size):
                 if (now := period.questions[first].time) > start:
-                    ranker = replace(
-                        ranker, trends=fit_trends(period.log, weighing, user_weights, times, now)
-                    )
+                    ranker = replace(ranker, trends=fit_trends(period.log, weighing, accounts, clock, now))
                 yield _Stage(period, period.questions[first : first + size], ranker, model)
 
     with limit_blas_threads(), ThreadPoolExecutor(1, "blend") as side:
@@ -138,7 +140,7 @@ def fit_ranker(
                 learning = side.submit(lambda: earlier)
             elif is_dated:
                 updates = math.ceil(TREND_UPDATES / len(periods))
-                asked = stages(periods, weighing, times, updates)
+                asked = stages(periods, weighing, clock, updates)
                 learning = side.submit(_learn, _collect(asked, weighing), "time")
             else:
                 retimed = weighing._replace(undated_until=-END_OF_TIME)  # for logs whose times are 0 and 1
@@ -153,7 +155,7 @@ def fit_ranker(
         embedding, item_item = fit_embedding(pairs.weights_without_dislikes(), None), pairs.item_item
         built, users = iter(list(signals(pairs) if pairs.records.count else ())), pairs.records.col_counts
         del pairs
-        ranker = Ranker.of(built, fit_trends(log, weighing, user_weights, times), users)
+        ranker = Ranker.of(built, fit_trends(log, weighing, accounts, clock), users)
     if not (learned := learning and learning.result()):
         return RankerFit(ranker, item_item, embedding, undated_until, None, None)
     if learned is earlier and learned.signal_names != ranker.signal_names:

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block
-from solver.ranking.accounts import MIN_CUSTOMER_ITEMS, Accounts
+from solver.ranking.accounts import BUSY, MIN_CUSTOMER_ITEMS, Accounts
 from solver.ranking.log import Log, first_of_pair
 from solver.ranking.timeline import sample_times
 
@@ -51,7 +51,7 @@ def _outsized(records: Array) -> tuple[Array, Array]:
     if len(active := records[events > 0]) < MIN_ACCOUNTS:
         return np.zeros(len(records), np.bool_), np.zeros(len(records), np.bool_)
 
-    def busy(field: str, share: float = 0.9) -> float:
+    def busy(field: str, share: float = BUSY) -> float:
         return float(np.quantile(active[field], share, method="lower"))
 
     total = events.sum()

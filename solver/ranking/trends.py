@@ -7,6 +7,7 @@ import numpy as np
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block
 from solver.kernels.compiling import kernel
+from solver.ranking.accounts import THROWAWAY_WEIGHT, Accounts
 from solver.ranking.log import Log, pair_end, unpack
 from solver.ranking.weighing import END_OF_TIME, Weighing, merge_pair
 
@@ -29,21 +30,22 @@ class Trends(NamedTuple):
 
 
 def fit_trends(
-    log: Log, weighing: Weighing, user_weights: Floats, times: Indices, before: int = END_OF_TIME
+    log: Log, weighing: Weighing, accounts: Accounts, times: Indices, before: int = END_OF_TIME
 ) -> Trends:
     """Count the users of each item.
 
     Args:
         log: the ratings and events.
         weighing: their strengths.
-        user_weights: how much each user counts; see `Accounts`.
-        times: from `sample_times`.
+        accounts: how much each user counts.
+        times: from `sample_times`, for the users who move the clock.
         before: later entries are left out.
     """
-    known, entries = times[times < before], log.entries
+    known, entries = times[: max(times.searchsorted(before), 1)], log.entries
     half_lives = np.maximum(HALF_LIVES, MIN_HALF_LIFE / (entries.count * len(known) / len(times)))
     activities = np.log(np.maximum(entries.by_row.stack(_counts_before, before), 1)).astype(np.float32)
-    sums = entries.by_col.stack(_item_sums, weighing, before, known, half_lives, activities, user_weights)
+    of_users = activities, accounts.weights, accounts.is_customer
+    sums = entries.by_col.stack(_item_sums, weighing, before, known, half_lives, *of_users)
     counts, users = sums[:, : len(HALF_LIVES)] + 1e-9, sums[:, USERS]
     shares = counts / counts.sum(0)
     # An item with no recent users is told from the others by its users of all time.
@@ -68,7 +70,7 @@ def _counts_before(block: Block, before: int) -> Indices:
 
 
 def _item_sums(
-    block: Block, weighing: Weighing, before: int, sample: Indices, half_lives: Floats, *of_users: Floats
+    block: Block, weighing: Weighing, before: int, sample: Indices, half_lives: Floats, *of_users: Array
 ) -> Floats:
     ages = 1 - np.arange(len(sample) + 1) / len(sample)
     decays = 0.5 ** (ages[:, None] / half_lives)
@@ -86,9 +88,11 @@ def _add_up(
     decays: Floats,
     activities: Floats,
     user_weights: Floats,
+    is_customer: Array,
 ) -> Floats:
     """Sum over each item's users. `decays[n]` is for an entry with `n` sampled times up to its own."""
     sums = np.zeros((len(block.indptr) - 1, RECENT_USERS + 1))
+    of_throwaways = np.zeros(RECENT_USERS + 1)
     for item in range(len(sums)):
         start, end, earliest, latest = block.indptr[item], block.indptr[item + 1], END_OF_TIME, -END_OF_TIME
         while start < end:
@@ -97,15 +101,19 @@ def _add_up(
                 strength, _, events, first, last = merge_pair(times, strengths, is_rating, start, known)
                 if strength > 0:
                     place, earliest, latest = _place(sample, last), min(earliest, first), max(latest, last)
-                    weight = user_weights[block.indices[start]]
+                    user = block.indices[start]
+                    counts, weight = sums[item] if is_customer[user] else of_throwaways, user_weights[user]
                     for column in range(decays.shape[1]):
-                        sums[item, column] += weight * strength * decays[place, column]
+                        counts[column] += weight * strength * decays[place, column]
                     # Nobody counts more than once, so that one large order makes no trend.
-                    sums[item, RECENT_USERS] += weight * min(strength, 1.0) * decays[place, TRENDING]
+                    counts[RECENT_USERS] += weight * min(strength, 1.0) * decays[place, TRENDING]
                 sums[item, USER_ACTIVITY] += activities[block.indices[start]]
                 sums[item, REPEAT_RATE] += events > 1
                 sums[item, USERS] += 1
             start = stop
+        for column, count in enumerate(of_throwaways):  # however many they are, they at most double a count
+            sums[item, column] += min(count, sums[item, column] + THROWAWAY_WEIGHT)
+        of_throwaways[:] = 0
         sums[item, FIRST_AGE] = 1 - _place(sample, earliest) / len(sample)
         sums[item, LAST_AGE] = 1 - _place(sample, latest) / len(sample)
     return sums

@@ -207,7 +207,8 @@ def test_every_kind_of_list_follows_the_reference(request, monkeypatch, seed, fi
             reference = expected(plain, unscored & last, items, *rules)
             ruled, size = partial(make_list, **as_options(*rules)), chance.randint(1, 12)
             whole = ruled(limit=EVERYTHING, include_attributes=True)
-            assert sorted(wanted := ids_in_order_of_score(whole)) == sorted(reference)
+            wanted = ids_in_order_of_score(whole)
+            assert sorted(wanted) == sorted(reference)
             assert [it for it in wanted if it not in lifted] == [it for it in reference if it not in lifted]
             for entry in whole["items"]:
                 assert entry["attributes"] == items.get(entry["item_id"], Item("")).attributes

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 import solver
-from app.errors import Conflict
-from app.errors import Invalid
+from app.errors import Conflict, Invalid
 from app.evaluation.offline import OfflineService
 from app.serving.catalogue import Catalogue
 from app.serving.model import LoadedModel

@@ -11,7 +11,7 @@ PATH = "/v1/users/u0/recommendations"
         "include_rated=1",
         "include_rated=yes&limit=9&limit=3&offset=2",
         "include_rated=true&category=c0&category=c%31&exclude=i0&exclude=i3",
-        "include_rated=true&order=rating&diversity=.5&unknown=x",
+        "include_rated=true&order=rating&diversity=.5&_unknown=x",
         "include_rated=false&explain=false&explore=0.5",
     ],
 )

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -181,12 +182,20 @@ def test_what_is_chosen_next_and_before(rows, name, direction):
 @pytest.mark.parametrize("before", CUTOFFS)
 def test_recent_users_of_each_item(rows, before):
     times = np.sort(rows.entries["time"])
-    known, counts = times[times < before], np.zeros(rows.shape[1])
+    known, counts = times[times < before], np.zeros((2, rows.shape[1]))
     half_life = max(trends.HALF_LIVES[trends.TRENDING], trends.MIN_HALF_LIFE[trends.TRENDING] / len(known))
-    weights = np.random.default_rng(0).random(rows.shape[0], np.float32)
+    weights, is_customer = (
+        np.random.default_rng(0).random(rows.shape[0], np.float32),
+        np.arange(rows.shape[0]) < 15,
+    )
     for (user, item), (strength, _, _, last, _) in plain_pairs(rows, before).items():
-        counts[item] += weights[user] * np.clip(strength, 0, 1) * 0.5 ** (np.mean(known > last) / half_life)
-    found = trends.fit_trends(rows.log(), WEIGHING, weights, times, before)
+        counts[int(is_customer[user]), item] += (
+            weights[user] * np.clip(strength, 0, 1) * 0.5 ** (np.mean(known > last) / half_life)
+        )
+    counts = counts[1] + np.minimum(counts[0], counts[1] + trends.THROWAWAY_WEIGHT)
+    found = trends.fit_trends(
+        rows.log(), WEIGHING, SimpleNamespace(weights=weights, is_customer=is_customer), times, before
+    )
     assert found.trending == pytest.approx(counts / counts.sum(), abs=1e-5)
     assert (found.popularity > 0).tolist() == [True] * (rows.shape[1] - 1) + [False]
     assert found.clock == known[-1]
