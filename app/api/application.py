@@ -13,14 +13,39 @@ from app.api.access import ApiKeys
 from app.api.backend import Backend
 from app.api.bodies import BodyBudget
 from app.api.middleware import HostAndOriginMiddleware, RequestContextMiddleware
-from app.api.routes import events, fits, items, lists, models, predictions, ratings, reports, status, transfer
+from app.api.routes import (
+    event_types,
+    events,
+    fits,
+    items,
+    lists,
+    models,
+    predictions,
+    ratings,
+    reports,
+    status,
+    transfer,
+)
 from app.dashboard import pages
 from app.serving.warm_up import warm_up
 from app.settings import Settings
 from solver.cores import limit_blas_threads
 
 # FastAPI tries routes in order, so the busiest come first.
-ROUTE_MODULES = (lists, events, predictions, ratings, items, transfer, fits, models, status, reports, pages)
+ROUTE_MODULES = (
+    lists,
+    events,
+    predictions,
+    ratings,
+    items,
+    event_types,
+    transfer,
+    fits,
+    models,
+    status,
+    reports,
+    pages,
+)
 
 
 def create_app(settings: Settings) -> FastAPI:

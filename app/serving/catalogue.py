@@ -18,9 +18,10 @@ from solver.arrays import Array, Indices
 
 NO_ITEMS: Indices = np.zeros(0, np.int64)
 CACHED_MASKS = 64  # each takes a byte for every position
+MAX_CACHED_VALUES = 200  # of one filter, which is kept with its mask
 MAX_PATCHED_ITEMS = 500  # after a larger change, making the masks again is quicker
 MAX_SORTED_ITEMS = 200  # more are found sooner by walking the ids in order
-SPARE_SHARE = 0.05  # of positions, kept for items to come
+SPARE_SHARE, MIN_SPARE = 0.05, 200  # positions kept for items to come
 
 
 @dataclass(slots=True)
@@ -133,6 +134,8 @@ class Catalogue:
 
     def cached_filter_mask(self, condition: Filter, now: float) -> Array:
         """As `filter_mask`, but cached and kept current. Do not write to the mask."""
+        if len(condition.texts) > MAX_CACHED_VALUES:
+            return self.filter_mask(condition, now)
         with self._masks_lock:
             if (cached := self._masks.get(condition)) and cached.since <= now < cached.until:
                 self._masks.move_to_end(condition)
@@ -150,6 +153,7 @@ class Catalogue:
         """Follow a change of the table."""
         if len(self.table.ids) > len(self.slot_positions):
             self._make_room()
+            self.table.lock.moves += 1
         if len(slots) > MAX_PATCHED_ITEMS:
             self._masks.clear()
         indices = self.indices([self.table.ids[slot] for slot in slots]).tolist()
@@ -176,7 +180,11 @@ class Catalogue:
 
     def _make_room(self) -> None:
         """Add positions for all of the table's slots, and some to spare."""
-        size = self.model_size + math.ceil((1 + SPARE_SHARE) * len(self.table.ids)) + 1
+        size = (
+            self.model_size
+            + len(self.table.ids)
+            + max(math.ceil(SPARE_SHARE * len(self.table.ids)), MIN_SPARE)
+        )
         self.slot_positions = np.append(self.slot_positions, np.arange(self.size, size))
         self.visible, self.offered = (
             np.pad(mask, (0, size - len(mask))) for mask in (self.visible, self.offered)

@@ -5,8 +5,7 @@ import threading
 from array import array
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from itertools import islice, pairwise
 from typing import Protocol
 from weakref import WeakSet
@@ -17,6 +16,7 @@ import numpy as np
 from app.filters import is_sold_out
 from app.records import AttributeValue
 from app.serving.attribute_index import AttributeIndex
+from app.serving.locking import ReadWriteLock
 from app.store import CatalogueChanges, Item
 from app.terms import hash_terms
 from solver.arrays import Indices
@@ -32,55 +32,6 @@ NO_ATTRIBUTES = marshal.dumps({})
 def is_offered(item: Item | None) -> bool:
     """Tell whether an item may be in a list that has no rules."""
     return bool(item and not item.hidden and not is_sold_out(item.attributes))
-
-
-class ReadWriteLock:
-    """Admits any number of readers, or one writer. A writer that waits goes before readers that come later.
-
-    It is not reentrant.
-    """
-
-    def __init__(self) -> None:
-        self._mutex = threading.Lock()
-        self._changed = threading.Condition(self._mutex)
-        self._readers = self._writers = 0  # writers count from when they begin to wait
-
-    def acquire_read(self, blocking: bool = True) -> bool:
-        """Begin to read. If that would mean waiting and `blocking` is false, return False instead."""
-        with self._mutex:
-            while self._writers:
-                if not blocking:
-                    return False
-                self._changed.wait()
-            self._readers += 1
-            return True
-
-    def release_read(self) -> None:
-        with self._mutex:
-            self._readers -= 1
-            if self._writers and not self._readers:
-                self._changed.notify_all()
-
-    @contextmanager
-    def reading(self) -> Iterator[None]:
-        self.acquire_read()
-        try:
-            yield
-        finally:
-            self.release_read()
-
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        with self._mutex:
-            self._writers += 1
-            self._changed.wait_for(lambda: not self._readers)
-            self._readers = -1  # keeps other writers out
-        try:
-            yield
-        finally:
-            with self._mutex:
-                self._readers, self._writers = 0, self._writers - 1
-                self._changed.notify_all()
 
 
 class ItemText(TextIndex):
@@ -183,6 +134,7 @@ class ItemTable:
 
     def _delete(self, item_id: str) -> int:
         slot = self._put(Item(item_id, hidden=True), ())
+        self.lock.moves += 1
         if (place := self._place_by_id(item_id)) is not None:
             del self.slots_by_id[place]
         self._free_slots.append(self.slots.pop(item_id))

@@ -68,6 +68,7 @@ def _suggest(
     nameable = (history >= 0) & query.catalogue.visible[history] & is_choice
     step, suggested = max(MAX_CELLS // max(len(history), 1), 1), []
     for start in range(0, len(items), step):
+        query.catalogue.table.lock.pause_reading()
         part = items[start : start + step]
         by_text = matches.has_placed(part)
         columns = np.zeros((len(part), len(history)))
@@ -92,6 +93,7 @@ def _raises(
 ) -> Array:
     """Tell which of the page's items would score less without a choice, and stand no higher."""
     catalogue, options = query.catalogue, query.options
+    catalogue.table.lock.pause_reading()
     members = [
         without_item(recommender.model, catalogue, each, position) for each in profile.members or [profile]
     ]

@@ -22,6 +22,7 @@ Group = tuple[str, type, object]  # a name and a value, with its type since Pyth
 
 ZERO_STEP = 1e-30  # how far a boost moves a score of zero, which no factor would
 CAP_READ_AHEAD = 3  # times the places to fill; usually enough for one round
+LONG_WALK = 1_000  # places to fill, from which changes to the catalogue need not wait for the end
 
 
 class Selection(NamedTuple):
@@ -171,6 +172,8 @@ def fill_places(
             if len(kept) == count:
                 break
             keep(item, score)
+            if count > LONG_WALK:
+                catalogue.table.lock.pause_reading()
         if len(kept) == count or len(items) < wanted:
             return (
                 np.fromiter(kept, np.int64),

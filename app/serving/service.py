@@ -3,12 +3,14 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from app.errors import NotFound, Unavailable
 from app.serving.catalogue import Catalogue
 from app.serving.live_data import LiveData
+from app.serving.locking import Interrupted
 from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
 from app.serving.profiles import UserProfile
@@ -25,6 +27,7 @@ from app.store.users import NO_HISTORY
 QUICK_ENTRIES = 100  # its offset plus its limit
 QUICK_CATALOGUE = 5_000  # items, if the list has to look at every one
 QUICK_IDS = 1_000  # items named in the request
+LIST_ATTEMPTS = 3
 ERASED = 0  # a key that no user has
 WORKER_START_SECONDS = 30  # a worker that starts with this process may need this long to take the lease
 
@@ -123,8 +126,7 @@ class Service:
         else:
             stored = current.live.profile(subject.user_id, revision)
         profile = subject_profile(current.model, catalogue, subject, stored)
-        with catalogue.table.lock.reading():
-            return current.recommender.make_list(_query(catalogue, subject, profile, options))
+        return _make_list(current.recommender, catalogue, subject, profile, options)
 
     def make_list_now(self, subject: Subject, options: ListOptions, freshness: Freshness) -> ItemList | None:
         if not (current := self._current_at(freshness)):
@@ -151,9 +153,10 @@ class Service:
         while user_ids := self._store.users.ids(after):
             revisions, catalogue = self._store.users.revisions(user_ids), current.live.latest_catalogue()
             for user_id, profile in current.live.profiles(revisions):
-                with catalogue.table.lock.reading():
-                    found = current.recommender.make_list(Query(catalogue, options, profile))
-                yield user_id, found
+                yield (
+                    user_id,
+                    _make_list(current.recommender, catalogue, Subject([user_id]), profile, options),
+                )
             after = user_ids[-1]
 
     def remember(self, writes: Mapping[str, Appended]) -> None:
@@ -211,6 +214,22 @@ class Service:
         if self.unreadable:
             return f"Model {self.unreadable[0]} cannot be read: POST /v1/fits makes a new one."
         return None if self._auto_refit else "Automatic refits are off: POST /v1/fits starts one."
+
+
+def _make_list(
+    recommender: Recommender,
+    catalogue: Catalogue,
+    subject: Subject,
+    profile: UserProfile,
+    options: ListOptions,
+) -> ItemList:
+    """Make a list under the catalogue's lock. A long one lets writers in, and may have to begin again."""
+    for _ in range(LIST_ATTEMPTS):
+        with suppress(Interrupted), catalogue.table.lock.reading():
+            return recommender.make_list(_query(catalogue, subject, profile, options))
+    raise Unavailable(
+        "The catalogue kept changing while this long list was made. Try again, or ask for less."
+    )
 
 
 def _query(catalogue: Catalogue, subject: Subject, profile: UserProfile, options: ListOptions) -> Query:

@@ -28,6 +28,11 @@ class SnapshotInfo:
     verdict: dict[str, Any] | None  # the result of the quality gate
     created_at: int
 
+    @property
+    def holds_user_ids(self) -> bool:
+        """Whether it is from before format 4, the first that knows users by key, and says its format."""
+        return "format" not in self.summary
+
 
 class DamagedSnapshot(SpectrecError):
     """The stored bytes are not those that were published."""
@@ -119,20 +124,22 @@ class SnapshotRepository(Repository):
     def prune(self, newest: int, days: int) -> list[int]:
         """Delete old snapshots, and return their versions.
 
-        It keeps the `newest` few, the last of each UTC day for `days` days, and the pinned one. Past `days`,
-        one that may hold an erased user stays only if it is pinned, or is the newest and users remain.
+        It keeps the `newest` few, the last of each UTC day for `days` days, and the pinned one. One that may
+        hold an erased user's id stays only while it is pinned or the newest. With no users left, none
+        outlasts `days` but the pinned one.
         """
-        listing = sa.select(*snapshots.c["version", "created_at", "pinned", "changes"])
         with self._database.begin_job_write() as connection:
-            horizon = self._database.now(connection) - days * DAY
-            rows = connection.execute(listing.order_by(snapshots.c.version)).all()
-            daily = {row.created_at // DAY: row.version for row in rows if row.created_at > horizon}
-            counters = Counters.read(connection)
+            horizon, counters = self._database.now(connection) - days * DAY, Counters.read(connection)
+            rows = [SnapshotInfo(*row) for row in connection.execute(_INFO.order_by(snapshots.c.version))]
+            clean = [
+                row for row in rows[:-1] if not row.holds_user_ids or row.changes >= counters.erased_at_change
+            ]
+            clean += rows[-1:]
+            daily = {row.created_at // DAY: row.version for row in clean if row.created_at > horizon}
             kept = {*daily.values(), *(row.version for row in rows if row.pinned)}
-            for row in rows[-max(newest, 1) :]:
-                is_needed = row is rows[-1] or row.changes >= counters.erased_at_change
-                if row.created_at > horizon or (is_needed and counters.users):
-                    kept.add(row.version)
+            kept.update(
+                row.version for row in clean[-max(newest, 1) :] if counters.users or row.created_at > horizon
+            )
             expired = [row.version for row in rows if row.version not in kept]
             connection.execute(snapshots.delete().where(snapshots.c.version.in_(expired)))
         return expired

@@ -32,6 +32,7 @@ LONGEST_RETRY_SECONDS = 600.0
 
 TICK_SECONDS = 0.1
 PRUNE_SECONDS = 3600
+OLD_MODELS_PRUNE_SECONDS = 5  # while any holds ids, so that an erasure soon reaches it
 RETENTION_SECONDS = 60
 RETENTION_ROWS = 2_000  # events deleted in one step, during which other writers wait
 RENEWALS_PER_LEASE = 3
@@ -185,6 +186,7 @@ class Worker:
         self._process = FitProcess(settings)
         self._schedule: Schedule | None = None  # made anew with each lease
         self._pruned_at = self._retention_done_at = -math.inf
+        self._prune_seconds = PRUNE_SECONDS
         self._has_users = self._model_has_ratings = False
         self._database_error: str | None = None
 
@@ -228,7 +230,7 @@ class Worker:
             self._track(lease, attempt, schedule)
         had_users, self._has_users = self._has_users, self._store.stats().users > 0
         # No fit follows the last user's erasure, and so nothing else would prune soon.
-        if (had_users and not self._has_users) or time.monotonic() - self._pruned_at >= PRUNE_SECONDS:
+        if (had_users and not self._has_users) or time.monotonic() - self._pruned_at >= self._prune_seconds:
             self._prune()
         if self._process.is_idle and self._has_work(schedule) and (fit := self._store.fits.claim(lease)):
             self._process.start_fit(lease, fit)
@@ -240,13 +242,16 @@ class Worker:
         if newest and self._settings.auto_refit:
             self._process.check_model(newest.version)
         # A baseline counts as no model, since this worker's settings may well give a better one. So does a
-        # model from before format 4, which read events otherwise, and whose summary lacks `suspects`.
-        if newest and "suspects" in newest.summary and not newest.summary["fallback"]:
+        # model from before format 4, which holds users' ids and read events otherwise.
+        if newest and not newest.holds_user_ids and not newest.summary["fallback"]:
             return Schedule(self._settings.refit_interval, newest.changes)
         return Schedule(self._settings.refit_interval, None)
 
     def _read_newest_model(self) -> SnapshotInfo | None:
-        newest = next(iter(self._store.snapshots.all()), None)
+        newest = next(iter(models := self._store.snapshots.all()), None)
+        self._prune_seconds = (
+            OLD_MODELS_PRUNE_SECONDS if any(each.holds_user_ids for each in models) else PRUNE_SECONDS
+        )
         self._model_has_ratings = bool(newest and newest.summary.get("ratings"))
         return newest
 

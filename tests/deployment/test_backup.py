@@ -64,3 +64,27 @@ def test_postgres_is_backed_up_and_restored_into_a_new_database(tmp_path, postgr
     with databases.postgres_database(databases.server_url()) as url:
         follow("Restore PostgreSQL", tmp_path, SPECTREC_DATABASE_URL=url)
         assert_restored(url, expected)
+
+
+def test_an_erased_users_id_is_nowhere_in_a_backup_and_the_models_stay(tmp_path, database_url):
+    address = "jo@shop.example"
+    with Store.open(database_url) as store:
+        store.migrate()
+        stray = {"user_id": address, "item_id": "i0", "rating": 50}
+        tastes.write(store, [*tastes.two_camps(), stray])
+        track(store, (address, "i1"))
+        tastes.fit_here(store), tastes.fit_here(store)
+        assert store.snapshots.get(2).summary["outlier_count"] == 1
+
+        def backup():
+            if store.database.is_local:
+                (tmp_path / "backup.db").unlink(missing_ok=True)
+                follow("Back up SQLite", tmp_path)
+                return (tmp_path / "backup.db").read_bytes()
+            follow("Back up PostgreSQL", tmp_path, SPECTREC_DATABASE_URL=database_url)
+            return subprocess.check_output(["pg_restore", "--file=-", tmp_path / "spectrec.dump"])
+
+        assert address.encode() in backup()
+        store.users.delete(address)
+        assert store.snapshots.prune(3, 7) == []
+        assert not any(each in backup() for each in (address.encode(), address.encode().hex().encode()))

@@ -70,20 +70,23 @@ def test_pruning_keeps_the_newest_one_a_day_for_a_week_and_the_pinned(store, lea
         }
 
 
-def test_models_that_hold_an_erased_user_go_after_their_days_however_few_fits_follow(
+def test_an_erasure_costs_only_models_that_hold_ids_and_the_last_users_takes_the_rest(
     store, lease, monkeypatch
 ):
     def on_day(day):
         monkeypatch.setattr(store.database, "now", lambda _: day * snapshots.DAY)
 
-    on_day(1)
-    rate(store, ("bob", "dune", 4))
-    publish(store, lease), publish(store, lease)
     on_day(9)
+    rate(store, ("bob", "dune", 4), ("cat", "dune", 4))
+    publish(store, lease), publish(store, lease)
     assert store.snapshots.prune(3, 7) == []
     store.users.delete("bob")
     assert store.snapshots.prune(3, 7) == [1]  # 2 is in service
-    publish(store, lease), publish(store, lease)
+    for _ in range(2):
+        store.fits.enqueue()
+        fit = store.fits.claim(lease)
+        store.snapshots.publish(lease, fit.id, b"model", changes=fit.changes, summary={"format": 4})
+    store.users.delete("cat")
     assert store.snapshots.prune(3, 7) == [2]
 
     store.users.delete("ann")

@@ -11,7 +11,7 @@ from app.snapshot import decode
 from app.store import Store
 from app.training.refit import refit
 from tests import databases
-from tests.store.writing import rate
+from tests.store.writing import rate, track
 from tests.stored_data.contents import answers, records
 from tests.stored_data.freeze import RELEASES
 
@@ -64,3 +64,9 @@ def test_work_goes_on_where_it_stopped(release):
     published = refit(store, lease, fit, Settings(_env_file=None), lambda share, stage: None)
     assert (fit.id, published.version, store.fits.enqueue().id) == (4, 3, 5)
     assert store.snapshots.get(3).summary["ratings"] == len(saved["records"]["ratings"]) + 1
+
+
+def test_an_event_that_was_stored_is_still_the_same_event(release):
+    store, saved = release
+    track(store, *saved["records"].get("events", ()))
+    assert store.stats().changes == saved["records"]["stats"]["changes"]

@@ -10,7 +10,6 @@ from app.api.access import require_full_key
 from app.api.backend import BackendDep, backend_of
 from app.api.bodies import OrjsonResponse
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
-from app.api.routes import event_types
 from app.api.routing import ApiRoute, UserIdPath
 from app.errors import Fault, Invalid
 from app.records import EventBatch
@@ -159,6 +158,3 @@ async def merge_user(user: UserIdPath, merge: Annotated[Merge, MERGE_EXAMPLES], 
     Of two ratings of an item the later stays. It is no error if either id is unknown, or if they are equal.
     """
     await backend.run_write(backend.store.users.merge, merge.from_user_id, into=user)
-
-
-router.routes += event_types.router.routes

@@ -35,6 +35,7 @@ EXAMPLES = body_examples(
 DEFAULT_LIST_SIZE = 10
 MAX_OFFSET = 10**9
 LARGEST_GROUP = 1_000
+MAX_CACHED_QUERY = 2_000  # bytes
 
 Categories = fields.Batch[fields.Category]
 ItemIds = fields.Batch[fields.ItemIdInput]
@@ -275,7 +276,9 @@ def _parse_options(schema: type[FilterQuery], query_string: bytes, max_limit: in
 
 
 def _options(request: Request, schema: type[FilterQuery]) -> ListOptions:
-    return _parse_options(schema, request.scope["query_string"], backend_of(request).settings.max_limit)
+    query_string = request.scope["query_string"]
+    parse = _parse_options if len(query_string) <= MAX_CACHED_QUERY else _parse_options.__wrapped__
+    return parse(schema, query_string, backend_of(request).settings.max_limit)
 
 
 async def _answer(request: Request, subject: Subject, options: ListOptions) -> OrjsonResponse:

@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions
 from app.serving.profiles import UserProfile
 from app.serving.query import Query, Scorer
 from app.values import SECOND
@@ -21,7 +20,7 @@ LAPSE_GAPS = 2  # a habit fades once the user has gone on without the item for s
 
 def create(model: LoadedModel, query: Query) -> Scorer | None:
     if (ranker := model.snapshot.ranker) and query.profile and query.is_blended:
-        return BlendScorer(model, ranker, query.profile, query.options)
+        return BlendScorer(model, ranker, query.profile, query)
     return None
 
 
@@ -30,10 +29,9 @@ class BlendScorer(Scorer):
 
     has_factors = True
 
-    def __init__(
-        self, model: LoadedModel, ranker: Ranker, profile: UserProfile, options: ListOptions
-    ) -> None:
-        self._model, self._ranker, self._profile, self._options = model, ranker, profile, options
+    def __init__(self, model: LoadedModel, ranker: Ranker, profile: UserProfile, query: Query) -> None:
+        self._model, self._ranker, self._profile, self._options = model, ranker, profile, query.options
+        self._lock = query.catalogue.table.lock
         self._evidence = Evidence(ranker, profile.choices) if profile.choices else None
 
     def scores(self, eligible: Array) -> Floats:
@@ -70,6 +68,7 @@ class BlendScorer(Scorer):
         if self._evidence:
             yield self._profile, self._evidence
         for member in self._profile.members:
+            self._lock.pause_reading()
             if member.choices:
                 yield member, Evidence(self._ranker, member.choices)
 

@@ -46,6 +46,6 @@ def test_a_refusal_quotes_the_value_and_gives_the_choices(fitted):
 
 
 def test_an_option_is_known_only_by_its_documented_name(fitted):
-    assert fitted.offered("stranger", categories="c0") == fitted.offered("stranger")
+    assert places(fitted.get(f"{PATH}?categories=c0")) == ["query.categories"]
     refused = fitted.post("/v1/recommendations", json={"ratings": [], "categories": ["c0"]})
     assert places(refused) == ["body.categories"]
