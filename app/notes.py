@@ -27,9 +27,9 @@ SUSPECT_NOTES = {
     " each visitor an id of their own, and delete this user.",
     "crawler": "The user {name} has {count:,} events, at a pace that looks like a crawler's, so the model"
     " does not learn from it. Keep crawlers from sending events, and delete this user.",
-    "pushed": "The item {name} looks pushed: {count:,} accounts that did little else met it in a short time,"
-    " far more than its customers would explain. The model does not learn from them. If they are a crawler's"
-    " or are fake, keep them from sending more.",
+    "pushed": "These items look pushed: {name}. In a short time, {count:,} accounts that did little else met"
+    " the first, far more than its customers would explain. The model does not learn from them. If they are"
+    " fake or a crawler's, keep them from sending more.",
     "burst": "{count:,} accounts that did next to nothing came in a short time, as from a crawler that takes"
     " a new id for each page. The model does not learn from them. If they are a crawler's, keep it from"
     " sending events.",
@@ -170,13 +170,12 @@ def _suspect_notes(store: Store) -> list[str]:
     """Say what the newest model left out. An account is named only while it still has those events."""
     newest, notes = next(iter(store.snapshots.all()), None), []
     for suspect in newest.summary.get("suspects", ()) if newest else ():
-        name = suspect.get("item_id", "")
+        names = suspect.get("item_ids", [])
         if "user_key" in suspect:
-            name = store.users.id_if_busy(suspect["user_key"], suspect["count"] // 2)
-        if name is not None:
-            notes.append(
-                SUSPECT_NOTES[suspect["kind"]].format(name=quote_value(name), count=suspect["count"])
-            )
+            names = [store.users.id_if_busy(suspect["user_key"], suspect["count"] // 2)]
+        if None not in names:
+            name = ", ".join(map(quote_value, names))
+            notes.append(SUSPECT_NOTES[suspect["kind"]].format(name=name, count=suspect["count"]))
     return notes
 
 

@@ -36,10 +36,12 @@ def find_reasons(
     recommender: Recommender, query: Query, matches: TextMatches, items: Indices, scores: Floats
 ) -> list[list[Reason]]:
     """Return for each of a page's items the user's choices without which it would be lower."""
-    if not (profile := query.profile):
+    if not (len(items) and (profile := query.profile)):
         return []
     history = history_positions(query.catalogue, profile)
     suggested = _suggest(recommender, query, profile, history, matches, items)
+    if query.options.diversity or query.options.explore:
+        query, scores = _plainly_scored(recommender, query, items)
     trials = max(MAX_TRIALS // max(len(profile.members), 1), MIN_TRIALS)
     raised: dict[int, Array] = {}  # by the position of a choice
     found: list[dict[int, Reason]] = [{} for _ in items]  # likewise, since two members may share an item
@@ -53,6 +55,17 @@ def find_reasons(
             if position in raised and raised[position][place]:
                 because.setdefault(position, _reason(query, profile, row, position, rows[row]))
     return [list(because.values()) for because in found]
+
+
+def _plainly_scored(recommender: Recommender, query: Query, items: Indices) -> tuple[Query, Floats]:
+    """Return a query for just these items, and their scores. Those of a varied list only reflect places."""
+    ids = [query.catalogue.table.ids[slot] for slot in query.catalogue.slots(items)]
+    options = query.options._replace(
+        candidates=ids, offset=0, limit=len(ids), diversity=0, explore=0, caps=()
+    )
+    ranked, rows = recommender.rank(plain := query._replace(options=options))
+    scores = dict(zip(ranked.tolist(), rows[:, 0], strict=True))
+    return plain, np.array([scores.get(item, -np.inf) for item in items.tolist()])
 
 
 def _suggest(

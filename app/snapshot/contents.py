@@ -52,12 +52,12 @@ class Outlier(TypedDict):
 
 
 class Suspect(TypedDict):
-    """Something that a fit left out: an account with its events, or an item's or a burst's throwaways."""
+    """Something that a fit left out: an account with its events, or a number of throwaway accounts."""
 
     kind: Literal["shared", "crawler", "pushed", "burst"]
     count: int
     user_key: NotRequired[int]
-    item_id: NotRequired[str]
+    item_ids: NotRequired[list[str]]  # the most pushed
 
 
 @dataclass(frozen=True)

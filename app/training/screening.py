@@ -14,7 +14,7 @@ from solver.ranking import Log
 from solver.ranking.accounts import Accounts
 from solver.ranking.screening import Screening, screen
 
-NAMED = 3  # accounts of each kind, and items, in the notes
+NAMED = 5  # crawlers, and items, in the notes
 MIN_PUSHERS, MIN_BURST = 20, 50  # throwaways; fewer are left out without a note
 
 
@@ -40,8 +40,9 @@ def _suspects(data: TrainingData, accounts: Accounts, found: Screening) -> list[
         suspects.append(Suspect(kind="shared", user_key=int(data.user_keys[row]), count=int(events[row])))
     for row in _largest(found.crawlers, events)[:NAMED]:
         suspects.append(Suspect(kind="crawler", user_key=int(data.user_keys[row]), count=int(events[row])))
-    for col in _largest(np.flatnonzero(found.pushed >= MIN_PUSHERS), found.pushed)[:NAMED]:
-        suspects.append(Suspect(kind="pushed", item_id=data.item_ids[col], count=int(found.pushed[col])))
+    if cols := _largest(np.flatnonzero(found.pushed >= MIN_PUSHERS), found.pushed)[:NAMED]:
+        item_ids = [data.item_ids[col] for col in cols]
+        suspects.append(Suspect(kind="pushed", item_ids=item_ids, count=int(found.pushed[cols[0]])))
     if found.burst >= MIN_BURST:
         suspects.append(Suspect(kind="burst", count=found.burst))
     return suspects

@@ -57,7 +57,7 @@ def test_throwaways_cannot_lift_a_product_that_customers_know(api):
         api, [(f"v{n}", middling, "add_to_cart", 1, END + n * 1000) for n in range(100)]
     )
     assert after[:5] == trending[:5]
-    assert f'"{middling}" looks pushed' in note
+    assert f'look pushed: "{middling}".' in note
 
 
 def test_new_accounts_that_each_give_one_item_top_marks_put_it_in_nobodys_list(api):
@@ -69,7 +69,7 @@ def test_new_accounts_that_each_give_one_item_top_marks_put_it_in_nobodys_list(a
     rate((*rating, END // 10**6 - age) for rating, age in zip(genre_ratings(), ages, strict=True))
     rate((f"shill-{n}", "vanity", 5, END // 10**6 + n) for n in range(200))
     _, _, (note,) = refit_with(api, [])
-    assert '"vanity" looks pushed' in note
+    assert 'look pushed: "vanity".' in note
     users = sorted({user for user, *_ in genre_ratings()})
     assert sum("vanity" in api.offered(user) for user in users) <= len(users) // 10
     assert api.predict("shill-7", "vanity")["basis"] in ("model", "user")  # their own rating still counts

@@ -61,4 +61,4 @@ def test_200_new_accounts_cannot_push_a_film(api):
     api.fit()
     assert sum("vanity" in api.offered(user) for user in users) <= 10
     (note,) = api.read("/v1/stats")["notes"]
-    assert '"vanity" looks pushed' in note
+    assert 'look pushed: "vanity".' in note

@@ -48,7 +48,7 @@ def test_lists_need_no_rating_model(films):
     ):
         assert genres_of(ids_of(found)) == {"horror"}
         assert all(entry["rating"] is entry["low"] is entry["high"] is None for entry in found["items"])
-        assert found["items"][0]["because"]
+        assert all(entry["because"] for entry in found["items"])
     assert genres_of(ids_of(films.similar_items("horror-00", 4))) == {"horror"}
     assert genres_of(each["user_id"] for each in service.similar_users(FAN)["users"]) == {"horror"}
 
