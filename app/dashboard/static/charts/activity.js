@@ -44,8 +44,9 @@ export function activityPanel(title, path, onLoad) {
   const [box, load] = loading(async (signal) => {
     const activity = await get(path, { days }, signal);
     onLoad?.(activity);
-    return activity.latest
-      ? activityChart(activity)
+    if (activity.latest) return activityChart(activity);
+    return activity.ratings || Object.keys(activity.events).length
+      ? empty("Nothing has a date", "Rows that were imported without one belong to no day.")
       : empty("No events or ratings", "They appear here as they arrive.");
   });
   const actions = segments("Days shown", SPANS, days, (chosen) => {

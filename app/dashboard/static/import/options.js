@@ -13,7 +13,14 @@ const READING = {
 export const KINDS = {
   events: {
     name: "Events",
-    roles: { user: "User", item: "Item", type: "Type", value: "Quantity", timestamp: "Time" },
+    roles: {
+      user: "User",
+      item: "Item",
+      type: "Type",
+      value: "Quantity",
+      timestamp: "Time",
+      event_id: "Event id",
+    },
     required: 2,
     more: { type: "Type of rows without one", user: "One user for all rows", ...READING },
   },

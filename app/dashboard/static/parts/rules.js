@@ -113,12 +113,8 @@ export function ruleEditor(options, onChange) {
 function exampleRules(items) {
   const valuesOf = (name) =>
     items.flatMap((item) => (name === "category" ? item.categories : (item.attributes[name] ?? [])));
-  const names = new Set([
-    "in_stock",
-    "price",
-    "brand",
-    ...items.flatMap((item) => Object.keys(item.attributes)),
-  ]);
+  const names = new Set(["price", "brand", ...items.flatMap((item) => Object.keys(item.attributes))]);
+  names.delete("in_stock"); // lists leave out what is sold out anyway
   const first = (suits) => [...names, "category"].find((name) => suits(valuesOf(name)));
   const areAll = (type) => (values) => values.length > 0 && values.every((value) => typeof value === type);
   const areGroups = (values) =>
