@@ -68,7 +68,7 @@ class Database(ABC):
 
     @abstractmethod
     def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
-        """Open a read that sees one moment. A `long` one gets its own connection, outside the pool."""
+        """Open a read that sees one moment. A `long` one gets its own connection, and is never given up."""
 
     @abstractmethod
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
@@ -101,6 +101,18 @@ class Database(ABC):
     @abstractmethod
     def begin_migration(self) -> AbstractContextManager[sa.Connection]:
         """Open a transaction that changes the schema. Only one runs at a time."""
+
+    @abstractmethod
+    def lock_tables(self, connection: sa.Connection) -> None:
+        """Wait until a migration can change the tables, and hold up no reader meanwhile."""
+
+    @abstractmethod
+    def has_open_tables(self) -> bool:
+        """Say whether `close_tables` has anything to do."""
+
+    @abstractmethod
+    def close_tables(self, connection: sa.Connection) -> None:
+        """In a migration, take back the rights that the server gave others on new or restored tables."""
 
     @abstractmethod
     def is_read_only(self) -> bool:

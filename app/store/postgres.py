@@ -2,10 +2,11 @@
 
 import asyncio
 import json
+import logging
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from psycopg import errors
 
 from app.errors import Invalid, OutcomeUnknown, SpectrecError, Unavailable
+from app.store import postgres_migration
 from app.store.database import (
     EVENT_COLUMNS,
     MIGRATION_WAIT,
@@ -33,11 +35,11 @@ from app.store.database import (
     upsert_assignments,
 )
 from app.store.postgres_async import AsyncConnections, LostCommit, has_expired
+from app.store.postgres_silence import Silent, Watch
 from app.store.postgres_transactions import (
     IDLE_TIMEOUTS,
     JOB_LOCK,
     MIGRATION_LOCK,
-    NO_JIT,
     TURN_LOCK,
     WRITE_LOCK,
     TransactionId,
@@ -52,24 +54,17 @@ from app.store.postgres_transactions import (
     reserve_sql,
     server_version,
     was_committed,
+    with_settings,
 )
+from app.store.postgres_url import parse_url, settings_sql
 
-LONG_READ_IDLE_TIMEOUT = 3600  # an export waits for its reader
-POOL_WAIT = 10.0
+LONG_READ_IDLE_TIMEOUT = 600  # seconds; only a process that is paused takes so long between statements
+POOL_WAIT, POOL_TRIES = 0.5, 20  # seconds of each try for a connection
 CONCURRENT_WRITERS = 3  # in one process
 BRIEF_LOCK_TIMEOUT = 10  # milliseconds that a write without the turn waits for a new id
 FINAL_STATEMENTS = "final_statements"  # in a connection's `info`
 ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000
-CONNECTION_DEFAULTS = {
-    "application_name": "spectrec",
-    "client_encoding": "utf8",
-    "connect_timeout": "5",
-    "keepalives_idle": "10",
-    "keepalives_interval": "5",
-    "keepalives_count": "3",
-    "tcp_user_timeout": "30000",
-}
 
 SEND_FUNCTIONS = {"i2": "int2send", "i4": "int4send", "i8": "int8send", "f8": "float8send"}
 
@@ -94,35 +89,45 @@ LATERAL (SELECT * FROM events WHERE user_key = users.key AND occurred_at > after
 """
 
 
+class _Pool(sa.QueuePool):
+    """Waits in short tries, since SQLAlchemy wakes no waiting thread when another has failed to connect."""
+
+    def connect(self) -> sa.PoolProxiedConnection:
+        for _ in range(POOL_TRIES - 1):
+            with suppress(sa.exc.TimeoutError):
+                return super().connect()
+        return super().connect()
+
+
+# SQLAlchemy logs under the class's name, and quietens only its own classes.
+logging.getLogger(f"{__name__}.{_Pool.__name__}").setLevel(logging.WARNING)
+
+
 class Postgres(Database):
     json_elements_sql = "json_array_elements_text(?::json)"
     is_local = False
     has_concurrent_writers = True
 
     def __init__(self, url: str) -> None:
-        try:
-            given = psycopg.conninfo.conninfo_to_dict(url)
-            psycopg.conninfo.timeout_from_conninfo(given)
-        except psycopg.ProgrammingError:
-            given = None  # the driver's message quotes the URL
-        # An unescaped @ or / in a password makes the rest of it pass for a host, port or database.
-        if given is None or any("@" in str(given.get(part, "")) for part in ("host", "port", "dbname")):
-            raise Invalid(
-                "SPECTREC_DATABASE_URL cannot be read. Write it as postgresql://user:password@host:5432/name,"
-                " with any @, /, % or space in the password percent-encoded, and only libpq's parameters."
-            )
         self.url = url
-        # Nothing is prepared: a plan made while a table was empty would outlive its first import.
-        self._parameters: dict[str, Any] = CONNECTION_DEFAULTS | given | {"prepare_threshold": None}
-        self.description = f"{given.get('dbname', '')} on {given.get('host', 'this machine')}".strip()
-        pool = {"pool_size": 3, "max_overflow": 3, "pool_timeout": POOL_WAIT, "pool_use_lifo": True}
+        parameters, self._search_path = parse_url(url)
+        self._settings, self._watch = settings_sql(self._search_path), Watch(parameters)
+        self.description = (
+            f"{parameters.get('dbname', '')} on {parameters.get('host', 'this machine')}".strip()
+        )
+        pool = {
+            "poolclass": _Pool,
+            "pool_size": 3,
+            "max_overflow": 3,
+            "pool_timeout": POOL_WAIT,
+            "pool_use_lifo": True,
+        }
         self._pooled = self._engine(pool_pre_ping=True, **pool)
         # A write sends BEGIN along with its first statements, and they test the connection too.
         self._writers = self._engine(isolation_level="AUTOCOMMIT", **pool)
         self._unpooled = self._engine(poolclass=sa.NullPool)
         self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
-        sa.event.listen(self._autocommit, "connect", lambda driver, _: driver.execute(f"SET {NO_JIT}"))
-        self._async = AsyncConnections(self._parameters)
+        self._async = AsyncConnections(self._watch, self._settings)
         self._thread_locks = {
             lock: threading.Semaphore(CONCURRENT_WRITERS if lock == WRITE_LOCK else 1)
             for lock in IDLE_TIMEOUTS
@@ -130,7 +135,7 @@ class Postgres(Database):
 
     def _engine(self, **options: Any) -> sa.Engine:
         engine = sa.create_engine(
-            "postgresql+psycopg://", connect_args=self._parameters, hide_parameters=True, **options
+            "postgresql+psycopg://", creator=self._watch.connect, hide_parameters=True, **options
         )
         sa.event.listen(engine, "checkout", _replace_if_expired)
         return engine
@@ -140,13 +145,15 @@ class Postgres(Database):
         with self.translate_errors(), (self._unpooled if long else self._pooled).connect() as connection:
             timeouts = own_timeouts(server_version(connection), LONG_READ_IDLE_TIMEOUT) if long else ""
             connection.exec_driver_sql(
-                f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; SET LOCAL {NO_JIT}; {timeouts}"
+                f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {self._settings}; {timeouts}",
+                execution_options={"no_parameters": True},
             )
+            driver_of(connection).is_at_long_work = long
             yield connection
 
     @contextmanager
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
-        with self._begin_with_lock(TURN_LOCK, wait) as connection:
+        with self._begin_with_lock(TURN_LOCK, wait, is_long=rows > 0) as connection:
             yield connection
             if rows >= ANALYZE_AFTER_ROWS:  # autovacuum would leave stale statistics for up to a minute
                 connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) users, items, ratings, events")
@@ -158,30 +165,44 @@ class Postgres(Database):
         return self._begin_with_lock(JOB_LOCK, wait)
 
     def begin_migration(self) -> AbstractContextManager[sa.Connection]:
-        return self._begin_with_lock(MIGRATION_LOCK, MIGRATION_WAIT)
+        return self._begin_with_lock(MIGRATION_LOCK, MIGRATION_WAIT, is_long=True)
+
+    def lock_tables(self, connection: sa.Connection) -> None:
+        postgres_migration.lock_tables(connection, MIGRATION_WAIT, self.description)
+
+    def has_open_tables(self) -> bool:
+        return bool(self.fetch(postgres_migration.HAS_OPEN_TABLES)[0][0])
+
+    def close_tables(self, connection: sa.Connection) -> None:
+        postgres_migration.close_tables(connection)
 
     @contextmanager
-    def _begin_with_lock(self, lock: int, wait: float) -> Iterator[sa.Connection]:
+    def _begin_with_lock(self, lock: int, wait: float, *, is_long: bool = False) -> Iterator[sa.Connection]:
         deadline = time.monotonic() + wait
         with self.translate_errors():
+            self._watch.refuse_if_silent()
             # Threads queue here first, so that each kind of write finds a connection.
             with hold_lock(self._thread_locks[lock], wait), self._writers.connect() as connection:
                 try:
-                    transaction = begin_and_lock(connection, lock, deadline, wait)
+                    transaction = begin_and_lock(connection, self._settings, lock, deadline, wait)
                 except psycopg.OperationalError:
                     if not driver_of(connection).closed:
                         raise
                     self._writers.pool.dispose()  # after a restart of the server, every idle one is dead
                     connection.invalidate()
                     connection.rollback()
-                    transaction = begin_and_lock(connection, lock, deadline, wait)
+                    transaction = begin_and_lock(connection, self._settings, lock, deadline, wait)
                 final_statements = connection.info[FINAL_STATEMENTS] = []
-                yield connection
+                (driver := driver_of(connection)).is_at_long_work = is_long
                 try:
-                    return commit(connection, final_statements)
-                except psycopg.OperationalError as error:
-                    failure = error
-                    connection.invalidate()
+                    yield connection
+                    try:
+                        return commit(connection, final_statements)
+                    except psycopg.OperationalError as error:
+                        failure = error
+                        connection.invalidate()
+                finally:
+                    driver.is_at_long_work = False
             self._require_committed(transaction, failure)
 
     async def write_after_query(self, query: Statement, finish: Finish) -> None:
@@ -193,7 +214,7 @@ class Postgres(Database):
 
     def _require_committed(self, transaction: TransactionId, failure: Exception) -> None:
         """Return if the transaction was committed despite the `failure` of its commit, and else raise."""
-        match was_committed(self._unpooled, transaction):
+        match None if isinstance(failure, Silent) else was_committed(self._unpooled, transaction):
             case False:
                 raise failure
             case None:
@@ -217,7 +238,8 @@ class Postgres(Database):
         pooled = self._autocommit.raw_connection()
         try:
             driver: Any = pooled.driver_connection
-            rows: list[Any] = driver.execute(sql.replace("?", "%s"), parameters, binary=True).fetchall()
+            cursor = psycopg.ClientCursor(driver).execute(with_settings(self._settings, sql), parameters)
+            rows: list[Any] = cursor.set_result(-1).fetchall()
         except psycopg.OperationalError:
             pooled.invalidate()
             raise
@@ -355,7 +377,7 @@ class Postgres(Database):
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         if isinstance(error, errors.UndefinedTable):
             return self.not_migrated_error()
-        return _describe_error(error, self.description, self._parameters.get("options"))
+        return _describe_error(error, self.description, self._search_path)
 
 
 def _replace_if_expired(connection: Any, entry: sa.pool.ConnectionPoolEntry, _: object) -> None:
@@ -376,8 +398,8 @@ def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, on_con
         return int(cursor.rowcount)
 
 
-def _describe_error(error: BaseException, database: str, options: str | None) -> SpectrecError | None:
-    """As `Database.describe_driver_error`, given the database's description and its URL's `options`."""
+def _describe_error(error: BaseException, database: str, search_path: str | None) -> SpectrecError | None:
+    """As `Database.describe_driver_error`, given the database's description and its URL's search path."""
     if isinstance(error, errors.LockNotAvailable):
         return busy_error()
     if isinstance(error, errors.ReadOnlySqlTransaction):
@@ -387,7 +409,7 @@ def _describe_error(error: BaseException, database: str, options: str | None) ->
             2,
         )
     if isinstance(error, errors.InvalidSchemaName):
-        named = f" ({options})" if options else ""
+        named = f" ({search_path})" if search_path else ""
         return Invalid(
             f"The database {database} has no schema that is in the search_path{named} and open to"
             " this user. Correct SPECTREC_DATABASE_URL, or run CREATE SCHEMA."
@@ -410,4 +432,6 @@ def _describe_error(error: BaseException, database: str, options: str | None) ->
     cause = str(error).partition("\n")[0].rstrip(".")
     is_full = isinstance(error, errors.DiskFull)
     advice = "Free some disk space" if is_full else "Check the server and its URL"
+    if isinstance(error, errors.InsufficientPrivilege):
+        advice = "Connect as the owner of Spectrec's tables, or have it GRANT this role its rights"
     return Unavailable(f"The database {database} cannot be used: {cause}. {advice}.", 2)

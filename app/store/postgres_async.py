@@ -1,16 +1,23 @@
 """PostgreSQL from the event loop. A thread would have to win back the GIL after every round trip."""
 
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 import psycopg
-from psycopg import AsyncClientCursor, AsyncConnection, errors
+from psycopg import AsyncClientCursor, errors
 
 from app.store.database import WRITE_WAIT, Blocked, Finish, Statement
-from app.store.postgres_transactions import NO_JIT, WRITE_LOCK, TransactionId, begin_sql, next_revision_sql
+from app.store.postgres_silence import AsyncConnection, Watch
+from app.store.postgres_transactions import (
+    WRITE_LOCK,
+    TransactionId,
+    begin_sql,
+    next_revision_sql,
+    with_settings,
+)
 from app.values import now
 
 T = TypeVar("T")
@@ -36,12 +43,14 @@ class AsyncConnections:
     psycopg's own pool needs tasks of its own on one event loop, and cannot be closed from outside it.
     """
 
-    def __init__(self, parameters: Mapping[str, Any]) -> None:
-        self._parameters, self._idle = parameters, list[Opened]()
+    def __init__(self, watch: Watch, settings: str) -> None:
+        self._watch, self._settings, self._idle = watch, settings, list[Opened]()
 
     async def fetch(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
         async def run(connection: AsyncConnection) -> list[Any]:
-            cursor = await connection.execute(sql.replace("?", "%s"), parameters, binary=True)
+            cursor: AsyncClientCursor[Any] = AsyncClientCursor(connection)
+            await cursor.execute(with_settings(self._settings, sql), parameters)
+            await cursor.set_result(-1)
             return await cursor.fetchall()
 
         opened, rows = await self._take(run)
@@ -50,7 +59,7 @@ class AsyncConnections:
 
     async def write_after_query(self, query: Statement, finish: Finish) -> None:
         """As `Database.write_after_query`, in two round trips. May raise LostCommit."""
-        opened, (transaction, rows, revision) = await self._take(partial(_begin, query))
+        opened, (transaction, rows, revision) = await self._take(partial(_begin, self._settings, query))
         try:
             await _commit(opened.connection, transaction, finish(rows, revision))
         except BaseException:
@@ -80,16 +89,16 @@ class AsyncConnections:
                 self.close()  # after a restart of the server, every idle one is dead
 
     async def _connect(self) -> Opened:
-        connection = await AsyncConnection.connect(autocommit=True, **self._parameters)
-        await connection.execute(f"SET {NO_JIT}")
-        return Opened(connection, time.monotonic())
+        return Opened(await self._watch.connect_async(), time.monotonic())
 
 
-async def _begin(query: Statement, connection: AsyncConnection) -> tuple[TransactionId, list[Any], int]:
+async def _begin(
+    settings: str, query: Statement, connection: AsyncConnection
+) -> tuple[TransactionId, list[Any], int]:
     """Begin a write without the turn, run the query and then take a revision, all in one message."""
-    begin = begin_sql(WRITE_LOCK, WRITE_WAIT, WRITE_WAIT, connection.info.server_version)
+    begin = begin_sql(settings, WRITE_LOCK, WRITE_WAIT, WRITE_WAIT, connection.info.server_version)
     cursor: AsyncClientCursor[Any] = AsyncClientCursor(connection)
-    sql = f"{begin}; {query.sql.replace('?', '%s')}; {next_revision_sql(now())}"
+    sql = with_settings(begin, f"{query.sql}; {next_revision_sql(now())}")
     await cursor.execute(sql, query.parameters)
     answers = [await cursor.fetchall() async for _ in cursor.results() if cursor.rownumber is not None]
     _, (identified,), rows, _, ((revision,),) = answers  # the first and the fourth take advisory locks

@@ -30,7 +30,6 @@ LOCK_SPACE = int.from_bytes(b"spec")
 WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK, TURN_LOCK, SEQUENCE_LOCK = range(5)
 # The server ends a transaction whose process has been idle for this many seconds, which frees its lock.
 IDLE_TIMEOUTS = {WRITE_LOCK: 60, TURN_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
-NO_JIT = "jit = off"  # an overestimated query would take longer to compile than to run
 # Advisory locks span a database, so this tells apart the services in its schemas.
 OWN_SCHEMA = (
     "coalesce((SELECT relnamespace FROM pg_class WHERE oid = to_regclass('ledger')),"
@@ -60,15 +59,18 @@ def was_committed(engine: sa.Engine, transaction: TransactionId) -> bool | None:
     return None
 
 
-def begin_and_lock(connection: sa.Connection, lock: int, deadline: float, row_wait: float) -> TransactionId:
+def begin_and_lock(
+    connection: sa.Connection, settings: str, lock: int, deadline: float, row_wait: float
+) -> TransactionId:
     """Run `begin_sql`, in one round trip."""
     connection.begin()
     with raw_cursor(connection) as cursor:
-        cursor.execute(begin_sql(lock, deadline - time.monotonic(), row_wait, server_version(connection)))
+        wait = deadline - time.monotonic()
+        cursor.execute(begin_sql(settings, lock, wait, row_wait, server_version(connection)))
         return TransactionId(*cursor.set_result(-1).fetchone())
 
 
-def begin_sql(lock: int, wait: float, row_wait: float, version: int) -> str:
+def begin_sql(settings: str, lock: int, wait: float, row_wait: float, version: int) -> str:
     """Return statements that begin a write, wait for the lock and identify the transaction."""
     # Writers of earlier releases may be running during an upgrade, and must be alone. Up to 0.2 they take
     # the first of these locks exclusively, and in 0.3 the second.
@@ -79,10 +81,18 @@ def begin_sql(lock: int, wait: float, row_wait: float, version: int) -> str:
     if lock != WRITE_LOCK:
         locks.append(f"pg_advisory_xact_lock({_lock_key(lock)})")
     return (
-        f"BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL {NO_JIT};"
+        f"BEGIN ISOLATION LEVEL READ COMMITTED; {settings};"
         f"{own_timeouts(version, IDLE_TIMEOUTS[lock])}; {lock_timeout(wait)};"
         f"SELECT {', '.join(locks)}; {lock_timeout(row_wait)}; {IDENTIFY}"
     )
+
+
+def with_settings(settings: str, sql: str) -> str:
+    """Join statements without parameters and one with `?` placeholders into one message for a `ClientCursor`.
+
+    Outside a transaction, one message is a transaction of its own, and so `SET LOCAL` lasts to its end.
+    """
+    return f"{settings.replace('%', '%%')}; {sql.replace('?', '%s')}"
 
 
 def commit(connection: sa.Connection, final_statements: Sequence[str]) -> None:
@@ -112,6 +122,11 @@ def reserve_sql(sequence: str, at_least: str, count: int) -> str:
 
 def next_revision_sql(at_least: int) -> str:
     return reserve_sql("revisions", f"(SELECT revision + 1 FROM ledger), {at_least}", 1)
+
+
+def stop_writers_sql() -> str:
+    """Return the statement that waits for the open writes of data, and keeps new ones from starting."""
+    return f"SELECT pg_advisory_xact_lock({_lock_key(WRITE_LOCK)})"
 
 
 def _lock_key(lock: int) -> str:

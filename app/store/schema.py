@@ -41,19 +41,27 @@ def migrate(database: Database) -> bool:
     """Apply the missing migrations, all or none, and say whether there were any."""
     with suppress(Unavailable):
         check(database)  # takes no lock, so a process can start during an import
-        return False
-
-    from alembic import command, config, migration
+        if not database.has_open_tables() or database.is_read_only():
+            return False
 
     with database.begin_migration() as connection:
-        names = set(sa.inspect(connection).get_table_names())
-        if OWN_TABLE not in names:
-            _refuse_foreign_tables(database, names)
-        elif _is_current(database, migration.MigrationContext.configure(connection).get_current_revision()):
-            return False
-        settings = config.Config(attributes={"connection": connection})
-        settings.set_main_option("script_location", str(scripts_folder()).replace("%", "%%"))
-        command.upgrade(settings, "head")
+        was_needed = _upgrade(database, connection)
+        database.close_tables(connection)
+    return was_needed
+
+
+def _upgrade(database: Database, connection: sa.Connection) -> bool:
+    from alembic import command, config, migration
+
+    names = set(sa.inspect(connection).get_table_names())
+    if OWN_TABLE not in names:
+        _refuse_foreign_tables(database, names)
+    elif _is_current(database, migration.MigrationContext.configure(connection).get_current_revision()):
+        return False
+    database.lock_tables(connection)
+    settings = config.Config(attributes={"connection": connection})
+    settings.set_main_option("script_location", str(scripts_folder()).replace("%", "%%"))
+    command.upgrade(settings, "head")
     return True
 
 

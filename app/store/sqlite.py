@@ -183,9 +183,19 @@ class SQLite(Database):
     def begin_migration(self) -> Iterator[sa.Connection]:
         with self.translate_errors():
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            sqlite3.connect(self._path).close()
+            with suppress(FileExistsError):  # SQLite gives its -wal and -shm files the same mode
+                self._path.touch(0o600, exist_ok=False)
         with self.begin_write(MIGRATION_WAIT) as connection:
             yield connection
+
+    def lock_tables(self, connection: sa.Connection) -> None:
+        pass  # in WAL mode, readers and a writer do not wait for each other
+
+    def has_open_tables(self) -> bool:
+        return False  # only the file has permissions
+
+    def close_tables(self, connection: sa.Connection) -> None:
+        pass
 
     @contextmanager
     def _write_lock(self, wait: float) -> Iterator[None]:
@@ -196,12 +206,19 @@ class SQLite(Database):
         This lock covers both. Readers checkpoint only on closing as the file's last connection.
         """
         deadline = time.monotonic() + wait
-        with hold_lock(self._thread_lock, wait), self._lock_path.open("ab", buffering=0) as file:
+        with (
+            hold_lock(self._thread_lock, wait),
+            open(self._lock_path, "ab", 0, opener=self._open_lock) as file,
+        ):
             while not _try_lock(file):
                 if time.monotonic() >= deadline:
                     raise busy_error()
                 time.sleep(LOCK_POLL_SECONDS)
             yield
+
+    def _open_lock(self, path: str, flags: int) -> int:
+        """Open the lock file. A new one gets the database's mode, since whoever can read it can hold it."""
+        return os.open(path, flags, self._path.stat().st_mode & 0o666)
 
     @contextmanager
     def _begin_immediate(self) -> Iterator[sa.Connection]:
@@ -382,7 +399,7 @@ class SQLite(Database):
                 return self._unusable_error(f"{path} cannot be written", advice)
             if code and not os.access(self._path, os.F_OK):
                 return self._unusable_error("there is no such file", NO_FILE_ADVICE)
-        if isinstance(error, FileNotFoundError):  # the folder of the lock file
+        if isinstance(error, FileNotFoundError):  # on opening the lock file
             return self._unusable_error("there is no such file", NO_FILE_ADVICE)
         if code in ADVICE_BY_ERROR_CODE:
             return self._unusable_error(str(error), ADVICE_BY_ERROR_CODE[code])
