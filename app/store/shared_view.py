@@ -59,8 +59,9 @@ class SharedViewReader:
                 connection.exec_driver_sql(f"SET TRANSACTION SNAPSHOT '{self.snapshot}'")
             except sa.exc.DBAPIError as error:
                 raise Unavailable(
-                    f"The fit's view of the database {database.description} is gone, as after a restart."
-                    " If this keeps happening, see that the URL leads every machine to the same server."
+                    f"The fit's view of the database {database.description} is gone: a Dask worker was lost"
+                    " and no other had a copy of its data, or the database restarted. If this keeps"
+                    " happening, see the workers' logs, and that the URL leads them all to the same server."
                 ) from error
             columns = [table.c[column] for column, _ in fields]
             # A row that does not count may have a key past the mask's end, so that test must come first.
@@ -84,7 +85,7 @@ class SharedView:
 def shared_view(database: Postgres, weights: Mapping[str, float]) -> Iterator[SharedView]:
     """Open a view of the data as it is now, which other processes can read until the block ends."""
     with database.begin_read(long=True) as connection:
-        # The view lasts only as long as this transaction, which has nothing to do during the fit.
+        # The view lasts only as long as this transaction, which has nothing to do while others read.
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
         snapshot = connection.exec_driver_sql("SELECT pg_export_snapshot()").scalar_one()
         axes = read_axes(connection, weights)

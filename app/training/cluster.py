@@ -64,7 +64,7 @@ def cluster_training_data(
             _load(cluster, view, (axes.rated_users, axes.rated_items), False) if axes.rated_users else None
         )
         log = Log(_load(cluster, view, (len(axes.user_ids), len(axes.item_ids)), True))
-        yield TrainingData.along(axes, ratings, log, read_text(store, axes.item_ids)), view.changes
+    yield TrainingData.along(axes, ratings, log, read_text(store, axes.item_ids)), view.changes
 
 
 def spread_data(cluster: Cluster, data: TrainingData) -> TrainingData:
@@ -83,7 +83,9 @@ def _load(cluster: Cluster, view: SharedView, shape: tuple[int, int], as_log: bo
             counts = int(ratings[start:stop].sum()), int(events[start:stop].sum())
             return partial(_read_block, view.reader, name, start, stop, counts, as_log, view.axes.undated_at)
 
-        return ClusterBlocks.load(cluster, ratings + events, loader)
+        blocks = ClusterBlocks.load(cluster, ratings + events, loader)
+        blocks.keep_copies()  # the view ends before the fit begins
+        return blocks
 
     return Ratings(side("user", shape[0]), side("item", shape[1]), shape)
 

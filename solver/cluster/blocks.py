@@ -18,7 +18,7 @@ import numpy as np
 
 from solver.arrays import Indices
 from solver.blocks import Block, Blocks, PerRow, arguments_for, boundaries, concatenate, cut
-from solver.cluster.workers import Cluster, Partition, Payload
+from solver.cluster.workers import Cluster, ClusterError, Partition, Payload
 from solver.ratings import Ratings
 
 T = TypeVar("T")
@@ -77,6 +77,33 @@ class ClusterBlocks(Blocks):
         blocks = cls(cluster, list(pairwise(boundaries(counts, len(cluster.partitions)))), loader)
         cluster.for_each(blocks._partitions, blocks._future)
         return blocks
+
+    def keep_copies(self) -> None:
+        """Copy each loaded partition to another worker, so that its source may go. Call it before `derive`.
+
+        The loader is then called again only for a partition whose copy is lost too, or that has none.
+        """
+        cluster, loader = self._cluster, self._loader
+
+        def make_copy(partition: Partition) -> tuple[Partition, Any] | None:
+            packed = cluster.submit(partition, _pack_task, None, self._future(partition))
+            if not (keeper := cluster.neighbour(partition)):
+                return None
+            return keeper, cluster.submit(keeper, _keep_task, None, packed, source=partition.address)
+
+        copies = dict(zip(self._ranges, cluster.for_each(self._partitions, make_copy), strict=True))
+
+        def load_copy(start: int, stop: int) -> Callable[[], Block]:
+            try:
+                if kept := copies[start, stop]:
+                    return partial(concatenate, cluster.gather(*kept), start)
+            except ClusterError:
+                raise
+            except Exception:  # Dask reports a loss in many ways
+                copies[start, stop] = None
+            return loader(start, stop)
+
+        self._loader = load_copy
 
     def map(self, kernel: Callable[..., T], *arguments: Any) -> Iterator[T]:
         return chain.from_iterable(self._gather(_map_task, KernelCall(kernel, arguments)))
@@ -148,6 +175,15 @@ def _slice_rows(block: Block, start: int, stop: int) -> Block:
 
 def _load_task(payload: Payload) -> list[Block]:
     return cut(payload.unpack()(), _thread_count())
+
+
+def _pack_task(_: Payload, blocks: list[Block]) -> Payload:
+    return Payload.of(blocks)
+
+
+def _keep_task(_: Payload, packed: Payload) -> Payload:
+    """Hold it as a result of its own. Dask drops mere replicas, and spills unused results to disk first."""
+    return packed
 
 
 def _map_task(payload: Payload, blocks: list[Block]) -> Payload:

@@ -81,13 +81,20 @@ class Cluster:
         finally:
             threads.shutdown(wait=False)  # an interrupted fit does not wait for the workers
 
-    def submit(self, partition: Partition, task: Callable[..., Any], value: Any, *futures: Any) -> Any:
+    def submit(
+        self,
+        partition: Partition,
+        task: Callable[..., Any],
+        value: Any,
+        *futures: Any,
+        source: str | None = None,
+    ) -> Any:
         """Run a task on the partition's worker, and return its future once it has finished.
 
         Args:
             task: called as `task(Payload.of(value), *futures)`.
             value: anything that can be pickled.
-            futures: results of earlier tasks on the same worker.
+            futures: results of earlier tasks on the same worker, or on the one whose address is `source`.
         """
         payload, workers = Payload.of(value), [partition.address]
         partition.bytes_moved += payload.__sizeof__()
@@ -97,7 +104,7 @@ class Cluster:
         future = self._client.submit(task, payload, *futures, workers=workers, pure=False)
         done = threading.Event()
         future.add_done_callback(lambda _: done.set())
-        self._watch(partition.address, done)
+        self._watch(done, partition.address, source or partition.address)
         if future.status == "error" and not isinstance(future.exception(), distributed.KilledWorker):
             raise _TaskFailed(future.exception())
         if future.status != "finished":
@@ -109,6 +116,12 @@ class Cluster:
         payload: Payload = self._call(partition, self._client.gather, future, direct=self._direct)
         partition.bytes_moved += payload.__sizeof__()
         return payload.unpack()
+
+    def neighbour(self, partition: Partition) -> Partition | None:
+        """Return the partition as it would be on the next worker, or None if there is no other worker."""
+        others = [address for address in self._await_workers() if address != partition.address]
+        later = [address for address in others if address > partition.address]
+        return Partition(partition.number, (later or others)[0]) if others else None
 
     def _call(self, partition: Partition, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Call a method of the client that needs the partition's worker, unless that worker is lost."""
@@ -122,28 +135,34 @@ class Cluster:
         )
         running.add_done_callback(lambda _: done.set())
         try:
-            self._watch(partition.address, done)
+            self._watch(done, partition.address)
             return running.result()
         finally:
             running.cancel()
 
-    def _watch(self, address: str, done: threading.Event) -> None:
-        """Wait for `done`, or raise ConnectionError if the worker leaves, or stays paused or silent.
+    def _watch(self, done: threading.Event, *addresses: str) -> None:
+        """Wait for `done`, or raise ConnectionError if one of the workers leaves, or stays paused or silent.
 
         Dask itself would wait for ever, since no other worker may run the task.
         """
-        heartbeat, working_at = None, time.monotonic()
+        heartbeats: dict[str, float] = {}
+        working_at = dict.fromkeys(addresses, time.monotonic())
         while not done.wait(POLL_SECONDS):
-            if not (worker := self._workers().get(address)):
-                raise ConnectionError(f"{address} left the cluster")
-            is_silent, heartbeat = worker["last_seen"] == heartbeat, worker["last_seen"]
-            # A paused worker starts no task, but does finish those that it has begun.
-            is_working = worker["status"] == "running" or worker["metrics"]["task_counts"].get("executing")
-            if is_working and not is_silent:
-                working_at = time.monotonic()
-            elif time.monotonic() - working_at > STALL_WAIT:
-                self._last_heartbeats[address] = heartbeat
-                raise ConnectionError(f"{address} is {'silent' if is_working else 'paused'}")
+            workers = self._workers()
+            for address in working_at:
+                if not (worker := workers.get(address)):
+                    raise ConnectionError(f"{address} left the cluster")
+                is_silent = worker["last_seen"] == heartbeats.get(address)
+                heartbeats[address] = worker["last_seen"]
+                # A paused worker starts no task, but does finish those that it has begun.
+                is_working = worker["status"] == "running" or worker["metrics"]["task_counts"].get(
+                    "executing"
+                )
+                if is_working and not is_silent:
+                    working_at[address] = time.monotonic()
+                elif time.monotonic() - working_at[address] > STALL_WAIT:
+                    self._last_heartbeats[address] = heartbeats[address]
+                    raise ConnectionError(f"{address} is {'silent' if is_working else 'paused'}")
 
     def _with_retries(self, partition: Partition, step: Callable[[Partition], T]) -> T:
         for _ in range(MAX_ATTEMPTS):

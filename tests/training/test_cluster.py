@@ -16,6 +16,7 @@ from app.snapshot import decode
 from app.store import Store
 from app.training import cluster
 from app.training.refit import refit
+from tests.processes import wait_for
 
 USERS, ITEMS = 150, 80
 EVERY_PAIR = np.divmod(np.arange(USERS * ITEMS), ITEMS)
@@ -86,6 +87,18 @@ def test_on_postgres_no_rating_passes_through_the_fitting_process(dask, postgres
         with cluster.cluster_training_data(store, remote) as (data, changes):
             assert data.ratings.count == changes == len(entries[0])
             assert remote.bytes_moved < 4 * data.ratings.count  # an entry alone takes 21
+
+
+def test_on_postgres_no_transaction_stays_open_during_the_fit(dask, postgres_url, entries):
+    in_transaction = (
+        "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND state = 'idle in transaction'"
+    )
+    with Store.open(postgres_url) as store, cluster.connected(dask.address) as remote:
+        store.migrate()
+        fill(store, entries)
+        with cluster.cluster_training_data(store, remote) as (data, _):
+            wait_for(lambda: not store.database.fetch(in_transaction), 20)
+            assert data.ratings.count == len(entries[0])
 
 
 def test_a_scheduler_that_cannot_be_reached_fails_the_fit_by_name(sqlite_store, entries, monkeypatch):

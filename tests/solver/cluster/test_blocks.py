@@ -10,7 +10,8 @@ import pytest
 
 from solver import Ratings
 from solver.blocks import PerRow
-from solver.cluster import Cluster, ClusterError, spread, workers
+from solver.cluster import Cluster, ClusterBlocks, ClusterError, spread, workers
+from solver.cluster.blocks import _local_loader
 from solver.kernels.products import row_sums
 from tests.clusters import dask_cluster
 from tests.processes import wait_for
@@ -118,6 +119,27 @@ def test_a_cluster_is_used_down_to_its_last_worker_and_its_end_is_explained(tmp_
         dask.scheduler.kill_all()
         with pytest.raises(ClusterError, match="scheduler does not answer"):
             quadrupled.total(value_sum)
+
+
+def test_a_lost_partition_comes_from_its_copy_and_only_without_one_from_its_source(dask, local):
+    def loader(start, stop):
+        loaded.append(start)
+        return _local_loader(local.by_row, start, stop)
+
+    def kill(victims):
+        for victim in victims:
+            victim.kill()
+        wait_for(lambda: len(set(dask.client.nthreads()) - set(addresses)) == len(victims))
+
+    loaded, cluster = [], Cluster(dask.client)
+    rows = ClusterBlocks.load(cluster, local.row_counts, loader)
+    rows.keep_copies()
+    doubled = rows.derive(scaled, PerRow(np.full(300, 2.0)))
+    del rows
+    for victims, loads in (1, 2), (2, 4):
+        addresses = dask.workers()
+        kill(list(addresses.values())[:victims])
+        assert (doubled.total(value_sum), len(loaded)) == (2 * DENSE.sum(), loads)
 
 
 # Workers that pause, freeze or die at the worst moment, for which Dask alone would wait for ever.
