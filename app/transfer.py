@@ -110,12 +110,31 @@ def import_file(
 
 
 def export_file(
-    store: Store, kind: FileKind[Any], format: ExportFormat, progress: Progress = no_progress
+    store: Store,
+    kind: FileKind[Any],
+    format: ExportFormat,
+    progress: Progress = no_progress,
+    *,
+    user_id: str | None = None,
+    with_hidden: bool = True,
 ) -> Generator[bytes, None, None]:
-    """Yield all ratings, events or items as of one moment. Close the generator if it is left early."""
-    total, has_extras = getattr(store.stats(), kind.noun), kind is EVENTS and store.events.has_ids()
-    has_extras |= kind is ITEMS and (format != "csv" or store.items.has_details())
-    with closing(getattr(store, kind.noun).export()) as batches:
+    """Yield ratings, events or items as of one moment. Close the generator if it is left early.
+
+    It holds a transaction until its end, so put a `Spool` between it and a reader who may be slow.
+
+    Args:
+        user_id: only this user's ratings or events.
+        with_hidden: whether items include the hidden ones.
+    """
+    total = getattr(store.stats(), kind.noun)
+    batches: Generator[Any, None, None]
+    if kind is ITEMS:
+        has_extras = format != "csv" or store.items.has_details(with_hidden=with_hidden)
+        batches = store.items.export(with_hidden=with_hidden)
+    else:
+        has_extras = kind is EVENTS and store.events.has_ids(user_id)
+        batches = getattr(store, kind.noun).export(user_id)
+    with closing(batches):
         yield from write_file(kind, _track_export(batches, total, progress), format, has_extras=has_extras)
 
 

@@ -10,6 +10,12 @@ from fastapi.routing import APIRoute, RouteContext
 from app.api.errors import Forbidden, Unauthorized
 from app.settings import Settings
 
+READ_KEY_OPENS = (
+    "A read key opens the items that are not hidden, and any user's lists and predictions,"
+    " from which its holder can work out which items that user has."
+)
+USE_FULL_KEY = "use a key from SPECTREC_API_KEY."
+
 
 class Access(IntEnum):
     """What a caller may do. Each level includes those before it."""
@@ -55,13 +61,15 @@ async def require_full_key(request: Request) -> None:
 ACCESS_DEPENDENCIES = {require_read_key: Access.READ, require_full_key: Access.FULL}
 
 
+def may_see_hidden(request: Request) -> bool:
+    """Tell whether the caller may read hidden items, which a read key may not."""
+    return bool(request.app.state.api_keys.access_of(request) == Access.FULL)
+
+
 def check_may_explain(request: Request) -> None:
     """Refuse the list option `explain` to a caller who has only a read key."""
     if request.app.state.api_keys.access_of(request) < Access.FULL:
-        raise Forbidden(
-            "explain shows a user's ratings and events, which a read key may not see. "
-            "Leave it out, or use a key from SPECTREC_API_KEY."
-        )
+        raise Forbidden(f"explain needs a full key. {READ_KEY_OPENS} Leave explain out, or {USE_FULL_KEY}")
 
 
 def check_access(request: Request, required: Access) -> None:
@@ -70,10 +78,7 @@ def check_access(request: Request, required: Access) -> None:
     if access >= required:
         return
     if access == Access.READ:
-        raise Forbidden(
-            "A read key opens only predictions, item lists and reading the catalogue. "
-            "Use a key from SPECTREC_API_KEY."
-        )
+        raise Forbidden(f"{READ_KEY_OPENS} For anything else, {USE_FULL_KEY}")
     cause = "The key is not one of this service's." if _sent_keys(request) else "This service needs a key."
     raise Unauthorized(
         f"{cause} Send one from SPECTREC_API_KEY in the header X-API-Key, or as Authorization: Bearer."

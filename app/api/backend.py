@@ -10,6 +10,7 @@ from typing import Annotated, Any, Generic, NamedTuple, ParamSpec, TypeVar
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
+from app.api.downloads import Downloads
 from app.api.metrics import Metrics
 from app.errors import Unavailable
 from app.notes import DataNotes
@@ -97,6 +98,7 @@ class Backend:
         self.notes = DataNotes(self.store, settings.rating_min, settings.rating_max, settings.event_weights)
         self.reloader = Reloader(self.store, self.service)
         self.metrics = Metrics(self.store, self.service)
+        self.downloads = Downloads()
         self._read_limiter = CapacityLimiter(READ_THREADS)
         self._write_limiter = CapacityLimiter(WRITE_THREADS)
         self._rating_writes = Batcher(self.store.ratings.write_unblocked)

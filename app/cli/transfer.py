@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import shutil
+import stat
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ import typer
 from app.cli.common import JsonOption, open_existing_store, open_store, print_escaped, with_read_options
 from app.errors import Invalid, Unavailable
 from app.progress import progress_bar
+from app.values import BadValue, parse_id
 
 if TYPE_CHECKING:
     from app.files import FileKind, ReadOptions
@@ -113,12 +115,16 @@ def export_file(
         Literal["csv", "jsonl"] | None, typer.Option(help="By default jsonl for a .jsonl file, or else csv.")
     ] = None,
     events: EventsOption = False,
+    user: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only this user's ratings or events.")
+    ] = None,
 ) -> None:
     """Write all ratings, events or items in a form that `import` reads back unchanged."""
     from app import transfer
+    from app.files.spool import Spool
     from app.settings import load_settings
 
-    kind = _kind(items, events)
+    kind, user_id = _kind(items, events), None if user is None else _user_id(user, items)
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix
     if suffix in _OTHER_SUFFIXES:
         raise Invalid(f"An export is CSV or JSON Lines, not {suffix}. End the name in .csv or .jsonl.")
@@ -127,9 +133,21 @@ def export_file(
         open_existing_store(load_settings()) as store,
         _output(file) as output,
         progress_bar(hidden=output.isatty()) as progress,
-        closing(transfer.export_file(store, kind, format, progress)) as parts,
     ):
-        output.writelines(parts)
+        chunks = transfer.export_file(store, kind, format, progress, user_id=user_id)
+        # A pipe or a terminal takes as long as its reader likes, and the database must not wait for that.
+        is_file = stat.S_ISREG(os.fstat(output.fileno()).st_mode)
+        with closing(chunks) if is_file else Spool(chunks) as parts:
+            output.writelines(parts)
+
+
+def _user_id(user: str, items: bool) -> str:
+    if items:
+        raise Invalid("The catalogue belongs to no user. Leave out --user or --items.")
+    try:
+        return parse_id(user, "user id")
+    except BadValue as error:
+        raise Invalid.at("--user", str(error), "Correct it, or leave it out to export all users.") from None
 
 
 def _kind(items: bool, events: bool) -> "FileKind[Any]":
@@ -191,6 +209,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         raise Invalid(f"There is no folder {path.parent}. Create it, or export to another.")
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
+        partial.touch(0o600)  # a new export is its owner's alone, like the database
         with partial.open("wb") as file:
             if path.exists():
                 shutil.copymode(path, partial)

@@ -165,13 +165,17 @@ class EventRepository(Repository):
         time: int | None = self._database.fetch("SELECT max(occurred_at) FROM events")[0][0]
         return time if time is not None and is_dated(time) else None
 
-    def export(self) -> Generator[EventBatch, None, None]:
-        """Yield all events as of one moment, in `page`'s order. Close the generator if it is left early."""
-        return self._export(_BY_USER.add_columns(_EVENT_ID if self.has_ids() else sa.null()), _to_batch)
+    def export(self, user_id: str | None = None) -> Generator[EventBatch, None, None]:
+        """Yield all events, or a user's, as of one moment and in `page`'s order. Close it if left early."""
+        query = _BY_USER.add_columns(_EVENT_ID if self.has_ids(user_id) else sa.null())
+        return self._export(query if user_id is None else query.where(users.c.id == user_id), _to_batch)
 
-    def has_ids(self) -> bool:
-        """Tell whether any event has an `event_id`."""
-        return bool(self._database.fetch("SELECT 1 FROM event_ids LIMIT 1"))
+    def has_ids(self, user_id: str | None = None) -> bool:
+        """Tell whether any event, or any of a user's, has an `event_id`."""
+        if user_id is None:
+            return bool(self._database.fetch("SELECT 1 FROM event_ids LIMIT 1"))
+        theirs = "SELECT 1 FROM event_ids WHERE user_key = (SELECT key FROM users WHERE id = ?) LIMIT 1"
+        return bool(self._database.fetch(theirs, user_id))
 
 
 def _write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> list[int]:

@@ -38,6 +38,7 @@ class Search(NamedTuple):
     categories: Sequence[str]
     filters: Sequence[Filter]
     order: Order
+    with_hidden: bool
 
 
 def search_text(item_id: str, title: str | None = None) -> str:
@@ -50,11 +51,15 @@ def search_text(item_id: str, title: str | None = None) -> str:
     return " ".join([text, *(word for word in _WORD.findall(text) if word not in spaced)])
 
 
+def is_shown(with_hidden: bool) -> Condition:
+    return sa.true() if with_hidden else ~items.c.hidden
+
+
 def find_ids(
     database: Database, connection: sa.Connection, search: Search, limit: int, cursor: str | None
 ) -> Page[str]:
     """Return one page of the ids of the items that a search finds."""
-    q, categories, filters, order = search
+    q, categories, filters, order, with_hidden = search
     if "\0" in q:
         raise unstorable_text_error()
     words = _first_words(_normalize(q).split())
@@ -62,6 +67,7 @@ def find_ids(
     position = [_rank(q), items.c.id] if is_ranked else [items.c.id]
     labelled = [column.label(None) for column in position]
     query = sa.select(*labelled).where(*(_contains(items.c.search_text, word) for word in words))
+    query = query.where(is_shown(with_hidden))
     if categories:
         stored = database.json_elements(items.c.categories)
         wanted = database.is_in(sa.type_coerce(stored.c.value, sa.Text), categories)

@@ -15,7 +15,7 @@ from app.progress import Progress, no_progress
 from app.records import AttributeValue, ItemUpdate
 from app.store.batches import ImportCounts, import_transaction, open_buckets
 from app.store.database import Repository
-from app.store.item_search import Order, Search, find_ids, search_text, to_json
+from app.store.item_search import Order, Search, find_ids, is_shown, search_text, to_json
 from app.store.pages import Page
 from app.store.tables import deleted_items, events, items, ratings, users
 from app.store.user_writes import remove_events, remove_ratings, wait_for_users
@@ -90,9 +90,9 @@ class ItemRepository(Repository):
                 progress(done / total, "storing")
             return ImportCounts(total, 0, total - seen.count_distinct())
 
-    def get(self, item_id: str) -> Item:
+    def get(self, item_id: str, *, with_hidden: bool = True) -> Item:
         with self._database.begin_read() as connection:
-            return _find(connection, item_id)
+            return _find(connection, item_id, with_hidden)
 
     def get_each(self, item_ids: Sequence[str]) -> Iterator[Item]:
         """Yield the items in the order given, reading a part at a time. One that does not exist is blank."""
@@ -141,8 +141,9 @@ class ItemRepository(Repository):
         order: Order = "id",
         limit: int = 100,
         cursor: str | None = None,
+        with_hidden: bool = True,
     ) -> Page[Item]:
-        """List items, hidden ones too.
+        """List items.
 
         Args:
             q: Words that an item must all have in its id or title.
@@ -151,7 +152,7 @@ class ItemRepository(Repository):
             order: By id, or the best match of `q` first.
             cursor: The last page's `next_cursor`.
         """
-        search = Search(q or "", categories, filters, order)
+        search = Search(q or "", categories, filters, order, with_hidden)
         with self._database.begin_read() as connection:
             ids = find_ids(self._database, connection, search, limit, cursor)
             return Page(self._read_each(connection, ids.entries), ids.next_cursor)
@@ -161,9 +162,10 @@ class ItemRepository(Repository):
         found = {row[0]: _to_item(row) for row in rows}
         return [found.get(item_id) or Item(item_id) for item_id in item_ids]
 
-    def export(self) -> Generator[list[Item], None, None]:
+    def export(self, *, with_hidden: bool = True) -> Generator[list[Item], None, None]:
         """Yield all items as of one moment, in order of id. Close the generator if it is left early."""
-        return self._export(_ITEMS.order_by(items.c.id), lambda rows: list(map(_to_item, rows)))
+        query = _ITEMS.where(is_shown(with_hidden)).order_by(items.c.id)
+        return self._export(query, lambda rows: list(map(_to_item, rows)))
 
     def count_visible(self) -> int:
         return self._count(~items.c.hidden)
@@ -172,9 +174,9 @@ class ItemRepository(Repository):
         """Count those of the items that have ratings or events if `used`, and else a title or the like."""
         return self._count(self._database.is_in(items.c.id, item_ids) & (_IS_USED if used else _IS_DESCRIBED))
 
-    def has_details(self) -> bool:
+    def has_details(self, *, with_hidden: bool = True) -> bool:
         """Tell whether any item has a description or attributes."""
-        return bool(self._count(_HAS_DETAILS, at_most=1))
+        return bool(self._count(_HAS_DETAILS & is_shown(with_hidden), at_most=1))
 
     def is_catalogue_unused(self) -> bool:
         """Tell whether there are items with a title or the like, and none of them has ratings or events."""
@@ -276,8 +278,8 @@ def _deleted_since(connection: sa.Connection, revision: int) -> list[str]:
     return list(connection.scalars(sa.select(deleted_items.c.id).where(deleted_items.c.revision > revision)))
 
 
-def _find(connection: sa.Connection, item_id: str) -> Item:
-    if row := connection.execute(_ITEMS.where(items.c.id == item_id)).first():
+def _find(connection: sa.Connection, item_id: str, with_hidden: bool = True) -> Item:
+    if row := connection.execute(_ITEMS.where(items.c.id == item_id, is_shown(with_hidden))).first():
         return _to_item(row)
     raise NotFound(f'There is no item "{item_id}". Check the id, or create the item with POST /v1/items.')
 

@@ -119,9 +119,9 @@ class RatingRepository(Repository):
 
         execute_write(self._database, remove)
 
-    def export(self) -> Generator[RatingBatch, None, None]:
-        """Yield all ratings as of one moment, in `page`'s order. Close the generator if it is left early."""
-        return self._export(_BY_USER, _to_batch)
+    def export(self, user_id: str | None = None) -> Generator[RatingBatch, None, None]:
+        """Yield all ratings, or a user's, as of one moment and in `page`'s order. Close it if left early."""
+        return self._export(_BY_USER if user_id is None else _BY_USER.where(users.c.id == user_id), _to_batch)
 
     def sample(self, size: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Read all ratings, or about `size` in runs spread over the users, as user keys and values."""

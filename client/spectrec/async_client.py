@@ -152,13 +152,17 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         """Upload a catalogue file. The arguments are those of `import_ratings`."""
         return await self._import("items", file, options)
 
-    async def export_ratings(self, file: File, format: inputs.ExportFormat | None = None) -> None:
-        """Download all ratings."""
-        await self._export("ratings", file, format)
+    async def export_ratings(
+        self, file: File, format: inputs.ExportFormat | None = None, *, user_id: Id | None = None
+    ) -> None:
+        """Download all ratings, or one user's."""
+        await self._export("ratings", file, format, user_id)
 
-    async def export_events(self, file: File, format: inputs.ExportFormat | None = None) -> None:
-        """Download all events. The arguments are those of `export_ratings`."""
-        await self._export("events", file, format)
+    async def export_events(
+        self, file: File, format: inputs.ExportFormat | None = None, *, user_id: Id | None = None
+    ) -> None:
+        """Download all events, or one user's. The arguments are those of `export_ratings`."""
+        await self._export("events", file, format, user_id)
 
     async def export_items(self, file: File, format: inputs.ExportFormat | None = None) -> None:
         """Download the catalogue. The arguments are those of `export_ratings`."""
@@ -309,9 +313,9 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         with transport.open_upload(file) as stream:
             return await self._send(routes.import_file(kind, stream, options))
 
-    async def _export(self, kind: str, file: File, format: str | None) -> None:
+    async def _export(self, kind: str, file: File, format: str | None, user_id: Id | None = None) -> None:
         with transport.open_download(file) as stream:
-            await self._send(routes.export_file(kind, stream, file, format))
+            await self._send(routes.export_file(kind, stream, file, format, user_id))
 
     async def _check_health(self, path: str) -> bool:
         try:

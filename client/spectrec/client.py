@@ -183,21 +183,26 @@ class Client(transport.BaseClient[httpx.Client]):
         """Upload a catalogue file. The arguments are those of `import_ratings`."""
         return self._import("items", file, options)
 
-    def export_ratings(self, file: File, format: inputs.ExportFormat | None = None) -> None:
-        """Download all ratings.
+    def export_ratings(
+        self, file: File, format: inputs.ExportFormat | None = None, *, user_id: Id | None = None
+    ) -> None:
+        """Download all ratings, or one user's.
 
         Args:
             file: a path, or a file that is open in binary mode. A path that ends in `.gz` is compressed.
             format: by default `jsonl` if the path ends in `.jsonl`, `.ndjson` or `.json`, and else `csv`.
+            user_id: only this user's.
         """
-        self._export("ratings", file, format)
+        self._export("ratings", file, format, user_id)
 
-    def export_events(self, file: File, format: inputs.ExportFormat | None = None) -> None:
-        """Download all events. The arguments are those of `export_ratings`."""
-        self._export("events", file, format)
+    def export_events(
+        self, file: File, format: inputs.ExportFormat | None = None, *, user_id: Id | None = None
+    ) -> None:
+        """Download all events, or one user's. The arguments are those of `export_ratings`."""
+        self._export("events", file, format, user_id)
 
     def export_items(self, file: File, format: inputs.ExportFormat | None = None) -> None:
-        """Download the catalogue. The arguments are those of `export_ratings`."""
+        """Download the catalogue, as `export_ratings` does. A read key gets no hidden items."""
         self._export("items", file, format)
 
     def predict(self, user_id: Id, item_id: Id) -> results.Prediction:
@@ -370,9 +375,9 @@ class Client(transport.BaseClient[httpx.Client]):
         with transport.open_upload(file) as stream:
             return self._send(routes.import_file(kind, stream, options))
 
-    def _export(self, kind: str, file: File, format: str | None) -> None:
+    def _export(self, kind: str, file: File, format: str | None, user_id: Id | None = None) -> None:
         with transport.open_download(file) as stream:
-            self._send(routes.export_file(kind, stream, file, format))
+            self._send(routes.export_file(kind, stream, file, format, user_id))
 
     def _check_health(self, path: str) -> bool:
         try:

@@ -155,10 +155,13 @@ def import_file(kind: str, stream: IO[bytes], options: Options) -> Call[results.
     )
 
 
-def export_file(kind: str, stream: IO[bytes], file: File, format: str | None) -> Call[None]:
+def export_file(
+    kind: str, stream: IO[bytes], file: File, format: str | None, user_id: Id | None
+) -> Call[None]:
     name = str(file).lower().removesuffix(".gz")
     format = format or ("jsonl" if name.endswith((".json", ".jsonl", ".ndjson")) else "csv")
-    return Call("GET", f"/v1/export/{kind}", _nothing, {"format": format}, download=stream)
+    query = _given({"format": format, "user_id": user_id})
+    return Call("GET", f"/v1/export/{kind}", _nothing, query, download=stream)
 
 
 # Predictions and lists

@@ -178,6 +178,7 @@ def open_download(file: File) -> Iterator[IO[bytes]]:
         return
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
+        partial.touch(0o600)  # a new export is its owner's alone, since it holds customers' data
         with partial.open("wb") as stream:
             if path.exists():
                 shutil.copymode(path, partial)

@@ -6,7 +6,7 @@ from fastapi.routing import iter_route_contexts
 
 from app.api.access import Access, required_access
 from app.api.routing import ApiRoute
-from tests.api.caller import calling, problem
+from tests.api.caller import calling, ids, problem
 from tests.api.surface import operations
 
 KEYLESS = ["/", "/docs", "/static/main.js", "/openapi.json", "/healthz", "/readyz"]
@@ -83,6 +83,34 @@ def test_a_read_key_opens_predictions_item_lists_and_the_catalogue_and_nothing_e
     assert 401 not in statuses.values()
     opened = {route for route, status in statuses.items() if status != 403}
     assert opened == READABLE | {"GET /healthz", "GET /readyz"}
+
+
+def test_a_read_key_sees_no_hidden_item(database_url):
+    shown = {"item_id": "shown", "title": "Tent", "categories": ["camp"]}
+    secret = shown | {"item_id": "secret", "hidden": True, "attributes": {"price": 5}}
+    with calling(database_url, api_key="full", read_key="reader") as api:
+        api.headers["X-API-Key"] = "full"
+        missing = api.get("/v1/items/secret").json()
+        api.write("/v1/items", [shown, secret])
+        queries = "", "q=tent", "q=secret&order=relevance", "category=camp", "filter=price<9", "limit=1"
+        paths = "/v1/items/secret", "/v1/export/items", "/v1/export/items?format=jsonl"
+        for path in *paths, *(f"/v1/items?{query}" for query in queries):
+            assert "secret" in api.get(path).raise_for_status().text
+        api.headers["X-API-Key"] = "reader"
+        pages = [api.get(f"/v1/items?{query}").json() for query in queries]
+        assert [ids(page) for page in pages] == [["shown"], ["shown"], [], ["shown"], [], ["shown"]]
+        assert {page["next_cursor"] for page in pages} == {None}
+        assert problem(api.get("/v1/items/secret"), 404) == missing
+        assert api.get("/v1/export/items").text == "item_id,title,categories,hidden\nshown,Tent,camp,false\n"
+        assert api.read("/v1/export/items", format="jsonl") == api.read("/v1/items/shown")
+
+
+def test_refusals_say_what_a_read_key_can_learn(keyed):
+    for path in "/v1/ratings", "/v1/users/u0/recommendations?explain=true":
+        assert (
+            "can work out which items that user has"
+            in problem(keyed.get(path, headers=READER), 403)["detail"]
+        )
 
 
 def test_a_read_key_cannot_get_reasons_by_any_spelling(keyed):

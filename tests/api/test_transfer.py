@@ -7,7 +7,7 @@ from itertools import repeat
 
 import pytest
 
-from tests.api.caller import calling, problem
+from tests.api.caller import calling, places, problem
 from tests.files.samples import CLEAN, workbook
 from tests.processes import serving
 
@@ -139,10 +139,25 @@ def test_exports_are_downloads_in_either_format(server):
     assert server.http.get("/v1/export/ratings", params={"format": "xml"}).status_code == 422
 
 
+def test_an_export_for_one_user_has_only_theirs(api):
+    def exported(kind, user):
+        return api.get(f"/v1/export/{kind}", params={"user_id": user}).text.splitlines()
+
+    for user, more in ("7", {}), ("77", {"event_id": "e1"}):
+        api.rate(user, "dune", 4, timestamp=5)
+        api.write("/v1/events", {"user_id": user, "item_id": "dune", "type": "view", "timestamp": 5, **more})
+    assert exported("ratings", 7)[1:] == ["7,dune,4.0,1970-01-01T00:00:05Z"]
+    assert exported("events", 7)[1:] == ["7,dune,view,1.0,1970-01-01T00:00:05Z"]
+    assert exported("events", 77)[1:] == ["77,dune,view,1.0,1970-01-01T00:00:05Z,e1"]
+    for kind in "ratings", "events":
+        assert len(exported(kind, "nobody")) == 1
+        assert places(api.get(f"/v1/export/{kind}?user_id=")) == ["query.user_id"]
+
+
 @pytest.mark.parametrize("asgi_version", ["2.3", "2.4"])
 def test_an_export_is_closed_when_its_caller_disconnects(fitted, monkeypatch, asgi_version):
     endless = (chunk for chunk in repeat(b"row\n"))
-    monkeypatch.setattr("app.transfer.export_file", lambda *_: endless)
+    monkeypatch.setattr("app.transfer.export_file", lambda *_, **__: endless)
     path, gone = "/v1/export/ratings", asyncio.Event()
     scope = {"type": "http", "method": "GET", "path": path, "raw_path": path.encode()}
     scope |= {"query_string": b"", "headers": [], "asgi": {"spec_version": asgi_version}}

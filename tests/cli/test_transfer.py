@@ -7,6 +7,7 @@ from app import transfer
 from app.cli.transfer import export_file
 from app.errors import Invalid, Unavailable
 from tests.processes import run
+from tests.store.writing import rate
 
 
 def test_a_file_goes_in_and_comes_out(tmp_path):
@@ -34,7 +35,7 @@ def test_items_come_from_a_pipe_and_go_to_a_file_whose_name_picks_the_format(tmp
 
 
 def test_an_export_that_fails_leaves_the_earlier_one_as_it_was(tmp_path, sqlite_url, monkeypatch):
-    def cut_short(*_):
+    def cut_short(*_, **__):
         yield b"user_id"
         raise Unavailable("The database is away.")
 
@@ -62,6 +63,15 @@ def test_a_dry_run_shows_the_first_rows_and_creates_no_database(tmp_path):
     assert lines[2].startswith("The file was read as events")
     assert list(json.loads(lines[-2]).values()) == ["ann", "mug", "interaction", 2, None]
     assert list(tmp_path.iterdir()) == []
+
+
+def test_an_export_may_be_of_one_user(tmp_path, sqlite_store, sqlite_url):
+    rate(sqlite_store, ("ann", "dune", 4, 0), ("bob", "dune", 2, 0))
+    exported = run(tmp_path, "export", "--user", "bob", database_url=sqlite_url)
+    assert exported.stdout.splitlines()[1:] == ["bob,dune,2.0,1970-01-01T00:00:00Z"]
+    for options in {"user": ""}, {"user": "bob", "items": True}:
+        with pytest.raises(Invalid, match="--user"):
+            export_file(**options)
 
 
 def test_an_export_never_takes_the_name_of_a_database(tmp_path):

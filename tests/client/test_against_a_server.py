@@ -92,6 +92,10 @@ def use_files(client, folder):
     assert (tried.kind, tried.stored, tried.first_rows[0]["value"]) == ("events", 1, 2)
     client.export_events(log := io.BytesIO())
     assert log.getvalue().count(b"\n") == 1 + client.stats().events
+    client.export_events(log := io.BytesIO(), user_id=0)
+    assert log.getvalue().count(b"\n") == 1
+    client.export_ratings(theirs := io.BytesIO(), user_id=(user := next(client.ratings()).user_id))
+    assert theirs.getvalue().count(b"\n") == 1 + len(list(client.ratings(user_id=user)))
     client.export_items(catalogue := io.BytesIO())
     assert b"\ni0,Zero,,false\n" in catalogue.getvalue()
 

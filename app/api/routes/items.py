@@ -2,12 +2,12 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from app import values
 from app.api import fields
-from app.api.access import require_full_key, require_read_key
+from app.api.access import may_see_hidden, require_full_key, require_read_key
 from app.api.backend import BackendDep
 from app.api.bodies import OrjsonResponse
 from app.api.fields import LenientSchema, StrictSchema, body_examples, example
@@ -135,7 +135,7 @@ class Item(LenientSchema):
 
 
 class ItemPage(LenientSchema):
-    """Items in the order asked for, hidden ones too."""
+    """Items in the order asked for. Only a full key gets hidden ones."""
 
     items: list[Item]
     next_cursor: fields.NextCursor
@@ -153,7 +153,9 @@ async def write_items(
 
 
 @router.get("/v1/items", response_model=ItemPage, dependencies=[Depends(require_read_key)])
-async def list_items(query: Annotated[ItemQuery, Query()], backend: BackendDep) -> OrjsonResponse:
+async def list_items(
+    query: Annotated[ItemQuery, Query()], request: Request, backend: BackendDep
+) -> OrjsonResponse:
     """List or search the catalogue, one page at a time."""
     if query.order == "relevance" and query.q is None:
         raise Invalid.at(
@@ -168,15 +170,17 @@ async def list_items(query: Annotated[ItemQuery, Query()], backend: BackendDep) 
         order=query.order,
         limit=limit,
         cursor=query.cursor,
+        with_hidden=may_see_hidden(request),
     )
     items = [item._asdict() for item in page.entries]
     return OrjsonResponse({"items": items, "next_cursor": page.next_cursor})
 
 
 @router.get("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_read_key)])
-async def get_item(item: ItemIdPath, backend: BackendDep) -> OrjsonResponse:
-    """Get one item, even if it is hidden."""
-    return OrjsonResponse((await backend.run_read(backend.store.items.get, item))._asdict())
+async def get_item(item: ItemIdPath, request: Request, backend: BackendDep) -> OrjsonResponse:
+    """Get one item. To a read key, a hidden item does not exist."""
+    found = await backend.run_read(backend.store.items.get, item, with_hidden=may_see_hidden(request))
+    return OrjsonResponse(found._asdict())
 
 
 @router.patch("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_full_key)])

@@ -4,20 +4,18 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import chain
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
 from app import transfer
-from app.api.access import require_full_key, require_read_key
+from app.api.access import may_see_hidden, require_full_key, require_read_key
 from app.api.backend import Backend, BackendDep
 from app.api.bodies import receive_file
 from app.api.errors import InvalidValue, validate
-from app.api.fields import LenientSchema, example
+from app.api.fields import LenientSchema, UserId, example
 from app.api.routing import ApiRoute
 from app.files import EVENTS, ITEMS, RATINGS, FileKind, ReadOptions
 from app.files.writing import ExportFormat
@@ -103,6 +101,11 @@ class ItemImportQuery(ImportQuery):
 class ExportQuery(LenientSchema):
     format: ExportFormat = "csv"
     """CSV with a header, or JSON Lines."""
+
+
+class InteractionExportQuery(ExportQuery):
+    user_id: UserId | None = None
+    """Only this user's. An unknown user has none."""
 
 
 class FileFormat(LenientSchema):
@@ -224,10 +227,10 @@ async def import_items(
     dependencies=[Depends(require_full_key)],
 )
 async def export_ratings(
-    query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
+    query: Annotated[InteractionExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
 ) -> StreamingResponse:
-    """Download all ratings as of one moment, in a form that the import reads back unchanged."""
-    return await _download(RATINGS, query.format, backend, cleanup)
+    """Download all ratings, or one user's, as of one moment. The import reads the file back unchanged."""
+    return await _download(RATINGS, query.format, backend, cleanup, user_id=query.user_id)
 
 
 @router.get(
@@ -237,10 +240,10 @@ async def export_ratings(
     dependencies=[Depends(require_full_key)],
 )
 async def export_events(
-    query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
+    query: Annotated[InteractionExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
 ) -> StreamingResponse:
-    """Download all events as of one moment, in a form that the import reads back unchanged."""
-    return await _download(EVENTS, query.format, backend, cleanup)
+    """Download all events, or one user's, as of one moment. The import reads the file back unchanged."""
+    return await _download(EVENTS, query.format, backend, cleanup, user_id=query.user_id)
 
 
 @router.get(
@@ -250,10 +253,10 @@ async def export_events(
     dependencies=[Depends(require_read_key)],
 )
 async def export_items(
-    query: Annotated[ExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
+    query: Annotated[ExportQuery, Query()], request: Request, backend: BackendDep, cleanup: CleanupDep
 ) -> StreamingResponse:
-    """Download the whole catalogue, hidden items too, in a form that the import reads back unchanged."""
-    return await _download(ITEMS, query.format, backend, cleanup)
+    """Download the catalogue, which the import reads back unchanged. Only a full key gets hidden items."""
+    return await _download(ITEMS, query.format, backend, cleanup, with_hidden=may_see_hidden(request))
 
 
 async def _import_file(
@@ -278,14 +281,7 @@ async def _import_file(
 
 
 async def _download(
-    kind: FileKind[Any], format: ExportFormat, backend: Backend, cleanup: ExitStack
+    kind: FileKind[Any], format: ExportFormat, backend: Backend, cleanup: ExitStack, **selection: Any
 ) -> StreamingResponse:
-    chunks = transfer.export_file(backend.store, kind, format)
-    cleanup.callback(chunks.close)  # ends the export's transaction, even if the caller disconnects
-    # Read the first chunk before sending the status, so that a database error can still become a 503.
-    first = await run_in_threadpool(next, chunks, b"")
-    headers = {
-        "Content-Disposition": f'attachment; filename="{kind.noun}.{format}"',
-        "X-Content-Type-Options": "nosniff",
-    }
-    return StreamingResponse(chain([first], chunks), headers=headers, media_type=MEDIA_TYPES[format])
+    chunks = transfer.export_file(backend.store, kind, format, **selection)
+    return await backend.downloads.start(chunks, cleanup, f"{kind.noun}.{format}", MEDIA_TYPES[format])
