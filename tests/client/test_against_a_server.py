@@ -121,7 +121,7 @@ def use_recommendations(client):
         liked.rating > 4 and disliked.rating < 2 and client.predict(0, "i0").basis == liked.basis == "model"
     )
     assert ids(client.recommend(0, order="rating", exclude="dune"))[0] == "i0"
-    assert ids(client.recommend(0, candidates={"i1", "i2"}, explain=True)) == ["i1"]
+    assert sorted(ids(client.recommend(0, candidates={"i1", "i2"}, explain=True))) == ["i1", "i2"]
     assert "i0" not in ids(client.recommend(0, exclude=["i0", *(f"{n:0200}" for n in range(99))]))
     assert ids(client.recommend_for_group([0, 10], "least_misery", order="rating", limit=1)) == ["i0"]
     rules = {"filter": "size!=XL", "boost": ["a=b:2"], "max_per": "a:1", "include_attributes": True}

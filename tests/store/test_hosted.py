@@ -2,6 +2,7 @@
 
 import asyncio
 import gzip
+import re
 import shutil
 import subprocess
 import uuid
@@ -17,6 +18,7 @@ from app.files import EVENTS, RATINGS
 from app.records import ItemUpdate
 from app.store import Store, postgres_migration
 from tests import databases, tastes
+from tests.docs.markdown import ROOT
 from tests.faults.pgbouncer import PgBouncer
 from tests.processes import wait_for
 from tests.store.writing import append, rate, track
@@ -25,6 +27,7 @@ from tests.stored_data.freeze import RELEASES
 NEEDS_PG_DUMP = pytest.mark.skipif(
     not shutil.which("pg_dump"), reason="a dump is not tested: pg_dump is missing"
 )
+STORAGE_PAGE = ROOT / "docs" / "storage.md"
 RIGHTS = """
     SELECT relname, coalesce(rolname, 'PUBLIC'), privilege_type
     FROM pg_class, aclexplode(relacl) LEFT JOIN pg_roles ON pg_roles.oid = grantee
@@ -185,8 +188,9 @@ def test_a_role_that_only_has_grants_starts_and_is_told_what_it_lacks(postgres_u
             store.check()
         databases.execute(
             postgres_url,
-            f"GRANT ALL ON ALL TABLES IN SCHEMA public TO {roles[1]};"
-            f"GRANT ALL ON ALL SEQUENCES IN SCHEMA public TO {roles[1]}",
+            re.search(r"```sql\n(GRANT.*?)```", STORAGE_PAGE.read_text(), re.DOTALL)[1].replace(
+                "spectrec", roles[1]
+            ),
         )
         assert not store.migrate()
         assert rate(store, ("ann", "dune", 4)).accepted == 1
