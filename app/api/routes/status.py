@@ -90,8 +90,6 @@ async def check_readiness(backend: BackendDep) -> Health:
     try:
         await backend.run_read(backend.store.check)
     except Unavailable as error:
-        if not backend.settings.keyed:
-            raise
         # The cause names the database, and this route asks for no key.
         log.warning("not ready", cause=str(error))
         detail = "The database is away or not migrated. The service's log has the cause."

@@ -20,7 +20,7 @@ def test_stats_follow_the_data_the_model_and_the_worker(api):
 def test_the_service_is_ready_once_migrated_and_needs_no_model(database_url):
     with calling(database_url, migrate=False) as api:
         assert api.read("/healthz") == {"status": "ok"}
-        assert "spectrec migrate" in problem(api.get("/readyz"), 503)["detail"]
+        assert "not migrated" in problem(api.get("/readyz"), 503)["detail"]
         api.store.migrate()
         assert api.read("/readyz") == {"status": "ok"}
 
