@@ -18,7 +18,7 @@ TEST_WORKERS ?= 3
 compile_kernels = $(BIN)/python -c 'from app.serving.warm_up import warm_up; warm_up()' & \
 	$(BIN)/python -c 'import solver; from app.training import train; train.warm_up(); solver.warm_up()' && wait $$!
 
-.PHONY: run demo test check check-package check-compose format pins
+.PHONY: client run demo test check check-package check-compose format pins
 
 ## Serve on 127.0.0.1:8000 with the refit worker. Options go in ARGS, as in: make run ARGS="--port 8080"
 run: $(VENV)/.runtime
@@ -49,6 +49,10 @@ check-package: $(VENV)/.dev
 ## It needs only `docker compose`, and leaves your own stack, .env and data alone.
 check-compose:
 	bash tests/deployment/check_compose.sh
+
+## Write the sync client and the client's list options from their sources.
+client: $(VENV)/.dev
+	$(BIN)/python -m client.generate
 
 format: $(VENV)/.dev
 	$(BIN)/ruff check --fix

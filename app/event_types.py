@@ -12,6 +12,8 @@ from app.values import DEFAULT_EVENT_TYPE
 
 Meaning = Literal["impression", "view", "intent", "undo", "purchase", "return", "dislike"]
 
+MAX_EVENT_TYPES = 100  # in one database
+
 WEIGHTS: dict[Meaning, float] = {
     "impression": 0.0,
     "view": 1.0,

@@ -20,6 +20,7 @@ import operator
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from app.values import SECOND, UNSTORABLE, BadValue, microseconds, quote_value
@@ -30,6 +31,7 @@ MAX_CAPS = 5
 MAX_RULE_LENGTH = 2_000  # characters of one filter, boost or cap
 MIN_FACTOR, MAX_FACTOR = 1e-6, 1e6
 MAX_CAP = 1_000_000
+CACHED_RULES = 64  # of each kind
 
 COMPARISONS: dict[str, Callable[[Any, float], Any]] = {
     "<": operator.lt,
@@ -124,11 +126,13 @@ def to_number(value: object) -> float | None:
         return None
 
 
+@lru_cache(CACHED_RULES)
 def parse_filter(text: str) -> Filter:
     """Parse a filter such as `price<20` or `brand=acme|zeta`."""
     return _filter(_tokens(text, "filter"), text, "filter")
 
 
+@lru_cache(CACHED_RULES)
 def parse_boost(text: str) -> Boost:
     """Parse a boost such as `brand=acme:1.5`."""
     tokens, written = _split_at_last_colon(text, "boost", "a factor, as in brand=acme:1.5")
@@ -139,6 +143,7 @@ def parse_boost(text: str) -> Boost:
     return Boost(_filter(tokens, text, "boost"), factor)
 
 
+@lru_cache(CACHED_RULES)
 def parse_cap(text: str) -> Cap:
     """Parse a cap such as `brand:2`."""
     tokens, written = _split_at_last_colon(text, "cap", "a count, as in brand:2")

@@ -149,7 +149,7 @@ class Split:
         """One list for each training user, against all of their test items."""
         hits, users = hits_of(self.known, self.test), Vocabulary(self.known.user_ids.tolist())
         candidates = self.test.item_ids.tolist() if self.protocol == "cold" else None
-        options, gains = ListOptions(10 if self.protocol == "last" else 20, candidates=candidates), []
+        options, gains = ListOptions(limit=10 if self.protocol == "last" else 20, candidates=candidates), []
         for user_id in np.random.default_rng(0).permutation(list(hits))[:most].tolist():
             listed, wanted = maker.list_for(self.known.history(users.index(user_id)), options), hits[user_id]
             is_recall = self.protocol == "random"
@@ -162,7 +162,7 @@ class Split:
 
     def _sessions(self, maker: ListMaker, most: int | None) -> list[float]:
         """Each step of a new session but its first, repeats included."""
-        test, options, gains = self.test, ListOptions(20, include_seen=True), []
+        test, options, gains = self.test, ListOptions(limit=20, include_seen=True), []
         for entry in np.random.default_rng(0).permutation(len(test))[:most]:
             if (history := test.history(test.rows[entry], test.times[entry])).size:
                 listed, wanted = maker.list_for(history, options), test.item_ids[test.cols[entry]]

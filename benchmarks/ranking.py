@@ -50,7 +50,7 @@ class Trial:
         hits = hits_of(self.known, self.test.select(liking.is_liked(self.test.values)))
         popular, options = (
             Popular(self.known.select(liking.is_liked(self.known.values))),
-            ListOptions(LIST_LENGTH),
+            ListOptions(limit=LIST_LENGTH),
         )
         histories = dict(self.known.histories())
         plain = (

@@ -88,10 +88,10 @@ class Shop:
         return self.service.make_list(Subject(ratings=ratings, events=events), options)
 
     def for_group(self, user_ids, strategy, options):
-        return self.service.make_list(Subject(user_ids), options._replace(strategy=strategy))
+        return self.service.make_list(Subject(user_ids), options.replace(strategy=strategy))
 
     def trending(self, options):
         return self.service.make_list(Subject(trending=True), options)
 
     def similar_items(self, item_id, limit=10, **options):
-        return self.service.make_list(Subject(similar_to=item_id), ListOptions(limit, **options))
+        return self.service.make_list(Subject(similar_to=item_id), ListOptions(limit=limit, **options))

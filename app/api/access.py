@@ -1,11 +1,13 @@
-"""API keys. Every route that touches data depends on `require_read_key` or `require_full_key`."""
+"""Who is calling, and what they may do. Every route that touches data declares the right that it `needs`."""
 
 import hashlib
 import hmac
-from enum import IntEnum
+from enum import StrEnum
+from typing import Annotated, Any, NamedTuple
 
-from fastapi import Request
+from fastapi import Depends, Request, Security, params
 from fastapi.routing import APIRoute, RouteContext
+from fastapi.security import SecurityScopes
 
 from app.api.errors import Forbidden, Unauthorized
 from app.settings import Settings
@@ -14,15 +16,34 @@ READ_KEY_OPENS = (
     "A read key opens the items that are not hidden, and any user's lists and predictions,"
     " from which its holder can work out which items that user has."
 )
-USE_FULL_KEY = "use a key from SPECTREC_API_KEY."
 
 
-class Access(IntEnum):
-    """What a caller may do. Each level includes those before it."""
+class Right(StrEnum):
+    READ = "read"  # the items that are not hidden, and any user's lists and predictions
+    SEE_PRIVATE = "see_private"  # hidden items, and the reasons for a user's list
+    MANAGE = "manage"  # every write, and every other read
 
-    NONE = 0
-    READ = 1
-    FULL = 2
+
+class Caller(NamedTuple):
+    rights: frozenset[Right]
+    sent_key: bool
+
+    def may(self, right: Right) -> bool:
+        return right in self.rights
+
+    def require(self, *rights: str, purpose: str = "anything else") -> None:
+        """Raise Unauthorized or Forbidden unless the caller has all these rights."""
+        if self.rights.issuperset(rights):
+            return
+        if self.rights:
+            raise Forbidden(f"{READ_KEY_OPENS} For {purpose}, use a key from SPECTREC_API_KEY.")
+        cause = "The key is not one of this service's." if self.sent_key else "This service needs a key."
+        raise Unauthorized(
+            f"{cause} Send one from SPECTREC_API_KEY in the header X-API-Key, or as Authorization: Bearer."
+        )
+
+
+OWNER = Caller(frozenset(Right), sent_key=False)
 
 
 class ApiKeys:
@@ -30,67 +51,45 @@ class ApiKeys:
 
     def __init__(self, settings: Settings) -> None:
         self._digests = [
-            (hashlib.sha256(key.get_secret_value().encode()).digest(), access)
-            for keys, access in ((settings.read_key, Access.READ), (settings.api_key, Access.FULL))
+            (hashlib.sha256(key.get_secret_value().encode()).digest(), rights)
+            for keys, rights in ((settings.read_key, {Right.READ}), (settings.api_key, OWNER.rights))
             for key in keys
         ]
 
-    def access_of(self, request: Request) -> Access:
-        """Return the highest access that the request's keys give. With no key configured, that is FULL."""
+    def identify(self, request: Request) -> Caller:
+        """Return the caller with the rights of all their keys. With no key configured, they have all."""
         if not self._digests:
-            return Access.FULL
-        best = Access.NONE
-        for key in _sent_keys(request):
-            digest = hashlib.sha256(key).digest()
-            for known, access in self._digests:
-                if hmac.compare_digest(digest, known):
-                    best = max(best, access)
-        return best
+            return OWNER
+        sent = [hashlib.sha256(key).digest() for key in _sent_keys(request)]
+        held = [rights for key, rights in self._digests for each in sent if hmac.compare_digest(each, key)]
+        return Caller(frozenset[Right]().union(*held), sent_key=bool(sent))
 
 
-async def require_read_key(request: Request) -> None:
-    """Refuse a caller who has neither a read key nor a full key."""
-    check_access(request, Access.READ)
+def caller_of(request: Request) -> Caller:
+    keys: ApiKeys = request.app.state.api_keys
+    return keys.identify(request)
 
 
-async def require_full_key(request: Request) -> None:
-    """Refuse a caller who has no full key."""
-    check_access(request, Access.FULL)
+async def authorize(request: Request, needed: SecurityScopes) -> Caller:
+    """Return the caller, or refuse one who lacks a right that is needed."""
+    caller = caller_of(request)
+    caller.require(*needed.scopes)
+    return caller
 
 
-ACCESS_DEPENDENCIES = {require_read_key: Access.READ, require_full_key: Access.FULL}
+CallerDep = Annotated[Caller, Depends(authorize)]
 
 
-def may_see_hidden(request: Request) -> bool:
-    """Tell whether the caller may read hidden items, which a read key may not."""
-    return bool(request.app.state.api_keys.access_of(request) == Access.FULL)
+def needs(right: Right) -> Any:
+    """Declare, among a route's `dependencies`, a right that its caller must have."""
+    return Security(authorize, scopes=[right])
 
 
-def check_may_explain(request: Request) -> None:
-    """Refuse the list option `explain` to a caller who has only a read key."""
-    if request.app.state.api_keys.access_of(request) < Access.FULL:
-        raise Forbidden(f"explain needs a full key. {READ_KEY_OPENS} Leave explain out, or {USE_FULL_KEY}")
-
-
-def check_access(request: Request, required: Access) -> None:
-    """Raise Unauthorized or Forbidden unless the request's keys give at least the `required` access."""
-    access = request.app.state.api_keys.access_of(request)
-    if access >= required:
-        return
-    if access == Access.READ:
-        raise Forbidden(f"{READ_KEY_OPENS} For anything else, {USE_FULL_KEY}")
-    cause = "The key is not one of this service's." if _sent_keys(request) else "This service needs a key."
-    raise Unauthorized(
-        f"{cause} Send one from SPECTREC_API_KEY in the header X-API-Key, or as Authorization: Bearer."
-    )
-
-
-def required_access(route: APIRoute | RouteContext) -> Access:
-    """Return the access that a route's dependencies demand."""
+def needed_rights(route: APIRoute | RouteContext) -> list[str]:
     dependencies = getattr(route, "dependencies", ())  # the route of /openapi.json has no such attribute
-    return max(
-        (ACCESS_DEPENDENCIES.get(each.dependency, Access.NONE) for each in dependencies), default=Access.NONE
-    )
+    return [
+        right for each in dependencies if isinstance(each, params.Security) for right in each.scopes or ()
+    ]
 
 
 def _sent_keys(request: Request) -> list[bytes]:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from app.api.fields import LenientSchema, example
+from app.api.schemas import LenientSchema, example
 from app.errors import (
     Fault,
     Invalid,
@@ -22,7 +22,7 @@ from app.errors import (
     Unavailable,
     escape_surrogates,
 )
-from app.values import quote_value
+from app.fields import reword
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Location = Sequence[str | int]
@@ -33,16 +33,6 @@ PROBLEM_MEDIA_TYPE = "application/problem+json"
 STATUS_TITLES = {413: "Content Too Large", 422: "Unprocessable Content"}
 MAX_LISTED_ERRORS = 100
 MAX_FIELD_NAME_LENGTH = 60
-# Our wording for Pydantic's error types.
-VALIDATION_MESSAGES = {
-    "missing": "it is missing",
-    "extra_forbidden": "there is no such field; /docs lists those there are",
-    "model_type": "it must be a JSON object",
-    "list_type": "it must be a JSON array",
-    "too_short": "it must not be empty",
-    "too_long": "{actual_length:,} entries are past the limit of {max_length:,}",
-    "string_unicode": "it holds half of a surrogate pair",
-}
 
 
 class Unauthorized(SpectrecError):
@@ -140,7 +130,7 @@ def validation_error(errors: Sequence[Mapping[str, Any]], *prefix: str) -> Inval
 
 def faults_of(errors: Sequence[Mapping[str, Any]], *prefix: str) -> list[Fault]:
     """Reword as many of Pydantic's errors as an answer lists."""
-    return [Fault(place_of((*prefix, *each["loc"])), _message(each)) for each in errors[:MAX_LISTED_ERRORS]]
+    return [Fault(place_of((*prefix, *each["loc"])), reword(each)) for each in errors[:MAX_LISTED_ERRORS]]
 
 
 def invalid_values(faults: Sequence[Fault], count: int | None, lead: Fault | None = None) -> Invalid:
@@ -162,14 +152,3 @@ def place_of(location: Location) -> str:
         f"[{step}]" if isinstance(step, int) else f".{step[:MAX_FIELD_NAME_LENGTH]}" for step in location
     )
     return "".join(steps).removeprefix(".")
-
-
-def _message(error: Mapping[str, Any]) -> str:
-    if error["type"] == "value_error":
-        return str(error["ctx"]["error"])
-    if error["type"] in VALIDATION_MESSAGES:
-        return VALIDATION_MESSAGES[error["type"]].format_map(error.get("ctx", {}))
-    rule = str(error["msg"]).partition(", unable to")[0]
-    if rule.startswith("Input should"):
-        return f"it must{rule.removeprefix('Input should')}, not {quote_value(error['input'])}"
-    return rule

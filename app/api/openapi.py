@@ -4,12 +4,11 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.routing import RouteContext, iter_route_contexts
-from pydantic import BaseModel
 
-from app.api.access import Access, required_access
+from app.api.access import Right, needed_rights
 from app.api.errors import PROBLEM_MEDIA_TYPE, Problem
-from app.api.fields import BOUNDED_BY
 from app.api.middleware import PROBES
+from app.fields import BOUNDED_BY
 from app.settings import Settings
 
 JsonObject = dict[str, Any]
@@ -72,41 +71,32 @@ def build_document(app: FastAPI, settings: Settings) -> JsonObject:
     return document
 
 
-def document_parameters(schema: type[BaseModel], location: str) -> list[JsonObject]:
-    """Describe the fields of `schema` as "path" or "query" parameters, for a route's `openapi_extra`."""
-    common = {"in": location, "required": location == "path"}
-    fields = schema.model_json_schema()["properties"].items()
-    return [
-        {"name": name, "description": each["description"], "schema": each, **common} for name, each in fields
-    ]
-
-
 def _complete_operation(operation: JsonObject, route: RouteContext, settings: Settings) -> None:
-    access = required_access(route)
+    rights = needed_rights(route)
     operation["operationId"] = route.name
     operation["summary"] = operation["summary"].capitalize()
-    operation["responses"] = _responses_with_errors(operation, route, access)
-    if access > Access.NONE:
+    operation["responses"] = _responses_with_errors(operation, route, rights)
+    if rights:
         operation["security"] = [{name: []} for name in SECURITY_SCHEMES] + ([] if settings.keyed else [{}])
-    if access == Access.READ:
+    if rights == [Right.READ]:
         operation["description"] += "\n\nA read key is enough."
     if route.body_field:  # FastAPI drops every null from the document, even from examples
         content = operation["requestBody"]["content"]["application/json"]
         content["examples"] = route.body_field.field_info.openapi_examples or {}
 
 
-def _responses_with_errors(operation: JsonObject, route: RouteContext, access: Access) -> JsonObject:
+def _responses_with_errors(operation: JsonObject, route: RouteContext, rights: list[str]) -> JsonObject:
     path, has_body = str(route.path), "requestBody" in operation
     applies = {
         "400": path not in PROBES,
-        "401": access > Access.NONE,
-        "403": access > Access.NONE,
+        "401": rights,
+        "403": rights,
         "404": "{" in path,
         "408": has_body,
         "413": has_body,
         "422": True,
         "503": path not in ("/healthz", "/metrics"),
-        "504": access == Access.FULL and route.methods != {"GET"},
+        "504": Right.MANAGE in rights and route.methods != {"GET"},
     }
     responses: JsonObject = {
         status: {"description": text} for status, text in ERROR_DESCRIPTIONS.items() if applies[status]

@@ -1,6 +1,6 @@
 """Finds the query parameters and body fields that a route does not take, and suggests the nearest right name.
 
-The right names are those of the OpenAPI document, so a route may declare them in any way.
+The right names are those of the OpenAPI document.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping

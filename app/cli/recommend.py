@@ -4,14 +4,17 @@ import json
 import math
 import sys
 from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
 
 from app.cli.common import open_existing_store, print_escaped
 from app.errors import SpectrecError
-from app.filters import parse_boost, parse_cap, parse_filter
-from app.serving.options import ListOptions, Order
+from app.fields import reword
+from app.serving.options import REPEATABLE, ListOptions, RankingOptions
 from app.values import DEFAULT_EVENT_TYPE, BadValue, parse_event_type, parse_id
 
 if TYPE_CHECKING:
@@ -38,64 +41,7 @@ def recommend(
         str, typer.Option(metavar="NAME", help="The type of those events.")
     ] = DEFAULT_EVENT_TYPE,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as the API gives it.")] = False,
-    limit: Annotated[int, typer.Option(min=1, metavar="N", help="How many items to list.")] = 10,
-    offset: Annotated[int, typer.Option(min=0, metavar="N", help="How many top items to skip.")] = 0,
-    category: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="List only this category. Repeat to allow several."),
-    ] = None,
-    exclude: Annotated[
-        list[str] | None, typer.Option(metavar="ITEM", help="Leave this item out. May be repeated.")
-    ] = None,
-    filters: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--filter", metavar="RULE", help="List only items that pass, as in 'price<20'. Repeatable."
-        ),
-    ] = None,
-    boost: Annotated[
-        list[str] | None,
-        typer.Option(metavar="RULE", help="Multiply some scores, as in brand=acme:1.5. Repeatable."),
-    ] = None,
-    max_per: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME:N", help="List at most N items that share a value, as in brand:2. Repeatable."
-        ),
-    ] = None,
-    include_attributes: Annotated[
-        bool, typer.Option("--include-attributes", help="Show each item's attributes.")
-    ] = False,
-    include_sold_out: Annotated[
-        bool, typer.Option("--include-sold-out", help="Also list items whose in_stock is false.")
-    ] = False,
-    include_rated: Annotated[
-        bool, typer.Option("--include-rated", help="Also list items that the user has rated.")
-    ] = False,
-    include_seen: Annotated[
-        bool, typer.Option("--include-seen", help="Also list items that the user has events for.")
-    ] = False,
-    exclude_type: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME", help="Leave out items with an event of this type or meaning. Repeatable."
-        ),
-    ] = None,
-    order: Annotated[
-        Order,
-        typer.Option(help="blend: items likely to be chosen and liked. rating: by predicted rating alone."),
-    ] = "blend",
-    diversity: Annotated[
-        float,
-        typer.Option(metavar="0..1", help="Higher values replace near-duplicates with more varied items."),
-    ] = 0.0,
-    explore: Annotated[
-        float,
-        typer.Option(metavar="0..1", help="The share of places kept for items that few people have met."),
-    ] = 0.0,
-    explain: Annotated[
-        bool, typer.Option("--explain", help="Show the ratings and events that led to each item.")
-    ] = False,
+    **given: Any,
 ) -> None:
     """Show a user's list, every user's, a basket's or the trending one, from the model that is served."""
     from app.serving.subjects import Subject, VisitorEvent
@@ -103,27 +49,7 @@ def recommend(
 
     if (user is not None or bool(basket)) + everyone + trending != 1:
         raise typer.BadParameter("Give either a user's id or --event (or both), or else --all or --trending.")
-    for flag, share in ("--diversity", diversity), ("--explore", explore):
-        if not 0 <= share <= 1:
-            raise typer.BadParameter(f"{flag} is {share}. Give a number from 0 to 1.")
-    options = ListOptions(
-        limit=limit,
-        offset=offset,
-        categories=category or (),
-        exclude=exclude or (),
-        include_rated=include_rated,
-        include_seen=include_seen,
-        exclude_types=_parse_each("--exclude-type", parse_event_type, exclude_type),
-        order=order,
-        diversity=diversity,
-        explore=explore,
-        explain=explain,
-        filters=_parse_each("--filter", parse_filter, filters),
-        boosts=_parse_each("--boost", parse_boost, boost),
-        caps=_parse_each("--max-per", parse_cap, max_per),
-        include_attributes=include_attributes,
-        include_sold_out=include_sold_out,
-    )
+    options = _list_options(given)
     (event_type,) = _parse_each("--event-type", parse_event_type, [event_type])
     item_ids = _parse_each("--event", lambda text: parse_id(text, "item id"), basket)
     with open_existing_store(load_settings()) as store:
@@ -142,6 +68,34 @@ def recommend(
         unknown = "these items" if user is None else repr(user)
         print(f"The model knows nothing of {unknown}, so the list is of popular items.", file=sys.stderr)
     _print_table(found, options)
+
+
+def _as_parameter(name: str, field: FieldInfo) -> Parameter:
+    """Offer a list option as a flag. Only its type is left to Typer, and the model checks the rest."""
+    kind, default = (list[str], []) if name in REPEATABLE else (field.annotation, field.default)
+    text = str(field.description).replace("`", "") + " May be repeated." * (name in REPEATABLE)
+    option = typer.Option(
+        _flag(name), metavar="TEXT" if name in REPEATABLE else None, help=text, show_default=bool(default)
+    )
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
+
+
+def _flag(name: object) -> str:
+    return f"--{name}".replace("_", "-")
+
+
+def _list_options(given: dict[str, Any]) -> ListOptions:
+    try:
+        return ListOptions(**given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise typer.BadParameter(f"{_flag(first['loc'][0])}: {reword(first)}.") from None
+
+
+recommend.__signature__ = Signature(  # type: ignore[attr-defined]
+    [each for each in signature(recommend).parameters.values() if each.kind != Parameter.VAR_KEYWORD]
+    + [_as_parameter(name, field) for name, field in RankingOptions.model_fields.items()]
+)
 
 
 def _parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) -> tuple[T, ...]:

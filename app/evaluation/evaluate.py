@@ -214,7 +214,7 @@ def _fixed_gains(service: OfflineService, known: LogTable, test: LogTable) -> Ga
     """Judge one list for each training user against all that they like in the test."""
     hits = hits_of(known, test.select(is_liked(test, service.snapshot)))
     popular = Popular(known.select(is_liked(known, service.snapshot)))
-    histories, options = dict(known.histories()), ListOptions(LIST_LENGTH)
+    histories, options = dict(known.histories()), ListOptions(limit=LIST_LENGTH)
     of_popular = ndcg_by_user(lambda user: popular.list_for(histories[user], options), hits)
     return Gains(ndcg_by_user(service.top, hits), {"popularity": of_popular}, np.arange(len(hits)))
 

@@ -58,7 +58,7 @@ class OfflineService:
 
     def top(self, user_id: str, order: Order = "blend") -> list[str]:
         """Return the list of a user of `known`."""
-        return self._list(self._profile(user_id), ListOptions(LIST_LENGTH, order=order))
+        return self._list(self._profile(user_id), ListOptions(limit=LIST_LENGTH, order=order))
 
     def list_for(self, history: History, options: ListOptions) -> list[str]:
         """Return the list of a user who has this history by now."""

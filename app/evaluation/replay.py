@@ -62,7 +62,7 @@ def replay(
         makers: the first set, which has seen nothing from the first question on.
     """
     gains: dict[str, Floats] = {name: np.zeros(len(questions)) for name in makers}
-    options = ListOptions(LIST_LENGTH)
+    options = ListOptions(limit=LIST_LENGTH)
     for place, entry in enumerate(questions):
         time, wanted = table.times[entry], [table.item_ids[table.cols[entry]]]
         if place and not place % math.ceil(len(questions) / fits):

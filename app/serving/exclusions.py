@@ -23,7 +23,7 @@ def subject_items(query: Query, meanings: Meanings) -> Indices:
     own = NO_ITEMS if has_candidates else history_positions(catalogue, profile)
     if options.include_rated and not has_candidates:
         own = own[np.isnan(profile.ratings)]
-    if not (options.include_seen or options.include_rated or options.exclude_types or has_candidates):
+    if not (options.include_seen or options.include_rated or options.exclude_type or has_candidates):
         return own[own >= 0]
 
     seen, barred = [NO_ITEMS], [NO_ITEMS]
@@ -31,7 +31,7 @@ def subject_items(query: Query, meanings: Meanings) -> Indices:
         if entries := member.entries:
             positions, names = entry_positions(catalogue, entries), entries.type_names
             is_named = [
-                name in options.exclude_types or meanings.of(name) in options.exclude_types for name in names
+                name in options.exclude_type or meanings.of(name) in options.exclude_type for name in names
             ]
             # A search's results must all come back, so with candidates only the request's own cart counts.
             is_current = (entries.times > now() - CART_LIFE) & (not has_candidates)

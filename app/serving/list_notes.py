@@ -36,7 +36,7 @@ def idle_boosts(
     ):
         if not query.catalogue.table.index.has(condition.name):
             continue  # which `missing_names` says
-        others = options._replace(boosts=[*options.boosts[:place], *options.boosts[place + 1 :]])
+        others = options.replace(boost=[*options.boost[:place], *options.boost[place + 1 :]])
         if not (matching := np.count_nonzero(mask & allowed)):
             cause = "none of the items that this list may hold matches it. Check its value, and the filters"
         elif matching == np.count_nonzero(allowed):

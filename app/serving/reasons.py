@@ -60,8 +60,8 @@ def find_reasons(
 def _plainly_scored(recommender: Recommender, query: Query, items: Indices) -> tuple[Query, Floats]:
     """Return a query for just these items, and their scores. Those of a varied list only reflect places."""
     ids = [query.catalogue.table.ids[slot] for slot in query.catalogue.slots(items)]
-    options = query.options._replace(
-        candidates=ids, offset=0, limit=len(ids), diversity=0, explore=0, caps=()
+    options = query.options.replace(
+        candidates=ids, offset=0, limit=len(ids), diversity=0, explore=0, max_per=[]
     )
     ranked, rows = recommender.rank(plain := query._replace(options=options))
     scores = dict(zip(ranked.tolist(), rows[:, 0], strict=True))
@@ -110,16 +110,16 @@ def _raises(
     members = [
         without_item(recommender.model, catalogue, each, position) for each in profile.members or [profile]
     ]
-    trial = options._replace(offset=0, limit=options.offset + len(items) + SPARE_PLACES)
+    trial = options.replace(offset=0, limit=options.offset + len(items) + SPARE_PLACES)
     if position in recommender.select(query).subject_items:  # or it would push the others down by coming back
-        trial = trial._replace(exclude=[*options.exclude, catalogue.table.ids[catalogue.slot(position)]])
+        trial = trial.replace(exclude=[*options.exclude, catalogue.table.ids[catalogue.slot(position)]])
     others, rows = recommender.rank(query._replace(options=trial, profile=join_profiles(members)))
     without = {
         item: (place, score)
         for place, (item, score) in enumerate(zip(others.tolist(), rows[:, 0], strict=True))
     }
     # Where rules leave only items of one kind, a choice raises them all, and their places are mere chance.
-    is_narrowed = bool(options.categories or options.filters or options.candidates)
+    is_narrowed = bool(options.category or options.filters or options.candidates)
     is_raised = np.ones(len(items), np.bool_)
     for place, (item, score) in enumerate(zip(items.tolist(), scores, strict=True)):
         if item in without:

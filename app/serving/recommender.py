@@ -11,7 +11,7 @@ from app.serving import rules
 from app.serving.catalogue import NO_ITEMS
 from app.serving.list_notes import idle_boosts, missing_names
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions
+from app.serving.options import DEFAULT_OPTIONS, ListOptions
 from app.serving.profiles import TopItems, UserProfile
 from app.serving.query import Query, Scorer
 from app.serving.reasons import find_reasons
@@ -30,10 +30,9 @@ SPARE_ITEMS = 4  # cached beyond the page, to stand in for excluded items
 TAIL_STEP = 0.999  # the items after the candidates start this far below the last of them
 SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for those with similar text
 
-DEFAULT_OPTIONS = ListOptions()
 # A user's cached top items can serve these options. Any other, and so a new one, gets a ranking of its own.
 PAGE_OPTIONS = "limit", "offset", "exclude", "explain", "include_attributes", "strategy"
-_ranking_options = attrgetter(*(name for name in ListOptions._fields if name not in PAGE_OPTIONS))
+_ranking_options = attrgetter(*(name for name in ListOptions.model_fields if name not in PAGE_OPTIONS))
 
 
 class _CachedBest(NamedTuple):
@@ -162,7 +161,7 @@ class Recommender:
     def _unknown_entries(self, query: Query, unknown: list[str], known_on_page: int) -> list[Entry]:
         """Return the page's part of the candidates that the catalogue lacks, which follow all others."""
         options = query.options
-        from_top = query._replace(options=options._replace(offset=0, limit=options.offset + options.limit))
+        from_top = query._replace(options=options.replace(offset=0, limit=options.offset + options.limit))
         scores = self.rank(from_top)[1][:, 0]
         start = max(options.offset - len(scores), 0)
         lowest = np.array([scores.min(initial=0 if options.diversity else self._lowest_score(options))])

@@ -82,9 +82,9 @@ def unknown_candidates(query: Query) -> list[str]:
 
 
 def _filters(options: ListOptions) -> Sequence[Filter]:
-    if not options.categories:
+    if not options.category:
         return options.filters
-    return *options.filters, Filter(CATEGORY, "=", frozenset(options.categories))
+    return *options.filters, Filter(CATEGORY, "=", frozenset(options.category))
 
 
 def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, count: int) -> Indices:

@@ -247,6 +247,6 @@ def _is_quick(subject: Subject, options: ListOptions, catalogue_size: int) -> bo
     has_slow_option = options.explain or options.diversity or options.explore
     if is_long or ids > QUICK_IDS or has_slow_option or len(subject.user_ids) > 1:
         return False
-    has_rules = options.categories or options.filters or options.boosts or options.caps
+    has_rules = options.category or options.filters or options.boosts or options.caps
     may_read_every_item = has_rules or options.order != "blend" or subject.similar_to is not None
     return catalogue_size <= QUICK_CATALOGUE or not may_read_every_item

@@ -82,7 +82,7 @@ def find_list_fault(snapshot: Snapshot) -> str | None:
     for length in range(TRIAL_VISITORS):
         items = [snapshot.items.ids[item] for item in set(random.integers(len(snapshot.items), size=length))]
         history = History(0, items, [snapshot.liking.high] * len(items))
-        query = Query(catalogue, ListOptions(LIST_LENGTH), build_profile(model, catalogue, history))
+        query = Query(catalogue, ListOptions(limit=LIST_LENGTH), build_profile(model, catalogue, history))
         found, rows = recommender.rank(query)
         scores = rows[:, 0].astype(np.float64)
         is_full = len(found) >= min(LIST_LENGTH, len(snapshot.items) - len(items))

@@ -1,8 +1,8 @@
-"""The client for asyncio and Trio. `client.py` has the same methods, in the same order."""
+"""The client for asyncio and Trio. `client.py` is generated from it: run `make client` after a change."""
 
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import aclosing
-from typing import IO, Any, Self, TypeVar, Unpack
+from typing import Any, Self, TypeVar, Unpack
 
 import anyio
 import httpx
@@ -15,9 +15,9 @@ T = TypeVar("T")
 
 
 class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
-    """Calls a Spectrec service from async code. `Client` documents the arguments of each method.
+    """Calls a Spectrec service. Make one and keep it: it holds the connections, and can be shared.
 
-    Every method is awaited, except that `ratings`, `events` and `items` are for `async for`.
+    Ids are text or integers. A call that fails raises a `ClientError`, such as `NotFound` or `Invalid`.
     """
 
     _http_class = httpx.AsyncClient
@@ -35,7 +35,12 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
     async def rate(
         self, user_id: Id, item_id: Id, rating: float, timestamp: inputs.Time | None = None
     ) -> results.RatingsWritten:
-        """Store the rating that a user gave an item."""
+        """Store the rating that a user gave an item.
+
+        Args:
+            rating: a number on your own scale. Higher is better.
+            timestamp: when it was given; by default, now. A time without a zone is taken as UTC.
+        """
         return await self._send(routes.rate(user_id, item_id, rating, timestamp))
 
     async def write_ratings(
@@ -48,7 +53,13 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
     def ratings(
         self, *, user_id: Id | None = None, item_id: Id | None = None, page_size: int | None = None
     ) -> AsyncIterator[results.Rating]:
-        """Iterate over the stored ratings, fetching pages as they are needed."""
+        """Iterate over the stored ratings, fetching pages as they are needed.
+
+        Args:
+            user_id: only this user's.
+            item_id: only this item's.
+            page_size: how many to fetch in one request.
+        """
         return self._paginate(routes.ratings(user_id, item_id, page_size))
 
     async def delete_rating(self, user_id: Id, item_id: Id) -> None:
@@ -64,7 +75,14 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         timestamp: inputs.Time | None = None,
         event_id: Id | None = None,
     ) -> results.EventsWritten:
-        """Store an event: a user viewed, bought or played an item."""
+        """Store an event: a user viewed, bought or played an item.
+
+        Args:
+            type: such as `view` or `purchase`; `interaction` by default.
+            value: a quantity or an amount; 1 by default. A negative one is a return.
+            timestamp: when it happened; by default, now. With one, sending it again changes nothing.
+            event_id: your own id for it, by which a repeat is dropped. An undated event gets a random one.
+        """
         return await self._send(routes.track(user_id, item_id, type, value, timestamp, event_id))
 
     async def write_events(self, events: Iterable[inputs.NewEvent | results.Event]) -> results.EventsWritten:
@@ -79,7 +97,14 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         type: str | None = None,
         page_size: int | None = None,
     ) -> AsyncIterator[results.Event]:
-        """Iterate over the stored events, by user and then oldest first."""
+        """Iterate over the stored events, by user and then oldest first.
+
+        Args:
+            user_id: only this user's.
+            item_id: only this item's.
+            type: only those of this type.
+            page_size: how many to fetch in one request.
+        """
         return self._paginate(routes.events(user_id, item_id, type, page_size))
 
     async def delete_events(self, user_id: Id, *, item_id: Id | None = None, type: str | None = None) -> None:
@@ -119,7 +144,15 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         order: inputs.ItemOrder | None = None,
         page_size: int | None = None,
     ) -> AsyncIterator[results.Item]:
-        """Iterate over the catalogue, fetching pages as they are needed."""
+        """Iterate over the catalogue, fetching pages as they are needed.
+
+        Args:
+            q: only items that match these words.
+            category: only items in this category, or in any of several.
+            filter: only items that pass this filter, such as `price<20`, or all of several.
+            order: `id`, the default, or `relevance` for the best match of `q` first.
+            page_size: how many to fetch in one request.
+        """
         return self._paginate(
             routes.items(q=q, category=category, filter=filter, order=order, limit=page_size)
         )
@@ -139,7 +172,12 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
     async def import_ratings(
         self, file: File, **options: Unpack[inputs.RatingImportOptions]
     ) -> results.Imported:
-        """Upload a file of ratings, which is stored whole or not at all."""
+        """Upload a file of ratings, which is stored whole or not at all.
+
+        Args:
+            file: a path, or a file that is open in binary mode.
+            options: how to read it, where the service cannot tell from its content.
+        """
         return await self._import("ratings", file, options)
 
     async def import_events(
@@ -155,7 +193,13 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
     async def export_ratings(
         self, file: File, format: inputs.ExportFormat | None = None, *, user_id: Id | None = None
     ) -> None:
-        """Download all ratings, or one user's."""
+        """Download all ratings, or one user's.
+
+        Args:
+            file: a path, or a file that is open in binary mode. A path that ends in `.gz` is compressed.
+            format: by default `jsonl` if the path ends in `.jsonl`, `.ndjson` or `.json`, and else `csv`.
+            user_id: only this user's.
+        """
         await self._export("ratings", file, format, user_id)
 
     async def export_events(
@@ -165,7 +209,7 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         await self._export("events", file, format, user_id)
 
     async def export_items(self, file: File, format: inputs.ExportFormat | None = None) -> None:
-        """Download the catalogue. The arguments are those of `export_ratings`."""
+        """Download the catalogue, as `export_ratings` does. A read key gets no hidden items."""
         await self._export("items", file, format)
 
     async def predict(self, user_id: Id, item_id: Id) -> results.Prediction:
@@ -178,7 +222,12 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         return [each for call in calls for each in await self._send(call)]
 
     async def recommend(self, user_id: Id, **options: Unpack[inputs.ListOptions]) -> results.ItemList:
-        """Recommend items to a user, best first."""
+        """Recommend items to a user, best first.
+
+        Args:
+            user_id: an unknown user gets items that are popular and well liked.
+            options: `limit`, `category`, `events` and the others of `ListOptions`.
+        """
         return await self._send(routes.recommend(user_id, options))
 
     async def recommend_for_group(
@@ -187,7 +236,13 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         strategy: inputs.GroupStrategy = "average",
         **options: Unpack[inputs.ListOptions],
     ) -> results.ItemList:
-        """Recommend one list to several users."""
+        """Recommend one list to several users.
+
+        Args:
+            user_ids: the members of the group.
+            strategy: `average`, or `least_misery` to go by whoever likes an item least.
+            options: as for `recommend`.
+        """
         return await self._send(routes.recommend_for_group(user_ids, strategy, options))
 
     async def recommend_for_visitor(
@@ -195,11 +250,16 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         ratings: Mapping[str, float] | Mapping[int, float] | None = None,
         **options: Unpack[inputs.ListOptions],
     ) -> results.ItemList:
-        """Recommend items to someone who is not a stored user."""
+        """Recommend items to someone who is not a stored user.
+
+        Args:
+            ratings: the visitor's ratings by item id. They are not stored.
+            options: as for `recommend`. With `events`, the list is for a basket or the page being viewed.
+        """
         return await self._send(routes.recommend_for_visitor(ratings, options))
 
     async def trending(self, **options: Unpack[inputs.RankingOptions]) -> results.ItemList:
-        """List what is popular now."""
+        """List what is popular now, with `limit`, `category` and the other `options` that need no user."""
         return await self._send(routes.trending(options))
 
     async def similar_items(self, item_id: Id, **filters: Unpack[inputs.Filters]) -> results.SimilarItems:
@@ -223,7 +283,12 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         return await self.wait_for_fit(fit.id, timeout=timeout, progress=progress)
 
     async def start_fit(self, *, method: str | None = None, rank: int | None = None) -> results.Fit:
-        """Queue a fit and return at once."""
+        """Queue a fit and return at once.
+
+        Args:
+            method: the estimator; by default, the service's own setting.
+            rank: the number of latent factors; by default, the method chooses.
+        """
         return await self._send(routes.start_fit(method, rank))
 
     async def wait_for_fit(
@@ -233,7 +298,13 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         timeout: float | None = transport.FIT_TIMEOUT,
         progress: Callable[[results.Fit], object] | None = None,
     ) -> results.Fit:
-        """Return a fit once it has succeeded, or raise FitFailed or FitTimeout."""
+        """Return a fit once it has succeeded, or raise FitFailed or FitTimeout.
+
+        Args:
+            fit_id: the `id` of a fit from `start_fit` or `fits`.
+            timeout: the most seconds to wait, or None for no limit.
+            progress: called with the fit each time that it is fetched.
+        """
         poller = transport.FitPoller(timeout)
         while True:
             fit = await self.get_fit(fit_id)
@@ -294,7 +365,7 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
     async def _paginate(self, call: routes.Call[routes.Page[T]]) -> AsyncIterator[T]:
         while True:
             entries, cursor = await self._send(call)
-            for entry in entries:
+            for entry in entries:  # noqa: UP028, RUF100
                 yield entry
             if cursor is None:
                 return
@@ -340,16 +411,10 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
             await anyio.sleep(pause)
 
     async def _send_once(self, call: routes.Call[Any]) -> httpx.Response:
-        request = self._build_request(call, call.upload and _read_chunks(call.upload))
+        request = self._build_request(call, call.upload and transport.aread_chunks(call.upload))
         async with aclosing(await self._http.send(request, stream=True)) as response:
             if call.download and response.is_success:
-                async for chunk in response.aiter_bytes():
-                    await anyio.to_thread.run_sync(call.download.write, chunk)
+                await transport.asave_body(response, call.download)
             else:
                 await response.aread()
         return response
-
-
-async def _read_chunks(file: IO[bytes]) -> AsyncIterator[bytes]:
-    while chunk := await anyio.to_thread.run_sync(file.read, transport.UPLOAD_CHUNK_BYTES):
-        yield chunk

@@ -1,9 +1,9 @@
-"""The client that waits for each answer. `async_client.py` has the same methods, in the same order."""
+"""The sync client. Generated from `async_client.py` by `make client`."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
-from typing import IO, Any, Self, TypeVar, Unpack
+from typing import Any, Self, TypeVar, Unpack
 
 import httpx
 
@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 class Client(transport.BaseClient[httpx.Client]):
-    """Calls a Spectrec service. Make one and keep it: it holds the connections, and threads can share it.
+    """Calls a Spectrec service. Make one and keep it: it holds the connections, and can be shared.
 
     Ids are text or integers. A call that fails raises a `ClientError`, such as `NotFound` or `Invalid`.
     """
@@ -45,7 +45,8 @@ class Client(transport.BaseClient[httpx.Client]):
 
     def write_ratings(self, ratings: Iterable[inputs.NewRating | results.Rating]) -> results.RatingsWritten:
         """Store any number of `ratings`, in order. Each batch of them is stored whole or not at all."""
-        return results.RatingsWritten.model_validate(self._write("ratings", ratings, "accepted", "outdated"))
+        totals = self._write("ratings", ratings, "accepted", "outdated")
+        return results.RatingsWritten.model_validate(totals)
 
     def ratings(
         self, *, user_id: Id | None = None, item_id: Id | None = None, page_size: int | None = None
@@ -211,7 +212,8 @@ class Client(transport.BaseClient[httpx.Client]):
 
     def predict_pairs(self, pairs: Iterable[tuple[Id, Id]]) -> list[results.Prediction]:
         """Predict ratings for any number of (user id, item id) `pairs`, in their order."""
-        return [each for call in routes.predict_pairs(pairs, self._batch_size) for each in self._send(call)]
+        calls = routes.predict_pairs(pairs, self._batch_size)
+        return [each for call in calls for each in self._send(call)]
 
     def recommend(self, user_id: Id, **options: Unpack[inputs.ListOptions]) -> results.ItemList:
         """Recommend items to a user, best first.
@@ -357,7 +359,8 @@ class Client(transport.BaseClient[httpx.Client]):
     def _paginate(self, call: routes.Call[routes.Page[T]]) -> Iterator[T]:
         while True:
             entries, cursor = self._send(call)
-            yield from entries
+            for entry in entries:  # noqa: UP028, RUF100
+                yield entry
             if cursor is None:
                 return
             call = call.at_cursor(cursor)
@@ -402,15 +405,10 @@ class Client(transport.BaseClient[httpx.Client]):
             time.sleep(pause)
 
     def _send_once(self, call: routes.Call[Any]) -> httpx.Response:
-        request = self._build_request(call, call.upload and _read_chunks(call.upload))
+        request = self._build_request(call, call.upload and transport.read_chunks(call.upload))
         with closing(self._http.send(request, stream=True)) as response:
             if call.download and response.is_success:
-                call.download.writelines(response.iter_bytes())
+                transport.save_body(response, call.download)
             else:
                 response.read()
         return response
-
-
-def _read_chunks(file: IO[bytes]) -> Iterator[bytes]:
-    while chunk := file.read(transport.UPLOAD_CHUNK_BYTES):
-        yield chunk

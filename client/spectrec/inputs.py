@@ -5,6 +5,9 @@ from datetime import datetime
 from os import PathLike
 from typing import IO, Literal, NotRequired, TypedDict
 
+from spectrec.options import Filters as Filters
+from spectrec.options import RankingOptions as RankingOptions
+
 Id = str | int
 Time = datetime | str | float
 File = str | PathLike[str] | IO[bytes]
@@ -48,49 +51,11 @@ class NewItem(ItemFields):
     item_id: Id
 
 
-class Filters(TypedDict, total=False):
-    limit: int
-    """The most entries to return; 10 by default."""
-    category: str | Iterable[str]
-    """Only items in this category, or in any of several."""
-    exclude: Id | Iterable[Id]
-    """Items to leave out."""
-    filter: str | Iterable[str]
-    """Conditions on attributes that must all hold, such as `price<20` or `brand=acme|zeta`."""
-    boost: str | Iterable[str]
-    """A filter, a colon and a factor for the score, such as `brand=acme:1.5`."""
-    max_per: str | Iterable[str]
-    """The most items that may share a value, over all pages, such as `brand:2`."""
-    include_attributes: bool
-    """Fill in each entry's `attributes`."""
-    include_sold_out: bool
-    """Also offer items whose `in_stock` is false."""
-
-
-class RankingOptions(Filters, total=False):
-    offset: int
-    """How many entries of the ranking to skip."""
-    order: Literal["blend", "rating"]
-    """`blend`, the default, ranks what is likely to be picked and liked; `rating` by predicted rating."""
-    diversity: float
-    """From 0 to 1. Higher values replace near-duplicates with more varied items."""
-    explore: float
-    """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
-
-
 class ListOptions(RankingOptions, total=False):
     events: Iterable[UnstoredEvent | Id]
     """A basket or the page being viewed, oldest first: events, or just item ids. Nothing is stored."""
     candidates: Iterable[Id]
     """Rank these items. Each that passes the rules comes back, even if it is seen or unknown."""
-    include_rated: bool
-    """Also offer what the user has rated."""
-    include_seen: bool
-    """Also offer what the user has events for, by how likely they are to return to it."""
-    exclude_type: str | Iterable[str]
-    """Leave out items with an event of this type or meaning, or of any of several."""
-    explain: bool
-    """Add `because` to each entry. It needs the full key."""
 
 
 class ImportOptions(TypedDict, total=False):

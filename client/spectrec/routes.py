@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import IO, Any, Generic, Self, TypeVar
+from typing import IO, Any, Generic, Self, TypeGuard, TypeVar
 from urllib.parse import quote
 
 import httpx
@@ -25,7 +25,6 @@ Page = tuple[list[T], str | None]
 
 BATCH_BYTES = 8 * 2**20  # half of the service's default limit
 _LONGEST_QUERY = 1_000  # bytes before percent-encoding; proxies refuse URLs of a few thousand
-_REPEATABLE = ("category", "filter", "boost", "max_per", "exclude", "exclude_type", "candidates")
 
 
 @dataclass(frozen=True)
@@ -270,6 +269,8 @@ def _get(path: str, parse: Parser[T], /, **query: object) -> Call[T]:
 
 def _post_list(options: Options, **audience: object) -> Call[results.ItemList]:
     body = audience | _given(options)
+    if "candidates" in body:
+        body["candidates"] = _as_list(body["candidates"])
     if "events" in body:
         body["events"] = _as_events(body["events"])
     return Call("POST", "/v1/recommendations", _one(results.ItemList), json=_encode(body), read_only=True)
@@ -277,8 +278,7 @@ def _post_list(options: Options, **audience: object) -> Call[results.ItemList]:
 
 def _as_events(given: object) -> list[object]:
     """Make a list of events from one or several, each of which may be just an item id."""
-    events = [given] if isinstance(given, Mapping | BaseModel) else _as_list(given)
-    return [each if isinstance(each, Mapping | BaseModel) else {"item_id": each} for each in events]
+    return [each if isinstance(each, Mapping | BaseModel) else {"item_id": each} for each in _as_list(given)]
 
 
 def _segment(id: Id) -> str:
@@ -291,16 +291,20 @@ def _segment(id: Id) -> str:
 
 
 def _given(options: Options) -> dict[str, Any]:
-    """Drop the options that are None, and make lists of the repeatable ones."""
+    """Drop the options that are None, and make lists of those that hold several values."""
     return {
-        name: _as_list(value) if name in _REPEATABLE else value
+        name: list(value) if _is_several(value) else value
         for name, value in options.items()
         if value is not None
     }
 
 
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+def _is_several(value: object) -> TypeGuard[Iterable[Any]]:
+    return isinstance(value, Iterable) and not isinstance(value, str | dict | BaseModel)
+
+
+def _as_list(value: object) -> list[Any]:
+    return list(value) if _is_several(value) else [value]
 
 
 def _batches(entries: Iterable[object], batch_size: int) -> Iterator[tuple[bytes, int]]:

@@ -12,6 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, Generic, TypeVar
 
+import anyio
 import httpx
 
 from spectrec.errors import ClientError, FitFailed, FitTimeout, Unreachable, error_for, retry_after
@@ -158,6 +159,25 @@ def report_stored(count: int) -> Iterator[None]:
         if count:
             error.add_note(f"The first {count:,} entries were stored; places count from after them.")
         raise
+
+
+def read_chunks(file: IO[bytes]) -> Iterator[bytes]:
+    while chunk := file.read(UPLOAD_CHUNK_BYTES):
+        yield chunk
+
+
+async def aread_chunks(file: IO[bytes]) -> AsyncIterator[bytes]:
+    while chunk := await anyio.to_thread.run_sync(file.read, UPLOAD_CHUNK_BYTES):
+        yield chunk
+
+
+def save_body(response: httpx.Response, file: IO[bytes]) -> None:
+    file.writelines(response.iter_bytes())
+
+
+async def asave_body(response: httpx.Response, file: IO[bytes]) -> None:
+    async for chunk in response.aiter_bytes():
+        await anyio.to_thread.run_sync(file.write, chunk)
 
 
 def open_upload(file: File) -> AbstractContextManager[IO[bytes]]:

@@ -4,7 +4,7 @@ import httpx
 import pytest
 from fastapi.routing import iter_route_contexts
 
-from app.api.access import Access, required_access
+from app.api.access import needed_rights
 from app.api.routing import ApiRoute
 from tests.api.caller import calling, ids, problem
 from tests.api.surface import operations
@@ -42,7 +42,7 @@ def answers(api, headers):
 
 def test_every_route_declares_its_access_or_is_known_to_hold_no_data(keyed):
     routes = iter_route_contexts(keyed.app.routes)
-    public = {route.path for route in routes if required_access(route) == Access.NONE}
+    public = {route.path for route in routes if not needed_rights(route)}
     assert public == {"/", "/docs", "/static/{path:path}", "/openapi.json", "/healthz", "/readyz"}
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from fastapi.routing import iter_route_contexts
 
-from app.api.access import Access, required_access
+from app.api.access import needed_rights
 from tests.api.caller import calling
 from tests.api.surface import facts, operations, released
 from tests.tastes import noise
@@ -107,10 +107,10 @@ def test_the_limits_in_the_document_are_those_in_force(fitted_url):
 def test_the_reference_page_has_every_route_with_the_key_that_it_needs(fitted):
     listed = dict(re.findall(r"^\| `([A-Z]+ /\S+)` \|.*\| (\w+) \|$", PAGE, re.MULTILINE))
     routes = [route for route in iter_route_contexts(fitted.app.routes) if route.include_in_schema]
-    needed = {
-        f"{method} {route.path}": required_access(route) for route in routes for method in route.methods
-    }
-    assert {route: Access[key.upper()] for route, key in listed.items()} == needed
+    needed = {f"{method} {route.path}": needed_rights(route) for route in routes for method in route.methods}
+    assert {
+        route: {"none": [], "read": ["read"], "full": ["manage"]}[key] for route, key in listed.items()
+    } == needed
 
 
 def test_the_reference_page_names_every_field_and_metric(furnished, document):

@@ -42,9 +42,17 @@ def stored(server):
         {"content": gzip.compress(CLEAN.encode()), "headers": {"Content-Encoding": "gzip"}},
         {"content": [CLEAN.encode()]},
         {"files": {"file": ("wrong.json", CLEAN.encode(), "image/png")}},
+        {"files": {"file": (None, CLEAN.encode())}},
         {"files": {"file": workbook(Sheet=[line.split(",") for line in CLEAN.split()])}},
     ],
-    ids=["as curl sends a body", "gzipped", "in chunks", "in a form", "a workbook in a form"],
+    ids=[
+        "as curl sends a body",
+        "gzipped",
+        "in chunks",
+        "in a form",
+        "as a form's text",
+        "a workbook in a form",
+    ],
 )
 def test_a_file_is_taken_however_it_is_sent(server, upload):
     answer = server.http.post(IMPORT, **upload).json()
@@ -93,11 +101,11 @@ def test_options_may_stand_in_the_query_or_in_the_form(server):
     ("upload", "cause"),
     [
         ({"content": b""}, "empty"),
-        ({"files": {"data": CLEAN.encode()}}, "0 fields named file"),
-        ({"files": [("file", CLEAN.encode())] * 2}, "2 fields named file"),
-        ({"content": FORM_START + CLEAN.encode(), "headers": FORM}, "cut off"),
+        ({"files": {"data": CLEAN.encode()}}, "0 whole fields named file"),
+        ({"files": [("file", CLEAN.encode())] * 2}, "2 whole fields named file"),
+        ({"content": FORM_START + CLEAN.encode(), "headers": FORM}, "0 whole fields named file"),
         ({"content": b"--edge\r\nno header\r\n", "headers": FORM}, "cannot be parsed"),
-        ({"content": CLEAN, "headers": {"Content-Type": "multipart/form-data"}}, "no boundary"),
+        ({"content": CLEAN, "headers": {"Content-Type": "multipart/form-data"}}, "Missing boundary"),
     ],
 )
 def test_a_broken_upload_is_refused_with_the_cause(server, upload, cause):

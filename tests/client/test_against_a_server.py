@@ -187,7 +187,7 @@ def test_results_and_options_have_the_fields_that_the_service_documents(server):
     assert inputs.ItemImportOptions.__optional_keys__ == parameters("/v1/import/items", "post")
     in_body_only = {"candidates", "events"}
     assert inputs.ListOptions.__optional_keys__ == parameters("/v1/recommendations", "post") | in_body_only
-    assert inputs.RankingOptions.__optional_keys__ < parameters("/v1/trending", "get")
+    assert inputs.RankingOptions.__optional_keys__ == parameters("/v1/trending", "get")
 
 
 def test_errors_carry_the_services_explanation(server, client, connect):

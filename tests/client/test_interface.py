@@ -1,7 +1,6 @@
 """The client as an application's editor, mocks and imports meet it."""
 
 import importlib
-import inspect
 import tomllib
 from unittest.mock import create_autospec
 
@@ -10,18 +9,14 @@ import pytest
 
 import app.client
 import spectrec
+from client.generate import generated_files
 from spectrec import AsyncClient, Client, results
 from tests.docs.markdown import ROOT
 
-METHODS = [name for name in dir(Client) if not name.startswith("_") and name != "close"]
 
-
-def test_both_clients_have_the_same_methods_and_arguments():
-    assert {name for name in dir(AsyncClient) if not name.startswith("_")} == {*METHODS, "aclose"}
-    for name in METHODS:
-        plain, awaited = getattr(Client, name), getattr(AsyncClient, name)
-        assert inspect.signature(plain).parameters == inspect.signature(awaited).parameters, name
-        assert inspect.iscoroutinefunction(awaited) == (name not in ("ratings", "events", "items")), name
+def test_the_generated_files_are_up_to_date():
+    for path, code in generated_files().items():
+        assert path.read_text() == code, "run make client"
 
 
 def test_a_mock_of_the_client_checks_its_calls():

@@ -109,7 +109,7 @@ def test_an_undated_log_sent_in_sorted_batches_gives_lists_as_good_as_one_shuffl
 def test_a_monthly_purchase_is_near_the_top_with_include_seen_and_absent_without(shop):
     assert "garden-60" in shop.top("regular", limit=3, include_seen=True)
     assert "garden-60" not in shop.top("regular", limit=1000)
-    assert "garden-60" not in shop.top("regular", limit=1000, include_seen=True, exclude_types=["purchase"])
+    assert "garden-60" not in shop.top("regular", limit=1000, include_seen=True, exclude_type=["purchase"])
 
 
 @pytest.mark.parametrize(
@@ -124,5 +124,5 @@ def test_a_monthly_purchase_is_near_the_top_with_include_seen_and_absent_without
 def test_other_repeats_make_no_habit(shop, name, times):
     events = [VisitorEvent(*event[1:]) for event in ONE_OFFS]
     events += [VisitorEvent("garden-60", name, 1, time) for time in times]
-    found = shop.for_visitor([], ListOptions(3, include_seen=True), events)
+    found = shop.for_visitor([], ListOptions(limit=3, include_seen=True), events)
     assert "garden-60" not in ids_of(found)

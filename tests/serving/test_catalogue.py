@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.errors import Unavailable
-from app.filters import parse_filter
 from app.records import ItemUpdate
 from app.serving.catalogue import Catalogue
 from app.serving.live_data import LiveData
@@ -45,18 +44,18 @@ def test_a_hidden_or_deleted_item_leaves_every_list_and_the_next_moves_up(stored
 
 def test_filters_and_titles_follow_a_change(stored_films):
     stored_films.describe("horror-00", categories=("x", "y"))
-    assert [stored_films.top("new", categories=[name]) for name in "xyz"] == [
+    assert [stored_films.top("new", category=[name]) for name in "xyz"] == [
         ["horror-00"],
         ["horror-00"],
         [],
     ]
     stored_films.describe("horror-00", categories=("y", "z"), title="Alien")
-    assert [stored_films.top("new", categories=[name]) for name in "xyz"] == [
+    assert [stored_films.top("new", category=[name]) for name in "xyz"] == [
         [],
         ["horror-00"],
         ["horror-00"],
     ]
-    (entry,) = stored_films.entries("new", categories=["y", "z"])
+    (entry,) = stored_films.entries("new", category=["y", "z"])
     assert (entry["title"], entry["categories"]) == ("Alien", ("y", "z"))
 
 
@@ -179,7 +178,7 @@ def test_items_that_come_and_go_leave_nothing_behind():
 
 def test_lists_on_other_threads_never_see_half_a_change(films):
     """Each write moves the low price to ten other items, and replaces one of them by a new item."""
-    options = ListOptions(limit=20, filters=[parse_filter("price<5")], include_attributes=True)
+    options = ListOptions(limit=20, filter=["price<5"], include_attributes=True)
     done = threading.Event()
 
     def write(step):

@@ -26,7 +26,7 @@ def explained(shop, **options):
 @pytest.mark.parametrize("genre", ["horror", "western"])
 @pytest.mark.parametrize("order", ["blend", "rating"])
 def test_the_first_reason_is_a_liked_item_of_the_same_genre(shelf, genre, order):
-    for entry in explained(shelf, categories=[genre], order=order):
+    for entry in explained(shelf, category=[genre], order=order):
         assert genres_of([entry["because"][0]["item_id"]]) == {genre}
 
 

@@ -36,7 +36,7 @@ def test_a_snapshot_without_a_ranker_gives_the_plain_blend(shelf, user, limit):
     )
     service.serve(replace(shelf.snapshot, ranker=None), 1)
     best = np.argsort(-scores)[:limit]
-    entries = service.recommend(user, ListOptions(limit))["items"]
+    entries = service.recommend(user, ListOptions(limit=limit))["items"]
     assert [entry["item_id"] for entry in entries] == [shelf.snapshot.items.ids[item] for item in best]
     assert [entry["score"] for entry in entries] == pytest.approx(scores[best], rel=1e-4)
 
@@ -60,16 +60,16 @@ warm_up()
 warm = versions()
 service = Service(Store.open(sys.argv[1]))
 service.serve(decode(sys.stdin.buffer.read()), 1)
-options = ListOptions(100, categories=["horror"], exclude=["horror-00"], diversity=0.5, explain=True)
+options = ListOptions(limit=100, category=["horror"], exclude=["horror-00"], diversity=0.5, explain=True)
 for user in "horror-fan-00", "stranger":
     service.predict(user, "horror-00")
     service.recommend(user, options)
 service.similar_users("horror-fan-00")
-service.make_list(Subject(["horror-fan-00", "comedy-fan-00"]), options._replace(strategy="least_misery"))
+service.make_list(Subject(["horror-fan-00", "comedy-fan-00"]), options.replace(strategy="least_misery"))
 service.make_list(Subject(similar_to="horror-00"), ListOptions())
-service.make_list(Subject(ratings=[("horror-01", 5)]), options._replace(order="rating", include_rated=True))
+service.make_list(Subject(ratings=[("horror-01", 5)]), options.replace(order="rating", include_rated=True))
 events = [VisitorEvent("horror-02"), VisitorEvent("comedy-02", "dislike"), VisitorEvent("new", "view", 2.0)]
-service.make_list(Subject(["horror-fan-00"], events=events), options._replace(include_seen=True))
+service.make_list(Subject(["horror-fan-00"], events=events), options.replace(include_seen=True))
 service.make_list(Subject(events=events), ListOptions())
 service.make_list(Subject(trending=True), options)
 print(sorted(versions() - warm))

@@ -84,7 +84,7 @@ def test_under_any_options_pages_are_slices_of_one_full_falling_list(films):
     for _ in range(150):
         user = random.choice([FAN, "stranger"])
         options = {
-            "categories": some([*GENRES, "opera"], 2),
+            "category": some([*GENRES, "opera"], 2),
             "exclude": some([*names, "nothing"], 5),
             "candidates": some([*names, "nothing", "horror-03"], 60) if random.random() < 0.3 else None,
             "include_rated": random.random() < 0.3,
@@ -100,10 +100,10 @@ def test_under_any_options_pages_are_slices_of_one_full_falling_list(films):
             item.item_id
             for item in offered
             if item.item_id not in {*rated, *options["exclude"]}
-            and (not options["categories"] or item.categories[0] in options["categories"])
+            and (not options["category"] or item.categories[0] in options["category"])
             and (options["candidates"] is None or item.item_id in options["candidates"])
         }
-        if not options["categories"]:
+        if not options["category"]:
             expected |= {"nothing"} & {*(options["candidates"] or ())} - {*options["exclude"]}
         whole = films.entries(user, limit=1000, **options)
         assert sorted(entry["item_id"] for entry in whole) == sorted(expected)
@@ -113,7 +113,7 @@ def test_under_any_options_pages_are_slices_of_one_full_falling_list(films):
 
 
 def test_an_offset_past_any_catalogue_gives_an_empty_list(shelf):
-    assert shelf.top(FAN, offset=10**30) == shelf.top(FAN, offset=10**30, diversity=1) == []
+    assert shelf.top(FAN, offset=10**9) == shelf.top(FAN, offset=10**9, diversity=1) == []
 
 
 def test_exclusions_leave_the_list_full_and_the_next_call_alone(shelf):

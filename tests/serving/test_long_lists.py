@@ -17,7 +17,7 @@ EXPLAINED = ListOptions(explain=True, include_rated=True)
 
 @pytest.mark.parametrize("change", ["a new item", "a deletion"])
 def test_other_lists_go_on_during_a_large_groups(films, monkeypatch, change):
-    first = ids_of(films.for_group(EVERYONE, "average", EXPLAINED._replace(explain=False)))[0]
+    first = ids_of(films.for_group(EVERYONE, "average", EXPLAINED.replace(explain=False)))[0]
     has_begun, is_overtaken, evidence = threading.Event(), threading.Event(), blend.Evidence
 
     def slowly(*arguments):

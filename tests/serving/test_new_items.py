@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pytest
 
-from app.filters import parse_boost, parse_cap, parse_filter
 from app.records import ItemUpdate
 from app.serving import text_matches
 from app.serving.options import ListOptions
@@ -134,14 +133,14 @@ def test_explore_follows_the_rules(films):
         listed = films.top(FAN, explore=0.5, limit=6, **options)
         return [each.split("-")[0] for each in listed[1::2] if "new" in each]
 
-    assert explored(filters=[parse_filter("brand!=acme")]) == ["comedy"] * 3
-    assert explored(boosts=[parse_boost("brand=acme:2")], diversity=0.3) == ["horror"] * 3
-    assert explored(caps=[parse_cap("brand:2")]) == ["horror", "horror", "comedy"]
+    assert explored(filter=["brand!=acme"]) == ["comedy"] * 3
+    assert explored(boost=["brand=acme:2"], diversity=0.3) == ["horror"] * 3
+    assert explored(max_per=["brand:2"]) == ["horror", "horror", "comedy"]
     assert explored(candidates=[*films.top(FAN, limit=5), "comedy-new-3"]) == ["comedy"]
     assert "horror-new-0" not in films.top(FAN, explore=1, exclude=["horror-new-0"])
 
 
-@pytest.mark.parametrize("options", [{}, {"diversity": 0.5}, {"caps": [parse_cap("category:9")]}])
+@pytest.mark.parametrize("options", [{}, {"diversity": 0.5}, {"max_per": ["category:9"]}])
 def test_pages_with_explore_are_parts_of_one_list(films, options):
     for genre in GENRES:
         add(films, genre, 6)

@@ -26,7 +26,7 @@ def upgraded(request, sqlite_url):
 
 
 def test_an_event_shapes_the_list_and_is_named_as_its_reason(upgraded):
-    service, options = upgraded.service, ListOptions(1000, explain=True)
+    service, options = upgraded.service, ListOptions(limit=1000, explain=True)
     item, *others = ids_of(upgraded.trending(options))
     assert sorted([item, *others]) == sorted(upgraded.top("stranger", limit=1000))
 

@@ -26,7 +26,7 @@ FAN = "horror-fan-00"
 USERS = FAN, "comedy-fan-01", "visitor", "guest"
 ITEMS = [f"{genre}-{number:02}" for genre in GENRES for number in range(6)] + ["new-a", "new-b", "new-c"]
 TYPES = "view", "view", "click", "purchase", "impression", "dislike", "cart", "remove_from_cart", "return"
-OPTIONS = ListOptions(), ListOptions(limit=30, include_seen=True, exclude_types=["purchase"], explain=True)
+OPTIONS = ListOptions(), ListOptions(limit=30, include_seen=True, exclude_type=["purchase"], explain=True)
 
 
 @pytest.fixture
@@ -199,6 +199,6 @@ def test_lists_without_waiting_are_the_same_or_none(films, monkeypatch):
 
     films.describe("horror-01", hidden=True)
     assert now_and_waited_for(options)[0] == [None] * 4
-    assert now_and_waited_for(options._replace(exclude=["x"] * 2000))[0] == [None] * 4
+    assert now_and_waited_for(options.replace(exclude=["x"] * 2000))[0] == [None] * 4
     at_once, waited_for = now_and_waited_for(options)
     assert at_once == waited_for

@@ -9,7 +9,6 @@ from math import prod
 
 import pytest
 
-from app.filters import parse_boost, parse_cap, parse_filter
 from app.records import EventBatch, ItemUpdate
 from app.serving import catalogue, item_table, recommender, text_matches
 from app.serving.options import ListOptions
@@ -139,7 +138,7 @@ def kinds_of_list(shop, chance, item_ids):
         made_by(service.recommend, "stranger"),
         made_by(service.recommend, FAN, **with_own),
         made_by(service.recommend, FAN, candidates=chance.sample(item_ids, 40)),
-        made_by(service.recommend, FAN, categories=["x", "y"]),
+        made_by(service.recommend, FAN, category=["x", "y"]),
         made_by(shop.for_visitor, [("comedy-00", 5), ("new-1", 4)]),
         made_by(partial(shop.for_visitor, events=basket), []),
         made_by(shop.for_group, [FAN, "comedy-fan-00"], "least_misery"),
@@ -157,9 +156,9 @@ def random_rules(chance, item_ids, boost_count):
 
 def as_options(filters, boosts, caps=(), exclude=()):
     return {
-        "filters": [parse_filter(text) for text in filters],
-        "boosts": [parse_boost(f"{text}:{factor}") for text, factor in boosts],
-        "caps": [parse_cap(f"{name}:{most}") for name, most in caps],
+        "filter": filters,
+        "boost": [f"{text}:{factor}" for text, factor in boosts],
+        "max_per": [f"{name}:{most}" for name, most in caps],
         "exclude": exclude,
     }
 
@@ -264,16 +263,16 @@ def test_a_cap_that_removes_nearly_everything_ranks_only_a_few_times(films, monk
     monkeypatch.setattr(
         recommender.Recommender, "_best", lambda *given: counts.append(given[-1]) or best(*given)
     )
-    assert films.top(FAN, caps=[parse_cap("brand:1")]) == [first, "rare"]
+    assert films.top(FAN, max_per=["brand:1"]) == [first, "rare"]
     assert counts == [30, 60]
 
 
 def test_a_boost_raises_a_negative_score(shelf):
     def scores(**options):
-        found = shelf.similar_items("horror-00", 100, categories=["comedy"], **options)
+        found = shelf.similar_items("horror-00", 100, category=["comedy"], **options)
         return {entry["item_id"]: entry["score"] for entry in found["items"]}
 
-    plain, boosted = scores(), scores(boosts=[parse_boost("category=comedy:2")])
+    plain, boosted = scores(), scores(boost=["category=comedy:2"])
     assert min(plain.values()) < 0
     assert all(boosted[item_id] > score for item_id, score in plain.items())
 
@@ -281,9 +280,9 @@ def test_a_boost_raises_a_negative_score(shelf):
 def test_a_name_that_no_item_has_gets_a_note_for_as_long_as_that_is_so(stored_films):
     def notes():
         options = ListOptions(
-            filters=[parse_filter("price<5"), parse_filter("price>1")],
-            boosts=[parse_boost("category=opera:2")],
-            caps=[parse_cap("brand:1")],
+            filter=["price<5", "price>1"],
+            boost=["category=opera:2"],
+            max_per=["brand:1"],
         )
         found = stored_films.service.recommend(FAN, options)["notes"]
         return [note.split('"')[1] for note in found if note.startswith("No item has")]
@@ -300,7 +299,7 @@ def test_a_name_that_no_item_has_gets_a_note_for_as_long_as_that_is_so(stored_fi
 def test_an_item_expires_on_time_though_its_filter_was_cached_before_it_came(films, monkeypatch):
     def offered(seconds):
         monkeypatch.setattr(time, "time", lambda: START + seconds)
-        return films.top(FAN, filters=[parse_filter("expires>now")])
+        return films.top(FAN, filter=["expires>now"])
 
     assert offered(0) == []
     films.describe("offer", attributes={"expires": iso(START + 10)})

@@ -33,7 +33,7 @@ def create(model, query):
 def test_a_new_scorer_is_one_new_file(films, tmp_path, monkeypatch):
     (tmp_path / "only_comedy.py").write_text(NEW_SCORER)
     monkeypatch.setattr(scorers, "__path__", [*scorers.__path__, str(tmp_path)])
-    comedies = films.top(FAN, categories=["comedy"])
+    comedies = films.top(FAN, category=["comedy"])
     films.service.serve(films.snapshot, 2)
     assert films.top(FAN) == comedies
 

@@ -24,8 +24,8 @@ def test_the_most_similar_items_are_the_rest_of_the_genre(shelf):
 def test_similar_items_take_filters(shelf):
     plain = ids_of(shelf.similar_items("western-03", 7))
     assert ids_of(shelf.similar_items("western-03", 5, exclude=plain[:2])) == plain[2:]
-    assert genres_of(ids_of(shelf.similar_items("western-03", categories=["comedy"]))) == {"comedy"}
-    assert ids_of(shelf.similar_items("western-03", categories=["opera"])) == []
+    assert genres_of(ids_of(shelf.similar_items("western-03", category=["comedy"]))) == {"comedy"}
+    assert ids_of(shelf.similar_items("western-03", category=["opera"])) == []
 
 
 def test_nothing_is_like_an_unrated_item_and_an_unknown_one_is_not_found(films):

@@ -32,7 +32,7 @@ def views(items):
 
 
 def scores(shop, items):
-    found = shop.for_visitor([], ListOptions(100), views(items))["items"]
+    found = shop.for_visitor([], ListOptions(limit=100), views(items))["items"]
     return {entry["item_id"]: entry["score"] for entry in found}
 
 

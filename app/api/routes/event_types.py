@@ -2,18 +2,18 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Path
+from fastapi import APIRouter, Path
 from pydantic import BeforeValidator
 
-from app.api import fields
-from app.api.access import require_full_key
+from app import fields
+from app.api.access import Right, needs
 from app.api.backend import BackendDep
-from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute, decode_segment
+from app.api.schemas import LenientSchema, StrictSchema, body_examples, example
 from app.event_types import Meaning
 from app.store.event_types import meanings_of
 
-router = APIRouter(tags=["Events"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
+router = APIRouter(tags=["Events"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 
 EXAMPLES = body_examples({"It is a purchase": {"meaning": "purchase"}})
 TypePath = Annotated[

@@ -2,21 +2,30 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import APIRouter, Query
 from pydantic import Field
 
-from app.api import fields
-from app.api.access import require_full_key
-from app.api.backend import BackendDep, backend_of
-from app.api.bodies import OrjsonResponse
-from app.api.fields import LenientSchema, StrictSchema, body_examples, example
+from app import fields
+from app.api.access import Right, needs
+from app.api.backend import BackendDep
+from app.api.responses import OrjsonResponse
 from app.api.routing import ApiRoute, UserIdPath
+from app.api.schemas import (
+    LenientSchema,
+    NextCursor,
+    PageQuery,
+    StrictSchema,
+    body_examples,
+    example,
+    one_or_many,
+    resolve_limit,
+)
 from app.errors import Fault, Invalid
 from app.records import EventBatch
 from app.store import TooManyTypes
 from app.values import DEFAULT_EVENT_TYPE, format_timestamp
 
-router = APIRouter(tags=["Events"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
+router = APIRouter(tags=["Events"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 
 WRITE_EXAMPLES = body_examples(
     {
@@ -52,7 +61,7 @@ class EventsWritten(LenientSchema):
     """The number of entries in the request."""
 
 
-class EventQuery(fields.PageQuery):
+class EventQuery(PageQuery):
     user_id: fields.UserId | None = None
     """Only this user's events."""
     item_id: fields.ItemId | None = None
@@ -86,7 +95,7 @@ class EventPage(LenientSchema):
     """Events in order of user id, then time, item id and type."""
 
     events: list[Event]
-    next_cursor: fields.NextCursor
+    next_cursor: NextCursor
 
 
 class Merge(StrictSchema):
@@ -98,8 +107,8 @@ class Merge(StrictSchema):
 
 @router.post("/v1/events", response_model=EventsWritten)
 async def write_events(
-    entries: Annotated[fields.Batch[NewEvent], fields.one_or_many(NewEvent), WRITE_EXAMPLES],
-    request: Request,
+    entries: Annotated[fields.Batch[NewEvent], one_or_many(NewEvent), WRITE_EXAMPLES],
+    backend: BackendDep,
 ) -> OrjsonResponse:
     """Store one event or a batch, all or nothing. The answer comes once they are on disk.
 
@@ -107,7 +116,6 @@ async def write_events(
     up, and a later request replaces the stored one. So an event that has a timestamp or an `event_id` is
     safe to send again.
     """
-    backend = backend_of(request)  # as a dependency, FastAPI would take longer over it
     batch = EventBatch(
         [entry.user_id for entry in entries],
         [entry.item_id for entry in entries],
@@ -133,7 +141,7 @@ async def list_events(query: Annotated[EventQuery, Query()], backend: BackendDep
         user_id=query.user_id,
         item_id=query.item_id,
         type=query.type,
-        limit=fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit),
+        limit=resolve_limit(query, backend.settings.max_limit),
         cursor=query.cursor,
     )
     events = [each._asdict() | {"timestamp": format_timestamp(each.timestamp)} for each in page.entries]

@@ -2,19 +2,18 @@
 
 from typing import Annotated, Self
 
-from fastapi import APIRouter, Depends, Path, Query, Response
+from fastapi import APIRouter, Path, Query, Response
 from pydantic import Field
 
-from app import store
-from app.api import fields
-from app.api.access import require_full_key
+from app import fields, store
+from app.api.access import Right, needs
 from app.api.backend import BackendDep
-from app.api.fields import LenientSchema, StrictSchema, body_examples, example
 from app.api.routing import ApiRoute
+from app.api.schemas import LenientSchema, StrictSchema, body_examples, example, resolve_limit
 from app.store.fits import Status
 from app.values import LARGEST_RANK, Method, format_timestamp
 
-router = APIRouter(tags=["Fits"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
+router = APIRouter(tags=["Fits"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 
 EXAMPLES = body_examples({"Let it choose": {}, "A method and rank": {"method": "factor", "rank": 5}})
 
@@ -29,8 +28,8 @@ class FitRequest(StrictSchema):
 
 
 class FitQuery(LenientSchema):
-    limit: fields.Limit = None
-    """The maximum number of fits to list; 100 if left out."""
+    limit: fields.Limit = 100
+    """The maximum number of fits to list."""
 
 
 class Verdict(LenientSchema):
@@ -101,7 +100,7 @@ async def start_fit(
 @router.get("/v1/fits")
 async def list_fits(query: Annotated[FitQuery, Query()], backend: BackendDep) -> Fits:
     """List recent fits, both requested and automatic."""
-    limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
+    limit = resolve_limit(query, backend.settings.max_limit)
     recent = await backend.run_read(backend.store.fits.recent, limit)
     return Fits(fits=[Fit.from_record(fit) for fit in recent])
 

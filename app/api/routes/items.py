@@ -2,17 +2,26 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import APIRouter, Query
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
-from app import values
-from app.api import fields
-from app.api.access import may_see_hidden, require_full_key, require_read_key
+from app import fields, values
+from app.api.access import CallerDep, Right, needs
 from app.api.backend import BackendDep
-from app.api.bodies import OrjsonResponse
-from app.api.fields import LenientSchema, StrictSchema, body_examples, example
+from app.api.responses import OrjsonResponse
 from app.api.routing import ApiRoute, ItemIdPath
+from app.api.schemas import (
+    LenientSchema,
+    NextCursor,
+    PageQuery,
+    StrictSchema,
+    body_examples,
+    example,
+    one_or_many,
+    resolve_limit,
+)
 from app.errors import Invalid
+from app.filters import parse_filter
 from app.records import AttributeValue, ItemUpdate
 from app.store.item_search import Order
 
@@ -113,12 +122,12 @@ class ItemsWritten(LenientSchema):
     """The number of entries in the request."""
 
 
-class ItemQuery(fields.PageQuery):
+class ItemQuery(PageQuery):
     q: Annotated[str, BeforeValidator(_check_search_text)] | None = Field(None, examples=["dune"])
     """Only items whose id or title contains all of these words, ignoring case and accents."""
     category: list[fields.Category] = Field([])
     """Only items in any of these categories."""
-    filters: fields.Filters = Field([], alias="filter", description=fields.FILTER_HELP)
+    filter: fields.Filters = Field([])
     order: Order = "id"
     """`relevance` needs `q`, and puts its best match first."""
 
@@ -138,12 +147,12 @@ class ItemPage(LenientSchema):
     """Items in the order asked for. Only a full key gets hidden ones."""
 
     items: list[Item]
-    next_cursor: fields.NextCursor
+    next_cursor: NextCursor
 
 
-@router.post("/v1/items", dependencies=[Depends(require_full_key)])
+@router.post("/v1/items", dependencies=[needs(Right.MANAGE)])
 async def write_items(
-    items: Annotated[fields.Batch[NewItem], fields.one_or_many(NewItem), WRITE_EXAMPLES], backend: BackendDep
+    items: Annotated[fields.Batch[NewItem], one_or_many(NewItem), WRITE_EXAMPLES], backend: BackendDep
 ) -> ItemsWritten:
     """Create or change one item or a batch, all or nothing. The very next list reflects the change."""
     updates = [item.to_update(item.item_id) for item in items]
@@ -152,38 +161,38 @@ async def write_items(
     return ItemsWritten(accepted=accepted)
 
 
-@router.get("/v1/items", response_model=ItemPage, dependencies=[Depends(require_read_key)])
+@router.get("/v1/items", response_model=ItemPage, dependencies=[needs(Right.READ)])
 async def list_items(
-    query: Annotated[ItemQuery, Query()], request: Request, backend: BackendDep
+    query: Annotated[ItemQuery, Query()], caller: CallerDep, backend: BackendDep
 ) -> OrjsonResponse:
     """List or search the catalogue, one page at a time."""
     if query.order == "relevance" and query.q is None:
         raise Invalid.at(
             "query.order", "relevance needs words to search for", "Give q, or leave the order out."
         )
-    limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
+    limit = resolve_limit(query, backend.settings.max_limit)
     page = await backend.run_read(
         backend.store.items.search,
         q=query.q,
         categories=query.category,
-        filters=query.filters,
+        filters=[parse_filter(text) for text in query.filter],
         order=query.order,
         limit=limit,
         cursor=query.cursor,
-        with_hidden=may_see_hidden(request),
+        with_hidden=caller.may(Right.SEE_PRIVATE),
     )
     items = [item._asdict() for item in page.entries]
     return OrjsonResponse({"items": items, "next_cursor": page.next_cursor})
 
 
-@router.get("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_read_key)])
-async def get_item(item: ItemIdPath, request: Request, backend: BackendDep) -> OrjsonResponse:
+@router.get("/v1/items/{item}", response_model=Item, dependencies=[needs(Right.READ)])
+async def get_item(item: ItemIdPath, caller: CallerDep, backend: BackendDep) -> OrjsonResponse:
     """Get one item. To a read key, a hidden item does not exist."""
-    found = await backend.run_read(backend.store.items.get, item, with_hidden=may_see_hidden(request))
+    found = await backend.run_read(backend.store.items.get, item, with_hidden=caller.may(Right.SEE_PRIVATE))
     return OrjsonResponse(found._asdict())
 
 
-@router.patch("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_full_key)])
+@router.patch("/v1/items/{item}", response_model=Item, dependencies=[needs(Right.MANAGE)])
 async def change_item(
     item: ItemIdPath, change: Annotated[ItemChange, CHANGE_EXAMPLES], backend: BackendDep
 ) -> OrjsonResponse:
@@ -196,7 +205,7 @@ async def change_item(
     return OrjsonResponse(changed._asdict())
 
 
-@router.delete("/v1/items/{item}", response_model=Item, dependencies=[Depends(require_full_key)])
+@router.delete("/v1/items/{item}", response_model=Item, dependencies=[needs(Right.MANAGE)])
 async def delete_item(item: ItemIdPath, backend: BackendDep) -> OrjsonResponse:
     """Delete an item with its ratings and events, and get it as it was. To keep those, hide it instead."""
     return OrjsonResponse((await backend.change_items(backend.store.items.delete, item))._asdict())

@@ -2,20 +2,21 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from fastapi import APIRouter, Depends, Path
+from fastapi import APIRouter, Path
 from pydantic import Field
 
-from app.api.access import require_full_key
+from app.api.access import Right, needs
 from app.api.backend import Backend, BackendDep
-from app.api.fields import LenientSchema, StrictSchema, Timestamp, body_examples, example
 from app.api.routes.fits import Verdict
 from app.api.routing import ApiRoute
+from app.api.schemas import LenientSchema, StrictSchema, body_examples, example
 from app.errors import NotFound
+from app.fields import Timestamp
 from app.snapshot import decode
 from app.store import SnapshotInfo
 from app.values import format_timestamp
 
-router = APIRouter(tags=["Models"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
+router = APIRouter(tags=["Models"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 
 EXAMPLES = body_examples({"Pin a version": {"version": 1}, "Follow the newest": {"version": None}})
 NO_MODEL: dict[int | str, dict[str, Any]] = {404: {"description": "There is no such model."}}

@@ -2,14 +2,14 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter
 
-from app.api import fields
-from app.api.access import require_read_key
+from app import fields
+from app.api.access import Right, needs
 from app.api.backend import BackendDep
-from app.api.bodies import OrjsonResponse
-from app.api.fields import LenientSchema, StrictSchema, body_examples, example
+from app.api.responses import OrjsonResponse
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
+from app.api.schemas import LenientSchema, ModelVersion, StrictSchema, body_examples, example
 from app.serving.results import Basis
 
 NO_RATING_MODEL: dict[int | str, dict[str, Any]] = {
@@ -19,7 +19,7 @@ NO_RATING_MODEL: dict[int | str, dict[str, Any]] = {
 router = APIRouter(
     tags=["Predictions"],
     route_class=ApiRoute,
-    dependencies=[Depends(require_read_key)],
+    dependencies=[needs(Right.READ)],
     responses=NO_RATING_MODEL,
 )
 
@@ -59,13 +59,13 @@ class Prediction(LenientSchema):
 class SinglePrediction(Prediction):
     """A predicted rating, and the model that gave it."""
 
-    model_version: fields.ModelVersion
+    model_version: ModelVersion
 
 
 class Predictions(LenientSchema):
     """Predicted ratings in the order asked."""
 
-    model_version: fields.ModelVersion
+    model_version: ModelVersion
     predictions: list[Prediction]
 
 

@@ -2,18 +2,27 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Query
 
-from app.api import fields
-from app.api.access import require_full_key
+from app import fields
+from app.api.access import Right, needs
 from app.api.backend import BackendDep
-from app.api.bodies import OrjsonResponse
-from app.api.fields import LenientSchema, StrictSchema, body_examples, example
+from app.api.responses import OrjsonResponse
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
+from app.api.schemas import (
+    LenientSchema,
+    NextCursor,
+    PageQuery,
+    StrictSchema,
+    body_examples,
+    example,
+    one_or_many,
+    resolve_limit,
+)
 from app.records import RatingBatch
 from app.values import format_timestamp
 
-router = APIRouter(tags=["Ratings"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
+router = APIRouter(tags=["Ratings"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 
 EXAMPLES = body_examples(
     {
@@ -45,7 +54,7 @@ class RatingsWritten(LenientSchema):
     """Entries that changed nothing, because the stored rating has a later timestamp."""
 
 
-class RatingQuery(fields.PageQuery):
+class RatingQuery(PageQuery):
     user_id: fields.UserId | None = None
     """Only this user's ratings."""
     item_id: fields.ItemId | None = None
@@ -65,12 +74,12 @@ class RatingPage(LenientSchema):
     """Ratings in order of user id, then item id."""
 
     ratings: list[Rating]
-    next_cursor: fields.NextCursor
+    next_cursor: NextCursor
 
 
 @router.post("/v1/ratings")
 async def write_ratings(
-    entries: Annotated[fields.Batch[NewRating], fields.one_or_many(NewRating), EXAMPLES], backend: BackendDep
+    entries: Annotated[fields.Batch[NewRating], one_or_many(NewRating), EXAMPLES], backend: BackendDep
 ) -> RatingsWritten:
     """Store one rating or a batch, all or nothing. The answer comes once they are on disk.
 
@@ -90,7 +99,7 @@ async def write_ratings(
 @router.get("/v1/ratings", response_model=RatingPage)
 async def list_ratings(query: Annotated[RatingQuery, Query()], backend: BackendDep) -> OrjsonResponse:
     """List ratings, one page at a time. Writes between pages do not make entries repeat or go missing."""
-    limit = fields.resolve_limit(query.limit, fields.DEFAULT_PAGE_SIZE, backend.settings.max_limit)
+    limit = resolve_limit(query, backend.settings.max_limit)
     page = await backend.run_read(
         backend.store.ratings.page,
         user_id=query.user_id,

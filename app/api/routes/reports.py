@@ -5,19 +5,19 @@ import time
 from collections import Counter
 from typing import Annotated, Self
 
-from fastapi import APIRouter, Depends, Query
+from fastapi import APIRouter, Query
 from pydantic import Field
 
-from app.api import fields
-from app.api.access import require_full_key
+from app import fields
+from app.api.access import Right, needs
 from app.api.backend import Backend, BackendDep
-from app.api.fields import LenientSchema, example
 from app.api.routing import ApiRoute, ItemIdPath
+from app.api.schemas import LenientSchema, ModelVersion, example
 from app.serving.options import ListOptions
 from app.store import activity
 from app.values import format_timestamp
 
-router = APIRouter(tags=["Status"], route_class=ApiRoute, dependencies=[Depends(require_full_key)])
+router = APIRouter(tags=["Status"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 
 MAX_DAYS = 366
 MAX_SAMPLE = 10_000
@@ -78,7 +78,7 @@ class ShownItem(LenientSchema):
 class Coverage(LenientSchema):
     """The items in the top ten of a sample of the users. The lists of all users hold at least as many."""
 
-    model_version: fields.ModelVersion
+    model_version: ModelVersion
     users: int = example(1000)
     """The users whose list was made."""
     items: int = example(1682)

@@ -3,15 +3,16 @@
 from typing import Literal
 
 import structlog
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from app.api.access import require_full_key
+from app.api.access import Right, needs
 from app.api.backend import Backend, BackendDep
-from app.api.fields import ItemId, LenientSchema, UserId, example
 from app.api.routing import ApiRoute
+from app.api.schemas import LenientSchema, example
 from app.errors import Unavailable
+from app.fields import ItemId, UserId
 from app.notes import stored_outliers
 
 router = APIRouter(tags=["Status"], route_class=ApiRoute)
@@ -72,7 +73,7 @@ class Health(LenientSchema):
     status: Literal["ok"] = example("ok")
 
 
-@router.get("/v1/stats", dependencies=[Depends(require_full_key)])
+@router.get("/v1/stats", dependencies=[needs(Right.MANAGE)])
 async def get_stats(backend: BackendDep) -> Stats:
     """Report how much is stored, whether the model is up to date, and whether a worker is running."""
     return await backend.run_read(_read_stats, backend)
@@ -99,7 +100,7 @@ async def check_readiness(backend: BackendDep) -> Health:
 
 @router.get(
     "/metrics",
-    dependencies=[Depends(require_full_key)],
+    dependencies=[needs(Right.MANAGE)],
     response_class=PlainTextResponse,
     responses={200: {"content": {"text/plain": {"example": METRICS_EXAMPLE}}}},
 )

@@ -1,6 +1,5 @@
 """Importing and exporting whole files."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
@@ -11,12 +10,13 @@ from fastapi.responses import StreamingResponse
 from pydantic import Field
 
 from app import transfer
-from app.api.access import may_see_hidden, require_full_key, require_read_key
+from app.api.access import CallerDep, Right, needs
 from app.api.backend import Backend, BackendDep
-from app.api.bodies import receive_file
 from app.api.errors import InvalidValue, validate
-from app.api.fields import LenientSchema, UserId, example
 from app.api.routing import ApiRoute
+from app.api.schemas import LenientSchema, example
+from app.api.uploads import receive_file
+from app.fields import UserId
 from app.files import EVENTS, ITEMS, RATINGS, FileKind, ReadOptions
 from app.files.writing import ExportFormat
 
@@ -187,7 +187,7 @@ def _download_docs(example: str) -> dict[int | str, dict[str, Any]]:
 
 
 @router.post(
-    "/v1/import/ratings", openapi_extra=_upload_docs(RATINGS_CSV), dependencies=[Depends(require_full_key)]
+    "/v1/import/ratings", openapi_extra=_upload_docs(RATINGS_CSV), dependencies=[needs(Right.MANAGE)]
 )
 async def import_ratings(
     query: Annotated[RatingImportQuery, Query()], request: Request, backend: BackendDep
@@ -200,9 +200,7 @@ async def import_ratings(
     return await _import_file(RATINGS, query, request, backend)
 
 
-@router.post(
-    "/v1/import/events", openapi_extra=_upload_docs(EVENTS_CSV), dependencies=[Depends(require_full_key)]
-)
+@router.post("/v1/import/events", openapi_extra=_upload_docs(EVENTS_CSV), dependencies=[needs(Right.MANAGE)])
 async def import_events(
     query: Annotated[EventImportQuery, Query()], request: Request, backend: BackendDep
 ) -> Imported:
@@ -210,9 +208,7 @@ async def import_events(
     return await _import_file(EVENTS, query, request, backend)
 
 
-@router.post(
-    "/v1/import/items", openapi_extra=_upload_docs(ITEMS_CSV), dependencies=[Depends(require_full_key)]
-)
+@router.post("/v1/import/items", openapi_extra=_upload_docs(ITEMS_CSV), dependencies=[needs(Right.MANAGE)])
 async def import_items(
     query: Annotated[ItemImportQuery, Query()], request: Request, backend: BackendDep
 ) -> Imported:
@@ -224,7 +220,7 @@ async def import_items(
     "/v1/export/ratings",
     response_class=StreamingResponse,
     responses=_download_docs(RATINGS_CSV),
-    dependencies=[Depends(require_full_key)],
+    dependencies=[needs(Right.MANAGE)],
 )
 async def export_ratings(
     query: Annotated[InteractionExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
@@ -237,7 +233,7 @@ async def export_ratings(
     "/v1/export/events",
     response_class=StreamingResponse,
     responses=_download_docs(EVENTS_CSV),
-    dependencies=[Depends(require_full_key)],
+    dependencies=[needs(Right.MANAGE)],
 )
 async def export_events(
     query: Annotated[InteractionExportQuery, Query()], backend: BackendDep, cleanup: CleanupDep
@@ -250,20 +246,19 @@ async def export_events(
     "/v1/export/items",
     response_class=StreamingResponse,
     responses=_download_docs(ITEMS_CSV),
-    dependencies=[Depends(require_read_key)],
+    dependencies=[needs(Right.READ)],
 )
 async def export_items(
-    query: Annotated[ExportQuery, Query()], request: Request, backend: BackendDep, cleanup: CleanupDep
+    query: Annotated[ExportQuery, Query()], caller: CallerDep, backend: BackendDep, cleanup: CleanupDep
 ) -> StreamingResponse:
     """Download the catalogue, which the import reads back unchanged. Only a full key gets hidden items."""
-    return await _download(ITEMS, query.format, backend, cleanup, with_hidden=may_see_hidden(request))
+    return await _download(ITEMS, query.format, backend, cleanup, with_hidden=caller.may(Right.SEE_PRIVATE))
 
 
 async def _import_file(
     kind: FileKind[Any], query: ImportQuery, request: Request, backend: Backend
 ) -> Imported:
-    with tempfile.TemporaryFile() as file:
-        fields = await receive_file(request, file, backend.settings.max_import_bytes)
+    async with receive_file(request, backend.settings.max_import_bytes) as (file, fields):
         filled_in = {name: text for name, text in fields.items() if text}  # a form may hold options too
         query = validate(type(query), dict(query) | filled_in, "body")
         options = transfer.with_limits(query.to_options(), backend.settings)
