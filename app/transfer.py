@@ -160,8 +160,8 @@ def _undated_notes(store: Store, counts: ImportCounts) -> list[str]:
     if not counts.undated or (counts.undated == counts.accepted and store.events.latest_time() is None):
         return []
     return [
-        f"{counts.undated:,} of {counts.accepted:,} rows have no date. They count as older than all that has"
-        " one, and so make no trend."
+        f"{counts.undated:,} of {counts.accepted:,} rows have no date. They count as older than all dated"
+        " ones, and so make no trend."
     ]
 
 

@@ -1,6 +1,6 @@
 """Why an entry is in a list. The scorers suggest reasons, and each is tried by ranking again without it."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,9 +19,18 @@ REASONS, SUGGESTED = 3, 10  # for one entry
 MAX_TRIALS, MIN_TRIALS = 200, 3  # for one list; a group's are divided by its members, who each cost as much
 SPARE_PLACES = 20  # ranked beyond the page in a trial, to see the scores of the entries that fall off it
 MAX_CELLS = 1_000_000  # of a history × items array, which bounds the memory of explaining a long list
+UNCAPPED_PLACES = 1_000
 ROUNDING = 1e-6
 
 Suggestions = dict[int, float]  # rows of the profile, the likeliest first, with their shares of the raise
+
+
+class Standing(NamedTuple):
+    """Where a page's items stand in one query's ranking. Those that it lacks have the score -inf."""
+
+    query: Query
+    places: Indices
+    scores: Floats
 
 
 class Recommender(Protocol):
@@ -40,8 +49,7 @@ def find_reasons(
         return []
     history = history_positions(query.catalogue, profile)
     suggested = _suggest(recommender, query, profile, history, matches, items)
-    if query.options.diversity or query.options.explore:
-        query, scores = _plainly_scored(recommender, query, items)
+    standings = _standings(recommender, query, items, scores)
     trials = max(MAX_TRIALS // max(len(profile.members), 1), MIN_TRIALS)
     raised: dict[int, Array] = {}  # by the position of a choice
     found: list[dict[int, Reason]] = [{} for _ in items]  # likewise, since two members may share an item
@@ -51,21 +59,32 @@ def find_reasons(
                 continue
             position = history.item(row := list(rows)[turn])
             if position not in raised and len(raised) < trials:
-                raised[position] = _raises(recommender, query, profile, position, items, scores)
+                tried = [_raises(recommender, each, profile, position, items) for each in standings]
+                raised[position] = np.all(tried, axis=0)
             if position in raised and raised[position][place]:
                 because.setdefault(position, _reason(query, profile, row, position, rows[row]))
     return [list(because.values()) for because in found]
 
 
-def _plainly_scored(recommender: Recommender, query: Query, items: Indices) -> tuple[Query, Floats]:
-    """Return a query for just these items, and their scores. Those of a varied list only reflect places."""
-    ids = [query.catalogue.table.ids[slot] for slot in query.catalogue.slots(items)]
-    options = query.options.replace(
-        candidates=ids, offset=0, limit=len(ids), diversity=0, explore=0, max_per=[]
-    )
-    ranked, rows = recommender.rank(plain := query._replace(options=options))
-    scores = dict(zip(ranked.tolist(), rows[:, 0], strict=True))
-    return plain, np.array([scores.get(item, -np.inf) for item in items.tolist()])
+def _standings(recommender: Recommender, query: Query, items: Indices, scores: Floats) -> list[Standing]:
+    """Return the rankings in each of which a reason must raise its entry."""
+    options = query.options
+    if options.diversity or options.explore:  # the scores of a varied list only reflect places
+        ids = [query.catalogue.table.ids[slot] for slot in query.catalogue.slots(items)]
+        plain = options.replace(candidates=ids, offset=0, limit=len(ids), diversity=0, explore=0, max_per=[])
+        return [_standing(recommender, query._replace(options=plain), items)]
+    standings = [Standing(query, options.offset + np.arange(len(items)), scores)]
+    if options.max_per:  # a cap lets an item in when a choice has merely lowered its rivals more
+        uncapped = options.replace(offset=0, limit=options.offset + len(items) + UNCAPPED_PLACES, max_per=[])
+        standings.append(_standing(recommender, query._replace(options=uncapped), items))
+    return standings
+
+
+def _standing(recommender: Recommender, query: Query, items: Indices) -> Standing:
+    ranked, rows = recommender.rank(query)
+    place_of = {item: place for place, item in enumerate(ranked.tolist())}
+    places = np.array([place_of.get(item, len(ranked)) for item in items.tolist()])
+    return Standing(query, places, np.append(rows[:, 0].astype(np.float64), -np.inf)[places])
 
 
 def _suggest(
@@ -97,37 +116,23 @@ def _suggest(
 
 
 def _raises(
-    recommender: Recommender,
-    query: Query,
-    profile: UserProfile,
-    position: int,
-    items: Indices,
-    scores: Floats,
+    recommender: Recommender, standing: Standing, profile: UserProfile, position: int, items: Indices
 ) -> Array:
     """Tell which of the page's items would score less without a choice, and stand no higher."""
+    query, places, scores = standing
     catalogue, options = query.catalogue, query.options
     catalogue.table.lock.pause_reading()
     members = [
         without_item(recommender.model, catalogue, each, position) for each in profile.members or [profile]
     ]
-    trial = options.replace(offset=0, limit=options.offset + len(items) + SPARE_PLACES)
+    trial = options.replace(offset=0, limit=int(places.max()) + 1 + SPARE_PLACES)
     if position in recommender.select(query).subject_items:  # or it would push the others down by coming back
         trial = trial.replace(exclude=[*options.exclude, catalogue.table.ids[catalogue.slot(position)]])
-    others, rows = recommender.rank(query._replace(options=trial, profile=join_profiles(members)))
-    without = {
-        item: (place, score)
-        for place, (item, score) in enumerate(zip(others.tolist(), rows[:, 0], strict=True))
-    }
+    without = _standing(recommender, query._replace(options=trial, profile=join_profiles(members)), items)
     # Where rules leave only items of one kind, a choice raises them all, and their places are mere chance.
-    is_narrowed = bool(options.category or options.filters or options.candidates)
-    is_raised = np.ones(len(items), np.bool_)
-    for place, (item, score) in enumerate(zip(items.tolist(), scores, strict=True)):
-        if item in without:
-            other_place, other_score = without[item]
-            is_raised[place] = (
-                is_narrowed or other_place >= options.offset + place
-            ) and other_score < score - ROUNDING * abs(score)
-    return is_raised
+    is_narrowed = bool(options.category or options.filter or options.candidates)
+    is_no_higher = is_narrowed | (without.places >= places)
+    return np.asarray(is_no_higher & (without.scores < scores - ROUNDING * abs(scores)))
 
 
 def _reason(query: Query, profile: UserProfile, row: int, position: int, weight: float) -> Reason:

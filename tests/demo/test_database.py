@@ -4,6 +4,7 @@ from app.demo import URL, growing_database, prepare_database
 from app.demo.generate import generate
 from app.store import Store
 from app.values import DAY, now
+from tests.api.caller import calling, ids
 from tests.processes import wait_for
 
 
@@ -51,3 +52,17 @@ def test_stopping_before_the_first_fit_still_leaves_the_whole_shop():
     shop = generate()
     with Store.open(url) as store:
         assert (store.stats().events, store.stats().ratings) == (len(shop.events), len(shop.ratings))
+
+
+def test_what_a_cap_lets_in_is_not_said_to_come_from_a_purchase_that_lowered_it():
+    with calling(prepare_database()) as api:
+        api.fit()
+        let_in = 0
+        for item in ids(api.read("/v1/items", category="Coffee", limit=20)):
+            api.write("/v1/events", {"user_id": item, "item_id": item, "type": "purchase"})
+            before, after = (api.offered(user, limit=1000, exclude=item) for user in ("stranger", item))
+            for entry in api.list_for(item, explain=True, max_per="brand:2")["items"]:
+                if after.index(entry["item_id"]) > before.index(entry["item_id"]):
+                    let_in += 1
+                    assert entry["because"] == []
+        assert let_in > 20
