@@ -4,6 +4,7 @@
 """
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -142,7 +143,8 @@ def _suits(weight: float, meaning: Meaning) -> bool:
 
 @lru_cache(4096)
 def _senses(name: str) -> frozenset[str]:
-    return frozenset().union(*(_split(part) or {_UNKNOWN} for part in re.findall(r"[^\W\d_]+|\d+", name)))
+    parts = re.findall(r"[^\W\d_]+|\d+", unicodedata.normalize("NFKC", name))  # full-width letters too
+    return frozenset().union(*(_split(part) or {_UNKNOWN} for part in parts))
 
 
 @lru_cache(4096)

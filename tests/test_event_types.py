@@ -26,6 +26,10 @@ def test_a_types_meaning_is_guessed_from_its_words(meaning):
     assert {name: guess_meaning(name) for name in names} == dict.fromkeys(names, meaning)
 
 
+def test_a_name_keeps_its_meaning_however_it_is_typed():
+    assert [guess_meaning(name) for name in ("purchase.", "ｐｕｒｃｈａｓｅ")] == ["purchase"] * 2
+
+
 def test_a_like_or_a_wish_is_no_cart():
     names = "product added", "begin_checkout", "add_to_basket", "like", "add_to_wishlist", "view_cart"
     assert [BY_NAME.is_cart(name) for name in names] == [True] * 3 + [False] * 3
