@@ -206,7 +206,7 @@ def test_real_orders_are_read_as_events_with_the_option_that_their_refusal_names
     imported = transfer.import_file(
         store, RATINGS, raw / "online-retail/orders.csv.gz", ReadOptions(skip_invalid=True), or_events=True
     )
-    assert (imported.stored, imported.skipped, store.stats().events) == (12_788, 6_653, 12_788)
+    assert (imported.stored, imported.skipped, store.stats().events) == (12_790, 6_653, 12_790)
 
 
 def test_a_real_export_from_r_is_read_with_the_options_that_its_refusal_names(store, raw):

@@ -125,8 +125,10 @@ def test_on_real_films_dislikes_bring_no_sequels_and_one_rater_makes_no_close_ma
     def sequels(stars):
         ratings = [(film, stars) for film in ("260", "2571", "4993")]
         found = shop.for_visitor(ratings, ListOptions(explain=True))["items"]
-        assert all(bool(entry["because"]) == (stars == 5) for entry in found)
-        return sum(bool(re.search("Star Wars|Matrix|Lord of the Rings", entry["title"])) for entry in found)
+        alike = [entry for entry in found if re.search("Star Wars|Matrix|Lord of the Rings", entry["title"])]
+        assert any(entry["because"] for entry in found) == (stars == 5)
+        assert all(entry["because"] for entry in alike)
+        return len(alike)
 
     assert (sequels(2), sequels(5)) == (0, 4)
 

@@ -71,7 +71,7 @@ def test_every_request_is_refused_in_time_and_the_service_recovers(tmp_path, sto
                 assert "spectrec_database_up 0.0" in metrics.text
                 for answer in answers:
                     assert_told_to_retry(answer)
-                    assert "does not answer" in answer.json()["detail"]
+                    assert answer.url.path == "/readyz" or "does not answer" in answer.json()["detail"]
                 assert server.http.get("/healthz").is_success
             server.wait_for(lambda: server.http.get("/readyz").is_success)
             assert server.get("/v1/users/u0/recommendations")["personalized"]

@@ -191,10 +191,14 @@ def _check(batch, kind):
             values.parse_description(item.description or "")
             values.parse_attributes(item.attributes or {})
         return
-    for user, item, *rest, moment in zip(*kind.to_columns(batch), strict=True):
+    for user, item, *rest in zip(*kind.to_columns(batch), strict=True):
         assert (values.parse_id(user), values.parse_id(item)) == (user, item)
-        assert kind is RATINGS or values.parse_event_type(rest[0]) == rest[0]
-        values.parse_rating(rest[-1])
+        if kind is not RATINGS:
+            name, *rest, event_id = rest
+            assert values.parse_event_type(name) == name
+            assert event_id is None or values.parse_id(event_id) == event_id
+        number, moment = rest
+        values.parse_rating(number)
         values.check_timestamp(moment or 0, moment)
 
 
