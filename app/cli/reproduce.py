@@ -11,8 +11,8 @@ from app.cli.common import read_table, with_read_options
 from app.errors import Invalid
 
 if TYPE_CHECKING:
-    from app.experiments.experiment import Experiment, Result
     from app.files import ReadOptions
+    from app.reproduction.experiment import Experiment, Result
 
 Name = Literal["denoising", "size", "rank", "noise", "spectra", "real"]
 
@@ -65,9 +65,9 @@ def reproduce(
     """
     from rich.console import Console
 
-    from app.experiments.experiment import select_methods
-    from app.experiments.simulations import SIMULATIONS
-    from app.experiments.tables import terminal_table, write_csv
+    from app.reproduction.experiment import select_methods
+    from app.reproduction.simulations import SIMULATIONS
+    from app.reproduction.tables import terminal_table, write_csv
 
     if name == "real":
         experiment = _real_experiment(files or [], test, reading)
@@ -84,7 +84,7 @@ def reproduce(
     Console(width=None if sys.stdout.isatty() else 200).print(terminal_table(experiment, results))
     written = write_csv(experiment, results, output)
     if find_spec("matplotlib"):
-        from app.experiments.plots import write_plot
+        from app.reproduction.plots import write_plot
 
         written.append(write_plot(experiment, results, output))
     else:
@@ -95,7 +95,7 @@ def reproduce(
 
 
 def _real_experiment(paths: list[Path], test: Path | None, reading: "ReadOptions") -> "Experiment":
-    from app.experiments.real import DataSet, locate, real_experiment
+    from app.reproduction.real import DataSet, locate, real_experiment
 
     if not paths:
         raise Invalid("The experiment real needs ratings, as in `spectrec reproduce real ratings.csv`.")
@@ -119,7 +119,7 @@ def _run_with_bars(
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
-    from app.experiments.experiment import run
+    from app.reproduction.experiment import run
     from solver.cores import core_count
 
     columns = "{task.description}", BarColumn(), MofNCompleteColumn()

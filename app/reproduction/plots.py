@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from app.experiments.experiment import Experiment, Result
+from app.reproduction.experiment import Experiment, Result
 
 # From Okabe and Ito's palette, which stays distinct with any colour vision.
 COLOURS = {

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 from matplotlib.image import imread
 
-from app.experiments.experiment import run
-from app.experiments.plots import write_plot
-from app.experiments.simulations import DENOISING, NOISE, RANK, SIZE, SPECTRA
+from app.reproduction.experiment import run
+from app.reproduction.plots import write_plot
+from app.reproduction.simulations import DENOISING, NOISE, RANK, SIZE, SPECTRA
 
 
 def one_cell(experiment, methods, **cell):

@@ -5,8 +5,8 @@ import pytest
 
 from app.errors import Invalid
 from app.evaluation.table import LogTable
-from app.experiments.experiment import run
-from app.experiments.real import DataSet, locate, real_experiment
+from app.reproduction.experiment import run
+from app.reproduction.real import DataSet, locate, real_experiment
 from app.files import RATINGS, ReadOptions, open_file
 from app.records import RatingBatch
 

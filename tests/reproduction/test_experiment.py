@@ -4,8 +4,8 @@ import pytest
 from rich.console import Console
 
 from app.errors import Invalid
-from app.experiments.experiment import Experiment, Measurement, run, select_methods
-from app.experiments.tables import terminal_table, write_csv
+from app.reproduction.experiment import Experiment, Measurement, run, select_methods
+from app.reproduction.tables import terminal_table, write_csv
 
 TOY = Experiment(
     "toy",

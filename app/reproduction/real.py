@@ -10,9 +10,9 @@ import solver
 from app.errors import Invalid
 from app.evaluation.offline import rmse
 from app.evaluation.table import LogTable
-from app.experiments import published
-from app.experiments.experiment import Cell, Experiment, Measurement
-from app.experiments.simulations import ALL_METHODS
+from app.reproduction import published
+from app.reproduction.experiment import Cell, Experiment, Measurement
+from app.reproduction.simulations import ALL_METHODS
 from solver.arrays import Array, Indices
 
 TEST_SHARE = 1 / 6  # the paper's

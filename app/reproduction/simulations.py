@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 import solver
-from app.experiments import published
-from app.experiments.experiment import Cell, Experiment, Measurement
+from app.reproduction import published
+from app.reproduction.experiment import Cell, Experiment, Measurement
 from solver.arrays import Floats
 from solver.paper.simulation import Simulation, simulate
 

@@ -10,7 +10,7 @@ from rich import box
 from rich.table import Column, Table
 from rich.text import Text
 
-from app.experiments.experiment import Experiment, Result
+from app.reproduction.experiment import Experiment, Result
 from app.files.writing import escape_formula
 
 
