@@ -37,14 +37,12 @@ class Recipe:
     Attributes:
         pattern_prior: take each row's prior mean from which columns it rated.
         growing_rank: add components for singular values that stand above the noise.
-        shrinkage_path: has no effect, and stays for programs that pass it.
         neighbours: spread a row's residuals to columns that the same rows rate.
         criterion: keep a larger rank only if it brings the residuals closer to noise.
     """
 
     pattern_prior: bool = True
     growing_rank: bool = True
-    shrinkage_path: bool = True
     neighbours: bool = True
     criterion: bool = True
 

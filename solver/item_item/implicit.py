@@ -1,4 +1,4 @@
-"""Ratings, or the weights of choices, as implicit feedback: which columns each row chose."""
+"""The weights of choices as implicit feedback: which columns each row chose."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Floats, Indices
-from solver.blocks import Block
 from solver.decomposition import leading_triplets
 from solver.kernels.products import multiply, row_sums
-from solver.liking import Liking
 from solver.ratings import Ratings, rescaled
 
 EMBEDDING_WIDTH, EMBEDDING_PASSES = 32, 2
@@ -24,12 +22,12 @@ class Interactions:
     relative_popularity: Floats  # the same, divided by its mean over all choices
 
     @classmethod
-    def of(cls, ratings: Ratings, liking: Liking | None) -> "Interactions":
+    def of(cls, ratings: Ratings) -> "Interactions":
         # Two choices say less about each other when the same row made a thousand more.
         counts = ratings.row_counts
         squares = 1 / np.sqrt(counts + 1.0)
         row_scales = np.sqrt(squares * counts.sum() / (squares @ counts)).astype(np.float32)
-        matrix = ratings.derive_with(_confidences, row_scales, np.ones(ratings.shape[1], np.float32), liking)
+        matrix = rescaled(ratings, row_scales, np.ones(ratings.shape[1], np.float32))
         popularity = matrix.by_col.stack(row_sums, np.ones(ratings.shape[0]), 2)
         return cls(matrix, popularity, (popularity + 1) * popularity.sum() / (popularity @ (popularity + 1)))
 
@@ -58,18 +56,12 @@ class Embedding(NamedTuple):
         return _normalised(strengths.clip(0) @ self.cols[cols])
 
 
-def fit_embedding(ratings: Ratings, liking: Liking | None) -> Embedding:
-    """Embed the rows by the leading singular vectors of who chose what.
-
-    Args:
-        ratings: the observed entries.
-        liking: what their values mean, or None if they say already how much each choice counts.
-    """
-    chosen = ratings.derive(_positive_strengths, liking) if liking else ratings
+def fit_embedding(ratings: Ratings) -> Embedding:
+    """Embed the rows by the leading singular vectors of who chose what, given how much each choice counts."""
     col_weights = (np.maximum(ratings.col_counts, 1) ** -0.25).astype(np.float32)  # rare choices say more
-    weighted = rescaled(chosen, np.maximum(ratings.row_counts, 1) ** -0.5, col_weights)
+    weighted = rescaled(ratings, np.maximum(ratings.row_counts, 1) ** -0.5, col_weights)
     cols = leading_triplets(weighted, EMBEDDING_WIDTH, EMBEDDING_PASSES).right * col_weights[:, None]
-    return Embedding(_normalised(multiply(chosen.by_row, cols)), cols)
+    return Embedding(_normalised(multiply(ratings.by_row, cols)), cols)
 
 
 def shrink_small_weights(weights: Floats, largest: Floats) -> Floats:
@@ -79,12 +71,3 @@ def shrink_small_weights(weights: Floats, largest: Floats) -> Floats:
 
 def _normalised(vectors: Floats) -> Floats:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-12))
-
-
-def _confidences(block: Block, own: Floats, other: Floats, liking: Liking | None) -> Block:
-    scales = np.repeat(own, block.counts) * other[block.indices]
-    return block.with_values((liking.confidence(block.values) if liking else block.values) * scales)
-
-
-def _positive_strengths(block: Block, liking: Liking) -> Block:
-    return block.with_values(liking.confidence(block.values) * ~liking.is_disliked(block.values))

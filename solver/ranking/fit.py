@@ -152,7 +152,7 @@ def fit_ranker(
             learning.result()
         progress(0.75)
         pairs = log.pairs(weighing, is_dated)
-        embedding, item_item = fit_embedding(pairs.weights_without_dislikes(), None), pairs.item_item
+        embedding, item_item = fit_embedding(pairs.weights_without_dislikes()), pairs.item_item
         built, users = iter(list(signals(pairs) if pairs.records.count else ())), pairs.records.col_counts
         del pairs
         ranker = Ranker.of(built, fit_trends(log, weighing, accounts, clock), users)

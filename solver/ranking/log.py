@@ -102,7 +102,7 @@ class Pairs:
     def item_item(self) -> ItemItemModel:
         if not self.records.count:
             return ItemItemModel.without_choices(self.records.shape[1])
-        return fit_item_item(self.weights, None, default_penalty(self.weights.count))
+        return fit_item_item(self.weights, default_penalty(self.weights.count))
 
     @cached_property
     def weights(self) -> Ratings:

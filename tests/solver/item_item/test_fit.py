@@ -1,18 +1,23 @@
 import numpy as np
 import pytest
 
-from solver import Ratings, picks
+from solver import Ratings
 from solver.item_item import cooccurrence, ease, fit, fit_embedding, fit_item_item
 from solver.item_item.implicit import Interactions
 from solver.liking import Liking
+from solver.ratings import standardised
 
 LIKING = Liking(1, 5)
+
+
+def weights_of(*entries):
+    return standardised(Ratings.from_entries(*entries), 0, 1)
 
 
 def random_ratings(rows, columns, density):
     random = np.random.default_rng(0)
     cells = np.nonzero(random.random((rows, columns)) < density * random.random(columns))
-    return Ratings.from_entries(*cells, random.integers(1, 6, len(cells[0])), (rows, columns))
+    return weights_of(*cells, random.uniform(0.4, 1, len(cells[0])), (rows, columns))
 
 
 def dense(ratings):
@@ -25,14 +30,13 @@ def dense(ratings):
 def test_strengths_rise_with_the_rating_and_are_negative_for_every_dislike():
     values = np.array([-7, 1, 2, 3, 4, 5, 50])
     assert LIKING.strengths(values) == pytest.approx([-0.07, -0.07, -0.045, 0.55, 0.925, 1, 1], abs=1e-5)
-    assert LIKING.strengths(values[3:]) == pytest.approx(LIKING.confidence(values[3:]), abs=1e-5)
     assert values[LIKING.is_liked(values)].tolist() == [4, 5, 50]
     assert values[LIKING.is_disliked(values)].tolist() == [-7, 1, 2]
     assert Liking(3, 3).strengths(np.array([3.0])) == pytest.approx([1])
 
 
 def test_the_gram_matrix_is_the_plain_product_across_blocks_and_panels():
-    interactions = Interactions.of(random_ratings(900, 700, 0.2), LIKING)
+    interactions = Interactions.of(random_ratings(900, 700, 0.2))
     chosen = interactions.most_popular(600)
     matrix = dense(interactions.matrix)[:, chosen]
     np.testing.assert_allclose(ease.upper_gram(interactions, chosen), np.triu(matrix.T @ matrix), rtol=1e-4)
@@ -40,7 +44,7 @@ def test_the_gram_matrix_is_the_plain_product_across_blocks_and_panels():
 
 
 def test_a_head_weight_is_a_ridge_coefficient_and_the_largest_are_kept():
-    interactions = Interactions.of(random_ratings(400, 300, 0.3), LIKING)
+    interactions = Interactions.of(random_ratings(400, 300, 0.3))
     matrix, ridges = dense(interactions.matrix), interactions.ridges(20)
     expected = np.zeros((300, 300))
     gram = matrix.T @ matrix
@@ -57,7 +61,7 @@ def test_a_head_weight_is_a_ridge_coefficient_and_the_largest_are_kept():
 @pytest.mark.parametrize("most", [5, 100])
 def test_tail_weights_match_their_plain_form(monkeypatch, most):
     monkeypatch.setattr(cooccurrence, "NEIGHBOURS", most)
-    interactions = Interactions.of(random_ratings(200, 50, 0.3), LIKING)
+    interactions = Interactions.of(random_ratings(200, 50, 0.3))
     matrix, damping = dense(interactions.matrix), interactions.popularity + interactions.ridges(10)
     together = matrix.T @ matrix * (1 - np.eye(50))
     excess = (
@@ -77,7 +81,7 @@ def test_columns_far_outside_the_head_lead_to_their_own_kind(monkeypatch):
     random, rows = np.random.default_rng(0), np.arange(3000).repeat(8)
     niches = 20 + rows % 300 * 10 + random.integers(10, size=len(rows))
     cols = np.where(random.random(len(rows)) < 0.4, random.integers(20, size=len(rows)), niches)
-    model = fit_item_item(Ratings.from_entries(rows, cols, np.full(len(rows), 5), (3000, 3020)), LIKING, 100)
+    model = fit_item_item(weights_of(rows, cols, np.ones(len(rows)), (3000, 3020)), 100)
     for first in 20, 1500, 3010:
         scores = model.scores(np.arange(first, first + 3), np.ones(3, np.float32))
         scores[first : first + 3] = 0
@@ -87,7 +91,7 @@ def test_columns_far_outside_the_head_lead_to_their_own_kind(monkeypatch):
 
 def test_weights_add_to_a_floor_of_popularity_or_divide_it_and_a_dislike_raises_nothing():
     ratings = random_ratings(100, 30, 0.5)
-    model, cols, given = fit_item_item(ratings, LIKING, 5), np.array([3, 8, 20]), np.float32([1, -0.9, 0.7])
+    model, cols, given = fit_item_item(ratings, 5), np.array([3, 8, 20]), np.float32([1, -0.9, 0.7])
     weights = np.zeros((30, 30))
     weights[np.arange(30).repeat(np.diff(model.indptr)), model.targets] = model.weights
     pulled = given[[0, 2]] @ weights[[3, 20]] + given[1] * weights[8].clip(0)
@@ -99,27 +103,11 @@ def test_weights_add_to_a_floor_of_popularity_or_divide_it_and_a_dislike_raises_
     assert np.corrcoef(model.floors, ratings.col_counts)[0, 1] > 0.95
 
 
-def test_with_few_columns_the_embedding_gives_the_exact_cosine_of_what_is_not_disliked():
+def test_with_few_columns_the_embedding_gives_the_exact_cosine():
     ratings = random_ratings(100, 20, 0.8)
-    strengths = LIKING.strengths(dense(ratings)).clip(0)
+    strengths = dense(ratings)
     chosen = strengths * ratings.col_counts.clip(1) ** -0.25
     chosen /= np.linalg.norm(chosen, axis=1, keepdims=True).clip(1e-9)
-    embedding = fit_embedding(ratings, LIKING)
+    embedding = fit_embedding(ratings)
     np.testing.assert_allclose(embedding.rows @ embedding.rows.T, chosen @ chosen.T, atol=1e-4)
     np.testing.assert_allclose(embedding.embed(np.arange(20), strengths[7]), embedding.rows[7], atol=1e-5)
-
-
-def test_the_names_of_the_first_release_give_the_same_results():
-    ratings, values, cols = random_ratings(100, 30, 0.5), np.arange(1.0, 6), np.array([3, 8])
-    penalty = picks.tune_penalty(rest=ratings, held=(cols, cols, values[:2]), scale=(1, 5))
-    assert penalty == picks.usual_penalty(count=ratings.count)
-    old, new = (
-        picks.fit_picks(ratings, scale=(1, 5), penalty=penalty),
-        fit_item_item(ratings, LIKING, penalty),
-    )
-    assert isinstance(old, picks.PickModel)
-    np.testing.assert_equal(vars(picks.PickModel(**old.to_arrays())), vars(new))
-    np.testing.assert_equal(old.pulls(sources=cols, targets=cols), new.weights_between(cols, cols))
-    np.testing.assert_equal(old.pulls_from(col=3), new.neighbours(3))
-    np.testing.assert_equal(picks.strengths(values, (1, 5)), LIKING.strengths(values))
-    assert picks.is_liked(values, scale=(1, 5)).tolist() == [False, False, False, True, True]
