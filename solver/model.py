@@ -11,6 +11,7 @@ index -1 selects it.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,10 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
+from solver.blocks import Block
 from solver.kernels.products import pair_scores, pair_variances
-from solver.kernels.solves import solve_row, sum_rows
-from solver.text import Texts
+from solver.kernels.solves import solve_rows, sum_rows
+from solver.kernels.vectors import as_table, lanes_of
 
 UNKNOWN = -1
 NO_BIAS = 1e12  # a prior precision that holds a bias at zero
@@ -63,17 +65,25 @@ class TextPrior:
     hashes: Indices  # of the terms, ascending
     weights: Floats  # (terms, width)
 
-    def shifts(self, texts: Texts) -> Floats:
-        """Return what each of these texts adds, shape (texts, width)."""
-        _, theirs, own = np.intersect1d(texts.hashes, self.hashes, assume_unique=True, return_indices=True)
-        return np.asarray(self.features(texts.rows, theirs) @ self.weights[own])
+    def shifts(self, starts: Indices, hashes: Indices) -> Floats:
+        """Return what some texts add, shape (texts, width). See `term_features` for the arguments."""
+        return np.asarray(term_features(starts, hashes, self.hashes) @ self.weights)
 
-    @staticmethod
-    def features(rows: scipy.sparse.csr_array, terms: Indices) -> scipy.sparse.csr_array:
-        """Keep these terms, and count them all alike: a genre says as much about ratings as a rare word."""
-        kept = rows[:, terms]
-        kept.data = (np.diff(rows.indptr).repeat(np.diff(kept.indptr)) ** -0.5).astype(np.float32)
-        return kept
+
+def term_features(starts: Indices, hashes: Indices, known: Indices) -> scipy.sparse.csr_array:
+    """Count the `known` terms of some texts, all alike: a genre says as much about ratings as a rare word.
+
+    Args:
+        starts: where each text begins in `hashes`, and where the last one ends.
+        hashes: of each text's distinct terms.
+        known: hashes in ascending order, which become the columns.
+    """
+    places, lengths = known.searchsorted(hashes), np.diff(starts)
+    kept = np.flatnonzero(known.searchsorted(hashes, "right") > places)
+    values = (lengths.repeat(lengths)[kept] ** -0.5).astype(np.float32)
+    return scipy.sparse.csr_array(
+        (values, places[kept], kept.searchsorted(starts)), (len(lengths), len(known))
+    )
 
 
 @dataclass(frozen=True)
@@ -149,9 +159,19 @@ class Model:
         """Return `fold_in(cols, values).mean`, several times sooner. A column past the last is unknown."""
         if not len(cols):
             return np.array(self.rows.mean[UNKNOWN])
-        cols, prior = np.minimum(cols, self.shape[1]), self.row_prior
-        ridge, targets = self.noise * prior.precision, (values - self.offset) / self.scale
-        return solve_row(self.cols.mean, self.col_doubt, cols, targets, prior.mean(cols), ridge)
+        cols, (means, doubts, ridge) = np.minimum(cols, self.shape[1]), self._tables
+        targets = ((values - self.offset) / self.scale).astype(np.float32)
+        row = Block(0, np.array([0, len(cols)]), cols.astype(np.int32), targets)
+        prior, width = np.zeros_like(ridge), self.cols.mean.shape[1]
+        prior[0, :width] = self.row_prior.mean(cols)
+        solved = solve_rows(row, means, doubts, prior, ridge, prior, 3 * width, lanes_of(means))
+        return np.asarray(solved[0][0, :width])
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, Floats, Floats]:
+        """The columns' means, their doubt and the rows' ridge, padded for `solve_rows`."""
+        ridge = self.noise * self.row_prior.precision[None]
+        return as_table(self.cols.mean), as_table(self.col_doubt), as_table(ridge, fill=1)
 
     def contributions(self, cols: ArrayLike, values: ArrayLike) -> Floats:
         """Return each rating's share of `fold_in(cols, values).mean`, shape (ratings, width).
@@ -164,20 +184,11 @@ class Model:
         pattern = prior.precision * prior.pattern[cols] / np.sqrt(max(len(cols), prior.fewest))
         return np.asarray((design * targets[:, None] / self.noise + pattern) @ covariance)
 
-    def new_cols(self, texts: Texts) -> Posterior:
-        """Return what is expected of columns that the fit has not seen, one row for each of their `texts`."""
-        return self.new_cols_of_terms(texts.rows.indptr, texts.hashes[texts.rows.indices])
-
-    def new_cols_of_terms(self, starts: Indices, hashes: Indices) -> Posterior:
-        """As `new_cols`, given where each text starts among the hashes of its distinct terms."""
-        lengths = starts[1:] - starts[:-1]
-        mean, variance = (each[[UNKNOWN] * len(lengths)] for each in (self.cols.mean, self.cols.variance))
-        if (prior := self.text_prior) and len(prior.hashes):
-            places = prior.hashes.searchsorted(hashes)
-            is_known = prior.hashes.take(places, mode="clip") == hashes
-            texts = np.arange(len(lengths)).repeat(lengths)[is_known]
-            np.add.at(mean, texts, prior.weights[places[is_known]] / np.sqrt(lengths[texts, None]))
-        return Posterior(mean, variance)
+    def new_cols(self, starts: Indices, hashes: Indices) -> Posterior:
+        """Return what is expected of columns that the fit has not seen, given the `Texts.terms` of each."""
+        unknown = [UNKNOWN] * (len(starts) - 1)
+        shifts = self.text_prior.shifts(starts, hashes) if self.text_prior else 0
+        return Posterior((self.cols.mean[unknown] + shifts).astype(np.float32), self.cols.variance[unknown])
 
     def is_finite(self) -> bool:
         """Tell whether it holds no NaN and no infinity."""

@@ -15,6 +15,7 @@ from app.snapshot import Snapshot
 from solver import UNKNOWN, Model, Posterior
 from solver.arrays import Floats, Indices
 from solver.kernels.compiling import kernel, short_kernel
+from solver.kernels.products import score, score_variance
 
 SLOPE = 1.7  # makes the logistic curve follow the normal one, with tails that never tie at zero
 OVERSHOOT = 1e-9  # what counts of a prediction's excess over the scale: enough to break ties there
@@ -106,7 +107,7 @@ class RatingPredictor:
         intervals = self.intervals(users, positions, least_misery)
         if self.model.text_prior and np.count_nonzero(new := positions >= self.model.shape[1]):
             terms = catalogue.table.text.hashes(catalogue.slot_array(positions[new]))
-            cols = self.model.new_cols_of_terms(*terms)
+            cols = self.model.new_cols(*terms)
             intervals[new] = self.intervals(users, np.arange(len(cols.mean)), least_misery, cols)
         return intervals
 
@@ -167,17 +168,13 @@ def _predict(
     least_misery: bool,
     with_deviations: bool,
 ) -> tuple[Floats, Floats]:
-    """Return the group's rating of each item and its standard deviation, as in `Model.variance`."""
+    """Return the group's rating of each item and its standard deviation."""
     ratings, deviations = np.empty(len(items)), np.zeros(len(items))
-    members, width = user_means.shape
+    members = len(user_means)
     for place, given in enumerate(items):
         item, total, least, unhappiest = min(given, len(item_means) - 1), 0.0, np.inf, 0
         for member in range(members):
-            product = np.float32(0)
-            for a in range(width):  # from 0, which fills whole SIMD registers
-                term = user_means[member, a] * item_means[item, a]
-                product += term if a else np.float32(0)
-            raw = np.float64(product) + user_means[member, 0] + item_means[item, 0]
+            raw = score(user_means[member], item_means[item])
             rating = min(max(raw, low), high)
             rating += OVERSHOOT * (raw - rating)
             total += rating
@@ -187,11 +184,9 @@ def _predict(
 
         first, stop = (unhappiest, unhappiest + 1) if least_misery else (0, members)
         for member in range(first, stop if with_deviations else first):
-            variance = user_variances[member, 0] + item_variances[item, 0]
-            for a in range(width):
-                u, v, v_variance = user_means[member, a], item_means[item, a], item_variances[item, a]
-                term = u * u * v_variance + (v * v + v_variance) * user_variances[member, a]
-                variance += term if a else np.float32(0)
+            variance = score_variance(
+                user_means[member], user_variances[member], item_means[item], item_variances[item]
+            )
             deviations[place] += max(math.sqrt(noise + variance), 1e-9) / (stop - first)
     return ratings, deviations
 

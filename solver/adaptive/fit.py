@@ -164,7 +164,8 @@ def _with_text(state: FitState, texts: Texts, learned: int) -> tuple[FitState, T
     evidence = (1 - cols.variance * cols.precision).clip(0, 1)
     evidence[:, learned:] = position_lengths(counts)[:, None]
     if prior := learn_text_prior(texts, cols.mean - cols.prior, evidence, counts):
-        state = replace(state, cols=replace(cols, mean=cols.mean + (1 - evidence) * prior.shifts(texts)))
+        shifts = (1 - evidence) * prior.shifts(*texts.terms())
+        state = replace(state, cols=replace(cols, mean=cols.mean + shifts))
     return state, prior
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from solver.arrays import Floats, Indices
-from solver.model import TextPrior
+from solver.model import TextPrior, term_features
 from solver.text import Texts
 
 RIDGE = 2.0
@@ -34,7 +34,7 @@ def learn_text_prior(texts: Texts, deviations: Floats, evidence: Floats, counts:
     frequencies = np.bincount(texts.rows[learned].indices, minlength=len(texts.hashes))
     commonest = np.argsort(-frequencies, kind="stable")[:MAX_TERMS]
     terms = np.sort(commonest[frequencies[commonest] > 1])
-    features = TextPrior.features(texts.rows[learned], terms)
+    features = term_features(*texts.terms(), texts.hashes[terms])[learned]
     deviations, evidence = deviations[learned], evidence[learned]
 
     held = np.arange(len(learned)) % HELD_EVERY == 0

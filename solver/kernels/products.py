@@ -89,15 +89,30 @@ def _multiply_slabs(block: Block, slabs: list[Floats]) -> Floats:
 
 
 @kernel
+def score(u: Floats, v: Floats) -> float:
+    """Return the model's score for a row's vector and a column's. Vectors hold their bias at position 0."""
+    product = np.float32(0)
+    for a in range(len(u)):  # from 0, which fills whole SIMD registers
+        term = u[a] * v[a]
+        product += term if a else np.float32(0)
+    return float(np.float64(product) + u[0] + v[0])
+
+
+@kernel
+def score_variance(u: Floats, u_variance: Floats, v: Floats, v_variance: Floats) -> float:
+    """Return the variance of `score`, taking all components as independent."""
+    variance = u_variance[0] + v_variance[0]
+    for a in range(len(u)):
+        term = u[a] * u[a] * v_variance[a] + (v[a] * v[a] + v_variance[a]) * u_variance[a]
+        variance += term if a else np.float32(0)
+    return float(variance)
+
+
+@kernel
 def pair_scores(row_means: Floats, col_means: Floats, rows: Indices, cols: Indices) -> Floats:
-    """Return the model's score at each cell. Vectors hold their bias at position 0."""
     scores = np.empty(len(rows))
     for cell in range(len(rows)):
-        u, v = row_means[rows[cell]], col_means[cols[cell]]
-        score = np.float64(u[0]) + v[0]
-        for a in range(1, len(u)):
-            score += u[a] * v[a]
-        scores[cell] = score
+        scores[cell] = score(row_means[rows[cell]], col_means[cols[cell]])
     return scores
 
 
@@ -110,13 +125,10 @@ def pair_variances(
     rows: Indices,
     cols: Indices,
 ) -> Floats:
-    """The variance of each score, taking all components as independent."""
     variances = np.empty(len(rows))
     for cell in range(len(rows)):
-        u, u_variance = row_means[rows[cell]], row_variances[rows[cell]]
-        v, v_variance = col_means[cols[cell]], col_variances[cols[cell]]
-        variance = np.float64(u_variance[0]) + v_variance[0]
-        for a in range(1, len(u)):
-            variance += u[a] * u[a] * v_variance[a] + (v[a] * v[a] + v_variance[a]) * u_variance[a]
-        variances[cell] = variance
+        row, col = rows[cell], cols[cell]
+        variances[cell] = score_variance(
+            row_means[row], row_variances[row], col_means[col], col_variances[col]
+        )
     return variances

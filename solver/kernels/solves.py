@@ -33,7 +33,6 @@ from solver.kernels.vectors import (
 )
 
 SOLVED = 1e-11  # the share of the squared gradient at which float32 has nothing more to gain
-NEARLY_SOLVED = 1e-6  # leaves an error of about a thousandth
 NEGLIGIBLE = 1e-30
 VARIANCE_ROUNDS = 3
 
@@ -138,49 +137,6 @@ def solve_rows(
     return means, variances, squared_errors, overlaps
 
 
-@kernel
-def solve_row(
-    other: Floats, other_uncertainty: Floats, cols: Indices, values: Floats, prior: Floats, ridge: Floats
-) -> Floats:
-    """Solve one row of any width, for its mean alone. Unlike `solve_rows`, this needs no padded tables."""
-    width = len(prior)
-    design, u = np.empty((len(cols), width), np.float32), np.zeros(width, np.float32)
-    damping, energy = np.empty(width, np.float32), np.zeros(width, np.float32)
-    gradient, direction, curvature = np.empty_like(u), np.zeros_like(u), np.empty_like(u)
-    for a in range(width):
-        damping[a], gradient[a] = ridge[a], ridge[a] * prior[a]
-    for entry, col in enumerate(cols):
-        for a in range(width):
-            design[entry, a] = other[col, a]
-            damping[a] += other_uncertainty[col, a]
-        design[entry, 0], target = 1, np.float32(values[entry] - other[col, 0])
-        for a in range(width):
-            gradient[a] += target * design[entry, a]
-            energy[a] += design[entry, a] * design[entry, a]
-
-    slope = enough = np.float32(0)
-    for step in range(3 * width):
-        last_slope, slope = slope, np.float32(0)
-        for a in range(width):
-            slope += gradient[a] * gradient[a] / (damping[a] + energy[a])
-        enough = enough if step else np.float32(NEARLY_SOLVED * slope + NEGLIGIBLE)
-        if slope <= enough:
-            break
-        kept = slope / last_slope if step else np.float32(0)
-        for a in range(width):
-            direction[a] = gradient[a] / (damping[a] + energy[a]) + kept * direction[a]
-            curvature[a] = damping[a] * direction[a]
-        for entry in range(len(cols)):
-            along = _dot(design[entry], direction)
-            for a in range(width):
-                curvature[a] += along * design[entry, a]
-        length = slope / _dot(direction, curvature)
-        for a in range(width):
-            u[a] += length * direction[a]
-            gradient[a] -= length * curvature[a]
-    return u
-
-
 @short_kernel
 def sum_rows(table: Floats, rows: Indices) -> Floats:
     """Return `table[rows].sum(0)` in float64."""
@@ -189,11 +145,3 @@ def sum_rows(table: Floats, rows: Indices) -> Floats:
         for a in range(len(sums)):
             sums[a] += table[row, a]
     return sums
-
-
-@kernel
-def _dot(left: Floats, right: Floats) -> np.float32:
-    product = np.float32(0)
-    for a in range(len(left)):
-        product += left[a] * right[a]
-    return product

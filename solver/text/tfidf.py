@@ -22,6 +22,10 @@ class Texts(NamedTuple):
         rows.data /= np.sqrt(rows.power(2).sum(1)).repeat(np.diff(rows.indptr))
         return cls(rows, hashes)
 
+    def terms(self) -> tuple[Indices, Indices]:
+        """Return where each text starts among the hashes of its distinct terms, and those hashes."""
+        return self.rows.indptr, self.hashes[self.rows.indices]
+
 
 def tfidf(starts: Indices, hashes: Indices) -> Texts:
     """Weigh the terms of some texts.

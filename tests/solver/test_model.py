@@ -45,7 +45,7 @@ def test_the_mean_alone_is_that_of_a_whole_fold_in(model, count):
     random = np.random.default_rng(count)
     cols, values = random.permutation(105)[:count], random.normal(10, 2, count)
     expected = model.fold_in(np.where(cols < 100, cols, UNKNOWN), values).mean
-    np.testing.assert_allclose(model.fold_in_mean(cols, values), expected, atol=0.01 * abs(expected).max())
+    np.testing.assert_allclose(model.fold_in_mean(cols, values), expected, atol=0.001 * abs(expected).max())
 
 
 def test_contributions_add_up_to_what_the_values_changed(model):

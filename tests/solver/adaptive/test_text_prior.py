@@ -43,7 +43,7 @@ def test_text_halves_the_error_on_columns_with_few_ratings(plain, informed):
 
 def test_a_stored_model_predicts_new_columns_from_their_text(plain, informed):
     def error(model):
-        users, items = model.rows.mean[:-1], model.new_cols(texts_of(GENRES[600:])).mean
+        users, items = model.rows.mean[:-1], model.new_cols(*texts_of(GENRES[600:]).terms()).mean
         scores = users[:, :1] + items[:, 0] + users[:, 1:] @ items[:, 1:].T
         return np.sqrt(np.mean((model.offset + model.scale * scores - TRUTH[:, 600:]) ** 2))
 
