@@ -17,10 +17,12 @@ from app.store import CatalogueChanges, History, Item
 from solver import Model, Posterior
 from solver.blocks import Block
 from solver.item_item import Embedding, ItemItemModel
+from solver.kernels.vectors import LANE
 from solver.liking import Liking
 from solver.model import RowPrior
 from solver.ranking import Ranker
-from solver.ranking.tables import Table, Vectors
+from solver.ranking.item_vectors import Vectors
+from solver.ranking.tables import Table
 from solver.ranking.trends import TREND_FEATURES, Trends
 
 
@@ -29,7 +31,7 @@ def warm_up() -> None:
     ids, ones, table = Vocabulary(["a", "b"]), np.ones(2, np.float32), np.ones((3, 2), np.float32)
     side = Posterior(table, table)
     weights = Block(0, np.arange(3, dtype=np.int64), np.array([1, 0], np.int32), ones)
-    signals = Table("together", weights, 1), Vectors("spectral", table[:2], ones, ones)
+    signals = Table("together", weights, 1), Vectors("spectral", np.ones((2, LANE), np.float32), ones, ones)
     snapshot = Snapshot(
         users=Vocabulary([1, 2]),
         items=ids,
@@ -43,7 +45,9 @@ def warm_up() -> None:
         report=Report("adaptive", rank=1, users=2, items=2, ratings=2, scale_low=1.0, scale_high=5.0),
         rating_counts=ones,
         ranker=Ranker.of(
-            signals, Trends(np.ones((2, TREND_FEATURES), np.float32), ones, ones, 0), np.ones(2, np.int64)
+            signals,
+            Trends("trends", np.ones((2, TREND_FEATURES), np.float32), ones, ones, 0),
+            np.ones(2, np.int64),
         ),
     )
     model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(ids)

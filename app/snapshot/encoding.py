@@ -18,8 +18,9 @@ from app.errors import SpectrecError
 from app.event_types import Meanings
 from app.event_weights import EventWeights
 from app.snapshot.contents import Report, Snapshot, Vocabulary
+from app.snapshot.old_formats import ranker_of_format_3
 from solver import UNKNOWN, Model
-from solver.arrays import Array, Floats
+from solver.arrays import Array, Floats, named_under
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
@@ -155,9 +156,6 @@ def _check_header(data: bytes) -> int:
 
 
 def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
-    def under(prefix: str) -> dict[str, Array]:
-        return {name.removeprefix(prefix): each for name, each in arrays.items() if name.startswith(prefix)}
-
     facts = json.loads(arrays["facts"].tobytes())
     if facts.get("format", written_as) != written_as:
         raise ValueError("its header names another format")
@@ -177,19 +175,20 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
         liking = Liking(*facts["liking"])
         embedding = Embedding(arrays["embedding.rows"], arrays["embedding.cols"])
         unknown_user_interval_factor = facts["unknown_user_interval_factor"]
+    read_ranker = Ranker.from_arrays if written_as >= 4 else ranker_of_format_3
     return Snapshot(
         users=users,
         items=items,
         user_revisions=arrays["user_revisions"],
         liking=liking,
-        item_item=ItemItemModel.from_arrays(under("picks.")),
+        item_item=ItemItemModel.from_arrays(named_under("picks.", arrays)),
         embedding=embedding,
-        model=Model.from_arrays(model) if (model := under("model.")) else None,
+        model=Model.from_arrays(model) if (model := named_under("model.", arrays)) else None,
         interval_factor=facts["interval_factor"],
         unknown_user_interval_factor=unknown_user_interval_factor,
         report=report,
         rating_counts=arrays["rating_counts" if written_as >= 3 else "picks.counts"],
-        ranker=Ranker.from_arrays(ranker) if (ranker := under("ranker.")) else None,
+        ranker=read_ranker(ranker) if (ranker := named_under("ranker.", arrays)) else None,
         event_weights=EventWeights(meanings, facts.get("event_unit", 1.0)),
         undated_until=facts.get("undated_until", Snapshot.undated_until),
         undated_at=facts.get("undated_at", int(arrays.get("ranker.trends.clock", 0))),

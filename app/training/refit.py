@@ -181,7 +181,7 @@ def learned_blend(snapshot: Snapshot) -> LearnedBlend | None:
     ranker, report = snapshot.ranker, snapshot.report
     if not ranker:
         return None
-    return LearnedBlend(ranker.blend, ranker.signal_names, report.list_quality, report.signal_shares)
+    return LearnedBlend(ranker.blend, report.list_quality, report.signal_shares)
 
 
 def _read_snapshot(store: Store, version: int) -> Snapshot | None:

@@ -4,6 +4,7 @@ The network has one hidden layer. It is trained by softmax to pick the items tha
 among the candidates, and is shrunk towards zero, so that with little data the fixed weights decide.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,6 @@ import numpy as np
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import kernel
 from solver.kernels.vectors import LANE, is_positive, load, maximum, store, total, zeros
-from solver.ranking.features import ABSOLUTE, CONTEXT, FEATURES, LIKING, RELATIVE, REPEATS, TRENDS
-from solver.ranking.history import DECAYS
-from solver.ranking.trends import HALF_LIVES
 
 HIDDEN = 32
 LANES = (0,) * (HIDDEN // LANE)
@@ -25,15 +23,14 @@ NORMALISING = 0.01  # the penalty that keeps the sum of the candidates' chances 
 MIN_SPREAD = 0.1
 HALF_TRUST_EXAMPLES = 150  # with this many examples, the network's output counts half
 UNUSED = -1e4  # the offset of a padding candidate, which gives it no chance
-
-# The fixed weights.
-TABLES_WEIGHT, POPULARITY_WEIGHT, LIKING_WEIGHT, REPEAT_WEIGHTS, BIAS = 2.0, 1.2, 0.4, (1.0, 1.5), -6.0
+BIAS = -6.0  # beside the fixed weights
+STRANGER = "context.stranger"  # the column that is positive for a user without a history
 
 
 class Examples(NamedTuple):
     """For each question, the same number of candidates. Places left over have the offset `UNUSED`."""
 
-    features: Array  # int8, (questions, candidates, FEATURES)
+    features: Array  # int8, (questions, candidates, columns)
     targets: Floats  # (questions, candidates): shares of 1 for the chosen items
     offsets: Floats  # the logarithm of how many candidates a sampled one stands for
     weights: Floats  # (questions,)
@@ -45,36 +42,51 @@ class Blend(NamedTuple):
     x @ fixed + BIAS + trust * (c @ linear + relu(c @ hidden + hidden_bias) @ output + bias)
     """
 
-    fixed: Floats  # (FEATURES,)
-    limits: Floats  # (2, FEATURES): each feature's range in training, since a network extrapolates badly
-    linear: Floats  # (FEATURES,)
-    hidden: Floats  # (FEATURES, HIDDEN)
+    columns: Sequence[str]  # the features' names
+    fixed: Floats  # (columns,)
+    limits: Floats  # (2, columns): each feature's range in training, since a network extrapolates badly
+    linear: Floats  # (columns,)
+    hidden: Floats  # (columns, HIDDEN)
     hidden_bias: Floats  # (1, HIDDEN)
     output: Floats  # (1, HIDDEN)
     trusts: Floats  # (2,): for a user with a history, and for one without
     bias: float
 
     @classmethod
-    def untrained(cls, tables: int) -> "Blend":
-        """Return the blend that has only the fixed weights, for this number of tables."""
-        fixed, sums = np.zeros(FEATURES, np.float32), tables * DECAYS
-        for start in RELATIVE, ABSOLUTE:
-            fixed[start : start + sums] = TABLES_WEIGHT / 2 / max(sums, 1)
-        fixed[TRENDS : TRENDS + len(HALF_LIVES)] = POPULARITY_WEIGHT / len(HALF_LIVES)
-        fixed[REPEATS : REPEATS + len(REPEAT_WEIGHTS)], fixed[LIKING] = REPEAT_WEIGHTS, LIKING_WEIGHT
-        shapes = (2, FEATURES), (FEATURES,), (FEATURES, HIDDEN), (1, HIDDEN), (1, HIDDEN)
-        limits, linear, hidden, hidden_bias, output = (np.zeros(shape, np.float32) for shape in shapes)
-        return cls(fixed, limits, linear, hidden, hidden_bias, output, np.zeros(2, np.float32), 0.0)
+    def untrained(cls, weights: Mapping[str, float]) -> "Blend":
+        """Return the blend that has only these fixed weights, by the names of their columns."""
+        fixed, width = np.array(list(weights.values()), np.float32), len(weights)
+        shapes = (2, width), (width,), (width, HIDDEN), (1, HIDDEN), (1, HIDDEN), (2,)
+        limits, linear, hidden, hidden_bias, output, trusts = (
+            np.zeros(shape, np.float32) for shape in shapes
+        )
+        return cls(list(weights), fixed, limits, linear, hidden, hidden_bias, output, trusts, 0.0)
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array], columns: Sequence[str]) -> "Blend":
+        """Read the weights of these columns, wherever they stand among the stored ones."""
+        places = list(map(arrays["columns"].tolist().index, columns))
+        return cls(
+            columns,
+            fixed=arrays["fixed"][places],
+            limits=arrays["limits"].take(places, 1),
+            linear=arrays["linear"][places],
+            hidden=arrays["hidden"][places],
+            hidden_bias=arrays["hidden_bias"],
+            output=arrays["output"],
+            trusts=arrays["trusts"],
+            bias=arrays["bias"].item(),
+        )
 
     def logits(self, features: Floats) -> Floats:
-        return _logits(self, features)
+        return _logits(*self[1:], self.columns.index(STRANGER), features)
 
     def slopes(self, features: Floats) -> Floats:
         """Return how fast each item's logit rises with each of its features."""
-        clipped = features.clip(*self.limits)
-        is_active = clipped @ self.hidden + self.hidden_bias > 0
+        is_active = features.clip(*self.limits) @ self.hidden + self.hidden_bias > 0
         learned = self.linear + (is_active * self.output) @ self.hidden.T
-        return np.asarray(self.fixed + self.trusts[(features[:, CONTEXT, None] > 0).astype(int)] * learned)
+        is_stranger = features[:, self.columns.index(STRANGER), None] > 0
+        return np.asarray(self.fixed + self.trusts[is_stranger.astype(int)] * learned)
 
 
 class _Network(NamedTuple):
@@ -105,8 +117,11 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
     mean_squares = np.square(sample, dtype=np.int16).mean(0) / STEPS_PER_UNIT**2
     spread = np.sqrt((mean_squares - mean**2).clip(0)) + MIN_SPREAD
     centre, unit = (np.asarray(each * STEPS_PER_UNIT, np.float32) for each in (mean, spread))
-    offsets = examples.offsets + BIAS + _fixed_logits(examples.features, start.fixed / STEPS_PER_UNIT)
-    of_strangers = np.count_nonzero(examples.features[:, 0, CONTEXT] > 0)
+    # Unlike `@`, this makes no copy of the features as floats.
+    offsets = (
+        examples.offsets + BIAS + np.einsum("qcf,f->qc", examples.features, start.fixed / STEPS_PER_UNIT)
+    )
+    of_strangers = np.count_nonzero(examples.features[:, 0, start.columns.index(STRANGER)] > 0)
     evidence = np.array([count - of_strangers, of_strangers])
     examples = examples._replace(features=examples.features.take(used, axis=2), offsets=offsets)
 
@@ -132,8 +147,7 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
     hidden, hidden_bias, output, linear, bias = network
     all_hidden, all_linear = np.zeros_like(start.hidden), np.zeros_like(start.linear)
     all_hidden[used], all_linear[used] = hidden / spread[:, None], linear / spread
-    return Blend(
-        fixed=start.fixed,
+    return start._replace(
         limits=limits,
         linear=all_linear,
         hidden=all_hidden,
@@ -142,19 +156,6 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
         trusts=np.asarray(evidence / (evidence + HALF_TRUST_EXAMPLES), np.float32),
         bias=float(bias[0] - mean @ all_linear[used]),
     )
-
-
-@kernel
-def _fixed_logits(steps: Array, weights: Floats) -> Floats:
-    """Return `steps @ weights`, without a copy of the steps as floats."""
-    logits = np.empty(steps.shape[:2], np.float32)
-    for example in range(len(steps)):
-        for row in range(steps.shape[1]):
-            running = np.float32(0)
-            for column in range(len(weights)):
-                running += np.float32(steps[example, row, column]) * weights[column]
-            logits[example, row] = running
-    return logits
 
 
 @kernel
@@ -214,19 +215,30 @@ def _add_gradient(
 
 
 @kernel
-def _logits(blend: Blend, features: Floats) -> Floats:
-    logits, clipped = np.empty(len(features)), np.empty(FEATURES, np.float32)
-    fixed, limits, linear, hidden = blend.fixed, blend.limits, blend.linear, blend.hidden
+def _logits(
+    fixed: Floats,
+    limits: Floats,
+    linear: Floats,
+    hidden: Floats,
+    hidden_bias: Floats,
+    output: Floats,
+    trusts: Floats,
+    bias: float,
+    stranger: int,
+    features: Floats,
+) -> Floats:
+    """Not in NumPy, since BLAS rounds a row by its place, and equal items would no longer tie."""
+    logits, width = np.empty(len(features)), len(fixed)
+    clipped = np.empty(width, np.float32)
     for row in range(len(features)):
-        prior, learned = np.float32(BIAS), np.float32(blend.bias)
-        for column in range(FEATURES):
+        prior, learned = np.float32(BIAS), np.float32(bias)
+        for column in range(width):
             clipped[column] = min(max(features[row, column], limits[0, column]), limits[1, column])
             prior += features[row, column] * fixed[column]
             learned += clipped[column] * linear[column]
-        even, odd = load(blend.hidden_bias, 0, LANES), zeros(LANES)  # two sums need not wait for each other
-        for column in range(0, FEATURES, 2):
-            even += clipped[column] * load(hidden, column, LANES)
-            odd += clipped[column + 1] * load(hidden, column + 1, LANES)
-        learned += total(maximum(even + odd, zeros(LANES)) * load(blend.output, 0, LANES))
-        logits[row] = prior + blend.trusts[int(features[row, CONTEXT] > 0)] * learned
+        even, odd = load(hidden_bias, 0, LANES), zeros(LANES)  # two sums need not wait for each other
+        for column in range(width):
+            even, odd = odd, even + clipped[column] * load(hidden, column, LANES)
+        learned += total(maximum(even + odd, zeros(LANES)) * load(output, 0, LANES))
+        logits[row] = prior + trusts[int(features[row, stranger] > 0)] * learned
     return logits

@@ -9,42 +9,16 @@ from solver.kernels.compiling import kernel, short_kernel
 from solver.kernels.top_k import largest
 from solver.model import UNKNOWN, Model
 from solver.ranking.blend import STEPS_PER_UNIT, UNUSED
-from solver.ranking.features import FEATURES, Sums, Tables, VectorTables, describe
-from solver.ranking.history import NO_CHOICES, Choices, replace_rows, summarise
+from solver.ranking.features import History, Taste
+from solver.ranking.history import Entries
 from solver.ranking.questions import Histories, Period, Question
-from solver.ranking.ranker import (
-    POOL,
-    Evidence,
-    Likings,
-    Ranker,
-    predict_likings,
-    read_history,
-    write_likings,
-)
-from solver.ranking.trends import Trends
-from solver.ranking.weighing import Weighing
+from solver.ranking.ranker import POOL, Evidence, Ranker
+from solver.ranking.weighing import RATING, Weighing
 
 SAMPLED, MAX_TARGETS = 64, 16  # candidates of an example, and how many of them may be chosen ones
 REPEAT_POOL = 60  # the most candidates from the items that the user has events for
 HEAD = 40.0  # the candidate of rank r is sampled in proportion to 1 / (HEAD + r)
 STEP_DAMPING = 0.5  # a step of n items weighs n to this power
-
-
-class _Entries(NamedTuple):
-    """A history, as `summarise` takes it."""
-
-    items: Indices
-    times: Indices
-    strengths: Floats
-    is_rating: Array
-
-
-class _Predictor(NamedTuple):
-    """The arguments of `predict_likings`. Without a rating model, the vectors are empty."""
-
-    item_vectors: Floats = np.zeros((0, 0), np.float32)
-    user_vector: Floats = np.zeros(0, np.float32)
-    liked_from: float = 0.0
 
 
 class Example(NamedTuple):
@@ -56,7 +30,7 @@ class Example(NamedTuple):
     weight: float
 
 
-class QuestionEvidence:
+class QuestionEvidence(Evidence):
     """One question with the user's history before it, and what a ranker makes of that history.
 
     Args:
@@ -73,87 +47,37 @@ class QuestionEvidence:
         model: Model | None,
         latest: int | None = None,
     ) -> None:
-        log, self._ranker = period.histories, ranker
+        log = period.histories
         past, self.wanted, strength = _split_history(log, question.user, question.time)
         if latest is not None:
             shuffled = np.random.default_rng(question.user).permutation(past)
             past = np.sort(shuffled[np.argsort(-log.times[shuffled], kind="stable")[:latest]])
         self._weight = question.weight * strength * len(self.wanted) ** (STEP_DAMPING - 1)
-        self._history = items, _, _, is_rating = _Entries(*_take(log, past))
-        self._predictor = _Predictor()
+        entries = Entries(
+            log.items[past], log.times[past], log.strengths[past], log.roles[past], ranker.trends.clock
+        )
+        taste = None
         if model:
+            rated = past[entries.roles == RATING]
             if latest is None and question.time == period.questions[0].time:  # the model has seen just this
-                user = model.rows.mean[question.user if is_rating.any() else UNKNOWN]
+                user = model.rows.mean[question.user if len(rated) else UNKNOWN]
             else:
-                user = model.fold_in_mean(items[is_rating], log.values[past[is_rating]])
-            self._predictor = _Predictor(model.cols.mean, user, model.standardise(weighing.liking.threshold))
+                user = model.fold_in_mean(log.items[rated], log.values[rated])
+            taste = Taste(user, model.cols.mean, model.standardise(weighing.liking.threshold))
+        super().__init__(ranker, History(entries.summarise(), entries.standing, taste))
 
-    def choices(self) -> Choices:
-        return summarise(*self._history, self._ranker.trends.clock)
-
-    def likings(self, items: Indices) -> Likings | None:
-        cols, user, liked_from = self._predictor
-        return Likings(*predict_likings(cols, user, items, liked_from)) if len(user) else None
+    def candidates(self, most_seen: int = 0) -> tuple[Indices, Floats]:
+        """Return the best new items in ascending order, then the best with events, and their first scores."""
+        return _pool(self.sums.scores, self.history.choices.items, self.history.choices.repeats, most_seen)
 
     def example(self, with_repeats: bool, draw: float) -> Example | None:
         """Sample the candidates, or return None if none or all of them were chosen."""
-        ranker, most_seen = self._ranker, REPEAT_POOL * with_repeats
-        signals = ranker.tables, ranker.dislike_rows, ranker.floors, ranker.vectors, ranker.trends
-        steps, targets, offsets, found = _make_example(
-            NO_CHOICES, self._history, *signals, self._predictor, self.wanted, most_seen, draw
-        )
-        return Example(steps, targets, offsets, self._weight * found) if found else None
-
-
-def new_candidates(evidence: Evidence, choices: Choices) -> Indices:
-    """Return the pool of items that are new to the user, in ascending order."""
-    return _pool(evidence.first_scores(), choices.items, choices.repeats, 0)[0]
-
-
-@kernel
-def _make_example(
-    no_choices: Choices,
-    history: _Entries,
-    tables: Tables,
-    dislike_rows: Indices,
-    floors: Floats,
-    vectors: VectorTables,
-    trends: Trends,
-    predictor: _Predictor,
-    wanted: Indices,
-    most_seen: int,
-    draw: float,
-) -> tuple[Array, Floats, Floats, int]:
-    """Do what `Evidence` does, for sampled candidates. It is one kernel, so that threads seldom need the GIL.
-
-    Returns:
-        The arrays of an `Example`, and how many candidates were chosen, or 0 if that was all of them.
-    """
-    items, times, strengths, is_rating = history
-    choices = Choices(*replace_rows(no_choices, 0, items, times, strengths, is_rating, trends.clock))
-    rows, sums, maxima, scores, dislikes = read_history(tables, dislike_rows, floors, choices)
-    pool, of_pool = _pool(scores, choices.items, choices.repeats, most_seen)
-    descending = -of_pool.view(np.int32).astype(np.int64)  # positive floats sort as their bits do
-    sampled, offsets, kept, found = _sample(pool[np.argsort(descending, kind="mergesort")], wanted, draw)
-    if not found or found == len(pool):
-        return np.zeros((0, 0), np.int8), offsets, offsets, 0
-    order = np.argsort(sampled, kind="mergesort")
-    sampled, offsets = sampled[order], offsets[order]
-    features = describe(Sums(rows, sums, maxima, scores), vectors, trends.features, choices, sampled)
-    cols, user, liked_from = predictor
-    if len(user):
-        write_likings(features, *predict_likings(cols, user, sampled, liked_from))
-    for place in range(len(sampled) if len(dislikes) else 0):
-        offsets[place] -= dislikes[sampled[place]]
-    steps, targets, padded = _pad(features, order < kept, offsets)
-    return steps, targets, padded, found
-
-
-@short_kernel
-def _take(log: Histories, entries: Indices) -> tuple[Indices, Indices, Floats, Array]:
-    """Return the fields of `_Entries` for these entries."""
-    items = log.items[entries].astype(np.int64)
-    return items, log.times[entries], log.strengths[entries], log.is_rating[entries]
+        pool, scores = self.candidates(REPEAT_POOL * with_repeats)
+        items, offsets, is_wanted, found = _sample(pool, scores, self.wanted, draw)
+        if not found or found == len(pool):
+            return None
+        offsets -= self.dislikes(items)
+        return Example(*_pad(self.features(items), is_wanted, offsets), self._weight * found)
 
 
 @short_kernel
@@ -174,11 +98,7 @@ def _split_history(log: Histories, user: int, time: int) -> tuple[Indices, Indic
 
 @kernel
 def _pool(scores: Floats, own: Indices, repeats: Floats, most_seen: int) -> tuple[Indices, Floats]:
-    """Return the best new items and then the best that the user has events for, and their scores.
-
-    The `scores` of the user's own items are set to zero.
-    """
-    of_seen = np.zeros(len(own), np.float32)
+    scores, of_seen = scores.copy(), np.zeros(len(own), np.float32)
     for row, item in enumerate(own):
         if row < len(repeats) and repeats[row, 0]:
             of_seen[row] = scores[item]
@@ -193,13 +113,17 @@ def _pool(scores: Floats, own: Indices, repeats: Floats, most_seen: int) -> tupl
 
 
 @kernel
-def _sample(ranked: Indices, wanted: Indices, draw: float) -> tuple[Indices, Floats, int, int]:
-    """Sample a pool that is in order of score, its first items more often.
+def _sample(
+    pool: Indices, scores: Floats, wanted: Indices, draw: float
+) -> tuple[Indices, Floats, Array, int]:
+    """Sample a pool, the items with higher scores more often.
 
     Returns:
-        Items, the wanted ones first; the logarithm of how many items each stands for; how many of them are
-        wanted; and how many of the whole pool.
+        Items in ascending order; the logarithm of how many items each stands for; which of them are wanted;
+        and how many of the whole pool are.
     """
+    descending = -scores.view(np.int32).astype(np.int64)  # positive floats sort as their bits do
+    ranked = pool[np.argsort(descending, kind="mergesort")]
     hits, others, found = np.empty_like(ranked), np.empty_like(ranked), 0
     for place, item in enumerate(ranked):
         hits[found], others[place - found] = item, item
@@ -218,16 +142,17 @@ def _sample(ranked: Indices, wanted: Indices, draw: float) -> tuple[Indices, Flo
             np.log(stop - start),
         )
         start = stop
-    return items, offsets, kept, found
+    order = np.argsort(items, kind="mergesort")
+    return items[order], offsets[order], order < kept, found
 
 
-@kernel
+@short_kernel
 def _pad(features: Floats, is_wanted: Array, offsets: Floats) -> tuple[Array, Floats, Floats]:
-    steps, targets = np.zeros((SAMPLED, FEATURES), np.int8), np.zeros(SAMPLED, np.float32)
+    steps, targets = np.zeros((SAMPLED, features.shape[1]), np.int8), np.zeros(SAMPLED, np.float32)
     padded, share = np.full(SAMPLED, UNUSED, np.float32), 1 / is_wanted.sum()
     for row in range(len(features)):
         targets[row], padded[row] = is_wanted[row] * share, offsets[row]
-        for column in range(FEATURES):
+        for column in range(features.shape[1]):
             steps[row, column] = min(
                 max(np.rint(features[row, column] * np.float32(STEPS_PER_UNIT)), -127), 127
             )

@@ -55,10 +55,9 @@ class RankerFit(NamedTuple):
 
 
 class LearnedBlend(NamedTuple):
-    """A blend, with the signals that it is for and how it did on hidden choices."""
+    """A blend, and how it did on hidden choices."""
 
     blend: Blend
-    signal_names: tuple[str, ...]
     quality: ListQuality | None
     signal_shares: dict[str, float] | None
 
@@ -78,8 +77,6 @@ class _TrainingSet(NamedTuple):
     examples: list[Example]
     trials: list[Trial]
     untrained: Blend
-    table_names: Sequence[str]
-    vector_names: Sequence[str]
 
 
 def fit_ranker(
@@ -158,7 +155,7 @@ def fit_ranker(
         ranker = Ranker.of(built, fit_trends(log, weighing, accounts, clock), users)
     if not (learned := learning and learning.result()):
         return RankerFit(ranker, item_item, embedding, undated_until, None, None)
-    if learned is earlier and learned.signal_names != ranker.signal_names:
+    if learned is earlier and learned.blend.columns != ranker.blend.columns:
         del ranker
         return fit_ranker(log, weighing, fit_model, signals, progress)
     ranker = replace(ranker, blend=learned.blend)
@@ -182,20 +179,19 @@ def _collect(stages: Iterable[_Stage], weighing: Weighing) -> _TrainingSet | Non
             trials += _in_threads(partial(_trial, stage, weighing), list(compress(stage.questions, is_trial)))
     if not ranker:
         return None
-    return _TrainingSet(examples, trials, ranker.blend, ranker.table_names, ranker.vector_names)
+    return _TrainingSet(examples, trials, ranker.blend)
 
 
 def _learn(collected: _TrainingSet | None, split: Split) -> LearnedBlend | None:
     """Train the blend on the examples, and measure it on the trials."""
     if not collected:
         return None
-    examples, trials, blend, table_names, vector_names = collected
+    examples, trials, blend = collected
     if len(examples) >= MIN_EXAMPLES:
         stacked = Examples(*map(np.array, zip(*examples, strict=True)))
         examples.clear()
         blend = train_blend(blend, stacked)
-    shares = signal_shares(blend, table_names, vector_names, trials)
-    return LearnedBlend(blend, (*table_names, *vector_names), measure(blend, trials, split), shares)
+    return LearnedBlend(blend, measure(blend, trials, split), signal_shares(blend, trials))
 
 
 def _shortened(period: Period, questions: Sequence[Question], random: np.random.Generator) -> list[Asked]:

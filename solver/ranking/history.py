@@ -7,15 +7,18 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import short_kernel
-from solver.ranking.weighing import END_OF_TIME, SECOND, merge_pair
+from solver.ranking.weighing import END_OF_TIME, RATING, SECOND, merge_pair
 
 # The decays that weigh a history's items: none, slow and quick by the number of later items, and by time.
 EVEN, SLOW, QUICK, SESSION = range(DECAYS := 4)
+DECAY_NAMES = "even", "slow", "quick", "session"
 SLOW_DECAY, QUICK_DECAY, SESSION_SECONDS = 0.85, 0.3, 3600
 FADE_SECONDS = 365 * 24 * 3600  # a choice this much older than the user's latest counts half
 MIN_WEIGHT = 1e-12  # smaller ones would become subnormal numbers, which are slow
 MAX_EVENTS = 50
-REPEAT_FEATURES, CONTEXT_FEATURES = 5, 6
+REPEAT_COLUMNS = "any", "count", "nearness", "age", "strength"
+CONTEXT_COLUMNS = "stranger", "length", "latest_step", "session", "pause", "last_gap"
+REPEAT_FEATURES, CONTEXT_FEATURES = len(REPEAT_COLUMNS), len(CONTEXT_COLUMNS)
 
 
 class Choices(NamedTuple):
@@ -35,17 +38,24 @@ _NONE, _NO_ROWS = (np.zeros(0, np.int64), np.zeros((0, 0), np.float32))
 NO_CHOICES = Choices(_NONE, _NO_ROWS.ravel(), _NONE, _NO_ROWS, _NO_ROWS, _NO_ROWS.ravel(), _NONE, _NONE)
 
 
-def summarise(items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int) -> Choices:
-    """Sum up a user's entries, in any order.
+class Entries(NamedTuple):
+    """A user's ratings and events, repeats included, in no order. Those with equal times are one basket."""
 
-    Args:
-        items: int64, each entry's item. Any that the model lacks have indices past its own.
-        times: int64, in microseconds.
-        strengths: float32, from `Weighing`.
-        is_rating: false for an event.
-        clock: the latest time that the model has seen.
-    """
-    return revise(NO_CHOICES, 0, items, times, strengths, is_rating, clock)
+    items: Indices  # int64; any that the model lacks have indices past its own
+    times: Indices  # int64, in microseconds
+    strengths: Floats  # float32, from `Weighing`
+    roles: Array  # what each one's type means (see `netting.py`), or RATING
+    clock: int  # the latest time that the model has seen
+
+    def select(self, keep: Array) -> "Entries":
+        return Entries(self.items[keep], self.times[keep], self.strengths[keep], self.roles[keep], self.clock)
+
+    def standing(self) -> "Entries":
+        """Return those that count for or against their item."""
+        return self.select(self.strengths != 0)
+
+    def summarise(self) -> Choices:
+        return revise(NO_CHOICES, 0, self.items, self.times, self.strengths, self.roles == RATING, self.clock)
 
 
 def revise(
@@ -57,11 +67,11 @@ def revise(
     is_rating: Array,
     clock: int,
 ) -> Choices:
-    """Return what `summarise` would, but sum up only the items that have an entry from `start` on.
+    """Return what `Entries.summarise` would, but sum up only the items with an entry from `start` on.
 
     There must be such entries. For all other items, `choices` must sum up the entries before `start`.
     """
-    return Choices(*replace_rows(choices, start, items, times, strengths, is_rating, clock))
+    return Choices(*_replace_rows(choices, start, items, times, strengths, is_rating, clock))
 
 
 @short_kernel
@@ -84,7 +94,7 @@ def _entries_to_sum(items: Indices, times: Indices, start: int, size: int) -> tu
 
 
 @short_kernel
-def replace_rows(
+def _replace_rows(
     old: Choices, start: int, items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int
 ) -> tuple[Indices, Floats, Indices, Floats, Floats, Floats, Indices, Indices]:
     """Sum up the items that have an entry from `start` on, and put their rows among the others."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from solver.ratings import Ratings
 
 ENTRY = np.dtype([("time", np.int64), ("value", np.float64), ("type", np.int8)])  # times are microseconds
 PAIR = np.dtype([("time", np.int64), ("strength", np.float32)])  # the time of its first entry
+WEIGHED = np.dtype([("time", np.int64), ("strength", np.float32), ("role", np.int8)])  # see `history.Entries`
 DISLIKED_WEIGHT = 0.4  # a poorly rated item was still chosen, so it counts this much in the signals
 
 
@@ -75,7 +76,8 @@ class Log:
             is_dated: whether their times say in which order they happened.
             before: entries from this time on are left out.
         """
-        return Pairs(self.entries.derive(_pairs, weighing, before), is_dated)
+        entries = partial(self.entries.derive, _weighed, weighing, before)
+        return Pairs(self.entries.derive(_pairs, weighing, before), is_dated, cache(entries))
 
     def all_ratings(self, shape: tuple[int, int]) -> Ratings:
         """Return the ratings alone. They must all belong to the first users and items, within `shape`."""
@@ -93,10 +95,18 @@ class Log:
 
 @dataclass(frozen=True)
 class Pairs:
-    """A `PAIR` record for each user and each item that they chose. So signals count users, not events."""
+    """The part of a log that signals are built from.
+
+    Attributes:
+        records: a `PAIR` for each user and each item that they chose, for signals that count users.
+        is_dated: whether signals may use the order of times.
+        entries: returns a `WEIGHED` record for each rating and event, with its type's role and its repeats.
+            One user's entries with equal times are a basket.
+    """
 
     records: Ratings
-    is_dated: bool  # whether signals may use their order
+    is_dated: bool
+    entries: Callable[[], Ratings]
 
     @cached_property
     def item_item(self) -> ItemItemModel:
@@ -194,6 +204,13 @@ def _netted(block: Block, type_roles: Array) -> Block:
 
 def _type_counts(block: Block, types: int) -> Indices:
     return np.bincount(block.values["type"] - RATING, minlength=types + 1)[1:]
+
+
+def _weighed(block: Block, weighing: Weighing, before: int) -> Block:
+    records = np.empty(len(block.values), WEIGHED)
+    records["time"], records["strength"], _ = unpack(block.values, weighing)
+    records["role"] = weighing.roles(block.values)
+    return block.with_values(records).select((records["time"] < before) & (records["strength"] != 0))
 
 
 def _pairs(block: Block, weighing: Weighing, before: int) -> Block:

@@ -9,10 +9,9 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import top_k
-from solver.ranking import features as layout
 from solver.ranking.blend import Blend
-from solver.ranking.examples import QuestionEvidence, new_candidates
-from solver.ranking.history import DECAYS, EVEN, SLOW
+from solver.ranking.examples import QuestionEvidence
+from solver.ranking.history import EVEN, SLOW
 from solver.ranking.ranker import Evidence, Ranker
 from solver.ranking.trends import HALF_LIVES
 
@@ -30,6 +29,8 @@ KINDS = {
     "order of choices": ("next", "previous", "nearby"),
     "shared tastes": ("spectral", "spectral_cosine"),
     "item text": ("text", "topics"),
+    "popularity and trends": ("trends",),
+    "predicted ratings": ("liking",),
 }
 
 
@@ -59,20 +60,20 @@ class Trial(NamedTuple):
     @classmethod
     def of(cls, asked: QuestionEvidence, ranker: Ranker) -> "Trial | None":
         """Return None if the user chose nothing that was new to them."""
-        choices = asked.choices()
+        choices = asked.history.choices
         if not len(wanted := asked.wanted[(asked.wanted[:, None] != choices.items).all(1)]):
             return None
-        evidence, eligible = Evidence(ranker, choices), ranker.trends.popularity > 0
+        eligible = ranker.trends.popularity > 0
         eligible[choices.items] = False
         gains = {
             name: _ndcg(top_k(scores, eligible, LIST_LENGTH), wanted)
-            for name, scores in _baseline_scores(evidence, ranker).items()
+            for name, scores in _baseline_scores(asked, ranker).items()
         }
-        candidates = new_candidates(evidence, choices)
-        features = evidence.features(candidates, asked.likings(candidates))
+        candidates = asked.candidates()[0]
+        features = asked.features(candidates)
         with np.errstate(invalid="ignore"):  # a rating model that is not finite is for the gate to reject
             steps = (features / STEP).clip(-32767, 32767).astype(np.int16)
-        return cls(wanted, candidates, steps, evidence.dislikes(candidates), gains)
+        return cls(wanted, candidates, steps, asked.dislikes(candidates), gains)
 
     @property
     def features(self) -> Floats:
@@ -119,9 +120,7 @@ def _ndcg(listed: Indices, wanted: Indices) -> float:
     return float(DISCOUNTS[: len(hits)] @ hits / DISCOUNTS[: len(wanted)].sum())
 
 
-def signal_shares(
-    blend: Blend, table_names: Sequence[str], vector_names: Sequence[str], trials: Sequence[Trial]
-) -> dict[str, float] | None:
+def signal_shares(blend: Blend, trials: Sequence[Trial]) -> dict[str, float] | None:
     """Return each kind of signal's share of the influence on lists, largest first. None if trials are few.
 
     A signal's influence is how far the logits of the top ten move, relative to those of all candidates,
@@ -129,7 +128,7 @@ def signal_shares(
     """
     if len(trials) < MIN_QUESTIONS:
         return None
-    columns = _columns(table_names, vector_names)
+    columns = _by_kind(blend.columns)
     totals = dict.fromkeys(columns, 0.0)
     for trial in trials[:: len(trials) // SAMPLED_TRIALS + 1]:
         if not len(trial.candidates):
@@ -138,6 +137,8 @@ def signal_shares(
         logits, means = blend.logits(features), features.mean(0, np.float64)
         top = np.argsort(-logits)[:LIST_LENGTH]
         for kind, own in columns.items():
+            if (features[:, own] == features[0, own]).all():
+                continue
             levelled = features.copy()
             levelled[:, own] = means[own]
             moves = blend.logits(levelled) - logits
@@ -147,17 +148,11 @@ def signal_shares(
     return {kind: total / whole for kind, total in ranked if total} or None
 
 
-def _columns(table_names: Sequence[str], vector_names: Sequence[str]) -> dict[str, list[int]]:
-    """Return the features of each kind of signal."""
+def _by_kind(columns: Sequence[str]) -> dict[str, list[int]]:
+    """Return the places of the columns of each kind of signal."""
     kinds = {name: kind for kind, names in KINDS.items() for name in names}
-    columns = defaultdict[str, list[int]](list)
-    for starts, width, names in (
-        ((layout.RELATIVE, layout.ABSOLUTE), DECAYS, table_names),
-        ((layout.PRODUCTS,), layout.VECTOR_DECAYS, vector_names),
-    ):
-        for place, name in enumerate(names):
-            for start in starts:
-                columns[kinds.get(name, name)] += range(start + place * width, start + (place + 1) * width)
-    columns["popularity and trends"] += range(layout.TRENDS, layout.REPEATS)
-    columns["predicted ratings"] += range(layout.LIKING, layout.FEATURES)
-    return columns
+    places = defaultdict[str, list[int]](list)
+    for place, column in enumerate(columns):
+        signal = column.partition(".")[0]
+        places[kinds.get(signal, signal)].append(place)
+    return places

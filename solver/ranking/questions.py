@@ -37,7 +37,7 @@ class Histories(NamedTuple):
     items: Indices
     times: Indices
     strengths: Floats
-    is_rating: Array
+    roles: Array
     is_liked: Array
     values: Floats  # clipped to the scale, for those that are ratings
 
@@ -45,7 +45,9 @@ class Histories(NamedTuple):
     def of(cls, block: Block, weighing: Weighing) -> "Histories":
         is_liked = weighing.liked_strengths(block.values) > 0
         values = block.values["value"].clip(*weighing.scale)
-        return cls(block.indptr, block.indices, *unpack(block.values, weighing), is_liked, values)
+        times, strengths, _ = unpack(block.values, weighing)
+        items, roles = block.indices.astype(np.int64), weighing.roles(block.values)
+        return cls(block.indptr, items, times, strengths, roles, is_liked, values)
 
     def count_before(self, user: int, time: int) -> int:
         return int(np.count_nonzero(self.times[self.indptr[user] : self.indptr[user + 1]] < time))

@@ -1,4 +1,4 @@
-"""The two shapes of a signal, and building sparse tables that keep only each item's largest weights."""
+"""Sparse tables between items, built so that they keep only each item's largest weights."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from solver.arrays import Floats, Indices
 from solver.blocks import Block
 from solver.kernels.compiling import kernel
 from solver.kernels.top_k import largest
+from solver.ranking.features import Features
 
 # Tables are most of a model's size. In a large catalogue, all but so many items keep fewer weights.
 FULL_ITEMS, TAIL_DIVISOR = 50_000, 4
@@ -21,16 +22,7 @@ class Table(NamedTuple):
     reach: int  # how many of a user's latest items are looked up
 
 
-class Vectors(NamedTuple):
-    """The weight from i to j is `source_scales[i] * vectors[i] @ vectors[j] * target_scales[j]`."""
-
-    name: str
-    vectors: Floats
-    source_scales: Floats
-    target_scales: Floats
-
-
-Signal = Table | Vectors
+Signal = Table | Features  # tables also propose the candidates
 
 
 def neighbour_limits(users: Indices, most: int) -> Indices:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from solver.blocks import Block
+from solver.ranking.item_vectors import Vectors
 from solver.ranking.log import Pairs
-from solver.ranking.tables import Signal, Table, Vectors
+from solver.ranking.tables import Signal, Table
 from solver.text import Texts, text_neighbours, text_topics
 
 REACH = 100
@@ -24,5 +25,5 @@ class TextSignals:
         has_text = np.asarray(self._topics.any(1), np.float32)
         users = pairs.records.col_counts * has_text
         average = (users @ self._topics / max(users.sum(), 1)).astype(np.float32)
-        topics = Vectors("topics", self._topics - average, has_text, has_text)
+        topics = Vectors.of("topics", self._topics - average, has_text, has_text, pairs.records.col_counts)
         return [Table("text", self._neighbours, REACH), topics]

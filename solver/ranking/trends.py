@@ -1,6 +1,6 @@
 """What is known of each item alone: how popular it is now, how old it is, and who chooses it."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block
 from solver.kernels.compiling import kernel
 from solver.ranking.accounts import THROWAWAY_WEIGHT, Accounts
+from solver.ranking.features import Features, History
 from solver.ranking.log import Log, pair_end, unpack
 from solver.ranking.weighing import END_OF_TIME, Weighing, merge_pair
 
@@ -20,13 +21,24 @@ USERS, RECENT_USERS = TREND_FEATURES, TREND_FEATURES + 1  # more columns of the 
 TRENDING = 1  # the index of the half-life that a trending list uses
 OUTLYING_SHARE = 0.002  # of the times, which may lie in the future
 PRIOR_USERS = 3
+FIXED_WEIGHT = 1.2  # of the counts at all half-lives together
 
 
-class Trends(NamedTuple):
+@dataclass(frozen=True)
+class Trends(Features):
+    gives_reasons = False
+
     features: Floats  # (items, TREND_FEATURES)
     popularity: Floats  # from 0 to 1 over all half-lives, and 0 for an item that has no entries yet
     trending: Floats  # each item's share of the recent choices
     clock: int  # the log's latest time
+
+    def columns(self) -> dict[str, float]:
+        counts = dict.fromkeys(["latest", "recent", "lasting", "all_time"], FIXED_WEIGHT / len(HALF_LIVES))
+        return counts | dict.fromkeys(["first_age", "last_age", "user_activity", "repeat_rate"], 0.0)
+
+    def describe(self, history: History, items: Indices) -> Floats:
+        return self.features.take(items, 0)
 
 
 def fit_trends(
@@ -61,7 +73,7 @@ def fit_trends(
     recent = sums[:, RECENT_USERS] + 1e-9
     trending = recent / recent.sum() + 1e-6 * shares[:, -1]
     clock = int(known[int((1 - OUTLYING_SHARE) * (len(known) - 1))])
-    return Trends(features, popularity.astype(np.float32), trending.astype(np.float32), clock)
+    return Trends("trends", features, popularity.astype(np.float32), trending.astype(np.float32), clock)
 
 
 def _counts_before(block: Block, before: int) -> Indices:

@@ -38,6 +38,10 @@ class Weighing(NamedTuple):
         )
         return strengths
 
+    def roles(self, entries: Array) -> Array:
+        """Return the role of each entry's type, or RATING."""
+        return np.asarray(np.append(self.type_roles, np.int8(RATING))[entries["type"]])
+
     def liked_strengths(self, entries: Array) -> Floats:
         """As `strengths`, but 0 for whatever a list should not aim at, such as a middling rating."""
         is_wanted = (entries["type"] != RATING) | self.liking.is_liked(entries["value"])

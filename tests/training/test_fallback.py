@@ -51,7 +51,7 @@ def nan_weights(fit):
 
 def all_zero(fit):
     tables = fit.ranker.tables._replace(weights=0 * fit.ranker.tables.weights)
-    trends = fit.ranker.trends._replace(popularity=0 * fit.ranker.trends.popularity)
+    trends = replace(fit.ranker.trends, popularity=0 * fit.ranker.trends.popularity)
     return fit._replace(ranker=replace(fit.ranker, tables=tables, trends=trends))
 
 

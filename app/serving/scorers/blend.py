@@ -1,16 +1,17 @@
 """Scores items by the chance that the user chooses and likes them next, as the learned blend has it."""
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from app.serving.model import LoadedModel
+from app.serving.profiles import Entries as ProfileEntries
 from app.serving.profiles import UserProfile
 from app.serving.query import Query, Scorer
 from app.values import SECOND
 from solver.arrays import Array, Floats, Indices
-from solver.ranking import Evidence, Likings, Ranker
+from solver.ranking import RATING, Entries, Evidence, History, Ranker, Taste
 
 VISIT_GAP = 3600 * SECOND  # events for one item that are further apart than this are separate visits
 CHANCE_VISITS = 2  # up to this many visits to an item are not yet a habit
@@ -32,7 +33,7 @@ class BlendScorer(Scorer):
     def __init__(self, model: LoadedModel, ranker: Ranker, profile: UserProfile, query: Query) -> None:
         self._model, self._ranker, self._profile, self._options = model, ranker, profile, query.options
         self._lock = query.catalogue.table.lock
-        self._evidence = Evidence(ranker, profile.choices) if profile.choices else None
+        self._evidence = self._evidence_of(profile)
 
     def scores(self, eligible: Array) -> Floats:
         self._first_scores: Floats = reduce(np.add, (evidence.sums.scores for _, evidence in self._members()))
@@ -50,17 +51,16 @@ class BlendScorer(Scorer):
         order, parts, chances = items.argsort(), [], []
         ascending = items[order]
         for member, evidence in self._members():
-            likings = self._likings(member, ascending)
-            of_choices, slopes = evidence.contributions(ascending, likings)
+            of_choices, slopes = evidence.contributions(ascending)
             terms = of_choices[member.choice_rows[: len(member.items)]]
             if predictor := self._model.predictor:
                 terms += predictor.contributions(member.items, member.ratings, ascending) * slopes
-            chances.append(evidence.chances(ascending, likings))
+            chances.append(evidence.chances(ascending))
             parts.append(terms * chances[-1])
         return np.asarray(np.concatenate(parts) / sum(chances))[:, order.argsort()]
 
     def _chances(self, member: UserProfile, evidence: Evidence, items: Indices) -> Floats:
-        chances = evidence.chances(items, self._likings(member, items))
+        chances = evidence.chances(items)
         return np.maximum(chances, habit_shares(member, items)) if self._options.include_seen else chances
 
     def _members(self) -> Iterator[tuple[UserProfile, Evidence]]:
@@ -69,14 +69,23 @@ class BlendScorer(Scorer):
             yield self._profile, self._evidence
         for member in self._profile.members:
             self._lock.pause_reading()
-            if member.choices:
-                yield member, Evidence(self._ranker, member.choices)
+            if evidence := self._evidence_of(member):
+                yield member, evidence
 
-    def _likings(self, member: UserProfile, items: Indices) -> Likings | None:
-        snapshot = self._model.snapshot
-        if not (snapshot.model and member.factors):
+    def _evidence_of(self, user: UserProfile) -> Evidence | None:
+        """Return None for a group."""
+        if not (user.choices and user.entries):
             return None
-        return Likings.of(snapshot.model, member.factors.means[0], items, snapshot.liking.threshold)
+        taste = None
+        if (predictor := self._model.predictor) and user.factors:
+            taste = Taste(user.factors.means[0], predictor.model.cols.mean, predictor.liked_from)
+        return Evidence(self._ranker, History(user.choices, partial(self._standing, user.entries), taste))
+
+    def _standing(self, own: ProfileEntries) -> Entries:
+        """Return a profile's entries as a fit has them."""
+        roles = np.append(self._model.weights_and_roles(own.type_names)[1], np.int8(RATING))[own.types]
+        times = np.maximum(own.times, self._model.snapshot.undated_until)
+        return Entries(own.items, times, own.strengths, roles, self._ranker.trends.clock).standing()
 
 
 def habit_shares(profile: UserProfile, items: Indices) -> Floats:

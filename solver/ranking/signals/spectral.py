@@ -7,8 +7,9 @@ import numpy as np
 
 from solver.adaptive.rank import noise_reference
 from solver.decomposition import leading_triplets
+from solver.ranking.item_vectors import Vectors
 from solver.ranking.log import Pairs
-from solver.ranking.tables import Signal, Vectors
+from solver.ranking.tables import Signal
 from solver.ratings import rescaled
 
 MIN_RANK, MAX_RANK, PASSES = 8, 128, 3
@@ -30,6 +31,6 @@ def build(pairs: Pairs) -> list[Signal]:
     directions = (right * values)[:, : min(rank, COSINE_RANK)]
     inverse_lengths = 1 / np.linalg.norm(directions, axis=1).clip(1e-6)
     return [
-        Vectors("spectral", right[:, :rank], 1 / item_roots, item_roots),
-        Vectors("spectral_cosine", directions, inverse_lengths, inverse_lengths),
+        Vectors.of("spectral", right[:, :rank], 1 / item_roots, item_roots, weights.col_counts),
+        Vectors.of("spectral_cosine", directions, inverse_lengths, inverse_lengths, weights.col_counts),
     ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.blocks import Block, ThreadBlocks, concatenate, cut
 from solver.liking import Liking
-from solver.ranking import RATING, Evidence, Log, Weighing, make_entries, netting, summarise
+from solver.ranking import RATING, Entries, Evidence, History, Log, Weighing, make_entries, netting
 from solver.ranking.log import unpack
 from solver.ranking.timeline import SECOND
 from solver.ratings import Ratings
@@ -86,12 +86,18 @@ def sparse(matrix):
     return Block(0, indptr, cols.astype(np.int32), matrix[rows, cols].astype(np.float32))
 
 
-def choices_of(rows, user, clock=START, weighing=WEIGHING):
-    own = rows.users == user
-    return summarise(rows.items[own].astype(np.int64), *unpack(rows.entries[own], weighing), clock)
+def history_of(rows, user, clock=START, weighing=WEIGHING):
+    own = rows.take(rows.users == user)
+    times, strengths, _ = unpack(own.entries, weighing)
+    entries = Entries(own.items.astype(np.int64), times, strengths, weighing.roles(own.entries), clock)
+    return History(entries.summarise(), entries.standing)
+
+
+def choices_of(*arguments, **options):
+    return history_of(*arguments, **options).choices
 
 
 def chances(ranker, rows, user, weighing=WEIGHING):
     """Return every item's chance for a user of these rows."""
-    evidence = Evidence(ranker, choices_of(rows, user, ranker.trends.clock, weighing))
-    return evidence.chances(np.arange(ranker.size), None)
+    evidence = Evidence(ranker, history_of(rows, user, ranker.trends.clock, weighing))
+    return evidence.chances(np.arange(ranker.size))

@@ -6,17 +6,16 @@ import pytest
 from solver import fit_biases
 from solver.ranking import RATING, Evidence, LearnedBlend, Ranker, fit_ranker
 from solver.ranking import fit as fitting
-from solver.ranking.blend import STEPS_PER_UNIT
-from solver.ranking.examples import QuestionEvidence, new_candidates
+from solver.ranking.examples import QuestionEvidence
 from solver.ranking.history import EVEN
-from solver.ranking.questions import periods_in_time
 from solver.ranking.signals import build_signals, sequence
 from solver.ranking.tables import Table, neighbour_limits
-from solver.ranking.timeline import SECOND, sample_times
+from solver.ranking.timeline import SECOND
 from tests.solver.ranking.logs import (
     DISLIKE,
     HOUR,
     IMPRESSION,
+    ROLES,
     START,
     WEIGHING,
     Rows,
@@ -24,6 +23,7 @@ from tests.solver.ranking.logs import (
     choices_of,
     dense,
     gathered,
+    history_of,
     random_rows,
     walks,
 )
@@ -75,7 +75,7 @@ def test_without_times_the_split_is_random_and_lists_keep_to_the_users_group(und
 
 
 def test_an_earlier_blend_is_kept_only_for_the_same_signals(fitted, undated):
-    earlier = LearnedBlend(undated.ranker.blend, undated.ranker.signal_names, undated.quality, None)
+    earlier = LearnedBlend(undated.ranker.blend, undated.quality, None)
     assert fit(WALKS.at(START), earlier=earlier).ranker.blend is earlier.blend
     dated = fit(WALKS, earlier=earlier)
     assert dated.quality == fitted.quality
@@ -91,28 +91,23 @@ def test_in_a_long_tail_the_least_chosen_items_keep_fewer_weights(monkeypatch):
     assert sorted(together.counts)[-4] == 50 < together.counts[pairs.records.col_counts.argmax()]
 
 
-def test_an_example_holds_the_features_that_a_list_is_scored_by(fitted):
-    rows = random_rows(0, count=3000, shape=(40, 90))
-    log = rows.log()
-    period = periods_in_time(log, WEIGHING, sample_times(log, np.ones(log.entries.shape[0])))[0]
-    model = fit_biases(log.ratings((1, 5), START + YEAR))
-    compared = 0
-    for question in period.questions:
-        asked = QuestionEvidence(period, question, fitted.ranker, WEIGHING, model)
-        if example := asked.example(with_repeats=False, draw=0.5):
-            evidence = Evidence(fitted.ranker, asked.choices())
-            items = new_candidates(evidence, asked.choices())  # so few that all are sampled
-            steps = np.rint(evidence.features(items, asked.likings(items)) * STEPS_PER_UNIT).clip(-127, 127)
-            np.testing.assert_allclose(example.features[: len(items)], steps, atol=1)
-            assert example.offsets[: len(items)] == pytest.approx(-evidence.dislikes(items))
-            np.testing.assert_equal(example.targets[: len(items)] > 0, np.isin(items, asked.wanted))
-            compared += 1
-    assert compared > 20
-
-
 def test_a_ranker_comes_back_from_its_arrays(fitted):
     back = Ranker.from_arrays(fitted.ranker.to_arrays())
     np.testing.assert_equal(chances(back, WALKS, 0), chances(fitted.ranker, WALKS, 0))
+
+
+def test_a_stored_blend_is_read_by_the_names_of_its_columns(fitted):
+    arrays = fitted.ranker.to_arrays()
+    arrays |= {
+        f"blend.{name}": arrays[f"blend.{name}"][::-1] for name in ("columns", "fixed", "linear", "hidden")
+    }
+    arrays["blend.limits"] = arrays["blend.limits"][:, ::-1]
+    np.testing.assert_equal(chances(Ranker.from_arrays(arrays), WALKS, 0), chances(fitted.ranker, WALKS, 0))
+
+
+def test_two_signals_of_one_name_are_refused():
+    with pytest.raises(ValueError, match="same name"):
+        fit(WALKS.take(np.arange(200)), signals=lambda pairs: 2 * build_signals(pairs))
 
 
 def test_neither_the_order_of_rows_nor_the_cut_into_blocks_matters(fitted):
@@ -179,7 +174,7 @@ def test_no_signal_no_history_and_no_rating_model_has_seen_what_it_is_asked(spli
     known, asked = {}, []
 
     def signals(pairs):
-        known["signals"] = cells(pairs.records)
+        known["signals"] = cells(pairs.records) | cells(pairs.entries())
         return build_signals(pairs)
 
     def fit_model(ratings):
@@ -190,7 +185,9 @@ def test_no_signal_no_history_and_no_rating_model_has_seen_what_it_is_asked(spli
         def __init__(self, period, question, *rest):
             super().__init__(period, question, *rest)
             seen = (
-                known["signals"] | known["model"] | {(question.user, item) for item in self.choices().items}
+                known["signals"]
+                | known["model"]
+                | {(question.user, item) for item in self.history.choices.items}
             )
             asked.extend((question.user, item) in seen for item in self.wanted)
 
@@ -285,7 +282,12 @@ ODD = {
 
 @pytest.mark.parametrize("make", ODD.values(), ids=ODD)
 def test_an_odd_log_gives_every_item_a_finite_chance(make):
-    rows, weighing = make(), WEIGHING._replace(type_weights=np.resize(WEIGHING.type_weights, 100))
+    rows, weighing = (
+        make(),
+        WEIGHING._replace(
+            type_weights=np.resize(WEIGHING.type_weights, 100), type_roles=np.resize(ROLES, 100)
+        ),
+    )
     ranker, item_item, embedding, _, quality, shares = fit(rows, weighing, fit_model=fit_biases)
     assert ranker.is_finite() and item_item.is_finite() and np.isfinite(embedding.cols).all()
     assert quality is None or 0 <= quality.ndcg_at_10 <= quality.hit_rate_at_10 <= 1
@@ -293,9 +295,9 @@ def test_an_odd_log_gives_every_item_a_finite_chance(make):
     for user in 0, -1:  # the second is a stranger
         found = chances(ranker, rows, user, weighing)
         assert np.isfinite(found).all() and (found > 0).all()
-        evidence = Evidence(ranker, choices_of(rows, user, ranker.trends.clock, weighing))
-        assert np.isfinite(evidence.first_scores()).all()
-        assert np.isfinite(evidence.contributions(np.arange(ranker.size), None)[0]).all()
+        evidence = Evidence(ranker, history_of(rows, user, ranker.trends.clock, weighing))
+        assert np.isfinite(evidence.sums.scores).all()
+        assert np.isfinite(evidence.contributions(np.arange(ranker.size))[0]).all()
 
 
 def test_no_table_leads_from_an_item_to_itself():

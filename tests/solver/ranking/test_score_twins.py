@@ -4,17 +4,20 @@ import numpy as np
 import pytest
 
 from solver.blocks import Block
-from solver.ranking import Evidence, Ranker, blend, examples, features
-from solver.ranking.blend import BIAS, HIDDEN, UNUSED, Blend, Examples, train_blend
-from solver.ranking.features import FEATURES, read_tables, signed_log
+from solver.ranking import Evidence, Ranker, Taste, blend, examples, item_vectors, table_sums, user_features
+from solver.ranking.blend import BIAS, HIDDEN, STRANGER, UNUSED, Blend, Examples, train_blend
+from solver.ranking.features import signed_log
 from solver.ranking.history import DECAYS
-from solver.ranking.ranker import DISLIKE_TABLES, MAX_DISLIKE, _decay
-from solver.ranking.tables import Table, Vectors
+from solver.ranking.item_vectors import Vectors
+from solver.ranking.table_sums import DISLIKE_TABLES, MAX_DISLIKE, _decay
+from solver.ranking.tables import Table
 from solver.ranking.trends import TREND_FEATURES, Trends
-from tests.solver.ranking.logs import DISLIKE, START, Rows, choices_of, dense, random_rows, sparse
+from tests.solver.ranking.logs import DISLIKE, START, Rows, dense, history_of, random_rows, sparse
 
 SIZE, REACHES = 25, (100, 4)  # the random histories also have items past the model's
 ITEMS = np.arange(SIZE)
+FEATURES = 21
+UNTRAINED = Blend.untrained(dict.fromkeys([*map(str, range(FEATURES - 1)), STRANGER], 0.0))
 
 
 @pytest.fixture(scope="module")
@@ -23,19 +26,19 @@ def ranker():
     matrices = random.random((2, SIZE, SIZE)) * (random.random((2, SIZE, SIZE)) < 0.3) * (1 - np.eye(SIZE))
     tables = map(Table, (DISLIKE_TABLES[0], "other"), map(sparse, matrices), REACHES)
     vectors = [
-        Vectors(f"of width {width}", random.normal(size=(SIZE, width)), *random.random((2, SIZE)))
+        Vectors.of(f"of width {width}", random.normal(size=(SIZE, width)), *random.random((3, SIZE)))
         for width in (5, 40)
     ]
     shares = random.random(SIZE, np.float32)
-    trends = Trends(random.random((SIZE, TREND_FEATURES), np.float32), shares, shares, START)
+    trends = Trends("trends", random.random((SIZE, TREND_FEATURES), np.float32), shares, shares, START)
     return Ranker.of([*tables, *vectors], trends, np.ones(SIZE, np.int64))
 
 
 @pytest.fixture(params=[0, 1, 2, 39, None], ids=["a", "b", "c", "empty", "one item"])
-def choices(request):
+def history(request):
     if request.param is None:
-        return choices_of(Rows.of(0, 3, START), 0)
-    return choices_of(random_rows(0, count=800), request.param)
+        return history_of(Rows.of(0, 3, START), 0)
+    return history_of(random_rows(0, count=800), request.param)
 
 
 def matrices_of(ranker):
@@ -62,41 +65,46 @@ def test_the_quick_logarithm_is_close_to_the_true_one():
     assert signed_logs(values) == pytest.approx(np.sign(values) * np.log2(1 + abs(values)) / 2, abs=0.05)
 
 
-def test_sums_over_a_history(ranker, choices):
-    found, expected = read_tables(ranker.tables, choices, ranker.floors), plain_sums(ranker, choices)
-    width = expected.shape[1]
-    maxima = expected[~np.isin(ITEMS, choices.items)].max(0, initial=features.SMALLEST_MAXIMUM)
+def test_sums_over_a_history(ranker, history):
+    choices = history.choices._replace(repeats=0 * history.choices.repeats)
+    found = table_sums.TableSums(ranker.tables, ranker.dislike_rows[:0], ranker.floors, choices)
+    expected = plain_sums(ranker, choices)
+    maxima = expected[~np.isin(ITEMS, choices.items)].max(0, initial=table_sums.SMALLEST_MAXIMUM)
     np.testing.assert_allclose(np.hstack(found.sums)[found.rows], expected, rtol=1e-4, atol=1e-9)
-    assert found.maxima[:width] == pytest.approx(maxima, rel=1e-4)
+    assert found.maxima == pytest.approx(maxima, rel=1e-4)
     assert found.scores == pytest.approx(ranker.floors + (expected / maxima).mean(1), rel=1e-4)
 
 
-def test_features(ranker, choices):
-    items, sums = ITEMS[1::2].copy(), plain_sums(ranker, choices)
-    evidence = Evidence(ranker, choices)
-    found = evidence.features(items, None)
+def test_each_named_column_holds_its_feature(ranker, history):
+    user, *cols = np.random.default_rng(0).normal(size=(20, 7)).astype(np.float32)
+    items, sums, choices = ITEMS[1::2].copy(), plain_sums(ranker, history.choices), history.choices
+    evidence = Evidence(ranker, history._replace(taste=Taste(user, np.array(cols), 0.5)))
+    found = evidence.features(items)
 
-    def check(start, expected):
-        np.testing.assert_allclose(found[:, start : start + expected.shape[1]], expected[items], atol=1e-4)
+    def check(name, expected):
+        columns = [name in column for column in ranker.blend.columns]
+        np.testing.assert_allclose(found[:, columns], expected[items], atol=1e-4)
 
-    check(features.ABSOLUTE, signed_logs(sums * features.ABSOLUTE_GAIN))
-    maxima = evidence.sums.maxima[: sums.shape[1]]
-    check(features.RELATIVE, signed_logs(sums * features.RELATIVE_GAIN / maxima))
-    check(features.TRENDS, ranker.trends.features)
-    check(features.CONTEXT, np.tile(choices.context, (SIZE, 1)))
+    check(".absolute.", signed_logs(sums * table_sums.ABSOLUTE_GAIN))
+    check(".relative.", signed_logs(sums * table_sums.RELATIVE_GAIN / evidence.sums.maxima))
+    check("other.absolute.slow", signed_logs(sums[:, [DECAYS + 1]] * table_sums.ABSOLUTE_GAIN))
+    check("trends.", ranker.trends.features)
+    check("context.", np.tile(choices.context, (SIZE, 1)))
     repeats = np.zeros((100, choices.repeats.shape[1]))
     repeats[choices.items[: len(choices.repeats)]] = choices.repeats
-    check(features.REPEATS, repeats)
-    for signal, name in enumerate(ranker.vector_names):
-        vectors, scales = ranker.item_vectors(name), ranker.vectors
-        matrix = vectors @ vectors.T * np.outer(scales.source_scales[signal], scales.target_scales[signal])
-        products = matrix.T @ weights_by_item(choices)[:, : features.VECTOR_DECAYS]
-        check(features.PRODUCTS + signal * features.VECTOR_DECAYS, signed_logs(products))
+    check("repeats.", repeats)
+    for signal in ranker.signals:
+        matrix = signal.vectors @ signal.vectors.T * np.outer(signal.source_scales, signal.target_scales)
+        check(f"{signal.name}.", signed_logs(matrix.T @ weights_by_item(choices)[:, : item_vectors.DECAYS]))
+    cols = np.take(cols, ITEMS, 0, mode="clip")
+    personal = cols[:, 1:] @ user[1:, None]
+    check("liking.personal", user_features.PERSONAL_GAIN * personal)
+    check("liking.margin", user_features.MARGIN_GAIN * (personal + cols[:, :1] + user[0] - 0.5))
 
 
 def test_a_dislike_lowers_its_neighbours_by_their_weights_and_raises_nothing(ranker):
     liked, both = Rows.of(0, np.arange(9), START), Rows.of(0, np.arange(10), START, types=[0] * 9 + [DISLIKE])
-    before, after = (Evidence(ranker, choices_of(each, 0)).chances(ITEMS, None) for each in (liked, both))
+    before, after = (Evidence(ranker, history_of(each, 0)).chances(ITEMS) for each in (liked, both))
     drops, weights = np.log(before / after), matrices_of(ranker)[0, 9]
     others = ITEMS != 9
     assert drops[others] / drops[others].max() == pytest.approx(weights[others] / weights.max(), abs=1e-4)
@@ -109,21 +117,23 @@ def test_the_quick_decay_is_close_to_the_exponential():
 
 
 def test_only_the_items_that_have_a_weight_to_an_entry_are_its_reasons(ranker):
-    history = choices_of(Rows.of(0, np.arange(4), START), 0)
-    terms, _ = Evidence(ranker, history).contributions(ITEMS[4:].copy(), None)
-    np.testing.assert_equal(terms > 0, matrices_of(ranker).any(0)[history.items, 4:])
+    history = history_of(Rows.of(0, np.arange(4), START), 0)
+    terms, _ = Evidence(ranker, history).contributions(ITEMS[4:].copy())
+    np.testing.assert_equal(terms > 0, matrices_of(ranker).any(0)[history.choices.items, 4:])
 
 
 def random_blend(random):
-    shapes = Blend.untrained(2)[:-1]
-    blend = Blend(*(random.normal(0, 0.3, each.shape).astype(np.float32) for each in shapes), -3.0)
+    shapes = UNTRAINED[1:-1]
+    blend = Blend(
+        UNTRAINED.columns, *(random.normal(0, 0.3, each.shape).astype(np.float32) for each in shapes), -3.0
+    )
     return blend._replace(limits=np.float32([[-1], [1]]).repeat(FEATURES, 1))
 
 
 def plain_logits(blend, inputs):
     clipped = inputs.clip(*blend.limits)
     learned = clipped @ blend.linear + (clipped @ blend.hidden + blend.hidden_bias).clip(0) @ blend.output[0]
-    trust = np.where(inputs[:, features.CONTEXT] > 0, *blend.trusts[::-1])
+    trust = np.where(inputs[:, -1] > 0, *blend.trusts[::-1])
     return inputs @ blend.fixed + BIAS + trust * (learned + blend.bias)
 
 
@@ -134,6 +144,12 @@ def test_logits_and_their_slopes():
     inside, step = inputs.clip(-0.9, 0.9), 1e-7 * random.normal(size=FEATURES)
     change = plain_logits(blend, inside + step) - plain_logits(blend, inside)
     assert blend.slopes(inside) @ step == pytest.approx(change, rel=1e-3)
+
+
+def test_equal_items_tie_wherever_they_stand():
+    random = np.random.default_rng(0)
+    blend, row = random_blend(random), random.normal(size=(1, FEATURES)).astype(np.float32)
+    assert len({logit for count in range(1, 40) for logit in blend.logits(row.repeat(count, 0))}) == 1
 
 
 def test_gradients_are_those_of_the_loss():
@@ -159,8 +175,7 @@ def test_gradients_are_those_of_the_loss():
 
 
 def test_training_finds_a_feature_that_the_fixed_weights_ignore():
-    random, start = np.random.default_rng(0), Blend.untrained(0)
-    column = np.flatnonzero(start.fixed == 0)[0]
+    random, start, column = np.random.default_rng(0), UNTRAINED, 3
     steps = np.zeros((600, 16, FEATURES), np.int8)
     steps[:, :, column] = random.integers(-48, 48, steps.shape[:2])
     chosen = steps[:, :, column].argmin(1)
@@ -174,11 +189,12 @@ def test_training_finds_a_feature_that_the_fixed_weights_ignore():
 @pytest.mark.parametrize(("pool", "wanted"), [(300, 1), (300, 40), (10, 2), (examples.SAMPLED + 1, 1)])
 @pytest.mark.parametrize("draw", [0.0, 0.5, 0.999])
 def test_sampled_candidates_stand_for_the_whole_pool(pool, wanted, draw):
-    ranked = np.random.default_rng(0).permutation(pool)
-    items, offsets, kept, found = examples._sample(ranked, np.arange(wanted), draw)
+    scores = np.random.default_rng(0).random(pool, np.float32)
+    items, offsets, is_wanted, found = examples._sample(np.arange(pool), scores, np.arange(wanted), draw)
+    kept = is_wanted.sum()
     assert (kept, found) == (min(wanted, examples.MAX_TARGETS), wanted)
     assert len(set(items)) == len(items) == min(pool, examples.SAMPLED)
-    assert (items < wanted).tolist() == [True] * kept + [False] * (len(items) - kept)
+    assert (items < wanted).tolist() == is_wanted.tolist() == [True] * kept + [False] * (len(items) - kept)
     assert np.exp(offsets[kept:]).sum() == pytest.approx(pool - wanted, rel=1e-5)
 
 
