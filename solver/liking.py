@@ -1,7 +1,6 @@
 """Which ratings count as liked and which as disliked, and how much each weighs in a list."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -12,8 +11,7 @@ DISLIKED_BELOW, LIKED_FROM = 0.5, 0.75
 HALF_STEP = 0.1  # about half the distance between two ratings
 ROUNDING = 1e-6
 
-# A strength is the rating's confidence, unless it is a dislike. As a table it is quicker for one user.
-# It jumps where dislikes end and where likes begin.
+# A rating's strength, by its position. It jumps where dislikes end and where likes begin.
 POSITIONS = np.array([0, DISLIKED_BELOW, DISLIKED_BELOW, LIKED_FROM, LIKED_FROM, 1])
 POSITIONS -= ROUNDING * np.array([0, 2, 1, 2, 1, 0])
 STRENGTHS = np.array([-0.07, -0.02, 0.55, 0.625, 0.925, 1])
@@ -31,9 +29,6 @@ class Liking:
     low: float
     high: float
 
-    # Whether a dislike may raise the items that are seldom chosen with the disliked one.
-    dislikes_raise: ClassVar[bool] = False
-
     @property
     def threshold(self) -> float:
         """The value from which a continuous prediction rounds to a liked rating: 3.6 on five stars."""
@@ -48,11 +43,6 @@ class Liking:
 
     def is_disliked(self, values: Floats) -> Array:
         return self.position(values) < DISLIKED_BELOW - ROUNDING
-
-    def confidence(self, values: Floats) -> Floats:
-        """Return how much each rating counts as a choice of its item in a fit, from 0.4 to 1."""
-        position = self.position(values).astype(np.float32).clip(0, 1)
-        return np.asarray(0.4 + 0.3 * (position + (position >= LIKED_FROM - ROUNDING)), np.float32)
 
     def strengths(self, values: Floats) -> Floats:
         """Return how much each of a user's ratings raises the item's neighbours. A dislike lowers them."""

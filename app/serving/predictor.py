@@ -1,4 +1,4 @@
-"""Predicted ratings, their intervals and the chance of a liked one, for a user or a group.
+"""Predicted ratings and their intervals, for a user or a group.
 
 Kernels work in the model's standardised units. Item -1, or any past the model's, is the unknown item.
 """
@@ -17,7 +17,6 @@ from solver.arrays import Floats, Indices
 from solver.kernels.compiling import kernel, short_kernel
 from solver.kernels.products import score, score_variance
 
-SLOPE = 1.7  # makes the logistic curve follow the normal one, with tails that never tie at zero
 OVERSHOOT = 1e-9  # what counts of a prediction's excess over the scale: enough to break ties there
 # By whether the user and the item are known.
 BASES: dict[tuple[bool, bool], Basis] = {
@@ -129,10 +128,6 @@ class RatingPredictor:
         """Tell whether predictions of these items need the catalogue's text."""
         return self.model.text_prior is not None and UNKNOWN in self.columns(items)
 
-    def like_probabilities(self, users: UserFactors, items: Indices, least_misery: bool) -> Floats:
-        """Return about the chance that each item gets a liked rating. It is never zero."""
-        return _logistic(*self._predict(users, items, least_misery), self.liked_from)
-
     def _predict(
         self,
         users: UserFactors,
@@ -201,14 +196,3 @@ def _intervals(ratings: Floats, deviations: Floats, factor: float, low: float, h
         intervals[place, 1] = max(rating - reach, low)
         intervals[place, 2] = min(rating + reach, high)
     return intervals
-
-
-@short_kernel
-def _logistic(ratings: Floats, deviations: Floats, threshold: float) -> Floats:
-    """Return about the chance that a normal rating is above the threshold."""
-    chances = np.empty(len(ratings))
-    for place in range(len(ratings)):
-        chances[place] = 1 / (
-            1 + math.exp(min(SLOPE * (threshold - ratings[place]) / deviations[place], 500))
-        )
-    return chances

@@ -236,7 +236,7 @@ def _summarise(
         net = net_values(items[rated:], times[rated:], roles.take(of_events), values[rated:])
         found = event_strengths(weights.take(of_events), net, model.return_weight)
         strengths = np.concatenate((strengths[:rated], found))
-    clock = snapshot.ranker.trends.clock if snapshot.ranker else 0
+    clock = snapshot.ranker.trends.clock
     counted_at = np.maximum(times, snapshot.undated_until)
     choices = revise(earlier, start, items, counted_at, strengths, types == RATING, clock)
 

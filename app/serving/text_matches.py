@@ -151,11 +151,8 @@ class TextMatches:
         return shares
 
     def _applies(self, eligible: Array) -> bool:
-        """Tell whether there is anything new, among the eligible items or the user's.
-
-        Scores are relative to the blend's, so a snapshot without one keeps the lists that it always gave.
-        """
-        if not (profile := self._query.profile) or not self._model.snapshot.ranker:
+        """Tell whether there is anything new, among the eligible items or the user's."""
+        if not (profile := self._query.profile):
             return False
         return bool(profile.cold_items or np.count_nonzero(eligible[self._catalogue.model_size :]))
 

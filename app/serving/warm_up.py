@@ -1,6 +1,5 @@
 """Compiles the serving kernels, or loads them from Numba's cache, before a request needs them."""
 
-from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -61,6 +60,3 @@ def warm_up() -> None:
     recommender.make_list(Query(catalogue, ListOptions(), similar_to=0))
     fan = build_profile(model, catalogue, History(0, ["a"], [5.0], [0]))
     recommender.contributions(Query(catalogue, ListOptions(), fan), np.ones(1, np.int64))
-    Recommender(LoadedModel(replace(snapshot, ranker=None), 0)).make_list(
-        Query(catalogue, ListOptions(), profile)
-    )

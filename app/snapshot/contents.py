@@ -114,7 +114,7 @@ class Snapshot:
     unknown_user_interval_factor: float  # the same for a user without ratings
     report: Report
     rating_counts: Floats  # of each item of the rating model
-    ranker: Ranker | None = None  # None before format 3, and in a baseline whose usual lists failed
+    ranker: Ranker
     event_weights: EventWeights = field(default_factory=EventWeights)
     undated_until: int = -END_OF_TIME  # earlier times count as this one
     undated_at: int = 0  # when files' rows without a date count

@@ -18,9 +18,9 @@ from app.errors import SpectrecError
 from app.event_types import Meanings
 from app.event_weights import EventWeights
 from app.snapshot.contents import Report, Snapshot, Vocabulary
-from app.snapshot.old_formats import ranker_of_format_3
+from app.snapshot.old_formats import old_ranker
 from solver import UNKNOWN, Model
-from solver.arrays import Array, Floats, named_under
+from solver.arrays import Array, named_under
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
@@ -74,16 +74,6 @@ class UnreadableSnapshot(SpectrecError):
     """Bytes that are damaged, or were written by a newer release."""
 
 
-class Format1Liking(Liking):
-    """How a snapshot of format 1 weighs ratings, so that it answers as it did until the next refit."""
-
-    dislikes_raise = True
-
-    def strengths(self, values: Floats) -> Floats:
-        dislike = (1 - 2 * self.position(values)).clip(0, 1)
-        return np.asarray(self.confidence(values) - 0.55 * dislike, np.float32)
-
-
 def report_as_json(report: Report) -> dict[str, Any]:
     """Return the report as it is stored, in the snapshot and as its summary in the database."""
     quality = report.list_quality and dict(zip(QUALITY_KEYS, astuple(report.list_quality), strict=True))
@@ -105,7 +95,6 @@ def encode(snapshot: Snapshot) -> bytes:
         "undated_until": snapshot.undated_until,
         "undated_at": snapshot.undated_at,
     }
-    ranker = snapshot.ranker.to_arrays() if snapshot.ranker else {}
     model = snapshot.model.to_arrays() if snapshot.model else {}
     arrays: dict[str, Any] = {
         "facts": np.frombuffer(json.dumps(facts).encode(), np.uint8),
@@ -117,7 +106,7 @@ def encode(snapshot: Snapshot) -> bytes:
         "embedding.cols": snapshot.embedding.cols,
         **{f"model.{name}": array for name, array in model.items()},
         **{f"picks.{name}": array for name, array in snapshot.item_item.to_arrays().items()},
-        **{f"ranker.{name}": array for name, array in ranker.items()},
+        **{f"ranker.{name}": array for name, array in snapshot.ranker.to_arrays().items()},
     }
     stream = io.BytesIO()
     stream.seek(HEADER.size)
@@ -168,27 +157,30 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
         list_quality=quality and ListQuality(*(quality[key] for key in QUALITY_KEYS)),
     )
     if written_as == 1:
-        liking: Liking = Format1Liking(report.scale_low, report.scale_high)
+        liking = Liking(report.scale_low, report.scale_high)
         embedding = Embedding(np.zeros((len(users), 0), np.float32), np.zeros((len(items), 0), np.float32))
         unknown_user_interval_factor = facts["interval_factor"]
     else:
         liking = Liking(*facts["liking"])
         embedding = Embedding(arrays["embedding.rows"], arrays["embedding.cols"])
         unknown_user_interval_factor = facts["unknown_user_interval_factor"]
-    read_ranker = Ranker.from_arrays if written_as >= 4 else ranker_of_format_3
+    item_item, ranker = (
+        ItemItemModel.from_arrays(named_under("picks.", arrays)),
+        named_under("ranker.", arrays),
+    )
     return Snapshot(
         users=users,
         items=items,
         user_revisions=arrays["user_revisions"],
         liking=liking,
-        item_item=ItemItemModel.from_arrays(named_under("picks.", arrays)),
+        item_item=item_item,
         embedding=embedding,
         model=Model.from_arrays(model) if (model := named_under("model.", arrays)) else None,
         interval_factor=facts["interval_factor"],
         unknown_user_interval_factor=unknown_user_interval_factor,
         report=report,
         rating_counts=arrays["rating_counts" if written_as >= 3 else "picks.counts"],
-        ranker=read_ranker(ranker) if (ranker := named_under("ranker.", arrays)) else None,
+        ranker=Ranker.from_arrays(ranker) if written_as >= 4 else old_ranker(ranker, item_item),
         event_weights=EventWeights(meanings, facts.get("event_unit", 1.0)),
         undated_until=facts.get("undated_until", Snapshot.undated_until),
         undated_at=facts.get("undated_at", int(arrays.get("ranker.trends.clock", 0))),

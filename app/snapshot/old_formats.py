@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from solver.arrays import Array, named_under
+from solver.item_item import ItemItemModel
 from solver.ranking import Ranker
+from solver.ranking.plain import plain_ranker
 
 # Format 3 had room for so many tables and sets of vectors, whether they were there or not.
 TABLE_SLOTS, VECTOR_SLOTS = 8, 3
@@ -18,7 +20,12 @@ LAST_COLUMNS = {
 }
 
 
-def ranker_of_format_3(old: Mapping[str, Array]) -> Ranker:
+def old_ranker(arrays: Mapping[str, Array], item_item: ItemItemModel) -> Ranker:
+    """Formats 1 and 2 have no ranker's arrays, nor has a baseline of format 3 whose usual lists failed."""
+    return _of_format_3(arrays) if arrays else plain_ranker(item_item)
+
+
+def _of_format_3(old: Mapping[str, Array]) -> Ranker:
     """Name the blend's columns, which stood in fixed places, and part the vectors, which shared an array."""
     tables, vectors = old["table_names"].tolist(), old["vector_names"].tolist()
     table_slots, vector_slots = (

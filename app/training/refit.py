@@ -99,7 +99,7 @@ def refit(
             )
     del data  # makes room for the encoded copy of the model
 
-    is_kept = earlier and snapshot.ranker and snapshot.ranker.blend is earlier.blend
+    is_kept = earlier and snapshot.ranker.blend is earlier.blend
     summary = report_as_json(snapshot.report) | (origin if is_kept else present).as_summary(bool(is_kept))
     summary["format"] = FORMAT
     rejection = None if verdict.passed else f"{verdict.reason} The baseline is served in its place."
@@ -174,14 +174,11 @@ def reusable_blend(store: Store, present: BlendOrigin) -> tuple[LearnedBlend, Bl
     if set(stored) != set(BlendOrigin._fields) or not (origin := BlendOrigin(**stored)).suits(present):
         return None
     snapshot = _read_snapshot(store, newest.version)
-    return (learned, origin) if snapshot and (learned := learned_blend(snapshot)) else None
+    return (learned_blend(snapshot), origin) if snapshot else None
 
 
-def learned_blend(snapshot: Snapshot) -> LearnedBlend | None:
-    ranker, report = snapshot.ranker, snapshot.report
-    if not ranker:
-        return None
-    return LearnedBlend(ranker.blend, report.list_quality, report.signal_shares)
+def learned_blend(snapshot: Snapshot) -> LearnedBlend:
+    return LearnedBlend(snapshot.ranker.blend, snapshot.report.list_quality, snapshot.report.signal_shares)
 
 
 def _read_snapshot(store: Store, version: int) -> Snapshot | None:

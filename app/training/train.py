@@ -21,6 +21,7 @@ from app.values import DAY
 from solver import Options, Ratings
 from solver.ranking import LearnedBlend, Log, fit_ranker, make_entries
 from solver.ranking.log import Pairs
+from solver.ranking.plain import plain_ranker
 from solver.ranking.signals import build_signals
 from solver.ranking.tables import Signal
 from solver.ranking.text_signals import TextSignals
@@ -139,7 +140,7 @@ def train_baseline(
             snapshot = replace(snapshot, item_item=snapshot.item_item.without_weights())
         else:
             effects.append("lists come from the item-to-item model alone")
-        snapshot = replace(snapshot, ranker=None)
+        snapshot = replace(snapshot, ranker=plain_ranker(snapshot.item_item))
         report = replace(report, finite=True, list_fault=None, list_quality=None, signal_shares=None)
     fallback = f"The fit was rejected, so {', and '.join(effects)}. {reason}"
     return replace(snapshot, report=replace(report, fallback=fallback))

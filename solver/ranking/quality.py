@@ -13,7 +13,7 @@ from solver.ranking.blend import Blend
 from solver.ranking.examples import QuestionEvidence
 from solver.ranking.history import EVEN, SLOW
 from solver.ranking.ranker import Evidence, Ranker
-from solver.ranking.trends import HALF_LIVES
+from solver.ranking.trends import ALL_TIME
 
 LIST_LENGTH = 10
 DISCOUNTS = 1 / np.log2(np.arange(LIST_LENGTH) + 2)
@@ -106,7 +106,7 @@ def measure(blend: Blend, trials: Sequence[Trial], split: Split) -> ListQuality 
 
 def _baseline_scores(evidence: Evidence, ranker: Ranker) -> dict[str, Floats]:
     trending, sums = ranker.trends.trending, evidence.sums
-    scores = {"popular": ranker.trends.features[:, len(HALF_LIVES) - 1].copy(), "trending": trending}
+    scores = {"popular": ranker.trends.features[:, ALL_TIME].copy(), "trending": trending}
     # What others chose after the user's latest items, or with any of them; then what is trending.
     for name, table, decay in ("chosen next", "next", SLOW), ("chosen together", "together", EVEN):
         if table in ranker.table_names:

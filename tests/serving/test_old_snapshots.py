@@ -1,15 +1,21 @@
 """A snapshot from before there were events serves those who send some, until the first refit."""
 
 import gzip
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.sparse import csr_array
+from scipy.special import expit
 
 from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
+from app.serving.service import Service
 from app.serving.subjects import VisitorEvent
 from app.store import Store
-from tests.shop import Shop, ids_of
+from solver.ranking.plain import plain_ranker
+from tests.shop import Shop, genre_ratings, ids_of
 from tests.store.writing import track
 from tests.stored_data.freeze import RELEASES
 
@@ -39,3 +45,28 @@ def test_an_event_shapes_the_list_and_is_named_as_its_reason(upgraded):
     assert item in upgraded.top("newcomer", limit=1000, include_seen=True)
     assert service.predict("newcomer", others[0])["basis"] == "item"
     assert len(service.similar_users("newcomer", 2)["users"]) == 2
+
+
+def old_top_ten(snapshot, user, key):
+    """The list of release 0.2: the item-to-item sum, times the root of the chance of a liked rating."""
+    model, item_item, items = snapshot.model, snapshot.item_item, np.arange(len(snapshot.items))
+    rated, stars = zip(*((item, stars) for name, item, stars in genre_ratings() if name == user), strict=True)
+    cols, row = snapshot.items.indices(rated), snapshot.users.index(key)
+    strengths = snapshot.liking.strengths(np.array(stars))[:, None]
+    weights = csr_array((item_item.weights, item_item.targets, item_item.indptr), (len(items),) * 2)
+    terms = strengths * weights[cols].toarray()
+    sums = np.where(strengths < 0, terms.clip(max=0), terms).sum(0)
+    margins = (model.predict(row, items, clip=(1, 5)) - 3.6) / np.sqrt(model.variance(row, items))
+    choices = item_item.floors * (1 + abs(sums) / item_item.floors) ** np.sign(sums)
+    scores = choices * np.sqrt(expit(1.7 * margins))
+    scores[cols] = -np.inf
+    return {snapshot.items.ids[item] for item in np.argsort(-scores)[:10]}
+
+
+def test_the_plain_ranker_keeps_most_of_the_old_top_tens(shelf):
+    service, kept = Service(shelf.store), []
+    service.serve(replace(shelf.snapshot, ranker=plain_ranker(shelf.snapshot.item_item)), 1)
+    for user in sorted({user for user, _, _ in genre_ratings()})[::6]:
+        old = old_top_ten(shelf.snapshot, user, shelf.store.users.freshness(user).user_key)
+        kept += (item in old for item in ids_of(service.recommend(user, ListOptions(limit=10))))
+    assert np.mean(kept) >= 0.7

@@ -8,6 +8,7 @@ import pytest
 
 from app.settings import Settings
 from app.snapshot import decode
+from app.snapshot.encoding import HEADER
 from app.store import Store
 from app.training.refit import refit
 from tests import databases
@@ -44,6 +45,10 @@ def assert_holds(found, saved, tolerance=0.0):
         assert found == (pytest.approx(saved, abs=tolerance) if isinstance(saved, float) else saved)
 
 
+def listed(lists):
+    return {(user, entry["item_id"]) for user, each in enumerate(lists) for entry in each["items"]}
+
+
 def test_every_record_is_still_there(release):
     store, saved = release
     assert_holds(records(store), saved["records"])
@@ -53,7 +58,14 @@ def test_every_record_is_still_there(release):
 
 def test_its_model_gives_the_answers_that_it_gave(release):
     store, saved = release
-    assert_holds(answers(store), saved["answers"], tolerance=1e-3)
+    found, given = answers(store), saved["answers"]
+    _, written_as, _ = HEADER.unpack_from(store.snapshots.read(1))
+    if written_as >= 3:
+        assert_holds(found, given, tolerance=1e-3)
+    else:  # its lists now come from a converted model
+        assert_holds(found["predictions"], given["predictions"], tolerance=1e-3)
+        now, then = (listed(each["lists"]) for each in (found, given))
+        assert len(now & then) >= 0.7 * len(then)
 
 
 def test_work_goes_on_where_it_stopped(release):

@@ -77,5 +77,5 @@ def test_it_is_found_stored_blended_and_explained(new_file, sqlite_store):
     shop.service.serve(snapshot, 1)
     own = [("050", "purchase"), ("090", "view"), ("120", "purchase")]
     track(sqlite_store, *(("ann", *own[n % 3], 1, START + (900 + n) * DAY) for n in range(5)))
-    (entry,) = shop.service.recommend("ann", ListOptions(1, explain=True))["items"]
+    (entry,) = shop.service.recommend("ann", ListOptions(limit=1, explain=True))["items"]
     assert (entry["item_id"], [reason["item_id"] for reason in entry["because"]]) == ("057", ["050"])

@@ -11,7 +11,7 @@ from app.serving.profiles import UserProfile
 from app.serving.query import Query, Scorer
 from app.values import SECOND
 from solver.arrays import Array, Floats, Indices
-from solver.ranking import RATING, Entries, Evidence, History, Ranker, Taste
+from solver.ranking import RATING, Entries, Evidence, History, Taste
 
 VISIT_GAP = 3600 * SECOND  # events for one item that are further apart than this are separate visits
 CHANCE_VISITS = 2  # up to this many visits to an item are not yet a habit
@@ -20,9 +20,7 @@ LAPSE_GAPS = 2  # a habit fades once the user has gone on without the item for s
 
 
 def create(model: LoadedModel, query: Query) -> Scorer | None:
-    if (ranker := model.snapshot.ranker) and query.profile and query.is_blended:
-        return BlendScorer(model, ranker, query.profile, query)
-    return None
+    return BlendScorer(model, query.profile, query) if query.profile and query.is_blended else None
 
 
 class BlendScorer(Scorer):
@@ -30,9 +28,9 @@ class BlendScorer(Scorer):
 
     has_factors = True
 
-    def __init__(self, model: LoadedModel, ranker: Ranker, profile: UserProfile, query: Query) -> None:
-        self._model, self._ranker, self._profile, self._options = model, ranker, profile, query.options
-        self._lock = query.catalogue.table.lock
+    def __init__(self, model: LoadedModel, profile: UserProfile, query: Query) -> None:
+        self._model, self._profile, self._options = model, profile, query.options
+        self._ranker, self._lock = model.snapshot.ranker, query.catalogue.table.lock
         self._evidence = self._evidence_of(profile)
 
     def scores(self, eligible: Array) -> Floats:

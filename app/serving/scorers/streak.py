@@ -24,7 +24,7 @@ MAX_LIFT = 20
 
 
 def create(model: LoadedModel, query: Query) -> Scorer | None:
-    if not (model.snapshot.ranker and query.is_blended and (profile := query.profile) and profile.choices):
+    if not (query.is_blended and (profile := query.profile) and profile.choices):
         return None
     catalogue, weights = query.catalogue, profile.choices.weights[:, SLOW]
     latest, total = weights[:LATEST], float(weights.sum())

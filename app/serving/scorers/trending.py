@@ -11,8 +11,7 @@ def create(model: LoadedModel, query: Query) -> Scorer | None:
 
 class TrendingScorer(Scorer):
     def __init__(self, model: LoadedModel) -> None:
-        self._snapshot = model.snapshot
+        self._trending = model.snapshot.ranker.trends.trending
 
     def scores(self, eligible: Array) -> Floats:
-        ranker = self._snapshot.ranker
-        return (ranker.trends.trending if ranker else self._snapshot.item_item.floors).copy()
+        return self._trending.copy()

@@ -83,24 +83,17 @@ def test_columns_far_outside_the_head_lead_to_their_own_kind(monkeypatch):
     cols = np.where(random.random(len(rows)) < 0.4, random.integers(20, size=len(rows)), niches)
     model = fit_item_item(weights_of(rows, cols, np.ones(len(rows)), (3000, 3020)), 100)
     for first in 20, 1500, 3010:
-        scores = model.scores(np.arange(first, first + 3), np.ones(3, np.float32))
+        scores = model.floors + sum(np.bincount(*model.neighbours(first + n), 3020) for n in range(3))
         scores[first : first + 3] = 0
         assert (np.argsort(-scores)[:3] // 10 == first // 10).all()
     assert np.diff(model.indptr).max() <= 20 + cooccurrence.NEIGHBOURS
 
 
-def test_weights_add_to_a_floor_of_popularity_or_divide_it_and_a_dislike_raises_nothing():
+def test_floors_follow_popularity():
     ratings = random_ratings(100, 30, 0.5)
-    model, cols, given = fit_item_item(ratings, 5), np.array([3, 8, 20]), np.float32([1, -0.9, 0.7])
-    weights = np.zeros((30, 30))
-    weights[np.arange(30).repeat(np.diff(model.indptr)), model.targets] = model.weights
-    pulled = given[[0, 2]] @ weights[[3, 20]] + given[1] * weights[8].clip(0)
-    expected = model.floors * (1 + abs(pulled) / model.floors) ** np.sign(pulled)
-    assert pulled.min() < 0 < pulled.max()
-    assert model.scores(cols, given) == pytest.approx(expected, rel=1e-4)
-    assert model.weights_between(cols, np.array([9, 2])).tolist() == weights[cols][:, [9, 2]].tolist()
-    assert (model.floors > 0).all()
-    assert np.corrcoef(model.floors, ratings.col_counts)[0, 1] > 0.95
+    floors = fit_item_item(ratings, 5).floors
+    assert (floors > 0).all()
+    assert np.corrcoef(floors, ratings.col_counts)[0, 1] > 0.95
 
 
 def test_with_few_columns_the_embedding_gives_the_exact_cosine():
