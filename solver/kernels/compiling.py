@@ -1,9 +1,12 @@
-"""How every kernel is compiled, and cached on disk."""
+"""How every kernel is compiled, and cached on disk.
 
-import ast
+A kernel outside the solver may use only its own file and the solver, or its cache could outlive a change.
+"""
+
 import hashlib
 import logging
-import sys
+import os
+import shutil
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -11,12 +14,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, which vectorises them. Unlike full fast-math, NaN stays NaN.
 _ARITHMETIC = {"reassoc", "contract", "nsz", "arcp"}
+_SOLVER = Path(__file__).parents[1]
+_ROOM = 100_000_000  # bytes that must be free, since Numba raises an error if it cannot save a kernel
 
 
 def kernel(function: F) -> F:
@@ -30,55 +34,32 @@ def short_kernel(function: F) -> F:
 
 
 def _compile(function: F, release_gil: bool) -> F:
-    compiled: Any = numba.njit(function, nogil=release_gil, fastmath=_ARITHMETIC, error_model="numpy")
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        try:
-            compiled._cache = _KernelCache(function)
-        except RuntimeError:  # Numba found no folder to write to
-            _warn_of_no_cache()
-    return cast(F, compiled)
-
-
-class _KernelCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)  # type: ignore[no-untyped-call]
-        # Numba checks only the kernel's own file, though it compiles in kernels and constants from others.
-        self._cache_file._source_stamp = _source_hash(function.__module__)
-
-    def _guard_against_spurious_io_errors(self) -> Any:
-        """Do without the cache if its disk is full, or its files are another user's."""
-        return suppress(OSError)
+    config: Any = numba.config
+    given, folder = config.CACHE_DIR, _cache_folder(config.CACHE_DIR)
+    config.CACHE_DIR = folder  # Numba reads it as it decorates, so other programs' kernels are not affected
+    try:
+        jit = numba.njit(cache=bool(folder), nogil=release_gil, fastmath=_ARITHMETIC, error_model="numpy")
+        return cast(F, jit(function))
+    finally:
+        config.CACHE_DIR = given
 
 
 @cache
-def _warn_of_no_cache() -> None:
+def _cache_folder(given: str) -> str:
+    """Return a folder that can be written and is named by a hash of the solver's source, or else "".
+
+    Numba checks only a kernel's own file, though it compiles in kernels and constants from others.
+    """
+    source = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(_SOLVER.rglob("*.py"))))
+    of_user = f"{os.environ.get('XDG_CACHE_HOME') or '~/.cache'}/spectrec"
+    for parent in filter(None, (given, str(_SOLVER / "__pycache__"), of_user)):
+        with suppress(OSError, RuntimeError):  # the second is for a user without a home
+            folder = Path(parent, f"kernels-{source.hexdigest()[:16]}").expanduser()
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK) and shutil.disk_usage(folder).free > _ROOM:
+                return str(folder)
     logging.getLogger(__name__).warning(
         "No folder for compiled code can be written, so every start compiles it again."
         " Set NUMBA_CACHE_DIR to one that can."
     )
-
-
-@cache
-def _source_hash(module: str) -> bytes:
-    """Hash the source of a module and of all that it imports, directly or not, from its package or ours."""
-    packages = {module.partition(".")[0], __name__.partition(".")[0]}
-    hashes, pending = {}, [module]
-    while pending:
-        name = pending.pop()
-        file = getattr(sys.modules.get(name), "__file__", None)
-        if file and name not in hashes and name.partition(".")[0] in packages:
-            hashes[name], imported = _hash_and_imports(file)
-            pending += imported
-    return hashlib.sha256(b"".join(hashes[name] for name in sorted(hashes))).digest()
-
-
-@cache
-def _hash_and_imports(file: str) -> tuple[bytes, list[str]]:
-    """A file's hash, and the names that it imports at its top level. Some may not be modules."""
-    source, names = Path(file).read_bytes(), list[str]()
-    for node in ast.parse(source).body:
-        if isinstance(node, ast.Import):
-            names += (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:  # ruff forbids relative imports
-            names += (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
-    return hashlib.sha256(source).digest(), names
+    return ""
