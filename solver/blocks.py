@@ -15,9 +15,9 @@ from itertools import pairwise
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
+from joblib import cpu_count
 
 from solver.arrays import Array, Indices
-from solver.cores import core_count
 
 T = TypeVar("T")
 
@@ -97,7 +97,7 @@ class ThreadBlocks(Blocks):
     def of(cls, whole: Block) -> Self:
         count = len(whole.indices) // SMALLEST_BLOCK
         # Counting the cores reads several files, which would be a good part of a small fit.
-        return cls(cut(whole, min(count, BLOCKS_PER_THREAD * core_count()) if count > 1 else 1))
+        return cls(cut(whole, min(count, BLOCKS_PER_THREAD * cpu_count()) if count > 1 else 1))
 
     def map(self, kernel: Callable[..., T], *arguments: Any) -> Iterator[T]:
         def run(block: Block) -> T:
@@ -141,7 +141,7 @@ def concatenate(blocks: Iterable[Block], start: int = 0) -> Block:
 
 @cache
 def threads() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(core_count(), thread_name_prefix="solver")
+    return ThreadPoolExecutor(cpu_count(), thread_name_prefix="solver")
 
 
 if hasattr(os, "register_at_fork"):

@@ -1,59 +1,27 @@
-"""How many cores this process may use, and keeping BLAS within them."""
+"""Keeping BLAS within the cores that this process may use."""
 
-import math
-import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 
 import scipy.linalg  # noqa: F401  # loads SciPy's own BLAS, which a limit would otherwise miss
+from joblib import cpu_count
 from threadpoolctl import LibController, OpenBLASController, ThreadpoolController
-
-CGROUPS = Path("/sys/fs/cgroup")
-OWN_CGROUPS = Path("/proc/self/cgroup")
 
 _blas_lock = threading.Lock()
 _blas_limits: list[int] = []  # of the calls that are running now
 _blas_threads_before: list[tuple[LibController, int]] = []
 
 
-def core_count() -> int:
-    """Count the cores that this process may run on, or fewer if a container or systemd sets a CPU quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *map(math.ceil, _cpu_quotas())])
-
-
-def _cpu_quotas() -> Iterator[float]:
-    """Yield the quota, in cores, of this process's control group and of each group above it."""
-    with suppress(OSError):
-        for line in OWN_CGROUPS.read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if not controllers:  # version 2
-                root, files = CGROUPS, ["cpu.max"]
-            elif "cpu" in controllers.split(","):
-                root, files = CGROUPS / "cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
-            else:
-                continue
-            # A container may find its own group at the root, and nothing under the group's name.
-            group = Path(name.lstrip("/"))
-            for folder in group, *group.parents:
-                with suppress(OSError, ValueError):  # without a quota, the file is missing or says "max"
-                    text = " ".join((root / folder / file).read_text() for file in files)
-                    quota, period = map(int, text.split())
-                    if quota > 0:
-                        yield quota / period
-
-
 @contextmanager
 def limit_blas_threads(limit: int | None = None) -> Iterator[None]:
-    """Let BLAS use at most `limit` threads in the block; by default `core_count`, since BLAS ignores quotas.
+    """Let BLAS use at most `limit` threads in the block; by default `cpu_count`, since BLAS ignores quotas.
 
     The number is the whole process's. While calls overlap the lowest limit holds, and the last to end
     restores the number that the first found.
     """
-    limit = limit or core_count()
+    limit = limit or cpu_count()
     with _blas_lock:
         if not _blas_limits:
             _blas_threads_before[:] = [(library, library.num_threads) for library in _blas_libraries()]

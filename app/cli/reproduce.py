@@ -116,13 +116,13 @@ def _real_experiment(paths: list[Path], test: Path | None, reading: "ReadOptions
 def _run_with_bars(
     experiment: "Experiment", methods: list[str], seeds: range, jobs: int | None
 ) -> "list[Result]":
+    from joblib import cpu_count
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
     from app.reproduction.experiment import run
-    from solver.cores import core_count
 
     columns = "{task.description}", BarColumn(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
         tasks = {each: bars.add_task(each, total=len(experiment.cells) * len(seeds)) for each in methods}
-        return run(experiment, methods, seeds, jobs or core_count(), lambda each: bars.advance(tasks[each]))
+        return run(experiment, methods, seeds, jobs or cpu_count(), lambda each: bars.advance(tasks[each]))

@@ -9,6 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from joblib import cpu_count
+
 from app.store import Store
 from app.store.shared_view import shared_view
 from benchmarks import cluster
@@ -16,7 +18,6 @@ from benchmarks.cluster.estimate import WORKERS, estimate
 from benchmarks.cluster.measuring import Run, run_locally, run_on_workers, save_events
 from benchmarks.generated import event_batches, generate_events
 from benchmarks.report import print_table, timed
-from solver.cores import core_count
 from tests import databases
 
 EVENTS_PER_USER, EVENTS_PER_ITEM = 50, 100
@@ -52,7 +53,7 @@ def row(run: Run, local: Run) -> list[str]:
     if run.workers:
         sizes += [run.worker_peak, run.scheduler_peak, run.moved]
     cells = [
-        f"{run.workers} workers of one thread" if run.workers else f"{core_count()} local threads",
+        f"{run.workers} workers of one thread" if run.workers else f"{cpu_count()} local threads",
         f"{run.seconds:.0f} s",
         f"{run.seconds / local.seconds:.2f}",
         f"{run.fitting_cpu + run.workers_cpu + run.scheduler_cpu:.0f} s",
