@@ -9,27 +9,26 @@ index -1 selects it.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from solver.arrays import Array, Floats, Indices
+from solver.arrays import Floats, Indices
 from solver.blocks import Block
 from solver.kernels.products import pair_scores, pair_variances
 from solver.kernels.solves import solve_rows, sum_rows
 from solver.kernels.vectors import as_table, lanes_of
+from solver.stored import Stored
 
 UNKNOWN = -1
 NO_BIAS = 1e12  # a prior precision that holds a bias at zero
 
 
 @dataclass(frozen=True)
-class Posterior:
+class Posterior(Stored):
     """The Gaussian posterior of vectors: float32, shape (count + 1, width), or (width,) for a single row."""
 
     mean: Floats
@@ -37,7 +36,7 @@ class Posterior:
 
 
 @dataclass(frozen=True)
-class RowPrior:
+class RowPrior(Stored):
     """What is expected of a row's vector from which columns it rated, before the values are seen."""
 
     precision: Floats  # (width,)
@@ -59,7 +58,7 @@ class RowPrior:
 
 
 @dataclass(frozen=True)
-class TextPrior:
+class TextPrior(Stored):
     """What a column's terms add to the vector that is expected of it."""
 
     hashes: Indices  # of the terms, ascending
@@ -87,7 +86,7 @@ def term_features(starts: Indices, hashes: Indices, known: Indices) -> scipy.spa
 
 
 @dataclass(frozen=True)
-class Diagnostics:
+class Diagnostics(Stored):
     """How much the residuals look like noise. `noise_level` is in the ratings' own units."""
 
     noise_level: float = 0.0
@@ -98,7 +97,7 @@ class Diagnostics:
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Stored):
     """A completed matrix, as `solver.fit` returns it."""
 
     method: str
@@ -189,69 +188,6 @@ class Model:
         unknown = [UNKNOWN] * (len(starts) - 1)
         shifts = self.text_prior.shifts(starts, hashes) if self.text_prior else 0
         return Posterior((self.cols.mean[unknown] + shifts).astype(np.float32), self.cols.variance[unknown])
-
-    def is_finite(self) -> bool:
-        """Tell whether it holds no NaN and no infinity."""
-        return all(np.isfinite(array).all() for array in self.to_arrays().values() if array.dtype.kind == "f")
-
-    def to_arrays(self) -> dict[str, Array]:
-        """Return the model as named arrays that need no pickling. The names are part of the stored format."""
-        values: dict[str, Any] = {
-            "method": self.method,
-            "rank": self.rank,
-            "offset": self.offset,
-            "scale": self.scale,
-            "noise": self.noise,
-            "shrinkage": self.shrinkage,
-            "rows.mean": self.rows.mean,
-            "rows.variance": self.rows.variance,
-            "cols.mean": self.cols.mean,
-            "cols.variance": self.cols.variance,
-            "row_prior.precision": self.row_prior.precision,
-            "row_prior.base": self.row_prior.base,
-            "row_prior.activity": self.row_prior.activity,
-            "row_prior.pattern": self.row_prior.pattern,
-            "row_prior.fewest": self.row_prior.fewest,
-            "col_doubt": self.col_doubt,
-            "diagnostics.noise_level": self.diagnostics.noise_level,
-            "diagnostics.noise_ratio": self.diagnostics.noise_ratio,
-            "diagnostics.mismatch": self.diagnostics.mismatch,
-            "diagnostics.residual": self.diagnostics.residual,
-            "diagnostics.reference": self.diagnostics.reference,
-        }
-        if self.text_prior:
-            values |= {
-                "text_prior.hashes": self.text_prior.hashes,
-                "text_prior.weights": self.text_prior.weights,
-            }
-        return {name: np.asarray(value) for name, value in values.items()}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> "Model":
-        """Rebuild the model from what `to_arrays` returned."""
-
-        def read(prefix: str, *names: str) -> list[Any]:
-            found = (arrays[prefix + name] for name in names)
-            return [array if array.ndim else array.item() for array in found]
-
-        return cls(
-            method=arrays["method"].item(),
-            rank=arrays["rank"].item(),
-            offset=arrays["offset"].item(),
-            scale=arrays["scale"].item(),
-            noise=arrays["noise"].item(),
-            shrinkage=arrays["shrinkage"].item(),
-            rows=Posterior(*read("rows.", "mean", "variance")),
-            cols=Posterior(*read("cols.", "mean", "variance")),
-            row_prior=RowPrior(*read("row_prior.", "precision", "base", "activity", "pattern", "fewest")),
-            col_doubt=arrays["col_doubt"],
-            diagnostics=Diagnostics(
-                *read("diagnostics.", "noise_level", "noise_ratio", "mismatch", "residual", "reference")
-            ),
-            text_prior=TextPrior(*read("text_prior.", "hashes", "weights"))
-            if "text_prior.hashes" in arrays
-            else None,
-        )
 
     def _cells(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Indices, Indices]:
         rows, cols = _checked("rows", rows, self.shape[0]), _checked("cols", cols, self.shape[1])

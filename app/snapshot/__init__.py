@@ -1,7 +1,7 @@
 """The immutable result of a refit, and the format in which it is stored."""
 
 from app.snapshot.contents import Outlier, Report, Snapshot, Suspect, Vocabulary
-from app.snapshot.encoding import UnreadableSnapshot, decode, encode, report_as_json
+from app.snapshot.encoding import UnreadableSnapshot, decode, encode
 
 __all__ = [
     "Outlier",
@@ -12,5 +12,4 @@ __all__ = [
     "Vocabulary",
     "decode",
     "encode",
-    "report_as_json",
 ]

@@ -1,7 +1,7 @@
 """A snapshot as bytes: a header with the format's version and a checksum, then a NumPy archive.
 
-The archive holds numbers and text only, so loading it runs no code. Its keys are written out, so that
-renaming a field cannot change them. Any change needs a new `FORMAT`, and `decode` must read the old ones.
+The archive holds numbers and text only, so loading it runs no code. Most of its keys are the names of
+fields. Any change to them needs a new `FORMAT`, and `decode` must read the old ones.
 """
 
 import hashlib
@@ -9,7 +9,7 @@ import io
 import json
 import struct
 from collections.abc import Mapping
-from dataclasses import astuple
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -20,64 +20,19 @@ from app.event_weights import EventWeights
 from app.snapshot.contents import Report, Snapshot, Vocabulary
 from app.snapshot.old_formats import old_ranker
 from solver import UNKNOWN, Model
-from solver.arrays import Array, named_under
+from solver.arrays import Array
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
+from solver.stored import named_under, prefixed
 
 FORMAT = 4
 MAGIC = b"SPECTREC"
 HEADER = struct.Struct("<8sI32s")  # magic, format, SHA-256 of the archive
 
-# Each stored key, and the field of `Report` that it holds.
-REPORT_KEYS = {
-    "method": "method",
-    "rank": "rank",
-    "users": "users",
-    "items": "items",
-    "ratings": "ratings",
-    "scale_low": "scale_low",
-    "scale_high": "scale_high",
-    "fit_seconds": "fit_seconds",
-    "finite": "finite",
-    "list_fault": "list_fault",
-    "fallback": "fallback",
-    "outlier_count": "outlier_count",
-    "outliers": "outliers",
-    "noise_level": "noise_level",
-    "noise_ratio": "noise_ratio",
-    "mismatch": "mismatch",
-    "residual": "residual",
-    "reference": "reference",
-    "holdout_size": "holdout_size",
-    "holdout_rmse": "holdout_rmse",
-    "baseline_rmse": "baseline_rmse",
-    "rmse_gap_error": "rmse_gap_error",
-    "events": "events",
-    "signal_shares": "signal_shares",
-    "suspects": "suspects",
-}
-# The same for the fields of `ListQuality`, in their order.
-QUALITY_KEYS = (
-    "split",
-    "questions",
-    "ndcg_at_10",
-    "hit_rate_at_10",
-    "baseline",
-    "baseline_ndcg_at_10",
-    "baseline_hit_rate_at_10",
-    "gap_error",
-)
-
 
 class UnreadableSnapshot(SpectrecError):
     """Bytes that are damaged, or were written by a newer release."""
-
-
-def report_as_json(report: Report) -> dict[str, Any]:
-    """Return the report as it is stored, in the snapshot and as its summary in the database."""
-    quality = report.list_quality and dict(zip(QUALITY_KEYS, astuple(report.list_quality), strict=True))
-    return {key: getattr(report, field) for key, field in REPORT_KEYS.items()} | {"list_quality": quality}
 
 
 def encode(snapshot: Snapshot) -> bytes:
@@ -88,14 +43,13 @@ def encode(snapshot: Snapshot) -> bytes:
         "liking": [snapshot.liking.low, snapshot.liking.high],
         "interval_factor": snapshot.interval_factor,
         "unknown_user_interval_factor": snapshot.unknown_user_interval_factor,
-        "report": report_as_json(snapshot.report),
+        "report": asdict(snapshot.report),
         "event_weights": dict(snapshot.event_weights.meanings.weights),
         "event_meanings": dict(snapshot.event_weights.meanings.chosen),
         "event_unit": snapshot.event_weights.unit,
         "undated_until": snapshot.undated_until,
         "undated_at": snapshot.undated_at,
     }
-    model = snapshot.model.to_arrays() if snapshot.model else {}
     arrays: dict[str, Any] = {
         "facts": np.frombuffer(json.dumps(facts).encode(), np.uint8),
         "user_keys": np.array(snapshot.users.ids, np.int64),
@@ -104,9 +58,9 @@ def encode(snapshot: Snapshot) -> bytes:
         "rating_counts": snapshot.rating_counts,
         "embedding.rows": snapshot.embedding.rows,
         "embedding.cols": snapshot.embedding.cols,
-        **{f"model.{name}": array for name, array in model.items()},
-        **{f"picks.{name}": array for name, array in snapshot.item_item.to_arrays().items()},
-        **{f"ranker.{name}": array for name, array in snapshot.ranker.to_arrays().items()},
+        **prefixed("model.", snapshot.model.to_arrays() if snapshot.model else {}),
+        **prefixed("picks.", snapshot.item_item.to_arrays()),
+        **prefixed("ranker.", snapshot.ranker.to_arrays()),
     }
     stream = io.BytesIO()
     stream.seek(HEADER.size)
@@ -152,10 +106,7 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
     users, items = Vocabulary(keys), Vocabulary(facts["items"])
     meanings = Meanings(facts.get("event_meanings", {}), facts.get("event_weights", {}))
     quality = facts["report"].pop("list_quality", None)
-    report = Report(
-        **{REPORT_KEYS[key]: value for key, value in facts["report"].items()},
-        list_quality=quality and ListQuality(*(quality[key] for key in QUALITY_KEYS)),
-    )
+    report = Report(**facts["report"], list_quality=quality and ListQuality(**quality))
     if written_as == 1:
         liking = Liking(report.scale_low, report.scale_high)
         embedding = Embedding(np.zeros((len(users), 0), np.float32), np.zeros((len(items), 0), np.float32))

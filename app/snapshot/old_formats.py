@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solver.arrays import Array, named_under
+from solver.arrays import Array
 from solver.item_item import ItemItemModel
 from solver.ranking import Ranker
 from solver.ranking.plain import plain_ranker
+from solver.stored import named_under
 
 # Format 3 had room for so many tables and sets of vectors, whether they were there or not.
 TABLE_SLOTS, VECTOR_SLOTS = 8, 3

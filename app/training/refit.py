@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 from app.errors import NotFound, Unavailable
 from app.progress import Progress
 from app.settings import Settings
-from app.snapshot import Report, Snapshot, UnreadableSnapshot, decode, encode, report_as_json
+from app.snapshot import Report, Snapshot, UnreadableSnapshot, decode, encode
 from app.snapshot.encoding import FORMAT
 from app.store import DamagedSnapshot, Fit, Lease, Store
 from app.training.data import TrainingData, read_training_data
@@ -100,7 +100,7 @@ def refit(
     del data  # makes room for the encoded copy of the model
 
     is_kept = earlier and snapshot.ranker.blend is earlier.blend
-    summary = report_as_json(snapshot.report) | (origin if is_kept else present).as_summary(bool(is_kept))
+    summary = asdict(snapshot.report) | (origin if is_kept else present).as_summary(bool(is_kept))
     summary["format"] = FORMAT
     rejection = None if verdict.passed else f"{verdict.reason} The baseline is served in its place."
     publish = partial(

@@ -1,16 +1,16 @@
 """The fitted weights between columns, and each column's popularity."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices
+from solver.arrays import Floats, Indices
+from solver.stored import Stored
 
 
 @dataclass(frozen=True)
-class ItemItemModel:
+class ItemItemModel(Stored):
     """Sparse weights from each chosen column to the columns that it makes more or less likely.
 
     Attributes:
@@ -42,22 +42,3 @@ class ItemItemModel:
         """Return the model that ranks by popularity alone."""
         indptr = np.zeros_like(self.indptr)
         return type(self)(indptr, self.targets[:0], self.weights[:0], self.counts, self.floors)
-
-    def is_finite(self) -> bool:
-        """Tell whether it holds no NaN and no infinity."""
-        return bool(np.isfinite(self.weights).all() and np.isfinite(self.floors).all())
-
-    def to_arrays(self) -> dict[str, Array]:
-        """Return the model as named arrays. The names are part of the stored format."""
-        return {
-            "indptr": self.indptr,
-            "targets": self.targets,
-            "weights": self.weights,
-            "counts": self.counts,
-            "floors": self.floors,
-        }
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        """Rebuild the model from what `to_arrays` returned."""
-        return cls(arrays["indptr"], arrays["targets"], arrays["weights"], arrays["counts"], arrays["floors"])

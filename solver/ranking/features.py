@@ -1,15 +1,16 @@
 """What every signal gives the blend: named columns of features, for a history and its candidates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices
+from solver.arrays import Floats, Indices
 from solver.kernels.compiling import kernel
 from solver.ranking.history import Choices, Entries
+from solver.stored import Stored
 
 TRIED_CHOICES = 30  # the latest of a history, which `Features.contributions` leaves out in turn
 
@@ -31,11 +32,8 @@ class History(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Features(ABC):
-    """A signal's columns. A subclass is a frozen dataclass, stored under its own name and its fields'.
-
-    Each field is an array, a number, a string or a list of strings.
-    """
+class Features(Stored, ABC):
+    """A signal's columns. A subclass is a frozen dataclass, and its name is stored with its fields."""
 
     kinds: ClassVar[dict[str, type["Features"]]] = {}
     gives_reasons: ClassVar[bool] = True
@@ -75,17 +73,6 @@ class Features(ABC):
             without = History(rest.summarise(), rest.standing, history.taste)
             terms[row] = (slopes * (features - self.describe(without, items))).sum(1)
         return terms
-
-    def to_arrays(self) -> dict[str, Array]:
-        return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        values: dict[str, Any] = {
-            name: array if array.ndim and array.dtype.kind != "U" else array.tolist()
-            for name, array in arrays.items()
-        }
-        return cls(**values)
 
 
 @kernel

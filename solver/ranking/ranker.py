@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from solver.arrays import Array, Floats, Indices, named_under
+from solver.arrays import Array, Floats, Indices
 from solver.ranking.blend import Blend
 from solver.ranking.features import Features, History
 from solver.ranking.item_vectors import Vectors
@@ -16,6 +16,7 @@ from solver.ranking.table_sums import DISLIKE_TABLES, Tables, TableSums, pack_ta
 from solver.ranking.tables import Signal, Table
 from solver.ranking.trends import Trends
 from solver.ranking.user_features import MARGIN_GAIN, PERSONAL_GAIN, USER_FEATURES
+from solver.stored import Stored, named_under, prefixed
 
 POOL = 300  # candidates that the blend scores
 POPULARITY_WEIGHT, POPULARITY_POWER = 0.25, 0.7  # in the first score
@@ -23,7 +24,7 @@ MAX_LOGIT = 60.0  # so that no chance is zero or infinite
 
 
 @dataclass(frozen=True)
-class Ranker:
+class Ranker(Stored):
     """Scores items in two stages: all by a plain sum of the tables, and the best of those by the blend.
 
     The blend's columns are those of the tables, of the other `signals`, of the trends and of the user.
@@ -69,27 +70,20 @@ class Ranker:
         spectral = (each for each in self.signals if each.name == "spectral" and isinstance(each, Vectors))
         return sum(int(each.vectors.any(0).sum()) for each in spectral)
 
-    def is_finite(self) -> bool:
-        """Tell whether it holds no NaN and no infinity."""
-        return all(np.isfinite(each).all() for each in self.to_arrays().values() if each.dtype.kind == "f")
-
     def to_arrays(self) -> dict[str, Array]:
-        """Return the ranker as named arrays. The names, and so those of its parts' fields, are stored."""
-        parts = {
-            "tables": self.tables._asdict(),
-            "trends": self.trends.to_arrays(),
-            "blend": self.blend._asdict(),
-            **{f"signals.{place}": each.to_arrays() for place, each in enumerate(self.signals)},
-        }
-        return {
+        arrays = {
             "table_names": np.array(self.table_names, str),
             "signal_kinds": np.array([type(each).__name__ for each in self.signals], str),
-            **{f"{part}.{name}": np.asarray(each) for part in parts for name, each in parts[part].items()},
+            **prefixed("tables.", self.tables._asdict()),
+            **prefixed("trends.", self.trends.to_arrays()),
+            **prefixed("blend.", self.blend._asdict()),
         }
+        for place, signal in enumerate(self.signals):
+            arrays |= prefixed(f"signals.{place}.", signal.to_arrays())
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "Ranker":
-        """Rebuild the ranker from what `to_arrays` returned."""
         signal_modules()  # importing them makes their kinds of features known
         names, trends = arrays["table_names"].tolist(), Trends.from_arrays(named_under("trends.", arrays))
         signals = [
