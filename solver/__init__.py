@@ -7,19 +7,10 @@ from solver.biases import fit_biases
 from solver.fitting import fit, fit_ratings, warm_up
 from solver.model import UNKNOWN, Model, Posterior
 from solver.options import METHODS, Options
-from solver.paper import (
-    criterion,
-    denoise,
-    frobenius_error,
-    maximum_error,
-    noise_level,
-    noise_ratio,
-    pseudo_gradient,
-    reference_spectrum,
-    simulate,
-    singular_values,
-    spectral_error,
-)
+from solver.paper.denoising import denoise
+from solver.paper.matching import criterion, noise_level, pseudo_gradient
+from solver.paper.simulation import frobenius_error, maximum_error, noise_ratio, simulate, spectral_error
+from solver.paper.spectrum import reference_spectrum, singular_values
 from solver.ratings import Ratings
 
 __all__ = [

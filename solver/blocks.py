@@ -35,6 +35,13 @@ class Block(NamedTuple):
     indices: Indices  # int32 columns, ascending within a row
     values: Array  # numbers, or the records of a log
 
+    @classmethod
+    def of(cls, matrix: Any) -> "Block":
+        """Take the rows of a SciPy CSR matrix, or the columns of a CSC one."""
+        return cls(
+            0, matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
+        )
+
     @property
     def counts(self) -> Indices:
         return np.diff(self.indptr)

@@ -152,8 +152,7 @@ def checked_entries(
 
 
 def _sorted_rows(rows: Indices, cols: Indices, values: Floats, shape: tuple[int, int]) -> Block:
-    matrix = scipy.sparse.csr_array((values, (rows, cols)), shape=shape)
-    return Block(0, matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data)
+    return Block.of(scipy.sparse.csr_array((values, (rows, cols)), shape=shape))
 
 
 def _counts(block: Block) -> Indices:

@@ -14,10 +14,11 @@ from app.serving.results import Basis, Prediction
 from app.snapshot import Snapshot
 from solver import UNKNOWN, Model, Posterior
 from solver.arrays import Floats, Indices
-from solver.kernels.compiling import kernel, short_kernel
+from solver.kernels.compiling import kernel
 from solver.kernels.products import score, score_variance
 
 OVERSHOOT = 1e-9  # what counts of a prediction's excess over the scale: enough to break ties there
+SIDES = np.array([0.0, -1, 1])  # a rating, and the ends of its interval
 # By whether the user and the item are known.
 BASES: dict[tuple[bool, bool], Basis] = {
     (True, True): "model",
@@ -97,7 +98,8 @@ class RatingPredictor:
         snapshot, known = self._snapshot, users is not self.unknown_user
         factor = snapshot.interval_factor if known else snapshot.unknown_user_interval_factor
         ratings, deviations = self._predict(users, items, least_misery, cols=cols)
-        return _intervals(self.to_scale(ratings), deviations, self.model.scale * factor, *snapshot.scale)
+        ends = ratings[:, None] + factor * deviations[:, None] * SIDES
+        return self.to_scale(ends).clip(*snapshot.scale)
 
     def intervals_at(
         self, users: UserFactors, catalogue: Catalogue, positions: Indices, least_misery: bool = False
@@ -184,15 +186,3 @@ def _predict(
             )
             deviations[place] += max(math.sqrt(noise + variance), 1e-9) / (stop - first)
     return ratings, deviations
-
-
-@short_kernel
-def _intervals(ratings: Floats, deviations: Floats, factor: float, low: float, high: float) -> Floats:
-    """Return rows of a rating and that rating ± factor × deviation, all clipped to the scale."""
-    intervals = np.empty((len(ratings), 3))
-    for place in range(len(ratings)):
-        rating, reach = min(max(ratings[place], low), high), factor * deviations[place]
-        intervals[place, 0] = rating
-        intervals[place, 1] = max(rating - reach, low)
-        intervals[place, 2] = min(rating + reach, high)
-    return intervals

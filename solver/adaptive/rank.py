@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.adaptive.sweeps import FitState
-from solver.arrays import Array, Floats
-from solver.blocks import Block
+from solver.arrays import Floats
 from solver.decomposition import leading_triplets
 from solver.kernels.hashing import random_keys, with_random_signs
 from solver.kernels.products import row_sums
@@ -59,7 +58,7 @@ def compare_with_noise(ratings: Ratings, row_means: Floats, col_means: Floats, s
 
 def noise_reference(matrix: Ratings, count: int, seed: int = 0) -> Floats:
     """Return the `count` leading singular values of the matrix with random signs."""
-    noise = matrix.derive_with(_flipped, *random_keys(matrix.shape, np.random.default_rng(seed)))
+    noise = matrix.derive_with(with_random_signs, *random_keys(matrix.shape, np.random.default_rng(seed)))
     return leading_triplets(noise, count, SHARPENING_PASSES, seed).values
 
 
@@ -87,10 +86,6 @@ def _balanced(errors: Ratings) -> tuple[Ratings, Floats]:
         col_weights = inverse(errors.by_col.stack(row_sums, row_weights, 2))
         col_weights /= col_weights.max()
     return rescaled(errors, np.sqrt(row_weights), np.sqrt(col_weights)), np.sqrt(col_weights)
-
-
-def _flipped(block: Block, own_keys: Array, other_keys: Array) -> Block:
-    return block.with_values(with_random_signs(block, own_keys, other_keys))
 
 
 def max_width(shape: tuple[int, int]) -> int:

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from solver.arrays import Floats, Indices
 from solver.blocks import Block
 from solver.item_item.implicit import Interactions
-from solver.kernels.compiling import kernel
+from solver.kernels.products import gram_panel
 
 PANEL = 256  # rows of a head × head matrix that are worked on, or travel, at a time
 NEIGHBOURS = 256  # weights kept for each column
@@ -75,19 +75,3 @@ def head_part(block: Block, positions: Indices) -> Block:
     """Keep the entries in the head, with their positions for columns."""
     placed = block._replace(indices=positions[block.indices])
     return placed.select(placed.indices >= 0)
-
-
-@kernel
-def gram_panel(block: Block, start: int, stop: int, size: int) -> Floats:
-    """Return the block's part of `upper_gram[start:stop, start:]`."""
-    panel = np.zeros((stop - start, size - start), np.float32)
-    indices, values = block.indices, block.values
-    for row in range(len(block.indptr) - 1):
-        begin, end = block.indptr[row], block.indptr[row + 1]
-        for first in range(begin + np.searchsorted(indices[begin:end], start), end):
-            if indices[first] >= stop:
-                break
-            line, value = np.uint32(indices[first] - start), values[first]
-            for second in range(np.uint64(first), np.uint64(end)):
-                panel[line, np.uint32(indices[second] - start)] += value * values[second]
-    return panel

@@ -27,9 +27,6 @@ def random_keys(shape: tuple[int, int], random: np.random.Generator) -> tuple[Ar
     return row_keys, col_keys
 
 
-@kernel
-def with_random_signs(block: Block, own_keys: Array, other_keys: Array) -> Floats:
-    values = uniform_hash(block, own_keys, other_keys)
-    for entry in range(len(values)):
-        values[entry] = block.values[entry] * np.float32(1 if values[entry] < 0.5 else -1)
-    return values
+def with_random_signs(block: Block, own_keys: Array, other_keys: Array) -> Block:
+    is_flipped = uniform_hash(block, own_keys, other_keys) >= 0.5
+    return block.with_values(block.values * (1 - 2 * is_flipped.astype(np.float32)))

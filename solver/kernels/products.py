@@ -132,3 +132,19 @@ def pair_variances(
             row_means[row], row_variances[row], col_means[col], col_variances[col]
         )
     return variances
+
+
+@kernel
+def gram_panel(block: Block, start: int, stop: int, size: int) -> Floats:
+    """Return the upper triangle of `(blockᵀ @ block)[start:stop, start:size]`."""
+    panel = np.zeros((stop - start, size - start), block.values.dtype)
+    indices, values = block.indices, block.values
+    for row in range(len(block.indptr) - 1):
+        begin, end = block.indptr[row], block.indptr[row + 1]
+        for first in range(begin + np.searchsorted(indices[begin:end], start), end):
+            if indices[first] >= stop:
+                break
+            line, value = np.uint32(indices[first] - start), values[first]
+            for second in range(np.uint64(first), np.uint64(end)):
+                panel[line, np.uint32(indices[second] - start)] += value * values[second]
+    return panel

@@ -9,12 +9,12 @@ from scipy.sparse import csr_array
 
 from solver.arrays import Floats, Indices
 from solver.biases import units
-from solver.blocks import ThreadBlocks
+from solver.blocks import Block, ThreadBlocks
 from solver.decomposition import leading_triplets
 from solver.kernels.products import pair_scores, row_sums
 from solver.model import NO_BIAS
 from solver.options import Options
-from solver.paper.spectrum import as_block, check_size, reference_spectrum, with_entries
+from solver.paper.spectrum import check_size, reference_spectrum, with_entries
 from solver.ratings import Ratings
 
 BIAS_RIDGE = 5.0  # a bias is shrunk as if its row had this many more ratings, all at the mean
@@ -141,7 +141,7 @@ class Problem:
 
     @cached_property
     def _cells(self) -> tuple[Indices, Indices]:
-        block = as_block(self.observed)
+        block = Block.of(self.observed)
         return block.rows.astype(np.int64), block.indices.astype(np.int64)
 
 
@@ -159,5 +159,5 @@ def solve_biases(ratings: Ratings) -> tuple[Floats, Floats]:
 def as_ratings(matrix: csr_array) -> Ratings:
     """Convert a sparse matrix to the blocks that the solver's kernels take."""
     single = with_entries(matrix, matrix.data.astype(np.float32))
-    by_row, by_col = (ThreadBlocks.of(as_block(each)) for each in (single, single.T.tocsr()))
+    by_row, by_col = (ThreadBlocks.of(Block.of(each)) for each in (single, single.T.tocsr()))
     return Ratings(by_row, by_col, matrix.shape)

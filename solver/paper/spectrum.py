@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from solver.arrays import Floats
 from solver.blocks import Block
 from solver.kernels.compiling import kernel
+from solver.kernels.products import gram_panel
 
 # A SciPy sparse matrix, whose stored cells are the observed ones, or an array with NaN in the others.
 Observed = Any
@@ -28,7 +29,7 @@ def singular_values(matrix: Observed) -> Floats:
             with NaN in the others. Its shorter side may be at most 4,000.
     """
     tall, width = _tall(as_sparse(matrix))
-    return _roots(np.linalg.eigvalsh(upper_gram(tall, width), UPLO="U"))
+    return _roots(np.linalg.eigvalsh(gram_panel(tall, 0, width, width), UPLO="U"))
 
 
 def reference_spectrum(observed: Observed, draws: int = 8, seed: int = 0) -> Floats:
@@ -54,7 +55,7 @@ class SparseSVD:
     def __init__(self, matrix: scipy.sparse.csr_array) -> None:
         self._matrix = matrix
         self._tall, width = _tall(matrix)
-        squares, vectors = np.linalg.eigh(upper_gram(self._tall, width), UPLO="U")
+        squares, vectors = np.linalg.eigh(gram_panel(self._tall, 0, width, width), UPLO="U")
         self.values, self._vectors = _roots(squares), np.ascontiguousarray(vectors[:, ::-1])
 
     def with_singular_values(self, values: Floats) -> scipy.sparse.csr_array:
@@ -114,25 +115,6 @@ def with_entries(cells: scipy.sparse.csr_array, entries: Floats) -> scipy.sparse
     return scipy.sparse.csr_array((entries, cells.indices, cells.indptr), cells.shape)
 
 
-def as_block(matrix: scipy.sparse.csr_array) -> Block:
-    indptr, indices = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False)
-    return Block(0, indptr, indices, matrix.data)
-
-
-@kernel
-def upper_gram(matrix: Block, width: int) -> Floats:
-    """Return the upper triangle of EᵀE, shape (width, width)."""
-    gram = np.zeros((width, width))
-    for row in range(len(matrix.indptr) - 1):
-        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        cols, values = matrix.indices[entries], matrix.values[entries]
-        for a in range(len(cols)):
-            line, value = gram[cols[a]], values[a]
-            for b in range(a, len(cols)):
-                line[np.uint32(cols[b])] += value * values[np.uint32(b)]  # unsigned: no test for < 0
-    return gram
-
-
 @kernel
 def observed_product(matrix: Block, symmetric: Floats) -> Floats:
     """Return the entries of E W in the observed cells of E, for a symmetric W."""
@@ -153,7 +135,7 @@ def _is_tall(matrix: scipy.sparse.csr_array) -> bool:
 
 
 def _tall(matrix: scipy.sparse.csr_array) -> tuple[Block, int]:
-    return as_block(matrix if _is_tall(matrix) else matrix.T.tocsr()), min(matrix.shape)
+    return Block.of(matrix if _is_tall(matrix) else matrix.T.tocsr()), min(matrix.shape)
 
 
 def _roots(ascending_squares: Floats) -> Floats:

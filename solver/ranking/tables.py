@@ -1,13 +1,11 @@
-"""Sparse tables between items, built so that they keep only each item's largest weights."""
+"""A signal that is a sparse table between items, and how many weights each item keeps."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Indices
+from solver.arrays import Indices
 from solver.blocks import Block
-from solver.kernels.compiling import kernel
-from solver.kernels.top_k import largest
 from solver.ranking.features import Features
 
 # Tables are most of a model's size. In a large catalogue, all but so many items keep fewer weights.
@@ -29,83 +27,3 @@ def neighbour_limits(users: Indices, most: int) -> Indices:
     """Return how many weights each item keeps, given its number of users: `most`, or fewer in a long tail."""
     tail = np.partition(users, -FULL_ITEMS - 1)[-FULL_ITEMS - 1] if len(users) > FULL_ITEMS else -1
     return np.where(users > tail, most, most // TAIL_DIVISOR)
-
-
-@kernel
-def scale_rows(table: Block, scales: Floats) -> None:
-    """Multiply each row by its scale, in place."""
-    for row, scale in enumerate(scales):
-        for entry in range(table.indptr[row], table.indptr[row + 1]):
-            table.values[entry] *= scale
-
-
-@kernel
-def top_of_product(block: Block, other: Block, col_scales: Floats, kept: Indices) -> Block:
-    """Return the `kept` largest of each row of `block @ other @ diag(col_scales)`, off the diagonal."""
-    table = empty_table(block, kept)
-    sums, met = np.zeros(len(col_scales), np.float32), np.empty(len(col_scales) + 1, np.uint32)
-    for row in range(len(block.indptr) - 1):
-        count = 0
-        for entry in range(block.indptr[row], block.indptr[row + 1]):
-            middle, value = block.indices[entry], block.values[entry]
-            for step in range(np.uint64(other.indptr[middle]), np.uint64(other.indptr[middle + 1])):
-                count = add(sums, met, count, other.indices[step], value * other.values[step])
-        append_row(table, row, sums, met[:count], col_scales, kept[row])
-    return trimmed(table)
-
-
-@kernel
-def top_of_rows(block: Block, kept: Indices) -> Block:
-    """Return the `kept` largest entries in each row."""
-    table = empty_table(block, kept)
-    for row in range(len(block.indptr) - 1):
-        start, filled = block.indptr[row], table.indptr[row]
-        for place in largest(block.values[start : block.indptr[row + 1]], kept[row]):
-            table.indices[filled], table.values[filled] = (
-                block.indices[start + place],
-                block.values[start + place],
-            )
-            filled += 1
-        table.indptr[row + 1] = filled
-    return trimmed(table)
-
-
-@kernel
-def empty_table(block: Block, kept: Indices) -> Block:
-    """Make room for the `kept` weights of each row of the block that is not empty."""
-    room = 0
-    for row, count in enumerate(kept):
-        room += count * (block.indptr[row + 1] > block.indptr[row])
-    return Block(
-        block.start, np.zeros_like(block.indptr), np.empty(room, np.int32), np.empty(room, np.float32)
-    )
-
-
-@kernel
-def add(sums: Floats, met: Indices, count: int, col: int, weight: np.float32) -> int:
-    """Add a positive weight to a column's sum. `met[:count]` lists the columns met; returns the new count."""
-    # Counting instead of branching: whether a column is new cannot be predicted.
-    met[np.uint32(count)] = col
-    count += sums[np.uint32(col)] == 0
-    sums[np.uint32(col)] += weight
-    return int(count)
-
-
-@kernel
-def append_row(table: Block, row: int, sums: Floats, met: Indices, col_scales: Floats, kept: int) -> None:
-    """Write the largest scaled sums as the table's next row, and set the sums back to zero."""
-    values = np.empty(len(met), np.float32)
-    for place, col in enumerate(met):
-        values[place] = sums[col] * col_scales[col] if col != table.start + row else 0
-        sums[col] = 0
-    filled = table.indptr[row]
-    for place in largest(values, kept):
-        table.indices[filled], table.values[filled] = met[place], values[place]
-        filled += 1
-    table.indptr[row + 1] = filled
-
-
-@kernel
-def trimmed(table: Block) -> Block:
-    filled = table.indptr[-1]
-    return Block(table.start, table.indptr, table.indices[:filled].copy(), table.values[:filled].copy())

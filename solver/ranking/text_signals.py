@@ -17,7 +17,7 @@ class TextSignals:
     def __init__(self, texts: Texts) -> None:
         cosines = text_neighbours(texts)
         # Squaring the cosines lets one close match outweigh many loose ones.
-        self._neighbours = Block(0, cosines.indptr.astype(np.int64), cosines.indices, cosines.data**2)
+        self._neighbours = Block.of(cosines.power(2))
         self._topics = text_topics(texts)
 
     def build(self, pairs: Pairs) -> list[Signal]:

@@ -4,10 +4,11 @@ import numpy as np
 import scipy.sparse
 
 from solver.arrays import Floats, Indices
-from solver.blocks import Block, ThreadBlocks
+from solver.blocks import Block, PerRow, ThreadBlocks, concatenate
 from solver.decomposition import leading_triplets
 from solver.kernels.compiling import kernel
-from solver.kernels.top_k import empty_heap, push
+from solver.kernels.sparse_tables import add, append_largest, empty_table, trimmed
+from solver.kernels.top_k import largest
 from solver.ratings import Ratings
 from solver.text.tfidf import Texts
 
@@ -30,49 +31,33 @@ def text_neighbours(texts: Texts, count: int = NEIGHBOURS) -> scipy.sparse.csr_a
     """
     rows = texts.rows[:, np.bincount(texts.rows.indices, minlength=len(texts.hashes)).argsort(kind="stable")]
     rows.sort_indices()  # now the rarest terms come first
-    by_text, by_term = (
-        Block(0, each.indptr.astype(np.int64), each.indices.astype(np.int32, copy=False), each.data)
-        for each in (rows, rows.tocsc())
-    )
-    parts = ThreadBlocks.of(by_text).map(_nearest, by_text, by_term, count, BUDGET)
-    blocks = [
-        scipy.sparse.csr_array((values, indices, indptr.astype(np.int32)), (len(indptr) - 1, rows.shape[0]))
-        for _, indptr, indices, values in parts
-    ]
-    return scipy.sparse.vstack(blocks, format="csr").sorted_indices()
+    by_text, kept = Block.of(rows), PerRow(np.full(rows.shape[0], count))
+    found = concatenate(ThreadBlocks.of(by_text).map(_nearest, by_text, Block.of(rows.tocsc()), kept))
+    return scipy.sparse.csr_array((found.values, (found.rows, found.indices)), (rows.shape[0],) * 2)
 
 
 @kernel
-def _nearest(block: Block, texts: Block, by_term: Block, count: int, budget: int) -> Block:
-    sources = len(block.indptr) - 1
-    indptr, filled = np.zeros(sources + 1, np.int64), 0
-    targets, cosines = np.empty(sources * count, np.int32), np.empty(sources * count, np.float32)
-    sums, buffer = np.zeros(len(texts.indptr) - 1, np.float32), np.empty(budget + 1, np.uint32)
-    own_weights = np.zeros(len(by_term.indptr) - 1, np.float32)
-    for own in range(sources):
-        source, entries = block.start + own, slice(block.indptr[own], block.indptr[own + 1])
+def _nearest(block: Block, texts: Block, by_term: Block, kept: Indices) -> Block:
+    table, own_weights = empty_table(block, kept), np.zeros(len(by_term.indptr) - 1, np.float32)
+    sums, buffer = np.zeros(len(texts.indptr) - 1, np.float32), np.empty(BUDGET + 1, np.uint32)
+    for row in range(len(kept)):
+        source, entries = block.start + row, slice(block.indptr[row], block.indptr[row + 1])
         terms, weights = block.indices[entries], block.values[entries]
-        candidates, threshold = empty_heap(), 0.0
-        for target in _add_shared_terms(source, terms, weights, by_term, sums, buffer):
-            if sums[target] > threshold and target != source:
-                partial = np.float64(sums[target])
-                threshold = push(candidates, partial, int(np.int64(target)), CANDIDATES_PER_PLACE * count)
-            sums[target] = 0
+        met = _add_shared_terms(source, terms, weights, by_term, sums, buffer)
+        sums[source], partial = 0, np.empty(len(met), np.float32)
+        for place, target in enumerate(met):
+            partial[place], sums[target] = sums[target], 0
+        candidates = met[largest(partial, CANDIDATES_PER_PLACE * kept[row])]
+        cosines = np.zeros(len(candidates), np.float32)
         for place, term in enumerate(terms):
             own_weights[term] = weights[place]
-        best = empty_heap()
-        for _, negated in candidates:
-            cosine = 0.0
-            for entry in range(np.uint64(texts.indptr[-negated]), np.uint64(texts.indptr[1 - negated])):
-                cosine += texts.values[entry] * own_weights[np.uint32(texts.indices[entry])]
-            push(best, cosine, -negated, count)
+        for place, target in enumerate(candidates):
+            for entry in range(np.uint64(texts.indptr[target]), np.uint64(texts.indptr[target + 1])):
+                cosines[place] += texts.values[entry] * own_weights[np.uint32(texts.indices[entry])]
         for term in terms:
             own_weights[term] = 0
-        for cosine, negated in best:
-            targets[filled], cosines[filled] = -negated, cosine
-            filled += 1
-        indptr[own + 1] = filled
-    return Block(block.start, indptr, targets[:filled], cosines[:filled])
+        append_largest(table, row, candidates, cosines, kept[row])
+    return trimmed(table)
 
 
 @kernel
@@ -90,10 +75,9 @@ def _add_shared_terms(
             start = min(max(middle - taken // 2, start), stop - taken)
         left -= taken
         for entry in range(np.uint64(start), np.uint64(start + taken)):
-            target = np.uint32(by_term.indices[entry])
-            buffer[reached] = target
-            reached += sums[target] == 0
-            sums[target] += weights[place] * by_term.values[entry]
+            reached = add(
+                sums, buffer, reached, by_term.indices[entry], weights[place] * by_term.values[entry]
+            )
     return buffer[:reached]
 
 

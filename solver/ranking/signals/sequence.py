@@ -9,17 +9,9 @@ from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow, concatenate
 from solver.kernels.compiling import kernel
 from solver.kernels.hashing import random_keys, uniform_hash
+from solver.kernels.sparse_tables import add, append_row, empty_table, scale_rows, trimmed
 from solver.ranking.log import DISLIKED_WEIGHT, Pairs
-from solver.ranking.tables import (
-    Signal,
-    Table,
-    add,
-    append_row,
-    empty_table,
-    neighbour_limits,
-    scale_rows,
-    trimmed,
-)
+from solver.ranking.tables import Signal, Table, neighbour_limits
 
 KEPT, REACH = 100, 30
 ORDER_WINDOW, NEARBY_WINDOW = 5, 20  # choices to either side

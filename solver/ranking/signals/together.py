@@ -8,8 +8,9 @@ import numpy as np
 from solver.arrays import Array
 from solver.blocks import Block, PerRow, ThreadBlocks, concatenate
 from solver.kernels.hashing import random_keys, uniform_hash
+from solver.kernels.sparse_tables import scale_rows, top_of_product, top_of_rows
 from solver.ranking.log import Pairs
-from solver.ranking.tables import Signal, Table, neighbour_limits, scale_rows, top_of_product, top_of_rows
+from solver.ranking.tables import Signal, Table, neighbour_limits
 from solver.ratings import Ratings, rescaled
 
 SAMPLE = 200  # items of each user for the second step, which keeps the work linear in the log

@@ -124,10 +124,10 @@ def test_a_cell_has_the_same_draw_and_sign_by_row_and_by_column():
     draws = (bits >> 40) / 2**24
 
     for kernel, expected in (
-        (uniform_hash, draws * MASK),
+        (lambda block, *keys: block.with_values(uniform_hash(block, *keys)), draws * MASK),
         (with_random_signs, np.where(draws < 0.5, DENSE, -DENSE)),
     ):
-        drawn = RATINGS.derive_with(lambda b, *keys, k=kernel: b.with_values(k(b, *keys)), row_keys, col_keys)
+        drawn = RATINGS.derive_with(kernel, row_keys, col_keys)
         np.testing.assert_allclose(dense(drawn), expected, rtol=1e-6)
         np.testing.assert_allclose(dense(drawn.transposed()), expected.T, rtol=1e-6)
 

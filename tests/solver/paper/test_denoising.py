@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from solver.paper import denoise, frobenius_error, reference_spectrum, simulate
+from solver import denoise, frobenius_error, reference_spectrum, simulate
 from solver.paper.denoising import marchenko_pastur
 
 

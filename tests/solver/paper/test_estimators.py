@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from solver.paper import METHODS, simulate
+from solver import simulate
+from solver.paper import METHODS
 from solver.paper.updates import Thresholder
 from tests.solver.test_methods import DATA, fit
 

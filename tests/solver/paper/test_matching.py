@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from solver.paper import criterion, noise_level, pseudo_gradient, reference_spectrum, singular_values
+from solver import criterion, noise_level, pseudo_gradient, reference_spectrum, singular_values
 from tests.solver.paper.test_spectrum import with_gaps
 
 

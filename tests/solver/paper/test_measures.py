@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from solver.paper import frobenius_error, maximum_error, noise_ratio, simulate, spectral_error
+from solver import frobenius_error, maximum_error, noise_ratio, simulate, spectral_error
 
 
 def test_error_norms_of_a_known_difference():

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from solver.paper import reference_spectrum, singular_values
-from solver.paper.spectrum import as_block, as_sparse, observed_product, upper_gram
+from solver import reference_spectrum, singular_values
+from solver.blocks import Block
+from solver.kernels.products import gram_panel
+from solver.paper.spectrum import as_sparse, observed_product
 
 
 def with_gaps(shape, seed=0, p=0.5):
@@ -14,10 +16,10 @@ def with_gaps(shape, seed=0, p=0.5):
 def test_kernels_agree_with_dense_products():
     matrix = with_gaps((30, 12))
     matrix[4] = np.nan
-    block, dense = as_block(as_sparse(matrix)), np.nan_to_num(matrix)
+    block, dense = Block.of(as_sparse(matrix)), np.nan_to_num(matrix)
     symmetric = np.cov(dense.T)
 
-    np.testing.assert_allclose(upper_gram(block, 12), np.triu(dense.T @ dense))
+    np.testing.assert_allclose(gram_panel(block, 0, 12, 12), np.triu(dense.T @ dense))
     np.testing.assert_allclose(observed_product(block, symmetric), (dense @ symmetric)[~np.isnan(matrix)])
 
 

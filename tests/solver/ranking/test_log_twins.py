@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from solver.blocks import concatenate, cut
+from solver.kernels.sparse_tables import top_of_product, top_of_rows
 from solver.kernels.top_k import largest
 from solver.ranking import RATING, make_entries, trends, weighing
 from solver.ranking.log import DISLIKED_WEIGHT
 from solver.ranking.signals import sequence
-from solver.ranking.tables import top_of_product, top_of_rows
 from solver.ranking.weighing import END_OF_TIME
 from tests.solver.ranking.logs import (
     DISLIKE,
