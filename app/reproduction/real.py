@@ -13,7 +13,7 @@ from app.evaluation.table import LogTable
 from app.reproduction import published
 from app.reproduction.experiment import Cell, Experiment, Measurement
 from app.reproduction.simulations import ALL_METHODS
-from solver.arrays import Array, Indices
+from app.snapshot import Vocabulary
 
 TEST_SHARE = 1 / 6  # the paper's
 
@@ -61,18 +61,13 @@ def _measure(name: str, data: DataSet, method: str, seed: int) -> Measurement:
         model = solver.fit(train.rows, train.cols, train.values, method=method, biases=True, seed=seed)
     except ValueError as error:
         raise Invalid(f"{name}: {error}.") from error
-    rows = _indices(test.user_ids, train.user_ids)[test.rows]
-    cols = _indices(test.item_ids, train.item_ids)[test.cols]
+    rows = Vocabulary(train.user_ids.tolist()).indices(test.user_ids)[test.rows]
+    cols = Vocabulary(train.item_ids.tolist()).indices(test.item_ids)[test.cols]
     predictions = model.predict(rows, cols)
     clipped = predictions.clip(train.values.min(), train.values.max())
     return Measurement(
         {"rmse": rmse(predictions, test.values), "clipped": rmse(clipped, test.values), "rank": model.rank}
     )
-
-
-def _indices(ids: Array, known_ids: Array) -> Indices:
-    indices = np.searchsorted(known_ids, ids).clip(max=len(known_ids) - 1)
-    return np.where(known_ids[indices] == ids, indices, solver.UNKNOWN)
 
 
 def _published(cell: Cell, method: str) -> Mapping[str, float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import concatenate
-from solver.kernels.compiling import kernel
+from solver.kernels.compiling import kernel, short_kernel
 from solver.kernels.vectors import LANE, add_four, load, maximum, prefetch_entry, store, zeros
 from solver.ranking.features import History, signed_log, signed_log_slopes
 from solver.ranking.history import DECAY_NAMES, DECAYS, Choices
@@ -188,7 +188,7 @@ def _scale_and_add(sums: Floats, rows: Indices, own_items: Indices) -> tuple[Flo
     return maxima, totals
 
 
-@kernel
+@short_kernel
 def _describe(rows: Indices, sums: Floats, maxima: Floats, items: Indices) -> Floats:
     width, gains = len(maxima), RELATIVE_GAIN / maxima
     own, features = np.empty((len(items), width), np.float32), np.empty((len(items), 2 * width), np.float32)
