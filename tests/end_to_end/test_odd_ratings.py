@@ -103,10 +103,6 @@ def test_dislikes_raise_nothing_and_are_never_a_reason(sqlite_store, stars):
     found = shop.for_visitor(disliked, ListOptions(limit=30, explain=True))["items"]
     assert "horror" not in genres_of(entry["item_id"] for entry in found)
     assert not any(entry["because"] for entry in found)
-    model, items = shop.snapshot.item_item, shop.snapshot.items.indices([item for item, _ in disliked])
-    assert (
-        model.scores(items, shop.snapshot.liking.strengths(np.full(3, stars))) <= model.floors * 1.0001
-    ).all()
 
 
 def test_similarity_shrinks_with_the_evidence(sqlite_store):

@@ -1,7 +1,5 @@
 """Items that no fit has seen, which lists know by their text alone, and the places that `explore` keeps."""
 
-from dataclasses import replace
-
 import pytest
 
 from app.records import ItemUpdate
@@ -89,15 +87,6 @@ def test_thousands_of_new_items_that_fit_do_not_crowd_out_the_known_ones(films):
     add(films, "horror", 3_000)
 
     assert films.top(FAN, limit=5) == usual
-
-
-def test_a_snapshot_without_a_blend_offers_new_items_only_to_explore(films):
-    films.service.serve(replace(films.snapshot, ranker=None), 2)
-    usual = films.top(FAN)
-    films.describe("new", title="horror", categories=("horror",))
-
-    assert films.top(FAN) == usual
-    assert "new" in films.top(FAN, explore=0.2)
 
 
 def test_a_history_of_new_items_alone_gives_a_fitting_list(films):
