@@ -3,11 +3,13 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, Self, TypeVar, Unpack
 
 import httpx
 
-from spectrec import inputs, results, routes, transport
+from spectrec import calls, inputs, results, transport
+from spectrec.calls import Call, delete, get, many, one, page, segment, with_json
 from spectrec.errors import ServiceError, Unreachable
 from spectrec.inputs import File, Id
 
@@ -41,7 +43,8 @@ class Client(transport.BaseClient[httpx.Client]):
             rating: a number on your own scale. Higher is better.
             timestamp: when it was given; by default, now. A time without a zone is taken as UTC.
         """
-        return self._send(routes.rate(user_id, item_id, rating, timestamp))
+        body = {"user_id": user_id, "item_id": item_id, "rating": rating, "timestamp": timestamp}
+        return self._send(with_json("POST", "/v1/ratings", one(results.RatingsWritten), **body))
 
     def write_ratings(self, ratings: Iterable[inputs.NewRating | results.Rating]) -> results.RatingsWritten:
         """Store any number of `ratings`, in order. Each batch of them is stored whole or not at all."""
@@ -58,11 +61,12 @@ class Client(transport.BaseClient[httpx.Client]):
             item_id: only this item's.
             page_size: how many to fetch in one request.
         """
-        return self._paginate(routes.ratings(user_id, item_id, page_size))
+        parse = page(results.Rating, "ratings")
+        return self._paginate(get("/v1/ratings", parse, user_id=user_id, item_id=item_id, limit=page_size))
 
     def delete_rating(self, user_id: Id, item_id: Id) -> None:
         """Delete a user's rating of an item, or raise NotFound."""
-        self._send(routes.delete_rating(user_id, item_id))
+        self._send(delete(f"/v1/users/{segment(user_id)}/ratings/{segment(item_id)}"))
 
     def track(
         self,
@@ -81,7 +85,9 @@ class Client(transport.BaseClient[httpx.Client]):
             timestamp: when it happened; by default, now. With one, sending it again changes nothing.
             event_id: your own id for it, by which a repeat is dropped. An undated event gets a random one.
         """
-        return self._send(routes.track(user_id, item_id, type, value, timestamp, event_id))
+        body = {"user_id": user_id, "item_id": item_id, "type": type, "value": value, "timestamp": timestamp}
+        event = calls.with_event_id(body | {"event_id": event_id})
+        return self._send(with_json("POST", "/v1/events", one(results.EventsWritten), **event))
 
     def write_events(self, events: Iterable[inputs.NewEvent | results.Event]) -> results.EventsWritten:
         """Store any number of `events`, in order. Each batch of them is stored whole or not at all."""
@@ -103,31 +109,36 @@ class Client(transport.BaseClient[httpx.Client]):
             type: only those of this type.
             page_size: how many to fetch in one request.
         """
-        return self._paginate(routes.events(user_id, item_id, type, page_size))
+        parse = page(results.Event, "events")
+        return self._paginate(
+            get("/v1/events", parse, user_id=user_id, item_id=item_id, type=type, limit=page_size)
+        )
 
     def delete_events(self, user_id: Id, *, item_id: Id | None = None, type: str | None = None) -> None:
         """Delete a user's events: all of them, or only those with this `item_id` or `type`."""
-        self._send(routes.delete_events(user_id, item_id, type))
+        self._send(delete(f"/v1/users/{segment(user_id)}/events", item_id=item_id, type=type))
 
     def event_types(self) -> list[results.EventType]:
         """List the types of events, with their counts and meanings."""
-        return self._send(routes.event_types())
+        return self._send(get("/v1/event-types", many(results.EventType, "types")))
 
     def set_meaning(self, type: str, meaning: inputs.Meaning) -> results.EventType:
         """Give a `type` of event its `meaning`. Lists follow by the next refit."""
-        return self._send(routes.set_meaning(type, meaning))
+        path = f"/v1/event-types/{segment(type)}"
+        return self._send(with_json("PUT", path, one(results.EventType), meaning=meaning))
 
     def delete_event_type(self, type: str) -> None:
         """Delete a `type` with all its events, or raise NotFound."""
-        self._send(routes.delete_event_type(type))
+        self._send(delete(f"/v1/event-types/{segment(type)}"))
 
     def merge_user(self, user_id: Id, *, from_user_id: Id) -> None:
         """Give a user the events and ratings of `from_user_id`, the visitor who has logged in as them."""
-        self._send(routes.merge_user(user_id, from_user_id))
+        path = f"/v1/users/{segment(user_id)}/merge"
+        self._send(with_json("POST", path, calls.nothing, from_user_id=from_user_id))
 
     def delete_user(self, user_id: Id) -> None:
         """Delete a user with all their ratings and events."""
-        self._send(routes.delete_user(user_id))
+        self._send(delete(f"/v1/users/{segment(user_id)}"))
 
     def write_items(self, items: Iterable[inputs.NewItem | results.Item]) -> results.ItemsWritten:
         """Create or change any number of `items`. A field that is left out keeps its value."""
@@ -151,21 +162,21 @@ class Client(transport.BaseClient[httpx.Client]):
             order: `id`, the default, or `relevance` for the best match of `q` first.
             page_size: how many to fetch in one request.
         """
-        return self._paginate(
-            routes.items(q=q, category=category, filter=filter, order=order, limit=page_size)
-        )
+        query = {"q": q, "category": category, "filter": filter, "order": order, "limit": page_size}
+        return self._paginate(get("/v1/items", page(results.Item, "items"), **query))
 
     def item(self, item_id: Id) -> results.Item:
         """Get one item, or raise NotFound."""
-        return self._send(routes.item(item_id))
+        return self._send(get(f"/v1/items/{segment(item_id)}", one(results.Item)))
 
     def change_item(self, item_id: Id, **fields: Unpack[inputs.ItemFields]) -> results.Item:
         """Change the given `fields` of an item that exists, and return it as it now is."""
-        return self._send(routes.change_item(item_id, fields))
+        path = f"/v1/items/{segment(item_id)}"
+        return self._send(with_json("PATCH", path, one(results.Item), **fields))
 
     def delete_item(self, item_id: Id) -> results.Item:
         """Delete an item with its ratings and events, and return it as it was."""
-        return self._send(routes.delete_item(item_id))
+        return self._send(Call("DELETE", f"/v1/items/{segment(item_id)}", one(results.Item)))
 
     def import_ratings(self, file: File, **options: Unpack[inputs.RatingImportOptions]) -> results.Imported:
         """Upload a file of ratings, which is stored whole or not at all.
@@ -208,12 +219,13 @@ class Client(transport.BaseClient[httpx.Client]):
 
     def predict(self, user_id: Id, item_id: Id) -> results.Prediction:
         """Predict the rating that a user would give an item, with a 90% interval."""
-        return self._send(routes.predict(user_id, item_id))
+        path = f"/v1/users/{segment(user_id)}/predictions/{segment(item_id)}"
+        return self._send(get(path, one(results.Prediction)))
 
     def predict_pairs(self, pairs: Iterable[tuple[Id, Id]]) -> list[results.Prediction]:
         """Predict ratings for any number of (user id, item id) `pairs`, in their order."""
-        calls = routes.predict_pairs(pairs, self._batch_size)
-        return [each for call in calls for each in self._send(call)]
+        batches = calls.predict_pairs(pairs, self._batch_size)
+        return [each for call in batches for each in self._send(call)]
 
     def recommend(self, user_id: Id, **options: Unpack[inputs.ListOptions]) -> results.ItemList:
         """Recommend items to a user, best first.
@@ -222,7 +234,7 @@ class Client(transport.BaseClient[httpx.Client]):
             user_id: an unknown user gets items that are popular and well liked.
             options: `limit`, `category`, `events` and the others of `ListOptions`.
         """
-        return self._send(routes.recommend(user_id, options))
+        return self._send(calls.recommend(user_id, options))
 
     def recommend_for_group(
         self,
@@ -237,7 +249,7 @@ class Client(transport.BaseClient[httpx.Client]):
             strategy: `average`, or `least_misery` to go by whoever likes an item least.
             options: as for `recommend`.
         """
-        return self._send(routes.recommend_for_group(user_ids, strategy, options))
+        return self._send(calls.post_list(options, user_ids=calls.as_list(user_ids), strategy=strategy))
 
     def recommend_for_visitor(
         self,
@@ -250,19 +262,22 @@ class Client(transport.BaseClient[httpx.Client]):
             ratings: the visitor's ratings by item id. They are not stored.
             options: as for `recommend`. With `events`, the list is for a basket or the page being viewed.
         """
-        return self._send(routes.recommend_for_visitor(ratings, options))
+        entries = [{"item_id": item_id, "rating": rating} for item_id, rating in (ratings or {}).items()]
+        return self._send(calls.post_list(options, ratings=entries))
 
     def trending(self, **options: Unpack[inputs.RankingOptions]) -> results.ItemList:
         """List what is popular now, with `limit`, `category` and the other `options` that need no user."""
-        return self._send(routes.trending(options))
+        return self._send(get("/v1/trending", one(results.ItemList), **options))
 
     def similar_items(self, item_id: Id, **filters: Unpack[inputs.Filters]) -> results.SimilarItems:
         """List the items most like this one, by who chooses them and by text, that pass the `filters`."""
-        return self._send(routes.similar_items(item_id, filters))
+        path = f"/v1/items/{segment(item_id)}/similar"
+        return self._send(get(path, one(results.SimilarItems), **filters))
 
     def similar_users(self, user_id: Id, *, limit: int | None = None) -> results.SimilarUsers:
         """List up to `limit` users of similar taste."""
-        return self._send(routes.similar_users(user_id, limit))
+        path = f"/v1/users/{segment(user_id)}/similar"
+        return self._send(get(path, one(results.SimilarUsers), limit=limit))
 
     def refit(
         self,
@@ -283,7 +298,8 @@ class Client(transport.BaseClient[httpx.Client]):
             method: the estimator; by default, the service's own setting.
             rank: the number of latent factors; by default, the method chooses.
         """
-        return self._send(routes.start_fit(method, rank))
+        call = with_json("POST", "/v1/fits", one(results.Fit), method=method, rank=rank)
+        return self._send(replace(call, may_double=True))
 
     def wait_for_fit(
         self,
@@ -310,39 +326,41 @@ class Client(transport.BaseClient[httpx.Client]):
 
     def get_fit(self, fit_id: int) -> results.Fit:
         """Get one fit as it stands."""
-        return self._send(routes.get_fit(fit_id))
+        return self._send(get(f"/v1/fits/{fit_id:d}", one(results.Fit)))
 
     def fits(self, *, limit: int | None = None) -> list[results.Fit]:
         """List the last `limit` fits, newest first."""
-        return self._send(routes.fits(limit))
+        return self._send(get("/v1/fits", many(results.Fit, "fits"), limit=limit))
 
     def models(self) -> list[results.Model]:
         """List the models that are kept, newest first."""
-        return self._send(routes.models())
+        return self._send(get("/v1/models", many(results.Model, "models")))
 
     def model(self, version: int | None = None) -> results.Model:
         """Get the model of a `version`; by default, the one being served."""
-        return self._send(routes.model(version))
+        path = "/v1/models/current" if version is None else f"/v1/models/{version:d}"
+        return self._send(get(path, one(results.Model)))
 
     def spectrum(self, version: int) -> results.Spectrum:
         """Get the spectrum of the errors of a model `version`, beside that of pure noise."""
-        return self._send(routes.spectrum(version))
+        return self._send(get(f"/v1/models/{version:d}/spectrum", one(results.Spectrum)))
 
     def pin_model(self, version: int | None) -> results.Model:
         """Serve one `version`, or with None follow the newest again. Returns the model now served."""
-        return self._send(routes.pin_model(version))
+        return self._send(with_json("PUT", "/v1/models/current", one(results.Model), version=version))
 
     def stats(self) -> results.Stats:
         """Get the totals, and the state of the model and the worker."""
-        return self._send(routes.stats())
+        return self._send(get("/v1/stats", one(results.Stats)))
 
     def activity(self, item_id: Id | None = None, *, days: int | None = None) -> results.Activity:
         """Count the ratings and events of each of the latest `days` (30), of all items or of one."""
-        return self._send(routes.activity(item_id, days))
+        path = "/v1/activity" if item_id is None else f"/v1/items/{segment(item_id)}/activity"
+        return self._send(get(path, one(results.Activity), days=days))
 
     def coverage(self, *, users: int | None = None) -> results.Coverage:
         """Measure how much of the catalogue is in the top ten of a sample of this many `users` (1,000)."""
-        return self._send(routes.coverage(users))
+        return self._send(get("/v1/coverage", one(results.Coverage), users=users))
 
     def is_alive(self) -> bool:
         """Check once, without retries, whether the service answers."""
@@ -354,9 +372,9 @@ class Client(transport.BaseClient[httpx.Client]):
 
     def metrics(self) -> str:
         """Get the metrics, as Prometheus text."""
-        return self._send(routes.metrics())
+        return self._send(get("/metrics", lambda response: response.text))
 
-    def _paginate(self, call: routes.Call[routes.Page[T]]) -> Iterator[T]:
+    def _paginate(self, call: Call[calls.Page[T]]) -> Iterator[T]:
         while True:
             entries, cursor = self._send(call)
             for entry in entries:  # noqa: UP028, RUF100
@@ -368,30 +386,30 @@ class Client(transport.BaseClient[httpx.Client]):
     def _write(self, kind: str, entries: Iterable[object], *counts: str) -> dict[str, int]:
         """Send batches in turn, so that later entries replace earlier ones, and add up their `counts`."""
         answers, stored = [], 0
-        for call, length in routes.write(kind, entries, self._batch_size):
+        for call, length in calls.write(kind, entries, self._batch_size):
             with transport.report_stored(stored):
                 answers.append(self._send(call))
             stored += length
         return {name: sum(answer[name] for answer in answers) for name in counts}
 
-    def _import(self, kind: str, file: File, options: routes.Options) -> results.Imported:
+    def _import(self, kind: str, file: File, options: calls.Options) -> results.Imported:
         with transport.open_upload(file) as stream:
-            return self._send(routes.import_file(kind, stream, options))
+            return self._send(calls.import_file(kind, stream, options))
 
     def _export(self, kind: str, file: File, format: str | None, user_id: Id | None = None) -> None:
         with transport.open_download(file) as stream:
-            self._send(routes.export_file(kind, stream, file, format, user_id))
+            self._send(calls.export_file(kind, stream, file, format, user_id))
 
     def _check_health(self, path: str) -> bool:
         try:
-            self._send(routes.health(path), can_retry=False)
+            self._send(get(path, calls.nothing), can_retry=False)
         except (ServiceError, Unreachable) as error:
             if isinstance(error, ServiceError) and error.status < 500:
                 raise
             return False
         return True
 
-    def _send(self, call: routes.Call[T], *, can_retry: bool = True) -> T:
+    def _send(self, call: Call[T], *, can_retry: bool = True) -> T:
         retry = transport.Retry(call, self._retries if can_retry else 0)
         while True:
             try:
@@ -404,7 +422,7 @@ class Client(transport.BaseClient[httpx.Client]):
                 pause = retry.after_response(response)
             time.sleep(pause)
 
-    def _send_once(self, call: routes.Call[Any]) -> httpx.Response:
+    def _send_once(self, call: Call[Any]) -> httpx.Response:
         request = self._build_request(call, call.upload and transport.read_chunks(call.upload))
         with closing(self._http.send(request, stream=True)) as response:
             if call.download and response.is_success:

@@ -15,10 +15,10 @@ from typing import IO, Any, Generic, TypeVar
 import anyio
 import httpx
 
+from spectrec.calls import Call
 from spectrec.errors import ClientError, FitFailed, FitTimeout, Unreachable, error_for, retry_after
 from spectrec.inputs import File
 from spectrec.results import Fit
-from spectrec.routes import Call
 
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
 

@@ -10,7 +10,7 @@ import anyio
 import httpx
 import pytest
 
-from spectrec import FitFailed, FitTimeout, ServiceError, Unavailable, Unreachable, results, routes
+from spectrec import FitFailed, FitTimeout, ServiceError, Unavailable, Unreachable, calls, results
 
 WRITTEN = {"accepted": 1, "outdated": 0}
 
@@ -147,7 +147,7 @@ def test_a_download_that_is_cut_off_starts_again_or_leaves_the_earlier_file(faci
 
 
 def test_batches_are_bounded_in_bytes_too(facing, sent, monkeypatch):
-    monkeypatch.setattr(routes, "BATCH_BYTES", 250)
+    monkeypatch.setattr(calls, "BATCH_BYTES", 250)
     facing(*[answer({"accepted": 0}) for _ in range(3)]).write_items(
         {"item_id": n, "title": "x" * 90} for n in range(5)
     )
