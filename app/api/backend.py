@@ -1,10 +1,11 @@
-"""The objects that routes share, and where their work runs: on the event loop, in a thread or in a batch."""
+"""The objects that routes share, and where their work runs: in a thread, alone or in a batch."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Sequence
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
-from time import perf_counter
 from typing import Annotated, Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 from anyio import CapacityLimiter, to_thread
@@ -21,7 +22,7 @@ from app.serving.results import ItemList, VersionedPrediction
 from app.serving.service import Service
 from app.serving.subjects import Subject
 from app.settings import Settings
-from app.store import Freshness, Store, TooManyTypes, WriteCounts
+from app.store import Freshness, Store, WriteCounts
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -30,10 +31,11 @@ Result = TypeVar("Result")
 # Writers have their own threads, so that those waiting behind an import cannot use up the readers'.
 READ_THREADS = 16
 WRITE_THREADS = 32
+BATCH_THREADS = 32  # few are in use, unless long lists occupy them
 MAX_ENTRIES_TO_BATCH = 20  # requests with up to this many ratings or events share a transaction
 MAX_BATCH_SIZE = 500  # requests
 TURNS_TO_JOIN = 3  # of the event loop, in which a request that has reached its socket gets to a batch
-LONGEST_TURN = 0.001  # seconds of making lists, after which the writes under way may take their next step
+PATIENCE = 0.01  # seconds after which another thread takes over the rest of a batch of reads
 
 
 class Batcher(Generic[T, Result]):
@@ -80,12 +82,12 @@ class Batcher(Generic[T, Result]):
                     future.set_result(result)
 
 
-class QuickRead(NamedTuple):
-    """A request that may be answered on the event loop."""
+class Read(NamedTuple):
+    """A request for a list or a prediction."""
 
-    answer: Callable[[Freshness], Any]  # one of the service's `..._now` methods
+    answer: Callable[[Mapping[str, Freshness]], Any]
     user_id: str
-    needs_profile: bool = True
+    needs_profile: bool
 
 
 class Backend:
@@ -101,10 +103,10 @@ class Backend:
         self.downloads = Downloads()
         self._read_limiter = CapacityLimiter(READ_THREADS)
         self._write_limiter = CapacityLimiter(WRITE_THREADS)
-        self._rating_writes = Batcher(self.store.ratings.write_unblocked)
-        self._event_appends = Batcher(self._append_events)
-        self._event_writes = Batcher(self.store.events.write_unblocked)
-        self._quick_reads = Batcher(self._answer_together)
+        self._batch_threads = ThreadPoolExecutor(BATCH_THREADS, "batch")
+        self._rating_writes = Batcher(partial(self._in_thread, self.store.ratings.write_together))
+        self._event_writes = Batcher(partial(self._in_thread, self.store.events.write_together))
+        self._reads = Batcher(self._answer_together)
 
     async def run_read(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call a blocking function that changes nothing, in a thread."""
@@ -132,52 +134,49 @@ class Backend:
 
     async def write_events(self, batch: EventBatch) -> int:
         """Store events, sharing a transaction as `write_ratings` does."""
-        accepted = None
-        if len(batch) <= MAX_ENTRIES_TO_BATCH:
-            if await self._event_appends.submit(batch):
-                return len(batch)
-            with suppress(TooManyTypes):  # the type may be another request's, so try again alone
-                accepted = await self._event_writes.submit(batch)
+        accepted = await self._event_writes.submit(batch) if len(batch) <= MAX_ENTRIES_TO_BATCH else None
         return await self.run_write(self.store.events.write, batch) if accepted is None else accepted
 
     async def make_list(self, subject: Subject, options: ListOptions) -> ItemList:
-        """Make a list, on the event loop if that takes less time than switching to a thread."""
-        read = QuickRead(partial(self.service.make_list_now, subject, options), subject.user_id)
-        result: ItemList | None = await self._quick_reads.submit(read)
-        return result or await self.run_read(self.service.make_list, subject, options)
+        """Make a list. Concurrent requests share their reads of the database."""
+        answer = partial(self.service.make_list, subject, options)
+        return await self._read(answer, subject.user_id, needs_profile=True)
 
     async def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
-        """Predict one rating, on the event loop if all that it needs is cached."""
-        read = QuickRead(partial(self.service.predict_now, user_id, item_id), user_id, needs_profile=False)
-        result: VersionedPrediction | None = await self._quick_reads.submit(read)
-        return result or await self.run_read(self.service.predict, user_id, item_id)
+        """Predict one rating, sharing reads as `make_list` does."""
+        return await self._read(partial(self.service.predict, user_id, item_id), user_id, needs_profile=False)
 
-    async def _append_events(self, batches: list[EventBatch]) -> list[bool]:
-        is_stored, by_user = await self.store.events.append(batches)
-        self.service.remember(by_user)
-        return is_stored
+    async def _read(
+        self, answer: Callable[[Mapping[str, Freshness]], T], user_id: str, *, needs_profile: bool
+    ) -> T:
+        outcome: Future[T] = await self._reads.submit(Read(answer, user_id, needs_profile))
+        return outcome.result() if outcome.done() else await asyncio.wrap_future(outcome)
 
-    async def _answer_together(self, reads: list[QuickRead]) -> list[Any]:
-        """Read all revisions, then all changed profiles, and then make all answers.
-
-        That takes at most a few round trips, and each step finds its code in the processor's cache.
-        """
-        found = await self.store.users.freshness_of([read.user_id for read in reads])
-        asked = list(zip(reads, found, strict=True))
-        revisions = await self.service.cache_profiles(
-            {read.user_id: freshness.user_revision for read, freshness in asked if read.needs_profile}
+    async def _answer_together(self, reads: list[Read]) -> list[Future[Any]]:
+        """Read for all requests at once, and answer them in turn. A slow one is left to finish by itself."""
+        with_profiles = [read.user_id for read in reads if read.needs_profile]
+        freshness = await self._in_thread(
+            self.service.prepare, [read.user_id for read in reads], with_profiles
         )
-        answers: list[Any] = [None] * len(reads)
-        pause_at = perf_counter() + LONGEST_TURN
-        for place, (read, freshness) in enumerate(asked):
-            if revision := revisions.get(read.user_id):  # which may be a later one
-                freshness = freshness._replace(user_revision=revision)
-            with suppress(Exception):  # it is raised again when this request is tried alone
-                answers[place] = read.answer(freshness)
-            if perf_counter() > pause_at:
-                await asyncio.sleep(0)
-                pause_at = perf_counter() + LONGEST_TURN
-        return answers
+        outcomes = [Future[Any]() for _ in reads]
+        waiting = deque(zip(reads, outcomes, strict=True))
+
+        def answer_in_turn() -> None:
+            with suppress(IndexError):  # none is left
+                while True:
+                    read, outcome = waiting.popleft()
+                    outcome.set_running_or_notify_cancel()
+                    try:
+                        outcome.set_result(read.answer(freshness))
+                    except Exception as error:
+                        outcome.set_exception(error)
+
+        while waiting:
+            await asyncio.wait([self._in_thread(answer_in_turn)], timeout=PATIENCE)
+        return outcomes
+
+    def _in_thread(self, function: Callable[..., T], *args: Any) -> asyncio.Future[T]:
+        return asyncio.get_running_loop().run_in_executor(self._batch_threads, function, *args)
 
 
 def backend_of(request: Request) -> Backend:

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,18 +18,17 @@ from app.serving.query import Query
 from app.serving.recommender import Recommender
 from app.serving.results import ItemList, Predictions, SimilarUsers, VersionedPrediction
 from app.serving.similar_users import similar_users
-from app.serving.subjects import Subject, subject_profile
+from app.serving.subjects import NO_USER, Subject, subject_profile
 from app.snapshot import Snapshot, Vocabulary
-from app.store import Appended, Freshness, Store
+from app.store import Freshness, Store
 from app.store.users import NO_HISTORY
 
-# The limits within which a list is quick enough for the event loop.
-QUICK_ENTRIES = 100  # its offset plus its limit
-QUICK_CATALOGUE = 5_000  # items, if the list has to look at every one
-QUICK_IDS = 1_000  # items named in the request
+SHORT_HISTORY = 2_000  # ratings and events; reading this many takes a few milliseconds at most
 LIST_ATTEMPTS = 3
 ERASED = 0  # a key that no user has
 WORKER_START_SECONDS = 30  # a worker that starts with this process may need this long to take the lease
+
+FreshnessByUser = Mapping[str, Freshness] | None
 
 
 class CurrentModel(NamedTuple):
@@ -43,8 +42,8 @@ class CurrentModel(NamedTuple):
 class Service:
     """Safe to share between threads. Every answer reflects all writes acknowledged before the call.
 
-    Methods may wait for the database, except those named `..._now`, which run on the event loop and return
-    None instead. Those take the user's `Freshness`, read after the request arrived.
+    A method that takes `freshness` reads it itself, unless it is given what `prepare` has returned since the
+    request arrived.
 
     Args:
         store: the database.
@@ -83,43 +82,47 @@ class Service:
         """As `version`, but raise Unavailable, with the way out, if there is no model."""
         return self._require_model().model.version
 
-    def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
+    def prepare(self, user_ids: Sequence[str], with_profiles: Iterable[str]) -> dict[str, Freshness]:
+        """Do at once the reads that the answers for many users need, and return their freshness.
+
+        Long histories are left to their own requests, so that they hold up no other.
+        """
+        live, freshness = self._require_model().live, self._store.users.freshness_of(user_ids)
+        live.catalogue_at(freshness[user_ids[0]].catalogue_revision)
+        live.refresh({each: freshness[each].user_revision for each in with_profiles}, SHORT_HISTORY)
+        return freshness
+
+    def predict(self, user_id: str, item_id: str, freshness: FreshnessByUser = None) -> VersionedPrediction:
         """Predict one rating. Either id may be unknown."""
-        answer = self.predict_pairs([(user_id, item_id)])
+        answer = self.predict_pairs([(user_id, item_id)], freshness)
         return {**answer["predictions"][0], "model_version": answer["model_version"]}
 
-    def predict_now(self, user_id: str, item_id: str, freshness: Freshness) -> VersionedPrediction | None:
-        if not (current := self._current_at(freshness)):
-            return None
-        predictor, live = current.model.require_predictor(), current.live
-        if predictor.reads_text((catalogue := live.catalogue).indices([item_id])):
-            return None
-        if not (factors := live.fitted_factors(freshness.user_key, freshness.user_revision)):
-            if not (profile := live.cached_profile(user_id, freshness.user_revision)):
-                return None
-            factors = profile.factors
-        (prediction,) = predictor.predictions(user_id, factors, (item_id,), catalogue)
-        return {**prediction, "model_version": current.model.version}
-
-    def predict_pairs(self, pairs: Sequence[tuple[str, str]]) -> Predictions:
+    def predict_pairs(
+        self, pairs: Sequence[tuple[str, str]], freshness: FreshnessByUser = None
+    ) -> Predictions:
         """Predict a rating for each (user, item), in the order asked."""
         model, _, live = self._require_model()
         predictor, wanted = model.require_predictor(), defaultdict[str, list[str]](list)
         for user_id, item_id in pairs:
             wanted[user_id].append(item_id)
-        users, catalogue = self._store.users.with_ids(list(wanted)), live.latest_catalogue()
-        factors = {user.id: live.fitted_factors(user.key, user.revision) for user in users}
-        changed = {user.id: user.revision for user in users if not factors[user.id]}
+        freshness = freshness or self._store.users.freshness_of([NO_USER, *wanted])
+        catalogue = live.catalogue_at(next(iter(freshness.values())).catalogue_revision)
+        stored = {each: freshness[each] for each in wanted if freshness[each].user_revision != NO_HISTORY}
+        factors = {each: live.fitted_factors(it.user_key, it.user_revision) for each, it in stored.items()}
+        changed = {each: it.user_revision for each, it in stored.items() if not factors[each]}
         factors.update((user_id, profile.factors) for user_id, profile in live.profiles(changed))
         answers = {
             each: predictor.predictions(each, factors.get(each), wanted[each], catalogue) for each in wanted
         }
         return {"model_version": model.version, "predictions": [next(answers[each]) for each, _ in pairs]}
 
-    def make_list(self, subject: Subject, options: ListOptions) -> ItemList:
+    def make_list(
+        self, subject: Subject, options: ListOptions, freshness: FreshnessByUser = None
+    ) -> ItemList:
         """Make the list of a user, a group, a visitor or a basket, or of similar or trending items."""
         current = self._require_model()
-        revision, catalogue_revision, _ = self._store.users.freshness(subject.user_id)
+        freshness = freshness or self._store.users.freshness_of([subject.user_id])
+        revision, catalogue_revision, _ = freshness[subject.user_id]
         catalogue = current.live.catalogue_at(catalogue_revision)
         if len(subject.user_ids) > 1:
             stored = current.live.group_profile(subject.user_ids)
@@ -127,21 +130,6 @@ class Service:
             stored = current.live.profile(subject.user_id, revision)
         profile = subject_profile(current.model, catalogue, subject, stored)
         return _make_list(current.recommender, catalogue, subject, profile, options)
-
-    def make_list_now(self, subject: Subject, options: ListOptions, freshness: Freshness) -> ItemList | None:
-        if not (current := self._current_at(freshness)):
-            return None
-        catalogue = current.live.catalogue
-        if not _is_quick(subject, options, len(catalogue.table.slots)):
-            return None
-        stored = current.live.cached_profile(subject.user_id, freshness.user_revision)
-        if not (stored and catalogue.table.lock.acquire_read(blocking=False)):
-            return None
-        try:
-            profile = subject_profile(current.model, catalogue, subject, stored)
-            return current.recommender.make_list(_query(catalogue, subject, profile, options))
-        finally:
-            catalogue.table.lock.release_read()
 
     def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """Make one user's list. An unknown user gets popular items."""
@@ -159,15 +147,6 @@ class Service:
                 )
             after = user_ids[-1]
 
-    def remember(self, writes: Mapping[str, Appended]) -> None:
-        """Keep what this process has just written for each user, so that their next list need not read it."""
-        if current := self._current:
-            current.live.remember(writes)
-
-    async def cache_profiles(self, revisions: Mapping[str, int]) -> dict[str, int]:
-        """Prepare these users for the `..._now` methods. See `LiveData.cache_profiles`."""
-        return await current.live.cache_profiles(revisions) if (current := self._current) else {}
-
     def similar_users(self, user_id: str, limit: int = 10) -> SimilarUsers:
         """List the users most similar to one who has ratings or events."""
         model, _, live = self._require_model()
@@ -179,12 +158,6 @@ class Service:
             )
         users = similar_users(self._store, model, live, user_id, live.profile(user_id, revision), limit)
         return {"model_version": model.version, "users": users}
-
-    def _current_at(self, freshness: Freshness) -> CurrentModel | None:
-        """Return the model if there is one and its catalogue is up to date."""
-        current = self._current
-        is_ready = current and current.live.catalogue.table.revision == freshness.catalogue_revision
-        return current if is_ready else None
 
     def _require_model(self) -> CurrentModel:
         if current := self._current:
@@ -238,15 +211,3 @@ def _query(catalogue: Catalogue, subject: Subject, profile: UserProfile, options
     if not len(found := catalogue.positions([subject.similar_to])):
         raise NotFound(f'There is no item "{subject.similar_to}". Check the id: it is case-sensitive.')
     return Query(catalogue, options, similar_to=found.item())
-
-
-def _is_quick(subject: Subject, options: ListOptions, catalogue_size: int) -> bool:
-    """Tell whether the list takes less time than switching to a thread would."""
-    is_long = options.offset + options.limit > QUICK_ENTRIES
-    ids = len(options.exclude) + len(options.candidates or ()) + len(subject.ratings) + len(subject.events)
-    has_slow_option = options.explain or options.diversity or options.explore
-    if is_long or ids > QUICK_IDS or has_slow_option or len(subject.user_ids) > 1:
-        return False
-    has_rules = options.categories or options.filters or options.boosts or options.caps
-    may_read_every_item = has_rules or options.order != "blend" or subject.similar_to is not None
-    return catalogue_size <= QUICK_CATALOGUE or not may_read_every_item

@@ -4,7 +4,7 @@ from app.store.batches import ImportCounts
 from app.store.event_types import EventType, TooManyTypes
 from app.store.events import Event
 from app.store.fits import Fit, Lease, LeaseLost
-from app.store.histories import Appended, Bookmark, History, LaterEvents
+from app.store.histories import Bookmark, History, LaterEvents
 from app.store.items import CatalogueChanges, Item
 from app.store.matrix import Axes, EventEntries, Interactions, RatingEntries
 from app.store.pages import Page
@@ -15,7 +15,6 @@ from app.store.store import Stats, Store
 from app.store.users import Freshness, User
 
 __all__ = [
-    "Appended",
     "Axes",
     "Bookmark",
     "CatalogueChanges",

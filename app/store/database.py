@@ -6,8 +6,8 @@ import json
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractAsyncContextManager, AbstractContextManager, contextmanager
-from typing import Any, Literal, NamedTuple, TypeVar
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
@@ -40,14 +40,6 @@ EVENT_COLUMNS = """(SELECT id FROM items WHERE key = item_key),
     (SELECT name FROM event_types WHERE key = type_key), value, occurred_at"""
 
 
-class Statement(NamedTuple):
-    sql: str  # with `?` placeholders
-    parameters: Sequence[Any] = ()
-
-
-Finish = Callable[[list[Any], int], Sequence[Statement]]  # see `Database.write_after_query`
-
-
 class Blocked(Exception):
     """A write that runs without the turn cannot go on. It is rolled back, to be tried again.
 
@@ -68,7 +60,7 @@ class Database(ABC):
 
     @abstractmethod
     def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
-        """Open a read that sees one moment. A `long` one gets its own connection, and is never given up."""
+        """Open a read that sees one moment. A `long` one waits for no other, and is never given up."""
 
     @abstractmethod
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
@@ -80,19 +72,6 @@ class Database(ABC):
     def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
         """As `begin_write`, but without the turn if the database `has_concurrent_writers`."""
         return self.begin_write()
-
-    def begin_write_now(self) -> AbstractAsyncContextManager[sa.Connection]:
-        """As `begin_write`, on the event loop. Raises Blocked if anything before the commit would wait."""
-        raise Blocked
-
-    @abstractmethod
-    async def write_after_query(self, query: Statement, finish: Finish) -> None:
-        """Write beside others, on the event loop. Raises Blocked, and stores nothing, if that cannot be done.
-
-        Args:
-            query: locks and reads what the write needs, and waits for no row.
-            finish: given its rows and a new revision, returns all the statements of the write.
-        """
 
     @abstractmethod
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
@@ -121,10 +100,6 @@ class Database(ABC):
     @abstractmethod
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
         """Run one SELECT with `?` placeholders directly on the driver, which is quicker than SQLAlchemy."""
-
-    async def fetch_async(self, sql: str, *parameters: Any) -> list[Any]:
-        """As `fetch`, but waits for the network without a thread."""
-        return self.fetch(sql, *parameters)
 
     @abstractmethod
     def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
@@ -196,20 +171,12 @@ class Database(ABC):
         for each. Where there is nothing, there is None.
         """
 
-    async def histories_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        """As `histories`, but waits for the network without a thread."""
-        return self.histories(user_ids, limit)
-
     @abstractmethod
     def later_events(self, after: Mapping[str, int], limit: int) -> list[Any]:
         """Return for each user up to `limit` of their events that are dated `after` a time, oldest first.
 
         A row holds the user's id and REVISION_COLUMNS, and the event's item, type, value and time.
         """
-
-    async def later_events_async(self, after: Mapping[str, int], limit: int) -> list[Any]:
-        """As `later_events`, but waits for the network without a thread."""
-        return self.later_events(after, limit)
 
     @abstractmethod
     def scan(
@@ -250,8 +217,6 @@ class Database(ABC):
         cause = error.orig if isinstance(error, sa.exc.StatementError) and error.orig else error
         if isinstance(cause, UnicodeEncodeError):
             return unstorable_text_error()
-        if isinstance(cause, sa.exc.TimeoutError):
-            return Unavailable("All connections to the database are in use. Try again shortly.")
         return self.describe_driver_error(cause) or error
 
     def not_migrated_error(self) -> Unavailable:
@@ -304,10 +269,12 @@ def unstorable_text_error() -> Invalid:
 
 
 @contextmanager
-def hold_lock(lock: threading.Lock | threading.Semaphore, wait: float) -> Iterator[None]:
-    """Hold a lock for the block, or raise Unavailable if it is not free within `wait` seconds."""
+def hold_lock(
+    lock: threading.Lock | threading.Semaphore, wait: float, error: Callable[[], Unavailable] = busy_error
+) -> Iterator[None]:
+    """Hold a lock for the block, or raise the `error` if it is not free within `wait` seconds."""
     if not lock.acquire(timeout=wait):
-        raise busy_error()
+        raise error()
     try:
         yield
     finally:

@@ -81,9 +81,7 @@ def store_events(transaction: Transaction, events: Events, new_users: NDArray[np
             if (is_stated := chosen["stated"] != NO_TIME).any():
                 columns["stated_at"] = np.where(is_stated, chosen["stated"], np.array(None)).tolist()
             write(tables.events, columns)
-    appended = Counter(events["user"][known[new[known]]].tolist())
-    for sql, parameters in stamp_appends(transaction.database, appended, transaction.revision):
-        transaction.execute(sql, *parameters)
+    stamp_appends(transaction, Counter(events["user"][known[new[known]]].tolist()))
     stamp_users(transaction, sorted(set(events["user"][altered & ~new].tolist())))
     transaction.added.events.update(events["type"][new].tolist())
     transaction.added.changes += int(np.count_nonzero(altered))

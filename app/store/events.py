@@ -20,7 +20,6 @@ from app.store.batches import (
     open_buckets,
 )
 from app.store.database import Repository
-from app.store.event_appends import AppendResult, append_events
 from app.store.event_ids import claim_ids
 from app.store.event_times import arrival_steps, redate_future
 from app.store.event_types import lock_types, meanings_of
@@ -28,7 +27,7 @@ from app.store.event_writes import EVENT_DTYPE, Events, add_up, resolve_keys, st
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import IS_ID_OF_EVENT, event_ids, event_types, events, items, key_of, users
 from app.store.user_writes import lock_users, remove_events, wait_for_users
-from app.store.writes import Transaction, execute_write, write_transaction, write_unblocked
+from app.store.writes import Transaction, execute_write, write_together, write_transaction
 from app.values import EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
 
 RETENTION_WAIT = 0.5  # seconds; the worker has its lease to renew, and can come back later
@@ -61,19 +60,11 @@ class Event(NamedTuple):
 class EventRepository(Repository):
     def write(self, batch: EventBatch) -> int:
         """Store the whole batch or nothing, and return its length. It is on disk when this returns."""
-        return self.write_each([batch])[0]
+        return execute_write(self._database, partial(_write_batches, [batch]))[0]
 
-    def write_each(self, batches: Sequence[EventBatch]) -> list[int]:
-        """Store the batches in order, in one transaction, and return the length of each."""
-        return execute_write(self._database, partial(_write_batches, batches))
-
-    async def append(self, batches: Sequence[EventBatch]) -> AppendResult:
-        """Store the batches that only add to stored users' histories, which is the quickest write."""
-        return await append_events(self._database, batches)
-
-    async def write_unblocked(self, batches: Sequence[EventBatch]) -> Sequence[int | None]:
-        """As `write_each`, but leave out a batch that would have to wait, and return None for it."""
-        return await write_unblocked(self._database, batches, _write_batches)
+    def write_together(self, batches: Sequence[EventBatch]) -> list[int | None]:
+        """Store the batches in order, with one commit. One whose result is None is left to `write`."""
+        return write_together(self._database, batches, _write_batches)
 
     def import_batches(self, batches: Iterable[EventBatch], progress: Progress = no_progress) -> ImportCounts:
         """Store all batches or nothing, as if they were one. All are read before the turn is taken."""

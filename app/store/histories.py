@@ -67,15 +67,6 @@ class LaterEvents(NamedTuple):
     bookmark: Bookmark | None = None
 
 
-class Appended(NamedTuple):
-    """What one write added to the end of a user's history, so that the writer need not read it back."""
-
-    base_revision: int
-    earlier_revision: int  # the user's, before the write
-    revision: int
-    events: list[tuple[str, str, float, int]]  # each one's item, type, value and time, in their stored order
-
-
 def to_histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
     """Convert the rows of `Database.histories`."""
     found = {}

@@ -1,13 +1,12 @@
 """PostgreSQL: the turn is an advisory lock, and writers without it lock only the rows that they use."""
 
-import asyncio
 import json
-import logging
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import psycopg
@@ -25,16 +24,13 @@ from app.store.database import (
     Blocked,
     Columns,
     Database,
-    Finish,
     RowLock,
-    Statement,
     busy_error,
     hold_lock,
     scanned_dtype,
     unstorable_text_error,
     upsert_assignments,
 )
-from app.store.postgres_async import AsyncConnections, LostCommit, has_expired
 from app.store.postgres_silence import Silent, Watch
 from app.store.postgres_transactions import (
     IDLE_TIMEOUTS,
@@ -47,20 +43,20 @@ from app.store.postgres_transactions import (
     commit,
     driver_of,
     lock_timeout,
-    next_revision_sql,
     own_timeouts,
     raw_cursor,
     reserve,
-    reserve_sql,
     server_version,
     was_committed,
-    with_settings,
 )
 from app.store.postgres_url import parse_url, settings_sql
 
+T = TypeVar("T")
+
 LONG_READ_IDLE_TIMEOUT = 600  # seconds; only a process that is paused takes so long between statements
-POOL_WAIT, POOL_TRIES = 0.5, 20  # seconds of each try for a connection
-CONCURRENT_WRITERS = 3  # in one process
+CONCURRENT_READERS, CONCURRENT_WRITERS, IDLE_CONNECTIONS = 12, 3, 11  # in one process
+READ_WAIT = 10.0  # seconds that a read waits for its place among the readers
+READ_ONLY_SECONDS = 1.0  # the life of a read-only connection
 BRIEF_LOCK_TIMEOUT = 10  # milliseconds that a write without the turn waits for a new id
 FINAL_STATEMENTS = "final_statements"  # in a connection's `info`
 ANALYZE_AFTER_ROWS = 50_000
@@ -89,20 +85,6 @@ LATERAL (SELECT * FROM events WHERE user_key = users.key AND occurred_at > after
 """
 
 
-class _Pool(sa.QueuePool):
-    """Waits in short tries, since SQLAlchemy wakes no waiting thread when another has failed to connect."""
-
-    def connect(self) -> sa.PoolProxiedConnection:
-        for _ in range(POOL_TRIES - 1):
-            with suppress(sa.exc.TimeoutError):
-                return super().connect()
-        return super().connect()
-
-
-# SQLAlchemy logs under the class's name, and quietens only its own classes.
-logging.getLogger(f"{__name__}.{_Pool.__name__}").setLevel(logging.WARNING)
-
-
 class Postgres(Database):
     json_elements_sql = "json_array_elements_text(?::json)"
     is_local = False
@@ -115,39 +97,53 @@ class Postgres(Database):
         self.description = (
             f"{parameters.get('dbname', '')} on {parameters.get('host', 'this machine')}".strip()
         )
-        pool = {
-            "poolclass": _Pool,
-            "pool_size": 3,
-            "max_overflow": 3,
-            "pool_timeout": POOL_WAIT,
-            "pool_use_lifo": True,
-        }
-        self._pooled = self._engine(pool_pre_ping=True, **pool)
-        # A write sends BEGIN along with its first statements, and they test the connection too.
-        self._writers = self._engine(isolation_level="AUTOCOMMIT", **pool)
-        self._unpooled = self._engine(poolclass=sa.NullPool)
-        self._autocommit = self._engine(isolation_level="AUTOCOMMIT", pool_reset_on_return=None, **pool)
-        self._async = AsyncConnections(self._watch, self._settings)
+        # Each transaction sends its own BEGIN, in one message with its first statements.
+        self._engine = sa.create_engine(
+            "postgresql+psycopg://",
+            creator=self._watch.connect,
+            isolation_level="AUTOCOMMIT",
+            hide_parameters=True,
+            pool_size=IDLE_CONNECTIONS,
+            max_overflow=-1,
+            pool_use_lifo=True,
+        )
+        sa.event.listen(self._engine, "checkout", _replace_if_read_only)
+        # Threads queue here and not in the pool, so that waiting writers cannot use up the connections.
+        self._readers = threading.Semaphore(CONCURRENT_READERS)
         self._thread_locks = {
             lock: threading.Semaphore(CONCURRENT_WRITERS if lock == WRITE_LOCK else 1)
             for lock in IDLE_TIMEOUTS
         }
 
-    def _engine(self, **options: Any) -> sa.Engine:
-        engine = sa.create_engine(
-            "postgresql+psycopg://", creator=self._watch.connect, hide_parameters=True, **options
-        )
-        sa.event.listen(engine, "checkout", _replace_if_expired)
-        return engine
+    @contextmanager
+    def _connect(self, first_step: Callable[[sa.Connection], T]) -> Iterator[tuple[sa.Connection, T]]:
+        """Take a connection and run a step that can be repeated, which saves a round trip to test it."""
+        with self._engine.connect() as connection:
+            try:
+                result = first_step(connection)
+            except psycopg.OperationalError:
+                if not driver_of(connection).closed:
+                    raise
+                self._engine.pool.dispose()  # after a restart of the server, every idle one is dead
+                connection.invalidate()
+                connection.rollback()
+                result = first_step(connection)
+            driver = driver_of(connection)
+            try:
+                yield connection, result
+            finally:
+                driver.is_at_long_work = False
 
     @contextmanager
     def begin_read(self, *, long: bool = False) -> Iterator[sa.Connection]:
-        with self.translate_errors(), (self._unpooled if long else self._pooled).connect() as connection:
+        def begin(connection: sa.Connection) -> None:
             timeouts = own_timeouts(server_version(connection), LONG_READ_IDLE_TIMEOUT) if long else ""
-            connection.exec_driver_sql(
-                f"SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; {self._settings}; {timeouts}",
-                execution_options={"no_parameters": True},
+            driver_of(connection).execute(
+                f"BEGIN ISOLATION LEVEL REPEATABLE READ; {self._settings}; {timeouts}"
             )
+
+        place = nullcontext() if long else hold_lock(self._readers, READ_WAIT, _crowded_error)
+        with self.translate_errors(), place, self._connect(begin) as (connection, _):
             driver_of(connection).is_at_long_work = long
             yield connection
 
@@ -179,42 +175,23 @@ class Postgres(Database):
     @contextmanager
     def _begin_with_lock(self, lock: int, wait: float, *, is_long: bool = False) -> Iterator[sa.Connection]:
         deadline = time.monotonic() + wait
+        begin = partial(begin_and_lock, settings=self._settings, lock=lock, deadline=deadline, row_wait=wait)
         with self.translate_errors():
             self._watch.refuse_if_silent()
-            # Threads queue here first, so that each kind of write finds a connection.
-            with hold_lock(self._thread_locks[lock], wait), self._writers.connect() as connection:
-                try:
-                    transaction = begin_and_lock(connection, self._settings, lock, deadline, wait)
-                except psycopg.OperationalError:
-                    if not driver_of(connection).closed:
-                        raise
-                    self._writers.pool.dispose()  # after a restart of the server, every idle one is dead
-                    connection.invalidate()
-                    connection.rollback()
-                    transaction = begin_and_lock(connection, self._settings, lock, deadline, wait)
+            with hold_lock(self._thread_locks[lock], wait), self._connect(begin) as (connection, transaction):
                 final_statements = connection.info[FINAL_STATEMENTS] = []
-                (driver := driver_of(connection)).is_at_long_work = is_long
+                driver_of(connection).is_at_long_work = is_long
+                yield connection
                 try:
-                    yield connection
-                    try:
-                        return commit(connection, final_statements)
-                    except psycopg.OperationalError as error:
-                        failure = error
-                        connection.invalidate()
-                finally:
-                    driver.is_at_long_work = False
+                    return commit(connection, final_statements)
+                except psycopg.OperationalError as error:
+                    failure = error
+                    connection.invalidate()
             self._require_committed(transaction, failure)
-
-    async def write_after_query(self, query: Statement, finish: Finish) -> None:
-        with self.translate_errors():
-            try:
-                await self._async.write_after_query(query, finish)
-            except LostCommit as lost:
-                await asyncio.to_thread(self._require_committed, lost.transaction, lost.failure)
 
     def _require_committed(self, transaction: TransactionId, failure: Exception) -> None:
         """Return if the transaction was committed despite the `failure` of its commit, and else raise."""
-        match None if isinstance(failure, Silent) else was_committed(self._unpooled, transaction):
+        match None if isinstance(failure, Silent) else was_committed(self._engine, transaction):
             case False:
                 raise failure
             case None:
@@ -227,29 +204,16 @@ class Postgres(Database):
         return bool(self.fetch("SELECT current_setting('transaction_read_only') = 'on'")[0][0])
 
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
-        with self.translate_errors():
-            try:
-                return self._fetch(sql, parameters)
-            except psycopg.OperationalError:
-                self._autocommit.dispose()  # after a restart of the server, every pooled connection is dead
-                return self._fetch(sql, parameters)
+        # One message is a transaction of its own, so the settings last to its end.
+        message = f"{self._settings.replace('%', '%%')}; {sql.replace('?', '%s')}"
 
-    def _fetch(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
-        pooled = self._autocommit.raw_connection()
-        try:
-            driver: Any = pooled.driver_connection
-            cursor = psycopg.ClientCursor(driver).execute(with_settings(self._settings, sql), parameters)
-            rows: list[Any] = cursor.set_result(-1).fetchall()
-        except psycopg.OperationalError:
-            pooled.invalidate()
-            raise
-        finally:
-            pooled.close()
-        return rows
+        def select(connection: sa.Connection) -> list[Any]:
+            cursor = psycopg.ClientCursor(driver_of(connection))
+            return cursor.execute(message, parameters).set_result(-1).fetchall()
 
-    async def fetch_async(self, sql: str, *parameters: Any) -> list[Any]:
-        with self.translate_errors():
-            return await self._async.fetch(sql, parameters)
+        place = hold_lock(self._readers, READ_WAIT, _crowded_error)
+        with self.translate_errors(), place, self._connect(select) as (_, rows):
+            return rows
 
     def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
         with raw_cursor(connection) as cursor:
@@ -266,10 +230,10 @@ class Postgres(Database):
         return f"FOR {kind}" if wait else f"FOR {kind} SKIP LOCKED"
 
     def next_revision(self, connection: sa.Connection, at_least: int) -> int:
-        return reserve(connection, next_revision_sql(at_least))
+        return reserve(connection, "revisions", f"(SELECT revision + 1 FROM ledger), {at_least}", 1)
 
     def reserve_user_keys(self, connection: sa.Connection, count: int) -> int:
-        return reserve(connection, reserve_sql("user_keys", "(SELECT max(key) + 1 FROM users)", count))
+        return reserve(connection, "user_keys", "(SELECT max(key) + 1 FROM users)", count)
 
     def now(self, connection: sa.Connection) -> int:
         clock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::bigint"
@@ -338,14 +302,8 @@ class Postgres(Database):
     def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         return self.fetch(HISTORIES, limit, limit, list(user_ids))
 
-    async def histories_async(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        return await self.fetch_async(HISTORIES, limit, limit, list(user_ids))
-
     def later_events(self, after: Mapping[str, int], limit: int) -> list[Any]:
         return self.fetch(LATER_EVENTS, json.dumps(after, ensure_ascii=False), limit)
-
-    async def later_events_async(self, after: Mapping[str, int], limit: int) -> list[Any]:
-        return await self.fetch_async(LATER_EVENTS, json.dumps(after, ensure_ascii=False), limit)
 
     def scan(
         self,
@@ -369,10 +327,7 @@ class Postgres(Database):
                 yield np.frombuffer(packed or b"", dtype.newbyteorder(">"))
 
     def close(self) -> None:
-        self._pooled.dispose()
-        self._writers.dispose()
-        self._autocommit.dispose()
-        self._async.close()
+        self._engine.dispose()
 
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         if isinstance(error, errors.UndefinedTable):
@@ -380,9 +335,18 @@ class Postgres(Database):
         return _describe_error(error, self.description, self._search_path)
 
 
-def _replace_if_expired(connection: Any, entry: sa.pool.ConnectionPoolEntry, _: object) -> None:
-    if has_expired(connection, entry.info.setdefault("opened_at", time.monotonic())):
+def _replace_if_read_only(connection: Any, entry: sa.pool.ConnectionPoolEntry, _: object) -> None:
+    """After a failover, open connections stay with the old server. Only new ones reach the primary."""
+    age = time.monotonic() - entry.info.setdefault("opened_at", time.monotonic())
+    if connection.closed or age < READ_ONLY_SECONDS:
+        return
+    reported = connection.pgconn.parameter_status  # which takes no round trip
+    if b"on" in (reported(b"in_hot_standby"), reported(b"default_transaction_read_only")):
         raise sa.exc.DisconnectionError  # the pool opens another
+
+
+def _crowded_error() -> Unavailable:
+    return Unavailable("All connections to the database are in use. Try again shortly.")
 
 
 def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, on_conflict: str) -> int:

@@ -6,8 +6,8 @@ has a probe ask `SELECT 1` on a new connection. Only if the probe gets no answer
 
 import math
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import closing, suppress
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -36,14 +36,12 @@ class Watch:
         self._answered_at = self._silent_until = -math.inf
 
     def connect(self) -> "Connection":
-        with self._connecting():
+        self.refuse_if_silent()
+        try:
             connection = Connection.connect(**self._parameters)
-        connection.watch = self
-        return connection
-
-    async def connect_async(self) -> "AsyncConnection":
-        with self._connecting():
-            connection = await AsyncConnection.connect(autocommit=True, **self._parameters)
+        except psycopg.errors.ConnectionTimeout:
+            self._silent_until = max(self._silent_until, monotonic() + VERDICT_SECONDS)
+            raise Silent from None
         connection.watch = self
         return connection
 
@@ -65,15 +63,6 @@ class Watch:
                 self._silent_until = math.inf
             threading.Thread(target=self._ask, name="database probe", daemon=True).start()
 
-    @contextmanager
-    def _connecting(self) -> Iterator[None]:
-        self.refuse_if_silent()
-        try:
-            yield
-        except psycopg.errors.ConnectionTimeout:
-            self._silent_until = max(self._silent_until, monotonic() + VERDICT_SECONDS)
-            raise Silent from None
-
     def _ask(self) -> None:
         is_answered = True  # a refusal is an answer too, and callers get their own
         with suppress(psycopg.Error):
@@ -89,11 +78,14 @@ class Watch:
         self._probing.release()
 
 
-class _Impatient(psycopg.BaseConnection[Any]):
+class Connection(psycopg.Connection[Any]):
     """psycopg waits for the server by stepping a generator, ten times a second if nothing arrives."""
 
     watch: Watch
     is_at_long_work = False  # which is not given up: a pooler that is paused or full still lets it finish
+
+    def wait(self, gen: PQGen[T], *arguments: Any, **options: Any) -> T:
+        return super().wait(self._until_silent(gen), *arguments, **options)
 
     def _gives_up(self, quiet_seconds: float) -> bool:
         if self.is_at_long_work or quiet_seconds < QUIET_SECONDS:
@@ -116,16 +108,6 @@ class _Impatient(psycopg.BaseConnection[Any]):
             return result
         self.pgconn.finish()  # which rolls back, and takes the statement out of a pooler's queue
         raise Silent
-
-
-class Connection(_Impatient, psycopg.Connection[Any]):
-    def wait(self, gen: PQGen[T], *arguments: Any, **options: Any) -> T:
-        return super().wait(self._until_silent(gen), *arguments, **options)
-
-
-class AsyncConnection(_Impatient, psycopg.AsyncConnection[Any]):
-    async def wait(self, gen: PQGen[T], *arguments: Any, **options: Any) -> T:
-        return await super().wait(self._until_silent(gen), *arguments, **options)
 
 
 class _Probe(Connection):

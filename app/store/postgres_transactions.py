@@ -26,7 +26,7 @@ _END_IF_IDLE = """
 """
 
 LOCK_SPACE = int.from_bytes(b"spec")
-# Every write of data shares WRITE_LOCK. The others are exclusive. Other releases rely on these numbers.
+# Every write of data shares WRITE_LOCK, which a migration takes alone. The others are exclusive.
 WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK, TURN_LOCK, SEQUENCE_LOCK = range(5)
 # The server ends a transaction whose process has been idle for this many seconds, which frees its lock.
 IDLE_TIMEOUTS = {WRITE_LOCK: 60, TURN_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
@@ -62,37 +62,21 @@ def was_committed(engine: sa.Engine, transaction: TransactionId) -> bool | None:
 def begin_and_lock(
     connection: sa.Connection, settings: str, lock: int, deadline: float, row_wait: float
 ) -> TransactionId:
-    """Run `begin_sql`, in one round trip."""
-    connection.begin()
-    with raw_cursor(connection) as cursor:
-        wait = deadline - time.monotonic()
-        cursor.execute(begin_sql(settings, lock, wait, row_wait, server_version(connection)))
-        return TransactionId(*cursor.set_result(-1).fetchone())
-
-
-def begin_sql(settings: str, lock: int, wait: float, row_wait: float, version: int) -> str:
-    """Return statements that begin a write, wait for the lock and identify the transaction."""
-    # Writers of earlier releases may be running during an upgrade, and must be alone. Up to 0.2 they take
-    # the first of these locks exclusively, and in 0.3 the second.
-    kind = WRITE_LOCK if lock == TURN_LOCK else lock
-    locks = [f"pg_advisory_xact_lock_shared({LOCK_SPACE}, {kind})"]
-    if kind == WRITE_LOCK:
+    """Begin a write, wait for the lock and identify the transaction."""
+    locks = []
+    if lock in (WRITE_LOCK, TURN_LOCK):
         locks.append(f"pg_advisory_xact_lock_shared({_lock_key(WRITE_LOCK)})")
     if lock != WRITE_LOCK:
         locks.append(f"pg_advisory_xact_lock({_lock_key(lock)})")
-    return (
-        f"BEGIN ISOLATION LEVEL READ COMMITTED; {settings};"
-        f"{own_timeouts(version, IDLE_TIMEOUTS[lock])}; {lock_timeout(wait)};"
-        f"SELECT {', '.join(locks)}; {lock_timeout(row_wait)}; {IDENTIFY}"
-    )
-
-
-def with_settings(settings: str, sql: str) -> str:
-    """Join statements without parameters and one with `?` placeholders into one message for a `ClientCursor`.
-
-    Outside a transaction, one message is a transaction of its own, and so `SET LOCAL` lasts to its end.
-    """
-    return f"{settings.replace('%', '%%')}; {sql.replace('?', '%s')}"
+    timeouts = own_timeouts(server_version(connection), IDLE_TIMEOUTS[lock])
+    connection.begin()
+    with raw_cursor(connection) as cursor:
+        cursor.execute(
+            f"BEGIN ISOLATION LEVEL READ COMMITTED; {settings}; {timeouts};"
+            f"{lock_timeout(deadline - time.monotonic())}; SELECT {', '.join(locks)};"
+            f"{lock_timeout(row_wait)}; {IDENTIFY}"
+        )
+        return TransactionId(*cursor.set_result(-1).fetchone())
 
 
 def commit(connection: sa.Connection, final_statements: Sequence[str]) -> None:
@@ -102,26 +86,18 @@ def commit(connection: sa.Connection, final_statements: Sequence[str]) -> None:
     connection.commit()  # only tells SQLAlchemy
 
 
-def reserve(connection: sa.Connection, sql: str) -> int:
-    """Run the statements of `reserve_sql`, and return their number."""
-    with raw_cursor(connection) as cursor:
-        return int(cursor.execute(sql).set_result(2).fetchone()[0])
-
-
-def reserve_sql(sequence: str, at_least: str, count: int) -> str:
-    """Return statements that take `count` numbers in a row, none below `at_least`, and select the first.
+def reserve(connection: sa.Connection, sequence: str, at_least: str, count: int) -> int:
+    """Take `count` numbers in a row, none below `at_least`, and return the first.
 
     Rolling back to the savepoint frees the lock within the same round trip, and does not undo `setval`.
     """
     last = f"setval('{sequence}', greatest(nextval('{sequence}'), {at_least}) + {count - 1})"
-    return (
-        f"SAVEPOINT reserving; SELECT pg_advisory_xact_lock({_lock_key(SEQUENCE_LOCK)});"
-        f"SELECT {last} - {count - 1}; ROLLBACK TO reserving; RELEASE reserving"
-    )
-
-
-def next_revision_sql(at_least: int) -> str:
-    return reserve_sql("revisions", f"(SELECT revision + 1 FROM ledger), {at_least}", 1)
+    with raw_cursor(connection) as cursor:
+        cursor.execute(
+            f"SAVEPOINT reserving; SELECT pg_advisory_xact_lock({_lock_key(SEQUENCE_LOCK)});"
+            f"SELECT {last} - {count - 1}; ROLLBACK TO reserving; RELEASE reserving"
+        )
+        return int(cursor.set_result(2).fetchone()[0])
 
 
 def stop_writers_sql() -> str:

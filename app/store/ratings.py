@@ -27,7 +27,7 @@ from app.store.items import item_keys
 from app.store.pages import Page, decode_cursor, make_page
 from app.store.tables import items, key_of, ratings, users
 from app.store.user_writes import invalidate_bookmarks, lock_users, remove_ratings, stamp_users, user_keys
-from app.store.writes import Transaction, execute_write, write_unblocked
+from app.store.writes import Transaction, execute_write, write_together
 from app.values import CLOCK_SLACK, EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
 
 SAMPLE_RUNS = 100
@@ -61,15 +61,11 @@ class WriteCounts(NamedTuple):
 class RatingRepository(Repository):
     def write(self, batch: RatingBatch) -> WriteCounts:
         """Store the whole batch or nothing. It is on disk when this returns."""
-        return self.write_each([batch])[0]
+        return execute_write(self._database, partial(_write_batches, [batch]))[0]
 
-    def write_each(self, batches: Sequence[RatingBatch]) -> list[WriteCounts]:
-        """Store the batches in order, in one transaction, and return the counts of each."""
-        return execute_write(self._database, partial(_write_batches, batches))
-
-    async def write_unblocked(self, batches: Sequence[RatingBatch]) -> Sequence[WriteCounts | None]:
-        """As `write_each`, but leave out a batch that would have to wait, and return None for it."""
-        return await write_unblocked(self._database, batches, _write_batches)
+    def write_together(self, batches: Sequence[RatingBatch]) -> list[WriteCounts | None]:
+        """Store the batches in order, with one commit. One whose result is None is left to `write`."""
+        return write_together(self._database, batches, _write_batches)
 
     def import_batches(
         self, batches: Iterable[RatingBatch], progress: Progress = no_progress

@@ -1,18 +1,15 @@
 """SQLite: one file in WAL mode, with one writer at a time across all processes."""
 
-import asyncio
 import fcntl
 import json
 import os
 import sqlite3
 import threading
 import time
-from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import (
     AbstractContextManager,
-    ExitStack,
-    asynccontextmanager,
     closing,
     contextmanager,
     suppress,
@@ -32,12 +29,9 @@ from app.store.database import (
     MIGRATION_WAIT,
     REVISION_COLUMNS,
     WRITE_WAIT,
-    Blocked,
     Columns,
     Database,
-    Finish,
     RowLock,
-    Statement,
     busy_error,
     hold_lock,
     scanned_dtype,
@@ -105,8 +99,6 @@ class SQLite(Database):
         self._readers = _engine(self._connect, poolclass=sa.QueuePool, pool_size=8, max_overflow=-1)
         self._writer = _engine(self._connect_writer, poolclass=sa.QueuePool, pool_size=1)
         self._lock_path = Path(f"{self._path}-lock")
-        self._has_writer = False
-        self._idle_connections: list[sqlite3.Connection] = []
         self._thread_lock = threading.Lock()
 
     def _connect(self) -> sqlite3.Connection:
@@ -124,7 +116,6 @@ class SQLite(Database):
         except sqlite3.Error:
             connection.close()
             raise
-        self._has_writer = True
         return connection
 
     @contextmanager
@@ -142,39 +133,6 @@ class SQLite(Database):
             self._begin_immediate() as connection,
         ):
             yield connection
-
-    @asynccontextmanager
-    async def begin_write_now(self) -> AsyncIterator[sa.Connection]:
-        with ExitStack() as stack:
-            try:
-                connection = stack.enter_context(self._begin_without_waiting())
-            except Unavailable:
-                raise Blocked from None
-            yield connection
-            commit = stack.pop_all().close
-        # It must run even if the caller is cancelled, or the lock would stay taken.
-        await asyncio.shield(asyncio.get_running_loop().run_in_executor(None, commit))
-
-    async def write_after_query(self, query: Statement, finish: Finish) -> None:
-        async with self.begin_write_now() as connection:
-            for statement in finish(self.execute(connection, *query), self.next_revision(connection, now())):
-                try:
-                    self.execute(connection, *statement)
-                except sqlite3.IntegrityError:  # a row is stored already
-                    raise Blocked from None
-
-    @contextmanager
-    def _begin_without_waiting(self) -> Iterator[sa.Connection]:
-        with self.translate_errors(), self._write_lock(0):
-            if not self._has_writer:  # opening it may wait for another program
-                raise Blocked
-            with self._writer.begin() as connection:
-                self.execute(connection, "PRAGMA busy_timeout = 0", ())
-                try:
-                    self.execute(connection, "BEGIN IMMEDIATE", ())
-                finally:
-                    self.execute(connection, f"PRAGMA busy_timeout = {int(1000 * BUSY_TIMEOUT)}", ())
-                yield connection
 
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
         return self.begin_write(wait)
@@ -259,17 +217,8 @@ class SQLite(Database):
         )
 
     def fetch(self, sql: str, *parameters: Any) -> list[Any]:
-        try:
-            try:
-                connection = self._idle_connections.pop()
-            except IndexError:
-                connection = self._connect()
-            try:
-                return connection.execute(sql, parameters).fetchall()
-            finally:
-                self._idle_connections.append(connection)
-        except Exception as error:
-            raise self.to_user_error(error) from None
+        with self.translate_errors(), closing(self._readers.raw_connection()) as connection:
+            return list(connection.cursor().execute(sql, parameters).fetchall())
 
     def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
         driver: Any = connection.connection.driver_connection
@@ -381,11 +330,8 @@ class SQLite(Database):
             yield parsed.result()
 
     def close(self) -> None:
-        while self._idle_connections:
-            self._idle_connections.pop().close()
         self._readers.dispose()
         self._writer.dispose()
-        self._has_writer = False
 
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF

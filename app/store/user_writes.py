@@ -1,13 +1,13 @@
 """Locking, creating, stamping and emptying users. A write locks a user before it touches what is theirs."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.store.database import APPENDED_EVENTS, BASE_REVISION, Blocked, Database, Statement
+from app.store.database import APPENDED_EVENTS, BASE_REVISION, Blocked
 from app.store.tables import IS_ID_OF_EVENT, event_ids, events, ratings, users
 from app.store.writes import Transaction
 
@@ -56,18 +56,17 @@ def stamp_users(transaction: Transaction, keys: list[int]) -> None:
         _update(transaction, keys, f"revision = {revision}, appended_revision = 0", is_unstamped)
 
 
-def stamp_appends(database: Database, counts: Mapping[int, int], revision: int) -> Iterator[Statement]:
-    """Yield statements that stamp users who only gained events, counted by key. Readers fetch just those."""
+def stamp_appends(transaction: Transaction, counts: Mapping[int, int]) -> None:
+    """Stamp the users who only gained events, counted by key. Readers fetch just those events."""
     keys_by_count = defaultdict(list)
     for key, count in counts.items():
         keys_by_count[count].append(key)
     for count, keys in keys_by_count.items():
-        in_keys, parameters = database.in_list(keys)
-        yield Statement(
-            f"UPDATE users SET base_revision = {BASE_REVISION}, appended_events = {APPENDED_EVENTS} + ?,"
-            f" appended_revision = ?, revision = ? WHERE key {in_keys}",
-            (count, revision, revision, *parameters),
+        assignments = (
+            f"base_revision = {BASE_REVISION}, appended_events = {APPENDED_EVENTS} + {count},"
+            f" appended_revision = {transaction.revision}, revision = {transaction.revision}"
         )
+        _update(transaction, keys, assignments)
 
 
 def invalidate_bookmarks(transaction: Transaction, keys: list[int]) -> None:

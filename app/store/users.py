@@ -47,46 +47,32 @@ class User(NamedTuple):
 
 class UserRepository(Repository):
     def freshness(self, user_id: str) -> Freshness:
-        """Read both revisions in one indexed statement. It sees every write acknowledged before the call."""
-        ((revision, catalogue_revision, key),) = self._database.fetch(
-            "SELECT users.revision, catalogue_revision, key FROM ledger LEFT JOIN users ON users.id = ?",
-            user_id,
-        )
-        return Freshness(revision or NO_HISTORY, catalogue_revision, key or NO_KEY)
+        return self.freshness_of([user_id])[user_id]
 
-    async def freshness_of(self, user_ids: Sequence[str]) -> list[Freshness]:
-        """Read the `freshness` of up to about a thousand users in one statement, in their order."""
-        placeholders = ", ".join("?" * len(user_ids)) or "NULL"
-        rows = await self._database.fetch_async(
+    def freshness_of(self, user_ids: Sequence[str]) -> dict[str, Freshness]:
+        """Read the revisions in one indexed statement. It sees every write acknowledged before the call."""
+        in_ids, parameters = self._database.in_list(user_ids)
+        rows = self._database.fetch(
             "SELECT users.id, users.revision, catalogue_revision, key"
-            f" FROM ledger LEFT JOIN users ON users.id IN ({placeholders})",
-            *user_ids,
+            f" FROM ledger LEFT JOIN users ON users.id {in_ids}",
+            *parameters,
         )
         found, unknown = {row[0]: Freshness(*row[1:]) for row in rows}, Freshness(NO_HISTORY, rows[0][2])
-        return [found.get(user_id, unknown) for user_id in user_ids]
+        return {user_id: found.get(user_id, unknown) for user_id in user_ids}
 
     def history(self, user_id: str) -> History:
         """Read a user's history, which is empty if they are unknown."""
         return self.histories([user_id]).get(user_id, History(NO_HISTORY, (), ()))
 
-    def histories(self, user_ids: Sequence[str]) -> dict[str, History]:
-        """Read the histories of up to a few hundred users. Unknown users are left out."""
-        return to_histories(self._database.histories(user_ids, NO_LIMIT))
-
-    async def short_histories(self, user_ids: Sequence[str], at_most: int) -> dict[str, History]:
-        """Read the histories of those of the users who have from 1 to `at_most` ratings and events."""
-        found = to_histories(await self._database.histories_async(user_ids, at_most + 1))
+    def histories(self, user_ids: Sequence[str], at_most: int = NO_LIMIT) -> dict[str, History]:
+        """Read the histories of up to a few hundred users, if they have 1 to `at_most` ratings and events."""
+        found = to_histories(self._database.histories(user_ids, at_most + 1))
         return {user_id: history for user_id, history in found.items() if history.size <= at_most}
 
     def later_events(self, bookmarks: Mapping[str, Bookmark]) -> dict[str, LaterEvents]:
         """Read each user's events after their bookmark. Those who have changed otherwise are left out."""
         after = {user_id: bookmark.time for user_id, bookmark in bookmarks.items()}
         return to_later_events(self._database.later_events(after, MAX_LATER_EVENTS), bookmarks)
-
-    async def later_events_async(self, bookmarks: Mapping[str, Bookmark]) -> dict[str, LaterEvents]:
-        """As `later_events`, but waits for the network without a thread."""
-        after = {user_id: bookmark.time for user_id, bookmark in bookmarks.items()}
-        return to_later_events(await self._database.later_events_async(after, MAX_LATER_EVENTS), bookmarks)
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
         """Read the revisions of these users. Unknown users are left out."""

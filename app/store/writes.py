@@ -5,20 +5,20 @@ if one is busy, it is rolled back with `Blocked`, and in the end tried again *in
 has the turn, and only that one may wait for rows or change the catalogue. So no writers can wait in a circle.
 """
 
-import asyncio
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, TypeVar
 
 import sqlalchemy as sa
 
+from app.errors import Invalid
 from app.records import EventBatch, RatingBatch
 from app.store import tables
-from app.store.database import WRITE_WAIT, Blocked, Columns, Database, RowLock, Statement
+from app.store.database import WRITE_WAIT, Blocked, Columns, Database, RowLock
 from app.values import now
 
 Batch = TypeVar("Batch", RatingBatch, EventBatch)
@@ -57,25 +57,6 @@ class CounterDeltas:
     events: Counter[int] = field(default_factory=Counter)  # for the key of each type that it uses
     has_changed_catalogue: bool = False
     has_erased_user: bool = False
-
-    def statements(self, database: Database, revision: int) -> Iterator[Statement]:
-        """Yield the statements that update the ledger and then the types' counts."""
-        ledger = (
-            "UPDATE ledger SET users = users + ?, items = items + ?, ratings = ratings + ?,"
-            " events = events + ?, changes = changes + ?,"
-            " revision = CASE WHEN revision < ? THEN ? ELSE revision END"
-        )
-        if self.has_changed_catalogue:
-            ledger += f", catalogue_revision = {revision}"
-        if self.has_erased_user:
-            ledger += f", erased_at_change = changes + {self.changes}"
-        totals = self.users, self.items, self.ratings, self.events.total(), self.changes
-        yield Statement(ledger, (*totals, revision, revision))
-        for key, count in self.events.items():
-            if count:
-                yield Statement("UPDATE event_types SET events = events + ? WHERE key = ?", (count, key))
-        if any(count < 0 for count in self.events.values()):
-            yield Statement(free_unused_types_sql(database))
 
 
 @dataclass
@@ -127,9 +108,25 @@ class Transaction:
         self.database.upsert(self.connection, table, columns)
 
     def save_counters(self) -> None:
-        """Add to the counters. This comes last, since all writers share them."""
-        for statement in self.added.statements(self.database, self.revision):
-            self.database.execute_with_commit(self.connection, *statement)
+        """Add to the ledger and to the types' counts. This comes last, since all writers share them."""
+        added, revision = self.added, self.revision
+        execute = partial(self.database.execute_with_commit, self.connection)
+        ledger = (
+            "UPDATE ledger SET users = users + ?, items = items + ?, ratings = ratings + ?,"
+            " events = events + ?, changes = changes + ?,"
+            " revision = CASE WHEN revision < ? THEN ? ELSE revision END"
+        )
+        if added.has_changed_catalogue:
+            ledger += f", catalogue_revision = {revision}"
+        if added.has_erased_user:
+            ledger += f", erased_at_change = changes + {added.changes}"
+        totals = added.users, added.items, added.ratings, added.events.total(), added.changes
+        execute(ledger, (*totals, revision, revision))
+        for key, count in added.events.items():
+            if count:
+                execute("UPDATE event_types SET events = events + ? WHERE key = ?", (count, key))
+        if any(count < 0 for count in added.events.values()):
+            execute(free_unused_types_sql(self.database), ())
 
 
 def free_unused_types_sql(database: Database, kept: Iterable[int] = ()) -> str:
@@ -170,29 +167,15 @@ def execute_write(database: Database, write: Callable[[Transaction], Result]) ->
         return write(transaction)
 
 
-async def write_unblocked(
-    database: Database,
-    batches: Sequence[Batch],
-    write: Callable[[Sequence[Batch], Transaction], Sequence[Result]],
-) -> Sequence[Result | None]:
-    """Write in one transaction those batches that nothing blocks. The result of any other is None.
-
-    Whatever may wait runs in a thread. On an idle local database that is only the commit, since a thread
-    would hand over the GIL at every row.
-    """
-    with suppress(Blocked):
-        async with database.begin_write_now() as connection:
-            results = write(batches, transaction := Transaction(database, connection, has_turn=True))
-            transaction.save_counters()
-        return results
-    return await asyncio.to_thread(_write_free_batches, database, batches, write)
-
-
-def _write_free_batches(
+def write_together(
     database: Database,
     batches: Sequence[Batch],
     write: Callable[[Sequence[Batch], Transaction], Sequence[Result]],
 ) -> list[Result | None]:
+    """Write batches in one transaction, and return their results, or None for one to be written alone.
+
+    A batch that would have to wait is left out. If any is invalid, all are, so that only that one fails.
+    """
     chosen = dict(enumerate(batches))
     while chosen:
         try:
@@ -202,6 +185,8 @@ def _write_free_batches(
         except Blocked as blocked:
             free = {place: each for place, each in chosen.items() if blocked.names.isdisjoint(_names(each))}
             chosen = free if len(free) < len(chosen) else {}
+        except Invalid:
+            break
     return [None] * len(batches)
 
 

@@ -8,10 +8,10 @@ from app.api.backend import WRITE_THREADS, Batcher
 from app.errors import NotFound
 from app.serving.options import ListOptions
 from app.serving.subjects import Subject
-from app.store import Store
+from app.store import Store, TooManyTypes
 from tests.api.caller import calling
 from tests.processes import wait_for
-from tests.store.writing import event_batch
+from tests.store.writing import event_batch, track
 
 
 def test_reads_are_answered_while_more_writers_wait_than_there_are_threads(camps):
@@ -78,6 +78,36 @@ def test_a_request_that_fails_fails_none_that_is_answered_with_it(camps):
 
     failure, found = asyncio.run(ask())
     assert (type(failure), len(found["items"])) == (NotFound, 10)
+
+
+def test_a_list_that_takes_long_holds_up_none_that_it_was_batched_with(camps, monkeypatch):
+    backend, make_list, may_end = camps.backend, camps.backend.service.make_list, threading.Event()
+
+    def slow_if_trending(subject, *arguments):
+        assert not subject.trending or may_end.wait(30)
+        return make_list(subject, *arguments)
+
+    async def ask():
+        long = asyncio.create_task(backend.make_list(Subject(trending=True), ListOptions()))
+        short = await asyncio.create_task(backend.make_list(Subject(["u0"]), ListOptions()))
+        later = await backend.make_list(Subject(["u0"]), ListOptions())
+        assert not long.done()
+        may_end.set()
+        return [len(found["items"]) for found in (short, later, await long)]
+
+    monkeypatch.setattr(backend.service, "make_list", slow_if_trending)
+    assert asyncio.run(ask()) == [1, 1, 10]
+
+
+def test_a_write_with_one_type_too_many_fails_none_that_it_was_batched_with(api):
+    track(api.store, *(("ann", "a", f"type {number}") for number in range(100)))
+
+    async def send():
+        writes = (api.backend.write_events(event_batch(("bob", "a", name))) for name in ("type 0", "new"))
+        return await asyncio.gather(*writes, return_exceptions=True)
+
+    accepted, failure = asyncio.run(send())
+    assert (accepted, type(failure), api.store.stats().events) == (1, TooManyTypes, 101)
 
 
 def test_waiting_requests_share_batches_and_each_gets_its_own_result():

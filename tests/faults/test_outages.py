@@ -8,7 +8,7 @@ import pytest
 import spectrec
 from app.errors import OutcomeUnknown
 from app.store import Store
-from app.store.postgres_async import READ_ONLY_SECONDS
+from app.store.postgres import READ_ONLY_SECONDS
 from tests import databases, tastes
 from tests.faults.checks import EVENT, RATING, assert_recovers, assert_told_to_retry
 from tests.faults.machinery import OwnPostgres

@@ -1,6 +1,5 @@
 """The database accepts connections and never answers."""
 
-import asyncio
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -93,7 +92,7 @@ def test_a_silence_leaves_no_thread_or_connection_behind(pooled, pooler):
         for call in (
             pooled.stats,
             pooled.ratings.page,
-            lambda: asyncio.run(pooled.users.freshness_of(["ann"])),
+            lambda: pooled.users.freshness_of(["ann"]),
         ):
             for _ in range(10):
                 with pytest.raises(Unavailable, match="does not answer"):
@@ -139,7 +138,7 @@ def test_a_commit_that_is_not_answered_has_an_unknown_outcome(
 ):
     def write():
         batch = event_batch(("ann", "dune"))
-        return asyncio.run(pooled.events.append([batch])) if is_page_view else pooled.events.write(batch)
+        return pooled.events.write_together([batch]) if is_page_view else pooled.events.write(batch)
 
     track(pooled, ("ann", "dune"))
     with ThreadPoolExecutor(1) as pool, psycopg.connect(database_url) as other:

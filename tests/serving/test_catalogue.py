@@ -14,7 +14,6 @@ from app.serving.model import LoadedModel
 from app.serving.options import ListOptions
 from app.serving.reloading import Reloader
 from app.serving.service import Service
-from app.serving.subjects import Subject
 from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
 from app.store import items as stored_items
@@ -191,9 +190,7 @@ def test_lists_on_other_threads_never_see_half_a_change(films):
     def read():
         seen = set()
         while not done.is_set():
-            freshness = films.store.users.freshness("ann")
-            found = films.service.make_list_now(Subject(["ann"]), options, freshness)
-            found = found or films.service.recommend("ann", options)
+            found = films.service.recommend("ann", options)
             assert [entry["attributes"] for entry in found["items"]] == [{"price": 1}] * 10
             seen.add(frozenset(ids_of(found)))
         return len(seen)
@@ -219,7 +216,6 @@ def test_the_reloader_applies_changes_before_a_list_has_to(films, monkeypatch):
     gone, following = films.top(FAN, limit=2)
     films.describe(gone, hidden=True)
     Reloader(films.store, films.service).refresh()
-    found = films.service.make_list_now(
-        Subject([FAN]), ListOptions(limit=1), films.store.users.freshness(FAN)
-    )
+    monkeypatch.delattr("app.store.items.ItemRepository.changes_in_parts")
+    found = films.service.recommend(FAN, ListOptions(limit=1))
     assert ids_of(found) == [following]

@@ -1,6 +1,5 @@
 """Every write shows in the very next answer, with no refit."""
 
-import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -76,26 +75,17 @@ def test_five_bad_ratings_steer_a_new_user_away(films):
     assert "horror" not in genres_of(films.top("new", limit=30))
 
 
-def test_the_answer_without_waiting_is_the_same_or_none(stored_films):
-    service, store = stored_films.service, stored_films.store
+def test_answers_that_share_their_reads_are_those_made_alone(stored_films):
+    service, users = stored_films.service, [FAN, "comedy-fan-01", "stranger"]
 
-    def now(user=FAN, **options):
-        freshness = store.users.freshness(user)
-        asyncio.run(service.cache_profiles({user: freshness.user_revision}))
-        found = service.make_list_now(Subject([user]), ListOptions(**options), freshness)
-        return found, service.predict_now(user, "horror-01", freshness)
+    def answers(freshness=None):
+        lists = [service.make_list(Subject([user]), ListOptions(), freshness) for user in users]
+        return lists, [service.predict(user, "horror-01", freshness) for user in users]
 
-    def waited_for(user=FAN):
-        return service.recommend(user, ListOptions()), service.predict(user, "horror-01")
-
-    assert now("stranger") == waited_for("stranger")
-    waited_for()
+    before = answers()
     stored_films.rate((FAN, "comedy-00", 1))
-    assert now() == waited_for()
     stored_films.describe("horror-00", title="It")
-    assert now() == (None, None)
-    assert waited_for() == now()
-    assert now(explain=True)[0] is None
+    assert answers(service.prepare(users, with_profiles=users)) == answers() != before
 
 
 def test_no_thread_is_served_what_it_has_just_rated_or_hidden_while_models_swap(films):

@@ -1,6 +1,5 @@
 """A cached profile that follows a user's new events gives the lists of one that is read afresh."""
 
-import asyncio
 import random
 from collections import Counter
 from contextlib import suppress
@@ -19,8 +18,8 @@ from app.serving.service import Service
 from app.serving.subjects import Subject, VisitorEvent, as_later_events, with_events
 from app.store import History
 from app.values import DAY, SECOND, now
-from tests.shop import GENRES, genre_ratings
-from tests.store.writing import append, event_batch, rate, track
+from tests.shop import GENRES
+from tests.store.writing import event_batch, rate, track
 
 FAN = "horror-fan-00"
 USERS = FAN, "comedy-fan-01", "visitor", "guest"
@@ -53,13 +52,13 @@ def change_at_random(shop, chance, user, start):
     times = store.users.history(user).event_times or [start]
     value = chance.choice([1, 1, 3, -1])
     match chance.choice(
-        ["view", "append", "append"] * 4 + ["tie", "late", "past", "replace", "import", "other", "other"]
+        ["view", "together", "together"] * 4 + ["tie", "late", "past", "replace", "import", "other", "other"]
     ):
         case "view":
             track(store, *((user, each, kind, value) for each in chance.sample(ITEMS, chance.randint(1, 3))))
-        case "append":
-            batches = ([(user, each, kind, value)] for each in chance.sample(ITEMS, chance.randint(1, 3)))
-            shop.service.remember(append(store, *batches).by_user)
+        case "together":
+            items = chance.sample(ITEMS, chance.randint(1, 3))
+            store.events.write_together([event_batch((user, each, kind, value)) for each in items])
         case "tie":
             track(store, (user, item, kind, value, times[-1]))
         case "late":
@@ -101,7 +100,7 @@ def test_after_any_change_the_list_is_that_of_a_fresh_read(stored_films, reads, 
         if chance.random() < 0.3:
             continue  # several changes pile up
         if chance.random() < 0.5:
-            asyncio.run(service.cache_profiles(stored_films.store.users.revisions(USERS)))
+            service.prepare(USERS, with_profiles=USERS)
         fresh = another_process(stored_films)
         for options in OPTIONS:
             assert service.recommend(user, options) == fresh.recommend(user, options)
@@ -122,16 +121,14 @@ def test_page_views_do_not_read_the_history_again_whichever_process_stored_them(
     assert reads == {"extend_profile": 10}
 
 
-def test_the_process_that_stored_page_views_reads_none_back_and_solves_no_ratings(films, monkeypatch):
+def test_page_views_solve_no_ratings_again(films, monkeypatch):
     track(films.store, ("guest", "comedy-00"))
     before = films.service.predict(FAN, "comedy-05")
     films.entries(FAN)
     monkeypatch.delattr("solver.Model.fold_in")
     for item in "comedy-00", "comedy-01":
-        films.service.remember(append(films.store, [(FAN, item)]).by_user)
+        track(films.store, (FAN, item))
     expected = another_process(films).recommend(FAN, ListOptions())
-    monkeypatch.delattr("app.store.users.UserRepository.later_events")
-    monkeypatch.delattr("app.store.users.UserRepository.history")
     assert films.service.recommend(FAN, ListOptions()) == expected
     assert films.service.predict(FAN, "comedy-05") == before
 
@@ -180,25 +177,6 @@ def test_a_basket_after_a_users_history_is_as_if_stored_and_leaves_their_own_lis
     assert films.entries(FAN) == with_basket["items"]
 
 
-def test_lists_without_waiting_are_the_same_or_none(films, monkeypatch):
-    moment = now()
-    monkeypatch.setattr("app.serving.subjects.now", lambda: moment)
-    service, options, events = films.service, ListOptions(limit=3), [VisitorEvent("comedy-03")]
-    ratings = [(item, stars) for user, item, stars in genre_ratings() if user == FAN]
-    subjects = [
-        Subject(ratings=ratings, events=events),
-        Subject([FAN], events=events),
-        Subject(trending=True),
-        Subject(similar_to="horror-00"),
-    ]
-
-    def now_and_waited_for(options):
-        freshness = films.store.users.freshness
-        at_once = [service.make_list_now(each, options, freshness(each.user_id)) for each in subjects]
-        return at_once, [service.make_list(each, options) for each in subjects]
-
-    films.describe("horror-01", hidden=True)
-    assert now_and_waited_for(options)[0] == [None] * 4
-    assert now_and_waited_for(options._replace(exclude=["x"] * 2000))[0] == [None] * 4
-    at_once, waited_for = now_and_waited_for(options)
-    assert at_once == waited_for
+def test_a_profile_too_large_to_keep_still_gives_its_list(films, monkeypatch):
+    monkeypatch.setattr(live_data, "CAPACITY", 1)
+    assert another_process(films).recommend(FAN, ListOptions())["items"] == films.entries(FAN)

@@ -1,9 +1,6 @@
 import pytest
 
 from app.errors import Unavailable
-from app.serving.options import ListOptions
-from app.serving.subjects import Subject
-from app.store import Freshness
 from tests.shop import genre_ratings
 
 FAN = "horror-fan-00"
@@ -13,7 +10,6 @@ def test_without_a_model_the_caller_is_told_to_wait(shop):
     assert shop.service.version is None
     with pytest.raises(Unavailable, match="no model yet"):
         shop.service.predict("ann", "dune")
-    assert shop.service.make_list_now(Subject(["ann"]), ListOptions(), Freshness(0, 0)) is None
 
 
 @pytest.mark.parametrize(

@@ -1,22 +1,18 @@
 """On PostgreSQL, writes for different users go on side by side, and every total stays exact."""
 
-import asyncio
 import random
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 
-import psycopg
 import pytest
 
 from app.errors import NotFound, Unavailable
 from app.records import ItemUpdate
 from app.store import Stats, Store, TooManyTypes
 from app.store.events import _write_batches
-from app.store.postgres_transactions import LOCK_SPACE, OWN_SCHEMA
 from app.store.writes import Counters, concurrent_transaction
-from tests import databases
 from tests.processes import wait_for
-from tests.store.writing import append, batch, event_batch, rate, stored, stored_events, track
+from tests.store.writing import batch, event_batch, rate, stored, stored_events, track
 
 WAITING = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
 RECOUNT = """
@@ -51,10 +47,6 @@ def open_write(store, *events):
     with concurrent_transaction(store.database) as transaction:
         _write_batches([event_batch(*events)], transaction)
         yield transaction
-
-
-def write_unblocked(repository, batches):
-    return asyncio.run(repository.write_unblocked(batches))
 
 
 def assert_totals_are_exact(store):
@@ -101,30 +93,22 @@ def test_an_import_of_items_holds_up_no_event_on_them(store, other):
 def test_of_batches_that_share_a_write_only_those_that_would_wait_are_left_out(store, other):
     entries = ("bob", "a"), ("ann", "b"), ("new", "b"), ("bob", "unheard of"), ("bob", "b", "new type")
     with open_write(store, ("ann", "a")):
-        assert write_unblocked(other.events, list(map(event_batch, entries))) == [1, None, 1, None, None]
-        assert write_unblocked(other.ratings, [batch(("ann", "a", 1)), batch(("bob", "a", 1))]) == [
+        assert other.events.write_together(list(map(event_batch, entries))) == [1, None, 1, None, None]
+        assert other.ratings.write_together([batch(("ann", "a", 1)), batch(("bob", "a", 1))]) == [
             None,
             (1, 0),
         ]
     assert store.stats() == Stats(users=3, items=2, ratings=1, changes=6, events=5)
 
 
-def test_an_append_passes_over_a_busy_user_and_waits_for_no_import(store, other):
+def test_a_shared_write_passes_over_a_busy_user_and_waits_for_no_import(store, other):
     def meanwhile(share, stage):
-        assert append(other, [("ann", "b")], [("bob", "b")]).is_stored == [False, True]
+        assert other.events.write_together([event_batch(("ann", "b")), event_batch(("bob", "b"))]) == [
+            None,
+            1,
+        ]
 
     store.events.import_batches([event_batch(("ann", "a"))], meanwhile)
-    assert store.stats().events == 4
-    assert_totals_are_exact(store)
-
-
-def test_an_append_that_meets_a_stored_event_after_all_stores_nothing(store, other, monkeypatch):
-    track(store, ("ann", "a", "view", 1, 5))
-    monkeypatch.setattr(
-        "app.store.event_appends.USER_COLUMNS", "0, 0, 0, 0, ''"
-    )  # as if read just before that
-    assert append(other, [("bob", "a")], [("ann", "a", "view", 2, 5)]) == ([False, False], {})
-    assert append(other, [("bob", "a")]).is_stored == [True]
     assert store.stats().events == 4
     assert_totals_are_exact(store)
 
@@ -132,7 +116,7 @@ def test_an_append_that_meets_a_stored_event_after_all_stores_nothing(store, oth
 @pytest.mark.parametrize("user", ["ann", "new"])
 def test_a_write_for_a_busy_user_waits_and_then_lands(store, other, in_background, user):
     with open_write(store, (user, "b", "view", 1, 5)):
-        assert write_unblocked(other.events, [event_batch((user, "a"))]) == [None]
+        assert other.events.write_together([event_batch((user, "a"))]) == [None]
         waiting = in_background(track, other, (user, "b", "view", 2, 5))
         wait_for(lambda: store.database.fetch(f"{WAITING} AND xact_start < now() - interval '0.1 s'"))
     assert waiting.result() == 1
@@ -207,25 +191,9 @@ def test_open_writes_have_different_revisions_though_the_clock_stands_still(stor
 def test_an_event_that_arrives_at_the_very_time_of_a_stored_one_replaces_it(store, other, monkeypatch):
     monkeypatch.setattr("time.time_ns", lambda: 10**9)
     track(store, ("ann", "b", "view", 1))
-    assert append(other, [("ann", "b", "view", 2)]).is_stored == [False]
     track(other, ("ann", "b", "view", 2))
     assert store.users.history("ann").event_values == [2, 1]
     assert_totals_are_exact(store)
-
-
-def test_a_writer_of_release_0_3_is_alone_and_its_keys_are_not_given_again(store, other, database_url):
-    lock = f"SELECT pg_try_advisory_xact_lock({LOCK_SPACE + 1}, {OWN_SCHEMA})"
-    with open_write(store, ("ann", "a")), psycopg.connect(database_url) as earlier:
-        assert earlier.execute(lock).fetchone() == (False,)
-    bookmark = store.users.history("ann").bookmark
-    databases.execute(
-        database_url,
-        "INSERT INTO users (key, id, revision) SELECT max(key) + 1, 'theirs', 1 FROM users;"
-        "UPDATE users SET revision = revision + 1 WHERE id = 'ann'",
-    )
-    track(store, ("new", "a"), ("ann", "b"))
-    assert store.users.ids() == ["ann", "bob", "new", "theirs"]
-    assert store.users.later_events({"ann": bookmark}) == {}
 
 
 def test_every_kind_of_write_at_once_neither_deadlocks_nor_miscounts(store, database_url):
@@ -240,8 +208,7 @@ def test_every_kind_of_write_at_once_neither_deadlocks_nor_miscounts(store, data
         actions = [
             *[lambda: track(own, *some(types[:2]))] * 3,
             lambda: track(own, *some(types)),
-            lambda: write_unblocked(own.events, list(map(event_batch, some(types)))),
-            *[lambda: append(own, *([each] for each in some(types)))] * 2,
+            lambda: own.events.write_together(list(map(event_batch, some(types)))),
             lambda: rate(own, *some([1, 2, 3])),
             lambda: own.events.import_batches(map(event_batch, some(types))),
             lambda: own.ratings.import_batches(map(batch, some([4, 5]))),

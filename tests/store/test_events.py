@@ -7,7 +7,7 @@ import pytest
 from app.errors import Invalid
 from app.records import ItemUpdate
 from app.store import Event, Stats
-from tests.store.writing import append, batch, event_batch, every_page, rate, stored_events, track
+from tests.store.writing import batch, event_batch, every_page, rate, stored_events, track
 
 
 @pytest.fixture
@@ -20,15 +20,14 @@ def _small_parts(monkeypatch):
 def test_equal_events_add_up_in_a_batch_and_a_later_write_replaces_them(store):
     track(store, ("u", "a", "buy", 2, 5), ("u", "a", "view", 1, 5), ("u", "a", "buy", 3, 5))
     assert stored_events(store) == [("u", "a", "buy", 5, 5), ("u", "a", "view", 1, 5)]
-    store.events.write_each(
+    store.events.write_together(
         [event_batch(("u", "a", "buy", 7, 5)), event_batch(*[("u", "a", "buy", 4, 5)] * 2)]
     )
     assert stored_events(store) == [("u", "a", "buy", 8, 5), ("u", "a", "view", 1, 5)]
     assert store.stats() == Stats(users=1, items=1, ratings=0, changes=3, events=2)
 
 
-@pytest.mark.parametrize("is_known", [False, True], ids=["general write", "append"])
-def test_undated_events_keep_their_order_and_a_users_purchases_are_one_basket(store, is_known):
+def test_undated_events_keep_their_order_and_a_users_purchases_are_one_basket(store):
     sent = [
         ("a", "view"),
         ("a", "view"),
@@ -39,11 +38,8 @@ def test_undated_events_keep_their_order_and_a_users_purchases_are_one_basket(st
         ("a", "buy"),
     ]
     batches = [[("u", *event) for event in sent], [("u", "a", "buy")]]
-    if is_known:
-        track(store, *(("u", *event, 1, 0) for event in set(sent)))
-        assert append(store, *batches).is_stored == [True, True]
-    else:
-        store.events.write_each([event_batch(*entries) for entries in batches])
+    track(store, *(("u", *event, 1, 0) for event in set(sent)))
+    store.events.write_together([event_batch(*entries) for entries in batches])
     steps = groupby((event for event in stored_events(store) if event[4]), itemgetter(4))
     assert [[f"{name} {item}" for _, item, name, *_ in step] for _, step in steps] == [
         ["view a"],
@@ -139,3 +135,16 @@ def test_random_work_agrees_with_a_dictionary(store):
         )
         listed = [event[:5] for page in every_page(store.events.page, 3, **wanted) for event in page]
         assert listed == [each for each in expected if wanted.items() <= Event(*each)._asdict().items()]
+
+
+def test_two_views_of_one_page_are_two_events(store):
+    track(store, ("ann", "a"))
+    assert store.events.write_together([event_batch(("bob", "a"))] * 2) == [1, 1]
+    assert store.users.history("bob").event_values == [1, 1]
+
+
+def test_ids_are_never_read_as_sql(store):
+    odd = "?", "%s", "100%", "'; COMMIT; --", "\\", "é\u2028"
+    track(store, *((each, each, "view", 1, 0) for each in odd))
+    assert store.events.write_together([event_batch((each, each)) for each in odd]) == [1] * 6
+    assert all(store.users.history(each).event_item_ids == [each] * 2 for each in odd)

@@ -1,6 +1,5 @@
 """PostgreSQL as hosts run it: behind a pooler, with its own settings and privileges, and dumped."""
 
-import asyncio
 import gzip
 import re
 import shutil
@@ -21,7 +20,7 @@ from tests import databases, tastes
 from tests.docs.markdown import ROOT
 from tests.faults.pgbouncer import PgBouncer
 from tests.processes import wait_for
-from tests.store.writing import append, rate, track
+from tests.store.writing import rate, track
 from tests.stored_data.freeze import RELEASES
 
 NEEDS_PG_DUMP = pytest.mark.skipif(
@@ -66,8 +65,8 @@ def test_a_schema_works_through_a_pooler_and_leaves_its_session_as_it_was(own_ur
         store.migrate()
         tastes.write(store, tastes.two_camps())
         track(store, ("ann", "i0"))
-        assert append(store, [("ann", "i1")]).is_stored == [True]
-        assert asyncio.run(store.users.short_histories(["ann"], 9))["ann"].event_item_ids == ["i0", "i1"]
+        track(store, ("ann", "i1"))
+        assert store.users.history("ann").event_item_ids == ["i0", "i1"]
         assert len(store.read_interactions().events.rows) == len(store.events.page().entries) == 2
         assert store.lease.acquire("worker", 60) and not store.migrate()
 
@@ -94,7 +93,7 @@ def test_a_search_path_means_what_it_does_to_postgresql_and_other_options_stay(p
         with Store.open(url := with_options(postgres_url, options)) as store:
             store.migrate()
             track(store, ("ann", "a"))
-            assert append(store, [("ann", "a")]).is_stored == [True]
+            track(store, ("ann", "a"))
             assert store.database.fetch("SELECT current_schema, current_setting('work_mem')") == [
                 (name, "7MB")
             ]
@@ -115,11 +114,8 @@ def test_floats_are_exact_on_a_server_that_rounds_them(postgres_url):
         changes = store.stats().changes
         rate(store, ("ann", "a", exact))
         assert store.stats().changes == changes
-        for history in (
-            store.users.history("ann"),
-            asyncio.run(store.users.short_histories(["ann"], 9))["ann"],
-        ):
-            assert [*history.ratings, *history.event_values] == [exact, exact]
+        history = store.users.history("ann")
+        assert [*history.ratings, *history.event_values] == [exact, exact]
         assert store.ratings.page().entries[0].rating == store.events.page().entries[0].value == exact
         assert (
             store.items.get("a").attributes["price"] == store.read_interactions().ratings.values[0] == exact

@@ -1,14 +1,12 @@
-import asyncio
 import socket
 import time
 import traceback
 
-import psycopg
 import pytest
 
 from app.errors import Invalid, SpectrecError, Unavailable
-from app.store import Store, postgres_async
-from app.store.postgres_transactions import IDLE_TIMEOUTS, JOB_LOCK, LOCK_SPACE, WRITE_LOCK
+from app.store import Store
+from app.store.postgres_transactions import IDLE_TIMEOUTS, JOB_LOCK
 from tests import databases
 from tests.store.writing import rate
 
@@ -29,14 +27,6 @@ def test_connections_lost_while_idle_fail_no_call(store, database_url):
     databases.execute(database_url, CUT_CONNECTIONS)
     rate(store, ("u", "b", 1))
     assert store.stats().ratings == 2
-
-
-def test_an_async_read_reconnects_too(store, database_url):
-    rate(store, ("u", "a", 1))
-    expected = [store.users.freshness("u")]
-    assert asyncio.run(store.users.freshness_of(["u"])) == expected
-    databases.execute(database_url, CUT_CONNECTIONS)
-    assert asyncio.run(store.users.freshness_of(["u"])) == expected
 
 
 def test_a_connection_lost_during_a_write_stores_nothing(store, database_url, monkeypatch):
@@ -122,13 +112,6 @@ def test_services_in_two_schemas_do_not_wait_for_each_other(store, database_url)
     databases.execute(database_url, "DROP SCHEMA other CASCADE")
 
 
-def test_a_writer_of_an_earlier_release_still_takes_its_turn(store, database_url):
-    with psycopg.connect(database_url) as earlier:
-        earlier.execute("SELECT pg_advisory_xact_lock(%s, %s)", (LOCK_SPACE, WRITE_LOCK))
-        with pytest.raises(Unavailable, match="busy"), store.database.begin_write(wait=0):
-            pass
-
-
 def test_a_schema_that_does_not_exist_is_named(database_url):
     advice = r"shpo.*CREATE SCHEMA"
     with Store.open(in_schema(database_url, "shpo")) as store, pytest.raises(Invalid, match=advice):
@@ -151,17 +134,12 @@ def test_the_servers_timeouts_cut_off_no_slowly_read_export_or_long_write(store,
 
 
 def test_connections_that_were_opened_read_only_are_replaced(store, database_url, monkeypatch):
-    monkeypatch.setattr(postgres_async, "READ_ONLY_SECONDS", 0.1)
+    monkeypatch.setattr("app.store.postgres.READ_ONLY_SECONDS", 0.1)
     with Store.open(database_url) as other:
-
-        def read_only_pools():
-            ((setting,),) = asyncio.run(other.database.fetch_async("SHOW transaction_read_only"))
-            return other.database.is_read_only(), setting == "on"
-
         with monkeypatch.context() as patch:
             patch.setenv("PGOPTIONS", "-c default_transaction_read_only=on")
-            assert read_only_pools() == (True, True)
+            assert other.database.is_read_only()
             with pytest.raises(Unavailable, match="is read-only"):
                 rate(other, ("u", "a", 1))
         time.sleep(0.2)
-        assert (rate(other, ("u", "a", 1)), read_only_pools()) == ((1, 0), (False, False))
+        assert (rate(other, ("u", "a", 1)), other.database.is_read_only()) == ((1, 0), False)

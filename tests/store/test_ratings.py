@@ -4,6 +4,7 @@ import time
 import pytest
 
 from app.errors import Invalid, NotFound
+from app.records import ItemUpdate
 from app.store import Rating, Stats
 from tests.store.writing import batch, every_page, rate, stored
 
@@ -26,9 +27,10 @@ def test_only_an_earlier_timestamp_is_outdated(store):
 
 
 def test_batches_that_share_a_transaction_each_get_their_own_counts(store):
+    store.items.write([ItemUpdate("a")])
     late, early = ("u", "a", 5, 200), ("u", "a", 1, 100)
     batches = [batch(early, late), batch(), batch(early, ("v", "a", 2), early), batch(late)]
-    assert store.ratings.write_each(batches) == [(2, 0), (0, 0), (3, 2), (1, 0)]
+    assert store.ratings.write_together(batches) == [(2, 0), (0, 0), (3, 2), (1, 0)]
     assert stored(store) == {("u", "a"): 5, ("v", "a"): 2}
 
 

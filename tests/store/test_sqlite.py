@@ -1,4 +1,3 @@
-import asyncio
 import os
 import sqlite3
 import subprocess
@@ -9,9 +8,9 @@ import pytest
 import sqlalchemy as sa
 
 from app.errors import Invalid, Unavailable
-from app.store import Store, TooManyTypes
+from app.store import Store
 from tests.processes import COMMAND, Process
-from tests.store.writing import event_batch, rate, stored
+from tests.store.writing import rate, stored
 
 TRY_TO_WRITE = """
 import sys
@@ -57,31 +56,6 @@ def test_a_lock_held_by_another_program_passes(sqlite_url, monkeypatch):
             with pytest.raises(Unavailable, match="busy"):
                 rate(store, ("u", "a", 1))
         assert rate(store, ("u", "a", 1)) == (1, 0)
-
-
-def test_a_write_from_the_event_loop_does_not_stop_it_for_another_programs_lock(sqlite_store):
-    async def write_while_locked(other):
-        writing = asyncio.create_task(sqlite_store.events.write_unblocked([event_batch(("u", "a"))]))
-        await asyncio.sleep(0.05)
-        other.rollback()  # a blocked loop would get here only after the write had given up
-        return await writing
-
-    with closing(sqlite3.connect(sqlite_store.database.description)) as other:
-        other.execute("BEGIN IMMEDIATE")
-        assert asyncio.run(write_while_locked(other)) == [1]
-
-
-def test_a_write_from_the_event_loop_frees_the_lock_if_it_fails_or_is_cancelled(sqlite_store):
-    async def write(*events, cancel=False):
-        writing = asyncio.create_task(sqlite_store.events.write_unblocked([event_batch(*events)]))
-        await asyncio.sleep(0)
-        return writing.cancel() if cancel else await writing
-
-    with pytest.raises(TooManyTypes):
-        asyncio.run(write(*(("u", "a", f"type {number}") for number in range(101))))
-    asyncio.run(write(("u", "b"), cancel=True))
-    with sqlite_store.database.begin_write(wait=0):
-        assert sqlite_store.users.history("u").event_item_ids == ["b"]
 
 
 def test_a_full_database_stores_nothing_and_recovers(sqlite_store):

@@ -1,4 +1,3 @@
-import asyncio
 from unittest.mock import ANY
 
 import numpy as np
@@ -65,13 +64,13 @@ def test_freshness_can_be_asked_for_many_users_at_once(store):
     rate(store, ("ann", "dune", 4))
     rate(store, ("bob", "emma", 4))
     for asked in ["ann", "nobody", "bob", "ann"], ["nobody"], []:
-        assert asyncio.run(store.users.freshness_of(asked)) == [store.users.freshness(user) for user in asked]
+        assert store.users.freshness_of(asked) == {user: store.users.freshness(user) for user in asked}
 
 
 def test_a_history_longer_than_wanted_is_not_cut_short(store):
     rate(store, ("ann", "dune", 4), ("ann", "emma", 1))
-    assert asyncio.run(store.users.short_histories(["ann"], at_most=1)) == {}
-    assert as_dict(asyncio.run(store.users.short_histories(["ann"], at_most=2))["ann"]) == {
+    assert store.users.histories(["ann"], at_most=1) == {}
+    assert as_dict(store.users.histories(["ann"], at_most=2)["ann"]) == {
         "dune": 4,
         "emma": 1,
     }
@@ -102,7 +101,7 @@ def test_a_history_has_times_and_events_oldest_first(store):
     bob = History(revision, (), (), (), ["b"], ["a,b"], [0], [0])
     ann, bob = (each._replace(bookmark=Bookmark(ANY, ANY), user_key=ANY) for each in (ann, bob))
     assert store.users.histories(["ann", "bob"]) == {"ann": ann, "bob": bob}
-    assert asyncio.run(store.users.short_histories(["ann", "bob"], at_most=2)) == {"bob": bob}
+    assert store.users.histories(["ann", "bob"], at_most=2) == {"bob": bob}
 
 
 def test_later_events_are_read_from_a_bookmark_that_moves_on(store):
@@ -111,7 +110,6 @@ def test_later_events_are_read_from_a_bookmark_that_moves_on(store):
     for time in 10, 11:
         track(store, ("ann", "new", "buy", 0.5, time))
         later = store.users.later_events(bookmarks)
-        assert later == asyncio.run(store.users.later_events_async(bookmarks))
         ann, bookmarks["ann"] = later["ann"], later["ann"].bookmark
         assert (ann.kept, ann.times) == (time - 3, tuple(range(time - 3, time + 1)))
         assert (ann.item_ids[-1], ann.types[-1], ann.values[-1]) == ("new", "buy", 0.5)

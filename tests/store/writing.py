@@ -1,7 +1,5 @@
 """Short ways to put things into a store and look at them."""
 
-import asyncio
-
 from app.records import EventBatch, RatingBatch
 
 
@@ -23,11 +21,6 @@ def event_batch(*entries):
 
 def track(store, *entries):
     return store.events.write(event_batch(*entries))
-
-
-def append(store, *batches):
-    """By the quick write. Each batch is a list of entries, as for `event_batch`."""
-    return asyncio.run(store.events.append([event_batch(*entries) for entries in batches]))
 
 
 def stored_events(store):
