@@ -2,8 +2,9 @@
 
 import pickle
 import tempfile
+from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence, Sized
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count, pairwise
@@ -52,33 +53,29 @@ class EncodedBatch:
 
 def encode(batches: Iterable[RatingBatch | EventBatch], rows: float = np.inf) -> EncodedBatch:
     """Join batches of one kind into arrays, until there are at least `rows` or no more."""
-    users, items, types = (defaultdict[str, int](count().__next__) for _ in range(3))
-
-    def columns(batch: RatingBatch | EventBatch) -> tuple[NDArray[Any], ...]:
-        names, values = (batch.types, batch.values) if isinstance(batch, EventBatch) else ((), batch.ratings)
-        times = np.array([NO_TIME if time is None else time for time in batch.timestamps], np.int64)
-        indices = _indices(batch.user_ids, users), _indices(batch.item_ids, items), _indices(names, types)
-        return *indices, np.asarray(values, np.float64), times
-
-    pieces, ids = [], list[str | None]()
+    user_ids, item_ids, type_names = (defaultdict[str, int](count().__next__) for _ in range(3))
+    users, items, types = (array("i") for _ in range(3))
+    values, times, ids = array("d"), array("q"), list[str | None]()
     for batch in batches:
-        pieces.append(columns(batch))
-        ids += (isinstance(batch, EventBatch) and batch.event_ids) or [None] * len(batch)
-        if (rows := rows - len(batch)) <= 0:
+        users.extend(map(user_ids.__getitem__, batch.user_ids))
+        items.extend(map(item_ids.__getitem__, batch.item_ids))
+        times.extend([NO_TIME if time is None else time for time in batch.timestamps])
+        if isinstance(batch, EventBatch):
+            types.extend(map(type_names.__getitem__, batch.types))
+            values.extend(batch.values)
+            ids += batch.event_ids or [None] * len(batch)
+        else:
+            values.extend(batch.ratings)
+        if len(values) >= rows:
             break
-    joined = map(np.concatenate, zip(*pieces or [columns(RatingBatch((), (), (), ()))], strict=True))
-    arrays: list[Any] = [*joined, ids if any(ids) else []]
-    return EncodedBatch(list(users), list(items), list(types), *arrays)
+    arrays: list[Any] = [*map(np.array, (users, items, types, values, times)), ids if any(ids) else []]
+    return EncodedBatch(list(user_ids), list(item_ids), list(type_names), *arrays)
 
 
 def encode_in_parts(batches: Iterable[RatingBatch | EventBatch]) -> Iterator[EncodedBatch]:
     remaining = iter(batches)
     while part := encode(remaining, PART_ROWS):
         yield part
-
-
-def _indices(names: Sequence[str], seen: dict[str, int]) -> NDArray[np.int32]:
-    return np.fromiter(map(seen.__getitem__, names), np.int32, len(names))
 
 
 class Buckets:
