@@ -154,29 +154,37 @@ class Backend:
 
     async def _answer_together(self, reads: list[Read]) -> list[Future[Any]]:
         """Read for all requests at once, and answer them in turn. A slow one is left to finish by itself."""
-        with_profiles = [read.user_id for read in reads if read.needs_profile]
-        freshness = await self._in_thread(
-            self.service.prepare, [read.user_id for read in reads], with_profiles
-        )
-        outcomes = [Future[Any]() for _ in reads]
+        outcomes, freshness = [Future[Any]() for _ in reads], dict[str, Freshness]()
         waiting = deque(zip(reads, outcomes, strict=True))
 
-        def answer_in_turn() -> None:
-            with suppress(IndexError):  # none is left
-                while True:
-                    read, outcome = waiting.popleft()
-                    outcome.set_running_or_notify_cancel()
-                    try:
-                        outcome.set_result(read.answer(freshness))
-                    except Exception as error:
-                        outcome.set_exception(error)
+        def read_and_answer() -> None:
+            with_profiles = [read.user_id for read in reads if read.needs_profile]
+            freshness.update(self.service.prepare([read.user_id for read in reads], with_profiles))
+            _answer_in_turn(waiting, freshness)
 
+        thread = self._in_thread(read_and_answer)
         while waiting:
-            await asyncio.wait([self._in_thread(answer_in_turn)], timeout=PATIENCE)
+            await asyncio.wait([thread], timeout=PATIENCE)
+            if thread.done():
+                thread.result()  # raises if the shared read has failed
+            elif freshness:
+                thread = self._in_thread(_answer_in_turn, waiting, freshness)
         return outcomes
 
     def _in_thread(self, function: Callable[..., T], *args: Any) -> asyncio.Future[T]:
         return asyncio.get_running_loop().run_in_executor(self._batch_threads, function, *args)
+
+
+def _answer_in_turn(waiting: deque[tuple[Read, Future[Any]]], freshness: Mapping[str, Freshness]) -> None:
+    """Answer requests until none is left. Several threads may share the queue."""
+    with suppress(IndexError):
+        while True:
+            read, outcome = waiting.popleft()
+            outcome.set_running_or_notify_cancel()
+            try:
+                outcome.set_result(read.answer(freshness))
+            except Exception as error:
+                outcome.set_exception(error)
 
 
 def backend_of(request: Request) -> Backend:

@@ -105,8 +105,8 @@ class Database(ABC):
     def execute(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> list[Any]:
         """As `fetch`, but any statement, in an open transaction."""
 
-    def execute_with_commit(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
-        """Run one of a write's last statements. It may be held back, to be sent together with the commit."""
+    def execute_later(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
+        """Run a statement without a result. It may wait for the next one, or share the commit's message."""
         self.execute(connection, sql, parameters)
 
     @abstractmethod
@@ -151,16 +151,13 @@ class Database(ABC):
         """Overwrite the rows that have these primary keys. Their ids stay."""
 
     @abstractmethod
-    def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
-        """Return (pair, rating, rated_at) for each stored pair. A pair is `user_key << 32 | item_key`."""
+    def look_up(
+        self, connection: sa.Connection, table: sa.Table, keys: Sequence[list[Any]], columns: Sequence[str]
+    ) -> list[Any]:
+        """Find rows by primary key, given a list for each of its columns.
 
-    @abstractmethod
-    def stored_events(self, connection: sa.Connection, identities: list[list[int]]) -> Sequence[Any]:
-        """Return (position, value) for each stored event, given a list for each column of EVENT_IDENTITY."""
-
-    @abstractmethod
-    def stored_event_ids(self, connection: sa.Connection, wanted: Sequence[Any]) -> Sequence[Any]:
-        """Return those of these (user key, item key, event id) that are stored."""
+        Returns the place in those lists, and the `columns`, of each row that is stored.
+        """
 
     @abstractmethod
     def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:

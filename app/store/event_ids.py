@@ -24,8 +24,9 @@ def claim_ids(transaction: Transaction, events: Events, ids: Sequence[str | None
     if not (named := [place for place, id in enumerate(ids) if id is not None]):
         return is_new
     users, items = (events[field][named].tolist() for field in ("user", "item"))
-    wanted = list(zip(users, items, (ids[place] for place in named), strict=True))
-    seen = set(map(tuple, transaction.database.stored_event_ids(transaction.connection, wanted)))
+    keys = users, items, [ids[place] for place in named]
+    wanted = list(zip(*keys, strict=True))
+    seen = {wanted[row[0]] for row in transaction.look_up(tables.event_ids, keys, "id")}
     for place, key in zip(named, wanted, strict=True):
         is_new[place] = key not in seen
         seen.add(key)

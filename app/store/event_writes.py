@@ -71,18 +71,19 @@ def store_events(transaction: Transaction, events: Events, new_users: NDArray[np
     stored, known = np.full(len(events), np.nan), np.flatnonzero(~np.isin(events["user"], new_users))
     if len(known):
         identities = [events[field][known].tolist() for field in IDENTITY]
-        for place, value in transaction.database.stored_events(transaction.connection, identities):
+        for place, value in transaction.look_up(tables.events, identities, "value"):
             stored[known[place]] = value
 
     new, altered = np.isnan(stored), stored != events["value"]
+    # Stamping comes first, so that no query separates the new rows from the commit.
+    stamp_appends(transaction, Counter(events["user"][known[new[known]]].tolist()))
+    stamp_users(transaction, sorted(set(events["user"][altered & ~new].tolist())))
     for write, chosen in (transaction.insert, events[new]), (transaction.upsert, events[altered & ~new]):
         if len(chosen):
             columns = identity_columns(chosen) | {"value": chosen["value"].tolist()}
             if (is_stated := chosen["stated"] != NO_TIME).any():
                 columns["stated_at"] = np.where(is_stated, chosen["stated"], np.array(None)).tolist()
             write(tables.events, columns)
-    stamp_appends(transaction, Counter(events["user"][known[new[known]]].tolist()))
-    stamp_users(transaction, sorted(set(events["user"][altered & ~new].tolist())))
     transaction.added.events.update(events["type"][new].tolist())
     transaction.added.changes += int(np.count_nonzero(altered))
 

@@ -52,13 +52,6 @@ class Item(NamedTuple):
     attributes: Mapping[str, AttributeValue] = NO_ATTRIBUTES
 
 
-class ItemSummary(NamedTuple):
-    item_id: str
-    title: str | None
-    categories: tuple[str, ...]
-    hidden: bool
-
-
 class CatalogueChanges(NamedTuple):
     """To bring a copy of the catalogue to `revision`: drop `deleted`, then add or replace `items`."""
 
@@ -126,11 +119,6 @@ class ItemRepository(Repository):
             transaction.added.items -= 1
             transaction.added.has_changed_catalogue = True
         return item
-
-    def page(self, **options: Any) -> Page[ItemSummary]:
-        """As `search`, but without descriptions and attributes."""
-        found = self.search(**options)
-        return Page([ItemSummary(*item[:4]) for item in found.entries], found.next_cursor)
 
     def search(
         self,

@@ -5,7 +5,8 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import partial
+from functools import cache, partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from app.errors import Invalid, OutcomeUnknown, SpectrecError, Unavailable
 from app.store import postgres_migration
 from app.store.database import (
     EVENT_COLUMNS,
+    FEW_VALUES,
     MIGRATION_WAIT,
     REVISION_COLUMNS,
     WRITE_WAIT,
@@ -46,6 +48,7 @@ from app.store.postgres_transactions import (
     own_timeouts,
     raw_cursor,
     reserve,
+    send_held_back,
     server_version,
     was_committed,
 )
@@ -58,7 +61,7 @@ CONCURRENT_READERS, CONCURRENT_WRITERS, IDLE_CONNECTIONS = 12, 3, 11  # in one p
 READ_WAIT = 10.0  # seconds that a read waits for its place among the readers
 READ_ONLY_SECONDS = 1.0  # the life of a read-only connection
 BRIEF_LOCK_TIMEOUT = 10  # milliseconds that a write without the turn waits for a new id
-FINAL_STATEMENTS = "final_statements"  # in a connection's `info`
+DIALECT = sa.make_url("postgresql+psycopg://").get_dialect()()
 ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000
 
@@ -108,6 +111,7 @@ class Postgres(Database):
             pool_use_lifo=True,
         )
         sa.event.listen(self._engine, "checkout", _replace_if_read_only)
+        sa.event.listen(self._engine, "before_cursor_execute", send_held_back)
         # Threads queue here and not in the pool, so that waiting writers cannot use up the connections.
         self._readers = threading.Semaphore(CONCURRENT_READERS)
         self._thread_locks = {
@@ -132,7 +136,7 @@ class Postgres(Database):
             try:
                 yield connection, result
             finally:
-                driver.is_at_long_work = False
+                driver.is_at_long_work, driver.held_back = False, ()
 
     @contextmanager
     def begin_read(self, *, long: bool = False) -> Iterator[sa.Connection]:
@@ -179,11 +183,10 @@ class Postgres(Database):
         with self.translate_errors():
             self._watch.refuse_if_silent()
             with hold_lock(self._thread_locks[lock], wait), self._connect(begin) as (connection, transaction):
-                final_statements = connection.info[FINAL_STATEMENTS] = []
                 driver_of(connection).is_at_long_work = is_long
                 yield connection
                 try:
-                    return commit(connection, final_statements)
+                    return commit(connection)
                 except psycopg.OperationalError as error:
                     failure = error
                     connection.invalidate()
@@ -191,7 +194,7 @@ class Postgres(Database):
 
     def _require_committed(self, transaction: TransactionId, failure: Exception) -> None:
         """Return if the transaction was committed despite the `failure` of its commit, and else raise."""
-        match None if isinstance(failure, Silent) else was_committed(self._engine, transaction):
+        match None if isinstance(failure, Silent) else was_committed(self._watch.connect, transaction):
             case False:
                 raise failure
             case None:
@@ -221,10 +224,10 @@ class Postgres(Database):
             rows: list[Any] = cursor.fetchall() if cursor.rownumber is not None else []
         return rows
 
-    def execute_with_commit(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
+    def execute_later(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
         # Statements that share a message can have no parameters, so the driver writes them in.
-        with psycopg.ClientCursor(driver_of(connection)) as cursor:
-            connection.info[FINAL_STATEMENTS].append(cursor.mogrify(sql.replace("?", "%s"), parameters))
+        with psycopg.ClientCursor(driver := driver_of(connection)) as cursor:
+            driver.held_back += (cursor.mogrify(sql.replace("?", "%s"), parameters),)
 
     def row_lock(self, kind: RowLock, *, wait: bool) -> str:
         return f"FOR {kind}" if wait else f"FOR {kind} SKIP LOCKED"
@@ -248,9 +251,13 @@ class Postgres(Database):
         return sa.cast(sa.func.substring(spelled, "^[-0-9].*"), sa.Double)
 
     def insert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
-        statement = f"COPY {table.name} ({', '.join(columns)}) FROM STDIN"
-        with raw_cursor(connection) as cursor, cursor.copy(statement) as copy:
-            for row in zip(*columns.values(), strict=True):
+        target, rows = f"{table.name} ({', '.join(columns)})", zip(*columns.values(), strict=True)
+        if (count := max(map(len, columns.values()))) <= FEW_VALUES:  # COPY takes two round trips
+            values = ", ".join([f"({', '.join('?' * len(columns))})"] * count)
+            self.execute_later(connection, f"INSERT INTO {target} VALUES {values}", [*chain(*rows)])
+            return
+        with raw_cursor(connection) as cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:
+            for row in rows:
                 copy.write_row(row)
 
     def insert_unless_taken(
@@ -264,40 +271,27 @@ class Postgres(Database):
             is_whole = self.insert_unless_taken(connection, table, columns, wait=True)
         except errors.LockNotAvailable:
             raise Blocked from None
-        self.execute(connection, lock_timeout(WRITE_WAIT), ())
+        self.execute_later(connection, lock_timeout(WRITE_WAIT), ())
         return is_whole
 
     def upsert(self, connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
         changes = upsert_assignments(table, columns)
         _insert(connection, table, columns, f"ON CONSTRAINT {table.name}_pkey DO UPDATE SET {changes}")
 
-    def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
-        # LIMIT keeps the planner to one index probe a pair, whatever it believes of the table's size.
-        return connection.exec_driver_sql(
-            "SELECT pair, rating, rated_at"
-            " FROM (SELECT value::bigint AS pair FROM json_array_elements_text(%s::json)) AS wanted,"
-            " LATERAL (SELECT rating, rated_at FROM ratings"
-            " WHERE user_key = (pair >> 32)::int AND item_key = (pair & 4294967295)::int LIMIT 1) AS stored",
-            (json.dumps(pairs),),
-        ).all()
-
-    def stored_events(self, connection: sa.Connection, identities: list[list[int]]) -> Sequence[Any]:
+    def look_up(
+        self, connection: sa.Connection, table: sa.Table, keys: Sequence[list[Any]], columns: Sequence[str]
+    ) -> list[Any]:
+        names = table.primary_key.columns.keys()
+        is_wanted = " AND ".join(f"{name} = wanted.{name}" for name in names)
+        # LIMIT keeps the planner to one index probe a row, whatever it believes of the table's size.
         query = (
-            "SELECT place - 1, value FROM unnest(?::int[], ?::bigint[], ?::int[], ?::int2[], ?::int2[])"
-            " WITH ORDINALITY AS wanted (u, t, i, k, s, place), LATERAL (SELECT value FROM events"
-            " WHERE (user_key, occurred_at, item_key, type_key, sign) = (u, t, i, k, s) LIMIT 1) AS stored"
+            f"SELECT place - 1, stored.* FROM {_unnest(table, *names)}"
+            f" WITH ORDINALITY AS wanted ({', '.join(names)}, place),"
+            f" LATERAL (SELECT {', '.join(columns)} FROM {table.name} WHERE {is_wanted} LIMIT 1) AS stored"
         )
-        # The driver is far slower at writing a list than this.
-        arrays = ["{" + json.dumps(column)[1:-1] + "}" for column in identities]
+        # The driver is far slower than this at writing a list of numbers.
+        arrays = [each if isinstance(each[0], str) else "{" + json.dumps(each)[1:-1] + "}" for each in keys]
         return self.execute(connection, query, arrays)
-
-    def stored_event_ids(self, connection: sa.Connection, wanted: Sequence[Any]) -> Sequence[Any]:
-        query = (
-            "SELECT stored.* FROM json_array_elements(?::json) AS wanted, LATERAL"
-            " (SELECT user_key, item_key, id FROM event_ids WHERE (user_key, item_key, id)"
-            " = ((wanted ->> 0)::int, (wanted ->> 1)::int, wanted ->> 2) LIMIT 1) AS stored"
-        )
-        return self.execute(connection, query, [json.dumps(wanted, ensure_ascii=False)])
 
     def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         return self.fetch(HISTORIES, limit, limit, list(user_ids))
@@ -349,14 +343,19 @@ def _crowded_error() -> Unavailable:
     return Unavailable("All connections to the database are in use. Try again shortly.")
 
 
+@cache
+def _unnest(table: sa.Table, *columns: str) -> str:
+    """Return SQL that makes rows of one array parameter for each of these columns."""
+    kinds = (table.c[name].type.compile(DIALECT).split(" COLLATE")[0] for name in columns)
+    return f"unnest({', '.join(f'%s::{kind}[]' for kind in kinds)})"
+
+
 def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, on_conflict: str) -> int:
     """Insert rows with a clause for conflicts, and return how many were written."""
-    kinds = (table.c[name].type.compile(connection.dialect).split(" COLLATE")[0] for name in columns)
     with raw_cursor(connection) as cursor:
         cursor.execute(
             f"INSERT INTO {table.name} ({', '.join(columns)})"
-            f" SELECT * FROM unnest({', '.join(f'%s::{kind}[]' for kind in kinds)})"
-            f" ON CONFLICT {on_conflict}",
+            f" SELECT * FROM {_unnest(table, *columns)} ON CONFLICT {on_conflict}",
             tuple(map(list, columns.values())),
         )
         return int(cursor.rowcount)

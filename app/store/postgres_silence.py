@@ -82,6 +82,7 @@ class Connection(psycopg.Connection[Any]):
     """psycopg waits for the server by stepping a generator, ten times a second if nothing arrives."""
 
     watch: Watch
+    held_back: tuple[str, ...] = ()  # statements of the open write; see `Database.execute_later`
     is_at_long_work = False  # which is not given up: a pooler that is paused or full still lets it finish
 
     def wait(self, gen: PQGen[T], *arguments: Any, **options: Any) -> T:

@@ -1,10 +1,11 @@
 """How a PostgreSQL write begins, locks and commits, each in one round trip, and what a broken commit did."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import psycopg
 import sqlalchemy as sa
 
 LOOKUP_SECONDS = 3.0
@@ -45,16 +46,16 @@ class TransactionId(NamedTuple):
     began_at: str
 
 
-def was_committed(engine: sa.Engine, transaction: TransactionId) -> bool | None:
+def was_committed(connect: Callable[[], psycopg.Connection[Any]], transaction: TransactionId) -> bool | None:
     """Look up a transaction whose connection broke during COMMIT. Returns None if there is no telling."""
     deadline, parameters = time.monotonic() + LOOKUP_SECONDS, transaction._asdict()
     while time.monotonic() < deadline:
-        with suppress(sa.exc.DBAPIError), engine.connect() as connection:
-            status = connection.exec_driver_sql(_STATUS, parameters).scalar()
+        with suppress(psycopg.Error), connect() as connection:
+            (status,) = connection.execute(_STATUS, parameters).fetchone() or (None,)
             if status != "in progress":
                 return {"committed": True, "aborted": False}.get(status or "unknown")
             # The server may not have noticed the break, and would hold the lock while it waits for COMMIT.
-            connection.exec_driver_sql(_END_IF_IDLE, parameters)
+            connection.execute(_END_IF_IDLE, parameters)
         time.sleep(RETRY_SECONDS)
     return None
 
@@ -79,11 +80,18 @@ def begin_and_lock(
         return TransactionId(*cursor.set_result(-1).fetchone())
 
 
-def commit(connection: sa.Connection, final_statements: Sequence[str]) -> None:
-    """Send the statements and COMMIT in one message, so that their locks never wait on this process."""
-    with raw_cursor(connection) as cursor:
-        cursor.execute(";".join([*final_statements, "COMMIT"]))
+def commit(connection: sa.Connection) -> None:
+    """Send COMMIT with the statements held back, so that their locks never wait on this process."""
+    driver_of(connection).held_back += ("COMMIT",)
+    send_held_back(connection)
     connection.commit()  # only tells SQLAlchemy
+
+
+def send_held_back(connection: sa.Connection, *_: object) -> None:
+    """Send in one message the statements that `execute_later` has kept. This comes before any other."""
+    if statements := (driver := driver_of(connection)).held_back:
+        driver.held_back = ()
+        driver.execute(";".join(statements))
 
 
 def reserve(connection: sa.Connection, sequence: str, at_least: str, count: int) -> int:
@@ -130,4 +138,5 @@ def driver_of(connection: sa.Connection) -> Any:
 
 
 def raw_cursor(connection: sa.Connection) -> Any:
+    send_held_back(connection)
     return connection.connection.cursor()

@@ -184,11 +184,10 @@ def _read_stored(
 ) -> NDArray[np.void]:
     """Return the stored rating and time of each pair, or NaN and NO_TIME. Only `may_exist` are looked up."""
     stored = np.full(len(pairs), np.array((np.nan, NO_TIME), RATING_AND_TIME))
-    if may_exist.any() and (
-        rows := transaction.database.stored_ratings(transaction.connection, pairs[may_exist].tolist())
-    ):
-        found, ratings, times = zip(*rows, strict=True)
-        slots = np.searchsorted(pairs, found)
+    keys = [(pairs[may_exist] >> 32).tolist(), (pairs[may_exist] & 0xFFFFFFFF).tolist()]
+    if may_exist.any() and (rows := transaction.look_up(tables.ratings, keys, "rating", "rated_at")):
+        places, ratings, times = zip(*rows, strict=True)
+        slots = np.flatnonzero(may_exist)[list(places)]
         stored["rating"][slots], stored["time"][slots] = ratings, times
     return stored
 

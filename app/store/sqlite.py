@@ -1,7 +1,6 @@
 """SQLite: one file in WAL mode, with one writer at a time across all processes."""
 
 import fcntl
-import json
 import os
 import sqlite3
 import threading
@@ -267,30 +266,16 @@ class SQLite(Database):
             f"ON CONFLICT ({key}) DO UPDATE SET {upsert_assignments(table, columns)}",
         )
 
-    def stored_ratings(self, connection: sa.Connection, pairs: list[int]) -> Sequence[Any]:
-        return connection.exec_driver_sql(
-            "SELECT value, rating, rated_at FROM json_each(?) CROSS JOIN ratings"
-            " ON user_key = value >> 32 AND item_key = value & 4294967295",
-            (json.dumps(pairs),),
-        ).all()
-
-    def stored_events(self, connection: sa.Connection, identities: list[list[int]]) -> Sequence[Any]:
-        rows = list(zip(*identities, strict=True))
-        return self._look_up(connection, "wanted.key, events.value", tables.events, rows)
-
-    def stored_event_ids(self, connection: sa.Connection, wanted: Sequence[Any]) -> Sequence[Any]:
-        return self._look_up(connection, "user_key, item_key, event_ids.id", tables.event_ids, wanted)
-
-    def _look_up(
-        self, connection: sa.Connection, columns: str, table: sa.Table, keys: Sequence[Any]
-    ) -> Sequence[Any]:
-        """Select from the rows that have these primary keys."""
+    def look_up(
+        self, connection: sa.Connection, table: sa.Table, keys: Sequence[list[Any]], columns: Sequence[str]
+    ) -> list[Any]:
         is_wanted = " AND ".join(
             f"{column} = json_extract(wanted.value, '$[{place}]')"
             for place, column in enumerate(table.primary_key)
         )
-        query = f"SELECT {columns} FROM json_each(?) AS wanted CROSS JOIN {table.name} ON {is_wanted}"
-        return self.execute(connection, query, [orjson.dumps(keys).decode()])
+        found = ", ".join(["wanted.key", *(f"{table.name}.{name}" for name in columns)])
+        query = f"SELECT {found} FROM json_each(?) AS wanted CROSS JOIN {table.name} ON {is_wanted}"
+        return self.execute(connection, query, [orjson.dumps(list(zip(*keys, strict=True))).decode()])
 
     def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
         for user_id in user_ids:

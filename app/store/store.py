@@ -1,6 +1,6 @@
 """One database, and a repository for each kind of thing in it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -143,10 +143,6 @@ class _OneTransaction:
 
     def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
         return self.begin_write()
-
-    def execute_with_commit(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
-        """Run it now, since later reads must see the totals."""
-        self._database.execute(connection, sql, parameters)
 
     def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
         if self._connection is None:

@@ -80,7 +80,9 @@ def invalidate_bookmarks(transaction: Transaction, keys: list[int]) -> None:
 
 def _update(transaction: Transaction, keys: list[int], assignments: str, condition: str = "true") -> None:
     in_keys, parameters = transaction.database.in_list(keys)
-    transaction.execute(f"UPDATE users SET {assignments} WHERE {condition} AND key {in_keys}", *parameters)
+    transaction.execute_later(
+        f"UPDATE users SET {assignments} WHERE {condition} AND key {in_keys}", *parameters
+    )
 
 
 def remove_user(transaction: Transaction, user_id: str) -> int:

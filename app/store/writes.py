@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import sqlalchemy as sa
@@ -101,6 +101,12 @@ class Transaction:
     def execute(self, sql: str, *parameters: Any) -> list[Any]:
         return self.database.execute(self.connection, sql, parameters)
 
+    def execute_later(self, sql: str, *parameters: Any) -> None:
+        self.database.execute_later(self.connection, sql, parameters)
+
+    def look_up(self, table: sa.Table, keys: Sequence[list[Any]], *columns: str) -> list[Any]:
+        return self.database.look_up(self.connection, table, keys, columns)
+
     def insert(self, table: sa.Table, columns: Columns) -> None:
         self.database.insert(self.connection, table, columns)
 
@@ -110,7 +116,6 @@ class Transaction:
     def save_counters(self) -> None:
         """Add to the ledger and to the types' counts. This comes last, since all writers share them."""
         added, revision = self.added, self.revision
-        execute = partial(self.database.execute_with_commit, self.connection)
         ledger = (
             "UPDATE ledger SET users = users + ?, items = items + ?, ratings = ratings + ?,"
             " events = events + ?, changes = changes + ?,"
@@ -121,12 +126,12 @@ class Transaction:
         if added.has_erased_user:
             ledger += f", erased_at_change = changes + {added.changes}"
         totals = added.users, added.items, added.ratings, added.events.total(), added.changes
-        execute(ledger, (*totals, revision, revision))
+        self.execute_later(ledger, *totals, revision, revision)
         for key, count in added.events.items():
             if count:
-                execute("UPDATE event_types SET events = events + ? WHERE key = ?", (count, key))
+                self.execute_later("UPDATE event_types SET events = events + ? WHERE key = ?", count, key)
         if any(count < 0 for count in added.events.values()):
-            execute(free_unused_types_sql(self.database), ())
+            self.execute_later(free_unused_types_sql(self.database))
 
 
 def free_unused_types_sql(database: Database, kept: Iterable[int] = ()) -> str:

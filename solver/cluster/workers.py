@@ -228,21 +228,6 @@ class Cluster:
             return False
         return True
 
-    # Aliases that keep released names working.
-
-    @property
-    def seats(self) -> list[Partition]:
-        return self.partitions
-
-    def on_each(self, seats: Sequence[Partition], step: Callable[[Partition], T]) -> list[T]:
-        return self.for_each(seats, step)
-
-    def run(self, seat: Partition, task: Callable[..., Any], payload: Any, *held: Any) -> Any:
-        return self.submit(seat, task, payload, *held)
-
-    def fetch(self, seat: Partition, future: Any) -> Any:
-        return self.gather(seat, future)
-
 
 def _no_worker_error(statuses: list[str]) -> ClusterError:
     if "paused" in statuses:

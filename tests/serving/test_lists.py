@@ -49,7 +49,7 @@ def test_a_list_is_as_long_as_there_are_candidates(shop):
 
 
 def test_the_order_of_arrival_does_not_matter(shelf, shop):
-    for item in shelf.store.items.page(limit=100).entries[::-1]:
+    for item in shelf.store.items.search(limit=100).entries[::-1]:
         shop.describe(item.item_id, title=item.title, categories=item.categories)
     shop.open(genre_ratings()[::-1])
     for user in FAN, "comedy-fan-39", "stranger":
@@ -75,7 +75,7 @@ def test_under_any_options_pages_are_slices_of_one_full_falling_list(films):
         films.describe(f"unrated-{number}", categories=(GENRES[number % 3],), hidden=number == 7)
     films.describe("horror-03", hidden=True)
     films.rate((FAN, "unrated-0", 5))
-    offered = [item for item in films.store.items.page(limit=100).entries if not item.hidden]
+    offered = [item for item in films.store.items.search(limit=100).entries if not item.hidden]
     names, random = [item.item_id for item in offered], np.random.default_rng(0)
 
     def some(values, most):

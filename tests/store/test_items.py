@@ -7,7 +7,7 @@ from tests.store.writing import every_page, rate, stored
 
 
 def found(store, **filters):
-    return [item.item_id for item in store.items.page(**filters).entries]
+    return [item.item_id for item in store.items.search(**filters).entries]
 
 
 def test_a_field_left_out_keeps_its_value(store):
@@ -55,7 +55,7 @@ def test_category_filters_are_exact_and_follow_a_move(store):
 @pytest.mark.parametrize("text", ["a\0", "\ud800"])
 def test_text_that_cannot_be_stored_is_refused_in_a_search(store, text):
     with pytest.raises(Invalid, match="NUL or half of a surrogate"):
-        store.items.page(q=text)
+        store.items.search(q=text)
 
 
 def test_changes_bring_a_copy_of_the_catalogue_up_to_date(store):

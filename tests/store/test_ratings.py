@@ -143,7 +143,7 @@ def test_random_writes_and_deletions_agree_with_a_dictionary(store, monkeypatch)
         stats, raters = store.stats(), {u for u, _ in model}
         assert (stats.users, stats.items, stats.ratings) == (
             len(raters),
-            len(store.items.page().entries),
+            len(store.items.search().entries),
             len(model),
         )
         touched = {pair[0] for pair, _ in before.items() ^ model.items()}

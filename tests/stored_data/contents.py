@@ -15,10 +15,10 @@ def records(store):
     every = {
         "stats": asdict(store.stats()),
         "ratings": store.ratings.page(limit=10_000).entries,
-        "items": store.items.page(limit=10_000).entries,
+        "items": [item[:4] for item in store.items.search(limit=10_000).entries],
         "events": [event[:5] for event in store.events.page(limit=10_000).entries],
         "details": [(it.description, dict(it.attributes)) for part in store.items.export() for it in part],
-        "search": store.items.page(q="MISERABLES", categories=["Drame"]).entries,
+        "search": [item[:4] for item in store.items.search(q="MISERABLES", categories=["Drame"]).entries],
         "revisions": store.users.revisions(store.users.ids()),
         "fits": [asdict(fit) for fit in store.fits.recent()],
         "snapshots": [asdict(info) for info in store.snapshots.all()],

@@ -88,16 +88,6 @@ def test_workers_that_only_the_scheduler_can_reach_are_used_through_it(dask, loc
     assert spread(Cluster(dask.client), local).by_row.total(value_sum) == DENSE.sum()
 
 
-def test_the_released_names_of_a_clusters_methods_still_work(dask):
-    cluster = Cluster(dask.client)
-
-    def echo(partition):
-        future = cluster.run(seat=partition, task=lambda payload: payload, payload=partition.number)
-        return cluster.fetch(seat=partition, future=future)
-
-    assert cluster.on_each(seats=cluster.seats, step=echo) == [0, 1]
-
-
 def test_a_kernels_error_is_raised_as_it_is(dask, local):
     with pytest.raises(ValueError, match="no such rank"):
         spread(Cluster(dask.client), local).by_row.total(refuse)
