@@ -2,15 +2,16 @@
 
 import math
 import threading
-from collections import OrderedDict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
+from cachetools import LRUCache
 
 from app.filters import Filter, to_number, value_of
-from app.serving.item_table import NO_ITEM, ItemTable, is_offered
+from app.serving.item_table import ItemTable
+from app.serving.item_text import NO_ITEM, is_offered
 from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
 from solver import UNKNOWN
@@ -50,7 +51,7 @@ class Catalogue:
         self.model_items, self.model_size, self.table = model_items, len(model_items), table
         self.offer_version = 0  # grows whenever one of the model's items begins or ceases to be offered
         self._deleted = np.unique(model_items.known(deleted))
-        self._masks: OrderedDict[Filter, _CachedMask] = OrderedDict()
+        self._masks = LRUCache[Filter, _CachedMask](CACHED_MASKS)
         self._masks_lock = threading.Lock()
 
         self._model_slots = _look_up(table.slots, model_items.ids)
@@ -138,15 +139,12 @@ class Catalogue:
             return self.filter_mask(condition, now)
         with self._masks_lock:
             if (cached := self._masks.get(condition)) and cached.since <= now < cached.until:
-                self._masks.move_to_end(condition)
                 return cached.mask
         cached = _CachedMask(self.filter_mask(condition, now))
         if condition.uses_now:
             cached.since, cached.until = now, self.table.index.next_number(condition.name, now)
         with self._masks_lock:
             self._masks[condition] = cached
-            if len(self._masks) > CACHED_MASKS:
-                self._masks.popitem(last=False)
         return cached.mask
 
     def update(self, slots: Sequence[int], items: Sequence[Item | None]) -> None:

@@ -3,9 +3,10 @@
 from app.store.batches import ImportCounts
 from app.store.event_types import EventType, TooManyTypes
 from app.store.events import Event
-from app.store.fits import Fit, Lease, LeaseLost
+from app.store.fits import Fit
 from app.store.histories import Bookmark, History, LaterEvents
 from app.store.items import CatalogueChanges, Item
+from app.store.lease import Lease, LeaseLost
 from app.store.matrix import Axes, EventEntries, Interactions, RatingEntries
 from app.store.pages import Page
 from app.store.ratings import Rating, WriteCounts

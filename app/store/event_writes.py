@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from app.store import tables
 from app.store.batches import NO_TIME, EncodedBatch
 from app.store.event_types import EventType
-from app.store.items import item_keys
+from app.store.item_keys import item_keys
 from app.store.user_writes import stamp_appends, stamp_users, user_keys
 from app.store.writes import Transaction
 from app.values import MAX_EVENT_VALUE

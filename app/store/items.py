@@ -1,13 +1,12 @@
 """Writing, searching, deleting and exporting the items of the catalogue."""
 
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, count, islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
 from app.errors import Invalid, NotFound
 from app.filters import Filter
@@ -15,6 +14,7 @@ from app.progress import Progress, no_progress
 from app.records import AttributeValue, ItemUpdate
 from app.store.batches import ImportCounts, import_transaction, open_buckets
 from app.store.database import Repository
+from app.store.item_keys import free_keys
 from app.store.item_search import Order, Search, find_ids, is_shown, search_text, to_json
 from app.store.pages import Page
 from app.store.tables import deleted_items, events, items, ratings, users
@@ -210,46 +210,6 @@ class ItemRepository(Repository):
             return _deleted_since(connection, revision)
 
 
-def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Return the key of each of these distinct items, and a mask of those that had to be created.
-
-    An item that was deleted comes back delisted, since a late event does not mean that it is on sale again.
-    None of them can be deleted before the commit. The turn sees to that, or else a lock on each.
-    """
-    in_ids, parameters = transaction.database.in_list(ids)
-    lock = "" if transaction.has_turn else transaction.row_lock("KEY SHARE")
-    keys = dict[str, int](
-        transaction.execute(f"SELECT id, key FROM items WHERE id {in_ids} {lock}", *parameters)
-    )
-    is_new = np.zeros(len(ids), np.bool_)
-    if new := [each for each in ids if each not in keys]:
-        transaction.require_turn(new)
-        is_new[:] = [each not in keys for each in ids]
-        new_keys, revisions = (
-            list(islice(_free_keys(transaction), len(new))),
-            [transaction.revision] * len(new),
-        )
-        texts = [*map(search_text, new)]
-        in_new, parameters = transaction.database.in_list(new)
-        gone = {
-            id
-            for (id,) in transaction.execute(f"SELECT id FROM deleted_items WHERE id {in_new}", *parameters)
-        }
-        flags = dict.fromkeys(("hidden", "delisted"), tuple(each in gone for each in new))
-        transaction.insert(
-            items, {"key": new_keys, "id": new, "revision": revisions, "search_text": texts, **flags}
-        )
-        keys.update(zip(new, new_keys, strict=True))
-        transaction.added.items += len(new)
-        transaction.added.has_changed_catalogue = True
-    return np.fromiter(map(keys.__getitem__, ids), np.int64, len(ids)), is_new
-
-
-def _free_keys(transaction: Transaction) -> Iterator[int]:
-    """Count up from the highest key, which is safe for the write that has the turn."""
-    return count((transaction.execute("SELECT max(key) FROM items")[0][0] or 0) + 1)
-
-
 def _split_into_parts(batches: Iterable[Sequence[ItemUpdate]]) -> Iterator[list[ItemUpdate]]:
     updates = chain.from_iterable(batches)
     while part := list(islice(updates, PART_ROWS)):
@@ -315,7 +275,7 @@ def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> l
 
     new = [item for item in after.values() if item.item_id not in before]
     altered = [after[id] for id, item in before.items() if id in relisted or _differs(item, after[id])]
-    keys.update(zip((item.item_id for item in new), _free_keys(transaction), strict=False))
+    keys.update(zip((item.item_id for item in new), free_keys(transaction), strict=False))
     for write, chosen in (transaction.insert, new), (transaction.upsert, altered):
         if chosen:
             columns: dict[str, Sequence[Any]] = {

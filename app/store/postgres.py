@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from psycopg import errors
 
-from app.errors import Invalid, OutcomeUnknown, SpectrecError, Unavailable
+from app.errors import OutcomeUnknown, SpectrecError
 from app.store import postgres_migration
 from app.store.database import (
     EVENT_COLUMNS,
@@ -27,12 +27,11 @@ from app.store.database import (
     Columns,
     Database,
     RowLock,
-    busy_error,
     hold_lock,
     scanned_dtype,
-    unstorable_text_error,
     upsert_assignments,
 )
+from app.store.postgres_errors import crowded_error, describe_error
 from app.store.postgres_silence import Silent, Watch
 from app.store.postgres_transactions import (
     IDLE_TIMEOUTS,
@@ -146,7 +145,7 @@ class Postgres(Database):
                 f"BEGIN ISOLATION LEVEL REPEATABLE READ; {self._settings}; {timeouts}"
             )
 
-        place = nullcontext() if long else hold_lock(self._readers, READ_WAIT, _crowded_error)
+        place = nullcontext() if long else hold_lock(self._readers, READ_WAIT, crowded_error)
         with self.translate_errors(), place, self._connect(begin) as (connection, _):
             driver_of(connection).is_at_long_work = long
             yield connection
@@ -214,7 +213,7 @@ class Postgres(Database):
             cursor = psycopg.ClientCursor(driver_of(connection))
             return cursor.execute(message, parameters).set_result(-1).fetchall()
 
-        place = hold_lock(self._readers, READ_WAIT, _crowded_error)
+        place = hold_lock(self._readers, READ_WAIT, crowded_error)
         with self.translate_errors(), place, self._connect(select) as (_, rows):
             return rows
 
@@ -326,7 +325,7 @@ class Postgres(Database):
     def describe_driver_error(self, error: BaseException) -> SpectrecError | None:
         if isinstance(error, errors.UndefinedTable):
             return self.not_migrated_error()
-        return _describe_error(error, self.description, self._search_path)
+        return describe_error(error, self.description, self._search_path)
 
 
 def _replace_if_read_only(connection: Any, entry: sa.pool.ConnectionPoolEntry, _: object) -> None:
@@ -337,10 +336,6 @@ def _replace_if_read_only(connection: Any, entry: sa.pool.ConnectionPoolEntry, _
     reported = connection.pgconn.parameter_status  # which takes no round trip
     if b"on" in (reported(b"in_hot_standby"), reported(b"default_transaction_read_only")):
         raise sa.exc.DisconnectionError  # the pool opens another
-
-
-def _crowded_error() -> Unavailable:
-    return Unavailable("All connections to the database are in use. Try again shortly.")
 
 
 @cache
@@ -359,42 +354,3 @@ def _insert(connection: sa.Connection, table: sa.Table, columns: Columns, on_con
             tuple(map(list, columns.values())),
         )
         return int(cursor.rowcount)
-
-
-def _describe_error(error: BaseException, database: str, search_path: str | None) -> SpectrecError | None:
-    """As `Database.describe_driver_error`, given the database's description and its URL's search path."""
-    if isinstance(error, errors.LockNotAvailable):
-        return busy_error()
-    if isinstance(error, errors.ReadOnlySqlTransaction):
-        return Unavailable(
-            f"The database {database} is read-only, as during a failover. Nothing was stored."
-            " If this lasts, check that the URL leads to the primary server.",
-            2,
-        )
-    if isinstance(error, errors.InvalidSchemaName):
-        named = f" ({search_path})" if search_path else ""
-        return Invalid(
-            f"The database {database} has no schema that is in the search_path{named} and open to"
-            " this user. Correct SPECTREC_DATABASE_URL, or run CREATE SCHEMA."
-        )
-    if isinstance(error, psycopg.DataError) and ("NUL" in str(error) or "\\u0000" in str(error)):
-        return unstorable_text_error()
-    if isinstance(error, errors.UntranslatableCharacter):
-        return Invalid(
-            f"The database {database} has an encoding that cannot hold this text."
-            " Move to one created with ENCODING 'UTF8'."
-        )
-    temporary = (
-        psycopg.OperationalError,
-        psycopg.InterfaceError,
-        errors.IdleInTransactionSessionTimeout,
-        errors.InsufficientPrivilege,
-    )
-    if not isinstance(error, temporary):
-        return None
-    cause = str(error).partition("\n")[0].rstrip(".")
-    is_full = isinstance(error, errors.DiskFull)
-    advice = "Free some disk space" if is_full else "Check the server and its URL"
-    if isinstance(error, errors.InsufficientPrivilege):
-        advice = "Connect as the owner of Spectrec's tables, or have it GRANT this role its rights"
-    return Unavailable(f"The database {database} cannot be used: {cause}. {advice}.", 2)

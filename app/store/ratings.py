@@ -23,7 +23,7 @@ from app.store.batches import (
     open_buckets,
 )
 from app.store.database import Repository
-from app.store.items import item_keys
+from app.store.item_keys import item_keys
 from app.store.pages import Page, decode_cursor, make_page
 from app.store.tables import items, key_of, ratings, users
 from app.store.user_writes import invalidate_bookmarks, lock_users, remove_ratings, stamp_users, user_keys

@@ -10,7 +10,8 @@ import sqlalchemy as sa
 
 from app.errors import NotFound, SpectrecError
 from app.store.database import Repository, insert_returning_id
-from app.store.fits import Lease, check_lease, update_running_fit
+from app.store.fits import update_running_fit
+from app.store.lease import Lease, check_lease
 from app.store.tables import is_in_serial_range, snapshot_chunks, snapshots
 from app.store.writes import Counters
 from app.values import DAY

@@ -13,8 +13,9 @@ from app.store import schema
 from app.store.database import WRITE_WAIT, Database
 from app.store.event_types import EventTypeRepository
 from app.store.events import EventRepository
-from app.store.fits import FitRepository, LeaseRepository
+from app.store.fits import FitRepository
 from app.store.items import ItemRepository
+from app.store.lease import LeaseRepository
 from app.store.matrix import Interactions, read_interactions
 from app.store.ratings import RatingRepository
 from app.store.snapshots import SnapshotRepository

@@ -20,7 +20,7 @@ from app.store.histories import (
     to_histories,
     to_later_events,
 )
-from app.store.items import item_keys
+from app.store.item_keys import item_keys
 from app.store.ratings import store_ratings
 from app.store.tables import EVENT_IDENTITY, IS_ID_OF_EVENT, event_ids, events, items, key_of, ratings, users
 from app.store.user_writes import lock_users, remove_user, user_keys
