@@ -15,7 +15,8 @@ import numpy as np
 
 from app.files import RATINGS, ReadOptions
 from app.store import Store
-from app.store.items import item_keys
+from app.store.item_keys import item_keys
+from app.store.row_locks import Locked
 from app.store.user_writes import user_keys
 from app.store.writes import write_transaction
 from app.transfer import import_file
@@ -62,8 +63,9 @@ def driver_seconds(kind: str, entries: Entries) -> float:
     rows, cols, values = entries
     with empty_store(kind) as (store, _):
         with write_transaction(store.database) as transaction:
-            users = user_keys(transaction, [f"u{row}" for row in range(rows.max() + 1)])[0][rows]
-            items = item_keys(transaction, [f"i{col}" for col in range(cols.max() + 1)])[0][cols]
+            stored = Locked({}, {}, {})
+            users = user_keys(transaction, [f"u{row}" for row in range(rows.max() + 1)], stored)[0][rows]
+            items = item_keys(transaction, [f"i{col}" for col in range(cols.max() + 1)], stored)[0][cols]
         times = (FIRST_SECOND + np.arange(len(values))) * 1_000_000
         ready = list(zip(users.tolist(), items.tolist(), values.tolist(), times.tolist(), strict=True))
 

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from app.errors import Invalid, NotFound
 from app.event_types import Meaning, Meanings, is_usual
 from app.store.database import Repository
+from app.store.row_locks import Locked, lock_rows
 from app.store.tables import event_types, events, users
 from app.store.user_writes import remove_events, wait_for_users
 from app.store.writes import Transaction, free_unused_types_sql, write_transaction
@@ -47,7 +48,7 @@ class EventTypeRepository(Repository):
     def choose_meaning(self, name: str, meaning: Meaning) -> EventType:
         """Set what a type means, also before its first event."""
         with write_transaction(self._database) as transaction:
-            (before,) = lock_types(transaction, [name])
+            (before,) = stored_types(transaction, [name], lock_rows(transaction, types=[name]))
             if before.chosen != meaning:
                 chosen = event_types.update().where(event_types.c.name == name).values(meaning=meaning)
                 transaction.connection.execute(chosen)
@@ -84,12 +85,9 @@ def check_room(names: Sequence[str], taken: int = 0) -> None:
             raise TooManyTypes(name)
 
 
-def lock_types(transaction: Transaction, names: Sequence[str]) -> list[EventType]:
-    """Return these distinct types, create the new ones, and keep all from being freed until the commit."""
-    in_names, parameters = transaction.database.in_list(names)
-    query = f"SELECT name, events, meaning, key FROM event_types WHERE name {in_names}"
-    rows = transaction.execute(f"{query} {transaction.row_lock('KEY SHARE')}", *parameters)
-    found = {row[0]: EventType(*row) for row in rows}
+def stored_types(transaction: Transaction, names: Sequence[str], locked: Locked) -> list[EventType]:
+    """Return these distinct types, and create those that are not among the `locked`."""
+    found = {name: EventType(name, *row) for name, row in locked.types.items()}
     transaction.added.events.update({each.key: 0 for each in found.values()})
     if new := [name for name in names if name not in found]:
         transaction.require_turn(new)

@@ -1,7 +1,6 @@
 """Stores incoming events. Equal ones add up within a batch or a file, and then replace the stored one."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,9 @@ from numpy.typing import NDArray
 
 from app.store import tables
 from app.store.batches import NO_TIME, EncodedBatch
-from app.store.event_types import EventType
+from app.store.event_types import EventType, stored_types
 from app.store.item_keys import item_keys
+from app.store.row_locks import lock_rows
 from app.store.user_writes import stamp_appends, stamp_users, user_keys
 from app.store.writes import Transaction
 from app.values import MAX_EVENT_VALUE
@@ -29,19 +29,18 @@ Events = NDArray[np.void]  # of EVENT_DTYPE
 
 
 def resolve_keys(
-    transaction: Transaction, part: EncodedBatch, types: Sequence[EventType]
-) -> tuple[Events, NDArray[np.int64]]:
-    """Return the events with stored keys, and the keys of the users that are new.
-
-    Creates the new users and items. `types` are those of the part's `type_names`.
-    """
+    transaction: Transaction, part: EncodedBatch
+) -> tuple[Events, NDArray[np.int64], list[EventType]]:
+    """Return the events with stored keys, the keys of the new users, and the types. Creates what is new."""
+    locked = lock_rows(transaction, part.user_ids, part.item_ids, part.type_names)
+    types = stored_types(transaction, part.type_names, locked)
     events = np.empty(len(part), EVENT_DTYPE)
     events["type"] = np.array([each.key for each in types])[part.types]
-    events["item"] = item_keys(transaction, part.item_ids)[0][part.items]
-    users, is_new = user_keys(transaction, part.user_ids)
+    events["item"] = item_keys(transaction, part.item_ids, locked)[0][part.items]
+    users, is_new = user_keys(transaction, part.user_ids, locked)
     events["user"], events["value"], events["time"] = users[part.users], part.values, part.times
     events["sign"], events["stated"] = np.where(part.values < 0, -1, 1), NO_TIME
-    return events, users[is_new]
+    return events, users[is_new], types
 
 
 def add_up(events: Events, batches: NDArray[np.int64] | None = None) -> Events:

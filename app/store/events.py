@@ -22,7 +22,7 @@ from app.store.batches import (
 from app.store.database import Repository
 from app.store.event_ids import claim_ids
 from app.store.event_times import arrival_steps, redate_future
-from app.store.event_types import lock_types, meanings_of
+from app.store.event_types import meanings_of
 from app.store.event_writes import EVENT_DTYPE, Events, add_up, resolve_keys, store_events
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import IS_ID_OF_EVENT, event_ids, event_types, events, items, key_of, users
@@ -74,7 +74,7 @@ class EventRepository(Repository):
         ):
             new_users, done, distinct, undated = np.zeros(0, np.int64), 0, 0, 0
             for part in parts:
-                resolved, created = resolve_keys(transaction, part, lock_types(transaction, part.type_names))
+                resolved, created, _ = resolve_keys(transaction, part)
                 resolved["time"][part.times == NO_TIME] = transaction.time + UNDATED
                 resolved = resolved[_admit(transaction, part, resolved)]
                 buckets.add(resolved, resolved["user"])
@@ -174,8 +174,7 @@ def _write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> l
     if not any(lengths):
         return lengths
     part = encode(batches)
-    types = lock_types(transaction, part.type_names)
-    resolved, new_users = resolve_keys(transaction, part, types)
+    resolved, new_users, types = resolve_keys(transaction, part)
     if (is_undated := part.times == NO_TIME).any():
         meanings, steps = meanings_of(types, {}), list[int]()
         purchases = [name for name in part.type_names if meanings.of(name) == "purchase"]

@@ -7,21 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.store.item_search import search_text
+from app.store.row_locks import Locked
 from app.store.tables import items
 from app.store.writes import Transaction
 
 
-def item_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+def item_keys(
+    transaction: Transaction, ids: Sequence[str], locked: Locked
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Return the key of each of these distinct items, and a mask of those that had to be created.
 
     An item that was deleted comes back delisted, since a late event does not mean that it is on sale again.
-    None of them can be deleted before the commit. The turn sees to that, or else a lock on each.
     """
-    in_ids, parameters = transaction.database.in_list(ids)
-    lock = "" if transaction.has_turn else transaction.row_lock("KEY SHARE")
-    keys = dict[str, int](
-        transaction.execute(f"SELECT id, key FROM items WHERE id {in_ids} {lock}", *parameters)
-    )
+    keys = dict(locked.items)
     is_new = np.zeros(len(ids), np.bool_)
     if new := [each for each in ids if each not in keys]:
         transaction.require_turn(new)

@@ -56,7 +56,7 @@ from app.store.postgres_url import parse_url, settings_sql
 T = TypeVar("T")
 
 LONG_READ_IDLE_TIMEOUT = 600  # seconds; only a process that is paused takes so long between statements
-CONCURRENT_READERS, CONCURRENT_WRITERS, IDLE_CONNECTIONS = 12, 3, 11  # in one process
+CONCURRENT_READERS, CONCURRENT_WRITERS, IDLE_CONNECTIONS = 6, 3, 11  # in one process
 READ_WAIT = 10.0  # seconds that a read waits for its place among the readers
 READ_ONLY_SECONDS = 1.0  # the life of a read-only connection
 BRIEF_LOCK_TIMEOUT = 10  # milliseconds that a write without the turn waits for a new id
@@ -111,8 +111,9 @@ class Postgres(Database):
         )
         sa.event.listen(self._engine, "checkout", _replace_if_read_only)
         sa.event.listen(self._engine, "before_cursor_execute", send_held_back)
-        # Threads queue here and not in the pool, so that waiting writers cannot use up the connections.
+        # Threads queue here and not in the pool, so that no kind of work can take another's connections.
         self._readers = threading.Semaphore(CONCURRENT_READERS)
+        self._fetchers = threading.Semaphore(CONCURRENT_READERS)
         self._thread_locks = {
             lock: threading.Semaphore(CONCURRENT_WRITERS if lock == WRITE_LOCK else 1)
             for lock in IDLE_TIMEOUTS
@@ -213,7 +214,7 @@ class Postgres(Database):
             cursor = psycopg.ClientCursor(driver_of(connection))
             return cursor.execute(message, parameters).set_result(-1).fetchall()
 
-        place = hold_lock(self._readers, READ_WAIT, crowded_error)
+        place = hold_lock(self._fetchers, READ_WAIT, crowded_error)
         with self.translate_errors(), place, self._connect(select) as (_, rows):
             return rows
 

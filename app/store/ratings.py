@@ -25,6 +25,7 @@ from app.store.batches import (
 from app.store.database import Repository
 from app.store.item_keys import item_keys
 from app.store.pages import Page, decode_cursor, make_page
+from app.store.row_locks import lock_rows
 from app.store.tables import items, key_of, ratings, users
 from app.store.user_writes import invalidate_bookmarks, lock_users, remove_ratings, stamp_users, user_keys
 from app.store.writes import Transaction, execute_write, write_together
@@ -150,8 +151,9 @@ def store_ratings(
 
     An undated rating gets the time of arrival, plus the `shift`.
     """
-    items, is_new_item = item_keys(transaction, batch.item_ids)
-    users, is_new_user = user_keys(transaction, batch.user_ids)
+    locked = lock_rows(transaction, batch.user_ids, batch.item_ids)
+    items, is_new_item = item_keys(transaction, batch.item_ids, locked)
+    users, is_new_user = user_keys(transaction, batch.user_ids, locked)
     pairs, first, slots = np.unique(
         users[batch.users] << 32 | items[batch.items], return_index=True, return_inverse=True
     )

@@ -7,21 +7,15 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.store.database import APPENDED_EVENTS, BASE_REVISION, Blocked
+from app.store.database import APPENDED_EVENTS, BASE_REVISION
+from app.store.row_locks import Locked, lock_rows
 from app.store.tables import IS_ID_OF_EVENT, event_ids, events, ratings, users
 from app.store.writes import Transaction
 
 
 def lock_users(transaction: Transaction, ids: Sequence[str]) -> dict[str, int]:
     """Lock those of these users that exist, and return their keys. Without the turn, may raise Blocked."""
-    (in_ids, parameters), lock = transaction.database.in_list(ids), transaction.row_lock("UPDATE")
-    if transaction.has_turn:
-        return dict(transaction.execute(f"SELECT id, key FROM users WHERE id {in_ids} {lock}", *parameters))
-    key_if_free = f"SELECT key FROM users AS own WHERE own.key = users.key {lock}"
-    keys = dict(transaction.execute(f"SELECT id, ({key_if_free}) FROM users WHERE id {in_ids}", *parameters))
-    if busy := [user_id for user_id, key in keys.items() if key is None]:
-        raise Blocked(busy)
-    return keys
+    return lock_rows(transaction, users=ids).users
 
 
 def wait_for_users(transaction: Transaction, condition: sa.ColumnElement[bool]) -> Sequence[int]:
@@ -29,10 +23,12 @@ def wait_for_users(transaction: Transaction, condition: sa.ColumnElement[bool]) 
     return transaction.connection.scalars(sa.select(users.c["key"]).where(condition).with_for_update()).all()
 
 
-def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Lock these distinct users, and return their keys and a mask of those that had to be created."""
+def user_keys(
+    transaction: Transaction, ids: Sequence[str], locked: Locked
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Return the keys of these distinct users, and a mask of those that had to be created."""
     database, connection = transaction.database, transaction.connection
-    keys, created = lock_users(transaction, ids), set[str]()
+    keys, created = dict(locked.users), set[str]()
     while new := [each for each in ids if each not in keys]:
         first = database.reserve_user_keys(connection, len(new))
         reserved = range(first, first + len(new))

@@ -22,6 +22,7 @@ from app.store.histories import (
 )
 from app.store.item_keys import item_keys
 from app.store.ratings import store_ratings
+from app.store.row_locks import lock_rows
 from app.store.tables import EVENT_IDENTITY, IS_ID_OF_EVENT, event_ids, events, items, key_of, ratings, users
 from app.store.user_writes import lock_users, remove_user, user_keys
 from app.store.writes import Counters, Transaction, execute_write
@@ -149,9 +150,11 @@ def _merge(transaction: Transaction, source: str, target: str) -> None:
     theirs = sa.select(*events.c[EVENT_IDENTITY], events.c.value, stated, event_ids.c.id)
     theirs = theirs.outerjoin(event_ids, IS_ID_OF_EVENT).where(events.c.user_key == source_key)
     if tracked := connection.execute(theirs).all():  # an event with several ids has a row for each
-        item_ids = sa.select(items.c.id).join_from(events, items).where(events.c.user_key == source_key)
-        item_keys(transaction, connection.scalars(item_ids.distinct()).all())  # only to lock the items
-        keys, is_new = user_keys(transaction, [target])
+        used = sa.select(items.c.id).join_from(events, items).where(events.c.user_key == source_key)
+        item_ids = connection.scalars(used.distinct()).all()
+        locked = lock_rows(transaction, [target], item_ids)
+        item_keys(transaction, item_ids, locked)  # raises Blocked if one is being deleted
+        keys, is_new = user_keys(transaction, [target], locked)
         moved, ids = np.array([row[:-1] for row in tracked], EVENT_DTYPE), [row[-1] for row in tracked]
         moved["user"] = keys
         if (is_kept := claim_ids(transaction, moved, ids)).any():

@@ -213,8 +213,7 @@ def test_a_live_view_is_later_than_an_event_from_the_future(shop, is_dated):
 def test_an_event_that_was_ahead_is_still_the_same_once_its_time_has_come(api, monkeypatch):
     event = "ann", "a", "purchase", 1, (moment := now() // SECOND * SECOND + HOUR)
     api.write("/v1/events", as_json([event]))
-    for module in "writes", "event_appends":
-        monkeypatch.setattr(f"app.store.{module}.now", lambda: moment + DAY)
+    monkeypatch.setattr("app.store.writes.now", lambda: moment + DAY)
     api.write("/v1/events", as_json([event]))
     assert api.read("/v1/stats")["events"] == 1
 
