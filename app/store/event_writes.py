@@ -1,7 +1,6 @@
 """Stores incoming events. Equal ones add up within a batch or a file, and then replace the stored one."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,9 @@ from numpy.typing import NDArray
 
 from app.store import tables
 from app.store.batches import NO_TIME, EncodedBatch
-from app.store.event_types import EventType
-from app.store.items import item_keys
+from app.store.event_types import EventType, stored_types
+from app.store.item_keys import item_keys
+from app.store.row_locks import lock_rows
 from app.store.user_writes import stamp_appends, stamp_users, user_keys
 from app.store.writes import Transaction
 from app.values import MAX_EVENT_VALUE
@@ -29,19 +29,18 @@ Events = NDArray[np.void]  # of EVENT_DTYPE
 
 
 def resolve_keys(
-    transaction: Transaction, part: EncodedBatch, types: Sequence[EventType]
-) -> tuple[Events, NDArray[np.int64]]:
-    """Return the events with stored keys, and the keys of the users that are new.
-
-    Creates the new users and items. `types` are those of the part's `type_names`.
-    """
+    transaction: Transaction, part: EncodedBatch
+) -> tuple[Events, NDArray[np.int64], list[EventType]]:
+    """Return the events with stored keys, the keys of the new users, and the types. Creates what is new."""
+    locked = lock_rows(transaction, part.user_ids, part.item_ids, part.type_names)
+    types = stored_types(transaction, part.type_names, locked)
     events = np.empty(len(part), EVENT_DTYPE)
     events["type"] = np.array([each.key for each in types])[part.types]
-    events["item"] = item_keys(transaction, part.item_ids)[0][part.items]
-    users, is_new = user_keys(transaction, part.user_ids)
+    events["item"] = item_keys(transaction, part.item_ids, locked)[0][part.items]
+    users, is_new = user_keys(transaction, part.user_ids, locked)
     events["user"], events["value"], events["time"] = users[part.users], part.values, part.times
     events["sign"], events["stated"] = np.where(part.values < 0, -1, 1), NO_TIME
-    return events, users[is_new]
+    return events, users[is_new], types
 
 
 def add_up(events: Events, batches: NDArray[np.int64] | None = None) -> Events:
@@ -71,20 +70,19 @@ def store_events(transaction: Transaction, events: Events, new_users: NDArray[np
     stored, known = np.full(len(events), np.nan), np.flatnonzero(~np.isin(events["user"], new_users))
     if len(known):
         identities = [events[field][known].tolist() for field in IDENTITY]
-        for place, value in transaction.database.stored_events(transaction.connection, identities):
+        for place, value in transaction.look_up(tables.events, identities, "value"):
             stored[known[place]] = value
 
     new, altered = np.isnan(stored), stored != events["value"]
+    # Stamping comes first, so that no query separates the new rows from the commit.
+    stamp_appends(transaction, Counter(events["user"][known[new[known]]].tolist()))
+    stamp_users(transaction, sorted(set(events["user"][altered & ~new].tolist())))
     for write, chosen in (transaction.insert, events[new]), (transaction.upsert, events[altered & ~new]):
         if len(chosen):
             columns = identity_columns(chosen) | {"value": chosen["value"].tolist()}
             if (is_stated := chosen["stated"] != NO_TIME).any():
                 columns["stated_at"] = np.where(is_stated, chosen["stated"], np.array(None)).tolist()
             write(tables.events, columns)
-    appended = Counter(events["user"][known[new[known]]].tolist())
-    for sql, parameters in stamp_appends(transaction.database, appended, transaction.revision):
-        transaction.execute(sql, *parameters)
-    stamp_users(transaction, sorted(set(events["user"][altered & ~new].tolist())))
     transaction.added.events.update(events["type"][new].tolist())
     transaction.added.changes += int(np.count_nonzero(altered))
 

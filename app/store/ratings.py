@@ -23,11 +23,12 @@ from app.store.batches import (
     open_buckets,
 )
 from app.store.database import Repository
-from app.store.items import item_keys
+from app.store.item_keys import item_keys
 from app.store.pages import Page, decode_cursor, make_page
+from app.store.row_locks import lock_rows
 from app.store.tables import items, key_of, ratings, users
 from app.store.user_writes import invalidate_bookmarks, lock_users, remove_ratings, stamp_users, user_keys
-from app.store.writes import Transaction, execute_write, write_unblocked
+from app.store.writes import Transaction, execute_write, write_together
 from app.values import CLOCK_SLACK, EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
 
 SAMPLE_RUNS = 100
@@ -61,15 +62,11 @@ class WriteCounts(NamedTuple):
 class RatingRepository(Repository):
     def write(self, batch: RatingBatch) -> WriteCounts:
         """Store the whole batch or nothing. It is on disk when this returns."""
-        return self.write_each([batch])[0]
+        return execute_write(self._database, partial(_write_batches, [batch]))[0]
 
-    def write_each(self, batches: Sequence[RatingBatch]) -> list[WriteCounts]:
-        """Store the batches in order, in one transaction, and return the counts of each."""
-        return execute_write(self._database, partial(_write_batches, batches))
-
-    async def write_unblocked(self, batches: Sequence[RatingBatch]) -> Sequence[WriteCounts | None]:
-        """As `write_each`, but leave out a batch that would have to wait, and return None for it."""
-        return await write_unblocked(self._database, batches, _write_batches)
+    def write_together(self, batches: Sequence[RatingBatch]) -> list[WriteCounts | None]:
+        """Store the batches in order, with one commit. One whose result is None is left to `write`."""
+        return write_together(self._database, batches, _write_batches)
 
     def import_batches(
         self, batches: Iterable[RatingBatch], progress: Progress = no_progress
@@ -154,8 +151,9 @@ def store_ratings(
 
     An undated rating gets the time of arrival, plus the `shift`.
     """
-    items, is_new_item = item_keys(transaction, batch.item_ids)
-    users, is_new_user = user_keys(transaction, batch.user_ids)
+    locked = lock_rows(transaction, batch.user_ids, batch.item_ids)
+    items, is_new_item = item_keys(transaction, batch.item_ids, locked)
+    users, is_new_user = user_keys(transaction, batch.user_ids, locked)
     pairs, first, slots = np.unique(
         users[batch.users] << 32 | items[batch.items], return_index=True, return_inverse=True
     )
@@ -188,11 +186,10 @@ def _read_stored(
 ) -> NDArray[np.void]:
     """Return the stored rating and time of each pair, or NaN and NO_TIME. Only `may_exist` are looked up."""
     stored = np.full(len(pairs), np.array((np.nan, NO_TIME), RATING_AND_TIME))
-    if may_exist.any() and (
-        rows := transaction.database.stored_ratings(transaction.connection, pairs[may_exist].tolist())
-    ):
-        found, ratings, times = zip(*rows, strict=True)
-        slots = np.searchsorted(pairs, found)
+    keys = [(pairs[may_exist] >> 32).tolist(), (pairs[may_exist] & 0xFFFFFFFF).tolist()]
+    if may_exist.any() and (rows := transaction.look_up(tables.ratings, keys, "rating", "rated_at")):
+        places, ratings, times = zip(*rows, strict=True)
+        slots = np.flatnonzero(may_exist)[list(places)]
         stored["rating"][slots], stored["time"][slots] = ratings, times
     return stored
 

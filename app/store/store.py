@@ -1,6 +1,6 @@
 """One database, and a repository for each kind of thing in it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +13,9 @@ from app.store import schema
 from app.store.database import WRITE_WAIT, Database
 from app.store.event_types import EventTypeRepository
 from app.store.events import EventRepository
-from app.store.fits import FitRepository, LeaseRepository
+from app.store.fits import FitRepository
 from app.store.items import ItemRepository
+from app.store.lease import LeaseRepository
 from app.store.matrix import Interactions, read_interactions
 from app.store.ratings import RatingRepository
 from app.store.snapshots import SnapshotRepository
@@ -143,10 +144,6 @@ class _OneTransaction:
 
     def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
         return self.begin_write()
-
-    def execute_with_commit(self, connection: sa.Connection, sql: str, parameters: Sequence[Any]) -> None:
-        """Run it now, since later reads must see the totals."""
-        self._database.execute(connection, sql, parameters)
 
     def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
         if self._connection is None:

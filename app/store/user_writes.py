@@ -1,27 +1,21 @@
 """Locking, creating, stamping and emptying users. A write locks a user before it touches what is theirs."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.store.database import APPENDED_EVENTS, BASE_REVISION, Blocked, Database, Statement
+from app.store.database import APPENDED_EVENTS, BASE_REVISION
+from app.store.row_locks import Locked, lock_rows
 from app.store.tables import IS_ID_OF_EVENT, event_ids, events, ratings, users
 from app.store.writes import Transaction
 
 
 def lock_users(transaction: Transaction, ids: Sequence[str]) -> dict[str, int]:
     """Lock those of these users that exist, and return their keys. Without the turn, may raise Blocked."""
-    (in_ids, parameters), lock = transaction.database.in_list(ids), transaction.row_lock("UPDATE")
-    if transaction.has_turn:
-        return dict(transaction.execute(f"SELECT id, key FROM users WHERE id {in_ids} {lock}", *parameters))
-    key_if_free = f"SELECT key FROM users AS own WHERE own.key = users.key {lock}"
-    keys = dict(transaction.execute(f"SELECT id, ({key_if_free}) FROM users WHERE id {in_ids}", *parameters))
-    if busy := [user_id for user_id, key in keys.items() if key is None]:
-        raise Blocked(busy)
-    return keys
+    return lock_rows(transaction, users=ids).users
 
 
 def wait_for_users(transaction: Transaction, condition: sa.ColumnElement[bool]) -> Sequence[int]:
@@ -29,10 +23,12 @@ def wait_for_users(transaction: Transaction, condition: sa.ColumnElement[bool]) 
     return transaction.connection.scalars(sa.select(users.c["key"]).where(condition).with_for_update()).all()
 
 
-def user_keys(transaction: Transaction, ids: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Lock these distinct users, and return their keys and a mask of those that had to be created."""
+def user_keys(
+    transaction: Transaction, ids: Sequence[str], locked: Locked
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Return the keys of these distinct users, and a mask of those that had to be created."""
     database, connection = transaction.database, transaction.connection
-    keys, created = lock_users(transaction, ids), set[str]()
+    keys, created = dict(locked.users), set[str]()
     while new := [each for each in ids if each not in keys]:
         first = database.reserve_user_keys(connection, len(new))
         reserved = range(first, first + len(new))
@@ -56,18 +52,17 @@ def stamp_users(transaction: Transaction, keys: list[int]) -> None:
         _update(transaction, keys, f"revision = {revision}, appended_revision = 0", is_unstamped)
 
 
-def stamp_appends(database: Database, counts: Mapping[int, int], revision: int) -> Iterator[Statement]:
-    """Yield statements that stamp users who only gained events, counted by key. Readers fetch just those."""
+def stamp_appends(transaction: Transaction, counts: Mapping[int, int]) -> None:
+    """Stamp the users who only gained events, counted by key. Readers fetch just those events."""
     keys_by_count = defaultdict(list)
     for key, count in counts.items():
         keys_by_count[count].append(key)
     for count, keys in keys_by_count.items():
-        in_keys, parameters = database.in_list(keys)
-        yield Statement(
-            f"UPDATE users SET base_revision = {BASE_REVISION}, appended_events = {APPENDED_EVENTS} + ?,"
-            f" appended_revision = ?, revision = ? WHERE key {in_keys}",
-            (count, revision, revision, *parameters),
+        assignments = (
+            f"base_revision = {BASE_REVISION}, appended_events = {APPENDED_EVENTS} + {count},"
+            f" appended_revision = {transaction.revision}, revision = {transaction.revision}"
         )
+        _update(transaction, keys, assignments)
 
 
 def invalidate_bookmarks(transaction: Transaction, keys: list[int]) -> None:
@@ -81,7 +76,9 @@ def invalidate_bookmarks(transaction: Transaction, keys: list[int]) -> None:
 
 def _update(transaction: Transaction, keys: list[int], assignments: str, condition: str = "true") -> None:
     in_keys, parameters = transaction.database.in_list(keys)
-    transaction.execute(f"UPDATE users SET {assignments} WHERE {condition} AND key {in_keys}", *parameters)
+    transaction.execute_later(
+        f"UPDATE users SET {assignments} WHERE {condition} AND key {in_keys}", *parameters
+    )
 
 
 def remove_user(transaction: Transaction, user_id: str) -> int:
