@@ -25,7 +25,7 @@ from urllib.parse import urlencode, urlsplit
 
 import numpy as np
 
-from app.records import ItemUpdate
+from app.domain.records import ItemUpdate
 from app.store import Store
 from benchmarks import wrk
 from benchmarks.report import print_table

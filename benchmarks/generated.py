@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.records import EventBatch, RatingBatch
+from app.domain.records import EventBatch, RatingBatch
 from solver.arrays import Array, Floats, Indices
 from solver.ranking import make_entries
 from solver.ranking.timeline import SECOND

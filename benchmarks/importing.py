@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 
+from app.data.transfer import import_file
 from app.files import RATINGS, ReadOptions
 from app.store import Store
 from app.store.item_keys import item_keys
 from app.store.row_locks import Locked
 from app.store.user_writes import user_keys
 from app.store.writes import write_transaction
-from app.transfer import import_file
 from benchmarks.generated import CHUNK, generate
 from benchmarks.memory import peak_megabytes
 from benchmarks.report import print_table, timed

@@ -22,7 +22,7 @@ from app.evaluation.offline import OfflineService, hits_of, list_ndcg
 from app.evaluation.replay import ListMaker, Makers, choose_questions, replay
 from app.evaluation.table import LogTable, read_catalogue
 from app.files import RATINGS, ReadOptions, open_file
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from app.snapshot import Vocabulary
 from app.store import Item
 from app.training.rating_model import BASELINE, TrainingOptions

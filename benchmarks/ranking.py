@@ -13,7 +13,7 @@ from app.evaluation.baselines import Popular
 from app.evaluation.offline import LIST_LENGTH, Hits, OfflineService, hits_of, ndcg, rmse
 from app.evaluation.table import LogTable
 from app.files import RATINGS, open_file
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from app.snapshot import Vocabulary
 from app.training.train import train
 from benchmarks.report import print_table

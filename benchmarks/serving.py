@@ -24,9 +24,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.records import EventBatch, ItemUpdate
+from app.domain.records import EventBatch, ItemUpdate
+from app.domain.values import SECOND, now
 from app.store import Store
-from app.values import SECOND, now
 from benchmarks import generated, wrk
 from benchmarks.report import print_table
 from benchmarks.splits import Entries, Split, add_split_arguments

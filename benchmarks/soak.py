@@ -22,9 +22,9 @@ from urllib.parse import urlsplit
 import numpy as np
 import psutil
 
+from app.domain.values import DAY, SECOND, format_timestamp, now
 from app.store import Store
 from app.training.worker import RETENTION_SECONDS
-from app.values import DAY, SECOND, format_timestamp, now
 from benchmarks.report import print_table
 from benchmarks.serving import Traffic, fitted_service, list_request
 from benchmarks.splits import Split, add_split_arguments

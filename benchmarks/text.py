@@ -10,10 +10,10 @@ import numpy as np
 
 from app.evaluation.offline import OfflineService, items_of, rmse
 from app.evaluation.table import LogTable, read_catalogue
-from app.serving.options import ListOptions
+from app.serving.catalogue.terms import hash_terms
+from app.serving.lists.options import ListOptions
 from app.snapshot import Vocabulary
 from app.store import History, Item
-from app.terms import hash_terms
 from app.training.train import train
 from benchmarks.lists import Split, fit_spectrec
 from benchmarks.report import print_table

@@ -13,7 +13,7 @@ from typing import Any
 
 import unasync
 
-from app.serving.options import FilterOptions, RankingOptions
+from app.serving.lists.options import FilterOptions, RankingOptions
 
 PACKAGE = Path(__file__).parent / "spectrec"
 SYNC_NAMES = {"AsyncClient": "Client", "anyio": "time", "aclosing": "closing"}

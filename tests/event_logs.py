@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from app.values import SECOND, parse_timestamp
+from app.domain.values import SECOND, parse_timestamp
 
 KINDS = ("books", "games", "garden", "tools", "toys")
 MINUTE = 60 * SECOND

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
+from app.domain.values import DAY
 from app.evaluation.table import LogTable
 from app.training.data import read_training_data
 from app.training.train import TrainingOptions, train
-from app.values import DAY
 from tests.databases import temporary_store
 from tests.shop import GENRES
 from tests.store.writing import event_batch, rate, track

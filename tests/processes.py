@@ -22,7 +22,7 @@ from pathlib import Path
 import httpx
 import psutil
 
-from app.children import PR_SET_PDEATHSIG
+from app.runtime.children import PR_SET_PDEATHSIG
 from tests.forking import Forked
 
 COMMAND = (str(Path(sys.executable).with_name("spectrec")),)

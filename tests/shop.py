@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
+from app.domain.records import ItemUpdate, RatingBatch
 from app.evaluation.table import LogTable
-from app.records import ItemUpdate, RatingBatch
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import Subject
 from app.serving.service import Service
-from app.serving.subjects import Subject
 from app.snapshot import decode, encode
 from app.training.data import read_training_data
 from app.training.train import TrainingOptions, train

@@ -2,8 +2,8 @@
 
 import random
 
-from app.records import RatingBatch
-from app.settings import Settings
+from app.domain.records import RatingBatch
+from app.runtime.settings import Settings
 from app.training.refit import refit
 
 

@@ -10,7 +10,7 @@ from fastapi.routing import APIRoute, RouteContext
 from fastapi.security import SecurityScopes
 
 from app.api.errors import Forbidden, Unauthorized
-from app.settings import Settings
+from app.runtime.settings import Settings
 
 READ_KEY_OPENS = (
     "A read key opens the items that are not hidden, and any user's lists and predictions,"

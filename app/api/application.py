@@ -27,8 +27,8 @@ from app.api.routes import (
     transfer,
 )
 from app.dashboard import pages
+from app.runtime.settings import Settings
 from app.serving.warm_up import warm_up
-from app.settings import Settings
 from solver.cores import limit_blas_threads
 
 # FastAPI tries routes in order, so the busiest come first.

@@ -13,15 +13,15 @@ from fastapi import Depends, Request
 
 from app.api.downloads import Downloads
 from app.api.metrics import Metrics
-from app.errors import Unavailable
-from app.notes import DataNotes
-from app.records import EventBatch, RatingBatch
-from app.serving.options import ListOptions
+from app.data.notes import DataNotes
+from app.domain.errors import Unavailable
+from app.domain.records import EventBatch, RatingBatch
+from app.runtime.settings import Settings
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import Subject
 from app.serving.reloading import Reloader
 from app.serving.results import ItemList, VersionedPrediction
 from app.serving.service import Service
-from app.serving.subjects import Subject
-from app.settings import Settings
 from app.store import Freshness, Store, WriteCounts
 
 P = ParamSpec("P")

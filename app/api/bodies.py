@@ -12,9 +12,9 @@ from pydantic.fields import FieldInfo
 from app.api.backend import backend_of
 from app.api.body_validation import BodyValidator
 from app.api.errors import TooSlow
-from app.errors import Invalid, TooLarge, Unavailable
+from app.domain.errors import Invalid, TooLarge, Unavailable
 from app.files.options import format_size
-from app.settings import MIB, Settings
+from app.runtime.settings import MIB, Settings
 
 MAX_BYTES_ON_EVENT_LOOP = 16_384  # longer JSON is parsed in a thread
 MAX_BYTES_IN_PARALLEL = MIB  # longer bodies are parsed one at a time, since that takes many times their size

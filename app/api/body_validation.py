@@ -12,8 +12,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from app.api.errors import MAX_LISTED_ERRORS, faults_of, invalid_values, place_of
 from app.api.unknown_names import FieldNames, no_such
-from app.errors import Fault, Invalid
-from app.settings import Settings
+from app.domain.errors import Fault, Invalid
+from app.runtime.settings import Settings
 
 SLICE_LENGTH = 2_000  # a longer array is tried in slices
 MAX_COUNTED_ERRORS = 2_000

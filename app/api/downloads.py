@@ -11,7 +11,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from starlette.types import Message, Send
 
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 from app.files.spool import Spool
 
 MAX_DOWNLOADS = 4  # in one process; each may have a connection and a temporary file

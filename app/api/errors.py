@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app.api.schemas import LenientSchema, example
-from app.errors import (
+from app.domain.errors import (
     Fault,
     Invalid,
     NotFound,
@@ -22,7 +22,7 @@ from app.errors import (
     Unavailable,
     escape_surrogates,
 )
-from app.fields import reword
+from app.domain.fields import reword
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Location = Sequence[str | int]

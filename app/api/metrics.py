@@ -14,11 +14,11 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
+from app.domain.values import SECOND, now
 from app.serving.service import Service
 from app.store import SnapshotInfo, Store
 from app.store.fits import FITS_KEPT, Status
-from app.values import SECOND, now
 
 BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 METHODS = frozenset(HTTPMethod)

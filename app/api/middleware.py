@@ -14,8 +14,8 @@ from structlog.contextvars import bind_contextvars
 from app.api.errors import problem
 from app.api.metrics import Metrics
 from app.api.routing import encode_path, routes_for_path
-from app.settings import Settings
-from app.values import quote_value
+from app.domain.values import quote_value
+from app.runtime.settings import Settings
 
 SLOW_REQUEST_SECONDS = 1.0
 FREQUENT_POSTS = {"/v1/events", "/v1/recommendations"}  # a site sends one for each page that it shows

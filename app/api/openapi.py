@@ -8,8 +8,8 @@ from fastapi.routing import RouteContext, iter_route_contexts
 from app.api.access import Right, needed_rights
 from app.api.errors import PROBLEM_MEDIA_TYPE, Problem
 from app.api.middleware import PROBES
-from app.fields import BOUNDED_BY
-from app.settings import Settings
+from app.domain.fields import BOUNDED_BY
+from app.runtime.settings import Settings
 
 JsonObject = dict[str, Any]
 

@@ -14,8 +14,8 @@ from app.api.access import Right, caller_of, needed_rights
 from app.api.bodies import JsonBodyReader
 from app.api.errors import Forbidden, Unauthorized, handle_exception, problem
 from app.api.unknown_names import QueryNames
-from app.fields import ItemId, UserId
-from app.values import BadValue, quote_value
+from app.domain.fields import ItemId, UserId
+from app.domain.values import BadValue, quote_value
 
 
 class ApiRoute(APIRoute):

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from fastapi import Body
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from app import fields
-from app.errors import Invalid
+from app.domain import fields
+from app.domain.errors import Invalid
 
 ModelVersion = Annotated[int, Field(examples=[3], description="The version of the model that answered.")]
 NextCursor = Annotated[

@@ -13,7 +13,7 @@ from fastapi.openapi.utils import get_openapi
 from fastapi.routing import APIRoute
 
 from app.api.errors import MAX_FIELD_NAME_LENGTH, MAX_LISTED_ERRORS, Location, invalid_values, place_of
-from app.errors import Fault
+from app.domain.errors import Fault
 
 JsonSchema = Mapping[str, Any]
 

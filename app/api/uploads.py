@@ -11,7 +11,7 @@ from fastapi import Request
 from starlette.exceptions import HTTPException
 
 from app.api.bodies import BoundedRequest
-from app.errors import Fault, Invalid, Unavailable
+from app.domain.errors import Fault, Invalid, Unavailable
 from app.files.options import format_size
 
 MAX_FIELDS = 32

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from app.values import LARGEST_RANK, Method
+from app.domain.values import LARGEST_RANK, Method
 
 if TYPE_CHECKING:
     from app.evaluation.table import LogTable
     from app.files import ReadOptions
-    from app.settings import Settings
+    from app.runtime.settings import Settings
     from app.store import Store
 
 MethodOption = Annotated[Method | None, typer.Option(help="The estimator, instead of SPECTREC_METHOD.")]

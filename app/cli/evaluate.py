@@ -8,7 +8,7 @@ import typer
 
 from app.cli.common import JsonOption, MethodOption, RankOption, read_table, with_read_options
 from app.cli.transfer import EventsOption
-from app.progress import progress_bar
+from app.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from app.evaluation.evaluate import Evaluation
@@ -54,12 +54,12 @@ def evaluate(
     A file with times is replayed forward in time. It ends with a verdict in plain words.
     It needs no database, and trains and answers through the code that the service runs.
     """
+    from app.data.transfer import with_limits
+    from app.domain.event_types import Meanings
     from app.evaluation.evaluate import evaluate
     from app.evaluation.table import read_catalogue
-    from app.event_types import Meanings
-    from app.settings import load_settings
+    from app.runtime.settings import load_settings
     from app.training.train import TrainingOptions
-    from app.transfer import with_limits
 
     settings = load_settings()
     reading = with_limits(reading, settings)

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from app.cli.common import JsonOption, open_existing_store, print_escaped
-from app.event_types import Meaning
-from app.values import BadValue, parse_event_type
+from app.domain.event_types import Meaning
+from app.domain.values import BadValue, parse_event_type
 
 
 def event_types(
@@ -17,7 +17,7 @@ def event_types(
     as_json: JsonOption = False,
 ) -> None:
     """List the types of events with their meanings, after correcting or deleting one if asked."""
-    from app.settings import load_settings
+    from app.runtime.settings import load_settings
     from app.store.event_types import meanings_of
 
     if bool(meaning) + delete != (name is not None):

@@ -6,10 +6,10 @@ import time
 from typing import TYPE_CHECKING
 
 from app.cli.common import MethodOption, RankOption, open_store
-from app.errors import SpectrecError
+from app.domain.errors import SpectrecError
 
 if TYPE_CHECKING:
-    from app.settings import Settings
+    from app.runtime.settings import Settings
     from app.store import Fit, SnapshotInfo, Store
 
 COUNTED = "ratings", "events", "users", "items"
@@ -25,8 +25,8 @@ def fit(method: MethodOption = None, rank: RankOption = None) -> None:
 
     If a worker is running, it does the fit. If not, this command does.
     """
-    from app.logs import configure_logs
-    from app.settings import load_settings
+    from app.runtime.logs import configure_logs
+    from app.runtime.settings import load_settings
 
     # Logs would only repeat the progress bar and the result. No automatic refit should start meanwhile.
     settings = load_settings().model_copy(update={"log_level": "error", "auto_refit": False})

@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperCommand
 
 from app.cli import evaluate, event_types, fit, recommend, reproduce, serve, status, transfer
-from app.errors import SpectrecError
+from app.domain.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
     "serve": serve.serve,
@@ -82,8 +82,8 @@ def main() -> NoReturn:
 def _start_logs() -> None:
     import structlog
 
-    from app.logs import configure_logs
-    from app.settings import load_settings, misspelled_variables
+    from app.runtime.logs import configure_logs
+    from app.runtime.settings import load_settings, misspelled_variables
 
     configure_logs(load_settings())
     for variable, meant in misspelled_variables().items():

@@ -12,10 +12,10 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from app.cli.common import open_existing_store, print_escaped
-from app.errors import SpectrecError
-from app.fields import reword
-from app.serving.options import REPEATABLE, ListOptions, RankingOptions
-from app.values import DEFAULT_EVENT_TYPE, BadValue, parse_event_type, parse_id
+from app.domain.errors import SpectrecError
+from app.domain.fields import reword
+from app.domain.values import DEFAULT_EVENT_TYPE, BadValue, parse_event_type, parse_id
+from app.serving.lists.options import REPEATABLE, ListOptions, RankingOptions
 
 if TYPE_CHECKING:
     from app.serving.results import Entry, ItemList, Reason
@@ -44,8 +44,8 @@ def recommend(
     **given: Any,
 ) -> None:
     """Show a user's list, every user's, a basket's or the trending one, from the model that is served."""
-    from app.serving.subjects import Subject, VisitorEvent
-    from app.settings import load_settings
+    from app.runtime.settings import load_settings
+    from app.serving.profiles.subjects import Subject, VisitorEvent
 
     if (user is not None or bool(basket)) + everyone + trending != 1:
         raise typer.BadParameter("Give either a user's id or --event (or both), or else --all or --trending.")
@@ -106,10 +106,10 @@ def _parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) -
 
 
 def _load_service(store: "Store") -> "Service":
-    from app.logs import configure_logs
+    from app.runtime.logs import configure_logs
+    from app.runtime.settings import load_settings
     from app.serving.reloading import Reloader
     from app.serving.service import Service
-    from app.settings import load_settings
 
     configure_logs(load_settings().model_copy(update={"log_level": "warning"}))  # hides "model loaded"
     service = Service(store)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from app.cli.common import read_table, with_read_options
-from app.errors import Invalid
+from app.domain.errors import Invalid
 
 if TYPE_CHECKING:
     from app.files import ReadOptions

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from app.cli.common import open_store
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 
 
 def serve(
@@ -31,7 +31,7 @@ def serve(
 ) -> None:
     """Run the API and the dashboard, with the refit worker beside them."""
     from app.cli.server import bind, run_server
-    from app.settings import load_settings
+    from app.runtime.settings import load_settings
 
     settings = load_settings()
     with bind(host, port, settings) as listener, ExitStack() as stack:
@@ -49,7 +49,7 @@ def serve(
 
 def migrate() -> None:
     """Create the database's tables, or bring them up to this release."""
-    from app.settings import load_settings
+    from app.runtime.settings import load_settings
     from app.store import Store
 
     with Store.open(load_settings().database_url) as store:
@@ -63,7 +63,7 @@ def worker(
     ] = False,
 ) -> None:
     """Refit when the data changes and when asked to, until stopped."""
-    from app.settings import load_settings
+    from app.runtime.settings import load_settings
     from app.store import Store
     from app.training.worker import run_worker, worker_name
 

@@ -16,10 +16,10 @@ from types import FrameType
 import structlog
 import uvicorn
 
-from app.children import STOP_SECONDS, ChildSpec, Supervisor
-from app.errors import Invalid
-from app.logs import configure_logs
-from app.settings import Settings
+from app.domain.errors import Invalid
+from app.runtime.children import STOP_SECONDS, ChildSpec, Supervisor
+from app.runtime.logs import configure_logs
+from app.runtime.settings import Settings
 from app.training.worker import run_worker, worker_name
 
 DRAIN_SECONDS = int(STOP_SECONDS) - 5

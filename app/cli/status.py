@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from app.cli.common import JsonOption, print_escaped
-from app.errors import NotFound, SpectrecError, Unavailable
+from app.domain.errors import NotFound, SpectrecError, Unavailable
 
 if TYPE_CHECKING:
-    from app.settings import Settings
+    from app.runtime.settings import Settings
     from app.store import Fit, SnapshotInfo, Store
 
 NEEDS_ATTENTION = 3  # the exit status; 1 is any error, and 2 a wrong argument
@@ -24,7 +24,7 @@ def status(as_json: JsonOption = False) -> None:
 
     Exits with 0 if all is well, 3 if something needs attention, and 1 if the database cannot be used.
     """
-    from app.settings import load_settings
+    from app.runtime.settings import load_settings
     from app.store import Store
 
     settings = load_settings()
@@ -37,7 +37,7 @@ def status(as_json: JsonOption = False) -> None:
 
 
 def _read_status(store: Store, settings: Settings) -> dict[str, Any]:
-    from app.notes import DataNotes, stored_outliers
+    from app.data.notes import DataNotes, stored_outliers
     from app.store.fits import FITS_KEPT
 
     model, problems = _served_model(store)
@@ -90,7 +90,7 @@ def _served_model(store: Store) -> tuple[SnapshotInfo | None, list[str]]:
 
 
 def _model_fields(model: SnapshotInfo, changes: int) -> dict[str, Any]:
-    from app.values import format_timestamp
+    from app.domain.values import format_timestamp
 
     return {
         "version": model.version,
@@ -102,7 +102,7 @@ def _model_fields(model: SnapshotInfo, changes: int) -> dict[str, Any]:
 
 
 def _failure_fields(fit: Fit) -> dict[str, Any]:
-    from app.values import format_timestamp
+    from app.domain.values import format_timestamp
 
     finished_at = format_timestamp(fit.finished_at or 0)
     return {"id": fit.id, "status": fit.status, "finished_at": finished_at, "error": fit.error}

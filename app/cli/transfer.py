@@ -16,15 +16,15 @@ from typing import IO, TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from app.cli.common import JsonOption, open_existing_store, open_store, print_escaped, with_read_options
-from app.errors import Invalid, Unavailable
-from app.progress import progress_bar
-from app.values import BadValue, parse_id
+from app.domain.errors import Invalid, Unavailable
+from app.domain.values import BadValue, parse_id
+from app.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
+    from app.data.transfer import Imported
     from app.files import FileKind, ReadOptions
-    from app.settings import Settings
+    from app.runtime.settings import Settings
     from app.store import Store
-    from app.transfer import Imported
 
 ItemsOption = Annotated[bool, typer.Option("--items", help="The catalogue, instead of ratings.")]
 EventsOption = Annotated[
@@ -76,8 +76,8 @@ def import_file(
     CSV and its kin, JSON, JSON Lines, workbooks and Parquet are told apart by their content, compressed or
     not. Options are needed only where a file is ambiguous, and the refusal then names them.
     """
-    from app import transfer
-    from app.settings import load_settings
+    from app.data import transfer
+    from app.runtime.settings import load_settings
 
     kind, settings = _kind(items, events), load_settings()
     columns = {
@@ -120,9 +120,9 @@ def export_file(
     ] = None,
 ) -> None:
     """Write all ratings, events or items in a form that `import` reads back unchanged."""
-    from app import transfer
+    from app.data import transfer
     from app.files.spool import Spool
-    from app.settings import load_settings
+    from app.runtime.settings import load_settings
 
     kind, user_id = _kind(items, events), None if user is None else _user_id(user, items)
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix

@@ -7,8 +7,8 @@ from threading import Event, Thread
 import structlog
 
 from app.demo.generate import DemoData, generate
+from app.domain.values import DAY, now
 from app.store import Store
-from app.values import DAY, now
 
 FILE = "spectrec-demo.db"
 URL = f"sqlite:///{FILE}"

@@ -13,8 +13,8 @@ from random import Random
 from typing import TypeVar
 
 from app.demo.products import DEPARTMENTS, NEW_STYLES, Department, Kind
-from app.records import EventBatch, ItemUpdate, RatingBatch
-from app.values import DAY, SECOND, now
+from app.domain.records import EventBatch, ItemUpdate, RatingBatch
+from app.domain.values import DAY, SECOND, now
 
 Batch = TypeVar("Batch", EventBatch, RatingBatch)
 

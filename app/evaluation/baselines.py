@@ -8,7 +8,7 @@ import scipy.sparse
 
 from app.evaluation.offline import items_of
 from app.evaluation.table import LogTable
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from app.snapshot import Vocabulary
 from app.store import History
 from solver import UNKNOWN

@@ -7,16 +7,16 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from app.errors import Invalid
+from app.data.notes import value_notes
+from app.domain.errors import Invalid
+from app.domain.event_types import BY_NAME, Meanings
 from app.evaluation.baselines import ChosenNext, Popular, Trending
 from app.evaluation.offline import LIST_LENGTH, OfflineService, hits_of, is_liked, mae, ndcg_by_user, rmse
 from app.evaluation.replay import ListMaker, choose_questions, find_cutoff, replay
 from app.evaluation.table import LogTable
 from app.evaluation.verdict import list_verdict, prediction_verdict
-from app.event_types import BY_NAME, Meanings
-from app.notes import value_notes
-from app.progress import Progress, no_progress
-from app.serving.options import ListOptions
+from app.runtime.progress import Progress, no_progress
+from app.serving.lists.options import ListOptions
 from app.snapshot import Vocabulary
 from app.store import Item
 from app.training.train import TrainingOptions, train

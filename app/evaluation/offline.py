@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from app.evaluation.table import LogTable
-from app.serving.catalogue import Catalogue
+from app.serving.catalogue.catalogue import Catalogue
+from app.serving.lists.options import ListOptions, Order
+from app.serving.lists.query import Query
+from app.serving.lists.recommender import Recommender
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions, Order
-from app.serving.profiles import UserProfile, build_profile, fitted_row
-from app.serving.query import Query
-from app.serving.recommender import Recommender
+from app.serving.profiles.profile import UserProfile, build_profile, fitted_row
 from app.snapshot import Snapshot, Vocabulary
 from app.store import CatalogueChanges, History, Item
 from solver import UNKNOWN

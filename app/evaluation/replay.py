@@ -8,7 +8,7 @@ import numpy as np
 
 from app.evaluation.offline import LIST_LENGTH, list_ndcg
 from app.evaluation.table import LogTable
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from app.store import History
 from solver.arrays import Array, Floats, Indices
 from solver.ranking.questions import MIN_RETURNING_SHARE

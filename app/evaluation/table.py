@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from app.event_types import BY_NAME, Meanings
+from app.domain.event_types import BY_NAME, Meanings
+from app.domain.records import EventBatch, RatingBatch
+from app.domain.values import time_for_undated
 from app.files import ITEMS, open_file
-from app.records import EventBatch, RatingBatch
+from app.serving.catalogue.terms import text_rows
 from app.store import History, Item
 from app.store.batches import NO_TIME, encode
 from app.store.event_types import check_room
-from app.terms import text_rows
 from app.training.data import TrainingData, no_data
-from app.values import time_for_undated
 from solver import Ratings
 from solver.arrays import Array, Floats, Indices
 from solver.ranking import RATING, Log, make_entries

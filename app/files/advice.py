@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.values import quote_value
 from app.files import names
 from app.files.kinds import EVENTS, ITEMS, RATINGS, FileKind
 from app.files.options import ReadOptions
 from app.files.samples import Sample
 from app.files.table import quote_names
 from app.files.wide import has_wide_shape
-from app.values import quote_value
 
 _NOT_IDS = (*names.ABOUT_AN_ITEM, *names.EVENT_TYPE, "notes?|comments?|(review)?(text|id)?|status")
 _UNLIKELY_IDS: list[Callable[[Sample], bool]] = [

@@ -9,7 +9,17 @@ from typing import Any
 
 import orjson
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.records import AttributeValue
+from app.domain.values import (
+    MAX_ATTRIBUTES,
+    BadValue,
+    format_timestamp,
+    parse_attribute_name,
+    parse_attribute_value,
+    parse_attributes,
+    quote_value,
+)
 from app.files import names
 from app.files.column_types import FLAGS, NULLS, WRITTEN_LIST, parse_literal
 from app.files.numbers import AmountType, is_amount, is_number, without_currency
@@ -27,16 +37,6 @@ from app.files.table import (
     quote_names,
 )
 from app.files.timestamps import TimestampType, parse_date
-from app.records import AttributeValue
-from app.values import (
-    MAX_ATTRIBUTES,
-    BadValue,
-    format_timestamp,
-    parse_attribute_name,
-    parse_attribute_value,
-    parse_attributes,
-    quote_value,
-)
 
 Attributes = dict[str, AttributeValue | None]
 

@@ -13,8 +13,7 @@ from typing import Any
 
 import orjson
 
-from app.files.table import Cell, Chunk, ColumnType, normalize_name
-from app.values import (
+from app.domain.values import (
     DEFAULT_EVENT_TYPE,
     MAX_DESCRIPTION_LENGTH,
     BadValue,
@@ -26,6 +25,7 @@ from app.values import (
     plain_ids,
     quote_value,
 )
+from app.files.table import Cell, Chunk, ColumnType, normalize_name
 
 PLACEHOLDER_IDS = frozenset(
     {

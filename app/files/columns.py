@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.values import quote_value
 from app.files import advice, names
 from app.files.attributes import attribute_columns
 from app.files.column_types import PLACEHOLDER_IDS
@@ -14,7 +15,6 @@ from app.files.options import FileFormat, ReadOptions
 from app.files.samples import Sample
 from app.files.table import Roles, find_column, quote_names
 from app.files.wide import wide_columns
-from app.values import quote_value
 
 
 def columns_by_name(

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import IO, Any, Literal
 
-from app.errors import Invalid, TooLarge
+from app.domain.errors import Invalid, TooLarge
+from app.domain.values import quote_value
 from app.files.options import format_size
-from app.values import quote_value
 
 Opener = Callable[[], IO[bytes]]
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.values import quote_value
 from app.files.kinds import ITEMS, RATINGS, FileKind
 from app.files.layout import Layout, find_header, find_layout, make_chunk, read_head
 from app.files.options import FileFormat, ReadOptions
@@ -16,7 +17,6 @@ from app.files.table import ATTRIBUTE, Chunk, Row, Table
 from app.files.text import LINE_END, TextFile, normalize_newlines, split_lines
 from app.files.timestamps import is_time
 from app.files.writing import unescape_formulas
-from app.values import quote_value
 
 SPACES = " "
 """As a separator, any run of spaces and tabs."""

@@ -7,7 +7,8 @@ from functools import lru_cache, partial
 from itertools import islice
 from typing import IO, Any, NamedTuple
 
-from app.errors import Invalid, TooLarge, escape_surrogates
+from app.domain.errors import Invalid, TooLarge, escape_surrogates
+from app.domain.values import quote_value
 from app.files.columns import columns_by_name
 from app.files.kinds import FileKind
 from app.files.layout import chunk_rows, find_layout, read_head
@@ -15,7 +16,6 @@ from app.files.options import MEBIBYTE, FileFormat, ReadOptions, format_size
 from app.files.samples import SAMPLE_ROWS, Sample
 from app.files.table import Chunk, Number, Row, Table, find_column, report_columns
 from app.files.text import TextFile, split_lines, too_long_error
-from app.values import quote_value
 
 # As text, an id keeps every digit and its spelling.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)

@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.values import quote_value
 from app.files import names
 from app.files.kinds import EVENTS, ITEMS, RATINGS, FileKind
 from app.files.options import ReadOptions
 from app.files.samples import Sample
 from app.files.table import Roles, normalize_name, quote_names
-from app.values import quote_value
 
 NO_RATING = "it has a user and an item but no rating"
 

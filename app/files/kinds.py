@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
+from app.domain.records import EventBatch, ItemUpdate, RatingBatch
 from app.files import names
 from app.files.attributes import AttributesType
 from app.files.column_types import (
@@ -22,7 +23,6 @@ from app.files.numbers import EventValueType, RatingType
 from app.files.options import ReadOptions
 from app.files.table import ColumnType
 from app.files.timestamps import TimestampType
-from app.records import EventBatch, ItemUpdate, RatingBatch
 
 Batch = TypeVar("Batch", bound=Sized)
 

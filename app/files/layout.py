@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.values import quote_value
 from app.files.column_types import IdType
 from app.files.columns import columns_by_name
 from app.files.kinds import RATINGS, FileKind
@@ -18,7 +19,6 @@ from app.files.positions import columns_by_position
 from app.files.samples import SAMPLE_ROWS, Sample
 from app.files.table import CHUNK_ROWS, Cell, Chunk, Row, find_column, normalize_name, report_columns
 from app.files.timestamps import is_clock_time, is_time
-from app.values import quote_value
 
 _ROWS_ABOVE_A_HEADER = 40
 _MOST_COLUMNS = 2_000

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Sequence
 from functools import cached_property
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.values import BadValue, parse_event_value, parse_rating, quote_value
 from app.files.table import MISSING, Cell, ColumnType
-from app.values import BadValue, parse_event_value, parse_rating, quote_value
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = {

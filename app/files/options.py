@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 from urllib.parse import quote
 
-from app.values import ANY_RATING, RatingRange
+from app.domain.values import ANY_RATING, RatingRange
 
 MEBIBYTE = 2**20
 

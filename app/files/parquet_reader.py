@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.files.columns import columns_by_name
 from app.files.compression import Opener, too_large_error
 from app.files.kinds import FileKind

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.values import quote_value
 from app.files import advice
 from app.files.columns import chosen_columns
 from app.files.kind_checks import NO_RATING, HoldsEvents
@@ -12,7 +13,6 @@ from app.files.kinds import EVENTS, RATINGS, FileKind
 from app.files.options import ReadOptions
 from app.files.samples import Sample
 from app.files.table import Roles, quote_names
-from app.values import quote_value
 
 
 def columns_by_position(table: Sequence[Sample], kind: FileKind[Any], options: ReadOptions) -> dict[str, int]:

@@ -8,7 +8,8 @@ from itertools import compress, islice
 from pathlib import Path
 from typing import IO, Any, Generic, cast
 
-from app.errors import Fault, Invalid, TooLarge
+from app.domain.errors import Fault, Invalid, TooLarge
+from app.domain.values import BadValue, parse_event_type, parse_id, quote_value
 from app.files.advice import shared_id_error
 from app.files.column_types import UserType
 from app.files.columns import email_column
@@ -23,7 +24,6 @@ from app.files.table import Cell, Chunk, ColumnType, Table
 from app.files.text import TextFile
 from app.files.wide import melt
 from app.files.workbook_reader import read_workbook
-from app.values import BadValue, parse_event_type, parse_id, quote_value
 
 Source = Path | IO[bytes]
 

@@ -6,7 +6,7 @@ from collections.abc import Generator
 from contextlib import closing, suppress
 from typing import Self
 
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 
 MAX_BYTES = 4 * 2**30
 PIECE_BYTES = 2**20

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from app.domain.values import quote_value
 from app.files.options import FileFormat, ReadOptions
-from app.values import quote_value
 
 CHUNK_ROWS = 10_000
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n"})

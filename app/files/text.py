@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import IO
 
-from app.errors import Invalid, TooLarge
+from app.domain.errors import Invalid, TooLarge
+from app.domain.values import quote_value
 from app.files.compression import Opener
 from app.files.options import FileFormat, ReadOptions, format_size
-from app.values import quote_value
 
 LINE_END = re.compile(r"\r\n|\r|\n")
 BLOCK_SIZE = 2**16

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from app import values
-from app.errors import Invalid
+from app.domain import values
+from app.domain.errors import Invalid
+from app.domain.values import DAY, SECOND, BadValue, format_timestamp, quote_value
 from app.files.numbers import is_number
 from app.files.options import FileFormat, ReadOptions
 from app.files.table import MISSING, Cell, Chunk, ColumnType, Table
-from app.values import DAY, SECOND, BadValue, format_timestamp, quote_value
 
 _MISSING = MISSING | {"0000-00-00", "0000-00-00 00:00:00"}  # MySQL's
 _NAMED_FORMATS = ("day-first", "month-first", "seconds", "milliseconds")

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import median
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.values import quote_value
 from app.files import names
 from app.files.options import FileFormat, ReadOptions
 from app.files.samples import Sample
 from app.files.table import CELL, MISSING, Cell, Chunk, Roles, Table
-from app.values import quote_value
 
 _FEWEST_COLUMNS = 3
 _OTHER_IDS = ("(?!zip|post|country).+(ref|code|sku)",)

@@ -11,7 +11,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.values import quote_value
 from app.files.compression import Content
 from app.files.kind_checks import HoldsEvents
 from app.files.kinds import FileKind
@@ -19,7 +20,6 @@ from app.files.layout import chunk_rows, find_header, find_layout, read_head
 from app.files.options import FileFormat, ReadOptions
 from app.files.samples import Sample
 from app.files.table import Row, Table, quote_names
-from app.values import quote_value
 
 _PARSER = Path(__file__).with_name("workbook_process.py")
 

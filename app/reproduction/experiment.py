@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from solver.arrays import Floats
 
 Cell = Mapping[str, Any]  # the settings of one entry in a table, such as {"r": 5, "m": 200}

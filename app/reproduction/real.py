@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import solver
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.evaluation.offline import rmse
 from app.evaluation.table import LogTable
 from app.reproduction import published

@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from app.errors import Conflict
+from app.domain.errors import Conflict
 from app.serving.predictor import RatingPredictor
 from app.snapshot import Snapshot
 from solver import Posterior

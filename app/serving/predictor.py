@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.serving.catalogue import Catalogue
+from app.serving.catalogue.catalogue import Catalogue
 from app.serving.results import Basis, Prediction
 from app.snapshot import Snapshot
 from solver import UNKNOWN, Model, Posterior

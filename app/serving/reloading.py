@@ -6,8 +6,8 @@ from typing import Self
 
 import structlog
 
-from app.errors import NotFound, SpectrecError, Unavailable
-from app.memory import trim_heap
+from app.domain.errors import NotFound, SpectrecError, Unavailable
+from app.runtime.memory import trim_heap
 from app.serving.service import Service
 from app.snapshot import decode
 from app.store import Store

@@ -2,7 +2,7 @@
 
 from typing import Literal, NotRequired, TypedDict
 
-from app.records import AttributeValue
+from app.domain.records import AttributeValue
 
 Basis = Literal["model", "user", "item", "global"]
 

@@ -7,18 +7,18 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from app.errors import NotFound, Unavailable
-from app.serving.catalogue import Catalogue
-from app.serving.live_data import LiveData
-from app.serving.locking import Interrupted
+from app.domain.errors import NotFound, Unavailable
+from app.serving.catalogue.catalogue import Catalogue
+from app.serving.catalogue.locking import Interrupted
+from app.serving.lists.options import ListOptions
+from app.serving.lists.query import Query
+from app.serving.lists.recommender import Recommender
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions
-from app.serving.profiles import UserProfile
-from app.serving.query import Query
-from app.serving.recommender import Recommender
+from app.serving.profiles.live_data import LiveData
+from app.serving.profiles.profile import UserProfile
+from app.serving.profiles.similar_users import similar_users
+from app.serving.profiles.subjects import NO_USER, Subject, subject_profile
 from app.serving.results import ItemList, Predictions, SimilarUsers, VersionedPrediction
-from app.serving.similar_users import similar_users
-from app.serving.subjects import NO_USER, Subject, subject_profile
 from app.snapshot import Snapshot, Vocabulary
 from app.store import Freshness, Store
 from app.store.users import NO_HISTORY

@@ -4,13 +4,13 @@ from typing import get_args
 
 import numpy as np
 
-from app.serving.catalogue import Catalogue
+from app.serving.catalogue.catalogue import Catalogue
+from app.serving.lists.options import ListOptions, Order
+from app.serving.lists.query import Query
+from app.serving.lists.recommender import Recommender
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions, Order
-from app.serving.profiles import build_profile, extend_profile
-from app.serving.query import Query
-from app.serving.recommender import Recommender
-from app.serving.subjects import VisitorEvent, as_later_events, with_events
+from app.serving.profiles.profile import build_profile, extend_profile
+from app.serving.profiles.subjects import VisitorEvent, as_later_events, with_events
 from app.snapshot import Report, Snapshot, Vocabulary
 from app.store import CatalogueChanges, History, Item
 from solver import Model, Posterior

@@ -8,8 +8,8 @@ from typing import Generic, Literal, NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
-from app.event_weights import EventWeights
-from app.scale import Scale
+from app.domain.event_weights import EventWeights
+from app.domain.scale import Scale
 from solver import UNKNOWN, Model
 from solver.arrays import Floats, Indices
 from solver.item_item import Embedding, ItemItemModel

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from app.errors import SpectrecError
-from app.event_types import Meanings
-from app.event_weights import EventWeights
+from app.domain.errors import SpectrecError
+from app.domain.event_types import Meanings
+from app.domain.event_weights import EventWeights
 from app.snapshot.contents import Report, Snapshot, Vocabulary
 from app.snapshot.old_formats import old_ranker
 from solver import UNKNOWN, Model

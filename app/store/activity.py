@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from app.domain.values import DAY, EARLIEST_TIMESTAMP, is_dated
 from app.store.store import Store
 from app.store.tables import event_types, events, items, key_of, ratings
 from app.store.users import MAX_SAMPLED_KEYS, last_user_key, sample_keys
-from app.values import DAY, EARLIEST_TIMESTAMP, is_dated
 
 MAX_ROWS = 250_000
 SAMPLE_ATTEMPTS = 3

@@ -13,8 +13,8 @@ from typing import IO, Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from app.errors import Unavailable
-from app.records import EventBatch, RatingBatch
+from app.domain.errors import Unavailable
+from app.domain.records import EventBatch, RatingBatch
 from app.store.database import Database
 from app.store.writes import Transaction, write_transaction
 

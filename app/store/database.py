@@ -13,7 +13,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.errors import Invalid, SpectrecError, Unavailable
+from app.domain.errors import Invalid, SpectrecError, Unavailable
 
 T = TypeVar("T")
 

@@ -6,9 +6,9 @@ from collections.abc import Container
 import numpy as np
 from numpy.typing import NDArray
 
-from app.records import EventBatch
+from app.domain.records import EventBatch
+from app.domain.values import CLOCK_SLACK
 from app.store.writes import Transaction
-from app.values import CLOCK_SLACK
 
 
 def arrival_steps(batch: EventBatch, purchase_types: Container[str]) -> list[int]:

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from app.errors import Invalid, NotFound
-from app.event_types import MAX_EVENT_TYPES, Meaning, Meanings, is_usual
+from app.domain.errors import Invalid, NotFound
+from app.domain.event_types import MAX_EVENT_TYPES, Meaning, Meanings, is_usual
+from app.domain.values import quote_value
 from app.store.database import Repository
 from app.store.row_locks import Locked, lock_rows
 from app.store.tables import event_types, events, users
 from app.store.user_writes import remove_events, wait_for_users
 from app.store.writes import Transaction, free_unused_types_sql, write_transaction
-from app.values import quote_value
 
 # More places for names such as `purchase`, so that junk cannot lock them out. A fit numbers types in int8.
 RESERVED_TYPES = 25

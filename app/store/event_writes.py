@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from app.domain.values import MAX_EVENT_VALUE
 from app.store import tables
 from app.store.batches import NO_TIME, EncodedBatch
 from app.store.event_types import EventType, stored_types
@@ -13,7 +14,6 @@ from app.store.item_keys import item_keys
 from app.store.row_locks import lock_rows
 from app.store.user_writes import stamp_appends, stamp_users, user_keys
 from app.store.writes import Transaction
-from app.values import MAX_EVENT_VALUE
 
 # `stated` is NO_TIME, unless the event was dated in the future and so has another `time`.
 EVENT_DTYPE = np.dtype(

@@ -8,8 +8,9 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.progress import Progress, no_progress
-from app.records import EventBatch
+from app.domain.records import EventBatch
+from app.domain.values import EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
+from app.runtime.progress import Progress, no_progress
 from app.store.batches import (
     NO_TIME,
     EncodedBatch,
@@ -28,7 +29,6 @@ from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import IS_ID_OF_EVENT, event_ids, event_types, events, items, key_of, users
 from app.store.user_writes import lock_users, remove_events, wait_for_users
 from app.store.writes import Transaction, execute_write, write_together, write_transaction
-from app.values import EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
 
 RETENTION_WAIT = 0.5  # seconds; the worker has its lease to renew, and can come back later
 

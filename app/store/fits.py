@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from app.errors import Conflict, NotFound, Unavailable
+from app.domain.errors import Conflict, NotFound, Unavailable
 from app.store.database import Repository, insert_returning_id
 from app.store.lease import Lease, LeaseLost, check_lease
 from app.store.tables import fits, is_in_serial_range

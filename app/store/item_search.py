@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import orjson
 import sqlalchemy as sa
 
-from app.filters import CATEGORY, COMPARISONS, Filter, value_of
+from app.domain.filters import CATEGORY, COMPARISONS, Filter, value_of
 from app.store.database import Database, unstorable_text_error
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import items

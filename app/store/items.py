@@ -8,10 +8,11 @@ import numpy as np
 import orjson
 import sqlalchemy as sa
 
-from app.errors import Invalid, NotFound
-from app.filters import Filter
-from app.progress import Progress, no_progress
-from app.records import AttributeValue, ItemUpdate
+from app.domain.errors import Invalid, NotFound
+from app.domain.filters import Filter
+from app.domain.records import AttributeValue, ItemUpdate
+from app.domain.values import MAX_ATTRIBUTES, quote_value
+from app.runtime.progress import Progress, no_progress
 from app.store.batches import ImportCounts, import_transaction, open_buckets
 from app.store.database import Repository
 from app.store.item_keys import free_keys
@@ -20,7 +21,6 @@ from app.store.pages import Page
 from app.store.tables import deleted_items, events, items, ratings, users
 from app.store.user_writes import remove_events, remove_ratings, wait_for_users
 from app.store.writes import Counters, Transaction, write_transaction
-from app.values import MAX_ATTRIBUTES, quote_value
 
 PART_ROWS = 10_000
 FEW_CHANGES = 500  # items that are read without opening a transaction

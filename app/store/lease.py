@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from app.errors import Conflict
+from app.domain.errors import Conflict
+from app.domain.values import SECOND
 from app.store import tables
 from app.store.database import Repository
-from app.values import SECOND
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import DTypeLike, NDArray
 
-from app.event_types import Meanings
+from app.domain.event_types import Meanings
+from app.domain.values import EARLIEST_TIMESTAMP, time_for_undated
 from app.store.database import Database
 from app.store.event_types import meanings_of, read_types
 from app.store.tables import events, items, ratings, users
 from app.store.writes import Counters
-from app.values import EARLIEST_TIMESTAMP, time_for_undated
 
 
 class RatingEntries(NamedTuple):

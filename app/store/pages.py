@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from app.errors import Fault, Invalid
+from app.domain.errors import Fault, Invalid
 
 T = TypeVar("T")
 

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 from psycopg import errors
 
-from app.errors import OutcomeUnknown, SpectrecError
+from app.domain.errors import OutcomeUnknown, SpectrecError
 from app.store import postgres_migration
 from app.store.database import (
     EVENT_COLUMNS,

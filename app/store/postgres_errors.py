@@ -3,7 +3,7 @@
 import psycopg
 from psycopg import errors
 
-from app.errors import Invalid, SpectrecError, Unavailable
+from app.domain.errors import Invalid, SpectrecError, Unavailable
 from app.store.database import busy_error, unstorable_text_error
 
 

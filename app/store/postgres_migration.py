@@ -7,7 +7,7 @@ from itertools import count
 import sqlalchemy as sa
 from psycopg import errors
 
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 from app.store import tables
 from app.store.postgres_transactions import lock_timeout, stop_writers_sql
 

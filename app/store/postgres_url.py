@@ -9,7 +9,7 @@ from typing import Any
 
 import psycopg
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.store.postgres_silence import ANSWER_SECONDS
 
 CONNECTION_DEFAULTS = {

@@ -9,9 +9,10 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.errors import NotFound
-from app.progress import Progress, no_progress
-from app.records import RatingBatch
+from app.domain.errors import NotFound
+from app.domain.records import RatingBatch
+from app.domain.values import CLOCK_SLACK, EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
+from app.runtime.progress import Progress, no_progress
 from app.store import tables
 from app.store.batches import (
     NO_TIME,
@@ -29,7 +30,6 @@ from app.store.row_locks import lock_rows
 from app.store.tables import items, key_of, ratings, users
 from app.store.user_writes import invalidate_bookmarks, lock_users, remove_ratings, stamp_users, user_keys
 from app.store.writes import Transaction, execute_write, write_together
-from app.values import CLOCK_SLACK, EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
 
 SAMPLE_RUNS = 100
 

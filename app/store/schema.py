@@ -5,7 +5,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from app.errors import Conflict, Unavailable
+from app.domain.errors import Conflict, Unavailable
 from app.store import tables
 from app.store.database import Database
 

@@ -9,7 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 from app.store.matrix import (
     EVENT_FIELDS,
     RATING_FIELDS,

@@ -8,13 +8,13 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from app.errors import NotFound, SpectrecError
+from app.domain.errors import NotFound, SpectrecError
+from app.domain.values import DAY
 from app.store.database import Repository, insert_returning_id
 from app.store.fits import update_running_fit
 from app.store.lease import Lease, check_lease
 from app.store.tables import is_in_serial_range, snapshot_chunks, snapshots
 from app.store.writes import Counters
-from app.values import DAY
 
 CHUNK_BYTES = 2**20
 

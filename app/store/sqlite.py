@@ -21,7 +21,8 @@ import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.errors import SpectrecError, Unavailable
+from app.domain.errors import SpectrecError, Unavailable
+from app.domain.values import SECOND, now
 from app.store import tables
 from app.store.database import (
     EVENT_COLUMNS,
@@ -36,7 +37,6 @@ from app.store.database import (
     scanned_dtype,
     upsert_assignments,
 )
-from app.values import SECOND, now
 
 BUSY_TIMEOUT = 5.0  # seconds; only other programs hold SQLite's own locks for long
 LOCK_POLL_SECONDS = 0.002

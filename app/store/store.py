@@ -8,7 +8,7 @@ from typing import Any, Self, cast
 
 import sqlalchemy as sa
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.store import schema
 from app.store.database import WRITE_WAIT, Database
 from app.store.event_types import EventTypeRepository

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from app.records import RatingBatch
+from app.domain.records import RatingBatch
 from app.store.batches import NO_TIME, encode
 from app.store.database import Repository
 from app.store.event_ids import claim_ids

@@ -15,11 +15,11 @@ from typing import Any, Self, TypeVar
 
 import sqlalchemy as sa
 
-from app.errors import Invalid
-from app.records import EventBatch, RatingBatch
+from app.domain.errors import Invalid
+from app.domain.records import EventBatch, RatingBatch
+from app.domain.values import now
 from app.store import tables
 from app.store.database import WRITE_WAIT, Blocked, Columns, Database, RowLock
-from app.values import now
 
 Batch = TypeVar("Batch", RatingBatch, EventBatch)
 Result = TypeVar("Result")

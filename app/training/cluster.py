@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from app.errors import SpectrecError
+from app.domain.errors import SpectrecError
+from app.serving.catalogue.terms import read_text
 from app.store import Store
 from app.store.postgres import Postgres
 from app.store.shared_view import SharedView, SharedViewReader, Side, shared_view
-from app.terms import read_text
 from app.training.data import TrainingData, log_entries, no_data, read_training_data
 from solver import Ratings
 from solver.blocks import Block

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.errors import Conflict
-from app.event_types import BY_NAME, Meanings
-from app.scale import SAMPLE_SIZE, Scale, Values
+from app.domain.errors import Conflict
+from app.domain.event_types import BY_NAME, Meanings
+from app.domain.scale import SAMPLE_SIZE, Scale, Values
+from app.domain.values import EARLIEST_TIMESTAMP
+from app.serving.catalogue.terms import read_text
 from app.snapshot import Outlier
 from app.store import Axes, EventEntries, Interactions, RatingEntries, Store
-from app.terms import read_text
-from app.values import EARLIEST_TIMESTAMP
 from solver import Ratings
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow

@@ -13,10 +13,10 @@ from multiprocessing.connection import Connection
 
 import structlog
 
-from app.children import Backoff, Child
-from app.errors import NotFound, SpectrecError, Unavailable
-from app.logs import configure_logs
-from app.settings import Settings
+from app.domain.errors import NotFound, SpectrecError, Unavailable
+from app.runtime.children import Backoff, Child
+from app.runtime.logs import configure_logs
+from app.runtime.settings import Settings
 from app.store import Fit, Lease, LeaseLost, Store
 from app.training.outcomes import Failed, Interrupted, Outcome
 

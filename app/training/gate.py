@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.serving.catalogue import Catalogue
+from app.serving.catalogue.catalogue import Catalogue
+from app.serving.lists.options import ListOptions
+from app.serving.lists.query import Query
+from app.serving.lists.recommender import Recommender
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions
-from app.serving.profiles import build_profile
-from app.serving.query import Query
-from app.serving.recommender import Recommender
+from app.serving.profiles.profile import build_profile
 from app.snapshot import Report, Snapshot
 from app.store import History
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import solver
-from app.errors import Invalid
-from app.scale import Scale, learn_scale, liking_range
+from app.domain.errors import Invalid
+from app.domain.scale import Scale, learn_scale, liking_range
 from app.training.data import TrainingData, clip_ratings, find_outliers, sample_values
 from solver import UNKNOWN, Model, Options, Ratings, fit_biases
 from solver.arrays import Array, Floats, Indices

@@ -8,9 +8,10 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any, NamedTuple, Self, TypeVar
 
-from app.errors import NotFound, Unavailable
-from app.progress import Progress
-from app.settings import Settings
+from app.domain.errors import NotFound, Unavailable
+from app.domain.values import DAY, now
+from app.runtime.progress import Progress
+from app.runtime.settings import Settings
 from app.snapshot import Report, Snapshot, UnreadableSnapshot, decode, encode
 from app.snapshot.encoding import FORMAT
 from app.store import DamagedSnapshot, Fit, Lease, Store
@@ -19,7 +20,6 @@ from app.training.gate import has_weak_lists, judge
 from app.training.outcomes import Published, Rejected
 from app.training.rating_model import TrainingOptions
 from app.training.train import train, train_baseline
-from app.values import DAY, now
 from solver.ranking import LearnedBlend
 
 T = TypeVar("T")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.event_weights import EventWeights
+from app.domain.event_weights import EventWeights
 from app.snapshot import Suspect
 from app.training.data import TrainingData, no_data
 from solver import Ratings

@@ -8,16 +8,16 @@ from typing import cast
 
 import numpy as np
 
-from app.event_weights import EventWeights
-from app.memory import release_large_arrays, trim_heap
-from app.progress import Progress, no_progress
+from app.domain.event_weights import EventWeights
+from app.domain.values import DAY
+from app.runtime.memory import release_large_arrays, trim_heap
+from app.runtime.progress import Progress, no_progress
 from app.serving.warm_up import warm_up as warm_up_serving
 from app.snapshot import Report, Snapshot, Vocabulary
 from app.training.data import TrainingData
 from app.training.gate import find_list_fault, has_weak_lists
 from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_model, fit_rating_model
 from app.training.screening import screened
-from app.values import DAY
 from solver import Options, Ratings
 from solver.ranking import LearnedBlend, Log, fit_ranker, make_entries
 from solver.ranking.log import Pairs

@@ -15,11 +15,11 @@ from typing import Self
 
 import structlog
 
-from app import values
-from app.children import Backoff
-from app.errors import Conflict, Unavailable
-from app.logs import configure_logs
-from app.settings import Settings
+from app.domain import values
+from app.domain.errors import Conflict, Unavailable
+from app.runtime.children import Backoff
+from app.runtime.logs import configure_logs
+from app.runtime.settings import Settings
 from app.store import Lease, LeaseLost, SnapshotInfo, Store
 from app.training.fit_process import MAX_ATTEMPTS, Attempt, FitProcess
 from app.training.outcomes import Failed, Interrupted, Published, Rejected

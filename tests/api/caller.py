@@ -7,7 +7,7 @@ import httpx
 from anyio.from_thread import start_blocking_portal
 
 from app.api.application import create_app
-from app.settings import Settings
+from app.runtime.settings import Settings
 from tests import databases
 from tests.tastes import fit_here
 

@@ -7,7 +7,7 @@ ones with `python -m tests.api.surface`, which never removes any.
 from pathlib import Path
 
 from app.api.application import create_app
-from app.settings import Settings
+from app.runtime.settings import Settings
 
 RELEASED = Path(__file__).with_name("released_surface.txt")
 

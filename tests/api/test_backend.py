@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.api.backend import WRITE_THREADS, Batcher
-from app.errors import NotFound
-from app.serving.options import ListOptions
-from app.serving.subjects import Subject
+from app.domain.errors import NotFound
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import Subject
 from app.store import Store, TooManyTypes
 from tests.api.caller import calling
 from tests.processes import wait_for

@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from app.api.downloads import MAX_DOWNLOADS
-from app.records import ItemUpdate
+from app.domain.records import ItemUpdate
 from tests.api.caller import problem
 from tests.processes import COMMAND, environment, serving, wait_for
 from tests.store.writing import rate

@@ -165,7 +165,7 @@ def test_an_export_for_one_user_has_only_theirs(api):
 @pytest.mark.parametrize("asgi_version", ["2.3", "2.4"])
 def test_an_export_is_closed_when_its_caller_disconnects(fitted, monkeypatch, asgi_version):
     endless = (chunk for chunk in repeat(b"row\n"))
-    monkeypatch.setattr("app.transfer.export_file", lambda *_, **__: endless)
+    monkeypatch.setattr("app.data.transfer.export_file", lambda *_, **__: endless)
     path, gone = "/v1/export/ratings", asyncio.Event()
     scope = {"type": "http", "method": "GET", "path": path, "raw_path": path.encode()}
     scope |= {"query_string": b"", "headers": [], "asgi": {"spec_version": asgi_version}}

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from app.records import ItemUpdate
+from app.domain.records import ItemUpdate
 from app.store import Store
 from tests.event_logs import shop_events
 from tests.processes import run

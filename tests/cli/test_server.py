@@ -3,8 +3,8 @@ import socket
 import pytest
 
 from app.cli.server import bind, listen, require_protection, url_of
-from app.errors import Invalid
-from app.settings import Settings
+from app.domain.errors import Invalid
+from app.runtime.settings import Settings
 
 
 @pytest.mark.parametrize("address", ["0.0.0.0", "::"])

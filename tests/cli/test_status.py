@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from typer.testing import CliRunner
 
 from app.cli import main
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 from app.store import Store
 from tests import tastes
 from tests.processes import run

@@ -3,9 +3,9 @@ import json
 
 import pytest
 
-from app import transfer
 from app.cli.transfer import export_file
-from app.errors import Invalid, Unavailable
+from app.data import transfer
+from app.domain.errors import Invalid, Unavailable
 from tests.processes import run
 from tests.store.writing import rate
 

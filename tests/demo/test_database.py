@@ -2,8 +2,8 @@ import pytest
 
 from app.demo import URL, growing_database, prepare_database
 from app.demo.generate import generate
+from app.domain.values import DAY, now
 from app.store import Store
-from app.values import DAY, now
 from tests.api.caller import calling, ids
 from tests.processes import wait_for
 

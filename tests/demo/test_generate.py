@@ -4,7 +4,7 @@ from statistics import mean
 import pytest
 
 from app.demo.generate import CRAZE, generate
-from app.values import DAY, now
+from app.domain.values import DAY, now
 
 END = 1_700_000_000 * 10**6
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 
-from app.settings import Settings
+from app.runtime.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 PROGRAMS = Path(sys.executable).parent

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from app.values import SECOND, format_timestamp, now
+from app.domain.values import SECOND, format_timestamp, now
 from tests.api.caller import calling, ids, problem
 from tests.event_logs import DAY, END, MINUTE, as_json
 from tests.small_shop import PRODUCTS, purchases

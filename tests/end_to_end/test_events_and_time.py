@@ -5,8 +5,8 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from app.serving.options import ListOptions
-from app.serving.subjects import VisitorEvent
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import VisitorEvent
 from tests.databases import temporary_store
 from tests.event_logs import DAY, END, KINDS, MINUTE, START, shop_events
 from tests.shop import Shop, genre_ratings, genres_of, ids_of

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from app.evaluation.offline import OfflineService, hits_of, ndcg
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from app.serving.reloading import Reloader
 from tests.api.caller import calling, ids
 from tests.databases import temporary_store

@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.values import now
+from app.domain.values import now
 from tests.api.caller import calling, ids
 from tests.event_logs import DAY, END, as_json
 from tests.small_shop import DEPARTMENTS, PRODUCTS, purchases

@@ -12,14 +12,14 @@ from statistics import mean
 import numpy as np
 import pytest
 
-from app import transfer
+from app.data import transfer
+from app.domain.values import parse_timestamp
 from app.evaluation.evaluate import evaluate
 from app.evaluation.table import LogTable
 from app.files import ITEMS, RATINGS, ReadOptions, open_file
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from app.store import Store
 from app.training.train import TrainingOptions
-from app.values import parse_timestamp
 from solver.liking import Liking
 from tests.processes import serving
 from tests.shop import Shop

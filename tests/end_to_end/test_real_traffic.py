@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from app import transfer
+from app.data import transfer
+from app.domain.values import SECOND
 from app.files import RATINGS, ReadOptions
-from app.values import SECOND
 from tests.api.caller import calling, ids
 from tests.event_logs import as_json
 

@@ -4,14 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.evaluation.baselines import ChosenNext, Popular, Trending
 from app.evaluation.evaluate import evaluate
 from app.evaluation.offline import hits_of, is_liked, items_of, ndcg
 from app.evaluation.replay import choose_questions, replay
 from app.evaluation.table import LogTable
 from app.files import RATINGS, open_file
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from app.store import History, Item
 from app.training.train import TrainingOptions
 from tests.generated_logs import START, dated, events_table, genre_events

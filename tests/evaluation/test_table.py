@@ -1,8 +1,8 @@
 import pytest
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
+from app.domain.records import RatingBatch
 from app.evaluation.table import LogTable
-from app.records import RatingBatch
 from tests.generated_logs import events_table
 from tests.shop import genre_ratings, table_of
 from tests.store.writing import event_batch

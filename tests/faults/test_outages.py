@@ -6,7 +6,7 @@ import time
 import pytest
 
 import spectrec
-from app.errors import OutcomeUnknown
+from app.domain.errors import OutcomeUnknown
 from app.store import Store
 from app.store.postgres import READ_ONLY_SECONDS
 from tests import databases, tastes

@@ -8,7 +8,7 @@ import psycopg
 import pytest
 
 from app.api.backend import READ_THREADS
-from app.errors import OutcomeUnknown, Unavailable
+from app.domain.errors import OutcomeUnknown, Unavailable
 from app.store import Store
 from tests import tastes
 from tests.faults.checks import EVENT, RATING, assert_told_to_retry

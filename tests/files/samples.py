@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.files import EVENTS, ITEMS, ReadOptions, kinds, open_file
 
 CLEAN = "user_id,item_id,rating\nann,007,4.5\nJosé,1e5,3\nbob,NA,0\n"

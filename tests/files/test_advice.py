@@ -8,7 +8,7 @@ from urllib.parse import parse_qsl
 import pytest
 
 from app.api.routes.transfer import EventImportQuery, ItemImportQuery, RatingImportQuery
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.files.kinds import EVENTS, ITEMS, RATINGS
 from app.files.reading import open_file
 from tests.files.samples import parquet, refusal, source, table, workbook

@@ -15,8 +15,8 @@ import openpyxl
 import pyarrow as pa
 import pytest
 
-from app.errors import SpectrecError, TooLarge
-from app.values import microseconds
+from app.domain.errors import SpectrecError, TooLarge
+from app.domain.values import microseconds
 from tests.files.samples import CLEAN, RATINGS, items, parquet, ratings, read, refusal, workbook
 
 UUID = uuid.UUID("9f1c2d3e-0000-4a5b-8c7d-ffeeddccbbaa")

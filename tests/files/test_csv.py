@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from app.errors import TooLarge
+from app.domain.errors import TooLarge
 from app.files import text
 from tests.files.samples import CLEAN, RATINGS, items, ratings, read, refusal
 

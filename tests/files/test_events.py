@@ -2,10 +2,10 @@ import json
 
 import pytest
 
+from app.domain.records import EventBatch
 from app.files import RATINGS, ReadOptions, open_file
 from app.files.kinds import EVENTS
 from app.files.writing import write_file
-from app.records import EventBatch
 from tests.files.samples import AWKWARD, events, parquet, refusal, source, table, workbook
 
 MOMENT = 1_700_000_000_000_000

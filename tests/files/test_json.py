@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from app.errors import TooLarge
+from app.domain.errors import TooLarge
 from tests.files.samples import RATINGS, items, ratings, read, refusal
 
 NAMES = ["user_id", "item_id", "rating"]

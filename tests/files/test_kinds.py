@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.files.column_types import FlagType
 from app.files.kinds import RATINGS, Column, FileKind
 from app.files.reading import open_file

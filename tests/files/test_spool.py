@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 from app.files import spool
 from app.files.spool import Spool
 from tests.processes import wait_for

@@ -1,6 +1,6 @@
 import pytest
 
-from app.values import RatingRange, format_timestamp
+from app.domain.values import RatingRange, format_timestamp
 from tests.files.samples import ratings, read, refusal
 
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from app.domain.records import RatingBatch
+from app.domain.values import EARLIEST_TIMESTAMP, SECOND
 from app.files.kinds import ITEMS, RATINGS
 from app.files.writing import write_file
-from app.records import RatingBatch
-from app.values import EARLIEST_TIMESTAMP, SECOND
 from tests.files.samples import AWKWARD, items, read
 
 pieces = st.sampled_from(AWKWARD) | st.text(

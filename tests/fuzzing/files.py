@@ -16,8 +16,8 @@ import orjson
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from app import values
-from app.errors import SpectrecError
+from app.domain import values
+from app.domain.errors import SpectrecError
 from app.files import ReadOptions
 from app.files.kinds import EVENTS, ITEMS, RATINGS
 from app.files.reading import open_file

@@ -4,7 +4,7 @@ import math
 import random
 import re
 
-from app.filters import (
+from app.domain.filters import (
     COMPARISONS,
     MAX_RULE_LENGTH,
     Boost,
@@ -14,7 +14,7 @@ from app.filters import (
     parse_filter,
     to_number,
 )
-from app.values import BadValue
+from app.domain.values import BadValue
 
 PIECES = [
     *"\\\\||==!<>::  .-+eE0129TZ,_'\"%\n\t\0\x1b\ud800é²٣İ😀",

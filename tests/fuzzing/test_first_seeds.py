@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from app.filters import Boost, Cap, Filter
+from app.domain.filters import Boost, Cap, Filter
 from tests.fuzzing import files, filters
 
 SEEDS = {"csv": 60, "mtx": 30, "json": 60, "parquet": 60, "workbook": 8}

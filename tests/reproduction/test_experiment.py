@@ -3,7 +3,7 @@ import csv
 import pytest
 from rich.console import Console
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.reproduction.experiment import Experiment, Measurement, run, select_methods
 from app.reproduction.tables import terminal_table, write_csv
 

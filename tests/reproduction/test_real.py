@@ -3,12 +3,12 @@ from pathlib import Path
 
 import pytest
 
-from app.errors import Invalid
+from app.domain.errors import Invalid
 from app.evaluation.table import LogTable
 from app.reproduction.experiment import run
 from app.reproduction.real import DataSet, locate, real_experiment
 from app.files import RATINGS, ReadOptions, open_file
-from app.records import RatingBatch
+from app.domain.records import RatingBatch
 
 
 def table(*ratings):

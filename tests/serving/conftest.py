@@ -1,6 +1,6 @@
 import pytest
 
-from app.records import ItemUpdate
+from app.domain.records import ItemUpdate
 from tests.databases import copy_sqlite, temporary_store
 from tests.shop import GENRES, Shop, genre_ratings
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from tests.shop import genre_ratings, genres_of, ids_of
 
 PAIR = ["horror-fan-00", "comedy-fan-00"]

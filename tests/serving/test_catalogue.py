@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.errors import Unavailable
-from app.records import ItemUpdate
-from app.serving.catalogue import Catalogue
-from app.serving.live_data import LiveData
+from app.domain.errors import Unavailable
+from app.domain.records import ItemUpdate
+from app.serving.catalogue.catalogue import Catalogue
+from app.serving.lists.options import ListOptions
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions
+from app.serving.profiles.live_data import LiveData
 from app.serving.reloading import Reloader
 from app.serving.service import Service
 from app.snapshot import Vocabulary

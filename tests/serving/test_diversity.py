@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from app.serving import recommender
-from app.serving.reranking import diversify, pairwise_similarity
+from app.serving.lists import recommender
+from app.serving.lists.reranking import diversify, pairwise_similarity
 from tests.shop import genres_of
 
 FAN = "horror-fan-00"

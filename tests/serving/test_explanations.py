@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from app.serving import reasons, recommender
-from app.serving.catalogue import Catalogue
+from app.serving.catalogue.catalogue import Catalogue
+from app.serving.lists import reasons, recommender
+from app.serving.lists.options import ListOptions
+from app.serving.lists.query import Query
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions
-from app.serving.profiles import build_profile
-from app.serving.query import Query
+from app.serving.profiles.profile import build_profile
 from app.store import History
 from tests.shop import genres_of
 

@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import Subject
 from app.serving.service import Service
-from app.serving.subjects import Subject
 from tests.shop import genre_ratings, genres_of, ids_of
 
 FAN = "horror-fan-00"

@@ -6,8 +6,8 @@ from app.snapshot import encode
 EVERY_KIND_OF_REQUEST = """
 import sys
 from numba.core.registry import CPUDispatcher
-from app.serving.options import ListOptions
-from app.serving.subjects import Subject, VisitorEvent
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import Subject, VisitorEvent
 from app.serving.service import Service
 from app.serving.warm_up import warm_up
 from app.snapshot import decode

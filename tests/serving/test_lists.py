@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from app.records import ItemUpdate
-from app.serving.options import ListOptions
+from app.domain.records import ItemUpdate
+from app.serving.lists.options import ListOptions
 from tests.shop import GENRES, genre_ratings, genres_of, ids_of
 
 FAN = "horror-fan-00"

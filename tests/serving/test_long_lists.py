@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.filters import CATEGORY, Filter
-from app.serving.options import ListOptions
-from app.serving.scorers import blend
+from app.domain.filters import CATEGORY, Filter
+from app.serving.lists.options import ListOptions
+from app.serving.lists.scorers import blend
 from tests.shop import genre_ratings, ids_of
 from tests.store.writing import track
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from app.records import ItemUpdate
-from app.serving import text_matches
-from app.serving.options import ListOptions
-from app.serving.subjects import VisitorEvent
+from app.domain.records import ItemUpdate
+from app.serving.lists import text_matches
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import VisitorEvent
 from tests.shop import GENRES, genre_ratings, genres_of, ids_of
 
 FAN = "horror-fan-00"
@@ -38,7 +38,7 @@ def test_a_sequel_and_its_original_are_similar_at_once(films, monkeypatch, compa
 def test_a_list_with_a_new_item_is_not_scored_again_while_nothing_changes(films, monkeypatch):
     films.describe("new", title="horror", categories=("horror",))
     first = films.entries(FAN)
-    monkeypatch.delattr("app.serving.scorers.blend.Evidence")
+    monkeypatch.delattr("app.serving.lists.scorers.blend.Evidence")
     assert films.entries(FAN) == first
     assert "new" in [entry["item_id"] for entry in first]
 

@@ -9,10 +9,10 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.special import expit
 
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import VisitorEvent
 from app.serving.reloading import Reloader
 from app.serving.service import Service
-from app.serving.subjects import VisitorEvent
 from app.store import Store
 from solver.ranking.plain import plain_ranker
 from tests.shop import Shop, genre_ratings, ids_of

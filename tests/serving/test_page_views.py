@@ -8,16 +8,16 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from app.errors import NotFound
-from app.serving import live_data
-from app.serving.catalogue import Catalogue
+from app.domain.errors import NotFound
+from app.domain.values import DAY, SECOND, now
+from app.serving.catalogue.catalogue import Catalogue
+from app.serving.lists.options import ListOptions
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions
-from app.serving.profiles import build_profile, extend_profile
+from app.serving.profiles import live_data
+from app.serving.profiles.profile import build_profile, extend_profile
+from app.serving.profiles.subjects import Subject, VisitorEvent, as_later_events, with_events
 from app.serving.service import Service
-from app.serving.subjects import Subject, VisitorEvent, as_later_events, with_events
 from app.store import History
-from app.values import DAY, SECOND, now
 from tests.shop import GENRES
 from tests.store.writing import event_batch, rate, track
 

@@ -1,6 +1,6 @@
 import pytest
 
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 from tests.shop import genre_ratings
 
 FAN = "horror-fan-00"

@@ -4,7 +4,7 @@ import weakref
 import pytest
 from structlog.testing import capture_logs
 
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from app.serving.reloading import Reloader
 from app.serving.service import Service
 from app.snapshot import encoding

@@ -9,10 +9,11 @@ from math import prod
 
 import pytest
 
-from app.records import EventBatch, ItemUpdate
-from app.serving import catalogue, item_table, recommender, text_matches
-from app.serving.options import ListOptions
-from app.serving.subjects import VisitorEvent
+from app.domain.records import EventBatch, ItemUpdate
+from app.serving.catalogue import catalogue, item_table
+from app.serving.lists import recommender, text_matches
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import VisitorEvent
 from app.store import Item
 from tests.shop import genre_ratings, ids_of
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from app.errors import Conflict
-from app.serving import scorers
-from app.serving.options import ListOptions
+from app.domain.errors import Conflict
+from app.serving.lists import scorers
+from app.serving.lists.options import ListOptions
 from app.snapshot import decode, encode
 from tests.shop import genres_of, ids_of
 
@@ -14,7 +14,7 @@ FAN = "horror-fan-00"
 
 NEW_SCORER = """
 import numpy as np
-from app.serving.query import Scorer
+from app.serving.lists.query import Scorer
 
 class OnlyComedy(Scorer):
     has_factors = True

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from app.errors import NotFound
+from app.domain.errors import NotFound
 from solver.kernels.top_k import top_k
 from tests.shop import genre_ratings, genres_of, ids_of
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from app.records import ItemUpdate
-from app.serving.options import ListOptions
-from app.serving.subjects import VisitorEvent
+from app.domain.records import ItemUpdate
+from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import VisitorEvent
 from app.store import Store
 from tests.event_logs import END, MINUTE, shop_events
 from tests.shop import Shop, ids_of

@@ -2,10 +2,10 @@ from datetime import date
 
 import pytest
 
-from app.errors import NotFound
+from app.domain.errors import NotFound
+from app.domain.values import DAY, parse_timestamp
 from app.store import activity
 from app.store.activity import Day, read_activity, read_item_activity
-from app.values import DAY, parse_timestamp
 from tests.store.writing import rate, track
 
 MAY_3 = parse_timestamp("2024-05-03T00:00:00Z")

@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
-from app.errors import NotFound, Unavailable
-from app.records import ItemUpdate
+from app.domain.errors import NotFound, Unavailable
+from app.domain.records import ItemUpdate
 from app.store import Stats, Store, TooManyTypes
 from app.store.events import _write_batches
 from app.store.writes import Counters, concurrent_transaction

@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from app import transfer
+from app.data import transfer
 from app.files import EVENTS, ReadOptions
 from tests.api.caller import calling
 

@@ -4,8 +4,8 @@ from operator import itemgetter
 
 import pytest
 
-from app.errors import Invalid
-from app.records import ItemUpdate
+from app.domain.errors import Invalid
+from app.domain.records import ItemUpdate
 from app.store import Event, Stats
 from tests.store.writing import batch, event_batch, every_page, rate, stored_events, track
 

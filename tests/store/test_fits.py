@@ -1,6 +1,6 @@
 import pytest
 
-from app.errors import Conflict, NotFound
+from app.domain.errors import Conflict, NotFound
 from tests.store.writing import rate
 
 

@@ -11,10 +11,10 @@ from urllib.parse import quote
 import psycopg
 import pytest
 
-from app import transfer
-from app.errors import Unavailable
+from app.data import transfer
+from app.domain.errors import Unavailable
+from app.domain.records import ItemUpdate
 from app.files import EVENTS, RATINGS
-from app.records import ItemUpdate
 from app.store import Store, postgres_migration
 from tests import databases, tastes
 from tests.docs.markdown import ROOT

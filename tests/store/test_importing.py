@@ -4,8 +4,8 @@ from contextlib import nullcontext
 
 import pytest
 
-from app.errors import Invalid, Unavailable
-from app.records import ItemUpdate
+from app.domain.errors import Invalid, Unavailable
+from app.domain.records import ItemUpdate
 from app.store import Stats, Store
 from tests.store.writing import batch, rate, stored
 

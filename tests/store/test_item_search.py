@@ -1,8 +1,8 @@
 import random
 import time
 
-from app.filters import parse_filter, value_of
-from app.records import ItemUpdate
+from app.domain.filters import parse_filter, value_of
+from app.domain.records import ItemUpdate
 from tests.store.writing import every_page
 
 TITLES = {

@@ -1,7 +1,7 @@
 import pytest
 
-from app.errors import Invalid, NotFound
-from app.records import ItemUpdate
+from app.domain.errors import Invalid, NotFound
+from app.domain.records import ItemUpdate
 from app.store import Item, Stats
 from tests.store.writing import every_page, rate, stored
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from app.records import ItemUpdate
+from app.domain.records import ItemUpdate
 from app.store import matrix
 from tests.store.writing import rate, track
 

@@ -4,7 +4,7 @@ import traceback
 
 import pytest
 
-from app.errors import Invalid, SpectrecError, Unavailable
+from app.domain.errors import Invalid, SpectrecError, Unavailable
 from app.store import Store
 from app.store.postgres_transactions import IDLE_TIMEOUTS, JOB_LOCK
 from tests import databases

@@ -3,8 +3,8 @@ import time
 
 import pytest
 
-from app.errors import Invalid, NotFound
-from app.records import ItemUpdate
+from app.domain.errors import Invalid, NotFound
+from app.domain.records import ItemUpdate
 from app.store import Rating, Stats
 from tests.store.writing import batch, every_page, rate, stored
 

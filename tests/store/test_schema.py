@@ -7,7 +7,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from app.errors import Conflict, Unavailable
+from app.domain.errors import Conflict, Unavailable
 from app.store import NewerSchema, Stats, Store, schema, tables
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 from app.store.shared_view import shared_view
 from tests.store.writing import rate, track
 

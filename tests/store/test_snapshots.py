@@ -1,6 +1,6 @@
 import pytest
 
-from app.errors import NotFound
+from app.domain.errors import NotFound
 from app.store import DamagedSnapshot, LeaseLost, snapshots
 from app.store.tables import snapshot_chunks
 from tests.store.writing import publish, rate

@@ -7,14 +7,14 @@ from contextlib import closing
 import pytest
 import sqlalchemy as sa
 
-from app.errors import Invalid, Unavailable
+from app.domain.errors import Invalid, Unavailable
 from app.store import Store
 from tests.processes import COMMAND, Process
 from tests.store.writing import rate, stored
 
 TRY_TO_WRITE = """
 import sys
-from app.errors import Unavailable
+from app.domain.errors import Unavailable
 from app.store import Store
 try:
     with Store.open(sys.argv[1]).database.begin_write(wait=0.05):

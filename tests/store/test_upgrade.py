@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.records import ItemUpdate
+from app.domain.records import ItemUpdate
 from app.store.item_search import search_text
 from tests.store.writing import track
 from tests.stored_data.test_releases import release  # noqa: F401

@@ -3,7 +3,7 @@ from unittest.mock import ANY
 import numpy as np
 import pytest
 
-from app.records import ItemUpdate
+from app.domain.records import ItemUpdate
 from app.store import Bookmark, History
 from app.store.histories import MAX_LATER_EVENTS
 from tests.store.writing import rate, track

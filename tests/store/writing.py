@@ -1,6 +1,6 @@
 """Short ways to put things into a store and look at them."""
 
-from app.records import EventBatch, RatingBatch
+from app.domain.records import EventBatch, RatingBatch
 
 
 def batch(*entries):

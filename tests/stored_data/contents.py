@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict
 
-from app.serving.options import ListOptions
+from app.serving.lists.options import ListOptions
 from app.serving.service import Service
 from app.snapshot import decode
 

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from app.records import ItemUpdate
-from app.settings import Settings
+from app.domain.records import ItemUpdate
+from app.runtime.settings import Settings
 from app.store import Store
 from app.training.refit import refit
 from tests import databases

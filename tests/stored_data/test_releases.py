@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from app.settings import Settings
+from app.runtime.settings import Settings
 from app.snapshot import decode
 from app.snapshot.encoding import HEADER
 from app.store import Store

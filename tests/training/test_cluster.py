@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import solver
-from app.errors import Conflict, SpectrecError
-from app.records import RatingBatch
-from app.serving.options import ListOptions
+from app.domain.errors import Conflict, SpectrecError
+from app.domain.records import RatingBatch
+from app.runtime.settings import Settings
+from app.serving.lists.options import ListOptions
 from app.serving.service import Service
-from app.settings import Settings
 from app.snapshot import decode
 from app.store import Store
 from app.training import cluster

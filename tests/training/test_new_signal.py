@@ -5,11 +5,11 @@ import sys
 import numpy as np
 import pytest
 
-from app.serving.options import ListOptions
+from app.domain.values import DAY
+from app.serving.lists.options import ListOptions
 from app.snapshot import decode, encode
 from app.training.data import read_training_data
 from app.training.train import train
-from app.values import DAY
 from solver.ranking import signals
 from tests.generated_logs import START
 from tests.shop import Shop

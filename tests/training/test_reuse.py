@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from app.api.routes.models import Model
-from app.records import ItemUpdate
+from app.domain.records import ItemUpdate
+from app.domain.values import DAY
 from app.snapshot import decode
-from app.values import DAY
 from tests import tastes
 from tests.databases import copy_sqlite, temporary_store
 from tests.generated_logs import MINUTE, START, genre_events

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 import solver
-from app.errors import Conflict, Invalid
+from app.domain.errors import Conflict, Invalid
 from app.evaluation.offline import OfflineService
-from app.serving.catalogue import Catalogue
+from app.serving.catalogue.catalogue import Catalogue
+from app.serving.lists.options import ListOptions
+from app.serving.lists.query import Query
+from app.serving.lists.recommender import Recommender
 from app.serving.model import LoadedModel
-from app.serving.options import ListOptions
-from app.serving.profiles import build_profile
-from app.serving.query import Query
-from app.serving.recommender import Recommender
+from app.serving.profiles.profile import build_profile
 from app.store import History
 from app.training.data import TrainingData
 from app.training.gate import judge

@@ -10,13 +10,13 @@ import psutil
 import pytest
 from structlog.testing import capture_logs
 
+from app.domain.values import DAY, now
+from app.runtime.settings import Settings
 from app.serving.reloading import Reloader
 from app.serving.service import Service
-from app.settings import Settings
 from app.store import Store
 from app.training import fit_process
 from app.training.worker import Worker
-from app.values import DAY, now
 from tests import tastes
 from tests.generated_logs import genre_events
 from tests.processes import is_gone, wait_for
@@ -211,7 +211,7 @@ def test_models_go_with_the_last_user_and_are_no_longer_served(store, last_user_
         if last_user_goes_by == "erasure":
             store.users.delete("viewer")
         else:
-            monkeypatch.setattr("app.values.now", lambda: now() + 2 * DAY)
+            monkeypatch.setattr("app.domain.values.now", lambda: now() + 2 * DAY)
         worker.step()
         worker.step()
     reloader.refresh()

@@ -5,12 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, Path
 from pydantic import BeforeValidator
 
-from app import fields
 from app.api.access import Right, needs
 from app.api.backend import BackendDep
 from app.api.routing import ApiRoute, decode_segment
 from app.api.schemas import LenientSchema, StrictSchema, body_examples, example
-from app.event_types import Meaning
+from app.domain import fields
+from app.domain.event_types import Meaning
 from app.store.event_types import meanings_of
 
 router = APIRouter(tags=["Events"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])

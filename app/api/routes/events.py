@@ -5,7 +5,6 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import Field
 
-from app import fields
 from app.api.access import Right, needs
 from app.api.backend import BackendDep
 from app.api.responses import OrjsonResponse
@@ -20,10 +19,11 @@ from app.api.schemas import (
     one_or_many,
     resolve_limit,
 )
-from app.errors import Fault, Invalid
-from app.records import EventBatch
+from app.domain import fields
+from app.domain.errors import Fault, Invalid
+from app.domain.records import EventBatch
+from app.domain.values import DEFAULT_EVENT_TYPE, format_timestamp
 from app.store import TooManyTypes
-from app.values import DEFAULT_EVENT_TYPE, format_timestamp
 
 router = APIRouter(tags=["Events"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 

@@ -5,13 +5,14 @@ from typing import Annotated, Self
 from fastapi import APIRouter, Path, Query, Response
 from pydantic import Field
 
-from app import fields, store
+from app import store
 from app.api.access import Right, needs
 from app.api.backend import BackendDep
 from app.api.routing import ApiRoute
 from app.api.schemas import LenientSchema, StrictSchema, body_examples, example, resolve_limit
+from app.domain import fields
+from app.domain.values import LARGEST_RANK, Method, format_timestamp
 from app.store.fits import Status
-from app.values import LARGEST_RANK, Method, format_timestamp
 
 router = APIRouter(tags=["Fits"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 

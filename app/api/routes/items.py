@@ -5,7 +5,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
-from app import fields, values
 from app.api.access import CallerDep, Right, needs
 from app.api.backend import BackendDep
 from app.api.responses import OrjsonResponse
@@ -20,9 +19,10 @@ from app.api.schemas import (
     one_or_many,
     resolve_limit,
 )
-from app.errors import Invalid
-from app.filters import parse_filter
-from app.records import AttributeValue, ItemUpdate
+from app.domain import fields, values
+from app.domain.errors import Invalid
+from app.domain.filters import parse_filter
+from app.domain.records import AttributeValue, ItemUpdate
 from app.store.item_search import Order
 
 router = APIRouter(tags=["Items"], route_class=ApiRoute)

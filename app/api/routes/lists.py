@@ -5,15 +5,15 @@ from typing import Annotated, Any, Self
 from fastapi import APIRouter, Query, Request
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
-from app import fields
 from app.api.access import Right, caller_of, needs
 from app.api.backend import BackendDep, backend_of
 from app.api.responses import OrjsonResponse
 from app.api.routes.predictions import NO_RATING_MODEL
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.api.schemas import LenientSchema, ModelVersion, body_examples, example, resolve_limit
-from app.records import AttributeValue
-from app.serving.options import (
+from app.domain import fields
+from app.domain.records import AttributeValue
+from app.serving.lists.options import (
     DEFAULT_LIST_SIZE,
     DEFAULT_OPTIONS,
     REPEATABLE,
@@ -21,7 +21,7 @@ from app.serving.options import (
     ListOptions,
     RankingOptions,
 )
-from app.serving.subjects import Subject, VisitorEvent
+from app.serving.profiles.subjects import Subject, VisitorEvent
 
 router = APIRouter(tags=["Lists"], route_class=ApiRoute)
 

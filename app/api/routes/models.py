@@ -10,11 +10,11 @@ from app.api.backend import Backend, BackendDep
 from app.api.routes.fits import Verdict
 from app.api.routing import ApiRoute
 from app.api.schemas import LenientSchema, StrictSchema, body_examples, example
-from app.errors import NotFound
-from app.fields import Timestamp
+from app.domain.errors import NotFound
+from app.domain.fields import Timestamp
+from app.domain.values import format_timestamp
 from app.snapshot import decode
 from app.store import SnapshotInfo
-from app.values import format_timestamp
 
 router = APIRouter(tags=["Models"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter
 
-from app import fields
 from app.api.access import Right, needs
 from app.api.backend import BackendDep
 from app.api.responses import OrjsonResponse
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.api.schemas import LenientSchema, ModelVersion, StrictSchema, body_examples, example
+from app.domain import fields
 from app.serving.results import Basis
 
 NO_RATING_MODEL: dict[int | str, dict[str, Any]] = {

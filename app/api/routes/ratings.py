@@ -4,7 +4,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from app import fields
 from app.api.access import Right, needs
 from app.api.backend import BackendDep
 from app.api.responses import OrjsonResponse
@@ -19,8 +18,9 @@ from app.api.schemas import (
     one_or_many,
     resolve_limit,
 )
-from app.records import RatingBatch
-from app.values import format_timestamp
+from app.domain import fields
+from app.domain.records import RatingBatch
+from app.domain.values import format_timestamp
 
 router = APIRouter(tags=["Ratings"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 

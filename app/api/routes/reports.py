@@ -8,14 +8,14 @@ from typing import Annotated, Self
 from fastapi import APIRouter, Query
 from pydantic import Field
 
-from app import fields
 from app.api.access import Right, needs
 from app.api.backend import Backend, BackendDep
 from app.api.routing import ApiRoute, ItemIdPath
 from app.api.schemas import LenientSchema, ModelVersion, example
-from app.serving.options import ListOptions
+from app.domain import fields
+from app.domain.values import format_timestamp
+from app.serving.lists.options import ListOptions
 from app.store import activity
-from app.values import format_timestamp
 
 router = APIRouter(tags=["Status"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
 

@@ -11,9 +11,9 @@ from app.api.access import Right, needs
 from app.api.backend import Backend, BackendDep
 from app.api.routing import ApiRoute
 from app.api.schemas import LenientSchema, example
-from app.errors import Unavailable
-from app.fields import ItemId, UserId
-from app.notes import stored_outliers
+from app.data.notes import stored_outliers
+from app.domain.errors import Unavailable
+from app.domain.fields import ItemId, UserId
 
 router = APIRouter(tags=["Status"], route_class=ApiRoute)
 log = structlog.get_logger()

@@ -9,14 +9,14 @@ from fastapi import APIRouter, Depends, Query, Request
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from app import transfer
 from app.api.access import CallerDep, Right, needs
 from app.api.backend import Backend, BackendDep
 from app.api.errors import InvalidValue, validate
 from app.api.routing import ApiRoute
 from app.api.schemas import LenientSchema, example
 from app.api.uploads import receive_file
-from app.fields import UserId
+from app.data import transfer
+from app.domain.fields import UserId
 from app.files import EVENTS, ITEMS, RATINGS, FileKind, ReadOptions
 from app.files.writing import ExportFormat
 

@@ -2,8 +2,8 @@ import asyncio
 
 import pytest
 
+from app.domain.values import now, parse_timestamp
 from app.store import TooManyTypes
-from app.values import now, parse_timestamp
 from tests.api.caller import places, problem
 from tests.store.writing import event_batch, stored_events, track
 

@@ -1,0 +1,219 @@
+"""Moving ratings, events and items between files and the store, for the routes and the commands alike."""
+
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sized
+from contextlib import closing, contextmanager, nullcontext, suppress
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, TypeVar
+
+from app.data.notes import DataNotes
+from app.domain.errors import Fault, Invalid, TooLarge, Unavailable
+from app.domain.values import RatingRange, plain_ids, quote_value
+from app.files import EVENTS, ITEMS, FileFormat, FileKind, OpenFile, ReadOptions, Source, open_file
+from app.files.writing import ExportFormat, write_file
+from app.runtime.progress import Progress, no_progress
+from app.runtime.settings import Settings
+from app.store import ImportCounts, Store, TooManyTypes
+
+Batch = TypeVar("Batch", bound=Sized)
+
+NOTHING_STORED = "Nothing was imported."
+OLD_IDS_STAY = "What was imported under other ids stays, so it is best to start from a new database."
+
+
+@dataclass(frozen=True)
+class Imported:
+    """What an import did, or would do. The route's schema `Imported` describes each field."""
+
+    accepted: int
+    outdated: int
+    skipped: int
+    problems: list[Fault]
+    format: FileFormat
+    notes: list[str] = field(default_factory=list)
+    kind: str = "ratings"
+    repeated: int = 0
+    undated: int = 0
+    dry_run: bool = False
+    first_rows: list[dict[str, Any]] | None = None
+
+    @property
+    def rows(self) -> int:
+        return self.accepted + self.skipped
+
+    @property
+    def stored(self) -> int:
+        return self.accepted - self.repeated
+
+    def as_json(self) -> dict[str, Any]:
+        """The answer of the routes, and of `import --json`."""
+        format = {"description": self.format.describe(), **asdict(self.format)}
+        return asdict(self) | {"rows": self.rows, "stored": self.stored, "format": format}
+
+
+def with_limits(options: ReadOptions, settings: Settings) -> ReadOptions:
+    """Add the operator's limits and rating scale to what the caller asked for."""
+    return replace(
+        options,
+        rating_range=RatingRange(settings.rating_min, settings.rating_max),
+        max_bytes=settings.max_import_bytes,
+        max_line_bytes=settings.max_line_bytes,
+    )
+
+
+def import_file(
+    store: Store,
+    kind: FileKind[Any],
+    source: Source,
+    options: ReadOptions,
+    progress: Progress = no_progress,
+    *,
+    or_events: bool = False,
+    dry_run: bool = False,
+    event_weights: Mapping[str, float] | None = None,
+) -> Imported:
+    """Store all of a file's rows or none. The store takes its lock only after the last one is checked.
+
+    Args:
+        or_events: store a file that has a user and an item but no rating as events.
+        dry_run: roll the import back, and add the first rows to the answer as they were understood.
+        event_weights: from the settings, for the notes.
+    """
+    with (
+        _all_or_nothing(options),
+        open_file(kind, source, options, or_events=or_events) as file,
+        store.dry_run() if dry_run else nullcontext(store) as target,
+    ):
+        counts: ImportCounts = getattr(target, file.kind.noun).import_batches(
+            _track_reading(file, progress), progress
+        )
+        notes = [*file.warnings, *_repeated_rows_notes(file, counts, options)]
+        with suppress(Unavailable):  # the rows are stored, so this must not look like a failure
+            notes += _id_mismatch_notes(target, file, options)
+            if file.kind is not ITEMS:
+                notes += _undated_notes(target, counts)
+                notes += DataNotes(
+                    target, options.rating_range.low, options.rating_range.high, event_weights or {}
+                ).find()
+    return Imported(
+        counts.accepted,
+        counts.outdated,
+        file.skipped,
+        file.faults,
+        file.format,
+        notes,
+        kind=file.kind.noun,
+        repeated=counts.repeated,
+        undated=counts.undated,
+        dry_run=dry_run,
+        first_rows=file.first_rows if dry_run else None,
+    )
+
+
+def export_file(
+    store: Store,
+    kind: FileKind[Any],
+    format: ExportFormat,
+    progress: Progress = no_progress,
+    *,
+    user_id: str | None = None,
+    with_hidden: bool = True,
+) -> Generator[bytes, None, None]:
+    """Yield ratings, events or items as of one moment. Close the generator if it is left early.
+
+    It holds a transaction until its end, so put a `Spool` between it and a reader who may be slow.
+
+    Args:
+        user_id: only this user's ratings or events.
+        with_hidden: whether items include the hidden ones.
+    """
+    total = getattr(store.stats(), kind.noun)
+    batches: Generator[Any, None, None]
+    if kind is ITEMS:
+        has_extras = format != "csv" or store.items.has_details(with_hidden=with_hidden)
+        batches = store.items.export(with_hidden=with_hidden)
+    else:
+        has_extras = kind is EVENTS and store.events.has_ids(user_id)
+        batches = getattr(store, kind.noun).export(user_id)
+    with closing(batches):
+        yield from write_file(kind, _track_export(batches, total, progress), format, has_extras=has_extras)
+
+
+def _repeated_rows_notes(file: OpenFile[Any], counts: ImportCounts, options: ReadOptions) -> list[str]:
+    """Warn if so many rows repeat an earlier one that a column may be the wrong one."""
+    # People do view and buy things again, but seldom rate them again.
+    if counts.repeated < max(3, counts.accepted * (0.5 if file.kind is EVENTS else 0.1)):
+        return []
+    roles: list[str] = [role for role in ("user", "item") if role in file.format.columns]
+    chosen = " and ".join(quote_value(file.format.columns[role]) for role in roles)
+    outcome = "their values were added up" if file.kind is EVENTS else "only the latest of each counts"
+    if file.kind is EVENTS and "timestamp" not in file.format.columns:
+        roles.append("timestamp")
+    usages = " or ".join(options.column_usage({role: "COLUMN"}) for role in roles)
+    return [
+        f"{counts.repeated:,} of {counts.accepted:,} rows repeat the {chosen} of an earlier row, so "
+        f"{outcome}. If they are meant to differ, name a column that tells them apart with {usages}."
+    ]
+
+
+def _undated_notes(store: Store, counts: ImportCounts) -> list[str]:
+    """Say how many rows had no date, unless there is nothing dated to compare them with."""
+    if not counts.undated or (counts.undated == counts.accepted and store.events.latest_time() is None):
+        return []
+    return [
+        f"{counts.undated:,} of {counts.accepted:,} rows have no date. They count as older than all dated"
+        " ones, and so make no trend."
+    ]
+
+
+def _id_mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) -> list[str]:
+    """Warn if the catalogue goes by other ids than the ratings and events do, and name a column that fits."""
+    if not (file.first_rows and store.stats().interactions and store.items.is_catalogue_unused()):
+        return []
+    start = "No item of the catalogue has a rating or an event, so lists will show no titles."
+    matches = {
+        sample.name or str(number): store.items.count_among(list(ids), used=file.kind is ITEMS)
+        for number, sample in enumerate(file.samples, start=1)
+        # Small numbers, such as ratings and quantities, would match ids by chance.
+        if not sample.is_up_to_ten and not file.format.wide and (ids := plain_ids(sample.filled))
+    }
+    if any(matches.values()):
+        best = max(matches, key=matches.__getitem__)
+        usage = options.column_usage({"item": best})
+        way_out = f"The ids under {quote_value(best)} do match: import this file with {usage}."
+        return [f"{start} {way_out} {OLD_IDS_STAY}"]
+    if name := file.format.columns.get("item"):
+        other = "ratings or events" if file.kind is ITEMS else "catalogue"
+        usage = options.column_usage({"item": name if file.format.header is not False else "COLUMN"})
+        return [
+            f"{start} This file's ids are from {quote_value(name)}. If the file of the {other} has those "
+            f"too, import it with {usage}. {OLD_IDS_STAY}"
+        ]
+    return [f"{start} Check that both files use the same ids."]
+
+
+def _track_reading(file: OpenFile[Batch], progress: Progress) -> Iterator[Batch]:
+    for batch in file:
+        progress(file.share_read, "reading")
+        yield batch
+
+
+def _track_export(batches: Iterable[Batch], total: int, progress: Progress) -> Iterator[Batch]:
+    done = 0
+    for batch in batches:
+        yield batch
+        done += len(batch)
+        progress(done / max(total, done), "exporting")
+
+
+@contextmanager
+def _all_or_nothing(options: ReadOptions) -> Iterator[None]:
+    """Add to an import's errors that nothing was stored."""
+    try:
+        yield
+    except TooManyTypes as error:
+        way_out = f"If the file's column holds something else, pass {options.column_usage({'type': 'none'})}."
+        raise Invalid(f"{error} {way_out} {NOTHING_STORED}") from error
+    except Invalid as error:
+        raise Invalid(f"{error} {NOTHING_STORED}", error.faults) from error
+    except TooLarge as error:
+        raise TooLarge(f"{error} {NOTHING_STORED}") from error

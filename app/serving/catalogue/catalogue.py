@@ -1,0 +1,199 @@
+"""The items as they stand now, lined up with those of one model."""
+
+import math
+import threading
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import repeat
+
+import numpy as np
+from cachetools import LRUCache
+
+from app.domain.filters import Filter, to_number, value_of
+from app.serving.catalogue.item_table import ItemTable
+from app.serving.catalogue.item_text import NO_ITEM, is_offered
+from app.snapshot import Vocabulary
+from app.store import CatalogueChanges, Item
+from solver import UNKNOWN
+from solver.arrays import Array, Indices
+
+NO_ITEMS: Indices = np.zeros(0, np.int64)
+CACHED_MASKS = 64  # each takes a byte for every position
+MAX_CACHED_VALUES = 200  # of one filter, which is kept with its mask
+MAX_PATCHED_ITEMS = 500  # after a larger change, making the masks again is quicker
+MAX_SORTED_ITEMS = 200  # more are found sooner by walking the ids in order
+SPARE_SHARE, MIN_SPARE = 0.05, 200  # positions kept for items to come
+
+
+@dataclass(slots=True)
+class _CachedMask:
+    """The positions that pass a filter at any time from `since` up to `until`."""
+
+    mask: Array
+    since: float = -math.inf
+    until: float = math.inf
+
+
+class Catalogue:
+    """Gives every item a position, and follows the table's changes in place.
+
+    One of the model's items has its index in the model. Any other has `model_size` plus its slot in the
+    table. Positions that hold no item are never visible. Hold the read side of `table.lock` while using
+    positions; `indices` and `has_deleted` need no lock.
+
+    Args:
+        model_items: the ids that the model knows.
+        table: the items. It must not change during this call.
+        deleted: the ids deleted since the fit. Whatever has such an id now is a new item.
+    """
+
+    def __init__(self, model_items: Vocabulary[str], table: ItemTable, deleted: Collection[str] = ()) -> None:
+        self.model_items, self.model_size, self.table = model_items, len(model_items), table
+        self.offer_version = 0  # grows whenever one of the model's items begins or ceases to be offered
+        self._deleted = np.unique(model_items.known(deleted))
+        self._masks = LRUCache[Filter, _CachedMask](CACHED_MASKS)
+        self._masks_lock = threading.Lock()
+
+        self._model_slots = _look_up(table.slots, model_items.ids)
+        self._model_slots[self._deleted] = UNKNOWN
+        self.visible: Array = np.zeros(self.model_size, np.bool_)
+        self.offered: Array = self.visible.copy()  # visible, and not sold out
+        self.slot_positions = NO_ITEMS
+        self._make_room()
+        present = np.flatnonzero(self._model_slots != UNKNOWN)
+        self.slot_positions[self._model_slots[present]] = present
+        for mask, by_slot in (self.visible, table.visible), (self.offered, table.offered):
+            mask[self.slot_positions[: len(table.ids)]] = np.frombuffer(by_slot, np.bool_)
+        table.listeners.add(self)
+
+    @classmethod
+    def of_model(cls, model_items: Vocabulary[str]) -> "Catalogue":
+        """Make a catalogue of just the model's items, without titles or categories."""
+        table = ItemTable()
+        table.apply([CatalogueChanges(0, [], [Item(item_id) for item_id in model_items.ids])])
+        return cls(model_items, table)
+
+    @property
+    def size(self) -> int:
+        """The number of positions."""
+        return len(self.visible)
+
+    def indices(self, item_ids: Collection[str]) -> Indices:
+        """Return each item's index in the model, or UNKNOWN if it is new or has been deleted since."""
+        indices = self.model_items.indices(item_ids)
+        if len(deleted := self._deleted):
+            indices[_is_among(indices, deleted)] = UNKNOWN
+        return indices
+
+    def has_deleted(self, indices: Indices) -> bool:
+        """Tell whether any of these items of the model has been deleted."""
+        return len(self._deleted) > 0 and bool(_is_among(indices, self._deleted).any())
+
+    def positions(self, item_ids: Collection[str]) -> Indices:
+        """Return the positions of those items that exist."""
+        slots = [slot for slot in map(self.table.slots.get, item_ids) if slot is not None]
+        return self.slot_positions.take(slots) if slots else NO_ITEMS
+
+    def find(self, item_ids: Collection[str]) -> Indices:
+        """Return the position of each item, or UNKNOWN for one that does not exist."""
+        slots = _look_up(self.table.slots, item_ids)
+        return np.where(slots == UNKNOWN, UNKNOWN, self.slot_positions[slots])
+
+    def slot(self, position: int) -> int:
+        """Return the slot in the table of the item at a position."""
+        return self._model_slots.item(position) if position < self.model_size else position - self.model_size
+
+    def slots(self, positions: Indices) -> list[int]:
+        """Return the slots in the table of the items at these positions."""
+        size, model_slot = self.model_size, self._model_slots.item
+        return [model_slot(each) if each < size else each - size for each in positions.tolist()]
+
+    def slot_array(self, positions: Indices) -> Indices:
+        """As `slots`, but quicker for many."""
+        known = self._model_slots.take(positions, mode="clip")
+        return np.where(positions < self.model_size, known, positions - self.model_size)
+
+    def first_by_id(self, mask: Array, count: int, start: float = 0) -> Indices:
+        """Return `count` items of a mask in order of id, from `start` (0 to 1) and wrapping around."""
+        if np.count_nonzero(mask) <= MAX_SORTED_ITEMS:
+            slots = sorted(self.slots(np.flatnonzero(mask)), key=self.table.ids.__getitem__)
+            return self.slot_positions[np.roll(slots, -int(start * len(slots)))[:count].astype(np.int64)]
+        order, length = self.table.slots_by_id, 16 * count
+        first = int(start * len(order))
+        while True:
+            ahead = order[first : first + length]
+            positions = self.slot_positions[np.asarray(ahead + order[: min(length - len(ahead), first)])]
+            found: Indices = positions[mask[positions]]
+            if len(found) >= count or len(positions) < length:
+                return found[:count]
+            length *= 4
+
+    def filter_mask(self, condition: Filter, now: float) -> Array:
+        """Return a new mask of the positions that pass a filter at a time in Unix seconds."""
+        by_slot = self.table.index.passing(condition, now, len(self.slot_positions))
+        return np.concatenate([by_slot[self._model_slots], by_slot])
+
+    def cached_filter_mask(self, condition: Filter, now: float) -> Array:
+        """As `filter_mask`, but cached and kept current. Do not write to the mask."""
+        if len(condition.texts) > MAX_CACHED_VALUES:
+            return self.filter_mask(condition, now)
+        with self._masks_lock:
+            if (cached := self._masks.get(condition)) and cached.since <= now < cached.until:
+                return cached.mask
+        cached = _CachedMask(self.filter_mask(condition, now))
+        if condition.uses_now:
+            cached.since, cached.until = now, self.table.index.next_number(condition.name, now)
+        with self._masks_lock:
+            self._masks[condition] = cached
+        return cached.mask
+
+    def update(self, slots: Sequence[int], items: Sequence[Item | None]) -> None:
+        """Follow a change of the table."""
+        if len(self.table.ids) > len(self.slot_positions):
+            self._make_room()
+            self.table.lock.moves += 1
+        if len(slots) > MAX_PATCHED_ITEMS:
+            self._masks.clear()
+        indices = self.indices([self.table.ids[slot] for slot in slots]).tolist()
+        for slot, index, item in zip(slots, indices, items, strict=True):
+            position, offered = self.model_size + slot, is_offered(item)
+            if index != UNKNOWN:
+                position = index
+                self._model_slots[index] = slot if item else UNKNOWN
+                self.offer_version += offered != self.offered.item(index)
+            self.slot_positions[slot] = position if item else self.model_size + slot
+            self.visible[position], self.offered[position] = bool(item and not item.hidden), offered
+            self._patch_masks(position, item or NO_ITEM)
+        if gone := [
+            index for index, item in zip(indices, items, strict=True) if index != UNKNOWN and not item
+        ]:
+            self._deleted = np.union1d(self._deleted, gone)
+
+    def _patch_masks(self, position: int, item: Item) -> None:
+        for condition, cached in self._masks.items():
+            value = value_of(condition.name, item.categories, item.attributes)
+            cached.mask[position] = condition.passes(value, cached.since)
+            if condition.uses_now and (moment := to_number(value)) is not None and moment >= cached.since:
+                cached.until = min(cached.until, moment)
+
+    def _make_room(self) -> None:
+        """Add positions for all of the table's slots, and some to spare."""
+        size = (
+            self.model_size
+            + len(self.table.ids)
+            + max(math.ceil(SPARE_SHARE * len(self.table.ids)), MIN_SPARE)
+        )
+        self.slot_positions = np.append(self.slot_positions, np.arange(self.size, size))
+        self.visible, self.offered = (
+            np.pad(mask, (0, size - len(mask))) for mask in (self.visible, self.offered)
+        )
+        self._masks.clear()
+
+
+def _look_up(slots: dict[str, int], item_ids: Collection[str]) -> Indices:
+    return np.fromiter(map(slots.get, item_ids, repeat(UNKNOWN)), np.int64, len(item_ids))
+
+
+def _is_among(indices: Indices, ordered: Indices) -> Array:
+    """As `np.isin`, which takes ten times as long on short arrays."""
+    return np.asarray(ordered.take(ordered.searchsorted(indices), mode="clip") == indices)

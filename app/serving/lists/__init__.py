@@ -1,0 +1,1 @@
+"""From a profile and the caller's options to a page of items."""

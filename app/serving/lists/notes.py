@@ -1,0 +1,56 @@
+"""A list's `notes`: which of the caller's rules had no effect, and why."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from app.domain.filters import CATEGORY, Cap, Filter
+from app.domain.values import quote_value
+from app.serving.lists.query import Query
+from app.serving.lists.rules import Selection
+from solver.arrays import Indices
+
+
+def missing_names(query: Query) -> list[str]:
+    """Say which names in the query's rules no item has."""
+    options, index = query.options, query.catalogue.table.index
+    named: list[Filter | Cap] = [*options.filters, *(boost.filter for boost in options.boosts), *options.caps]
+    return [
+        "No item has a category."
+        if name == CATEGORY
+        else f"No item has the attribute {quote_value(name)}. Check its spelling: it is case-sensitive."
+        for name in dict.fromkeys(rule.name for rule in named)
+        if not index.has(name)
+    ]
+
+
+def idle_boosts(
+    query: Query, selection: Selection, page: Indices, rank: Callable[[Query], Indices]
+) -> list[str]:
+    """Say why each boost that moved nothing on a page did not. `rank` makes the page of another query."""
+    options, notes = query.options, []
+    allowed = selection.eligible.copy()
+    allowed[selection.subject_items] = allowed[selection.excluded] = False
+    for place, ((condition, factor), (mask, _)) in enumerate(
+        zip(options.boosts, selection.boosts, strict=True)
+    ):
+        if not query.catalogue.table.index.has(condition.name):
+            continue  # which `missing_names` says
+        others = options.replace(boost=[*options.boost[:place], *options.boost[place + 1 :]])
+        if not (matching := np.count_nonzero(mask & allowed)):
+            cause = "none of the items that this list may hold matches it. Check its value, and the filters"
+        elif matching == np.count_nonzero(allowed):
+            cause = "every item that this list may hold matches it"
+        elif np.array_equal(page, rank(query._replace(options=others))):
+            is_favoured = mask[page] == (factor > 1)
+            leading = min(matching if factor > 1 else np.count_nonzero(allowed) - matching, len(page))
+            is_needless = is_favoured[:leading].all()
+            cause = (
+                "this page already has that order"
+                if is_needless
+                else "its factor is too near 1 for this page"
+            )
+        else:
+            continue
+        notes.append(f"Boost {place + 1}, on {quote_value(condition.name)}, moved nothing: {cause}.")
+    return notes

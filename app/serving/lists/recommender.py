@@ -1,0 +1,315 @@
+"""The one path of every list: a query, candidates from the scorers, the caller's rules, and a page."""
+
+import math
+from functools import partial, reduce
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from app.serving.catalogue.catalogue import NO_ITEMS
+from app.serving.lists import rules
+from app.serving.lists.notes import idle_boosts, missing_names
+from app.serving.lists.options import DEFAULT_OPTIONS, ListOptions
+from app.serving.lists.query import Query, Scorer
+from app.serving.lists.reasons import find_reasons
+from app.serving.lists.reranking import (
+    DIVERSITY_POOL,
+    diversify,
+    explored_items,
+    little_known,
+    pairwise_similarity,
+)
+from app.serving.lists.rules import Ranking, Selection
+from app.serving.lists.scorers import find_scorers
+from app.serving.lists.text_matches import NO_MATCHES, TextMatches
+from app.serving.model import LoadedModel
+from app.serving.profiles.profile import TopItems, UserProfile
+from app.serving.results import Entry, ItemList
+from solver import UNKNOWN
+from solver.arrays import Array, Floats, Indices
+from solver.kernels.top_k import largest, top_k
+from solver.ranking import POOL
+
+MAX_CACHED_ITEMS = 20
+SPARE_ITEMS = 4  # cached beyond the page, to stand in for excluded items
+TAIL_STEP = 0.999  # the items after the candidates start this far below the last of them
+SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for those with similar text
+
+# A user's cached top items can serve these options. Any other, and so a new one, gets a ranking of its own.
+PAGE_OPTIONS = "limit", "offset", "exclude", "explain", "include_attributes", "strategy"
+_ranking_options = attrgetter(*(name for name in ListOptions.model_fields if name not in PAGE_OPTIONS))
+
+
+class _CachedBest(NamedTuple):
+    items: Indices
+    rows: Array
+    best: float  # the highest score, before any item was excluded
+
+
+class Recommender:
+    """Makes lists from one model, and reads no database. Hold the catalogue's read lock around each call."""
+
+    def __init__(self, model: LoadedModel) -> None:
+        self.model, self._scorers = model, find_scorers()
+        self._little_known = little_known(model.users_per_item)
+        self._meanings = model.snapshot.event_weights.meanings
+
+    def make_list(self, query: Query) -> ItemList:
+        """Return one page of the ranking, as the API answers it."""
+        matches, options = TextMatches(self.model, query), query.options
+        items, rows = self.rank(query, matches)
+        entries = _entries(query, items, rows)
+        if len(entries) < options.limit and (unknown := rules.unknown_candidates(query)):
+            entries += self._unknown_entries(query, unknown, len(entries))
+        version, profile = self.model.version, query.profile
+        found: ItemList
+        if profile:
+            personalized = bool(len(profile.items)) or matches.has_taste
+            found = {"model_version": version, "personalized": personalized, "items": entries}
+            if options.explain:
+                reasons = iter(find_reasons(self, query, matches, items, rows[:, 0]))
+                for entry in entries:
+                    entry["because"] = next(reasons, [])
+        else:
+            resembles_nothing = query.is_similar_to_new_item and not any(entry["score"] for entry in entries)
+            found = {"model_version": version, "items": [] if resembles_nothing else entries}
+        if options.filters or options.boosts or options.caps:
+            found["notes"] = missing_names(query)
+        if options.boosts:
+            found["notes"] += idle_boosts(query, self.select(query), items, lambda other: self.rank(other)[0])
+        return found
+
+    def select(self, query: Query) -> Selection:
+        return rules.select(query, self._meanings)
+
+    def rank(self, query: Query, matches: TextMatches | None = None) -> tuple[Indices, Array]:
+        """Return the positions of the page's items, and their `_score_rows`."""
+        options, matches = query.options, matches or TextMatches(self.model, query)
+        count = min(options.offset + options.limit, query.catalogue.size)
+        cached = self._from_cached_top(query, count)
+        if cached and matches.ceiling(query.catalogue.offered) * cached.best <= cached.rows[-1, 0]:
+            return cached.items[options.offset :], cached.rows[options.offset :]
+        if options.order == "rating":
+            self.model.require_predictor()
+        selection, wanted = self.select(query), max(count, DIVERSITY_POOL) if options.diversity else count
+        ranking = partial(self._ranking, query, matches, cached)
+        explored = []
+        if options.explore:
+            explored = explored_items(
+                query, selection, self._little_known, matches, partial(self._best, query)
+            )
+        if options.caps or explored:
+            items, scores, is_explored = rules.fill_places(query, selection, wanted, ranking, explored)
+        else:
+            items, scores = ranking(selection, wanted)
+            is_explored = np.zeros(len(items), np.bool_)
+
+        scored = np.count_nonzero(scores > -np.inf)
+        if options.order == "rating" and not options.boosts:
+            scores = scores.clip(*self.model.snapshot.scale)
+        if options.diversity and scored:
+            if len(free := np.flatnonzero(~is_explored[:scored])):
+                pool = int(np.count_nonzero(free < DIVERSITY_POOL))
+                varied, new_scores = self._diversify(query, items[free], scores[free], pool, count)
+                items[free[: len(varied)]], scores[free[: len(varied)]] = varied, new_scores
+            scores[:scored] = np.minimum.accumulate(np.where(is_explored, 1, scores)[:scored])
+        if scored < len(items):
+            lowest = 0 if options.diversity else self._lowest_score(options)
+            scores[scored:] = scores[:scored].min(initial=lowest)
+        page = slice(options.offset, count)
+        return items[page], self._score_rows(query, items[page], scores[page])
+
+    def _ranking(
+        self, query: Query, matches: TextMatches, cached: _CachedBest | None, selection: Selection, count: int
+    ) -> Ranking:
+        """Return the top of the whole ranking, in which the items without a score come last with -inf."""
+        is_sample = query.similar_to is not None and selection.is_plain(query.catalogue)
+        if cached:
+            best: Ranking = cached.items, cached.rows[:, 0].astype(np.float64)
+        else:
+            best = self._best(query, selection, max(count, SIMILAR_SAMPLE) if is_sample else count)
+        items, scores = best[0][:count], best[1][:count]
+        boost = math.prod(max(factor, 1) for _, factor in selection.boosts)
+        to_beat = scores[-1] / boost if len(items) == count > 0 else 0
+        if query.similar_to is None:
+            found = self._text_scores(query, matches, selection.eligible, to_beat)
+        else:
+            sample = partial(self._similar_sample, query, best if is_sample else None)
+            found = matches.similar(query.similar_to, selection.eligible, sample)
+        if len(found[0]):
+            found = rules.best_of(query.catalogue, selection, found, count)
+            items, scores = matches.merge((items, scores), found, count)
+        if boost > 1 and len((found := self._boosted_unmet(query, selection, count))[0]):
+            items, scores = matches.merge((items, scores), found, count)
+        if len(items) == count:
+            return items, scores
+        unscored = rules.unscored_items(query.catalogue, selection, items, count - len(items))
+        return np.concatenate([items, unscored]), np.concatenate([scores, np.full(len(unscored), -np.inf)])
+
+    def _boosted_unmet(self, query: Query, selection: Selection, count: int) -> Ranking:
+        """Score the boosted items that nobody has met, which may have no score for a factor to raise.
+
+        Each starts from the score of the middle one of the best `POOL` items.
+        """
+        catalogue = query.catalogue
+        is_raised = reduce(np.logical_or, (mask for mask, factor in selection.boosts if factor > 1))
+        is_raised = is_raised & selection.eligible
+        is_raised[: catalogue.model_size] &= self.model.users_per_item == 0
+        items = rules.unscored_items(catalogue, selection._replace(eligible=is_raised), NO_ITEMS, count)
+        if not len(items := items[selection.factors(items) > 1]):
+            return NO_MATCHES
+        scores = self._best(query, Selection(catalogue.offered, selection.subject_items), POOL)[1]
+        if not len(scores):
+            return NO_MATCHES
+        return items, selection.boost(np.full(len(items), np.median(scores)), items)
+
+    def _unknown_entries(self, query: Query, unknown: list[str], known_on_page: int) -> list[Entry]:
+        """Return the page's part of the candidates that the catalogue lacks, which follow all others."""
+        options = query.options
+        from_top = query._replace(options=options.replace(offset=0, limit=options.offset + options.limit))
+        scores = self.rank(from_top)[1][:, 0]
+        start = max(options.offset - len(scores), 0)
+        lowest = np.array([scores.min(initial=0 if options.diversity else self._lowest_score(options))])
+        ((score, rating, low, high),) = self._score_rows(query, np.array([UNKNOWN]), lowest).tolist()
+        blank = Entry(item_id="", score=score, rating=rating, low=low, high=high, title=None, categories=())
+        if options.include_attributes:
+            blank["attributes"] = {}
+        return [{**blank, "item_id": each} for each in unknown[start : start + options.limit - known_on_page]]
+
+    def _similar_sample(self, query: Query, unfiltered: Ranking | None) -> Ranking:
+        """Return the model's most similar items, whatever the rules. They may be at hand already."""
+        everything = Selection(query.catalogue.offered, np.array([query.similar_to]))
+        items, scores = unfiltered or self._best(query, everything, SIMILAR_SAMPLE)
+        return items[:SIMILAR_SAMPLE], scores[:SIMILAR_SAMPLE]
+
+    def _text_scores(self, query: Query, matches: TextMatches, eligible: Array, to_beat: float) -> Ranking:
+        """Score eligible items by their text, on the model's scale. Empty if none can pass `to_beat`."""
+        if not query.profile or not query.is_blended or not (ceiling := matches.ceiling(eligible)):
+            return NO_MATCHES
+        rows = self._cached_top(query, query.profile, 1)[1]
+        if ceiling * (top := rows[0, 0] if len(rows) else 1.0) <= to_beat:
+            return NO_MATCHES
+        items, shares = matches.recommended(eligible)
+        return items, shares * top
+
+    def _best(self, query: Query, selection: Selection, count: int) -> Ranking:
+        """Return the best of the items that have a score.
+
+        Caps and pages rely on one fixed ranking: a larger `count` only makes the answer longer, and
+        `selection.excluded` only takes items out of it.
+        """
+        if not count or query.is_similar_to_new_item:
+            return NO_MATCHES
+        scorers, eligible = self._scorers_for(query), selection.eligible
+        parts = [part for scorer in scorers if (part := scorer.scores(eligible)) is not None]
+        if not parts:
+            return NO_MATCHES
+        scores, *shorter = sorted(parts, key=len, reverse=True)
+        for part in shorter:
+            scores[: len(part)] += part
+        scores = selection.boost(scores)
+        scores[selection.subject_items[selection.subject_items < len(scores)]] = -np.inf
+
+        items, final, scale = NO_ITEMS, np.zeros(0), 1.0
+        if rescorers := [scorer for scorer in scorers if scorer.has_factors]:
+            candidates = largest(
+                np.where(eligible[: len(scores)], scores, 0).astype(np.float32, copy=False), POOL
+            )
+            if len(candidates):
+                first = scores[candidates].astype(np.float64)
+                final = reduce(np.multiply, (scorer.factors(candidates) for scorer in rescorers), first)
+                kept = eligible[candidates]
+                if len(selection.excluded):
+                    kept &= ~np.isin(candidates, selection.excluded)
+                if len(order := top_k(final, kept, count)) == count:
+                    return candidates[order], final[order]
+                scale = TAIL_STEP * final.min() / first.min()
+                items, final, scores[candidates] = candidates[order], final[order], -np.inf
+        scores[selection.excluded[selection.excluded < len(scores)]] = -np.inf
+        rest = top_k(scores, eligible, count - len(items))
+        return np.concatenate((items, rest)), np.concatenate((final, scale * scores[rest].astype(np.float64)))
+
+    def _scorers_for(self, query: Query) -> list[Scorer]:
+        return [scorer for create in self._scorers if (scorer := create(self.model, query))]
+
+    def _diversify(self, query: Query, items: Indices, scores: Floats, size: int, count: int) -> Ranking:
+        catalogue, pool = query.catalogue, items[:size]
+        known = pool < catalogue.model_size
+        vectors = self.model.item_vectors[pool * known] * known[:, None]
+        categories = [catalogue.table.categories[slot] for slot in catalogue.slots(pool)]
+        above_lowest = (scores - self._lowest_score(query.options)).clip(0)
+        relevance = above_lowest / (above_lowest[0] or 1)
+        similarity = pairwise_similarity(vectors, categories)
+        order, scores = diversify(relevance, similarity, query.options.diversity, count)
+        return items[order], scores
+
+    def _from_cached_top(self, query: Query, count: int) -> _CachedBest | None:
+        """Take the model's best items from the user's cached top, unless the list needs more than that."""
+        catalogue, options, profile, *_ = query
+        is_default = _ranking_options(options) == _ranking_options(DEFAULT_OPTIONS) and not query.trending
+        if not (profile and is_default) or profile.members or count > MAX_CACHED_ITEMS:
+            return None
+        items, rows = self._cached_top(query, profile, count)
+        allowed = catalogue.offered[items]
+        if options.exclude:
+            allowed &= (items[:, None] != catalogue.positions(options.exclude)).all(1)
+        kept = allowed.nonzero()[0][:count]
+        if len(kept) < options.offset + options.limit:
+            return None
+        return _CachedBest(items[kept], rows.take(kept, 0), rows[0, 0])
+
+    def _cached_top(self, query: Query, profile: UserProfile, count: int) -> tuple[Indices, Array]:
+        """Cache the top of the user's default ranking, until what is offered, or a category, changes."""
+        catalogue, top = query.catalogue, profile.top_items
+        versions = catalogue.offer_version, catalogue.table.category_version
+        if not top or top.versions != versions or top.requested < count:
+            default = Query(catalogue, DEFAULT_OPTIONS, profile)
+            requested = max(count, default.options.limit) + SPARE_ITEMS
+            items, scores = self._best(default, Selection(catalogue.offered, profile.items), requested)
+            rows = self._score_rows(default, items, scores)
+            top = profile.top_items = TopItems(versions, requested, items, rows)
+        return top.items, top.rows
+
+    def _score_rows(self, query: Query, items: Indices, scores: Floats) -> Array:
+        """Return a row for each item: its score, then its rating, low and high, or None without those."""
+        if self.model.predictor and query.profile and (factors := query.profile.factors):
+            least_misery = query.options.strategy == "least_misery"
+            intervals = self.model.predictor.intervals_at(factors, query.catalogue, items, least_misery)
+            return np.concatenate((scores[:, None], intervals), axis=1)
+        return np.concatenate((scores[:, None], np.full((len(items), 3), None)), axis=1)
+
+    def contributions(self, query: Query, items: Indices) -> Floats:
+        """Add up the scorers' contributions, shape (the profile's items, items)."""
+        total = np.zeros((len(query.profile.items) if query.profile else 0, len(items)))
+        for scorer in self._scorers_for(query):
+            if (terms := scorer.contributions(items)) is not None:
+                total += terms
+        return total
+
+    def _lowest_score(self, options: ListOptions) -> float:
+        return 0.0 if options.order == "blend" else self.model.snapshot.scale[0]
+
+
+def _entries(query: Query, items: Indices, rows: Array) -> list[Entry]:
+    slots, stored = query.catalogue.slots(items), query.catalogue.table
+    ids, titles, categories = stored.ids, stored.titles, stored.categories
+    entries: list[Entry] = [
+        {
+            "item_id": ids[slot],
+            "score": score,
+            "rating": rating,
+            "low": low,
+            "high": high,
+            "title": titles[slot],
+            "categories": categories[slot],
+        }
+        for slot, (score, rating, low, high) in zip(slots, rows.tolist(), strict=True)
+    ]
+    if not query.profile:
+        for entry in entries:
+            del entry["rating"], entry["low"], entry["high"]
+    if query.options.include_attributes:
+        for entry, slot in zip(entries, slots, strict=True):
+            entry["attributes"] = stored.attributes(slot)
+    return entries

@@ -1,0 +1,301 @@
+"""What a model makes of one user's ratings and events."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from app.domain.values import EARLIEST_TIMESTAMP, now
+from app.serving.catalogue.catalogue import NO_ITEMS, Catalogue
+from app.serving.model import LoadedModel
+from app.serving.predictor import UserFactors
+from app.snapshot import Snapshot
+from app.store import Bookmark, History, LaterEvents
+from solver import UNKNOWN
+from solver.arrays import Array, Floats, Indices
+from solver.ranking import RATING, Choices
+from solver.ranking.history import NO_CHOICES, revise
+from solver.ranking.netting import net_values
+from solver.ranking.weighing import event_strengths
+from solver.text import Profile, TextIndex
+
+SAMPLED_SOURCES = 30  # items of a history, to find how well its own items score
+
+
+class TextTaste(NamedTuple):
+    """The terms that describe a user's items."""
+
+    profile: Profile
+    own_score: float  # what the user's own items score on average, or 0 if they have no text
+
+    @classmethod
+    def of(cls, index: TextIndex, slots: Indices, strengths: Floats) -> "TextTaste":
+        profile = index.taste_profile(slots, strengths)
+        own = index.scores(profile, slots[:: len(slots) // SAMPLED_SOURCES + 1].copy())
+        if len(profile.terms) and not own.any():
+            own = index.scores(profile, slots)
+        return cls(profile, float(own.sum()) / max(int(np.count_nonzero(own)), 1))
+
+    def fits(self, index: TextIndex, slots: Indices) -> Floats:
+        """Return how well each item fits, where the user's own average 1."""
+        return index.scores(self.profile, slots) / (self.own_score or 1)
+
+
+@dataclass(slots=True)
+class TextSummary:
+    """A user's matches in the whole catalogue, as of one version of its text."""
+
+    version: int
+    taste: TextTaste
+    total_weight: float  # of the new items that fit, which share one part of the best score
+    best: float  # the highest score that text gives, as a share of the model's best
+    watched: Indices  # the slots of the user's items and best matches, whose change would outdate this
+    ceiling: tuple[int, float]  # the same or a later version, and a bound on `best` at it
+
+
+class Entries(NamedTuple):
+    """A user's ratings, and then all their events in the order of their history, also those that are void."""
+
+    items: Indices  # indices in the model; cold items are numbered after the model's, in order of id
+    times: Indices
+    values: Floats
+    types: Indices  # a place in `type_names`, or else RATING
+    strengths: Floats  # zero for an event that counts for nothing
+    rated: int  # how many are ratings
+    cold_ids: tuple[str, ...]
+    type_names: tuple[str, ...]
+
+    @property
+    def event_count(self) -> int:
+        return len(self.items) - self.rated
+
+
+class TopItems(NamedTuple):
+    """The top of a user's default ranking. It is shorter than `requested` only if there are no more."""
+
+    versions: tuple[int, int]  # of what is offered, and of the items' categories
+    requested: int
+    items: Indices
+    rows: Array  # each item's score, predicted rating and interval
+
+
+@dataclass(slots=True)
+class UserProfile:
+    """The items that count for or against: `items` and then `cold_items`, with rows in that order."""
+
+    items: Indices  # those that the model knows
+    cold_items: tuple[str, ...]
+    strengths: Floats  # how much each counts; below zero for a dislike
+    ratings: Floats  # NaN where there is none
+    types: Indices  # of the event that decides each strength, as a place in `type_names`, or else RATING
+    type_names: Sequence[str]
+    factors: UserFactors | None  # None without a rating model
+    is_folded_in: bool = False  # whether the factors come from the ratings, rather than from the fit
+    entries: Entries | None = None  # None for a group
+    choices: Choices | None = None  # what the ranker reads; None for a group
+    choice_rows: Indices = field(default_factory=lambda: NO_ITEMS)  # each item's row in `choices`
+    members: tuple["UserProfile", ...] = ()  # of a group
+    unstored_events: int = 0  # how many of the last entries came with the request
+    top_items: TopItems | None = None  # cached here by `Recommender`
+    text_summary: TextSummary | None = None  # cached here by `TextMatches`
+
+    @property
+    def event_count(self) -> int:
+        return self.entries.event_count if self.entries else 0
+
+
+def fitted_row(snapshot: Snapshot, user_key: int, revision: int, bookmark: Bookmark | None = None) -> int:
+    """Return the user's row in the model if their ratings have not changed since its fit, or else UNKNOWN.
+
+    Args:
+        bookmark: in their history at that revision. It shows whether they have only gained events since.
+    """
+    if (row := snapshot.users.index(user_key)) == UNKNOWN or row in snapshot.left_out:
+        return UNKNOWN
+    unchanged_since = min(bookmark.base_revision, revision) if bookmark else revision
+    return row if unchanged_since <= snapshot.user_revisions[row] <= revision else UNKNOWN
+
+
+def build_profile(
+    model: LoadedModel,
+    catalogue: Catalogue,
+    history: History,
+    row: int = UNKNOWN,
+    earlier: UserProfile | None = None,
+) -> UserProfile:
+    """Make a user's profile.
+
+    Args:
+        model: the model in service.
+        catalogue: says which ids still mean the item that the model knows.
+        history: the user's ratings and events. Ratings without times were given just now.
+        row: their `fitted_row`. Without one, the ratings are folded in.
+        earlier: their last profile under this model, which saves that if only their events have changed.
+    """
+    rated, type_names = len(history.ratings), tuple(dict.fromkeys(history.event_types))
+    items, cold_ids = _item_indices(catalogue, [*history.item_ids, *history.event_item_ids])
+    times = np.fromiter(
+        chain(history.rating_times or [now()] * rated, history.event_times), np.int64, len(items)
+    )
+    values = np.fromiter(chain(history.ratings, history.event_values), np.float64, len(items))
+    types = np.append(np.full(rated, RATING, np.int32), _type_places(type_names, history.event_types))
+    strengths = model.snapshot.liking.strengths(values[:rated]) if rated else NO_CHOICES.strengths
+    entries = Entries(items, _dated(model, times), values, types, strengths, rated, cold_ids, type_names)
+    profile = _summarise(model, entries)
+    _set_factors(model, profile, row, earlier if earlier and _have_same_ratings(earlier, profile) else None)
+    return profile
+
+
+def extend_profile(
+    model: LoadedModel, catalogue: Catalogue, profile: UserProfile, later: LaterEvents
+) -> UserProfile:
+    """Return what `build_profile` would make of a user's history with the `later` events.
+
+    Only the items of those events are summed up again, and the ratings are not solved again. Any event of
+    the profile that is not kept must be among the later ones.
+    """
+    old, choices = profile.entries, profile.choices
+    if not (old and choices):
+        raise ValueError("a group's profile cannot be extended")
+    start, type_names = old.rated + later.kept, tuple(dict.fromkeys([*old.type_names, *later.types]))
+    items, cold_ids = _item_indices(catalogue, later.item_ids, old.cold_ids)
+    if old.cold_ids:  # they are numbered in order of id, so a new one may shift them
+        cold, _ = _item_indices(catalogue, old.cold_ids, cold_ids)
+        old = old._replace(items=_renumbered(old.items, catalogue.model_size, cold))
+        choices = choices._replace(items=_renumbered(choices.items, catalogue.model_size, cold))
+    entries = Entries(
+        np.concatenate((old.items[:start], items)),
+        np.concatenate((old.times[:start], _dated(model, np.array(later.times, np.int64)))),
+        np.concatenate((old.values[:start], later.values)),
+        np.concatenate((old.types[:start], _type_places(type_names, later.types))),
+        old.strengths,
+        old.rated,
+        cold_ids,
+        type_names,
+    )
+    extended = _summarise(model, entries, choices, start)
+    extended.factors, extended.is_folded_in = profile.factors, profile.is_folded_in
+    return extended
+
+
+def without_item(
+    model: LoadedModel, catalogue: Catalogue, profile: UserProfile, position: int
+) -> UserProfile:
+    """Return one user's profile as it would be had they never met the item at this position."""
+    if not (old := profile.entries) or (is_kept := entry_positions(catalogue, old) != position).all():
+        return profile
+    items, times, values, types, strengths = (column[is_kept] for column in old[:5])
+    rated = int(np.count_nonzero(types == RATING))
+    reduced = _summarise(model, Entries(items, times, values, types, strengths, rated, *old[-2:]))
+    reduced.factors = profile.factors
+    if rated < old.rated:
+        _set_factors(model, reduced, UNKNOWN, None)
+    return reduced
+
+
+def _item_indices(
+    catalogue: Catalogue, item_ids: Sequence[str], cold_ids: tuple[str, ...] = ()
+) -> tuple[Indices, tuple[str, ...]]:
+    """Return the items' indices, and `cold_ids` plus any new cold ids. Cold items follow the model's."""
+    items = catalogue.indices(item_ids)
+    if cold := (items == UNKNOWN).nonzero()[0].tolist():
+        cold_ids = tuple(sorted({*cold_ids, *(item_ids[entry] for entry in cold)}))
+        places = {item_id: catalogue.model_size + place for place, item_id in enumerate(cold_ids)}
+        items[cold] = [places[item_ids[entry]] for entry in cold]
+    return items, cold_ids
+
+
+def _renumbered(items: Indices, model_size: int, cold: Indices) -> Indices:
+    """Give the items that the model lacks the indices in `cold`, in place of those from `model_size` on."""
+    return np.where(items < model_size, items, cold.take(items - model_size, mode="clip"))
+
+
+def _type_places(type_names: Sequence[str], types: Sequence[str]) -> Indices:
+    places = {name: place for place, name in enumerate(type_names)}
+    return np.fromiter(map(places.__getitem__, types), np.int32, len(types))
+
+
+def _dated(model: LoadedModel, times: Indices) -> Indices:
+    """Give files' rows without a date the time that they have in the fit."""
+    times[times < EARLIEST_TIMESTAMP] = model.snapshot.undated_at
+    return times
+
+
+def _summarise(
+    model: LoadedModel, entries: Entries, earlier: Choices = NO_CHOICES, start: int = 0
+) -> UserProfile:
+    """Weigh the events, and make a profile without factors. Of the `strengths`, only the ratings' are read.
+
+    `earlier` sums up the entries before `start`.
+    """
+    snapshot, (items, times, values, types, strengths, rated, cold_ids, type_names) = model.snapshot, entries
+    if type_names:
+        (weights, roles), of_events = model.weights_and_roles(type_names), types[rated:]
+        net = net_values(items[rated:], times[rated:], roles.take(of_events), values[rated:])
+        found = event_strengths(weights.take(of_events), net, model.return_weight)
+        strengths = np.concatenate((strengths[:rated], found))
+    clock = snapshot.ranker.trends.clock
+    counted_at = np.maximum(times, snapshot.undated_until)
+    choices = revise(earlier, start, items, counted_at, strengths, types == RATING, clock)
+
+    # In order of index, so that every sum, and so every tie, comes out the same.
+    order = choices.items.argsort()
+    distinct, ratings, size = choices.items[order], np.full(len(order), np.nan), len(snapshot.items)
+    if rated:
+        row_of = np.empty(distinct[-1] + 1, np.int32)
+        row_of[distinct] = np.arange(len(order), dtype=np.int32)
+        ratings[row_of.take(items[:rated])] = values[:rated]
+    known = int(distinct.searchsorted(size))
+    return UserProfile(
+        items=distinct[:known],
+        cold_items=tuple(cold_ids[item - size] for item in distinct[known:].tolist()),
+        strengths=choices.strengths[order],
+        ratings=ratings,
+        types=types[choices.entries[order]],
+        type_names=type_names,
+        factors=None,
+        entries=Entries(items, times, values, types, strengths, rated, cold_ids, type_names),
+        choices=choices,
+        choice_rows=order,
+    )
+
+
+def _set_factors(model: LoadedModel, profile: UserProfile, row: int, earlier: UserProfile | None) -> None:
+    """Take the fit's factors, those of an `earlier` profile with the same ratings, or new ones."""
+    profile.is_folded_in = row == UNKNOWN
+    if not (predictor := model.predictor):
+        return
+    if row != UNKNOWN:
+        profile.factors = predictor.fitted(row)
+    elif earlier and earlier.is_folded_in:
+        profile.factors = earlier.factors
+    else:
+        profile.factors = predictor.fold_in(*_rated(profile))
+
+
+def _rated(profile: UserProfile) -> tuple[Indices, Floats]:
+    """Return the items that one user has rated, in order of index, and their ratings."""
+    if not (profile.entries and profile.entries.rated and profile.choices):
+        return NO_ITEMS, profile.ratings[:0]
+    is_rated = ~np.isnan(profile.ratings)
+    return profile.choices.items[profile.choice_rows[is_rated]], profile.ratings[is_rated]
+
+
+def _have_same_ratings(first: UserProfile, second: UserProfile) -> bool:
+    return all(map(np.array_equal, _rated(first), _rated(second)))
+
+
+def history_positions(catalogue: Catalogue, profile: UserProfile) -> Indices:
+    """Return the position of each of a profile's items, or UNKNOWN for one that does not exist."""
+    return (
+        np.append(profile.items, catalogue.find(profile.cold_items)) if profile.cold_items else profile.items
+    )
+
+
+def entry_positions(catalogue: Catalogue, entries: Entries) -> Indices:
+    """Return the position of each entry's item, or UNKNOWN for one that does not exist."""
+    if not entries.cold_ids:
+        return entries.items
+    return _renumbered(entries.items, catalogue.model_size, catalogue.find(entries.cold_ids))
