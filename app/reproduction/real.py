@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 import solver
 from app.domain.errors import Invalid
 from app.evaluation.offline import rmse

@@ -10,8 +10,8 @@ from rich import box
 from rich.table import Column, Table
 from rich.text import Text
 
-from app.reproduction.experiment import Experiment, Result
 from app.files.writing import escape_formula
+from app.reproduction.experiment import Experiment, Result
 
 
 def terminal_table(experiment: Experiment, results: Sequence[Result]) -> Table:

@@ -4,11 +4,11 @@ from pathlib import Path
 import pytest
 
 from app.domain.errors import Invalid
+from app.domain.records import RatingBatch
 from app.evaluation.table import LogTable
+from app.files import RATINGS, ReadOptions, open_file
 from app.reproduction.experiment import run
 from app.reproduction.real import DataSet, locate, real_experiment
-from app.files import RATINGS, ReadOptions, open_file
-from app.domain.records import RatingBatch
 
 
 def table(*ratings):
