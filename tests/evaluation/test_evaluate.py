@@ -87,7 +87,7 @@ FEW = genre_events(fans=8)
     ("time_of", "reason"),
     [
         (lambda number, event: None, "it has no times"),
-        (lambda number, event: START + max(number - 0.95 * len(FEW), 0) // 1, "one and the same time"),
+        (lambda number, event: START + int(max(number - 0.95 * len(FEW), 0)), "one and the same time"),
         (lambda number, event: START + sorted({each[0] for each in FEW}).index(event[0]), "few of its users"),
     ],
     ids=["none", "a bulk load", "one for each user"],
