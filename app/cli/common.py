@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
@@ -146,18 +146,25 @@ def _read_options(
     )
 
 
-def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the flags of `_read_options` to a command, and pass them to it as its parameter `reading`."""
-    flags = inspect.signature(_read_options).parameters
-    own = inspect.signature(command, eval_str=True, locals={"ReadOptions": Any}).parameters
-    parameters = [*(parameter for name, parameter in own.items() if name != "reading"), *flags.values()]
+def with_flags(
+    command: Callable[..., None], name: str, flags: Sequence[inspect.Parameter], build: Callable[..., object]
+) -> Callable[..., None]:
+    """Add flags to a command, and pass what `build` makes of them as its parameter of this `name`."""
+    own = inspect.signature(command, eval_str=True, locals={"ReadOptions": Any}).parameters.values()
+    parameters = [*(parameter for parameter in own if parameter.name != name), *flags]
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        reading = _read_options(**{name: arguments.pop(name) for name in flags})
-        command(**arguments, reading=reading)
+        built = build(**{flag.name: arguments.pop(flag.name) for flag in flags})
+        command(**arguments, **{name: built})
 
     parameters = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags of `_read_options` to a command, and pass them to it as its parameter `reading`."""
+    flags = list(inspect.signature(_read_options).parameters.values())
+    return with_flags(command, "reading", flags, _read_options)

@@ -4,14 +4,14 @@ import json
 import math
 import sys
 from collections.abc import Callable
-from inspect import Parameter, Signature, signature
+from inspect import Parameter
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from app.cli.common import open_existing_store, print_escaped
+from app.cli.common import open_existing_store, print_escaped, with_flags
 from app.domain.errors import SpectrecError
 from app.domain.fields import reword
 from app.domain.values import DEFAULT_EVENT_TYPE, BadValue, parse_event_type, parse_id
@@ -25,6 +25,34 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
+def _as_parameter(name: str, field: FieldInfo) -> Parameter:
+    """Offer a list option as a flag. Only its type is left to Typer, and the model checks the rest."""
+    kind, default = (list[str], []) if name in REPEATABLE else (field.annotation, field.default)
+    text = str(field.description).replace("`", "") + " May be repeated." * (name in REPEATABLE)
+    option = typer.Option(
+        _flag(name), metavar="TEXT" if name in REPEATABLE else None, help=text, show_default=bool(default)
+    )
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
+
+
+def _flag(name: object) -> str:
+    return f"--{name}".replace("_", "-")
+
+
+def _list_options(**given: Any) -> ListOptions:
+    try:
+        return ListOptions(**given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise typer.BadParameter(f"{_flag(first['loc'][0])}: {reword(first)}.") from None
+
+
+def _with_list_options(command: Callable[..., None]) -> Callable[..., None]:
+    flags = [_as_parameter(name, field) for name, field in RankingOptions.model_fields.items()]
+    return with_flags(command, "options", flags, _list_options)
+
+
+@_with_list_options
 def recommend(
     user: Annotated[str | None, typer.Argument(metavar="[USER]", help="The user's id.")] = None,
     everyone: Annotated[bool, typer.Option("--all", help="Print every user's list, as JSON Lines.")] = False,
@@ -41,7 +69,8 @@ def recommend(
         str, typer.Option(metavar="NAME", help="The type of those events.")
     ] = DEFAULT_EVENT_TYPE,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as the API gives it.")] = False,
-    **given: Any,
+    *,
+    options: ListOptions,
 ) -> None:
     """Show a user's list, every user's, a basket's or the trending one, from the model that is served."""
     from app.runtime.settings import load_settings
@@ -49,7 +78,6 @@ def recommend(
 
     if (user is not None or bool(basket)) + everyone + trending != 1:
         raise typer.BadParameter("Give either a user's id or --event (or both), or else --all or --trending.")
-    options = _list_options(given)
     (event_type,) = _parse_each("--event-type", parse_event_type, [event_type])
     item_ids = _parse_each("--event", lambda text: parse_id(text, "item id"), basket)
     with open_existing_store(load_settings()) as store:
@@ -68,34 +96,6 @@ def recommend(
         unknown = "these items" if user is None else repr(user)
         print(f"The model knows nothing of {unknown}, so the list is of popular items.", file=sys.stderr)
     _print_table(found, options)
-
-
-def _as_parameter(name: str, field: FieldInfo) -> Parameter:
-    """Offer a list option as a flag. Only its type is left to Typer, and the model checks the rest."""
-    kind, default = (list[str], []) if name in REPEATABLE else (field.annotation, field.default)
-    text = str(field.description).replace("`", "") + " May be repeated." * (name in REPEATABLE)
-    option = typer.Option(
-        _flag(name), metavar="TEXT" if name in REPEATABLE else None, help=text, show_default=bool(default)
-    )
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
-
-
-def _flag(name: object) -> str:
-    return f"--{name}".replace("_", "-")
-
-
-def _list_options(given: dict[str, Any]) -> ListOptions:
-    try:
-        return ListOptions(**given)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise typer.BadParameter(f"{_flag(first['loc'][0])}: {reword(first)}.") from None
-
-
-recommend.__signature__ = Signature(  # type: ignore[attr-defined]
-    [each for each in signature(recommend).parameters.values() if each.kind != Parameter.VAR_KEYWORD]
-    + [_as_parameter(name, field) for name, field in RankingOptions.model_fields.items()]
-)
 
 
 def _parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) -> tuple[T, ...]:
