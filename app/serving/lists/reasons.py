@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from app.serving.catalogue.catalogue import Catalogue
 from app.serving.lists.query import Query
 from app.serving.lists.rules import Selection
 from app.serving.lists.text_matches import TextMatches
@@ -50,6 +51,7 @@ def find_reasons(
     history = history_positions(query.catalogue, profile)
     suggested = _suggest(recommender, query, profile, history, matches, items)
     standings = _standings(recommender, query, items, scores)
+    left_out = [recommender.select(each.query).subject_items for each in standings]
     trials = max(MAX_TRIALS // max(len(profile.members), 1), MIN_TRIALS)
     raised: dict[int, Array] = {}  # by the position of a choice
     found: list[dict[int, Reason]] = [{} for _ in items]  # likewise, since two members may share an item
@@ -59,7 +61,11 @@ def find_reasons(
                 continue
             position = history.item(row := list(rows)[turn])
             if position not in raised and len(raised) < trials:
-                tried = [_raises(recommender, each, profile, position, items) for each in standings]
+                reduced = _without(recommender.model, query.catalogue, profile, position)
+                tried = [
+                    _raises(recommender, each, reduced, position if position in own else None, items)
+                    for each, own in zip(standings, left_out, strict=True)
+                ]
                 raised[position] = np.all(tried, axis=0)
             if position in raised and raised[position][place]:
                 because.setdefault(position, _reason(query, profile, row, position, rows[row]))
@@ -115,20 +121,27 @@ def _suggest(
     return suggested
 
 
+def _without(model: LoadedModel, catalogue: Catalogue, profile: UserProfile, position: int) -> UserProfile:
+    return join_profiles(
+        [without_item(model, catalogue, each, position) for each in profile.members or [profile]]
+    )
+
+
 def _raises(
-    recommender: Recommender, standing: Standing, profile: UserProfile, position: int, items: Indices
+    recommender: Recommender, standing: Standing, reduced: UserProfile, kept_out: int | None, items: Indices
 ) -> Array:
-    """Tell which of the page's items would score less without a choice, and stand no higher."""
+    """Tell which of the page's items would score less for the `reduced` profile, and stand no higher.
+
+    Args:
+        kept_out: the choice that it lacks, if that would push the others down by coming back.
+    """
     query, places, scores = standing
     catalogue, options = query.catalogue, query.options
     catalogue.table.lock.pause_reading()
-    members = [
-        without_item(recommender.model, catalogue, each, position) for each in profile.members or [profile]
-    ]
     trial = options.replace(offset=0, limit=int(places.max()) + 1 + SPARE_PLACES)
-    if position in recommender.select(query).subject_items:  # or it would push the others down by coming back
-        trial = trial.replace(exclude=[*options.exclude, catalogue.table.ids[catalogue.slot(position)]])
-    without = _standing(recommender, query._replace(options=trial, profile=join_profiles(members)), items)
+    if kept_out is not None:
+        trial = trial.replace(exclude=[*options.exclude, catalogue.table.ids[catalogue.slot(kept_out)]])
+    without = _standing(recommender, query._replace(options=trial, profile=reduced), items)
     # Where rules leave only items of one kind, a choice raises them all, and their places are mere chance.
     is_narrowed = bool(options.category or options.filter or options.candidates)
     is_no_higher = is_narrowed | (without.places >= places)

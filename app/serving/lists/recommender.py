@@ -74,9 +74,9 @@ class Recommender:
         else:
             resembles_nothing = query.is_similar_to_new_item and not any(entry["score"] for entry in entries)
             found = {"model_version": version, "items": [] if resembles_nothing else entries}
-        if options.filters or options.boosts or options.caps:
+        if options.filter or options.boost or options.max_per:
             found["notes"] = missing_names(query)
-        if options.boosts:
+        if options.boost:
             found["notes"] += idle_boosts(query, self.select(query), items, lambda other: self.rank(other)[0])
         return found
 
@@ -99,14 +99,14 @@ class Recommender:
             explored = explored_items(
                 query, selection, self._little_known, matches, partial(self._best, query)
             )
-        if options.caps or explored:
+        if options.max_per or explored:
             items, scores, is_explored = rules.fill_places(query, selection, wanted, ranking, explored)
         else:
             items, scores = ranking(selection, wanted)
             is_explored = np.zeros(len(items), np.bool_)
 
         scored = np.count_nonzero(scores > -np.inf)
-        if options.order == "rating" and not options.boosts:
+        if options.order == "rating" and not options.boost:
             scores = scores.clip(*self.model.snapshot.scale)
         if options.diversity and scored:
             if len(free := np.flatnonzero(~is_explored[:scored])):
