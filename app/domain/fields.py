@@ -89,6 +89,21 @@ EventIdInput = Annotated[
     PlainValidator(lambda value: values.parse_id(value, "event id")),
     _json_schema("5f0c2a9e", anyOf=[_ID, {"type": "integer"}]),
 ]
+OrderIdInput = Annotated[
+    str,
+    PlainValidator(lambda value: values.parse_id(value, "order id")),
+    _json_schema("#1001", anyOf=[_ID, {"type": "integer"}]),
+]
+GroupIdInput = Annotated[
+    str,
+    PlainValidator(lambda value: value if value == "" else values.parse_id(value, "group id")),
+    _json_schema("dune-film", anyOf=[_ID | {"minLength": 0}, {"type": "integer"}]),
+]
+Price = Annotated[
+    float,
+    PlainValidator(values.parse_price),
+    _json_schema(9.5, type="number", minimum=0, maximum=values.MAX_PRICE),
+]
 RatingInput = Annotated[
     float,
     PlainValidator(_parse_rating),

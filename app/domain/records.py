@@ -2,8 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 AttributeValue = str | int | float | bool | list[str]
+
+VISITOR_PREFIX = "visitor:"  # starts the id of someone who has not logged in
+GUEST_PREFIX = "guest:"  # with an order's id, the user of a file's order that names no customer
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,15 @@ class RatingBatch:
         return len(self.ratings)
 
 
+class CancelledLine(NamedTuple):
+    """A line of an order that a file calls cancelled or refunded."""
+
+    user_id: str
+    item_id: str
+    order_id: str
+    timestamp: int | None
+
+
 @dataclass(frozen=True)
 class EventBatch:
     """Events as parallel columns, in the order they arrived. Timestamps are as in `RatingBatch`."""
@@ -31,7 +44,10 @@ class EventBatch:
     types: Sequence[str]
     values: Sequence[float]
     timestamps: Sequence[int | None]
-    event_ids: Sequence[str | None] = ()  # empty if none has one
+    event_ids: Sequence[str | None] = ()  # this and the next two may be empty if no event has one
+    order_ids: Sequence[str | None] = ()
+    prices: Sequence[float | None] = ()  # of one unit
+    cancelled: Sequence[CancelledLine] = ()  # not among the events; an import removes what is stored of them
 
     def __len__(self) -> int:
         return len(self.values)
@@ -39,7 +55,7 @@ class EventBatch:
 
 @dataclass(frozen=True)
 class ItemUpdate:
-    """A change to one catalogue entry. None keeps the stored value; an empty title or description clears it.
+    """A change to one catalogue entry. None keeps the stored value; an empty text clears it.
 
     Attributes are merged key by key, and None removes a key.
     """
@@ -50,3 +66,5 @@ class ItemUpdate:
     hidden: bool | None = None
     description: str | None = None
     attributes: Mapping[str, AttributeValue | None] | None = None
+    group_id: str | None = None
+    listed: bool = True  # false for a draft, say: it is hidden until the catalogue lists it

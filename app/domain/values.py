@@ -21,7 +21,7 @@ MAX_TITLE_LENGTH = 10_000
 MAX_CATEGORY_LENGTH = 255
 MAX_CATEGORIES = 1_000
 MAX_EVENT_TYPE_LENGTH = 64
-MAX_EVENT_VALUE = 1e12
+MAX_EVENT_VALUE = MAX_PRICE = 1e12
 MAX_DESCRIPTION_LENGTH = 20_000
 MAX_ATTRIBUTES = 100
 MAX_ATTRIBUTE_NAME_LENGTH = 255
@@ -117,6 +117,13 @@ def parse_event_type(value: object) -> str:
 def parse_event_value(value: object) -> float:
     """Return an event's quantity or amount as a float."""
     return _number(value, "value", MAX_EVENT_VALUE)
+
+
+def parse_price(value: object) -> float:
+    """Return the price of one unit as a float."""
+    if (price := _number(value, "price", MAX_PRICE)) < 0:
+        raise BadValue(f"the price {quote_value(value)} is below zero; a return has a negative value instead")
+    return price
 
 
 def parse_timestamp(value: object) -> int:

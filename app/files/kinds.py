@@ -94,7 +94,7 @@ class FileKind(Generic[Batch]):
 
 
 def _fields(batch: RatingBatch | EventBatch) -> list[Sequence[Any]]:
-    return [getattr(batch, field.name) for field in fields(batch)]
+    return [getattr(batch, field.name) for field in fields(batch)[:6]]
 
 
 RATINGS: FileKind[RatingBatch] = FileKind(
@@ -140,5 +140,5 @@ ITEMS: FileKind[list[ItemUpdate]] = FileKind(
     },
     headerless_roles=("item", "title"),
     from_columns=lambda *columns: list(map(ItemUpdate, *columns)),
-    to_columns=lambda rows: zip(*rows, strict=True),
+    to_columns=lambda rows: list(zip(*rows, strict=True))[:6],
 )

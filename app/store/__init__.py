@@ -5,7 +5,8 @@ from app.store.event_types import EventType, TooManyTypes
 from app.store.events import Event
 from app.store.fits import Fit
 from app.store.histories import Bookmark, History, LaterEvents
-from app.store.items import CatalogueChanges, Item
+from app.store.item_writes import Item, TooManyMissing
+from app.store.items import CatalogueChanges
 from app.store.lease import Lease, LeaseLost
 from app.store.matrix import Axes, EventEntries, Interactions, RatingEntries
 from app.store.pages import Page
@@ -39,6 +40,7 @@ __all__ = [
     "SnapshotInfo",
     "Stats",
     "Store",
+    "TooManyMissing",
     "TooManyTypes",
     "User",
     "WriteCounts",

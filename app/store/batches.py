@@ -11,10 +11,10 @@ from itertools import count, pairwise
 from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from app.domain.errors import Unavailable
-from app.domain.records import EventBatch, RatingBatch
+from app.domain.records import CancelledLine, EventBatch, RatingBatch
 from app.store.database import Database
 from app.store.writes import Transaction, write_transaction
 
@@ -31,6 +31,9 @@ class ImportCounts(NamedTuple):
     outdated: int  # ratings that were dated before the stored one
     repeated: int  # rows that repeat an earlier row of the same import
     undated: int = 0
+    new: int = 0  # rows that were not stored before
+    removed: int = 0  # stored events that the file calls cancelled
+    hidden: int = 0  # items that a whole catalogue's file lacks
 
 
 @dataclass(frozen=True)
@@ -42,10 +45,13 @@ class EncodedBatch:
     type_names: list[str]
     users: NDArray[np.int32]
     items: NDArray[np.int32]
-    types: NDArray[np.int32]  # empty for ratings
+    types: NDArray[np.int32]  # this, the prices and the two lists of ids are empty for ratings
     values: NDArray[np.float64]
     times: NDArray[np.int64]  # NO_TIME where the sender gave none
-    event_ids: list[str | None]  # empty if none has one
+    prices: NDArray[np.float64]  # NaN where the sender gave none
+    event_ids: list[str | None]
+    order_ids: list[str | None]
+    cancelled: list[CancelledLine]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -55,64 +61,68 @@ def encode(batches: Iterable[RatingBatch | EventBatch], rows: float = np.inf) ->
     """Join batches of one kind into arrays, until there are at least `rows` or no more."""
     user_ids, item_ids, type_names = (defaultdict[str, int](count().__next__) for _ in range(3))
     users, items, types = (array("i") for _ in range(3))
-    values, times, ids = array("d"), array("q"), list[str | None]()
+    values, times, prices = array("d"), array("q"), array("d")
+    ids, orders, cancelled = list[str | None](), list[str | None](), list[CancelledLine]()
     for batch in batches:
         users.extend(map(user_ids.__getitem__, batch.user_ids))
         items.extend(map(item_ids.__getitem__, batch.item_ids))
         times.extend([NO_TIME if time is None else time for time in batch.timestamps])
         if isinstance(batch, EventBatch):
+            unset = [None] * len(batch)
             types.extend(map(type_names.__getitem__, batch.types))
             values.extend(batch.values)
-            ids += batch.event_ids or [None] * len(batch)
+            prices.extend([np.nan if price is None else price for price in batch.prices or unset])
+            ids += batch.event_ids or unset
+            orders += batch.order_ids or unset
+            cancelled += batch.cancelled
         else:
             values.extend(batch.ratings)
-        if len(values) >= rows:
+        if len(values) + len(cancelled) >= rows:
             break
-    arrays: list[Any] = [*map(np.array, (users, items, types, values, times)), ids if any(ids) else []]
+    arrays: list[Any] = [*map(np.array, (users, items, types, values, times, prices)), ids, orders, cancelled]
     return EncodedBatch(list(user_ids), list(item_ids), list(type_names), *arrays)
 
 
 def encode_in_parts(batches: Iterable[RatingBatch | EventBatch]) -> Iterator[EncodedBatch]:
     remaining = iter(batches)
-    while part := encode(remaining, PART_ROWS):
+    while (part := encode(remaining, PART_ROWS)) or part.cancelled:
         yield part
 
 
 class Buckets:
     """Regroups an import's rows on disk, so that those with one key meet without all being in memory."""
 
-    def __init__(self, file: IO[bytes], dtype: DTypeLike, count: int) -> None:
-        self._file, self._dtype = file, np.dtype(dtype)
-        self._spans: list[list[tuple[int, int]]] = [[] for _ in range(count)]
+    def __init__(self, file: IO[bytes], count: int) -> None:
+        self._file = file
+        self._offsets: list[list[int]] = [[] for _ in range(count)]
 
-    def add(self, rows: NDArray[Any], keys: NDArray[np.integer]) -> None:
-        buckets = keys % len(self._spans)
+    def add(self, keys: NDArray[np.integer], *columns: NDArray[Any]) -> None:
+        buckets = keys % len(self._offsets)
         order = np.argsort(buckets, kind="stable")
-        ends = np.searchsorted(buckets[order], np.arange(len(self._spans) + 1))
-        offsets = (self._file.tell() + ends * self._dtype.itemsize).tolist()
-        _append_to_spool(rows[order].tobytes(), self._file)
-        for spans, span in zip(self._spans, pairwise(offsets), strict=True):
-            spans.append(span)
+        ends = np.searchsorted(buckets[order], np.arange(len(self._offsets) + 1))
+        for offsets, (start, stop) in zip(self._offsets, pairwise(ends), strict=True):
+            if start < stop:
+                offsets.append(self._file.tell())
+                _append_to_spool([column[order[start:stop]] for column in columns], self._file)
 
-    def __iter__(self) -> Iterator[NDArray[Any]]:
-        """Yield each bucket that has rows, with its rows in the order that they were added."""
-        for spans in self._spans:
-            if data := b"".join(self._read(*span) for span in spans):
-                yield np.frombuffer(data, self._dtype)
+    def __iter__(self) -> Iterator[list[NDArray[Any]]]:
+        """Yield the columns of each bucket that has rows, in the order that these were added."""
+        for offsets in filter(None, self._offsets):
+            yield [*map(np.concatenate, zip(*map(self._read, offsets), strict=True))]
 
     def count_distinct(self) -> int:
-        return sum(int(np.count_nonzero(np.diff(np.sort(rows)))) + 1 for rows in self)
+        return sum(int(np.count_nonzero(np.diff(np.sort(rows)))) + 1 for (rows,) in self)
 
-    def _read(self, start: int, stop: int) -> bytes:
-        self._file.seek(start)
-        return self._file.read(stop - start)
+    def _read(self, offset: int) -> Any:
+        self._file.seek(offset)
+        return pickle.load(self._file)
 
 
 @contextmanager
-def open_buckets(dtype: DTypeLike, rows: int) -> Iterator[Buckets]:
+def open_buckets(rows: int) -> Iterator[Buckets]:
     """Make enough buckets for this many rows."""
     with tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES) as file:
-        yield Buckets(file, dtype, rows // BUCKET_ROWS + 1)
+        yield Buckets(file, rows // BUCKET_ROWS + 1)
 
 
 @contextmanager
@@ -127,17 +137,17 @@ def import_transaction(
     with tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES) as file:
         lengths = []
         for part in parts:
-            _append_to_spool(pickle.dumps(part, pickle.HIGHEST_PROTOCOL), file)
+            _append_to_spool(part, file)
             lengths.append(len(part))
         file.seek(0)
         with write_transaction(database, IMPORT_WAIT, sum(lengths)) as transaction:
             yield transaction, sum(lengths), (pickle.load(file) for _ in lengths)
 
 
-def _append_to_spool(data: bytes, file: IO[bytes]) -> None:
+def _append_to_spool(data: object, file: IO[bytes]) -> None:
     """Write to an import's temporary file, or raise Unavailable."""
     try:
-        file.write(data)
+        pickle.dump(data, file, pickle.HIGHEST_PROTOCOL)
         file.flush()
     except OSError as error:
         with suppress(OSError):

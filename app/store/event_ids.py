@@ -3,8 +3,6 @@
 They have a table of their own, since several events that add up to one each keep their id.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,14 +11,12 @@ from app.store.event_writes import Events, identity_columns
 from app.store.writes import Transaction
 
 
-def claim_ids(transaction: Transaction, events: Events, ids: Sequence[str | None]) -> NDArray[np.bool_]:
+def claim_ids(transaction: Transaction, events: Events) -> NDArray[np.bool_]:
     """Record the events' ids, and return a mask without those whose user and item have had that id before.
 
-    Args:
-        events: with the times at which they will be stored.
-        ids: one for each event, or empty if none has one.
+    The events must have the times at which they will be stored.
     """
-    is_new = np.ones(len(events), np.bool_)
+    is_new, ids = np.ones(len(events), np.bool_), events["id"].tolist()
     if not (named := [place for place, id in enumerate(ids) if id is not None]):
         return is_new
     users, items = (events[field][named].tolist() for field in ("user", "item"))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.domain.records import EventBatch
-from app.domain.values import CLOCK_SLACK
+from app.domain.values import CLOCK_SLACK, EARLIEST_TIMESTAMP
 from app.store.writes import Transaction
 
 
@@ -34,6 +34,22 @@ def arrival_steps(batch: EventBatch, purchase_types: Container[str]) -> list[int
     return steps
 
 
+def redate_undated(
+    transaction: Transaction, events: NDArray[np.void], is_undated: NDArray[np.bool_], time: int
+) -> None:
+    """Give a file's undated events this `time`, or that of the same undated event of an earlier file."""
+    in_users, parameters = transaction.database.in_list(np.unique(events["user"][is_undated]).tolist())
+    rows = transaction.execute(
+        "SELECT user_key, item_key, type_key, sign, order_id, occurred_at FROM events"
+        f" WHERE user_key {in_users} AND occurred_at < ?",
+        *parameters,
+        EARLIEST_TIMESTAMP,
+    )
+    stored = {tuple(row[:-1]): row[-1] for row in rows}
+    columns = (events[field][is_undated].tolist() for field in ("user", "item", "type", "sign", "order"))
+    events["time"][is_undated] = [stored.get(key, time) for key in zip(*columns, strict=True)]
+
+
 def redate_future(transaction: Transaction, events: NDArray[np.void], is_dated: NDArray[np.bool_]) -> None:
     """Move the events dated in the future to their arrival, and keep what they said as `stated`.
 
@@ -44,7 +60,7 @@ def redate_future(transaction: Transaction, events: NDArray[np.void], is_dated: 
     in_users, parameters = transaction.database.in_list(np.unique(users).tolist())
     stored = transaction.execute(
         "SELECT DISTINCT user_key, stated_at, occurred_at FROM events"
-        f" WHERE user_key {in_users} AND stated_at BETWEEN ? AND ?",
+        f" WHERE user_key {in_users} AND stated_at BETWEEN ? AND ? AND order_id IS NULL",
         *parameters,
         int(times[is_dated].min()),
         int(times[is_dated].max()),

@@ -67,14 +67,20 @@ class EventTypeRepository(Repository):
             connection.execute(event_types.delete().where(is_named))
 
 
-def read_types(connection: sa.Connection) -> list[EventType]:
+def read_types(connection: sa.Connection, *, with_unused: bool = False) -> list[EventType]:
     rows = connection.execute(sa.select(*event_types.c["name", "events", "meaning", "key"]).order_by("name"))
-    return [each for row in rows if (each := EventType(*row)).events or each.chosen]
+    return [each for row in rows if (each := EventType(*row)).events or each.chosen or with_unused]
 
 
 def meanings_of(types: Iterable[EventType], weights: Mapping[str, float]) -> Meanings:
     """Join the stored meanings with the `weights` from the settings."""
     return Meanings({each.name: each.chosen for each in types if each.chosen}, weights)
+
+
+def keys_meaning(types: Sequence[EventType], *meanings: Meaning) -> list[int]:
+    """Return the keys of those types that have one of these meanings."""
+    known = meanings_of(types, {})
+    return [each.key for each in types if known.of(each.name) in meanings]
 
 
 def check_room(names: Sequence[str], taken: int = 0) -> None:

@@ -4,27 +4,15 @@ from collections.abc import Generator, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
 
 from app.domain.records import EventBatch
 from app.domain.values import EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
 from app.runtime.progress import Progress, no_progress
-from app.store.batches import (
-    NO_TIME,
-    EncodedBatch,
-    ImportCounts,
-    encode,
-    encode_in_parts,
-    import_transaction,
-    open_buckets,
-)
+from app.store.batches import ImportCounts, encode_in_parts, import_transaction
 from app.store.database import Repository
-from app.store.event_ids import claim_ids
-from app.store.event_times import arrival_steps, redate_future
-from app.store.event_types import meanings_of
-from app.store.event_writes import EVENT_DTYPE, Events, add_up, resolve_keys, store_events
+from app.store.event_intake import import_parts, write_batches
+from app.store.orders import with_known_buyers
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import IS_ID_OF_EVENT, event_ids, event_types, events, items, key_of, users
 from app.store.user_writes import lock_users, remove_events, wait_for_users
@@ -38,6 +26,7 @@ _COLUMNS = sa.select(users.c.id, items.c.id, event_types.c.name, events.c.value,
     users.c.id, *_ORDER
 )
 _EVENT_ID = sa.select(sa.func.min(event_ids.c.id)).where(IS_ID_OF_EVENT).scalar_subquery()
+_EXTRAS = _EVENT_ID, events.c.order_id, events.c.price
 # Adding 0 leaves the planner one join order: from the item's events, or from the users in order of id.
 _TYPE = event_types, event_types.c["key"] == events.c.type_key + 0
 _BY_ITEM = _COLUMNS.select_from(users.join(events).join(items).join(*_TYPE))
@@ -55,37 +44,24 @@ class Event(NamedTuple):
     value: float
     timestamp: int
     event_id: str | None = None
+    order_id: str | None = None
+    price: float | None = None
 
 
 class EventRepository(Repository):
     def write(self, batch: EventBatch) -> int:
         """Store the whole batch or nothing, and return its length. It is on disk when this returns."""
-        return execute_write(self._database, partial(_write_batches, [batch]))[0]
+        return execute_write(self._database, partial(write_batches, [batch]))[0]
 
     def write_together(self, batches: Sequence[EventBatch]) -> list[int | None]:
         """Store the batches in order, with one commit. One whose result is None is left to `write`."""
-        return write_together(self._database, batches, _write_batches)
+        return write_together(self._database, batches, write_batches)
 
     def import_batches(self, batches: Iterable[EventBatch], progress: Progress = no_progress) -> ImportCounts:
         """Store all batches or nothing, as if they were one. All are read before the turn is taken."""
-        with (
-            import_transaction(self._database, encode_in_parts(batches)) as (transaction, total, parts),
-            open_buckets(EVENT_DTYPE, total) as buckets,
-        ):
-            new_users, done, distinct, undated = np.zeros(0, np.int64), 0, 0, 0
-            for part in parts:
-                resolved, created, _ = resolve_keys(transaction, part)
-                resolved["time"][part.times == NO_TIME] = transaction.time + UNDATED
-                resolved = resolved[_admit(transaction, part, resolved)]
-                buckets.add(resolved, resolved["user"])
-                new_users = np.append(new_users, created)
-                undated += int(np.count_nonzero(part.times == NO_TIME))
-            for bucket in buckets:
-                summed = add_up(bucket)
-                store_events(transaction, summed, new_users)
-                done, distinct = done + len(bucket), distinct + len(summed)
-                progress(done / total, "storing")
-        return ImportCounts(total, 0, total - distinct, undated)
+        parts = encode_in_parts(with_known_buyers(self._database, batch) for batch in batches)
+        with import_transaction(self._database, parts) as (transaction, total, read_parts):
+            return import_parts(transaction, read_parts, total, progress)
 
     def page(
         self,
@@ -98,7 +74,7 @@ class EventRepository(Repository):
     ) -> Page[Event]:
         """List events by user id, then time, item id and type. `cursor` is the last page's `next_cursor`."""
         query = _BY_ITEM if item_id is not None and user_id is None else _BY_USER
-        query = query.add_columns(_EVENT_ID, *_ORDER).where(*_conditions(item_id, type)).limit(limit + 1)
+        query = query.add_columns(*_EXTRAS, *_ORDER).where(*_conditions(item_id, type)).limit(limit + 1)
         if user_id is not None:
             query = query.where(users.c.id == user_id)
         if cursor:
@@ -113,9 +89,7 @@ class EventRepository(Repository):
         with self._database.begin_read() as connection:
             rows: list[Any] = list(connection.execute(query))
         page = make_page(rows, limit, lambda row: (row[0], *map(str, row[-len(_ORDER) :])))
-        found = [
-            Event(row[0], row[1], row[2], row[3], date_or_arrival(row[4]), row[5]) for row in page.entries
-        ]
+        found = [Event._make((*row[:4], date_or_arrival(row[4]), *row[5:8])) for row in page.entries]
         return Page(found, page.next_cursor)
 
     def delete(self, user_id: str, *, item_id: str | None = None, type: str | None = None) -> int:
@@ -158,47 +132,27 @@ class EventRepository(Repository):
 
     def export(self, user_id: str | None = None) -> Generator[EventBatch, None, None]:
         """Yield all events, or a user's, as of one moment and in `page`'s order. Close it if left early."""
-        query = _BY_USER.add_columns(_EVENT_ID if self.has_ids(user_id) else sa.null())
+        query = _BY_USER.add_columns(*_EXTRAS)
         return self._export(query if user_id is None else query.where(users.c.id == user_id), _to_batch)
 
+    def used_columns(self, user_id: str | None = None) -> set[str]:
+        """Tell which of `event_id`, `order_id` and `price` any event has, or any of a user's."""
+        columns = {"event_id": event_ids.c.id, "order_id": events.c.order_id, "price": events.c.price}
+        with self._database.begin_read(long=True) as connection:
+            return {name for name, column in columns.items() if connection.scalar(_is_used(column, user_id))}
+
     def has_ids(self, user_id: str | None = None) -> bool:
-        """Tell whether any event, or any of a user's, has an `event_id`."""
-        if user_id is None:
-            return bool(self._database.fetch("SELECT 1 FROM event_ids LIMIT 1"))
-        theirs = "SELECT 1 FROM event_ids WHERE user_key = (SELECT key FROM users WHERE id = ?) LIMIT 1"
-        return bool(self._database.fetch(theirs, user_id))
+        return "event_id" in self.used_columns(user_id)
 
 
-def _write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> list[int]:
-    lengths = [len(batch) for batch in batches]
-    if not any(lengths):
-        return lengths
-    part = encode(batches)
-    resolved, new_users, types = resolve_keys(transaction, part)
-    if (is_undated := part.times == NO_TIME).any():
-        meanings, steps = meanings_of(types, {}), list[int]()
-        purchases = [name for name in part.type_names if meanings.of(name) == "purchase"]
-        for batch in batches:
-            steps += [len(steps) + step for step in arrival_steps(batch, purchases)]
-        resolved["time"][is_undated] = transaction.time + np.array(steps)[is_undated]
-    if (is_new := _admit(transaction, part, resolved)).any():
-        batch_of = np.arange(len(batches)).repeat(lengths)
-        store_events(transaction, add_up(resolved[is_new], batch_of[is_new]), new_users)
-    return lengths
-
-
-def _admit(transaction: Transaction, part: EncodedBatch, resolved: Events) -> NDArray[np.bool_]:
-    """Give the events their final times, record their ids, and return a mask of those that are no repeats."""
-    if (part.times != NO_TIME).any():
-        redate_future(transaction, resolved, part.times != NO_TIME)
-    return claim_ids(transaction, resolved, part.event_ids)
+def _is_used(column: sa.Column[Any], user_id: str | None) -> sa.Select[bool]:
+    is_theirs = sa.true() if user_id is None else column.table.c.user_key == key_of(users, user_id)
+    return sa.select(sa.exists().where(column.is_not(None), is_theirs))
 
 
 def _to_batch(rows: Sequence[Any]) -> EventBatch:
-    user_ids, item_ids, types, values, times, ids = zip(*rows, strict=True)
-    return EventBatch(
-        user_ids, item_ids, types, values, [time if is_dated(time) else None for time in times], ids
-    )
+    user_ids, item_ids, types, values, times, *extras = zip(*rows, strict=True)
+    return EventBatch(user_ids, item_ids, types, values, [t if is_dated(t) else None for t in times], *extras)
 
 
 def _conditions(item_id: str | None, type: str | None) -> list[sa.ColumnElement[bool]]:

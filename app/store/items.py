@@ -1,55 +1,49 @@
 """Writing, searching, deleting and exporting the items of the catalogue."""
 
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
-import orjson
 import sqlalchemy as sa
 
-from app.domain.errors import Invalid, NotFound
+from app.domain.errors import NotFound
 from app.domain.filters import Filter
-from app.domain.records import AttributeValue, ItemUpdate
-from app.domain.values import MAX_ATTRIBUTES, quote_value
+from app.domain.records import ItemUpdate
 from app.runtime.progress import Progress, no_progress
 from app.store.batches import ImportCounts, import_transaction, open_buckets
 from app.store.database import Repository
-from app.store.item_keys import free_keys
-from app.store.item_search import Order, Search, find_ids, is_shown, search_text, to_json
+from app.store.item_search import Order, Search, find_ids, is_shown
+from app.store.item_writes import (
+    ITEM_COLUMNS,
+    ITEMS,
+    Item,
+    TooManyMissing,
+    delist,
+    to_item,
+    visible_items,
+    write_updates,
+)
 from app.store.pages import Page
 from app.store.tables import deleted_items, events, items, ratings, users
 from app.store.user_writes import remove_events, remove_ratings, wait_for_users
-from app.store.writes import Counters, Transaction, write_transaction
+from app.store.writes import Counters, write_transaction
 
 PART_ROWS = 10_000
 FEW_CHANGES = 500  # items that are read without opening a transaction
 
-NO_ATTRIBUTES: Mapping[str, AttributeValue] = {}
-
-_ITEMS = sa.select(*items.c["id", "title", "categories", "hidden", "description", "attributes"])
 _HAS_DETAILS = items.c.description.is_not(None) | (items.c.attributes != "{}")
 _IS_DESCRIBED = items.c.title.is_not(None) | (items.c.categories != "[]") | _HAS_DETAILS
 _IS_USED = sa.or_(*(sa.exists().where(table.c.item_key == items.c["key"]) for table in (ratings, events)))
 # One statement sees one moment, and takes a fraction of a transaction's time. Each change makes every
 # API process ask it.
-_CHANGES_SQL = """
+_CHANGES_SQL = f"""
     SELECT *, CAST(NULL AS BIGINT) FROM (
-        SELECT id, title, categories, hidden, description, attributes FROM items
-        WHERE revision > ? ORDER BY revision LIMIT ?
+        SELECT {", ".join(ITEM_COLUMNS)} FROM items WHERE revision > ? ORDER BY revision LIMIT ?
     ) AS changed
-    UNION ALL SELECT id, NULL, NULL, NULL, NULL, NULL, NULL FROM deleted_items WHERE revision > ?
-    UNION ALL SELECT NULL, NULL, NULL, NULL, NULL, NULL, catalogue_revision FROM ledger
+    UNION ALL SELECT id, NULL, NULL, NULL, NULL, NULL, NULL, NULL FROM deleted_items WHERE revision > ?
+    UNION ALL SELECT NULL, NULL, NULL, NULL, NULL, NULL, NULL, catalogue_revision FROM ledger
 """
-
-
-class Item(NamedTuple):
-    item_id: str
-    title: str | None = None
-    categories: tuple[str, ...] = ()
-    hidden: bool = False
-    description: str | None = None
-    attributes: Mapping[str, AttributeValue] = NO_ATTRIBUTES
 
 
 class CatalogueChanges(NamedTuple):
@@ -64,24 +58,41 @@ class ItemRepository(Repository):
     def write(self, updates: Sequence[ItemUpdate]) -> int:
         """Create or change the items, in order, all or none. Returns the number of updates."""
         with write_transaction(self._database) as transaction:
-            _write_updates(transaction, updates)
+            write_updates(transaction, updates)
         return len(updates)
 
     def import_batches(
-        self, batches: Iterable[Sequence[ItemUpdate]], progress: Progress = no_progress
+        self,
+        batches: Iterable[Sequence[ItemUpdate]],
+        progress: Progress = no_progress,
+        *,
+        sync: bool = False,
+        force: bool = False,
     ) -> ImportCounts:
-        """Write any number of updates in constant memory. All are read before the turn is taken."""
+        """Write any number of updates. All are read before the turn is taken.
+
+        Args:
+            sync: they are the whole catalogue, so hide the items that they lack.
+            force: do so even if that hides most of the catalogue, and do not raise TooManyMissing.
+        """
         with (
             import_transaction(self._database, _split_into_parts(batches)) as (transaction, total, parts),
-            open_buckets(np.int64, total) as seen,
+            open_buckets(total) as seen,
         ):
-            done = 0
+            missing, described = visible_items(transaction) if sync else np.zeros((2, 0), np.int64)
+            done = new = 0
             for part in parts:
-                keys = np.array(_write_updates(transaction, part), np.int64)
-                seen.add(keys, keys)
-                done += len(part)
+                keys, count = write_updates(transaction, part, sync=sync)
+                seen.add(np.array(keys), np.array(keys))
+                done, new, missing = done + len(part), new + count, missing[~np.isin(missing, keys)]
                 progress(done / total, "storing")
-            return ImportCounts(total, 0, total - seen.count_distinct())
+            if not force and 2 * (lost := np.count_nonzero(np.isin(described, missing))) > len(described):
+                raise TooManyMissing(
+                    f"The file lacks {lost:,} of the {len(described):,} visible items that have a title or a"
+                    " description, so it may be cut off, or use other ids."
+                )
+            delist(transaction, missing.tolist())
+            return ImportCounts(total, 0, total - seen.count_distinct(), new=new, hidden=len(missing))
 
     def get(self, item_id: str, *, with_hidden: bool = True) -> Item:
         with self._database.begin_read() as connection:
@@ -98,7 +109,7 @@ class ItemRepository(Repository):
         """Change an item that exists, and return it."""
         with write_transaction(self._database) as transaction:
             _find(transaction.connection, update.item_id)
-            _write_updates(transaction, [update])
+            write_updates(transaction, [update])
             return _find(transaction.connection, update.item_id)
 
     def delete(self, item_id: str) -> Item:
@@ -146,14 +157,14 @@ class ItemRepository(Repository):
             return Page(self._read_each(connection, ids.entries), ids.next_cursor)
 
     def _read_each(self, connection: sa.Connection, item_ids: Sequence[str]) -> list[Item]:
-        rows = connection.execute(_ITEMS.where(self._database.is_in(items.c.id, item_ids)))
-        found = {row[0]: _to_item(row) for row in rows}
+        rows = connection.execute(ITEMS.where(self._database.is_in(items.c.id, item_ids)))
+        found = {row[0]: to_item(row) for row in rows}
         return [found.get(item_id) or Item(item_id) for item_id in item_ids]
 
     def export(self, *, with_hidden: bool = True) -> Generator[list[Item], None, None]:
         """Yield all items as of one moment, in order of id. Close the generator if it is left early."""
-        query = _ITEMS.where(is_shown(with_hidden)).order_by(items.c.id)
-        return self._export(query, lambda rows: list(map(_to_item, rows)))
+        query = ITEMS.where(is_shown(with_hidden)).order_by(items.c.id)
+        return self._export(query, lambda rows: list(map(to_item, rows)))
 
     def count_visible(self) -> int:
         return self._count(~items.c.hidden)
@@ -165,6 +176,17 @@ class ItemRepository(Repository):
     def has_details(self, *, with_hidden: bool = True) -> bool:
         """Tell whether any item has a description or attributes."""
         return bool(self._count(_HAS_DETAILS & is_shown(with_hidden), at_most=1))
+
+    def has_groups(self, *, with_hidden: bool = True) -> bool:
+        """Tell whether any item has a `group_id`."""
+        return bool(self._count(items.c.group_id.is_not(None) & is_shown(with_hidden), at_most=1))
+
+    def ids_by_title(self, titles: Sequence[str]) -> dict[str, str]:
+        """Find the item that has each of these titles. Of several, a visible one and the lowest id win."""
+        query = sa.select(items.c.title, items.c.id).where(self._database.is_in(items.c.title, titles))
+        with self._database.begin_read() as connection:
+            rows: Any = connection.execute(query.order_by(items.c.hidden.desc(), items.c.id.desc())).all()
+        return dict(rows)
 
     def is_catalogue_unused(self) -> bool:
         """Tell whether there are items with a title or the like, and none of them has ratings or events."""
@@ -188,7 +210,7 @@ class ItemRepository(Repository):
             elif row[2] is None:
                 changes.deleted.append(row[0])
             else:
-                changes.items.append(_to_item(row))
+                changes.items.append(to_item(row))
         return changes
 
     def changes_in_parts(self, revision: int) -> Generator[CatalogueChanges, None, None]:
@@ -196,13 +218,13 @@ class ItemRepository(Repository):
         if len((changes := self.changes_since(revision, FEW_CHANGES)).items) < FEW_CHANGES:
             yield changes
             return
-        query = _ITEMS.where(items.c.revision > revision).execution_options(yield_per=PART_ROWS)
+        query = ITEMS.where(items.c.revision > revision).execution_options(yield_per=PART_ROWS)
         with self._database.begin_read(long=True) as connection:
             latest = Counters.read(connection).catalogue_revision
             yield CatalogueChanges(latest, _deleted_since(connection, revision) if revision else [], [])
             with connection.execute(query) as result:
                 for rows in result.partitions():
-                    yield CatalogueChanges(latest, [], [_to_item(row) for row in rows])
+                    yield CatalogueChanges(latest, [], [to_item(row) for row in rows])
 
     def deleted_since(self, revision: int) -> list[str]:
         """Return the ids of the items whose deletion was committed after the write of a revision."""
@@ -216,81 +238,11 @@ def _split_into_parts(batches: Iterable[Sequence[ItemUpdate]]) -> Iterator[list[
         yield part
 
 
-def _to_item(row: Sequence[Any]) -> Item:
-    categories = () if row[2] == "[]" else tuple(orjson.loads(row[2]))
-    attributes = NO_ATTRIBUTES if row[5] == "{}" else orjson.loads(row[5])
-    return Item(row[0], row[1], categories, bool(row[3]), row[4], attributes)
-
-
 def _deleted_since(connection: sa.Connection, revision: int) -> list[str]:
     return list(connection.scalars(sa.select(deleted_items.c.id).where(deleted_items.c.revision > revision)))
 
 
 def _find(connection: sa.Connection, item_id: str, with_hidden: bool = True) -> Item:
-    if row := connection.execute(_ITEMS.where(items.c.id == item_id, is_shown(with_hidden))).first():
-        return _to_item(row)
+    if row := connection.execute(ITEMS.where(items.c.id == item_id, is_shown(with_hidden))).first():
+        return to_item(row)
     raise NotFound(f'There is no item "{item_id}". Check the id, or create the item with POST /v1/items.')
-
-
-def _with_update(item: Item, update: ItemUpdate) -> Item:
-    return Item(
-        item.item_id,
-        item.title if update.title is None else update.title or None,
-        item.categories if update.categories is None else tuple(update.categories),
-        item.hidden if update.hidden is None else update.hidden,
-        item.description if update.description is None else update.description or None,
-        _merge_attributes(item, update.attributes) if update.attributes else item.attributes,
-    )
-
-
-def _merge_attributes(item: Item, changes: Mapping[str, AttributeValue | None]) -> dict[str, AttributeValue]:
-    merged = {name: value for name, value in {**item.attributes, **changes}.items() if value is not None}
-    if len(merged) > MAX_ATTRIBUTES:
-        raise Invalid(
-            f"The item {quote_value(item.item_id)} would have {len(merged)} attributes with those that it has"
-            f" already, and may have {MAX_ATTRIBUTES}. Remove some by setting them to null."
-        )
-    return merged
-
-
-def _differs(before: Item, after: Item) -> bool:
-    # Python takes true for 1 and false for 0, which a filter does not.
-    return before != after or any(
-        isinstance(value, bool) != isinstance(after.attributes[name], bool)
-        for name, value in before.attributes.items()
-    )
-
-
-def _write_updates(transaction: Transaction, updates: Sequence[ItemUpdate]) -> list[int]:
-    """Apply the updates in order, and return the keys of their items."""
-    named = transaction.database.is_in(items.c.id, [update.item_id for update in updates])
-    rows = transaction.connection.execute(
-        _ITEMS.add_columns(items.c.delisted, items.c["key"]).where(named)
-    ).all()
-    keys, before = {row[0]: row[-1] for row in rows}, {row[0]: _to_item(row) for row in rows}
-    relisted = {row[0]: before[row[0]]._replace(hidden=False) for row in rows if row.delisted}
-    after = before | relisted
-    for update in updates:
-        after[update.item_id] = _with_update(after.get(update.item_id, Item(update.item_id)), update)
-
-    new = [item for item in after.values() if item.item_id not in before]
-    altered = [after[id] for id, item in before.items() if id in relisted or _differs(item, after[id])]
-    keys.update(zip((item.item_id for item in new), free_keys(transaction), strict=False))
-    for write, chosen in (transaction.insert, new), (transaction.upsert, altered):
-        if chosen:
-            columns: dict[str, Sequence[Any]] = {
-                "key": [keys[item.item_id] for item in chosen],
-                "id": [item.item_id for item in chosen],
-                "revision": [transaction.revision] * len(chosen),
-                "title": [item.title for item in chosen],
-                "categories": [to_json(item.categories) for item in chosen],
-                "hidden": [item.hidden for item in chosen],
-                "delisted": [False] * len(chosen),
-                "description": [item.description for item in chosen],
-                "attributes": [to_json(item.attributes) for item in chosen],
-                "search_text": [search_text(item.item_id, item.title) for item in chosen],
-            }
-            write(items, columns)
-            transaction.added.has_changed_catalogue = True
-    transaction.added.items += len(new)
-    return list(keys.values())

@@ -61,6 +61,7 @@ class Axes:
     keys: Keys
     meanings: Meanings
     undated_at: int  # the time at which files' rows without a date count
+    item_groups: dict[str, str]  # the `group_id` of each item that has one, used or not
 
     def counts_sql(self, table: sa.Table) -> str:
         """Return the condition for those of the ratings or the events that a fit reads."""
@@ -93,6 +94,7 @@ def read_axes(connection: sa.Connection, weights: Mapping[str, float]) -> Axes:
             events.c.occurred_at >= EARLIEST_TIMESTAMP, counts
         ),
     )
+    grouped = sa.select(items.c.id, items.c.group_id).where(items.c.group_id.is_not(None))
     return Axes(
         user_ids=[row[0] for row in user_rows],
         item_ids=[row[0] for row in item_rows],
@@ -103,6 +105,7 @@ def read_axes(connection: sa.Connection, weights: Mapping[str, float]) -> Axes:
         keys={column: np.array([row[1] for row in rows], np.int32) for column, rows in keyed.items()},
         meanings=meanings,
         undated_at=time_for_undated(map(connection.scalar, earliest)),
+        item_groups=dict(connection.execute(grouped).all()),
     )
 
 

@@ -74,16 +74,17 @@ class RatingRepository(Repository):
         """Store all batches or nothing, in constant memory. All are read before the turn is taken."""
         with (
             import_transaction(self._database, encode_in_parts(batches)) as (transaction, total, parts),
-            open_buckets(np.int64, total) as seen,
+            open_buckets(total) as seen,
         ):
             done = outdated = undated = 0
             for part in parts:
                 is_outdated, pairs = store_ratings(transaction, part, UNDATED)
                 undated += int(np.count_nonzero(part.times == NO_TIME))
-                seen.add(pairs, pairs >> 32)
+                seen.add(pairs >> 32, pairs)
                 done, outdated = done + len(part), outdated + int(is_outdated.sum())
                 progress(done / total, "storing")
-            return ImportCounts(total, outdated, total - seen.count_distinct(), undated)
+            repeated = total - seen.count_distinct()
+            return ImportCounts(total, outdated, repeated, undated, new=transaction.added.ratings)
 
     def page(
         self,

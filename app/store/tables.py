@@ -85,6 +85,7 @@ items = sa.Table(
     sa.Column("description", sa.Text),
     # Hidden only because the catalogue has dropped it, and so shown again when the catalogue has it.
     sa.Column("delisted", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("group_id", Id),  # shared by the variants of one product
     sa.Index("items_by_revision", "revision"),
 )
 
@@ -118,7 +119,7 @@ event_types = sa.Table(
 
 # As the primary key, this keeps each user's events in order of time.
 EVENT_IDENTITY = "user_key", "occurred_at", "item_key", "type_key", "sign"
-_IS_AHEAD = sa.text("stated_at IS NOT NULL")
+_IS_AHEAD, _IS_ORDERED = sa.text("stated_at IS NOT NULL"), sa.text("order_id IS NOT NULL")
 
 events = sa.Table(
     "events",
@@ -129,11 +130,14 @@ events = sa.Table(
     sa.Column("type_key", sa.SmallInteger, nullable=False),
     sa.Column("value", sa.Double, nullable=False),
     sa.Column("sign", sa.SmallInteger, nullable=False, server_default=sa.text("1")),  # of the value
-    sa.Column("stated_at", sa.BigInteger),  # the sender's time, if that was in the future
+    sa.Column("stated_at", sa.BigInteger),  # the sender's time, if that was ahead or is not its order's
+    sa.Column("order_id", Id),
+    sa.Column("price", sa.Double),
     sa.PrimaryKeyConstraint(*EVENT_IDENTITY),
     sa.Index("events_by_item", "item_key"),
     sa.Index("events_by_time", "occurred_at"),
     sa.Index("events_ahead", "user_key", "stated_at", sqlite_where=_IS_AHEAD, postgresql_where=_IS_AHEAD),
+    sa.Index("events_by_order", "order_id", sqlite_where=_IS_ORDERED, postgresql_where=_IS_ORDERED),
     sqlite_with_rowid=False,
 )
 

@@ -7,10 +7,12 @@ import numpy as np
 import sqlalchemy as sa
 
 from app.domain.records import RatingBatch
+from app.domain.values import EARLIEST_TIMESTAMP
 from app.store.batches import NO_TIME, encode
 from app.store.database import Repository
 from app.store.event_ids import claim_ids
-from app.store.event_writes import EVENT_DTYPE, store_events
+from app.store.event_types import keys_meaning, read_types
+from app.store.event_writes import EVENT_DTYPE, add_up, store_events
 from app.store.histories import (
     MAX_LATER_EVENTS,
     NO_KEY,
@@ -21,6 +23,7 @@ from app.store.histories import (
     to_later_events,
 )
 from app.store.item_keys import item_keys
+from app.store.orders import place_orders
 from app.store.ratings import store_ratings
 from app.store.row_locks import lock_rows
 from app.store.tables import EVENT_IDENTITY, IS_ID_OF_EVENT, event_ids, events, items, key_of, ratings, users
@@ -147,17 +150,23 @@ def _merge(transaction: Transaction, source: str, target: str) -> None:
         store_ratings(transaction, encode([RatingBatch([target] * len(rows), *zip(*rows, strict=True))]))
 
     stated = sa.func.coalesce(events.c.stated_at, sa.literal(int(NO_TIME), sa.BigInteger))
-    theirs = sa.select(*events.c[EVENT_IDENTITY], events.c.value, stated, event_ids.c.id)
-    theirs = theirs.outerjoin(event_ids, IS_ID_OF_EVENT).where(events.c.user_key == source_key)
+    theirs = sa.select(*events.c[EVENT_IDENTITY], events.c.value, stated, *events.c["price", "order_id"])
+    theirs = (
+        theirs.add_columns(event_ids.c.id)
+        .outerjoin(event_ids, IS_ID_OF_EVENT)
+        .where(events.c.user_key == source_key)
+    )
     if tracked := connection.execute(theirs).all():  # an event with several ids has a row for each
         used = sa.select(items.c.id).join_from(events, items).where(events.c.user_key == source_key)
         item_ids = connection.scalars(used.distinct()).all()
         locked = lock_rows(transaction, [target], item_ids)
         item_keys(transaction, item_ids, locked)  # raises Blocked if one is being deleted
         keys, is_new = user_keys(transaction, [target], locked)
-        moved, ids = np.array([row[:-1] for row in tracked], EVENT_DTYPE), [row[-1] for row in tracked]
+        moved = np.array([*map(tuple, tracked)], EVENT_DTYPE)
         moved["user"] = keys
-        if (is_kept := claim_ids(transaction, moved, ids)).any():
-            store_events(transaction, np.unique(moved[is_kept]), keys[is_new])
+        is_timed = (moved["time"] >= EARLIEST_TIMESTAMP) | (moved["stated"] != NO_TIME)
+        place_orders(transaction, moved, keys_meaning(read_types(connection), "purchase"), is_timed)
+        if len(kept := moved[claim_ids(transaction, moved)]):
+            store_events(transaction, add_up(kept, batches=np.arange(len(kept))), keys[is_new])
 
     remove_user(transaction, source)

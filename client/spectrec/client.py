@@ -76,6 +76,9 @@ class Client(transport.BaseClient[httpx.Client]):
         value: float | None = None,
         timestamp: inputs.Time | None = None,
         event_id: Id | None = None,
+        *,
+        order_id: Id | None = None,
+        price: float | None = None,
     ) -> results.EventsWritten:
         """Store an event: a user viewed, bought or played an item.
 
@@ -84,9 +87,11 @@ class Client(transport.BaseClient[httpx.Client]):
             value: a quantity or an amount; 1 by default. A negative one is a return.
             timestamp: when it happened; by default, now. With one, sending it again changes nothing.
             event_id: your own id for it, by which a repeat is dropped. An undated event gets a random one.
+            order_id: purchases that share it are one basket, and each item of it is stored once.
+            price: of one unit; for a purchase, by default the item's `price`.
         """
         body = {"user_id": user_id, "item_id": item_id, "type": type, "value": value, "timestamp": timestamp}
-        event = calls.with_event_id(body | {"event_id": event_id})
+        event = calls.with_event_id(body | {"event_id": event_id, "order_id": order_id, "price": price})
         return self._send(with_json("POST", "/v1/events", one(results.EventsWritten), **event))
 
     def write_events(self, events: Iterable[inputs.NewEvent | results.Event]) -> results.EventsWritten:

@@ -36,6 +36,8 @@ class NewEvent(UnstoredEvent):
     user_id: Id
     event_id: NotRequired[Id | None]
     """Drops repeats. The client gives one to an event that has no timestamp."""
+    order_id: NotRequired[Id | None]
+    price: NotRequired[float | None]
 
 
 class ItemFields(TypedDict, total=False):
@@ -45,6 +47,8 @@ class ItemFields(TypedDict, total=False):
     description: str | None
     attributes: Mapping[str, str | float | bool | Sequence[str] | None]
     """Merged into the stored ones key by key. None removes a key."""
+    group_id: Id | None
+    """Items that share it are variants of one product."""
 
 
 class NewItem(ItemFields):

@@ -36,6 +36,8 @@ class Event(Result):
     value: float
     timestamp: datetime
     event_id: str | None = None
+    order_id: str | None = None
+    price: float | None = None
 
 
 class EventType(Result):
@@ -55,6 +57,7 @@ class Item(Result):
     hidden: bool
     description: str | None = None
     attributes: dict[str, str | int | float | bool | list[str]] = {}
+    group_id: str | None = None
 
 
 class ItemsWritten(Result):

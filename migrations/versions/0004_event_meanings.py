@@ -1,4 +1,4 @@
-"""An event's sign joins its identity. Also types' meanings, events' ids, times ahead, and delisted items."""
+"""An event's sign joins its identity. Also meanings, events' ids, orders, prices, variants and delisting."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -8,17 +8,23 @@ down_revision = "0003"
 
 Name = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 IDENTITY = "user_key", "occurred_at", "item_key", "type_key", "sign"
-IS_AHEAD = sa.text("stated_at IS NOT NULL")
+IS_AHEAD, IS_ORDERED = sa.text("stated_at IS NOT NULL"), sa.text("order_id IS NOT NULL")
 
 
 def upgrade() -> None:
     op.add_column("event_types", sa.Column("meaning", sa.Text))
     op.add_column("items", sa.Column("delisted", sa.Boolean, nullable=False, server_default=sa.false()))
+    op.add_column("items", sa.Column("group_id", Name))
     op.create_index("deleted_items_by_id", "deleted_items", ["id"])
     if op.get_bind().dialect.name == "postgresql":
         alter_events()
     else:
         rebuild_events()
+    op.add_column("events", sa.Column("order_id", Name))
+    op.add_column("events", sa.Column("price", sa.Double))
+    op.create_index(
+        "events_by_order", "events", ["order_id"], sqlite_where=IS_ORDERED, postgresql_where=IS_ORDERED
+    )
     op.create_index(
         "events_ahead", "events", ["user_key", "stated_at"], sqlite_where=IS_AHEAD, postgresql_where=IS_AHEAD
     )

@@ -119,7 +119,7 @@ def test_a_profile_made_before_a_deletion_is_heard_of_is_not_kept(films):
 
 
 def test_a_large_change_is_read_in_parts_and_a_failed_reading_is_made_up_for(stored_films, monkeypatch):
-    films, to_item = stored_films, stored_items._to_item
+    films, to_item = stored_films, stored_items.to_item
     monkeypatch.setattr(stored_items, "FEW_CHANGES", 3)
     monkeypatch.setattr(stored_items, "PART_ROWS", 4)
     gone, *rest = films.top(FAN, limit=100)
@@ -133,7 +133,7 @@ def test_a_large_change_is_read_in_parts_and_a_failed_reading_is_made_up_for(sto
         return to_item(row)
 
     with monkeypatch.context() as patch, pytest.raises(Unavailable):
-        patch.setattr(stored_items, "_to_item", fail_in_the_last_part)
+        patch.setattr(stored_items, "to_item", fail_in_the_last_part)
         films.top(FAN)
     films.store.items.delete(new.pop(0))
     assert films.top(FAN, limit=100) == rest + new
@@ -141,7 +141,7 @@ def test_a_large_change_is_read_in_parts_and_a_failed_reading_is_made_up_for(sto
 
 def test_a_swap_of_models_reads_no_item_again(films, monkeypatch):
     before = films.entries(FAN)
-    monkeypatch.setattr(stored_items, "_to_item", None)
+    monkeypatch.setattr(stored_items, "to_item", None)
     films.service.serve(films.snapshot, 2)
     assert films.entries(FAN) == before
 

@@ -9,7 +9,7 @@ import pytest
 from app.domain.errors import NotFound, Unavailable
 from app.domain.records import ItemUpdate
 from app.store import Stats, Store, TooManyTypes
-from app.store.events import _write_batches
+from app.store.event_intake import write_batches
 from app.store.writes import Counters, concurrent_transaction
 from tests.processes import wait_for
 from tests.store.writing import batch, event_batch, rate, stored, stored_events, track
@@ -45,7 +45,7 @@ def in_background():
 def open_write(store, *events):
     """Write events without the turn, and commit them only as the block ends."""
     with concurrent_transaction(store.database) as transaction:
-        _write_batches([event_batch(*events)], transaction)
+        write_batches([event_batch(*events)], transaction)
         yield transaction
 
 

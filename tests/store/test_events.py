@@ -6,7 +6,7 @@ import pytest
 
 from app.domain.errors import Invalid
 from app.domain.records import ItemUpdate
-from app.store import Event, Stats
+from app.store import Event, ImportCounts, Stats
 from tests.store.writing import batch, event_batch, every_page, rate, stored_events, track
 
 
@@ -55,10 +55,10 @@ def test_undated_events_keep_their_order_and_a_users_purchases_are_one_basket(st
 def test_values_add_up_over_a_whole_file_and_importing_it_again_changes_nothing(store):
     track(store, ("u", "a", "buy", 100, 5))
     file = [event_batch((user, "a", "buy", 2, 5)) for user in "uvwuvu"]
-    assert store.events.import_batches(file) == (6, 0, 3, 0)
+    assert store.events.import_batches(file) == ImportCounts(6, 0, repeated=3, new=2)
     assert [event[3] for event in stored_events(store)] == [6, 4, 2]
     before = store.stats(), store.users.revisions(["u", "v", "w"])
-    assert store.events.import_batches(file) == (6, 0, 3, 0)
+    assert store.events.import_batches(file) == ImportCounts(6, 0, repeated=3, new=0)
     assert (store.stats(), store.users.revisions(["u", "v", "w"])) == before
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from app.domain.errors import Invalid, Unavailable
 from app.domain.records import ItemUpdate
-from app.store import Stats, Store
+from app.store import ImportCounts, Stats, Store
 from tests.store.writing import batch, rate, stored
 
 PARTS = [batch((f"u{n}", "a", n)) for n in range(3)]
@@ -40,7 +40,7 @@ def test_an_import_interrupted_while_writing_stores_nothing(store):
     with pytest.raises(KeyboardInterrupt):
         store.ratings.import_batches(PARTS, interrupt)
     assert (store.stats(), stored(store)) == (Stats(0, 0, 0, 0), {})
-    assert store.ratings.import_batches(PARTS) == (3, 0, 0, 3)
+    assert store.ratings.import_batches(PARTS) == ImportCounts(3, 0, 0, undated=3, new=3)
 
 
 def test_others_may_write_while_the_file_is_being_read(store):

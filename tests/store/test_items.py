@@ -13,7 +13,7 @@ def found(store, **filters):
 def test_a_field_left_out_keeps_its_value(store):
     store.items.write([ItemUpdate("a", "Dune", ("x", 'é"\\')), ItemUpdate("a", hidden=True)])
     assert store.items.get("a") == Item("a", "Dune", ("x", 'é"\\'), True)
-    assert store.items.import_batches([[ItemUpdate("a", categories=())], [ItemUpdate("b")]]) == (2, 0, 0, 0)
+    assert store.items.import_batches([[ItemUpdate("a", categories=())], [ItemUpdate("b")]]).new == 1
     assert list(store.items.export()) == [[Item("a", "Dune", (), True), Item("b")]]
     assert store.items.update(ItemUpdate("a", title="", hidden=False)) == store.items.get("a") == Item("a")
     assert store.stats() == Stats(users=0, items=2, ratings=0, changes=0)

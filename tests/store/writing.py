@@ -24,7 +24,7 @@ def track(store, *entries):
 
 
 def stored_events(store):
-    return [row[:5] for part in store.events.export() for row in zip(*vars(part).values(), strict=True)]
+    return [row for part in store.events.export() for row in zip(*[*vars(part).values()][:5], strict=True)]
 
 
 def stored(store):

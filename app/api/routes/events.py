@@ -52,6 +52,10 @@ class NewEvent(StrictSchema):
     """ISO 8601 or Unix seconds; no zone means UTC. If left out, it is now, in the batch's order."""
     event_id: fields.EventIdInput | None = None
     """An event with the user, the item and the `event_id` of a stored one is not stored again."""
+    order_id: fields.OrderIdInput | None = None
+    """Purchases that share it are one basket. An order has one line of an item, whatever their times."""
+    price: fields.Price | None = None
+    """Of one unit. A purchase without one gets the item's `price` attribute, as it is now."""
 
 
 class EventsWritten(LenientSchema):
@@ -89,6 +93,10 @@ class Event(LenientSchema):
     timestamp: fields.Timestamp
     event_id: str | None = Field(None, examples=["5f0c2a9e"])
     """Only if it was sent with one."""
+    order_id: str | None = Field(None, examples=["#1001"])
+    """Only if it was sent with one."""
+    price: float | None = Field(None, examples=[9.5])
+    """Of one unit, if it is known."""
 
 
 class EventPage(LenientSchema):
@@ -112,9 +120,9 @@ async def write_events(
 ) -> OrjsonResponse:
     """Store one event or a batch, all or nothing. The answer comes once they are on disk.
 
-    Events with the same user, item, type, timestamp and sign are one event. Within a batch their values add
-    up, and a later request replaces the stored one. So an event that has a timestamp or an `event_id` is
-    safe to send again.
+    Events with the same user, item, type, timestamp, sign and order are one event. Within a batch their
+    values add up, and a later request replaces the stored one. So an event that has a timestamp or an
+    `event_id`, or a purchase that has an `order_id`, is safe to send again.
     """
     batch = EventBatch(
         [entry.user_id for entry in entries],
@@ -123,6 +131,8 @@ async def write_events(
         [1.0 if entry.value is None else entry.value for entry in entries],
         [entry.timestamp for entry in entries],
         [entry.event_id for entry in entries],
+        [entry.order_id for entry in entries],
+        [entry.price for entry in entries],
     )
     try:
         accepted = await backend.write_events(batch)
@@ -145,9 +155,7 @@ async def list_events(query: Annotated[EventQuery, Query()], backend: BackendDep
         cursor=query.cursor,
     )
     events = [each._asdict() | {"timestamp": format_timestamp(each.timestamp)} for each in page.entries]
-    for event in events:
-        if event["event_id"] is None:
-            del event["event_id"]
+    events = [{name: value for name, value in event.items() if value is not None} for event in events]
     return OrjsonResponse({"events": events, "next_cursor": page.next_cursor})
 
 

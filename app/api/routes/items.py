@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
+from app import store
 from app.api.access import CallerDep, Right, needs
 from app.api.backend import BackendDep
 from app.api.responses import OrjsonResponse
@@ -88,6 +89,8 @@ class ItemFields(StrictSchema):
     """Null or empty text clears it."""
     attributes: AttributeChanges = Field(default_factory=dict)
     """Merged into the stored ones key by key; null removes a key. An item may have 100."""
+    group_id: fields.GroupIdInput | None = None
+    """Items that share it are variants of one product. Null or empty text clears it."""
 
     def to_update(self, item_id: str) -> ItemUpdate:
         """Convert to the store's form, in which None keeps a value and an empty one clears it."""
@@ -99,6 +102,7 @@ class ItemFields(StrictSchema):
             self.hidden if "hidden" in given else None,
             (self.description or "") if "description" in given else None,
             self.attributes,
+            (self.group_id or "") if "group_id" in given else None,
         )
 
 
@@ -141,6 +145,8 @@ class Item(LenientSchema):
     hidden: bool = example(False)
     description: Description | None
     attributes: dict[str, AttributeValue] = example(ATTRIBUTES_EXAMPLE)
+    group_id: str | None = Field(None, examples=["dune-film"])
+    """Only if it is a variant."""
 
 
 class ItemPage(LenientSchema):
@@ -148,6 +154,10 @@ class ItemPage(LenientSchema):
 
     items: list[Item]
     next_cursor: NextCursor
+
+
+def _as_json(item: store.Item) -> dict[str, Any]:
+    return {name: value for name, value in item._asdict().items() if name != "group_id" or value}
 
 
 @router.post("/v1/items", dependencies=[needs(Right.MANAGE)])
@@ -181,7 +191,7 @@ async def list_items(
         cursor=query.cursor,
         with_hidden=caller.may(Right.SEE_PRIVATE),
     )
-    items = [item._asdict() for item in page.entries]
+    items = [*map(_as_json, page.entries)]
     return OrjsonResponse({"items": items, "next_cursor": page.next_cursor})
 
 
@@ -189,7 +199,7 @@ async def list_items(
 async def get_item(item: ItemIdPath, caller: CallerDep, backend: BackendDep) -> OrjsonResponse:
     """Get one item. To a read key, a hidden item does not exist."""
     found = await backend.run_read(backend.store.items.get, item, with_hidden=caller.may(Right.SEE_PRIVATE))
-    return OrjsonResponse(found._asdict())
+    return OrjsonResponse(_as_json(found))
 
 
 @router.patch("/v1/items/{item}", response_model=Item, dependencies=[needs(Right.MANAGE)])
@@ -202,10 +212,10 @@ async def change_item(
         raise Invalid.at("body.item_id", cause, "Leave it out.")
     changed = await backend.change_items(backend.store.items.update, change.to_update(item))
     backend.metrics.items_written.inc()
-    return OrjsonResponse(changed._asdict())
+    return OrjsonResponse(_as_json(changed))
 
 
 @router.delete("/v1/items/{item}", response_model=Item, dependencies=[needs(Right.MANAGE)])
 async def delete_item(item: ItemIdPath, backend: BackendDep) -> OrjsonResponse:
     """Delete an item with its ratings and events, and get it as it was. To keep those, hide it instead."""
-    return OrjsonResponse((await backend.change_items(backend.store.items.delete, item))._asdict())
+    return OrjsonResponse(_as_json(await backend.change_items(backend.store.items.delete, item)))

@@ -1,0 +1,92 @@
+"""The way of events into the store, from requests and from files: date them, drop repeats, add up, store."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.domain.records import CancelledLine, EventBatch
+from app.domain.values import UNDATED
+from app.runtime.progress import Progress
+from app.store.batches import NO_TIME, Buckets, EncodedBatch, ImportCounts, encode, open_buckets
+from app.store.event_ids import claim_ids
+from app.store.event_times import arrival_steps, redate_future, redate_undated
+from app.store.event_types import keys_meaning, read_types
+from app.store.event_writes import EVENT_DTYPE, Events, add_up, resolve_keys, store_events
+from app.store.orders import place_orders, remove_cancelled, remove_twins
+from app.store.writes import Transaction
+
+FIELDS = list(EVENT_DTYPE.names or ())
+
+
+def write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> list[int]:
+    """Store the batches of requests in order, and return their lengths."""
+    lengths = [len(batch) for batch in batches]
+    if not any(lengths):
+        return lengths
+    events, new_users, types = resolve_keys(transaction, encode(batches))
+    purchases, is_timed = keys_meaning(types, "purchase"), events["time"] != NO_TIME
+    if not is_timed.all():
+        names, steps = [each.name for each in types if each.key in purchases], list[int]()
+        for batch in batches:
+            steps += [len(steps) + step for step in arrival_steps(batch, names)]
+        events["time"][~is_timed] = transaction.time + np.array(steps)[~is_timed]
+    _store(transaction, events, is_timed, new_users, purchases, np.arange(len(batches)).repeat(lengths))
+    return lengths
+
+
+def import_parts(
+    transaction: Transaction, parts: Iterable[EncodedBatch], total: int, progress: Progress
+) -> ImportCounts:
+    """Store the `total` rows of a file as if they were one batch, and then remove its cancelled lines."""
+    with open_buckets(total) as buckets, open_buckets(total) as cancelled:
+        new_users = _sort_by_user(transaction, parts, buckets, cancelled)
+        types = read_types(transaction.connection, with_unused=True)
+        purchases, done, distinct, undated = keys_meaning(types, "purchase"), 0, 0, 0
+        for columns in buckets:
+            events = np.empty(len(columns[0]), EVENT_DTYPE)
+            for field, column in zip(FIELDS, columns, strict=True):
+                events[field] = column
+            if not (is_timed := events["time"] != NO_TIME).all():
+                redate_undated(transaction, events, ~is_timed, transaction.time + UNDATED)
+            distinct += _store(transaction, events, is_timed, new_users, purchases)
+            remove_twins(transaction, events[~np.isin(events["user"], new_users)], types)
+            done, undated = done + len(events), undated + int(np.count_nonzero(~is_timed))
+            progress(done / total, "storing")
+        new = max(transaction.added.events.total(), 0)
+        removed = sum(remove_cancelled(transaction, [*map(CancelledLine, *each)]) for each in cancelled)
+    return ImportCounts(total, 0, total - distinct, undated, new=new, removed=removed)
+
+
+def _sort_by_user(
+    transaction: Transaction, parts: Iterable[EncodedBatch], buckets: Buckets, cancelled: Buckets
+) -> NDArray[np.int64]:
+    """Fill the buckets with the events and the cancelled lines. Returns the keys of the new users."""
+    new_users = np.zeros(0, np.int64)
+    for part in parts:
+        if len(part):
+            events, created, _ = resolve_keys(transaction, part)
+            buckets.add(events["user"], *(events[field] for field in FIELDS))
+            new_users = np.append(new_users, created)
+        if part.cancelled:
+            cancelled.add(np.arange(len(part.cancelled)), *np.array(part.cancelled, object).T)
+    return new_users
+
+
+def _store(
+    transaction: Transaction,
+    events: Events,
+    is_timed: NDArray[np.bool_],
+    new_users: NDArray[np.int64],
+    purchases: list[int],
+    batches: NDArray[np.int64] | None = None,
+) -> int:
+    """Date the events for good, and store those that are no repeats. Returns how many are distinct."""
+    if is_timed.any():
+        redate_future(transaction, events, is_timed)
+    place_orders(transaction, events, purchases, is_timed)
+    if not (is_new := claim_ids(transaction, events)).any():
+        return 0
+    summed = add_up(events[is_new], None if batches is None else batches[is_new])
+    store_events(transaction, summed, new_users, purchases)
+    return len(summed)

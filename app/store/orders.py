@@ -1,0 +1,135 @@
+"""Orders. The lines of one are stored at one time, and no other order of the user has that time.
+
+So a line that comes again is the same event whatever its date, and for all that reads the store a basket is
+simply one user's purchases at one time.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from app.domain.records import GUEST_PREFIX, VISITOR_PREFIX, CancelledLine, EventBatch
+from app.domain.values import DEFAULT_EVENT_TYPE
+from app.store import tables
+from app.store.batches import NO_TIME
+from app.store.database import Database
+from app.store.event_types import EventType, keys_meaning, read_types
+from app.store.event_writes import Events
+from app.store.row_locks import lock_rows
+from app.store.user_writes import remove_events
+from app.store.writes import Transaction
+
+_STORED = tables.events.c
+_STATED = sa.func.coalesce(_STORED.stated_at, _STORED.occurred_at)
+
+
+def place_orders(
+    transaction: Transaction, events: Events, purchases: Collection[int], is_timed: NDArray[np.bool_]
+) -> None:
+    """Give the events that have an order its time. Only purchases move; a return has a time of its own.
+
+    Args:
+        purchases: the keys of the types that mean a purchase.
+        is_timed: a mask of the events whose sender gave a time, which is kept as `stated`.
+    """
+    if not len(places := np.flatnonzero(events["order"].astype(bool))):
+        return
+    time_of, type_of, order_at = dict[object, int](), dict[object, int](), dict[tuple[int, int], str]()
+    last_tried = dict[tuple[int, int], int]()  # so that many orders at one time take linear time
+
+    def place(
+        user: int, time: int, item: int, type: int, sign: int, said: int, order: str
+    ) -> tuple[int, int]:
+        is_line = sign > 0 and type in purchases
+        key = user, order, None if is_line else said
+        if key not in time_of:
+            free = time if order_at.get((user, time), order) == order else last_tried.get((user, time), time)
+            while order_at.setdefault((user, free), order) != order:
+                free += 1
+            time_of[key] = last_tried[user, time] = free
+        return time_of[key], type_of.setdefault((user, order, item), type) if is_line else type
+
+    in_users, parameters = transaction.database.in_list(np.unique(events["user"][places]).tolist())
+    for row in transaction.execute(
+        f"SELECT {', '.join(tables.EVENT_IDENTITY)}, coalesce(stated_at, occurred_at), order_id FROM events"
+        f" WHERE user_key {in_users} AND order_id IS NOT NULL",
+        *parameters,
+    ):
+        place(*row)
+    said = np.where(events["stated"] == NO_TIME, events["time"], events["stated"])[places]
+    columns = [events[field][places].tolist() for field in ("user", "time", "item", "type", "sign")]
+    times, types = np.array([*map(place, *columns, said.tolist(), events["order"][places])]).T
+    events["stated"][places] = np.where(is_timed[places] & (times != said), said, NO_TIME)
+    events["time"][places], events["type"][places] = times, types
+
+
+def with_known_buyers(database: Database, batch: EventBatch) -> EventBatch:
+    """Give a file's orders to the users who have them already, where either does not know who bought.
+
+    An app sends a guest's order under their visitor id, which the shop's export lacks.
+    """
+    if not (order_ids := {*filter(None, batch.order_ids), *(line.order_id for line in batch.cancelled)}):
+        return batch
+    in_orders, parameters = database.in_list(list(order_ids))
+    buyers: dict[str | None, str] = dict(
+        database.fetch(
+            "SELECT order_id, min(id) FROM events JOIN users ON users.key = user_key"
+            f" WHERE order_id {in_orders} GROUP BY order_id HAVING min(id) = max(id)",
+            *parameters,
+        )
+    )
+
+    def buyer(user_id: str, order_id: str | None) -> str:
+        known = buyers.get(order_id, user_id)
+        if known.startswith((GUEST_PREFIX, VISITOR_PREFIX)):
+            return user_id if user_id.startswith(VISITOR_PREFIX) else known
+        return known if user_id.startswith(GUEST_PREFIX) else user_id
+
+    user_ids = [*map(buyer, batch.user_ids, batch.order_ids)] if batch.order_ids else batch.user_ids
+    cancelled = [line._replace(user_id=buyer(line.user_id, line.order_id)) for line in batch.cancelled]
+    return replace(batch, user_ids=user_ids, cancelled=cancelled)
+
+
+def remove_cancelled(transaction: Transaction, lines: Sequence[CancelledLine]) -> int:
+    """Delete what is stored of these lines, and return the number of events.
+
+    That is their purchases and returns, and the events at their time that were stored without the order.
+    """
+    locked = lock_rows(transaction, [*{line.user_id for line in lines}], [*{line.item_id for line in lines}])
+    wanted = [
+        f"{locked.users[line.user_id]} {locked.items[line.item_id]} {which}"
+        for line in lines
+        if line.user_id in locked.users and line.item_id in locked.items
+        for which in (f"#{line.order_id}", line.timestamp)
+    ]
+    types = read_types(transaction.connection, with_unused=True)
+    sales = keys_meaning(types, "purchase", "return")
+    sales += [each.key for each in types if each.name == DEFAULT_EVENT_TYPE]
+    user, item, time = (sa.cast(each, sa.Text) for each in _STORED["user_key", "item_key", "occurred_at"])
+    line = user + " " + item + " " + sa.func.coalesce("#" + _STORED.order_id, time, type_=sa.Text)
+    is_in = transaction.database.is_in
+    is_theirs = is_in(_STORED.user_key, list(locked.users.values()))
+    return remove_events(transaction, is_theirs & _STORED.type_key.in_(sales) & is_in(line, wanted))
+
+
+def remove_twins(transaction: Transaction, events: Events, types: Sequence[EventType]) -> None:
+    """Delete the events that these stored sales say again, with a type or an order that they lacked.
+
+    So a file that was once imported without its type or its orders is corrected, and not doubled.
+    """
+    sales = keys_meaning(types, "purchase", "return")
+    if not (buyers := np.unique(events["user"][np.isin(events["type"], sales)]).tolist()):
+        return
+    # Where the file itself has such events, they are meant.
+    meant = set(events["type"][~events["order"].astype(bool)].tolist())
+    untyped = [each.key for each in types if each.name == DEFAULT_EVENT_TYPE and each.key not in sales]
+    is_theirs, has_order = transaction.database.is_in(_STORED.user_key, buyers), _STORED.order_id.is_not(None)
+    key = _STORED["user_key", "item_key", "sign"]
+    sold = sa.select(*key, _STATED).where(is_theirs, _STORED.type_key.in_(sales)).correlate(None)
+    for lacking, better in (untyped, sold), (sales, sold.where(has_order)):
+        if keys := sorted(set(lacking) - meant):
+            is_twin = _STORED.type_key.in_(keys) & sa.tuple_(*key, _STORED.occurred_at).in_(better)
+            remove_events(transaction, is_theirs & ~has_order & is_twin)
