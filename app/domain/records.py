@@ -31,7 +31,7 @@ class CancelledLine(NamedTuple):
 
     user_id: str
     item_id: str
-    order_id: str
+    order_id: str | None
     timestamp: int | None
 
 

@@ -71,7 +71,7 @@ def with_known_buyers(database: Database, batch: EventBatch) -> EventBatch:
 
     An app sends a guest's order under their visitor id, which the shop's export lacks.
     """
-    if not (order_ids := {*filter(None, batch.order_ids), *(line.order_id for line in batch.cancelled)}):
+    if not (order_ids := {*filter(None, [*batch.order_ids, *(line.order_id for line in batch.cancelled)])}):
         return batch
     in_orders, parameters = database.in_list(list(order_ids))
     buyers: dict[str | None, str] = dict(
@@ -103,7 +103,8 @@ def remove_cancelled(transaction: Transaction, lines: Sequence[CancelledLine]) -
         f"{locked.users[line.user_id]} {locked.items[line.item_id]} {which}"
         for line in lines
         if line.user_id in locked.users and line.item_id in locked.items
-        for which in (f"#{line.order_id}", line.timestamp)
+        for which in (line.order_id and f"#{line.order_id}", line.timestamp)
+        if which is not None
     ]
     types = read_types(transaction.connection, with_unused=True)
     sales = keys_meaning(types, "purchase", "return")
