@@ -50,7 +50,7 @@ check-package: $(VENV)/.dev
 check-compose:
 	bash tests/deployment/check_compose.sh
 
-## Write the sync client and the client's list options from their sources.
+## Write the sync client, and the client's list options and results, from their sources.
 client: $(VENV)/.dev
 	$(BIN)/python -m client.generate
 

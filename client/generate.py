@@ -1,24 +1,42 @@
 """Writes the parts of the client that follow from other code: `make client`.
 
-`client.py` comes from `async_client.py`, and `options.py` from the service's own list options.
+`client.py` comes from `async_client.py`, `options.py` from the service's own list options, and `results.py`
+from the answers in its OpenAPI document.
 """
 
+import json
+import re
 import subprocess
 import sys
 import tempfile
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
 import unasync
 
+from app.api.application import create_app
+from app.runtime.settings import Settings
 from app.serving.lists.options import FilterOptions, RankingOptions
 
 PACKAGE = Path(__file__).parent / "spectrec"
 SYNC_NAMES = {"AsyncClient": "Client", "anyio": "time", "aclosing": "closing"}
 SYNC_NAMES |= {f"a{name}": name for name in ("close", "read", "read_chunks", "save_body")}
-PYTHON_TYPES = {"boolean": "bool", "integer": "int", "number": "float", "string": "str"}
+PYTHON_TYPES = {"boolean": "bool", "integer": "int", "number": "float", "string": "str", "null": "None"}
+PYTHON_TYPES |= {"date": "datetime.date", "date-time": "datetime.datetime"}
+# The client's predictions all say which model made them.
+RESULT_NAMES = {"SinglePrediction": "Prediction", "Prediction": "PairPrediction"}
+RESULT_BASE = '''"""The service's answers. Generated from its OpenAPI document by `make client`."""
+import datetime
+from typing import Any
+from pydantic import BaseModel, ConfigDict
+class Result(BaseModel):
+    """Base of all answers. It keeps the fields that a newer service adds."""
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)'''
+
+Schema = Mapping[str, Any]
 
 
 def sync_client() -> str:
@@ -39,23 +57,56 @@ def list_options() -> str:
     for place, (name, schema) in enumerate(RankingOptions.model_json_schema()["properties"].items()):
         if place == len(FilterOptions.model_fields):
             lines.append("class RankingOptions(Filters, total=False):")
-        lines.append(f"    {name}: {_python_type(schema)}")
-        lines += (f"    {line}" for line in textwrap.wrap(f'"""{schema["description"]}"""', 100))
+        lines += f"    {name}: {_python_type(schema)}", *_docstring(schema)
     return "\n".join(lines)
 
 
-def _python_type(schema: Mapping[str, Any]) -> str:
-    if "enum" in schema:
+def results() -> str:
+    document = create_app(Settings.model_construct()).openapi()
+    schemas, lines = document["components"]["schemas"], [RESULT_BASE]
+    answers = _references(
+        [each["responses"] for path in document["paths"].values() for each in path.values()]
+    )
+    for name in answers:  # the list grows by what its entries hold
+        answers += [each for each in _references(schemas[name]) if each not in answers]
+    for name in TopologicalSorter({name: _references(schemas[name]) for name in answers}).static_order():
+        lines += f"class {RESULT_NAMES.get(name, name)}(Result):", *_docstring(schemas[name])
+        for field, schema in schemas[name]["properties"].items():
+            default = schema.get("default", {"array": [], "object": {}}.get(schema.get("type")))
+            assignment = "" if field in schemas[name].get("required", ()) else f" = {default!r}"
+            lines += f"    {field}: {_python_type(schema, is_answer=True)}{assignment}", *_docstring(schema)
+    return "\n".join(lines)
+
+
+def _references(node: object) -> list[str]:
+    return sorted(set(re.findall(r'"#/components/schemas/(\w+)"', json.dumps(node))))
+
+
+def _docstring(schema: Schema) -> Iterator[str]:
+    if "description" in schema:
+        yield from (f"    {line}" for line in textwrap.wrap(f'"""{schema["description"]}"""', 100))
+
+
+def _python_type(schema: Schema, is_answer: bool = False) -> str:
+    """An answer's choices are any text, since a newer service may have more. An option may be one or many."""
+    if "$ref" in schema:
+        return RESULT_NAMES.get(name := _references(schema)[0], name)
+    if "enum" in schema and not is_answer:
         return f"Literal{schema['enum']}"
     if "anyOf" in schema:
-        return " | ".join(map(_python_type, schema["anyOf"]))
-    if schema["type"] == "array":
-        return "{0} | Iterable[{0}]".format(_python_type(schema["items"]))
-    return PYTHON_TYPES[schema["type"]]
+        return " | ".join(dict.fromkeys(_python_type(each, is_answer) for each in schema["anyOf"]))
+    if schema.get("type") == "array":
+        form = "list[{0}]" if is_answer else "{0} | Iterable[{0}]"
+        return form.format(_python_type(schema["items"], is_answer))
+    if schema.get("type") == "object":
+        values = schema.get("additionalProperties")
+        return f"dict[str, {_python_type(values, is_answer) if isinstance(values, dict) else 'Any'}]"
+    return PYTHON_TYPES.get(schema.get("format", schema.get("type")), "Any")
 
 
 def generated_files() -> dict[Path, str]:
-    files = {PACKAGE / "client.py": sync_client(), PACKAGE / "options.py": list_options()}
+    sources = {"client.py": sync_client(), "options.py": list_options(), "results.py": results()}
+    files = {PACKAGE / name: code for name, code in sources.items()}
     for path in files:
         for step in ["check", "--select=I", "--fix", "--quiet"], ["format"]:
             ruff = [sys.executable, "-m", "ruff", *step, "--stdin-filename", str(path)]

@@ -1,6 +1,6 @@
-"""The service's answers. The OpenAPI document explains each field."""
+"""The service's answers. Generated from its OpenAPI document by `make client`."""
 
-from datetime import date, datetime
+import datetime
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -12,270 +12,520 @@ class Result(BaseModel):
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
 
-class InvalidValue(Result):
-    place: str
-    message: str
+class ActivityDay(Result):
+    """The ratings and events whose timestamp falls on one day, in UTC."""
+
+    date: datetime.date
+    events: dict[str, int]
+    """The number of events of each type that has any, largest first."""
+    ratings: int
 
 
-class Rating(Result):
-    user_id: str
+class ShownItem(Result):
+    """An item that many of the lists hold."""
+
     item_id: str
-    rating: float
-    timestamp: datetime
-
-
-class RatingsWritten(Result):
-    accepted: int
-    outdated: int
+    title: str | None
+    lists: int
+    """The number of lists that hold it."""
 
 
 class Event(Result):
+    """A stored event."""
+
     user_id: str
     item_id: str
     type: str
     value: float
-    timestamp: datetime
+    timestamp: datetime.datetime
     event_id: str | None = None
+    """Only if it was sent with one."""
     order_id: str | None = None
+    """Only if it was sent with one."""
     price: float | None = None
+    """Of one unit, if it is known."""
 
 
 class EventType(Result):
+    """A type of event."""
+
     name: str
     events: int
+    """How many are stored."""
     meaning: str
+    """What its events do to lists."""
 
 
 class EventsWritten(Result):
+    """The result of storing events."""
+
     accepted: int
-
-
-class Item(Result):
-    item_id: str
-    title: str | None
-    categories: list[str]
-    hidden: bool
-    description: str | None = None
-    attributes: dict[str, str | int | float | bool | list[str]] = {}
-    group_id: str | None = None
-
-
-class ItemsWritten(Result):
-    accepted: int
-
-
-class FileFormat(Result):
-    description: str
-    kind: str
-    compression: list[str]
-    encoding: str | None
-    separator: str | None
-    sheet: str | None
-    header: bool | None
-    wide: bool = False
-    columns: dict[str, str]
-    ignored: list[str]
-    notes: list[str]
-
-
-class Imported(RatingsWritten):
-    skipped: int
-    problems: list[InvalidValue]
-    format: FileFormat
-    notes: list[str] = []
-    """Remarks on the imported data. Those on how the file was read are in `format.notes`."""
-    kind: str | None = None
-    rows: int | None = None
-    """The rows that were read, which is `stored`, `repeated` and `skipped` together."""
-    stored: int | None = None
-    repeated: int | None = None
-    undated: int | None = None
-    dry_run: bool = False
-    first_rows: list[dict[str, Any]] | None = None
-
-
-class Prediction(Result):
-    user_id: str
-    item_id: str
-    rating: float
-    low: float
-    high: float
-    basis: str
-    model_version: int
-
-
-class Reason(Result):
-    item_id: str
-    title: str | None
-    rating: float | None
-    """None for an event."""
-    type: str | None = None
-    """The event's type; None for a rating."""
-    weight: float
-
-
-class SimilarItem(Result):
-    item_id: str
-    title: str | None
-    categories: list[str]
-    score: float
-    attributes: dict[str, str | int | float | bool | list[str]] = {}
-
-
-class Recommendation(SimilarItem):
-    rating: float | None
-    """None, as are `low` and `high`, if the model has learned from events alone."""
-    low: float | None
-    high: float | None
-    because: list[Reason] = []
-
-
-class ItemList(Result):
-    model_version: int
-    personalized: bool
-    items: list[Recommendation]
-    notes: list[str] = []
-
-
-class SimilarItems(Result):
-    model_version: int
-    items: list[SimilarItem]
-    notes: list[str] = []
-
-
-class SimilarUser(Result):
-    user_id: str
-    score: float
-
-
-class SimilarUsers(Result):
-    model_version: int
-    users: list[SimilarUser]
+    """The number of entries in the request."""
 
 
 class Verdict(Result):
+    """Whether a new model passed the quality gate, and the errors that decided it."""
+
     passed: bool
     reason: str
     holdout_size: int
     holdout_rmse: float | None
     baseline_rmse: float | None
     allowed_rmse: float | None
+    """The highest error that would have passed; null with too few ratings to judge."""
 
 
-class Fit(Result):
-    id: int
+class Health(Result):
+    """The answer to a health check that passed."""
+
     status: str
-    progress: float
-    stage: str | None
-    model_version: int | None
-    error: str | None
-    verdict: Verdict | None
-    method: str | None
-    rank: int | None
-    automatic: bool
-    attempts: int
-    created_at: datetime
-    started_at: datetime | None
-    finished_at: datetime | None
+
+
+class FileFormat(Result):
+    """How a file was read."""
+
+    description: str
+    """The other fields, except `notes`, as one sentence."""
+    kind: str
+    """`csv` whatever the separator, `json`, `jsonl`, `workbook` or `parquet`."""
+    compression: list[str]
+    """The layers of compression, outermost first."""
+    encoding: str | None
+    separator: str | None
+    sheet: str | None
+    header: bool | None
+    wide: bool
+    """Whether each cell was a rating of what its row and its column name."""
+    columns: dict[str, str]
+    """The column that was taken for each role, and for each attribute as in `attributes.price`."""
+    ignored: list[str]
+    """The columns that were not used."""
+    notes: list[str]
+    """Guesses about the file that are worth checking."""
+
+
+class InvalidValue(Result):
+    """One invalid value: where it is, and what is wrong with it."""
+
+    place: str
+    message: str
+
+
+class Item(Result):
+    """A catalogue entry."""
+
+    item_id: str
+    title: str | None
+    categories: list[str]
+    hidden: bool
+    description: str | None
+    attributes: dict[str, str | int | float | bool | list[str]]
+    group_id: str | None = None
+    """Only if it is a variant."""
+
+
+class ItemsWritten(Result):
+    """The result of storing items."""
+
+    accepted: int
+    """The number of entries in the request."""
 
 
 class ListQuality(Result):
+    """How well lists found what users went on to choose, in data that was hidden from training."""
+
     split: str
+    """`time` if the latest ratings and events were hidden; `random` if their times say too little."""
     questions: int
+    """The number of lists that were judged."""
     ndcg_at_10: float
+    """From 0 to 1: higher when what was chosen stands nearer the top of a list of ten."""
     hit_rate_at_10: float
+    """The share of lists of ten that held an item that was chosen."""
     baseline: str
+    """The best simple list: `popular`, `trending`, `chosen next` or `chosen together`."""
     baseline_ndcg_at_10: float
     baseline_hit_rate_at_10: float
 
 
-class Model(Result):
-    version: int
-    method: str
-    rank: int
-    users: int
-    items: int
-    ratings: int
-    events: int = 0
-    list_quality: ListQuality | None = None
-    signal_shares: dict[str, float] | None = None
-    blend_kept_since: datetime | None = None
-    """When those two were measured, if this refit kept an earlier one's blend."""
-    noise_level: float | None
-    noise_ratio: float | None
-    mismatch: float | None
-    holdout_rmse: float | None
-    baseline_rmse: float | None
-    fit_seconds: float
-    created_at: datetime
-    verdict: Verdict | None
-    pinned: bool
-    served: bool
-    fallback: str | None = None
-    """Why the baseline is served in place of the fit that was asked for, if it is."""
+class PairPrediction(Result):
+    """A predicted rating."""
+
+    user_id: str
+    item_id: str
+    rating: float
+    """The rating that the user is expected to give."""
+    low: float
+    """The lower end of a 90% interval for it."""
+    high: float
+    """The upper end of that interval."""
+    basis: str
+    """What was known: both (`model`), only the `user`, only the `item`, or neither (`global`)."""
+
+
+class Rating(Result):
+    """A stored rating."""
+
+    user_id: str
+    item_id: str
+    rating: float
+    timestamp: datetime.datetime
+
+
+class RatingsWritten(Result):
+    """The result of storing ratings."""
+
+    accepted: int
+    """The number of entries in the request, including outdated ones."""
+    outdated: int
+    """Entries that changed nothing, because the stored rating has a later timestamp."""
+
+
+class SimilarItem(Result):
+    """An item that the same people pick and rate alike."""
+
+    item_id: str
+    title: str | None
+    categories: list[str]
+    attributes: dict[str, str | int | float | bool | list[str]] = {}
+    """Only with `include_attributes`."""
+    score: float
+    """Higher is more alike; at most 1 unless it is boosted."""
+
+
+class SimilarUser(Result):
+    """A user with similar taste."""
+
+    user_id: str
+    score: float
+    """Higher is more alike; at most 1."""
+
+
+class Prediction(Result):
+    """A predicted rating, and the model that gave it."""
+
+    user_id: str
+    item_id: str
+    rating: float
+    """The rating that the user is expected to give."""
+    low: float
+    """The lower end of a 90% interval for it."""
+    high: float
+    """The upper end of that interval."""
+    basis: str
+    """What was known: both (`model`), only the `user`, only the `item`, or neither (`global`)."""
+    model_version: int
+    """The version of the model that answered."""
 
 
 class Spectrum(Result):
+    """Leading singular values, largest first. A good model's residuals follow the reference."""
+
     residual: list[float]
+    """The singular values of the model's errors."""
     reference: list[float]
+    """Those of pure noise at the same positions, in the same unit. For `adaptive`, the first is 1."""
 
 
 class Scale(Result):
+    """The range that predictions are clipped to."""
+
     min: float
     max: float
 
 
+class Reason(Result):
+    """One of the user's own ratings or events."""
+
+    item_id: str
+    title: str | None
+    rating: float | None
+    """Null for an event."""
+    type: str | None
+    """The event's type; null for a rating."""
+    weight: float
+    """Its share of everything that raised the entry's score, from 0 to 1."""
+
+
 class Outlier(Result):
+    """A stray rating."""
+
     user_id: str
     item_id: str
     rating: float
 
 
-class Outliers(Result):
-    count: int
-    examples: list[Outlier]
+class Activity(Result):
+    """Ratings and events by day, and their totals."""
+
+    days: list[ActivityDay]
+    """Oldest first, with no day left out. Empty if there are no ratings or events."""
+    events: dict[str, int]
+    """The number of stored events of each type, whatever their day, largest first."""
+    ratings: int
+    """The number of stored ratings, whatever their day."""
+    mean_rating: float | None
+    latest: datetime.datetime | None
+    """The time of the latest rating or event."""
+    estimated: bool
+    """Whether there was too much to count, so that figures were scaled up from a sample of the
+    users."""
 
 
-class Stats(Result):
+class Coverage(Result):
+    """The items in the top ten of a sample of the users. The lists of all users hold at least as
+    many."""
+
+    model_version: int
+    """The version of the model that answered."""
+    users: int
+    """The users whose list was made."""
+    items: int
+    """The items that are not hidden."""
+    shown: int
+    """The items that are in at least one of the lists."""
+    most_shown: list[ShownItem]
+    """The ten items that are in the most lists."""
+
+
+class EventPage(Result):
+    """Events in order of user id, then time, item id and type."""
+
+    events: list[Event]
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+
+class EventTypes(Result):
+    """The types that have events or a chosen meaning, in order of name."""
+
+    types: list[EventType]
+
+
+class Fit(Result):
+    """One training run: queued, running or finished."""
+
+    id: int
+    status: str
+    """`rejected` means that the model failed the quality gate. Only `succeeded` replaces the old
+    model."""
+    progress: float
+    """From 0 to 1."""
+    stage: str | None
+    """What it is doing, while it runs."""
+    model_version: int | None
+    """The model that it made, once it has succeeded."""
+    error: str | None
+    """Why it failed or was rejected."""
+    verdict: Verdict | None
+    method: str | None
+    """The requested method, or null."""
+    rank: int | None
+    """The requested rank, or null."""
+    automatic: bool
+    """Whether the worker queued it by itself."""
+    attempts: int
+    """How often it was started. Above 1, it was interrupted and started again."""
+    created_at: datetime.datetime
+    started_at: datetime.datetime | None
+    finished_at: datetime.datetime | None
+
+
+class Imported(Result):
+    """The result of an import."""
+
+    kind: str
+    """What the file was read as."""
+    rows: int
+    """The rows that were read, which is `stored`, `repeated` and `skipped` together."""
+    stored: int
+    """The distinct ratings, events or items among them, whether or not the database had them
+    already."""
+    repeated: int
+    """Rows that replaced, or were added to, an earlier row of the same file."""
+    undated: int
+    """Ratings or events without a date, which count as older than all that have one."""
+    accepted: int
+    """The number of valid rows, including repeated and outdated ones."""
+    outdated: int
+    """Ratings that changed nothing, because the stored one has a later timestamp."""
+    skipped: int
+    """Rows that `skip_invalid` left out."""
+    problems: list[InvalidValue]
+    """What was wrong with the first twenty skipped rows."""
+    format: FileFormat
+    notes: list[str]
+    """Signs that a column was the wrong one, and the notes of the stats on all that is now stored."""
+    dry_run: bool
+    """Whether this was a trial, which stored nothing."""
+    first_rows: list[dict[str, Any]] | None
+    """In a dry run, the first ten valid rows as they were understood, with the fields of an export."""
+
+
+class Problem(Result):
+    """The body of every error: problem details, as in RFC 9457."""
+
+    type: str
+    status: int
+    title: str
+    detail: str
+    """What went wrong, and what to do about it."""
+    errors: list[InvalidValue] = []
+    """With status 422: the invalid values, up to a hundred of them."""
+
+
+class ItemPage(Result):
+    """Items in the order asked for. Only a full key gets hidden ones."""
+
+    items: list[Item]
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+
+class Model(Result):
+    """A trained model and its metrics. Errors are in the ratings' own units."""
+
+    version: int
+    method: str
+    rank: int
+    """The rating model's, or without ratings that of the spectral signal."""
     users: int
     items: int
     ratings: int
     events: int = 0
-    model_version: int | None
-    stale: bool
-    worker_alive: bool
-    scale: Scale | None
-    outliers: Outliers
-    demo: bool
+    list_quality: ListQuality | None = None
+    """Null with too little data."""
+    signal_shares: dict[str, float] | None = None
+    """What the lists lean on: each kind of signal's share of the influence. Null with too little
+    data."""
+    blend_kept_since: datetime.datetime | None = None
+    """Null, unless this refit kept an earlier one's blend. Then it is when those two were measured."""
+    noise_level: float | None
+    """The estimated standard deviation of what no model could predict."""
+    noise_ratio: float | None
+    """The noise's strength divided by that of the weakest component above it. Higher means noisier
+    data."""
+    mismatch: float | None
+    """How far the residuals' spectrum is from that of pure noise; 0 is a perfect match."""
+    holdout_rmse: float | None
+    """Its RMSE on ratings that were held out from training; null if there were too few."""
+    baseline_rmse: float | None
+    """The RMSE on the same ratings of a baseline: the mean plus user and item biases."""
+    fit_seconds: float
+    created_at: datetime.datetime
+    verdict: Verdict | None
+    fallback: str | None = None
+    """Null, unless this is the baseline, served because the first fit was rejected. Then it says
+    why."""
+    pinned: bool
+    served: bool
+    """Whether answers come from it now."""
+
+
+class Predictions(Result):
+    """Predicted ratings in the order asked."""
+
+    model_version: int
+    """The version of the model that answered."""
+    predictions: list[PairPrediction]
+
+
+class RatingPage(Result):
+    """Ratings in order of user id, then item id."""
+
+    ratings: list[Rating]
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+
+class SimilarItems(Result):
+    """Items, most alike first."""
+
+    model_version: int
+    """The version of the model that answered."""
+    items: list[SimilarItem]
     notes: list[str] = []
-    """Sentences on what looks wrong with the data."""
+    """Only with `filter`, `boost` or `max_per`: a sentence on each rule that had no effect."""
 
 
-class ActivityDay(Result):
-    date: date
-    events: dict[str, int]
-    ratings: int
+class SimilarUsers(Result):
+    """Users, most alike first."""
+
+    model_version: int
+    """The version of the model that answered."""
+    users: list[SimilarUser]
 
 
-class Activity(Result):
-    days: list[ActivityDay]
-    events: dict[str, int]
-    """The totals by type. Like `ratings`, they are of all days and not only of those in `days`."""
-    ratings: int
-    mean_rating: float | None
-    latest: datetime | None
-    estimated: bool
+class Recommendation(Result):
+    """An entry of a list."""
 
-
-class ShownItem(Result):
     item_id: str
     title: str | None
-    lists: int
+    categories: list[str]
+    attributes: dict[str, str | int | float | bool | list[str]] = {}
+    """Only with `include_attributes`."""
+    score: float
+    """What the list is ordered by. It can be compared within one ranking only."""
+    rating: float | None
+    """The rating that the user is expected to give; null if the model has learned from events alone."""
+    low: float | None
+    """The lower end of a 90% interval for it."""
+    high: float | None
+    """The upper end of that interval."""
+    because: list[Reason] = []
+    """Only with `explain`: the user's ratings and events that raised the entry's score most."""
 
 
-class Coverage(Result):
+class Outliers(Result):
+    """Ratings outside the scale, which were clipped to it when the served model was fitted."""
+
+    count: int
+    examples: list[Outlier]
+    """The first few of them, without those that have since been corrected or deleted."""
+
+
+class Fits(Result):
+    """Fits, newest first."""
+
+    fits: list[Fit]
+
+
+class Models(Result):
+    """The models that are kept, newest first."""
+
+    models: list[Model]
+
+
+class ItemList(Result):
+    """Items, best first."""
+
     model_version: int
+    """The version of the model that answered."""
+    personalized: bool
+    """False if nothing is known of the user's taste; the items are then popular, well-liked ones."""
+    items: list[Recommendation]
+    notes: list[str] = []
+    """Only with `filter`, `boost` or `max_per`: a sentence on each rule that had no effect."""
+
+
+class Stats(Result):
+    """Current totals, and the state of the model and the worker."""
+
     users: int
+    """Users who have ratings or events."""
     items: int
-    shown: int
-    most_shown: list[ShownItem]
+    """Items in the catalogue, rated or not."""
+    ratings: int
+    events: int
+    model_version: int | None
+    """The model being served; null before the first."""
+    stale: bool
+    """Whether ratings or events have changed since it was fitted."""
+    worker_alive: bool
+    scale: Scale | None
+    """Null before the first model, and if it has learned from events alone."""
+    outliers: Outliers
+    notes: list[str]
+    """What looks wrong with the data and the way out, in plain sentences; empty if nothing does."""
+    demo: bool
+    """Whether the data is the demo's generated set."""

@@ -1,5 +1,4 @@
 import gzip
-import inspect
 import io
 import re
 import subprocess
@@ -168,15 +167,8 @@ def test_the_client_has_a_working_method_for_every_route(server, client, tmp_pat
     assert called == {(method, path) for path, methods in paths.items() for method in methods}
 
 
-def test_results_and_options_have_the_fields_that_the_service_documents(server):
+def test_options_have_the_fields_that_the_service_documents(server):
     document = server.get("/openapi.json")
-    schemas = document["components"]["schemas"] | {
-        "Prediction": document["components"]["schemas"]["SinglePrediction"]
-    }
-    for kind in vars(results).values():
-        if inspect.isclass(kind) and issubclass(kind, results.Result) and kind is not results.Result:
-            documented = schemas[kind.__name__]["properties"].keys()
-            assert kind.model_fields.keys() == documented, kind
 
     def parameters(path, method):
         return {

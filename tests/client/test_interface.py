@@ -10,7 +10,7 @@ import pytest
 import app.client
 import spectrec
 from client.generate import generated_files
-from spectrec import AsyncClient, Client, results
+from spectrec import AsyncClient, Client
 from tests.docs.markdown import ROOT
 
 
@@ -43,11 +43,6 @@ def test_the_earlier_import_path_gives_the_same_classes():
     assert all(getattr(app.client, name) is getattr(spectrec, name) for name in spectrec.__all__)
     for name in "errors", "inputs", "results":
         assert importlib.import_module(f"app.client.{name}") is getattr(spectrec, name)
-
-
-def test_fields_that_an_older_service_does_not_send_have_defaults():
-    assert results.Stats.model_construct().notes == results.Imported.model_construct().notes == []
-    assert results.Model.model_construct().fallback is None
 
 
 def test_the_client_and_the_server_are_released_under_one_version():

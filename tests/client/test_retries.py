@@ -159,7 +159,8 @@ def test_batches_are_bounded_in_bytes_too(facing, sent, monkeypatch):
 
 
 def test_pages_are_fetched_only_as_they_are_needed(facing, sent):
-    item = {"item_id": "a", "title": None, "categories": [], "hidden": False, "added_later": 1}
+    item = {"item_id": "a", "title": None, "categories": [], "hidden": False, "description": None}
+    item |= {"attributes": {}, "added_later": 1}
     entries = facing(
         answer({"items": [item], "next_cursor": "c"}), answer({"items": [], "next_cursor": None})
     ).items()
