@@ -4,6 +4,7 @@
 """
 
 from solver.biases import fit_biases
+from solver.course import Course, follow
 from solver.fitting import fit, fit_ratings, warm_up
 from solver.model import UNKNOWN, Model, Posterior
 from solver.options import METHODS, Options
@@ -16,6 +17,7 @@ from solver.ratings import Ratings
 __all__ = [
     "METHODS",
     "UNKNOWN",
+    "Course",
     "Model",
     "Options",
     "Posterior",
@@ -25,6 +27,7 @@ __all__ = [
     "fit",
     "fit_biases",
     "fit_ratings",
+    "follow",
     "frobenius_error",
     "maximum_error",
     "noise_level",

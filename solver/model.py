@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from solver.arrays import Floats, Indices
 from solver.blocks import Block
+from solver.drift import Drift
 from solver.kernels.products import pair_scores, pair_variances
 from solver.kernels.solves import solve_rows, sum_rows
 from solver.kernels.vectors import as_table, lanes_of
@@ -112,6 +113,7 @@ class Model(Stored):
     col_doubt: Floats  # (columns + 1, width): what rating a column adds to a row's ridge, times `noise`
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     text_prior: TextPrior | None = None
+    drift: Drift | None = None  # only `solver.follow` reads it
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -147,10 +149,21 @@ class Model(Stored):
             cols: the columns that it rated, `UNKNOWN` for one that the fit has not seen.
             values: its ratings of them.
         """
-        cols = _checked("cols", cols, self.shape[1])
+        cols = checked_indices("cols", cols, self.shape[1])
         if not len(cols):
             return Posterior(self.rows.mean[UNKNOWN].copy(), self.rows.variance[UNKNOWN].copy())
-        design, targets, covariance = self._row_system(cols, values)
+        return self.solve(cols, *self.regression(cols, values))
+
+    def regression(self, cols: Indices, values: ArrayLike) -> tuple[Floats, Floats]:
+        """Return the design and the targets of the regression whose weights are a row's vector."""
+        design = self.cols.mean[cols].astype(np.float64)
+        targets = (np.asarray(values, dtype=np.float64) - self.offset) / self.scale - design[:, 0]
+        design[:, 0] = 1
+        return design, targets
+
+    def solve(self, cols: Indices, design: Floats, targets: Floats) -> Posterior:
+        """Solve that regression, under the prior of a row that rated these columns."""
+        covariance = self._covariance(cols, design)
         total = design.T @ targets / self.noise + self.row_prior.precision * self.row_prior.mean(cols)
         return Posterior((covariance @ total).astype(np.float32), covariance.diagonal().astype(np.float32))
 
@@ -177,9 +190,9 @@ class Model(Stored):
 
         The shares add up to that vector, less a part that depends only on the number of ratings.
         """
-        cols = _checked("cols", cols, self.shape[1])
-        design, targets, covariance = self._row_system(cols, values)
-        prior = self.row_prior
+        cols = checked_indices("cols", cols, self.shape[1])
+        design, targets = self.regression(cols, values)
+        covariance, prior = self._covariance(cols, design), self.row_prior
         pattern = prior.precision * prior.pattern[cols] / np.sqrt(max(len(cols), prior.fewest))
         return np.asarray((design * targets[:, None] / self.noise + pattern) @ covariance)
 
@@ -190,19 +203,19 @@ class Model(Stored):
         return Posterior((self.cols.mean[unknown] + shifts).astype(np.float32), self.cols.variance[unknown])
 
     def _cells(self, rows: ArrayLike, cols: ArrayLike) -> tuple[Indices, Indices]:
-        rows, cols = _checked("rows", rows, self.shape[0]), _checked("cols", cols, self.shape[1])
+        rows, cols = (
+            checked_indices("rows", rows, self.shape[0]),
+            checked_indices("cols", cols, self.shape[1]),
+        )
         rows, cols = np.broadcast_arrays(rows, cols)
         return rows, cols
 
-    def _row_system(self, cols: Indices, values: ArrayLike) -> tuple[Floats, Floats, Floats]:
-        design = self.cols.mean[cols].astype(np.float64)
-        targets = (np.asarray(values, dtype=np.float64) - self.offset) / self.scale - design[:, 0]
-        design[:, 0] = 1
+    def _covariance(self, cols: Indices, design: Floats) -> Floats:
         ridge = self.col_doubt[cols].sum(0) / self.noise + self.row_prior.precision
-        return design, targets, np.linalg.inv(design.T @ design / self.noise + np.diag(ridge))
+        return np.linalg.inv(design.T @ design / self.noise + np.diag(ridge))
 
 
-def _checked(name: str, indices: ArrayLike, size: int) -> Indices:
+def checked_indices(name: str, indices: ArrayLike, size: int) -> Indices:
     indices = np.asarray(indices)
     if indices.size and indices.dtype.kind not in "iu":
         raise ValueError(f"{name} must hold integer indices, not {indices.dtype}")

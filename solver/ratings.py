@@ -71,6 +71,10 @@ class Ratings:
         mean = self.by_row.stack(_row_sums, 0.0, 1).sum() / self.count
         return float(mean), float(np.sqrt(self.by_row.stack(_row_sums, mean, 2).sum() / self.count))
 
+    def mean_fourth_power(self) -> float:
+        """Of standardised values this is the kurtosis: 3 for a Gaussian, and more for heavier tails."""
+        return float(self.by_row.stack(_fourth_powers).sum() / self.count)
+
     def entries(self) -> tuple[Indices, Indices, Floats]:
         """Gather all rows, columns and values into this process: for small matrices only."""
         rows, cols, values = (np.concatenate(part) for part in zip(*self.by_row.map(_entries), strict=True))
@@ -151,6 +155,20 @@ def checked_entries(
     return rows, cols, values, (int(shape[0]), int(shape[1]))
 
 
+def checked_times(times: ArrayLike, count: int) -> Floats:
+    """Return times in seconds, with NaN for those that are not known."""
+    times = np.asarray(times)
+    if times.dtype.kind == "M":
+        times = (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    if times.dtype.kind not in "iuf":
+        raise ValueError(f"times must hold seconds or datetime64 values, not {times.dtype}")
+    if times.shape != (count,):
+        raise ValueError(f"times has the shape {times.shape}: give one time for each of the {count} ratings")
+    if np.isinf(times).any():
+        raise ValueError(f"times[{np.isinf(times).argmax()}] is infinite: give NaN for an unknown time")
+    return times.astype(np.float64, copy=False)
+
+
 def _sorted_rows(rows: Indices, cols: Indices, values: Floats, shape: tuple[int, int]) -> Block:
     return Block.of(scipy.sparse.csr_array((values, (rows, cols)), shape=shape))
 
@@ -168,6 +186,10 @@ def _row_sums(block: Block, centre: float, power: int) -> Floats:
     sums, filled = np.zeros(len(block.counts)), block.counts > 0
     sums[filled] = np.add.reduceat((block.values - np.float64(centre)) ** power, block.indptr[:-1][filled])
     return sums
+
+
+def _fourth_powers(block: Block) -> Floats:
+    return _row_sums(block.with_values(np.square(block.values)), 0.0, 2)
 
 
 def _part(block: Block, own_keys: Array, other_keys: Array, share: float, held: bool) -> Block:

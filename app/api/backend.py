@@ -142,9 +142,10 @@ class Backend:
         answer = partial(self.service.make_list, subject, options)
         return await self._read(answer, subject.user_id, needs_profile=True)
 
-    async def predict(self, user_id: str, item_id: str) -> VersionedPrediction:
+    async def predict(self, user_id: str, item_id: str, timestamp: int | None) -> VersionedPrediction:
         """Predict one rating, sharing reads as `make_list` does."""
-        return await self._read(partial(self.service.predict, user_id, item_id), user_id, needs_profile=False)
+        answer = partial(self.service.predict, user_id, item_id, timestamp)
+        return await self._read(answer, user_id, needs_profile=False)
 
     async def _read(
         self, answer: Callable[[Mapping[str, Freshness]], T], user_id: str, *, needs_profile: bool

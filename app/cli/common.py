@@ -1,22 +1,27 @@
 """What several commands share: options, opening the database, and reading a file of ratings or events."""
 
 import inspect
+import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
-from app.domain.values import LARGEST_RANK, Method
+from app.domain.errors import SpectrecError
+from app.domain.values import LARGEST_RANK, BadValue, Method
 
 if TYPE_CHECKING:
     from app.evaluation.table import LogTable
     from app.files import ReadOptions
     from app.runtime.settings import Settings
+    from app.serving.service import Service
     from app.store import Store
+
+T = TypeVar("T")
 
 MethodOption = Annotated[Method | None, typer.Option(help="The estimator, instead of SPECTREC_METHOD.")]
 RankOption = Annotated[
@@ -63,6 +68,33 @@ def read_table(path: Path, reading: "ReadOptions", merge: bool, events: bool | N
     skipped = [f"Skipped {file.skipped:,} invalid."] if file.skipped else []
     print(f"{path}:", file.format.describe(), *file.format.notes, *skipped, file=sys.stderr)
     return table
+
+
+def parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) -> tuple[T, ...]:
+    try:
+        return tuple(map(parse, texts or ()))
+    except BadValue as error:
+        raise typer.BadParameter(f"{flag}: {error}.") from None
+
+
+def load_service(store: "Store") -> "Service":
+    from app.runtime.logs import configure_logs
+    from app.runtime.settings import load_settings
+    from app.serving.reloading import Reloader
+    from app.serving.service import Service
+
+    configure_logs(load_settings().model_copy(update={"log_level": "warning"}))  # hides "model loaded"
+    service = Service(store)
+    Reloader(store, service).refresh()
+    if service.version is None:
+        raise SpectrecError("There is no model yet. Import ratings or events, then run `spectrec fit`.")
+    return service
+
+
+def rating_cells(rating: float, low: float, high: float) -> tuple[str, str]:
+    """Format a rating and its interval, with the decimals that matter at that width."""
+    style = f".{max(2 - math.floor(math.log10(high - low)), 0)}f" if high > low else "g"
+    return f"{rating:{style}}", f"{low:{style}} to {high:{style}}"
 
 
 def print_escaped(text: str) -> None:

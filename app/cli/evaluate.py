@@ -18,7 +18,8 @@ MEASURES = {"rmse": "RMSE", "mae": "MAE", "ndcg_at_10": "NDCG@10"}
 RATINGS_SUMMARY = (
     "Trained on {train_ratings:,} ratings in {fit_seconds:.1f} s, at rank {rank};"
     " tested on {test_ratings:,}.\n"
-    "The 90% intervals cover {coverage:.1%} of those, and are {interval_width:.3g} wide on average.\n"
+    "The 90% intervals cover {coverage:.1%} of {predictions:,} predictions,"
+    " and are {interval_width:.3g} wide on average.\n"
 )
 EVENTS_SUMMARY = "Trained on {train_events:,} events in {fit_seconds:.1f} s; tested on {test_events:,}.\n"
 SPLITS = {
@@ -82,6 +83,8 @@ def _describe(result: "Evaluation") -> str:
     for name, scores in {"spectrec" if has_events else result["method"]: own, **result["baselines"]}.items():
         rows.append([name, *("-" if (it := scores.get(key)) is None else f"{it:#.4g}" for key in measures)])
     summary = (EVENTS_SUMMARY if has_events else RATINGS_SUMMARY) + SPLITS[result["split"]]
+    if result["split"] == "time" and not has_events:
+        summary += "Each prediction knew only the ratings before it.\n"
     notes = (f"Note: {note}" for note in result["notes"])
     table = (f"{name:<14}" + "".join(f"{cell:>11}" for cell in cells) for name, *cells in rows)
     return "\n".join([summary.format_map(result), *table, "", *notes, result["verdict"]])

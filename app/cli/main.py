@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from app.cli import evaluate, event_types, fit, recommend, reproduce, serve, status, transfer
+from app.cli import evaluate, event_types, fit, predict, recommend, reproduce, serve, status, transfer
 from app.domain.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
@@ -21,6 +21,7 @@ COMMANDS: dict[str, Any] = {
     "event-types": event_types.event_types,
     "fit": fit.fit,
     "recommend": recommend.recommend,
+    "predict": predict.predict,
     "evaluate": evaluate.evaluate,
     "reproduce": reproduce.reproduce,
 }

@@ -1,28 +1,29 @@
 """`spectrec recommend`."""
 
 import json
-import math
 import sys
 from collections.abc import Callable
 from inspect import Parameter
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from app.cli.common import open_existing_store, print_escaped, with_flags
-from app.domain.errors import SpectrecError
+from app.cli.common import (
+    load_service,
+    open_existing_store,
+    parse_each,
+    print_escaped,
+    rating_cells,
+    with_flags,
+)
 from app.domain.fields import reword
-from app.domain.values import DEFAULT_EVENT_TYPE, BadValue, parse_event_type, parse_id
+from app.domain.values import DEFAULT_EVENT_TYPE, parse_event_type, parse_id
 from app.serving.lists.options import REPEATABLE, ListOptions, RankingOptions
 
 if TYPE_CHECKING:
     from app.serving.results import Entry, ItemList, Reason
-    from app.serving.service import Service
-    from app.store import Store
-
-T = TypeVar("T")
 
 
 def _as_parameter(name: str, field: FieldInfo) -> Parameter:
@@ -78,10 +79,10 @@ def recommend(
 
     if (user is not None or bool(basket)) + everyone + trending != 1:
         raise typer.BadParameter("Give either a user's id or --event (or both), or else --all or --trending.")
-    (event_type,) = _parse_each("--event-type", parse_event_type, [event_type])
-    item_ids = _parse_each("--event", lambda text: parse_id(text, "item id"), basket)
+    (event_type,) = parse_each("--event-type", parse_event_type, [event_type])
+    item_ids = parse_each("--event", lambda text: parse_id(text, "item id"), basket)
     with open_existing_store(load_settings()) as store:
-        service = _load_service(store)
+        service = load_service(store)
         if everyone:
             for user_id, found in service.recommend_all(options):
                 _write_json({"user_id": user_id, **found})
@@ -96,27 +97,6 @@ def recommend(
         unknown = "these items" if user is None else repr(user)
         print(f"The model knows nothing of {unknown}, so the list is of popular items.", file=sys.stderr)
     _print_table(found, options)
-
-
-def _parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) -> tuple[T, ...]:
-    try:
-        return tuple(map(parse, texts or ()))
-    except BadValue as error:
-        raise typer.BadParameter(f"{flag}: {error}.") from None
-
-
-def _load_service(store: "Store") -> "Service":
-    from app.runtime.logs import configure_logs
-    from app.runtime.settings import load_settings
-    from app.serving.reloading import Reloader
-    from app.serving.service import Service
-
-    configure_logs(load_settings().model_copy(update={"log_level": "warning"}))  # hides "model loaded"
-    service = Service(store)
-    Reloader(store, service).refresh()
-    if service.version is None:
-        raise SpectrecError("There is no model yet. Import ratings or events, then run `spectrec fit`.")
-    return service
 
 
 def _write_json(value: Any) -> None:
@@ -155,9 +135,8 @@ def _reason_text(reason: "Reason") -> str:
 
 
 def _number_cells(entry: "Entry") -> tuple[str, ...]:
-    """Format the rating and its interval, with the decimals that matter at that width, or else the score."""
+    """Format the rating and its interval, or else the score."""
     rating, low, high = entry["rating"], entry["low"], entry["high"]
     if rating is None or low is None or high is None:
         return (f"{entry['score']:.3g}",)
-    style = f".{max(2 - math.floor(math.log10(high - low)), 0)}f" if high > low else "g"
-    return f"{rating:{style}}", f"{low:{style}} to {high:{style}}"
+    return rating_cells(rating, low, high)

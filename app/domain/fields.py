@@ -109,11 +109,9 @@ RatingInput = Annotated[
     PlainValidator(_parse_rating),
     _json_schema(4.5, type="number", minimum=-values.MAX_RATING, maximum=values.MAX_RATING),
 ]
-TimestampInput = Annotated[
-    int,
-    PlainValidator(values.parse_timestamp),
-    _json_schema("2024-05-31T18:30:00Z", anyOf=[{"type": "string"}, {"type": "number"}]),
-]
+_TIME_SCHEMA = _json_schema("2024-05-31T18:30:00Z", anyOf=[{"type": "string"}, {"type": "number"}])
+TimestampInput = Annotated[int, PlainValidator(values.parse_timestamp), _TIME_SCHEMA]
+MomentInput = Annotated[int, PlainValidator(values.parse_moment), _TIME_SCHEMA]
 EventType = Annotated[
     str,
     PlainValidator(values.parse_event_type),

@@ -128,13 +128,23 @@ def parse_price(value: object) -> float:
 
 def parse_timestamp(value: object) -> int:
     """Return ISO 8601 text, a datetime or Unix seconds as microseconds. No zone means UTC."""
-    moment = _moment(value)
-    if moment is None:
+    return check_timestamp(_require_moment(value), value)
+
+
+def parse_moment(value: object) -> int:
+    """As `parse_timestamp`, for a time that is only asked about, and so may lie in the future."""
+    moment = _require_moment(value)
+    # A number past this is more likely to be in milliseconds.
+    return moment if 0 <= moment < 10**11 * SECOND else check_timestamp(moment, value)
+
+
+def _require_moment(value: object) -> int:
+    if (moment := _moment(value)) is None:
         raise BadValue(
             f"the timestamp {quote_value(value)} is neither ISO 8601, such as 2024-05-31T18:30:00Z, "
             "nor Unix seconds"
         )
-    return check_timestamp(moment, value)
+    return moment
 
 
 def check_timestamp(moment: int, written: object) -> int:

@@ -11,23 +11,20 @@ from app.data.notes import value_notes
 from app.domain.errors import Invalid
 from app.domain.event_types import BY_NAME, Meanings
 from app.evaluation.baselines import ChosenNext, Popular, Trending
-from app.evaluation.offline import LIST_LENGTH, OfflineService, hits_of, is_liked, mae, ndcg_by_user, rmse
+from app.evaluation.offline import LIST_LENGTH, OfflineService, hits_of, is_liked, ndcg_by_user
+from app.evaluation.ratings import RatingScores, Scores, score_ratings
 from app.evaluation.replay import ListMaker, choose_questions, find_cutoff, replay
 from app.evaluation.table import LogTable
-from app.evaluation.verdict import list_verdict, prediction_verdict
+from app.evaluation.verdict import list_verdict
 from app.runtime.progress import Progress, no_progress
 from app.serving.lists.options import ListOptions
-from app.snapshot import Vocabulary
 from app.store import Item
 from app.training.train import TrainingOptions, train
-from solver import Ratings, fit_biases
 from solver.arrays import Floats, Indices
 
 TEST_SHARE = 0.1
 REFITS = 3  # in a replay, the first fit included
 OWN = "spectrec"
-
-Scores = dict[str, float | None]
 
 
 class Evaluation(TypedDict):
@@ -44,6 +41,7 @@ class Evaluation(TypedDict):
     mae: float | None
     coverage: float | None  # the share of test ratings inside their 90% interval
     interval_width: float | None
+    predictions: int  # how many were judged: in a replay, a sample of the test ratings
     ndcg_at_10: float | None  # None if nobody likes anything new in the test
     lists: int  # how many were judged
     rank: int
@@ -75,7 +73,7 @@ def evaluate(
     items: Mapping[str, Item] | None = None,
     meanings: Meanings = BY_NAME,
 ) -> Evaluation:
-    """Measure a model beside the baselines. If the test follows the training in time, lists are replayed.
+    """Measure a model beside the baselines. If the test follows the training in time, it is replayed.
 
     Args:
         known: the ratings or events to train on.
@@ -106,7 +104,7 @@ def evaluate(
         return OfflineService(snapshot, table, items)
 
     service = serve(known)
-    measures, baselines, verdicts = _measure_ratings(service, known, test)
+    rated = RatingScores() if known.has_events else score_ratings(service, known, test, in_time)
     gains = _replayed_gains(service, known, test, serve) if in_time else _fixed_gains(service, known, test)
     progress(1.0, "tested")
     values, ends = known.values.astype(np.float64), (options.rating_min, options.rating_max)
@@ -118,17 +116,19 @@ def evaluate(
         test_ratings=0 if known.has_events else len(test),
         train_events=len(known) if known.has_events else 0,
         test_events=len(test) if known.has_events else 0,
-        rmse=measures.get("rmse"),
-        mae=measures.get("mae"),
-        coverage=measures.get("coverage"),
-        interval_width=measures.get("interval_width"),
+        rmse=rated.rmse,
+        mae=rated.mae,
+        coverage=rated.coverage,
+        interval_width=rated.interval_width,
+        predictions=rated.predictions,
         ndcg_at_10=_mean(gains.own),
         lists=len(gains.own),
         rank=service.snapshot.report.rank,
         fit_seconds=service.snapshot.report.fit_seconds,
-        baselines=baselines | {name: {"ndcg_at_10": _mean(each)} for name, each in gains.baselines.items()},
+        baselines=dict(rated.baselines)
+        | {name: {"ndcg_at_10": _mean(each)} for name, each in gains.baselines.items()},
         notes=[] if known.has_events else value_notes(known.rows, values, *ends),
-        verdict=" ".join([*verdicts, gains.verdict()]),
+        verdict=" ".join(filter(None, (rated.verdict, gains.verdict()))),
     )
 
 
@@ -153,39 +153,6 @@ def _check(known: LogTable, test: LogTable) -> None:
 def _follows_in_time(known: LogTable, test: LogTable) -> bool:
     last = known.times.max()
     return test.has_times and bool(last <= test.times.min() and last < test.times.max())
-
-
-def _measure_ratings(
-    service: OfflineService, known: LogTable, test: LogTable
-) -> tuple[Scores, dict[str, Scores], list[str]]:
-    """Return the model's measures, those of the baselines, and a verdict. For events, all are empty."""
-    if known.has_events:
-        return {}, {}, []
-    snapshot, forecast, truth = service.snapshot, service.predict(test), test.values
-    rows = Vocabulary(known.user_ids.tolist()).indices(test.user_ids)
-    cells = rows[test.rows], snapshot.items.indices(test.item_ids)[test.cols]
-    clipped = known.values.clip(*snapshot.scale)
-    plain = {
-        "mean": np.full(len(test), clipped.mean()),
-        "biases": fit_biases(Ratings.from_entries(known.rows, known.cols, clipped)).predict(
-            *cells, clip=snapshot.scale
-        ),
-    }
-    best = min(plain.values(), key=lambda predictions: rmse(predictions, truth))
-
-    def errors(predictions: Floats) -> Scores:
-        return {"rmse": rmse(predictions, truth), "mae": mae(predictions, truth)}
-
-    intervals = {
-        "coverage": float(forecast.covers(truth).mean()),
-        "interval_width": float(np.mean(forecast.high - forecast.low)),
-    }
-    verdict = prediction_verdict(forecast.rating - truth, best - truth, test.rows)
-    return (
-        errors(forecast.rating) | intervals,
-        {name: errors(each) for name, each in plain.items()},
-        [verdict],
-    )
 
 
 def _replayed_gains(

@@ -1,21 +1,24 @@
 """A snapshot served without a database, and the measures of its answers."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from app.domain.values import now
 from app.evaluation.table import LogTable
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.lists.options import ListOptions, Order
 from app.serving.lists.query import Query
 from app.serving.lists.recommender import Recommender
 from app.serving.model import LoadedModel
-from app.serving.profiles.profile import UserProfile, build_profile, fitted_row
+from app.serving.predictor import Question
+from app.serving.profiles.profile import UserProfile, build_profile, fitted_row, rater_of
 from app.snapshot import Snapshot, Vocabulary
 from app.store import CatalogueChanges, History, Item
 from solver import UNKNOWN
-from solver.arrays import Array, Floats
+from solver.arrays import Array, Floats, Indices
 from solver.ranking import make_entries
 from solver.ranking.netting import PLAIN, net_values
 
@@ -49,12 +52,17 @@ class OfflineService:
         self._recommender = Recommender(self._model)
 
     def predict(self, test: LogTable) -> Forecast:
-        """Predict the table's ratings, in its order."""
-        predictor, catalogue, intervals = self._model.require_predictor(), self._catalogue, []
-        for user_id, asked in test.histories():
-            factors = self._profile(user_id).factors or predictor.unknown_user
-            intervals.append(predictor.intervals_at(factors, catalogue, catalogue.find(asked.item_ids)))
-        return Forecast(*np.concatenate(intervals).T)
+        """Predict the table's ratings from those of `known`, in its order and as of their times."""
+        by_user = groupby(range(len(test)), lambda entry: str(test.user_ids[test.rows[entry]]))
+        return self._forecast(test, ((self._profile(user_id), entries) for user_id, entries in by_user))
+
+    def replay(self, table: LogTable, entries: Indices) -> Forecast:
+        """Predict some of a table's ratings, each from all that its user had rated before it."""
+        moments = groupby(entries.tolist(), lambda entry: (table.rows[entry], table.times[entry]))
+        model, catalogue = self._model, self._catalogue
+        return self._forecast(
+            table, ((build_profile(model, catalogue, table.history(*key)), same) for key, same in moments)
+        )
 
     def top(self, user_id: str, order: Order = "blend") -> list[str]:
         """Return the list of a user of `known`."""
@@ -63,6 +71,19 @@ class OfflineService:
     def list_for(self, history: History, options: ListOptions) -> list[str]:
         """Return the list of a user who has this history by now."""
         return self._list(build_profile(self._model, self._catalogue, history), options)
+
+    def _forecast(self, table: LogTable, asked: Iterable[tuple[UserProfile, Iterable[int]]]) -> Forecast:
+        predictor, rows = self._model.require_predictor(), []
+        for profile, entries in asked:
+            questions = [
+                Question(
+                    "", table.item_ids[table.cols[entry]], table.times[entry] if table.has_times else None
+                )
+                for entry in entries
+            ]
+            answers = predictor.predictions(rater_of(predictor, profile), questions, now(), self._catalogue)
+            rows += [(each["rating"], each["low"], each["high"]) for each in answers]
+        return Forecast(*np.array(rows).T)
 
     def _profile(self, user_id: str) -> UserProfile:
         row = self._users.index(user_id)

@@ -41,6 +41,7 @@ class LogTable:
     types: Indices  # places in `type_names`, or RATING
     type_names: Array  # empty for ratings
     has_times: bool = True  # if not, every entry has the time at which the file was read
+    undated_at: int = 0  # the time of the entries that had none, which is before all others
 
     @classmethod
     def of(cls, batches: Iterable[RatingBatch | EventBatch], merge: bool = True) -> "LogTable":
@@ -53,17 +54,15 @@ class LogTable:
         )
         type_names, codes = _sorted(read.type_names, read.types)
         codes, is_dated = codes if read.type_names else np.full(len(read), RATING), read.times != NO_TIME
-        times = np.where(
-            is_dated,
-            read.times,
-            time_for_undated([int(read.times[is_dated].min())] if is_dated.any() else []),
-        )
+        has_times = bool(is_dated.any())
+        undated_at = time_for_undated([int(read.times[is_dated].min())] if has_times else [])
+        times = np.where(is_dated, read.times, undated_at)
         order = np.lexsort(
             (read.values < 0, codes, times, cols, rows) if read.type_names else (times, cols, rows)
         )
         columns: list[Array] = [each[order] for each in (rows, cols, read.values, times, codes)]
         rows, cols, values, times, codes = columns
-        table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names, bool(is_dated.any()))
+        table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names, has_times, undated_at)
         return table.merged() if merge else table
 
     def __len__(self) -> int:
@@ -92,7 +91,9 @@ class LogTable:
         items, cols = np.unique(self.cols[keep], return_inverse=True)
         values, times, types = self.values[keep], self.times[keep], self.types[keep]
         ids = self.user_ids[users], self.item_ids[items]
-        return LogTable(*ids, rows, cols, values, times, types, self.type_names, self.has_times)
+        return LogTable(
+            *ids, rows, cols, values, times, types, self.type_names, self.has_times, self.undated_at
+        )
 
     def without_impressions(self, meanings: Meanings) -> "LogTable":
         ignored = [code for code, name in enumerate(self.type_names) if meanings.of(name) == "impression"]
@@ -114,6 +115,8 @@ class LogTable:
         own = start + np.flatnonzero(self.times[start:stop] < before)
         if self.has_events:
             own = own[self.times[own].argsort(kind="stable")]
+        else:  # as in the store, an item's latest rating replaces the others
+            own = own[np.diff(self.cols[own], append=-1) != 0]
         item_ids, values, times = (
             each.tolist() for each in (self.item_ids[self.cols[own]], self.values[own], self.times[own])
         )
@@ -146,6 +149,7 @@ class LogTable:
             self.type_names.tolist(),
             text_rows(items.get(name) or Item(name) for name in item_ids) if items else None,
             meanings,
+            self.undated_at,
         )
 
     @cached_property

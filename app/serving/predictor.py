@@ -4,15 +4,18 @@ Kernels work in the model's standardised units. Item -1, or any past the model's
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
+from app.domain.values import SECOND
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.results import Basis, Prediction
 from app.snapshot import Snapshot
-from solver import UNKNOWN, Model, Posterior
+from solver import UNKNOWN, Course, Model, Posterior, follow
 from solver.arrays import Floats, Indices
 from solver.kernels.compiling import kernel
 from solver.kernels.products import score, score_variance
@@ -33,6 +36,17 @@ class UserFactors(NamedTuple):
 
     means: Floats
     variances: Floats
+
+
+Rater = UserFactors | Course  # one user: the same at all times, or followed in time
+
+
+class Question(NamedTuple):
+    """A rating to predict."""
+
+    user_id: str
+    item_id: str
+    timestamp: int | None = None  # when it would be given; None is now
 
 
 class RatingPredictor:
@@ -81,6 +95,10 @@ class RatingPredictor:
         posterior = self.model.fold_in(self.columns(items), ratings.clip(*self._snapshot.scale))
         return UserFactors(posterior.mean[None], posterior.variance[None])
 
+    def follow(self, items: Indices, ratings: Floats, times: Indices) -> Course:
+        """As `fold_in`, for a model with drift and a user who gave these ratings at these times."""
+        return follow(self.model, self.columns(items), ratings.clip(*self._snapshot.scale), times / SECOND)
+
     def ratings(self, users: UserFactors, items: Indices, least_misery: bool) -> Floats:
         """Return standardised ratings, which pass the scale's ends by just enough to keep their order."""
         return self._predict(users, items, least_misery, with_deviations=False)[0]
@@ -88,43 +106,66 @@ class RatingPredictor:
     def to_scale(self, standardised: Floats) -> Floats:
         return self.model.offset + self.model.scale * standardised
 
-    def intervals(
-        self, users: UserFactors, items: Indices, least_misery: bool = False, cols: Posterior | None = None
+    def intervals_at(
+        self,
+        users: UserFactors,
+        catalogue: Catalogue,
+        positions: Indices,
+        least_misery: bool = False,
+        factor: float | None = None,
     ) -> Floats:
         """Return each item's rating and the ends of its 90% interval, shape (items, 3).
 
-        The items are the model's, or else rows of `cols`.
+        A new item is predicted from its text.
+
+        Args:
+            positions: of the items in the catalogue.
+            factor: half the interval in standard deviations, if it is not the usual one.
         """
         snapshot, known = self._snapshot, users is not self.unknown_user
-        factor = snapshot.interval_factor if known else snapshot.unknown_user_interval_factor
-        ratings, deviations = self._predict(users, items, least_misery, cols=cols)
+        factor = factor or (snapshot.interval_factor if known else snapshot.unknown_user_interval_factor)
+        ratings, deviations = self._predict(users, positions, least_misery)
+        if self.model.text_prior and np.count_nonzero(new := positions >= self.model.shape[1]):
+            cols = self.model.new_cols(*catalogue.table.text.hashes(catalogue.slot_array(positions[new])))
+            ratings[new], deviations[new] = self._predict(
+                users, np.arange(len(cols.mean)), least_misery, cols=cols
+            )
         ends = ratings[:, None] + factor * deviations[:, None] * SIDES
         return self.to_scale(ends).clip(*snapshot.scale)
 
-    def intervals_at(
-        self, users: UserFactors, catalogue: Catalogue, positions: Indices, least_misery: bool = False
-    ) -> Floats:
-        """As `intervals`, for positions in the catalogue. A new item is predicted from its text."""
-        intervals = self.intervals(users, positions, least_misery)
-        if self.model.text_prior and np.count_nonzero(new := positions >= self.model.shape[1]):
-            terms = catalogue.table.text.hashes(catalogue.slot_array(positions[new]))
-            cols = self.model.new_cols(*terms)
-            intervals[new] = self.intervals(users, np.arange(len(cols.mean)), least_misery, cols)
-        return intervals
-
     def predictions(
-        self, user_id: str, factors: UserFactors | None, item_ids: Sequence[str], catalogue: Catalogue
+        self, user: Rater | None, questions: Sequence[Question], now: int, catalogue: Catalogue
     ) -> Iterator[Prediction]:
-        """Yield a user's prediction for each item. This waits for the catalogue's lock if it `reads_text`."""
-        items, factors = self.columns(catalogue.indices(item_ids)), factors or self.unknown_user
-        if self.reads_text(items):
-            with catalogue.table.lock.reading():
-                intervals = self.intervals_at(factors, catalogue, catalogue.find(item_ids))
-        else:
-            intervals = self.intervals(factors, items)
-        for item_id, item, row in zip(item_ids, items.tolist(), intervals.tolist(), strict=True):
-            (rating, low, high), basis = row, BASES[factors is not self.unknown_user, item != UNKNOWN]
+        """Answer one user's questions. This waits for the catalogue's lock if it `reads_text`."""
+        item_ids, user = [each.item_id for each in questions], user or self.unknown_user
+        items, intervals = self.columns(catalogue.indices(item_ids)), np.empty((len(questions), 3))
+        reads_text = self.reads_text(items)
+        with catalogue.table.lock.reading() if reads_text else nullcontext():
+            positions = catalogue.find(item_ids) if reads_text else items
+            for places, factors, factor in self._by_moment(user, questions, now):
+                intervals[places] = self.intervals_at(factors, catalogue, positions[places], factor=factor)
+        for (user_id, item_id, _), item, row in zip(
+            questions, items.tolist(), intervals.tolist(), strict=True
+        ):
+            (rating, low, high), basis = row, BASES[user is not self.unknown_user, item != UNKNOWN]
             yield Prediction(user_id=user_id, item_id=item_id, rating=rating, low=low, high=high, basis=basis)
+
+    def _by_moment(
+        self, user: Rater, questions: Sequence[Question], now: int
+    ) -> Iterator[tuple[list[int] | slice, UserFactors, float | None]]:
+        """For each moment, yield the places of its questions, the user's factors, and their `factor`."""
+        if isinstance(user, UserFactors):
+            yield slice(None), user, None
+            return
+        moments = defaultdict[int, list[int]](list)
+        for place, question in enumerate(questions):
+            moments[now if question.timestamp is None else question.timestamp].append(place)
+        then, factor = (
+            user.at(np.array(list(moments)) / SECOND),
+            user.spread * self._snapshot.drift_interval_factor,
+        )
+        for places, mean, variance in zip(moments.values(), then.mean, then.variance, strict=True):
+            yield places, UserFactors(mean[None], variance[None]), factor
 
     def reads_text(self, items: Indices) -> bool:
         """Tell whether predictions of these items need the catalogue's text."""

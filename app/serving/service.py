@@ -8,12 +8,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from app.domain.errors import NotFound, Unavailable
+from app.domain.values import now
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.catalogue.locking import Interrupted
 from app.serving.lists.options import ListOptions
 from app.serving.lists.query import Query
 from app.serving.lists.recommender import Recommender
 from app.serving.model import LoadedModel
+from app.serving.predictor import Question
 from app.serving.profiles.live_data import LiveData
 from app.serving.profiles.profile import UserProfile
 from app.serving.profiles.similar_users import similar_users
@@ -92,29 +94,31 @@ class Service:
         live.refresh({each: freshness[each].user_revision for each in with_profiles}, SHORT_HISTORY)
         return freshness
 
-    def predict(self, user_id: str, item_id: str, freshness: FreshnessByUser = None) -> VersionedPrediction:
-        """Predict one rating. Either id may be unknown."""
-        answer = self.predict_pairs([(user_id, item_id)], freshness)
+    def predict(
+        self, user_id: str, item_id: str, timestamp: int | None = None, freshness: FreshnessByUser = None
+    ) -> VersionedPrediction:
+        """Predict one rating, as of a moment or else now. Either id may be unknown."""
+        answer = self.predict_pairs([Question(user_id, item_id, timestamp)], freshness)
         return {**answer["predictions"][0], "model_version": answer["model_version"]}
 
     def predict_pairs(
-        self, pairs: Sequence[tuple[str, str]], freshness: FreshnessByUser = None
+        self, pairs: Sequence[Question | tuple[str, str]], freshness: FreshnessByUser = None
     ) -> Predictions:
-        """Predict a rating for each (user, item), in the order asked."""
+        """Predict a rating for each question, in the order asked."""
         model, _, live = self._require_model()
-        predictor, wanted = model.require_predictor(), defaultdict[str, list[str]](list)
-        for user_id, item_id in pairs:
-            wanted[user_id].append(item_id)
+        predictor, wanted = model.require_predictor(), defaultdict[str, list[Question]](list)
+        for pair in pairs:
+            wanted[pair[0]].append(Question(*pair))
         freshness = freshness or self._store.users.freshness_of([NO_USER, *wanted])
         catalogue = live.catalogue_at(next(iter(freshness.values())).catalogue_revision)
-        stored = {each: freshness[each] for each in wanted if freshness[each].user_revision != NO_HISTORY}
-        factors = {each: live.fitted_factors(it.user_key, it.user_revision) for each, it in stored.items()}
-        changed = {each: it.user_revision for each, it in stored.items() if not factors[each]}
-        factors.update((user_id, profile.factors) for user_id, profile in live.profiles(changed))
+        raters, moment = live.raters({each: freshness[each] for each in wanted}), now()
         answers = {
-            each: predictor.predictions(each, factors.get(each), wanted[each], catalogue) for each in wanted
+            each: predictor.predictions(raters.get(each), wanted[each], moment, catalogue) for each in wanted
         }
-        return {"model_version": model.version, "predictions": [next(answers[each]) for each, _ in pairs]}
+        return {
+            "model_version": model.version,
+            "predictions": [next(answers[pair[0]]) for pair in pairs],
+        }
 
     def make_list(
         self, subject: Subject, options: ListOptions, freshness: FreshnessByUser = None

@@ -1,5 +1,6 @@
 """Compiles the serving kernels, or loads them from Numba's cache, before a request needs them."""
 
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -13,8 +14,9 @@ from app.serving.profiles.profile import build_profile, extend_profile
 from app.serving.profiles.subjects import VisitorEvent, as_later_events, with_events
 from app.snapshot import Report, Snapshot, Vocabulary
 from app.store import CatalogueChanges, History, Item
-from solver import Model, Posterior
+from solver import Model, Posterior, follow
 from solver.blocks import Block
+from solver.drift import Drift
 from solver.item_item import Embedding, ItemItemModel
 from solver.kernels.vectors import LANE
 from solver.liking import Liking
@@ -31,6 +33,7 @@ def warm_up() -> None:
     side = Posterior(table, table)
     weights = Block(0, np.arange(3, dtype=np.int64), np.array([1, 0], np.int32), ones)
     signals = Table("together", weights, 1), Vectors("spectral", np.ones((2, LANE), np.float32), ones, ones)
+    rating_model = Model("adaptive", 1, 3.0, 1.0, 1.0, 1.0, side, side, RowPrior.centred(ones, 2), table)
     snapshot = Snapshot(
         users=Vocabulary([1, 2]),
         items=ids,
@@ -38,7 +41,7 @@ def warm_up() -> None:
         liking=Liking(1.0, 5.0),
         item_item=ItemItemModel(*weights[1:], ones, ones),
         embedding=Embedding(table[:2], table[:2]),
-        model=Model("adaptive", 1, 3.0, 1.0, 1.0, 1.0, side, side, RowPrior.centred(ones, 2), table),
+        model=rating_model,
         interval_factor=1.0,
         unknown_user_interval_factor=1.0,
         report=Report("adaptive", rank=1, users=2, items=2, ratings=2, scale_low=1.0, scale_high=5.0),
@@ -51,6 +54,7 @@ def warm_up() -> None:
     )
     model, catalogue = LoadedModel(snapshot, 0), Catalogue.of_model(ids)
     catalogue.table.apply([CatalogueChanges(0, [], [Item(name, "a title") for name in "abc"])])
+    follow(replace(rating_model, drift=Drift(np.ones(1), np.ones(1))), [0], [1], [0]).predict([0], [0])
     history = with_events(History(0, ["a"], [1.0], [0]), [VisitorEvent("c")])
     recommender, profile = Recommender(model), build_profile(model, catalogue, history)
     extend_profile(model, catalogue, profile, as_later_events(profile, [VisitorEvent("b", "return")], 0))

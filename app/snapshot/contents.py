@@ -115,6 +115,7 @@ class Snapshot:
     report: Report
     rating_counts: Floats  # of each item of the rating model
     ranker: Ranker
+    drift_interval_factor: float = 1.0  # as `interval_factor`, for a user who is followed in time
     event_weights: EventWeights = field(default_factory=EventWeights)
     undated_until: int = -END_OF_TIME  # earlier times count as this one
     undated_at: int = 0  # when files' rows without a date count

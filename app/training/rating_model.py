@@ -13,7 +13,9 @@ import solver
 from app.domain.errors import Invalid
 from app.domain.scale import Scale, learn_scale, liking_range
 from app.training.data import TrainingData, clip_ratings, find_outliers, sample_values
+from app.training.drift import dated_ratings, errors_in_time
 from solver import UNKNOWN, Model, Options, Ratings, fit_biases
+from solver.adaptive import with_drift
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block
 from solver.liking import LIKED_FROM, Liking
@@ -61,7 +63,7 @@ class Validation(NamedTuple):
     """A fit without the holdout, and what the holdout then showed."""
 
     model: Model | None = None
-    holdout_size: int = 0
+    holdout: Holdout | None = None
     errors: Errors = Errors()
     interval_factor: float = GAUSSIAN_FACTOR
     unknown_user_interval_factor: float = GAUSSIAN_FACTOR
@@ -73,6 +75,7 @@ class RatingFit(NamedTuple):
     liking: Liking
     interval_factors: tuple[float, float]  # for a known user and for an unknown one
     report: dict[str, Any]  # fields of `Report`
+    drift_interval_factor: float = GAUSSIAN_FACTOR
 
 
 def fit_rating_model(
@@ -97,6 +100,7 @@ def fit_rating_model(
     model = fit_model(
         ratings, options, replace(chosen, start=start, progress=lambda share: progress(0.8 + 0.2 * share))
     )
+    model, drift_factor = _with_drift(model, data, scale, validation)
     diagnostics = model.diagnostics
     report = {
         "outlier_count": outlier_count,
@@ -106,12 +110,12 @@ def fit_rating_model(
         "mismatch": _for_json(diagnostics.mismatch),
         "residual": list(map(_for_json, diagnostics.residual)),
         "reference": list(map(_for_json, diagnostics.reference)),
-        "holdout_size": validation.holdout_size,
+        "holdout_size": len(validation.holdout.values) if validation.holdout else 0,
         **validation.errors._asdict(),
     }
     liking = Liking(*liking_range(values, scale, LIKED_FROM, options.rating_max))
     factors = validation.interval_factor, validation.unknown_user_interval_factor
-    return RatingFit(model, scale, liking, factors, report)
+    return RatingFit(model, scale, liking, factors, report, drift_factor)
 
 
 def fit_model(ratings: Ratings, options: TrainingOptions, more: Options) -> Model:
@@ -132,11 +136,27 @@ def _validate(
         return Validation()
     model = fit_model(rest, options, replace(more, diagnostics=False))
     if not model.is_finite():
-        return Validation(model, size)
+        return Validation(model, holdout)
     # A holdout has few unknown users, but later ratings have many. Hiding who gave it stands in for them.
     anonymous = holdout._replace(rows=np.full(size, UNKNOWN))
     factors = interval_factor(model, holdout, scale), interval_factor(model, anonymous, scale)
-    return Validation(model, size, compare(model, fit_biases(rest), holdout, scale), *factors)
+    return Validation(model, holdout, compare(model, fit_biases(rest), holdout, scale), *factors)
+
+
+def _with_drift(
+    model: Model, data: TrainingData, scale: Scale, validation: Validation
+) -> tuple[Model, float]:
+    """Add the drift that the ratings' times show, if any. Also returns the factor of intervals in time."""
+    if model.method != "adaptive" or not model.is_finite() or not (dated := dated_ratings(data, scale)):
+        return model, GAUSSIAN_FACTOR
+    model, trial = with_drift(model, dated.ratings), validation.model
+    if not model.drift:
+        return model, GAUSSIAN_FACTOR
+    model = replace(model, drift=replace(model.drift, undated=dated.undated))
+    if not (trial and trial.is_finite() and validation.holdout):
+        return model, GAUSSIAN_FACTOR
+    trial, held = replace(trial, drift=model.drift), validation.holdout
+    return model, conformal_factor(*errors_in_time(trial, dated.ratings, held.rows, held.cols, scale))
 
 
 def _for_json(value: float) -> float:
@@ -165,12 +185,14 @@ def compare(model: Model, baseline: Model, holdout: Holdout, scale: Scale) -> Er
 
 
 def interval_factor(model: Model, holdout: Holdout, scale: Scale) -> float:
+    return conformal_factor(_errors(model, holdout, scale), model.variance(holdout.rows, holdout.cols))
+
+
+def conformal_factor(errors: Floats, variances: Floats) -> float:
     """Find how many standard deviations cover 90% of the errors, by split conformal calibration."""
-    count = len(holdout.values)
-    if count < MIN_TO_CALIBRATE:
+    if (count := len(errors)) < MIN_TO_CALIBRATE:
         return GAUSSIAN_FACTOR
-    deviations = np.sqrt(model.variance(holdout.rows, holdout.cols)).clip(np.finfo(np.float64).tiny)
-    ratios = np.sort(np.abs(_errors(model, holdout, scale)) / deviations)
+    ratios = np.sort(np.abs(errors) / np.sqrt(variances).clip(np.finfo(np.float64).tiny))
     return max(float(ratios[math.ceil((count + 1) * COVERAGE) - 1]), MIN_FACTOR)
 
 

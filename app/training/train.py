@@ -91,6 +91,7 @@ def train(
         model=model,
         interval_factor=rated.interval_factors[0],
         unknown_user_interval_factor=rated.interval_factors[1],
+        drift_interval_factor=rated.drift_interval_factor,
         rating_counts=np.asarray(data.ratings.col_counts if data.ratings else (), np.float32),
         ranker=ranking.ranker,
         event_weights=weights,

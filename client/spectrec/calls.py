@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from spectrec import results
 from spectrec.errors import ServiceError
-from spectrec.inputs import File, Id
+from spectrec.inputs import File, Id, Pair
 
 T = TypeVar("T")
 R = TypeVar("R", bound=results.Result)
@@ -97,12 +97,19 @@ def export_file(
     return Call("GET", f"/v1/export/{kind}", nothing, query, download=stream)
 
 
-def predict_pairs(
-    pairs: Iterable[tuple[Id, Id]], batch_size: int
-) -> Iterator[Call[list[results.Prediction]]]:
-    entries = ({"user_id": user_id, "item_id": item_id} for user_id, item_id in pairs)
+def predict_pairs(pairs: Iterable[Pair], batch_size: int) -> Iterator[Call[list[results.Prediction]]]:
+    entries = (_pair(*pair) for pair in pairs)
     for body, _ in _batches(entries, batch_size):
         yield Call("POST", "/v1/predictions", _predictions, json=b'{"pairs":%b}' % body, read_only=True)
+
+
+def _pair(user_id: Id, item_id: Id, timestamp: object = None) -> dict[str, object]:
+    return {"user_id": user_id, "item_id": item_id} | ({} if timestamp is None else {"timestamp": timestamp})
+
+
+def as_text(time: object) -> object:
+    """Write a date or a datetime as a query takes it."""
+    return time.isoformat() if isinstance(time, date) else time
 
 
 def recommend(user_id: Id, options: Options) -> Call[results.ItemList]:

@@ -222,13 +222,13 @@ class Client(transport.BaseClient[httpx.Client]):
         """Download the catalogue, as `export_ratings` does. A read key gets no hidden items."""
         self._export("items", file, format)
 
-    def predict(self, user_id: Id, item_id: Id) -> results.Prediction:
-        """Predict the rating that a user would give an item, with a 90% interval."""
+    def predict(self, user_id: Id, item_id: Id, timestamp: inputs.Time | None = None) -> results.Prediction:
+        """Predict the rating that a user would give an item, now or at a `timestamp`, with a 90% interval."""
         path = f"/v1/users/{segment(user_id)}/predictions/{segment(item_id)}"
-        return self._send(get(path, one(results.Prediction)))
+        return self._send(get(path, one(results.Prediction), timestamp=calls.as_text(timestamp)))
 
-    def predict_pairs(self, pairs: Iterable[tuple[Id, Id]]) -> list[results.Prediction]:
-        """Predict ratings for any number of (user id, item id) `pairs`, in their order."""
+    def predict_pairs(self, pairs: Iterable[inputs.Pair]) -> list[results.Prediction]:
+        """Predict ratings in the order of the `pairs`: each a user id, an item id and maybe a timestamp."""
         batches = calls.predict_pairs(pairs, self._batch_size)
         return [each for call in batches for each in self._send(call)]
 

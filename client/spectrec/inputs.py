@@ -10,6 +10,8 @@ from spectrec.options import RankingOptions as RankingOptions
 
 Id = str | int
 Time = datetime | str | float
+Pair = tuple[Id, Id] | tuple[Id, Id, Time | None]
+"""A user, an item, and optionally when the rating would be given."""
 File = str | PathLike[str] | IO[bytes]
 """A path, or a file that is open in binary mode."""
 ExportFormat = Literal["csv", "jsonl"]

@@ -19,12 +19,25 @@ PRIOR_UNCERTAINTY = 0.6  # the share of the regression's own uncertainty that co
 MIN_VARIANCE = 1e-8
 USUAL_BIAS_VARIANCE = 0.15  # counted for `PRIOR_ROWS` rows, so that a few ratings cannot switch biases off
 STEADYING_RATINGS = 3  # a row's own noise is taken as if it had this many more average errors
-VERY_NOISY = 3.0  # times the average noise variance
+VERY_NOISY, VERY_NOISY_IN_HEAVY_TAILS = 3.0, 1.0  # times the average noise variance
+HEAVY_FROM = 6.0  # a kurtosis; that of stars is 2 to 6, and that of counts 20 or more
 
 
 class StepSizes(NamedTuple):
     solver_steps: int  # of conjugate gradients, for each row
     regression_step: float  # the share of the line search's step that is taken
+
+
+class NoiseLimits(NamedTuple):
+    """From where on a row is too noisy to be trusted like the others."""
+
+    very_noisy: float = VERY_NOISY
+    has_grown: bool = False  # whether components have been added for outliers
+
+    @classmethod
+    def for_tails(cls, kurtosis: float) -> "NoiseLimits":
+        """In heavy tails a few rows hold most of the noise, and components hide it by fitting it."""
+        return cls(max(VERY_NOISY * HEAVY_FROM / max(kurtosis, HEAVY_FROM), VERY_NOISY_IN_HEAVY_TAILS))
 
 
 class UpdateStats(NamedTuple):
@@ -96,7 +109,7 @@ class Factors:
         noise: float,
         uncertainty_weight: float,
         steps: StepSizes,
-        has_grown: bool,
+        limits: NoiseLimits,
     ) -> tuple["Factors", UpdateStats]:
         """Solve every row given the other side, then learn the prior from the rows."""
         ridge, uncertainty = self.precision * np.float32(noise), other.uncertainty(uncertainty_weight, noise)
@@ -127,7 +140,7 @@ class Factors:
 
         weights = self.weights + length * direction
         unused_freedom = pattern.counts - np.einsum("ra->r", evidence)
-        penalty = _noise_penalty(squared_errors, unused_freedom, has_grown)
+        penalty = _noise_penalty(squared_errors, unused_freedom, limits)
         updated = Factors(pattern, weights, change, self.precision, mean, variance, penalty)
         stats = UpdateStats(squared_errors.sum(), float(freedom.sum()), overlaps.sum())
         return updated.learn_precision(), stats
@@ -178,7 +191,7 @@ class Factors:
         return Factors(self.pattern, weights, prior, precisions, means, variance)
 
 
-def _noise_penalty(squared_errors: Floats, unused_freedom: Floats, has_grown: bool) -> Floats:
+def _noise_penalty(squared_errors: Floats, unused_freedom: Floats, limits: NoiseLimits) -> Floats:
     """Return a factor for the uncertainty of rows that are noisier than the rest.
 
     The model has one noise level, so without it components would fit the noise of such rows. A component
@@ -187,5 +200,5 @@ def _noise_penalty(squared_errors: Floats, unused_freedom: Floats, has_grown: bo
     freedom = unused_freedom.clip(0.01)
     in_average_errors = squared_errors * (freedom.sum() / (squared_errors.sum() + 1e-30))
     ratios = (in_average_errors + STEADYING_RATINGS) / (freedom + STEADYING_RATINGS)
-    penalties = np.maximum((ratios / VERY_NOISY) ** 3, ratios if has_grown else 1)
+    penalties = np.maximum((ratios / limits.very_noisy) ** 3, ratios if limits.has_grown else 1)
     return np.asarray(penalties.clip(1)[:, None], np.float32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.adaptive import rank
-from solver.adaptive.factors import Factors
+from solver.adaptive.factors import Factors, NoiseLimits
 from solver.adaptive.neighbours import (
     add_neighbours,
     choose_neighbour_ridge,
@@ -58,13 +58,13 @@ def fit_adaptive(ratings: Ratings, options: Options, recipe: Recipe = Recipe()) 
     start, seed = options.start, options.seed
     offset, scale = (start.offset, start.scale) if start else units(ratings, centred=options.with_biases)
     ratings = standardised(ratings, offset, scale)
-    biases = learn_biases(ratings)
+    biases, limits = learn_biases(ratings), NoiseLimits.for_tails(ratings.mean_fourth_power())
     row_pattern = pattern_features(ratings, biases.rows, seed, recipe.pattern_prior)
     col_pattern = pattern_features(ratings.transposed(), biases.cols, seed, recipe.pattern_prior)
     options.progress(0.15)
 
     if start:
-        state, ridge = _resume(start, row_pattern, col_pattern, options.with_biases)
+        state, ridge = _resume(start, row_pattern, col_pattern, limits, options.with_biases)
         state = rank.prune(converge(ratings, state, WARM_SWEEPS))
     else:
         if options.with_biases:
@@ -73,6 +73,7 @@ def fit_adaptive(ratings: Ratings, options: Options, recipe: Recipe = Recipe()) 
             Factors.from_biases(row_pattern, biases.rows if options.with_biases else None),
             Factors.from_biases(col_pattern, biases.cols if options.with_biases else None),
             FIRST_NOISE * (biases.noise if options.with_biases else 1),
+            limits,
         )
         state = rank.prune(_fit_components(ratings, state, options, recipe))
         use_neighbours = recipe.neighbours and options.rank is None
@@ -105,7 +106,11 @@ def _fit_components(ratings: Ratings, state: FitState, options: Options, recipe:
 
 
 def _resume(
-    model: Model, row_pattern: PatternFeatures, col_pattern: PatternFeatures, with_biases: bool
+    model: Model,
+    row_pattern: PatternFeatures,
+    col_pattern: PatternFeatures,
+    limits: NoiseLimits,
+    with_biases: bool,
 ) -> tuple[FitState, float | None]:
     """Recover the state and the neighbours' ridge that a model was made from."""
     learned = np.s_[:-1, : model.rank + 1]
@@ -115,7 +120,7 @@ def _resume(
     )
     of_neighbours = model.row_prior.precision[model.rank + 1 :]
     ridge = float(of_neighbours[0] * model.noise) if len(of_neighbours) else None
-    return FitState(rows, cols, model.noise), ridge
+    return FitState(rows, cols, model.noise, limits), ridge
 
 
 def _to_model(

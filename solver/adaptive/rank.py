@@ -132,7 +132,8 @@ def grow(state: FitState, spectrum: Spectrum, max_rank: int) -> FitState | None:
     sizes = np.minimum(
         OUTLIER_SIZE + SIZE_PER_HEIGHT * (heights - 1).clip(0), 2 * detectable_size(state) * heights
     )
-    return replace(_add_components(state, spectrum.directions, sizes), has_grown=True)
+    state = _add_components(state, spectrum.directions, sizes)
+    return replace(state, limits=state.limits._replace(has_grown=True))
 
 
 def _add_components(state: FitState, directions: Floats, sizes: Floats) -> FitState:

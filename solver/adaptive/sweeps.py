@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.adaptive.factors import Factors, StepSizes
+from solver.adaptive.factors import Factors, NoiseLimits, StepSizes
 from solver.biases import LEAST_NOISE
 from solver.ratings import Ratings
 
@@ -26,9 +26,9 @@ class FitState:
     rows: Factors
     cols: Factors
     noise: float
+    limits: NoiseLimits
     unused_freedom: float = 1.0  # as a share of the number of ratings
     backoffs: int = 0  # index into STEP_SIZES
-    has_grown: bool = False  # whether components have been added for outliers
 
     @property
     def uncertainty_weight(self) -> float:
@@ -71,8 +71,8 @@ def sweep(ratings: Ratings, state: FitState) -> tuple[FitState, float]:
     # Less noise means less ridge, and so rows that are harder to solve.
     solver_steps += sum(state.noise < level for level in LOW_NOISE_LEVELS)
     settings = state.noise, state.uncertainty_weight, StepSizes(solver_steps, regression_step)
-    rows, of_rows = state.rows.update(ratings.by_row, state.cols, *settings, state.has_grown)
-    cols, of_cols = state.cols.update(ratings.by_col, rows, *settings, state.has_grown)
+    rows, of_rows = state.rows.update(ratings.by_row, state.cols, *settings, state.limits)
+    cols, of_cols = state.cols.update(ratings.by_col, rows, *settings, state.limits)
     error = of_cols.squared_error / ratings.count
     # Residuals understate the noise by the degrees of freedom that went into fitting it.
     used = min((of_rows.freedom + of_cols.freedom - of_rows.overlap) / ratings.count, 0.9)

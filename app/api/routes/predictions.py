@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 
 from app.api.access import Right, needs
 from app.api.backend import BackendDep
@@ -10,6 +10,7 @@ from app.api.responses import OrjsonResponse
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
 from app.api.schemas import LenientSchema, ModelVersion, StrictSchema, body_examples, example
 from app.domain import fields
+from app.serving.predictor import Question
 from app.serving.results import Basis
 
 NO_RATING_MODEL: dict[int | str, dict[str, Any]] = {
@@ -27,12 +28,19 @@ EXAMPLES = body_examples(
     {"Two pairs": {"pairs": [{"user_id": "ann", "item_id": "heat"}, {"user_id": 7, "item_id": "dune"}]}},
 )
 
+MomentQuery = Annotated[
+    fields.MomentInput | None,
+    Query(description="When the rating would be given, as ISO 8601 or Unix seconds. Left out, it is now."),
+]
+
 
 class Pair(LenientSchema):
     """A user and an item. Either may be unknown."""
 
     user_id: fields.UserIdInput
     item_id: fields.ItemIdInput
+    timestamp: fields.MomentInput | None = None
+    """When the rating would be given, in the past or the future. Left out, it is now."""
 
 
 class PredictionRequest(StrictSchema):
@@ -70,13 +78,15 @@ class Predictions(LenientSchema):
 
 
 @router.get("/v1/users/{user}/predictions/{item}", response_model=SinglePrediction)
-async def predict(user: UserIdPath, item: ItemIdPath, backend: BackendDep) -> OrjsonResponse:
+async def predict(
+    user: UserIdPath, item: ItemIdPath, backend: BackendDep, timestamp: MomentQuery = None
+) -> OrjsonResponse:
     """Predict the user's rating of the item. Ids may be unknown; `basis` says which were known."""
-    return OrjsonResponse(await backend.predict(user, item))
+    return OrjsonResponse(await backend.predict(user, item, timestamp))
 
 
 @router.post("/v1/predictions", response_model=Predictions)
 async def predict_pairs(body: Annotated[PredictionRequest, EXAMPLES], backend: BackendDep) -> OrjsonResponse:
     """Predict many ratings with one model, in the order of the pairs."""
-    pairs = [(pair.user_id, pair.item_id) for pair in body.pairs]
+    pairs = [Question(pair.user_id, pair.item_id, pair.timestamp) for pair in body.pairs]
     return OrjsonResponse(await backend.run_read(backend.service.predict_pairs, pairs))

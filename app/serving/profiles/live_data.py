@@ -11,10 +11,10 @@ from cachetools import LRUCache
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.catalogue.item_table import ItemTable
 from app.serving.model import LoadedModel
-from app.serving.predictor import UserFactors
-from app.serving.profiles.profile import UserProfile, build_profile, extend_profile, fitted_row
+from app.serving.predictor import Rater
+from app.serving.profiles.profile import UserProfile, build_profile, extend_profile, fitted_row, rater_of
 from app.serving.profiles.subjects import join_profiles
-from app.store import Bookmark, History, Store
+from app.store import Bookmark, Freshness, History, Store
 from app.store.histories import NO_KEY
 from app.store.users import NO_HISTORY, NO_LIMIT
 from solver import UNKNOWN
@@ -115,10 +115,18 @@ class LiveData:
         members = [profile for _, profile in self.profiles(revisions)]
         return join_profiles(members or [self.empty_profile])
 
-    def fitted_factors(self, user_key: int, revision: int) -> UserFactors | None:
-        """Return the user's factors if the fit's are still current, which saves reading their ratings."""
-        row = fitted_row(self._model.snapshot, user_key, revision)
-        return None if row == UNKNOWN else self._model.require_predictor().fitted(row)
+    def raters(self, freshness: Mapping[str, Freshness]) -> dict[str, Rater]:
+        """Return what each stored user's ratings are predicted from. Histories are read only if need be."""
+        predictor, found, unread = self._model.require_predictor(), dict[str, Rater](), {}
+        for user_id, (revision, _, user_key) in freshness.items():
+            if revision == NO_HISTORY:
+                continue
+            row = fitted_row(self._model.snapshot, user_key, revision)
+            if row == UNKNOWN or (predictor.model.drift and row < predictor.model.shape[0]):
+                unread[user_id] = revision
+            else:
+                found[user_id] = predictor.fitted(row)
+        return found | {user_id: rater_of(predictor, profile) for user_id, profile in self.profiles(unread)}
 
     def _catch_up(self, table: ItemTable) -> bool:
         """Apply the store's changes. Returns False if the table is ahead, as after a backup is restored."""

@@ -10,10 +10,10 @@ import numpy as np
 from app.domain.values import EARLIEST_TIMESTAMP, now
 from app.serving.catalogue.catalogue import NO_ITEMS, Catalogue
 from app.serving.model import LoadedModel
-from app.serving.predictor import UserFactors
+from app.serving.predictor import Rater, RatingPredictor, UserFactors
 from app.snapshot import Snapshot
 from app.store import Bookmark, History, LaterEvents
-from solver import UNKNOWN
+from solver import UNKNOWN, Course
 from solver.arrays import Array, Floats, Indices
 from solver.ranking import RATING, Choices
 from solver.ranking.history import NO_CHOICES, revise
@@ -98,6 +98,7 @@ class UserProfile:
     choice_rows: Indices = field(default_factory=lambda: NO_ITEMS)  # each item's row in `choices`
     members: tuple["UserProfile", ...] = ()  # of a group
     unstored_events: int = 0  # how many of the last entries came with the request
+    course: Course | None = None  # cached here by `rater_of`
     top_items: TopItems | None = None  # cached here by `Recommender`
     text_summary: TextSummary | None = None  # cached here by `TextMatches`
 
@@ -177,6 +178,7 @@ def extend_profile(
     )
     extended = _summarise(model, entries, choices, start)
     extended.factors, extended.is_folded_in = profile.factors, profile.is_folded_in
+    extended.course = profile.course
     return extended
 
 
@@ -193,6 +195,17 @@ def without_item(
     if rated < old.rated:
         _set_factors(model, reduced, UNKNOWN, None)
     return reduced
+
+
+def rater_of(predictor: RatingPredictor, profile: UserProfile) -> Rater:
+    """Return what a user's ratings are predicted from. Lists never ask, so they pay nothing for drift."""
+    if not (predictor.model.drift and (entries := profile.entries) and (rated := entries.rated)):
+        return profile.factors or predictor.unknown_user
+    if not profile.course:
+        profile.course = predictor.follow(
+            entries.items[:rated], entries.values[:rated], entries.times[:rated]
+        )
+    return profile.course
 
 
 def _item_indices(

@@ -9,6 +9,7 @@ import solver
 from solver import Options, Ratings
 from solver.adaptive import Recipe, fit_adaptive, sweeps
 from solver.adaptive.factors import StepSizes
+from tests.generated_ratings import play_counts
 
 
 def rmse(model, rows, cols, values):
@@ -104,6 +105,19 @@ def test_fit_that_runs_away_backs_off_and_recovers(monkeypatch):
     monkeypatch.setattr(sweeps, "STEP_SIZES", (StepSizes(1, 30.0), *sweeps.STEP_SIZES[1:]))
     assert error_of(solver.fit(*entries), signal) < 1.05 * healthy
     assert max(errors) > 10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_counts_with_heavy_tails_are_predicted_no_worse_than_by_biases(seed):
+    rows, cols, counts = play_counts(400, 2500, seed)
+    counts = counts.clip(max=np.quantile(counts, 0.99))  # as the service does
+    held = np.random.default_rng(0).random(len(rows)) < 0.15
+    ratings = Ratings.from_entries(rows[~held], cols[~held], counts[~held], (400, 2500))
+    own, biases = (
+        rmse(model, rows[held], cols[held], counts[held])
+        for model in (solver.fit_ratings(ratings, Options()), solver.fit_biases(ratings))
+    )
+    assert own < 1.005 * biases
 
 
 def test_memory_follows_users_plus_items_not_their_product():

@@ -1,0 +1,115 @@
+"""Learning the rows' drift from how much more two of a row's ratings differ, the further apart they are.
+
+Half their squared difference is expected to be the noise, plus each part's variance times the share of it
+that has decayed in between. That is a regression. It is taken within rows, or else it would find drift
+wherever people who rate slowly are merely noisier than people who rate fast.
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from solver.arrays import Array, Floats
+from solver.blocks import Block, Blocks, PerRow
+from solver.drift import DAY, HOUR, Drift, decays
+from solver.kernels.compiling import kernel
+from solver.model import UNKNOWN, Model
+
+DATED = np.dtype([("time", np.float64), ("value", np.float64)])  # a rating; the time is in seconds, or NaN
+
+DURATIONS = np.array([10.0, 100, 1000, 6 * HOUR, 10 * DAY, 365 * DAY])
+SAMPLE_RATINGS = 300_000
+MIN_RATINGS = 3  # of a row, to compare a near pair with a far one
+HALF_WEIGHT_COUNT = 500  # ratings at which each counts half, so that no one row decides
+STEADYING_RATINGS = 10  # a row's variance is taken as if it had this many more average ratings
+RIDGE = 200.0  # it settles the parts that the times cannot tell apart, as when they are whole days
+STANDARD_ERRORS = 4.0  # weaker evidence of drift is taken for chance
+
+
+def with_drift(model: Model, ratings: Blocks) -> Model:
+    """Add to a model the drift that its `ratings` show, if any. They are by row, as `DATED` records."""
+    counts = ratings.stack(_dated_counts)
+    counts[counts < MIN_RATINGS] = 0
+    # A row's own vector has taken up much of its drift, so only a column's usual rating is taken off.
+    usual = model.predict(UNKNOWN, np.arange(model.shape[1]))
+    draws = np.random.default_rng(0).random(len(counts)) * np.minimum(counts, HALF_WEIGHT_COUNT).sum()
+    if not (chosen := (counts > 0) & (draws < SAMPLE_RATINGS)).any():
+        return model
+    sums = ratings.map(_row_regressions, PerRow(chosen), usual, model.scale, 1 / DURATIONS)
+    variances = _solve(counts[chosen], *map(np.concatenate, zip(*sums, strict=True)))
+    if not (found := variances > 0).any():
+        return model
+    return replace(model, drift=Drift(DURATIONS[found], variances[found]))
+
+
+def _solve(counts: Array, squares: Floats, grams: Floats, moments: Floats) -> Floats:
+    """Return each part's variance, from each row's sum of squares and its terms in the regression."""
+    none, average = np.zeros(len(DURATIONS)), squares.sum() / (counts - 1).sum()
+    if not average:
+        return none
+    weights = 1 / (1 + counts / HALF_WEIGHT_COUNT)
+    # A row that uses more of the scale also drifts further, so each is brought to the average spread.
+    spreads = (squares / average + STEADYING_RATINGS) / (counts - 1 + STEADYING_RATINGS)
+    moments = moments * (weights / spreads)[:, None]
+    gram = np.einsum("r,rab->ab", weights, grams) + RIDGE * np.eye(len(DURATIONS))
+    variances = _solve_non_negative(gram, moments.sum(0))
+    # A row's pairs overlap, but rows are independent. Without drift, each one's evidence has a mean of zero.
+    evidence = moments @ variances
+    return variances if evidence.sum() > STANDARD_ERRORS * np.linalg.norm(evidence) else none
+
+
+def _solve_non_negative(gram: Floats, moments: Floats) -> Floats:
+    """Try every set of parts. SciPy's `nnls` would add a third of a second of imports to each process."""
+    free = np.array(list(product((0, 1), repeat=len(moments))))
+    systems = np.where(free[:, :, None] * free[:, None], gram, np.eye(len(gram)))
+    solutions = np.linalg.solve(systems, (free * moments)[:, :, None])[:, :, 0]
+    solutions = solutions[(solutions >= 0).all(1)]
+    return np.asarray(solutions[(solutions @ moments).argmax()])
+
+
+def _dated_counts(block: Block) -> Array:
+    return block.select(~np.isnan(block.values["time"])).counts
+
+
+def _row_regressions(
+    block: Block, chosen: Array, usual: Floats, scale: float, rates: Floats
+) -> tuple[Floats, Floats, Floats]:
+    block = block.select(chosen.repeat(block.counts) & ~np.isnan(block.values["time"]))
+    errors = (block.values["value"] - usual[block.indices]) / scale
+    return _regressions(np.unique(block.indptr), block.values["time"].copy(), errors, rates)
+
+
+@kernel
+def _regressions(
+    starts: Array, times: Floats, errors: Floats, rates: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """For each row, return its sum of squares, and the centred normal equations of its pairs.
+
+    The pairs are those 1, 2, 4 and so on steps apart, which cover every distance at little cost.
+    """
+    rows, parts = len(starts) - 1, len(rates)
+    squares, grams, moments = np.empty(rows), np.zeros((rows, parts, parts)), np.zeros((rows, parts))
+    for row in range(rows):
+        order = starts[row] + np.argsort(times[starts[row] : starts[row + 1]], kind="mergesort")
+        values, kept = errors[order], decays(times[order], rates)
+        squares[row] = values.var() * len(values)
+        lag, pairs, total, totals = 1, 0, 0.0, np.zeros(parts)
+        while lag < len(values):
+            for step in range(len(values) - 1, lag - 1, -1):
+                difference = (values[step] - values[step - lag]) ** 2 / 2
+                pairs, total = pairs + 1, total + difference
+                for a in range(parts):
+                    lost = 1 - kept[step, a]
+                    totals[a] += lost
+                    moments[row, a] += lost * difference
+                    for b in range(parts):
+                        grams[row, a, b] += lost * (1 - kept[step, b])
+                for a in range(parts):
+                    kept[step, a] *= kept[step - lag, a]  # now over twice the lag
+            lag *= 2
+        for a in range(parts):
+            moments[row, a] -= totals[a] * total / pairs
+            for b in range(parts):
+                grams[row, a, b] -= totals[a] * totals[b] / pairs
+    return squares, grams, moments
