@@ -1,4 +1,4 @@
-"""The default fit beside well-shrunken biases, as ratings are thinned and forward in time."""
+"""The default fit beside well-shrunken biases, as ratings are thinned."""
 
 import argparse
 from collections.abc import Iterator
@@ -7,10 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import solver
-from app.evaluation.evaluate import evaluate
 from app.evaluation.table import LogTable
 from app.files import RATINGS, open_file
-from app.training.train import TrainingOptions
 from benchmarks.report import print_table
 from benchmarks.splits import Entries, Split, add_split_arguments, split_folders
 from solver.arrays import Floats, Indices
@@ -19,7 +17,6 @@ SIZES = 300, 1_000, 3_000, 10_000, 30_000, 100_000, 300_000
 SPARSE_BELOW = 5  # ratings a user
 EM_STEPS = 30
 BOOK_CROSSING = "raw/book-crossing/BX-Book-Ratings.csv"
-DATED = "ml-100k", "ml-latest-small", "movietweetings", "movietweetings-10k"
 
 
 def em_biases(split: Split) -> Floats:
@@ -59,9 +56,9 @@ def thinned(split: Split, size: int) -> Split:
     return Split(split.name, *parts, shape)
 
 
-def read(path: Path, merge: bool = True) -> LogTable:
+def read(path: Path) -> LogTable:
     with open_file(RATINGS, path) as file:
-        return LogTable.of(file, merge)
+        return LogTable.of(file)
 
 
 def book_crossing(path: Path) -> Split:
@@ -89,12 +86,6 @@ def thinned_rows(splits: list[Split]) -> Iterator[list[str]]:
     yield [f"mean of the {len(sparse)} sparse cells", *[""] * len(SIZES), f"{np.mean(sparse):.4f}"]
 
 
-def forward_row(folder: Path) -> list[str]:
-    result = evaluate(read(folder / "train.csv.gz"), read(folder / "test.csv.gz", False), TrainingOptions())
-    biases = result["baselines"]["biases"]["rmse"]
-    return [folder.name, f"{result['rmse']:.4f}", f"{biases:.4f}", f"{result['coverage']:.1%}"]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_split_arguments(parser)
@@ -105,9 +96,6 @@ def main() -> None:
         splits.append(book_crossing(datasets / BOOK_CROSSING))
     splits = [split.for_validation() if arguments.validation else split for split in splits]
     print_table(["RMSE ÷ that of biases", *(f"{size:,}" for size in SIZES), "all"], thinned_rows(splits))
-    if not arguments.validation:
-        logs = [folder for name in DATED if (folder := datasets / "logs" / name).exists()]
-        print_table(["Forward in time", "RMSE", "biases", "coverage"], map(forward_row, logs))
 
 
 if __name__ == "__main__":

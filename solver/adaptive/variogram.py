@@ -24,6 +24,7 @@ MIN_RATINGS = 3  # of a row, to compare a near pair with a far one
 HALF_WEIGHT_COUNT = 500  # ratings at which each counts half, so that no one row decides
 STEADYING_RATINGS = 10  # a row's variance is taken as if it had this many more average ratings
 RIDGE = 200.0  # it settles the parts that the times cannot tell apart, as when they are whole days
+LEAST_VARIANCE = 1e-4  # as a share of the ratings'; less than this moves no prediction
 STANDARD_ERRORS = 4.0  # weaker evidence of drift is taken for chance
 
 
@@ -38,20 +39,20 @@ def with_drift(model: Model, ratings: Blocks) -> Model:
         return model
     sums = ratings.map(_row_regressions, PerRow(chosen), usual, model.scale, 1 / DURATIONS)
     variances = _solve(counts[chosen], *map(np.concatenate, zip(*sums, strict=True)))
-    if not (found := variances > 0).any():
+    if not (found := variances > LEAST_VARIANCE).any():
         return model
     return replace(model, drift=Drift(DURATIONS[found], variances[found]))
 
 
-def _solve(counts: Array, squares: Floats, grams: Floats, moments: Floats) -> Floats:
-    """Return each part's variance, from each row's sum of squares and its terms in the regression."""
+def _solve(counts: Array, squares: Floats, products: Floats) -> Floats:
+    """Return each part's variance, from each row's sum of squares and its normal equations."""
     none, average = np.zeros(len(DURATIONS)), squares.sum() / (counts - 1).sum()
     if not average:
         return none
     weights = 1 / (1 + counts / HALF_WEIGHT_COUNT)
     # A row that uses more of the scale also drifts further, so each is brought to the average spread.
     spreads = (squares / average + STEADYING_RATINGS) / (counts - 1 + STEADYING_RATINGS)
-    moments = moments * (weights / spreads)[:, None]
+    grams, moments = products[:, :-1, :-1], products[:, -1, :-1] * (weights / spreads)[:, None]
     gram = np.einsum("r,rab->ab", weights, grams) + RIDGE * np.eye(len(DURATIONS))
     variances = _solve_non_negative(gram, moments.sum(0))
     # A row's pairs overlap, but rows are independent. Without drift, each one's evidence has a mean of zero.
@@ -74,42 +75,57 @@ def _dated_counts(block: Block) -> Array:
 
 def _row_regressions(
     block: Block, chosen: Array, usual: Floats, scale: float, rates: Floats
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats]:
     block = block.select(chosen.repeat(block.counts) & ~np.isnan(block.values["time"]))
     errors = (block.values["value"] - usual[block.indices]) / scale
     return _regressions(np.unique(block.indptr), block.values["time"].copy(), errors, rates)
 
 
 @kernel
-def _regressions(
-    starts: Array, times: Floats, errors: Floats, rates: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """For each row, return its sum of squares, and the centred normal equations of its pairs.
+def _regressions(starts: Array, times: Floats, errors: Floats, rates: Floats) -> tuple[Floats, Floats]:
+    """For each row, return its sum of squares, and the products of its pairs' centred terms."""
+    rows, size = len(starts) - 1, len(rates) + 1
+    squares, products = np.empty(rows), np.empty((rows, size, size))
+    for row in range(rows):
+        order = starts[row] + np.argsort(times[starts[row] : starts[row + 1]], kind="mergesort")
+        values = errors[order]
+        squares[row] = values.var() * len(values)
+        terms = _pair_terms(values, decays(times[order], rates).T.copy())
+        for a in range(size):
+            total = np.float32(0)
+            for pair in range(terms.shape[1]):
+                total += terms[a, pair]
+            mean = total / np.float32(terms.shape[1])
+            for pair in range(terms.shape[1]):
+                terms[a, pair] -= mean
+            for b in range(a + 1):
+                total = np.float32(0)
+                for pair in range(terms.shape[1]):
+                    total += terms[a, pair] * terms[b, pair]
+                products[row, a, b] = products[row, b, a] = total
+    return squares, products
+
+
+@kernel
+def _pair_terms(values: Floats, kept: Floats) -> Floats:
+    """Return a column for each pair: what has decayed of each part, and then half the squared difference.
 
     The pairs are those 1, 2, 4 and so on steps apart, which cover every distance at little cost.
     """
-    rows, parts = len(starts) - 1, len(rates)
-    squares, grams, moments = np.empty(rows), np.zeros((rows, parts, parts)), np.zeros((rows, parts))
-    for row in range(rows):
-        order = starts[row] + np.argsort(times[starts[row] : starts[row + 1]], kind="mergesort")
-        values, kept = errors[order], decays(times[order], rates)
-        squares[row] = values.var() * len(values)
-        lag, pairs, total, totals = 1, 0, 0.0, np.zeros(parts)
-        while lag < len(values):
-            for step in range(len(values) - 1, lag - 1, -1):
-                difference = (values[step] - values[step - lag]) ** 2 / 2
-                pairs, total = pairs + 1, total + difference
-                for a in range(parts):
-                    lost = 1 - kept[step, a]
-                    totals[a] += lost
-                    moments[row, a] += lost * difference
-                    for b in range(parts):
-                        grams[row, a, b] += lost * (1 - kept[step, b])
-                for a in range(parts):
-                    kept[step, a] *= kept[step - lag, a]  # now over twice the lag
-            lag *= 2
-        for a in range(parts):
-            moments[row, a] -= totals[a] * total / pairs
-            for b in range(parts):
-                grams[row, a, b] -= totals[a] * totals[b] / pairs
-    return squares, grams, moments
+    parts, count = kept.shape
+    lags = int(np.log2(count - 1)) + 1
+    terms, filled = np.empty((parts + 1, lags * count - 2**lags + 1), np.float32), 0
+    for power in range(lags):
+        lag = 1 << power
+        halves, later = terms[parts, filled:], values[lag:]
+        for step in range(count - lag):
+            halves[step] = (later[step] - values[step]) ** 2 / 2
+        for part in range(parts):
+            lost, over_lag = terms[part, filled:], kept[part, lag:]
+            for step in range(count - lag):
+                lost[step] = 1 - over_lag[step]
+            lost_next, over_twice = lost[lag:], over_lag[lag:]
+            for step in range(count - 2 * lag):
+                over_twice[step] = (1 - lost[step]) * (1 - lost_next[step])
+        filled += count - lag
+    return terms

@@ -119,6 +119,11 @@ def use_recommendations(client):
     assert (
         liked.rating > 4 and disliked.rating < 2 and client.predict(0, "i0").basis == liked.basis == "model"
     )
+    moment = datetime(2024, 5, 31, tzinfo=UTC)
+    assert client.predict(0, "i0", moment).rating == client.predict_pairs([(0, "i0", moment)])[0].rating
+    for ask in lambda: client.predict(0, "i0", "soon"), lambda: client.predict_pairs([(0, "i0", "soon")]):
+        with pytest.raises(Invalid, match="timestamp"):
+            ask()
     assert ids(client.recommend(0, order="rating", exclude="dune"))[0] == "i0"
     assert sorted(ids(client.recommend(0, candidates={"i1", "i2"}, explain=True))) == ["i1", "i2"]
     assert "i0" not in ids(client.recommend(0, exclude=["i0", *(f"{n:0200}" for n in range(99))]))

@@ -16,7 +16,9 @@ from app.snapshot import decode
 from app.store import Store
 from app.training import cluster
 from app.training.refit import refit
+from tests.generated_ratings import sittings
 from tests.processes import wait_for
+from tests.store.writing import batch, track
 
 USERS, ITEMS = 150, 80
 EVERY_PAIR = np.divmod(np.arange(USERS * ITEMS), ITEMS)
@@ -52,6 +54,14 @@ def top_lists(store, snapshot):
         [entry["item_id"] for entry in page["items"]]
         for _, page in service.recommend_all(ListOptions(limit=3))
     ]
+
+
+def test_a_refit_on_the_cluster_learns_the_same_drift(dask, store):
+    store.ratings.write(batch(*sittings().records()))
+    track(store, *((f"viewer {n}", f"i{n}") for n in range(200)))
+    local, spread = run_refit(store), run_refit(store, dask_scheduler=dask.address)
+    assert spread.model.drift.variances == pytest.approx(local.model.drift.variances)
+    assert spread.drift_interval_factor == pytest.approx(local.drift_interval_factor)
 
 
 def test_a_fit_with_a_client_is_the_local_fit(dask, entries):

@@ -1,8 +1,10 @@
 import random
+import time
 
 import pytest
 
-from tests.api.caller import problem
+from tests.api.caller import places, problem
+from tests.generated_ratings import DAY, sittings
 from tests.tastes import two_camps
 
 
@@ -29,6 +31,39 @@ def test_the_basis_says_what_was_known_and_a_batch_agrees_with_single_prediction
     assert all(1 <= each["low"] <= each["rating"] <= each["high"] <= 5 for each in predictions)
     assert predictions[1]["rating"] > 4
     assert [each | {"model_version": 1} for each in predictions] == [camps.predict(*pair) for pair in pairs]
+
+
+def test_a_timestamp_says_when_the_rating_would_be_given(api):
+    rated = sittings()
+    api.write(
+        "/v1/ratings",
+        [
+            {"user_id": u, "item_id": i, "rating": r, "timestamp": t // 10**6}
+            for u, i, r, t in rated.records()
+        ],
+    )
+    api.fit()
+    api.rate_all(("grumpy", f"i{item}", 0.5) for item in range(8))
+    moments = None, "2021-01-01T00:00:00Z", 1_609_459_200, time.time() + 90 * DAY
+    pairs = [{"user_id": "grumpy", "item_id": "i50", "timestamp": moment} for moment in moments]
+    at_once, *others = (
+        each["rating"] for each in api.write("/v1/predictions", {"pairs": pairs})["predictions"]
+    )
+    assert others[0] == others[1] and at_once < min(others) - 0.5
+    for moment, rating in zip(moments[1:], others, strict=True):
+        assert api.read("/v1/users/grumpy/predictions/i50", timestamp=moment)["rating"] == pytest.approx(
+            rating
+        )
+
+
+@pytest.mark.parametrize(("moment", "cause"), [("soon", "ISO 8601"), (1_700_000_000_000, "milliseconds")])
+def test_a_bad_timestamp_is_refused_with_its_place_and_cause(fitted, moment, cause):
+    single = fitted.get(f"/v1/users/u0/predictions/i0?timestamp={moment}")
+    batch = fitted.post(
+        "/v1/predictions", json={"pairs": [{"user_id": 1, "item_id": 1, "timestamp": moment}]}
+    )
+    assert places(single) + places(batch) == ["query.timestamp", "body.pairs[0].timestamp"]
+    assert cause in single.text and cause in batch.text
 
 
 def test_pairs_may_carry_other_fields_such_as_the_true_rating(fitted):
