@@ -12,6 +12,7 @@ from app.domain import filters, values
 
 T = TypeVar("T")
 
+MAX_LIST_ID_LENGTH = 2_000
 # Marks a bound that comes from a setting. The OpenAPI document gets the setting's value in its place.
 BOUNDED_BY = "x-bounded-by"
 # Our wording for Pydantic's error types.
@@ -93,6 +94,15 @@ OrderIdInput = Annotated[
     str,
     PlainValidator(lambda value: values.parse_id(value, "order id")),
     _json_schema("#1001", anyOf=[_ID, {"type": "integer"}]),
+]
+ListId = Annotated[str, Field(max_length=MAX_LIST_ID_LENGTH, examples=["dGhlIHJvdydzIGlk"])]
+ScenarioName = Annotated[
+    str, PlainValidator(lambda value: values.parse_id(value, "scenario")), _json_schema("similar", **_ID)
+]
+AttributeName = Annotated[
+    str,
+    PlainValidator(values.parse_attribute_name),
+    _json_schema("price", type="string", minLength=1, maxLength=values.MAX_ATTRIBUTE_NAME_LENGTH),
 ]
 GroupIdInput = Annotated[
     str,

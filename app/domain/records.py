@@ -48,6 +48,7 @@ class EventBatch:
     order_ids: Sequence[str | None] = ()
     prices: Sequence[float | None] = ()  # of one unit
     cancelled: Sequence[CancelledLine] = ()  # not among the events; an import removes what is stored of them
+    list_ids: Sequence[str | None] = ()  # of the row that led to each event; may be empty too
 
     def __len__(self) -> int:
         return len(self.values)

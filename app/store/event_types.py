@@ -44,6 +44,10 @@ class EventTypeRepository(Repository):
         with self._database.begin_read() as connection:
             return read_types(connection)
 
+    def chosen_meanings(self) -> dict[str, Meaning | None]:
+        """Return each type's name, with the meaning that the owner has chosen. This is quicker than `all`."""
+        return dict(self._database.fetch("SELECT name, meaning FROM event_types"))
+
     def choose_meaning(self, name: str, meaning: Meaning) -> EventType:
         """Set what a type means, also before its first event."""
         with write_transaction(self._database) as transaction:

@@ -18,6 +18,7 @@ from app.store.items import ItemRepository
 from app.store.lease import LeaseRepository
 from app.store.matrix import Interactions, read_interactions
 from app.store.ratings import RatingRepository
+from app.store.scenarios import ScenarioRepository
 from app.store.snapshots import SnapshotRepository
 from app.store.users import UserRepository
 
@@ -46,6 +47,7 @@ class Store:
         self.event_types = EventTypeRepository(database)
         self.items = ItemRepository(database)
         self.users = UserRepository(database)
+        self.scenarios = ScenarioRepository(database)
         self.fits = FitRepository(database)
         self.lease = LeaseRepository(database)
         self.snapshots = SnapshotRepository(database)

@@ -56,6 +56,7 @@ ledger = sa.Table(
     _bigint_column("catalogue_revision"),
     _added_bigint_column("events"),
     _added_bigint_column("erased_at_change"),
+    _added_bigint_column("scenarios_revision"),
     sa.CheckConstraint("id = 1", name="ledger_has_one_row"),
 )
 
@@ -154,6 +155,13 @@ event_ids = sa.Table(
     sqlite_with_rowid=False,
 )
 IS_ID_OF_EVENT = sa.and_(*(event_ids.c[name] == events.c[name] for name in EVENT_IDENTITY))
+
+scenarios = sa.Table(
+    "scenarios",
+    metadata,
+    sa.Column("name", Id, primary_key=True),
+    sa.Column("definition", sa.Text, nullable=False),  # a JSON object
+)
 
 lease = sa.Table(
     "lease",

@@ -40,6 +40,7 @@ class Counters:
     catalogue_revision: int
     events: int
     erased_at_change: int  # `changes` when a user was last erased; a model of a lower count may hold them
+    scenarios_revision: int
 
     @classmethod
     def read(cls, connection: sa.Connection) -> Self:

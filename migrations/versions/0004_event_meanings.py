@@ -1,4 +1,6 @@
-"""An event's sign joins its identity. Also meanings, events' ids, orders, prices, variants and delisting."""
+"""An event's sign joins its identity. Also meanings, orders, prices, variants, delisting and scenarios."""
+
+import json
 
 import sqlalchemy as sa
 from alembic import op
@@ -9,6 +11,17 @@ down_revision = "0003"
 Name = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
 IDENTITY = "user_key", "occurred_at", "item_key", "type_key", "sign"
 IS_AHEAD, IS_ORDERED = sa.text("stated_at IS NOT NULL"), sa.text("order_id IS NOT NULL")
+SCENARIOS = {
+    "personal": {"title": "Picked for you", "limit": 10},
+    "similar": {"title": "Similar products", "limit": 10},
+    "together": {"title": "Often bought together", "limit": 4},
+    "cart": {"title": "Goes well with your cart", "limit": 4, "include_seen": True},
+    "again": {"title": "Buy it again", "limit": 10},
+    "recent": {"title": "Recently viewed", "limit": 10},
+    "trending": {"title": "Popular now", "limit": 10},
+    "bestsellers": {"title": "Bestsellers", "limit": 10},
+    "rank": {"title": "Results", "limit": 1000, "keep_order": 0.3},
+}
 
 
 def upgrade() -> None:
@@ -40,6 +53,25 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_index("event_ids_by_event", "event_ids", ["user_key", "occurred_at", "item_key"])
+    add_scenarios()
+
+
+def add_scenarios() -> None:
+    op.add_column(
+        "ledger", sa.Column("scenarios_revision", sa.BigInteger, nullable=False, server_default=sa.text("0"))
+    )
+    scenarios = op.create_table(
+        "scenarios",
+        sa.Column("name", Name, primary_key=True),
+        sa.Column("definition", sa.Text, nullable=False),
+    )
+    op.bulk_insert(
+        scenarios,
+        [
+            {"name": kind, "definition": json.dumps({"kind": kind, **rest})}
+            for kind, rest in SCENARIOS.items()
+        ],
+    )
 
 
 def alter_events() -> None:
