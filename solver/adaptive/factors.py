@@ -19,8 +19,7 @@ PRIOR_UNCERTAINTY = 0.6  # the share of the regression's own uncertainty that co
 MIN_VARIANCE = 1e-8
 USUAL_BIAS_VARIANCE = 0.15  # counted for `PRIOR_ROWS` rows, so that a few ratings cannot switch biases off
 STEADYING_RATINGS = 3  # a row's own noise is taken as if it had this many more average errors
-VERY_NOISY, VERY_NOISY_IN_HEAVY_TAILS = 3.0, 1.0  # times the average noise variance
-HEAVY_FROM = 6.0  # a kurtosis; that of stars is 2 to 6, and that of counts 20 or more
+VERY_NOISY = 3.0  # times the average noise variance
 
 
 class StepSizes(NamedTuple):
@@ -31,13 +30,8 @@ class StepSizes(NamedTuple):
 class NoiseLimits(NamedTuple):
     """From where on a row is too noisy to be trusted like the others."""
 
-    very_noisy: float = VERY_NOISY
+    caution: float = 1.0  # a row counts as very noisy this many times sooner
     has_grown: bool = False  # whether components have been added for outliers
-
-    @classmethod
-    def for_tails(cls, kurtosis: float) -> "NoiseLimits":
-        """In heavy tails a few rows hold most of the noise, and components hide it by fitting it."""
-        return cls(max(VERY_NOISY * HEAVY_FROM / max(kurtosis, HEAVY_FROM), VERY_NOISY_IN_HEAVY_TAILS))
 
 
 class UpdateStats(NamedTuple):
@@ -200,5 +194,5 @@ def _noise_penalty(squared_errors: Floats, unused_freedom: Floats, limits: Noise
     freedom = unused_freedom.clip(0.01)
     in_average_errors = squared_errors * (freedom.sum() / (squared_errors.sum() + 1e-30))
     ratios = (in_average_errors + STEADYING_RATINGS) / (freedom + STEADYING_RATINGS)
-    penalties = np.maximum((ratios / limits.very_noisy) ** 3, ratios if limits.has_grown else 1)
+    penalties = np.maximum((ratios * limits.caution / VERY_NOISY) ** 3, ratios if limits.has_grown else 1)
     return np.asarray(penalties.clip(1)[:, None], np.float32)

@@ -1,6 +1,7 @@
 """The whole fit: add components until the residuals look like noise, then make a `Model` of the result."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from solver.adaptive.neighbours import (
 from solver.adaptive.pattern import PatternFeatures, pattern_features
 from solver.adaptive.rank import COMPARED, Spectrum, compare_with_noise, residual_directions
 from solver.adaptive.sweeps import FitState, converge
+from solver.adaptive.tails import choose_limits
 from solver.adaptive.text_prior import learn_text_prior
 from solver.arrays import Floats
 from solver.biases import learn_biases, units
@@ -58,13 +60,13 @@ def fit_adaptive(ratings: Ratings, options: Options, recipe: Recipe = Recipe()) 
     start, seed = options.start, options.seed
     offset, scale = (start.offset, start.scale) if start else units(ratings, centred=options.with_biases)
     ratings = standardised(ratings, offset, scale)
-    biases, limits = learn_biases(ratings), NoiseLimits.for_tails(ratings.mean_fourth_power())
+    biases = learn_biases(ratings)
     row_pattern = pattern_features(ratings, biases.rows, seed, recipe.pattern_prior)
     col_pattern = pattern_features(ratings.transposed(), biases.cols, seed, recipe.pattern_prior)
     options.progress(0.15)
 
     if start:
-        state, ridge = _resume(start, row_pattern, col_pattern, limits, options.with_biases)
+        state, ridge = _resume(start, row_pattern, col_pattern, options.with_biases)
         state = rank.prune(converge(ratings, state, WARM_SWEEPS))
     else:
         if options.with_biases:
@@ -73,8 +75,10 @@ def fit_adaptive(ratings: Ratings, options: Options, recipe: Recipe = Recipe()) 
             Factors.from_biases(row_pattern, biases.rows if options.with_biases else None),
             Factors.from_biases(col_pattern, biases.cols if options.with_biases else None),
             FIRST_NOISE * (biases.noise if options.with_biases else 1),
-            limits,
+            NoiseLimits(),
         )
+        trial = partial(_fit_components, options=replace(options, progress=Options.progress), recipe=recipe)
+        state = replace(state, limits=choose_limits(ratings, state, trial, seed))
         state = rank.prune(_fit_components(ratings, state, options, recipe))
         use_neighbours = recipe.neighbours and options.rank is None
         ridge = choose_neighbour_ridge(ratings, state, seed) if use_neighbours else None
@@ -106,11 +110,7 @@ def _fit_components(ratings: Ratings, state: FitState, options: Options, recipe:
 
 
 def _resume(
-    model: Model,
-    row_pattern: PatternFeatures,
-    col_pattern: PatternFeatures,
-    limits: NoiseLimits,
-    with_biases: bool,
+    model: Model, row_pattern: PatternFeatures, col_pattern: PatternFeatures, with_biases: bool
 ) -> tuple[FitState, float | None]:
     """Recover the state and the neighbours' ridge that a model was made from."""
     learned = np.s_[:-1, : model.rank + 1]
@@ -120,7 +120,7 @@ def _resume(
     )
     of_neighbours = model.row_prior.precision[model.rank + 1 :]
     ridge = float(of_neighbours[0] * model.noise) if len(of_neighbours) else None
-    return FitState(rows, cols, model.noise, limits), ridge
+    return FitState(rows, cols, model.noise, NoiseLimits(caution=model.shrinkage)), ridge
 
 
 def _to_model(
@@ -153,7 +153,7 @@ def _to_model(
         offset=offset,
         scale=scale,
         noise=float(noise),
-        shrinkage=1.0,
+        shrinkage=state.limits.caution,
         rows=_with_unknown(rows, mean, variance * np.float32(noise)),
         cols=_with_unknown(cols, cols.mean, cols.variance),
         row_prior=rows.pattern.as_prior(rows.weights, rows.precision),

@@ -120,6 +120,14 @@ def test_counts_with_heavy_tails_are_predicted_no_worse_than_by_biases(seed):
     assert own < 1.005 * biases
 
 
+def test_heavy_tails_that_are_signal_are_not_taken_for_noise():
+    (rows, cols, _), signal = low_rank((400, 300), 3, 0.2, 0)
+    random = np.random.default_rng(1)
+    signal *= random.lognormal(0, 0.7, (400, 1))
+    model = solver.fit(rows, cols, signal[rows, cols] + random.normal(0, 0.4, len(rows)))
+    assert error_of(model, signal) < 0.2 * signal.std()
+
+
 def test_memory_follows_users_plus_items_not_their_product():
     random = np.random.default_rng(0)
     peaks = []
