@@ -91,7 +91,9 @@ class Shop:
         return self.service.make_list(Subject(user_ids), options.replace(strategy=strategy))
 
     def trending(self, options):
-        return self.service.make_list(Subject(trending=True), options)
+        return self.service.make_list(Subject(kind="trending"), options)
 
     def similar_items(self, item_id, limit=10, **options):
-        return self.service.make_list(Subject(similar_to=item_id), ListOptions(limit=limit, **options))
+        return self.service.make_list(
+            Subject(kind="similar", item_id=item_id), ListOptions(limit=limit, **options)
+        )

@@ -23,7 +23,8 @@ from app.domain.values import DEFAULT_EVENT_TYPE, parse_event_type, parse_id
 from app.serving.lists.options import REPEATABLE, ListOptions, RankingOptions
 
 if TYPE_CHECKING:
-    from app.serving.results import Entry, ItemList, Reason
+    from app.serving.profiles.subjects import Kind
+    from app.serving.results import Entry, ItemList, Reason, SimilarUsers
 
 
 def _as_parameter(name: str, field: FieldInfo) -> Parameter:
@@ -38,6 +39,10 @@ def _as_parameter(name: str, field: FieldInfo) -> Parameter:
 
 def _flag(name: object) -> str:
     return f"--{name}".replace("_", "-")
+
+
+def _item_option(text: str) -> Any:
+    return typer.Option(metavar="ITEM", help=text)
 
 
 def _list_options(**given: Any) -> ListOptions:
@@ -57,46 +62,98 @@ def _with_list_options(command: Callable[..., None]) -> Callable[..., None]:
 def recommend(
     user: Annotated[str | None, typer.Argument(metavar="[USER]", help="The user's id.")] = None,
     everyone: Annotated[bool, typer.Option("--all", help="Print every user's list, as JSON Lines.")] = False,
+    again: Annotated[
+        bool, typer.Option("--again", help="List what they bought, the most due first.")
+    ] = False,
+    recent: Annotated[
+        bool, typer.Option("--recent", help="List what they viewed, the latest first.")
+    ] = False,
     trending: Annotated[bool, typer.Option("--trending", help="List what is popular now.")] = False,
-    basket: Annotated[
+    trending_type: Annotated[
+        str | None,
+        typer.Option("--type", metavar="NAME", help="With --trending: count only this type or meaning."),
+    ] = None,
+    bestsellers: Annotated[bool, typer.Option("--bestsellers", help="List what sells most now.")] = False,
+    together: Annotated[str | None, _item_option("List what is bought with this item.")] = None,
+    similar: Annotated[str | None, _item_option("List the items most like this one.")] = None,
+    audience: Annotated[str | None, _item_option("List the users likeliest to buy this item.")] = None,
+    cart: Annotated[
+        list[str] | None, _item_option("Complete a cart that holds this item. Repeatable.")
+    ] = None,
+    event: Annotated[
         list[str] | None,
-        typer.Option(
-            "--event",
-            metavar="ITEM",
-            help="Count an event for this item, alone or after the user's own. Repeatable, oldest first.",
+        _item_option(
+            "Count an event for this item, alone or after the user's own. Repeatable, oldest first."
         ),
     ] = None,
     event_type: Annotated[
         str, typer.Option(metavar="NAME", help="The type of those events.")
     ] = DEFAULT_EVENT_TYPE,
+    candidate: Annotated[list[str] | None, _item_option("Rank only these items. Repeatable.")] = None,
+    keep_order: Annotated[
+        float,
+        typer.Option(help="From 0 to 1: the weight of the order of the candidates.", show_default=False),
+    ] = 0.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the list as the API gives it.")] = False,
     *,
     options: ListOptions,
 ) -> None:
-    """Show a user's list, every user's, a basket's or the trending one, from the model that is served."""
+    """Show any kind of list, for a user, a cart or an item, from the model that is served."""
     from app.runtime.settings import load_settings
     from app.serving.profiles.subjects import Subject, VisitorEvent
 
-    if (user is not None or bool(basket)) + everyone + trending != 1:
-        raise typer.BadParameter("Give either a user's id or --event (or both), or else --all or --trending.")
+    item_id = next(iter(_item_ids("the item", [*filter(None, (together, similar, audience))])), None)
     (event_type,) = parse_each("--event-type", parse_event_type, [event_type])
-    item_ids = parse_each("--event", lambda text: parse_id(text, "item id"), basket)
+    events = [VisitorEvent(each, event_type) for each in _item_ids("--event", event)]
+    events += [VisitorEvent(each, "cart") for each in _item_ids("--cart", cart)]
+    impersonal = trending + bestsellers + sum(each is not None for each in (together, similar, audience))
+    if (user is not None or bool(events)) + everyone + impersonal != 1:
+        raise typer.BadParameter(
+            "Give either a user's id, --cart or --event (or several of these), or else one of --all,"
+            " --trending, --bestsellers, --together, --similar and --audience."
+        )
+    if again + recent > (user is not None or everyone):
+        raise typer.BadParameter("Give either --again or --recent, with a user's id or --all.")
+    for flag, is_given, needed, is_there in (
+        ("--type", trending_type, "--trending", trending),
+        ("--keep-order", keep_order, "--candidate", candidate),
+    ):
+        if is_given and not is_there:
+            raise typer.BadParameter(f"{flag} needs {needed}.")
+    if candidate:
+        options = options.merged(_list_options(candidates=candidate, keep_order=keep_order))
+    kinds: dict[Kind, object] = {"again": again, "recent": recent, "together": together, "similar": similar}
+    kinds |= {"trending": trending, "bestsellers": bestsellers}
+    kind = next((name for name, is_asked in kinds.items() if is_asked), None)
+    counted = next(
+        iter(parse_each("--type", parse_event_type, [trending_type] if trending_type else [])), None
+    )
+
     with open_existing_store(load_settings()) as store:
         service = load_service(store)
         if everyone:
-            for user_id, found in service.recommend_all(options):
+            for user_id, found in service.recommend_all(options, kind):
                 _write_json({"user_id": user_id, **found})
             return
-        events = [VisitorEvent(item_id, event_type) for item_id in item_ids]
-        subject = Subject([] if user is None else [user], events=events, trending=trending)
-        found = service.make_list(subject, options)
+        if audience is not None:
+            (_write_json if as_json else _print_users)(
+                service.audience(audience, options.limit, options.offset)
+            )
+            return
+        found = service.make_list(
+            Subject([] if user is None else [user], (), events, kind, item_id, counted), options
+        )
     if as_json:
         _write_json(found)
         return
-    if not (found["personalized"] or trending):
+    if not (kind or found["personalized"]):
         unknown = "these items" if user is None else repr(user)
         print(f"The model knows nothing of {unknown}, so the list is of popular items.", file=sys.stderr)
-    _print_table(found, options)
+    _print_items(found, options)
+
+
+def _item_ids(flag: str, texts: list[str] | None) -> tuple[str, ...]:
+    return parse_each(flag, lambda text: parse_id(text, "item id"), texts)
 
 
 def _write_json(value: Any) -> None:
@@ -105,23 +162,33 @@ def _write_json(value: Any) -> None:
     sys.stdout.buffer.write(orjson.dumps(value, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def _print_table(found: "ItemList", options: ListOptions) -> None:
-    from rich.console import Console
-    from rich.table import Table
+def _print_users(found: "SimilarUsers") -> None:
+    _print_table(["User", "Score"], [[user["user_id"], f"{user['score']:.3g}"] for user in found["users"]])
 
+
+def _print_items(found: "ItemList", options: ListOptions) -> None:
     for note in found.get("notes", ()):
         print(note, file=sys.stderr)
-    table = Table(box=None, pad_edge=False)
-    extra = ["Attributes"] * options.include_attributes + ["Because of"] * options.explain
-    is_rated = any(entry["rating"] is not None for entry in found["items"])
-    for heading in "Item", "Title", *(("Rating", "90% interval") if is_rated else ("Score",)), *extra:
-        table.add_column(heading, overflow="fold")
+    extra, rows = ["Attributes"] * options.include_attributes + ["Because of"] * options.explain, []
     for entry in found["items"]:
         cells = [entry["item_id"], entry["title"] or "", *_number_cells(entry)]
         if options.include_attributes:
             cells.append(json.dumps(entry["attributes"], ensure_ascii=False))
         if options.explain:
-            cells.append("; ".join(map(_reason_text, entry["because"])))
+            cells.append("; ".join(map(_reason_text, entry.get("because", ()))))
+        rows.append(cells)
+    is_rated = any(entry.get("rating") is not None for entry in found["items"])
+    _print_table(["Item", "Title", *(("Rating", "90% interval") if is_rated else ("Score",)), *extra], rows)
+
+
+def _print_table(headings: list[str], rows: list[list[str]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=None, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for cells in rows:
         table.add_row(*cells)
     # Titles are users' text, not markup; and a pipe has no width to wrap at.
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
@@ -136,7 +203,7 @@ def _reason_text(reason: "Reason") -> str:
 
 def _number_cells(entry: "Entry") -> tuple[str, ...]:
     """Format the rating and its interval, or else the score."""
-    rating, low, high = entry["rating"], entry["low"], entry["high"]
+    rating, low, high = entry.get("rating"), entry.get("low"), entry.get("high")
     if rating is None or low is None or high is None:
         return (f"{entry['score']:.3g}",)
     return rating_cells(rating, low, high)

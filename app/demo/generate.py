@@ -7,13 +7,13 @@ brands. The model sees only the events, the ratings and the catalogue.
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from random import Random
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from app.demo.products import DEPARTMENTS, NEW_STYLES, Department, Kind
-from app.domain.records import EventBatch, ItemUpdate, RatingBatch
+from app.demo.products import DEPARTMENTS, NEW_STYLES, SIZES, Department, Kind
+from app.domain.records import AttributeValue, EventBatch, ItemUpdate, RatingBatch
 from app.domain.values import DAY, SECOND, now
 
 Batch = TypeVar("Batch", EventBatch, RatingBatch)
@@ -22,6 +22,7 @@ BRANDS_PER_STYLE = 2
 SOLD_OUT_SHARE = 0.08
 DAYS = 90
 FANS_PER_DEPARTMENT = 150
+FIRST_ORDER = 1001
 # Everyone wants this product in the last days, so that what is trending differs from what is popular.
 CRAZE, CRAZE_DAYS, CRAZE_CHANCE = "lantern-5", 3, 0.3
 
@@ -50,26 +51,44 @@ class Product:
     quality: float  # stars that it adds to a rating
     is_new: bool
 
-    def as_item(self) -> ItemUpdate:
+    def variant(self, size: int) -> str:
+        """Return the id of the item in the first, second or third size, if it comes in several."""
+        return f"{self.item_id}-{SIZES[self.kind.name][size]}" if self.kind.name in SIZES else self.item_id
+
+    def as_items(self) -> list[ItemUpdate]:
         name = f"{self.style} {self.kind.name}"
-        return ItemUpdate(
+        attributes: dict[str, AttributeValue] = {
+            "price": self.price,
+            "brand": self.brand,
+            "in_stock": self.stock > 0,
+            "stock": self.stock,
+            "new": self.is_new,
+            "url": f"https://shop.example/products/{self.item_id}",
+        }
+        item = ItemUpdate(
             self.item_id,
             title=f"{self.brand} {name}",
             categories=(self.department,),
             description=f"{name.capitalize()} from {self.brand}. {self.kind.description}",
-            attributes={
-                "price": self.price,
-                "brand": self.brand,
-                "in_stock": self.stock > 0,
-                "stock": self.stock,
-                "new": self.is_new,
-                "url": f"https://shop.example/products/{self.item_id}",
-            },
+            attributes=attributes,
         )
+        return [
+            replace(
+                item,
+                item_id=self.variant(place),
+                title=f"{item.title}, size {size}",
+                attributes=attributes | {"size": size},
+                group_id=self.item_id,
+            )
+            for place, size in enumerate(SIZES.get(self.kind.name, ()))
+        ] or [item]
 
 
 def generate_products(random: Random) -> list[Product]:
-    """Return all products. An id names the kind, as in `tent-3`, and a new product is `tent-new`."""
+    """Return all products. An id names the kind, as in `tent-3`, and a new product is `tent-new`.
+
+    One that comes in sizes is a group, of items such as `bike-helmet-3-M`.
+    """
     return [
         product
         for department in DEPARTMENTS
@@ -129,6 +148,7 @@ class Customer:
     brands: frozenset[str]
     generosity: float  # stars that they add to every rating
     is_reviewer: bool
+    size: int  # a place in `SIZES`
 
 
 def generate(seed: int = 0, end: int | None = None) -> DemoData:
@@ -139,7 +159,7 @@ def generate(seed: int = 0, end: int | None = None) -> DemoData:
     for department in DEPARTMENTS:
         for number in range(1, FANS_PER_DEPARTMENT + 1):
             shop.simulate(_customer(department, number, random))
-    return DemoData([product.as_item() for product in products], shop.events(), shop.ratings())
+    return DemoData([item for each in products for item in each.as_items()], shop.events(), shop.ratings())
 
 
 def _customer(favourite: Department, number: int, random: Random) -> Customer:
@@ -151,7 +171,21 @@ def _customer(favourite: Department, number: int, random: Random) -> Customer:
         brands=frozenset(department.brands[price_range] for department in DEPARTMENTS),
         generosity=random.gauss(0, 0.35),
         is_reviewer=random.random() < REVIEWER_CHANCE,
+        size=(1, 0, 1, 2)[number % 4],
     )
+
+
+class _Event(NamedTuple):
+    """In the order of the columns of an `EventBatch`."""
+
+    user_id: str
+    item_id: str
+    type: str
+    value: float
+    timestamp: int
+    event_id: None = None
+    order_id: str | None = None
+    price: float | None = None
 
 
 class _Shop:
@@ -168,7 +202,8 @@ class _Shop:
         self._day_weights = [
             (1 + day / DAYS) * (1 + 0.25 * math.sin(math.tau * day / 7)) for day in range(DAYS)
         ]
-        self._events: list[tuple[str, str, str, float, int]] = []
+        self._events: list[_Event] = []
+        self._orders: dict[tuple[str, int], str] = {}  # by user and time
         self._ratings: dict[tuple[str, str], tuple[float, int]] = {}
 
     def simulate(self, customer: Customer) -> None:
@@ -180,7 +215,7 @@ class _Shop:
             self._buy_regularly(customer)
 
     def events(self) -> EventBatch:
-        return EventBatch(*zip(*sorted(self._events, key=lambda event: event[-1]), strict=True))
+        return EventBatch(*zip(*sorted(self._events, key=lambda event: event.timestamp), strict=True))
 
     def ratings(self) -> RatingBatch:
         return RatingBatch(*zip(*((*pair, *rating) for pair, rating in self._ratings.items()), strict=True))
@@ -246,9 +281,13 @@ class _Shop:
         liking = customer.generosity + product.quality + 1.4 * (product.brand in customer.brands)
         stars = min(max(round(3.1 + liking + self._random.gauss(0, 0.4)), 1), 5)
         if time <= self._end and self._random.random() < RATING_CHANCE:
-            self._ratings.setdefault((customer.user_id, product.item_id), (stars, time))
+            self._ratings.setdefault((customer.user_id, product.variant(customer.size)), (stars, time))
         return stars
 
     def _record(self, customer: Customer, product: Product, type: str, time: int, value: float = 1) -> None:
+        event = _Event(customer.user_id, product.variant(customer.size), type, value, time)
+        if type == "purchase":
+            order_id = self._orders.setdefault((customer.user_id, time), str(FIRST_ORDER + len(self._orders)))
+            event = event._replace(order_id=order_id, price=product.price)
         if time <= self._end:
-            self._events.append((customer.user_id, product.item_id, type, value, time))
+            self._events.append(event)

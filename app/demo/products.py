@@ -148,3 +148,12 @@ NEW_STYLES = {
     "watercolours": "seascape",
     "dog bed": "heated",
 }
+
+# These kinds come in several sizes, which are variants of one product.
+SIZES = {
+    "running shoes": ("39", "42", "45"),
+    "running socks": ("S", "M", "L"),
+    "running jacket": ("S", "M", "L"),
+    "bike helmet": ("S", "M", "L"),
+    "dog harness": ("S", "M", "L"),
+}

@@ -10,11 +10,12 @@ from app.domain.values import now
 from app.evaluation.table import LogTable
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.lists.options import ListOptions, Order
-from app.serving.lists.query import Query
 from app.serving.lists.recommender import Recommender
+from app.serving.lists.subject_query import subject_query
 from app.serving.model import LoadedModel
 from app.serving.predictor import Question
 from app.serving.profiles.profile import UserProfile, build_profile, fitted_row, rater_of
+from app.serving.profiles.subjects import Subject
 from app.snapshot import Snapshot, Vocabulary
 from app.store import CatalogueChanges, History, Item
 from solver import UNKNOWN
@@ -23,6 +24,7 @@ from solver.ranking import make_entries
 from solver.ranking.netting import PLAIN, net_values
 
 LIST_LENGTH = 10
+STRANGER = Subject()
 
 Hits = Mapping[str, set[str]]  # by user id: the items that their list should hold
 Lists = Callable[[str], Iterable[str]]  # from a user's id to the ids in their list
@@ -47,7 +49,8 @@ class OfflineService:
 
     def __init__(self, snapshot: Snapshot, known: LogTable, items: Mapping[str, Item] | None = None) -> None:
         self.snapshot, self._known, self._users = snapshot, known, Vocabulary(known.user_ids.tolist())
-        self._model, self._catalogue = LoadedModel(snapshot, 1), Catalogue.of_model(snapshot.items)
+        self._model = LoadedModel(snapshot, 1)
+        self._catalogue = Catalogue.of_model(snapshot.items, self._model.popularity)
         self._catalogue.table.apply([CatalogueChanges(0, [], list((items or {}).values()))])
         self._recommender = Recommender(self._model)
 
@@ -68,9 +71,9 @@ class OfflineService:
         """Return the list of a user of `known`."""
         return self._list(self._profile(user_id), ListOptions(limit=LIST_LENGTH, order=order))
 
-    def list_for(self, history: History, options: ListOptions) -> list[str]:
-        """Return the list of a user who has this history by now."""
-        return self._list(build_profile(self._model, self._catalogue, history), options)
+    def list_for(self, history: History, options: ListOptions, subject: Subject = STRANGER) -> list[str]:
+        """Return the list of a user who has this history by now. The `subject` may name another kind."""
+        return self._list(build_profile(self._model, self._catalogue, history), options, subject)
 
     def _forecast(self, table: LogTable, asked: Iterable[tuple[UserProfile, Iterable[int]]]) -> Forecast:
         predictor, rows = self._model.require_predictor(), []
@@ -91,8 +94,10 @@ class OfflineService:
         fitted = fitted_row(self.snapshot, history.user_key, history.revision)
         return build_profile(self._model, self._catalogue, history, fitted)
 
-    def _list(self, profile: UserProfile, options: ListOptions) -> list[str]:
-        found = self._recommender.make_list(Query(self._catalogue, options, profile))
+    def _list(self, profile: UserProfile, options: ListOptions, subject: Subject = STRANGER) -> list[str]:
+        found = self._recommender.make_list(
+            subject_query(self._model, self._catalogue, subject, profile, options)
+        )
         return [entry["item_id"] for entry in found["items"]]
 
 

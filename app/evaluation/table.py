@@ -12,14 +12,12 @@ from app.domain.event_types import BY_NAME, Meanings
 from app.domain.records import EventBatch, RatingBatch
 from app.domain.values import time_for_undated
 from app.files import ITEMS, open_file
-from app.serving.catalogue.terms import text_rows
 from app.store import History, Item
 from app.store.batches import NO_TIME, encode
 from app.store.event_types import check_room
 from app.training.data import TrainingData, no_data
-from solver import Ratings
 from solver.arrays import Array, Floats, Indices
-from solver.ranking import RATING, Log, make_entries
+from solver.ranking import RATING, make_entries
 from solver.ranking.weighing import END_OF_TIME
 
 REVISION = 1  # every user's, since a table never changes
@@ -138,18 +136,22 @@ class LogTable:
             return counted.training_data(items, meanings)
         if not len(self):
             raise no_data()
-        shape, item_ids = (len(self.user_ids), len(self.item_ids)), self.item_ids.tolist()
-        return TrainingData(
+        users, known = len(self.user_ids), items or {}
+        data = TrainingData(
             self.user_ids.tolist(),
-            item_ids,
+            self.item_ids.tolist(),
             np.fromiter(map(_key, self.user_ids), np.int64),
-            np.full(shape[0], REVISION, np.int64),
-            None if self.has_events else Ratings.from_entries(self.rows, self.cols, self.values, shape),
-            Log.from_entries(self.rows, self.cols, make_entries(self.times, self.values, self.types), shape),
-            self.type_names.tolist(),
-            text_rows(items.get(name) or Item(name) for name in item_ids) if items else None,
-            meanings,
-            self.undated_at,
+            np.full(users, REVISION, np.int64),
+            None,
+            event_types=self.type_names.tolist(),
+            meanings=meanings,
+            undated_at=self.undated_at,
+        )
+        return data.with_entries(
+            (self.rows, self.cols, make_entries(self.times, self.values, self.types)),
+            (0, 0) if self.has_events else (users, len(self.item_ids)),
+            {name: item.group_id for name, item in known.items() if item.group_id},
+            lambda names: (known.get(name) or Item(name) for name in names),
         )
 
     @cached_property
@@ -175,6 +177,7 @@ def read_catalogue(path: Path) -> dict[str, Item]:
                 bool(it.hidden),
                 it.description,
                 {name: value for name, value in (it.attributes or {}).items() if value is not None},
+                it.group_id or None,
             )
             for it in chain.from_iterable(file)
         }

@@ -1,16 +1,18 @@
 """A snapshot in service, with what is derived from it once."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
 from app.domain.errors import Conflict
 from app.serving.predictor import RatingPredictor
 from app.snapshot import Snapshot
-from solver import Posterior
+from solver import UNKNOWN, Posterior
 from solver.arrays import Floats
+from solver.ranking.baskets import AgainRanker
+from solver.ranking.habits import Habits
 
-TYPE_SETS = 1024
+TYPE_SETS, TRENDING_TYPES = 1024, 16
 HALF_TRUST_USERS = 10  # two items with this many users each get half of their similarity
 
 
@@ -49,6 +51,17 @@ class LoadedModel:
         self.weights_and_roles = lru_cache(TYPE_SETS)(
             lambda names: (weights.weights(names), weights.roles(names))
         )
+        self.has_purchases = "purchase" in map(weights.meanings.of, snapshot.event_types)
+        self.again = AgainRanker.untrained(Habits.unlearned(self.has_purchases))
+        self.trending = lru_cache(TRENDING_TYPES)(partial(_trending, snapshot))
+
+    def popularity(self, item_id: str) -> float:
+        """Return how much an item was chosen, to tell which of a product's variants to show."""
+        if (count := self.snapshot.variant_counts.get(item_id)) is not None:
+            return count
+        return (
+            0 if (item := self.snapshot.items.index(item_id)) == UNKNOWN else self.users_per_item.item(item)
+        )
 
     def require_predictor(self) -> RatingPredictor:
         if self.predictor is None:
@@ -75,3 +88,13 @@ class LoadedModel:
     @cached_property
     def user_vectors(self) -> TasteVectors | None:
         return TasteVectors(model.rows, model.cols) if (model := self.snapshot.model) else None
+
+
+def _trending(snapshot: Snapshot, name: str | None) -> Floats:
+    """Return each item's share of the recent choices, or of the events of one type or meaning."""
+    everything, meaning_of = snapshot.ranker.trends.trending, snapshot.event_weights.meanings.of
+    types = [place for place, each in enumerate(snapshot.event_types) if name in (each, meaning_of(each))]
+    if types and snapshot.type_trends:
+        return snapshot.type_trends.shares(types, len(everything))
+    # Without `type_trends`, the log has only one type. One that has no purchases uses its other events.
+    return everything if types or name in (None, "purchase") else np.zeros_like(everything)

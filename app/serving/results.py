@@ -47,6 +47,7 @@ class Entry(TypedDict):
     high: NotRequired[float | None]
     title: str | None
     categories: tuple[str, ...]
+    group_id: NotRequired[str]
     attributes: NotRequired[dict[str, AttributeValue]]
     because: NotRequired[list[Reason]]
 

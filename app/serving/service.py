@@ -11,15 +11,16 @@ from app.domain.errors import NotFound, Unavailable
 from app.domain.values import now
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.catalogue.locking import Interrupted
+from app.serving.lists.audience import audience
 from app.serving.lists.options import ListOptions
-from app.serving.lists.query import Query
 from app.serving.lists.recommender import Recommender
+from app.serving.lists.subject_query import subject_query
 from app.serving.model import LoadedModel
 from app.serving.predictor import Question
 from app.serving.profiles.live_data import LiveData
 from app.serving.profiles.profile import UserProfile
 from app.serving.profiles.similar_users import similar_users
-from app.serving.profiles.subjects import NO_USER, Subject, subject_profile
+from app.serving.profiles.subjects import NO_USER, Kind, Subject
 from app.serving.results import ItemList, Predictions, SimilarUsers, VersionedPrediction
 from app.snapshot import Snapshot, Vocabulary
 from app.store import Freshness, Store
@@ -61,8 +62,9 @@ class Service:
         """Answer from this model from now on. Requests under way finish with the old one."""
         if snapshot.user_ids:
             keys = {user.id: user.key for user in self._store.users.with_ids(snapshot.user_ids)}
+            types = [each.name for each in self._store.event_types.all()]
             users = Vocabulary([keys.get(user_id, ERASED) for user_id in snapshot.user_ids])
-            snapshot = replace(snapshot, users=users, user_ids=())
+            snapshot = replace(snapshot, users=users, user_ids=(), event_types=types)
         model = LoadedModel(snapshot, version)
         live = LiveData(self._store, model, self._current.live if self._current else None)
         self._current = CurrentModel(model, Recommender(model), live)
@@ -123,7 +125,7 @@ class Service:
     def make_list(
         self, subject: Subject, options: ListOptions, freshness: FreshnessByUser = None
     ) -> ItemList:
-        """Make the list of a user, a group, a visitor or a basket, or of similar or trending items."""
+        """Make any kind of list of items: the subject says which, and for whom or what."""
         current = self._require_model()
         freshness = freshness or self._store.users.freshness_of([subject.user_id])
         revision, catalogue_revision, _ = freshness[subject.user_id]
@@ -132,14 +134,13 @@ class Service:
             stored = current.live.group_profile(subject.user_ids)
         else:
             stored = current.live.profile(subject.user_id, revision)
-        profile = subject_profile(current.model, catalogue, subject, stored)
-        return _make_list(current.recommender, catalogue, subject, profile, options)
+        return _make_list(current.recommender, catalogue, subject, stored, options)
 
     def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """Make one user's list. An unknown user gets popular items."""
         return self.make_list(Subject([user_id]), options)
 
-    def recommend_all(self, options: ListOptions) -> Iterator[tuple[str, ItemList]]:
+    def recommend_all(self, options: ListOptions, kind: Kind | None = None) -> Iterator[tuple[str, ItemList]]:
         """Yield every user's list, in order of id and all from one model, in flat memory."""
         current, after = self._require_model(), ""
         while user_ids := self._store.users.ids(after):
@@ -147,7 +148,9 @@ class Service:
             for user_id, profile in current.live.profiles(revisions):
                 yield (
                     user_id,
-                    _make_list(current.recommender, catalogue, Subject([user_id]), profile, options),
+                    _make_list(
+                        current.recommender, catalogue, Subject([user_id], kind=kind), profile, options
+                    ),
                 )
             after = user_ids[-1]
 
@@ -162,6 +165,12 @@ class Service:
             )
         users = similar_users(self._store, model, live, user_id, live.profile(user_id, revision), limit)
         return {"model_version": model.version, "users": users}
+
+    def audience(self, item_id: str, limit: int = 10, offset: int = 0) -> SimilarUsers:
+        """List the users who are likeliest to buy an item, and have not bought it."""
+        model, _, live = self._require_model()
+        users = audience(self._store, model, live, item_id, offset + limit)
+        return {"model_version": model.version, "users": users[offset:]}
 
     def _require_model(self) -> CurrentModel:
         if current := self._current:
@@ -197,21 +206,15 @@ def _make_list(
     recommender: Recommender,
     catalogue: Catalogue,
     subject: Subject,
-    profile: UserProfile,
+    stored: UserProfile,
     options: ListOptions,
 ) -> ItemList:
     """Make a list under the catalogue's lock. A long one lets writers in, and may have to begin again."""
     for _ in range(LIST_ATTEMPTS):
         with suppress(Interrupted), catalogue.table.lock.reading():
-            return recommender.make_list(_query(catalogue, subject, profile, options))
+            return recommender.make_list(
+                subject_query(recommender.model, catalogue, subject, stored, options)
+            )
     raise Unavailable(
         "The catalogue kept changing while this long list was made. Try again, or ask for less."
     )
-
-
-def _query(catalogue: Catalogue, subject: Subject, profile: UserProfile, options: ListOptions) -> Query:
-    if subject.similar_to is None:
-        return Query(catalogue, options, profile, trending=subject.trending)
-    if not len(found := catalogue.positions([subject.similar_to])):
-        raise NotFound(f'There is no item "{subject.similar_to}". Check the id: it is case-sensitive.')
-    return Query(catalogue, options, similar_to=found.item())

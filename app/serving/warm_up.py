@@ -61,6 +61,9 @@ def warm_up() -> None:
     catalogue.table.text.search(catalogue.table.text.item_profile(0))
     for order in get_args(Order):
         recommender.make_list(Query(catalogue, ListOptions(order=order, explain=True, explore=0.5), profile))
-    recommender.make_list(Query(catalogue, ListOptions(), similar_to=0))
+    recommender.make_list(Query(catalogue, ListOptions(), kind="similar", item=0))
+    recommender.make_list(Query(catalogue, ListOptions(), profile, "again"))
+    catalogue.table.apply([CatalogueChanges(0, [], [Item("d", group_id="a group")])])
+    recommender.make_list(Query(catalogue, ListOptions(category=["none"]), profile))
     fan = build_profile(model, catalogue, History(0, ["a"], [5.0], [0]))
     recommender.contributions(Query(catalogue, ListOptions(), fan), np.ones(1, np.int64))

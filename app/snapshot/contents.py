@@ -1,6 +1,6 @@
 """Everything that serving needs from one refit."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
@@ -15,6 +15,7 @@ from solver.arrays import Floats, Indices
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
+from solver.ranking.type_trends import TypeTrends
 from solver.ranking.weighing import END_OF_TIME
 
 Id = TypeVar("Id", str, int)
@@ -100,6 +101,7 @@ class Report:
 class Snapshot:
     """The users and items that the rating model knows come first in their vocabularies.
 
+    A group of variants is one item, under the id of the most chosen.
     Users are known by their keys in the store, so that erasing one leaves their id in no model.
     """
 
@@ -119,6 +121,10 @@ class Snapshot:
     event_weights: EventWeights = field(default_factory=EventWeights)
     undated_until: int = -END_OF_TIME  # earlier times count as this one
     undated_at: int = 0  # when files' rows without a date count
+    event_types: Sequence[str] = ()  # those that the fit learned from; before format 4, the store's
+    type_trends: TypeTrends | None = None  # by places in `event_types`; None if there is one kind of entry
+    activity: Floats | None = None  # of each user; None before format 4
+    variant_counts: Mapping[str, int] = field(default_factory=dict)  # the entries of each item in a group
     left_out: frozenset[int] = frozenset()  # the rows of the users whom the fit did not learn from
     user_ids: Sequence[str] = ()  # only before format 4, whose `users` are unknown until these are looked up
 

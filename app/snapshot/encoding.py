@@ -24,6 +24,7 @@ from solver.arrays import Array
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
+from solver.ranking.type_trends import TypeTrends
 from solver.stored import named_under, prefixed
 
 FORMAT = 4
@@ -50,6 +51,8 @@ def encode(snapshot: Snapshot) -> bytes:
         "event_unit": snapshot.event_weights.unit,
         "undated_until": snapshot.undated_until,
         "undated_at": snapshot.undated_at,
+        "event_types": list(snapshot.event_types),
+        "variant_counts": dict(snapshot.variant_counts),
     }
     arrays: dict[str, Any] = {
         "facts": np.frombuffer(json.dumps(facts).encode(), np.uint8),
@@ -62,6 +65,8 @@ def encode(snapshot: Snapshot) -> bytes:
         **prefixed("model.", snapshot.model.to_arrays() if snapshot.model else {}),
         **prefixed("picks.", snapshot.item_item.to_arrays()),
         **prefixed("ranker.", snapshot.ranker.to_arrays()),
+        **prefixed("type_trends.", snapshot.type_trends.to_arrays() if snapshot.type_trends else {}),
+        **({} if snapshot.activity is None else {"activity": snapshot.activity}),
     }
     stream = io.BytesIO()
     stream.seek(HEADER.size)
@@ -137,6 +142,12 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
         event_weights=EventWeights(meanings, facts.get("event_unit", 1.0)),
         undated_until=facts.get("undated_until", Snapshot.undated_until),
         undated_at=facts.get("undated_at", int(arrays.get("ranker.trends.clock", 0))),
+        event_types=facts.get("event_types", ()),
+        type_trends=TypeTrends.from_arrays(by_type)
+        if (by_type := named_under("type_trends.", arrays))
+        else None,
+        activity=arrays.get("activity"),
+        variant_counts=facts.get("variant_counts", {}),
         left_out=frozenset(arrays["left_out"].tolist() if written_as >= 4 else ()),
         user_ids=facts.get("users", ()),
     )

@@ -89,6 +89,13 @@ class UserRepository(Repository):
         """Read the users who have these keys now. On SQLite, an erased user's key may be given again."""
         return self._find(self._database.is_in(users.c["key"], keys))
 
+    def latest_at(self, item_ids: Sequence[str], limit: int) -> list[User]:
+        """Read the users of the latest `limit` events for these items."""
+        keys = sa.select(items.c["key"]).where(self._database.is_in(items.c.id, item_ids))
+        latest = sa.select(events.c.user_key).where(events.c.item_key.in_(keys))
+        # Adding 0 keeps the planner on the item's own events, and off the index of all events by time.
+        return self._find(users.c["key"].in_(latest.order_by((events.c.occurred_at + 0).desc()).limit(limit)))
+
     def id_if_busy(self, key: int, at_least: int) -> str | None:
         """Return the id of the user with this key, if they have at least so many events."""
         busy = sa.select(events.c.user_key).where(events.c.user_key == key).offset(max(at_least - 1, 0))

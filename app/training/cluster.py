@@ -52,7 +52,8 @@ def cluster_training_data(
     store: Store, cluster: Cluster, event_weights: Mapping[str, float] | None = None
 ) -> Iterator[tuple[TrainingData, int]]:
     """As `read_training_data`, with the data on the cluster for as long as the context lasts."""
-    if not isinstance(store.database, Postgres):  # other machines cannot read a SQLite file
+    # Other machines cannot read a SQLite file, and a product's variants would be read by different workers.
+    if not isinstance(store.database, Postgres) or store.items.has_groups():
         data, changes = read_training_data(store, event_weights)
         yield spread_data(cluster, data), changes
         return

@@ -1,7 +1,7 @@
 """The data in the form that training takes, and the passes that find and apply the ratings' scale."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from app.domain.errors import Conflict
 from app.domain.event_types import BY_NAME, Meanings
 from app.domain.scale import SAMPLE_SIZE, Scale, Values
 from app.domain.values import EARLIEST_TIMESTAMP
-from app.serving.catalogue.terms import read_text
+from app.serving.catalogue.terms import text_rows
 from app.snapshot import Outlier
-from app.store import Axes, EventEntries, Interactions, RatingEntries, Store
+from app.store import Axes, EventEntries, Interactions, Item, RatingEntries, Store
+from app.training.variants import Products
 from solver import Ratings
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow
@@ -19,6 +20,8 @@ from solver.kernels.hashing import random_keys, uniform_hash
 from solver.ranking import RATING, Log
 from solver.ranking.log import ENTRY
 from solver.text import Texts
+
+ItemReader = Callable[[Sequence[str]], Iterable[Item]]
 
 EXTREMES = 100  # values from either end that are added to a sample
 
@@ -37,9 +40,12 @@ class TrainingData:
     texts: Texts | None = None  # of the items
     meanings: Meanings = BY_NAME
     undated_at: int = 0  # the time that the log has for files' rows without a date
+    variant_counts: Mapping[str, int] = field(default_factory=dict)  # the entries of each item in a group
 
     @classmethod
-    def along(cls, axes: Axes, ratings: Ratings | None, log: Log, texts: Texts | None) -> "TrainingData":
+    def along(
+        cls, axes: Axes, ratings: Ratings | None, log: Log | None, texts: Texts | None
+    ) -> "TrainingData":
         users = axes.keys["user_key"], axes.user_revisions
         return cls(
             axes.user_ids,
@@ -54,16 +60,37 @@ class TrainingData:
         )
 
     @classmethod
-    def of(cls, interactions: Interactions, texts: Texts | None = None) -> "TrainingData":
+    def of(cls, interactions: Interactions, get_items: ItemReader) -> "TrainingData":
         axes = interactions.axes
         if not axes.user_ids:
             raise no_data()
-        shape = len(axes.user_ids), len(axes.item_ids)
-        log = Log.from_entries(
-            *log_entries(interactions.ratings, interactions.events, axes.undated_at), shape
-        )
-        ratings = log.all_ratings((axes.rated_users, axes.rated_items)) if axes.rated_users else None
-        return cls.along(axes, ratings, log, texts)
+        entries = log_entries(interactions.ratings, interactions.events, axes.undated_at)
+        rated = axes.rated_users, axes.rated_items
+        return cls.along(axes, None, None, None).with_entries(entries, rated, axes.item_groups, get_items)
+
+    def with_entries(
+        self,
+        entries: tuple[Indices, Indices, Array],
+        rated: tuple[int, int],
+        groups: Mapping[str, str],
+        get_items: ItemReader,
+    ) -> "TrainingData":
+        """Add the log, the ratings and the text. Each group of variants becomes one column.
+
+        Args:
+            entries: the rows, the columns and the `ENTRY` records, in no order.
+            rated: how many of the users and of the items have ratings.
+            groups: the group of each item that has one.
+            get_items: reads the items with some ids.
+        """
+        data = self
+        if groups:
+            products = Products.of(self.item_ids, rated[1], entries[1], groups, get_items)
+            entries, rated = products.pool(*entries), (rated[0], products.rated)
+            data = replace(self, item_ids=products.ids, variant_counts=products.variant_counts)
+        log = Log.from_entries(*entries, (len(data.user_ids), len(data.item_ids)))
+        ratings = log.all_ratings(rated) if rated[0] else None
+        return replace(data, ratings=ratings, log=log, texts=text_rows(get_items(data.item_ids)))
 
 
 def read_training_data(
@@ -71,18 +98,22 @@ def read_training_data(
 ) -> tuple[TrainingData, int]:
     """Read one consistent view of the ratings and events, and the change counter that goes with it."""
     interactions = store.read_interactions(event_weights)
-    return TrainingData.of(interactions, read_text(store, interactions.axes.item_ids)), interactions.changes
+    return TrainingData.of(interactions, store.items.get_each), interactions.changes
 
 
 def log_entries(
     ratings: RatingEntries, events: EventEntries, undated_at: int
 ) -> tuple[Indices, Indices, Array]:
     """Return the rows, the columns and the records of both together."""
-    records = np.empty(len(ratings.rows) + len(events.rows), ENTRY)
+    records = np.zeros(len(ratings.rows) + len(events.rows), ENTRY)
     of_ratings, of_events = np.split(records, [len(ratings.rows)])
     of_ratings["time"], of_ratings["value"], of_ratings["type"] = ratings.times, ratings.values, RATING
     of_events["time"], of_events["value"], of_events["type"] = events.times, events.values, events.types
-    records["time"][records["time"] < EARLIEST_TIMESTAMP] = undated_at
+    is_undated = records["time"] < EARLIEST_TIMESTAMP
+    records["order"][is_undated] = (
+        records["time"][is_undated] % 256
+    )  # the store keeps orders a microsecond apart
+    records["time"][is_undated] = undated_at
     return np.append(ratings.rows, events.rows), np.append(ratings.cols, events.cols), records
 
 

@@ -97,6 +97,10 @@ def train(
         event_weights=weights,
         undated_until=ranking.undated_until,
         undated_at=data.undated_at,
+        event_types=data.event_types,
+        type_trends=ranking.type_trends,
+        activity=ranking.activity,
+        variant_counts=data.variant_counts,
         left_out=frozenset(left_out.tolist()),
         report=Report(
             method=options.method,

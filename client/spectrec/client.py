@@ -265,14 +265,54 @@ class Client(transport.BaseClient[httpx.Client]):
 
         Args:
             ratings: the visitor's ratings by item id. They are not stored.
-            options: as for `recommend`. With `events`, the list is for a basket or the page being viewed.
+            options: as for `recommend`. With `events`, the list is for a cart or the page being viewed.
         """
         entries = [{"item_id": item_id, "rating": rating} for item_id, rating in (ratings or {}).items()]
         return self._send(calls.post_list(options, ratings=entries))
 
-    def trending(self, **options: Unpack[inputs.RankingOptions]) -> results.ItemList:
-        """List what is popular now, with `limit`, `category` and the other `options` that need no user."""
-        return self._send(get("/v1/trending", one(results.ItemList), **options))
+    def recommend_for_cart(
+        self, item_ids: Id | Iterable[Id], user_id: Id | None = None, **options: Unpack[inputs.RankingOptions]
+    ) -> results.ItemList:
+        """List what completes a cart.
+
+        Args:
+            item_ids: what is in the cart. Nothing is stored.
+            user_id: the customer, if they are known. What they have bought before may then be offered.
+            options: `limit`, `category` and the others of `RankingOptions`.
+        """
+        events = [{"item_id": item_id, "type": "cart"} for item_id in calls.as_list(item_ids)]
+        user = {} if user_id is None else {"user_ids": [user_id]}
+        return self._send(calls.post_list({**options, "events": events}, **user))
+
+    def bought_together(self, item_id: Id, **options: Unpack[inputs.RankingOptions]) -> results.ItemList:
+        """List what is bought in the same order as an item, with `limit` and the other `options`."""
+        return self._send(get(f"/v1/items/{segment(item_id)}/together", one(results.ItemList), **options))
+
+    def buy_again(self, user_id: Id, **options: Unpack[inputs.RankingOptions]) -> results.ItemList:
+        """List what a user has bought and kept, the most due first, with `limit` and the other `options`."""
+        return self._send(get(f"/v1/users/{segment(user_id)}/again", one(results.ItemList), **options))
+
+    def recently_viewed(self, user_id: Id, **options: Unpack[inputs.RankingOptions]) -> results.ItemList:
+        """List what a user has viewed, the latest first, with `limit` and the other `options`."""
+        return self._send(get(f"/v1/users/{segment(user_id)}/recent", one(results.ItemList), **options))
+
+    def trending(
+        self, *, type: str | None = None, **options: Unpack[inputs.RankingOptions]
+    ) -> results.ItemList:
+        """List what is popular now.
+
+        Args:
+            type: count only the events of this type or meaning. `purchase` gives the bestsellers.
+            options: `limit`, `category` and the others that need no user.
+        """
+        return self._send(get("/v1/trending", one(results.ItemList), type=type, **options))
+
+    def audience(
+        self, item_id: Id, *, limit: int | None = None, offset: int | None = None
+    ) -> results.Audience:
+        """List up to `limit` users who are likeliest to buy an item and have not, from `offset`."""
+        path = f"/v1/items/{segment(item_id)}/audience"
+        return self._send(get(path, one(results.Audience), limit=limit, offset=offset))
 
     def similar_items(self, item_id: Id, **filters: Unpack[inputs.Filters]) -> results.SimilarItems:
         """List the items most like this one, by who chooses them and by text, that pass the `filters`."""

@@ -59,9 +59,11 @@ class NewItem(ItemFields):
 
 class ListOptions(RankingOptions, total=False):
     events: Iterable[UnstoredEvent | Id]
-    """A basket or the page being viewed, oldest first: events, or just item ids. Nothing is stored."""
+    """A cart or the page being viewed, oldest first: events, or just item ids. Nothing is stored."""
     candidates: Iterable[Id]
     """Rank these items. Each that passes the rules comes back, even if it is seen or unknown."""
+    keep_order: float
+    """From 0 to 1: the weight of the order in which the `candidates` are given, against the model's."""
 
 
 class ImportOptions(TypedDict, total=False):

@@ -21,6 +21,12 @@ class ActivityDay(Result):
     ratings: int
 
 
+class LikelyBuyer(Result):
+    user_id: str
+    score: float
+    """Higher is likelier. It can be compared within one list only."""
+
+
 class ShownItem(Result):
     """An item that many of the lists hold."""
 
@@ -187,6 +193,8 @@ class SimilarItem(Result):
     item_id: str
     title: str | None
     categories: list[str]
+    group_id: str | None = None
+    """Only for a variant: the product that it belongs to."""
     attributes: dict[str, str | int | float | bool | list[str]] = {}
     """Only with `include_attributes`."""
     score: float
@@ -270,6 +278,14 @@ class Activity(Result):
     estimated: bool
     """Whether there was too much to count, so that figures were scaled up from a sample of the
     users."""
+
+
+class Audience(Result):
+    """Users who have not bought the item, the likeliest buyer first."""
+
+    model_version: int
+    """The version of the model that answered."""
+    users: list[LikelyBuyer]
 
 
 class Coverage(Result):
@@ -445,7 +461,7 @@ class SimilarItems(Result):
     """The version of the model that answered."""
     items: list[SimilarItem]
     notes: list[str] = []
-    """Only with `filter`, `boost` or `max_per`: a sentence on each rule that had no effect."""
+    """Only with `filter`, `boost`, `max_per` or `type`: a sentence on each rule that had no effect."""
 
 
 class SimilarUsers(Result):
@@ -462,6 +478,8 @@ class Recommendation(Result):
     item_id: str
     title: str | None
     categories: list[str]
+    group_id: str | None = None
+    """Only for a variant: the product that it belongs to."""
     attributes: dict[str, str | int | float | bool | list[str]] = {}
     """Only with `include_attributes`."""
     score: float
@@ -505,7 +523,7 @@ class ItemList(Result):
     """False if nothing is known of the user's taste; the items are then popular, well-liked ones."""
     items: list[Recommendation]
     notes: list[str] = []
-    """Only with `filter`, `boost` or `max_per`: a sentence on each rule that had no effect."""
+    """Only with `filter`, `boost`, `max_per` or `type`: a sentence on each rule that had no effect."""
 
 
 class Stats(Result):

@@ -19,6 +19,7 @@ THROWAWAY_WEIGHT = 0.25  # of any other account
 MIN_CUSTOMER_ITEMS = 100  # with fewer in all, there is nothing to measure the others against
 # One account's items in a day count as at most this many, or as many as a busy account's if that is more.
 DAILY_ITEMS, BUSY = 30, 0.9  # the second is a quantile
+AWAY_HALF_LIFE = 0.3  # of the log
 
 ACCOUNT = np.dtype(
     [(name, np.int64) for name in ("items", "events", "purchases", "first", "last", "busiest_day")]
@@ -57,6 +58,11 @@ class Accounts:
     def clock_weights(self) -> Floats:
         """How much they move the clock of trends, which only customers do."""
         return np.asarray(self.weights * self.is_customer)
+
+    def activity(self, clock: Indices) -> Floats:
+        """Return each account's items, less for having been away, given the `clock` of `sample_times`."""
+        ages = 1 - clock.searchsorted(self.records["last"], "right") / len(clock)
+        return np.asarray(self.records["items"] * 0.5 ** (ages / AWAY_HALF_LIFE), np.float32)
 
 
 def _earliest(block: Block) -> int:

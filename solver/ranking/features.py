@@ -29,6 +29,7 @@ class History(NamedTuple):
     choices: Choices
     entries: Callable[[], Entries]  # what `choices` sums up; a function, since few signals need it
     taste: Taste | None = None  # None without a rating model
+    now: int = 0  # when the list is asked for, if that is after the model's clock
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Features(Stored, ABC):
         terms = np.zeros((len(chosen), len(items)))
         for row in np.flatnonzero((np.arange(len(chosen)) < TRIED_CHOICES) | np.isin(chosen, items)):
             rest = entries.select(entries.items != chosen[row])
-            without = History(rest.summarise(), rest.standing, history.taste)
+            without = history._replace(choices=rest.summarise(), entries=rest.standing)
             terms[row] = (slopes * (features - self.describe(without, items))).sum(1)
         return terms
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from solver.arrays import Indices
+from solver.arrays import Floats, Indices
 from solver.blocks import threads
 from solver.cores import limit_blas_threads
 from solver.item_item import Embedding, ItemItemModel, fit_embedding
@@ -26,6 +26,7 @@ from solver.ranking.signals import build_signals
 from solver.ranking.tables import Signal
 from solver.ranking.timeline import bulk_load_end, sample_times
 from solver.ranking.trends import fit_trends
+from solver.ranking.type_trends import TypeTrends
 from solver.ranking.weighing import END_OF_TIME, Weighing
 from solver.ratings import Ratings
 
@@ -50,6 +51,8 @@ class RankerFit(NamedTuple):
     item_item: ItemItemModel
     embedding: Embedding
     undated_until: int  # earlier times in a history count as this one
+    type_trends: TypeTrends | None  # None unless there are several kinds of entry
+    activity: Floats  # how much each user has chosen, and how lately
     quality: ListQuality | None
     signal_shares: dict[str, float] | None
 
@@ -153,13 +156,19 @@ def fit_ranker(
         built, users = iter(list(signals(pairs) if pairs.records.count else ())), pairs.records.col_counts
         del pairs
         ranker = Ranker.of(built, fit_trends(log, weighing, accounts, clock), users)
+        counts, by_type = log.type_counts(len(weighing.type_roles)), None
+        if 0 < counts.max(initial=0) < log.entries.count:
+            by_type = TypeTrends.of(log, counts, weighing, accounts, clock)
+    fit = RankerFit(
+        ranker, item_item, embedding, undated_until, by_type, accounts.activity(clock), None, None
+    )
     if not (learned := learning and learning.result()):
-        return RankerFit(ranker, item_item, embedding, undated_until, None, None)
+        return fit
     if learned is earlier and learned.blend.columns != ranker.blend.columns:
-        del ranker
+        del ranker, fit
         return fit_ranker(log, weighing, fit_model, signals, progress)
     ranker = replace(ranker, blend=learned.blend)
-    return RankerFit(ranker, item_item, embedding, undated_until, learned.quality, learned.signal_shares)
+    return fit._replace(ranker=ranker, quality=learned.quality, signal_shares=learned.signal_shares)
 
 
 def _collect(stages: Iterable[_Stage], weighing: Weighing) -> _TrainingSet | None:

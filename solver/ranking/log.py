@@ -16,7 +16,8 @@ from solver.ranking.netting import IMPRESSION, PLAIN, UNDO, net_values
 from solver.ranking.weighing import END_OF_TIME, RATING, Weighing, merge_pair
 from solver.ratings import Ratings
 
-ENTRY = np.dtype([("time", np.int64), ("value", np.float64), ("type", np.int8)])  # times are microseconds
+# Times are microseconds. Orders without a date all have one time, and differ in `order`.
+ENTRY = np.dtype([("time", np.int64), ("value", np.float64), ("type", np.int8), ("order", np.uint8)])
 PAIR = np.dtype([("time", np.int64), ("strength", np.float32)])  # the time of its first entry
 WEIGHED = np.dtype([("time", np.int64), ("strength", np.float32), ("role", np.int8)])  # see `history.Entries`
 DISLIKED_WEIGHT = 0.4  # a poorly rated item was still chosen, so it counts this much in the signals
@@ -24,7 +25,7 @@ DISLIKED_WEIGHT = 0.4  # a poorly rated item was still chosen, so it counts this
 
 def make_entries(times: ArrayLike, values: ArrayLike, types: ArrayLike = RATING) -> Array:
     """Return `ENTRY` records of these `values`, `times` in microseconds, and event `types` or RATING."""
-    entries = np.empty(np.size(values), ENTRY)
+    entries = np.zeros(np.size(values), ENTRY)
     entries["time"], entries["value"], entries["type"] = times, values, types
     return entries
 

@@ -32,6 +32,15 @@ def net_values(pairs: Indices, times: Indices, roles: Array, values: Floats) -> 
     return net
 
 
+def outdated_ratings(pairs: Indices, times: Indices, values: Floats) -> Indices:
+    """Return the places of the ratings whose pair has a later one, or a higher one of the same time.
+
+    A user has one rating of an item, but may have rated several variants of a product.
+    """
+    order = np.lexsort((values, times, pairs))
+    return np.asarray(order[:-1][np.diff(pairs[order]) == 0])
+
+
 @short_kernel
 def _apply_signs(of_types: Array, values: Floats) -> tuple[Array, Floats, bool]:
     """Return the events' own roles, their values without impressions, and whether any is to be netted."""

@@ -72,7 +72,7 @@ def test_concurrent_callers_each_see_their_own_last_write(camps):
 def test_a_request_that_fails_fails_none_that_is_answered_with_it(camps):
     async def ask():
         backend, options = camps.backend, ListOptions()
-        subjects = Subject(similar_to="no such item"), Subject(trending=True)
+        subjects = Subject(kind="similar", item_id="no such item"), Subject(kind="trending")
         asked = (backend.make_list(subject, options) for subject in subjects)
         return await asyncio.gather(*asked, return_exceptions=True)
 
@@ -84,11 +84,11 @@ def test_a_list_that_takes_long_holds_up_none_that_it_was_batched_with(camps, mo
     backend, make_list, may_end = camps.backend, camps.backend.service.make_list, threading.Event()
 
     def slow_if_trending(subject, *arguments):
-        assert not subject.trending or may_end.wait(30)
+        assert subject.kind != "trending" or may_end.wait(30)
         return make_list(subject, *arguments)
 
     async def ask():
-        long = asyncio.create_task(backend.make_list(Subject(trending=True), ListOptions()))
+        long = asyncio.create_task(backend.make_list(Subject(kind="trending"), ListOptions()))
         short = await asyncio.create_task(backend.make_list(Subject(["u0"]), ListOptions()))
         later = await backend.make_list(Subject(["u0"]), ListOptions())
         assert not long.done()

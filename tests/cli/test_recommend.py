@@ -75,6 +75,20 @@ def test_a_user_is_offered_what_they_have_seen_but_not_bought(events_folder):
     assert {"toys-01", "toys-02", "toys-03"} - set(offered) == {"toys-02"}
 
 
+def test_each_kind_of_list_has_its_flag(events_folder):
+    def listed(*arguments):
+        return ids_of(json.loads(run(events_folder, "recommend", *arguments, "--json").stdout))
+
+    assert (listed("ann", "--again"), listed("ann", "--recent")) == (["toys-02"], ["toys-01"])
+    assert listed("--bestsellers") == listed("--trending", "--type", "purchase") != listed("--trending")
+    for flag in "--together", "--cart", "--similar":
+        assert genres_of(listed(flag, "tools-01", "--limit", 2)) == {"tools"}
+    given = "--candidate", "books-70", "--candidate", "toys-00"
+    assert listed("ann", *given, "--keep-order", 1) == ["books-70", "toys-00"] != listed("ann", *given)
+    heading, first, *_ = run(events_folder, "recommend", "--audience", "tools-01").stdout.splitlines()
+    assert heading.split() == ["User", "Score"] and first.startswith("tools-fan-")
+
+
 def test_trending_needs_no_user(events_folder):
     done = run(events_folder, "recommend", "--trending", "--limit", 3)
     assert (len(done.stdout.splitlines()), done.stderr) == (4, "")
@@ -86,6 +100,8 @@ def test_trending_needs_no_user(events_folder):
         ([], 2, "either"),
         (["ann", "--all"], 2, "either"),
         (["--trending", "--event", "dune"], 2, "either"),
+        (["--trending", "--again"], 2, "with a user's id"),
+        (["ann", "--keep-order", "1"], 2, "needs --candidate"),
         (["ann", "--exclude-type", "x" * 65], 2, "--exclude-type: "),
         (["ann", "--diversity", "nan"], 2, "--diversity: it must be a finite number"),
         (["ann", "--explore", "2"], 2, "--explore: it must be less than or equal to 1"),

@@ -140,6 +140,13 @@ def use_recommendations(client):
     assert ids(client.recommend(0, events=page)) == ["i1"]
     assert ids(client.recommend(0, events=page, include_seen=True, exclude_type="cart")) == ["i0", "i1"]
     assert ids(client.trending(limit=2, offset=1)) == ids(client.trending())[1:3]
+    assert (
+        ids(client.trending(type="like")) == ids(client.buy_again(0)) == ids(client.recently_viewed(0)) == []
+    )
+    assert ids(client.bought_together("i0")) == ids(client.recommend_for_cart("i0"))
+    assert "i1" not in ids(client.recommend_for_cart(["i1"], user_id=0))
+    assert ids(client.recommend(0, candidates=["i3", "i1", "i2"], keep_order=1)) == ["i3", "i1", "i2"]
+    assert 0 < len(client.audience("i1", limit=2, offset=1).users) <= 2
     assert len(client.similar_items("i0", limit=2).items) == len(client.similar_users(0, limit=2).users) == 2
 
 
@@ -182,9 +189,9 @@ def test_options_have_the_fields_that_the_service_documents(server):
 
     assert inputs.RatingImportOptions.__optional_keys__ == parameters("/v1/import/ratings", "post")
     assert inputs.ItemImportOptions.__optional_keys__ == parameters("/v1/import/items", "post")
-    in_body_only = {"candidates", "events"}
+    in_body_only = {"candidates", "keep_order", "events"}
     assert inputs.ListOptions.__optional_keys__ == parameters("/v1/recommendations", "post") | in_body_only
-    assert inputs.RankingOptions.__optional_keys__ == parameters("/v1/trending", "get")
+    assert inputs.RankingOptions.__optional_keys__ | {"type"} == parameters("/v1/trending", "get")
 
 
 def test_errors_carry_the_services_explanation(server, client, connect):

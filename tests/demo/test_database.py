@@ -16,7 +16,7 @@ def _in_a_new_folder(tmp_path, monkeypatch):
 def test_it_fills_a_file_of_its_own_whatever_the_settings_say(tmp_path, monkeypatch):
     monkeypatch.setenv("SPECTREC_DATABASE_URL", "sqlite:///real.db")
     with Store.open(prepare_database()) as store:
-        assert (store.stats().users, store.stats().items) == (1200, 392)
+        assert (store.stats().users, store.stats().items) == (1200, 474)
     assert [path.name for path in tmp_path.glob("*.db")] == ["spectrec-demo.db"]
 
 

@@ -22,7 +22,8 @@ def events_of(shop, type=None):
 
 
 def test_every_product_is_described_and_has_a_title_of_its_own(shop):
-    assert len({item.item_id for item in shop.items}) == len({item.title for item in shop.items}) == 392
+    assert len({item.item_id for item in shop.items}) == len({item.title for item in shop.items}) == 474
+    assert len({item.group_id or item.item_id for item in shop.items}) == 392
     assert len({item.categories for item in shop.items}) == 8
     for item in shop.items:
         assert item.description and item.attributes["price"] > 0
@@ -33,7 +34,7 @@ def test_every_product_is_described_and_has_a_title_of_its_own(shop):
 
 def test_nobody_has_met_the_new_products(shop):
     new = {item.item_id for item in shop.items if item.attributes["new"]}
-    assert len(new) == 8
+    assert len(new) == 10
     assert new.isdisjoint([*shop.events.item_ids, *shop.ratings.item_ids])
 
 
@@ -69,6 +70,16 @@ def test_a_tent_shares_its_basket_with_a_sleeping_bag(shop):
         baskets[user, time].add(item.rpartition("-")[0])
     beside = Counter(kind for kinds in baskets.values() if "tent" in kinds for kind in kinds - {"tent"})
     assert beside.most_common(1)[0][0] == "sleeping-bag"
+
+
+def test_a_customer_keeps_to_one_size_and_an_order_is_of_one_customer_at_one_time(shop):
+    size_of = {item.item_id: item.attributes["size"] for item in shop.items if item.group_id}
+    sizes = {(user, size_of[item]) for user, item, _ in events_of(shop) if item.startswith("bike-helmet")}
+    assert len(sizes) == len(dict(sizes)) and set(dict(sizes).values()) == {"S", "M", "L"}
+    events = shop.events
+    orders = {row for row in zip(events.order_ids, events.user_ids, events.timestamps, strict=True) if row[0]}
+    assert len(orders) == len({order for order, *_ in orders})
+    assert {row[1:] for row in orders} == {(user, time) for user, _, time in events_of(shop, "purchase")}
 
 
 def test_hundreds_of_customers_buy_one_product_again_and_again(shop):

@@ -2,7 +2,9 @@ import pytest
 
 from app.domain.records import ItemUpdate
 from tests.databases import copy_sqlite, temporary_store
+from tests.order_shop import catalogue, order_events
 from tests.shop import GENRES, Shop, genre_ratings
+from tests.store.writing import track
 
 
 @pytest.fixture
@@ -42,3 +44,20 @@ def shelf():
     """The same, shared by the tests that write nothing."""
     with temporary_store() as store:
         yield _with_films(Shop(store))
+
+
+@pytest.fixture(scope="session")
+def outfitter():
+    """The shop of `order_shop.py`, shared by the tests that write nothing."""
+    with temporary_store() as store:
+        store.items.write(catalogue())
+        track(store, *order_events())
+        shop = Shop(store)
+        shop.fit()
+        yield shop
+
+
+@pytest.fixture
+def orders(outfitter, sqlite_store):
+    """A copy of it."""
+    return _copy(outfitter, sqlite_store)

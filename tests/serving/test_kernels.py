@@ -28,12 +28,12 @@ for user in "horror-fan-00", "stranger":
     service.recommend(user, options)
 service.similar_users("horror-fan-00")
 service.make_list(Subject(["horror-fan-00", "comedy-fan-00"]), options.replace(strategy="least_misery"))
-service.make_list(Subject(similar_to="horror-00"), ListOptions())
+service.make_list(Subject(kind="similar", item_id="horror-00"), ListOptions())
 service.make_list(Subject(ratings=[("horror-01", 5)]), options.replace(order="rating", include_rated=True))
 events = [VisitorEvent("horror-02"), VisitorEvent("comedy-02", "dislike"), VisitorEvent("new", "view", 2.0)]
 service.make_list(Subject(["horror-fan-00"], events=events), options.replace(include_seen=True))
 service.make_list(Subject(events=events), ListOptions())
-service.make_list(Subject(trending=True), options)
+service.make_list(Subject(kind="trending"), options)
 print(sorted(versions() - warm))
 """
 

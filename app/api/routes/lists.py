@@ -1,4 +1,4 @@
-"""Recommendations, trending items, and similar items and users."""
+"""Every kind of list of items, and the lists of users."""
 
 from typing import Annotated, Any, Self
 
@@ -28,19 +28,30 @@ router = APIRouter(tags=["Lists"], route_class=ApiRoute)
 EXAMPLES = body_examples(
     {
         "A visitor": {"ratings": [{"item_id": "dune", "rating": 5}], "limit": 5},
-        "A basket": {"events": [{"item_id": "dune", "type": "cart"}, {"item_id": "alien", "type": "cart"}]},
+        "A cart": {"events": [{"item_id": "dune", "type": "cart"}, {"item_id": "alien", "type": "cart"}]},
         "A group": {"user_ids": ["ann", "bob"], "strategy": "least_misery"},
         "Rank search results": {"user_ids": ["ann"], "candidates": ["alien", "heat", "solaris"]},
     },
 )
 
 LARGEST_GROUP = 1_000
-NOTES_HELP = "Only with `filter`, `boost` or `max_per`: a sentence on each rule that had no effect."
+MAX_AUDIENCE_OFFSET = 100_000
+NOTES_HELP = "Only with `filter`, `boost`, `max_per` or `type`: a sentence on each rule that had no effect."
 
 
 class LimitQuery(LenientSchema):
     limit: fields.Limit = DEFAULT_LIST_SIZE
     """The maximum number of entries in the list."""
+
+
+class AudienceQuery(LimitQuery):
+    offset: int = Field(default=0, ge=0, le=MAX_AUDIENCE_OFFSET)
+    """How many users to skip from the top."""
+
+
+class TrendingOptions(RankingOptions):
+    type: fields.EventType | None = None
+    """Count only the events of this type or meaning. `purchase` gives the bestsellers."""
 
 
 class VisitorRating(LenientSchema):
@@ -81,7 +92,8 @@ class ListRequest(ListOptions):
     ratings: fields.Batch[VisitorRating] | None = None
     """A visitor's ratings. Nothing is stored."""
     events: fields.Batch[UnstoredEvent] | None = None
-    """A basket or the page being viewed, oldest first: alone, with `ratings`, or after one user's own."""
+    """A cart or the page being viewed, oldest first: alone, with `ratings`, or after one user's own.
+    With events of a cart type, the list is of what completes that cart."""
 
     @field_validator(*REPEATABLE, mode="before")
     @classmethod
@@ -96,6 +108,8 @@ class ListRequest(ListOptions):
             raise ValueError("it must have either user_ids or ratings (a visitor's), or else events")
         if self.events and len(set(self.user_ids or ())) > 1:
             raise ValueError("events can be added to one user's history, but not to a group's")
+        if self.keep_order and self.candidates is None:
+            raise ValueError("keep_order is the weight of the order of the candidates, so give those too")
         return self
 
     def to_subject(self) -> Subject:
@@ -108,6 +122,8 @@ class ListedItem(LenientSchema):
     item_id: fields.ItemId
     title: fields.Title | None
     categories: list[fields.Category]
+    group_id: str | None = None
+    """Only for a variant: the product that it belongs to."""
     attributes: dict[str, AttributeValue] = Field(default_factory=dict)
     """Only with `include_attributes`."""
 
@@ -180,6 +196,19 @@ class SimilarUsers(LenientSchema):
     users: list[SimilarUser]
 
 
+class LikelyBuyer(LenientSchema):
+    user_id: fields.UserId
+    score: float = example(0.04)
+    """Higher is likelier. It can be compared within one list only."""
+
+
+class Audience(LenientSchema):
+    """Users who have not bought the item, the likeliest buyer first."""
+
+    model_version: ModelVersion
+    users: list[LikelyBuyer]
+
+
 RankingQuery = Annotated[RankingOptions, Query()]
 LIST_ROUTE: dict[str, Any] = {
     "response_model": ItemList,
@@ -210,17 +239,29 @@ async def recommend(user: UserIdPath, query: RankingQuery, request: Request) -> 
 async def make_list(
     body: Annotated[ListRequest, EXAMPLES], query: RankingQuery, request: Request
 ) -> OrjsonResponse:
-    """Recommend items to a user, a group, a visitor or a basket, from all items or from given candidates.
+    """Recommend items to a user, a group, a visitor or a cart, from all items or from given candidates.
 
     Nothing is stored. An option may be in the body or in the query; if it is in both, the body wins.
     """
     return await _answer(request, body.to_subject(), query, body)
 
 
+@router.get("/v1/users/{user}/again", **LIST_ROUTE)
+async def buy_again(user: UserIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
+    """List what the user has bought and kept, the most due first."""
+    return await _answer(request, Subject([user], kind="again"), query)
+
+
+@router.get("/v1/users/{user}/recent", **LIST_ROUTE)
+async def recently_viewed(user: UserIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
+    """List what the user has viewed, the latest first."""
+    return await _answer(request, Subject([user], kind="recent"), query)
+
+
 @router.get("/v1/trending", **LIST_ROUTE)
-async def trending(query: RankingQuery, request: Request) -> OrjsonResponse:
+async def trending(query: Annotated[TrendingOptions, Query()], request: Request) -> OrjsonResponse:
     """List what is popular now: the items with the most users in the latest data that the model has seen."""
-    return await _answer(request, Subject(trending=True), query)
+    return await _answer(request, Subject(kind="trending", event_type=query.type), query)
 
 
 @router.get("/v1/items/{item}/similar", response_model=SimilarItems, dependencies=[needs(Right.READ)])
@@ -228,7 +269,22 @@ async def similar_items(
     item: ItemIdPath, query: Annotated[FilterOptions, Query()], request: Request
 ) -> OrjsonResponse:
     """Find items that the same people pick and rate alike, and for little-known ones those of like text."""
-    return await _answer(request, Subject(similar_to=item), query)
+    return await _answer(request, Subject(kind="similar", item_id=item), query)
+
+
+@router.get("/v1/items/{item}/together", **LIST_ROUTE)
+async def bought_together(item: ItemIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
+    """List what is bought in the same order as an item: pegs for a tent, and not more tents."""
+    return await _answer(request, Subject(kind="together", item_id=item), query)
+
+
+@router.get("/v1/items/{item}/audience", response_model=Audience, dependencies=[needs(Right.MANAGE)])
+async def audience(
+    item: ItemIdPath, query: Annotated[AudienceQuery, Query()], backend: BackendDep
+) -> OrjsonResponse:
+    """List the users who are likeliest to buy an item, and have not bought it."""
+    limit = resolve_limit(query, backend.settings.max_limit)
+    return OrjsonResponse(await backend.run_read(backend.service.audience, item, limit, query.offset))
 
 
 @router.get("/v1/users/{user}/similar", response_model=SimilarUsers, dependencies=[needs(Right.MANAGE)])

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 
@@ -11,7 +11,8 @@ from cachetools import LRUCache
 
 from app.domain.filters import Filter, to_number, value_of
 from app.serving.catalogue.item_table import ItemTable
-from app.serving.catalogue.item_text import NO_ITEM, is_offered
+from app.serving.catalogue.item_text import NO_ITEM
+from app.serving.catalogue.variants import Variants
 from app.snapshot import Vocabulary
 from app.store import CatalogueChanges, Item
 from solver import UNKNOWN
@@ -35,43 +36,53 @@ class _CachedMask:
 
 
 class Catalogue:
-    """Gives every item a position, and follows the table's changes in place.
+    """Gives every product a position, and follows the table's changes in place.
 
-    One of the model's items has its index in the model. Any other has `model_size` plus its slot in the
-    table. Positions that hold no item are never visible. Hold the read side of `table.lock` while using
+    A product is an item, or a group of variants. One of the model's products has its index in the model. Any
+    other has `model_size` plus its slot in the table, which is also how a finished list names one variant.
+    Positions that hold no product are never visible. Hold the read side of `table.lock` while using
     positions; `indices` and `has_deleted` need no lock.
 
     Args:
         model_items: the ids that the model knows.
         table: the items. It must not change during this call.
         deleted: the ids deleted since the fit. Whatever has such an id now is a new item.
+        popularity: of an item, by its id. It decides which variant is shown.
     """
 
-    def __init__(self, model_items: Vocabulary[str], table: ItemTable, deleted: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        model_items: Vocabulary[str],
+        table: ItemTable,
+        deleted: Collection[str] = (),
+        popularity: Callable[[str], float] = lambda _: 0,
+    ) -> None:
         self.model_items, self.model_size, self.table = model_items, len(model_items), table
         self.offer_version = 0  # grows whenever one of the model's items begins or ceases to be offered
         self._deleted = np.unique(model_items.known(deleted))
+        self._deleted_ids = {model_items.ids[index] for index in self._deleted}
         self._masks = LRUCache[Filter, _CachedMask](CACHED_MASKS)
         self._masks_lock = threading.Lock()
+        self.variants = Variants(table, popularity, model_items, self._deleted_ids)
 
-        self._model_slots = _look_up(table.slots, model_items.ids)
-        self._model_slots[self._deleted] = UNKNOWN
+        self._model_slots = np.full(self.model_size, UNKNOWN)  # of a group, its first variant's
         self.visible: Array = np.zeros(self.model_size, np.bool_)
-        self.offered: Array = self.visible.copy()  # visible, and not sold out
+        self.offered: Array = self.visible.copy()  # visible, and not sold out; of a group, any variant
+        self.visible_slots: Array = np.zeros(0, np.bool_)  # the same for single items
+        self.offered_slots: Array = self.visible_slots.copy()
         self.slot_positions = NO_ITEMS
         self._make_room()
-        present = np.flatnonzero(self._model_slots != UNKNOWN)
-        self.slot_positions[self._model_slots[present]] = present
-        for mask, by_slot in (self.visible, table.visible), (self.offered, table.offered):
-            mask[self.slot_positions[: len(table.ids)]] = np.frombuffer(by_slot, np.bool_)
+        self._place(table.slots.values())
         table.listeners.add(self)
 
     @classmethod
-    def of_model(cls, model_items: Vocabulary[str]) -> "Catalogue":
+    def of_model(
+        cls, model_items: Vocabulary[str], popularity: Callable[[str], float] = lambda _: 0
+    ) -> "Catalogue":
         """Make a catalogue of just the model's items, without titles or categories."""
         table = ItemTable()
         table.apply([CatalogueChanges(0, [], [Item(item_id) for item_id in model_items.ids])])
-        return cls(model_items, table)
+        return cls(model_items, table, (), popularity)
 
     @property
     def size(self) -> int:
@@ -79,7 +90,10 @@ class Catalogue:
         return len(self.visible)
 
     def indices(self, item_ids: Collection[str]) -> Indices:
-        """Return each item's index in the model, or UNKNOWN if it is new or has been deleted since."""
+        """Return the index of each id's product in the model, or UNKNOWN if it is new or has been deleted."""
+        return self._own_indices(self.variants.product_ids(item_ids))
+
+    def _own_indices(self, item_ids: Collection[str]) -> Indices:
         indices = self.model_items.indices(item_ids)
         if len(deleted := self._deleted):
             indices[_is_among(indices, deleted)] = UNKNOWN
@@ -90,14 +104,22 @@ class Catalogue:
         return len(self._deleted) > 0 and bool(_is_among(indices, self._deleted).any())
 
     def positions(self, item_ids: Collection[str]) -> Indices:
-        """Return the positions of those items that exist."""
-        slots = [slot for slot in map(self.table.slots.get, item_ids) if slot is not None]
+        """Return the positions of the products of those ids that exist."""
+        found = map(self.table.slots.get, self.variants.product_ids(item_ids))
+        slots = [slot for slot in found if slot is not None]
         return self.slot_positions.take(slots) if slots else NO_ITEMS
 
     def find(self, item_ids: Collection[str]) -> Indices:
-        """Return the position of each item, or UNKNOWN for one that does not exist."""
-        slots = _look_up(self.table.slots, item_ids)
+        """Return the position of each id's product, or UNKNOWN for one that does not exist."""
+        slots = _look_up(self.table.slots, self.variants.product_ids(item_ids))
         return np.where(slots == UNKNOWN, UNKNOWN, self.slot_positions[slots])
+
+    def products(self, positions: Indices) -> Indices:
+        """Replace the positions of single variants by those of their products."""
+        if not self.variants:
+            return positions
+        of_slots = self.slot_positions.take(positions - self.model_size, mode="clip")
+        return np.where(positions < self.model_size, positions, of_slots)
 
     def slot(self, position: int) -> int:
         """Return the slot in the table of the item at a position."""
@@ -122,14 +144,18 @@ class Catalogue:
         first = int(start * len(order))
         while True:
             ahead = order[first : first + length]
-            positions = self.slot_positions[np.asarray(ahead + order[: min(length - len(ahead), first)])]
-            found: Indices = positions[mask[positions]]
+            walked = np.asarray(ahead + order[: min(length - len(ahead), first)])
+            positions = self.slot_positions[walked]
+            found: Indices = positions[mask[positions] & (self.slot_array(positions) == walked)]
             if len(found) >= count or len(positions) < length:
                 return found[:count]
             length *= 4
 
     def filter_mask(self, condition: Filter, now: float) -> Array:
-        """Return a new mask of the positions that pass a filter at a time in Unix seconds."""
+        """Return a new mask of the positions that pass a filter at a time in Unix seconds.
+
+        A group passes if its first variant does. From `model_size` on, the mask tells of every slot.
+        """
         by_slot = self.table.index.passing(condition, now, len(self.slot_positions))
         return np.concatenate([by_slot[self._model_slots], by_slot])
 
@@ -154,20 +180,45 @@ class Catalogue:
             self.table.lock.moves += 1
         if len(slots) > MAX_PATCHED_ITEMS:
             self._masks.clear()
-        indices = self.indices([self.table.ids[slot] for slot in slots]).tolist()
-        for slot, index, item in zip(slots, indices, items, strict=True):
-            position, offered = self.model_size + slot, is_offered(item)
-            if index != UNKNOWN:
-                position = index
-                self._model_slots[index] = slot if item else UNKNOWN
-                self.offer_version += offered != self.offered.item(index)
-            self.slot_positions[slot] = position if item else self.model_size + slot
-            self.visible[position], self.offered[position] = bool(item and not item.hidden), offered
-            self._patch_masks(position, item or NO_ITEM)
-        if gone := [
-            index for index, item in zip(indices, items, strict=True) if index != UNKNOWN and not item
-        ]:
-            self._deleted = np.union1d(self._deleted, gone)
+        for slot, item in zip(slots, items, strict=True):
+            self._patch_masks(self.model_size + slot, item or NO_ITEM)
+        gone = [self.table.ids[slot] for slot, item in zip(slots, items, strict=True) if not item]
+        self._deleted_ids.update(name for name in gone if name in self.model_items.positions)
+        self._place(slots)
+        if gone:
+            self._deleted = np.union1d(self._deleted, self.model_items.known(gone))
+
+    def _place(self, changed: Iterable[int]) -> None:
+        """Find the positions of the items in these slots, and of the other variants of their products."""
+        table, variants, size = self.table, self.variants, self.model_size
+        affected, groups = variants.regroup(changed)
+        slots, ids = np.fromiter(affected, np.int64), [table.ids[slot] for slot in affected]
+        own = self._own_indices(ids)
+        known, is_placed = own[own != UNKNOWN], (own != UNKNOWN) & (_look_up(table.slots, ids) == slots)
+        self._model_slots[known] = UNKNOWN
+        self._model_slots[own[is_placed]] = slots[is_placed]
+        self.slot_positions[slots] = np.where(is_placed, own, size + slots)
+        stand_ins = [variants.stand_ins[group] for group in groups if group in variants.stand_ins]
+        for group in groups:
+            members = variants.members[group]
+            position = self.slot_positions[table.slots[variants.head_id(group)]]
+            self.slot_positions[members] = self.slot_positions[variants.stand_ins.get(group, members)] = (
+                position
+            )
+            if position < size:
+                self._model_slots[position] = members[0]
+
+        was_offered, positions = self.offered[known], self.slot_positions[slots]
+        for mask, by_slot, flags in (
+            (self.visible, self.visible_slots, table.visible),
+            (self.offered, self.offered_slots, table.offered),
+        ):
+            by_slot[slots] = np.frombuffer(flags, np.bool_)[slots]
+            by_slot[stand_ins] = mask[known] = mask[size + slots] = False
+            mask[positions[by_slot[slots]]] = True
+        self.offer_version += bool((self.offered[known] != was_offered).any())
+        for cached in self._masks.values():
+            cached.mask[known] = cached.mask[size + self._model_slots[known]]
 
     def _patch_masks(self, position: int, item: Item) -> None:
         for condition, cached in self._masks.items():
@@ -186,6 +237,10 @@ class Catalogue:
         self.slot_positions = np.append(self.slot_positions, np.arange(self.size, size))
         self.visible, self.offered = (
             np.pad(mask, (0, size - len(mask))) for mask in (self.visible, self.offered)
+        )
+        self.visible_slots, self.offered_slots = (
+            np.pad(mask, (0, size - self.model_size - len(mask)))
+            for mask in (self.visible_slots, self.offered_slots)
         )
         self._masks.clear()
 

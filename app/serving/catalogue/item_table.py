@@ -41,7 +41,9 @@ class ItemTable:
         self.ids: list[str] = []
         self.titles: list[str | None] = []
         self.categories: list[tuple[str, ...]] = []
-        self.visible, self.offered = bytearray(), bytearray()
+        self.groups: list[str | None] = []
+        self.variants: dict[str, set[int]] = {}  # the slots of each group
+        self.visible, self.offered, self.blank = bytearray(), bytearray(), bytearray()
         self.index = AttributeIndex()
         self.text = ItemText()
         self.slots_by_id = array("i")  # in order of id
@@ -81,10 +83,20 @@ class ItemTable:
             self.index.remove(slot, self.categories[slot], self.attributes(slot))
             self.category_version += categories != self.categories[slot]
         self.titles[slot], self.categories[slot], self.visible[slot] = item.title, categories, not item.hidden
-        self.offered[slot] = is_offered(item)
+        self.offered[slot], self.blank[slot] = is_offered(item), item.is_blank
+        self._set_group(slot, item.group_id)
         self._attributes[slot] = marshal.dumps(dict(item.attributes)) if item.attributes else NO_ATTRIBUTES
         self.index.add(slot, categories, item.attributes)
         return slot
+
+    def _set_group(self, slot: int, group: str | None) -> None:
+        if old := self.groups[slot]:
+            self.variants[old].remove(slot)
+            if not self.variants[old]:
+                del self.variants[old]
+        if group:
+            self.variants.setdefault(group, set()).add(slot)
+        self.groups[slot] = group
 
     def _delete(self, item_id: str) -> int:
         slot = self._put(Item(item_id, hidden=True), ())
@@ -100,6 +112,8 @@ class ItemTable:
         self.categories.append(())
         self.visible.append(False)
         self.offered.append(False)
+        self.blank.append(True)
+        self.groups.append(None)
         self._attributes.append(NO_ATTRIBUTES)
         return len(self.ids) - 1
 

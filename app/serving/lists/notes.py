@@ -7,8 +7,11 @@ import numpy as np
 from app.domain.filters import CATEGORY, Cap, Filter
 from app.domain.values import quote_value
 from app.serving.lists.query import Query
-from app.serving.lists.rules import Selection
+from app.serving.lists.selection import Selection
+from app.serving.model import LoadedModel
 from solver.arrays import Indices
+
+MAX_NAMED_TYPES = 20
 
 
 def missing_names(query: Query) -> list[str]:
@@ -21,6 +24,17 @@ def missing_names(query: Query) -> list[str]:
         else f"No item has the attribute {quote_value(name)}. Check its spelling: it is case-sensitive."
         for name in dict.fromkeys(rule.name for rule in named)
         if not index.has(name)
+    ]
+
+
+def missing_type(model: LoadedModel, query: Query) -> list[str]:
+    """Say why a list of one type of event is empty."""
+    if not query.event_type or model.trending(query.event_type).any():
+        return []
+    known = ", ".join(map(quote_value, model.snapshot.event_types[:MAX_NAMED_TYPES])) or "none"
+    return [
+        f"The model has learned from no event of the type or meaning {quote_value(query.event_type)}."
+        f" Impressions and undos never count. Its types are: {known}."
     ]
 
 
@@ -42,7 +56,7 @@ def idle_boosts(
         elif matching == np.count_nonzero(allowed):
             cause = "every item that this list may hold matches it"
         elif np.array_equal(page, rank(query._replace(options=others))):
-            is_favoured = mask[page] == (factor > 1)
+            is_favoured = mask[query.catalogue.products(page)] == (factor > 1)
             leading = min(matching if factor > 1 else np.count_nonzero(allowed) - matching, len(page))
             is_needless = is_favoured[:leading].all()
             cause = (

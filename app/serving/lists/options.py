@@ -71,6 +71,8 @@ class ListOptions(RankingOptions):
     """For a group: rank by the members' `average`, or by whoever likes an item least (`least_misery`)."""
     candidates: fields.Batch[fields.ItemIdInput] | None = None
     """Rank these items. Each that passes the rules comes back, even if it is seen or unknown."""
+    keep_order: Share = 0.0
+    """From 0 to 1: the weight of the order in which the `candidates` are given, against the model's."""
 
     @property
     def filters(self) -> list[Filter]:

@@ -5,17 +5,26 @@ from typing import NamedTuple
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.lists.options import ListOptions
 from app.serving.profiles.profile import UserProfile
+from app.serving.profiles.subjects import Kind
 from solver.arrays import Array, Floats, Indices
+
+OWN_KINDS = "again", "recent"  # which hold only the user's own items
+BASKET_KINDS = "together", "cart"
 
 
 class Query(NamedTuple):
-    """A list for a user, a visitor or a group, or else one of the items that are similar to an item."""
+    """One list: its kind, and the profile or the item that it is for."""
 
     catalogue: Catalogue
     options: ListOptions
     profile: UserProfile | None = None
-    similar_to: int | None = None  # a position in the catalogue
-    trending: bool = False  # what is popular now, in place of what suits the profile
+    kind: Kind = "personal"  # `rank` is `personal` here, and `bestsellers` is `trending`
+    item: int | None = None  # for `similar` and `together`: a position in the catalogue
+    event_type: str | None = None  # for `trending`: the type or meaning that alone counts
+
+    @property
+    def similar_to(self) -> int | None:
+        return self.item if self.kind == "similar" else None
 
     @property
     def is_similar_to_new_item(self) -> bool:
@@ -25,7 +34,7 @@ class Query(NamedTuple):
     @property
     def is_blended(self) -> bool:
         """Whether the order is by what the profile is likely to choose and like."""
-        return self.options.order == "blend" and not self.trending
+        return self.options.order == "blend" and self.kind in ("personal", *BASKET_KINDS)
 
 
 class Scorer:

@@ -6,10 +6,10 @@ import numpy as np
 
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.lists.query import Query
-from app.serving.lists.rules import Selection
+from app.serving.lists.selection import Selection
 from app.serving.lists.text_matches import TextMatches
 from app.serving.model import LoadedModel
-from app.serving.profiles.profile import UserProfile, history_positions, without_item
+from app.serving.profiles.profile import UserProfile, entry_positions, history_positions, without_item
 from app.serving.profiles.subjects import join_profiles
 from app.serving.results import Reason
 from solver.arrays import Array, Floats, Indices
@@ -49,7 +49,7 @@ def find_reasons(
     if not (len(items) and (profile := query.profile)):
         return []
     history = history_positions(query.catalogue, profile)
-    suggested = _suggest(recommender, query, profile, history, matches, items)
+    suggested = _suggest(recommender, query, profile, history, matches, query.catalogue.products(items))
     standings = _standings(recommender, query, items, scores)
     left_out = [recommender.select(each.query).subject_items for each in standings]
     trials = max(MAX_TRIALS // max(len(profile.members), 1), MIN_TRIALS)
@@ -75,9 +75,10 @@ def find_reasons(
 def _standings(recommender: Recommender, query: Query, items: Indices, scores: Floats) -> list[Standing]:
     """Return the rankings in each of which a reason must raise its entry."""
     options = query.options
-    if options.diversity or options.explore:  # the scores of a varied list only reflect places
+    if options.diversity or options.explore or options.keep_order:  # such scores only reflect places
         ids = [query.catalogue.table.ids[slot] for slot in query.catalogue.slots(items)]
-        plain = options.replace(candidates=ids, offset=0, limit=len(ids), diversity=0, explore=0, max_per=[])
+        plain = options.replace(candidates=ids, offset=0, limit=len(ids), max_per=[])
+        plain = plain.replace(diversity=0, explore=0, keep_order=0)
         return [_standing(recommender, query._replace(options=plain), items)]
     standings = [Standing(query, options.offset + np.arange(len(items)), scores)]
     if options.max_per:  # a cap lets an item in when a choice has merely lowered its rivals more
@@ -112,7 +113,8 @@ def _suggest(
         columns = np.zeros((len(part), len(history)))
         columns[by_text] = matches.contributions(part[by_text]).T
         if not by_text.all():
-            columns[~by_text, : len(profile.items)] = recommender.contributions(query, part[~by_text]).T
+            distinct, places = np.unique(part[~by_text], return_inverse=True)  # candidates may be variants
+            columns[~by_text, : len(profile.items)] = recommender.contributions(query, distinct).T[places]
         for terms in columns:
             rows = top_k(terms, nameable & (terms > 0), SUGGESTED)
             suggested.append(
@@ -150,6 +152,8 @@ def _raises(
 
 def _reason(query: Query, profile: UserProfile, row: int, position: int, weight: float) -> Reason:
     table, slot, code = query.catalogue.table, query.catalogue.slot(position), profile.types[row]
+    if len(variants := _variants_met(query.catalogue, profile, position)):
+        slot = variants[-1]
     return Reason(
         item_id=table.ids[slot],
         rating=float(profile.ratings[row]) if code == RATING else None,
@@ -157,3 +161,14 @@ def _reason(query: Query, profile: UserProfile, row: int, position: int, weight:
         weight=weight,
         title=table.titles[slot],
     )
+
+
+def _variants_met(catalogue: Catalogue, profile: UserProfile, position: int) -> list[int]:
+    """Return the slots of the product's variants that the user has chosen, the strongest choice last."""
+    found: list[tuple[float, int, int]] = []
+    for member in profile.members or [profile]:
+        if (entries := member.entries) and entries.variants is not None:
+            own = (entry_positions(catalogue, entries) == position) & (entries.variants >= 0)
+            columns = entries.strengths, entries.times, entries.variants
+            found += zip(*(column[own].tolist() for column in columns), strict=True)
+    return [slot for *_, slot in sorted(found)]

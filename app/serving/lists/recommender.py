@@ -2,16 +2,18 @@
 
 import math
 from functools import partial, reduce
+from itertools import compress
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from app.serving.catalogue.catalogue import NO_ITEMS
-from app.serving.lists import rules
-from app.serving.lists.notes import idle_boosts, missing_names
+from app.serving.lists import candidates, rules
+from app.serving.lists.entries import page_entries
+from app.serving.lists.notes import idle_boosts, missing_names, missing_type
 from app.serving.lists.options import DEFAULT_OPTIONS, ListOptions
-from app.serving.lists.query import Query, Scorer
+from app.serving.lists.query import OWN_KINDS, Query, Scorer
 from app.serving.lists.reasons import find_reasons
 from app.serving.lists.reranking import (
     DIVERSITY_POOL,
@@ -20,12 +22,14 @@ from app.serving.lists.reranking import (
     little_known,
     pairwise_similarity,
 )
-from app.serving.lists.rules import Ranking, Selection
+from app.serving.lists.rules import Ranking
 from app.serving.lists.scorers import find_scorers
+from app.serving.lists.selection import Selection, select
 from app.serving.lists.text_matches import NO_MATCHES, TextMatches
+from app.serving.lists.variants import VariantRules
 from app.serving.model import LoadedModel
 from app.serving.profiles.profile import TopItems, UserProfile
-from app.serving.results import Entry, ItemList
+from app.serving.results import ItemList
 from solver import UNKNOWN
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import largest, top_k
@@ -39,6 +43,7 @@ SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for t
 # A user's cached top items can serve these options. Any other, and so a new one, gets a ranking of its own.
 PAGE_OPTIONS = "limit", "offset", "exclude", "explain", "include_attributes", "strategy"
 _ranking_options = attrgetter(*(name for name in ListOptions.model_fields if name not in PAGE_OPTIONS))
+_DEFAULT_RANKING = _ranking_options(DEFAULT_OPTIONS)
 
 
 class _CachedBest(NamedTuple):
@@ -53,47 +58,62 @@ class Recommender:
     def __init__(self, model: LoadedModel) -> None:
         self.model, self._scorers = model, find_scorers()
         self._little_known = little_known(model.users_per_item)
-        self._meanings = model.snapshot.event_weights.meanings
 
     def make_list(self, query: Query) -> ItemList:
         """Return one page of the ranking, as the API answers it."""
-        matches, options = TextMatches(self.model, query), query.options
-        items, rows = self.rank(query, matches)
-        entries = _entries(query, items, rows)
-        if len(entries) < options.limit and (unknown := rules.unknown_candidates(query)):
-            entries += self._unknown_entries(query, unknown, len(entries))
-        version, profile = self.model.version, query.profile
+        matches, options, profile = TextMatches(self.model, query), query.options, query.profile
+        if unknown := candidates.unknown_candidates(query):
+            items, rows, unknown = self._rank_with_unknown(query, matches, unknown)
+        else:
+            items, rows = self.rank(query, matches)
+        entries = page_entries(query, items, rows, unknown)
+        if options.candidates and query.catalogue.variants:  # a group's id comes back as it was given
+            given = candidates.known_candidates(query, self.select(query))
+            for entry, item in zip(entries, items.tolist(), strict=True):
+                entry["item_id"] = given.get(item, entry["item_id"])
+        if unknown:
+            is_known = items != UNKNOWN
+            items, rows, known = items[is_known], rows[is_known], list(compress(entries, is_known))
+        else:
+            known = entries
+        version = self.model.version
         found: ItemList
         if profile:
             personalized = bool(len(profile.items)) or matches.has_taste
+            personalized = bool(entries) if query.kind in OWN_KINDS else personalized
             found = {"model_version": version, "personalized": personalized, "items": entries}
             if options.explain:
-                reasons = iter(find_reasons(self, query, matches, items, rows[:, 0]))
                 for entry in entries:
-                    entry["because"] = next(reasons, [])
+                    entry["because"] = []
+                reasons = find_reasons(self, query, matches, items, rows[:, 0])
+                for entry, because in zip(known, reasons, strict=True):
+                    entry["because"] = because
         else:
             resembles_nothing = query.is_similar_to_new_item and not any(entry["score"] for entry in entries)
             found = {"model_version": version, "items": [] if resembles_nothing else entries}
-        if options.filter or options.boost or options.max_per:
-            found["notes"] = missing_names(query)
+        if options.filter or options.boost or options.max_per or query.event_type:
+            found["notes"] = missing_names(query) + missing_type(self.model, query)
         if options.boost:
             found["notes"] += idle_boosts(query, self.select(query), items, lambda other: self.rank(other)[0])
         return found
 
     def select(self, query: Query) -> Selection:
-        return rules.select(query, self._meanings)
+        return select(self.model, query)
 
     def rank(self, query: Query, matches: TextMatches | None = None) -> tuple[Indices, Array]:
-        """Return the positions of the page's items, and their `_score_rows`."""
+        """Return the positions of the page's items or variants, and their `_score_rows`."""
         options, matches = query.options, matches or TextMatches(self.model, query)
         count = min(options.offset + options.limit, query.catalogue.size)
         cached = self._from_cached_top(query, count)
         if cached and matches.ceiling(query.catalogue.offered) * cached.best <= cached.rows[-1, 0]:
-            return cached.items[options.offset :], cached.rows[options.offset :]
+            items, catalogue = cached.items[options.offset :], query.catalogue
+            if catalogue.variants:
+                items = VariantRules(catalogue, catalogue.offered_slots).shown(items)
+            return items, cached.rows[options.offset :]
         if options.order == "rating":
             self.model.require_predictor()
         selection, wanted = self.select(query), max(count, DIVERSITY_POOL) if options.diversity else count
-        ranking = partial(self._ranking, query, matches, cached)
+        ranking = partial(self._shown, query, matches, cached)
         explored = []
         if options.explore:
             explored = explored_items(
@@ -106,7 +126,7 @@ class Recommender:
             is_explored = np.zeros(len(items), np.bool_)
 
         scored = np.count_nonzero(scores > -np.inf)
-        if options.order == "rating" and not options.boost:
+        if options.order == "rating" and not (options.boost or options.keep_order):
             scores = scores.clip(*self.model.snapshot.scale)
         if options.diversity and scored:
             if len(free := np.flatnonzero(~is_explored[:scored])):
@@ -118,7 +138,18 @@ class Recommender:
             lowest = 0 if options.diversity else self._lowest_score(options)
             scores[scored:] = scores[:scored].min(initial=lowest)
         page = slice(options.offset, count)
-        return items[page], self._score_rows(query, items[page], scores[page])
+        return items[page], self._score_rows(query, query.catalogue.products(items[page]), scores[page])
+
+    def _shown(
+        self, query: Query, matches: TextMatches, cached: _CachedBest | None, selection: Selection, count: int
+    ) -> Ranking:
+        """As `_ranking`, with a variant in place of each group. Candidates may come back all at once."""
+        named = query.options.candidates
+        if named and (query.options.keep_order or selection.variants):
+            products = self._ranking(query, matches, None, selection, len(named))
+            return candidates.rank_candidates(query, selection, products)
+        items, scores = self._ranking(query, matches, cached, selection, count)
+        return selection.shown(items), scores
 
     def _ranking(
         self, query: Query, matches: TextMatches, cached: _CachedBest | None, selection: Selection, count: int
@@ -164,18 +195,26 @@ class Recommender:
             return NO_MATCHES
         return items, selection.boost(np.full(len(items), np.median(scores)), items)
 
-    def _unknown_entries(self, query: Query, unknown: list[str], known_on_page: int) -> list[Entry]:
-        """Return the page's part of the candidates that the catalogue lacks, which follow all others."""
-        options = query.options
-        from_top = query._replace(options=options.replace(offset=0, limit=options.offset + options.limit))
-        scores = self.rank(from_top)[1][:, 0]
-        start = max(options.offset - len(scores), 0)
-        lowest = np.array([scores.min(initial=0 if options.diversity else self._lowest_score(options))])
-        ((score, rating, low, high),) = self._score_rows(query, np.array([UNKNOWN]), lowest).tolist()
-        blank = Entry(item_id="", score=score, rating=rating, low=low, high=high, title=None, categories=())
-        if options.include_attributes:
-            blank["attributes"] = {}
-        return [{**blank, "item_id": each} for each in unknown[start : start + options.limit - known_on_page]]
+    def _rank_with_unknown(
+        self, query: Query, matches: TextMatches, unknown: list[str]
+    ) -> tuple[Indices, Array, list[str]]:
+        """As `rank`, with UNKNOWN for each candidate that the catalogue lacks, and the ids of those.
+
+        They follow all others, unless the given order counts.
+        """
+        options, end = query.options, query.options.offset + query.options.limit
+        items, rows = self.rank(query._replace(options=options.replace(offset=0, limit=end)), matches)
+        lowest = rows[:, 0].min(initial=0 if options.diversity else self._lowest_score(options))
+        scores = (
+            candidates.given_scores(query, unknown) if options.keep_order else np.full(len(unknown), lowest)
+        )
+        absent, count = np.full(len(unknown), UNKNOWN), len(items)
+        items, rows = (
+            np.append(items, absent),
+            np.concatenate((rows, self._score_rows(query, absent, scores))),
+        )
+        page = np.argsort(-rows[:, 0], kind="stable")[options.offset : end]
+        return items[page], rows[page], [unknown[place - count] for place in page.tolist() if place >= count]
 
     def _similar_sample(self, query: Query, unfiltered: Ranking | None) -> Ranking:
         """Return the model's most similar items, whatever the rules. They may be at hand already."""
@@ -213,19 +252,17 @@ class Recommender:
 
         items, final, scale = NO_ITEMS, np.zeros(0), 1.0
         if rescorers := [scorer for scorer in scorers if scorer.has_factors]:
-            candidates = largest(
-                np.where(eligible[: len(scores)], scores, 0).astype(np.float32, copy=False), POOL
-            )
-            if len(candidates):
-                first = scores[candidates].astype(np.float64)
-                final = reduce(np.multiply, (scorer.factors(candidates) for scorer in rescorers), first)
-                kept = eligible[candidates]
+            pool = largest(np.where(eligible[: len(scores)], scores, 0).astype(np.float32, copy=False), POOL)
+            if len(pool):
+                first = scores[pool].astype(np.float64)
+                final = reduce(np.multiply, (scorer.factors(pool) for scorer in rescorers), first)
+                kept = eligible[pool]
                 if len(selection.excluded):
-                    kept &= ~np.isin(candidates, selection.excluded)
+                    kept &= ~np.isin(pool, selection.excluded)
                 if len(order := top_k(final, kept, count)) == count:
-                    return candidates[order], final[order]
+                    return pool[order], final[order]
                 scale = TAIL_STEP * final.min() / first.min()
-                items, final, scores[candidates] = candidates[order], final[order], -np.inf
+                items, final, scores[pool] = pool[order], final[order], -np.inf
         scores[selection.excluded[selection.excluded < len(scores)]] = -np.inf
         rest = top_k(scores, eligible, count - len(items))
         return np.concatenate((items, rest)), np.concatenate((final, scale * scores[rest].astype(np.float64)))
@@ -235,8 +272,8 @@ class Recommender:
 
     def _diversify(self, query: Query, items: Indices, scores: Floats, size: int, count: int) -> Ranking:
         catalogue, pool = query.catalogue, items[:size]
-        known = pool < catalogue.model_size
-        vectors = self.model.item_vectors[pool * known] * known[:, None]
+        known = (products := catalogue.products(pool)) < catalogue.model_size
+        vectors = self.model.item_vectors[products * known] * known[:, None]
         categories = [catalogue.table.categories[slot] for slot in catalogue.slots(pool)]
         above_lowest = (scores - self._lowest_score(query.options)).clip(0)
         relevance = above_lowest / (above_lowest[0] or 1)
@@ -247,7 +284,7 @@ class Recommender:
     def _from_cached_top(self, query: Query, count: int) -> _CachedBest | None:
         """Take the model's best items from the user's cached top, unless the list needs more than that."""
         catalogue, options, profile, *_ = query
-        is_default = _ranking_options(options) == _ranking_options(DEFAULT_OPTIONS) and not query.trending
+        is_default = query.kind == "personal" and _ranking_options(options) == _DEFAULT_RANKING
         if not (profile and is_default) or profile.members or count > MAX_CACHED_ITEMS:
             return None
         items, rows = self._cached_top(query, profile, count)
@@ -289,27 +326,3 @@ class Recommender:
 
     def _lowest_score(self, options: ListOptions) -> float:
         return 0.0 if options.order == "blend" else self.model.snapshot.scale[0]
-
-
-def _entries(query: Query, items: Indices, rows: Array) -> list[Entry]:
-    slots, stored = query.catalogue.slots(items), query.catalogue.table
-    ids, titles, categories = stored.ids, stored.titles, stored.categories
-    entries: list[Entry] = [
-        {
-            "item_id": ids[slot],
-            "score": score,
-            "rating": rating,
-            "low": low,
-            "high": high,
-            "title": titles[slot],
-            "categories": categories[slot],
-        }
-        for slot, (score, rating, low, high) in zip(slots, rows.tolist(), strict=True)
-    ]
-    if not query.profile:
-        for entry in entries:
-            del entry["rating"], entry["low"], entry["high"]
-    if query.options.include_attributes:
-        for entry, slot in zip(entries, slots, strict=True):
-            entry["attributes"] = stored.attributes(slot)
-    return entries

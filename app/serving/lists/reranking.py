@@ -7,7 +7,8 @@ from zlib import crc32
 import numpy as np
 
 from app.serving.lists.query import Query
-from app.serving.lists.rules import Ranking, Selection, best_of
+from app.serving.lists.rules import Ranking, best_of
+from app.serving.lists.selection import Selection
 from app.serving.lists.text_matches import TextMatches
 from solver.arrays import Array, Floats, Indices
 
@@ -90,7 +91,8 @@ def explored_items(
     suits = selection.boost(matches.fits(known), known) >= GOOD_FIT
     first = _in_turn(fitting[fits >= GOOD_FIT], known[suits])
     second = _in_turn(np.append(fitting[fits < GOOD_FIT], others), known[~suits])
-    return list(dict.fromkeys(first + second))
+    explored: list[int] = selection.shown(np.fromiter(dict.fromkeys(first + second), np.int64)).tolist()
+    return explored
 
 
 def _in_turn(*rankings: Indices) -> list[int]:

@@ -1,90 +1,24 @@
-"""The caller's rules: which items may be in a list, which are boosted, and how many may share a value."""
+"""Ranking under the caller's rules: boosts for the items that the model does not score, and caps."""
 
 import math
-import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from app.domain.event_types import Meanings
-from app.domain.filters import CATEGORY, IN_STOCK, Cap, Filter, value_of
-from app.serving.catalogue.catalogue import NO_ITEMS, Catalogue
-from app.serving.lists.exclusions import subject_items
-from app.serving.lists.options import ListOptions
+from app.domain.filters import Cap, Filter, value_of
+from app.serving.catalogue.catalogue import Catalogue
 from app.serving.lists.query import Query
+from app.serving.lists.selection import Selection
 from solver.arrays import Array, Floats, Indices
 
 Ranking = tuple[Indices, Floats]  # positions, best first, and their scores
 Group = tuple[str, type, object]  # a name and a value, with its type since Python takes true for 1
 
-ZERO_STEP = 1e-30  # how far a boost moves a score of zero, which no factor would
 CAP_READ_AHEAD = 3  # times the places to fill; usually enough for one round
 LONG_WALK = 1_000  # places to fill, from which changes to the catalogue need not wait for the end
-
-
-class Selection(NamedTuple):
-    """What the catalogue and the options make of each position. Do not write to its arrays."""
-
-    eligible: Array  # a mask: offered, and within the categories, candidates and filters
-    subject_items: Indices  # never offered: the user's own items, or the item that the others are similar to
-    excluded: Indices = NO_ITEMS  # taken out of the finished ranking, whose order they must not change
-    boosts: Sequence[tuple[Array, float]] = ()  # a mask and a factor for each
-
-    def is_plain(self, catalogue: Catalogue) -> bool:
-        """Tell whether no rule narrows or reorders the offered items."""
-        return self.eligible is catalogue.offered and not (len(self.excluded) or self.boosts)
-
-    def factors(self, items: Indices) -> Floats:
-        """Return the product of each item's boosts."""
-        factors = np.ones(len(items))
-        for mask, factor in self.boosts:
-            factors[mask[items]] *= factor
-        return factors
-
-    def boost(self, scores: Floats, items: Indices | None = None) -> Floats:
-        """Boost the scores of these items, or else of the first positions.
-
-        A negative score is divided by the factor, so that a factor above 1 always raises an item.
-        """
-        if not self.boosts:
-            return scores
-        factors = self.factors(np.arange(len(scores)) if items is None else items)
-        boosted = np.where(scores > 0, scores * factors, scores / factors)
-        zero = np.flatnonzero(scores == 0)
-        boosted[zero] = ZERO_STEP * np.log(factors[zero])
-        return boosted
-
-
-def select(query: Query, meanings: Meanings) -> Selection:
-    """Apply the query's options to the catalogue as it stands."""
-    catalogue, options, now = query.catalogue, query.options, time.time()
-    with_sold_out = options.include_sold_out or any(each.name == IN_STOCK for each in options.filters)
-    eligible = on_offer = catalogue.visible if with_sold_out else catalogue.offered
-    if options.candidates is not None:
-        candidates, eligible = catalogue.positions(options.candidates), np.zeros(catalogue.size, np.bool_)
-        eligible[candidates] = on_offer[candidates]
-    for condition in _filters(options):
-        eligible = eligible & catalogue.cached_filter_mask(condition, now)
-    boosts = [(catalogue.cached_filter_mask(condition, now), factor) for condition, factor in options.boosts]
-    return Selection(eligible, subject_items(query, meanings), catalogue.positions(options.exclude), boosts)
-
-
-def unknown_candidates(query: Query) -> list[str]:
-    """Return the candidates that the catalogue lacks, if an item without attributes passes the rules."""
-    options, known = query.options, query.catalogue.table.slots
-    if not options.candidates or not all(condition.passes(None, 0) for condition in _filters(options)):
-        return []
-    excluded = set(options.exclude)
-    return [each for each in dict.fromkeys(options.candidates) if each not in known and each not in excluded]
-
-
-def _filters(options: ListOptions) -> Sequence[Filter]:
-    if not options.category:
-        return options.filters
-    return *options.filters, Filter(CATEGORY, "=", frozenset(options.category))
 
 
 def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, count: int) -> Indices:
@@ -181,7 +115,9 @@ def fill_places(
                 is_explored[: len(kept)],
             )
         out = _items_in_groups(catalogue, [group for group, times in used.items() if times == most[group[0]]])
-        out[selection.excluded] = out[items] = True
+        if selection.variants:
+            out = selection.variants.wholly_within(out[catalogue.model_size :])
+        out[selection.excluded] = out[catalogue.products(items)] = True
         selection, wanted = selection._replace(excluded=np.flatnonzero(out & selection.eligible)), 2 * wanted
 
 

@@ -199,14 +199,17 @@ class TextMatches:
             return NO_MATCHES
         is_narrowed = eligible is not catalogue.offered
         if is_narrowed and options.candidates is not None:
-            items = catalogue.positions(set(options.candidates))
+            items = np.unique(catalogue.positions(options.candidates))
             items = items[eligible[items] & (items >= first)]
         elif np.count_nonzero(eligible[first:]) <= (COMPARED_IF_NARROWED if is_narrowed else COMPARED):
             items = first + np.flatnonzero(eligible[first:])
         else:
             slots, rough = self._index.search(profile)
             items = catalogue.slot_positions[slots]
-            items = items[top_k(rough, eligible[items] & (items >= first), PROPOSED)]
+            is_wanted = eligible[items] & (items >= first)
+            if catalogue.variants:  # a product is known by the text of its first variant
+                is_wanted &= catalogue.slot_array(items) == slots
+            items = items[top_k(rough, is_wanted, PROPOSED)]
         scores = self._index.scores(profile, catalogue.slot_array(items))
         return items[scores > 0], scores[scores > 0]
 

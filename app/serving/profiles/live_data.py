@@ -31,6 +31,7 @@ class CachedProfile(NamedTuple):
     revision: int
     profile: UserProfile
     bookmark: Bookmark | None
+    variants_version: int
 
 
 def _cost(cached: CachedProfile) -> int:
@@ -83,6 +84,7 @@ class LiveData:
         deleted are left out, as are those for whom more than `at_most` ratings and events would be read.
         """
         found, outdated = dict[str, UserProfile](), dict[str, CachedProfile]()
+        version = self.catalogue.variants.version  # read first, in case it changes meanwhile
         for user_id, revision in revisions.items():
             if revision == NO_HISTORY or user_id in self._shared_ids:
                 found[user_id] = self.empty_profile
@@ -93,13 +95,15 @@ class LiveData:
         if bookmarks := {user_id: each.bookmark for user_id, each in outdated.items() if each.bookmark}:
             for user_id, later in self._store.users.later_events(bookmarks).items():
                 found[user_id] = extend_profile(self._model, self.catalogue, outdated[user_id].profile, later)
-                self._cache(user_id, CachedProfile(later.revision, found[user_id], later.bookmark))
+                self._cache(user_id, CachedProfile(later.revision, found[user_id], later.bookmark, version))
         if missing := [user_id for user_id in revisions if user_id not in found]:
             for user_id, history in self._store.users.histories(missing, at_most).items():
                 row = fitted_row(self._model.snapshot, history.user_key, history.revision, history.bookmark)
                 earlier = outdated[user_id].profile if user_id in outdated else None
                 found[user_id] = build_profile(self._model, self.catalogue, history, row, earlier)
-                self._cache(user_id, CachedProfile(history.revision, found[user_id], history.bookmark))
+                self._cache(
+                    user_id, CachedProfile(history.revision, found[user_id], history.bookmark, version)
+                )
         return found
 
     def profiles(self, revisions: Mapping[str, int]) -> Iterator[tuple[str, UserProfile]]:
@@ -142,13 +146,15 @@ class LiveData:
             self._catch_up(table)  # first, or an old deletion would later remove an item of this model
             # A deletion that the fit did not see has a later revision than any that it did.
             deleted = self._store.items.deleted_since(int(snapshot.user_revisions.max()))
-            return Catalogue(snapshot.items, table, deleted)
+            return Catalogue(snapshot.items, table, deleted, self._model.popularity)
 
     def _cached(self, user_id: str) -> CachedProfile | None:
         with self._profiles_lock:
             cached = self._profiles.get(user_id)
+        if not cached or cached.variants_version != self.catalogue.variants.version:
+            return None
         # A profile built before this process saw a deletion may mistake a new item for the deleted one.
-        return None if cached and self.catalogue.has_deleted(cached.profile.items) else cached
+        return None if self.catalogue.has_deleted(cached.profile.items) else cached
 
     def _cache(self, user_id: str, cached: CachedProfile) -> None:
         with self._profiles_lock, suppress(ValueError):  # raised for a profile larger than the whole cache

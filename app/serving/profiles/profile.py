@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.domain.values import EARLIEST_TIMESTAMP, now
+from app.domain.values import DAY, EARLIEST_TIMESTAMP, now
 from app.serving.catalogue.catalogue import NO_ITEMS, Catalogue
 from app.serving.model import LoadedModel
 from app.serving.predictor import Rater, RatingPredictor, UserFactors
@@ -16,12 +16,15 @@ from app.store import Bookmark, History, LaterEvents
 from solver import UNKNOWN, Course
 from solver.arrays import Array, Floats, Indices
 from solver.ranking import RATING, Choices
+from solver.ranking import Entries as WeighedEntries
 from solver.ranking.history import NO_CHOICES, revise
-from solver.ranking.netting import net_values
+from solver.ranking.netting import net_values, outdated_ratings
 from solver.ranking.weighing import event_strengths
 from solver.text import Profile, TextIndex
 
 SAMPLED_SOURCES = 30  # items of a history, to find how well its own items score
+LIVE_LOG = 60 * DAY  # a log that ended longer ago is an old one, in which time stands still
+HOUR = DAY // 24
 
 
 class TextTaste(NamedTuple):
@@ -58,7 +61,9 @@ class TextSummary:
 class Entries(NamedTuple):
     """A user's ratings, and then all their events in the order of their history, also those that are void."""
 
-    items: Indices  # indices in the model; cold items are numbered after the model's, in order of id
+    items: (
+        Indices  # of their products in the model; cold items are numbered after the model's, in order of id
+    )
     times: Indices
     values: Floats
     types: Indices  # a place in `type_names`, or else RATING
@@ -66,6 +71,9 @@ class Entries(NamedTuple):
     rated: int  # how many are ratings
     cold_ids: tuple[str, ...]
     type_names: tuple[str, ...]
+    variants: Indices | None = (
+        None  # each one's slot in the catalogue if it is for a variant, or else UNKNOWN
+    )
 
     @property
     def event_count(self) -> int:
@@ -136,7 +144,8 @@ def build_profile(
         earlier: their last profile under this model, which saves that if only their events have changed.
     """
     rated, type_names = len(history.ratings), tuple(dict.fromkeys(history.event_types))
-    items, cold_ids = _item_indices(catalogue, [*history.item_ids, *history.event_item_ids])
+    item_ids = [*history.item_ids, *history.event_item_ids]
+    items, cold_ids = _item_indices(catalogue, item_ids)
     times = np.fromiter(
         chain(history.rating_times or [now()] * rated, history.event_times), np.int64, len(items)
     )
@@ -144,6 +153,10 @@ def build_profile(
     types = np.append(np.full(rated, RATING, np.int32), _type_places(type_names, history.event_types))
     strengths = model.snapshot.liking.strengths(values[:rated]) if rated else NO_CHOICES.strengths
     entries = Entries(items, _dated(model, times), values, types, strengths, rated, cold_ids, type_names)
+    if catalogue.variants:
+        is_kept = np.ones(len(items), np.bool_)
+        is_kept[outdated_ratings(items[:rated], times[:rated], values[:rated])] = False
+        entries = _select(entries._replace(variants=catalogue.variants.slots_of(item_ids)), is_kept)
     profile = _summarise(model, entries)
     _set_factors(model, profile, row, earlier if earlier and _have_same_ratings(earlier, profile) else None)
     return profile
@@ -176,6 +189,9 @@ def extend_profile(
         cold_ids,
         type_names,
     )
+    if catalogue.variants:
+        earlier = np.full(start, UNKNOWN, np.int32) if old.variants is None else old.variants[:start]
+        entries = entries._replace(variants=np.append(earlier, catalogue.variants.slots_of(later.item_ids)))
     extended = _summarise(model, entries, choices, start)
     extended.factors, extended.is_folded_in = profile.factors, profile.is_folded_in
     extended.course = profile.course
@@ -188,11 +204,9 @@ def without_item(
     """Return one user's profile as it would be had they never met the item at this position."""
     if not (old := profile.entries) or (is_kept := entry_positions(catalogue, old) != position).all():
         return profile
-    items, times, values, types, strengths = (column[is_kept] for column in old[:5])
-    rated = int(np.count_nonzero(types == RATING))
-    reduced = _summarise(model, Entries(items, times, values, types, strengths, rated, *old[-2:]))
+    reduced = _summarise(model, entries := _select(old, is_kept))
     reduced.factors = profile.factors
-    if rated < old.rated:
+    if entries.rated < old.rated:
         _set_factors(model, reduced, UNKNOWN, None)
     return reduced
 
@@ -208,12 +222,24 @@ def rater_of(predictor: RatingPredictor, profile: UserProfile) -> Rater:
     return profile.course
 
 
+def _select(entries: Entries, is_kept: Array) -> Entries:
+    """Keep some entries. Their `strengths` may end after the ratings'."""
+    columns: Sequence[Array] = entries[:5]
+    items, times, values, types, strengths = (column[is_kept[: len(column)]] for column in columns)
+    rated = int(np.count_nonzero(types == RATING))
+    variants = None if entries.variants is None else entries.variants[is_kept]
+    return Entries(
+        items, times, values, types, strengths, rated, entries.cold_ids, entries.type_names, variants
+    )
+
+
 def _item_indices(
     catalogue: Catalogue, item_ids: Sequence[str], cold_ids: tuple[str, ...] = ()
 ) -> tuple[Indices, tuple[str, ...]]:
     """Return the items' indices, and `cold_ids` plus any new cold ids. Cold items follow the model's."""
     items = catalogue.indices(item_ids)
     if cold := (items == UNKNOWN).nonzero()[0].tolist():
+        item_ids = list(catalogue.variants.product_ids(item_ids))
         cold_ids = tuple(sorted({*cold_ids, *(item_ids[entry] for entry in cold)}))
         places = {item_id: catalogue.model_size + place for place, item_id in enumerate(cold_ids)}
         items[cold] = [places[item_ids[entry]] for entry in cold]
@@ -243,7 +269,8 @@ def _summarise(
 
     `earlier` sums up the entries before `start`.
     """
-    snapshot, (items, times, values, types, strengths, rated, cold_ids, type_names) = model.snapshot, entries
+    snapshot = model.snapshot
+    items, times, values, types, strengths, rated, cold_ids, type_names, variants = entries
     if type_names:
         (weights, roles), of_events = model.weights_and_roles(type_names), types[rated:]
         net = net_values(items[rated:], times[rated:], roles.take(of_events), values[rated:])
@@ -269,7 +296,7 @@ def _summarise(
         types=types[choices.entries[order]],
         type_names=type_names,
         factors=None,
-        entries=Entries(items, times, values, types, strengths, rated, cold_ids, type_names),
+        entries=Entries(items, times, values, types, strengths, rated, cold_ids, type_names, variants),
         choices=choices,
         choice_rows=order,
     )
@@ -312,3 +339,22 @@ def entry_positions(catalogue: Catalogue, entries: Entries) -> Indices:
     if not entries.cold_ids:
         return entries.items
     return _renumbered(entries.items, catalogue.model_size, catalogue.find(entries.cold_ids))
+
+
+def roles_of(model: LoadedModel, entries: Entries) -> Array:
+    """Return the role of each entry's type, or RATING."""
+    return np.asarray(
+        np.append(model.weights_and_roles(entries.type_names)[1], np.int8(RATING))[entries.types]
+    )
+
+
+def standing_entries(model: LoadedModel, entries: Entries) -> WeighedEntries:
+    """Return a profile's entries as a fit has them."""
+    times, clock = np.maximum(entries.times, model.snapshot.undated_until), model.snapshot.ranker.trends.clock
+    return WeighedEntries(entries.items, times, entries.strengths, roles_of(model, entries), clock).standing()
+
+
+def moment_of(model: LoadedModel) -> int:
+    """Return the time as of which purchases are due. It moves hourly, so pages share one ranking."""
+    moment, clock = now() // HOUR * HOUR, model.snapshot.ranker.trends.clock
+    return moment if moment - clock < LIVE_LOG else clock

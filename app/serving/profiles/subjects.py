@@ -1,7 +1,7 @@
 """Whom a list is for, and the profiles of those who are not one stored user: visitors, baskets and groups."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,11 @@ from app.serving.predictor import UserFactors
 from app.serving.profiles.profile import UserProfile, build_profile, extend_profile
 from app.store import History, LaterEvents
 from solver.ranking import RATING
+
+# `rank` is a personal list that is meant to have `candidates`.
+Kind = Literal[
+    "personal", "similar", "together", "cart", "again", "recent", "trending", "bestsellers", "rank"
+]
 
 NO_USER = ""  # an id that nobody has
 # The time given to unstored ratings and events is rounded down to this, so that pages share one ranking.
@@ -28,13 +33,14 @@ class VisitorEvent(NamedTuple):
 
 
 class Subject(NamedTuple):
-    """Whom or what a list is for. With no field given, it is for a stranger."""
+    """Whom or what a list is for, and its kind. With no field given, it is a stranger's personal list."""
 
     user_ids: Sequence[str] = ()  # one user, or a group in which unknown members have no say
     ratings: Sequence[tuple[str, float]] = ()  # a visitor's, each an item id and its rating
     events: Sequence[VisitorEvent] = ()  # oldest first: alone, with `ratings`, or after one user's own
-    similar_to: str | None = None  # an item's id
-    trending: bool = False
+    kind: Kind | None = None  # by default `cart` if the `events` fill one, and else `personal`
+    item_id: str | None = None  # for `similar` and `together`
+    event_type: str | None = None  # for `trending`: count only the events of this type or meaning
 
     @property
     def user_id(self) -> str:

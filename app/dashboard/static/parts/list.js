@@ -13,8 +13,9 @@ import { ruleEditor } from "./rules.js";
  * The cards, and a function that asks for the list again.
  * `options` are the API's list options, which the controls change in place. `request(options)` gives
  * {path, query} or {path, body}. `describe(answer)` gives the subtitle. `action` is passed to `ranking`.
+ * `kinds` stands above the rules, and `meaning()` may say what the order means in place of the usual.
  */
-export function listPanel({ title, options, request, describe, action }) {
+export function listPanel({ title, options, request, describe, action, kinds, meaning }) {
   const basis = h("span", { role: "status" }, "\u00a0");
   const command = h("div.stack");
   let listed;
@@ -32,8 +33,8 @@ export function listPanel({ title, options, request, describe, action }) {
     return [
       answer.notes?.map((note) => notice("warning", note)),
       listed.length
-        ? ranking(answer.items, { order: options.order ?? "blend", earlier, action })
-        : nothingLeft(options),
+        ? ranking(answer.items, { order: options.order ?? "blend", earlier, action, meaning: meaning?.() })
+        : nothingLeft(options, meaning?.()),
     ];
   });
 
@@ -46,6 +47,7 @@ export function listPanel({ title, options, request, describe, action }) {
     "div.stack",
     card(
       { title, lead: basis, actions: orderChoice(options, set) },
+      kinds,
       ruleEditor(options, load),
       tuning(options, set),
       list,
@@ -60,7 +62,8 @@ function withoutDefaults(options) {
   return Object.fromEntries(Object.entries(options).filter(isSet));
 }
 
-function nothingLeft({ filter }) {
+function nothingLeft({ filter }, isNarrow) {
+  if (isNarrow && !filter?.length) return empty("Nothing here", "No item that is on offer belongs in this list.");
   return filter?.length
     ? empty("No item passes the filters", "Take one away to see more.")
     : empty("Nothing left to recommend", "Every item is seen already, or hidden.");

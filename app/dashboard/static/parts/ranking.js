@@ -14,7 +14,7 @@ export const ORDERS = {
 };
 
 /** Entries that are not among the ids in `earlier` slide in. `action(entry, place)` adds a control to each. */
-export function ranking(entries, { order, earlier, action }) {
+export function ranking(entries, { order, earlier, action, meaning }) {
   // For a moment after a swap, the list and the stats may come from different models.
   const rated = service.stats.scale !== null && entries[0].rating !== null;
   return h(
@@ -23,7 +23,7 @@ export function ranking(entries, { order, earlier, action }) {
     h(
       "div.ranking-key",
       { "aria-hidden": "true" },
-      h("span", ORDERS[order].meaning),
+      h("span", (order === "blend" && meaning) || ORDERS[order].meaning),
       rated && h("span", "Predicted rating, 90% interval"),
     ),
     h(

@@ -7,6 +7,7 @@ import { count, counted, figure } from "../format.js";
 import { card, empty, heading, loading, notice } from "../parts/boxes.js";
 import { actionButton } from "../parts/inputs.js";
 import { attributeValue, itemRow, titleOf } from "../parts/items.js";
+import { audienceCard, togetherCard } from "../parts/rows.js";
 import { service, watch } from "../service.js";
 
 const SIMILAR_SHOWN = 8;
@@ -25,7 +26,11 @@ export function item(itemId, signal) {
     loadActivity();
     return [
       itemHeading(found, itemPath, totals),
-      h("div.columns.top", h("div.stack", detailsCard(found), activity), similarCard(itemPath, signal)),
+      h(
+        "div.columns.top",
+        h("div.stack", detailsCard(found), activity, audienceCard(itemPath, signal)),
+        h("div.stack", similarCard(itemPath, signal), togetherCard(itemPath, signal)),
+      ),
     ];
   });
   load();
@@ -72,7 +77,7 @@ function totalsOf({ events, ratings, mean_rating, estimated }) {
   return [estimated ? "In all, about " : "In all, ", parts.map((part, index) => [index > 0 && " · ", part])];
 }
 
-function detailsCard({ item_id, categories, description, attributes }) {
+function detailsCard({ item_id, group_id, categories, description, attributes }) {
   const fact = (name, value) => h("div", h("dt", h("bdi", name)), h("dd", value));
   return card(
     { title: "In the catalogue" },
@@ -80,6 +85,7 @@ function detailsCard({ item_id, categories, description, attributes }) {
     h(
       "dl.facts",
       fact("id", h("bdi", item_id)),
+      group_id && fact("variant of", h("bdi", group_id)),
       categories.length > 0 && fact("category", h("bdi", categories.join(", "))),
       Object.entries(attributes).map(([name, value]) => fact(name, attributeValue(value))),
     ),

@@ -9,6 +9,7 @@ import { fill, h } from "../dom.js";
 import { ago, count, counted, dataSize, duration, figure, percent, share } from "../format.js";
 import { card, empty, figures, heading, loading, notice, table } from "../parts/boxes.js";
 import { fitStatus, refitButton } from "../parts/fits.js";
+import { basketsCard } from "../parts/rows.js";
 import { actionButton } from "../parts/inputs.js";
 import { refresh, service, watch } from "../service.js";
 
@@ -104,7 +105,7 @@ async function details(model, models) {
         holdoutCard(models, model),
         spectrumCard(await get(`v1/models/${model.version}/spectrum`)),
       ),
-    h("div.columns", qualityCard(models, model), blendCard(model)),
+    h("div.columns", qualityCard(models, model), blendCard(model), basketsCard(model)),
   ];
 }
 

@@ -9,6 +9,7 @@ import { ago, count, counted, given, percent } from "../format.js";
 import { figures, heading, loading } from "../parts/boxes.js";
 import { fitStatus } from "../parts/fits.js";
 import { dataNotes } from "../parts/notes.js";
+import { basketsCard, popularCard } from "../parts/rows.js";
 import { service, watch } from "../service.js";
 
 const LEAST_GAIN = 0.02; // a smaller difference is called none
@@ -18,6 +19,7 @@ export function overview({ signal }) {
   const totals = h("div.stack");
   const [status, notes] = [fitStatus(signal), dataNotes(signal)];
   const [activity, coverage] = [activityCard(signal), coverageCard(signal)];
+  const popular = popularCard(signal);
   const [page, load] = loading(async () => {
     const [served, { models }] = await Promise.all([get("v1/models/current"), get("v1/models")]);
     const tryIt = h("a.button.primary", { href: "#/try" }, "Try it as a visitor");
@@ -26,7 +28,15 @@ export function overview({ signal }) {
       status,
       notes,
       totals,
-      h("div.columns", qualityCard(models, served), activity, coverage, blendCard(served)),
+      h(
+        "div.columns",
+        qualityCard(models, served),
+        activity,
+        coverage,
+        blendCard(served),
+        popular,
+        basketsCard(served),
+      ),
     ];
   });
 

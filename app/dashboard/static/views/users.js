@@ -1,10 +1,10 @@
 // Any user's ratings and events beside the list that they get.
 
 import { get, path } from "../api.js";
-import { h } from "../dom.js";
+import { fill, h } from "../dom.js";
 import { ago, count, counted, given } from "../format.js";
 import { card, empty, heading, loading } from "../parts/boxes.js";
-import { actionButton, isStars, segments } from "../parts/inputs.js";
+import { actionButton, isStars, searchField, segments } from "../parts/inputs.js";
 import { itemRow } from "../parts/items.js";
 import { listPanel } from "../parts/list.js";
 import { anyUser, userHref } from "../parts/sample.js";
@@ -37,6 +37,14 @@ const KINDS = {
       ),
   },
 };
+
+const LISTS = {
+  recommendations: { name: "New" },
+  again: { name: "Buy again", meaning: "Bought and kept, the most due first" },
+  recent: { name: "Viewed", meaning: "The latest first" },
+  search: { name: "Search", meaning: "A search’s results, ranked for them" },
+};
+const RESULTS_RANKED = 50;
 
 const options = {};
 
@@ -89,13 +97,7 @@ function randomUser(signal) {
 }
 
 function profile(userId, signal) {
-  const [list, loadList] = listPanel({
-    title: "Their list",
-    options,
-    request: (query) => ({ path: path`v1/users/${userId}/recommendations`, query }),
-    describe: ({ personalized }) =>
-      personalized ? "From their history as it stands now" : "Popular items, as their taste is unknown",
-  });
+  const [list, loadList] = theirList(userId);
   const [history, loadHistory] = loading(async () => {
     const histories = await Promise.all(Object.keys(KINDS).map((kind) => historyOf(userId, kind)));
     const filled = histories
@@ -115,6 +117,42 @@ function profile(userId, signal) {
   watch(signal, () => service.stats.model_version, loadList);
   loadHistory();
   return h("div.columns.side", history, list);
+}
+
+function theirList(userId) {
+  let [kind, candidates, keep_order] = ["recommendations", [], 0.5];
+  const searchControls = h("div.stack");
+  const search = searchField("", async () => {
+    const query = { q: search.value.trim(), order: "relevance", limit: RESULTS_RANKED };
+    candidates = query.q ? (await get("v1/items", query)).items.map((item) => item.item_id) : [];
+    load();
+  });
+  const onchange = (event) => {
+    keep_order = event.target.valueAsNumber;
+    load();
+  };
+  const weight = h("input", { type: "range", min: 0, max: 1, step: 0.1, value: keep_order, onchange });
+  const names = Object.entries(LISTS).map(([value, { name }]) => [value, name]);
+  const choice = segments("List", names, kind, (chosen) => {
+    kind = chosen;
+    fill(searchControls, kind === "search" && [search, h("label.check", "Keep the search’s order", weight)]);
+    load();
+  });
+  const [list, load] = listPanel({
+    title: "Their list",
+    options,
+    kinds: [h("div.row", choice), searchControls],
+    meaning: () => LISTS[kind].meaning,
+    request: (query) =>
+      kind === "search"
+        ? { path: "v1/recommendations", body: { user_ids: [userId], candidates, keep_order, ...query } }
+        : { path: path`v1/users/${userId}/${kind}`, query },
+    describe: ({ personalized }) =>
+      personalized || LISTS[kind].meaning
+        ? "From their history as it stands now"
+        : "Popular items, as their taste is unknown",
+  });
+  return [list, load];
 }
 
 async function historyOf(userId, kind) {

@@ -89,6 +89,7 @@ function basisOf(personalized) {
   if (!steps.length) return "Popular items, until you choose some";
   if (!personalized) return "Still popular items: your choices say nothing of your taste yet";
   const { events, ratings = [] } = stepsAsBody();
+  if (events.some(({ type }) => ACTIONS[1].names.test(type))) return "What completes your cart";
   return `From your ${dataSize({ events: events.length, ratings: ratings.length })}`;
 }
 

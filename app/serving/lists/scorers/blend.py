@@ -8,10 +8,9 @@ import numpy as np
 from app.domain.values import SECOND
 from app.serving.lists.query import Query, Scorer
 from app.serving.model import LoadedModel
-from app.serving.profiles.profile import Entries as ProfileEntries
-from app.serving.profiles.profile import UserProfile
+from app.serving.profiles.profile import UserProfile, moment_of, standing_entries
 from solver.arrays import Array, Floats, Indices
-from solver.ranking import RATING, Entries, Evidence, History, Taste
+from solver.ranking import Evidence, History, Taste
 
 VISIT_GAP = 3600 * SECOND  # events for one item that are further apart than this are separate visits
 CHANCE_VISITS = 2  # up to this many visits to an item are not yet a habit
@@ -30,8 +29,8 @@ class BlendScorer(Scorer):
 
     def __init__(self, model: LoadedModel, profile: UserProfile, query: Query) -> None:
         self._model, self._profile, self._options = model, profile, query.options
-        self._ranker, self._lock = model.snapshot.ranker, query.catalogue.table.lock
-        self._evidence = self._evidence_of(profile)
+        self._lock = query.catalogue.table.lock
+        self._evidence = evidence_of(model, profile)
 
     def scores(self, eligible: Array) -> Floats:
         self._first_scores: Floats = reduce(np.add, (evidence.sums.scores for _, evidence in self._members()))
@@ -67,23 +66,19 @@ class BlendScorer(Scorer):
             yield self._profile, self._evidence
         for member in self._profile.members:
             self._lock.pause_reading()
-            if evidence := self._evidence_of(member):
+            if evidence := evidence_of(self._model, member):
                 yield member, evidence
 
-    def _evidence_of(self, user: UserProfile) -> Evidence | None:
-        """Return None for a group."""
-        if not (user.choices and user.entries):
-            return None
-        taste = None
-        if (predictor := self._model.predictor) and user.factors:
-            taste = Taste(user.factors.means[0], predictor.model.cols.mean, predictor.liked_from)
-        return Evidence(self._ranker, History(user.choices, partial(self._standing, user.entries), taste))
 
-    def _standing(self, own: ProfileEntries) -> Entries:
-        """Return a profile's entries as a fit has them."""
-        roles = np.append(self._model.weights_and_roles(own.type_names)[1], np.int8(RATING))[own.types]
-        times = np.maximum(own.times, self._model.snapshot.undated_until)
-        return Entries(own.items, times, own.strengths, roles, self._ranker.trends.clock).standing()
+def evidence_of(model: LoadedModel, user: UserProfile) -> Evidence | None:
+    """Return None for a group."""
+    if not (user.choices and user.entries):
+        return None
+    taste = None
+    if (predictor := model.predictor) and user.factors:
+        taste = Taste(user.factors.means[0], predictor.model.cols.mean, predictor.liked_from)
+    entries = partial(standing_entries, model, user.entries)
+    return Evidence(model.snapshot.ranker, History(user.choices, entries, taste, moment_of(model)))
 
 
 def habit_shares(profile: UserProfile, items: Indices) -> Floats:

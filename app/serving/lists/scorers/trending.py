@@ -1,4 +1,4 @@
-"""Scores items by their share of the latest choices."""
+"""Scores items by their share of the latest choices, or of the latest events of one type."""
 
 from app.serving.lists.query import Query, Scorer
 from app.serving.model import LoadedModel
@@ -6,12 +6,13 @@ from solver.arrays import Array, Floats
 
 
 def create(model: LoadedModel, query: Query) -> Scorer | None:
-    return TrendingScorer(model) if query.trending and query.options.order == "blend" else None
+    is_wanted = query.kind == "trending" and query.options.order == "blend"
+    return TrendingScorer(model.trending(query.event_type)) if is_wanted else None
 
 
 class TrendingScorer(Scorer):
-    def __init__(self, model: LoadedModel) -> None:
-        self._trending = model.snapshot.ranker.trends.trending
+    def __init__(self, shares: Floats) -> None:
+        self._shares = shares
 
     def scores(self, eligible: Array) -> Floats:
-        return self._trending.copy()
+        return self._shares.copy()

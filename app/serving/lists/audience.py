@@ -1,0 +1,120 @@
+"""Who is likeliest to buy an item. Users are sifted by taste, and the best are asked one by one."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from app.domain.records import GUEST_PREFIX
+from app.domain.values import DAY
+from app.serving.catalogue.catalogue import Catalogue
+from app.serving.lists.lookalikes import lookalikes
+from app.serving.lists.own_items import bought
+from app.serving.lists.scorers.blend import evidence_of
+from app.serving.lists.subject_query import position_of
+from app.serving.model import LoadedModel
+from app.serving.profiles.live_data import LiveData
+from app.serving.profiles.profile import UserProfile, entry_positions, history_positions
+from app.serving.results import SimilarUser
+from app.store import Store, User
+from solver.arrays import Floats, Indices
+from solver.kernels.top_k import top_k
+
+POOL, LATEST_EVENTS = (
+    400,
+    200,
+)  # users who are asked: the best by taste, and those of the item's latest events
+BATCH = 500
+TASTE_GAIN = 6.0  # times a cosine, in the logarithm of the first score
+HALF_WEIGHT_AGE = 60 * DAY  # of a choice, in a user's pace
+TAIL_STEP = 0.999
+
+
+def audience(store: Store, model: LoadedModel, live: LiveData, item_id: str, count: int) -> list[SimilarUser]:
+    """Return the best users for an item or a group. A larger `count` only makes the answer longer."""
+    catalogue = live.latest_catalogue()
+    with catalogue.table.lock.reading():
+        item, item_ids = position_of(catalogue, item_id), catalogue.variants.ids_of(item_id)
+        like: tuple[Indices, Floats] = np.array([item]), np.ones(1)
+        if item >= catalogue.model_size:
+            like = lookalikes(catalogue, item, model.users_per_item > 0)
+    return _Audience(store, model, live, item, like).top(item_ids, count)
+
+
+class _Audience:
+    """The users for the item at one position.
+
+    Args:
+        like: the model's items that stand for it, with weights that add up to 1. A known item has itself.
+    """
+
+    def __init__(
+        self, store: Store, model: LoadedModel, live: LiveData, item: int, like: tuple[Indices, Floats]
+    ) -> None:
+        self._store, self._model, self._live, self._item = store, model, live, item
+        order = like[0].argsort()
+        self._like, self._weights = like[0][order], like[1][order]
+
+    def top(self, item_ids: Sequence[str], count: int) -> list[SimilarUser]:
+        sifted = self._sifted()
+        asked = {user.id: user for user in self._store.users.latest_at(item_ids, LATEST_EVENTS)}
+        asked |= {user.id: user for user, _ in islice(sifted, POOL)}
+        found = [(self._score(profile), name) for name, profile in self._open_to_it(list(asked.values()))]
+        found.sort(key=lambda each: (-each[0], each[1]))
+        lowest, highest = found[-1][0] if found else 1.0, 0.0
+        while len(found) < count and (batch := list(islice(sifted, BATCH))):
+            others = {
+                name for name, _ in self._open_to_it([user for user, _ in batch if user.id not in asked])
+            }
+            highest = highest or batch[0][1]
+            found += (
+                (TAIL_STEP * lowest * first / highest, user.id) for user, first in batch if user.id in others
+            )
+        return [{"user_id": name, "score": score} for score, name in found[:count]]
+
+    def _sifted(self) -> Iterator[tuple[User, float]]:
+        """Yield the model's users by how active they are and how well the item suits them."""
+        snapshot = self._model.snapshot
+        direction = self._weights @ snapshot.embedding.cols[self._like]
+        cosines = snapshot.embedding.rows @ (direction / (np.linalg.norm(direction) or 1)).astype(np.float32)
+        scores = np.exp(TASTE_GAIN * cosines) * (1 if snapshot.activity is None else snapshot.activity + 1e-6)
+        unread, size = np.ones(len(scores), np.bool_), BATCH
+        unread[list(snapshot.left_out)] = False
+        while len(rows := top_k(scores, unread, size)):
+            unread[rows], size = False, 2 * size
+            keys = [snapshot.users.ids[row] for row in rows]
+            stored = {user.key: user for user in self._store.users.with_keys(keys)}
+            for key, score in zip(keys, scores[rows].tolist(), strict=True):
+                # An order without a customer names nobody to write to.
+                if (user := stored.get(key)) and not user.id.startswith(GUEST_PREFIX):
+                    yield user, score
+
+    def _open_to_it(self, users: Sequence[User]) -> Iterator[tuple[str, UserProfile]]:
+        """Yield the profiles of those who have neither bought the item, nor rated it, nor turned it down."""
+        snapshot, catalogue = self._model.snapshot, self._live.catalogue
+        revisions = {
+            user.id: user.revision
+            for user in users
+            if snapshot.users.index(user.key) not in snapshot.left_out
+            and not user.id.startswith(GUEST_PREFIX)
+        }
+        for name, profile in self._live.profiles(revisions):
+            with catalogue.table.lock.reading():
+                is_open = len(profile.strengths) and not self._is_settled(catalogue, profile)
+            if is_open:
+                yield name, profile
+
+    def _is_settled(self, catalogue: Catalogue, profile: UserProfile) -> bool:
+        is_it = history_positions(catalogue, profile) == self._item
+        if not (profile.entries and is_it.any()):
+            return False
+        has_bought = self._item in entry_positions(catalogue, profile.entries)[bought(self._model, profile)]
+        return bool(has_bought or (is_it & ((profile.strengths < 0) | ~np.isnan(profile.ratings))).any())
+
+    def _score(self, profile: UserProfile) -> float:
+        """Multiply the user's pace by the chance that their next choice is this item."""
+        if not ((evidence := evidence_of(self._model, profile)) and (choices := profile.choices)):
+            return 0.0
+        chosen = slice(len(choices.weights))
+        pace = choices.strengths[chosen] @ (1 / (1 + choices.ages[chosen].clip(0) / HALF_WEIGHT_AGE))
+        return float(pace * (evidence.chances(self._like) @ self._weights if len(self._like) else 1))
