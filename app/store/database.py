@@ -36,8 +36,6 @@ RowLock = Literal["UPDATE", "KEY SHARE"]  # the first keeps other writers off a 
 BASE_REVISION = "CASE WHEN appended_revision = users.revision THEN base_revision ELSE users.revision END"
 APPENDED_EVENTS = "CASE WHEN appended_revision = users.revision THEN appended_events ELSE 0 END"
 REVISION_COLUMNS = f"users.revision, {BASE_REVISION}, {APPENDED_EVENTS}"
-EVENT_COLUMNS = """(SELECT id FROM items WHERE key = item_key),
-    (SELECT name FROM event_types WHERE key = type_key), value, occurred_at"""
 
 
 class Blocked(Exception):
@@ -81,17 +79,17 @@ class Database(ABC):
     def begin_migration(self) -> AbstractContextManager[sa.Connection]:
         """Open a transaction that changes the schema. Only one runs at a time."""
 
-    @abstractmethod
     def lock_tables(self, connection: sa.Connection) -> None:
         """Wait until a migration can change the tables, and hold up no reader meanwhile."""
+        return  # unless readers and writers wait for each other
 
-    @abstractmethod
     def has_open_tables(self) -> bool:
         """Say whether `close_tables` has anything to do."""
+        return False
 
-    @abstractmethod
     def close_tables(self, connection: sa.Connection) -> None:
         """In a migration, take back the rights that the server gave others on new or restored tables."""
+        return
 
     @abstractmethod
     def is_read_only(self) -> bool:
@@ -160,19 +158,12 @@ class Database(ABC):
         """
 
     @abstractmethod
-    def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        """Return a row for each stored user, with up to `limit` ratings and their latest `limit` events.
+    def histories(self, after: Mapping[str, int], ratings: int, events: int) -> Iterable[Sequence[Any]]:
+        """Return a row for each stored user, with so many `ratings`, and latest `events` `after` their time.
 
         It holds the user's id, key and REVISION_COLUMNS; the ratings' items, values and times; and the
         events' items, types, values and times, newest first. Item ids and types are one text, with a line
         for each. Where there is nothing, there is None.
-        """
-
-    @abstractmethod
-    def later_events(self, after: Mapping[str, int], limit: int) -> list[Any]:
-        """Return for each user up to `limit` of their events that are dated `after` a time, oldest first.
-
-        A row holds the user's id and REVISION_COLUMNS, and the event's item, type, value and time.
         """
 
     @abstractmethod

@@ -8,9 +8,9 @@ before the bookmark, and the whole history must be read.
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
-from operator import itemgetter
 from typing import Any, NamedTuple
+
+from app.store.database import Database
 
 # The bookmark stays this many events behind, so that a new event may share their time or arrive late.
 REREAD_EVENTS = 3
@@ -67,31 +67,30 @@ class LaterEvents(NamedTuple):
     bookmark: Bookmark | None = None
 
 
-def to_histories(rows: Iterable[Sequence[Any]]) -> dict[str, History]:
-    """Convert the rows of `Database.histories`."""
+def read_histories(database: Database, user_ids: Iterable[str], limit: int) -> dict[str, History]:
+    """Read up to `limit` ratings and as many of the latest events of each stored user."""
+    rows = database.histories(dict.fromkeys(user_ids, BEFORE_ALL_TIME), limit, limit)
     found = {}
     for user_id, key, revision, base, appended, rated, stars, rated_at, *of_events in rows:
-        tracked, types, values, times = of_events
         ratings: tuple[Any, Any, Any] = (rated.split("\n"), stars, rated_at) if rated else ((), (), ())
-        events: tuple[Any, Any, Any, Any] = (), (), (), ()
-        if tracked:
-            events = tracked.split("\n")[::-1], types.split("\n")[::-1], values[::-1], times[::-1]
+        events = _oldest_first(*of_events)
         bookmark = Bookmark(base, len(events[3]) - appended).advance(events[3])
         found[user_id] = History(revision, *ratings, *events, bookmark, key)
     return found
 
 
-def to_later_events(
-    rows: Iterable[Sequence[Any]], bookmarks: Mapping[str, Bookmark]
-) -> dict[str, LaterEvents]:
-    """Convert the rows of `Database.later_events`, leaving out users whose whole history must be read."""
-    found = {}
-    for user_id, own in groupby(rows, itemgetter(0)):
-        _, revisions, bases, appended, item_ids, types, values, times = zip(*own, strict=True)
-        bookmark = bookmarks[user_id]
-        kept, total = bookmark.earlier_events, bookmark.base_events + appended[0]
-        if bases[0] == bookmark.base_revision and kept + len(times) == total:
-            found[user_id] = LaterEvents(
-                kept, item_ids, types, values, times, revisions[0], bookmark.advance(times)
-            )
+def read_later_events(database: Database, bookmarks: Mapping[str, Bookmark]) -> dict[str, LaterEvents]:
+    """Read each user's events after their bookmark, leaving out users whose whole history must be read."""
+    after, found = {user_id: bookmark.time for user_id, bookmark in bookmarks.items()}, {}
+    for user_id, _, revision, base, appended, *columns in database.histories(after, 0, MAX_LATER_EVENTS):
+        bookmark, events = bookmarks[user_id], _oldest_first(*columns[-4:])
+        kept, total = bookmark.earlier_events, bookmark.base_events + appended
+        if base == bookmark.base_revision and kept < kept + len(events[3]) == total:
+            found[user_id] = LaterEvents(kept, *events, revision, bookmark.advance(events[3]))
     return found
+
+
+def _oldest_first(item_ids: str | None, types: str, values: Any, times: Any) -> tuple[Any, Any, Any, Any]:
+    if not item_ids:
+        return (), (), (), ()
+    return item_ids.split("\n")[::-1], types.split("\n")[::-1], values[::-1], times[::-1]

@@ -18,7 +18,6 @@ from psycopg import errors
 from app.domain.errors import OutcomeUnknown, SpectrecError
 from app.store import postgres_migration
 from app.store.database import (
-    EVENT_COLUMNS,
     FEW_VALUES,
     MIGRATION_WAIT,
     REVISION_COLUMNS,
@@ -68,22 +67,17 @@ SEND_FUNCTIONS = {"i2": "int2send", "i4": "int4send", "i8": "int8send", "f8": "f
 
 # A few values for a user take the driver far less time than a row for each rating and event.
 HISTORIES = f"""
-SELECT id, users.key, {REVISION_COLUMNS}, rated.*, tracked.* FROM users,
+SELECT id, users.key, {REVISION_COLUMNS}, rated.*, tracked.*
+FROM json_each_text(?::json) AS wanted (user_id, after),
+LATERAL (SELECT * FROM users WHERE id = user_id LIMIT 1) AS users,
 LATERAL (SELECT string_agg((SELECT id FROM items WHERE key = item_key), chr(10)),
     array_agg(rating), array_agg(rated_at)
   FROM (SELECT * FROM ratings WHERE user_key = users.key LIMIT ?) AS own) AS rated,
 LATERAL (SELECT string_agg((SELECT id FROM items WHERE key = item_key), chr(10)),
     string_agg((SELECT name FROM event_types WHERE key = type_key), chr(10)),
     array_agg(value), array_agg(occurred_at)
-  FROM (SELECT * FROM events WHERE user_key = users.key
+  FROM (SELECT * FROM events WHERE user_key = users.key AND occurred_at > after::bigint
     ORDER BY occurred_at DESC, item_key DESC, type_key DESC LIMIT ?) AS own) AS tracked
-WHERE id = ANY(?)
-"""
-LATER_EVENTS = f"""
-SELECT id, {REVISION_COLUMNS}, {EVENT_COLUMNS} FROM json_each_text(?::json) AS wanted (user_id, after),
-LATERAL (SELECT * FROM users WHERE id = user_id LIMIT 1) AS users,
-LATERAL (SELECT * FROM events WHERE user_key = users.key AND occurred_at > after::bigint
-  ORDER BY occurred_at, item_key, type_key LIMIT ?) AS own
 """
 
 
@@ -293,11 +287,8 @@ class Postgres(Database):
         arrays = [each if isinstance(each[0], str) else "{" + json.dumps(each)[1:-1] + "}" for each in keys]
         return self.execute(connection, query, arrays)
 
-    def histories(self, user_ids: Sequence[str], limit: int) -> Iterable[Sequence[Any]]:
-        return self.fetch(HISTORIES, limit, limit, list(user_ids))
-
-    def later_events(self, after: Mapping[str, int], limit: int) -> list[Any]:
-        return self.fetch(LATER_EVENTS, json.dumps(after, ensure_ascii=False), limit)
+    def histories(self, after: Mapping[str, int], ratings: int, events: int) -> Iterable[Sequence[Any]]:
+        return self.fetch(HISTORIES, json.dumps(after, ensure_ascii=False), ratings, events)
 
     def scan(
         self,

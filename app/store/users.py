@@ -13,15 +13,7 @@ from app.store.database import Repository
 from app.store.event_ids import claim_ids
 from app.store.event_types import keys_meaning, read_types
 from app.store.event_writes import EVENT_DTYPE, add_up, store_events
-from app.store.histories import (
-    MAX_LATER_EVENTS,
-    NO_KEY,
-    Bookmark,
-    History,
-    LaterEvents,
-    to_histories,
-    to_later_events,
-)
+from app.store.histories import NO_KEY, Bookmark, History, LaterEvents, read_histories, read_later_events
 from app.store.item_keys import item_keys
 from app.store.orders import place_orders
 from app.store.ratings import store_ratings
@@ -70,13 +62,12 @@ class UserRepository(Repository):
 
     def histories(self, user_ids: Sequence[str], at_most: int = NO_LIMIT) -> dict[str, History]:
         """Read the histories of up to a few hundred users, if they have 1 to `at_most` ratings and events."""
-        found = to_histories(self._database.histories(user_ids, at_most + 1))
+        found = read_histories(self._database, user_ids, at_most + 1)
         return {user_id: history for user_id, history in found.items() if history.size <= at_most}
 
     def later_events(self, bookmarks: Mapping[str, Bookmark]) -> dict[str, LaterEvents]:
         """Read each user's events after their bookmark. Those who have changed otherwise are left out."""
-        after = {user_id: bookmark.time for user_id, bookmark in bookmarks.items()}
-        return to_later_events(self._database.later_events(after, MAX_LATER_EVENTS), bookmarks)
+        return read_later_events(self._database, bookmarks)
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
         """Read the revisions of these users. Unknown users are left out."""

@@ -111,9 +111,9 @@ def test_later_events_are_read_from_a_bookmark_that_moves_on(store):
         track(store, ("ann", "new", "buy", 0.5, time))
         later = store.users.later_events(bookmarks)
         ann, bookmarks["ann"] = later["ann"], later["ann"].bookmark
-        assert (ann.kept, ann.times) == (time - 3, tuple(range(time - 3, time + 1)))
+        assert (ann.kept, ann.times) == (time - 3, list(range(time - 3, time + 1)))
         assert (ann.item_ids[-1], ann.types[-1], ann.values[-1]) == ("new", "buy", 0.5)
-        assert (ann.revision, later["bob"].item_ids) == (store.users.freshness("ann").user_revision, ("i0",))
+        assert (ann.revision, later["bob"].item_ids) == (store.users.freshness("ann").user_revision, ["i0"])
 
 
 @pytest.mark.parametrize(
