@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Self
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Depends, Query, Request
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from app.api.access import Right, caller_of, needs
 from app.api.backend import BackendDep, backend_of
+from app.api.queries import QueryModel
 from app.api.responses import OrjsonResponse
 from app.api.routes.predictions import NO_RATING_MODEL
 from app.api.routing import ApiRoute, ItemIdPath, UserIdPath
@@ -209,12 +210,21 @@ class Audience(LenientSchema):
     users: list[LikelyBuyer]
 
 
-RankingQuery = Annotated[RankingOptions, Query()]
-LIST_ROUTE: dict[str, Any] = {
-    "response_model": ItemList,
-    "responses": NO_RATING_MODEL,
-    "dependencies": [needs(Right.READ)],
-}
+FILTERS, RANKING, TRENDING = (
+    QueryModel(FilterOptions),
+    QueryModel(RankingOptions),
+    QueryModel(TrendingOptions),
+)
+RankingQuery = Annotated[RankingOptions, Depends(RANKING)]
+
+
+def _list_route(query: QueryModel[Any] = RANKING, answer: type = ItemList) -> dict[str, Any]:
+    return {
+        "response_model": answer,
+        "responses": NO_RATING_MODEL if answer is ItemList else {},
+        "dependencies": [needs(Right.READ)],
+        "openapi_extra": query.openapi,
+    }
 
 
 async def _answer(
@@ -229,13 +239,13 @@ async def _answer(
     return OrjsonResponse(await backend.make_list(subject, options))
 
 
-@router.get("/v1/users/{user}/recommendations", **LIST_ROUTE)
+@router.get("/v1/users/{user}/recommendations", **_list_route())
 async def recommend(user: UserIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
     """Recommend items from all that the user has done. An unknown user gets popular, well-liked items."""
     return await _answer(request, Subject([user]), query)
 
 
-@router.post("/v1/recommendations", **LIST_ROUTE)
+@router.post("/v1/recommendations", **_list_route())
 async def make_list(
     body: Annotated[ListRequest, EXAMPLES], query: RankingQuery, request: Request
 ) -> OrjsonResponse:
@@ -246,33 +256,33 @@ async def make_list(
     return await _answer(request, body.to_subject(), query, body)
 
 
-@router.get("/v1/users/{user}/again", **LIST_ROUTE)
+@router.get("/v1/users/{user}/again", **_list_route())
 async def buy_again(user: UserIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
     """List what the user has bought and kept, the most due first."""
     return await _answer(request, Subject([user], kind="again"), query)
 
 
-@router.get("/v1/users/{user}/recent", **LIST_ROUTE)
+@router.get("/v1/users/{user}/recent", **_list_route())
 async def recently_viewed(user: UserIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
     """List what the user has viewed, the latest first."""
     return await _answer(request, Subject([user], kind="recent"), query)
 
 
-@router.get("/v1/trending", **LIST_ROUTE)
-async def trending(query: Annotated[TrendingOptions, Query()], request: Request) -> OrjsonResponse:
+@router.get("/v1/trending", **_list_route(TRENDING))
+async def trending(query: Annotated[TrendingOptions, Depends(TRENDING)], request: Request) -> OrjsonResponse:
     """List what is popular now: the items with the most users in the latest data that the model has seen."""
     return await _answer(request, Subject(kind="trending", event_type=query.type), query)
 
 
-@router.get("/v1/items/{item}/similar", response_model=SimilarItems, dependencies=[needs(Right.READ)])
+@router.get("/v1/items/{item}/similar", **_list_route(FILTERS, SimilarItems))
 async def similar_items(
-    item: ItemIdPath, query: Annotated[FilterOptions, Query()], request: Request
+    item: ItemIdPath, query: Annotated[FilterOptions, Depends(FILTERS)], request: Request
 ) -> OrjsonResponse:
     """Find items that the same people pick and rate alike, and for little-known ones those of like text."""
     return await _answer(request, Subject(kind="similar", item_id=item), query)
 
 
-@router.get("/v1/items/{item}/together", **LIST_ROUTE)
+@router.get("/v1/items/{item}/together", **_list_route())
 async def bought_together(item: ItemIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
     """List what is bought in the same order as an item: pegs for a tent, and not more tents."""
     return await _answer(request, Subject(kind="together", item_id=item), query)

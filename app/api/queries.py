@@ -1,0 +1,52 @@
+"""A dependency that reads the query string as one model, for the routes that every page view calls.
+
+FastAPI's own `Query()` inspects each of a model's fields on every request, which takes longer than a
+cached list does.
+"""
+
+from functools import cached_property, lru_cache
+from typing import Annotated, Any, Generic, TypeVar, get_origin
+
+from fastapi import Query, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.openapi.utils import get_openapi
+from fastapi.routing import APIRoute
+from pydantic import BaseModel, ValidationError
+from starlette.datastructures import QueryParams
+
+Model = TypeVar("Model", bound=BaseModel)
+
+CACHED_QUERIES = 256
+LONGEST_CACHED = 1_000  # bytes
+
+
+class QueryModel(Generic[Model]):
+    """Reads a frozen model. A site asks the same few queries again and again, so they are cached."""
+
+    def __init__(self, model: type[Model]) -> None:
+        self._model, self._cached = model, lru_cache(CACHED_QUERIES)(self._parse)
+        fields = model.model_fields.items()
+        self._lists = {name for name, field in fields if get_origin(field.annotation) is list}
+
+    async def __call__(self, request: Request) -> Model:
+        query: bytes = request.scope["query_string"]
+        return self._cached(query) if len(query) <= LONGEST_CACHED else self._parse(query)
+
+    def _parse(self, query: bytes) -> Model:
+        given = QueryParams(query)
+        values = {name: given.getlist(name) if name in self._lists else given[name] for name in given}
+        try:
+            return self._model.model_validate(values)
+        except ValidationError as error:
+            errors = [{**each, "loc": ("query", *each["loc"])} for each in error.errors()]
+            raise RequestValidationError(errors) from None
+
+    @cached_property
+    def openapi(self) -> dict[str, Any]:
+        """A route's `openapi_extra`: the model's fields as FastAPI would describe them."""
+
+        def endpoint(query: Any) -> None: ...
+
+        endpoint.__annotations__["query"] = Annotated[self._model, Query()]
+        document = get_openapi(title="Parameters", version="0", routes=[APIRoute("/", endpoint)])
+        return {"parameters": document["paths"]["/"]["get"]["parameters"]}
