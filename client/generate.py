@@ -1,7 +1,7 @@
 """Writes the parts of the client that follow from other code: `make client`.
 
-`client.py` comes from `async_client.py`, `options.py` from the service's own list options, and `results.py`
-from the answers in its OpenAPI document.
+`client.py` comes from `async_client.py`, `options.py` from the service's own options of lists and imports,
+and `results.py` from the answers in its OpenAPI document.
 """
 
 import json
@@ -18,6 +18,7 @@ from typing import Any
 import unasync
 
 from app.api.application import create_app
+from app.data.import_options import EventImportOptions, ItemImportOptions, RatingImportOptions
 from app.runtime.settings import Settings
 from app.serving.lists.options import FilterOptions, RankingOptions
 
@@ -47,9 +48,9 @@ def sync_client() -> str:
     return f'"""The sync client. Generated from `async_client.py` by `make client`."""{code}'
 
 
-def list_options() -> str:
+def options() -> str:
     lines = [
-        '"""The options of lists. Generated from the service\'s own by `make client`."""',
+        '"""The options of lists and imports. Generated from the service\'s own by `make client`."""',
         "from collections.abc import Iterable",
         "from typing import Literal, TypedDict",
         "class Filters(TypedDict, total=False):",
@@ -58,6 +59,12 @@ def list_options() -> str:
         if place == len(FilterOptions.model_fields):
             lines.append("class RankingOptions(Filters, total=False):")
         lines += f"    {name}: {_python_type(schema)}", *_docstring(schema)
+    for model in RatingImportOptions, EventImportOptions, ItemImportOptions:
+        lines.append(f"class {model.__name__}(TypedDict, total=False):")
+        for name, schema in model.model_json_schema()["properties"].items():
+            may_be_a_number = name == "user" or name.endswith("_column")
+            kind = _python_type(schema).removesuffix(" | None") + " | int" * may_be_a_number
+            lines += f"    {name}: {kind}", *_docstring(schema)
     return "\n".join(lines)
 
 
@@ -105,7 +112,7 @@ def _python_type(schema: Schema, is_answer: bool = False) -> str:
 
 
 def generated_files() -> dict[Path, str]:
-    sources = {"client.py": sync_client(), "options.py": list_options(), "results.py": results()}
+    sources = {"client.py": sync_client(), "options.py": options(), "results.py": results()}
     files = {PACKAGE / name: code for name, code in sources.items()}
     for path in files:
         for step in ["check", "--select=I", "--fix", "--quiet"], ["format"]:

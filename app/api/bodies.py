@@ -13,7 +13,7 @@ from app.api.backend import backend_of
 from app.api.body_validation import BodyValidator
 from app.api.errors import TooSlow
 from app.domain.errors import Invalid, TooLarge, Unavailable
-from app.files.options import format_size
+from app.domain.values import format_size
 from app.runtime.settings import MIB, Settings
 
 MAX_BYTES_ON_EVENT_LOOP = 16_384  # longer JSON is parsed in a thread

@@ -12,7 +12,7 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Message, Send
 
 from app.domain.errors import Unavailable
-from app.files.spool import Spool
+from app.runtime.spool import Spool
 
 MAX_DOWNLOADS = 4  # in one process; each may have a connection and a temporary file
 STALL_SECONDS = 60

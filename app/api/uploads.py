@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 
 from app.api.bodies import BoundedRequest
 from app.domain.errors import Fault, Invalid, Unavailable
-from app.files.options import format_size
+from app.domain.values import format_size
 
 MAX_FIELDS = 32
 MAX_FORM_OVERHEAD = 65_536  # bytes beside the file

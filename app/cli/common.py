@@ -3,14 +3,15 @@
 import inspect
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from app.data.import_options import STORING, AnyImportOptions, EventImportOptions, RatingImportOptions
 from app.domain.errors import SpectrecError
 from app.domain.values import LARGEST_RANK, BadValue, Method
 
@@ -102,82 +103,6 @@ def print_escaped(text: str) -> None:
     print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
 
-def _flag(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help)
-
-
-def _read_options(
-    user_column: Annotated[
-        str | None, _flag("COLUMN", "The column that holds the user's id: its name, or its number from 1.")
-    ] = None,
-    item_column: Annotated[str | None, _flag("COLUMN", "The column that holds the item's id.")] = None,
-    rating_column: Annotated[str | None, _flag("COLUMN", "The column that holds the rating.")] = None,
-    timestamp_column: Annotated[
-        str | None, _flag("COLUMN", "The column that holds the time, or `none` to ignore times.")
-    ] = None,
-    type_column: Annotated[
-        str | None, _flag("COLUMN", "For events: the column that holds the type, or `none`.")
-    ] = None,
-    value_column: Annotated[
-        str | None, _flag("COLUMN", "For events: the column that holds the quantity or amount, or `none`.")
-    ] = None,
-    event_id_column: Annotated[
-        str | None, _flag("COLUMN", "For events: the column of ids by which repeats are dropped, or `none`.")
-    ] = None,
-    type: Annotated[
-        str | None, _flag("NAME", "For events: the type of those that have none in the file.")
-    ] = None,
-    wide: Annotated[
-        bool | None, typer.Option("--wide/--no-wide", help="Whether each item has a column of ratings.")
-    ] = None,
-    skip_invalid: Annotated[
-        bool, typer.Option("--skip-invalid", help="Leave out bad rows and count them.")
-    ] = False,
-    header: Annotated[
-        bool | None, typer.Option("--header/--no-header", help="Whether the first row names the columns.")
-    ] = None,
-    separator: Annotated[
-        str | None, _flag("TEXT", "The text between cells, or the word tab or space.")
-    ] = None,
-    encoding: Annotated[str | None, _flag("NAME", "The text encoding, such as cp1251.")] = None,
-    sheet: Annotated[str | None, _flag("NAME", "Which sheet of a workbook to read.")] = None,
-    date_format: Annotated[
-        str | None,
-        _flag(
-            "FORMAT",
-            "How times are written: day-first, month-first, seconds, milliseconds or a strptime pattern.",
-        ),
-    ] = None,
-    decimal_mark: Annotated[
-        Literal["point", "comma"] | None, typer.Option(help="Whether decimals follow a point or a comma.")
-    ] = None,
-) -> "ReadOptions":
-    """Build the options for reading a file. The parameters are the flags of every command that reads one."""
-    from app.files import ReadOptions
-
-    columns = {
-        "user": user_column,
-        "item": item_column,
-        "rating": rating_column,
-        "timestamp": timestamp_column,
-        "type": type_column,
-        "value": value_column,
-        "event_id": event_id_column,
-    }
-    return ReadOptions(
-        columns,
-        header,
-        separator,
-        encoding,
-        sheet,
-        date_format,
-        decimal_mark,
-        skip_invalid,
-        type=type,
-        wide=wide,
-    )
-
-
 def with_flags(
     command: Callable[..., None], name: str, flags: Sequence[inspect.Parameter], build: Callable[..., object]
 ) -> Callable[..., None]:
@@ -196,7 +121,25 @@ def with_flags(
     return run
 
 
+def import_flags(names: Iterable[str]) -> list[inspect.Parameter]:
+    """Offer these options of an import as flags."""
+    flags = []
+    for name in names:
+        field, flag = AnyImportOptions.model_fields[name], name.replace("_", "-")
+        spelling = f"--{flag}/--no-{flag}" if field.annotation == bool | None else f"--{flag}"
+        metavar = "COLUMN" if name.endswith("_column") else "TEXT" if field.annotation == str | None else None
+        option = typer.Option(spelling, metavar=metavar, help=str(field.description).replace("`", ""))
+        kind = Annotated[field.annotation, option]  # type: ignore[name-defined]
+        flags.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=kind)
+        )
+    return flags
+
+
 def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the flags of `_read_options` to a command, and pass them to it as its parameter `reading`."""
-    flags = list(inspect.signature(_read_options).parameters.values())
-    return with_flags(command, "reading", flags, _read_options)
+    """Add the flags for reading ratings and events to a command, and pass them as its parameter `reading`."""
+    fields = RatingImportOptions.model_fields | EventImportOptions.model_fields
+    flags = import_flags(name for name in fields if name not in (*STORING, "user"))
+    return with_flags(
+        command, "reading", flags, lambda **given: AnyImportOptions(**given).for_reading(as_flags=True)
+    )

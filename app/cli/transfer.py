@@ -7,22 +7,29 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from app.cli.common import JsonOption, open_existing_store, open_store, print_escaped, with_read_options
+from app.cli.common import (
+    JsonOption,
+    import_flags,
+    open_existing_store,
+    open_store,
+    print_escaped,
+    with_flags,
+)
+from app.data.import_options import AnyImportOptions
 from app.domain.errors import Invalid, Unavailable
 from app.domain.values import BadValue, parse_id
 from app.runtime.progress import progress_bar
 
 if TYPE_CHECKING:
     from app.data.transfer import Imported
-    from app.files import FileKind, ReadOptions
+    from app.files import FileKind
     from app.runtime.settings import Settings
     from app.store import Store
 
@@ -36,69 +43,43 @@ _JSON_SUFFIXES = (".jsonl", ".ndjson", ".json")
 _OTHER_SUFFIXES = (".xlsx", ".xls", ".ods", ".parquet", ".zip", ".db", ".sqlite", ".sqlite3")
 
 
-@with_read_options
+def _with_import_options(command: Callable[..., None]) -> Callable[..., None]:
+    flags = import_flags(name for name in AnyImportOptions.model_fields if name != "or_events")
+    return with_flags(command, "options", flags, AnyImportOptions)
+
+
+@_with_import_options
 def import_file(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The file, or - for standard input.")],
     items: ItemsOption = False,
-    as_json: JsonOption = False,
-    title_column: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="With --items: the column of titles, or none.")
-    ] = None,
-    categories_column: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="With --items: the column of categories, or none.")
-    ] = None,
-    hidden_column: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="With --items: the column that marks hidden items, or none."),
-    ] = None,
-    description_column: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="With --items: the column of descriptions, or none.")
-    ] = None,
-    attribute_columns: Annotated[
-        str | None,
-        typer.Option(metavar="A,B", help="With --items: further columns to keep as attributes, all or none."),
-    ] = None,
     events: EventsOption = False,
-    user: Annotated[
-        str | None, typer.Option(metavar="ID", help="The user of all rows, for one person's file.")
-    ] = None,
-    dry_run: Annotated[
-        bool,
-        typer.Option("--dry-run", help="Store nothing; show the answer and the first rows as understood."),
-    ] = False,
+    as_json: JsonOption = False,
     *,
-    reading: "ReadOptions",
+    options: AnyImportOptions,
 ) -> None:
     """Load ratings, events or items from a file, all or nothing.
 
-    A file with a user and an item but no rating is read as events.
+    A file with a user and an item but no rating is read as events, and a known platform's products as items.
 
-    CSV and its kin, JSON, JSON Lines, workbooks and Parquet are told apart by their content, compressed or
-    not. Options are needed only where a file is ambiguous, and the refusal then names them.
+    CSV and its kin, JSON, JSON Lines, XML, workbooks and Parquet are told apart by their content, compressed
+    or not. Options are needed only where a file is ambiguous, and the refusal then names them.
     """
     from app.data import transfer
     from app.runtime.settings import load_settings
 
-    kind, settings = _kind(items, events), load_settings()
-    columns = {
-        **reading.columns,
-        "title": title_column,
-        "categories": categories_column,
-        "hidden": hidden_column,
-        "description": description_column,
-    }
-    reading = replace(reading, columns=columns, user=user, attribute_columns=attribute_columns)
-    source = sys.stdin.buffer if file == _STANDARD_STREAM else file
-    with (_open_for_dry_run if dry_run else open_store)(settings) as store, progress_bar() as progress:
-        options = transfer.with_limits(reading, settings)
+    kind, settings = _kind(items or options.sync, events), load_settings()
+    open_database = _open_for_dry_run if options.dry_run else open_store
+    with open_database(settings) as store, progress_bar() as progress:
         imported = transfer.import_file(
             store,
             kind,
-            source,
-            options,
+            sys.stdin.buffer if file == _STANDARD_STREAM else file,
+            transfer.with_limits(options.for_reading(as_flags=True), settings),
             progress,
-            or_events=True,
-            dry_run=dry_run,
+            or_events=not (items or options.sync),
+            or_items=not events,
+            force=options.force,
+            dry_run=options.dry_run,
             event_weights=settings.event_weights,
         )
     # The import is stored by now, so a character that the terminal cannot show must not fail it.
@@ -121,8 +102,8 @@ def export_file(
 ) -> None:
     """Write all ratings, events or items in a form that `import` reads back unchanged."""
     from app.data import transfer
-    from app.files.spool import Spool
     from app.runtime.settings import load_settings
+    from app.runtime.spool import Spool
 
     kind, user_id = _kind(items, events), None if user is None else _user_id(user, items)
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix
@@ -180,9 +161,16 @@ def _describe(imported: "Imported") -> str:
         summary += f"; skipped {imported.skipped:,} invalid"
     if imported.outdated:
         summary += f". In all, {imported.outdated:,} outdated by a later rating of the same pair"
+    if imported.new != imported.stored or imported.dry_run:
+        summary += f". New: {imported.new:,}"
+    if imported.removed:
+        summary += f". Stored earlier, and now removed: {imported.removed:,}"
+    if imported.hidden:
+        summary += f". Hidden, since the file lacks them: {imported.hidden:,}"
+    left_out = [f"Left out {count:,} row(s): {reason}." for reason, count in imported.left_out.items()]
     problems = [f"Skipped {fault.place}: {fault.message}." for fault in imported.problems]
     notes = [f"Note: {note}" for note in imported.notes]
-    lines = [f"{summary}.", imported.format.describe(), *imported.format.notes, *problems, *notes]
+    lines = [f"{summary}.", imported.format.describe(), *imported.format.notes, *left_out, *problems, *notes]
     if imported.first_rows is not None:
         rows = [json.dumps(row, ensure_ascii=False) for row in imported.first_rows]
         lines += ["Nothing was stored. The first rows were understood as:", *rows]

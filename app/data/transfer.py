@@ -2,20 +2,23 @@
 
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sized
 from contextlib import closing, contextmanager, nullcontext, suppress
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any, TypeVar
+from dataclasses import asdict, astuple, dataclass, field, replace
+from pathlib import Path
+from typing import IO, Any, TypeVar
 
 from app.data.notes import DataNotes
 from app.domain.errors import Fault, Invalid, TooLarge, Unavailable
 from app.domain.values import RatingRange, plain_ids, quote_value
-from app.files import EVENTS, ITEMS, FileFormat, FileKind, OpenFile, ReadOptions, Source, open_file
-from app.files.writing import ExportFormat, write_file
+from app.files import EVENTS, ITEMS, FileFormat, FileKind, OpenFile, ReadOptions, open_file
+from app.files.columns.guessing import PLACEHOLDER_IDS
+from app.files.writing import ExportFormat, json_cells, write_file
 from app.runtime.progress import Progress, no_progress
 from app.runtime.settings import Settings
-from app.store import ImportCounts, Store, TooManyTypes
+from app.store import ImportCounts, Store, TooManyMissing, TooManyTypes
 
 Batch = TypeVar("Batch", bound=Sized)
 
+FIRST_ROWS = 10
 NOTHING_STORED = "Nothing was imported."
 OLD_IDS_STAY = "What was imported under other ids stays, so it is best to start from a new database."
 
@@ -33,6 +36,10 @@ class Imported:
     kind: str = "ratings"
     repeated: int = 0
     undated: int = 0
+    new: int = 0
+    removed: int = 0
+    hidden: int = 0
+    left_out: dict[str, int] = field(default_factory=dict)
     dry_run: bool = False
     first_rows: list[dict[str, Any]] | None = None
 
@@ -63,11 +70,13 @@ def with_limits(options: ReadOptions, settings: Settings) -> ReadOptions:
 def import_file(
     store: Store,
     kind: FileKind[Any],
-    source: Source,
+    source: Path | IO[bytes],
     options: ReadOptions,
     progress: Progress = no_progress,
     *,
     or_events: bool = False,
+    or_items: bool = False,
+    force: bool = False,
     dry_run: bool = False,
     event_weights: Mapping[str, float] | None = None,
 ) -> Imported:
@@ -75,20 +84,25 @@ def import_file(
 
     Args:
         or_events: store a file that has a user and an item but no rating as events.
+        or_items: store a known platform's products as items.
+        force: sync even if that hides most of the catalogue.
         dry_run: roll the import back, and add the first rows to the answer as they were understood.
         event_weights: from the settings, for the notes.
     """
     with (
         _all_or_nothing(options),
-        open_file(kind, source, options, or_events=or_events) as file,
+        open_file(kind, source, options, or_events=or_events, or_items=or_items) as file,
         store.dry_run() if dry_run else nullcontext(store) as target,
     ):
-        counts: ImportCounts = getattr(target, file.kind.noun).import_batches(
-            _track_reading(file, progress), progress
-        )
-        notes = [*file.warnings, *_repeated_rows_notes(file, counts, options)]
+        first_rows: list[dict[str, Any]] = []
+        batches = _track_reading(file, store, first_rows, progress)
+        if file.kind is ITEMS:
+            counts = target.items.import_batches(batches, progress, sync=options.sync, force=force)
+        else:
+            counts = getattr(target, file.kind.noun).import_batches(batches, progress)
+        notes = [*_shared_id_notes(file, options), *_repeated_rows_notes(file, counts, options)]
         with suppress(Unavailable):  # the rows are stored, so this must not look like a failure
-            notes += _id_mismatch_notes(target, file, options)
+            notes += _id_mismatch_notes(target, file, options) if counts.accepted else []
             if file.kind is not ITEMS:
                 notes += _undated_notes(target, counts)
                 notes += DataNotes(
@@ -104,8 +118,12 @@ def import_file(
         kind=file.kind.noun,
         repeated=counts.repeated,
         undated=counts.undated,
+        new=counts.new,
+        removed=counts.removed,
+        hidden=counts.hidden,
+        left_out=dict(file.left_out),
         dry_run=dry_run,
-        first_rows=file.first_rows if dry_run else None,
+        first_rows=first_rows if dry_run else None,
     )
 
 
@@ -129,26 +147,47 @@ def export_file(
     total = getattr(store.stats(), kind.noun)
     batches: Generator[Any, None, None]
     if kind is ITEMS:
-        has_extras = format != "csv" or store.items.has_details(with_hidden=with_hidden)
+        has_details = format != "csv" or store.items.has_details(with_hidden=with_hidden)
+        extras = {"description", "attributes"} if has_details else set()
+        extras |= {"group_id"} if store.items.has_groups(with_hidden=with_hidden) else set()
         batches = store.items.export(with_hidden=with_hidden)
     else:
-        has_extras = kind is EVENTS and store.events.has_ids(user_id)
+        extras = store.events.used_columns(user_id) if kind is EVENTS else set()
         batches = getattr(store, kind.noun).export(user_id)
     with closing(batches):
-        yield from write_file(kind, _track_export(batches, total, progress), format, has_extras=has_extras)
+        yield from write_file(kind, _track_export(batches, total, progress), format, extras)
+
+
+def _shared_id_notes(file: OpenFile[Any], options: ReadOptions) -> list[str]:
+    """Warn if the file's first rows have an id that all guests may share, and nothing to tell them apart."""
+    columns = file.format.columns
+    if "order_id" in columns or "user|2" in columns:
+        return []
+    for users in (sample for sample in file.samples if sample.name == columns.get("user")):
+        for id in sorted(id for id in users.distinct if id.lower() in PLACEHOLDER_IDS):
+            # Where ids count from 0, that one is a real user, with about as many rows as any other.
+            if users.cells.count(id) >= (10 * len(users.cells) / len(users.distinct) if id == "0" else 5):
+                return [
+                    f"In this file the user {quote_value(id)} has many rows. If that id stands for all "
+                    "guests, they count as one person: delete that user, or import into a new database with "
+                    f"a column that tells them apart, as in {options.column_usage('user')}."
+                ]
+    return []
 
 
 def _repeated_rows_notes(file: OpenFile[Any], counts: ImportCounts, options: ReadOptions) -> list[str]:
     """Warn if so many rows repeat an earlier one that a column may be the wrong one."""
     # People do view and buy things again, but seldom rate them again.
-    if counts.repeated < max(3, counts.accepted * (0.5 if file.kind is EVENTS else 0.1)):
+    if file.format.source or counts.repeated < max(
+        3, counts.accepted * (0.5 if file.kind is EVENTS else 0.1)
+    ):
         return []
     roles: list[str] = [role for role in ("user", "item") if role in file.format.columns]
     chosen = " and ".join(quote_value(file.format.columns[role]) for role in roles)
     outcome = "their values were added up" if file.kind is EVENTS else "only the latest of each counts"
     if file.kind is EVENTS and "timestamp" not in file.format.columns:
         roles.append("timestamp")
-    usages = " or ".join(options.column_usage({role: "COLUMN"}) for role in roles)
+    usages = " or ".join(options.column_usage(role) for role in roles)
     return [
         f"{counts.repeated:,} of {counts.accepted:,} rows repeat the {chosen} of an earlier row, so "
         f"{outcome}. If they are meant to differ, name a column that tells them apart with {usages}."
@@ -167,7 +206,7 @@ def _undated_notes(store: Store, counts: ImportCounts) -> list[str]:
 
 def _id_mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) -> list[str]:
     """Warn if the catalogue goes by other ids than the ratings and events do, and name a column that fits."""
-    if not (file.first_rows and store.stats().interactions and store.items.is_catalogue_unused()):
+    if not (store.stats().interactions and store.items.is_catalogue_unused()):
         return []
     start = "No item of the catalogue has a rating or an event, so lists will show no titles."
     matches = {
@@ -178,12 +217,12 @@ def _id_mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) 
     }
     if any(matches.values()):
         best = max(matches, key=matches.__getitem__)
-        usage = options.column_usage({"item": best})
+        usage = options.column_usage("item", best)
         way_out = f"The ids under {quote_value(best)} do match: import this file with {usage}."
         return [f"{start} {way_out} {OLD_IDS_STAY}"]
     if name := file.format.columns.get("item"):
         other = "ratings or events" if file.kind is ITEMS else "catalogue"
-        usage = options.column_usage({"item": name if file.format.header is not False else "COLUMN"})
+        usage = options.column_usage("item", name if file.format.header is not False else "COLUMN")
         return [
             f"{start} This file's ids are from {quote_value(name)}. If the file of the {other} has those "
             f"too, import it with {usage}. {OLD_IDS_STAY}"
@@ -191,10 +230,26 @@ def _id_mismatch_notes(store: Store, file: OpenFile[Any], options: ReadOptions) 
     return [f"{start} Check that both files use the same ids."]
 
 
-def _track_reading(file: OpenFile[Batch], progress: Progress) -> Iterator[Batch]:
-    for batch in file:
-        progress(file.share_read, "reading")
+def _track_reading(
+    file: OpenFile[Batch], store: Store, first_rows: list[dict[str, Any]], progress: Progress
+) -> Iterator[Batch]:
+    for batch in file.batches(store.items.ids_by_title):
+        progress(file.share_read(), "reading")
+        if len(first_rows) < FIRST_ROWS:
+            first_rows += _as_exported(file.kind, batch)[: FIRST_ROWS - len(first_rows)]
         yield batch
+
+
+def _as_exported(kind: FileKind[Any], batch: Any) -> list[dict[str, Any]]:
+    """Give a batch's rows as a JSON export would have them, once they are stored."""
+    if kind is ITEMS:
+        batch = [astuple(each if each.listed else replace(each, hidden=True)) for each in batch[:FIRST_ROWS]]
+    columns = {
+        name: json_cells(kind.columns[role].type, values[:FIRST_ROWS])
+        for (role, name), values in zip(kind.stored.items(), kind.to_columns(batch), strict=True)
+        if role in kind.usual or any(values)
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _track_export(batches: Iterable[Batch], total: int, progress: Progress) -> Iterator[Batch]:
@@ -211,7 +266,10 @@ def _all_or_nothing(options: ReadOptions) -> Iterator[None]:
     try:
         yield
     except TooManyTypes as error:
-        way_out = f"If the file's column holds something else, pass {options.column_usage({'type': 'none'})}."
+        way_out = f"If the file's column holds something else, pass {options.column_usage('type', 'none')}."
+        raise Invalid(f"{error} {way_out} {NOTHING_STORED}") from error
+    except TooManyMissing as error:
+        way_out = f"If they are really gone, add {options.usage(force=True)}."
         raise Invalid(f"{error} {way_out} {NOTHING_STORED}") from error
     except Invalid as error:
         raise Invalid(f"{error} {NOTHING_STORED}", error.faults) from error

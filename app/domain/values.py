@@ -74,6 +74,14 @@ def quote_value(value: object) -> str:
     return _CONTROL.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
 
 
+def format_size(size: int) -> str:
+    """Write a limit in the largest binary unit that divides it."""
+    for unit, name in ((2**30, "GiB"), (2**20, "MiB"), (2**10, "KiB")):
+        if size % unit == 0:
+            return f"{size // unit} {name}"
+    return f"{size:,} bytes"
+
+
 def parse_id(value: object, name: str = "id") -> str:
     """Return an id as text; an integer means its decimal digits."""
     if isinstance(value, bool) or not isinstance(value, str | int):

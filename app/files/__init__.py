@@ -1,20 +1,10 @@
-"""Reading and writing files of ratings, events and items.
+"""Reading and writing files of ratings, events and items, as `kinds.py` describes them.
 
-`kinds.py` describes what each kind of file holds. `reading.py` and `writing.py` work from those descriptions.
+`reading.py` takes a file through `formats/`, `columns/`, `values/` and `shops/`, in that order.
 """
 
 from app.files.kinds import EVENTS, ITEMS, RATINGS, FileKind
 from app.files.options import FileFormat, ReadOptions
-from app.files.reading import OpenFile, Source, open_file
+from app.files.reading import OpenFile, open_file
 
-__all__ = [
-    "EVENTS",
-    "ITEMS",
-    "RATINGS",
-    "FileFormat",
-    "FileKind",
-    "OpenFile",
-    "ReadOptions",
-    "Source",
-    "open_file",
-]
+__all__ = ["EVENTS", "ITEMS", "RATINGS", "FileFormat", "FileKind", "OpenFile", "ReadOptions", "open_file"]

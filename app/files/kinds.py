@@ -1,144 +1,111 @@
 """What each kind of file holds. The reader and the writer work from these descriptions."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
-from dataclasses import dataclass, fields
-from functools import cached_property
-from typing import Any, Generic, TypeVar
+from collections.abc import Mapping, Sequence, Sized
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from app.domain.records import EventBatch, ItemUpdate, RatingBatch
 from app.files import names
-from app.files.attributes import AttributesType
-from app.files.column_types import (
-    CategoriesType,
-    DescriptionType,
-    EventIdType,
-    EventTypeType,
-    FlagType,
-    IdType,
-    TitleType,
-    UserType,
-)
-from app.files.numbers import EventValueType, RatingType
-from app.files.options import ReadOptions
-from app.files.table import ColumnType
-from app.files.timestamps import TimestampType
+from app.files.table import ColumnType, Roles
+from app.files.values.attributes import AttributesType
+from app.files.values.labels import CategoriesType, FlagType, IdType, TextType, WordsType
+from app.files.values.numbers import NumberType, PriceType, RatingType
+from app.files.values.timestamps import TimestampType
 
 Batch = TypeVar("Batch", bound=Sized)
 
 
-@dataclass(frozen=True)
-class Column:
-    """One column of a kind of file."""
-
-    export_name: str
+class Column(NamedTuple):
     type: type[ColumnType]
-    names: tuple[str, ...]
-    """Its usual names, from `names.py`. Two columns that match the same pattern are refused as a tie."""
-    required: bool = False
-    is_extra: bool = False
-    """If so, the first of two matching columns is read, and an export may leave it out while unused."""
+    names: tuple[str, ...] = ()  # its usual ones; without any, only a source's description can name it
 
 
 @dataclass(frozen=True)
 class FileKind(Generic[Batch]):
-    """One kind of file, such as ratings."""
-
     noun: str
-    columns: Mapping[str, Column]
-    """By role, which is the column's name in options and messages. Exports have them in this order."""
-    headerless_roles: tuple[str, ...]
-    """The roles of the first columns in a file without a header."""
-    from_columns: Callable[..., Batch]
-    """Makes a batch from a list of values for each column."""
-    to_columns: Callable[[Any], Iterable[Sequence[Any]]]
-    """Splits a batch that the store exports into a list of values for each column."""
+    columns: Mapping[str, Column]  # by role; those that are not stored serve the rules of `shops/`
+    required: tuple[str, ...]
+    usual: tuple[str, ...]  # the roles that every export has
+    extras: tuple[str, ...] = ()  # the roles that it has if they are in use
 
-    @cached_property
-    def required(self) -> tuple[str, ...]:
-        """The roles that every file must have."""
-        return tuple(role for role, column in self.columns.items() if column.required)
+    @property
+    def stored(self) -> dict[str, str]:
+        """The name in an export of each stored role, in the order of its record's fields."""
+        return {role: f"{role}_id" if role in ("user", "item") else role for role in self.usual + self.extras}
 
-    def required_by(self, options: ReadOptions) -> list[str]:
-        """List the roles that need a column, given what the options say for all rows."""
-        return [role for role in self.required if not (role == "user" and options.user)]
+    def to_columns(self, batch: Any) -> list[Sequence[Any]]:
+        """Split a batch into a list of values for each stored role."""
+        columns = zip(*batch, strict=True) if isinstance(batch, list) else vars(batch).values()
+        return [column or [None] * len(batch) for column in columns][: len(self.stored)]
 
-    @cached_property
-    def starts_with_text(self) -> bool:
-        """Whether its first columns hold free text, which is harder to tell from a header or a separator."""
-        return any(self.columns[role].type.is_free_text for role in self.headerless_roles)
-
-    def match_header(self, header: Sequence[str]) -> dict[str, list[int]]:
+    def match_header(self, header: Sequence[str]) -> Roles:
         """Find, for each role that has any, the columns of a header whose names suit it best."""
-        spellings = {
-            column: both
-            for column, both in enumerate(map(names.spellings, header))
-            if any(map(self._any_name.fullmatch, both))
-        }
-        found: dict[str, list[int]] = {}
-        for role, described in self.columns.items():
-            taken = {columns[0] for columns in found.values() if len(columns) == 1}
-            for pattern in described.names:
-                if columns := [
-                    column
-                    for column, (letters, marked) in spellings.items()
-                    if column not in taken and re.fullmatch(pattern, marked if "_id" in pattern else letters)
-                ]:
-                    found[role] = columns
-                    break
+        found, free = {}, list(header)
+        for role, column in self.columns.items():
+            if columns := names.best_named(free, column.names):
+                found[role] = columns
+            if len(columns) == 1 and role in self.stored:
+                free[columns[0]] = ""
         return found
-
-    @cached_property
-    def _any_name(self) -> re.Pattern[str]:
-        return re.compile("|".join(pattern for column in self.columns.values() for pattern in column.names))
-
-
-def _fields(batch: RatingBatch | EventBatch) -> list[Sequence[Any]]:
-    return [getattr(batch, field.name) for field in fields(batch)[:6]]
 
 
 RATINGS: FileKind[RatingBatch] = FileKind(
-    noun="ratings",
-    columns={
-        "user": Column("user_id", UserType, names.USER, required=True),
-        "item": Column("item_id", IdType, names.ITEM, required=True),
-        "rating": Column("rating", RatingType, names.RATING, required=True),
-        "timestamp": Column("timestamp", TimestampType, names.TIMESTAMP),
+    "ratings",
+    {
+        "user": Column(IdType, names.USER),
+        "item": Column(IdType, names.ITEM),
+        "rating": Column(RatingType, names.RATING),
+        "timestamp": Column(TimestampType, names.TIMESTAMP),
     },
-    headerless_roles=("user", "item", "rating"),
-    from_columns=RatingBatch,
-    to_columns=_fields,
+    required=("user", "item", "rating"),
+    usual=("user", "item", "rating", "timestamp"),
 )
-
 EVENTS: FileKind[EventBatch] = FileKind(
-    noun="events",
-    columns={
-        # Without people, a session or an order still shows which items go together.
-        "user": Column(
-            "user_id", UserType, (*names.USER, *names.VISITOR, *names.SESSION, *names.ORDER), required=True
-        ),
-        "item": Column("item_id", IdType, names.ITEM, required=True),
-        "type": Column("type", EventTypeType, names.EVENT_TYPE),
-        "value": Column("value", EventValueType, names.EVENT_VALUE),
-        "timestamp": Column("timestamp", TimestampType, names.EVENT_TIMESTAMP),
-        "event_id": Column("event_id", EventIdType, ("eventid",), is_extra=True),
+    "events",
+    {
+        "user": Column(IdType, (*names.USER, *names.VISITOR)),
+        "item": Column(IdType, names.ITEM),
+        "type": Column(TextType, names.EVENT_TYPE),
+        "value": Column(NumberType, names.EVENT_VALUE),
+        "timestamp": Column(TimestampType, names.EVENT_TIMESTAMP),
+        "event_id": Column(IdType, ("eventid", "messageid")),
+        "order_id": Column(IdType, names.ORDER),
+        "price": Column(PriceType, (*names.SALE_PRICE, *names.PRICE)),
+        "title": Column(TextType, names.LINE_TITLE),
+        "options": Column(WordsType),
+        "total": Column(PriceType, (*names.LINE_TOTAL, *names.ANY_TOTAL)),
+        "status": Column(WordsType, names.ORDER_STATUS),
+        "cancelled": Column(WordsType, names.CANCELLED),
+        "refunded": Column(PriceType, ("(quantity|qty)refunded|refunded(quantity|qty)",)),
+        "part_of": Column(IdType, ("parentitemid",)),
     },
-    headerless_roles=("user", "item"),
-    from_columns=EventBatch,
-    to_columns=_fields,
+    required=("user", "item"),
+    usual=("user", "item", "type", "value", "timestamp"),
+    extras=("event_id", "order_id", "price"),
 )
-
 ITEMS: FileKind[list[ItemUpdate]] = FileKind(
-    noun="items",
-    columns={
-        "item": Column("item_id", IdType, names.CATALOGUE_ID, required=True),
-        "title": Column("title", TitleType, names.TITLE),
-        "categories": Column("categories", CategoriesType, names.CATEGORIES),
-        "hidden": Column("hidden", FlagType, ("(is)?hidden",)),
-        "description": Column("description", DescriptionType, names.DESCRIPTION, is_extra=True),
-        "attributes": Column("attributes", AttributesType, ("attributes",), is_extra=True),
+    "items",
+    {
+        "item": Column(IdType, names.CATALOGUE_ID),
+        "title": Column(TextType, names.TITLE),
+        "categories": Column(CategoriesType, names.CATEGORIES),
+        "hidden": Column(FlagType, ("(is)?hidden",)),
+        "description": Column(TextType, names.DESCRIPTION),
+        "attributes": Column(AttributesType, ("attributes",)),
+        "group_id": Column(IdType, ("(item|product|variant)?groupid",)),
+        "options": Column(WordsType),
+        "status": Column(WordsType, names.ITEM_STATUS),
+        "sale_price": Column(PriceType, names.SALE_PRICE),
+        "sale_start": Column(TextType, ("(date)?(sale|special)(price)?(from|starts?|effective)(date)?",)),
+        "sale_end": Column(TextType, ("(date)?(sale|special)(price)?(to|until|ends?)(date)?",)),
+        "parent": Column(IdType, ("parent(sku|id|asin|productid|code)?",)),
+        "key": Column(IdType),  # another id, by which variants may name their parent
+        "children": Column(WordsType),
+        "tracked": Column(WordsType),
+        "backorders": Column(WordsType),
+        "translation": Column(WordsType),
     },
-    headerless_roles=("item", "title"),
-    from_columns=lambda *columns: list(map(ItemUpdate, *columns)),
-    to_columns=lambda rows: list(zip(*rows, strict=True))[:6],
+    required=("item",),
+    usual=("item", "title", "categories", "hidden"),
+    extras=("description", "attributes", "group_id"),
 )

@@ -1,8 +1,7 @@
 """The one writer, of CSV or JSON Lines that the reader turns back into the same data."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, Literal
 
 import orjson
@@ -20,24 +19,25 @@ _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 
 
 def write_file(
-    kind: FileKind[Any], batches: Iterable[Any], format: ExportFormat, *, has_extras: bool = True
+    kind: FileKind[Any], batches: Iterable[Any], format: ExportFormat, extras: Collection[str] = ()
 ) -> Iterator[bytes]:
-    """Yield a file in UTF-8, from batches as the store exports them.
-
-    CSV gets a header. The kind's extra columns are written only if `has_extras`.
-    """
-    wanted = [has_extras or not column.is_extra for column in kind.columns.values()]
-    names = [column.export_name for column in compress(kind.columns.values(), wanted)]
+    """Yield a file in UTF-8, from batches as the store exports them. Of the extra columns, only `extras`."""
+    roles = [role for role in kind.stored if role in kind.usual or role in extras]
+    names = [kind.stored[role] for role in roles]
     if format == "csv":
         yield _csv_lines([names])
     for batch in filter(len, batches):
-        columns = compress(zip(kind.columns.values(), kind.to_columns(batch), strict=True), wanted)
+        columns = dict(zip(kind.stored, kind.to_columns(batch), strict=True))
+        spell = _csv_cells if format == "csv" else json_cells
+        rows = zip(*(spell(kind.columns[role].type, columns[role]) for role in roles), strict=True)
         if format == "csv":
-            cells = [_csv_cells(column.type, values) for column, values in columns]
-            yield _csv_lines(zip(*cells, strict=True))
+            yield _csv_lines(rows)
         else:
-            rows = zip(*(column.type.to_json(values) for column, values in columns), strict=True)
             yield b"".join([orjson.dumps(dict(zip(names, row, strict=True))) + b"\n" for row in rows])
+
+
+def json_cells(column_type: type[ColumnType], values: Sequence[Any]) -> Iterable[Any]:
+    return [None if value is None else column_type.to_json(value) for value in values]
 
 
 def escape_formula(text: str) -> str:
@@ -45,20 +45,15 @@ def escape_formula(text: str) -> str:
     return "'" + text if _FORMULA.match(text) else text
 
 
-def unescape_formulas(cells: list[str]) -> list[str]:
+def unescape_formula(cell: str) -> str:
     """Undo `escape_formula`, and the `="007"` by which other programs keep ids as text."""
-    text = "".join(cells)
-    return list(map(_unescape, cells)) if "'" in text or '"' in text else cells
-
-
-def _unescape(cell: str) -> str:
     if cell.startswith("'") and _FORMULA.match(cell, 1):
         return cell[1:]
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell
 
 
 def _csv_cells(column_type: type[ColumnType], values: Sequence[Any]) -> Iterable[str]:
-    cells = column_type.to_csv(values)
+    cells = ["" if value is None else column_type.to_csv(value) for value in values]
     if not column_type.is_text:
         return cells
     quoted = {text: _quote(text) for text in set(cells)}  # each once, since ids repeat

@@ -141,9 +141,6 @@ class EventRepository(Repository):
         with self._database.begin_read(long=True) as connection:
             return {name for name, column in columns.items() if connection.scalar(_is_used(column, user_id))}
 
-    def has_ids(self, user_id: str | None = None) -> bool:
-        return "event_id" in self.used_columns(user_id)
-
 
 def _is_used(column: sa.Column[Any], user_id: str | None) -> sa.Select[bool]:
     is_theirs = sa.true() if user_id is None else column.table.c.user_key == key_of(users, user_id)

@@ -5,8 +5,11 @@ from datetime import datetime
 from os import PathLike
 from typing import IO, Literal, NotRequired, TypedDict
 
+from spectrec.options import EventImportOptions as EventImportOptions
 from spectrec.options import Filters as Filters
+from spectrec.options import ItemImportOptions as ItemImportOptions
 from spectrec.options import RankingOptions as RankingOptions
+from spectrec.options import RatingImportOptions as RatingImportOptions
 
 Id = str | int
 Time = datetime | str | float
@@ -64,45 +67,3 @@ class ListOptions(RankingOptions, total=False):
     """Rank these items. Each that passes the rules comes back, even if it is seen or unknown."""
     keep_order: float
     """From 0 to 1: the weight of the order in which the `candidates` are given, against the model's."""
-
-
-class ImportOptions(TypedDict, total=False):
-    """How to read a file. A column is given by its name, or by its number from 1."""
-
-    item_column: str | int
-    skip_invalid: bool
-    header: bool
-    separator: str
-    encoding: str
-    sheet: str
-    date_format: str
-    decimal_mark: Literal["point", "comma"]
-    dry_run: bool
-
-
-class InteractionImportOptions(ImportOptions, total=False):
-    user_column: str | int
-    user: str | int
-    timestamp_column: str | int
-
-
-class RatingImportOptions(InteractionImportOptions, total=False):
-    rating_column: str | int
-    wide: bool
-    or_events: bool
-
-
-class EventImportOptions(InteractionImportOptions, total=False):
-    type_column: str | int
-    value_column: str | int
-    event_id_column: str | int
-    type: str
-
-
-class ItemImportOptions(ImportOptions, total=False):
-    title_column: str | int
-    categories_column: str | int
-    hidden_column: str | int
-    description_column: str | int
-    attribute_columns: str
-    """Names with commas between them, or `all` or `none`."""

@@ -1,4 +1,4 @@
-"""The options of lists. Generated from the service's own by `make client`."""
+"""The options of lists and imports. Generated from the service's own by `make client`."""
 
 from collections.abc import Iterable
 from typing import Literal, TypedDict
@@ -42,3 +42,118 @@ class RankingOptions(Filters, total=False):
     """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
     explain: bool
     """Add `because` to each entry: the user's ratings and events that led to it. Needs the full key."""
+
+
+class RatingImportOptions(TypedDict, total=False):
+    item_column: str | int
+    """The column that holds the item's id: its name, or its number from 1."""
+    skip_invalid: bool
+    """Leave out bad rows and count them, instead of refusing the file."""
+    header: bool
+    """Whether the first row names the columns."""
+    separator: str
+    """What separates the cells; also `tab` or `space`."""
+    encoding: str
+    """The text encoding, such as `cp1251`."""
+    sheet: str
+    """The sheet of a workbook."""
+    date_format: str
+    """`day-first`, `month-first`, `seconds`, `milliseconds`, or a pattern such as `%d.%m.%y`."""
+    decimal_mark: Literal["point", "comma"]
+    """The decimal mark of the numbers, which decides what `1,234` means."""
+    dry_run: bool
+    """Store nothing, but give the same answer, and the first rows as they were understood."""
+    user_column: str | int
+    """The column that holds the user's id."""
+    user: str | int
+    """The id of the user whom all rows belong to, for one person's file with no user column."""
+    timestamp_column: str | int
+    """The column that holds the timestamp, or `none`."""
+    rating_column: str | int
+    """The column that holds the rating."""
+    wide: bool
+    """Whether the table has a row for each user and a column for each item, or the other way round."""
+    or_events: bool
+    """Store a file that has a user and an item but no rating as events, instead of refusing it."""
+
+
+class EventImportOptions(TypedDict, total=False):
+    item_column: str | int
+    """The column that holds the item's id: its name, or its number from 1."""
+    skip_invalid: bool
+    """Leave out bad rows and count them, instead of refusing the file."""
+    header: bool
+    """Whether the first row names the columns."""
+    separator: str
+    """What separates the cells; also `tab` or `space`."""
+    encoding: str
+    """The text encoding, such as `cp1251`."""
+    sheet: str
+    """The sheet of a workbook."""
+    date_format: str
+    """`day-first`, `month-first`, `seconds`, `milliseconds`, or a pattern such as `%d.%m.%y`."""
+    decimal_mark: Literal["point", "comma"]
+    """The decimal mark of the numbers, which decides what `1,234` means."""
+    dry_run: bool
+    """Store nothing, but give the same answer, and the first rows as they were understood."""
+    user_column: str | int
+    """The column that holds the user's id."""
+    user: str | int
+    """The id of the user whom all rows belong to, for one person's file with no user column."""
+    timestamp_column: str | int
+    """The column that holds the timestamp, or `none`."""
+    type_column: str | int
+    """The column that holds the event's type, or `none`."""
+    value_column: str | int
+    """The column that holds the event's quantity or amount, or `none`."""
+    event_id_column: str | int
+    """The column of the ids by which repeated events are dropped, or `none`."""
+    order_id_column: str | int
+    """The column that holds the order's id, or `none`."""
+    price_column: str | int
+    """The column that holds the price of one unit, or `none`."""
+    status_column: str | int
+    """The column that says whether an order was cancelled or a product is shown, or `none`."""
+    type: str
+    """The type of the events that the file gives none, instead of `purchase` or `interaction`."""
+
+
+class ItemImportOptions(TypedDict, total=False):
+    item_column: str | int
+    """The column that holds the item's id: its name, or its number from 1."""
+    skip_invalid: bool
+    """Leave out bad rows and count them, instead of refusing the file."""
+    header: bool
+    """Whether the first row names the columns."""
+    separator: str
+    """What separates the cells; also `tab` or `space`."""
+    encoding: str
+    """The text encoding, such as `cp1251`."""
+    sheet: str
+    """The sheet of a workbook."""
+    date_format: str
+    """`day-first`, `month-first`, `seconds`, `milliseconds`, or a pattern such as `%d.%m.%y`."""
+    decimal_mark: Literal["point", "comma"]
+    """The decimal mark of the numbers, which decides what `1,234` means."""
+    dry_run: bool
+    """Store nothing, but give the same answer, and the first rows as they were understood."""
+    title_column: str | int
+    """The column that holds the item's title, or `none`."""
+    categories_column: str | int
+    """The column that holds the item's categories, or `none`."""
+    hidden_column: str | int
+    """The column that says whether an item is hidden, or `none`."""
+    description_column: str | int
+    """The column that holds the item's description, or `none`."""
+    group_id_column: str | int
+    """The column that variants of one product share, or `none`."""
+    status_column: str | int
+    """The column that says whether an order was cancelled or a product is shown, or `none`."""
+    attribute_columns: str
+    """Columns to keep as attributes besides the usual ones, with commas between them; or `all` or
+    `none`."""
+    sync: bool
+    """The file is the whole catalogue: hide the items that it lacks, and let empty cells clear
+    fields."""
+    force: bool
+    """Sync even if that hides more than half of the catalogue."""

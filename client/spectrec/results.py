@@ -93,7 +93,9 @@ class FileFormat(Result):
     description: str
     """The other fields, except `notes`, as one sentence."""
     kind: str
-    """`csv` whatever the separator, `json`, `jsonl`, `workbook` or `parquet`."""
+    """`csv` whatever the separator, `json`, `jsonl`, `xml`, `mtx`, `workbook` or `parquet`."""
+    source: str | None
+    """The platform's export that the file was recognised as, if any."""
     compression: list[str]
     """The layers of compression, outermost first."""
     encoding: str | None
@@ -103,7 +105,8 @@ class FileFormat(Result):
     wide: bool
     """Whether each cell was a rating of what its row and its column name."""
     columns: dict[str, str]
-    """The column that was taken for each role, and for each attribute as in `attributes.price`."""
+    """The column that was taken for each role, and for each attribute as in `attributes.price`. A
+    role's further columns are under names such as `user|2`."""
     ignored: list[str]
     """The columns that were not used."""
     notes: list[str]
@@ -357,6 +360,15 @@ class Imported(Result):
     stored: int
     """The distinct ratings, events or items among them, whether or not the database had them
     already."""
+    new: int
+    """Those of `stored` that the database did not have before."""
+    removed: int
+    """Stored events that were removed, since the file calls them cancelled or now has their item's
+    id."""
+    hidden: int
+    """Items that `sync` hid, since the file lacks them."""
+    left_out: dict[str, int]
+    """Valid rows that are no sale or no item, by the reason. They are not among `rows`."""
     repeated: int
     """Rows that replaced, or were added to, an earlier row of the same file."""
     undated: int

@@ -2,12 +2,15 @@ import asyncio
 import gzip
 import http.client
 import inspect
+import io
 from contextlib import closing, suppress
 from itertools import repeat
 
 import pytest
 
+from spectrec import Client, errors
 from tests.api.caller import calling, places, problem
+from tests.files import shops
 from tests.files.samples import CLEAN, workbook
 from tests.processes import serving
 
@@ -83,6 +86,38 @@ def test_events_have_routes_of_their_own_and_are_no_ratings_unless_that_is_allow
         "user_id,item_id,type,value,timestamp",
         "ann,mug,purchase,3.0,2024-05-31T00:00:00Z",
     ]
+
+
+def test_the_client_syncs_a_feed_and_is_told_what_is_new(server):
+    def feed(products):
+        return io.BytesIO(shops.feed_as_xml(products).encode())
+
+    with Client(server.url) as client:
+        first = client.import_items(feed(shops.FEED), sync=True)
+        assert (first.new, first.hidden, first.format.source) == (3, 0, "a Google product feed")
+        with pytest.raises(errors.Invalid, match="add force=true"):
+            client.import_items(feed(shops.FEED[:1]), sync=True)
+        forced = client.import_items(feed(shops.FEED[:1]), sync=True, force=True)
+        assert (forced.new, forced.hidden, client.item("SHED").hidden) == (0, 2, True)
+        orders = client.import_events(io.BytesIO(shops.WOO_ORDERS.encode()), status_column="none")
+        assert (orders.new, orders.left_out) == (5, {"cancelled, refunded or unpaid": 1})
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        *(
+            ({"encoding": name}, "not a known encoding")
+            for name in ("klingon", "base64", "idna", "unicode_escape")
+        ),
+        ({"separator": '"'}, "cannot hold quotes"),
+        ({"date_format": "iso"}, "date format must be"),
+        ({"user": "a\n"}, "control character"),
+        ({"user": "ann", "user_column": "1"}, "leave out user_column"),
+    ],
+)
+def test_an_invalid_option_is_refused_with_the_cause(server, options, cause):
+    assert cause in problem(server.http.post(IMPORT, content=CLEAN, params=options), 422)["detail"]
 
 
 def test_options_may_stand_in_the_query_or_in_the_form(server):

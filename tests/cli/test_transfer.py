@@ -6,6 +6,7 @@ import pytest
 from app.cli.transfer import export_file
 from app.data import transfer
 from app.domain.errors import Invalid, Unavailable
+from tests.files import shops
 from tests.processes import run
 from tests.store.writing import rate
 
@@ -59,7 +60,7 @@ def test_a_dry_run_shows_the_first_rows_and_creates_no_database(tmp_path):
     lines = run(
         tmp_path, "import", "-", "--dry-run", "--user", "ann", stdin="sku,qty\nmug,2\nmug,1\n"
     ).stdout.splitlines()
-    assert lines[0] == "Would import 1 event from 2 rows; 1 repeated an earlier row."
+    assert lines[0] == "Would import 1 event from 2 rows; 1 repeated an earlier row. New: 1."
     assert lines[2].startswith("The file was read as events")
     assert list(json.loads(lines[-2]).values()) == ["ann", "mug", "interaction", 2, None]
     assert list(tmp_path.iterdir()) == []
@@ -84,3 +85,14 @@ def test_an_import_ends_with_the_notes_on_the_ratings(tmp_path):
     (tmp_path / "ratings.csv").write_text("user,item,rating\n" + "".join(rows))
     last_line = run(tmp_path, "import", "ratings.csv").stdout.splitlines()[-1]
     assert last_line.startswith("Note: 20% of the ratings are -1, while the others run from 1 to 7.")
+
+
+def test_a_shops_files_need_no_flag_and_a_sync_needs_only_its_own(tmp_path):
+    def lines(content, *flags):
+        return run(tmp_path, "import", "-", *flags, stdin=content).stdout.splitlines()
+
+    assert lines(shops.SHOPIFY_PRODUCTS)[0] == "Imported 5 items."
+    assert "Left out 3 row(s): cancelled, refunded or unpaid." in lines(shops.SHOPIFY_ORDERS)
+    assert lines(shops.SHOPIFY_ORDERS)[0] == "Imported 7 events. New: 0."
+    assert "add --force" in run(tmp_path, "import", "-", "--sync", stdin="id,title\nTWN,Twine\n").stderr
+    assert lines("id,title\nTWN,Twine\n", "--sync", "--force")[0].endswith("the file lacks them: 3.")

@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.browsing import button, choose, csv_text, take
+from tests.files import shops
 from tests.processes import serving
 
 
@@ -100,3 +101,26 @@ def test_an_import_that_gets_no_answer_times_out_and_can_be_sent_again(data, ser
     failure.get_by_role("button", name="Try again").click()
     expect(data.get_by_text("1 more row repeated an earlier one")).to_be_visible()
     assert len(server.get("/v1/events", user_id="bob")["events"]) == 1
+
+
+def test_a_shops_orders_need_no_choice_and_the_preview_says_what_is_new_and_left_out(data):
+    for new in 7, 0:
+        choose(data, shops.SHOPIFY_ORDERS)
+        summary = f"7 rows would give 7 events. New: {new}. Left out (cancelled, refunded or unpaid): 3."
+        expect(data.get_by_text(summary)).to_be_visible()
+        expect(data.get_by_label("Order column")).to_have_value("Name")
+        button(data, "Import").click()
+        expect(data.get_by_text("Imported 7 events")).to_be_visible()
+
+
+def test_a_sync_that_would_hide_most_items_asks_first(data, server, complaints):
+    server.http.post("/v1/import/items", content=shops.SHOPIFY_PRODUCTS).raise_for_status()
+    choose(data, shops.feed_as_xml(shops.FEED))
+    data.get_by_role("checkbox", name="This is the whole catalogue").check()
+    button(data, "Hide them anyway").click()
+    expect(data.get_by_text("Hidden, since the file lacks them")).to_be_visible()
+    assert not server.get("/v1/items/TRW")["hidden"]
+    button(data, "Import").click()
+    expect(data.get_by_text("Imported 3 items")).to_be_visible()
+    assert server.get("/v1/items/TRW")["hidden"]
+    take(complaints, "422")

@@ -132,6 +132,13 @@ def test_a_catalogue_under_other_ids_is_pointed_out_with_the_column_that_matches
     )
 
 
+@pytest.mark.parametrize("guest", ["0", "Guest", "NULL"])
+def test_an_id_that_all_guests_may_share_is_warned_of(sqlite_store, guest):
+    content = table("user,item,rating", [(n if n % 2 else guest, n, 4) for n in range(60)])
+    notes = transfer.import_file(sqlite_store, RATINGS, source(content), PLAIN).notes
+    assert notes[0].startswith(f'In this file the user "{guest}" has many rows.')
+
+
 def test_a_column_of_too_many_types_is_refused_with_a_way_out(store):
     content = table("user,item,type", [("ann", n, f"kind {n}") for n in range(101)])
     with pytest.raises(Invalid, match="--type-column none"):
@@ -200,13 +207,12 @@ def test_real_catalogues_need_no_options(store, raw, name):
         assert store.items.get("543")[:4] == ("543", "Misérables, Les (1995)", (), False)
 
 
-def test_real_orders_are_read_as_events_with_the_option_that_their_refusal_names(store, raw):
-    with pytest.raises(Invalid, match="--skip-invalid"):
-        transfer.import_file(store, RATINGS, raw / "online-retail/orders.csv.gz", PLAIN, or_events=True)
+def test_real_orders_need_no_options_and_keep_their_guests(store, raw):
     imported = transfer.import_file(
-        store, RATINGS, raw / "online-retail/orders.csv.gz", ReadOptions(skip_invalid=True), or_events=True
+        store, RATINGS, raw / "online-retail/orders.csv.gz", PLAIN, or_events=True
     )
-    assert (imported.stored, imported.skipped, store.stats().events) == (12_790, 6_653, 12_790)
+    assert (imported.rows, imported.skipped, imported.left_out) == (20_000, 0, {})
+    assert 19_300 < store.stats().events == imported.stored == imported.new < 19_500
 
 
 def test_a_real_export_from_r_is_read_with_the_options_that_its_refusal_names(store, raw):

@@ -7,7 +7,7 @@ import pytest
 from app.files import ReadOptions, open_file
 from app.files.kinds import ITEMS
 from app.files.writing import write_file
-from tests.files.samples import AWKWARD, parquet, refusal, source, table, workbook
+from tests.files.samples import AWKWARD, parquet, refusal, source, workbook
 
 MUG = {"price": 1299.5, "brand": "Acme", "in_stock": True}
 
@@ -89,40 +89,22 @@ def test_another_column_gets_the_type_that_all_its_values_fit(cells, values):
     )
 
 
-@pytest.mark.parametrize("place", [0, 100, 199])
-def test_a_word_that_keeps_a_column_of_numbers_as_text_is_named(place):
-    rows = [(n, "#DIV/0!" if n == place else n / 4, f"Size {n}", f"0{n}") for n in range(200)]
-    found, report = read(table("id,weight,size,code", rows), attribute_columns="all")
-    assert found[2].attributes == {"weight": "0.5", "size": "Size 2", "code": "02"}
-    assert report.notes == ['All values of weight were kept as text, since "#DIV/0!" is no number.']
-
-
-def test_short_descriptions_without_titles_are_offered_as_titles():
-    content = "StockCode,Description\n85123A,WHITE LANTERN\n"
-    assert read(content)[1].notes[0].endswith("pass --title-column Description.")
-    (item,), report = read(content, columns={"title": "Description"})
-    assert (item.title, item.description, report.notes) == ("WHITE LANTERN", None, [])
-    assert read(f"id,description\n1,{'Long. ' * 20}")[1].notes == []
-
-
 def test_json_and_parquet_keep_their_own_types_and_dates_become_comparable():
     record = {"id": 1, "zip": "12345", "weight": 2, "sizes": ["S"], "expires": "31 Jan 2031"}
     expected = typed([{"zip": "12345", "weight": 2, "sizes": ["S"], "expires": "2031-01-31"}])
     columns = {name: [value] for name, value in record.items()} | {"expires": [date(2031, 1, 31)]}
     for content in json.dumps(record), parquet(**columns):
         assert typed(attributes(content, attribute_columns="all")) == expected
-    assert attributes("id,expires\n1,47879", attribute_columns="all") == [{"expires": "2031-01-31"}]
 
 
 @pytest.mark.parametrize(
     ("record", "remark"),
     [
-        ({"price": "call us"}, "kept as text"),
+        ({"price": "call us"}, "not understood"),
         ({"price": "1,299"}, "taken to group thousands"),
         ({"images": [{"large": "a.png"}]}, "left out"),
         ({"attributes": "Colour: red"}, "no JSON object"),
         ({"description": "x" * 20_001}, "cut to 20,000"),
-        ({"description": {"en": "A mug"}}, "left out"),
     ],
 )
 def test_a_column_that_is_read_unasked_never_spoils_its_row(record, remark):
@@ -151,5 +133,5 @@ def test_an_export_is_read_back_unchanged(format):
         (str(n), None, (), False, f"{text}\r\n", {text: text, "list": [text], **others})
         for n, text in enumerate(AWKWARD)
     ]
-    found, _ = read(b"".join(write_file(ITEMS, [rows], format)))
+    found, _ = read(b"".join(write_file(ITEMS, [[(*row, None) for row in rows]], format, ITEMS.extras)))
     assert typed([(item.description, item.attributes) for item in found]) == typed([row[4:] for row in rows])

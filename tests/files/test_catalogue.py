@@ -54,7 +54,7 @@ def test_an_unknown_header_is_not_taken_for_an_item():
 
 
 def test_an_unknown_header_above_ids_that_are_words_is_not_taken_for_an_item_either():
-    assert "--no-header" in refusal("ref,wording\ndune,Dune\nheat,Heat", items)
+    assert "--item-column" in refusal("ref,wording\ndune,Dune\nheat,Heat", items)
     assert len(items("alien,Alien\ndune,Dune\nheat,Heat")) == 3
 
 

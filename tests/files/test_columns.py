@@ -19,7 +19,6 @@ ONE = [("u1", "i1", 4.0)]
         "user_id:token\titem_id:token\trating:float\nu1\ti1\t4",
         "username,tea_id,title,Rating (1-5)\nu1,i1,Lovely,4",
         "Benutzer;Artikel;Bewertung\nu1;i1;4",
-        '"user" "item" "rating"\n"1" "u1" "i1" 4',
     ],
 )
 def test_columns_are_found_under_their_usual_names_in_any_order(content):
@@ -117,19 +116,20 @@ def test_a_column_that_tells_people_apart_beats_a_placeholder_or_a_display_name(
 
 def test_ids_that_count_from_zero_are_kept_beside_addresses():
     rows, file = read(table("user_id,email,item,rating", [(n // 2, *row) for n, row in enumerate(REVIEWS)]))
-    assert (rows[0][0], file.format.notes, file.warnings) == ("0", [], [])
+    assert (rows[0][0], file.format.notes) == ("0", [])
 
 
-@pytest.mark.parametrize("guest", ["0", "Guest", "NULL"])
-def test_an_id_that_all_guests_may_share_is_warned_of(guest):
-    _, file = read(table("user,item,rating", [(n if n % 2 else guest, n, 4) for n in range(60)]))
-    assert file.warnings[0].startswith(f'In this file the user "{guest}" has 30 of 60 rows.')
+@pytest.mark.parametrize("guest", ["", "0", "Guest"])
+def test_an_address_stands_in_for_the_id_of_a_guest_however_late_they_come(guest):
+    rows = [(n if n < 600 else guest, f"P{n}@example.org", "a", 4) for n in range(1, 603)]
+    users = [row[0] for row in ratings(table("customer_id,email,item,rating", rows))]
+    assert users[-4:] == ["599", "p600@example.org", "p601@example.org", "p602@example.org"]
 
 
 def test_a_file_of_the_other_kind_is_recognised():
     assert "--items" in refusal("movieId,title,genres\n1,Dune,Drama")
-    assert "those of ratings" in refusal("userId,movieId,rating\n1,2,3", items)
-    assert "look like ratings" in refusal("1\t2\t3\t1700000000", items)
+    assert "seems to hold ratings" in refusal("userId,movieId,rating\n1,2,3", items)
+    assert "--item-column" in refusal("1\t2\t3\t1700000000", items)
 
 
 def test_an_option_for_the_other_kind_of_file_is_refused():

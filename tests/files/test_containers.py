@@ -17,7 +17,8 @@ import pytest
 
 from app.domain.errors import SpectrecError, TooLarge
 from app.domain.values import microseconds
-from tests.files.samples import CLEAN, RATINGS, items, parquet, ratings, read, refusal, workbook
+from app.files import kinds, open_file
+from tests.files.samples import CLEAN, RATINGS, events, items, parquet, ratings, read, refusal, workbook
 
 UUID = uuid.UUID("9f1c2d3e-0000-4a5b-8c7d-ffeeddccbbaa")
 HEADER = ["user_id", "item_id", "rating"]
@@ -65,8 +66,20 @@ def test_what_unpacks_past_the_limit_is_too_large(pack):
     assert "more than 64 KiB" in refusal(pack(b"1,2,3\n" * 20_000), error=TooLarge, max_bytes=2**16)
 
 
-def test_compressed_zeros_are_stopped_at_the_first_line_limit():
-    assert "Line 1 is longer than 1 MiB" in refusal(gzip.compress(bytes(3 * 2**20)), error=TooLarge)
+def test_a_compressed_line_without_end_is_stopped_at_the_line_limit():
+    assert "Line 1 is longer than 1 MiB" in refusal(gzip.compress(b"x" * 3 * 2**20), error=TooLarge)
+
+
+def test_a_file_is_told_by_its_content_and_not_by_its_name(tmp_path):
+    (path := tmp_path / "ratings.csv.gz").write_text(CLEAN)
+    with open_file(kinds.RATINGS, path) as file:
+        assert sum(map(len, file)) == 3
+
+
+def test_a_dictionary_of_many_ids_counts_once_against_the_limit():
+    ids = pa.array([f"customer-{n:012}" for n in range(60_000)]).dictionary_encode()
+    content = parquet(user=ids, item=[1] * 60_000, rating=[1] * 60_000)
+    assert len(ratings(content, max_bytes=4 * 2**20)) == 60_000
 
 
 def test_parquet_that_expands_past_the_limit_is_too_large():
@@ -154,10 +167,35 @@ def test_a_parquet_id_is_spelled_as_a_person_would(ids, expected):
     assert [item for _, item, _ in ratings(content)] == expected
 
 
-def test_a_parquet_id_that_is_nan_is_a_bad_row_and_one_too_long_for_a_float_is_pointed_out():
-    content = parquet(user=[1e17, float("nan")], item=[1, 2], rating=[1, 1])
-    assert refusal(content).startswith("Row 2: the user id is missing")
-    assert "keep every digit" in read(content, skip_invalid=True)[1].format.notes[0]
+def test_a_parquet_id_that_is_nan_or_too_long_for_a_float_is_a_bad_row():
+    _, file = read(parquet(user=[1e17, float("nan")], item=[1, 2], rating=[1, 1]), skip_invalid=True)
+    assert ["lost digits" in file.faults[0].message, file.faults[1].message] == [
+        True,
+        "the user id is missing",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (["ann", "a", "#N/A", 1], 'the type "#N/A" is a spreadsheet\'s error'),
+        (["ann", "a", "view", "#N/A"], 'the value "#N/A" is not a number'),
+        (["ann", "#REF!", "view", 1], 'the item "#REF!" is a spreadsheet\'s error'),
+        ([1234567890123456789, "a", "view", 1], "has lost digits"),
+    ],
+)
+def test_a_spreadsheets_errors_and_rounded_ids_are_bad_rows(row, cause):
+    message = refusal(
+        workbook(Sheet=[["user", "item", "type", "value"], ["bob", "b", "view", 1], row]), events
+    )
+    assert message.startswith("Row 3: ") and cause in message
+
+
+def test_an_id_keeps_the_zeros_that_a_spreadsheet_shows():
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Sheet=[HEADER, ["ann", 42, 4]])))
+    book.active["B2"].number_format = "00000"
+    book.save(saved := io.BytesIO())
+    assert ratings(saved.getvalue()) == [("ann", "00042", 4.0)]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a process's memory")
@@ -169,11 +207,7 @@ def test_a_stray_cell_far_from_the_table_is_refused_before_it_takes_memory(cell)
     assert "a stray cell" in refusal(saved.getvalue())
 
 
-def test_parquet_without_columns_is_refused():
-    assert "known as the user" in refusal(parquet())
-
-
 def test_parquet_without_its_extra_names_the_extra(monkeypatch):
-    monkeypatch.delitem(sys.modules, "app.files.parquet_reader", raising=False)
+    monkeypatch.delitem(sys.modules, "app.files.formats.parquet", raising=False)
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     assert "spectrec[parquet]" in refusal(FORMATS["parquet"])

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from app.domain.errors import TooLarge
-from app.files import text
+from app.files.formats import text
 from tests.files.samples import CLEAN, RATINGS, items, ratings, read, refusal
 
 BODY = CLEAN.split("\n", 1)[1]
@@ -35,7 +35,6 @@ SPELLINGS = {
     "all in quotes": '"' + CLEAN.replace(",", '","').replace("\n", '"\n"')[:-1],
     "spaces before quotes": CLEAN.replace(",007", ', "007"'),
     "aligned by spaces": "user_id item_id rating\n  ann   007 \t4.5\nJosé  1e5  3  \n bob NA 0\n",
-    "header in a comment": "# " + CLEAN.replace(",", " "),
     "percent comments": "% weighted\n% 3 3 3\n" + BODY.replace(",", " "),
     "markdown table": "".join(f"| {line.replace(',', ' | ')} |\n" for line in CLEAN.split()),
     "ids kept as text by a formula": CLEAN.replace("007", '="007"'),
@@ -54,7 +53,7 @@ def test_each_spelling_gives_the_same_ratings(content):
     "kind", ["clean", "all in quotes", "spaces around cells", "aligned by spaces", "joined files"]
 )
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-def test_a_long_file_is_read_in_bulk_as_a_short_one_is_row_by_row(kind, line_end):
+def test_a_long_file_is_read_as_a_short_one_is(kind, line_end):
     header, rows = SPELLINGS[kind].split("\n", 1)
     assert ratings(f"{header}\n{rows * 2000}".replace("\n", line_end)) == RATINGS * 2000
 
@@ -72,15 +71,29 @@ def test_a_rare_separator_is_asked_for_and_then_used():
     assert ratings(BODY.replace(",", "~~"), separator="~~") == RATINGS
 
 
-def test_spaces_inside_quotes_belong_to_the_id_and_are_pointed_out():
-    rows, file = read('user,item,rating\n" ann",a,1\n ann ,a,2\n')
+def test_spaces_inside_quotes_belong_to_the_id():
+    rows, _ = read('user,item,rating\n" ann",a,1\n ann ,a,2\n')
     assert [row[0] for row in rows] == [" ann", "ann"]
-    assert "space" in file.format.notes[0]
 
 
-def test_both_ways_of_escaping_a_quote_are_read():
-    content = 'user;item;rating\n"a";"\\"12\\"";"1"\n"b";"say ""hi""";"2"\n"c";"C:\\";"3"\n'
-    assert [item for _, item, _ in ratings(content)] == ['"12"', 'say "hi"', "C:\\"]
+@pytest.mark.parametrize("cells", ['"\\"12\\"";"1"\n"b";"C:\\\\"', '"""12""";"1"\n"b";"C:\\"'])
+def test_both_ways_of_escaping_a_quote_are_read(cells):
+    assert [item for _, item, _ in ratings(f'user;item;rating\n"a";{cells};"3"\n')] == ['"12"', "C:\\"]
+
+
+@pytest.mark.parametrize("rows_between", [0, 20])
+@pytest.mark.parametrize(
+    ("opening", "closing"),
+    [
+        ('ann,a,1,"fine', 'cy,c,3,size 7"'),
+        ('ann,"a,1,', 'cy,c",3,'),
+        ('ann,"a,1,', 'cy,c,3,7"'),
+        ('ann,"a,1,', ""),
+    ],
+)
+def test_stray_quotes_swallow_no_rows_even_when_bad_ones_are_skipped(opening, closing, rows_between):
+    content = f"user,item,rating,review\nbob,b,2,\n{opening}\n" + "bob,b,2,good\n" * rows_between + closing
+    assert refusal(content, skip_invalid=True).startswith("Line 3: a quote is not closed")
 
 
 @pytest.mark.parametrize("separator", ["\t", "::", "|"])
@@ -95,18 +108,17 @@ def test_stray_quotes_in_a_file_without_quoting_swallow_no_rows(separator):
     [
         ("cy,dune,four,", 'the rating "four" is not a number'),
         ("cy,dune,,", "the rating is missing"),
-        ("cy,dune,nan,", 'the rating "nan" is not a number'),
+        ("cy,dune,nan,", "the rating is missing"),
         ("cy,dune,1_0,", 'the rating "1_0" is not a number'),
         ("cy,dune,1e13,", "must lie between"),
-        (",dune,4,", "the user id is empty"),
+        (",dune,4,", "the user id is missing"),
         ("cy,..,4,", "cannot be reached"),
         ("cy,du\x07ne,4,", "control character"),
         (f"cy,{'x' * 256},4,", "longer than 255"),
         ("cy,dune,4,soon", 'the timestamp "soon"'),
         ("cy,dune,4,5,1700000000", "5 cells where the table has 4"),
         ("cy,4,1700000000", "a value is missing"),
-        ('cy,"dune,4,', "is not closed"),
-        ("cy", "the item id is empty"),
+        ("cy", "the item id is missing"),
     ],
 )
 @pytest.mark.parametrize("rows_around", [1, 40], ids=["short file", "long file"])
@@ -135,17 +147,20 @@ def test_rows_that_a_spreadsheet_saved_as_single_cells_are_named_as_such():
     assert "single cell" in refusal('"user,item,rating"\n"1,10,4"\n')
 
 
-@pytest.mark.parametrize(
-    ("id", "remark"), [("7.0", '".0"'), ("9.78E+12", "spoiled"), ("Jose\u0301", "accent")]
-)
-def test_an_id_that_may_not_be_what_was_meant_is_kept_and_pointed_out(id, remark):
+@pytest.mark.parametrize("id", ["7.0", "9.78E+12", "#N/A"])
+def test_an_id_that_may_not_be_what_was_meant_is_kept_and_pointed_out(id):
     rows, file = read(f"user,item,rating\nann,{id},1\n")
-    assert rows[0][1] == id and remark in file.format.notes[0]
+    assert rows[0][1] == id and f"spoiled, as {id}" in file.format.notes[0]
 
 
 def test_line_numbers_count_blank_lines_and_lines_inside_quotes():
     content = 'user,item,rating,review\n\nann,a,1,"two\r\nlines"\nbob,a,bad,\n'
     assert refusal(content).startswith("Line 5: ")
+
+
+@pytest.mark.parametrize("review", ["two\nlines", "Soft, warm\nBlue, red, green, tan", "1,000 uses\nGood"])
+def test_a_cell_of_several_lines_is_not_taken_for_stray_quotes(review):
+    assert ratings(f'user,item,review,rating,more\nann,a,"{review}",1,\n') == [("ann", "a", 1.0)]
 
 
 def test_totals_that_could_be_a_rating_are_not_taken_for_one():

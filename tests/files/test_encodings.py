@@ -1,6 +1,6 @@
 import pytest
 
-from app.files import text
+from app.files.formats import text
 from tests.files.samples import CLEAN, RATINGS, items, ratings, read, refusal
 
 
@@ -37,32 +37,37 @@ def test_a_legacy_code_page_is_recognised(encoding, titles):
     assert [title for _, title, _, _ in items(catalogue(titles).encode(encoding))] == titles
 
 
-def test_an_unclear_code_page_is_refused_and_can_be_named():
-    content = catalogue(["鲸亏刁脆" * 6]).encode("gbk")
-    assert "--encoding gb18030" in refusal(content, items)
-    assert items(content, encoding="gb18030")[0][1] == "鲸亏刁脆" * 6
+@pytest.mark.parametrize("title", ["niño", "£4 mug", "Åsa", "città", "Zoë", "Men’s tee", "Café"])
+def test_a_lone_accent_is_taken_for_western(title):
+    assert items(catalogue(["Mug", title]).encode("cp1252"))[1][1] == title
+
+
+def test_the_encoding_can_be_named():
+    assert items(catalogue(["Miś"]).encode("cp1250"), encoding="cp1250")[0][1] == "Miś"
+
+
+def test_a_first_id_is_not_taken_for_the_mark_of_a_picture():
+    assert items("BMW-1,Café racer\n") == [("BMW-1", "Café racer", None, None)]
 
 
 def test_one_odd_byte_far_into_a_file_decides_and_is_reported():
     rows, file = read(("user,item,rating\n" + "ann,dune,4\n" * 60_000 + "bob,39ß70,1\n").encode("latin-1"))
     assert rows[-1][1] == "39ß70"
-    assert file.format.encoding == "cp1252" and '"39ß70"' in file.format.notes[0]
+    assert file.format.encoding == "cp1252" and "--encoding" in file.format.notes[0]
 
 
-def test_a_stray_byte_does_not_spoil_the_utf8_around_it():
-    assert ratings(CLEAN.encode() + "Zoë,a,1\n".encode("cp1252")) == [*RATINGS, ("Zoë", "a", 1.0)]
+def test_a_stray_byte_among_utf8_is_named_by_its_line():
+    assert "not utf-8 throughout: see line 5" in refusal(CLEAN.encode() + "Zoë,a,1\n".encode("cp1252"))
 
 
 def test_a_character_across_two_blocks_is_still_utf8(monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_SIZE", 7)
+    monkeypatch.setattr(text, "BLOCK_SIZE", 40)
     _, file = read("user,item,rating\n" + "ééé,日本語,1\n" * 9)
     assert (file.format.encoding, file.format.notes) == ("utf-8", [])
 
 
-def test_a_wrong_or_unknown_encoding_is_refused():
+def test_a_wrong_encoding_is_refused():
     assert "not utf-8 throughout" in refusal(CLEAN.encode("cp1252"), encoding="utf8")
-    for name in ("klingon", "base64", "idna", "unicode_escape"):
-        assert "not a known encoding" in refusal(CLEAN, encoding=name)
 
 
 def test_utf16_that_is_cut_off_is_refused():

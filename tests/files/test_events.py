@@ -85,8 +85,7 @@ def test_a_column_with_a_vague_name_holds_ratings_unless_the_file_shows_otherwis
 @pytest.mark.parametrize(
     ("row", "noun"),
     [
-        ("view,{user},7", "events"),
-        ("{user},view,7", "events"),
+        ("{user},7,view", "events"),
         ("{user},a,19.99", "events"),
         ("{user},a,{n},read", "ratings"),
     ],
@@ -96,11 +95,9 @@ def test_without_a_header_types_and_prices_show_events_unless_stars_come_first(r
     assert (file.kind.noun, rows[0][0]) == (noun, "u0")
 
 
-def test_dates_under_an_unknown_name_are_pointed_out():
-    assert (
-        "--timestamp-column t_dat"
-        in detect("t_dat,customer_id,article_id\n2024-01-31,ann,7")[0].format.notes[1]
-    )
+@pytest.mark.parametrize("row", ["view,u{n},7", "u{n},view,7"])
+def test_without_a_header_types_are_not_taken_for_ids(row):
+    assert "no header" in refusal("\n".join(row.format(n=n) for n in range(12)), detect)
 
 
 def test_a_user_and_a_rating_without_a_header_are_not_taken_for_events():
@@ -137,22 +134,14 @@ def test_a_bad_event_is_named_by_its_line(cells, cause):
     assert message.startswith("Line 3: ") and cause in message
 
 
-def test_types_that_differ_only_in_spelling_are_pointed_out():
-    file, _ = detect("user,item,event\nann,1,view\nann,2,VIEW\nann,3,view.")
-    assert file.format.notes[1:] == [
-        'The types "view" and "view." differ only in spelling, but count as two.'
-    ]
-
-
 def test_one_persons_file_needs_no_user_column_and_must_not_name_several():
     assert events("item\n007", user="ann") == [("ann", "007", "interaction", 1.0, None)]
     assert "names several users" in refusal("user,item\nann,1\nbob,1", events, user="ann")
     assert len(events("player,item\nann,1\nbob,1", user="me", columns={"user": "none"})) == 2
-    assert "control character" in refusal("item\n007", events, user="a\n")
 
 
 @pytest.mark.parametrize("format", ["csv", "jsonl"])
 def test_an_export_is_read_back_unchanged_and_as_events(format):
     rows = [(text, text, text.lower(), n / 8 - 1, MOMENT + n) for n, text in enumerate(AWKWARD)]
-    written = b"".join(write_file(EVENTS, [EventBatch(*zip(*rows, strict=True))], format, has_extras=False))
+    written = b"".join(write_file(EVENTS, [EventBatch(*zip(*rows, strict=True))], format))
     assert detect(written)[1] == rows

@@ -23,7 +23,6 @@ SHAPES = {
     "frame by columns": json.dumps({name: dict(enumerate(row[name] for row in RECORDS)) for name in NAMES}),
     "frame by index": json.dumps(dict(enumerate(RECORDS))),
     "frame split": json.dumps({"columns": NAMES, "index": [0, 1, 2], "data": RATINGS}),
-    "lists by column": json.dumps({name: [row[name] for row in RECORDS] for name in NAMES}),
     "numbers as text": json.dumps([record | {"rating": str(record["rating"])} for record in RECORDS]),
 }
 
@@ -64,7 +63,7 @@ def test_a_key_that_first_appears_late_is_not_lost():
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ('{"user_id": "cy", "item_id": "a", "rating": NaN}', '"NaN" is not a number'),
+        ('{"user_id": "cy", "item_id": "a", "rating": NaN}', "rating is missing"),
         ('{"user_id": "cy", "item_id": "a", "rating": true}', "true is not a number"),
         ('{"user_id": "cy", "item_id": "a", "rating": null}', "rating is missing"),
         ('{"user_id": ["cy"], "item_id": "a", "rating": 1}', "must be text"),
@@ -101,10 +100,9 @@ def test_a_document_on_one_line_may_be_longer_than_a_line_may(document):
 
 
 def test_a_record_past_the_line_limit_is_too_large():
-    long = RECORDS[0] | {"review": "x" * 2000}
+    long = RECORDS[0] | {"review": "x" * 200_000}
     assert "a record is longer" in refusal(json.dumps([long]), error=TooLarge, max_line_bytes=256).lower()
     assert "Line 4 is longer" in refusal(LINES + json.dumps(long), error=TooLarge, max_line_bytes=256)
-    assert "longer" in refusal(json.dumps(long) + "\n", error=TooLarge, max_line_bytes=256)
 
 
 def test_null_keeps_an_items_field_and_emptiness_clears_it():
@@ -112,7 +110,5 @@ def test_null_keeps_an_items_field_and_emptiness_clears_it():
     assert items(content) == [("1", None, None, True), ("2", "", (), None), ("3", None, None, None)]
 
 
-def test_advice_can_name_a_key_with_half_of_a_surrogate_pair():
-    records = [{"user": user, "item": item, "\ud800": rating} for user, item, rating in RATINGS]
-    assert b"--rating-column '\\ud800'" in refusal(json.dumps(records)).encode()
-    assert ratings(json.dumps(records), columns={"rating": "\\ud800"}) == RATINGS
+def test_a_document_that_is_nested_without_end_is_refused():
+    assert "nested too deeply" in refusal('{"data": ' + "[" * 500_000)

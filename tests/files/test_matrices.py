@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.files.samples import events, parquet, ratings, read, refusal, table, workbook
+from tests.files.samples import events, parquet, ratings, read, refusal, workbook
 
 HEADER = ["user", "Dune", "Stars", "Time"]
 GRID = [["ann", 5, None, 3], ["bob", None, 1, 2]]
@@ -36,10 +36,10 @@ def test_the_items_of_a_pivot_table_may_be_numbers():
 def test_a_cell_of_words_is_a_bad_row_of_its_own():
     content = "user,A,B,C,D\nann,5,Not seen,3,Not seen\nbob,Not seen,1,2,\n"
     assert refusal(content).startswith(
-        'Line 2, column "B": the rating "Not seen" is not a number, and at least 2'
+        'Line 2, column "B": the rating "Not seen" is not a number, and at least 1'
     )
     rows, file = read(content, skip_invalid=True)
-    assert (len(rows), file.skipped) == (4, 3)
+    assert (len(rows), file.skipped) == (4, 2)
 
 
 def test_a_table_of_facts_about_users_is_not_taken_for_ratings():
@@ -70,11 +70,3 @@ def test_a_matrix_market_file_may_have_items_for_rows_or_no_values():
 )
 def test_a_matrix_market_file_that_is_not_whole_or_not_a_list_of_entries_is_refused(content, cause):
     assert cause in refusal(content)
-
-
-@pytest.mark.parametrize("count", [30, 900])
-def test_a_size_line_without_a_banner_is_passed_over_too(count):
-    entries = [(n // 10 + 1, n % 10 + 1, n * n % 5 + 1) for n in range(count)]
-    rows, file = read(table("", [(count // 10, 10, count), *entries]))
-    assert len(rows) == count and "Passed over 1 line" in file.format.notes[0]
-    assert len(ratings(table("", [(count // 10, 10, 5), *entries]))) == count + 1

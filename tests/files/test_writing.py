@@ -33,7 +33,7 @@ def ratings_file(rows, format):
 
 
 def without_details(rows):
-    return [(*row, None, {}) for row in rows]
+    return [(*row, None, {}, None) for row in rows]
 
 
 def items_read_back(rows, format):
@@ -68,7 +68,7 @@ def test_each_awkward_text_comes_back_in_every_field(format):
 
 def test_no_csv_cell_starts_a_formula():
     rows = [("=A1", "+cmd|' /C calc'!A0", ("@x", "b"), False), ("-1", "\t=A1", ("a;=A1",), True)]
-    written = b"".join(write_file(ITEMS, [without_details(rows)], "csv", has_extras=False)).decode()
+    written = b"".join(write_file(ITEMS, [without_details(rows)], "csv")).decode()
     assert list(csv.reader(io.StringIO(written)))[1:] == [
         ["'=A1", "'+cmd|' /C calc'!A0", "'@x|b", "false"],
         ["'-1", "'\t=A1", '["a;=A1"]', "true"],

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import html
 import io
 import json
 import random
@@ -21,6 +22,7 @@ from app.domain.errors import SpectrecError
 from app.files import ReadOptions
 from app.files.kinds import EVENTS, ITEMS, RATINGS
 from app.files.reading import open_file
+from tests.files import shops
 from tests.files.samples import AWKWARD, workbook
 
 PEOPLE = range(6)
@@ -48,6 +50,14 @@ TABLES = [
             [n, "Café, small", "A|B", "Two\nlines", "$1,299.50", n, "2031-01-02", "S|M", '{"a": 1}']
             for n in PEOPLE
         ],
+    ),
+    *(
+        (kind, header, rows)
+        for kind, sample in [
+            *((EVENTS, each) for each in (shops.SHOPIFY_ORDERS, shops.WOO_ORDERS, shops.SQUARE_SALES)),
+            *((ITEMS, each) for each in (shops.SHOPIFY_PRODUCTS, shops.WOO_PRODUCTS, shops.MAGENTO_PRODUCTS)),
+        ]
+        for header, *rows in [csv.reader(io.StringIO(sample))]
     ),
 ]
 NAMES = [
@@ -150,10 +160,10 @@ def try_seed(format, seed):
     """Read the input that a seed stands for. Returns whether it was accepted, and raises on a fault."""
     kind, content, options = make_input(format, seed)
     try:
-        with open_file(kind, io.BytesIO(content), options, or_events=seed % 2) as file:
+        with open_file(kind, io.BytesIO(content), options, or_events=seed % 2, or_items=seed % 3) as file:
             for batch in file:
                 _check(batch, file.kind)
-        orjson.dumps([file.format.describe(), file.format.notes, file.warnings, file.first_rows, file.faults])
+        orjson.dumps([file.format.describe(), file.format.notes, file.left_out, file.faults])
     except SpectrecError as error:
         assert str(error).encode().endswith(b".")
         return False
@@ -190,13 +200,15 @@ def _check(batch, kind):
             values.parse_categories(item.categories or ())
             values.parse_description(item.description or "")
             values.parse_attributes(item.attributes or {})
+            values.parse_id(item.group_id or "none")
         return
     for user, item, *rest in zip(*kind.to_columns(batch), strict=True):
         assert (values.parse_id(user), values.parse_id(item)) == (user, item)
         if kind is not RATINGS:
-            name, *rest, event_id = rest
+            name, *rest, event_id, order_id, price = rest
             assert values.parse_event_type(name) == name
-            assert event_id is None or values.parse_id(event_id) == event_id
+            assert all(id is None or values.parse_id(id) == id for id in (event_id, order_id))
+            values.parse_price(price or 0)
         number, moment = rest
         values.parse_rating(number)
         values.check_timestamp(moment or 0, moment)
@@ -244,7 +256,7 @@ def _csv(table, pick):
 
 
 def _matrix_market(table, pick):
-    rows = [row[:3] for row in table[1:]]
+    rows = [[n % 9 + 1, n % 4 + 1, *row[2:3]] for n, row in enumerate(table[1:])]
     field = pick.choice(["real", "integer", "pattern", "complex"])
     lines = [["%%MatrixMarket matrix coordinate", field, "general"], ["%"], [9, 9, len(rows)], *rows]
     return "".join(" ".join(map(str, line)) + "\n" for line in lines).encode(errors="replace")
@@ -257,6 +269,13 @@ def _json(table, pick):
     if isinstance(shape, list) and pick.random() < 0.6:
         return "".join(json.dumps(each) + "\n" for each in shape).encode()
     return json.dumps(shape, indent=pick.choice([None, 1])).encode()
+
+
+def _xml(table, pick):
+    names = [re.sub(r"\W", "_", str(name)) or "x" for name in table[0]]
+    fields = [zip(names, (html.escape(str(cell)) for cell in row), strict=False) for row in table[1:]]
+    items = ("".join(f"<{name}>{text}</{name}>" for name, text in each) for each in fields)
+    return ("<rss>" + "".join(f"<item>{each}</item>\n" for each in items) + "</rss>").encode(errors="replace")
 
 
 def _parquet(table, pick):
@@ -287,7 +306,7 @@ def _workbook(table, pick):
     rows = []
     for number, row in enumerate(table, start=1):
         cells = []
-        for letter, cell in zip("ABCDEFGHIJ", row, strict=False):
+        for letter, cell in zip("ABCDEFGHIJKLMNOPQRST", row, strict=False):
             place = (
                 f"{letter}{number}"
                 if pick.random() > 0.2 / len(table) / len(row)
@@ -318,4 +337,11 @@ def _workbook_parts():
         return {name: archive.read(name) for name in archive.namelist() if name != "docProps/core.xml"}
 
 
-WRITERS = {"csv": _csv, "mtx": _matrix_market, "json": _json, "parquet": _parquet, "workbook": _workbook}
+WRITERS = {
+    "csv": _csv,
+    "mtx": _matrix_market,
+    "json": _json,
+    "xml": _xml,
+    "parquet": _parquet,
+    "workbook": _workbook,
+}

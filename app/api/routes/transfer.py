@@ -16,8 +16,9 @@ from app.api.routing import ApiRoute
 from app.api.schemas import LenientSchema, example
 from app.api.uploads import receive_file
 from app.data import transfer
+from app.data.import_options import EventImportOptions, ImportOptions, ItemImportOptions, RatingImportOptions
 from app.domain.fields import UserId
-from app.files import EVENTS, ITEMS, RATINGS, FileKind, ReadOptions
+from app.files import EVENTS, ITEMS, RATINGS, FileKind
 from app.files.writing import ExportFormat
 
 router = APIRouter(tags=["Files"], route_class=ApiRoute)
@@ -26,76 +27,6 @@ MEDIA_TYPES = {"csv": "text/csv", "jsonl": "application/x-ndjson"}
 RATINGS_CSV = "user_id,item_id,rating,timestamp\nann,dune,4.5,2024-05-31T18:30:00Z\n"
 EVENTS_CSV = "user_id,item_id,type,value,timestamp\nann,dune,purchase,1.0,2024-05-31T18:30:00Z\n"
 ITEMS_CSV = "item_id,title,categories,hidden\ndune,Dune,Sci-Fi|Adventure,false\n"
-
-
-class ImportQuery(LenientSchema):
-    item_column: str | None = None
-    """The column that holds the item's id: its name, or its number from 1."""
-    skip_invalid: bool = False
-    """Leave out bad rows and count them, instead of refusing the file."""
-    header: bool | None = None
-    """Whether the first row names the columns."""
-    separator: str | None = None
-    """What separates the cells; also `tab` or `space`."""
-    encoding: str | None = None
-    """The text encoding, such as `cp1251`."""
-    sheet: str | None = None
-    """The sheet of a workbook."""
-    date_format: str | None = None
-    """`day-first`, `month-first`, `seconds`, `milliseconds`, or a pattern such as `%d.%m.%y`."""
-    decimal_mark: Literal["point", "comma"] | None = None
-    """The decimal mark of the numbers, which decides what `1,234` means."""
-    dry_run: bool = False
-    """Store nothing, but give the same answer, and the first rows as they were understood."""
-
-    def to_options(self) -> ReadOptions:
-        # A form sends an empty text for what was not filled in.
-        given = {name: value for name, value in self if value != "" and name not in ("dry_run", "or_events")}
-        roles = [name.removesuffix("_column") for name in given if name.endswith("_column")]
-        columns = {role: given.pop(f"{role}_column") for role in roles}
-        return ReadOptions(columns, **given, as_flags=False)
-
-
-class InteractionImportQuery(ImportQuery):
-    user_column: str | None = None
-    """The column that holds the user's id."""
-    user: str | None = None
-    """The id of the user whom all rows belong to, for one person's file with no user column."""
-    timestamp_column: str | None = None
-    """The column that holds the timestamp, or `none`."""
-
-
-class RatingImportQuery(InteractionImportQuery):
-    rating_column: str | None = None
-    """The column that holds the rating."""
-    wide: bool | None = None
-    """Whether the table has a row for each user and a column for each item, or the other way round."""
-    or_events: bool = False
-    """Store a file that has a user and an item but no rating as events, instead of refusing it."""
-
-
-class EventImportQuery(InteractionImportQuery):
-    type_column: str | None = None
-    """The column that holds the event's type, or `none`."""
-    value_column: str | None = None
-    """The column that holds the quantity or amount, or `none`."""
-    event_id_column: str | None = None
-    """The column of the ids by which repeated events are dropped, or `none`."""
-    type: str | None = None
-    """The type of the events that the file gives none, instead of `interaction`."""
-
-
-class ItemImportQuery(ImportQuery):
-    title_column: str | None = None
-    """The column that holds the item's title, or `none`."""
-    categories_column: str | None = None
-    """The column that holds the item's categories, or `none`."""
-    hidden_column: str | None = None
-    """The column that says whether an item is hidden, or `none`."""
-    description_column: str | None = None
-    """The column that holds the item's description, or `none`."""
-    attribute_columns: str | None = None
-    """Columns to keep as attributes besides the usual ones, with commas between them; or `all` or `none`."""
 
 
 class ExportQuery(LenientSchema):
@@ -114,7 +45,9 @@ class FileFormat(LenientSchema):
     description: str = example("Read as CSV, utf-8, separated by commas; user from 'userId', …")
     """The other fields, except `notes`, as one sentence."""
     kind: str = example("csv")
-    """`csv` whatever the separator, `json`, `jsonl`, `workbook` or `parquet`."""
+    """`csv` whatever the separator, `json`, `jsonl`, `xml`, `mtx`, `workbook` or `parquet`."""
+    source: str | None = example("Shopify's order export")
+    """The platform's export that the file was recognised as, if any."""
     compression: list[str] = example(["gzip"])
     """The layers of compression, outermost first."""
     encoding: str | None = example("utf-8")
@@ -124,7 +57,8 @@ class FileFormat(LenientSchema):
     wide: bool = example(False)
     """Whether each cell was a rating of what its row and its column name."""
     columns: dict[str, str] = example({"user": "userId", "item": "movieId", "rating": "rating"})
-    """The column that was taken for each role, and for each attribute as in `attributes.price`."""
+    """The column that was taken for each role, and for each attribute as in `attributes.price`. A role's
+    further columns are under names such as `user|2`."""
     ignored: list[str] = example(["comment"])
     """The columns that were not used."""
     notes: list[str] = example(["Timestamps were read as Unix milliseconds."])
@@ -140,6 +74,14 @@ class Imported(LenientSchema):
     """The rows that were read, which is `stored`, `repeated` and `skipped` together."""
     stored: int = example(100_000)
     """The distinct ratings, events or items among them, whether or not the database had them already."""
+    new: int = example(100_000)
+    """Those of `stored` that the database did not have before."""
+    removed: int = example(0)
+    """Stored events that were removed, since the file calls them cancelled or now has their item's id."""
+    hidden: int = example(0)
+    """Items that `sync` hid, since the file lacks them."""
+    left_out: dict[str, int] = example({"cancelled, refunded or unpaid": 3})
+    """Valid rows that are no sale or no item, by the reason. They are not among `rows`."""
     repeated: int = example(0)
     """Rows that replaced, or were added to, an earlier row of the same file."""
     undated: int = example(0)
@@ -190,19 +132,19 @@ def _download_docs(example: str) -> dict[int | str, dict[str, Any]]:
     "/v1/import/ratings", openapi_extra=_upload_docs(RATINGS_CSV), dependencies=[needs(Right.MANAGE)]
 )
 async def import_ratings(
-    query: Annotated[RatingImportQuery, Query()], request: Request, backend: BackendDep
+    query: Annotated[RatingImportOptions, Query()], request: Request, backend: BackendDep
 ) -> Imported:
     """Store all the ratings of a file, or none.
 
-    Delimited text, JSON, JSON Lines, workbooks and Parquet are recognized by their content, compressed or
-    not. Options are needed only where a file is ambiguous, and the error then names them.
+    Delimited text, JSON, JSON Lines, XML, workbooks and Parquet are recognized by their content, compressed
+    or not. Options are needed only where a file is ambiguous, and the error then names them.
     """
     return await _import_file(RATINGS, query, request, backend)
 
 
 @router.post("/v1/import/events", openapi_extra=_upload_docs(EVENTS_CSV), dependencies=[needs(Right.MANAGE)])
 async def import_events(
-    query: Annotated[EventImportQuery, Query()], request: Request, backend: BackendDep
+    query: Annotated[EventImportOptions, Query()], request: Request, backend: BackendDep
 ) -> Imported:
     """Store all the events of a file, or none. It may be in any of the formats for ratings."""
     return await _import_file(EVENTS, query, request, backend)
@@ -210,7 +152,7 @@ async def import_events(
 
 @router.post("/v1/import/items", openapi_extra=_upload_docs(ITEMS_CSV), dependencies=[needs(Right.MANAGE)])
 async def import_items(
-    query: Annotated[ItemImportQuery, Query()], request: Request, backend: BackendDep
+    query: Annotated[ItemImportOptions, Query()], request: Request, backend: BackendDep
 ) -> Imported:
     """Store a catalogue file, in any of the formats for ratings. A field that is left out keeps its value."""
     return await _import_file(ITEMS, query, request, backend)
@@ -256,16 +198,16 @@ async def export_items(
 
 
 async def _import_file(
-    kind: FileKind[Any], query: ImportQuery, request: Request, backend: Backend
+    kind: FileKind[Any], query: ImportOptions, request: Request, backend: Backend
 ) -> Imported:
     async with receive_file(request, backend.settings.max_import_bytes) as (file, fields):
         filled_in = {name: text for name, text in fields.items() if text}  # a form may hold options too
         query = validate(type(query), dict(query) | filled_in, "body")
-        options = transfer.with_limits(query.to_options(), backend.settings)
-        or_events = isinstance(query, RatingImportQuery) and query.or_events
+        options = transfer.with_limits(query.for_reading(as_flags=False), backend.settings)
         load = partial(
             transfer.import_file,
-            or_events=or_events,
+            or_events=isinstance(query, RatingImportOptions) and query.or_events,
+            force=isinstance(query, ItemImportOptions) and query.force,
             dry_run=query.dry_run,
             event_weights=backend.settings.event_weights,
         )

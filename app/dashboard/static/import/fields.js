@@ -18,8 +18,8 @@ export function columnFields(kind, format, options, change) {
       if (format?.wide ? !(role in format.columns) : role === "user" && options.user) return null;
       if (!format)
         return field(`${label} column`, option, options[option], change, { placeholder: "Name or number" });
-      const columns = names.map((name) => [valueFor(name, format), name]);
-      const found = role in format.columns ? valueFor(format.columns[role], format) : undefined;
+      const columns = names.map((name) => [valueFor(name), name]);
+      const found = role in format.columns ? valueFor(format.columns[role]) : undefined;
       // After a refusal the format is an older one, whose guess may since have gone to another role.
       const guess = Object.values(options).includes(found) && options[option] !== found ? undefined : found;
       const isOffered = options[option] === "none" || columns.some(([value]) => value === options[option]);
@@ -51,6 +51,16 @@ export function attributeFields(format, options, change) {
   return names.length > 0 && h("fieldset.row", h("legend.labelled", "Keep as attributes"), names.map(box));
 }
 
+/** Unticking it also withdraws any leave to hide most of the catalogue. */
+export function syncField(options, change) {
+  const text = "This is the whole catalogue: hide the items that it lacks, and let empty cells clear fields";
+  const label = checkbox(text, Boolean(options.sync), (checked) =>
+    change({ sync: checked ? "true" : "", force: "" }),
+  );
+  label.control.dataset.focus = "sync";
+  return label;
+}
+
 /** The options that are seldom needed. */
 export function moreFields(kind, options, change) {
   const fields = Object.entries(KINDS[kind].more).map(([option, label]) => {
@@ -76,7 +86,7 @@ function field(label, option, value, change, { choices, placeholder }) {
   return h("label.labelled", h("span", label), control);
 }
 
-/** The service reports a column without a name by its number, and a JSON key with all its spellings. */
-function valueFor(name, { kind }) {
-  return kind.startsWith("json") ? name.split(" or ")[0] : name.replace(/^column (\d+)$/, "$1");
+/** The service reports a column without a name by its number. */
+function valueFor(name) {
+  return name.replace(/^column (\d+)$/, "$1");
 }

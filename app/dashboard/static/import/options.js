@@ -20,6 +20,9 @@ export const KINDS = {
       value: "Quantity",
       timestamp: "Time",
       event_id: "Event id",
+      order_id: "Order",
+      price: "Price",
+      status: "Status",
     },
     required: 2,
     more: { type: "Type of rows without one", user: "One user for all rows", ...READING },
@@ -38,6 +41,8 @@ export const KINDS = {
       categories: "Categories",
       description: "Description",
       hidden: "Hidden",
+      group_id: "Group",
+      status: "Status",
     },
     required: 1,
     more: { attribute_columns: "Further attributes", ...READING },
@@ -53,7 +58,8 @@ export const CHOICES = {
 
 export function optionsOf(kind) {
   const { roles, more } = KINDS[kind];
-  return [...Object.keys(roles).map((role) => `${role}_column`), ...Object.keys(more), "skip_invalid"];
+  const flags = ["skip_invalid", ...(kind === "items" ? ["sync", "force"] : [])];
+  return [...Object.keys(roles).map((role) => `${role}_column`), ...Object.keys(more), ...flags];
 }
 
 const OPTION = `(?:${[...new Set(Object.keys(KINDS).flatMap(optionsOf))].join("|")})=[\\w.~%,-]*[\\w~%-]`;

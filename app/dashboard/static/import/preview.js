@@ -6,7 +6,8 @@ import { count, counted } from "../format.js";
 import { card, failure, loading, notice, table } from "../parts/boxes.js";
 import { segments } from "../parts/inputs.js";
 import { excerptOf } from "./excerpt.js";
-import { attributeFields, columnFields, moreFields } from "./fields.js";
+import { attributeFields, columnFields, moreFields, syncField } from "./fields.js";
+import { changesText } from "./outcome.js";
 import { KINDS, optionsOf, suggestionsIn } from "./options.js";
 
 const ROWS_SHOWN = 6;
@@ -30,6 +31,7 @@ export function previewCard(file, { onImport, onCancel }) {
   /** Resolves to {answer} or {refusal}. Any other failure is thrown, so that it can be retried. */
   async function dryRun(signal, [path, query]) {
     try {
+      if (query.sync) excerpt = file; // a part of it would lack most items
       return { answer: await upload(path, { ...query, dry_run: true }, await excerpt, signal) };
     } catch (problem) {
       if (!isRefusal(problem.status)) throw problem;
@@ -65,7 +67,7 @@ export function previewCard(file, { onImport, onCancel }) {
     details.open ||= Object.keys(KINDS[kind ?? "ratings"].more).some((option) =>
       refusal?.includes(` ${option}=`),
     );
-    importButton.ariaDisabled = refusal || !answer.stored ? "true" : null;
+    importButton.ariaDisabled = refusal || !(answer.stored || answer.removed) ? "true" : null;
     const whole =
       isPart && h("button.button.small", { type: "button", onclick: checkWhole }, "Check the whole file");
     return [
@@ -109,6 +111,7 @@ export function previewCard(file, { onImport, onCancel }) {
         [
           columnFields(kind ?? "ratings", format, options, change),
           kind === "items" && format && attributeFields(format, options, change),
+          kind === "items" && syncField(options, change),
         ],
       ],
       [more, moreFields(kind ?? "ratings", options, change)],
@@ -185,18 +188,21 @@ function kindWith(names, present) {
 
 function labelOf({ kind, options }) {
   if (options.skip_invalid) return "Skip the invalid rows";
+  if (options.force) return "Hide them anyway";
   const pairs = Object.entries(options).map(
     ([option, value]) => `${option.replace(/_column$/, "").replace("_", " ")}: ${value}`,
   );
   return kind ? `Read as ${KINDS[kind].name.toLowerCase()}` : `Use ${pairs.join(", ")}`;
 }
 
-function dryRunSummary({ kind, rows, stored, repeated, outdated, skipped, problems }, isPart) {
+function dryRunSummary(answer, isPart) {
+  const { kind, rows, stored, repeated, outdated, skipped, problems } = answer;
   return [
     h(
       "strong",
       `${isPart ? "The first " : ""}${counted(rows, "row")} would give ${counted(stored, kind.slice(0, -1))}. `,
     ),
+    changesText(answer),
     repeated > 0 && `Repeats of an earlier row: ${count(repeated)}. `,
     outdated > 0 && `Older than a stored rating: ${count(outdated)}. `,
     skipped > 0 && `Invalid: ${count(skipped)}, the first at ${problems[0].place}: ${problems[0].message}.`,

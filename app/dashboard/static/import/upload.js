@@ -6,6 +6,7 @@ import { count, counted } from "../format.js";
 import { notice } from "../parts/boxes.js";
 import { progressBar } from "../parts/fits.js";
 import { refresh } from "../service.js";
+import { changesText } from "./outcome.js";
 import { previewCard } from "./preview.js";
 
 /** The preview, the progress or the outcome. It outlives the view, as an upload does. */
@@ -28,7 +29,7 @@ export function dropzone(onChosen) {
       svg("path", { d: "M12 15V4M7.5 8.5 12 4l4.5 4.5M4 15v5h16v-5" }),
     ),
     h("strong", "Choose or drop a file of events, ratings or items"),
-    h("span.muted.small", "CSV, TSV, JSON, Excel and more, compressed or not"),
+    h("span.muted.small", "CSV, TSV, JSON, XML, Excel and more, compressed or not"),
     input,
   );
 
@@ -81,9 +82,11 @@ function preview(file) {
   show(card);
 }
 
-function resultText(file, { kind, stored, repeated, outdated, skipped, problems, format }) {
+function resultText(file, answer) {
+  const { kind, stored, repeated, outdated, skipped, problems, format } = answer;
   return [
     h("strong", `Imported ${counted(stored, kind.slice(0, -1))} from `, h("bdi", file.name), ". "),
+    changesText(answer),
     repeated > 0 && `${counted(repeated, "more row")} repeated an earlier one. `,
     outdated > 0 && `Older than a stored rating, and so without effect: ${count(outdated)}. `,
     skipped > 0 &&

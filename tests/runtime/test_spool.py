@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from app.domain.errors import Unavailable
-from app.files import spool
-from app.files.spool import Spool
+from app.runtime import spool
+from app.runtime.spool import Spool
 from tests.processes import wait_for
 
 

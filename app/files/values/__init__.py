@@ -1,0 +1,1 @@
+"""Parsing and writing each type of value."""
