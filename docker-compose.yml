@@ -15,9 +15,16 @@ x-settings: &settings
   PGPASSWORD: ${POSTGRES_PASSWORD:-spectrec}
   SPECTREC_API_KEY: ${SPECTREC_API_KEY:?set it in the shell, in .env or in the --env-file. `openssl rand -hex 24` makes a key}
   SPECTREC_ALLOWED_HOSTS: ${SPECTREC_ALLOWED_HOSTS:+${SPECTREC_ALLOWED_HOSTS:-},127.0.0.1,api}
+  # The port is published on loopback alone, so a proxy on the host or in a container calls from one of these.
+  SPECTREC_TRUSTED_PROXIES: ${SPECTREC_TRUSTED_PROXIES:-127.0.0.0/8,10.0.0.0/8,172.16.0.0/12,192.168.0.0/16}
   # Compose passes a variable on from the shell or from --env-file only if it is named here.
   SPECTREC_DEMO:
   SPECTREC_READ_KEY:
+  SPECTREC_PUBLIC_KEY:
+  SPECTREC_TOKEN_SECRET:
+  SPECTREC_PUBLIC_RATE:
+  SPECTREC_PUBLIC_BATCH:
+  SPECTREC_PROXY_HOPS:
   SPECTREC_CORS_ORIGINS:
   SPECTREC_ROOT_PATH:
   SPECTREC_RATING_MIN:

@@ -5,6 +5,7 @@ and `results.py` from the answers in its OpenAPI document.
 """
 
 import json
+import keyword
 import re
 import subprocess
 import sys
@@ -32,7 +33,7 @@ RESULT_NAMES = {"SinglePrediction": "Prediction", "Prediction": "PairPrediction"
 RESULT_BASE = '''"""The service's answers. Generated from its OpenAPI document by `make client`."""
 import datetime
 from typing import Any
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 class Result(BaseModel):
     """Base of all answers. It keeps the fields that a newer service adds."""
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)'''
@@ -81,6 +82,8 @@ def results() -> str:
         for field, schema in schemas[name]["properties"].items():
             default = schema.get("default", {"array": [], "object": {}}.get(schema.get("type")))
             assignment = "" if field in schemas[name].get("required", ()) else f" = {default!r}"
+            if keyword.iskeyword(field):
+                field, assignment = f"{field}_", f" = Field({default!r}, alias={field!r})"
             lines += f"    {field}: {_python_type(schema, is_answer=True)}{assignment}", *_docstring(schema)
     return "\n".join(lines)
 

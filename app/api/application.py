@@ -6,13 +6,13 @@ from functools import cache, partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
-from starlette.middleware.cors import CORSMiddleware
 
 from app.api import errors, openapi, routing
 from app.api.access import ApiKeys
 from app.api.backend import Backend
 from app.api.bodies import BodyBudget
 from app.api.middleware import HostAndOriginMiddleware, RequestContextMiddleware
+from app.api.rate_limit import RateLimit
 from app.api.routes import (
     event_types,
     events,
@@ -20,31 +20,35 @@ from app.api.routes import (
     items,
     lists,
     models,
+    pages,
     predictions,
     ratings,
     reports,
+    scenarios,
     status,
     transfer,
 )
-from app.dashboard import pages
+from app.dashboard import pages as dashboard
 from app.runtime.settings import Settings
 from app.serving.warm_up import warm_up
 from solver.cores import limit_blas_threads
 
 # FastAPI tries routes in order, so the busiest come first.
 ROUTE_MODULES = (
+    pages,
     lists,
     events,
     predictions,
     ratings,
     items,
     event_types,
+    scenarios,
     transfer,
     fits,
     models,
     status,
     reports,
-    pages,
+    dashboard,
 )
 
 
@@ -67,6 +71,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     backend = app.state.backend = Backend(settings)
     app.state.api_keys = ApiKeys(settings)
+    app.state.rate_limit = RateLimit(settings)
     app.state.body_budget = BodyBudget(settings)
     app.openapi = cache(partial(openapi.build_document, app, settings))  # type: ignore[method-assign]
 
@@ -76,15 +81,6 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_exception_handler(405, routing.handle_wrong_method)
 
     # The middleware that is added last sees a request first.
-    if settings.cors_origins:
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=settings.cors_origins,
-            allow_methods=["*"],
-            allow_headers=["*"],
-            allow_private_network=True,
-            expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
-        )
     app.add_middleware(HostAndOriginMiddleware, settings)
     app.add_middleware(RequestContextMiddleware, backend.metrics, log_reads=settings.log_level == "debug")
     return app

@@ -18,10 +18,11 @@ from app.domain.errors import Unavailable
 from app.domain.records import EventBatch, RatingBatch
 from app.runtime.settings import Settings
 from app.serving.lists.options import ListOptions
+from app.serving.pages.page import PageRequest
 from app.serving.profiles.subjects import Subject
 from app.serving.reloading import Reloader
-from app.serving.results import ItemList, VersionedPrediction
-from app.serving.service import Service
+from app.serving.results import ItemList, Page, VersionedPrediction
+from app.serving.service import KnownNames, Service
 from app.store import Freshness, Store, WriteCounts
 
 P = ParamSpec("P")
@@ -83,7 +84,7 @@ class Batcher(Generic[T, Result]):
 
 
 class Read(NamedTuple):
-    """A request for a list or a prediction."""
+    """A request for a page, a list or a prediction."""
 
     answer: Callable[[Mapping[str, Freshness]], Any]
     user_id: str
@@ -107,6 +108,7 @@ class Backend:
         self._rating_writes = Batcher(partial(self._in_thread, self.store.ratings.write_together))
         self._event_writes = Batcher(partial(self._in_thread, self.store.events.write_together))
         self._reads = Batcher(self._answer_together)
+        self._name_reads = Batcher(partial(self._in_thread, self.service.look_up_names))
 
     async def run_read(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Call a blocking function that changes nothing, in a thread."""
@@ -141,6 +143,14 @@ class Backend:
         """Make a list. Concurrent requests share their reads of the database."""
         answer = partial(self.service.make_list, subject, options)
         return await self._read(answer, subject.user_id, needs_profile=True)
+
+    async def make_page(self, request: PageRequest) -> Page:
+        """Make a page's rows, sharing reads as `make_list` does."""
+        return await self._read(partial(self.service.make_page, request), request.user_id, needs_profile=True)
+
+    async def look_up_names(self, item_ids: Sequence[str]) -> KnownNames:
+        """Find which of these items are visible now, and the types of events, in a shared read."""
+        return await self._name_reads.submit(item_ids)
 
     async def predict(self, user_id: str, item_id: str, timestamp: int | None) -> VersionedPrediction:
         """Predict one rating, sharing reads as `make_list` does."""

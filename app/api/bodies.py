@@ -3,12 +3,14 @@
 import asyncio
 import json
 from collections.abc import AsyncGenerator
+from functools import partial
 from time import monotonic
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import Request
 from pydantic.fields import FieldInfo
 
+from app.api import public
 from app.api.backend import backend_of
 from app.api.body_validation import BodyValidator
 from app.api.errors import TooSlow
@@ -88,32 +90,39 @@ class JsonBodyReader:
         self._validator = BodyValidator(parameter.rebuild_annotation())
         self._is_required = parameter.is_required()
 
-    async def read(self, request: Request) -> object:
+    async def read(self, request: Request, is_public: bool) -> object:
         backend = backend_of(request)
         limit = backend.settings.max_body_bytes
         too_large = (
             f"The body is past the limit of {limit / 2**20:.3g} MiB (SPECTREC_MAX_BODY_BYTES={limit})."
             " Send smaller batches, or a file to /v1/import/events, /v1/import/ratings or /v1/import/items."
         )
+        if is_public and limit > public.MAX_BODY_BYTES:
+            limit = public.MAX_BODY_BYTES
+            too_large = f"With the public key, a body may have at most {limit // 1024} KiB. Send less."
+        parse = partial(self._parse, settings=backend.settings, is_public=is_public)
         budget: BodyBudget = request.app.state.body_budget
         data = bytearray()
         try:
             async for chunk in BoundedRequest(request, limit, too_large).stream():
                 budget.add(data, chunk)
             if len(data) <= MAX_BYTES_ON_EVENT_LOOP:
-                return self._parse(data, backend.settings)
+                return parse(data)
             if len(data) <= MAX_BYTES_IN_PARALLEL:
-                return await backend.run_read(self._parse, data, backend.settings)
+                return await backend.run_read(parse, data)
             _check_brackets(data, limit // MIN_BYTES_PER_BRACKET)
-            return await to_thread.run_sync(self._parse, data, backend.settings, limiter=budget.parse_limiter)
+            return await to_thread.run_sync(parse, data, limiter=budget.parse_limiter)
         finally:
             budget.release(data)
 
-    def _parse(self, data: bytearray, settings: Settings) -> object:
+    def _parse(self, data: bytearray, settings: Settings, is_public: bool) -> object:
         is_long = len(data) > MAX_BYTES_ON_EVENT_LOOP
         validate = self._validator.validate_long if is_long else self._validator.validate
         try:
-            return validate(_decode_json(data, self._is_required), settings)
+            value = _decode_json(data, self._is_required)
+            if is_public:
+                public.check_body(value, settings)
+            return validate(value, settings)
         except RecursionError:  # from decoding the value, or from quoting it in an error
             raise _unreadable("it is nested too deeply") from None
 

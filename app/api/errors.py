@@ -43,6 +43,10 @@ class Forbidden(SpectrecError):
     """The caller's key is valid, but does not allow this."""
 
 
+class TooManyRequests(SpectrecError):
+    """The caller is past its rate limit, which counts by the second."""
+
+
 class TooSlow(SpectrecError):
     """The caller has stopped sending its request."""
 
@@ -86,6 +90,8 @@ async def handle_exception(request: Request, error: Exception) -> Response:
             return problem(408, detail, {"Connection": "close"})
         case TooLarge():
             return problem(413, detail)
+        case TooManyRequests():
+            return problem(429, detail, {"Retry-After": "1"})
         case Invalid():
             return problem(422, detail, faults=error.faults or [Fault("request", detail)])
         case OutcomeUnknown():  # not 503, which clients take as leave to send the write again

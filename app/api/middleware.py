@@ -7,10 +7,11 @@ from collections.abc import Mapping, Sequence
 from time import perf_counter
 
 import structlog
-from fastapi import Response
+from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from structlog.contextvars import bind_contextvars
 
+from app.api.access import OTHER_ORIGIN, is_cross_origin
 from app.api.errors import problem
 from app.api.metrics import Metrics
 from app.api.routing import encode_path, routes_for_path
@@ -18,7 +19,9 @@ from app.domain.values import quote_value
 from app.runtime.settings import Settings
 
 SLOW_REQUEST_SECONDS = 1.0
-FREQUENT_POSTS = {"/v1/events", "/v1/recommendations"}  # a site sends one for each page that it shows
+FREQUENT_POSTS = {"/v1/page", "/v1/events", "/v1/recommendations"}  # a site sends one for each page view
+PUBLIC_PATHS = ("/v1/page", "/v1/events")
+PREFLIGHT_SECONDS = 86_400  # for which a browser may keep its leave to post
 PROBES = ("/healthz", "/readyz")
 PROXY_HEADERS = (b"forwarded", b"x-forwarded-", b"x-real-ip", b"via")  # how their names begin
 VALID_REQUEST_ID = re.compile(rb"[\w.:=/+-]{1,128}")
@@ -66,7 +69,7 @@ class RequestContextMiddleware:
         finally:
             seconds, route = perf_counter() - started, _route_template(scope)
             self._metrics.count_request(method, route, status, seconds)
-            is_frequent = scope["method"] == "GET" or route in FREQUENT_POSTS
+            is_frequent = scope["method"] in ("GET", "OPTIONS") or route in FREQUENT_POSTS
             is_routine = is_frequent and status < 400 and seconds < SLOW_REQUEST_SECONDS and not sent_id
             if self._log_reads or not is_routine:
                 write = log.debug if is_routine else log.warning if status >= 500 else log.info
@@ -80,7 +83,7 @@ def _route_template(scope: Scope) -> str:
 
 
 class HostAndOriginMiddleware:
-    """Refuses requests from web pages that the operator has not allowed, and from proxies if there is no key.
+    """Lets other origins' pages post only where the public key works. With no key, it refuses proxies.
 
     A page on any site can make a browser post to loopback, which shows in the Origin header. It can also
     point its own name at loopback and read the answers (DNS rebinding), which shows in the Host header.
@@ -89,20 +92,32 @@ class HostAndOriginMiddleware:
     """
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._origins, self._is_keyed = app, settings.cors_origins, settings.keyed
+        self._app, self._is_keyed = app, settings.keyed
+        self._origins = settings.cors_origins or ("*",)
+        paths = PUBLIC_PATHS if settings.public_key else ()
+        self._public_paths = {prefix + path for prefix in ("", settings.root_path) for path in paths}
+        self._with_cors = CORSMiddleware(
+            app,
+            allow_origins=self._origins,
+            allow_methods=["POST"],
+            allow_headers=["Authorization", "X-API-Key", "X-User-Token", "X-Request-ID"],
+            allow_private_network=True,
+            expose_headers=["Retry-After", "X-Request-ID"],
+            max_age=PREFLIGHT_SECONDS,
+        )
         self._probes = {prefix + path for prefix in ("", settings.root_path) for path in PROBES}
         # A page cannot know the key, so a service with keys answers to any name unless names are given.
         any_host = settings.keyed and "allowed_hosts" not in settings.model_fields_set
         self._hosts = _host_pattern(["*"] if any_host else settings.allowed_hosts)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        error = scope["type"] == "http" and self._error_response(scope)
-        await (error or self._app)(scope, receive, send)
+        await (self._handler(scope) if scope["type"] == "http" else self._app)(scope, receive, send)
 
-    def _error_response(self, scope: Scope) -> Response | None:
+    def _handler(self, scope: Scope) -> ASGIApp:
+        """Return what answers the request: the application, with or without CORS, or a refusal."""
         method, headers = scope["method"], dict(scope["headers"])
         if method == "GET" and scope["path"] in self._probes:
-            return None
+            return self._app
         if not self._is_keyed and (sign := _sign_of_proxy(scope, headers)):
             return problem(
                 403,
@@ -116,11 +131,13 @@ class HostAndOriginMiddleware:
                 f"This service does not answer to the name {quote_value(host.decode('latin-1'))}. "
                 "Call it by another, or add this one to SPECTREC_ALLOWED_HOSTS.",
             )
-        if method == "GET" or not _is_cross_origin(headers):
-            return None
+        if method == "GET" or not is_cross_origin(headers):
+            return self._app  # `access.py` refuses another origin's GET of any data
+        if scope["path"] not in self._public_paths:
+            return problem(403, OTHER_ORIGIN)
         origin = headers.get(b"origin", b"null").decode("latin-1")
         if origin in self._origins or "*" in self._origins:
-            return None
+            return self._with_cors
         return problem(
             403,
             f"A page from {quote_value(origin)} may not call this service. "
@@ -136,14 +153,6 @@ def _sign_of_proxy(scope: Scope, headers: Mapping[bytes, bytes]) -> str | None:
     if headers.get(b"connection") == b"close" and scope["http_version"] == "1.0":
         return "it is HTTP/1.0 with Connection: close, as nginx sends it"
     return None
-
-
-def _is_cross_origin(headers: Mapping[bytes, bytes]) -> bool:
-    # Sec-Fetch-Site comes first, since it stays right behind a proxy that rewrites the Host header.
-    if site := headers.get(b"sec-fetch-site"):
-        return site not in (b"same-origin", b"none")
-    origin = headers.get(b"origin")
-    return origin is not None and origin.partition(b"://")[2].lower() != headers.get(b"host", b"?").lower()
 
 
 def _host_pattern(names: Sequence[str]) -> re.Pattern[bytes]:

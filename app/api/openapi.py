@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi.routing import RouteContext, iter_route_contexts
 
-from app.api.access import Right, needed_rights
+from app.api.access import PUBLIC_RIGHTS, Right, needed_rights
 from app.api.errors import PROBLEM_MEDIA_TYPE, Problem
 from app.api.middleware import PROBES
 from app.domain.fields import BOUNDED_BY
@@ -28,6 +28,7 @@ TAGS = {
     "Ratings": "What users think of items.",
     "Events": "What users do with items: views, purchases, plays.",
     "Lists": "Recommendations, trending items, and similar items and users.",
+    "Pages": "Scenarios, which are the named rows of a site, and all the rows of a page in one request.",
     "Predictions": "The rating that a user would give an item.",
     "Items": "The catalogue. It is optional, since a rating or an event creates its item.",
     "Files": "Importing and exporting whole files.",
@@ -43,6 +44,7 @@ ERROR_DESCRIPTIONS = {
     "408": "The body stopped coming.",
     "413": "The body is larger than its limit.",
     "422": "A value is invalid or a name is unknown; `errors` gives its place.",
+    "429": "An address has sent too many requests with the public key.",
     "503": "There is no model yet, the service is full, or the database is busy or unreachable.",
     "504": "The link to the database broke during the commit, so the write may or may not be stored.",
 }
@@ -50,6 +52,19 @@ RETRY_AFTER = {"description": "Seconds to wait before trying again.", "schema": 
 SECURITY_SCHEMES = {
     "ApiKey": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
     "Bearer": {"type": "http", "scheme": "bearer"},
+}
+PUBLIC_KEY_HELP = """With the public key:
+
+- `user_id` is `visitor:` and at least 20 random characters, or the user whom `X-User-Token` names.
+- Events are impressions, views, intents and undos, of a usual or a stored type. Their `timestamp`, `order_id`
+  and `price` are ignored, and those for unknown items are dropped.
+- A row may name only `scenario`, `limit` and `category`."""
+USER_TOKEN = {
+    "name": "X-User-Token",
+    "in": "header",
+    "description": "With the public key: a JWT that has the user's id as `sub` and an `exp`, signed by HS256"
+    " with SPECTREC_TOKEN_SECRET.",
+    "schema": {"type": "string"},
 }
 SCHEMA_REF = "#/components/schemas/{model}"
 PROBLEM_REF = SCHEMA_REF.format(model="Problem")
@@ -80,6 +95,11 @@ def _complete_operation(operation: JsonObject, route: RouteContext, settings: Se
         operation["security"] = [{name: []} for name in SECURITY_SCHEMES] + ([] if settings.keyed else [{}])
     if rights == [Right.READ]:
         operation["description"] += "\n\nA read key is enough."
+    if rights == [Right.PAGE]:
+        operation["description"] += "\n\nA read key is enough without events."
+    if PUBLIC_RIGHTS.intersection(rights):
+        operation["description"] += f"\n\n{PUBLIC_KEY_HELP}"
+        operation["parameters"] = [USER_TOKEN]
     if route.body_field:  # FastAPI drops every null from the document, even from examples
         content = operation["requestBody"]["content"]["application/json"]
         content["examples"] = route.body_field.field_info.openapi_examples or {}
@@ -95,8 +115,9 @@ def _responses_with_errors(operation: JsonObject, route: RouteContext, rights: l
         "408": has_body,
         "413": has_body,
         "422": True,
+        "429": PUBLIC_RIGHTS.intersection(rights),
         "503": path not in ("/healthz", "/metrics"),
-        "504": Right.MANAGE in rights and route.methods != {"GET"},
+        "504": rights and Right.READ not in rights and route.methods != {"GET"},
     }
     responses: JsonObject = {
         status: {"description": text} for status, text in ERROR_DESCRIPTIONS.items() if applies[status]
@@ -105,7 +126,7 @@ def _responses_with_errors(operation: JsonObject, route: RouteContext, rights: l
     for status, response in responses.items():
         if status >= "400":
             response["content"] = {PROBLEM_MEDIA_TYPE: {"schema": {"$ref": PROBLEM_REF}}}
-        if status == "503":
+        if status in ("429", "503"):
             response["headers"] = {"Retry-After": RETRY_AFTER}
     return dict(sorted(responses.items()))
 

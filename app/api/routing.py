@@ -21,8 +21,8 @@ from app.domain.values import BadValue, quote_value
 class ApiRoute(APIRoute):
     """The route class of every router. It checks a request before FastAPI handles it.
 
-    The caller's rights come first, since FastAPI would read the body before any dependency. Then come
-    unknown query parameters, which FastAPI would ignore, and then the body.
+    The caller's rate and rights come first, since FastAPI would read the body before any dependency.
+    Then come unknown query parameters, which FastAPI would ignore, and then the body.
     """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
@@ -31,10 +31,14 @@ class ApiRoute(APIRoute):
         self.query_names = QueryNames(self)
 
         async def check_and_handle(request: Request) -> Response:
-            caller_of(request).require(*rights)
+            if (caller := caller_of(request)).is_public:
+                request.app.state.rate_limit.count(request)
+            caller.require(*rights)
             if query_string := request.scope["query_string"]:
                 request.scope["query_string"] = self.query_names.checked(query_string)
-            return await handle(_ParsedRequest(request, await reader.read(request)) if reader else request)
+            if reader:
+                request = _ParsedRequest(request, await reader.read(request, caller.is_public))
+            return await handle(request)
 
         return check_and_handle
 

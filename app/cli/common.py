@@ -78,7 +78,7 @@ def parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) ->
         raise typer.BadParameter(f"{flag}: {error}.") from None
 
 
-def load_service(store: "Store") -> "Service":
+def load_service(store: "Store", needs_model: bool = True) -> "Service":
     from app.runtime.logs import configure_logs
     from app.runtime.settings import load_settings
     from app.serving.reloading import Reloader
@@ -87,7 +87,7 @@ def load_service(store: "Store") -> "Service":
     configure_logs(load_settings().model_copy(update={"log_level": "warning"}))  # hides "model loaded"
     service = Service(store)
     Reloader(store, service).refresh()
-    if service.version is None:
+    if needs_model and service.version is None:
         raise SpectrecError("There is no model yet. Import ratings or events, then run `spectrec fit`.")
     return service
 

@@ -8,7 +8,18 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from app.cli import evaluate, event_types, fit, predict, recommend, reproduce, serve, status, transfer
+from app.cli import (
+    evaluate,
+    event_types,
+    fit,
+    predict,
+    recommend,
+    reproduce,
+    scenarios,
+    serve,
+    status,
+    transfer,
+)
 from app.domain.errors import SpectrecError
 
 COMMANDS: dict[str, Any] = {
@@ -21,6 +32,8 @@ COMMANDS: dict[str, Any] = {
     "event-types": event_types.event_types,
     "fit": fit.fit,
     "recommend": recommend.recommend,
+    "scenarios": scenarios.scenarios,
+    "page": scenarios.page,
     "predict": predict.predict,
     "evaluate": evaluate.evaluate,
     "reproduce": reproduce.reproduce,

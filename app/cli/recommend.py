@@ -163,7 +163,7 @@ def _write_json(value: Any) -> None:
 
 
 def _print_users(found: "SimilarUsers") -> None:
-    _print_table(["User", "Score"], [[user["user_id"], f"{user['score']:.3g}"] for user in found["users"]])
+    print_table(["User", "Score"], [[user["user_id"], f"{user['score']:.3g}"] for user in found["users"]])
 
 
 def _print_items(found: "ItemList", options: ListOptions) -> None:
@@ -178,10 +178,10 @@ def _print_items(found: "ItemList", options: ListOptions) -> None:
             cells.append("; ".join(map(_reason_text, entry.get("because", ()))))
         rows.append(cells)
     is_rated = any(entry.get("rating") is not None for entry in found["items"])
-    _print_table(["Item", "Title", *(("Rating", "90% interval") if is_rated else ("Score",)), *extra], rows)
+    print_table(["Item", "Title", *(("Rating", "90% interval") if is_rated else ("Score",)), *extra], rows)
 
 
-def _print_table(headings: list[str], rows: list[list[str]]) -> None:
+def print_table(headings: list[str], rows: list[list[str]]) -> None:
     from rich.console import Console
     from rich.table import Table
 

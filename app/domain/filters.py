@@ -154,6 +154,11 @@ def parse_cap(text: str) -> Cap:
     return Cap(name, int(written))
 
 
+def escape(text: str) -> str:
+    """Write a name or a value so that a rule takes it literally."""
+    return re.sub(r"[\\|=!<>: ]", r"\\\g<0>", text)
+
+
 def _filter(tokens: list[str], text: str, kind: str) -> Filter:
     at = next((place for place, token in enumerate(tokens) if token in _SIGNS), None)
     if at is None:

@@ -6,12 +6,21 @@ import os
 import re
 from collections.abc import Mapping
 from io import StringIO
+from ipaddress import ip_network
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
 from dotenv import dotenv_values
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    IPvAnyNetwork,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.domain.errors import Invalid
@@ -21,6 +30,8 @@ PREFIX = "SPECTREC_"
 ENV_FILE = ".env"
 MIB = 1024 * 1024
 MAX_EVENT_WEIGHT = 1_000
+MIN_SECRET_LENGTH = 32  # as RFC 7518 requires for HS256
+LOOPBACK = ip_network("127.0.0.0/8"), ip_network("::1")
 
 
 def _split_commas(value: object) -> object:
@@ -59,6 +70,7 @@ def _parse_weights(value: object) -> object:
 
 Names = Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split_commas)]
 Keys = Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split_commas)]
+Networks = Annotated[tuple[IPvAnyNetwork, ...], NoDecode, BeforeValidator(_split_commas)]
 Weights = Annotated[dict[str, float], NoDecode, BeforeValidator(_parse_weights)]
 Rating = Annotated[float, Field(ge=-1e12, le=1e12, allow_inf_nan=False)]
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -81,10 +93,16 @@ class Settings(BaseSettings):
 
     api_key: Keys = ()
     read_key: Keys = ()
+    public_key: Keys = ()
+    token_secret: SecretStr | None = None
     allow_anonymous: bool = False
     allowed_hosts: Names = ("localhost", "127.0.0.1", "::1")
     cors_origins: Names = ()
     root_path: str = ""
+    trusted_proxies: Networks = LOOPBACK
+    proxy_hops: Count = 1
+    public_rate: Count = 20
+    public_batch: Count = 100
 
     rating_min: Rating | None = None
     rating_max: Rating | None = None
@@ -112,10 +130,10 @@ class Settings(BaseSettings):
 
     @property
     def keyed(self) -> bool:
-        """Whether callers must show a key."""
-        return bool(self.api_key or self.read_key)
+        """Whether callers must show a key. The demo's public key closes nothing."""
+        return bool(self.api_key or self.read_key or (self.public_key and not self.demo))
 
-    @field_validator("api_key", "read_key")
+    @field_validator("api_key", "read_key", "public_key")
     @classmethod
     def _keys_fit_in_a_header(cls, keys: tuple[SecretStr, ...]) -> tuple[SecretStr, ...]:
         if not all(text.isascii() and text.isprintable() for text in map(SecretStr.get_secret_value, keys)):
@@ -123,6 +141,16 @@ class Settings(BaseSettings):
         if any(re.fullmatch(r"\$\{.*\}", key.get_secret_value()) for key in keys):
             raise ValueError("it names a variable, which is not filled in here; write the key itself")
         return keys
+
+    @field_validator("token_secret")
+    @classmethod
+    def _secret_cannot_be_guessed(cls, secret: SecretStr | None) -> SecretStr | None:
+        if secret and len(secret) < MIN_SECRET_LENGTH:
+            raise ValueError(
+                f"any customer could work out so short a secret from their token; give it {MIN_SECRET_LENGTH}"
+                " characters or more, as from `openssl rand -hex 32`"
+            )
+        return secret
 
     @field_validator("cors_origins")
     @classmethod
@@ -141,6 +169,15 @@ class Settings(BaseSettings):
         if path and not all(re.fullmatch(r"[\w~-][\w.~-]*", part, re.ASCII) for part in path.split("/")):
             raise ValueError("it is not a path of ASCII letters, digits and -._~; write it like /recommender")
         return f"/{path}" if path else ""
+
+    @model_validator(mode="after")
+    def _public_key_is_no_secret(self) -> Self:
+        if not set(self.public_key).isdisjoint([*self.api_key, *self.read_key, self.token_secret]):
+            raise ValueError(
+                f"{PREFIX}PUBLIC_KEY stands in web pages, so it must differ from the other keys and from"
+                f" {PREFIX}TOKEN_SECRET"
+            )
+        return self
 
     @model_validator(mode="after")
     def _scale_runs_upwards(self) -> Self:

@@ -13,6 +13,7 @@ from solver.ranking.baskets import AgainRanker
 from solver.ranking.habits import Habits
 
 TYPE_SETS, TRENDING_TYPES = 1024, 16
+NO_VERSION = 0  # of what stands in for a model until there is one
 HALF_TRUST_USERS = 10  # two items with this many users each get half of their similarity
 
 

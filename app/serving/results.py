@@ -42,6 +42,7 @@ class Entry(TypedDict):
 
     item_id: str
     score: float
+    pinned: NotRequired[bool]
     rating: NotRequired[float | None]
     low: NotRequired[float | None]
     high: NotRequired[float | None]
@@ -57,6 +58,19 @@ class ItemList(TypedDict):
     personalized: NotRequired[bool]  # not of similar items
     items: list[Entry]
     notes: NotRequired[list[str]]
+
+
+class PageRow(TypedDict):
+    scenario: str | None
+    title: str | None
+    list_id: str
+    items: list[Entry]
+    notes: NotRequired[list[str]]
+
+
+class Page(TypedDict):
+    model_version: int | None
+    rows: list[PageRow]
 
 
 class SimilarUser(TypedDict):

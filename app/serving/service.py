@@ -1,30 +1,37 @@
 """What the routes and the command line call: the served model, with the store as it stands now."""
 
+import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from app.domain.errors import NotFound, Unavailable
+from app.domain.event_types import Meaning
 from app.domain.values import now
+from app.serving.blank import blank_snapshot
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.catalogue.locking import Interrupted
 from app.serving.lists.audience import audience
 from app.serving.lists.options import ListOptions
 from app.serving.lists.recommender import Recommender
 from app.serving.lists.subject_query import subject_query
-from app.serving.model import LoadedModel
+from app.serving.model import NO_VERSION, LoadedModel
+from app.serving.pages.live_scenarios import LiveScenarios
+from app.serving.pages.page import PageMaker, PageRequest
 from app.serving.predictor import Question
 from app.serving.profiles.live_data import LiveData
 from app.serving.profiles.profile import UserProfile
 from app.serving.profiles.similar_users import similar_users
 from app.serving.profiles.subjects import NO_USER, Kind, Subject
-from app.serving.results import ItemList, Predictions, SimilarUsers, VersionedPrediction
+from app.serving.results import ItemList, Page, Predictions, SimilarUsers, VersionedPrediction
 from app.snapshot import Snapshot, Vocabulary
 from app.store import Freshness, Store
 from app.store.users import NO_HISTORY
+
+T = TypeVar("T")
 
 SHORT_HISTORY = 2_000  # ratings and events; reading this many takes a few milliseconds at most
 LIST_ATTEMPTS = 3
@@ -42,6 +49,11 @@ class CurrentModel(NamedTuple):
     live: LiveData
 
 
+class KnownNames(NamedTuple):
+    visible_ids: set[str]  # those of the items asked about
+    types: dict[str, Meaning | None]  # of events, each with the meaning that the owner has chosen
+
+
 class Service:
     """Safe to share between threads. Every answer reflects all writes acknowledged before the call.
 
@@ -56,6 +68,8 @@ class Service:
     def __init__(self, store: Store, auto_refit: bool = True) -> None:
         self._store, self._auto_refit, self._started_at = store, auto_refit, time.monotonic()
         self._current: CurrentModel | None = None
+        self._blank: CurrentModel | None = None
+        self._blank_lock, self._scenarios = threading.Lock(), LiveScenarios(store)
         self.unreadable: tuple[int, ...] = ()  # the versions that would be served if they could be read
 
     def serve(self, snapshot: Snapshot, version: int) -> None:
@@ -65,9 +79,14 @@ class Service:
             types = [each.name for each in self._store.event_types.all()]
             users = Vocabulary([keys.get(user_id, ERASED) for user_id in snapshot.user_ids])
             snapshot = replace(snapshot, users=users, user_ids=(), event_types=types)
-        model = LoadedModel(snapshot, version)
-        live = LiveData(self._store, model, self._current.live if self._current else None)
-        self._current = CurrentModel(model, Recommender(model), live)
+        self._current = self._load(snapshot, version)
+        with self._blank_lock:
+            self._blank = None
+
+    def _load(self, snapshot: Snapshot, version: int) -> CurrentModel:
+        model, previous = LoadedModel(snapshot, version), self._current or self._blank
+        live = LiveData(self._store, model, previous.live if previous else None)
+        return CurrentModel(model, Recommender(model), live)
 
     def unload(self) -> None:
         """Answer as before the first model."""
@@ -91,7 +110,7 @@ class Service:
 
         Long histories are left to their own requests, so that they hold up no other.
         """
-        live, freshness = self._require_model().live, self._store.users.freshness_of(user_ids)
+        live, freshness = self._model_or_blank().live, self._store.users.freshness_of(user_ids)
         live.catalogue_at(freshness[user_ids[0]].catalogue_revision)
         live.refresh({each: freshness[each].user_revision for each in with_profiles}, SHORT_HISTORY)
         return freshness
@@ -128,13 +147,36 @@ class Service:
         """Make any kind of list of items: the subject says which, and for whom or what."""
         current = self._require_model()
         freshness = freshness or self._store.users.freshness_of([subject.user_id])
-        revision, catalogue_revision, _ = freshness[subject.user_id]
+        revision, catalogue_revision, *_ = freshness[subject.user_id]
         catalogue = current.live.catalogue_at(catalogue_revision)
         if len(subject.user_ids) > 1:
             stored = current.live.group_profile(subject.user_ids)
         else:
             stored = current.live.profile(subject.user_id, revision)
         return _make_list(current.recommender, catalogue, subject, stored, options)
+
+    def make_page(self, request: PageRequest, freshness: FreshnessByUser = None) -> Page:
+        """Make all rows of a page, from one reading of the user's profile. It needs no model."""
+        model, recommender, live = self._model_or_blank()
+        own = freshness[request.user_id] if freshness else self._store.users.freshness(request.user_id)
+        catalogue, scenarios = (
+            live.catalogue_at(own.catalogue_revision),
+            self._scenarios.at(own.scenarios_revision),
+        )
+        profiles = live.profile(request.user_id, own.user_revision), live.empty_profile
+        rows = _under_lock(
+            catalogue, lambda: PageMaker(recommender, catalogue, scenarios, *profiles, request).make_rows()
+        )
+        return {"model_version": None if model.version == NO_VERSION else model.version, "rows": rows}
+
+    def look_up_names(self, requests: Sequence[Sequence[str]]) -> list[KnownNames]:
+        """For each request's item ids, find those that are visible now, and the types of events."""
+        catalogue, types = (
+            self._model_or_blank().live.latest_catalogue(),
+            self._store.event_types.chosen_meanings(),
+        )
+        with catalogue.table.lock.reading():
+            return [KnownNames(set(filter(catalogue.is_visible, item_ids)), types) for item_ids in requests]
 
     def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """Make one user's list. An unknown user gets popular items."""
@@ -157,7 +199,7 @@ class Service:
     def similar_users(self, user_id: str, limit: int = 10) -> SimilarUsers:
         """List the users most similar to one who has ratings or events."""
         model, _, live = self._require_model()
-        revision, catalogue_revision, _ = self._store.users.freshness(user_id)
+        revision, catalogue_revision, *_ = self._store.users.freshness(user_id)
         live.catalogue_at(catalogue_revision)
         if revision == NO_HISTORY:
             raise NotFound(
@@ -171,6 +213,14 @@ class Service:
         model, _, live = self._require_model()
         users = audience(self._store, model, live, item_id, offset + limit)
         return {"model_version": model.version, "users": users[offset:]}
+
+    def _model_or_blank(self) -> CurrentModel:
+        if current := self._current:
+            return current
+        with self._blank_lock:
+            if not (found := self._current or self._blank):
+                found = self._blank = self._load(blank_snapshot(), NO_VERSION)
+            return found
 
     def _require_model(self) -> CurrentModel:
         if current := self._current:
@@ -209,12 +259,17 @@ def _make_list(
     stored: UserProfile,
     options: ListOptions,
 ) -> ItemList:
-    """Make a list under the catalogue's lock. A long one lets writers in, and may have to begin again."""
+    return _under_lock(
+        catalogue,
+        lambda: recommender.make_list(subject_query(recommender.model, catalogue, subject, stored, options)),
+    )
+
+
+def _under_lock(catalogue: Catalogue, make: Callable[[], T]) -> T:
+    """Make lists under the catalogue's lock. A long one lets writers in, and may have to begin again."""
     for _ in range(LIST_ATTEMPTS):
         with suppress(Interrupted), catalogue.table.lock.reading():
-            return recommender.make_list(
-                subject_query(recommender.model, catalogue, subject, stored, options)
-            )
+            return make()
     raise Unavailable(
         "The catalogue kept changing while this long list was made. Try again, or ask for less."
     )

@@ -28,11 +28,12 @@ MAX_SAMPLED_KEYS = 50_000
 
 
 class Freshness(NamedTuple):
-    """The current revisions of a user and of the catalogue. What was cached under them is still valid."""
+    """The current revisions of a user, the catalogue and the scenarios, by which they are cached."""
 
     user_revision: int
     catalogue_revision: int
     user_key: int = NO_KEY
+    scenarios_revision: int = 0
 
 
 class User(NamedTuple):
@@ -49,11 +50,12 @@ class UserRepository(Repository):
         """Read the revisions in one indexed statement. It sees every write acknowledged before the call."""
         in_ids, parameters = self._database.in_list(user_ids)
         rows = self._database.fetch(
-            "SELECT users.id, users.revision, catalogue_revision, key"
+            "SELECT users.id, users.revision, catalogue_revision, key, scenarios_revision"
             f" FROM ledger LEFT JOIN users ON users.id {in_ids}",
             *parameters,
         )
-        found, unknown = {row[0]: Freshness(*row[1:]) for row in rows}, Freshness(NO_HISTORY, rows[0][2])
+        found = {row[0]: Freshness(*row[1:]) for row in rows}
+        unknown = Freshness(NO_HISTORY, rows[0][2], NO_KEY, rows[0][4])
         return {user_id: found.get(user_id, unknown) for user_id in user_ids}
 
     def history(self, user_id: str) -> History:

@@ -15,6 +15,7 @@ from spectrec.errors import (
     Unavailable,
     Unreachable,
 )
+from spectrec.tokens import user_token
 
 __all__ = [
     "AsyncClient",
@@ -30,4 +31,5 @@ __all__ = [
     "TooLarge",
     "Unavailable",
     "Unreachable",
+    "user_token",
 ]

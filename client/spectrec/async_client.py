@@ -81,6 +81,7 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         *,
         order_id: Id | None = None,
         price: float | None = None,
+        list_id: str | None = None,
     ) -> results.EventsWritten:
         """Store an event: a user viewed, bought or played an item.
 
@@ -91,9 +92,11 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
             event_id: your own id for it, by which a repeat is dropped. An undated event gets a random one.
             order_id: purchases that share it are one basket, and each item of it is stored once.
             price: of one unit; for a purchase, by default the item's `price`.
+            list_id: that of the row in which the user found the item.
         """
         body = {"user_id": user_id, "item_id": item_id, "type": type, "value": value, "timestamp": timestamp}
-        event = calls.with_event_id(body | {"event_id": event_id, "order_id": order_id, "price": price})
+        body |= {"event_id": event_id, "order_id": order_id, "price": price, "list_id": list_id}
+        event = calls.with_event_id(body)
         return await self._send(with_json("POST", "/v1/events", one(results.EventsWritten), **event))
 
     async def write_events(self, events: Iterable[inputs.NewEvent | results.Event]) -> results.EventsWritten:
@@ -337,6 +340,47 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         """List up to `limit` users of similar taste."""
         path = f"/v1/users/{segment(user_id)}/similar"
         return await self._send(get(path, one(results.SimilarUsers), limit=limit))
+
+    async def page(
+        self,
+        rows: Iterable[str | inputs.Row],
+        *,
+        user_id: Id | None = None,
+        item_id: Id | None = None,
+        cart: Iterable[Id] | None = None,
+        candidates: Iterable[Id] | None = None,
+        events: Iterable[inputs.PageEvent] = (),
+    ) -> results.Page:
+        """Store a page's events and get all its rows, in one request. No product is in two rows.
+
+        Args:
+            rows: each a scenario's name, or a dictionary that names one and narrows it.
+            user_id: who is looking at the page.
+            item_id: the product that it is about, for `similar` and `together`.
+            cart: what is in the cart; by default, what the user's events have left there.
+            candidates: what a `rank` row puts in order.
+            events: what the user has just done, such as viewing the product.
+        """
+        context = {"user_id": user_id, "item_id": item_id, "cart": cart, "candidates": candidates}
+        return await self._send(calls.post_page(rows, events, **context))
+
+    async def scenarios(self) -> list[results.Scenario]:
+        """List the scenarios, which are the named rows of a site."""
+        return await self._send(get("/v1/scenarios", many(results.Scenario, "scenarios")))
+
+    async def scenario(self, name: str) -> results.Scenario:
+        """Get the scenario of this `name`, or raise NotFound."""
+        return await self._send(get(f"/v1/scenarios/{segment(name)}", one(results.Scenario)))
+
+    async def save_scenario(
+        self, name: str, kind: inputs.Kind, **options: Unpack[inputs.ScenarioOptions]
+    ) -> results.Scenario:
+        """Create or replace the scenario of this `name`, with its `kind` and `options`."""
+        return await self._send(calls.put_scenario(name, {"kind": kind, **options}))
+
+    async def delete_scenario(self, name: str) -> None:
+        """Delete the scenario of this `name`, or raise NotFound."""
+        await self._send(delete(f"/v1/scenarios/{segment(name)}"))
 
     async def refit(
         self,

@@ -128,6 +128,16 @@ def post_list(options: Options, **audience: object) -> Call[results.ItemList]:
     return Call("POST", "/v1/recommendations", one(results.ItemList), json=_encode(body), read_only=True)
 
 
+def post_page(rows: object, events: Iterable[object], **context: object) -> Call[results.Page]:
+    body = _given(context) | {"events": [*map(with_event_id, events)]}
+    body["rows"] = [_given(row) if isinstance(row, Mapping) else row for row in as_list(rows)]
+    return Call("POST", "/v1/page", one(results.Page), json=_encode(body), read_only=not body["events"])
+
+
+def put_scenario(name: str, options: Options) -> Call[results.Scenario]:
+    return with_json("PUT", f"/v1/scenarios/{segment(name)}", one(results.Scenario), **_given(options))
+
+
 def _as_events(given: object) -> list[object]:
     """Make a list of events from one or several, each of which may be just an item id."""
     return [each if isinstance(each, Mapping | BaseModel) else {"item_id": each} for each in as_list(given)]
@@ -184,7 +194,7 @@ def _to_json(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, BaseModel):
-        return {name: getattr(value, name) for name in type(value).model_fields}
+        return {field.alias or name: getattr(value, name) for name, field in type(value).model_fields.items()}
     if isinstance(value, uuid.UUID):
         return str(value)
     if hasattr(value, "tolist"):

@@ -20,6 +20,9 @@ File = str | PathLike[str] | IO[bytes]
 ExportFormat = Literal["csv", "jsonl"]
 ItemOrder = Literal["id", "relevance"]
 GroupStrategy = Literal["average", "least_misery"]
+Kind = Literal[
+    "personal", "similar", "together", "cart", "again", "recent", "trending", "bestsellers", "rank"
+]
 Meaning = Literal["impression", "view", "intent", "undo", "purchase", "return", "dislike"]
 
 
@@ -37,12 +40,17 @@ class UnstoredEvent(TypedDict):
     timestamp: NotRequired[Time | None]
 
 
-class NewEvent(UnstoredEvent):
-    user_id: Id
+class PageEvent(UnstoredEvent):
     event_id: NotRequired[Id | None]
     """Drops repeats. The client gives one to an event that has no timestamp."""
     order_id: NotRequired[Id | None]
     price: NotRequired[float | None]
+    list_id: NotRequired[str | None]
+    """That of the row that led to this event."""
+
+
+class NewEvent(PageEvent):
+    user_id: Id
 
 
 class ItemFields(TypedDict, total=False):
@@ -67,3 +75,29 @@ class ListOptions(RankingOptions, total=False):
     """Rank these items. Each that passes the rules comes back, even if it is seen or unknown."""
     keep_order: float
     """From 0 to 1: the weight of the order in which the `candidates` are given, against the model's."""
+
+
+Pin = TypedDict(
+    "Pin", {"item_id": Id, "position": int, "from": NotRequired[Time], "until": NotRequired[Time]}
+)
+
+
+class ScenarioOptions(RankingOptions, total=False):
+    title: str
+    pins: Iterable[Pin]
+    """Items that keep a place in the row, counted from 1."""
+    show: Iterable[str]
+    """The attributes that entries carry. By default they are the price, the link and the image."""
+    type: str
+    """For `trending` and `bestsellers`: count only the events of this type or meaning."""
+    candidates: Iterable[Id]
+    """Only these items."""
+    keep_order: float
+    """From 0 to 1: the weight of the order in which the candidates are given."""
+
+
+class Row(ScenarioOptions, total=False):
+    """A `scenario` with what narrows it, or a `kind` with all its options."""
+
+    scenario: str
+    kind: Kind

@@ -3,7 +3,7 @@
 import datetime
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 
 class Result(BaseModel):
@@ -66,7 +66,9 @@ class EventsWritten(Result):
     """The result of storing events."""
 
     accepted: int
-    """The number of entries in the request."""
+    """The number of entries in the request, less any that were dropped."""
+    notes: list[str] = []
+    """Only with the public key, if events for unknown items were dropped."""
 
 
 class Verdict(Result):
@@ -188,6 +190,15 @@ class RatingsWritten(Result):
     """The number of entries in the request, including outdated ones."""
     outdated: int
     """Entries that changed nothing, because the stored rating has a later timestamp."""
+
+
+class StoredPin(Result):
+    """An item that keeps one place in a row."""
+
+    item_id: str
+    position: int
+    from_: datetime.datetime | None = Field(None, alias="from")
+    until: datetime.datetime | None = None
 
 
 class SimilarItem(Result):
@@ -466,6 +477,62 @@ class RatingPage(Result):
     """Pass it as `cursor` for the next page; null on the last."""
 
 
+class Scenario(Result):
+    """A stored scenario. It has only the fields that it was saved with."""
+
+    limit: int = 10
+    """The maximum number of entries in the list."""
+    category: list[str] = []
+    """Only items in any of these categories."""
+    exclude: list[str | int] = []
+    """Items to leave out. Unknown ids do no harm."""
+    filter: list[str] = []
+    """Conditions on attributes, which must all hold: `price<20`, `in_stock=true`, `brand=acme|zeta`,
+    `category!=Horror`, `expires>now`. The signs are `=`, `!=`, `<`, `<=`, `>` and `>=`."""
+    boost: list[str] = []
+    """A filter, a colon and a factor for the score of the items that pass it: `brand=acme:1.5`."""
+    max_per: list[str] = []
+    """The most items that may share an attribute's value, over all pages: `brand:2`, `category:3`."""
+    include_attributes: bool = False
+    """Add `attributes` to each entry."""
+    include_sold_out: bool = False
+    """Also offer items whose `in_stock` is false. A filter that names `in_stock` does so too."""
+    offset: int = 0
+    """How many entries to skip from the top."""
+    include_rated: bool = False
+    """Also offer items that the user has rated."""
+    include_seen: bool = False
+    """Also offer items that the user has events for, by how likely they are to return to them."""
+    exclude_type: list[str] = []
+    """Leave out items with an event of any of these types or meanings, even with `include_seen`."""
+    order: str = "blend"
+    """`blend` puts first what is likely to be picked and liked; `rating`, the highest predicted
+    rating."""
+    diversity: float = 0.0
+    """From 0 to 1. Higher values replace near-duplicates with more varied items."""
+    explore: float = 0.0
+    """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
+    explain: bool = False
+    """Add `because` to each entry: the user's ratings and events that led to it. Needs the full key."""
+    strategy: str = "average"
+    """For a group: rank by the members' `average`, or by whoever likes an item least
+    (`least_misery`)."""
+    candidates: list[str | int] | None = None
+    """Rank these items. Each that passes the rules comes back, even if it is seen or unknown."""
+    keep_order: float = 0.0
+    """From 0 to 1: the weight of the order in which the `candidates` are given, against the model's."""
+    title: str | None = None
+    """The row's heading."""
+    pins: list[StoredPin] = []
+    show: list[str] | None = None
+    """The attributes that entries carry. By default they are the price, the link and the image."""
+    type: str | None = None
+    """For `trending` and `bestsellers`: count only the events of this type or meaning."""
+    kind: str
+    """Which list it shows."""
+    name: str
+
+
 class SimilarItems(Result):
     """Items, most alike first."""
 
@@ -506,6 +573,27 @@ class Recommendation(Result):
     """Only with `explain`: the user's ratings and events that raised the entry's score most."""
 
 
+class RowItem(Result):
+    """An entry of a row. With the public key, it has no score, rating or reasons."""
+
+    item_id: str
+    title: str | None
+    categories: list[str]
+    group_id: str | None = None
+    """Only for a variant: the product that it belongs to."""
+    attributes: dict[str, str | int | float | bool | list[str]]
+    """Those that the scenario shows."""
+    pinned: bool = False
+    """Only for an item that a pin has put here."""
+    score: float | None = None
+    """Null for a pinned item."""
+    rating: float | None = None
+    low: float | None = None
+    high: float | None = None
+    because: list[Reason] = []
+    """Only with `explain` and the full key."""
+
+
 class Outliers(Result):
     """Ratings outside the scale, which were clipped to it when the served model was fitted."""
 
@@ -526,6 +614,14 @@ class Models(Result):
     models: list[Model]
 
 
+class Scenarios(Result):
+    """All scenarios, in order of name."""
+
+    scenarios: list[Scenario]
+    public_key: str | None
+    """The key for a page's script, if the service has one."""
+
+
 class ItemList(Result):
     """Items, best first."""
 
@@ -536,6 +632,19 @@ class ItemList(Result):
     items: list[Recommendation]
     notes: list[str] = []
     """Only with `filter`, `boost`, `max_per` or `type`: a sentence on each rule that had no effect."""
+
+
+class PageRow(Result):
+    """One row of a page."""
+
+    scenario: str | None
+    """Null for a row that was given by its `kind`."""
+    title: str | None
+    list_id: str
+    """Send it with the event of a click on one of these items."""
+    items: list[RowItem]
+    notes: list[str] = []
+    """Only if the row could not be made, or one of its rules or pins had no effect."""
 
 
 class Stats(Result):
@@ -559,3 +668,13 @@ class Stats(Result):
     """What looks wrong with the data and the way out, in plain sentences; empty if nothing does."""
     demo: bool
     """Whether the data is the demo's generated set."""
+
+
+class Page(Result):
+    """The rows, in the order asked."""
+
+    model_version: int | None
+    """Null before the first model."""
+    rows: list[PageRow]
+    notes: list[str] = []
+    """Only if events were dropped."""

@@ -1,5 +1,8 @@
+import shutil
+
 import pytest
 
+from tests.api import keyed_shop
 from tests.api.caller import calling
 from tests.event_logs import as_json, shop_events
 from tests.processes import serving
@@ -64,3 +67,22 @@ def server(tmp_path_factory):
     with serving(tmp_path_factory.mktemp("server"), "--no-worker", "--workers", "2") as server:
         server.wait_for_event("listening", count=2)
         yield server
+
+
+@pytest.fixture(scope="session")
+def shop_file(tmp_path_factory):
+    keyed_shop.fill(f"sqlite:///{(file := tmp_path_factory.mktemp('shop') / 'spectrec.db')}")
+    return file
+
+
+@pytest.fixture
+def shop_url(shop_file, tmp_path):
+    """A copy of a SQLite database with a model of `order_shop`."""
+    return f"sqlite:///{shutil.copy(shop_file, tmp_path)}"
+
+
+@pytest.fixture
+def shop(shop_url):
+    """A service on it with every kind of key. It calls with the full one."""
+    with keyed_shop.keyed(shop_url) as api:
+        yield api

@@ -11,6 +11,7 @@ from tests.api.surface import operations
 
 KEYLESS = ["/", "/docs", "/static/main.js", "/openapi.json", "/healthz", "/readyz"]
 READABLE = {
+    "POST /v1/page",
     "GET /v1/users/1/predictions/1",
     "POST /v1/predictions",
     "GET /v1/users/1/recommendations",

@@ -119,14 +119,17 @@ def test_without_a_key_a_request_through_a_proxy_is_refused(tmp_path, settings):
 def test_another_origins_page_cannot_write(fitted, headers):
     headers = headers | {"Content-Type": "text/plain"}
     rating = '{"user_id": "intruder", "item_id": "i0", "rating": 1}'
-    for path in "/v1/ratings", "/v1/import/ratings", "/v1/fits":
+    for path in "/v1/ratings", "/v1/import/ratings", "/v1/fits", "/v1/events", "/v1/page":
         refusal = problem(fitted.post(path, content=rating, headers=headers), 403)
-        assert "SPECTREC_CORS_ORIGINS" in refusal["detail"]
+        assert "only the public key" in refusal["detail"]
     assert fitted.ratings_of("intruder") == {}
 
 
 def test_nor_may_it_read_an_answer(fitted):
-    assert "access-control-allow-origin" not in fitted.get("/v1/stats", headers={"Origin": SHOP}).headers
+    refused = fitted.get("/v1/stats", headers={"Origin": SHOP})
+    assert (refused.status_code, "access-control-allow-origin" in refused.headers) == (403, False)
+    link = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Mode": "navigate"}
+    assert fitted.get("/v1/stats", headers=link).status_code == 200
     problem(fitted.options("/v1/ratings", headers={"Origin": SHOP} | PREFLIGHT), 403)
 
 
@@ -136,18 +139,3 @@ def test_nor_may_it_read_an_answer(fitted):
 )
 def test_its_own_pages_can_write_even_behind_a_proxy(fitted, headers):
     assert fitted.post("/v1/ratings", json=[], headers=headers).status_code == 200
-
-
-def test_a_named_origin_may_call_and_can_read_refusals_too(fitted_url):
-    with calling(fitted_url, cors_origins=SHOP, api_key="key") as api:
-        page = {"Origin": SHOP, "Sec-Fetch-Site": "cross-site"}
-        responses = [
-            api.options("/v1/ratings", headers=page | PREFLIGHT),
-            api.post("/v1/ratings", json=[], headers=page | {"X-API-Key": "key"}),
-            api.get("/v1/users/u0/recommendations", headers=page | {"X-API-Key": "key"}),
-            api.post("/v1/ratings", json=[], headers=page),
-        ]
-        assert [each.status_code for each in responses] == [200, 200, 200, 401]
-        assert {each.headers["access-control-allow-origin"] for each in responses} == {SHOP}
-        assert "Retry-After" in responses[1].headers["access-control-expose-headers"]
-        problem(api.options("/v1/ratings", headers={"Origin": f"{SHOP}.org"} | PREFLIGHT), 403)

@@ -56,6 +56,7 @@ def test_the_loss_of_a_field_or_a_route_would_be_seen(document):
         "GET /v1/users/{user}/again 200.items[].because[].weight: number",
         "GET /v1/users/{user}/recent 200.items[].because[].weight: number",
         "GET /v1/items/{item}/together 200.items[].because[].weight: number",
+        "POST /v1/page 200.rows[].items[].because[].weight: number",
         "GET /healthz is check_health",
         "GET /healthz 200",
         "GET /healthz 200.status: string",
@@ -108,18 +109,18 @@ def test_the_limits_in_the_document_are_those_in_force(fitted_url):
 
 
 def test_the_reference_page_has_every_route_with_the_key_that_it_needs(fitted):
-    listed = dict(re.findall(r"^\| `([A-Z]+ /\S+)` \|.*\| (\w+) \|$", PAGE, re.MULTILINE))
+    listed = dict(re.findall(r"^\| `([A-Z]+ /\S+)` \|.*\| ([\w ]+) \|$", PAGE, re.MULTILINE))
     routes = [route for route in iter_route_contexts(fitted.app.routes) if route.include_in_schema]
     needed = {f"{method} {route.path}": needed_rights(route) for route in routes for method in route.methods}
-    assert {
-        route: {"none": [], "read": ["read"], "full": ["manage"]}[key] for route, key in listed.items()
-    } == needed
+    rights = {"none": [], "read": ["read"], "full": ["manage"]}
+    rights |= {"public or read": ["page"], "public or full": ["track"]}
+    assert {route: rights[key] for route, key in listed.items()} == needed
 
 
 def test_the_reference_page_names_every_field_and_metric(furnished, document):
     # The options and the answer of an import are on the page about files.
     places = [fact.partition(": ")[0] for fact in facts(document) if "/v1/import/" not in fact]
-    names = {name for place in places for name in re.findall(r"(?<!path)\.(\w+)", place)}
+    names = {name for place in places for name in re.findall(r"(?<!path)(?<!header)\.(\w+)", place)}
     assert {name for name in names if not re.search(rf'[`"]{name}[`"=]', PAGE)} == set(), "add to docs/api.md"
     metrics = re.findall(r"^# TYPE (\w+)", furnished.get("/metrics").text, re.MULTILINE)
     assert {name for name in metrics if not name.endswith("_created")} == set(

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 from starlette.routing import compile_path
 
-from spectrec import Client, Invalid, NotAllowed, NotFound, TooLarge, inputs, results
+from spectrec import Client, Invalid, NotAllowed, NotFound, TooLarge, inputs, results, user_token
 from tests.docs.markdown import ROOT, blocks
 from tests.processes import environment, serving
 
-KEY = "full"
+KEY, SECRET = "full", "s" * 32
 ODD = "a/b?c#d %é"
 # Fans like the items of their own parity. Each has left two items unrated, one of each kind.
 TASTES = [
@@ -29,7 +29,8 @@ TASTES = [
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("client")
-    with serving(folder, api_key=KEY, read_key="weak", max_batch=100, auto_refit=False) as server:
+    keys = {"api_key": KEY, "read_key": "weak", "public_key": "public", "token_secret": SECRET}
+    with serving(folder, **keys, max_batch=100, auto_refit=False) as server:
         yield server
 
 
@@ -150,6 +151,30 @@ def use_recommendations(client):
     assert len(client.similar_items("i0", limit=2).items) == len(client.similar_users(0, limit=2).users) == 2
 
 
+def use_pages(client):
+    until = datetime(2100, 1, 1, tzinfo=UTC)
+    pin = {"item_id": "i3", "position": 1, "from": 0, "until": until}
+    saved = client.save_scenario(ODD, "personal", limit=2, pins=iter([pin]))
+    assert (saved.pins[0].from_.year, saved.pins[0].until) == (1970, until)
+    assert saved == client.scenario(ODD) == client.save_scenario(ODD, "personal", limit=2, pins=saved.pins)
+    events = [{"item_id": "i1", "type": "view"}]
+    pinned, recent = client.page([ODD, {"scenario": "recent", "limit": 1}], user_id=ODD, events=events).rows
+    assert (pinned.items[0].item_id, pinned.items[0].pinned, recent.items[0].item_id) == ("i3", True, "i1")
+    assert client.track(ODD, "i3", "click", list_id=pinned.list_id).accepted == 1
+    client.delete_scenario(ODD)
+    client.delete_user(ODD)
+    assert len(client.scenarios()) == 9
+
+
+def test_a_token_opens_one_customers_rows_until_it_expires(server):
+    def status(token):
+        headers = {"X-API-Key": "public", "X-User-Token": token}
+        return server.http.post("/v1/page", json={"user_id": 7, "rows": []}, headers=headers).status_code
+
+    tokens = user_token(7, SECRET), user_token(8, SECRET), user_token(7, SECRET, seconds=-1)
+    assert list(map(status, tokens)) == [200, 403, 403]
+
+
 def use_reports(client):
     assert client.activity(days=2).days[-1].date == client.activity().latest.date()
     assert (client.activity("i1").ratings, client.activity("i1").mean_rating) == (32, 3)
@@ -176,6 +201,7 @@ def test_the_client_has_a_working_method_for_every_route(server, client, tmp_pat
     use_models(client)
     use_recommendations(client)
     use_reports(client)
+    use_pages(client)
     assert called == {(method, path) for path, methods in paths.items() for method in methods}
 
 

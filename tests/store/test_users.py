@@ -17,7 +17,7 @@ def test_a_history_comes_with_the_revision_that_freshness_reports(store):
     rate(store, ("ann", "dune", 4), ("bob", "dune", 1), ("ann", "emma", 0))
     history = store.users.history("ann")
     assert as_dict(history) == {"dune": 4, "emma": 0}
-    assert store.users.freshness("ann") == (history.revision, store.items.revision(), history.user_key)
+    assert store.users.freshness("ann") == (history.revision, store.items.revision(), history.user_key, 0)
     histories = store.users.histories(["bob", "nobody", "ann"])
     assert {user: as_dict(each) for user, each in histories.items()} == {
         "ann": as_dict(history),

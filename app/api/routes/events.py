@@ -1,12 +1,14 @@
 """Writing, listing and deleting events, and merging a visitor into a user."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
-from app.api.access import Right, needs
-from app.api.backend import BackendDep
+from app.api import public
+from app.api.access import Right, caller_of, needs
+from app.api.backend import BackendDep, backend_of
 from app.api.responses import OrjsonResponse
 from app.api.routing import ApiRoute, UserIdPath
 from app.api.schemas import (
@@ -25,7 +27,8 @@ from app.domain.records import EventBatch
 from app.domain.values import DEFAULT_EVENT_TYPE, format_timestamp
 from app.store import TooManyTypes
 
-router = APIRouter(tags=["Events"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
+router = APIRouter(tags=["Events"], route_class=ApiRoute)
+MANAGE = [needs(Right.MANAGE)]
 
 WRITE_EXAMPLES = body_examples(
     {
@@ -39,10 +42,9 @@ WRITE_EXAMPLES = body_examples(
 MERGE_EXAMPLES = body_examples({"A visitor has logged in": {"from_user_id": "visitor-8f3a"}})
 
 
-class NewEvent(StrictSchema):
-    """Something that a user did with an item, such as viewing, buying or playing it."""
+class EventFields(StrictSchema):
+    """Something that the user did with an item."""
 
-    user_id: fields.UserIdInput
     item_id: fields.ItemIdInput
     type: fields.EventType | None = None
     """Stored in lower case; `interaction` if left out. GET /v1/event-types shows what each means."""
@@ -56,13 +58,23 @@ class NewEvent(StrictSchema):
     """Purchases that share it are one basket. An order has one line of an item, whatever their times."""
     price: fields.Price | None = None
     """Of one unit. A purchase without one gets the item's `price` attribute, as it is now."""
+    list_id: fields.ListId | None = None
+    """That of the row that led to this event."""
+
+
+class NewEvent(EventFields):
+    """Something that a user did with an item, such as viewing, buying or playing it."""
+
+    user_id: fields.UserIdInput
 
 
 class EventsWritten(LenientSchema):
     """The result of storing events."""
 
     accepted: int = example(2)
-    """The number of entries in the request."""
+    """The number of entries in the request, less any that were dropped."""
+    notes: list[str] = Field(default_factory=list)
+    """Only with the public key, if events for unknown items were dropped."""
 
 
 class EventQuery(PageQuery):
@@ -113,10 +125,10 @@ class Merge(StrictSchema):
     """The id that the user had as a visitor."""
 
 
-@router.post("/v1/events", response_model=EventsWritten)
+@router.post("/v1/events", response_model=EventsWritten, dependencies=[needs(Right.TRACK)])
 async def write_events(
     entries: Annotated[fields.Batch[NewEvent], one_or_many(NewEvent), WRITE_EXAMPLES],
-    backend: BackendDep,
+    request: Request,
 ) -> OrjsonResponse:
     """Store one event or a batch, all or nothing. The answer comes once they are on disk.
 
@@ -124,26 +136,42 @@ async def write_events(
     values add up, and a later request replaces the stored one. So an event that has a timestamp or an
     `event_id`, or a purchase that has an `order_id`, is safe to send again.
     """
+    user_ids = [entry.user_id for entry in entries]
+    if caller_of(request).is_public:
+        public.check_users(request, user_ids)
+    accepted, notes = await store_events(request, user_ids, entries, "body")
+    return OrjsonResponse({"accepted": accepted, "notes": notes} if notes else {"accepted": accepted})
+
+
+async def store_events(
+    request: Request, user_ids: Sequence[str], entries: Sequence[EventFields], place: str
+) -> tuple[int, list[str]]:
+    """Store the events at a `place` of the request. Returns their number, and notes on dropped ones."""
+    backend, notes = backend_of(request), list[str]()
+    types = [entry.type or DEFAULT_EVENT_TYPE for entry in entries]
     batch = EventBatch(
-        [entry.user_id for entry in entries],
+        user_ids,
         [entry.item_id for entry in entries],
-        [entry.type or DEFAULT_EVENT_TYPE for entry in entries],
+        types,
         [1.0 if entry.value is None else entry.value for entry in entries],
         [entry.timestamp for entry in entries],
         [entry.event_id for entry in entries],
         [entry.order_id for entry in entries],
         [entry.price for entry in entries],
+        list_ids=[entry.list_id for entry in entries],
     )
+    if caller_of(request).is_public:
+        batch, notes = await public.admit_events(backend, batch)
     try:
-        accepted = await backend.write_events(batch)
+        accepted = await backend.write_events(batch) if len(batch) else 0
     except TooManyTypes as error:
-        place = f"body[{batch.types.index(error.name)}].type" if len(batch) > 1 else "body.type"
+        place += ".type" if place == "body" and len(types) == 1 else f"[{types.index(error.name)}].type"
         raise Invalid(f"{place}: {error.reason}.", [Fault(place, error.reason)]) from None
     backend.metrics.events_written.inc(accepted)
-    return OrjsonResponse({"accepted": accepted})
+    return accepted, notes
 
 
-@router.get("/v1/events", response_model=EventPage)
+@router.get("/v1/events", response_model=EventPage, dependencies=MANAGE)
 async def list_events(query: Annotated[EventQuery, Query()], backend: BackendDep) -> OrjsonResponse:
     """List events, one page at a time. Writes between pages do not make entries repeat or go missing."""
     page = await backend.run_read(
@@ -159,7 +187,7 @@ async def list_events(query: Annotated[EventQuery, Query()], backend: BackendDep
     return OrjsonResponse({"events": events, "next_cursor": page.next_cursor})
 
 
-@router.delete("/v1/users/{user}/events", status_code=204)
+@router.delete("/v1/users/{user}/events", status_code=204, dependencies=MANAGE)
 async def delete_events(
     user: UserIdPath, query: Annotated[EventSelection, Query()], backend: BackendDep
 ) -> None:
@@ -167,7 +195,7 @@ async def delete_events(
     await backend.run_write(backend.store.events.delete, user, item_id=query.item_id, type=query.type)
 
 
-@router.post("/v1/users/{user}/merge", status_code=204)
+@router.post("/v1/users/{user}/merge", status_code=204, dependencies=MANAGE)
 async def merge_user(user: UserIdPath, merge: Annotated[Merge, MERGE_EXAMPLES], backend: BackendDep) -> None:
     """Move a visitor's events and ratings to the user that they have logged in as.
 

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Self
 
 from fastapi import APIRouter, Depends, Query, Request
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from app.api.access import Right, caller_of, needs
 from app.api.backend import BackendDep, backend_of
@@ -17,9 +17,8 @@ from app.domain.records import AttributeValue
 from app.serving.lists.options import (
     DEFAULT_LIST_SIZE,
     DEFAULT_OPTIONS,
-    REPEATABLE,
     FilterOptions,
-    ListOptions,
+    JsonOptions,
     RankingOptions,
 )
 from app.serving.profiles.subjects import Subject, VisitorEvent
@@ -77,16 +76,8 @@ class UnstoredEvent(LenientSchema):
         return VisitorEvent(**{name: value for name, value in self if value is not None})
 
 
-def _document_single_values(schema: dict[str, Any]) -> None:
-    for name in REPEATABLE:
-        many = schema["properties"][name]
-        schema["properties"][name] = {"description": many.pop("description"), "anyOf": [many, many["items"]]}
-
-
-class ListRequest(ListOptions):
+class ListRequest(JsonOptions):
     """Whom the list is for, by `user_ids`, `ratings` or `events`, and its options."""
-
-    model_config = ConfigDict(strict=True, json_schema_extra=_document_single_values)
 
     user_ids: Annotated[list[fields.UserIdInput], Field(min_length=1, max_length=LARGEST_GROUP)] | None = None
     """One user, or a group."""
@@ -95,11 +86,6 @@ class ListRequest(ListOptions):
     events: fields.Batch[UnstoredEvent] | None = None
     """A cart or the page being viewed, oldest first: alone, with `ratings`, or after one user's own.
     With events of a cart type, the list is of what completes that cart."""
-
-    @field_validator(*REPEATABLE, mode="before")
-    @classmethod
-    def _take_single_value(cls, value: object) -> object:
-        return value if isinstance(value, list) else [] if value is None else [value]
 
     @model_validator(mode="after")
     def _check_subject(self) -> Self:

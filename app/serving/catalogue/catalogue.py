@@ -114,6 +114,10 @@ class Catalogue:
         slots = _look_up(self.table.slots, self.variants.product_ids(item_ids))
         return np.where(slots == UNKNOWN, UNKNOWN, self.slot_positions[slots])
 
+    def is_visible(self, item_id: str) -> bool:
+        """Tell whether an item, or any variant of a group, exists and is not hidden."""
+        return any(self.table.visible[slot] for slot in self.variants.slots_named(item_id))
+
     def products(self, positions: Indices) -> Indices:
         """Replace the positions of single variants by those of their products."""
         if not self.variants:

@@ -6,7 +6,7 @@ categories simply match nothing.
 
 from typing import Annotated, Any, Literal, Self, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from app.domain import fields
 from app.domain.event_types import MAX_EVENT_TYPES
@@ -100,3 +100,20 @@ REPEATABLE = [
     name for name, field in ListOptions.model_fields.items() if get_origin(field.annotation) is list
 ]
 DEFAULT_OPTIONS = ListOptions()
+
+
+def _document_single_values(schema: dict[str, Any]) -> None:
+    for name in REPEATABLE:
+        many = schema["properties"][name]
+        schema["properties"][name] = {"description": many.pop("description"), "anyOf": [many, many["items"]]}
+
+
+class JsonOptions(ListOptions):
+    """The options as a JSON body gives them, where one value may stand for a list of one."""
+
+    model_config = ConfigDict(strict=True, json_schema_extra=_document_single_values)
+
+    @field_validator(*REPEATABLE, mode="before")
+    @classmethod
+    def _take_single_value(cls, value: object) -> object:
+        return value if isinstance(value, list) else [] if value is None else [value]

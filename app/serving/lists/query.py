@@ -1,5 +1,6 @@
 """What a list is asked for, and the interface of the scorers that answer it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from app.serving.catalogue.catalogue import Catalogue
@@ -21,6 +22,7 @@ class Query(NamedTuple):
     kind: Kind = "personal"  # `rank` is `personal` here, and `bestsellers` is `trending`
     item: int | None = None  # for `similar` and `together`: a position in the catalogue
     event_type: str | None = None  # for `trending`: the type or meaning that alone counts
+    pinned: Sequence[int] = ()  # the slots of the items that a row adds, which count against its caps
 
     @property
     def similar_to(self) -> int | None:

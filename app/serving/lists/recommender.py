@@ -59,7 +59,7 @@ class Recommender:
         self.model, self._scorers = model, find_scorers()
         self._little_known = little_known(model.users_per_item)
 
-    def make_list(self, query: Query) -> ItemList:
+    def make_list(self, query: Query, with_notes: bool = True) -> ItemList:
         """Return one page of the ranking, as the API answers it."""
         matches, options, profile = TextMatches(self.model, query), query.options, query.profile
         if unknown := candidates.unknown_candidates(query):
@@ -91,6 +91,8 @@ class Recommender:
         else:
             resembles_nothing = query.is_similar_to_new_item and not any(entry["score"] for entry in entries)
             found = {"model_version": version, "items": [] if resembles_nothing else entries}
+        if not with_notes:
+            return found
         if options.filter or options.boost or options.max_per or query.event_type:
             found["notes"] = missing_names(query) + missing_type(self.model, query)
         if options.boost:

@@ -80,13 +80,13 @@ def fill_places(
     """
     catalogue, caps = query.catalogue, query.options.caps
     most = {name: min(cap.most for cap in caps if cap.name == name) for name, _ in caps}
-    used: Counter[Group] = Counter()
+    used = Counter(group for slot in query.pinned for group in _groups(catalogue, slot, caps))
     kept: dict[int, float] = {}
     is_explored, waiting = np.zeros(count, np.bool_), iter(explored)
 
     def keep(item: int, score: float) -> bool:
         groups = _groups(catalogue, catalogue.slots(np.array([item]))[0], caps) if caps else set()
-        if item in kept or any(used[group] == most[group[0]] for group in groups):
+        if item in kept or any(used[group] >= most[group[0]] for group in groups):
             return False
         used.update(groups)
         kept[item] = score
@@ -114,7 +114,7 @@ def fill_places(
                 np.fromiter(kept.values(), np.float64),
                 is_explored[: len(kept)],
             )
-        out = _items_in_groups(catalogue, [group for group, times in used.items() if times == most[group[0]]])
+        out = _items_in_groups(catalogue, [group for group, times in used.items() if times >= most[group[0]]])
         if selection.variants:
             out = selection.variants.wholly_within(out[catalogue.model_size :])
         out[selection.excluded] = out[catalogue.products(items)] = True

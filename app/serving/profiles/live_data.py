@@ -122,7 +122,7 @@ class LiveData:
     def raters(self, freshness: Mapping[str, Freshness]) -> dict[str, Rater]:
         """Return what each stored user's ratings are predicted from. Histories are read only if need be."""
         predictor, found, unread = self._model.require_predictor(), dict[str, Rater](), {}
-        for user_id, (revision, _, user_key) in freshness.items():
+        for user_id, (revision, _, user_key, _) in freshness.items():
             if revision == NO_HISTORY:
                 continue
             row = fitted_row(self._model.snapshot, user_key, revision)

@@ -1,0 +1,1 @@
+"""Scenarios, and the rows of one page of a site."""
