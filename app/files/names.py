@@ -129,7 +129,7 @@ ATTRIBUTES = {  # those that are read unasked
     "link": ("url|link", f"(page|canonical|{_OF_ITEM})(url|link)|permalink|linkhref"),
     "image": (
         "(image|img|im)(url|link|src)|image|img",
-        f"(main|featured|{_OF_ITEM})image(url|link)?|images|imageurls",
+        f"(main|featured|base|{_OF_ITEM})image(url|link)?|images|imageurls",
         "(thumbnail|picture|photo|poster|cover)(url|link)?|bild",
     ),
 }

@@ -180,6 +180,23 @@ def test_shopifys_newer_column_names_give_the_same(sqlite_store):
     assert catalogue(sqlite_store) == before
 
 
+def test_shopifys_json_has_the_ids_of_its_exports(sqlite_store):
+    variant = {"id": 91, "product_id": 9, "title": "S", "sku": "GLV-S", "price": "12.00"}
+    product = {"id": 9, "title": "Glove", "handle": "glove", "variants": [variant]}
+    line = variant | {"id": 1, "title": "Glove", "name": "Glove - S", "quantity": 2}
+    order = {
+        "id": 4,
+        "name": "#1",
+        "email": "ida@example.org",
+        "financial_status": "paid",
+        "line_items": [line],
+    }
+    for document in {"products": [product]}, {"orders": [order]}:
+        load(sqlite_store, json.dumps(document))
+    assert events(sqlite_store) == [("ida@example.org", "GLV-S", 2, "#1", 12)]
+    assert sqlite_store.items.get("GLV-S").title == "Glove - S"
+
+
 def test_the_apostrophe_before_a_numeric_sku_and_a_tip_are_not_stored(sqlite_store):
     load(sqlite_store, shops.SHOPIFY_PRODUCTS.replace("TRW", "'0042"))
     load(sqlite_store, shops.SHOPIFY_ORDERS.replace("TRW", "0042") + "#2007,,,,,1,Tip,2.00,,,,,,,,\n")

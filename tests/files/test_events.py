@@ -74,6 +74,7 @@ def test_an_option_for_events_or_no_rating_says_that_a_file_holds_them():
         ("order_id,note", ["1,", "2,gift wrap", "3,"], "events"),
         ("order_id,note", ["1,4", "2,5", "3,1"], "ratings"),
         ("value", ["$4", "$5", "$1"], "events"),
+        ("quantity,value", ["1,4", "2,5", "1,2"], "events"),
         ("quantity,value", ["1,20", "2,40", "1,15"], "events"),
         ("event,value", ["a,4", "b,5", "a,1"], "events"),
     ],
@@ -113,6 +114,8 @@ def test_a_user_and_a_rating_without_a_header_are_not_taken_for_events():
         ("$1,299.50", 1299.5),
         ("1 299,50 €", 1299.5),
         ("1.125", 1.125),
+        ("12.50SEK", 12.5),
+        ("12.50 THB", 12.5),
     ],
 )
 def test_values_are_read_as_shops_write_them(cell, value):

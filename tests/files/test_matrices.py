@@ -46,6 +46,7 @@ def test_a_table_of_facts_about_users_is_not_taken_for_ratings():
     content = "user,visits,spent,orders\nann,120,999,3\nbob,45,80,1\n"
     assert "known as the item" in refusal(content)
     assert "known as the item" in refusal("user,A,B,C\nann,1,2,3\nbob,3,2,1", wide=False)
+    assert "known as the item" in refusal("user,A,B,C\n" + "ann,1,2,3\nbob,3,2,1\n" * 2)
 
 
 @pytest.mark.parametrize("entries", ["1 2 5\n3 1 4\n", "1 2 5.000000000000000e+00\r\n\r\n3\t1  4e0"])

@@ -84,9 +84,9 @@ def check_kind(table: Sequence[Sample], chosen: Roles, kind: FileKind[Any], opti
                 usage, other = options.column_usage("rating", each.name), options.kind_usage("events")
                 raise Invalid(f"no column is known as the rating. Pass {usage}, or {other} if it has none.")
         raise OtherKind(EVENTS, NO_RATING, options)
-    is_amounts = rating.name.lower() == "value" and (has_types or rating.is_prices or not rating.is_small)
-    is_vague = names.is_named(rating.name, names.RATING[-1:])
-    if is_amounts or (is_vague and (is_orders or has_types) and not rating.is_up_to_ten):
+    is_value, is_vague = rating.name.lower() == "value", names.is_named(rating.name, names.RATING[-1:])
+    is_beside_events = (is_orders or has_types) and (is_value or (is_vague and not rating.is_up_to_ten))
+    if is_beside_events or (is_value and (rating.is_prices or not rating.is_small)):
         raise OtherKind(EVENTS, f"{quote_value(rating.name)} holds no ratings", options, rating.name)
 
 

@@ -20,17 +20,18 @@ def wide_columns(table: Sequence[Sample], found: Roles, options: ReadOptions) ->
     # An item may be called "Stars" or "Time", so only the values show which names to believe.
     has_items = any("rating" in found or not table[at].is_up_to_ten for at in found.get("item", ()))
     is_long = has_items or names.best_named([sample.name for sample in table], _OF_LONG_TABLES)
-    if not (options.wide or (options.wide is None and found.get("user") and not is_long)):
+    if not table or not (options.wide or (options.wide is None and found.get("user") and not is_long)):
         return {}
     key = "item" if "user" not in found and "item" in found else "user"
-    roles = {key: found.get(key, [0])[:1]}
+    roles = {key: (found.get(key) or [0])[:1]}
     roles["timestamp"] = [at for at in found.get("timestamp", ())[:1] if table[at].is_times]
     spare = [at for at, each in enumerate(table) if not names.is_named(each.name, _NOT_ITEMS)]
     spare = [at for at in spare if [at] not in roles.values()]
     sizes = {at: median(map(abs, table[at].numbers)) for at in spare if table[at].numbers}
     top = max(10, 3 * median(sizes.values())) if sizes and options.wide else 10
-    rated = [at for at, size in sizes.items() if size <= top]
-    if not rated or (not options.wide and len(rated) < max(3, len(spare) / 3)):
+    rated, keys = [at for at, size in sizes.items() if size <= top], table[roles[key][0]].filled
+    is_likely = len(rated) >= max(3, len(spare) / 3) and len({*keys}) >= 0.8 * len(keys)
+    if not (rated and (options.wide or is_likely)):
         return {}
     return roles | {str(at): [at] for at in spare if at in rated or not table[at].filled}
 

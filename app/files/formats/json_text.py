@@ -27,7 +27,6 @@ _DECODER = json.JSONDecoder(parse_float=Number, parse_constant=lambda _: None, s
 _WRAPPERS = "data|results|records|rows|items|products|orders|events|batch|movies|ratings|reviews"
 _DEPTH_CHANGE = {"start_map": 1, "start_array": 1, "end_map": -1, "end_array": -1}
 _DEEPEST = 64
-_MAX_IN_MEMORY = 16 * MEBIBYTE
 
 
 def read_json(text: Text, kind: FileKind[Any], options: ReadOptions, report: FileFormat) -> Grid:
@@ -94,7 +93,7 @@ def _document_records(text: Text, path: str) -> Iterator[tuple[int, Any]]:
     def blocks() -> Iterator[str]:
         nonlocal held
         for block in text.blocks():
-            if held > (text.limit + BLOCK_SIZE if path else _MAX_IN_MEMORY):
+            if held > (text.limit + BLOCK_SIZE if path else 16 * MEBIBYTE):
                 advice = "JSON that is no list of records is limited to 16 MiB. Write it as records."
                 raise text.too_long("a record") if path else TooLarge(advice)
             held += len(block)

@@ -109,7 +109,8 @@ def _set_quantities_and_prices(chunk: Chunk) -> None:
     """A return has a negative quantity and a positive price, however the file writes it."""
     pairs = zip(chunk.get("value"), totals := chunk.get("total"), strict=True)
     values = [value if value is not None else -1.0 if total and total < 0 else 1.0 for value, total in pairs]
-    prices = chunk.columns.get("price") or [t and t / (v or 1) for t, v in zip(totals, values, strict=True)]
+    shares = (total and round(total / (value or 1), 6) for total, value in zip(totals, values, strict=True))
+    prices = chunk.columns.get("price") or shares
     if "refunded" in chunk.columns:
         pairs = zip(values, chunk.get("refunded"), strict=True)
         values = [max(value - abs(back), 0) if back and value > 0 else value for value, back in pairs]

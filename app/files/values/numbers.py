@@ -12,8 +12,9 @@ _GROUPED = {  # by the decimal mark
     "point": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]+)?"),
     "comma": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]+)?"),
 }
-_CURRENCY = r"(?:[A-Z]{0,2} ?\$|[€£¥₹₽₩₺₪₫฿₴円元]|kr\.?|zł|Kč|Ft|Rs\.?|Fr\.|USD|EUR|GBP|CHF)"
-_AROUND_AN_AMOUNT = re.compile(rf"^(-?)(?:{_CURRENCY}\s?|[A-Z]{{3}}\s)|\s?{_CURRENCY}$|\s[A-Z]{{3}}$")
+_CODES = "USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|RON|TRY|ZAR|KRW|SGD|HKD|AED"
+_CURRENCY = rf"(?:[A-Z]{{0,2}} ?\$|[€£¥₹₽₩₺₪₫฿₴円元]|kr\.?|zł|Kč|Ft|Rs\.?|Fr\.|{_CODES})"
+_AROUND_AN_AMOUNT = re.compile(rf"^(-?){_CURRENCY}\s?|\s?{_CURRENCY}$|(?<=[.,]\d\d) [A-Z]{{3}}$")
 _THOUSANDS_GAP = re.compile(r"(?<=[0-9])[\s'’](?=[0-9]{3}(?![0-9]))")
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 
