@@ -220,7 +220,7 @@ def test_an_items_fields_stay_text_and_only_web_addresses_become_links(unlocked)
     assert unlocked.locator("main img, main script, main b").count() == 0
 
 
-def test_a_request_that_gets_no_answer_times_out_and_can_be_tried_again(unlocked):
+def test_a_request_that_gets_no_answer_times_out_and_is_tried_again(unlocked):
     expect(unlocked.locator(".coverage")).to_be_visible()
     unlocked.clock.install()
     unlocked.route("**/v1/items?*", lambda route: None)
@@ -230,7 +230,6 @@ def test_a_request_that_gets_no_answer_times_out_and_can_be_tried_again(unlocked
     failure = unlocked.locator(".card").get_by_role("alert")
     expect(failure).to_contain_text("did not answer within 20 seconds")
     unlocked.unroute_all()
-    failure.get_by_role("button", name="Try again").click()
     expect(unlocked.locator("td .title")).to_have_count(20)
 
 

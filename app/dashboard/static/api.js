@@ -6,6 +6,7 @@ const TIMEOUT = 20;
 // The service says nothing while it reads and stores a file.
 const IMPORT_TIMEOUT = 60;
 const IMPORT_TIMEOUT_PER_MB = 10;
+const NO_ANSWER = "The service does not answer. Check that it is running.";
 
 /** A refusal, with the service's own explanation. Status 0 means that nothing answered. */
 class Problem extends Error {
@@ -13,6 +14,18 @@ class Problem extends Error {
     super(detail);
     Object.assign(this, { status, errors });
   }
+
+  /** Whether the same request may well succeed later. A status of 200 is a proxy's own page. */
+  get isPassing() {
+    return [0, 200, 429, 502, 503, 504].includes(this.status);
+  }
+}
+
+const underWay = new Set();
+
+/** Give up every request, so that no late answer brings data back. */
+export function cancelAll() {
+  for (const cancel of underWay) cancel();
 }
 
 /** The key lasts as long as the tab. */
@@ -26,6 +39,7 @@ export const get = (path, query, signal) => send("GET", withQuery(path, query), 
 export const post = (path, json, signal) => send("POST", path, { json, signal });
 export const put = (path, json) => send("PUT", path, { json });
 export const patch = (path, json) => send("PATCH", path, { json });
+export const remove = (path) => send("DELETE", path, {});
 export const download = (path) => send("GET", path, { responseType: "blob" });
 
 /** Send a file as the body. `onProgress` gets the share that has gone. */
@@ -62,6 +76,8 @@ function send(method, url, { json, file, signal, onProgress, timeout = TIMEOUT, 
       timer = setTimeout(fail, 1000 * timeout, `The service did not answer within ${timeout} seconds.`);
     }
 
+    const cancel = () => fail("It was cancelled.");
+    underWay.add(cancel);
     request.open(method, url);
     if (key.get()) request.setRequestHeader("X-API-Key", key.get());
     if (json) request.setRequestHeader("Content-Type", "application/json");
@@ -73,29 +89,32 @@ function send(method, url, { json, file, signal, onProgress, timeout = TIMEOUT, 
       };
     }
     request.onprogress = restartTimer;
-    request.onloadend = () => clearTimeout(timer);
+    request.onloadend = () => {
+      clearTimeout(timer);
+      underWay.delete(cancel);
+    };
     request.onload = () => resolve(answerOf(request));
     // A browser also fails so when the file was edited after it was chosen.
     request.onerror = () =>
       fail(
         file
           ? "The file could not be sent. Check that the service is running; if the file has changed, choose it again."
-          : "The service does not answer. Check that it is running.",
+          : NO_ANSWER,
       );
-    signal?.addEventListener("abort", () => fail("It was cancelled."));
+    signal?.addEventListener("abort", cancel);
     restartTimer();
     request.send(file ?? JSON.stringify(json));
   });
 }
 
 async function answerOf({ status, response }) {
-  if (status < 300 && response) return response;
+  if (status === 204 || (status < 300 && response)) return response;
   if (status < 300)
     throw new Problem(status, "The answer is not the service’s. A proxy may want you to sign in.");
   const problem = response instanceof Blob ? await new Response(response).json().catch(() => null) : response;
   throw new Problem(
     status,
-    problem?.detail ?? `The service answered with status ${status}.`,
+    problem?.detail ?? ([502, 503, 504].includes(status) ? NO_ANSWER : `The service answered with status ${status}.`),
     problem?.errors,
   );
 }

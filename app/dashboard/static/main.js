@@ -3,7 +3,7 @@
 import { key } from "./api.js";
 import { fill, h } from "./dom.js";
 import { failure, skeleton } from "./parts/boxes.js";
-import { isLockedOut, pendingFit, refresh, service, watch } from "./service.js";
+import { lock, pendingFit, refresh, service, watch } from "./service.js";
 import { data } from "./views/data.js";
 import { items } from "./views/items.js";
 import { locked } from "./views/locked.js";
@@ -33,7 +33,7 @@ function address() {
 
 /** A view takes {signal, query} and returns its nodes. The signal aborts when it leaves the page. */
 function chooseView() {
-  if (isLockedOut()) return locked;
+  if (service.locked) return locked;
   if (!service.stats) return skeleton;
   const { view, needsModel } = ROUTES[address().path];
   return needsModel && service.stats.model_version === null ? welcome : view;
@@ -53,17 +53,17 @@ function show() {
 }
 
 function outage(signal) {
-  const box = h("div.stack");
+  const box = h("div.stack.outage");
   watch(
     signal,
-    () => !isLockedOut() && service.problem?.message,
+    () => !service.locked && service.problem?.message,
     (message) => fill(box, message && failure(`${message} This page keeps trying.`, refresh)),
   );
   return box;
 }
 
 function health() {
-  if (isLockedOut()) return ["warning", "Locked"];
+  if (service.locked) return ["warning", "Locked"];
   if (service.problem) return ["error", "No answer"];
   if (!service.stats) return ["plain", ""];
   if (!service.stats.worker_alive) return ["warning", "No worker"];
@@ -79,8 +79,9 @@ addEventListener("hashchange", () => {
 });
 $("skip").addEventListener("click", () => $("view").focus());
 $("forget-key").addEventListener("click", () => {
-  key.forget();
-  refresh();
+  history.replaceState(null, "", `#${address().path}`); // the query may name a customer
+  lock();
+  refresh(); // a service that needs no key opens again
 });
 
 watch(
@@ -98,7 +99,7 @@ watch(
 );
 watch(
   undefined,
-  () => Boolean(key.get()) && !isLockedOut(),
+  () => Boolean(key.get()) && !service.locked,
   (keyed) => ($("forget-key").hidden = !keyed),
 );
 refresh();

@@ -1,20 +1,23 @@
 // The state of the service, asked for every few seconds and shared by every view.
 
-import { get } from "./api.js";
+import { cancelAll, get, key } from "./api.js";
 
 const IDLE_MS = 2500;
 const FITTING_MS = 500;
+const SLOW_MS = 5000;
 const FITS_SHOWN = 8;
 
-/** `stats` and `fits` are the last that were read; `problem` is why the latest reading failed, if it did. */
-export const service = { stats: null, fits: [], problem: null };
+/**
+ * `stats` and `fits` are the last that were read; `problem` is why the latest reading failed, if it did.
+ * While it is `locked`, nothing is kept. Only a reading that succeeds unlocks it.
+ */
+export const service = { stats: null, fits: [], problem: null, locked: false };
 
 const changes = new EventTarget();
 let timer;
-let latest = 0;
+let reading = null;
 
 export const pendingFit = () => service.fits.findLast((fit) => ["queued", "running"].includes(fit.status));
-export const isLockedOut = () => [401, 403].includes(service.problem?.status);
 
 /** Call `react` now, and again whenever what `select` returns has changed, until the signal aborts. */
 export function watch(signal, select, react) {
@@ -30,25 +33,56 @@ export function watch(signal, select, react) {
   check();
 }
 
-/** Read the state now rather than at the next turn. */
-export async function refresh() {
+/** Call `react` after each reading that succeeds. */
+export const onAnswer = (react) => changes.addEventListener("answer", react);
+
+/** Whatever outlives a view is forgotten here. */
+export const onLock = (forget) => changes.addEventListener("lock", forget);
+
+/** Forget the key and all that was read with it. It needs no answer from the service. */
+export function lock(problem = null) {
   clearTimeout(timer);
-  const turn = ++latest;
-  const state = await read();
-  if (turn !== latest) return;
-  Object.assign(service, state);
-  changes.dispatchEvent(new Event("change"));
-  if (!isLockedOut() && !document.hidden) timer = setTimeout(refresh, pendingFit() ? FITTING_MS : IDLE_MS);
+  reading = null;
+  key.forget();
+  cancelAll();
+  changes.dispatchEvent(new Event("lock"));
+  update({ stats: null, fits: [], problem, locked: true });
 }
 
-async function read() {
+/** Read the state now rather than at the next turn. A later call takes this one's place. */
+export async function refresh() {
+  clearTimeout(timer);
+  reading?.abort();
+  const own = (reading = new AbortController());
+  timer = setTimeout(update, SLOW_MS, { problem: new Error("The service is slow to answer.") });
+  const state = await read(own.signal);
+  if (reading !== own) return;
+  clearTimeout(timer);
+  reading = null;
+  if ([401, 403].includes(state.problem?.status)) return lock(state.problem);
+  update(state);
+  if (!state.problem) changes.dispatchEvent(new Event("answer"));
+  if (!service.locked && !document.hidden) timer = setTimeout(refresh, pendingFit() ? FITTING_MS : IDLE_MS);
+}
+
+/** Another request has failed, so find out at once whether the service is away or the key is no longer good. */
+export function recheck() {
+  if (!reading && !service.locked) refresh();
+}
+
+function update(state) {
+  Object.assign(service, state);
+  changes.dispatchEvent(new Event("change"));
+}
+
+async function read(signal) {
   try {
     // Fits first: when one shows as succeeded, the stats that follow know its model.
-    const { fits } = await get("v1/fits", { limit: FITS_SHOWN });
-    return { fits, stats: await get("v1/stats"), problem: null };
+    const { fits } = await get("v1/fits", { limit: FITS_SHOWN }, signal);
+    return { fits, stats: await get("v1/stats", {}, signal), problem: null, locked: false };
   } catch (problem) {
     return { problem };
   }
 }
 
-document.addEventListener("visibilitychange", () => document.hidden || refresh());
+document.addEventListener("visibilitychange", () => document.hidden || recheck());

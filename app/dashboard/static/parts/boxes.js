@@ -1,6 +1,11 @@
 // The boxes that views are made of, and the three things a box may show instead: waiting, nothing, an error.
 
 import { h, refill } from "../dom.js";
+import { onAnswer, recheck } from "../service.js";
+
+// The boxes whose failure may pass, each with the function that tries again.
+const retries = new WeakMap();
+onAnswer(() => document.querySelectorAll(".waiting").forEach((box) => retries.get(box)()));
 
 export function heading(title, lead, ...actions) {
   return h("div.heading", h("div", h("h1", title), h("p", lead)), actions);
@@ -69,20 +74,31 @@ export function failure(message, retry) {
 /**
  * A box, and a function that fills it with what `produce(signal)` resolves to. The old content stays until
  * then. A later call aborts the signal of an earlier one, so answers cannot arrive out of order.
+ * A failure is shown in the box. If it may pass, the box tries again whenever the service answers.
  */
 export function loading(produce) {
   const box = h("div.stack", skeleton());
-  let current;
+  let current, shownFailure;
 
-  async function load() {
+  async function attempt({ byItself }) {
     current?.abort();
     const { signal } = (current = new AbortController());
     box.ariaBusy = "true";
-    const content = await produce(signal).catch((problem) => failure(problem.message, load));
+    const { content, problem } = await produce(signal).then(
+      (content) => ({ content }),
+      (problem) => ({ problem }),
+    );
     if (signal.aborted) return;
     box.ariaBusy = null;
-    refill(box, content);
+    box.classList.toggle("waiting", Boolean(problem?.isPassing));
+    // A screen reader would announce the same failure at every attempt.
+    if (!problem || !byItself || problem.message !== shownFailure)
+      refill(box, problem ? failure(problem.message, load) : content);
+    shownFailure = problem?.message;
+    if (problem && !byItself) recheck();
   }
 
+  const load = () => attempt({ byItself: false });
+  retries.set(box, () => box.ariaBusy || attempt({ byItself: true }));
   return [box, load];
 }

@@ -2,7 +2,8 @@
 
 import { fill, h, svg } from "../dom.js";
 import { given } from "../format.js";
-import { failure } from "./boxes.js";
+import { recheck } from "../service.js";
+import { failure, notice } from "./boxes.js";
 
 const STAR = "M10 2l2.4 5.2 5.6.7-4.1 3.9 1 5.6-4.9-2.8-4.9 2.8 1-5.6L2 7.9l5.6-.7z";
 const TYPING_PAUSE_MS = 180;
@@ -68,21 +69,35 @@ export function checkbox(label, checked, onChange) {
   return h("label.check", h("input", { type: "checkbox", checked, onchange }), label);
 }
 
-/** While `act` runs, further presses do nothing. If it fails, the reason is put in the box `errors`. */
+/**
+ * While `act` runs, further presses do nothing, nor does the second click of a double click.
+ * If it fails, the reason is put in the box `errors`, which belongs beside the button.
+ */
 export function actionButton(name, attributes, text, errors, act) {
   const button = h(name, { type: "button", ...attributes }, text);
   const retry = () => {
     button.focus();
     button.click();
   };
-  button.addEventListener("click", async () => {
-    if (button.ariaDisabled) return;
+  button.addEventListener("click", async (event) => {
+    if (button.ariaDisabled || event.detail > 1) return;
     button.ariaDisabled = "true"; // `disabled` would drop the keyboard's focus
-    fill(errors);
-    await act().catch((problem) => fill(errors, failure(problem.message, retry)));
+    await attempt(errors, act, retry);
     button.ariaDisabled = null;
   });
   return button;
+}
+
+/** Run `act`, and show in the box `errors` why it failed. `retry` is offered only if it could help. */
+export async function attempt(errors, act, retry) {
+  fill(errors);
+  try {
+    await act();
+  } catch (problem) {
+    fill(errors, problem.isPassing ? failure(problem.message, retry) : notice("error", problem.message));
+    errors.scrollIntoView({ block: "nearest" });
+    recheck();
+  }
 }
 
 function radios(style, label, choices, chosen, onChoose) {

@@ -3,28 +3,29 @@
 import { key } from "../api.js";
 import { fill, h } from "../dom.js";
 import { notice } from "../parts/boxes.js";
-import { isLockedOut, refresh, service } from "../service.js";
+import { refresh, service } from "../service.js";
+
+const REFUSALS = {
+  401: "The service does not know that key.",
+  403: "That is a read key. The dashboard shows users’ histories, so it needs the full one.",
+};
 
 export function locked() {
   const errors = h("div.stack");
   // The pattern is what a header can carry.
   const input = h("input.field", { type: "password", required: true, autofocus: true, pattern: "[ -~]+" });
+  let latest;
 
   async function unlock(event) {
     event.preventDefault();
+    latest = event;
+    fill(errors, h("p.detail", { role: "status" }, "Checking the key…"));
     key.set(input.value.trim());
     await refresh();
-    if (!isLockedOut()) return;
+    if (!service.locked || latest !== event) return;
     key.forget();
-    fill(
-      errors,
-      notice(
-        "error",
-        service.problem.status === 403
-          ? "That is a read key. The dashboard shows users’ histories, so it needs the full one."
-          : "The service does not know that key.",
-      ),
-    );
+    const { status, message } = service.problem;
+    fill(errors, notice("error", REFUSALS[status] ?? `The key could not be checked. ${message}`));
     input.select();
   }
 
