@@ -13,18 +13,25 @@ export PYTHONDONTWRITEBYTECODE :=
 install = $(pip_install) --only-binary numpy,scipy,numba,llvmlite,orjson,pyarrow -c constraints.txt -e '$(1)' \
 	|| { echo 'The pinned versions did not install; trying the newest that fit.'; $(pip_install) --prefer-binary -e '$(1)'; }
 
+BROWSER_CLIENT := app/dashboard/static/client
+# JavaScript is checked if it begins with `// @ts-check`, as all new files do.
+checked_js = $(shell grep -rlx --include='*.js' '// @ts-check' app)
+# Checks the client, and writes its types into a folder.
+client_types = node_modules/.bin/tsc --ignoreConfig --checkJs --strict --target es2023 --module preserve \
+	--declaration --emitDeclarationOnly $(BROWSER_CLIENT)/spectrec.js --outDir
+
 TEST_WORKERS ?= 3
 # Fills Numba's cache, on two cores. Otherwise every process that the first tests start would compile the same kernels.
 compile_kernels = $(BIN)/python -c 'from app.serving.warm_up import warm_up; warm_up()' & \
 	$(BIN)/python -c 'import solver; from app.training import train; train.warm_up(); solver.warm_up()' && wait $$!
 
-.PHONY: client run demo test check check-package check-compose format pins
+.PHONY: client run demo test check check-js check-package check-compose format pins
 
 ## Serve on 127.0.0.1:8000 with the refit worker. Options go in ARGS, as in: make run ARGS="--port 8080"
 run: $(VENV)/.runtime
 	$(BIN)/spectrec serve $(ARGS)
 
-## The same on a generated shop, in a database of its own.
+## The same on a generated shop, in a database of its own, with a storefront at /shop/.
 demo: $(VENV)/.runtime
 	$(BIN)/spectrec serve --demo $(ARGS)
 
@@ -35,11 +42,19 @@ test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 ## Lint, formatting, types and the arrows between packages.
-check: $(VENV)/.dev
+check: $(VENV)/.dev check-js
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+## The part of `check` that needs Node.
+check-js: node_modules/.installed
+	node_modules/.bin/eslint $(checked_js)
+	node_modules/.bin/prettier --check $(checked_js)
+	$(client_types) build/types
+	diff build/types/spectrec.d.ts $(BROWSER_CLIENT)/spectrec.d.ts || { echo 'Run make format.'; exit 1; }
+	node_modules/.bin/tsc
 
 ## Install the wheel, and the last commit, in new environments and have the client fetch lists from each.
 check-package: $(VENV)/.dev
@@ -54,14 +69,20 @@ check-compose:
 client: $(VENV)/.dev
 	$(BIN)/python -m client.generate
 
-format: $(VENV)/.dev
+format: $(VENV)/.dev node_modules/.installed
 	$(BIN)/ruff check --fix
 	$(BIN)/ruff format
+	node_modules/.bin/prettier --write $(checked_js)
+	$(client_types) $(BROWSER_CLIENT)
 
 ## Bring constraints.txt in line with pyproject.toml; ARGS=--upgrade moves every pin forward. Needs uv.
 pins:
 	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-annotate \
 		--custom-compile-command 'make pins' --quiet --output-file constraints.txt $(ARGS)
+
+node_modules/.installed: package.json
+	npm install --no-audit --no-fund --ignore-scripts
+	@touch $@
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo 'Spectrec needs Python 3.11 or later. Install it, or name it: make PYTHON=/path/to/python'; exit 1; }

@@ -31,17 +31,15 @@ def serve(
 ) -> None:
     """Run the API and the dashboard, with the refit worker beside them."""
     from app.cli.server import bind, run_server
+    from app.demo import demo_settings, growing_database, prepare_database
     from app.runtime.settings import load_settings
 
-    settings = load_settings()
+    settings = demo_settings(load_settings()) if demo else load_settings()
     with bind(host, port, settings) as listener, ExitStack() as stack:
-        if demo:
-            from app.demo import growing_database, prepare_database
-
-            url = prepare_database() if no_worker else stack.enter_context(growing_database())
-            overrides = {"database_url": url, "demo": True, "auto_refit": True}
-            unset = dict.fromkeys(["dask_scheduler", "rating_min", "rating_max", "event_days"])
-            settings = settings.model_copy(update=overrides | unset)
+        if demo and no_worker:
+            prepare_database()
+        elif demo:
+            stack.enter_context(growing_database())
         with open_store(settings) as store:
             database = store.database.description
         run_server(settings, listener, database, api_processes=workers, with_worker=not no_worker)

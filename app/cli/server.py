@@ -16,6 +16,7 @@ from types import FrameType
 import structlog
 import uvicorn
 
+from app.demo import has_storefront
 from app.domain.errors import Invalid
 from app.runtime.children import STOP_SECONDS, ChildSpec, Supervisor
 from app.runtime.logs import configure_logs
@@ -129,8 +130,13 @@ class _Server(uvicorn.Server):
         from app.cli.connections import IDLE_SECONDS, MAX_HEAD_BYTES, Connection, ConnectionMiddleware
 
         logging.getLogger("uvicorn.error").addFilter(_is_worth_logging)
+        application, self._has_storefront = create_app(settings), has_storefront(settings)
+        if self._has_storefront:
+            from app.demo.storefront.routes import router
+
+            application.router.routes.extend(router.routes)
         config = uvicorn.Config(
-            ConnectionMiddleware(create_app(settings)),
+            ConnectionMiddleware(application),
             http=Connection,
             h11_max_incomplete_event_size=MAX_HEAD_BYTES,
             lifespan="on",
@@ -152,6 +158,8 @@ class _Server(uvicorn.Server):
         gc.set_threshold(YOUNG_OBJECTS)
         for listener in sockets or ():
             log.info("listening", url=url_of(listener), pid=os.getpid())
+            if self._has_storefront:
+                log.info(f"demo: open the storefront at {url_of(listener)}/shop/")
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Begin to shut down. Unlike uvicorn, do not raise the signal again, so a clean stop exits with 0."""

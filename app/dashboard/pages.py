@@ -1,4 +1,4 @@
-"""Routes for the two pages and their files. They hold no data, so they need no key."""
+"""Routes for the two pages, their files and the browser's client. They hold no data, so they need no key."""
 
 from pathlib import Path
 
@@ -16,6 +16,9 @@ DASHBOARD_POLICY = (
 # Swagger UI draws its icons from data URLs.
 EXPLORER_POLICY = f"{_OWN_FILES_ONLY}; img-src 'self' data:"
 
+# Shops' pages of any origin import it on every view, so a browser may keep it for an hour.
+CLIENT_HEADERS = {"Access-Control-Allow-Origin": "*", "Cache-Control": "max-age=3600"}
+
 _files = StaticFiles(
     directory=Path(__file__).with_name("static"), packages=[("fastapi_swagger", "resources")]
 )
@@ -31,6 +34,20 @@ async def dashboard(request: Request) -> Response:
 @router.api_route("/docs", methods=["GET", "HEAD"])
 async def explorer(request: Request) -> Response:
     return await _file_response(request, "explorer.html", EXPLORER_POLICY)
+
+
+@router.api_route("/spectrec.js", methods=["GET", "HEAD"])
+async def browser_client(request: Request) -> Response:
+    response = await _file_response(request, "client/spectrec.js", DASHBOARD_POLICY)
+    response.headers.update(CLIENT_HEADERS)
+    return response
+
+
+@router.api_route("/spectrec.d.ts", methods=["GET", "HEAD"])
+async def browser_client_types(request: Request) -> Response:
+    response = await _file_response(request, "client/spectrec.d.ts", DASHBOARD_POLICY)
+    response.headers["Content-Type"] = "text/plain; charset=utf-8"
+    return response
 
 
 @router.api_route("/static/{path:path}", methods=["GET", "HEAD"])

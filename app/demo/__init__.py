@@ -1,21 +1,41 @@
 """The database of `spectrec serve --demo`. Its URL is fixed, so that no setting can point it at real data."""
 
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from threading import Event, Thread
 
 import structlog
+from pydantic import SecretStr
 
 from app.demo.generate import DemoData, generate
 from app.domain.values import DAY, now
+from app.runtime.settings import Settings
 from app.store import Store
 
 FILE = "spectrec-demo.db"
 URL = f"sqlite:///{FILE}"
 LATE_DAYS = 2  # days stored after the first fit; that makes three models, as many as are kept by default
 POLL_SECONDS = 0.2
+PUBLIC_KEY = "demo"
 
 log = structlog.get_logger()
+
+
+def demo_settings(settings: Settings) -> Settings:
+    """Point the settings at the demo's file. Unless they have keys, give them what the storefront needs."""
+    changes: dict[str, object] = {"database_url": URL, "demo": True, "auto_refit": True}
+    changes |= dict.fromkeys(["dask_scheduler", "rating_min", "rating_max", "event_days"])
+    if not (settings.api_key or settings.read_key):
+        changes["public_key"] = settings.public_key or (SecretStr(PUBLIC_KEY),)
+        changes["token_secret"] = settings.token_secret or SecretStr(secrets.token_hex())
+    return settings.model_copy(update=changes)
+
+
+def has_storefront(settings: Settings) -> bool:
+    """Anyone can log in to it as any customer, so it never stands before real data, nor beside a key."""
+    is_open_demo = settings.demo and settings.database_url == URL and not settings.keyed
+    return is_open_demo and bool(settings.public_key and settings.token_secret)
 
 
 def prepare_database() -> str:

@@ -9,7 +9,16 @@ from app.api.routing import ApiRoute
 from tests.api.caller import calling, ids, problem
 from tests.api.surface import operations
 
-KEYLESS = ["/", "/docs", "/static/main.js", "/openapi.json", "/healthz", "/readyz"]
+KEYLESS = [
+    "/",
+    "/docs",
+    "/static/main.js",
+    "/spectrec.js",
+    "/spectrec.d.ts",
+    "/openapi.json",
+    "/healthz",
+    "/readyz",
+]
 READABLE = {
     "POST /v1/page",
     "GET /v1/users/1/predictions/1",
@@ -47,7 +56,7 @@ def answers(api, headers):
 def test_every_route_declares_its_access_or_is_known_to_hold_no_data(keyed):
     routes = iter_route_contexts(keyed.app.routes)
     public = {route.path for route in routes if not needed_rights(route)}
-    assert public == {"/", "/docs", "/static/{path:path}", "/openapi.json", "/healthz", "/readyz"}
+    assert public == {path.replace("main.js", "{path:path}") for path in KEYLESS}
 
 
 def test_every_route_with_a_typed_body_has_the_class_that_guards_it(keyed):

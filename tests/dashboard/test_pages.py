@@ -31,7 +31,7 @@ def test_every_module_imports_only_what_another_exports():
     missing = [
         (module.name, name)
         for module in STATIC.rglob("*.js")
-        for names, source in re.findall(r'import \{(.+?)\} from "(.+?)"', module.read_text(), re.DOTALL)
+        for names, source in re.findall(r'(?m)^import \{(.+?)\} from "(.+?)"', module.read_text(), re.DOTALL)
         for name in re.findall(r"\w+", names)
         if not re.search(rf"export [a-z ]+ {name}\b", (module.parent / source).read_text())
     ]

@@ -1,3 +1,4 @@
+// @ts-check
 // Spectrec's client for browsers and Node, and the element <spectrec-row>. Its manual is docs/site.md.
 
 /** @typedef {string | number} Id */
@@ -40,6 +41,7 @@
  * @property {number} [timeout] Milliseconds after which rows stay empty; 3,000 by default.
  * @property {string} [currency] Of the prices, such as "EUR".
  * @property {(item: Item) => string} [link] An item's address, if it is not among the attributes.
+ * @property {(item: Item) => string} [image] That of its picture, likewise.
  */
 
 /** @typedef {Settings & Page} Options */
@@ -263,19 +265,21 @@ function render({ title, items, list_id }, client, settings) {
  * @param {Item} item
  * @param {Settings} settings
  */
-function renderItem(item, { link, currency }) {
+function renderItem(item, { link, image, currency }) {
   const { price, url } = item.attributes;
   /** @param {(name: string) => boolean} suits */
   const attribute = (suits) => Object.entries(item.attributes).find(([name]) => suits(name))?.[1];
   const href = webAddress(
     link ? link(item) : (url ?? attribute((name) => LINK_NAME.test(name) && !IMAGE_NAME.test(name))),
   );
-  const src = webAddress(attribute((name) => IMAGE_NAME.test(name)));
+  const src = webAddress(image ? image(item) : attribute((name) => IMAGE_NAME.test(name)));
   const card = Object.assign(create("a", "spectrec-link"), href && { href });
   if (src) card.append(Object.assign(create("img", "spectrec-image"), { loading: "lazy", alt: "", src }));
   card.append(create("bdi", "spectrec-title", item.title ?? item.item_id));
   if (isGiven(price)) {
-    const format = currency ? { style: /** @type {const} */ ("currency"), currency } : { minimumFractionDigits: 2 };
+    const format = currency
+      ? { style: /** @type {const} */ ("currency"), currency }
+      : { minimumFractionDigits: 2 };
     const text = typeof price === "number" ? price.toLocaleString(undefined, format) : String(price);
     card.append(create("span", "spectrec-price", text));
   }
