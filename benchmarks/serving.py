@@ -3,9 +3,9 @@
 One API process answers `wrk` over 16 connections on loopback, on `ml-1m`, for users drawn at random.
 PostgreSQL is measured too if SPECTREC_TEST_POSTGRES_URL names a server that may create databases.
 
-A page view writes one event and then asks for that user's list, so it is two requests. Latency is that of one
-request, and CPU is what the API's processes spend on one page view or list. Each load alternates with one on
-a bare FastAPI route, and the round with the median ratio is shown.
+A page is one request, which stores a view and makes fresh rows. A page view does that for one list in two
+requests. Latency is that of one request, and CPU is what the API's processes spend on one page, page view or
+list. Each load alternates with one on a bare FastAPI route, and the round with the median ratio is shown.
 
 A process keeps a user's profile until the model changes, and their top items until they do something. Only
 "first lists" finds nothing kept.
@@ -49,6 +49,7 @@ AFTER_SWAP_SECONDS = 2
 HEADER = "Database", "Load", "Rate, /s", "Bare route, /s", "Ratio", "Must", "Median, ms", "99%, ms"
 HEADER += "CPU, µs", "Bare route, µs", "Failed"
 PAGE_VIEWS_MUST = {"SQLite": 0.10, "PostgreSQL": 0.08}
+PAGE_MUST, THREE_ROWS_MUST = 0.13, 0.08
 CACHED_MUST, LIST_MUST = 0.5, 0.15
 
 
@@ -86,6 +87,13 @@ class Traffic:
     def predictions(self) -> list[Visit]:
         pairs = zip(self.draw_users(), self.draw_items(), strict=True)
         return [[Request(f"/v1/users/{user}/predictions/{item}")] for user, item in pairs]
+
+    def pages(self, *rows: str) -> list[Visit]:
+        bodies = (
+            {"user_id": user, "item_id": item, "events": [{"item_id": item, "type": "view"}], "rows": rows}
+            for user, item in zip(self.draw_users(), self.draw_items(), strict=True)
+        )
+        return [[Request("/v1/page", body)] for body in bodies]
 
     def page_views(self, among: Sequence[str] = ()) -> list[Visit]:
         return self.page_views_by(self.draw_users(among))
@@ -176,6 +184,9 @@ def measure_database(
         yield "Filtered lists", LIST_MUST, meter.rounds(traffic.filtered_lists)
         yield f"Baskets of {BASKET}", LIST_MUST, meter.rounds(traffic.baskets)
         yield "Similar items", LIST_MUST, meter.rounds(traffic.similar_items)
+        yield "Pages with one row", PAGE_MUST, meter.rounds(lambda: traffic.pages("personal"))
+        three_rows = meter.rounds(lambda: traffic.pages("personal", "similar", "trending"))
+        yield "Pages with three rows", THREE_ROWS_MUST, three_rows
         yield "Page views", PAGE_VIEWS_MUST[database], meter.rounds(traffic.page_views)
         yield "Page views, a quarter by new visitors", None, meter.rounds(traffic.page_views_with_visitors)
 

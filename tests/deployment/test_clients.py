@@ -15,6 +15,7 @@ import pytest
 from playwright.sync_api import expect
 
 import spectrec
+from tests.api.test_public_key import ELSEWHERE, allowed
 from tests.dashboard.browsing import button, choose, open_view
 from tests.dashboard.conftest import browser, complaints, page  # noqa: F401
 from tests.docs.markdown import ROOT, blocks
@@ -124,6 +125,17 @@ def test_the_python_client_and_a_file_past_nginxs_default_limit_get_through(prox
     with spectrec.Client(proxied, api_key="key") as client:
         assert client.import_items(tmp_path / "items.csv").accepted == 3000
         assert client.item("big/7").title == "x" * 400
+
+
+def test_behind_nginx_each_visitor_has_a_rate_limit_that_no_header_escapes(tmp_path):
+    with (
+        serving(tmp_path, "--no-worker", public_key="public", public_rate=2, root_path=PREFIX) as server,
+        behind_nginx(server, tmp_path, location_in_the_manual()) as url,
+    ):
+        for address in "127.0.0.1", "127.0.0.2":
+            transport = httpx.HTTPTransport(local_address=address)
+            with httpx.Client(base_url=url, transport=transport, headers=ELSEWHERE) as visitor:
+                assert allowed(visitor, ["203.0.113.1", "203.0.113.2", "203.0.113.3"]) == 2
 
 
 @pytest.mark.parametrize("way", ["the manual's", "bare"])

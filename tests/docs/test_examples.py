@@ -85,33 +85,39 @@ def test_the_tutorial_gives_the_answers_shown_and_leaves_only_the_readers_own_ro
     assert (stats.users, stats.events, stats.ratings) == (CUSTOMERS, CUSTOMERS * PURCHASES_EACH, 0)
 
 
-def test_a_home_page_has_picks_with_new_products_regular_purchases_and_trends(follow, demo):
-    picks, again, trending = map(entries, follow("A home page"))
+def test_a_home_page_has_regular_purchases_trends_and_picks_with_a_pin(follow, demo):
+    again, trending, picks = (row["items"] for row in json.loads(follow("A home page")[1])["rows"])
     attributes = [entry["attributes"] for entry in picks]
-    assert [each["in_stock"] for each in attributes] == [True] * 10
+    assert (len(picks), picks[1]["item_id"]) == (10, "tent-new")
     assert max(Counter(each["brand"] for each in attributes).values()) == 2
-    assert any(each["new"] for each in attributes)
+    assert sum(each["new"] for each in attributes) > 1
 
     purchases = demo.get("/v1/events", user_id="coffee-fan-7", type="purchase")["events"]
-    assert again[0]["item_id"] == Counter(each["item_id"] for each in purchases).most_common(1)[0][0]
-    assert trending[0]["item_id"] == CRAZE
-    assert len({entry["categories"][0] for entry in trending}) == 4
+    assert {entry["item_id"] for entry in again} <= {each["item_id"] for each in purchases}
+    assert CRAZE in {entry["item_id"] for entry in (*again, trending[0])}
+    assert len({entry["item_id"] for entry in again + trending + picks}) == len(again) + 14 > 14
 
 
 @pytest.mark.skipif(not shutil.which("node"), reason="this recipe needs Node")
 def test_a_product_page_records_the_view_and_shows_products_of_the_same_department(follow, demo):
-    [titles] = map(str.splitlines, follow("A product page"))
+    [(together, similar)] = map(str.splitlines, follow("A product page"))
     camping = {item["title"] for item in demo.get("/v1/items", category="Camping")["items"]}
-    assert len(camping.intersection(titles)) == 4
-    [event] = demo.get("/v1/events", user_id="visitor-51c2")["events"]
+    assert {
+        together.removeprefix("Often bought together "),
+        similar.removeprefix("Similar products "),
+    } <= camping
+    [event] = demo.get("/v1/events", user_id="customer-2041")["events"]
     assert (event["item_id"], event["type"]) == ("tent-4", "view")
 
 
-def test_a_basket_gets_small_extras_that_go_with_it(follow, demo):
-    [extras] = map(entries, follow("A basket"))
-    items = [demo.get(f"/v1/items/{entry['item_id']}") for entry in extras]
-    assert [item["categories"] for item in items] == [["Camping"]] * 3
-    assert max(item["attributes"]["price"] for item in items) < 30
+def test_a_cart_gets_small_extras_that_go_with_it(follow):
+    [row] = json.loads(follow("A cart")[0])["rows"]
+    assert [item["categories"] for item in row["items"]] == [["Camping"]] * 3
+    assert max(item["attributes"]["price"] for item in row["items"]) < 30
+
+
+def test_a_campers_search_for_a_light_finds_the_lantern_first(follow):
+    assert follow("Search results")[0].startswith("['lantern-1', ")
 
 
 def test_an_email_has_a_list_for_every_user(follow, demo, clone):
@@ -119,9 +125,3 @@ def test_an_email_has_a_list_for_every_user(follow, demo, clone):
     lists = [entries(line) for line in (clone / "lists.jsonl").read_text().splitlines()]
     assert [len(each) for each in lists] == [3] * demo.get("/v1/stats")["users"]
     assert printed.startswith("baker@shop.example ['")
-
-
-def test_a_visitors_history_moves_to_their_account(follow, demo):
-    assert follow("A visitor who logs in") == ["['Dogs']\n"]
-    assert len(demo.get("/v1/events", user_id="customer-2041")["events"]) == 2
-    assert demo.get("/v1/events", user_id="visitor-8f3a")["events"] == []

@@ -9,6 +9,7 @@ import { items } from "./views/items.js";
 import { locked } from "./views/locked.js";
 import { models } from "./views/models.js";
 import { overview } from "./views/overview.js";
+import { scenarios } from "./views/scenarios.js";
 import { users } from "./views/users.js";
 import { visitor } from "./views/visitor.js";
 import { welcome } from "./views/welcome.js";
@@ -16,6 +17,7 @@ import { welcome } from "./views/welcome.js";
 const ROUTES = {
   "/": { view: overview, needsModel: true },
   "/try": { view: visitor, needsModel: true },
+  "/scenarios": { view: scenarios },
   "/items": { view: items },
   "/users": { view: users, needsModel: true },
   "/models": { view: models },
@@ -100,6 +102,9 @@ watch(
 watch(
   undefined,
   () => Boolean(key.get()) && !service.locked,
-  (keyed) => ($("forget-key").hidden = !keyed),
+  (keyed) => {
+    $("forget-key").hidden = !keyed;
+    $("storefront").hidden = keyed; // a service with a key has none
+  },
 );
 refresh();

@@ -95,7 +95,7 @@ export declare class Spectrec {
      * With consent, the events that have waited for it are sent. Taking it back deletes the cookie.
      * @param {boolean} consent
      */
-    setConsent(consent: boolean): undefined;
+    setConsent(consent: boolean): void;
     /**
      * Say who has logged in, or with no arguments that they have logged out.
      * @param {Id} [user]

@@ -95,10 +95,14 @@ export class Spectrec {
    * @param {boolean} consent
    */
   setConsent(consent) {
-    this.#visitor = consent ? (this.#visitor ?? keepVisitor()) : null;
-    if (consent) return void this.#sendWaiting();
-    this.#waiting = [];
-    writeCookie("", 0);
+    const before = this.#visitor;
+    this.#visitor = consent ? (before ?? keepVisitor()) : null;
+    if (!consent) {
+      this.#waiting = [];
+      writeCookie("", 0);
+    }
+    // A row's list_id holds for one user, so the rows are asked for again under the new id.
+    if (this.#visitor !== before) this.#sendWaiting().then(this.#onChange);
   }
 
   /**

@@ -7,7 +7,11 @@ const COPIED_MS = 2000;
 
 /** A request is {path, query} for a GET, or {path, body} for a POST. */
 export function curlBox(request) {
-  const command = h("pre", curl(request));
+  return copyBox(curl(request), "Copy the command");
+}
+
+export function copyBox(text, buttonLabel) {
+  const command = h("pre", text);
   const label = h("span", { role: "status" }, "Copy");
 
   async function copy() {
@@ -24,7 +28,7 @@ export function curlBox(request) {
 
   const attributes = {
     type: "button",
-    "aria-label": "Copy the command",
+    "aria-label": buttonLabel,
     "data-focus": "copy",
     onclick: copy,
   };

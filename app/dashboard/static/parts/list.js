@@ -76,7 +76,7 @@ function orderChoice(options, set) {
   );
 }
 
-function tuning(options, set) {
+export function tuning(options, set) {
   const slider = (label, name) => {
     const onchange = (event) => set(name, event.target.valueAsNumber);
     return h(

@@ -1,6 +1,6 @@
 // Adding and removing a list's filters, boosts and caps, with examples that suit the catalogue.
 
-import { get } from "../api.js";
+import { get, post } from "../api.js";
 import { fill, h, refill } from "../dom.js";
 import { failure, notice } from "./boxes.js";
 import { segments } from "./inputs.js";
@@ -42,7 +42,7 @@ export function ruleEditor(options, onChange) {
     fill(errors);
     try {
       // Only the service knows the grammar, and a rule that it refuses must not cost the list.
-      await get("v1/trending", { limit: 1, [option]: rule });
+      await post("v1/page", { rows: [{ kind: "trending", limit: 1, [option]: rule }] });
     } catch (problem) {
       const [fault] = problem.errors;
       return fill(
