@@ -24,6 +24,7 @@ from app.api.routes import (
     predictions,
     ratings,
     reports,
+    results,
     scenarios,
     status,
     transfer,
@@ -43,6 +44,7 @@ ROUTE_MODULES = (
     items,
     event_types,
     scenarios,
+    results,
     transfer,
     fits,
     models,
@@ -91,5 +93,5 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
     warm_up()
     # Its matrices are small, and BLAS threads would spin for the cores that a refit has.
-    with limit_blas_threads(1), backend.store, backend.reloader:
+    with limit_blas_threads(1), backend.store, backend.reloader, backend.service.tally:
         yield

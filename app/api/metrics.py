@@ -16,6 +16,7 @@ from prometheus_client.registry import Collector
 
 from app.domain.errors import Unavailable
 from app.domain.values import SECOND, now
+from app.results.reports import FIGURES, experiment_results, figures
 from app.serving.service import Service
 from app.store import SnapshotInfo, Store
 from app.store.fits import FITS_KEPT, Status
@@ -71,7 +72,7 @@ class _StateCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         try:
-            stored = [*self._data_gauges(), *self._fit_gauges()]
+            stored = [*self._data_gauges(), *self._fit_gauges(), *self._result_gauges()]
         except Unavailable:
             stored = []
         yield _gauge("database_up", "Whether the database answered this scrape.", bool(stored))
@@ -100,6 +101,29 @@ class _StateCollector(Collector):
         if ended := [status for status in statuses if status not in ("queued", "running")]:
             succeeded = ended[0] == "succeeded"
             yield _gauge("last_fit_succeeded", "Whether the last fit to end made a model.", succeeded)
+
+    def _result_gauges(self) -> Iterator[Metric]:
+        """These are no counters, since a return or an erasure lowers them."""
+        totals = {name: figures(total) for name, total in self._store.results.overall().items()}
+        for figure in FIGURES:
+            gauge = GaugeMetricFamily(
+                f"spectrec_scenario_{figure}", f"All its {figure}.", labels=["scenario"]
+            )
+            for scenario, own in totals.items():
+                gauge.add_metric([scenario], own[figure])
+            yield gauge
+        running = [
+            experiment_results(self._store, each)
+            for each in self._store.experiments.all()
+            if not each.stopped_at
+        ]
+        for figure in "users", "buyers", "revenue":
+            name, labels = f"spectrec_experiment_{figure}", ["experiment", "variant"]
+            gauge = GaugeMetricFamily(name, f"The {figure} of a running experiment's variant.", labels=labels)
+            for experiment in running:
+                for variant in experiment.variants:
+                    gauge.add_metric([experiment.name, variant.name], getattr(variant, figure))
+            yield gauge
 
 
 def _model_gauges(model: SnapshotInfo, changes: int) -> Iterator[Metric]:

@@ -29,6 +29,7 @@ TAGS = {
     "Events": "What users do with items: views, purchases, plays.",
     "Lists": "Recommendations, trending items, and similar items and users.",
     "Pages": "Scenarios, which are the named rows of a site, and all the rows of a page in one request.",
+    "Results": "What the rows of a site earn, and experiments between their variants.",
     "Predictions": "The rating that a user would give an item.",
     "Items": "The catalogue. It is optional, since a rating or an event creates its item.",
     "Files": "Importing and exporting whole files.",

@@ -15,6 +15,7 @@ from app.cli import (
     predict,
     recommend,
     reproduce,
+    results,
     scenarios,
     serve,
     status,
@@ -35,6 +36,8 @@ COMMANDS: dict[str, Any] = {
     "scenarios": scenarios.scenarios,
     "page": scenarios.page,
     "predict": predict.predict,
+    "results": results.results,
+    "experiments": results.experiments,
     "evaluate": evaluate.evaluate,
     "reproduce": reproduce.reproduce,
 }

@@ -2,10 +2,10 @@
 
 import json
 import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from app.cli.common import (
     JsonOption,
@@ -23,6 +23,8 @@ from app.domain.values import parse_id
 if TYPE_CHECKING:
     from app.runtime.settings import Settings
 
+Model = TypeVar("Model", bound=BaseModel)
+
 
 def scenarios(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this one, as JSON.")] = None,
@@ -35,11 +37,12 @@ def scenarios(
 ) -> None:
     """List the scenarios, or print, save or delete one."""
     from app.runtime.settings import load_settings
+    from app.serving.pages.scenarios import NewScenario
 
     if bool(save) + delete > (name is not None):
         raise typer.BadParameter("Give a scenario's name with either --save or --delete.")
     names, settings = _ids("the name", "scenario", [] if name is None else [name]), load_settings()
-    definition = _read_definition(save.read(), settings) if save else None
+    definition = read_json(NewScenario, save.read(), settings).to_definition() if save else None
     with (open_store if save else open_existing_store)(settings) as store:
         if definition:
             store.scenarios.put(names[0], definition)
@@ -97,14 +100,13 @@ def _ids(place: str, noun: str, texts: list[str]) -> tuple[str, ...]:
     return parse_each(place, lambda text: parse_id(text, noun), texts)
 
 
-def _read_definition(text: bytes, settings: "Settings") -> dict[str, Any]:
-    from app.serving.pages.scenarios import NewScenario
-
+def read_json(model: type[Model], text: bytes, settings: "Settings") -> Model:
+    """Validate a file as a route would its body."""
     try:
-        return NewScenario.model_validate(json.loads(text), context=settings).to_definition()
+        return model.model_validate(json.loads(text), context=settings)
     except ValidationError as error:
         first = error.errors()[0]
-        place = ".".join(map(str, first["loc"])) or "the scenario"
+        place = ".".join(map(str, first["loc"])) or "the file"
         raise Invalid.at(place, reword(first), "Nothing was saved.") from None
     except (ValueError, RecursionError) as error:
-        raise Invalid(f'The file is not JSON ({error}). Write it like {{"kind": "personal"}}.') from None
+        raise Invalid(f"The file is not JSON ({error}). Write it as the body of the same request.") from None

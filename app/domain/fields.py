@@ -8,11 +8,10 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema
 
-from app.domain import filters, values
+from app.domain import filters, list_ids, values
 
 T = TypeVar("T")
 
-MAX_LIST_ID_LENGTH = 2_000
 # Marks a bound that comes from a setting. The OpenAPI document gets the setting's value in its place.
 BOUNDED_BY = "x-bounded-by"
 # Our wording for Pydantic's error types.
@@ -95,7 +94,16 @@ OrderIdInput = Annotated[
     PlainValidator(lambda value: values.parse_id(value, "order id")),
     _json_schema("#1001", anyOf=[_ID, {"type": "integer"}]),
 ]
-ListId = Annotated[str, Field(max_length=MAX_LIST_ID_LENGTH, examples=["dGhlIHJvdydzIGlk"])]
+ListId = Annotated[  # one that cannot be right is dropped, since its event must not be lost
+    str,
+    PlainValidator(
+        lambda value: value if isinstance(value, str) and len(value) <= list_ids.MAX_LENGTH else None
+    ),
+    _json_schema("dGhlIHJvdydzIGlk", type="string"),
+]
+Name = Annotated[
+    str, PlainValidator(lambda value: values.parse_id(value, "name")), _json_schema("row", **_ID)
+]
 ScenarioName = Annotated[
     str, PlainValidator(lambda value: values.parse_id(value, "scenario")), _json_schema("similar", **_ID)
 ]

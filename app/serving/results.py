@@ -63,7 +63,8 @@ class ItemList(TypedDict):
 class PageRow(TypedDict):
     scenario: str | None
     title: str | None
-    list_id: str
+    list_id: NotRequired[str]  # these two are added by `Showing`
+    variant: NotRequired[str]
     items: list[Entry]
     notes: NotRequired[list[str]]
 

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 from app.domain.errors import NotFound, Unavailable
 from app.domain.event_types import Meaning
 from app.domain.values import now
+from app.results.tally import Tally
 from app.serving.blank import blank_snapshot
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.catalogue.locking import Interrupted
@@ -21,6 +22,7 @@ from app.serving.lists.subject_query import subject_query
 from app.serving.model import NO_VERSION, LoadedModel
 from app.serving.pages.live_scenarios import LiveScenarios
 from app.serving.pages.page import PageMaker, PageRequest
+from app.serving.pages.showing import Showing
 from app.serving.predictor import Question
 from app.serving.profiles.live_data import LiveData
 from app.serving.profiles.profile import UserProfile
@@ -70,6 +72,7 @@ class Service:
         self._current: CurrentModel | None = None
         self._blank: CurrentModel | None = None
         self._blank_lock, self._scenarios = threading.Lock(), LiveScenarios(store)
+        self.tally = Tally(store)  # what it notes is saved only within its context
         self.unreadable: tuple[int, ...] = ()  # the versions that would be served if they could be read
 
     def serve(self, snapshot: Snapshot, version: int) -> None:
@@ -159,14 +162,14 @@ class Service:
         """Make all rows of a page, from one reading of the user's profile. It needs no model."""
         model, recommender, live = self._model_or_blank()
         own = freshness[request.user_id] if freshness else self._store.users.freshness(request.user_id)
-        catalogue, scenarios = (
-            live.catalogue_at(own.catalogue_revision),
-            self._scenarios.at(own.scenarios_revision),
-        )
+        catalogue = live.catalogue_at(own.catalogue_revision)
+        showing = Showing(self._scenarios.at(own.scenarios_revision), self.tally, request)
         profiles = live.profile(request.user_id, own.user_revision), live.empty_profile
         rows = _under_lock(
-            catalogue, lambda: PageMaker(recommender, catalogue, scenarios, *profiles, request).make_rows()
+            catalogue,
+            lambda: PageMaker(recommender, catalogue, showing.scenarios, *profiles, request).make_rows(),
         )
+        showing.finish(rows)
         return {"model_version": None if model.version == NO_VERSION else model.version, "rows": rows}
 
     def look_up_names(self, requests: Sequence[Sequence[str]]) -> list[KnownNames]:

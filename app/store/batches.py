@@ -45,12 +45,13 @@ class EncodedBatch:
     type_names: list[str]
     users: NDArray[np.int32]
     items: NDArray[np.int32]
-    types: NDArray[np.int32]  # this, the prices and the two lists of ids are empty for ratings
+    types: NDArray[np.int32]  # this, the prices and the three lists of ids are empty for ratings
     values: NDArray[np.float64]
     times: NDArray[np.int64]  # NO_TIME where the sender gave none
     prices: NDArray[np.float64]  # NaN where the sender gave none
     event_ids: list[str | None]
     order_ids: list[str | None]
+    list_ids: list[str | None]
     cancelled: list[CancelledLine]
 
     def __len__(self) -> int:
@@ -62,7 +63,7 @@ def encode(batches: Iterable[RatingBatch | EventBatch], rows: float = np.inf) ->
     user_ids, item_ids, type_names = (defaultdict[str, int](count().__next__) for _ in range(3))
     users, items, types = (array("i") for _ in range(3))
     values, times, prices = array("d"), array("q"), array("d")
-    ids, orders, cancelled = list[str | None](), list[str | None](), list[CancelledLine]()
+    (ids, orders, lists), cancelled = (list[str | None]() for _ in range(3)), list[CancelledLine]()
     for batch in batches:
         users.extend(map(user_ids.__getitem__, batch.user_ids))
         items.extend(map(item_ids.__getitem__, batch.item_ids))
@@ -74,12 +75,19 @@ def encode(batches: Iterable[RatingBatch | EventBatch], rows: float = np.inf) ->
             prices.extend([np.nan if price is None else price for price in batch.prices or unset])
             ids += batch.event_ids or unset
             orders += batch.order_ids or unset
+            lists += batch.list_ids or unset
             cancelled += batch.cancelled
         else:
             values.extend(batch.ratings)
         if len(values) + len(cancelled) >= rows:
             break
-    arrays: list[Any] = [*map(np.array, (users, items, types, values, times, prices)), ids, orders, cancelled]
+    arrays: list[Any] = [
+        *map(np.array, (users, items, types, values, times, prices)),
+        ids,
+        orders,
+        lists,
+        cancelled,
+    ]
     return EncodedBatch(list(user_ids), list(item_ids), list(type_names), *arrays)
 
 

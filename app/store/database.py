@@ -184,7 +184,7 @@ class Database(ABC):
         if len(values) == 1:
             return column == sa.literal(values[0], column.type)
         value = self.json_elements(sa.literal(json.dumps(values, ensure_ascii=False))).c.value
-        return column.in_(sa.select(sa.cast(value, sa.Integer) if column.type.python_type is int else value))
+        return column.in_(sa.select(sa.cast(value, column.type) if column.type.python_type is int else value))
 
     def in_list(self, values: Sequence[str] | Sequence[int]) -> tuple[str, Sequence[Any]]:
         """As `is_in`, for `execute`: return the text `IN (...)` and its parameters."""

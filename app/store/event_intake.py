@@ -9,9 +9,10 @@ from app.domain.records import CancelledLine, EventBatch
 from app.domain.values import UNDATED
 from app.runtime.progress import Progress
 from app.store.batches import NO_TIME, Buckets, EncodedBatch, ImportCounts, encode, open_buckets
+from app.store.clicks import mark_clicks, settle_buyers
 from app.store.event_ids import claim_ids
 from app.store.event_times import arrival_steps, redate_future, redate_undated
-from app.store.event_types import keys_meaning, read_types
+from app.store.event_types import EventType, keys_meaning, read_types
 from app.store.event_writes import EVENT_DTYPE, Events, add_up, resolve_keys, store_events
 from app.store.orders import place_orders, remove_cancelled, remove_twins
 from app.store.writes import Transaction
@@ -25,13 +26,14 @@ def write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> li
     if not any(lengths):
         return lengths
     events, new_users, types = resolve_keys(transaction, encode(batches))
-    purchases, is_timed = keys_meaning(types, "purchase"), events["time"] != NO_TIME
-    if not is_timed.all():
+    if not (is_timed := events["time"] != NO_TIME).all():
+        purchases = keys_meaning(types, "purchase")
         names, steps = [each.name for each in types if each.key in purchases], list[int]()
         for batch in batches:
             steps += [len(steps) + step for step in arrival_steps(batch, names)]
         events["time"][~is_timed] = transaction.time + np.array(steps)[~is_timed]
-    _store(transaction, events, is_timed, new_users, purchases, np.arange(len(batches)).repeat(lengths))
+    redate_future(transaction, events, is_timed)
+    store_dated(transaction, events, is_timed, new_users, types, np.arange(len(batches)).repeat(lengths))
     return lengths
 
 
@@ -42,14 +44,15 @@ def import_parts(
     with open_buckets(total) as buckets, open_buckets(total) as cancelled:
         new_users = _sort_by_user(transaction, parts, buckets, cancelled)
         types = read_types(transaction.connection, with_unused=True)
-        purchases, done, distinct, undated = keys_meaning(types, "purchase"), 0, 0, 0
+        done = distinct = undated = 0
         for columns in buckets:
             events = np.empty(len(columns[0]), EVENT_DTYPE)
             for field, column in zip(FIELDS, columns, strict=True):
                 events[field] = column
             if not (is_timed := events["time"] != NO_TIME).all():
                 redate_undated(transaction, events, ~is_timed, transaction.time + UNDATED)
-            distinct += _store(transaction, events, is_timed, new_users, purchases)
+            redate_future(transaction, events, is_timed)
+            distinct += store_dated(transaction, events, is_timed, new_users, types)
             remove_twins(transaction, events[~np.isin(events["user"], new_users)], types)
             done, undated = done + len(events), undated + int(np.count_nonzero(~is_timed))
             progress(done / total, "storing")
@@ -73,20 +76,25 @@ def _sort_by_user(
     return new_users
 
 
-def _store(
+def store_dated(
     transaction: Transaction,
     events: Events,
     is_timed: NDArray[np.bool_],
     new_users: NDArray[np.int64],
-    purchases: list[int],
+    types: Sequence[EventType],
     batches: NDArray[np.int64] | None = None,
 ) -> int:
-    """Date the events for good, and store those that are no repeats. Returns how many are distinct."""
-    if is_timed.any():
-        redate_future(transaction, events, is_timed)
-    place_orders(transaction, events, purchases, is_timed)
+    """Store those of the events that are no repeats, and return how many are distinct.
+
+    Args:
+        is_timed: a mask of the events whose sender gave a time.
+        batches: as for `add_up`.
+    """
+    place_orders(transaction, events, purchases := keys_meaning(types, "purchase"), is_timed)
     if not (is_new := claim_ids(transaction, events)).any():
         return 0
+    mark_clicks(transaction, events, types)
     summed = add_up(events[is_new], None if batches is None else batches[is_new])
     store_events(transaction, summed, new_users, purchases)
+    settle_buyers(transaction, summed, types)
     return len(summed)

@@ -56,6 +56,8 @@ def redate_future(transaction: Transaction, events: NDArray[np.void], is_dated: 
     A time that a user has stated before moves to where it did then, even if it has passed since. So a
     retry is still the same event, and a basket that is sent line by line is still one.
     """
+    if not is_dated.any():
+        return
     users, times = events["user"], events["time"]
     in_users, parameters = transaction.database.in_list(np.unique(users).tolist())
     stored = transaction.execute(

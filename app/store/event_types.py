@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from app.domain.errors import Invalid, NotFound
 from app.domain.event_types import MAX_EVENT_TYPES, Meaning, Meanings, is_usual
 from app.domain.values import quote_value
+from app.store.credits import settle
 from app.store.database import Repository
 from app.store.row_locks import Locked, lock_rows
 from app.store.tables import event_types, events, users
@@ -56,6 +57,7 @@ class EventTypeRepository(Repository):
                 chosen = event_types.update().where(event_types.c.name == name).values(meaning=meaning)
                 transaction.connection.execute(chosen)
                 transaction.added.changes += before.events  # they all say something else now
+                settle(transaction, _wait_for_owners(transaction, before.key))
         return before._replace(chosen=meaning)
 
     def delete(self, name: str) -> None:
@@ -65,10 +67,14 @@ class EventTypeRepository(Repository):
             key = connection.scalar(sa.select(event_types.c["key"]).where(is_named).with_for_update())
             if key is None:
                 raise NotFound(f"There is no event type {quote_value(name)}. GET /v1/event-types lists them.")
-            owners = sa.select(events.c.user_key).where(events.c.type_key == key)
-            wait_for_users(transaction, users.c["key"].in_(owners))
+            _wait_for_owners(transaction, key)
             remove_events(transaction, events.c.type_key == key)
             connection.execute(event_types.delete().where(is_named))
+
+
+def _wait_for_owners(transaction: Transaction, type_key: int) -> Sequence[int]:
+    owners = sa.select(events.c.user_key).where(events.c.type_key == type_key)
+    return wait_for_users(transaction, users.c["key"].in_(owners))
 
 
 def read_types(connection: sa.Connection, *, with_unused: bool = False) -> list[EventType]:

@@ -9,7 +9,7 @@ import orjson
 from numpy.typing import NDArray
 
 from app.domain.filters import to_number
-from app.domain.values import MAX_EVENT_VALUE, MAX_PRICE
+from app.domain.values import DAY, MAX_EVENT_VALUE, MAX_PRICE
 from app.store import tables
 from app.store.batches import NO_TIME, EncodedBatch
 from app.store.event_types import EventType, stored_types
@@ -28,12 +28,15 @@ EVENT_DTYPE = np.dtype(
         ("value", np.float64),
         ("stated", np.int64),  # the sender's time if the event is stored at another, and else NO_TIME
         ("price", np.float64),  # NaN if it has none
-        ("order", object),  # this and `id` are the sender's texts, or None
+        ("order", object),  # this and the rest are texts, or None
+        ("list", object),
+        ("scenario", object),  # of a click
         ("id", object),
     ]
 )
 IDENTITY = "user", "time", "item", "type", "sign"  # in the order of the primary key
 IDENTITY_COLUMNS = dict(zip(IDENTITY, tables.EVENT_IDENTITY, strict=True))
+TEXT_COLUMNS = {"order": "order_id", "list": "list_id", "scenario": "scenario"}
 
 Events = NDArray[np.void]  # of EVENT_DTYPE
 
@@ -51,6 +54,7 @@ def resolve_keys(
     events["user"], events["value"], events["time"] = users[part.users], part.values, part.times
     events["sign"], events["stated"] = np.where(part.values < 0, -1, 1), NO_TIME
     events["price"], events["order"], events["id"] = part.prices, part.order_ids, part.event_ids
+    events["list"] = part.list_ids
     return events, users[is_new], types
 
 
@@ -78,31 +82,31 @@ def add_up(events: Events, batches: NDArray[np.int64] | None = None) -> Events:
     total, priced = (np.add.reduceat(each, starts) for each in (units * np.nan_to_num(prices), units))
     lowest, highest = np.fmin.reduceat(prices, starts), np.fmax.reduceat(prices, starts)
     summed["price"] = np.divide(total, priced, out=lowest.copy(), where=priced != 0).clip(lowest, highest)
-    in_order = np.flatnonzero(events["order"].astype(bool))
-    summed["order"][np.searchsorted(starts, in_order, "right") - 1] = events["order"][in_order]
+    for field in TEXT_COLUMNS:
+        given = np.flatnonzero(events[field].astype(bool))
+        summed[field][np.searchsorted(starts, given, "right") - 1] = events[field][given]
     return summed
 
 
 def store_events(
     transaction: Transaction, events: Events, new_users: NDArray[np.int64], purchases: Collection[int] = ()
 ) -> None:
-    """Add or replace distinct events. A price or an order that is left out keeps the stored one.
+    """Add or replace distinct events. A price or a text that is left out keeps the stored one.
 
     Args:
         new_users: are known to have no events yet.
         purchases: the types whose new events get their item's price, if they have none.
     """
     new, altered = np.ones(len(events), np.bool_), np.ones(len(events), np.bool_)
-    values, prices, orders = events["value"], events["price"], events["order"]
+    prices = events["price"]
     if len(known := np.flatnonzero(~np.isin(events["user"], new_users))):
         identities = [events[field][known].tolist() for field in IDENTITY]
-        if stored := transaction.look_up(tables.events, identities, "value", "price", "order_id"):
+        if stored := transaction.look_up(tables.events, identities, "value", "price", *TEXT_COLUMNS.values()):
             places, *before = (np.array(each, object) for each in zip(*stored, strict=True))
-            at, old_prices = known[places.astype(int)], before[1].astype(float)
-            prices[at] = np.where(np.isnan(prices[at]), old_prices, prices[at])
-            orders[at] = np.where(orders[at].astype(bool), orders[at], before[2])
-            is_repriced = (prices[at] != old_prices) & ~np.isnan(prices[at])
-            new[at], altered[at] = False, (values[at] != before[0]) | is_repriced | (orders[at] != before[2])
+            at = known[places.astype(int)]
+            new[at], altered[at] = False, _keep_left_out(events, at, *before)
+            _count_clicks(transaction, before[-1], events["time"][at], -1)
+    _count_clicks(transaction, events["scenario"], events["time"], 1)
     if purchases and (is_unpriced := new & np.isnan(prices) & np.isin(events["type"], [*purchases])).any():
         prices[is_unpriced] = _catalogue_prices(transaction, events["item"][is_unpriced].tolist())
 
@@ -120,13 +124,32 @@ def identity_columns(events: Events) -> dict[str, list[Any]]:
     return {column: events[field].tolist() for field, column in IDENTITY_COLUMNS.items()}
 
 
+def _keep_left_out(
+    events: Events, at: NDArray[np.int64], values: NDArray[Any], prices: NDArray[Any], *texts: NDArray[Any]
+) -> NDArray[np.bool_]:
+    """Fill in what the events `at` these places leave out from the stored ones, and say which differ."""
+    given, stored = events["price"][at], prices.astype(float)
+    events["price"][at] = np.where(np.isnan(given), stored, given)
+    differs: NDArray[np.bool_] = (events["value"][at] != values) | ((given != stored) & ~np.isnan(given))
+    for field, before in zip(TEXT_COLUMNS, texts, strict=True):
+        events[field][at] = np.where(events[field][at].astype(bool), events[field][at], before)
+        differs |= events[field][at] != before
+    return differs
+
+
+def _count_clicks(transaction: Transaction, scenarios: NDArray[Any], times: NDArray[Any], sign: int) -> None:
+    for place in np.flatnonzero(scenarios.astype(bool)):
+        key = scenarios[place], times.item(place) // DAY, "clicks"
+        transaction.added.totals[tables.scenario_totals][key] += sign
+
+
 def _columns(events: Events) -> dict[str, list[Any]]:
     """Return the events as the table's columns, without those that are null throughout."""
     columns = identity_columns(events) | {"value": events["value"].tolist()}
     for column, field, is_set in (
         ("stated_at", "stated", events["stated"] != NO_TIME),
         ("price", "price", ~np.isnan(events["price"])),
-        ("order_id", "order", events["order"].astype(bool)),
+        *((column, field, events[field].astype(bool)) for field, column in TEXT_COLUMNS.items()),
     ):
         if is_set.any():
             columns[column] = np.where(is_set, events[field], np.array(None)).tolist()

@@ -46,6 +46,7 @@ class Event(NamedTuple):
     event_id: str | None = None
     order_id: str | None = None
     price: float | None = None
+    list_id: str | None = None
 
 
 class EventRepository(Repository):
@@ -74,7 +75,11 @@ class EventRepository(Repository):
     ) -> Page[Event]:
         """List events by user id, then time, item id and type. `cursor` is the last page's `next_cursor`."""
         query = _BY_ITEM if item_id is not None and user_id is None else _BY_USER
-        query = query.add_columns(*_EXTRAS, *_ORDER).where(*_conditions(item_id, type)).limit(limit + 1)
+        query = (
+            query.add_columns(*_EXTRAS, events.c.list_id, *_ORDER)
+            .where(*_conditions(item_id, type))
+            .limit(limit + 1)
+        )
         if user_id is not None:
             query = query.where(users.c.id == user_id)
         if cursor:
@@ -89,7 +94,7 @@ class EventRepository(Repository):
         with self._database.begin_read() as connection:
             rows: list[Any] = list(connection.execute(query))
         page = make_page(rows, limit, lambda row: (row[0], *map(str, row[-len(_ORDER) :])))
-        found = [Event._make((*row[:4], date_or_arrival(row[4]), *row[5:8])) for row in page.entries]
+        found = [Event._make((*row[:4], date_or_arrival(row[4]), *row[5:9])) for row in page.entries]
         return Page(found, page.next_cursor)
 
     def delete(self, user_id: str, *, item_id: str | None = None, type: str | None = None) -> int:

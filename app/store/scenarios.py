@@ -3,11 +3,12 @@
 from typing import Any, NamedTuple
 
 import orjson
+import sqlalchemy as sa
 
-from app.domain.errors import NotFound
+from app.domain.errors import Conflict, NotFound
 from app.domain.values import quote_value
 from app.store.database import Repository
-from app.store.tables import scenarios
+from app.store.tables import experiments, scenarios
 from app.store.writes import Transaction, write_transaction
 
 Definition = dict[str, Any]
@@ -34,20 +35,35 @@ class ScenarioRepository(Repository):
     def put(self, name: str, definition: Definition) -> None:
         """Create or replace a scenario."""
         with write_transaction(self._database) as transaction:
-            transaction.upsert(scenarios, {"name": [name], "definition": [orjson.dumps(definition).decode()]})
-            _mark_changed(transaction)
+            refuse_if_in_experiment(transaction, name)
+            save_scenario(transaction, name, definition)
 
     def delete(self, name: str) -> None:
         with write_transaction(self._database) as transaction:
+            refuse_if_in_experiment(transaction, name)
             if not transaction.connection.execute(
                 scenarios.delete().where(scenarios.c.name == name)
             ).rowcount:
                 raise _missing(name)
-            _mark_changed(transaction)
+            mark_changed(transaction)
 
 
-def _mark_changed(transaction: Transaction) -> None:
-    """Make every process read the scenarios again at its next page."""
+def save_scenario(transaction: Transaction, name: str, definition: Definition) -> None:
+    transaction.upsert(scenarios, {"name": [name], "definition": [orjson.dumps(definition).decode()]})
+    mark_changed(transaction)
+
+
+def refuse_if_in_experiment(transaction: Transaction, scenario: str) -> None:
+    is_running = (experiments.c.scenario == scenario) & experiments.c.stopped_at.is_(None)
+    if name := transaction.connection.scalar(sa.select(experiments.c.name).where(is_running)):
+        raise Conflict(
+            f"The scenario {quote_value(scenario)} is running the experiment {quote_value(name)}, and a"
+            " change would spoil it. Stop the experiment first."
+        )
+
+
+def mark_changed(transaction: Transaction) -> None:
+    """Make every process read the scenarios and experiments again at its next page."""
     transaction.execute_later("UPDATE ledger SET scenarios_revision = ?", transaction.revision)
 
 

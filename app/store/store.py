@@ -13,11 +13,13 @@ from app.store import schema
 from app.store.database import WRITE_WAIT, Database
 from app.store.event_types import EventTypeRepository
 from app.store.events import EventRepository
+from app.store.experiments import ExperimentRepository
 from app.store.fits import FitRepository
 from app.store.items import ItemRepository
 from app.store.lease import LeaseRepository
 from app.store.matrix import Interactions, read_interactions
 from app.store.ratings import RatingRepository
+from app.store.results import ResultRepository
 from app.store.scenarios import ScenarioRepository
 from app.store.snapshots import SnapshotRepository
 from app.store.users import UserRepository
@@ -48,6 +50,8 @@ class Store:
         self.items = ItemRepository(database)
         self.users = UserRepository(database)
         self.scenarios = ScenarioRepository(database)
+        self.experiments = ExperimentRepository(database)
+        self.results = ResultRepository(database)
         self.fits = FitRepository(database)
         self.lease = LeaseRepository(database)
         self.snapshots = SnapshotRepository(database)

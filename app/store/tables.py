@@ -39,6 +39,18 @@ def _added_bigint_column(name: str) -> sa.Column[int]:
     return sa.Column(name, sa.BigInteger, nullable=False, server_default=sa.text("0"))
 
 
+def _partial_index(name: str, *columns: str, where: str, unique: bool = False) -> sa.Index:
+    return sa.Index(
+        name, *columns, unique=unique, sqlite_where=sa.text(where), postgresql_where=sa.text(where)
+    )
+
+
+def _totals_table(name: str, *keys: sa.Column[Any]) -> sa.Table:
+    """A table with an amount for each of some figures, such as `clicks`, under each key."""
+    columns = *keys, sa.Column("figure", Id), _bigint_column("amount")
+    return sa.Table(name, metadata, *columns, sa.PrimaryKeyConstraint(*columns[:-1]), sqlite_with_rowid=False)
+
+
 def _key_column(name: str) -> sa.Column[int]:
     return sa.Column(name, sa.Integer, primary_key=True, autoincrement=False)
 
@@ -120,7 +132,6 @@ event_types = sa.Table(
 
 # As the primary key, this keeps each user's events in order of time.
 EVENT_IDENTITY = "user_key", "occurred_at", "item_key", "type_key", "sign"
-_IS_AHEAD, _IS_ORDERED = sa.text("stated_at IS NOT NULL"), sa.text("order_id IS NOT NULL")
 
 events = sa.Table(
     "events",
@@ -134,11 +145,14 @@ events = sa.Table(
     sa.Column("stated_at", sa.BigInteger),  # the sender's time, if that was ahead or is not its order's
     sa.Column("order_id", Id),
     sa.Column("price", sa.Double),
+    sa.Column("list_id", sa.Text),
+    sa.Column("scenario", Id),  # if the event is a click on one of its rows
     sa.PrimaryKeyConstraint(*EVENT_IDENTITY),
     sa.Index("events_by_item", "item_key"),
     sa.Index("events_by_time", "occurred_at"),
-    sa.Index("events_ahead", "user_key", "stated_at", sqlite_where=_IS_AHEAD, postgresql_where=_IS_AHEAD),
-    sa.Index("events_by_order", "order_id", sqlite_where=_IS_ORDERED, postgresql_where=_IS_ORDERED),
+    _partial_index("events_ahead", "user_key", "stated_at", where="stated_at IS NOT NULL"),
+    _partial_index("events_by_order", "order_id", where="order_id IS NOT NULL"),
+    _partial_index("clicks_by_user", "user_key", where="scenario IS NOT NULL"),
     sqlite_with_rowid=False,
 )
 
@@ -161,6 +175,54 @@ scenarios = sa.Table(
     metadata,
     sa.Column("name", Id, primary_key=True),
     sa.Column("definition", sa.Text, nullable=False),  # a JSON object
+)
+
+secret = sa.Table("secret", metadata, sa.Column("value", sa.Text, primary_key=True))  # which signs list ids
+
+# Days count from 1970, and revenue is in the parts of `app.domain.credit`.
+scenario_totals = _totals_table("scenario_totals", sa.Column("scenario", Id), sa.Column("day", sa.Integer))
+# Each user's part of the orders and the revenue there.
+credits = _totals_table(
+    "credits", sa.Column("user_key", sa.Integer), sa.Column("scenario", Id), sa.Column("day", sa.Integer)
+)
+
+experiments = sa.Table(
+    "experiments",
+    metadata,
+    sa.Column("key", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("name", Id, nullable=False, unique=True),
+    sa.Column("scenario", Id, nullable=False),
+    sa.Column("variants", sa.JSON, nullable=False),
+    sa.Column("stopped_at", sa.BigInteger),
+    sa.Column("kept", sa.Text),
+)
+
+# These two have users' ids, since someone who has only been shown rows has no key.
+experiment_members = sa.Table(
+    "experiment_members",
+    metadata,
+    sa.Column("user_id", Id, primary_key=True),
+    sa.Column("experiment", sa.BigInteger, primary_key=True),
+    sa.Column("variant", sa.Integer, nullable=False),
+    _bigint_column("met_at"),
+    sa.Column("revenue", sa.BigInteger),
+    sqlite_with_rowid=False,
+)
+aliases = sa.Table(
+    "aliases",
+    metadata,
+    sa.Column("user_id", Id, primary_key=True),
+    sa.Column("tag", sa.BigInteger, primary_key=True),
+    _bigint_column("merged_at"),
+    sa.Index("aliases_by_tag", "tag"),
+    sqlite_with_rowid=False,
+)
+
+experiment_totals = _totals_table(
+    "experiment_totals",
+    sa.Column("experiment", sa.BigInteger),
+    sa.Column("variant", sa.Integer),
+    sa.Column("bucket", sa.Integer),
 )
 
 lease = sa.Table(
@@ -195,13 +257,7 @@ fits = sa.Table(
     sa.CheckConstraint(
         "status IN ('queued', 'running', 'succeeded', 'rejected', 'failed')", name="fits_have_a_status"
     ),
-    sa.Index(
-        "one_running_fit",
-        "status",
-        unique=True,
-        sqlite_where=sa.text("status = 'running'"),
-        postgresql_where=sa.text("status = 'running'"),
-    ),
+    _partial_index("one_running_fit", "status", where="status = 'running'", unique=True),
     sqlite_autoincrement=True,
 )
 
@@ -216,13 +272,7 @@ snapshots = sa.Table(
     sa.Column("summary", FiniteJson, nullable=False),
     sa.Column("verdict", FiniteJson),
     _bigint_column("created_at"),
-    sa.Index(
-        "one_pinned_snapshot",
-        "pinned",
-        unique=True,
-        sqlite_where=sa.text("pinned"),
-        postgresql_where=sa.text("pinned"),
-    ),
+    _partial_index("one_pinned_snapshot", "pinned", where="pinned", unique=True),
     sqlite_autoincrement=True,
 )
 

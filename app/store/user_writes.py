@@ -2,14 +2,17 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from app.domain.values import DAY
+from app.store.credits import settle
 from app.store.database import APPENDED_EVENTS, BASE_REVISION
 from app.store.row_locks import Locked, lock_rows
-from app.store.tables import IS_ID_OF_EVENT, event_ids, events, ratings, users
+from app.store.tables import IS_ID_OF_EVENT, event_ids, events, ratings, scenario_totals, users
 from app.store.writes import Transaction
 
 
@@ -101,12 +104,16 @@ def remove_ratings(transaction: Transaction, condition: sa.ColumnElement[bool]) 
 
 def remove_events(transaction: Transaction, condition: sa.ColumnElement[bool]) -> int:
     """Delete events of locked users, and return their number."""
-    group = events.c.user_key, events.c.type_key
-    query = sa.select(*group, sa.func.count()).where(condition).group_by(*group)
+    day = sa.case((events.c.scenario.is_not(None), events.c.occurred_at // sa.literal(DAY, sa.BigInteger)))
+    group = *events.c["user_key", "type_key", "scenario"], day.label("day")
+    query = sa.select(*group, sa.func.count()).where(condition).group_by(*group[:-1], "day")
     owners, by_type = set(), Counter[int]()
-    for user, type_key, count in transaction.connection.execute(query):
+    rows: Any = transaction.connection.execute(query)
+    for user, type_key, scenario, click_day, count in rows:
         owners.add(user)
         by_type[type_key] += count
+        if scenario:
+            transaction.added.totals[scenario_totals][scenario, click_day, "clicks"] -= count
     if owners:
         transaction.connection.execute(events.delete().where(condition))
         is_theirs = transaction.database.is_in(event_ids.c.user_key, sorted(owners))
@@ -114,6 +121,7 @@ def remove_events(transaction: Transaction, condition: sa.ColumnElement[bool]) -
             event_ids.delete().where(is_theirs, ~sa.exists().where(IS_ID_OF_EVENT))
         )
         transaction.added.events.subtract(by_type)
+        settle(transaction, sorted(owners))
         _record_removal(transaction, owners, by_type.total())
     return by_type.total()
 

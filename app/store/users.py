@@ -6,20 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from app.domain.records import RatingBatch
-from app.domain.values import EARLIEST_TIMESTAMP
-from app.store.batches import NO_TIME, encode
 from app.store.database import Repository
-from app.store.event_ids import claim_ids
-from app.store.event_types import keys_meaning, read_types
-from app.store.event_writes import EVENT_DTYPE, add_up, store_events
 from app.store.histories import NO_KEY, Bookmark, History, LaterEvents, read_histories, read_later_events
-from app.store.item_keys import item_keys
-from app.store.orders import place_orders
-from app.store.ratings import store_ratings
-from app.store.row_locks import lock_rows
-from app.store.tables import EVENT_IDENTITY, IS_ID_OF_EVENT, event_ids, events, items, key_of, ratings, users
-from app.store.user_writes import lock_users, remove_user, user_keys
+from app.store.members import forget
+from app.store.merging import merge_users
+from app.store.tables import events, items, users
+from app.store.user_writes import remove_user
 from app.store.writes import Counters, Transaction, execute_write
 
 NO_HISTORY = 0  # the revision of a user with neither ratings nor events
@@ -118,11 +110,16 @@ class UserRepository(Repository):
 
     def merge(self, user_id: str, *, into: str) -> None:
         """Give one user's ratings and events to another, as when a visitor logs in. Neither need exist."""
-        execute_write(self._database, lambda transaction: _merge(transaction, user_id, into))
+        execute_write(self._database, lambda transaction: merge_users(transaction, user_id, into))
 
     def delete(self, user_id: str) -> bool:
-        """Erase the user with all their ratings and events, and say whether there was one."""
-        return execute_write(self._database, lambda transaction: remove_user(transaction, user_id)) > 0
+        """Erase the user with their ratings, events and part in results, and say whether there was one."""
+
+        def erase(transaction: Transaction) -> bool:
+            removed = remove_user(transaction, user_id)
+            return forget(transaction, user_id) or removed > 0
+
+        return execute_write(self._database, erase)
 
 
 def last_user_key(connection: sa.Connection) -> int:
@@ -134,39 +131,3 @@ def sample_keys(last_key: int, stride: int, seed: int = 0) -> list[int]:
     starts = np.arange(0, last_key + 1, stride)
     keys: list[int] = (starts + np.random.default_rng(seed).integers(stride, size=len(starts))).tolist()
     return keys
-
-
-def _merge(transaction: Transaction, source: str, target: str) -> None:
-    """Write all that `source` has as if `target` had sent it, and erase `source`.
-
-    So of two ratings the later stays, and an event that was sent under both ids counts once.
-    """
-    if source == target or source not in lock_users(transaction, [source, target]):
-        return
-    connection, source_key = transaction.connection, key_of(users, source)
-
-    rated = sa.select(items.c.id, ratings.c.rating, ratings.c.rated_at).join_from(ratings, items)
-    if rows := connection.execute(rated.where(ratings.c.user_key == source_key)).all():
-        store_ratings(transaction, encode([RatingBatch([target] * len(rows), *zip(*rows, strict=True))]))
-
-    stated = sa.func.coalesce(events.c.stated_at, sa.literal(int(NO_TIME), sa.BigInteger))
-    theirs = sa.select(*events.c[EVENT_IDENTITY], events.c.value, stated, *events.c["price", "order_id"])
-    theirs = (
-        theirs.add_columns(event_ids.c.id)
-        .outerjoin(event_ids, IS_ID_OF_EVENT)
-        .where(events.c.user_key == source_key)
-    )
-    if tracked := connection.execute(theirs).all():  # an event with several ids has a row for each
-        used = sa.select(items.c.id).join_from(events, items).where(events.c.user_key == source_key)
-        item_ids = connection.scalars(used.distinct()).all()
-        locked = lock_rows(transaction, [target], item_ids)
-        item_keys(transaction, item_ids, locked)  # raises Blocked if one is being deleted
-        keys, is_new = user_keys(transaction, [target], locked)
-        moved = np.array([*map(tuple, tracked)], EVENT_DTYPE)
-        moved["user"] = keys
-        is_timed = (moved["time"] >= EARLIEST_TIMESTAMP) | (moved["stated"] != NO_TIME)
-        place_orders(transaction, moved, keys_meaning(read_types(connection), "purchase"), is_timed)
-        if len(kept := moved[claim_ids(transaction, moved)]):
-            store_events(transaction, add_up(kept, batches=np.arange(len(kept))), keys[is_new])
-
-    remove_user(transaction, source)

@@ -6,11 +6,11 @@ has the turn, and only that one may wait for rows or change the catalogue. So no
 """
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self, TypeVar
 
 import sqlalchemy as sa
@@ -56,6 +56,9 @@ class CounterDeltas:
     ratings: int = 0
     changes: int = 0
     events: Counter[int] = field(default_factory=Counter)  # for the key of each type that it uses
+    totals: defaultdict[sa.Table, Counter[Any]] = field(
+        default_factory=lambda: defaultdict(Counter)
+    )  # by key
     has_changed_catalogue: bool = False
     has_erased_user: bool = False
 
@@ -115,7 +118,7 @@ class Transaction:
         self.database.upsert(self.connection, table, columns)
 
     def save_counters(self) -> None:
-        """Add to the ledger and to the types' counts. This comes last, since all writers share them."""
+        """Add to the ledger, the types' counts and the totals. It comes last, as all writers share them."""
         added, revision = self.added, self.revision
         ledger = (
             "UPDATE ledger SET users = users + ?, items = items + ?, ratings = ratings + ?,"
@@ -131,8 +134,21 @@ class Transaction:
         for key, count in added.events.items():
             if count:
                 self.execute_later("UPDATE event_types SET events = events + ? WHERE key = ?", count, key)
+        for table, amounts in added.totals.items():
+            for key, amount in amounts.items():
+                if amount:
+                    self.execute_later(_add_to_total_sql(table), *key, amount)
         if any(count < 0 for count in added.events.values()):
             self.execute_later(free_unused_types_sql(self.database))
+
+
+@cache
+def _add_to_total_sql(table: sa.Table) -> str:
+    return (
+        f"INSERT INTO {table.name} VALUES ({', '.join('?' * len(table.columns))})"
+        f" ON CONFLICT ({', '.join(table.primary_key.columns.keys())})"
+        f" DO UPDATE SET amount = {table.name}.amount + excluded.amount"
+    )
 
 
 def free_unused_types_sql(database: Database, kept: Iterable[int] = ()) -> str:

@@ -306,6 +306,8 @@ class Worker:
         self._store.fits.prune()
         if pruned := self._store.snapshots.prune(self._settings.keep_models, self._settings.keep_days):
             log.info("models pruned", versions=pruned)
+        with suppress(Unavailable):  # another write has the turn
+            self._store.results.prune()
         self._pruned_at = time.monotonic()
 
     def _delete_old_events(self, days: float) -> None:

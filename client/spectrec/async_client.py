@@ -382,6 +382,43 @@ class AsyncClient(transport.BaseClient[httpx.AsyncClient]):
         """Delete the scenario of this `name`, or raise NotFound."""
         await self._send(delete(f"/v1/scenarios/{segment(name)}"))
 
+    async def all_results(self, *, days: int | None = None) -> list[results.ScenarioResults]:
+        """Get what each scenario earned in the latest `days` (30), the highest revenue first."""
+        return await self._send(get("/v1/results", many(results.ScenarioResults, "scenarios"), days=days))
+
+    async def scenario_results(self, name: str, *, days: int | None = None) -> results.ScenarioResults:
+        """Get the rows, clicks, orders and revenue of the scenario of this `name`, in the latest `days`."""
+        path = f"/v1/scenarios/{segment(name)}/results"
+        return await self._send(get(path, one(results.ScenarioResults), days=days))
+
+    async def export_results(self, file: File, format: inputs.ExportFormat | None = None) -> None:
+        """Download a row for each scenario and day, as `export_ratings` does."""
+        await self._export("results", file, format)
+
+    async def start_experiment(
+        self, name: str, scenario: str, variants: Iterable[inputs.Variant]
+    ) -> results.Experiment:
+        """Start an experiment of this `name` between `variants` of a `scenario`. The first is the control."""
+        body = {"name": name, "scenario": scenario, "variants": list(variants)}
+        return await self._send(with_json("POST", "/v1/experiments", one(results.Experiment), **body))
+
+    async def experiments(self) -> list[results.Experiment]:
+        """List the experiments with their results, newest first."""
+        return await self._send(get("/v1/experiments", many(results.Experiment, "experiments")))
+
+    async def experiment(self, name: str) -> results.Experiment:
+        """Get the results and the verdict of the experiment of this `name`."""
+        return await self._send(get(f"/v1/experiments/{segment(name)}", one(results.Experiment)))
+
+    async def stop_experiment(self, name: str, *, keep: str | None = None) -> results.Experiment:
+        """Stop the experiment of this `name`. Its scenario becomes the variant to `keep`, if one is named."""
+        path = f"/v1/experiments/{segment(name)}/stop"
+        return await self._send(with_json("POST", path, one(results.Experiment), keep=keep))
+
+    async def delete_experiment(self, name: str) -> None:
+        """Delete the experiment of this `name` with its results, or raise NotFound."""
+        await self._send(delete(f"/v1/experiments/{segment(name)}"))
+
     async def refit(
         self,
         *,

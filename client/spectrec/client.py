@@ -368,6 +368,43 @@ class Client(transport.BaseClient[httpx.Client]):
         """Delete the scenario of this `name`, or raise NotFound."""
         self._send(delete(f"/v1/scenarios/{segment(name)}"))
 
+    def all_results(self, *, days: int | None = None) -> list[results.ScenarioResults]:
+        """Get what each scenario earned in the latest `days` (30), the highest revenue first."""
+        return self._send(get("/v1/results", many(results.ScenarioResults, "scenarios"), days=days))
+
+    def scenario_results(self, name: str, *, days: int | None = None) -> results.ScenarioResults:
+        """Get the rows, clicks, orders and revenue of the scenario of this `name`, in the latest `days`."""
+        path = f"/v1/scenarios/{segment(name)}/results"
+        return self._send(get(path, one(results.ScenarioResults), days=days))
+
+    def export_results(self, file: File, format: inputs.ExportFormat | None = None) -> None:
+        """Download a row for each scenario and day, as `export_ratings` does."""
+        self._export("results", file, format)
+
+    def start_experiment(
+        self, name: str, scenario: str, variants: Iterable[inputs.Variant]
+    ) -> results.Experiment:
+        """Start an experiment of this `name` between `variants` of a `scenario`. The first is the control."""
+        body = {"name": name, "scenario": scenario, "variants": list(variants)}
+        return self._send(with_json("POST", "/v1/experiments", one(results.Experiment), **body))
+
+    def experiments(self) -> list[results.Experiment]:
+        """List the experiments with their results, newest first."""
+        return self._send(get("/v1/experiments", many(results.Experiment, "experiments")))
+
+    def experiment(self, name: str) -> results.Experiment:
+        """Get the results and the verdict of the experiment of this `name`."""
+        return self._send(get(f"/v1/experiments/{segment(name)}", one(results.Experiment)))
+
+    def stop_experiment(self, name: str, *, keep: str | None = None) -> results.Experiment:
+        """Stop the experiment of this `name`. Its scenario becomes the variant to `keep`, if one is named."""
+        path = f"/v1/experiments/{segment(name)}/stop"
+        return self._send(with_json("POST", path, one(results.Experiment), keep=keep))
+
+    def delete_experiment(self, name: str) -> None:
+        """Delete the experiment of this `name` with its results, or raise NotFound."""
+        self._send(delete(f"/v1/experiments/{segment(name)}"))
+
     def refit(
         self,
         *,

@@ -96,6 +96,14 @@ class ScenarioOptions(RankingOptions, total=False):
     """From 0 to 1: the weight of the order in which the candidates are given."""
 
 
+class Variant(TypedDict):
+    name: str
+    share: NotRequired[float]
+    """Of the users. If all shares are left out, they are equal."""
+    changes: NotRequired[Mapping[str, object]]
+    """Fields that replace the scenario's. `{"kind": "none"}` gives an empty row."""
+
+
 class Row(ScenarioOptions, total=False):
     """A `scenario` with what narrows it, or a `kind` with all its options."""
 

@@ -50,6 +50,8 @@ class Event(Result):
     """Only if it was sent with one."""
     price: float | None = None
     """Of one unit, if it is known."""
+    list_id: str | None = None
+    """Only if it was sent with one that this service made."""
 
 
 class EventType(Result):
@@ -201,6 +203,21 @@ class StoredPin(Result):
     until: datetime.datetime | None = None
 
 
+class DayResults(Result):
+    """The figures of one day, in UTC. A return comes off the day of its purchase."""
+
+    lists: int
+    """Rows that were shown with at least one item."""
+    clicks: int
+    """Views and intents that came with the `list_id` of such a row, for one of its items."""
+    orders: int
+    """Baskets with a purchase that is credited, and that has not all been returned."""
+    revenue: float
+    """Of the purchases whose last click in the seven days before was in this row, less their
+    returns."""
+    date: datetime.date
+
+
 class SimilarItem(Result):
     """An item that the same people pick and rate alike."""
 
@@ -275,6 +292,15 @@ class Outlier(Result):
     user_id: str
     item_id: str
     rating: float
+
+
+class LiftRange(Result):
+    """By what share a variant exceeds the control: 0.1 is 10% more. The range holds at every look."""
+
+    low: float
+    estimate: float | None
+    """Null, as is `high`, while the control has nothing."""
+    high: float | None
 
 
 class Activity(Result):
@@ -529,8 +555,26 @@ class Scenario(Result):
     type: str | None = None
     """For `trending` and `bestsellers`: count only the events of this type or meaning."""
     kind: str
-    """Which list it shows."""
+    """Which list it shows. `none` gives an empty row."""
     name: str
+
+
+class ScenarioResults(Result):
+    """What the rows of a scenario earned."""
+
+    lists: int
+    """Rows that were shown with at least one item."""
+    clicks: int
+    """Views and intents that came with the `list_id` of such a row, for one of its items."""
+    orders: int
+    """Baskets with a purchase that is credited, and that has not all been returned."""
+    revenue: float
+    """Of the purchases whose last click in the seven days before was in this row, less their
+    returns."""
+    scenario: str
+    by_day: list[DayResults]
+    """Oldest first, up to today, with no day left out."""
+    note: str
 
 
 class SimilarItems(Result):
@@ -602,6 +646,14 @@ class Outliers(Result):
     """The first few of them, without those that have since been corrected or deleted."""
 
 
+class Lift(Result):
+    """A variant against the control. Each is null while neither group has any."""
+
+    conversion: LiftRange | None
+    revenue_per_user: LiftRange | None
+    """Here the biggest 2% of buyers, and at least three, count as the next biggest does."""
+
+
 class Fits(Result):
     """Fits, newest first."""
 
@@ -620,6 +672,12 @@ class Scenarios(Result):
     scenarios: list[Scenario]
     public_key: str | None
     """The key for a page's script, if the service has one."""
+
+
+class Results(Result):
+    """The scenarios that have results in these days, the highest revenue first."""
+
+    scenarios: list[ScenarioResults]
 
 
 class ItemList(Result):
@@ -642,6 +700,8 @@ class PageRow(Result):
     title: str | None
     list_id: str
     """Send it with the event of a click on one of these items."""
+    variant: str | None = None
+    """Only in an experiment: the name of this user's variant."""
     items: list[RowItem]
     notes: list[str] = []
     """Only if the row could not be made, or one of its rules or pins had no effect."""
@@ -670,6 +730,20 @@ class Stats(Result):
     """Whether the data is the demo's generated set."""
 
 
+class VariantResults(Result):
+    """One group of an experiment."""
+
+    name: str
+    share: float
+    changes: dict[str, str | int | float | bool | list[Any] | None]
+    users: int
+    buyers: int
+    """Those who have bought and kept anything since they first met the experiment, until it stopped."""
+    revenue: float
+    lift: Lift | None
+    """Null for the control."""
+
+
 class Page(Result):
     """The rows, in the order asked."""
 
@@ -678,3 +752,28 @@ class Page(Result):
     rows: list[PageRow]
     notes: list[str] = []
     """Only if events were dropped."""
+
+
+class Experiment(Result):
+    """An experiment with its results so far."""
+
+    name: str
+    scenario: str
+    status: str
+    started_at: datetime.datetime
+    stopped_at: datetime.datetime | None
+    kept: str | None
+    """The variant that the scenario became."""
+    verdict: str
+    winner: str | None
+    """By revenue per user, or without prices by conversion. Null until the evidence suffices."""
+    void: bool
+    """Whether the groups' sizes are so far from their shares that no verdict can be trusted."""
+    variants: list[VariantResults]
+    note: str
+
+
+class Experiments(Result):
+    """All experiments, newest first."""
+
+    experiments: list[Experiment]

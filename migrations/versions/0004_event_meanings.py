@@ -1,6 +1,8 @@
-"""An event's sign joins its identity. Also meanings, orders, prices, variants, delisting and scenarios."""
+"""An event's sign joins its identity. Also meanings, orders, prices, variants, scenarios and results."""
 
 import json
+import secrets
+from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
@@ -54,6 +56,8 @@ def upgrade() -> None:
     )
     op.create_index("event_ids_by_event", "event_ids", ["user_key", "occurred_at", "item_key"])
     add_scenarios()
+    add_results()
+    add_experiments()
 
 
 def add_scenarios() -> None:
@@ -71,6 +75,57 @@ def add_scenarios() -> None:
             {"name": kind, "definition": json.dumps({"kind": kind, **rest})}
             for kind, rest in SCENARIOS.items()
         ],
+    )
+
+
+def add_results() -> None:
+    op.add_column("events", sa.Column("list_id", sa.Text))
+    op.add_column("events", sa.Column("scenario", Name))
+    is_click = sa.text("scenario IS NOT NULL")
+    op.create_index(
+        "clicks_by_user", "events", ["user_key"], sqlite_where=is_click, postgresql_where=is_click
+    )
+    secret = op.create_table("secret", sa.Column("value", sa.Text, primary_key=True))
+    op.bulk_insert(secret, [{"value": secrets.token_urlsafe(32)}])
+    create_totals("scenario_totals", scenario=Name, day=sa.Integer())
+    create_totals("credits", user_key=sa.Integer(), scenario=Name, day=sa.Integer())
+    op.create_table(
+        "aliases",
+        sa.Column("user_id", Name, primary_key=True),
+        sa.Column("tag", sa.BigInteger, primary_key=True),
+        sa.Column("merged_at", sa.BigInteger, nullable=False),
+        sqlite_with_rowid=False,
+    )
+    op.create_index("aliases_by_tag", "aliases", ["tag"])
+
+
+def add_experiments() -> None:
+    op.create_table(
+        "experiments",
+        sa.Column("key", sa.BigInteger, primary_key=True, autoincrement=False),
+        sa.Column("name", Name, nullable=False),
+        sa.Column("scenario", Name, nullable=False),
+        sa.Column("variants", sa.JSON, nullable=False),
+        sa.Column("stopped_at", sa.BigInteger),
+        sa.Column("kept", sa.Text),
+        sa.UniqueConstraint("name", name="experiments_name_key"),
+    )
+    op.create_table(
+        "experiment_members",
+        sa.Column("user_id", Name, primary_key=True),
+        sa.Column("experiment", sa.BigInteger, primary_key=True),
+        sa.Column("variant", sa.Integer, nullable=False),
+        sa.Column("met_at", sa.BigInteger, nullable=False),
+        sa.Column("revenue", sa.BigInteger),
+        sqlite_with_rowid=False,
+    )
+    create_totals("experiment_totals", experiment=sa.BigInteger(), variant=sa.Integer(), bucket=sa.Integer())
+
+
+def create_totals(name: str, **keys: sa.types.TypeEngine[Any]) -> None:
+    columns = (sa.Column(key, type, primary_key=True) for key, type in {**keys, "figure": Name}.items())
+    op.create_table(
+        name, *columns, sa.Column("amount", sa.BigInteger, nullable=False), sqlite_with_rowid=False
     )
 
 

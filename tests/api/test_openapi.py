@@ -90,7 +90,7 @@ def test_every_example_is_accepted_and_no_answer_has_an_undocumented_field(furni
         for body in bodies or [{}]:
             response = furnished.request(
                 method,
-                template.format(**examples),
+                template.format(**examples | ({"name": "worth-it"} if "experiments" in route else {})),
                 params={"explain": True} if "explain" in names else {},
                 **body,
             )
@@ -121,7 +121,10 @@ def test_the_reference_page_names_every_field_and_metric(furnished, document):
     # The options and the answer of an import are on the page about files.
     places = [fact.partition(": ")[0] for fact in facts(document) if "/v1/import/" not in fact]
     names = {name for place in places for name in re.findall(r"(?<!path)(?<!header)\.(\w+)", place)}
-    assert {name for name in names if not re.search(rf'[`"]{name}[`"=]', PAGE)} == set(), "add to docs/api.md"
+    pages = PAGE + (Path(__file__).parents[2] / "docs/results.md").read_text()
+    assert {name for name in names if not re.search(rf'[`"]{name}[`"=]', pages)} == set(), (
+        "add to docs/api.md"
+    )
     metrics = re.findall(r"^# TYPE (\w+)", furnished.get("/metrics").text, re.MULTILINE)
     assert {name for name in metrics if not name.endswith("_created")} == set(
         re.findall(r"`(spectrec_\w+)`", PAGE)

@@ -166,6 +166,19 @@ def use_pages(client):
     assert len(client.scenarios()) == 9
 
 
+def use_results(client, folder):
+    variants = iter([{"name": "row"}, {"name": "nothing", "changes": {"kind": "none"}}])
+    started = client.start_experiment(ODD, "recent", variants)
+    assert client.page(["recent"], user_id="ann").rows[0].variant in ("row", "nothing")
+    assert client.experiment(ODD).started_at == client.experiments()[0].started_at == started.started_at
+    assert client.stop_experiment(ODD, keep="row").kept == "row"
+    client.delete_experiment(ODD)
+    assert len(client.scenario_results("recent", days=2).by_day) == 2
+    assert {each.scenario: each.orders for each in client.all_results()}.get("recent", 0) == 0
+    client.export_results(folder / "results.csv")
+    assert (folder / "results.csv").read_text().startswith('"scenario","date"')
+
+
 def test_a_token_opens_one_customers_rows_until_it_expires(server):
     def status(token):
         headers = {"X-API-Key": "public", "X-User-Token": token}
@@ -202,6 +215,7 @@ def test_the_client_has_a_working_method_for_every_route(server, client, tmp_pat
     use_recommendations(client)
     use_reports(client)
     use_pages(client)
+    use_results(client, tmp_path)
     assert called == {(method, path) for path, methods in paths.items() for method in methods}
 
 

@@ -172,4 +172,4 @@ def test_the_routes_take_and_give_orders_prices_and_groups(database_url):
         assert (event["order_id"], event["price"]) == ("1001", 12)
         assert api.read("/v1/items/tee-s")["group_id"] == "7"
         api.write("/v1/items", {"item_id": "tee-s", "group_id": None})
-        assert api.read("/v1/items/tee-s")["group_id"] is None
+        assert "group_id" not in api.read("/v1/items/tee-s")

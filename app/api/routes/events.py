@@ -109,6 +109,8 @@ class Event(LenientSchema):
     """Only if it was sent with one."""
     price: float | None = Field(None, examples=[9.5])
     """Of one unit, if it is known."""
+    list_id: str | None = Field(None, examples=["dGhlIHJvdydzIGlk"])
+    """Only if it was sent with one that this service made."""
 
 
 class EventPage(LenientSchema):

@@ -96,6 +96,8 @@ class PageRow(LenientSchema):
     title: str | None = example("Often bought together")
     list_id: str = example("dGhlIHJvdydzIGlk")
     """Send it with the event of a click on one of these items."""
+    variant: str | None = Field(None, examples=[None])
+    """Only in an experiment: the name of this user's variant."""
     items: list[RowItem]
     notes: list[str] = Field(default_factory=list)
     """Only if the row could not be made, or one of its rules or pins had no effect."""

@@ -14,12 +14,11 @@ from app.serving.lists.query import Query
 from app.serving.lists.recommender import Recommender
 from app.serving.lists.subject_query import subject_query
 from app.serving.model import NO_VERSION
-from app.serving.pages.list_ids import make_list_id
 from app.serving.pages.pins import pin_notes, place_pins
 from app.serving.pages.scenarios import Row, Scenario, resolve_scenario
 from app.serving.pages.shown import keep_shown_attributes, public_entries
 from app.serving.profiles.profile import UserProfile
-from app.serving.profiles.subjects import NO_USER, Subject, VisitorEvent
+from app.serving.profiles.subjects import NO_USER, Kind, Subject, VisitorEvent
 from app.serving.results import Entry, PageRow
 
 MAY_REPEAT = "recent", "rank"  # these neither give way to other rows nor take products from them
@@ -65,7 +64,7 @@ class PageMaker:
 
     def _make_row(self, row: Row) -> PageRow:
         request, entries = self._request, list[Entry]()
-        if scenario := resolve_scenario(self._scenarios, row, request.user_id):
+        if scenario := resolve_scenario(self._scenarios, row):
             try:
                 entries, notes = self._entries(row, self._for_this_page(row, scenario))
             except (NotFound, Conflict) as error:
@@ -80,7 +79,6 @@ class PageMaker:
         made: PageRow = {
             "scenario": row.scenario,
             "title": scenario.title if scenario else None,
-            "list_id": make_list_id(request.user_id, row.scenario, item_ids),
             "items": public_entries(entries) if request.is_public else entries,
         }
         if notes:
@@ -107,9 +105,11 @@ class PageMaker:
 
     def _entries(self, row: Row, scenario: Scenario) -> tuple[list[Entry], list[str]]:
         """Return a row's entries and notes, or raise NotFound if the page lacks what its kind needs."""
+        if scenario.kind == "none":
+            return [], []
         catalogue, is_public = self._catalogue, self._request.is_public
         catalogue.table.lock.pause_reading()
-        query, entries, notes = self._query(scenario), list[Entry](), list[str]()
+        query, entries, notes = self._query(scenario.kind, scenario), list[Entry](), list[str]()
         pins = place_pins(catalogue, scenario, row.category if row.scenario else ()) if scenario.pins else {}
         if pins:
             query = self._without_pinned(query, list(pins.values()), scenario.kind == "rank")
@@ -127,8 +127,8 @@ class PageMaker:
             keep_shown_attributes(entries, scenario.show)
         return entries, notes + pin_notes(catalogue, scenario) if scenario.pins and not is_public else notes
 
-    def _query(self, scenario: Scenario) -> Query:
-        kind, model, request = scenario.kind, self._recommender.model, self._request
+    def _query(self, kind: Kind, scenario: Scenario) -> Query:
+        model, request = self._recommender.model, self._request
         subject = Subject([request.user_id], kind=kind, event_type=scenario.type)
         options, profile = scenario.replace(include_attributes=True), self._profile
         if kind in ("similar", "together"):

@@ -1,7 +1,7 @@
 """What a scenario is, and how a row of a page may narrow one."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, ValidationInfo, model_validator
 
@@ -77,11 +77,13 @@ class RowOptions(JsonOptions):
 class Scenario(RowOptions):
     """A row of a site: its kind, and any options of a list."""
 
-    kind: Kind
-    """Which list it shows."""
+    kind: Literal[Kind, "none"]
+    """Which list it shows. `none` gives an empty row."""
 
     @model_validator(mode="after")
     def _options_suit_the_kind(self) -> Self:
+        if self.kind == "none":
+            return self
         if self.type and self.kind not in ("trending", "bestsellers"):
             raise ValueError("only the kinds trending and bestsellers take a type")
         if self.keep_order and self.kind != "rank" and self.candidates is None:
@@ -108,7 +110,7 @@ class Row(RowOptions):
 
     scenario: fields.ScenarioName | None = None
     """The name of a stored scenario."""
-    kind: Kind | None = None
+    kind: Literal[Kind, "none"] | None = None
     """In place of `scenario`, for a row that is described here in full."""
 
     @model_validator(mode="after")
@@ -127,7 +129,7 @@ class Row(RowOptions):
         return scenario.replace(**changes) if changes else scenario
 
 
-def resolve_scenario(scenarios: Mapping[str, Scenario], row: Row, user_id: str) -> Scenario | None:
-    """Return what this row shows to this user, or None if its scenario does not exist."""
+def resolve_scenario(scenarios: Mapping[str, Scenario], row: Row) -> Scenario | None:
+    """Return what this row shows, or None if its scenario does not exist."""
     scenario = Scenario(kind=row.kind) if row.kind else scenarios.get(row.scenario or "")
     return scenario and row.applied_to(scenario)

@@ -276,7 +276,6 @@ def test_a_read_key_gets_rows_but_sends_no_events_and_sees_no_reasons(shop):
         ({"rows": [{"scenario": "personal", "limit": 1001}]}, "body.rows[0]"),
         ({"rows": [{"scenario": "personal", "limt": 3}]}, "body.rows[0].limt"),
         ({"user_id": None}, "body"),
-        ({"events": [{"item_id": "i0", "list_id": "x" * 2001}]}, "body.events[0].list_id"),
         ({"events": [{"item_id": "i0", "user_id": "another"}]}, "body.events[0].user_id"),
     ],
 )
