@@ -46,6 +46,7 @@ ERROR_DESCRIPTIONS = {
     "413": "The body is larger than its limit.",
     "422": "A value is invalid or a name is unknown; `errors` gives its place.",
     "429": "An address has sent too many requests with the public key.",
+    "431": "The URL and the headers are too long.",
     "503": "There is no model yet, the service is full, or the database is busy or unreachable.",
     "504": "The link to the database broke during the commit, so the write may or may not be stored.",
 }
@@ -117,6 +118,7 @@ def _responses_with_errors(operation: JsonObject, route: RouteContext, rights: l
         "413": has_body,
         "422": True,
         "429": PUBLIC_RIGHTS.intersection(rights),
+        "431": True,
         "503": path not in ("/healthz", "/metrics"),
         "504": rights and Right.READ not in rights and route.methods != {"GET"},
     }

@@ -90,7 +90,7 @@ async def admit_events(backend: Backend, batch: EventBatch) -> tuple[EventBatch,
         zip(batch.types, (value < 0 for value in batch.values), strict=True)
     ):
         _check_type(name, is_negative, meanings, known.types)
-    is_kept = [item_id in known.visible_ids for item_id in batch.item_ids]
+    is_kept = [item_id in known.items for item_id in batch.item_ids]
 
     def kept(column: Iterable[Any]) -> list[Any]:
         return list(compress(column, is_kept))
@@ -98,14 +98,14 @@ async def admit_events(backend: Backend, batch: EventBatch) -> tuple[EventBatch,
     # Times, orders and prices are not the browser's to give.
     admitted = EventBatch(
         kept(batch.user_ids),
-        kept(batch.item_ids),
+        [known.items[each] for each in kept(batch.item_ids)],  # a group's own id would become a new item
         kept(batch.types),
         kept(batch.values),
         timestamps=[None] * sum(is_kept),
         event_ids=kept(batch.event_ids),
         list_ids=kept(batch.list_ids),
     )
-    if not (dropped := [each for each in batch.item_ids if each not in known.visible_ids]):
+    if not (dropped := [each for each in batch.item_ids if each not in known.items]):
         return admitted, []
     return admitted, [
         f"Events for items that the catalogue lacks were dropped: {len(dropped)} in all, such as"

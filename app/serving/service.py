@@ -52,7 +52,7 @@ class CurrentModel(NamedTuple):
 
 
 class KnownNames(NamedTuple):
-    visible_ids: set[str]  # those of the items asked about
+    items: dict[str, str]  # for each visible one of the ids asked about, the stored item that it means
     types: dict[str, Meaning | None]  # of events, each with the meaning that the owner has chosen
 
 
@@ -174,12 +174,15 @@ class Service:
 
     def look_up_names(self, requests: Sequence[Sequence[str]]) -> list[KnownNames]:
         """For each request's item ids, find those that are visible now, and the types of events."""
-        catalogue, types = (
-            self._model_or_blank().live.latest_catalogue(),
-            self._store.event_types.chosen_meanings(),
-        )
+        catalogue = self._model_or_blank().live.latest_catalogue()
+        types = self._store.event_types.chosen_meanings()
         with catalogue.table.lock.reading():
-            return [KnownNames(set(filter(catalogue.is_visible, item_ids)), types) for item_ids in requests]
+            return [
+                KnownNames(
+                    {each: found for each in item_ids if (found := catalogue.visible_item(each))}, types
+                )
+                for item_ids in requests
+            ]
 
     def recommend(self, user_id: str, options: ListOptions) -> ItemList:
         """Make one user's list. An unknown user gets popular items."""

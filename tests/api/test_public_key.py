@@ -140,9 +140,10 @@ def test_events_for_unknown_hidden_and_deleted_items_are_dropped_alike(shop, rou
     for item in "ink-0", "ink-1", "ink-9":
         notes.add(send(shop, route, {"item_id": item}, {}).json()["notes"][0].replace(item, "it"))
     assert len(notes) == 1
-    after = shop.read("/v1/stats")
-    assert (after["items"], after["events"]) == (before["items"], before["events"] + 3)
     assert "notes" not in send(shop, route, {"item_id": "tee-1"}).json()  # a product with variants
+    after = shop.read("/v1/stats")
+    assert (after["items"], after["events"]) == (before["items"], before["events"] + 4)
+    assert ids(rows(shop, "recent", user_id=VISITOR)[0]) == ["tee-1-M", "tent-1"]
 
 
 def test_a_hidden_item_cannot_be_told_from_an_unknown_one(shop):

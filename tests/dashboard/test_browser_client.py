@@ -176,6 +176,22 @@ def test_titles_stay_text_only_web_addresses_become_links_and_the_pages_style_wi
     expect(page.locator(".spectrec-items")).to_have_css("list-style-type", "none")
 
 
+def test_in_an_experiment_a_row_names_its_variant_so_that_the_old_row_can_stand_in(page, service, publish):
+    save(service.http, "tried", kind="trending")
+    variants = [{"name": "old", "share": 0.5, "changes": {"kind": "none"}}, {"name": "new", "share": 0.5}]
+    service.post("/v1/experiments", {"name": "trial", "scenario": "tried", "variants": variants})
+    style = "<style>spectrec-row:not([variant=old]) + .old-row { display: none }</style>"
+    page.goto(publish(f'{style}{row_tags("tried")}<p class="old-row">Our old row</p>'))
+    groups = {rows(service.http, "tried", user_id=f"c{n}")[0]["variant"]: f"c{n}" for n in range(40)}
+    for variant in "old", "new":
+        page.evaluate(
+            "(args) => spectrec.setUser(...args)", [groups[variant], user_token(groups[variant], SECRET)]
+        )
+        expect(page.locator("spectrec-row")).to_have_attribute("variant", variant)
+        expect(page.locator(".old-row")).to_be_visible(visible=variant == "old")
+        expect(page.locator("spectrec-row")).to_be_visible(visible=variant == "new")
+
+
 @pytest.mark.parametrize("fault", ["silent", "absent", "refusing"])
 def test_a_service_that_fails_leaves_an_empty_row_and_a_working_page(page, publish, complaints, fault):
     listen = "<script>addEventListener('spectrec-row', (event) => (window.row = event.detail))</script>"

@@ -80,3 +80,15 @@ def test_the_preview_follows_the_customer_and_saving_keeps_what_the_form_lacks(e
     expect(editor.get_by_text("Saved", exact=True)).to_be_visible()
     stored = service.get("/v1/scenarios/personal")
     assert (stored["exclude"], stored["show"]) == (["milk"], ["brand", "price"])
+
+
+def test_a_scenario_in_an_experiment_says_why_it_cannot_be_saved(editor, service, complaints):
+    save(service.http, "recent", kind="none")
+    variants = [{"name": "old", "share": 0.5}, {"name": "new", "share": 0.5, "changes": {"kind": "recent"}}]
+    service.post("/v1/experiments", {"name": "trial", "scenario": "recent", "variants": variants})
+    editor.goto(f"{service.url}/#/scenarios?name=recent")
+    expect(editor.get_by_label("Shows")).to_have_value("none")
+    expect(editor.get_by_text("An empty row")).to_be_visible()
+    button(editor, "Save").click()
+    expect(editor.get_by_role("alert")).to_contain_text("trial")
+    take(complaints, "409")

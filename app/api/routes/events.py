@@ -62,10 +62,12 @@ class EventFields(StrictSchema):
     """That of the row that led to this event."""
 
 
-class NewEvent(EventFields):
-    """Something that a user did with an item, such as viewing, buying or playing it."""
-
+class _OfUser(StrictSchema):
     user_id: fields.UserIdInput
+
+
+class NewEvent(EventFields, _OfUser):  # in this order of bases, the user is the first field
+    """Something that a user did with an item, such as viewing, buying or playing it."""
 
 
 class EventsWritten(LenientSchema):

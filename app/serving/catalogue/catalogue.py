@@ -114,9 +114,10 @@ class Catalogue:
         slots = _look_up(self.table.slots, self.variants.product_ids(item_ids))
         return np.where(slots == UNKNOWN, UNKNOWN, self.slot_positions[slots])
 
-    def is_visible(self, item_id: str) -> bool:
-        """Tell whether an item, or any variant of a group, exists and is not hidden."""
-        return any(self.table.visible[slot] for slot in self.variants.slots_named(item_id))
+    def visible_item(self, item_id: str) -> str | None:
+        """Return an item's id if it exists and is not hidden, or that of a group's first such variant."""
+        slots = self.variants.slots_named(item_id)
+        return next((self.table.ids[slot] for slot in slots if self.table.visible[slot]), None)
 
     def products(self, positions: Indices) -> Indices:
         """Replace the positions of single variants by those of their products."""

@@ -164,5 +164,5 @@ class PageMaker:
     def _knowable(self, item_ids: Sequence[str]) -> list[str]:
         """Keep the ids that exist. For most callers, a hidden item does not."""
         catalogue = self._catalogue
-        exists = catalogue.variants.slots_named if self._request.sees_private else catalogue.is_visible
+        exists = catalogue.variants.slots_named if self._request.sees_private else catalogue.visible_item
         return [item_id for item_id in item_ids if exists(item_id)]

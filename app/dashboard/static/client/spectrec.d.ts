@@ -17,6 +17,10 @@ export type Row = {
      * Pass it to `track` with a click on one of the items.
      */
     list_id?: string;
+    /**
+     * In an experiment: the one that this user is shown.
+     */
+    variant?: string;
     items: Item[];
     /**
      * Why the row is empty.

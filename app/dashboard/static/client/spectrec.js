@@ -18,6 +18,7 @@
  * @property {string} scenario
  * @property {string | null} title
  * @property {string} [list_id] Pass it to `track` with a click on one of the items.
+ * @property {string} [variant] In an experiment: the one that this user is shown.
  * @property {Item[]} items
  * @property {string[]} [notes] Why the row is empty.
  */
@@ -211,6 +212,9 @@ export function connect(options) {
     const rows = await client.rows(elements.map(requestOf));
     if (turn !== latest) return;
     elements.forEach((element, place) => {
+      const { variant } = rows[place];
+      if (variant) element.setAttribute("variant", variant);
+      else element.removeAttribute("variant");
       element.replaceChildren(...render(rows[place], client, options));
       element.dispatchEvent(new CustomEvent("spectrec-row", { detail: rows[place], bubbles: true }));
     });

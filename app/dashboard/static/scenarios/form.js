@@ -19,6 +19,7 @@ const KINDS = {
   trending: "Popular now",
   bestsellers: "Bestsellers",
   rank: "Search results, ranked",
+  none: "Nothing",
 };
 // The kinds that take an option, where some do not. A change of kind drops it.
 const ONLY_FOR = {

@@ -13,7 +13,7 @@ import { itemPicker } from "./item-picker.js";
 /** @import { Scenario } from "./form.js" */
 /** @import { Item } from "./item-picker.js" */
 
-const FOR_EVERYONE = ["similar", "together", "trending", "bestsellers"];
+const FOR_EVERYONE = ["similar", "together", "trending", "bestsellers", "none"];
 const ABOUT_A_PRODUCT = ["similar", "together"];
 const RESULTS_RANKED = 20;
 
