@@ -9,6 +9,7 @@ import structlog
 from pydantic import SecretStr
 
 from app.demo.generate import DemoData, generate
+from app.demo.results import store_with_results
 from app.domain.values import DAY, now
 from app.runtime.settings import Settings
 from app.store import Store
@@ -76,7 +77,7 @@ def _fill(store: Store, late_days: int) -> list[DemoData]:
     # The ratings go last, so that an interrupted start is completed by the next.
     store.items.write(shop.items)
     if not store.stats().events:
-        store.events.write(first.events)
+        store_with_results(store, first.events, end)
     store.ratings.write(first.ratings)
     return late
 
@@ -87,5 +88,5 @@ def _store_between_fits(store: Store, days: list[DemoData], leaving: Event) -> N
             store.fits.enqueue(automatic=True)
         while store.fits.pending() and not leaving.wait(POLL_SECONDS):
             pass
-        store.events.write(day.events)
+        store_with_results(store, day.events, now())
         store.ratings.write(day.ratings)

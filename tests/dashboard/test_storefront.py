@@ -52,6 +52,48 @@ def test_a_visitor_browses_logs_in_and_orders(page, demo):
     expect(page.get_by_role("status")).to_contain_text(bought["order_id"])
 
 
+def test_a_click_and_an_order_in_the_storefront_become_revenue_on_the_results_page(page, demo):
+    def revenue():
+        return demo.get("/v1/scenarios/personal/results")["revenue"]
+
+    before = revenue()
+    page.goto(f"{demo.url}/shop")
+    button(page, "Yes").click()
+    page.get_by_role("link", name="Camping").click()
+    page.wait_for_url("**/?category=Camping")
+    item_id = products(page, "personal").first.get_attribute("data-item")
+    products(page, "personal").first.click()
+    button(page, "Add to cart").click()
+    expect(products(page, "cart")).to_have_count(4)
+    button(page, "Place the order").click()
+    expected = before + demo.get(f"/v1/items/{item_id}")["attributes"]["price"]
+    demo.wait_for(lambda: revenue() == pytest.approx(expected))
+
+    page.goto(demo.url)
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Your rows led to")
+    page.get_by_role("link", name="See the results").click()
+    expect(page.get_by_role("row").filter(has=page.get_by_role("link", name="personal"))).to_contain_text(
+        f"{expected:,.2f}"
+    )
+    expect(page.locator(".heading")).to_contain_text("generated")
+
+
+def test_an_owner_starts_an_experiment_and_keeps_a_variant(page, demo):
+    demo.http.put("/v1/scenarios/tried", json={"kind": "trending", "type": "view"}).raise_for_status()
+    page.goto(f"{demo.url}/#/results")
+    page.get_by_role("combobox", name="Scenario").select_option("tried")
+    page.get_by_label("Compared with").select_option("personal")
+    page.get_by_label("Name").fill(name := "<b>a/b")
+    button(page, "Start").click()
+    card = page.locator(".card", has=page.get_by_role("heading", name=name))
+    expect(card).to_contain_text("Too early to tell")
+    button(card, "Keep personal").click()
+    expect(card).to_contain_text("There is no winner yet")
+    button(card, "Yes, do it").click()
+    expect(card).to_contain_text("It became personal")
+    assert demo.get("/v1/scenarios/tried") == demo.get("/v1/scenarios/personal") | {"name": "tried"}
+
+
 def test_a_forged_cookie_takes_over_no_customer_and_odd_input_breaks_no_page(demo):
     forged = {"Cookie": "spectrec_visitor=coffee-fan-7; demo_cart=..|%00|gone|tent-4"}
     before = demo.get("/v1/events", user_id="coffee-fan-7")

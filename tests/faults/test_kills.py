@@ -39,6 +39,7 @@ def test_kills_lose_no_write_split_no_batch_and_serve_no_broken_model(tmp_path, 
         with Traffic([api.wait_until_ready().url for api in apis], pause=0.2) as traffic:
             traffic.add_writers(4)
             traffic.add_reader()
+            traffic.add_shopper()
             for kill in range(KILLS):
                 fit = store.fits.enqueue()
                 if kill % 2:
@@ -60,6 +61,7 @@ def test_kills_lose_no_write_split_no_batch_and_serve_no_broken_model(tmp_path, 
         traffic.check_stored(store)
         answered, unanswered = len(traffic.acknowledged), len(traffic.unanswered)
         traffic.send_again(apis[0])
+        traffic.check_results(apis[1])
         last = apis[0].fit()
         apis[1].wait_for_model(last["model_version"])
 

@@ -30,6 +30,7 @@ class Traffic:
         self.answers = []  # status codes, and None where the connection failed
         self.acknowledged, self.unanswered, self.erased = [], [], []  # batches
         self.lists = []
+        self.shopping = []  # each click and order, and whether it was acknowledged
         self._pause = pause
         self._done = threading.Event()
         self.surge()
@@ -61,6 +62,10 @@ class Traffic:
         """
         for writer in range(writers):
             self._add(self._write_events if writer % 2 else self._write)
+
+    def add_shopper(self):
+        """Each visitor is shown a row, clicks its first item, and buys two of that for 1.5 each."""
+        self._add(self._shop)
 
     def add_reader(self):
         self._add(self._read)
@@ -103,6 +108,14 @@ class Traffic:
         else:
             (self.acknowledged if answer else self.unanswered).append(own)
 
+    def _shop(self, chance, name):
+        if page := self._call(chance, "POST", "/v1/page", json={"user_id": name, "rows": ["trending"]}):
+            (row,) = page.json()["rows"]
+            click = {"user_id": name, "item_id": row["items"][0]["item_id"], "timestamp": time.time() - 1}
+            order = click | {"type": "purchase", "value": 2, "price": 1.5, "order_id": name}
+            for event in click | {"type": "view", "list_id": row["list_id"]}, order:
+                self.shopping.append((event, bool(self._call(chance, "POST", "/v1/events", json=event))))
+
     def _read(self, chance, name):
         if answer := self._call(chance, "GET", "/v1/users/u0/recommendations?include_rated=true&limit=100"):
             self.lists.append(answer.json())
@@ -120,6 +133,7 @@ class Traffic:
         """Repeat every batch that got no answer, and the last few that did, as a cautious caller would."""
         for batch in self.unanswered + self.acknowledged[-8:]:
             server.post("/v1/ratings" if "rating" in batch[0] else "/v1/events", batch)
+        server.post("/v1/events", [event for event, is_acknowledged in self.shopping if not is_acknowledged])
         self.acknowledged, self.unanswered = self.acknowledged + self.unanswered, []
 
     def check_stored(self, store):
@@ -135,6 +149,12 @@ class Traffic:
         assert {found(batch) for batch in self.erased} == {0}
         assert {found(batch) for batch in self.unanswered} <= {0, BATCH}
         assert (store.stats().ratings, store.stats().events) == (len(ratings), len(events))
+
+    def check_results(self, server):
+        """After `send_again`, every click and order counts once."""
+        found, visits = server.get("/v1/scenarios/trending/results"), len(self.shopping) // 2
+        assert visits
+        assert (found["clicks"], found["orders"], found["revenue"]) == (visits, visits, 3 * visits)
 
     def check_lists(self):
         """Every model that was served knew that u0, of `tastes.two_camps`, loves i2 and hates i1."""

@@ -9,6 +9,7 @@ import { items } from "./views/items.js";
 import { locked } from "./views/locked.js";
 import { models } from "./views/models.js";
 import { overview } from "./views/overview.js";
+import { results } from "./views/results.js";
 import { scenarios } from "./views/scenarios.js";
 import { users } from "./views/users.js";
 import { visitor } from "./views/visitor.js";
@@ -18,6 +19,7 @@ const ROUTES = {
   "/": { view: overview, needsModel: true },
   "/try": { view: visitor, needsModel: true },
   "/scenarios": { view: scenarios },
+  "/results": { view: results },
   "/items": { view: items },
   "/users": { view: users, needsModel: true },
   "/models": { view: models },

@@ -66,7 +66,7 @@ function kindCard([kind, title, lead, example]) {
 }
 
 /** A link streams straight to disk, but cannot carry a key; with one, the file goes through memory. */
-function exportButton(kind, errors) {
+export function exportButton(kind, errors) {
   const [href, name, label] = [`v1/export/${kind}`, `${kind}.csv`, { "aria-label": `Export ${kind}` }];
   if (!key.get()) return h("a.button.small", { href, download: name, ...label }, "Export");
   return actionButton("button.button.small", label, "Export", errors, async () => {

@@ -11,6 +11,7 @@ import { fitStatus } from "../parts/fits.js";
 import { dataNotes } from "../parts/notes.js";
 import { basketsCard, popularCard } from "../parts/rows.js";
 import { service, watch } from "../service.js";
+import { resultsLead } from "./results.js";
 
 const LEAST_GAIN = 0.02; // a smaller difference is called none
 const STANDARD_ERRORS = 2; // within which a difference may be chance
@@ -21,10 +22,14 @@ export function overview({ signal }) {
   const [activity, coverage] = [activityCard(signal), coverageCard(signal)];
   const popular = popularCard(signal);
   const [page, load] = loading(async () => {
-    const [served, { models }] = await Promise.all([get("v1/models/current"), get("v1/models")]);
+    const asked = ["v1/models/current", "v1/models", "v1/results"].map((each) => get(each));
+    const [served, { models }, { scenarios }] = await Promise.all(asked);
     const tryIt = h("a.button.primary", { href: "#/try" }, "Try it as a visitor");
     return [
-      heading(verdict(served), evidence(served), tryIt),
+      resultsLead(scenarios),
+      scenarios.length
+        ? h("div.subheading", h("h2", verdict(served)), h("p", evidence(served)))
+        : heading(verdict(served), evidence(served), tryIt),
       status,
       notes,
       totals,
