@@ -266,6 +266,8 @@ function render({ title, items, list_id }, client, settings) {
     entry.dataset.item = item.item_id;
     entry.append(card);
   }
+  if (!list.querySelector("[href]"))
+    console.info("Spectrec: these items have no address. Pass `link` to connect.");
   return title ? [create("h2", "spectrec-heading", title), list] : [list];
 }
 
