@@ -38,7 +38,7 @@ export function experimentCard(experiment, reload) {
     notice(experiment.void ? "warning" : experiment.winner ? "good" : "plain", experiment.verdict, null),
     variantTable(variants),
     liftRanges(variants),
-    h("p.caption", experiment.note),
+    h("p.detail", experiment.note),
   );
 }
 
@@ -116,5 +116,5 @@ function liftRanges(variants) {
   );
   const caption =
     "The true difference from the control lies in each range. The middle line is no difference.";
-  return rows.length > 0 && h("figure", h("ul.lifts", bars), h("figcaption.caption", caption));
+  return rows.length > 0 && h("figure", h("ul.lifts", bars), h("figcaption.detail", caption));
 }

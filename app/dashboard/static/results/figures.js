@@ -36,7 +36,7 @@ export function totalFigures(scenarios) {
   const [revenue, orders, clicks, lists] = FIGURES.map(([figure]) => total(scenarios, figure));
   return figures([
     ["Credited revenue", money(revenue), "after returns"],
-    ["Orders", count(orders), "counted for each row that led to them"],
+    ["Orders", count(orders), "for each row that led to them"],
     ["Clicks", count(clicks), lists > 0 && `${clickRate({ revenue, orders, clicks, lists })} of the rows`],
     ["Rows shown", count(lists)],
   ]);
