@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from app.api.schemas import LenientSchema, example
 from app.domain.errors import (
+    ColumnSample,
     Fault,
     Invalid,
     NotFound,
@@ -58,6 +59,17 @@ class InvalidValue(LenientSchema):
     message: str = example('the rating "four" is not a number')
 
 
+class FileColumn(LenientSchema):
+    """A column of a file."""
+
+    name: str = example("Kunde")
+    """Its name in the header, or else as in `column 2`."""
+    role: str | None = example("user")
+    """What its name suggests that it holds."""
+    cells: list[str] = example(["ann", "bob"])
+    """The first few, cut short."""
+
+
 class Problem(LenientSchema):
     """The body of every error: problem details, as in RFC 9457."""
 
@@ -68,6 +80,8 @@ class Problem(LenientSchema):
     """What went wrong, and what to do about it."""
     errors: list[InvalidValue] = Field(default_factory=list)
     """With status 422: the invalid values, up to a hundred of them."""
+    columns: list[FileColumn] = Field(default_factory=list)
+    """If an import is refused for its columns or rows: the file's columns, to choose from."""
 
 
 async def handle_exception(request: Request, error: Exception) -> Response:
@@ -93,7 +107,9 @@ async def handle_exception(request: Request, error: Exception) -> Response:
         case TooManyRequests():
             return problem(429, detail, {"Retry-After": "1"})
         case Invalid():
-            return problem(422, detail, faults=error.faults or [Fault("request", detail)])
+            return problem(
+                422, detail, faults=error.faults or [Fault("request", detail)], columns=error.columns
+            )
         case OutcomeUnknown():  # not 503, which clients take as leave to send the write again
             return problem(504, detail)
         case Unavailable():
@@ -104,7 +120,11 @@ async def handle_exception(request: Request, error: Exception) -> Response:
 
 
 def problem(
-    status: int, detail: str, headers: Mapping[str, str] | None = None, faults: Sequence[Fault] = ()
+    status: int,
+    detail: str,
+    headers: Mapping[str, str] | None = None,
+    faults: Sequence[Fault] = (),
+    columns: Sequence[ColumnSample] = (),
 ) -> Response:
     """Build an error response. `detail` says what went wrong and what to do; `faults` become `errors`."""
     content: dict[str, object] = {
@@ -118,6 +138,8 @@ def problem(
             {"place": escape_surrogates(fault.place), "message": escape_surrogates(fault.message)}
             for fault in faults
         ]
+    if columns:
+        content["columns"] = columns
     return Response(orjson.dumps(content), status, headers, PROBLEM_MEDIA_TYPE)
 
 

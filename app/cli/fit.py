@@ -13,11 +13,6 @@ if TYPE_CHECKING:
     from app.store import Fit, SnapshotInfo, Store
 
 COUNTED = "ratings", "events", "users", "items"
-HOW_HIDDEN = {"time": "from the end of the log", "random": "at random"}
-LIST_QUALITY = (
-    "\nOn {questions:,} choices hidden {hidden}, lists reach an NDCG@10 of {ndcg_at_10:.3g};"
-    ' the best simple baseline, "{baseline}", reaches {baseline_ndcg_at_10:.3g}.'
-)
 
 
 def fit(method: MethodOption = None, rank: RankOption = None) -> None:
@@ -68,6 +63,9 @@ def _wait_for_fit(store: Store, settings: Settings, fit: Fit) -> Fit:
 
 
 def _describe(model: SnapshotInfo) -> str:
+    from app.training.quality_text import describe_quality
+    from solver.ranking import ListQuality
+
     summary = model.summary
     estimator = f"{summary['method']}, rank {summary['rank']}; " if summary["ratings"] else ""
     amounts = (f"{summary[name]:,} {name}" for name in COUNTED if summary.get(name))
@@ -75,5 +73,5 @@ def _describe(model: SnapshotInfo) -> str:
     if summary["holdout_rmse"] is not None:
         text += " Holdout RMSE {holdout_rmse:.4g}; plain biases {baseline_rmse:.4g}.".format_map(summary)
     if quality := summary.get("list_quality"):
-        text += LIST_QUALITY.format(hidden=HOW_HIDDEN[quality["split"]], **quality)
+        text += f"\n{describe_quality(ListQuality(**quality))}"
     return text

@@ -10,8 +10,10 @@ _OWN_FILES_ONLY = (
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 # With no trusted types the browser refuses innerHTML and the like, so a title cannot become markup.
+# Products' pictures lie on the shop's own hosts. An image runs no code, and gets no referrer.
 DASHBOARD_POLICY = (
-    f"{_OWN_FILES_ONLY}; img-src 'self'; require-trusted-types-for 'script'; trusted-types 'none'"
+    f"{_OWN_FILES_ONLY}; img-src 'self' https: http:; "
+    "require-trusted-types-for 'script'; trusted-types 'none'"
 )
 # Swagger UI draws its icons from data URLs.
 EXPLORER_POLICY = f"{_OWN_FILES_ONLY}; img-src 'self' data:"

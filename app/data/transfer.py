@@ -272,6 +272,6 @@ def _all_or_nothing(options: ReadOptions) -> Iterator[None]:
         way_out = f"If they are really gone, add {options.usage(force=True)}."
         raise Invalid(f"{error} {way_out} {NOTHING_STORED}") from error
     except Invalid as error:
-        raise Invalid(f"{error} {NOTHING_STORED}", error.faults) from error
+        raise Invalid(f"{error} {NOTHING_STORED}", error.faults, error.columns) from error
     except TooLarge as error:
         raise TooLarge(f"{error} {NOTHING_STORED}") from error

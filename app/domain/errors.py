@@ -24,12 +24,23 @@ class Fault:
     message: str
 
 
-class Invalid(SpectrecError):
-    """Input that breaks a rule."""
+@dataclass(frozen=True)
+class ColumnSample:
+    """A column of a file, with its first cells and the role that its name suggests."""
 
-    def __init__(self, message: str, faults: Sequence[Fault] = ()) -> None:
+    name: str
+    role: str | None
+    cells: Sequence[str]
+
+
+class Invalid(SpectrecError):
+    """Input that breaks a rule. If it is a table, `columns` may show what there is to choose from."""
+
+    def __init__(
+        self, message: str, faults: Sequence[Fault] = (), columns: Sequence[ColumnSample] = ()
+    ) -> None:
         super().__init__(message)
-        self.faults = tuple(faults)
+        self.faults, self.columns = tuple(faults), tuple(columns)
 
     @classmethod
     def at(cls, place: str, message: str, advice: str) -> "Invalid":

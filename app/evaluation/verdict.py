@@ -1,14 +1,15 @@
 """Plain sentences on whether a model beats the baselines, and whether that is more than chance.
 
-Each difference gets a paired t-test over users, since one user's results are not independent of each other.
+The user is the unit of chance, since one user's results are not independent of each other.
 """
 
 import numpy as np
-from scipy.special import stdtrit
 
+from app.training.quality_text import describe_lift
 from solver.arrays import Floats, Indices
+from solver.ranking.quality import compare
+from solver.ranking.uncertainty import critical_value, lift_range
 
-CONFIDENCE = 0.975  # one-sided, so that chance passes for a difference in one test of twenty
 MIN_USERS = 5
 AVERAGES = "simple averages by user and item"
 LISTS = {
@@ -43,22 +44,16 @@ def list_verdict(own: Floats, baseline: Floats, name: str = "popularity") -> str
         return "Too few known users like something new in the test to judge the lists."
     if np.array_equal(own, baseline):
         return f"Lists are no better than {LISTS[name]}: they find just as much of what people go on to like."
-    if not own.any() or not baseline.any():
-        size = f"only {'they find' if own.any() else 'it finds'} anything that people go on to like"
-    else:
-        ratio = own.sum() / baseline.sum()
-        amount = (
-            f"{ratio:.1f} times as well"
-            if ratio >= 2
-            else f"{abs(ratio - 1):.0%} {'better' if ratio > 1 else 'worse'}"
-        )
-        size = f"they do {amount} at finding what people go on to like"
-    if not _is_more_than_chance(own - baseline):
-        return f"Lists cannot yet be told apart from {LISTS[name]}: {size}, which may be chance."
-    outcome = "beat" if own.sum() > baseline.sum() else "lose to"
-    return f"Lists {outcome} {LISTS[name]}: {size}, which is more than chance."
+    lift = lift_range(own, baseline)
+    size = f"{describe_lift(lift, 'better', 'worse')} at finding what people go on to like"
+    return {
+        "better": f"Lists beat {LISTS[name]}: they do {size}, which is more than chance.",
+        "worse": f"Lists lose to {LISTS[name]}: they do {size}, which is more than chance.",
+        "same": f"Lists are about as good as {LISTS[name]}: they do from {size}.",
+        "unclear": f"It is too early to tell whether lists beat {LISTS[name]}: they may do from {size}.",
+    }[compare(lift)]
 
 
 def _is_more_than_chance(differences: Floats) -> bool:
     standard_error = differences.std(ddof=1) / np.sqrt(len(differences))
-    return bool(abs(differences.mean()) > stdtrit(len(differences) - 1, CONFIDENCE) * standard_error)
+    return bool(abs(differences.mean()) > critical_value(len(differences)) * standard_error)

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, Generic, cast
 
-from app.domain.errors import Fault, Invalid, TooLarge
+from app.domain.errors import ColumnSample, Fault, Invalid, TooLarge, escape_surrogates
 from app.domain.records import RatingBatch
 from app.files.columns.cells import make_table, parsed_chunks
 from app.files.columns.choosing import Plan
@@ -17,15 +17,16 @@ from app.files.columns.guessing import OtherKind, Sample
 from app.files.formats.grids import read_grids
 from app.files.formats.unpacking import unpack
 from app.files.kinds import EVENTS, ITEMS, RATINGS, Batch, FileKind
-from app.files.names import quote_names
+from app.files.names import ATTRIBUTES, quote_names
 from app.files.options import FileFormat, ReadOptions
 from app.files.shops.context import Context
 from app.files.shops.orders import OrderRules
 from app.files.shops.products import ProductRules
 from app.files.sources import recognise
-from app.files.table import Chunk, Grid
+from app.files.table import Chunk, Grid, Roles
 
 _FAULTS_SHOWN = 20
+_CELLS_SHOWN, _CELL_LENGTH = 5, 80
 
 
 class OpenFile(Generic[Batch]):
@@ -39,7 +40,11 @@ class OpenFile(Generic[Batch]):
         self.samples = list(map(Sample, grid.header or [""] * len(grid.top), grid.top))
         self.share_read: Callable[[], float] = lambda: 0.0
         report.header = bool(grid.header) or not grid.top
-        self._plan = Plan(self.samples, kind, options, report)
+        try:
+            self._plan = Plan(self.samples, kind, options, report)
+        except Invalid as error:
+            error.columns = self._columns(kind.match_header(grid.header))
+            raise
         self._table = make_table(grid, self._plan)
 
     def __iter__(self) -> Iterator[Batch]:
@@ -82,7 +87,20 @@ class OpenFile(Generic[Batch]):
             for role in self.kind.stored.keys() & fault.message.split()[:2]:
                 usage = self._options.column_usage(role, "COLUMN" if role in self.kind.required else "none")
                 way_out = f"If that column is the wrong one, pass {usage}"
-        return Invalid(f"{fault.place}: {fault.message}{more}. {way_out}.", self.faults)
+        return Invalid(
+            f"{fault.place}: {fault.message}{more}. {way_out}.", self.faults, self._columns(self._plan.roles)
+        )
+
+    def _columns(self, roles: Roles) -> tuple[ColumnSample, ...]:
+        role_of = {columns[0]: role for role, columns in reversed(roles.items()) if columns}
+        return tuple(
+            ColumnSample(
+                escape_surrogates(sample.name) or f"column {at + 1}",
+                role_of.get(at),
+                [escape_surrogates(cell[:_CELL_LENGTH]) for cell in sample.cells[:_CELLS_SHOWN]],
+            )
+            for at, sample in enumerate(self.samples)
+        )
 
 
 @contextmanager
@@ -141,8 +159,13 @@ def _check_options(kind: FileKind[Any], options: ReadOptions) -> None:
     given = {f"{role}_column": (role, choice) for role, choice in options.columns.items()}
     roles = {"user": "user", "type": "type", "attribute_columns": "attributes", "wide": "rating"}
     given |= {option: (role, getattr(options, option)) for option, role in roles.items()}
+    known = {
+        *kind.stored,
+        *{"status", "sale_price"} & kind.columns.keys(),
+        *(ATTRIBUTES if kind is ITEMS else ()),
+    }
     for option, (role, choice) in given.items():
-        if choice and role not in (*kind.stored, *{"status"} & kind.columns.keys()):
+        if choice and role not in known:
             raise Invalid(f"{kind.noun} have no {role}, so leave out {options.usage(**{option: choice})}.")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 
@@ -18,9 +18,12 @@ from app.store.tables import IS_ID_OF_EVENT, event_ids, event_types, events, ite
 from app.store.user_writes import lock_users, remove_events, wait_for_users
 from app.store.writes import Transaction, execute_write, write_together, write_transaction
 
+Order = Literal["user", "latest"]
+
 RETENTION_WAIT = 0.5  # seconds; the worker has its lease to renew, and can come back later
 
 _ORDER = events.c.occurred_at, items.c.id, event_types.c.name, events.c.sign  # within a user
+_LATEST = _ORDER[0], users.c.id, *_ORDER[1:]
 _TIMESTAMP = sa.func.coalesce(events.c.stated_at, events.c.occurred_at)
 _COLUMNS = sa.select(users.c.id, items.c.id, event_types.c.name, events.c.value, _TIMESTAMP).order_by(
     users.c.id, *_ORDER
@@ -72,25 +75,21 @@ class EventRepository(Repository):
         type: str | None = None,
         limit: int = 100,
         cursor: str | None = None,
+        order: Order = "user",
     ) -> Page[Event]:
-        """List events by user id, then time, item id and type. `cursor` is the last page's `next_cursor`."""
-        query = _BY_ITEM if item_id is not None and user_id is None else _BY_USER
-        query = (
-            query.add_columns(*_EXTRAS, events.c.list_id, *_ORDER)
-            .where(*_conditions(item_id, type))
-            .limit(limit + 1)
-        )
+        """List events by user id, then time, item id and type; or else the latest first.
+
+        `cursor` is the last page's `next_cursor`.
+        """
+        query = _BY_ITEM if user_id is None and (item_id is not None or order == "latest") else _BY_USER
+        query = query.add_columns(*_EXTRAS, events.c.list_id, *_ORDER).limit(limit + 1)
+        query = query.where(*_conditions(item_id, type))
         if user_id is not None:
             query = query.where(users.c.id == user_id)
+        if order == "latest":
+            query = query.order_by(None).order_by(*(column.desc() for column in _LATEST))
         if cursor:
-            last_user, time, last_item, last_type, sign = decode_cursor(cursor, 5)
-            last_time, last_sign = (sa.literal(cursor_number(each), sa.BigInteger) for each in (time, sign))
-            last = sa.tuple_(last_time, sa.literal(last_item), sa.literal(last_type), last_sign)
-            query = query.where(
-                users.c.id >= last_user, (users.c.id > last_user) | (sa.tuple_(*_ORDER) > last)
-            )
-            if user_id == last_user:  # lets the index skip the earlier pages
-                query = query.where(events.c.occurred_at >= last_time)
+            query = query.where(_after(cursor, order, user_id))
         with self._database.begin_read() as connection:
             rows: list[Any] = list(connection.execute(query))
         page = make_page(rows, limit, lambda row: (row[0], *map(str, row[-len(_ORDER) :])))
@@ -145,6 +144,21 @@ class EventRepository(Repository):
         columns = {"event_id": event_ids.c.id, "order_id": events.c.order_id, "price": events.c.price}
         with self._database.begin_read(long=True) as connection:
             return {name for name, column in columns.items() if connection.scalar(_is_used(column, user_id))}
+
+
+def _after(cursor: str, order: Order, user_id: str | None) -> sa.ColumnElement[bool]:
+    """Select the events that follow a page. The conditions on one column let an index skip earlier pages."""
+    last_user, last_time, last_item, last_type, last_sign = decode_cursor(cursor, 5)
+    time, sign = (sa.literal(cursor_number(each), sa.BigInteger) for each in (last_time, last_sign))
+    user, item, type = map(sa.literal, (last_user, last_item, last_type))
+    if order == "latest":
+        return (events.c.occurred_at <= time) & (
+            sa.tuple_(*_LATEST) < sa.tuple_(time, user, item, type, sign)
+        )
+    is_later = (users.c.id > user) | (sa.tuple_(*_ORDER) > sa.tuple_(time, item, type, sign))
+    return sa.and_(
+        users.c.id >= user, is_later, events.c.occurred_at >= time if user_id == last_user else sa.true()
+    )
 
 
 def _is_used(column: sa.Column[Any], user_id: str | None) -> sa.Select[bool]:

@@ -5,6 +5,7 @@ import re
 import time
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, Literal, NamedTuple
 
@@ -25,7 +26,10 @@ MAX_ALTERNATIVES = 32  # of a filter that SQL helps with
 SCAN_ROWS = 1_000
 WORSE_MATCH = 100_000  # more than the length of any title
 ROUNDING = 1e-9  # SQLite may read a number's last digits differently from Python
+UNTYPED = "\x1f"  # it counts as white space, so no word of a search holds it
 
+_JOINT = re.compile(r"(?<=[^\W\d_])[-'.](?=[^\W\d_])")  # between the letters of one word
+_PLURAL = re.compile(r"(?<=[a-z]{3})(ies|(?<=[xz])es|(?<=ss|ch|sh)es|(?<!s)s)$")
 _WORD = re.compile(r"[^\W_]+")
 # Letters whose strokes Unicode does not count as accents. Changing this takes a migration of `search_text`.
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
@@ -39,16 +43,28 @@ class Search(NamedTuple):
     filters: Sequence[Filter]
     order: Order
     with_hidden: bool
+    hidden: bool | None
 
 
-def search_text(item_id: str, title: str | None = None) -> str:
+def search_text(item_id: str, title: str | None = None, categories: Sequence[str] = ()) -> str:
     """Return the stored text in which a search looks for its words.
 
-    Words that touch punctuation are repeated at the end, so that every word also stands between spaces.
+    Words that touch punctuation are repeated at the end, so that every word also stands between spaces, and
+    "Spider-Man" is there as one word too. The categories' words never do, so they rank below the title's.
     """
     text = _normalize(f"{item_id} {title}" if title else item_id)
     spaced = set(text.split(" "))
-    return " ".join([text, *(word for word in _WORD.findall(text) if word not in spaced)])
+    words = dict.fromkeys(_WORD.findall(f"{text} {_JOINT.sub('', text)}"))
+    text = " ".join([text, *(word for word in words if word not in spaced)])
+    return text + _category_text(tuple(categories)) if categories else text
+
+
+@lru_cache(4096)
+def _category_text(categories: tuple[str, ...]) -> str:
+    text = _normalize(" ".join(categories))
+    return " " + "".join(
+        UNTYPED + word for word in dict.fromkeys([*text.split(), *_JOINT.sub("", text).split()])
+    )
 
 
 def is_shown(with_hidden: bool) -> Condition:
@@ -59,15 +75,16 @@ def find_ids(
     database: Database, connection: sa.Connection, search: Search, limit: int, cursor: str | None
 ) -> Page[str]:
     """Return one page of the ids of the items that a search finds."""
-    q, categories, filters, order, with_hidden = search
+    q, categories, filters, order, with_hidden, hidden = search
     if "\0" in q:
         raise unstorable_text_error()
     words = _first_words(_normalize(q).split())
     is_ranked = order == "relevance" and bool(words)
     position = [_rank(q), items.c.id] if is_ranked else [items.c.id]
     labelled = [column.label(None) for column in position]
-    query = sa.select(*labelled).where(*(_contains(items.c.search_text, word) for word in words))
-    query = query.where(is_shown(with_hidden))
+    query = sa.select(*labelled).where(is_shown(with_hidden), *map(_has_word, words))
+    if hidden is not None:
+        query = query.where(items.c.hidden == hidden)
     if categories:
         stored = database.json_elements(items.c.categories)
         wanted = database.is_in(sa.type_coerce(stored.c.value, sa.Text), categories)
@@ -90,6 +107,14 @@ def _first_words(words: list[str]) -> list[str]:
     return [word[:MAX_WORD_LENGTH] for word in words[:MAX_SEARCH_WORDS]]
 
 
+def _has_word(word: str) -> Condition:
+    """Match a word also without its punctuation, and in the singular."""
+    plain = _PLURAL.sub("", _JOINT.sub("", word))
+    return sa.or_(
+        *(_contains(items.c.search_text, each) for each in ([plain] if plain in word else [word, plain]))
+    )
+
+
 def _rank(q: str) -> sa.ColumnElement[Any]:
     """Build a number that is lowest for the best match.
 
@@ -99,7 +124,7 @@ def _rank(q: str) -> sa.ColumnElement[Any]:
     text = sa.literal(" ") + items.c.search_text + " "
     rank: sa.ColumnElement[Any] = sa.func.length(sa.func.coalesce(items.c.title, items.c.id))
     for word in _first_words(_WORD.findall(_normalize(q))):
-        is_whole, is_start = _contains(text, f" {word} "), _contains(text, f" {word}")
+        is_whole, is_start = _contains(text, f" {word} "), _contains(text, f" {_PLURAL.sub('', word)}")
         rank += sa.case((is_whole, 0), (is_start, WORSE_MATCH), else_=3 * WORSE_MATCH)
     return sa.case((items.c.id == q.strip(), 0), else_=rank)
 

@@ -84,7 +84,9 @@ def write_updates(
                 "key": [keys[id] for id in columns["id"]],
                 "revision": [transaction.revision] * len(chosen),
                 "delisted": [id in delisted for id in columns["id"]],
-                "search_text": [*map(search_text, columns["id"], columns["title"])],
+                "search_text": [
+                    *map(search_text, columns["id"], columns["title"], (item.categories for item in chosen))
+                ],
             }
             write(items, columns)
             transaction.added.has_changed_catalogue = True

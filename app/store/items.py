@@ -141,17 +141,19 @@ class ItemRepository(Repository):
         limit: int = 100,
         cursor: str | None = None,
         with_hidden: bool = True,
+        hidden: bool | None = None,
     ) -> Page[Item]:
         """List items.
 
         Args:
-            q: Words that an item must all have in its id or title.
+            q: Words that an item must all have in its id, title or categories.
             categories: If any are given, an item must have one of them.
             filters: An item must pass them all.
             order: By id, or the best match of `q` first.
             cursor: The last page's `next_cursor`.
+            hidden: If given, only the items that are hidden, or only the others.
         """
-        search = Search(q or "", categories, filters, order, with_hidden)
+        search = Search(q or "", categories, filters, order, with_hidden, hidden)
         with self._database.begin_read() as connection:
             ids = find_ids(self._database, connection, search, limit, cursor)
             return Page(self._read_each(connection, ids.entries), ids.next_cursor)

@@ -16,6 +16,7 @@ from app.serving.model import LoadedModel
 from app.serving.profiles.profile import build_profile
 from app.snapshot import Report, Snapshot
 from app.store import History
+from app.training.quality_text import describe_quality
 
 MIN_HOLDOUT = 50
 # "Clearly worse" is worse by more than each of these.
@@ -92,9 +93,4 @@ def find_list_fault(snapshot: Snapshot) -> str | None:
 
 
 def _describe_lists(report: Report) -> str:
-    if not (quality := report.list_quality):
-        return ""
-    return (
-        f"On {quality.questions:,} hidden choices its lists reach an NDCG@10 of {quality.ndcg_at_10:.3g};"
-        f' the best simple baseline, "{quality.baseline}", reaches {quality.baseline_ndcg_at_10:.3g}.'
-    )
+    return describe_quality(report.list_quality) if report.list_quality else ""

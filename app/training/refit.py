@@ -168,7 +168,9 @@ def reusable_blend(store: Store, present: BlendOrigin) -> tuple[LearnedBlend, Bl
     rating model has seen the holdout, and would flatter the new one there.
     """
     newest = next(iter(store.snapshots.all()), None)
-    if not newest or newest.summary.get("fallback") or not newest.summary.get("list_quality"):
+    if not newest or newest.summary.get("fallback"):
+        return None
+    if not (newest.summary.get("list_quality") or {}).get("lift_range"):  # its measurements are kept with it
         return None
     stored = newest.summary.get("blend_origin", {})
     if set(stored) != set(BlendOrigin._fields) or not (origin := BlendOrigin(**stored)).suits(present):

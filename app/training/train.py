@@ -1,9 +1,10 @@
 """From ratings and events to a snapshot: all of a refit that needs no database."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from hashlib import blake2b
 from typing import cast
 
 import numpy as np
@@ -19,6 +20,7 @@ from app.training.gate import find_list_fault, has_weak_lists
 from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_model, fit_rating_model
 from app.training.screening import screened
 from solver import Options, Ratings
+from solver.arrays import Array
 from solver.ranking import LearnedBlend, Log, fit_ranker, make_entries
 from solver.ranking.log import Pairs
 from solver.ranking.plain import plain_ranker
@@ -80,6 +82,7 @@ def train(
         lambda pairs: (signal for build in builders for signal in build(pairs)),
         report_ranking,
         earlier,
+        (_keys(data.user_ids, b"user"), _keys(data.item_ids, b"item")),
     )
     snapshot = Snapshot(
         users=Vocabulary(data.user_keys.tolist()),
@@ -123,6 +126,12 @@ def train(
     progress(1.0, "fitted")
     seconds = time.perf_counter() - started
     return replace(snapshot, report=replace(snapshot.report, list_fault=fault, fit_seconds=seconds))
+
+
+def _keys(ids: Sequence[str], kind: bytes) -> Array:
+    """Hash ids, since a position changes whenever an id that sorts before it arrives."""
+    digests = (blake2b(each.encode(), digest_size=8, person=kind).digest() for each in ids)
+    return np.fromiter(map(int.from_bytes, digests), np.uint64, len(ids))
 
 
 def train_baseline(

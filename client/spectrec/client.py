@@ -107,20 +107,20 @@ class Client(transport.BaseClient[httpx.Client]):
         user_id: Id | None = None,
         item_id: Id | None = None,
         type: str | None = None,
+        order: inputs.EventOrder | None = None,
         page_size: int | None = None,
     ) -> Iterator[results.Event]:
-        """Iterate over the stored events, by user and then oldest first.
+        """Iterate over the stored events.
 
         Args:
             user_id: only this user's.
             item_id: only this item's.
             type: only those of this type.
+            order: `user`, the default, is by user and then oldest first; `latest` is the latest first.
             page_size: how many to fetch in one request.
         """
-        parse = page(results.Event, "events")
-        return self._paginate(
-            get("/v1/events", parse, user_id=user_id, item_id=item_id, type=type, limit=page_size)
-        )
+        query = {"user_id": user_id, "item_id": item_id, "type": type, "order": order, "limit": page_size}
+        return self._paginate(get("/v1/events", page(results.Event, "events"), **query))
 
     def delete_events(self, user_id: Id, *, item_id: Id | None = None, type: str | None = None) -> None:
         """Delete a user's events: all of them, or only those with this `item_id` or `type`."""
@@ -158,6 +158,7 @@ class Client(transport.BaseClient[httpx.Client]):
         q: str | None = None,
         category: str | Iterable[str] = (),
         filter: str | Iterable[str] = (),
+        hidden: bool | None = None,
         order: inputs.ItemOrder | None = None,
         page_size: int | None = None,
     ) -> Iterator[results.Item]:
@@ -167,11 +168,12 @@ class Client(transport.BaseClient[httpx.Client]):
             q: only items that match these words.
             category: only items in this category, or in any of several.
             filter: only items that pass this filter, such as `price<20`, or all of several.
+            hidden: only the hidden items, or only the others.
             order: `id`, the default, or `relevance` for the best match of `q` first.
             page_size: how many to fetch in one request.
         """
-        query = {"q": q, "category": category, "filter": filter, "order": order, "limit": page_size}
-        return self._paginate(get("/v1/items", page(results.Item, "items"), **query))
+        query = {"q": q, "category": category, "filter": filter, "hidden": hidden, "order": order}
+        return self._paginate(get("/v1/items", page(results.Item, "items"), **query, limit=page_size))
 
     def item(self, item_id: Id) -> results.Item:
         """Get one item, or raise NotFound."""

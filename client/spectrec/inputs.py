@@ -18,6 +18,7 @@ Pair = tuple[Id, Id] | tuple[Id, Id, Time | None]
 File = str | PathLike[str] | IO[bytes]
 """A path, or a file that is open in binary mode."""
 ExportFormat = Literal["csv", "jsonl"]
+EventOrder = Literal["user", "latest"]
 ItemOrder = Literal["id", "relevance"]
 GroupStrategy = Literal["average", "least_misery"]
 Kind = Literal[

@@ -149,9 +149,22 @@ class ItemImportOptions(TypedDict, total=False):
     """The column that variants of one product share, or `none`."""
     status_column: str | int
     """The column that says whether an order was cancelled or a product is shown, or `none`."""
+    price_column: str | int
+    """The column that holds the price of one unit, or `none`."""
+    sale_price_column: str | int
+    """The column whose price replaces that one during a sale, or `none`."""
+    brand_column: str | int
+    """The column that holds the item's brand, or `none`."""
+    in_stock_column: str | int
+    """The column that says whether an item can be ordered, or `none`."""
+    stock_column: str | int
+    """The column that holds the number in stock, or `none`."""
+    link_column: str | int
+    """The column that holds the address of the item's page, or `none`."""
+    image_column: str | int
+    """The column that holds the address of the item's picture, or `none`."""
     attribute_columns: str
-    """Columns to keep as attributes besides the usual ones, with commas between them; or `all` or
-    `none`."""
+    """More columns to keep as attributes, as in `colour,"Size, cm"`; or `all` or `none`."""
     sync: bool
     """The file is the whole catalogue: hide the items that it lacks, and let empty cells clear
     fields."""

@@ -144,23 +144,6 @@ class ItemsWritten(Result):
     """The number of entries in the request."""
 
 
-class ListQuality(Result):
-    """How well lists found what users went on to choose, in data that was hidden from training."""
-
-    split: str
-    """`time` if the latest ratings and events were hidden; `random` if their times say too little."""
-    questions: int
-    """The number of lists that were judged."""
-    ndcg_at_10: float
-    """From 0 to 1: higher when what was chosen stands nearer the top of a list of ten."""
-    hit_rate_at_10: float
-    """The share of lists of ten that held an item that was chosen."""
-    baseline: str
-    """The best simple list: `popular`, `trending`, `chosen next` or `chosen together`."""
-    baseline_ndcg_at_10: float
-    baseline_hit_rate_at_10: float
-
-
 class PairPrediction(Result):
     """A predicted rating."""
 
@@ -174,6 +157,17 @@ class PairPrediction(Result):
     """The upper end of that interval."""
     basis: str
     """What was known: both (`model`), only the `user`, only the `item`, or neither (`global`)."""
+
+
+class FileColumn(Result):
+    """A column of a file."""
+
+    name: str
+    """Its name in the header, or else as in `column 2`."""
+    role: str | None
+    """What its name suggests that it holds."""
+    cells: list[str]
+    """The first few, cut short."""
 
 
 class Rating(Result):
@@ -286,6 +280,13 @@ class Reason(Result):
     """Its share of everything that raised the entry's score, from 0 to 1."""
 
 
+class Range(Result):
+    """A 95% confidence interval."""
+
+    low: float
+    high: float
+
+
 class Outlier(Result):
     """A stray rating."""
 
@@ -345,7 +346,7 @@ class Coverage(Result):
 
 
 class EventPage(Result):
-    """Events in order of user id, then time, item id and type."""
+    """Events in the order asked for."""
 
     events: list[Event]
     next_cursor: str | None
@@ -427,6 +428,22 @@ class Imported(Result):
     """In a dry run, the first ten valid rows as they were understood, with the fields of an export."""
 
 
+class ItemPage(Result):
+    """Items in the order asked for. Only a full key gets hidden ones."""
+
+    items: list[Item]
+    next_cursor: str | None
+    """Pass it as `cursor` for the next page; null on the last."""
+
+
+class Predictions(Result):
+    """Predicted ratings in the order asked."""
+
+    model_version: int
+    """The version of the model that answered."""
+    predictions: list[PairPrediction]
+
+
 class Problem(Result):
     """The body of every error: problem details, as in RFC 9457."""
 
@@ -437,62 +454,8 @@ class Problem(Result):
     """What went wrong, and what to do about it."""
     errors: list[InvalidValue] = []
     """With status 422: the invalid values, up to a hundred of them."""
-
-
-class ItemPage(Result):
-    """Items in the order asked for. Only a full key gets hidden ones."""
-
-    items: list[Item]
-    next_cursor: str | None
-    """Pass it as `cursor` for the next page; null on the last."""
-
-
-class Model(Result):
-    """A trained model and its metrics. Errors are in the ratings' own units."""
-
-    version: int
-    method: str
-    rank: int
-    """The rating model's, or without ratings that of the spectral signal."""
-    users: int
-    items: int
-    ratings: int
-    events: int = 0
-    list_quality: ListQuality | None = None
-    """Null with too little data."""
-    signal_shares: dict[str, float] | None = None
-    """What the lists lean on: each kind of signal's share of the influence. Null with too little
-    data."""
-    blend_kept_since: datetime.datetime | None = None
-    """Null, unless this refit kept an earlier one's blend. Then it is when those two were measured."""
-    noise_level: float | None
-    """The estimated standard deviation of what no model could predict."""
-    noise_ratio: float | None
-    """The noise's strength divided by that of the weakest component above it. Higher means noisier
-    data."""
-    mismatch: float | None
-    """How far the residuals' spectrum is from that of pure noise; 0 is a perfect match."""
-    holdout_rmse: float | None
-    """Its RMSE on ratings that were held out from training; null if there were too few."""
-    baseline_rmse: float | None
-    """The RMSE on the same ratings of a baseline: the mean plus user and item biases."""
-    fit_seconds: float
-    created_at: datetime.datetime
-    verdict: Verdict | None
-    fallback: str | None = None
-    """Null, unless this is the baseline, served because the first fit was rejected. Then it says
-    why."""
-    pinned: bool
-    served: bool
-    """Whether answers come from it now."""
-
-
-class Predictions(Result):
-    """Predicted ratings in the order asked."""
-
-    model_version: int
-    """The version of the model that answered."""
-    predictions: list[PairPrediction]
+    columns: list[FileColumn] = []
+    """If an import is refused for its columns or rows: the file's columns, to choose from."""
 
 
 class RatingPage(Result):
@@ -638,6 +601,32 @@ class RowItem(Result):
     """Only with `explain` and the full key."""
 
 
+class ListQuality(Result):
+    """How well lists found what users went on to choose, in data that was hidden from training."""
+
+    split: str
+    """`time` if the latest ratings and events were hidden; `random` if their times say too little."""
+    questions: int
+    """The number of lists that were judged."""
+    ndcg_at_10: float
+    """From 0 to 1: higher when what was chosen stands nearer the top of a list of ten."""
+    hit_rate_at_10: float
+    """The share of lists of ten that held an item that was chosen."""
+    baseline: str
+    """The best simple list: `popular`, `trending`, `chosen next` or `chosen together`."""
+    baseline_ndcg_at_10: float
+    baseline_hit_rate_at_10: float
+    ndcg_range: Range | None = None
+    """That of `ndcg_at_10`. The ranges are null for a model of release 0.4 or earlier."""
+    hit_rate_range: Range | None = None
+    """That of `hit_rate_at_10`."""
+    lift_range: Range | None = None
+    """How much more often its lists hit than the best simple list: 0.2 is a fifth more, -0.2 a fifth
+    less."""
+    comparison: str = "unclear"
+    """What `lift_range` shows. `same` is within a tenth either way; `unclear` is too early to tell."""
+
+
 class Outliers(Result):
     """Ratings outside the scale, which were clipped to it when the served model was fitted."""
 
@@ -658,12 +647,6 @@ class Fits(Result):
     """Fits, newest first."""
 
     fits: list[Fit]
-
-
-class Models(Result):
-    """The models that are kept, newest first."""
-
-    models: list[Model]
 
 
 class Scenarios(Result):
@@ -707,6 +690,46 @@ class PageRow(Result):
     """Only if the row could not be made, or one of its rules or pins had no effect."""
 
 
+class Model(Result):
+    """A trained model and its metrics. Errors are in the ratings' own units."""
+
+    version: int
+    method: str
+    rank: int
+    """The rating model's, or without ratings that of the spectral signal."""
+    users: int
+    items: int
+    ratings: int
+    events: int = 0
+    list_quality: ListQuality | None = None
+    """Null with too little data."""
+    signal_shares: dict[str, float] | None = None
+    """What the lists lean on: each kind of signal's share of the influence. Null with too little
+    data."""
+    blend_kept_since: datetime.datetime | None = None
+    """Null, unless this refit kept an earlier one's blend. Then it is when those two were measured."""
+    noise_level: float | None
+    """The estimated standard deviation of what no model could predict."""
+    noise_ratio: float | None
+    """The noise's strength divided by that of the weakest component above it. Higher means noisier
+    data."""
+    mismatch: float | None
+    """How far the residuals' spectrum is from that of pure noise; 0 is a perfect match."""
+    holdout_rmse: float | None
+    """Its RMSE on ratings that were held out from training; null if there were too few."""
+    baseline_rmse: float | None
+    """The RMSE on the same ratings of a baseline: the mean plus user and item biases."""
+    fit_seconds: float
+    created_at: datetime.datetime
+    verdict: Verdict | None
+    fallback: str | None = None
+    """Null, unless this is the baseline, served because the first fit was rejected. Then it says
+    why."""
+    pinned: bool
+    served: bool
+    """Whether answers come from it now."""
+
+
 class Stats(Result):
     """Current totals, and the state of the model and the worker."""
 
@@ -718,6 +741,8 @@ class Stats(Result):
     events: int
     model_version: int | None
     """The model being served; null before the first."""
+    pinned_version: int | None = None
+    """The model that is served whatever is fitted later; null if the newest is."""
     stale: bool
     """Whether ratings or events have changed since it was fitted."""
     worker_alive: bool
@@ -728,6 +753,8 @@ class Stats(Result):
     """What looks wrong with the data and the way out, in plain sentences; empty if nothing does."""
     demo: bool
     """Whether the data is the demo's generated set."""
+    max_limit: int
+    """The largest `limit` that a request may have."""
 
 
 class VariantResults(Result):
@@ -752,6 +779,12 @@ class Page(Result):
     rows: list[PageRow]
     notes: list[str] = []
     """Only if events were dropped."""
+
+
+class Models(Result):
+    """The models that are kept, newest first."""
+
+    models: list[Model]
 
 
 class Experiment(Result):

@@ -7,6 +7,8 @@ from typing import Any
 import sqlalchemy as sa
 from alembic import op
 
+from app.store.item_search import search_text
+
 revision = "0004"
 down_revision = "0003"
 
@@ -58,6 +60,7 @@ def upgrade() -> None:
     add_scenarios()
     add_results()
     add_experiments()
+    update_search_text()
 
 
 def add_scenarios() -> None:
@@ -127,6 +130,17 @@ def create_totals(name: str, **keys: sa.types.TypeEngine[Any]) -> None:
     op.create_table(
         name, *columns, sa.Column("amount", sa.BigInteger, nullable=False), sqlite_with_rowid=False
     )
+
+
+def update_search_text() -> None:
+    """Add the categories, and the joined form of words such as Spider-Man."""
+    connection, changed = op.get_bind(), []
+    stored = connection.execute(sa.text("SELECT key, id, title, categories, search_text FROM items"))
+    for key, item_id, title, categories, before in stored:
+        if (text := search_text(item_id, title, json.loads(categories))) != before:
+            changed.append({"key": key, "text": text})
+    if changed:
+        connection.execute(sa.text("UPDATE items SET search_text = :text WHERE key = :key"), changed)
 
 
 def alter_events() -> None:

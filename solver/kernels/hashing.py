@@ -13,12 +13,25 @@ def uniform_hash(block: Block, own_keys: Array, other_keys: Array) -> Floats:
     draws = np.empty(len(block.indices), np.float32)
     for row in range(len(own_keys)):
         for entry in range(block.indptr[row], block.indptr[row + 1]):
-            bits = own_keys[row] + other_keys[block.indices[entry]]
-            # The SplitMix64 finaliser.
-            bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-            bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-            draws[entry] = np.float32(bits >> np.uint64(40)) * np.float32(2.0**-24)
+            draws[entry] = _uniform(own_keys[row] + other_keys[block.indices[entry]])
     return draws
+
+
+@kernel
+def uniform_draws(keys: Array) -> Floats:
+    """Hash each uint64 key to a number in [0, 1)."""
+    draws = np.empty(len(keys), np.float32)
+    for place in range(len(keys)):
+        draws[place] = _uniform(keys[place])
+    return draws
+
+
+@kernel
+def _uniform(bits: np.uint64) -> np.float32:
+    # The SplitMix64 finaliser.
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.float32(bits >> np.uint64(40)) * np.float32(2.0**-24)
 
 
 def random_keys(shape: tuple[int, int], random: np.random.Generator) -> tuple[Array, Array]:

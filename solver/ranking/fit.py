@@ -14,13 +14,14 @@ from solver.arrays import Floats, Indices
 from solver.blocks import threads
 from solver.cores import limit_blas_threads
 from solver.item_item import Embedding, ItemItemModel, fit_embedding
+from solver.kernels.hashing import random_keys
 from solver.model import Model
 from solver.ranking.accounts import Accounts
 from solver.ranking.blend import Blend, Examples, train_blend
 from solver.ranking.examples import Example, QuestionEvidence
 from solver.ranking.log import Log, Pairs
 from solver.ranking.quality import ListQuality, Split, Trial, measure, signal_shares
-from solver.ranking.questions import Period, Question, periods_in_time, random_periods
+from solver.ranking.questions import Keys, Period, Question, periods_in_time, random_periods
 from solver.ranking.ranker import Ranker
 from solver.ranking.signals import build_signals
 from solver.ranking.tables import Signal
@@ -89,6 +90,7 @@ def fit_ranker(
     signals: Callable[[Pairs], Iterable[Signal]] = build_signals,
     progress: Callable[[float], None] = lambda _: None,
     earlier: LearnedBlend | None = None,
+    keys: Keys | None = None,
 ) -> RankerFit:
     """Learn to rank items for a user from a log.
 
@@ -99,7 +101,10 @@ def fit_ranker(
         signals: builds the signals, for a caller who has more of them, such as the items' text.
         progress: called now and then with the share of the work that is done.
         earlier: a blend from nearly the same log. It is used as it is, unless the signals are others now.
+        keys: decide what is hidden and what is tested. If users and items keep theirs from fit to fit, nearly
+            the same log gets nearly the same test. By default they go by position.
     """
+    keys = keys or random_keys(log.entries.shape, np.random.default_rng(1))
     accounts = Accounts.of(log, weighing.type_roles)
     times, clock = (
         sample_times(log, np.ones_like(accounts.weights)),
@@ -134,7 +139,7 @@ def fit_ranker(
     with limit_blas_threads(), ThreadPoolExecutor(1, "blend") as side:
         learning: Future[LearnedBlend | None] | None = None
         if log.entries.count >= MIN_ENTRIES:
-            periods = periods_in_time(log, weighing, times)
+            periods = periods_in_time(log, weighing, times, keys)
             is_dated = bool(periods)
             if earlier:
                 learning = side.submit(lambda: earlier)
@@ -144,7 +149,7 @@ def fit_ranker(
                 learning = side.submit(_learn, _collect(asked, weighing), "time")
             else:
                 retimed = weighing._replace(undated_until=-END_OF_TIME)  # for logs whose times are 0 and 1
-                asked = stages(random_periods(log, retimed), retimed, np.zeros(1, np.int64), 1)
+                asked = stages(random_periods(log, retimed, keys), retimed, np.zeros(1, np.int64), 1)
                 learning = side.submit(_learn, _collect(asked, retimed), "random")
             del periods
         # Learning takes one core, so the signals are built meanwhile, unless memory is the greater cost.
@@ -166,7 +171,7 @@ def fit_ranker(
         return fit
     if learned is earlier and learned.blend.columns != ranker.blend.columns:
         del ranker, fit
-        return fit_ranker(log, weighing, fit_model, signals, progress)
+        return fit_ranker(log, weighing, fit_model, signals, progress, keys=keys)
     ranker = replace(ranker, blend=learned.blend)
     return fit._replace(ranker=ranker, quality=learned.quality, signal_shares=learned.signal_shares)
 
@@ -175,10 +180,9 @@ def _collect(stages: Iterable[_Stage], weighing: Weighing) -> _TrainingSet | Non
     """Make examples of most of the questions, and trials of the others."""
     examples, trials, ranker, random = list[Example](), list[Trial](), None, np.random.default_rng(0)
     for stage in stages:
-        ranker, count = stage.ranker, len(stage.questions)
-        total = len(stage.period.questions)
+        ranker, total = stage.ranker, len(stage.period.questions)
         share = min(np.clip(TRIAL_SHARE * total, MIN_TRIALS, MAX_TRIALS) / total, MAX_TRIAL_SHARE)
-        is_trial = random.random(count) < share
+        is_trial = stage.period.draws(stage.questions) < share
         asked: list[Asked] = [(question, None) for question in compress(stage.questions, ~is_trial)]
         asked += _shortened(stage.period, [question for question, _ in asked], random)
         with limit_blas_threads(1):
@@ -225,7 +229,7 @@ def _example(stage: _Stage, weighing: Weighing, task: tuple[Asked, float]) -> Ex
 
 def _trial(stage: _Stage, weighing: Weighing, question: Question) -> Trial | None:
     asked = QuestionEvidence(stage.period, question, stage.ranker, weighing, stage.model)
-    return Trial.of(asked, stage.ranker)
+    return Trial.of(question.user, asked, stage.ranker)
 
 
 def _in_threads(work: Callable[[T], Result | None], tasks: Sequence[T]) -> list[Result]:

@@ -14,13 +14,16 @@ from solver.ranking.examples import QuestionEvidence
 from solver.ranking.history import EVEN, SLOW
 from solver.ranking.ranker import Evidence, Ranker
 from solver.ranking.trends import ALL_TIME
+from solver.ranking.uncertainty import Range, lift_range, mean_range
 
 LIST_LENGTH = 10
 DISCOUNTS = 1 / np.log2(np.arange(LIST_LENGTH) + 2)
 MIN_QUESTIONS = 30
 STEP = np.float32(1 / 1024)
+SMALL_LIFT = 0.1  # lists that are known to be within this of the baseline count as its equal
 
 Split = Literal["time", "random"]
+Comparison = Literal["better", "worse", "same", "unclear"]
 
 SAMPLED_TRIALS = 150
 # Signals of one kind stand in for each other, so they are judged together. Any other keeps its own name.
@@ -46,11 +49,17 @@ class ListQuality:
     baseline_ndcg_at_10: float
     baseline_hit_rate_at_10: float
     gap_error: float  # the standard error of `ndcg_at_10 - baseline_ndcg_at_10`
+    # Models of earlier releases have none of these.
+    ndcg_range: Range | None = None
+    hit_rate_range: Range | None = None
+    lift_range: Range | None = None  # of the hit rate over the baseline's; 0.2 is a fifth more
+    comparison: Comparison = "unclear"
 
 
 class Trial(NamedTuple):
     """A held-out question with its candidates' features, so that a blend can be scored on it later."""
 
+    user: int
     wanted: Indices
     candidates: Indices
     steps: Array  # the features, as int16 multiples of `STEP`
@@ -58,7 +67,7 @@ class Trial(NamedTuple):
     baseline_gains: dict[str, float]
 
     @classmethod
-    def of(cls, asked: QuestionEvidence, ranker: Ranker) -> "Trial | None":
+    def of(cls, user: int, asked: QuestionEvidence, ranker: Ranker) -> "Trial | None":
         """Return None if the user chose nothing that was new to them."""
         choices = asked.history.choices
         if not len(wanted := asked.wanted[(asked.wanted[:, None] != choices.items).all(1)]):
@@ -73,7 +82,7 @@ class Trial(NamedTuple):
         features = asked.features(candidates)
         with np.errstate(invalid="ignore"):  # a rating model that is not finite is for the gate to reject
             steps = (features / STEP).clip(-32767, 32767).astype(np.int16)
-        return cls(wanted, candidates, steps, asked.dislikes(candidates), gains)
+        return cls(user, wanted, candidates, steps, asked.dislikes(candidates), gains)
 
     @property
     def features(self) -> Floats:
@@ -92,6 +101,11 @@ def measure(blend: Blend, trials: Sequence[Trial], split: Split) -> ListQuality 
     names = trials[-1].baseline_gains
     baselines = {name: np.array([trial.baseline_gains.get(name, 0) for trial in trials]) for name in names}
     name, plain = max(baselines.items(), key=lambda each: each[1].mean())
+    users = np.unique([trial.user for trial in trials], return_inverse=True)[1]
+    hits = np.bincount(users, own > 0)
+    lifts = {each: lift_range(hits, np.bincount(users, gains > 0)) for each, gains in baselines.items()}
+    # Which baseline comes out best is partly chance, so the lists must beat them all.
+    lift = Range(low=min(each["low"] for each in lifts.values()), high=lifts[name]["high"])
     return ListQuality(
         split=split,
         questions=len(trials),
@@ -101,7 +115,20 @@ def measure(blend: Blend, trials: Sequence[Trial], split: Split) -> ListQuality 
         baseline_ndcg_at_10=float(plain.mean()),
         baseline_hit_rate_at_10=float(np.mean(plain > 0)),
         gap_error=float(np.std(own - plain) / np.sqrt(len(own))),
+        ndcg_range=mean_range(own, users),
+        hit_rate_range=mean_range(own > 0, users),
+        lift_range=lift,
+        comparison=compare(lift),
     )
+
+
+def compare(lift: Range) -> Comparison:
+    """Say what a range of the lift over a baseline shows."""
+    if lift["low"] > 0:
+        return "better"
+    if lift["high"] < 0:
+        return "worse"
+    return "same" if max(-lift["low"], lift["high"]) <= SMALL_LIFT else "unclear"
 
 
 def _baseline_scores(evidence: Evidence, ranker: Ranker) -> dict[str, Floats]:

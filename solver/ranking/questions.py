@@ -1,6 +1,6 @@
 """Hiding a part of the log, and turning it into questions: given this history, what did the user choose?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow, concatenate
-from solver.kernels.hashing import random_keys, uniform_hash
+from solver.kernels.hashing import uniform_draws, uniform_hash
 from solver.ranking.log import Log, first_of_pair, unpack
 from solver.ranking.weighing import END_OF_TIME, Weighing
 
@@ -20,6 +20,9 @@ MIN_RETURNING_SHARE = 0.2  # it is also random if fewer of the hidden entries ha
 ENTRIES_PER_PAIR = 3  # later repeats are not asked about
 MAX_USER_SHARE, MIN_USER_QUESTIONS = 0.05, 50  # of all questions, so that no account dominates training
 MAX_USER_WORK = 5_000_000  # a user's questions times their entries
+SECOND_DRAW = np.uint64(2**63)  # added to a key, for a draw other than the one that chose a question
+
+Keys = tuple[Array, Array]  # a uint64 for each user and for each item, on which their random draws depend
 
 
 class Question(NamedTuple):
@@ -60,15 +63,22 @@ class Period(NamedTuple):
     questions: list[Question]
     histories: Histories  # of the users who are asked about
     has_repeats: bool  # whether any of them came back to an item
+    user_keys: Array
+
+    def draws(self, questions: Sequence[Question]) -> Floats:
+        """Return a random number for each question, which is the same in every fit that asks it."""
+        users, times = np.array([question[:2] for question in questions], np.int64).T
+        return _draws(self.user_keys[users] + SECOND_DRAW, times)
 
 
-def periods_in_time(log: Log, weighing: Weighing, times: Indices) -> list[Period]:
+def periods_in_time(log: Log, weighing: Weighing, times: Indices, keys: Keys) -> list[Period]:
     """Hide the latest entries. Returns nothing if the times say too little for that.
 
     Args:
         log: the ratings and events.
         weighing: says which entries a list should aim at.
         times: from `sample_times`.
+        keys: decide which entries are asked about, if there are too many.
     """
     share, count = _hidden_share(log)
     later = times[times > times[int((1 - share) * len(times))]]
@@ -76,17 +86,18 @@ def periods_in_time(log: Log, weighing: Weighing, times: Indices) -> list[Period
     if later_share < min(share / 2, MIN_LATER_SHARE, MIN_LATER_ENTRIES / log.entries.count):
         return []
     cutoffs = np.unique(later[np.arange(count) * len(later) // count]).tolist()
-    found = [_ask(log, weighing, *span, MAX_QUESTIONS // count) for span in pairwise([*cutoffs, END_OF_TIME])]
+    spans = pairwise([*cutoffs, END_OF_TIME])
+    found = [_ask(log, weighing, keys[0], *span, MAX_QUESTIONS // count) for span in spans]
     periods, returning = zip(*found, strict=True)
     return list(periods) if np.mean(returning) >= MIN_RETURNING_SHARE else []
 
 
-def random_periods(log: Log, weighing: Weighing) -> Iterator[Period]:
+def random_periods(log: Log, weighing: Weighing, keys: Keys) -> Iterator[Period]:
     """Hide random pairs. In each period's log these have the time 1, and all others the time 0."""
     share, count = _hidden_share(log)
-    keys = random_keys(log.entries.shape, np.random.default_rng(1))
     for span in pairwise(np.linspace(0, share, count + 1).tolist()):
-        yield _ask(log.retimed(_is_hidden, *keys, *span), weighing, 1, END_OF_TIME, MAX_QUESTIONS // count)[0]
+        retimed = log.retimed(_is_hidden, *keys, *span)
+        yield _ask(retimed, weighing, keys[0], 1, END_OF_TIME, MAX_QUESTIONS // count)[0]
 
 
 def _hidden_share(log: Log) -> tuple[float, int]:
@@ -95,17 +106,21 @@ def _hidden_share(log: Log) -> tuple[float, int]:
     return share, max(round(share / PERIOD_SHARE + 0.1), 1)
 
 
-def _ask(log: Log, weighing: Weighing, start: int, stop: int, most: int) -> tuple[Period, float]:
+def _ask(
+    log: Log, weighing: Weighing, user_keys: Array, start: int, stop: int, most: int
+) -> tuple[Period, float]:
     """Choose about `most` questions between two times. Also returns the share that have a history."""
     parts = zip(*log.entries.by_row.map(_steps, weighing, start, stop), strict=True)
-    users, times, strengths, returning = (np.concatenate(part) for part in parts)
+    users, times, strengths, firsts = (np.concatenate(part) for part in parts)
+    user_keys = user_keys.copy()
+    user_keys[users] -= firsts.astype(np.uint64)  # a draw goes by the time since the user's first entry
     steps = np.bincount(users, minlength=log.entries.shape[0])[users]
     allowed = max(MAX_USER_SHARE * len(users), MIN_USER_QUESTIONS)
     shares = np.minimum(np.minimum(allowed, MAX_USER_WORK / log.entries.row_counts[users]) / steps, 1)
     chances = (
         np.minimum(most * strengths / (shares @ strengths), 1) if shares.sum() > most else np.ones(len(users))
     )
-    chosen = np.flatnonzero(np.random.default_rng(0).random(len(users)) < shares * chances)
+    chosen = np.flatnonzero(_draws(user_keys[users], times) < shares * chances)
     chosen = chosen[np.argsort(times[chosen], kind="stable")]
     is_asked = np.zeros(log.entries.shape[0], np.bool_)
     is_asked[users[chosen]] = True
@@ -113,12 +128,17 @@ def _ask(log: Log, weighing: Weighing, start: int, stop: int, most: int) -> tupl
         map(Question, users[chosen].tolist(), times[chosen].tolist(), (1 / chances[chosen]).tolist())
     )
     histories = concatenate(log.entries.by_row.map(_rows, PerRow(is_asked)))
-    period = Period(log, questions, Histories.of(histories, weighing), not first_of_pair(histories).all())
-    return period, float(strengths @ returning / max(strengths.sum(), 1e-9))
+    has_repeats = not first_of_pair(histories).all()
+    period = Period(log, questions, Histories.of(histories, weighing), has_repeats, user_keys)
+    return period, float(strengths @ (times > firsts) / max(strengths.sum(), 1e-9))
+
+
+def _draws(user_keys: Array, times: Indices) -> Floats:
+    return uniform_draws(user_keys + times.astype(np.uint64))
 
 
 def _steps(block: Block, weighing: Weighing, start: int, stop: int) -> tuple[Indices, Indices, Floats, Array]:
-    """Return the user, the time and the strength of each liked step, and whether it has a history."""
+    """Return the user, the time and the strength of each liked step, and the user's first time."""
     all_times, earliest = block.values["time"], np.zeros(len(block.counts), np.int64)
     earliest[block.counts > 0] = np.minimum.reduceat(all_times, block.indptr[:-1][block.counts > 0])
     hidden = block.select((start <= all_times) & (all_times < stop))
@@ -130,7 +150,7 @@ def _steps(block: Block, weighing: Weighing, start: int, stop: int) -> tuple[Ind
     users, times = hidden.rows[wanted], hidden.values["time"][wanted]
     firsts = np.flatnonzero((np.diff(users, prepend=-1) != 0) | (times != np.roll(times, 1)))
     users, times = users[firsts], times[firsts]
-    return users, times, np.add.reduceat(strengths[wanted], firsts), times > earliest[users - block.start]
+    return users, times, np.add.reduceat(strengths[wanted], firsts), earliest[users - block.start]
 
 
 def _rows(block: Block, chosen: Array) -> Block:

@@ -23,7 +23,8 @@ def test_a_fit_of_events_reports_its_lists_and_no_estimator(tmp_path, sqlite_sto
     amounts, lists = run(tmp_path, "fit", database_url=sqlite_url).stdout.splitlines()
     quality = sqlite_store.snapshots.get(1).summary["list_quality"]
     assert amounts == f"Model 1: {len(genre_events()):,} events, 120 users, 60 items."
-    assert f"from the end of the log, lists reach an NDCG@10 of {quality['ndcg_at_10']:.3g};" in lists
+    assert f"from the end of the log, lists reach an NDCG@10 of {quality['ndcg_at_10']:.3g} (" in lists
+    assert "(95% range {low:.3g} to {high:.3g})".format_map(quality["ndcg_range"]) in lists
 
 
 def test_beside_a_worker_the_command_queues_its_fit_and_reports_the_outcome(tmp_path, store, database_url):

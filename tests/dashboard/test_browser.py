@@ -243,23 +243,24 @@ def test_the_models_page_has_the_rating_error_and_the_spectrum(unlocked, fitted)
 
 
 @pytest.mark.parametrize(
-    ("own", "simple", "title", "may_be_chance"),
+    ("lift", "comparison", "title", "remark"),
     [
-        (0.3, 0.2, "Lists hit 50% more often than the best simple list", False),
-        (0.22, 0.2, "Lists hit 10% more often than the best simple list", True),
-        (0.2, 0.201, "Lists hit about as often as the best simple list", False),
-        (0.1, 0.2, "Lists hit 50% less often than the best simple list", False),
-        (0.1, 0, "Lists hit more often than the best simple list", False),
+        ((0.2, 0.85), "better", "Lists hit 20% to 85% more often than the best simple list", "managed 20.0%"),
+        ((-0.6, -0.3), "worse", "Lists hit 30% to 60% less often than the best simple list", "managed 20.0%"),
+        ((-0.04, 0.05), "same", "Lists hit about as often as the best simple list", "managed 20.0%"),
+        ((-0.3, 2), "unclear", "Too early to tell whether lists beat", "from 30% less to 200% more often"),
+        (None, "unclear", "is serving", "The next fit will show whether that is more than chance"),
     ],
 )
-def test_the_overview_says_no_more_than_was_measured(unlocked, fitted, own, simple, title, may_be_chance):
-    quality = {"split": "time", "questions": 500, "baseline": "popular"}
-    quality |= {"hit_rate_at_10": own, "baseline_hit_rate_at_10": simple}
+def test_the_overview_says_no_more_than_was_measured(unlocked, fitted, lift, comparison, title, remark):
+    quality = {"split": "time", "questions": 500, "baseline": "popular", "comparison": comparison}
+    quality |= {"hit_rate_at_10": 0.3, "baseline_hit_rate_at_10": 0.2}
+    quality["lift_range"] = lift and {"low": lift[0], "high": lift[1]}
     model = fitted.get("/v1/models/current") | {"list_quality": quality}
     unlocked.route("**/v1/models/current", lambda route: route.fulfill(json=model))
     unlocked.reload()
-    expect(unlocked.get_by_role("heading", level=1)).to_have_text(title)
-    assert ("may be chance" in unlocked.locator(".heading p").inner_text()) == may_be_chance
+    expect(unlocked.get_by_role("heading", level=1)).to_contain_text(title)
+    expect(unlocked.locator(".heading p")).to_contain_text(remark)
 
 
 def test_only_the_full_key_unlocks_it(page, fitted, complaints):

@@ -286,7 +286,7 @@ def test_a_name_that_no_item_has_gets_a_note_for_as_long_as_that_is_so(stored_fi
             max_per=["brand:1"],
         )
         found = stored_films.service.recommend(FAN, options)["notes"]
-        return [note.split('"')[1] for note in found if note.startswith("No item has")]
+        return [note.split('"')[1] for note in found if note.startswith("No item has the attribute")]
 
     assert notes() == ["price", "brand"]
     stored_films.describe("new", attributes={"price": 9, "brand": "acme"})

@@ -5,7 +5,7 @@ from operator import itemgetter
 import pytest
 
 from app.domain.errors import Invalid
-from app.domain.records import ItemUpdate
+from app.domain.records import EventBatch, ItemUpdate
 from app.store import Event, ImportCounts, Stats
 from tests.store.writing import batch, event_batch, every_page, rate, stored_events, track
 
@@ -148,3 +148,14 @@ def test_ids_are_never_read_as_sql(store):
     track(store, *((each, each, "view", 1, 0) for each in odd))
     assert store.events.write_together([event_batch((each, each)) for each in odd]) == [1] * 6
     assert all(store.users.history(each).event_item_ids == [each] * 2 for each in odd)
+
+
+def test_the_latest_events_come_first_through_every_page(store):
+    rows = [(user, item, "view", 1.0, time) for time in (3, 1, 2) for user in "ab" for item in "xy"]
+    store.events.write(EventBatch(*zip(*rows, strict=True)))
+    latest_first = sorted(rows, key=lambda row: (row[4], *row[:2]), reverse=True)
+    for chosen in {}, {"user_id": "a"}, {"item_id": "y"}:
+        found = [
+            event[:5] for page in every_page(store.events.page, 5, order="latest", **chosen) for event in page
+        ]
+        assert found == [row for row in latest_first if set(chosen.values()) <= set(row)]

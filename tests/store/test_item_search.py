@@ -41,6 +41,27 @@ def test_the_best_match_comes_first_whatever_the_order_case_and_accents_of_the_w
     assert {q: found(store, q=q, order="relevance") for q in expected} == expected
 
 
+def test_a_search_forgives_punctuation_and_plurals_and_finds_categories_after_titles(store):
+    catalogue = {
+        "a": ("Spider-Man", ()),
+        "b": ("Schindler’s List", ()),
+        "c": ("Dome tent", ()),
+        "d": ("Tarp", ("Camping > Tents", "Küche")),
+        "e": ("Batman", ("Sci-Fi",)),
+        "f": ("Battery box", ()),
+        "g": ("C++ in 1.5 days", ()),
+    }
+    store.items.write([ItemUpdate(id, *rest, hidden=id == "d") for id, rest in catalogue.items()])
+    expected = {
+        **{"spiderman": "a", "spider man": "a", "schindlers list": "b", "schindler's": "b", "bat-man": "e"},
+        **{"tents": "cd", "tent": "cd", "camping tarps": "d", "kuche": "d", "scifi": "e", "sci-fi": "e"},
+        **{"batteries": "f", "boxes": "f", "c++": "g", "15": "", "campingtents": ""},
+    }
+    assert {q: "".join(found(store, q=q, order="relevance")) for q in expected} == expected
+    assert [found(store, q="tents", hidden=hidden) for hidden in (True, False)] == [["d"], ["c"]]
+    assert found(store, hidden=True, with_hidden=False) == []
+
+
 def test_filters_select_the_items_that_pass_them_in_memory(store):
     chance = random.Random(0)
     catalogue = [

@@ -13,8 +13,8 @@ def test_events_and_attributes_join_the_data_of_a_release(release):  # noqa: F81
     store, _ = release
     before, item = store.stats(), store.items.get("item 00")
     assert (before.events, item.description, item.attributes) == (0, None, {})
-    for item_id, title, text in store.database.fetch("SELECT id, title, search_text FROM items"):
-        assert text == search_text(item_id, title)
+    for item_id, text in store.database.fetch("SELECT id, search_text FROM items"):
+        assert text == search_text(*store.items.get(item_id)[:3])
     track(store, ("user 00", "item 00", "view", 2, 5))
     changed = store.items.update(ItemUpdate("item 00", attributes={"price": 3}))
     assert changed == item._replace(attributes={"price": 3})

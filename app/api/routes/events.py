@@ -26,6 +26,7 @@ from app.domain.errors import Fault, Invalid
 from app.domain.records import EventBatch
 from app.domain.values import DEFAULT_EVENT_TYPE, format_timestamp
 from app.store import TooManyTypes
+from app.store.events import Order
 
 router = APIRouter(tags=["Events"], route_class=ApiRoute)
 MANAGE = [needs(Right.MANAGE)]
@@ -86,6 +87,8 @@ class EventQuery(PageQuery):
     """Only events of this item."""
     type: fields.EventType | None = None
     """Only events of this type."""
+    order: Order = "user"
+    """`user` is by user id, then time, item id and type. `latest` puts the latest event first."""
 
 
 class EventSelection(StrictSchema):
@@ -116,7 +119,7 @@ class Event(LenientSchema):
 
 
 class EventPage(LenientSchema):
-    """Events in order of user id, then time, item id and type."""
+    """Events in the order asked for."""
 
     events: list[Event]
     next_cursor: NextCursor
@@ -185,6 +188,7 @@ async def list_events(query: Annotated[EventQuery, Query()], backend: BackendDep
         type=query.type,
         limit=resolve_limit(query, backend.settings.max_limit),
         cursor=query.cursor,
+        order=query.order,
     )
     events = [each._asdict() | {"timestamp": format_timestamp(each.timestamp)} for each in page.entries]
     events = [{name: value for name, value in event.items() if value is not None} for event in events]

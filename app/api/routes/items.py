@@ -128,12 +128,15 @@ class ItemsWritten(LenientSchema):
 
 class ItemQuery(PageQuery):
     q: Annotated[str, BeforeValidator(_check_search_text)] | None = Field(None, examples=["dune"])
-    """Only items whose id or title contains all of these words, ignoring case and accents."""
+    """Only items with all of these words in their id, title or categories. Case, accents, hyphens,
+    apostrophes and English plurals make no difference."""
     category: list[fields.Category] = Field([])
     """Only items in any of these categories."""
     filter: fields.Filters = Field([])
     order: Order = "id"
     """`relevance` needs `q`, and puts its best match first."""
+    hidden: bool | None = None
+    """Only the hidden items, or only the others."""
 
 
 class Item(LenientSchema):
@@ -190,6 +193,7 @@ async def list_items(
         limit=limit,
         cursor=query.cursor,
         with_hidden=caller.may(Right.SEE_PRIVATE),
+        hidden=query.hidden,
     )
     items = [*map(_as_json, page.entries)]
     return OrjsonResponse({"items": items, "next_cursor": page.next_cursor})

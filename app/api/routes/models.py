@@ -24,6 +24,13 @@ NO_MODEL: dict[int | str, dict[str, Any]] = {404: {"description": "There is no s
 VersionPath = Annotated[int, Path(description="The model's version.", examples=[1])]
 
 
+class Range(LenientSchema):
+    """A 95% confidence interval."""
+
+    low: float = example(0.11)
+    high: float = example(0.47)
+
+
 class ListQuality(LenientSchema):
     """How well lists found what users went on to choose, in data that was hidden from training."""
 
@@ -39,6 +46,14 @@ class ListQuality(LenientSchema):
     """The best simple list: `popular`, `trending`, `chosen next` or `chosen together`."""
     baseline_ndcg_at_10: float = example(0.09)
     baseline_hit_rate_at_10: float = example(0.18)
+    ndcg_range: Range | None = Field(None, examples=[{"low": 0.11, "high": 0.14}])
+    """That of `ndcg_at_10`. The ranges are null for a model of release 0.4 or earlier."""
+    hit_rate_range: Range | None = Field(None, examples=[{"low": 0.21, "high": 0.26}])
+    """That of `hit_rate_at_10`."""
+    lift_range: Range | None = None
+    """How much more often its lists hit than the best simple list: 0.2 is a fifth more, -0.2 a fifth less."""
+    comparison: Literal["better", "worse", "same", "unclear"] = Field("unclear", examples=["better"])
+    """What `lift_range` shows. `same` is within a tenth either way; `unclear` is too early to tell."""
 
 
 class Model(LenientSchema):

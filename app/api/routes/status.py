@@ -6,6 +6,7 @@ import structlog
 from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from pydantic import Field
 
 from app.api.access import Right, needs
 from app.api.backend import Backend, BackendDep
@@ -55,6 +56,8 @@ class Stats(LenientSchema):
     events: int = example(250_000)
     model_version: int | None = example(3)
     """The model being served; null before the first."""
+    pinned_version: int | None = Field(None, examples=[None])
+    """The model that is served whatever is fitted later; null if the newest is."""
     stale: bool = example(False)
     """Whether ratings or events have changed since it was fitted."""
     worker_alive: bool = example(True)
@@ -65,6 +68,8 @@ class Stats(LenientSchema):
     """What looks wrong with the data and the way out, in plain sentences; empty if nothing does."""
     demo: bool = example(False)
     """Whether the data is the demo's generated set."""
+    max_limit: int = example(1000)
+    """The largest `limit` that a request may have."""
 
 
 class Health(LenientSchema):
@@ -113,7 +118,8 @@ async def get_metrics(backend: BackendDep) -> PlainTextResponse:
 def _read_stats(backend: Backend) -> Stats:
     store, version = backend.store, backend.service.version
     totals = store.stats()
-    model = next((info for info in store.snapshots.all() if info.version == version), None)
+    kept = store.snapshots.all()
+    model = next((info for info in kept if info.version == version), None)
     report = model.summary if model else {}
     outliers = [Outlier.model_validate(outlier) for outlier in stored_outliers(store, report)]
     return Stats(
@@ -122,10 +128,12 @@ def _read_stats(backend: Backend) -> Stats:
         ratings=totals.ratings,
         events=totals.events,
         model_version=version,
+        pinned_version=next((info.version for info in kept if info.pinned), None),
         stale=totals.changes != model.changes if model else totals.interactions > 0,
         worker_alive=store.lease.holder() is not None,
         scale=Scale(min=report["scale_low"], max=report["scale_high"]) if report.get("ratings") else None,
         outliers=Outliers(count=report.get("outlier_count", 0), examples=outliers),
         notes=backend.notes.find([outlier.rating for outlier in outliers]),
         demo=backend.settings.demo,
+        max_limit=backend.settings.max_limit,
     )

@@ -10,9 +10,9 @@ const NO_ANSWER = "The service does not answer. Check that it is running.";
 
 /** A refusal, with the service's own explanation. Status 0 means that nothing answered. */
 class Problem extends Error {
-  constructor(status, detail, errors = []) {
+  constructor(status, detail, errors = [], columns = []) {
     super(detail);
-    Object.assign(this, { status, errors });
+    Object.assign(this, { status, errors, columns });
   }
 
   /** Whether the same request may well succeed later. A status of 200 is a proxy's own page. */
@@ -35,7 +35,17 @@ export const key = {
   forget: () => sessionStorage.removeItem(KEY),
 };
 
-export const get = (path, query, signal) => send("GET", withQuery(path, query), { signal });
+let maxLimit = Infinity;
+export const setMaxLimit = (limit) => (maxLimit = limit);
+/** The service refuses a `limit` over its own. `get` sees to that by itself. */
+export const capped = (limit) => Math.min(limit, maxLimit);
+
+export function get(path, query, signal) {
+  return send("GET", withQuery(path, query?.limit ? { ...query, limit: capped(query.limit) } : query), {
+    signal,
+  });
+}
+
 export const post = (path, json, signal) => send("POST", path, { json, signal });
 export const put = (path, json) => send("PUT", path, { json });
 export const patch = (path, json) => send("PATCH", path, { json });
@@ -114,7 +124,9 @@ async function answerOf({ status, response }) {
   const problem = response instanceof Blob ? await new Response(response).json().catch(() => null) : response;
   throw new Problem(
     status,
-    problem?.detail ?? ([502, 503, 504].includes(status) ? NO_ANSWER : `The service answered with status ${status}.`),
+    problem?.detail ??
+      ([502, 503, 504].includes(status) ? NO_ANSWER : `The service answered with status ${status}.`),
     problem?.errors,
+    problem?.columns,
   );
 }

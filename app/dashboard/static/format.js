@@ -26,6 +26,11 @@ export function day(date, { withYear = false } = {}) {
   return new Date(date).toLocaleDateString("en-GB", parts);
 }
 
+export const daysSince = (time) => Math.floor((Date.now() - new Date(time)) / (1000 * UNITS.day));
+
+/** A range such as "12% to 15%", with `format` for either end. */
+export const range = ({ low, high }, format) => `${format(low)} to ${format(high)}`;
+
 export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** A measured value to three significant digits, or a dash where there is none. */

@@ -2,6 +2,7 @@
 
 import { key } from "./api.js";
 import { fill, h } from "./dom.js";
+import { acceptDrops } from "./import/upload.js";
 import { failure, skeleton } from "./parts/boxes.js";
 import { lock, pendingFit, refresh, service, watch } from "./service.js";
 import { data } from "./views/data.js";
@@ -21,7 +22,7 @@ const ROUTES = {
   "/scenarios": { view: scenarios },
   "/results": { view: results },
   "/items": { view: items },
-  "/users": { view: users, needsModel: true },
+  "/users": { view: users },
   "/models": { view: models },
   "/data": { view: data },
 };
@@ -81,6 +82,7 @@ addEventListener("hashchange", () => {
   $("view").focus({ preventScroll: true });
   scrollTo(0, 0);
 });
+acceptDrops();
 $("skip").addEventListener("click", () => $("view").focus());
 $("forget-key").addEventListener("click", () => {
   history.replaceState(null, "", `#${address().path}`); // the query may name a customer

@@ -1,6 +1,6 @@
 // The state of the service, asked for every few seconds and shared by every view.
 
-import { cancelAll, get, key } from "./api.js";
+import { cancelAll, get, key, setMaxLimit } from "./api.js";
 
 const IDLE_MS = 2500;
 const FITTING_MS = 500;
@@ -18,6 +18,13 @@ let timer;
 let reading = null;
 
 export const pendingFit = () => service.fits.findLast((fit) => ["queued", "running"].includes(fit.status));
+
+/** For `watch`: it changes whenever the list of models does, whoever changed it. */
+export const modelsKept = () => [
+  service.stats.model_version,
+  service.stats.pinned_version,
+  service.fits.map((fit) => fit.model_version).filter(Boolean),
+];
 
 /** Call `react` now, and again whenever what `select` returns has changed, until the signal aborts. */
 export function watch(signal, select, react) {
@@ -78,8 +85,15 @@ function update(state) {
 async function read(signal) {
   try {
     // Fits first: when one shows as succeeded, the stats that follow know its model.
-    const { fits } = await get("v1/fits", { limit: FITS_SHOWN }, signal);
-    return { fits, stats: await get("v1/stats", {}, signal), problem: null, locked: false };
+    // After a restart, the service may allow another limit.
+    const { fits } = await get(
+      "v1/fits",
+      service.stats && !service.problem ? { limit: FITS_SHOWN } : {},
+      signal,
+    );
+    const stats = await get("v1/stats", {}, signal);
+    setMaxLimit(stats.max_limit);
+    return { fits: fits.slice(0, FITS_SHOWN), stats, problem: null, locked: false };
   } catch (problem) {
     return { problem };
   }

@@ -1,5 +1,6 @@
 """Choosing each role's columns: by the options, by the source's description, and by the usual names."""
 
+import csv
 import re
 from collections.abc import Sequence
 from itertools import groupby
@@ -41,6 +42,10 @@ class Plan:
         if kind is RATINGS and chosen.get("rating", [] if self.is_export else None) == []:
             raise OtherKind(EVENTS, "it has no rating", options)
         roles = self._by_name(chosen) if report.header else by_position(table, chosen, kind, options)
+        if kind is ITEMS and not report.header:
+            roles = {
+                ATTRIBUTE * (role in names.ATTRIBUTES) + role: columns for role, columns in roles.items()
+            }
         self.roles = {role: columns for role, columns in roles.items() if columns}
         if table and not report.wide:
             self._check_required()
@@ -155,12 +160,14 @@ class Plan:
             return {"sale_price": []}
         taken = {at for role in ITEMS.stored for at in roles.get(role, ())}
         spare = ["" if at in taken else name for at, name in enumerate(self.header)]
+        unchosen = ["" if [at] in fixed.values() else name for at, name in enumerate(spare)]
         found: Roles = {}
         for name, patterns in names.ATTRIBUTES.items():
-            if columns := fixed.get(name, best_named(spare, patterns)[:1]):
-                found[_plain(self.header[columns[-1]]) if name in ("link", "image") else name] = columns
+            if columns := fixed.get(name, best_named(unchosen, patterns)[:1]):
+                keeps_name = name in ("link", "image") and is_named(self.header[columns[-1]], patterns)
+                found[_plain(self.header[columns[-1]]) if keeps_name else name] = columns
         if asked.lower() != "all":
-            for name in [asked] if asked in spare else map(str.strip, asked.split(",")):
+            for name in [asked] if asked in spare else _listed(asked):
                 for at in self._find(name, "attribute") if name else ():
                     found[_plain(self.header[at]) if name.isdigit() or "|" in name else name] = [at]
         elif not self.is_orders:  # whose other columns are about customers
@@ -186,6 +193,11 @@ class Plan:
             advice += f" If each column holds an item's ratings, pass {self.options.usage(wide=True)}."
         listed = quote_names(self.header)
         raise Invalid(f"none of the columns {listed} is known as the {' or the '.join(missing)}. {advice}")
+
+
+def _listed(text: str) -> list[str]:
+    """Split names at commas. One that holds a comma stands in double quotes, as in CSV."""
+    return [name.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for name in row]
 
 
 def _plain(name: str) -> str:

@@ -76,6 +76,24 @@ class AttributeIndex:
         numbers = (np.asarray(column.values) for column in columns if column)
         return min((each.min(where=each >= start, initial=math.inf) for each in numbers), default=math.inf)
 
+    def nearest_holder(self, name: str, number: float, slots: Array) -> int | None:
+        """Return that one of a mask's slots whose number under this name is nearest, if any has a number."""
+        held = (self._held(name, kind, slots) for kind in ORDERED_KINDS)
+        numbers, holders = map(np.concatenate, zip(*held, strict=True))
+        return int(holders[np.abs(numbers / 2 - number / 2).argmin()]) if len(holders) else None
+
+    def text_holders(self, name: str, slots: Array) -> Array:
+        """Return one of a mask's slots for each text under this name, the most common text first."""
+        hashes, holders = self._held(name, "text", slots)
+        _, firsts, counts = np.unique(hashes, return_index=True, return_counts=True)
+        return np.asarray(holders[firsts[np.lexsort((firsts, -counts))]])
+
+    def _held(self, name: str, kind: Kind, slots: Array) -> tuple[Array, Array]:
+        column = self._columns.get((name, kind)) or _Column(kind)
+        holders = np.asarray(column.slots)
+        places = self._current(column, slots[holders])
+        return np.asarray(column.values)[places], holders[places]
+
     def _current(self, column: _Column, chosen: Array) -> Array:
         """Return the places of the chosen entries that are not stale."""
         places = np.flatnonzero(chosen)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 from weakref import WeakSet
 
+from app.domain.filters import Filter
 from app.domain.records import AttributeValue
 from app.serving.catalogue.attribute_index import AttributeIndex
 from app.serving.catalogue.item_text import ItemText, is_offered
@@ -45,6 +46,7 @@ class ItemTable:
         self.variants: dict[str, set[int]] = {}  # the slots of each group
         self.visible, self.offered, self.blank = bytearray(), bytearray(), bytearray()
         self.index = AttributeIndex()
+        self.rule_notes: dict[Filter, list[str]] = {}  # cached until an item changes
         self.text = ItemText()
         self.slots_by_id = array("i")  # in order of id
         self._attributes: list[bytes] = []  # serialised, which takes a third of the memory
@@ -127,6 +129,7 @@ class ItemTable:
     def _notify(self, slots: Sequence[int], items: Sequence[Item | None]) -> None:
         if not slots:
             return
+        self.rule_notes.clear()
         self.text.follow(slots, items)
         for listener in self.listeners:
             listener.update(slots, items)

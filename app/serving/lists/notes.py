@@ -6,8 +6,9 @@ import numpy as np
 
 from app.domain.filters import CATEGORY, Cap, Filter
 from app.domain.values import quote_value
+from app.serving.catalogue.nearest import unmatched_values
 from app.serving.lists.query import Query
-from app.serving.lists.selection import Selection
+from app.serving.lists.selection import Selection, filters_of
 from app.serving.model import LoadedModel
 from solver.arrays import Indices
 
@@ -25,6 +26,12 @@ def missing_names(query: Query) -> list[str]:
         for name in dict.fromkeys(rule.name for rule in named)
         if not index.has(name)
     ]
+
+
+def missing_values(query: Query) -> list[str]:
+    """Say which values in the query's rules no item has, and which are nearest to them."""
+    rules = dict.fromkeys([*filters_of(query.options), *(boost.filter for boost in query.options.boosts)])
+    return [note for rule in rules for note in unmatched_values(query.catalogue.table, rule)]
 
 
 def missing_type(model: LoadedModel, query: Query) -> list[str]:
@@ -50,6 +57,8 @@ def idle_boosts(
     ):
         if not query.catalogue.table.index.has(condition.name):
             continue  # which `missing_names` says
+        if unmatched_values(query.catalogue.table, condition) and not mask.any():
+            continue  # and this `missing_values`
         others = options.replace(boost=[*options.boost[:place], *options.boost[place + 1 :]])
         if not (matching := np.count_nonzero(mask & allowed)):
             cause = "none of the items that this list may hold matches it. Check its value, and the filters"

@@ -11,7 +11,7 @@ import numpy as np
 from app.serving.catalogue.catalogue import NO_ITEMS
 from app.serving.lists import candidates, rules
 from app.serving.lists.entries import page_entries
-from app.serving.lists.notes import idle_boosts, missing_names, missing_type
+from app.serving.lists.notes import idle_boosts, missing_names, missing_type, missing_values
 from app.serving.lists.options import DEFAULT_OPTIONS, ListOptions
 from app.serving.lists.query import OWN_KINDS, Query, Scorer
 from app.serving.lists.reasons import find_reasons
@@ -94,7 +94,9 @@ class Recommender:
         if not with_notes:
             return found
         if options.filter or options.boost or options.max_per or query.event_type:
-            found["notes"] = missing_names(query) + missing_type(self.model, query)
+            found["notes"] = missing_names(query) + missing_values(query) + missing_type(self.model, query)
+        elif options.category and (notes := missing_values(query)):
+            found["notes"] = notes
         if options.boost:
             found["notes"] += idle_boosts(query, self.select(query), items, lambda other: self.rank(other)[0])
         return found

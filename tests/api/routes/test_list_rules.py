@@ -36,7 +36,9 @@ def test_notes_and_attributes_come_only_when_asked_for(fitted):
     plain = fitted.read(SIMILAR)
     assert "notes" not in plain
     assert set(plain["items"][0]) == {"item_id", "title", "categories", "score"}
-    assert fitted.read(SIMILAR, filter="category!=none") == {**plain, "notes": []}
+    assert fitted.read(SIMILAR, filter="category=c0|c1|c2") == {**plain, "notes": []}
+    (note,) = fitted.read(SIMILAR, category="C1")["notes"]
+    assert note == 'No item has "category" = "C1". The nearest value is "c1".'
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@
 
 import { get } from "../api.js";
 import { h, svg } from "../dom.js";
-import { ago, count, day } from "../format.js";
-import { card, empty, loading } from "../parts/boxes.js";
+import { ago, count, day, daysSince } from "../format.js";
+import { card, empty, loading, notice } from "../parts/boxes.js";
 import { segments } from "../parts/inputs.js";
 import { service, watch } from "../service.js";
 import { chart, sum } from "./frame.js";
@@ -15,13 +15,12 @@ const SPANS = [
   [YEAR, "Year"],
 ];
 const DAY_MS = 86_400_000;
-const MAX_IDLE_SHARE = 0.75; // of the span; if the data ended longer ago, the chart ends with it
 const TYPES_SHOWN = 5; // there is a colour for each
 const RELOAD_MS = 15_000;
 
-/** The service's activity, which follows new data until the signal aborts. */
-export function activityCard(signal) {
-  const [box, load] = activityPanel("Is the data arriving?", "v1/activity");
+/** The service's activity, which follows new data until the signal aborts. `onLoad` gets each answer. */
+export function activityCard(signal, onLoad) {
+  const [box, load] = activityPanel("Is the data arriving?", "v1/activity", onLoad);
   let [loadedAt, timer] = [-Infinity, undefined];
   const loadNow = () => {
     loadedAt = performance.now();
@@ -44,7 +43,15 @@ export function activityPanel(title, path, onLoad) {
   const [box, load] = loading(async (signal) => {
     const activity = await get(path, { days }, signal);
     onLoad?.(activity);
-    if (activity.latest) return activityChart(activity);
+    if (activity.latest)
+      return [
+        daysSince(activity.days.at(-1).date) >= days &&
+          notice(
+            "warning",
+            `Nothing in the last ${days} days. The chart shows earlier ones, up to the latest data.`,
+          ),
+        activityChart(activity),
+      ];
     return activity.ratings || Object.keys(activity.events).length
       ? empty("Nothing has a date", "Rows that were imported without one belong to no day.")
       : empty("No events or ratings", "They appear here as they arrive.");
@@ -104,8 +111,8 @@ function activityChart(activity) {
 /** Pad with empty days up to today. The API's days end with the latest data, which would hide an outage. */
 function upToToday(days) {
   const last = Date.parse(days.at(-1).date);
-  const idleDays = Math.floor((Date.now() - last) / DAY_MS);
-  if (idleDays <= 0 || idleDays > MAX_IDLE_SHARE * days.length) return days;
+  const idleDays = daysSince(last);
+  if (idleDays <= 0 || idleDays >= days.length) return days;
   const blank = (_, index) => ({ date: last + (index + 1) * DAY_MS, events: {}, ratings: 0 });
   return [...days, ...Array.from({ length: idleDays }, blank)].slice(idleDays);
 }

@@ -1,7 +1,7 @@
 // How good each version's lists were, beside the best simple list on the same test.
 
 import { fill, h, svg } from "../dom.js";
-import { counted, day, figure, percent } from "../format.js";
+import { counted, day, figure, percent, range } from "../format.js";
 import { card, empty } from "../parts/boxes.js";
 import { segments } from "../parts/inputs.js";
 import { chart } from "./frame.js";
@@ -9,12 +9,14 @@ import { chart } from "./frame.js";
 const MEASURES = {
   hit_rate_at_10: {
     name: "Hit rate",
+    rangeName: "hit_rate_range",
     meaning: "The share of lists of ten that held what the user chose.",
     format: (value) => percent(value, 1),
     levelFormat: (level) => `${Number((100 * level).toFixed(2))}%`,
   },
   ndcg_at_10: {
     name: "NDCG",
+    rangeName: "ndcg_range",
     meaning: "From 0 to 1: higher when what the user chose stood nearer the top of ten.",
     format: figure,
   },
@@ -49,8 +51,9 @@ export function qualityCard(models, shown) {
 }
 
 function qualityChart(models, shown, measure) {
-  const { meaning, format, levelFormat } = MEASURES[measure];
+  const { meaning, format, levelFormat, rangeName } = MEASURES[measure];
   const valuesOf = (name) => models.map((model) => model.list_quality[name]);
+  const ranges = valuesOf(rangeName); // a model of an earlier release has none
   const series = [
     { name: "Spectrec", mark: "box tone-0", values: valuesOf(measure) },
     { name: "Best simple list", mark: "box baseline", values: valuesOf(`baseline_${measure}`) },
@@ -64,10 +67,13 @@ function qualityChart(models, shown, measure) {
         { class: index !== current && "faded" },
         series.map(({ mark, values }, side) => {
           const [left, top] = [x(index) + (side ? 0.04 : -1.04) * width, y(values[index])];
+          const [middle, span] = [left + width / 2, !side && ranges[index]];
+          const cap = (value) => `M${middle - 4} ${y(value)}h8`;
           return [
             svg("rect", { class: mark, x: left, y: top, width, height: y(0) - top }),
+            span && svg("path.range", { d: `${cap(span.low)}m-4 0V${y(span.high)}${cap(span.high)}` }),
             width >= LABELLED_BAR &&
-              svg("text.gap", { x: left + width / 2, y: top - 6 }, format(values[index])),
+              svg("text.gap", { x: middle, y: (span ? y(span.high) : top) - 6 }, format(values[index])),
           ];
         }),
       );
@@ -81,21 +87,27 @@ function qualityChart(models, shown, measure) {
     extent: [
       0,
       0.01,
-      ...series.flatMap(({ values }) => values.map((value) => Math.min(1 / 1.05, 1.05 * value))),
+      ...[...series.flatMap(({ values }) => values), ...ranges.map((span) => span?.high ?? 0)].map((value) =>
+        Math.min(1 / 1.05, 1.05 * value),
+      ),
     ],
     format,
     levelFormat,
     series,
-    legendTitle: (current) => testOf(models[current]),
+    legendTitle: (current) => testOf(models[current], ranges[current] && range(ranges[current], format)),
     marks,
     selected: position < 0 ? models.length - 1 : position,
-    caption: [h("strong", meaning), " Each model has a test of its own, so compare the two bars of a pair."],
+    caption: [
+      h("strong", meaning),
+      ranges.some(Boolean) && " The line spans the 95% range.",
+      " Each model has a test of its own, so compare the two bars of a pair.",
+    ],
   });
 }
 
-function testOf({ version, blend_kept_since, list_quality: { questions, baseline } }) {
+function testOf({ version, blend_kept_since, list_quality: { questions, baseline } }, span) {
   const kept = blend_kept_since ? ", measured at an earlier fit" : "";
-  return `Model ${version} against “${baseline}”, on ${counted(questions, "list")}${kept}`;
+  return `Model ${version} against “${baseline}”, on ${counted(questions, "list")}${kept}${span ? `: ${span}` : ""}`;
 }
 
 /** The time of day for the fits of the last 24 hours, and the date for older ones. */

@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { capitalized, count, counted, share } from "../format.js";
 import { card, empty, loading } from "../parts/boxes.js";
 import { itemLink } from "../parts/items.js";
-import { service, watch } from "../service.js";
+import { onLock, service, watch } from "../service.js";
 
 const SIGNALS = {
   "chosen together": "Items that the same people choose",
@@ -19,6 +19,7 @@ const MOST_SHOWN = 4;
 const CACHE_MS = 60_000; // measuring coverage costs the service a thousand lists
 
 let measured;
+onLock(() => (measured = undefined));
 
 export function blendCard({ signal_shares }) {
   const bar = ([name, value]) => [

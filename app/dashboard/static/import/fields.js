@@ -2,6 +2,7 @@
 
 import { h } from "../dom.js";
 import { checkbox } from "../parts/inputs.js";
+import { PICTURE_NAME } from "../parts/items.js";
 import { CHOICES, KINDS } from "./options.js";
 
 /** A field for each role. `format` is how the file was last read, or null if it never was. */
@@ -19,7 +20,8 @@ export function columnFields(kind, format, options, change) {
       if (!format)
         return field(`${label} column`, option, options[option], change, { placeholder: "Name or number" });
       const columns = names.map((name) => [valueFor(name), name]);
-      const found = role in format.columns ? valueFor(format.columns[role]) : undefined;
+      const name = format.columns[role] ?? format.columns[attributeFor(role, format)];
+      const found = name && valueFor(name);
       // After a refusal the format is an older one, whose guess may since have gone to another role.
       const guess = Object.values(options).includes(found) && options[option] !== found ? undefined : found;
       const isOffered = options[option] === "none" || columns.some(([value]) => value === options[option]);
@@ -33,21 +35,23 @@ export function columnFields(kind, format, options, change) {
 
 /** A checkbox for each column of a catalogue that could be kept as an attribute. */
 export function attributeFields(format, options, change) {
-  const asked = options.attribute_columns?.split(",") ?? [];
+  const asked = namesIn(options.attribute_columns ?? "");
   const kept = Object.entries(format.columns).flatMap(([role, name]) =>
     role.startsWith("attributes.") ? name : [],
   );
   const box = (name) => {
-    const others = asked.filter((each) => each !== name);
-    const label = checkbox(h("bdi", name), kept.includes(name), (checked) =>
-      change({ attribute_columns: (checked ? [...others, name] : others).join(",") }),
+    const own = valueFor(name);
+    const others = asked.filter((each) => each !== own);
+    const label = checkbox(h("bdi", name), kept.includes(name) || asked.includes(own), (checked) =>
+      change({ attribute_columns: (checked ? [...others, own] : others).map(quoted).join(",") }),
     );
-    // The service always keeps the usual ones, such as the price.
-    label.control.disabled = kept.includes(name) && !asked.includes(name);
     label.control.dataset.focus = `attribute ${name}`;
     return label;
   };
-  const names = [...kept, ...format.ignored].sort();
+  // The usual ones, such as the price, have menus of their own.
+  const usual = Object.keys(KINDS.items.roles).map((role) => attributeFor(role, format));
+  const inMenus = usual.map((role) => format.columns[role]).filter((name) => !asked.includes(name));
+  const names = [...new Set([...kept, ...format.ignored])].filter((name) => !inMenus.includes(name)).sort();
   return names.length > 0 && h("fieldset.row", h("legend.labelled", "Keep as attributes"), names.map(box));
 }
 
@@ -65,7 +69,7 @@ export function syncField(options, change) {
 export function moreFields(kind, options, change) {
   const fields = Object.entries(KINDS[kind].more).map(([option, label]) => {
     const choices = CHOICES[option] && [["", "Detected"], ...CHOICES[option].map((value) => [value, value])];
-    return field([label, " ", h("code", option)], option, options[option], change, { choices });
+    return field(label, option, options[option], change, { choices });
   });
   const skip = checkbox("Skip invalid rows", Boolean(options.skip_invalid), (checked) =>
     change({ skip_invalid: checked ? "true" : "" }),
@@ -85,6 +89,25 @@ function field(label, option, value, change, { choices, placeholder }) {
     : h("input.field", { ...attributes, value, placeholder, autocapitalize: "off" });
   return h("label.labelled", h("span", label), control);
 }
+
+/** The key in `format.columns` of a role that is stored as an attribute. A link and a picture keep their name. */
+function attributeFor(role, format) {
+  const suits =
+    {
+      image: (name) => PICTURE_NAME.test(name),
+      link: (name) => /url|link/.test(name) && !PICTURE_NAME.test(name),
+    }[role] ?? ((name) => name === role);
+  return Object.keys(format.columns).find(
+    (each) => each.startsWith("attributes.") && suits(each.slice("attributes.".length)),
+  );
+}
+
+// The list of attributes is a row of CSV, since a name may hold a comma.
+const quoted = (name) => (/[",]/.test(name) ? `"${name.replaceAll('"', '""')}"` : name);
+const namesIn = (text) =>
+  [...text.matchAll(/\s*"((?:[^"]|"")*)"|[^,]+/g)].map(
+    ([bare, inner]) => inner?.replaceAll('""', '"') ?? bare.trim(),
+  );
 
 /** The service reports a column without a name by its number. */
 function valueFor(name) {

@@ -43,6 +43,13 @@ export const KINDS = {
       hidden: "Hidden",
       group_id: "Group",
       status: "Status",
+      price: "Price",
+      sale_price: "Sale price",
+      brand: "Brand",
+      in_stock: "In stock",
+      stock: "Number in stock",
+      link: "Link",
+      image: "Picture",
     },
     required: 1,
     more: { attribute_columns: "Further attributes", ...READING },
@@ -68,7 +75,44 @@ const SUGGESTION = new RegExp(
   `/v1/import/(${Object.keys(KINDS).join("|")})(?: with (${QUERY}))?|(?<= )(${QUERY})`,
   "g",
 );
-const PLACEHOLDER = /=(COLUMN|NAME|PATTERN)\b/;
+const PLACEHOLDER = /=(COLUMN|NUMBER|NAME|PATTERN|TEXT)\b/;
+
+const FLAG_LABELS = { skip_invalid: "Skip the invalid rows", force: "Hide them anyway" };
+
+/** A message of the service, with this page's labels in place of its paths and queries. */
+export function inOwnWords(message) {
+  return message
+    .replace(" Nothing was imported.", "")
+    .replace(/Say which is which, as in \S+\./, "Choose them in the menus above.")
+    .replace(/send it to (?=\/v1\/import)/g, "read it as ")
+    .replace(new RegExp(`\\b(?:([Pp])ass|add) (?=${OPTION})`, "g"), (_, p) =>
+      p === "P" ? "Choose " : "choose ",
+    )
+    .replace(SUGGESTION, (_, kind, along, alone) => {
+      const fields = [...new URLSearchParams(along ?? alone)].map(fieldText).join(" and ");
+      return [kind && `“${KINDS[kind].name}”`, fields].filter(Boolean).join(" with ");
+    });
+}
+
+function fieldText([option, value]) {
+  if (option in FLAG_LABELS) return `“${FLAG_LABELS[option]}”`;
+  const role = option.replace(/_column$/, "");
+  const label = Object.values(KINDS)
+    .map(({ roles, more }) => (role === option ? more[option] : roles[role] && `${roles[role]} column`))
+    .find(Boolean);
+  if (!label) return `“${option}”`;
+  return PLACEHOLDER.test(`=${value}`) ? `a value for “${label}”` : `“${label}: ${value}”`;
+}
+
+/** The text of a button that takes a way out. */
+export function labelOf({ kind, options }) {
+  const flag = Object.keys(FLAG_LABELS).find((each) => options[each]);
+  if (flag) return FLAG_LABELS[flag];
+  const pairs = Object.entries(options).map(
+    ([option, value]) => `${option.replace(/_column$/, "").replace("_", " ")}: ${value}`,
+  );
+  return kind ? `Read as ${KINDS[kind].name.toLowerCase()}` : `Use ${pairs.join(", ")}`;
+}
 
 /** The ways out that a message names, each {kind?, options}. The service writes them as a path or a query. */
 export function suggestionsIn(message) {

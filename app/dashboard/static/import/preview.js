@@ -7,8 +7,8 @@ import { card, failure, loading, notice, table } from "../parts/boxes.js";
 import { segments } from "../parts/inputs.js";
 import { excerptOf } from "./excerpt.js";
 import { attributeFields, columnFields, moreFields, syncField } from "./fields.js";
-import { changesText } from "./outcome.js";
-import { KINDS, optionsOf, suggestionsIn } from "./options.js";
+import { changesText, problemsTable } from "./outcome.js";
+import { KINDS, inOwnWords, labelOf, optionsOf, suggestionsIn } from "./options.js";
 
 const ROWS_SHOWN = 6;
 // The options that change which columns there are.
@@ -25,44 +25,56 @@ export function previewCard(file, { onImport, onCancel }) {
   const importButton = h("button.button.primary", { type: "button", onclick: confirm }, "Import");
   let kind = null; // until the service or the reader has said what the file holds
   let options = {};
-  let format = null; // of the last dry run that was not refused
+  let format = null; // of the last dry run that named the file's columns
   let excerpt = excerptOf(file);
+  let isPart = false;
 
-  /** Resolves to {answer} or {refusal}. Any other failure is thrown, so that it can be retried. */
+  /** Resolves to {answer} or {refusal, sample}. Any other failure is thrown, so that it can be retried. */
   async function dryRun(signal, [path, query]) {
+    // A part of the file would lack most items, and would understate what is skipped.
+    if (query.sync || query.skip_invalid) excerpt = file;
     try {
-      if (query.sync) excerpt = file; // a part of it would lack most items
       return { answer: await upload(path, { ...query, dry_run: true }, await excerpt, signal) };
     } catch (problem) {
       if (!isRefusal(problem.status)) throw problem;
-      return { refusal: problem.message.replace(" Nothing was imported.", "") };
+      const isFinal = (await excerpt) === file || isAboutColumns(problem);
+      if (isFinal) return { refusal: problem.message, sample: problem.columns };
+      excerpt = file; // a later row may settle it, as a 13th does the order of day and month
+      return dryRun(signal, [path, query]);
     }
   }
 
   async function read(signal) {
-    const { answer, refusal } = await dryRun(signal, requestFor(kind, options));
+    const { answer, refusal, sample } = await dryRun(signal, requestFor(kind, options));
     if (answer) return { answer };
     const suggestions = suggestionsIn(refusal);
     if (suggestions.some((each) => each.options.skip_invalid)) {
       // Preview the valid rows too: they show whether a few rows are bad or a column is the wrong one.
       const lenient = await dryRun(signal, requestFor(kind, { ...options, skip_invalid: true }));
-      return { refusal, answer: lenient.answer };
+      if (!lenient.answer) return lenient;
+      const { skipped } = lenient.answer;
+      const advice = `Correct ${skipped > 1 ? "them" : "it"} and choose the file again, or pass skip_invalid=true.`;
+      return {
+        ...lenient,
+        refusal: `${counted(skipped, "row")} ${skipped > 1 ? "are" : "is"} invalid. ${advice}`,
+      };
     }
-    if (kind || Object.keys(options).length) return { refusal };
+    if (kind || Object.keys(options).length) return { refusal, sample };
     if (suggestions[0]?.kind === "items") {
       kind = "items";
       return read(signal);
     }
     const asItems = await dryRun(signal, requestFor("items", {}));
-    return isCatalogue(asItems.answer) ? asItems : { refusal };
+    return isCatalogue(asItems.answer) ? asItems : { refusal, sample };
   }
 
   const [result, load] = loading(async (signal) => {
     importButton.ariaDisabled = "true";
     fill(errors);
-    const { answer, refusal } = await read(signal);
-    const isPart = (await excerpt) !== file;
+    const { answer, refusal, sample = [] } = await read(signal);
+    isPart = (await excerpt) !== file;
     if (answer) ({ kind, format } = answer);
+    else if (sample.length) format = formatOf(sample);
     showFields();
     details.open ||= Object.keys(KINDS[kind ?? "ratings"].more).some((option) =>
       refusal?.includes(` ${option}=`),
@@ -72,6 +84,8 @@ export function previewCard(file, { onImport, onCancel }) {
       isPart && h("button.button.small", { type: "button", onclick: checkWhole }, "Check the whole file");
     return [
       refusal && remark("error", refusal),
+      answer?.skipped > 0 && problemsTable(answer),
+      sample.length > 0 && sampleTable(sample),
       answer &&
         [...answer.format.notes.filter(isAdvice), ...answer.notes].map((note) => remark("warning", note)),
       h("div.row.outcome", answer && h("p", { role: "status" }, dryRunSummary(answer, isPart)), whole),
@@ -131,7 +145,7 @@ export function previewCard(file, { onImport, onCancel }) {
         labelOf(each),
       ),
     );
-    return notice(tone, message, buttons.length > 0 && h("div.row", buttons));
+    return notice(tone, inOwnWords(message), buttons.length > 0 && h("div.row", buttons));
   }
 
   function checkWhole() {
@@ -146,8 +160,9 @@ export function previewCard(file, { onImport, onCancel }) {
   }
 
   /** A refusal can still come here, from a row that the excerpt did not reach. */
-  function showFailure(status, message) {
-    fill(errors, isRefusal(status) ? remark("error", message) : failure(message, confirm));
+  function showFailure({ status, message }, doubt) {
+    if (isRefusal(status) && isPart) checkWhole();
+    else fill(errors, isRefusal(status) ? remark("error", message) : failure(message + doubt, confirm));
   }
 
   load();
@@ -178,6 +193,7 @@ const isCatalogue = (answer) =>
   answer?.format.header !== false && answer?.format.columns.title && !answer.repeated;
 
 const isRefusal = (status) => [413, 422].includes(status);
+const isAboutColumns = ({ columns, errors }) => columns.length > 0 && errors[0].place === "file";
 const isAdvice = (note) => suggestionsIn(note).length > 0;
 
 /** The present kind if it has all these options, or else one that does. */
@@ -186,17 +202,8 @@ function kindWith(names, present) {
   return hasAll(present ?? "ratings") ? present : Object.keys(KINDS).find(hasAll);
 }
 
-function labelOf({ kind, options }) {
-  if (options.skip_invalid) return "Skip the invalid rows";
-  if (options.force) return "Hide them anyway";
-  const pairs = Object.entries(options).map(
-    ([option, value]) => `${option.replace(/_column$/, "").replace("_", " ")}: ${value}`,
-  );
-  return kind ? `Read as ${KINDS[kind].name.toLowerCase()}` : `Use ${pairs.join(", ")}`;
-}
-
 function dryRunSummary(answer, isPart) {
-  const { kind, rows, stored, repeated, outdated, skipped, problems } = answer;
+  const { kind, rows, stored, repeated, outdated, skipped } = answer;
   return [
     h(
       "strong",
@@ -205,8 +212,22 @@ function dryRunSummary(answer, isPart) {
     changesText(answer),
     repeated > 0 && `Repeats of an earlier row: ${count(repeated)}. `,
     outdated > 0 && `Older than a stored rating: ${count(outdated)}. `,
-    skipped > 0 && `Invalid: ${count(skipped)}, the first at ${problems[0].place}: ${problems[0].message}.`,
+    skipped > 0 && `Invalid: ${count(skipped)}.`,
   ];
+}
+
+/** What the menus need to know of a file that was refused. */
+function formatOf(sample) {
+  return {
+    columns: Object.fromEntries(sample.filter(({ role }) => role).map(({ role, name }) => [role, name])),
+    ignored: sample.filter(({ role }) => !role).map(({ name }) => name),
+  };
+}
+
+/** The first rows as they stand in the file. */
+function sampleTable(sample) {
+  const column = ({ name, cells }) => ({ name: h("bdi", name), cell: (row) => h("bdi", cells[row]) });
+  return table(sample.map(column), [...sample[0].cells.keys()], { scrolls: true });
 }
 
 function rowsTable(rows) {

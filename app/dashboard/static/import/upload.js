@@ -5,15 +5,28 @@ import { fill, focusOn, h, refill, svg } from "../dom.js";
 import { count, counted } from "../format.js";
 import { notice } from "../parts/boxes.js";
 import { progressBar } from "../parts/fits.js";
-import { refresh } from "../service.js";
-import { changesText } from "./outcome.js";
+import { onLock, refresh, service } from "../service.js";
+import { changesText, problemsTable } from "./outcome.js";
 import { previewCard } from "./preview.js";
 
 /** The preview, the progress or the outcome. It outlives the view, as an upload does. */
 export const currentImport = h("div.stack");
+onLock(() => fill(currentImport));
+
+/** A file dropped anywhere is previewed, in place of any other. The browser would leave the page for it. */
+export function acceptDrops() {
+  const hasFiles = (event) => event.dataTransfer.types.includes("Files");
+  addEventListener("dragover", (event) => hasFiles(event) && event.preventDefault());
+  addEventListener("drop", (event) => {
+    if (!hasFiles(event)) return;
+    event.preventDefault();
+    const isSending = currentImport.querySelector(".sending");
+    if (event.dataTransfer.files.length && service.stats && !isSending) preview(event.dataTransfer.files[0]);
+  });
+}
 
 /** A place to drop or choose a file, which is then previewed in `currentImport`. */
-export function dropzone(onChosen) {
+export function dropzone() {
   const input = h("input", {
     type: "file",
     "aria-label": "File to import",
@@ -35,9 +48,7 @@ export function dropzone(onChosen) {
 
   function choose(file) {
     input.value = ""; // so that the same file, corrected, can be chosen again
-    if (!file) return;
-    preview(file);
-    onChosen?.();
+    if (file) preview(file);
   }
 
   return zone;
@@ -69,28 +80,34 @@ function preview(file) {
     try {
       const answer = await upload(path, query, file, sending.signal, onProgress);
       const notes = answer.notes.map((note) => notice("warning", note));
-      refill(currentImport, notice(answer.skipped ? "warning" : "good", resultText(file, answer)), notes);
+      refill(
+        currentImport,
+        notice(answer.skipped ? "warning" : "good", resultText(file, answer)),
+        notes,
+        answer.skipped > 0 && h("section.card", problemsTable(answer)),
+      );
     } catch (problem) {
+      if (service.locked) return;
       const isInDoubt = problem.status === 0 && stop.hidden;
       const doubt = isInDoubt ? " It may still be stored: watch the totals above before you try again." : "";
-      if (!sending.signal.aborted) showFailure(problem.status, problem.message + doubt);
+      if (!sending.signal.aborted) showFailure(problem, doubt);
       refill(currentImport, card);
     }
     refresh();
   }
 
+  location.hash = "#/data";
   show(card);
 }
 
 function resultText(file, answer) {
-  const { kind, stored, repeated, outdated, skipped, problems, format } = answer;
+  const { kind, stored, repeated, outdated, skipped, format } = answer;
   return [
     h("strong", `Imported ${counted(stored, kind.slice(0, -1))} from `, h("bdi", file.name), ". "),
     changesText(answer),
     repeated > 0 && `${counted(repeated, "more row")} repeated an earlier one. `,
     outdated > 0 && `Older than a stored rating, and so without effect: ${count(outdated)}. `,
-    skipped > 0 &&
-      `Skipped ${counted(skipped, "invalid row")}, the first at ${problems[0].place}: ${problems[0].message}. `,
+    skipped > 0 && `Skipped ${counted(skipped, "invalid row")}. `,
     h("span.detail.aside", format.description),
   ];
 }

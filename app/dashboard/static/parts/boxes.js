@@ -25,9 +25,16 @@ export function figures(entries) {
   );
 }
 
-/** Each column is {name, cell(row), class?}. One that `scrolls` sideways can be reached by keyboard. */
-export function table(columns, rows, { scrolls = false } = {}) {
+/**
+ * Each column is {name, cell(row), class?}. One that `scrolls` sideways can be reached by keyboard.
+ * `below(row)` may give a box that spans the table under a row, such as for the errors of its controls.
+ * @param {any[]} columns
+ * @param {any[]} rows
+ * @param {{scrolls?: boolean, below?: Function}} [options]
+ */
+export function table(columns, rows, { scrolls = false, below } = {}) {
   const cells = (tag, content) => columns.map((column) => h(tag, { class: column.class }, content(column)));
+  const spanning = (box) => box && h("tr.below", h("td", { colspan: columns.length }, box));
   return h(
     "div.table",
     { tabindex: scrolls && 0 },
@@ -42,12 +49,13 @@ export function table(columns, rows, { scrolls = false } = {}) {
       ),
       h(
         "tbody",
-        rows.map((row) =>
+        rows.map((row) => [
           h(
             "tr",
             cells("td", (column) => column.cell(row)),
           ),
-        ),
+          spanning(below?.(row)),
+        ]),
       ),
     ),
   );

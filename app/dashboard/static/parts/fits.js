@@ -9,7 +9,7 @@ import { actionButton } from "./inputs.js";
 
 export function refitButton(text, errors) {
   return actionButton("button.button.primary", {}, text, errors, async () => {
-    await post("v1/fits");
+    if (!pendingFit()) await post("v1/fits");
     await refresh();
   });
 }

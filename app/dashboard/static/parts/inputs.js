@@ -55,7 +55,7 @@ export function searchField(value, onSearch) {
     type: "search",
     value,
     maxlength: 255,
-    placeholder: "Search by title or id",
+    placeholder: "Search by title, id or category",
     "aria-label": "Search items",
     oninput: () => {
       clearTimeout(typing);

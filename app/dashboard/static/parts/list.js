@@ -2,16 +2,23 @@
 
 import { get, post } from "../api.js";
 import { fill, h, refill } from "../dom.js";
-import { service } from "../service.js";
+import { onLock, service } from "../service.js";
 import { card, empty, loading, notice } from "./boxes.js";
 import { curlBox } from "./curl.js";
 import { checkbox, segments } from "./inputs.js";
 import { ORDERS, ranking } from "./ranking.js";
 import { ruleEditor } from "./rules.js";
 
+/** Options for a list that outlast a look at another page. */
+export function keptOptions() {
+  const options = {};
+  onLock(() => Object.keys(options).forEach((name) => delete options[name]));
+  return options;
+}
+
 /**
  * The cards, and a function that asks for the list again.
- * `options` are the API's list options, which the controls change in place. `request(options)` gives
+ * `options` are the API's list options, which the controls change in place. `request(options, signal)` resolves to
  * {path, query} or {path, body}. `describe(answer)` gives the subtitle. `action` is passed to `ranking`.
  * `kinds` stands above the rules, and `meaning()` may say what the order means in place of the usual.
  */
@@ -22,7 +29,11 @@ export function listPanel({ title, options, request, describe, action, kinds, me
 
   const [list, load] = loading(async (signal) => {
     if (!service.stats.scale) delete options.order;
-    const asked = request({ ...withoutDefaults(options), explain: true, include_attributes: true });
+    if (service.stats.model_version === null) return empty("No model yet", "Lists come with the first fit.");
+    const asked = await request(
+      { ...withoutDefaults(options), explain: true, include_attributes: true },
+      signal,
+    );
     refill(command, curlBox(asked));
     const answer = await (asked.body
       ? post(asked.path, asked.body, signal)
@@ -63,7 +74,8 @@ function withoutDefaults(options) {
 }
 
 function nothingLeft({ filter }, isNarrow) {
-  if (isNarrow && !filter?.length) return empty("Nothing here", "No item that is on offer belongs in this list.");
+  if (isNarrow && !filter?.length)
+    return empty("Nothing here", "No item that is on offer belongs in this list.");
   return filter?.length
     ? empty("No item passes the filters", "Take one away to see more.")
     : empty("Nothing left to recommend", "Every item is seen already, or hidden.");

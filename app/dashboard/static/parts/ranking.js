@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { given, predicted } from "../format.js";
 import { service } from "../service.js";
 import { isStars } from "./inputs.js";
-import { itemLink, summaryOf, titleOf } from "./items.js";
+import { itemLink, summaryOf, titleOf, withPicture } from "./items.js";
 
 const REASONS_SHOWN = 2;
 const LEAST_WEIGHT = 0.3; // of the strongest reason's; a fainter one would only puzzle
@@ -32,8 +32,8 @@ export function ranking(entries, { order, earlier, action, meaning }) {
         h(
           "li",
           { class: earlier && !earlier.includes(entry.item_id) && "new" },
-          h(
-            "div",
+          withPicture(
+            entry,
             itemLink(entry),
             " ",
             h("span.detail.summary", summaryOf(entry)),

@@ -2,7 +2,8 @@
 
 import { get, post } from "../api.js";
 import { fill, h, refill } from "../dom.js";
-import { failure, notice } from "./boxes.js";
+import { service } from "../service.js";
+import { failure, loading, notice } from "./boxes.js";
 import { segments } from "./inputs.js";
 
 // By the name of the list option.
@@ -87,13 +88,14 @@ export function ruleEditor(options, onChange) {
 
   choose(chosen);
   showChips();
-  get("v1/trending", { limit: ITEMS_SAMPLED, include_attributes: true }).then(
-    ({ items }) => {
-      examples = exampleRules(items);
-      showChips();
-    },
-    () => {}, // the list beside it shows the cause, and rules can be typed without examples
-  );
+  const [unseen, loadExamples] = loading(async () => {
+    if (service.stats.model_version === null) return;
+    const { items } = await get("v1/trending", { limit: ITEMS_SAMPLED, include_attributes: true });
+    examples = exampleRules(items);
+    showChips();
+  });
+  unseen.hidden = true; // the list beside it shows any failure, and rules can be typed without examples
+  loadExamples();
   const kinds = Object.entries(RULES).map(([option, { name }]) => [option, name]);
   return h(
     "div.rules",
@@ -106,6 +108,7 @@ export function ruleEditor(options, onChange) {
     ),
     errors,
     chips,
+    unseen,
   );
 }
 

@@ -33,7 +33,9 @@ export function itemPicker(label, verb, onPick) {
     const q = search.value.trim();
     if (!q) return null;
     const { items } = await get("v1/items", { q, order: "relevance", limit: MATCHES_SHOWN }, signal);
-    return items.length ? h("ul.rows", items.map(match)) : h("p.detail", "No title or id holds that.");
+    return items.length
+      ? h("ul.rows", items.map(match))
+      : h("p.detail", "No title, id or category holds that.");
   });
   const search = Object.assign(searchField("", load), { placeholder: label, ariaLabel: label });
   load();

@@ -5,7 +5,7 @@ import { get, post } from "../api.js";
 import { h, refill } from "../dom.js";
 import { card, empty, loading, notice } from "../parts/boxes.js";
 import { actionButton, searchField } from "../parts/inputs.js";
-import { attributeValue, itemLink, nameOf } from "../parts/items.js";
+import { attributeValue, itemLink, nameOf, withPicture } from "../parts/items.js";
 import { anyUser } from "../parts/sample.js";
 import { onLock, service, watch } from "../service.js";
 import { itemPicker } from "./item-picker.js";
@@ -133,7 +133,7 @@ function shown({ title, notes = [], items }) {
   const entry = (/** @type {(typeof items)[number]} */ item) =>
     h(
       "li",
-      h("div", itemLink(item), h("div.detail.facts", Object.entries(item.attributes).map(fact))),
+      withPicture(item, itemLink(item), h("div.detail.facts", Object.entries(item.attributes).map(fact))),
       item.pinned && h("span.badge", "Pinned"),
     );
   return [

@@ -1,11 +1,11 @@
 // Files in and out.
 
-import { download, key } from "../api.js";
 import { fill, h } from "../dom.js";
 import { counted, dataSize } from "../format.js";
 import { card, heading, notice } from "../parts/boxes.js";
+import { exportButton } from "../parts/download.js";
+import { eventTypesCard } from "../parts/event-types.js";
 import { fitStatus } from "../parts/fits.js";
-import { actionButton } from "../parts/inputs.js";
 import { currentImport, dropzone } from "../import/upload.js";
 import { service, watch } from "../service.js";
 
@@ -52,6 +52,7 @@ export function data({ signal }) {
       ]),
     fitStatus(signal, { announce: true }),
     h("div.stack.import", currentImport, h("section.card.drop", dropzone())),
+    eventTypesCard(signal),
     h("div.columns.three", EXAMPLES.map(kindCard)),
   ];
 }
@@ -59,19 +60,8 @@ export function data({ signal }) {
 function kindCard([kind, title, lead, example]) {
   const errors = h("div.stack");
   return card(
-    { title, lead, actions: exportButton(kind, errors) },
+    { title, lead, actions: exportButton({ kind }, errors) },
     errors,
     h("pre", { tabindex: 0 }, example),
   );
-}
-
-/** A link streams straight to disk, but cannot carry a key; with one, the file goes through memory. */
-export function exportButton(kind, errors) {
-  const [href, name, label] = [`v1/export/${kind}`, `${kind}.csv`, { "aria-label": `Export ${kind}` }];
-  if (!key.get()) return h("a.button.small", { href, download: name, ...label }, "Export");
-  return actionButton("button.button.small", label, "Export", errors, async () => {
-    const url = URL.createObjectURL(await download(href));
-    h("a", { href: url, download: name }).click();
-    URL.revokeObjectURL(url);
-  });
 }

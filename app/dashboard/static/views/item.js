@@ -2,17 +2,17 @@
 
 import { get, patch, path } from "../api.js";
 import { activityPanel } from "../charts/activity.js";
-import { fill, h, refill } from "../dom.js";
+import { fill, h } from "../dom.js";
 import { count, counted, figure } from "../format.js";
 import { card, empty, heading, loading, notice } from "../parts/boxes.js";
 import { actionButton } from "../parts/inputs.js";
-import { attributeValue, itemRow, titleOf } from "../parts/items.js";
+import { attributeValue, itemRow, picture, titleOf } from "../parts/items.js";
 import { audienceCard, togetherCard } from "../parts/rows.js";
 import { service, watch } from "../service.js";
 
 const SIMILAR_SHOWN = 8;
 
-export function item(itemId, signal) {
+export function item(itemId, signal, backHref) {
   const itemPath = path`v1/items/${itemId}`;
   const [page, load] = loading(async () => {
     const found = await get(itemPath).catch((problem) => {
@@ -25,7 +25,7 @@ export function item(itemId, signal) {
     );
     loadActivity();
     return [
-      itemHeading(found, itemPath, totals),
+      itemHeading(found, itemPath, totals, signal),
       h(
         "div.columns.top",
         h("div.stack", detailsCard(found), activity, audienceCard(itemPath, signal)),
@@ -34,35 +34,51 @@ export function item(itemId, signal) {
     ];
   });
   load();
-  return [h("p.back", h("a", { href: "#/items" }, "← All items")), page];
+  return [h("p.back", h("a", { href: backHref }, "← All items")), page];
 }
 
 function unknown(itemId) {
   return heading("No such item", ["No item has the id “", h("bdi", itemId), "”. Ids are case-sensitive."]);
 }
 
-function itemHeading(found, itemPath, totals) {
-  const [box, errors] = [h("div.stack"), h("div.stack")];
+function itemHeading(found, itemPath, totals, signal) {
+  const errors = h("div.stack");
+  let current = found;
+  let wanted;
 
-  function show(current) {
-    const { hidden } = current;
+  const [box, load] = loading(async () => {
+    const shown = current ?? (await get(itemPath));
+    const { hidden } = shown;
+    if (hidden === wanted) fill(errors);
     const toggle = actionButton(
       "button.button",
       { "data-focus": "hide" },
       hidden ? "Show in lists" : "Hide from lists",
       errors,
-      async () => show(await patch(itemPath, { hidden: !hidden })),
+      async () => {
+        wanted = !hidden;
+        current = await patch(itemPath, { hidden: wanted });
+        await load();
+      },
     );
-    refill(
-      box,
-      heading(titleOf(current), totals, toggle),
+    return [
+      heading(titleOf(shown), totals, toggle),
       errors,
       hidden &&
         notice("warning", [h("strong", "Hidden."), " It is in no list, but keeps its events and ratings."]),
-    );
-  }
+    ];
+  });
 
-  show(found);
+  // A change that got no answer may have gone through after all, so the item is read again after an outage.
+  watch(
+    signal,
+    () => Boolean(service.problem),
+    (isAway) => {
+      if (!isAway && !current) load();
+      current = isAway ? null : current;
+    },
+  );
+  load();
   return box;
 }
 
@@ -77,10 +93,12 @@ function totalsOf({ events, ratings, mean_rating, estimated }) {
   return [estimated ? "In all, about " : "In all, ", parts.map((part, index) => [index > 0 && " · ", part])];
 }
 
-function detailsCard({ item_id, group_id, categories, description, attributes }) {
+function detailsCard(found) {
+  const { item_id, group_id, categories, description, attributes } = found;
   const fact = (name, value) => h("div", h("dt", h("bdi", name)), h("dd", value));
   return card(
     { title: "In the catalogue" },
+    picture(found),
     description && h("p.description", { dir: "auto", tabindex: 0 }, description),
     h(
       "dl.facts",

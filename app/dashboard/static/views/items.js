@@ -3,14 +3,23 @@
 import { get, withQuery } from "../api.js";
 import { h } from "../dom.js";
 import { empty, heading, loading, notice, table } from "../parts/boxes.js";
-import { searchField } from "../parts/inputs.js";
-import { itemLink, summaryOf } from "../parts/items.js";
+import { searchField, segments } from "../parts/inputs.js";
+import { itemLink, summaryOf, withPicture } from "../parts/items.js";
+import { onLock, service } from "../service.js";
 import { item } from "./item.js";
 
 const PAGE_SIZE = 20;
+const SHOWN = [
+  ["", "All"],
+  ["false", "Visible"],
+  ["true", "Hidden"],
+];
+
+let lastSearch = "#/items";
+onLock(() => (lastSearch = "#/items"));
 
 export function items({ signal, query }) {
-  return query.get("id") ? item(query.get("id"), signal) : catalogue(query, signal);
+  return query.get("id") ? item(query.get("id"), signal, lastSearch) : catalogue(query, signal);
 }
 
 function catalogue(query, leaving) {
@@ -23,22 +32,28 @@ function catalogue(query, leaving) {
     autocapitalize: "off",
     onchange: restart,
   });
-  let cursors = []; // of the pages from the second to the one shown
+  let hidden = query.get("hidden") ?? "";
+  const shown = segments("Items shown", SHOWN, hidden, (chosen) => {
+    hidden = chosen;
+    restart();
+  });
+  let cursors = query.getAll("cursor"); // of the pages from the second to the one shown
 
   function criteria() {
-    const typed = Object.entries({ q: search.value.trim(), filter: filter.value.trim() });
+    const typed = Object.entries({ q: search.value.trim(), filter: filter.value.trim(), hidden });
     return Object.fromEntries(typed.filter(([, text]) => text));
   }
 
   function restart() {
-    if (leaving.aborted) return;
-    // Coming back from an item then finds the search as it was.
-    history.replaceState(null, "", withQuery("#/items", criteria()));
     turnTo([]);
   }
 
   function turnTo(newCursors) {
+    if (leaving.aborted) return;
     cursors = newCursors;
+    // Coming back from an item then finds the search and its page as they were.
+    lastSearch = withQuery("#/items", { ...criteria(), cursor: cursors });
+    history.replaceState(null, "", lastSearch);
     load();
   }
 
@@ -58,7 +73,7 @@ function catalogue(query, leaving) {
       throw problem;
     });
     if (page.fault) return notice("error", `Nothing was searched: ${page.fault.message}.`);
-    if (!page.items.length) return nothingFound(asked);
+    if (!page.items.length && !cursors.length) return [await notesOn(asked, signal), nothingFound(asked)];
     return [
       itemsTable(page.items),
       (cursors.length > 0 || page.next_cursor) &&
@@ -71,15 +86,16 @@ function catalogue(query, leaving) {
     ];
   });
 
-  load();
+  turnTo(cursors);
   return [
     heading("Items", "Open one for its attributes, its activity and its similar items, or to hide it."),
-    h("section.card", h("div.row", { role: "search" }, search, filter), results),
+    h("section.card", h("div.row", { role: "search" }, search, filter, shown), results),
   ];
 }
 
 function itemsTable(found) {
-  const name = (each) => [itemLink(each), " ", each.hidden && h("span.badge.warning", "Hidden")];
+  const name = (each) =>
+    withPicture(each, itemLink(each), " ", each.hidden && h("span.badge.warning", "Hidden"));
   return table(
     [
       { name: "Item", class: "wraps", cell: name },
@@ -98,9 +114,21 @@ function itemsTable(found) {
   );
 }
 
-function nothingFound({ q, filter }) {
+/** A list says which value is nearest to one that no item has. */
+async function notesOn({ filter }, signal) {
+  if (!filter || service.stats.model_version === null) return null;
+  const { notes } = await get("v1/trending", { filter, limit: 1 }, signal);
+  return notes.map((note) => notice("warning", note));
+}
+
+function nothingFound({ q, filter, hidden }) {
   if (q || filter)
-    return empty("No such item", "Words are looked for in titles and ids. A filter must match exactly.");
+    return empty(
+      "No such item",
+      "Words are looked for in titles, ids and categories. A filter must match exactly.",
+    );
+  if (hidden === "true") return empty("No item is hidden", "Open an item to hide it from all lists.");
+  if (hidden) return empty("No item is visible", "There are none yet, or all are hidden.");
   return empty("No items yet", [
     "An event or a rating creates its item. Add them, or a catalogue, under ",
     h("a", { href: "#/data" }, "Data"),

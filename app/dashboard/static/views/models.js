@@ -6,25 +6,44 @@ import { blendCard } from "../charts/shares.js";
 import { spectrumCard } from "../charts/spectrum.js";
 import { qualityCard } from "../charts/quality.js";
 import { fill, h } from "../dom.js";
-import { ago, count, counted, dataSize, duration, figure, percent, share } from "../format.js";
+import { ago, count, counted, dataSize, duration, figure, percent, range, share } from "../format.js";
 import { card, empty, figures, heading, loading, notice, table } from "../parts/boxes.js";
 import { fitStatus, refitButton } from "../parts/fits.js";
+import { pinNote } from "../parts/notes.js";
 import { basketsCard } from "../parts/rows.js";
 import { actionButton } from "../parts/inputs.js";
-import { refresh, service, watch } from "../service.js";
+import { modelsKept, refresh, service, watch } from "../service.js";
 
 const TONES = { queued: "plain", running: "good", succeeded: "good", rejected: "warning", failed: "error" };
 
 export function models({ signal, query }) {
   const errors = h("div.stack");
   const fits = h("div.stack");
+  const pinErrors = h("div.stack");
+  const belowRows = new Map();
+  let pressed; // the version under which they stand
 
   function pinButton({ version, pinned }) {
     const text = [pinned ? "Unpin" : "Pin", h("span.unseen", ` version ${version}`)];
-    return actionButton("button.button.small", { "data-focus": `pin-${version}` }, text, errors, async () => {
-      await put("v1/models/current", { version: pinned ? null : version });
-      await Promise.all([refresh(), load()]);
-    });
+    return actionButton(
+      "button.button.small",
+      { "data-focus": `pin-${version}` },
+      text,
+      pinErrors,
+      async () => {
+        pressed = version;
+        belowRows.get(version).replaceChildren(pinErrors);
+        await put("v1/models/current", { version: pinned ? null : version }).catch((problem) => {
+          if (!problem.isPassing) load(); // the version may be gone
+          throw problem;
+        });
+        await refresh();
+      },
+    );
+  }
+
+  function belowRow({ version }) {
+    return belowRows.set(version, h("div", version === pressed && pinErrors)).get(version);
   }
 
   const [versions, load] = loading(async () => {
@@ -34,25 +53,27 @@ export function models({ signal, query }) {
         { title: "Versions" },
         empty("No model yet", "The first fit that succeeds makes version 1."),
       );
-    const pinned = models.find((model) => model.pinned);
     const asked = models.find((model) => String(model.version) === query.get("version"));
     const shown = asked ?? models.find((model) => model.served) ?? models[0];
     return [
-      pinned &&
-        notice(
-          "warning",
-          `Version ${pinned.version} is pinned. New models are fitted but not served until you unpin it.`,
-        ),
+      pinNote(models),
       query.has("version") && !asked && notice("warning", "That version is no longer kept."),
       await details(shown, models),
       card(
         { title: "Versions", lead: "The newest is served unless you pin one" },
-        versionsTable(models, pinButton),
+        versionsTable(models, pinButton, belowRow),
+        !models.some((model) => model.version === pressed) && pinErrors,
       ),
     ];
   });
 
-  watch(signal, () => [service.stats.model_version, service.fits.map((fit) => fit.model_version)], load);
+  watch(signal, modelsKept, load);
+  // A request that got no answer may have gone through after all.
+  watch(
+    signal,
+    () => service.stats.pinned_version,
+    () => fill(pinErrors),
+  );
   watch(
     signal,
     () => service.fits,
@@ -87,7 +108,7 @@ async function details(model, models) {
       [
         "Hit rate of its lists",
         quality ? share(quality.hit_rate_at_10) : "–",
-        quality ? `baseline ${share(quality.baseline_hit_rate_at_10)}` : "too little data",
+        quality ? hitRateRemark(quality) : "too little data",
       ],
       [
         "Rating error (RMSE)",
@@ -109,6 +130,10 @@ async function details(model, models) {
   ];
 }
 
+function hitRateRemark({ hit_rate_range: span, baseline_hit_rate_at_10: simple }) {
+  return [span && `likely ${range(span, share)}; `, `baseline ${share(simple)}`];
+}
+
 function fitSummary(model) {
   return [
     `Fitted on ${dataSize(model)}, from ${counted(model.users, "user")} on ${counted(model.items, "item")}. `,
@@ -117,7 +142,7 @@ function fitSummary(model) {
   ];
 }
 
-function versionsTable(models, pinButton) {
+function versionsTable(models, pinButton, below) {
   const isServed = (model) => model.version === service.stats.model_version;
   const version = (model) =>
     h(
@@ -129,7 +154,10 @@ function versionsTable(models, pinButton) {
   const [rated, tracked, judged] = ["ratings", "events", "list_quality"].map((name) =>
     models.some((model) => model[name]),
   );
-  const ndcg = (model) => figure(model.list_quality?.ndcg_at_10 ?? null);
+  const ndcg = ({ list_quality: quality }) => [
+    figure(quality?.ndcg_at_10 ?? null),
+    quality?.ndcg_range && h("div.detail", range(quality.ndcg_range, figure)),
+  ];
   return table(
     [
       { name: "Version", cell: version },
@@ -146,6 +174,7 @@ function versionsTable(models, pinButton) {
       { name: h("span.unseen", "Pin"), class: "number", cell: pinButton },
     ].filter(Boolean),
     models,
+    { below },
   );
 }
 

@@ -8,18 +8,22 @@ import { fill, h } from "../dom.js";
 import { ago, count, counted, given, percent } from "../format.js";
 import { figures, heading, loading } from "../parts/boxes.js";
 import { fitStatus } from "../parts/fits.js";
-import { dataNotes } from "../parts/notes.js";
+import { dataNotes, pinNote, silenceNote } from "../parts/notes.js";
 import { basketsCard, popularCard } from "../parts/rows.js";
-import { service, watch } from "../service.js";
+import { todoCard } from "../parts/todo.js";
+import { modelsKept, service, watch } from "../service.js";
 import { resultsLead } from "./results.js";
-
-const LEAST_GAIN = 0.02; // a smaller difference is called none
-const STANDARD_ERRORS = 2; // within which a difference may be chance
 
 export function overview({ signal }) {
   const totals = h("div.stack");
   const [status, notes] = [fitStatus(signal), dataNotes(signal)];
-  const [activity, coverage] = [activityCard(signal), coverageCard(signal)];
+  const silence = h("div.stack");
+  const [todo, setLatest] = todoCard();
+  const activity = activityCard(signal, ({ latest }) => {
+    fill(silence, silenceNote(latest));
+    setLatest(latest);
+  });
+  const coverage = coverageCard(signal);
   const popular = popularCard(signal);
   const [page, load] = loading(async () => {
     const asked = ["v1/models/current", "v1/models", "v1/results"].map((each) => get(each));
@@ -31,8 +35,11 @@ export function overview({ signal }) {
         ? h("div.subheading", h("h2", verdict(served)), h("p", evidence(served)))
         : heading(verdict(served), evidence(served), tryIt),
       status,
+      pinNote(models, h("a.button.small", { href: "#/models" }, "See the models")),
+      silence,
       notes,
       totals,
+      todo,
       h(
         "div.columns",
         qualityCard(models, served),
@@ -50,19 +57,26 @@ export function overview({ signal }) {
     () => service.stats,
     (stats) => fill(totals, totalFigures(stats)),
   );
-  watch(signal, () => [service.stats.model_version, service.fits[0]?.model_version], load);
+  watch(signal, modelsKept, load);
   return page;
 }
 
 function verdict({ fallback, version, list_quality: quality }) {
   if (fallback) return "The baseline is serving";
-  if (!quality) return `Model ${version} is serving`;
-  const { hit_rate_at_10: own, baseline_hit_rate_at_10: simple } = quality;
-  const ending = " than the best simple list";
-  if (Math.abs(own - simple) <= LEAST_GAIN * simple)
-    return "Lists hit about as often as the best simple list";
-  if (own < simple) return `Lists hit ${percent(1 - own / simple)} less often${ending}`;
-  return ["Lists hit ", h("em", simple ? `${percent(own / simple - 1)} more often` : "more often"), ending];
+  if (!quality?.lift_range) return `Model ${version} is serving`;
+  const lift = liftText(quality.lift_range);
+  return {
+    better: ["Lists hit ", h("em", `${lift} often`), " than the best simple list"],
+    worse: `Lists hit ${lift} often than the best simple list`,
+    same: "Lists hit about as often as the best simple list",
+    unclear: "Too early to tell whether lists beat the best simple list",
+  }[quality.comparison];
+}
+
+function liftText({ low, high }) {
+  if (low > 0) return `${percent(low)} to ${percent(high)} more`;
+  if (high < 0) return `${percent(-high)} to ${percent(-low)} less`;
+  return `${percent(-low)} less to ${percent(high)} more`;
 }
 
 function evidence({ fallback, pinned, version, created_at, list_quality: quality }) {
@@ -78,16 +92,20 @@ function evidence({ fallback, pinned, version, created_at, list_quality: quality
 }
 
 function qualityText(quality) {
-  const { hit_rate_at_10: own, baseline_hit_rate_at_10: simple, questions, split } = quality;
-  const error = Math.sqrt((own * (1 - own) + simple * (1 - simple)) / questions);
-  const gap = Math.abs(own - simple);
+  const {
+    hit_rate_at_10: own,
+    baseline_hit_rate_at_10: simple,
+    lift_range: lift,
+    questions,
+    split,
+  } = quality;
+  const isUnclear = quality.comparison === "unclear";
   return [
-    `On ${split === "time" ? "recent" : "random"} choices that the model had not seen, `,
+    `On ${count(questions)} ${split === "time" ? "recent" : "random"} choices that the model had not seen, `,
     `${percent(own, 1)} of its lists of ten held what the user chose. `,
     `A simple list of ${baselineOf(quality)} managed ${percent(simple, 1)}. `,
-    gap > LEAST_GAIN * simple &&
-      gap < STANDARD_ERRORS * error &&
-      `Over ${counted(questions, "list")}, that gap may be chance. `,
+    !lift && "The next fit will show whether that is more than chance. ",
+    lift && isUnclear && `Allowing for chance, its lists may hit from ${liftText(lift)} often. `,
   ];
 }
 
@@ -98,7 +116,7 @@ function totalFigures(stats) {
     [noun === "event" ? "Events" : "Ratings", count(total), totalRemark(stats)],
     ["Users", count(stats.users), each(stats.users)],
     ["Items", count(stats.items), each(stats.items)],
-    ["Model", stats.stale ? "Behind" : "Up to date", modelRemark(stats)],
+    ["Model", stats.pinned_version ? "Pinned" : stats.stale ? "Behind" : "Up to date", modelRemark(stats)],
   ]);
 }
 
@@ -108,7 +126,8 @@ function totalRemark({ ratings, events, scale }) {
   return scale && `on a scale of ${given(scale.min)} to ${given(scale.max)}`;
 }
 
-function modelRemark({ stale, worker_alive }) {
+function modelRemark({ stale, worker_alive, pinned_version }) {
+  if (pinned_version) return "newer ones are not served";
   if (!worker_alive) return "no worker is running";
   return stale ? "lists follow new data meanwhile" : "the worker is running";
 }

@@ -5,12 +5,12 @@ import { get } from "../api.js";
 import { h } from "../dom.js";
 import { counted } from "../format.js";
 import { card, empty, heading, loading } from "../parts/boxes.js";
+import { exportButton } from "../parts/download.js";
 import { segments } from "../parts/inputs.js";
 import { experimentCard } from "../results/experiment.js";
 import { dayChart, FIGURES, money, scenarioTable, total, totalFigures } from "../results/figures.js";
 import { startCard } from "../results/start.js";
 import { service } from "../service.js";
-import { exportButton } from "./data.js";
 
 /** @import { Experiment } from "../results/experiment.js" */
 /** @import { Figure, Results } from "../results/figures.js" */
@@ -66,7 +66,7 @@ export function results({ signal }) {
     generated(),
   ];
   return [
-    heading("Results", lead, h("div.row", span, exportButton("results", errors))),
+    heading("Results", lead, h("div.row", span, exportButton({ kind: "results" }, errors))),
     errors,
     earned,
     h("div.subheading", h("h2", "Experiments"), h("p", "They measure what a row really adds to your sales.")),

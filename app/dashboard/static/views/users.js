@@ -1,42 +1,15 @@
 // Any user's ratings and events beside the list that they get.
 
-import { get, path } from "../api.js";
-import { fill, h } from "../dom.js";
-import { ago, count, counted, given } from "../format.js";
-import { card, empty, heading, loading } from "../parts/boxes.js";
-import { actionButton, isStars, searchField, segments } from "../parts/inputs.js";
-import { itemRow } from "../parts/items.js";
-import { listPanel } from "../parts/list.js";
+import { get, path, remove } from "../api.js";
+import { fill, focusOn, h } from "../dom.js";
+import { card, empty, heading, loading, notice } from "../parts/boxes.js";
+import { confirmButton } from "../parts/confirm.js";
+import { exportButton } from "../parts/download.js";
+import { historyCard, kindsOf } from "../parts/history.js";
+import { actionButton, searchField, segments } from "../parts/inputs.js";
+import { keptOptions, listPanel } from "../parts/list.js";
 import { anyUser, userHref } from "../parts/sample.js";
-import { service, watch } from "../service.js";
-
-const ROWS_SHOWN = 10;
-const MOST_PAGES = 20;
-const latestFirst = (a, b) => new Date(b.timestamp) - new Date(a.timestamp);
-const KINDS = {
-  ratings: {
-    noun: "rating",
-    pagedBy: "item id",
-    sorts: {
-      Highest: (a, b) => b.rating - a.rating,
-      Lowest: (a, b) => a.rating - b.rating,
-      Latest: latestFirst,
-    },
-    mark: ({ rating }) =>
-      h("span.given", { class: isStars(service.stats.scale) && "starred" }, given(rating)),
-  },
-  events: {
-    noun: "event",
-    pagedBy: "time",
-    sorts: { Latest: latestFirst, Earliest: (a, b) => latestFirst(b, a) },
-    mark: ({ type, value, timestamp }) =>
-      h(
-        "div.happened",
-        h("span.badge.plain", h("bdi", type), value !== 1 && ` × ${given(value)}`),
-        ago(timestamp),
-      ),
-  },
-};
+import { refresh, service, watch } from "../service.js";
 
 const LISTS = {
   recommendations: { name: "New" },
@@ -46,7 +19,7 @@ const LISTS = {
 };
 const RESULTS_RANKED = 50;
 
-const options = {};
+const options = keptOptions();
 
 export function users({ signal, query }) {
   const userId = query.get("id");
@@ -61,7 +34,7 @@ export function users({ signal, query }) {
 
   function lookUp(event) {
     event.preventDefault();
-    location.hash = userHref(input.value);
+    show(input.value);
   }
 
   const form = h(
@@ -69,13 +42,7 @@ export function users({ signal, query }) {
     { role: "search", onsubmit: lookUp },
     input,
     h("button.button.primary", "Look up"),
-    actionButton(
-      "button.button",
-      {},
-      "Someone else",
-      errors,
-      async () => (location.hash = userHref((await anyUser()) ?? "")),
-    ),
+    actionButton("button.button", {}, "Someone else", errors, async () => show((await anyUser()) ?? "")),
   );
   const title = userId ? ["User ", h("bdi", userId)] : "Users";
   return [
@@ -83,6 +50,12 @@ export function users({ signal, query }) {
     errors,
     userId ? profile(userId, signal) : randomUser(signal),
   ];
+}
+
+/** The user who is on screen is read again, though the address stays the same. */
+function show(userId) {
+  if (location.hash === userHref(userId)) dispatchEvent(new Event("hashchange"));
+  else location.hash = userHref(userId);
 }
 
 function randomUser(signal) {
@@ -98,35 +71,56 @@ function randomUser(signal) {
 
 function profile(userId, signal) {
   const [list, loadList] = theirList(userId);
-  const [history, loadHistory] = loading(async () => {
-    const histories = await Promise.all(Object.keys(KINDS).map((kind) => historyOf(userId, kind)));
-    const filled = histories
-      .filter(({ entries }) => entries.length)
-      .sort((a, b) => b.entries.length - a.entries.length);
-    if (!filled.length) {
-      return card(
-        { title: "Their history" },
-        empty("Nothing under this id", "Ids are case-sensitive. An unknown user still gets a list."),
-      );
+  const outcome = h("div.stack");
+  let isErased = false;
+
+  const [history, loadHistory] = loading(async (loadSignal) => {
+    const kinds = await kindsOf(userId, loadSignal);
+    if (kinds.length) {
+      const [similar, loadSimilar] = loading(() => similarUsersCard(userId));
+      loadSimilar();
+      return [kinds.map((kind) => historyCard(userId, kind)), dataCard(userId, kinds, onErased), similar];
     }
-    const [similar, loadSimilar] = loading(() => similarUsersCard(userId));
-    loadSimilar();
-    return [filled.map(historyCard), similar];
+    const meant = !isErased && (await meantBy(userId, loadSignal));
+    if (meant && !signal.aborted) return location.replace(userHref(meant));
+    return card(
+      { title: "Their history" },
+      empty("Nothing under this id", "Ids are case-sensitive. An unknown user still gets a list."),
+    );
   });
+
+  function onErased() {
+    isErased = true;
+    fill(
+      outcome,
+      notice("good", [h("strong", "Erased."), " The service no longer holds this user’s history."]),
+    );
+    focusOn(outcome);
+    outcome.scrollIntoView({ block: "nearest" });
+    for (const load of [loadHistory, loadList, refresh]) load();
+  }
 
   watch(signal, () => service.stats.model_version, loadList);
   loadHistory();
-  return h("div.columns.side", history, list);
+  return [outcome, h("div.columns.side", history, list)];
+}
+
+/** A pasted id often has a space at its end, and imports store e-mail addresses in lower case. */
+async function meantBy(typed, signal) {
+  const trimmed = typed.trim();
+  for (const id of new Set([trimmed, trimmed.includes("@") ? trimmed.toLowerCase() : trimmed])) {
+    if (id && id !== typed && (await kindsOf(id, signal)).length) return id;
+  }
 }
 
 function theirList(userId) {
-  let [kind, candidates, keep_order] = ["recommendations", [], 0.5];
+  let [kind, keep_order] = ["recommendations", 0.5];
   const searchControls = h("div.stack");
-  const search = searchField("", async () => {
+  const search = searchField("", () => load());
+  const results = async (signal) => {
     const query = { q: search.value.trim(), order: "relevance", limit: RESULTS_RANKED };
-    candidates = query.q ? (await get("v1/items", query)).items.map((item) => item.item_id) : [];
-    load();
-  });
+    return query.q ? (await get("v1/items", query, signal)).items.map((item) => item.item_id) : [];
+  };
   const onchange = (event) => {
     keep_order = event.target.valueAsNumber;
     load();
@@ -143,9 +137,12 @@ function theirList(userId) {
     options,
     kinds: [h("div.row", choice), searchControls],
     meaning: () => LISTS[kind].meaning,
-    request: (query) =>
+    request: async (query, signal) =>
       kind === "search"
-        ? { path: "v1/recommendations", body: { user_ids: [userId], candidates, keep_order, ...query } }
+        ? {
+            path: "v1/recommendations",
+            body: { user_ids: [userId], candidates: await results(signal), keep_order, ...query },
+          }
         : { path: path`v1/users/${userId}/${kind}`, query },
     describe: ({ personalized }) =>
       personalized || LISTS[kind].meaning
@@ -155,59 +152,25 @@ function theirList(userId) {
   return [list, load];
 }
 
-async function historyOf(userId, kind) {
-  const entries = [];
-  let cursor = null;
-  for (let pages = 0; pages < MOST_PAGES; pages++) {
-    const page = await get(`v1/${kind}`, { user_id: userId, limit: 500, ...(cursor && { cursor }) });
-    entries.push(...page[kind]);
-    if (!(cursor = page.next_cursor)) break;
-  }
-  return { kind, entries, complete: !cursor };
-}
-
-function historyCard({ kind, entries, complete }) {
-  const { noun, pagedBy, sorts, mark } = KINDS[kind];
-  const items = new Map();
-  let [sort, shown] = [Object.keys(sorts)[0], ROWS_SHOWN];
-
-  async function row(entry) {
-    const { item_id } = entry;
-    if (!items.has(item_id)) items.set(item_id, await get(path`v1/items/${item_id}`));
-    return itemRow(items.get(item_id), mark(entry));
-  }
-
-  const show = (newSort, newShown) => {
-    [sort, shown] = [newSort, newShown];
-    load();
-  };
-  const [rows, load] = loading(async () => [
-    h("ul.rows", await Promise.all(entries.toSorted(sorts[sort]).slice(0, shown).map(row))),
-    shown < entries.length &&
-      h(
-        "button.button.small",
-        { type: "button", "data-focus": "more", onclick: () => show(sort, shown + 2 * ROWS_SHOWN) },
-        "Show more",
-      ),
-  ]);
-  load();
-
+/** For a customer who asks for a copy of their data, or for its erasure. */
+function dataCard(userId, kinds, onErased) {
+  const errors = h("div.stack");
+  const download = (kind) =>
+    exportButton({ kind, query: { user_id: userId }, text: `Download ${kind}` }, errors);
+  const question = `Erase this user with all their ${kinds.join(" and ")}? This cannot be undone.`;
+  const erase = confirmButton("button.button.small", {}, "Erase", errors, question, async () => {
+    await remove(path`v1/users/${userId}`);
+    onErased();
+  });
   return card(
-    {
-      title: `Their ${kind}`,
-      lead: complete ? counted(entries.length, noun) : `The first ${count(entries.length)}, by ${pagedBy}`,
-      actions: segments(
-        `Sort ${kind}`,
-        Object.keys(sorts).map((name) => [name, name]),
-        sort,
-        (name) => show(name, ROWS_SHOWN),
-      ),
-    },
-    rows,
+    { title: "Their data", lead: "If they ask for a copy, or to be forgotten" },
+    h("div.row", kinds.map(download), erase),
+    errors,
   );
 }
 
 async function similarUsersCard(userId) {
+  if (service.stats.model_version === null) return null;
   const { users } = await get(path`v1/users/${userId}/similar`, { limit: 6 });
   return (
     users.length > 0 &&

@@ -6,9 +6,9 @@ import { dataSize, given } from "../format.js";
 import { card, empty, heading, loading } from "../parts/boxes.js";
 import { ratingPicker, searchField } from "../parts/inputs.js";
 import { itemRow, nameOf, titleOf } from "../parts/items.js";
-import { listPanel } from "../parts/list.js";
+import { keptOptions, listPanel } from "../parts/list.js";
 import { popularItems } from "../parts/sample.js";
-import { service, watch } from "../service.js";
+import { onLock, service, watch } from "../service.js";
 
 const CHOICES_SHOWN = 5;
 // A button sends the stored event type that matches `names`, since the model has learned that one's weight.
@@ -21,7 +21,8 @@ const ACTIONS = [
 
 // Outside the view, so that a look at another page does not lose them.
 let steps = []; // oldest first, each {item, type} or {item, rating}
-const options = {};
+onLock(() => (steps = []));
+const options = keptOptions();
 
 export function visitor({ signal }) {
   const [page, load] = loading(async () => {
@@ -142,7 +143,8 @@ function choicesCard(controlsOf, peek) {
           "Show me others",
         ),
       ];
-    if (!offered.length) return empty("No such item", ["No title or id holds “", h("bdi", q), "”."]);
+    if (!offered.length)
+      return empty("No such item", ["No title, id or category holds “", h("bdi", q), "”."]);
     return [rows, page.next_cursor && h("p.detail", "There are more. Type on to narrow them down.")];
   });
   const search = searchField("", load);

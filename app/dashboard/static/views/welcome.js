@@ -38,8 +38,6 @@ export function welcome({ signal }) {
   if (hasData())
     return [top, errors, fitStatus(signal), dataNotes(signal), h("div.columns", activityCard(signal), next)];
 
-  // The Data view has the preview.
-  const upload = dropzone(() => (location.hash = "#/data"));
   return [
     top,
     errors,
@@ -48,7 +46,7 @@ export function welcome({ signal }) {
       "div.columns",
       card(
         { title: "Upload a file", lead: "A user and an item in each row. You see a preview first." },
-        upload,
+        dropzone(),
       ),
       next,
     ),
