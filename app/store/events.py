@@ -12,6 +12,7 @@ from app.runtime.progress import Progress, no_progress
 from app.store.batches import ImportCounts, encode_in_parts, import_transaction
 from app.store.database import Repository
 from app.store.event_intake import import_parts, write_batches
+from app.store.item_paging import find_item, has_more_rows
 from app.store.orders import with_known_buyers
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import IS_ID_OF_EVENT, event_ids, event_types, events, items, key_of, users
@@ -21,6 +22,7 @@ from app.store.writes import Transaction, execute_write, write_together, write_t
 Order = Literal["user", "latest"]
 
 RETENTION_WAIT = 0.5  # seconds; the worker has its lease to renew, and can come back later
+TIME_WALK_COST = 4  # beside a walk by user: it is tried out first, and passes every event
 
 _ORDER = events.c.occurred_at, items.c.id, event_types.c.name, events.c.sign  # within a user
 _LATEST = _ORDER[0], users.c.id, *_ORDER[1:]
@@ -30,9 +32,9 @@ _COLUMNS = sa.select(users.c.id, items.c.id, event_types.c.name, events.c.value,
 )
 _EVENT_ID = sa.select(sa.func.min(event_ids.c.id)).where(IS_ID_OF_EVENT).scalar_subquery()
 _EXTRAS = _EVENT_ID, events.c.order_id, events.c.price
-# Adding 0 leaves the planner one join order: from the item's events, or from the users in order of id.
+# Adding 0 leaves the planner one join order: from an index of events, or from the users in order of id.
 _TYPE = event_types, event_types.c["key"] == events.c.type_key + 0
-_BY_ITEM = _COLUMNS.select_from(users.join(events).join(items).join(*_TYPE))
+_BY_EVENT = _COLUMNS.select_from(users.join(events).join(items).join(*_TYPE))
 _BY_USER = _COLUMNS.select_from(
     users.join(events, events.c.user_key == users.c["key"] + 0)
     .join(items, items.c["key"] == events.c.item_key + 0)
@@ -81,17 +83,18 @@ class EventRepository(Repository):
 
         `cursor` is the last page's `next_cursor`.
         """
-        query = _BY_ITEM if user_id is None and (item_id is not None or order == "latest") else _BY_USER
-        query = query.add_columns(*_EXTRAS, events.c.list_id, *_ORDER).limit(limit + 1)
-        query = query.where(*_conditions(item_id, type))
-        if user_id is not None:
-            query = query.where(users.c.id == user_id)
-        if order == "latest":
-            query = query.order_by(None).order_by(*(column.desc() for column in _LATEST))
-        if cursor:
-            query = query.where(_after(cursor, order, user_id))
+        conditions = _conditions(None, type) + ([_after(cursor, order, user_id)] if cursor else [])
         with self._database.begin_read() as connection:
-            rows: list[Any] = list(connection.execute(query))
+            if user_id is not None:
+                query = _BY_USER.where(users.c.id == user_id, *_conditions(item_id, None))
+            elif item_id is not None:
+                query = _of_item(connection, item_id, type, limit, cursor, order)
+            else:
+                query = _BY_USER if order == "user" else _BY_EVENT
+            query = query.add_columns(*_EXTRAS, events.c.list_id, *_ORDER).where(*conditions)
+            if order == "latest":
+                query = query.order_by(None).order_by(*(column.desc() for column in _LATEST))
+            rows: list[Any] = list(connection.execute(query.limit(limit + 1)))
         page = make_page(rows, limit, lambda row: (row[0], *map(str, row[-len(_ORDER) :])))
         found = [Event._make((*row[:4], date_or_arrival(row[4]), *row[5:9])) for row in page.entries]
         return Page(found, page.next_cursor)
@@ -144,6 +147,26 @@ class EventRepository(Repository):
         columns = {"event_id": event_ids.c.id, "order_id": events.c.order_id, "price": events.c.price}
         with self._database.begin_read(long=True) as connection:
             return {name for name, column in columns.items() if connection.scalar(_is_used(column, user_id))}
+
+
+def _of_item(
+    connection: sa.Connection, item_id: str, type: str | None, limit: int, cursor: str | None, order: Order
+) -> sa.Select[*tuple[Any, ...]]:
+    """Select one item's events, in the way that finds this page soonest. See `item_paging.py`."""
+    item = find_item(connection, events, item_id, limit if order == "user" else TIME_WALK_COST * limit)
+    if item.is_common and order == "user":
+        return _BY_USER.where(events.c.item_key == item.key)
+    if item.is_common:
+        # Last year's bestseller is common too, but a walk from today would be long in reaching it.
+        is_wanted = sa.and_(events.c.item_key + 0 == item.key, *_conditions(None, type))  # 0 hides its index
+        ahead = sa.select(is_wanted.label("is_wanted")).order_by(events.c.occurred_at.desc())
+        if cursor:
+            time = cursor_number(decode_cursor(cursor, 5)[1])
+            ahead = ahead.where(events.c.occurred_at <= sa.literal(time, sa.BigInteger))
+        walk = ahead.limit(item.longest_walk).subquery()
+        if has_more_rows(connection, sa.select(walk).where(walk.c.is_wanted), limit + 1):
+            return _BY_EVENT.where(is_wanted)
+    return _BY_EVENT.where(events.c.item_key == item.key)
 
 
 def _after(cursor: str, order: Order, user_id: str | None) -> sa.ColumnElement[bool]:

@@ -25,6 +25,7 @@ from app.store.batches import (
 )
 from app.store.database import Repository
 from app.store.item_keys import item_keys
+from app.store.item_paging import find_item
 from app.store.pages import Page, decode_cursor, make_page
 from app.store.row_locks import lock_rows
 from app.store.tables import items, key_of, ratings, users
@@ -95,16 +96,17 @@ class RatingRepository(Repository):
         cursor: str | None = None,
     ) -> Page[Rating]:
         """List ratings in order of user id, then item id. `cursor` is the last page's `next_cursor`."""
-        query = (_BY_USER if item_id is None else _BY_ITEM.where(items.c.id == item_id)).limit(limit + 1)
-        if user_id is not None:
-            query = query.where(users.c.id == user_id)
+        conditions = [] if user_id is None else [users.c.id == user_id]
         if cursor:
             last_user, last_item = decode_cursor(cursor, 2)
-            query = query.where(users.c.id >= last_user, (users.c.id > last_user) | (items.c.id > last_item))
+            conditions += users.c.id >= last_user, (users.c.id > last_user) | (items.c.id > last_item)
         with self._database.begin_read() as connection:
-            found = [
-                Rating(row[0], row[1], row[2], date_or_arrival(row[3])) for row in connection.execute(query)
-            ]
+            query = _BY_USER
+            if item_id is not None:
+                key, is_common, _ = find_item(connection, ratings, item_id, limit)
+                query = (_BY_USER if is_common else _BY_ITEM).where(ratings.c.item_key == key)
+            rows = connection.execute(query.where(*conditions).limit(limit + 1))
+            found = [Rating(row[0], row[1], row[2], date_or_arrival(row[3])) for row in rows]
         return make_page(found, limit, lambda rating: (rating.user_id, rating.item_id))
 
     def delete(self, user_id: str, item_id: str) -> None:
