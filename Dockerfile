@@ -15,16 +15,15 @@ COPY solver solver
 # hadolint ignore=DL3013
 RUN python -m venv /opt/spectrec \
     && pip install --no-cache-dir --constraint constraints.txt ".[dask,parquet]"
-# Away from the source, so that it is the installed package whose kernels are compiled.
-WORKDIR /
-RUN python -c "import solver, app.training.train as train; solver.warm_up(); train.warm_up()" \
-    && python -c "from app.serving.warm_up import warm_up; warm_up()"
+COPY docker/sitecustomize.py /opt/spectrec/lib/python3.11/site-packages/
+# For the builder's family of processors, and then for any, which on ARM is the same.
+RUN spectrec compile && NUMBA_CPU_NAME=generic spectrec compile
 
 
 FROM base
 RUN useradd --uid 10001 --no-log-init --create-home --home-dir /data spectrec
 COPY --from=build /opt/spectrec /opt/spectrec
-# Writable, because a processor unlike the builder's compiles the kernels again.
+# Writable, or Numba would not use it.
 COPY --from=build --chown=10001:10001 /var/cache/spectrec /var/cache/spectrec
 USER 10001
 WORKDIR /data

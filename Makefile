@@ -21,9 +21,6 @@ client_types = node_modules/.bin/tsc --ignoreConfig --checkJs --strict --target 
 	--declaration --emitDeclarationOnly $(BROWSER_CLIENT)/spectrec.js --outDir
 
 TEST_WORKERS ?= 3
-# Fills Numba's cache, on two cores. Otherwise every process that the first tests start would compile the same kernels.
-compile_kernels = $(BIN)/python -c 'from app.serving.warm_up import warm_up; warm_up()' & \
-	$(BIN)/python -c 'import solver; from app.training import train; train.warm_up(); solver.warm_up()' && wait $$!
 
 .PHONY: client run demo test check check-js check-package check-compose format pins
 
@@ -38,7 +35,7 @@ demo: $(VENV)/.runtime
 ## Run the tests, or some of them: make test ARGS=tests/solver
 ## Many tests wait for other processes, so there are more workers than cores.
 test: $(VENV)/.dev
-	$(if $(ARGS),,$(compile_kernels))
+	$(if $(ARGS),,$(BIN)/spectrec compile)
 	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 ## Lint, formatting, types and the arrows between packages.

@@ -188,8 +188,14 @@ class Server(Process):
         self.http.close()
         super().__exit__(*exception)
 
-    def wait_until_ready(self):
+    def wait_until_listening(self):
         self.http.base_url = self.url = self.wait_for_event("listening")["url"]
+        return self
+
+    def wait_until_ready(self):
+        """Wait until it can make lists too."""
+        self.wait_until_listening()
+        self.wait_for(lambda: len(self.events("compiled")) >= len(self.events("compiling")))
         return self
 
     def get(self, path, **parameters):

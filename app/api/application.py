@@ -31,7 +31,7 @@ from app.api.routes import (
 )
 from app.dashboard import pages as dashboard
 from app.runtime.settings import Settings
-from app.serving.warm_up import warm_up
+from app.serving.compiler import Compiler
 from solver.cores import limit_blas_threads
 
 # FastAPI tries routes in order, so the busiest come first.
@@ -91,7 +91,7 @@ def create_app(settings: Settings) -> FastAPI:
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
-    warm_up()
+    compiler = Compiler(backend.service, backend.reloader)
     # Its matrices are small, and BLAS threads would spin for the cores that a refit has.
-    with limit_blas_threads(1), backend.store, backend.reloader, backend.service.tally:
+    with limit_blas_threads(1), backend.store, compiler, backend.reloader, backend.service.tally:
         yield

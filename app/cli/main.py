@@ -27,6 +27,7 @@ COMMANDS: dict[str, Any] = {
     "serve": serve.serve,
     "worker": serve.worker,
     "migrate": serve.migrate,
+    "compile": serve.compile_kernels,
     "status": status.status,
     "import": transfer.import_file,
     "export": transfer.export_file,

@@ -1,4 +1,4 @@
-"""`spectrec serve`, `spectrec migrate` and `spectrec worker`: the commands that run the service."""
+"""`spectrec serve`, `migrate`, `compile` and `worker`: the commands that run the service."""
 
 from contextlib import ExitStack
 from typing import Annotated
@@ -53,6 +53,23 @@ def migrate() -> None:
     with Store.open(load_settings().database_url) as store:
         state = "has been migrated" if store.migrate() else "is up to date"
         print(f"The database {store.database.description} {state}.")
+
+
+def compile_kernels() -> None:
+    """Compile the numerical code now, so that no start has to."""
+    import solver
+    from app.runtime.children import Child
+    from app.serving.warm_up import warm_up
+    from app.training import train
+
+    helper = Child(warm_up)  # on another core
+    try:
+        train.warm_up()
+        solver.warm_up()
+        warm_up()
+    finally:
+        helper.stop()
+    print("The numerical code is compiled.")
 
 
 def worker(

@@ -30,7 +30,7 @@ class Reloader:
         self._is_failing = False
 
     def __enter__(self) -> Self:
-        self._try_refresh()
+        self.try_refresh()
         self._thread.start()
         return self
 
@@ -40,6 +40,8 @@ class Reloader:
 
     def refresh(self) -> None:
         """Catch up now. Requests go on being answered from the old model until the new one is whole."""
+        if self._service.is_compiling:
+            return
         with self._lock:
             passed_over, versions = [], self._store.snapshots.preferred_versions()
             if not versions:  # they go with the last user
@@ -72,9 +74,9 @@ class Reloader:
 
     def _follow(self) -> None:
         while not self._closed.wait(POLL_SECONDS):
-            self._try_refresh()
+            self.try_refresh()
 
-    def _try_refresh(self) -> None:
+    def try_refresh(self) -> None:
         try:
             self.refresh()
         except Exception as error:  # were this thread to end, the process would serve one model for ever

@@ -21,7 +21,7 @@ from app.serving.lists.recommender import Recommender
 from app.serving.lists.subject_query import subject_query
 from app.serving.model import NO_VERSION, LoadedModel
 from app.serving.pages.live_scenarios import LiveScenarios
-from app.serving.pages.page import PageMaker, PageRequest
+from app.serving.pages.page import PageMaker, PageRequest, empty_row
 from app.serving.pages.showing import Showing
 from app.serving.predictor import Question
 from app.serving.profiles.live_data import LiveData
@@ -39,6 +39,7 @@ SHORT_HISTORY = 2_000  # ratings and events; reading this many takes a few milli
 LIST_ATTEMPTS = 3
 ERASED = 0  # a key that no user has
 WORKER_START_SECONDS = 30  # a worker that starts with this process may need this long to take the lease
+COMPILING = "The service is compiling its numerical code, which takes up to a minute after installing."
 
 FreshnessByUser = Mapping[str, Freshness] | None
 
@@ -74,6 +75,7 @@ class Service:
         self._blank_lock, self._scenarios = threading.Lock(), LiveScenarios(store)
         self.tally = Tally(store)  # what it notes is saved only within its context
         self.unreadable: tuple[int, ...] = ()  # the versions that would be served if they could be read
+        self.is_compiling = False  # while it is, no model is loaded and no list is made
 
     def serve(self, snapshot: Snapshot, version: int) -> None:
         """Answer from this model from now on. Requests under way finish with the old one."""
@@ -108,12 +110,19 @@ class Service:
         """As `version`, but raise Unavailable, with the way out, if there is no model."""
         return self._require_model().model.version
 
+    def require_kernels(self) -> None:
+        if self.is_compiling:
+            raise Unavailable(f"{COMPILING} Try again shortly.", retry_after=2)
+
     def prepare(self, user_ids: Sequence[str], with_profiles: Iterable[str]) -> dict[str, Freshness]:
         """Do at once the reads that the answers for many users need, and return their freshness.
 
         Long histories are left to their own requests, so that they hold up no other.
         """
-        live, freshness = self._model_or_blank().live, self._store.users.freshness_of(user_ids)
+        freshness = self._store.users.freshness_of(user_ids)
+        if self.is_compiling:
+            return freshness
+        live = self._model_or_blank().live
         live.catalogue_at(freshness[user_ids[0]].catalogue_revision)
         live.refresh({each: freshness[each].user_revision for each in with_profiles}, SHORT_HISTORY)
         return freshness
@@ -160,10 +169,16 @@ class Service:
 
     def make_page(self, request: PageRequest, freshness: FreshnessByUser = None) -> Page:
         """Make all rows of a page, from one reading of the user's profile. It needs no model."""
-        model, recommender, live = self._model_or_blank()
         own = freshness[request.user_id] if freshness else self._store.users.freshness(request.user_id)
+        site = self._scenarios.at(own.scenarios_revision)
+        if self.is_compiling:
+            rows = [empty_row(site.scenarios, row, COMPILING) for row in request.rows]
+            # As no row is shown, nobody joins an experiment.
+            Showing(site, self.tally, request._replace(rows=())).finish(rows)
+            return {"model_version": None, "rows": rows}
+        model, recommender, live = self._model_or_blank()
         catalogue = live.catalogue_at(own.catalogue_revision)
-        showing = Showing(self._scenarios.at(own.scenarios_revision), self.tally, request)
+        showing = Showing(site, self.tally, request)
         profiles = live.profile(request.user_id, own.user_revision), live.empty_profile
         rows = _under_lock(
             catalogue,
@@ -231,6 +246,7 @@ class Service:
     def _require_model(self) -> CurrentModel:
         if current := self._current:
             return current
+        self.require_kernels()
         if obstacle := self._obstacle_to_a_model():
             raise Unavailable(f"There is no model yet, and none is on its way. {obstacle}", retry_after=None)
         raise Unavailable(

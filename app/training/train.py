@@ -13,7 +13,6 @@ from app.domain.event_weights import EventWeights
 from app.domain.values import DAY
 from app.runtime.memory import release_large_arrays, trim_heap
 from app.runtime.progress import Progress, no_progress
-from app.serving.warm_up import warm_up as warm_up_serving
 from app.snapshot import Report, Snapshot, Vocabulary
 from app.training.data import TrainingData
 from app.training.gate import find_list_fault, has_weak_lists
@@ -161,7 +160,7 @@ def train_baseline(
 
 
 def warm_up() -> None:
-    """Compile the kernels of a refit and of serving, by a refit of made-up dated ratings."""
+    """Compile the kernels of a refit, by a refit of made-up dated ratings."""
     random, count = np.random.default_rng(0), WARM_FROM + 1000
     shape = 400, 1100
     rows, cols = np.divmod(random.choice(shape[0] * shape[1], count, replace=False), shape[1])
@@ -175,4 +174,3 @@ def warm_up() -> None:
             user_ids, item_ids, np.arange(shape[0]), np.ones(shape[0], np.int64), ratings, log, texts=texts
         )
     )
-    warm_up_serving()

@@ -746,6 +746,9 @@ class Stats(Result):
     stale: bool
     """Whether ratings or events have changed since it was fitted."""
     worker_alive: bool
+    compiling: bool
+    """Whether this process is still compiling its numerical code. It loads no model until that is
+    done."""
     scale: Scale | None
     """Null before the first model, and if it has learned from events alone."""
     outliers: Outliers

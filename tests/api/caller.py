@@ -8,6 +8,7 @@ from anyio.from_thread import start_blocking_portal
 
 from app.api.application import create_app
 from app.runtime.settings import Settings
+from app.serving.warm_up import warm_up
 from tests import databases
 from tests.tastes import fit_here
 
@@ -89,6 +90,7 @@ def ids(answer):
 
 @contextmanager
 def calling(database_url, *, migrate=True, **settings):
+    warm_up()  # or the first lists would be refused while it compiles
     app = create_app(Settings(_env_file=None, database_url=database_url, **settings))
     if migrate:
         databases.migrate(app.state.backend.store)

@@ -66,7 +66,7 @@ def server(tmp_path_factory):
     """A real, empty `serve` with two API processes."""
     with serving(tmp_path_factory.mktemp("server"), "--no-worker", "--workers", "2") as server:
         server.wait_for_event("listening", count=2)
-        yield server
+        yield server.wait_until_ready()
 
 
 @pytest.fixture(scope="session")

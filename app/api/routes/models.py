@@ -163,6 +163,7 @@ async def get_spectrum(version: VersionPath, backend: BackendDep) -> Spectrum:
 
 
 def _current_model(backend: Backend) -> Model:
+    backend.service.require_kernels()
     backend.reloader.refresh()
     if (version := backend.service.version) is None:
         raise NotFound(
@@ -172,6 +173,7 @@ def _current_model(backend: Backend) -> Model:
 
 
 def _pin_version(backend: Backend, version: int | None) -> Model:
+    backend.service.require_kernels()
     if version not in (None, backend.service.version):
         decode(backend.store.snapshots.read(version))  # raises if it could not be served
     backend.store.snapshots.pin(version)

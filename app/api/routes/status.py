@@ -61,6 +61,8 @@ class Stats(LenientSchema):
     stale: bool = example(False)
     """Whether ratings or events have changed since it was fitted."""
     worker_alive: bool = example(True)
+    compiling: bool = example(False)
+    """Whether this process is still compiling its numerical code. It loads no model until that is done."""
     scale: Scale | None
     """Null before the first model, and if it has learned from events alone."""
     outliers: Outliers
@@ -92,7 +94,7 @@ async def check_health() -> Health:
 
 @router.get("/readyz")
 async def check_readiness(backend: BackendDep) -> Health:
-    """Check that the database answers and is migrated. No model is needed."""
+    """Check that the database answers and is migrated. Neither a model nor compiled code is needed."""
     try:
         await backend.run_read(backend.store.check)
     except Unavailable as error:
@@ -131,6 +133,7 @@ def _read_stats(backend: Backend) -> Stats:
         pinned_version=next((info.version for info in kept if info.pinned), None),
         stale=totals.changes != model.changes if model else totals.interactions > 0,
         worker_alive=store.lease.holder() is not None,
+        compiling=backend.service.is_compiling,
         scale=Scale(min=report["scale_low"], max=report["scale_high"]) if report.get("ratings") else None,
         outliers=Outliers(count=report.get("outlier_count", 0), examples=outliers),
         notes=backend.notes.find([outlier.rating for outlier in outliers]),

@@ -71,6 +71,7 @@ function health() {
   if (service.locked) return ["warning", "Locked"];
   if (service.problem) return ["error", "No answer"];
   if (!service.stats) return ["plain", ""];
+  if (service.stats.compiling) return ["busy", "Compiling"];
   if (!service.stats.worker_alive) return ["warning", "No worker"];
   if (pendingFit()) return ["busy", "Fitting"];
   if (service.stats.model_version === null) return ["warning", "No model yet"];

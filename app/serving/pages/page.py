@@ -37,6 +37,11 @@ class PageRequest(NamedTuple):
     sees_private: bool = True  # whether they may see reasons, and learn that a hidden item exists
 
 
+def empty_row(scenarios: Mapping[str, Scenario], row: Row, note: str) -> PageRow:
+    title = scenario.title if (scenario := resolve_scenario(scenarios, row)) else None
+    return {"scenario": row.scenario, "title": title, "items": [], "notes": [note]}
+
+
 class PageMaker:
     """Makes one page, and reads no database. Hold the catalogue's read lock.
 

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, suppress
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -51,13 +52,17 @@ class LiveData:
     def __init__(self, store: Store, model: LoadedModel, previous: "LiveData | None" = None) -> None:
         self._store, self._model = store, model
         self.catalogue = self._new_catalogue(previous.latest_catalogue().table if previous else ItemTable())
-        self.empty_profile = build_profile(model, self.catalogue, History(NO_HISTORY, (), ()))
         self._profiles = LRUCache[str, CachedProfile](CAPACITY, _cost)
         self._profiles_lock, self._catalogue_lock = threading.Lock(), threading.Lock()
         model.snapshot.users.index(NO_KEY)  # builds the index now, rather than in a request
         suspects = [each for each in model.snapshot.report.suspects if each["kind"] == "shared"]
         # An id that many people share has no taste, so it gets what a stranger does.
         self._shared_ids = {store.users.id_if_busy(each["user_key"], each["count"] // 2) for each in suspects}
+
+    @cached_property
+    def empty_profile(self) -> UserProfile:
+        """Made when first needed, so that the catalogue can be used before profiles' kernels are compiled."""
+        return build_profile(self._model, self.catalogue, History(NO_HISTORY, (), ()))
 
     def catalogue_at(self, revision: int) -> Catalogue:
         """Return the catalogue at that revision, or a later one."""

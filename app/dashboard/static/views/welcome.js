@@ -17,15 +17,19 @@ export function welcome({ signal }) {
   const errors = h("div.stack");
   watch(
     signal,
-    () => [hasData() && dataSize(service.stats), Boolean(pendingFit())],
-    ([held, fitting]) =>
+    () => [hasData() && dataSize(service.stats), Boolean(pendingFit()), service.stats.compiling],
+    ([held, fitting, compiling]) =>
       fill(
         top,
         held
           ? heading(
-              fitting ? "Fitting the first model" : "Waiting for the first fit",
+              compiling
+                ? "Compiling, for up to a minute"
+                : fitting
+                  ? "Fitting the first model"
+                  : "Waiting for the first fit",
               `The service holds ${held}. This page changes as soon as there is a model.`,
-              !fitting && refitButton("Fit now", errors),
+              !fitting && !compiling && refitButton("Fit now", errors),
             )
           : heading(
               "Begin with some events or ratings",
