@@ -26,6 +26,7 @@ from typing import Any, NamedTuple
 from app.domain.values import SECOND, UNSTORABLE, BadValue, microseconds, quote_value
 
 CATEGORY, IN_STOCK = "category", "in_stock"
+_STEP = re.compile(" ?>")
 MAX_FILTERS = MAX_BOOSTS = 20  # in one request
 MAX_CAPS = 5
 MAX_RULE_LENGTH = 2_000  # characters of one filter, boost or cap
@@ -60,6 +61,11 @@ class Filter(NamedTuple):
     numbers: frozenset[float] = frozenset()
     booleans: frozenset[bool] = frozenset()
     bound: float | None = None
+    exact: bool = False  # if not, the category `Home` also matches `Home > Warmers`
+
+    @property
+    def matches_descendants(self) -> bool:
+        return self.name == CATEGORY and not self.exact
 
     @property
     def uses_now(self) -> bool:
@@ -80,6 +86,7 @@ class Filter(NamedTuple):
             equal = float(value) in self.numbers
         elif isinstance(value, list | tuple):
             equal = not self.texts.isdisjoint(value)
+            equal = equal or (self.matches_descendants and not self.texts.isdisjoint(ancestors(value)))
         else:
             equal = value in self.texts
         return equal == (self.sign == "=")
@@ -102,6 +109,11 @@ class Cap(NamedTuple):
 def value_of(name: str, categories: Sequence[str], attributes: Mapping[str, Any]) -> Any:
     """Return what a name in a filter or a cap means for an item, or None if the item lacks it."""
     return categories if name == CATEGORY else attributes.get(name)
+
+
+def ancestors(categories: Iterable[str]) -> set[str]:
+    """Return the start of each path up to each of its steps: `Home` for `Home > Warmers`."""
+    return {each[: step.start()] for each in categories if ">" in each for step in _STEP.finditer(each)}
 
 
 def is_sold_out(attributes: Mapping[str, Any]) -> bool:

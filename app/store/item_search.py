@@ -86,9 +86,7 @@ def find_ids(
     if hidden is not None:
         query = query.where(items.c.hidden == hidden)
     if categories:
-        stored = database.json_elements(items.c.categories)
-        wanted = database.is_in(sa.type_coerce(stored.c.value, sa.Text), categories)
-        query = query.where(sa.exists().select_from(stored).where(wanted))
+        filters = [*filters, Filter(CATEGORY, "=", frozenset(categories))]
     if cursor:
         *rank, last_id = decode_cursor(cursor, len(position))
         last = [*(sa.literal(cursor_number(each), sa.BigInteger) for each in rank), sa.literal(last_id)]
@@ -157,7 +155,8 @@ def _may_pass(database: Database, rule: Filter, now: float) -> Condition:
     if rule.sign == "!=" or len(rule.texts) > MAX_ALTERNATIVES:
         return sa.true()
     if rule.name == CATEGORY:
-        return sa.or_(sa.false(), *(_contains(items.c.categories, to_json(text)) for text in rule.texts))
+        starts = (to_json(text)[:-1] for text in rule.texts)  # without the closing quote, for descendants
+        return sa.or_(sa.false(), *(_contains(items.c.categories, start) for start in starts))
 
     entry = to_json(rule.name) + ": "
     if compare := COMPARISONS.get(rule.sign):

@@ -8,12 +8,13 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from app.domain.filters import CATEGORY, COMPARISONS, Filter, to_number
+from app.domain.filters import CATEGORY, COMPARISONS, Filter, ancestors, to_number
 from solver.arrays import Array
 
 # A text is kept as its 64-bit hash, so a column of a million different links holds no strings.
-# One that spells a number or a time is also in "numeric_text", as that number.
-Kind = Literal["text", "number", "boolean", "numeric_text"]
+# One that spells a number or a time is also in "numeric_text", as that number. The kind "ancestor" has the
+# hashes of the categories above an item's own.
+Kind = Literal["text", "number", "boolean", "numeric_text", "ancestor"]
 ORDERED_KINDS: tuple[Kind, ...] = ("number", "numeric_text")
 
 
@@ -21,7 +22,7 @@ class _Column:
     """The values of one kind under one name. An entry is stale if its slot has a later version."""
 
     def __init__(self, kind: Kind) -> None:
-        self.values: array[Any] = array("q" if kind == "text" else "d")
+        self.values: array[Any] = array("q" if kind in ("text", "ancestor") else "d")
         self.slots, self.versions = array("i"), array("I")
         self.stale = 0
 
@@ -117,6 +118,8 @@ def _entries(
     """Yield the column and the value of each of an item's entries."""
     for category in categories:
         yield (CATEGORY, "text"), hash(category)
+    for category in ancestors(categories):
+        yield (CATEGORY, "ancestor"), hash(category)
     for name, value in attributes.items():
         if name == CATEGORY:
             continue
@@ -134,8 +137,10 @@ def _tests(condition: Filter, now: float) -> list[tuple[Kind, Callable[[Array], 
     """Return a test for each kind of column in which the filter may find a match."""
     if compare := COMPARISONS.get(condition.sign):
         return [(kind, lambda values: compare(values, condition.bound_at(now))) for kind in ORDERED_KINDS]
+    hashes = np.fromiter(map(hash, condition.texts), np.int64)
+    of_texts: tuple[Kind, ...] = ("text", "ancestor") if condition.matches_descendants else ("text",)
     return [
-        ("text", lambda values: np.isin(values, np.fromiter(map(hash, condition.texts), np.int64))),
+        *((kind, lambda values: np.isin(values, hashes)) for kind in of_texts),
         ("number", lambda values: np.isin(values, list(condition.numbers))),
         ("boolean", lambda values: np.isin(values, list(condition.booleans))),
     ]

@@ -150,5 +150,5 @@ def _items_in_groups(catalogue: Catalogue, groups: Sequence[Group]) -> Array:
             frozenset(group[2] for group in groups if group[:2] == (name, kind))
             for kind in (str, float, bool)
         ]
-        mask |= catalogue.filter_mask(Filter(name, "=", values[0], values[1], values[2]), now=0)
+        mask |= catalogue.filter_mask(Filter(name, "=", values[0], values[1], values[2], exact=True), now=0)
     return mask

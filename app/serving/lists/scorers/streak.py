@@ -33,9 +33,9 @@ def create(model: LoadedModel, query: Query) -> Scorer | None:
     users, streaks = model.users_per_item, []
     for category, weight in sums.items():
         if (share := weight / with_prior) > LOW_SHARE:
-            in_category = catalogue.cached_filter_mask(Filter(CATEGORY, "=", frozenset([category])), 0)[
-                : len(users)
-            ]
+            in_category = catalogue.cached_filter_mask(
+                Filter(CATEGORY, "=", frozenset([category]), exact=True), 0
+            )[: len(users)]
             lift = min(share * users.sum() / (users @ in_category + 1), MAX_LIFT)
             ramp = min((share - LOW_SHARE) / (HIGH_SHARE - LOW_SHARE), 1)
             streaks.append((LIFT_POWER * ramp * math.log(lift), category, in_category))
