@@ -15,9 +15,9 @@ def choose(page, content, name="<b>mine.csv"):
     page.get_by_label("File to import").set_input_files({"name": name, "mimeType": "", "buffer": buffer})
 
 
-def drop(page, path):
-    """Drag a file from outside the browser onto the drop zone."""
-    box = page.locator(".dropzone").bounding_box()
+def drop(page, path, onto=".dropzone"):
+    """Drag a file from outside the browser onto an element."""
+    box = page.locator(onto).bounding_box()
     middle = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
     data = {"items": [], "files": [str(path)], "dragOperationsMask": 1}
     session = page.context.new_cdp_session(page)
@@ -27,6 +27,19 @@ def drop(page, path):
 
 def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
+
+
+def unlock(page, url, key="key"):
+    """Open an address with the key already entered, and with a clock that a test can put forward."""
+    page.add_init_script(f"sessionStorage.setItem('spectrec-key', '{key}')")
+    page.clock.install()
+    page.goto(url)
+    return page
+
+
+def next_reading(page):
+    """Skip the pause until the page next asks for the state of the service."""
+    page.evaluate("import('./static/service.js').then((module) => void module.refresh())")
 
 
 def open_view(page, name):

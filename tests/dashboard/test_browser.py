@@ -220,19 +220,6 @@ def test_an_items_fields_stay_text_and_only_web_addresses_become_links(unlocked)
     assert unlocked.locator("main img, main script, main b").count() == 0
 
 
-def test_a_request_that_gets_no_answer_times_out_and_is_tried_again(unlocked):
-    expect(unlocked.locator(".coverage")).to_be_visible()
-    unlocked.clock.install()
-    unlocked.route("**/v1/items?*", lambda route: None)
-    with unlocked.expect_request("**/v1/items?*"):
-        open_view(unlocked, "Items")
-    unlocked.clock.fast_forward(20_000)
-    failure = unlocked.locator(".card").get_by_role("alert")
-    expect(failure).to_contain_text("did not answer within 20 seconds")
-    unlocked.unroute_all()
-    expect(unlocked.locator("td .title")).to_have_count(20)
-
-
 def test_the_models_page_has_the_rating_error_and_the_spectrum(unlocked, fitted):
     open_view(unlocked, "Models")
     unlocked.get_by_role("link", name="Model 1").click()
@@ -309,16 +296,6 @@ def test_an_export_carries_the_key(unlocked):
     with unlocked.expect_download() as download:
         unlocked.get_by_role("button", name="Export ratings").click()
     assert len(download.value.path().read_text().splitlines()) == 961
-
-
-def test_it_says_when_the_service_is_away_and_recovers(unlocked, complaints):
-    expect(unlocked.locator(".coverage")).to_be_visible()
-    expect(unlocked.locator(".skeleton")).to_have_count(0)
-    unlocked.context.set_offline(True)
-    expect(unlocked.get_by_role("alert")).to_contain_text("does not answer")
-    unlocked.context.set_offline(False)
-    expect(unlocked.get_by_role("alert")).to_have_count(0)
-    take(complaints, "ERR_INTERNET_DISCONNECTED")
 
 
 def test_no_view_is_wider_than_a_phone(unlocked):

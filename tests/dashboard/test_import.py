@@ -1,11 +1,12 @@
 """The preview of a file and its import, in Chromium."""
 
 import gzip
+import re
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import button, choose, csv_text, take
+from tests.dashboard.browsing import button, choose, csv_text, drop, take
 from tests.files import shops
 from tests.processes import serving
 
@@ -23,18 +24,91 @@ def data(page, server):
 
 
 def first_row(page):
-    return page.locator(".preview tbody tr").first.locator("td")
+    return page.locator(".preview .table:not(.problems *) tbody tr").first.locator("td")
 
 
-def test_invalid_rows_are_explained_and_skipped_only_when_asked(data, server, complaints):
-    choose(data, csv_text("user,item,rating", [("ann", "dune", 1), ("ann", "heat", "four")]))
-    expect(data.get_by_role("alert")).to_contain_text('Line 3: the rating "four" is not a number')
-    expect(first_row(data)).to_have_text(["ann", "dune", "1"])
+def test_each_invalid_row_is_named_and_skipped_only_when_asked(data, server, complaints):
+    bad = [
+        ("ann", "heat", "four", ""),
+        ("", "heat", 1, ""),
+        ("ann", "", 1, ""),
+        ("ann", "up", 1, "soon"),
+        ("ann", "x" * 300, 1, ""),
+    ]
+    choose(data, csv_text("user,item,rating,timestamp", [("ann", "dune", 1, ""), *bad]))
+    reasons = [
+        '"four" is not a number',
+        "user id is missing",
+        "item id is missing",
+        '"soon" is not a date',
+        "255",
+    ]
+    named = [re.compile(f"^Line {line}.*{reason}") for line, reason in enumerate(reasons, 3)]
+    expect(data.get_by_role("alert")).to_contain_text("5 rows are invalid")
+    expect(data.locator(".problems tbody tr")).to_have_text(named)
+    expect(first_row(data)).to_contain_text(["ann", "dune", "1"])
     expect(button(data, "Import")).to_be_disabled()
     button(data, "Skip the invalid rows").click()
     button(data, "Import").click()
-    expect(data.get_by_text("Skipped 1 invalid row")).to_be_visible()
+    expect(data.get_by_text("Skipped 5 invalid rows")).to_be_visible()
+    expect(data.locator(".problems tbody tr")).to_have_text(named)
     assert [each["item_id"] for each in server.get("/v1/ratings", user_id="ann")["ratings"]] == ["dune"]
+    take(complaints, "422")
+
+
+def test_unknown_columns_are_chosen_in_menus_over_the_rows_and_a_dropped_file_takes_over(
+    data, complaints, tmp_path
+):
+    rows = [("x", f"p{n % 4}", f"t{n % 5}", "y") for n in range(20)]
+    choose(data, csv_text("eins,wer da,was,vier", rows))
+    expect(data.get_by_role("alert")).to_contain_text("Choose them in the menus above")
+    assert not re.search("[=%_]", data.get_by_role("alert").inner_text())
+    expect(first_row(data)).to_have_text(list(rows[0]))
+    data.get_by_role("radio", name="Events").check()
+    data.get_by_label("User column").select_option("wer da")
+    expect(data.get_by_role("alert")).to_contain_text("is known as the item.")
+    data.get_by_label("Item column").select_option("was")
+    expect(data.get_by_text("20 rows would give 20 events")).to_be_visible()
+
+    (file := tmp_path / "corrected.csv").write_text("user,item,event\nann,dune,view\n")
+    drop(data, file, onto=".preview h2")
+    expect(data.locator(".preview h2")).to_have_text(["Preview of corrected.csv"])
+    expect(first_row(data)).to_contain_text(["ann", "dune", "view"])
+    assert data.context.pages == [data]
+    take(complaints, "422")
+
+
+def test_every_role_of_a_catalogue_can_be_corrected(data, server, complaints):
+    header = ["sku", "title", "Unit price", "Retail price", "Size, cm", "colour", "Macher"]
+    choose(data, '"' + '","'.join(header) + '"\nbowl,Bowl,4,9,12,red,Acme\njug,Jug,5,11,20,tan,Bolt\n')
+    for name in "Unit price", "Retail price":
+        data.get_by_role("combobox", name="Price column", exact=True).select_option(name)
+        expect(first_row(data).last).to_have_text(f"price: {4 if name == 'Unit price' else 9}")
+    data.get_by_label("Brand column").select_option("Macher")
+    expect(first_row(data).last).to_have_text("price: 9; brand: Acme")
+    for name, kept in (
+        ("Size, cm", "Size, cm: 12"),
+        ("colour", "Size, cm: 12; colour: red"),
+        ("colour", "Size, cm: 12"),
+    ):
+        data.get_by_role("checkbox", name=name).click()
+        expect(first_row(data).last).to_have_text(f"price: 9; brand: Acme; {kept}")
+    button(data, "Import").click()
+    expect(data.get_by_text("Imported 2 items")).to_be_visible()
+    assert server.get("/v1/items/bowl")["attributes"] == {"price": 9, "brand": "Acme", "Size, cm": 12}
+    take(complaints, "422")
+
+
+def test_the_whole_of_a_large_file_decides_what_is_skipped_and_how_dates_are_read(data, complaints):
+    rows = [(f"u{n}" * (0 < n < 600), "i0", "view", f"{1 + n // 50}/2/2024", "x" * 7000) for n in range(700)]
+    rows[599] = ("u599", "i0", "view", "13/2/2024", "")
+    choose(data, csv_text("user,item,event,date,remark", rows), "large.csv")
+    expect(data.get_by_role("alert")).to_contain_text("101 rows are invalid")
+    expect(data.get_by_text("And 81 more rows.")).to_be_visible()
+    expect(data.get_by_text("Dates were read day first")).to_be_visible()
+    button(data, "Skip the invalid rows").click()
+    expect(data.get_by_role("alert")).to_have_count(0)
+    expect(data.get_by_text("700 rows would give 599 events")).to_be_visible()
     take(complaints, "422")
 
 

@@ -57,7 +57,7 @@ def test_a_new_scenario_is_previewed_before_it_is_saved_and_then_served(editor, 
     expect(editor.locator("pre")).to_contain_text('key: "public"')
 
     button(editor, "Delete").click()
-    button(editor, "Delete for good").click()
+    button(editor, "Yes, do it").click()
     expect(editor.get_by_role("heading", name="personal")).to_be_visible()
     assert len(service.get("/v1/scenarios")["scenarios"]) == 9
 

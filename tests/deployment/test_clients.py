@@ -2,11 +2,9 @@
 
 import json
 import re
-import shutil
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote, urljoin
 
@@ -18,20 +16,13 @@ import spectrec
 from tests.api.test_public_key import ELSEWHERE, allowed
 from tests.dashboard.browsing import button, choose, open_view
 from tests.dashboard.conftest import browser, complaints, page  # noqa: F401
-from tests.docs.markdown import ROOT, blocks
-from tests.processes import PATIENCE, Process, free_port, serving
+from tests.deployment.nginx import PREFIX, behind_nginx, location_in_the_manual, program
+from tests.processes import PATIENCE, serving
 from tests.tastes import two_camps
 
 CLIENTS = Path(__file__).with_name("clients")
-PREFIX = "/recommender"
 JAVA_OPTIONS = "-XX:TieredStopAtLevel=1", "-Dfile.encoding=UTF-8", "-Dstdout.encoding=UTF-8"
 ODD_ITEM = "a//b/../c?d#é %2F"
-
-
-def program(name):
-    return (
-        shutil.which(name) or shutil.which(name, path="/usr/sbin") or pytest.skip(f"{name} is not installed")
-    )
 
 
 @pytest.fixture(scope="module")
@@ -43,36 +34,11 @@ def server(tmp_path_factory):
         yield server
 
 
-def location_in_the_manual():
-    (location,) = (text for language, text in blocks(ROOT / "docs/deploy.md") if language == "nginx")
-    return location
-
-
 @pytest.fixture(scope="module")
 def proxied(server, tmp_path_factory):
     """The service's URL behind nginx."""
     with behind_nginx(server, tmp_path_factory.mktemp("nginx"), location_in_the_manual()) as url:
         yield url
-
-
-@contextmanager
-def behind_nginx(server, folder, location):
-    port, location = free_port(), location.replace("http://127.0.0.1:8000", server.url)
-    paths = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    (folder / "nginx.conf").write_text(
-        "daemon off; master_process off; pid nginx.pid; events {}"
-        f"http {{ access_log off; {paths} server {{ listen 127.0.0.1:{port}; {location} }} }}"
-    )
-
-    def is_listening():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    with Process(
-        folder, "-p", folder, "-c", "nginx.conf", "-e", "stderr", command=[program("nginx")]
-    ) as nginx:
-        nginx.wait_for(is_listening)
-        yield f"http://127.0.0.1:{port}{PREFIX}"
 
 
 def java(calls):

@@ -25,7 +25,7 @@ export function item(itemId, signal, backHref) {
     );
     loadActivity();
     return [
-      itemHeading(found, itemPath, totals, signal),
+      itemHeading(found, itemPath, totals),
       h(
         "div.columns.top",
         h("div.stack", detailsCard(found), activity, audienceCard(itemPath, signal)),
@@ -41,43 +41,34 @@ function unknown(itemId) {
   return heading("No such item", ["No item has the id “", h("bdi", itemId), "”. Ids are case-sensitive."]);
 }
 
-function itemHeading(found, itemPath, totals, signal) {
+function itemHeading(found, itemPath, totals) {
   const errors = h("div.stack");
-  let current = found;
+  let known = found; // null while it is in doubt
   let wanted;
 
   const [box, load] = loading(async () => {
-    const shown = current ?? (await get(itemPath));
-    const { hidden } = shown;
+    known ??= await get(itemPath);
+    const { hidden } = known;
     if (hidden === wanted) fill(errors);
-    const toggle = actionButton(
-      "button.button",
-      { "data-focus": "hide" },
-      hidden ? "Show in lists" : "Hide from lists",
-      errors,
-      async () => {
-        wanted = !hidden;
-        current = await patch(itemPath, { hidden: wanted });
-        await load();
-      },
-    );
+    const text = hidden ? "Show in lists" : "Hide from lists";
     return [
-      heading(titleOf(shown), totals, toggle),
+      heading(titleOf(known), totals, actionButton("button.button", { "data-focus": "hide" }, text, errors, () => setHidden(!hidden))),
       errors,
       hidden &&
         notice("warning", [h("strong", "Hidden."), " It is in no list, but keeps its events and ratings."]),
     ];
   });
 
-  // A change that got no answer may have gone through after all, so the item is read again after an outage.
-  watch(
-    signal,
-    () => Boolean(service.problem),
-    (isAway) => {
-      if (!isAway && !current) load();
-      current = isAway ? null : current;
-    },
-  );
+  /** A change that gets no answer may have gone through after all, so the item is then read again. */
+  async function setHidden(hidden) {
+    [known, wanted] = [null, hidden];
+    try {
+      known = await patch(itemPath, { hidden });
+    } finally {
+      load();
+    }
+  }
+
   load();
   return box;
 }

@@ -24,9 +24,9 @@ export function results({ signal }) {
   let days = 30;
   /** @type {Figure} */
   let figure = "revenue";
-  const [earned, loadEarned] = loading(async () => {
+  const [earned, loadEarned] = loading(async (/** @type {AbortSignal} */ loadSignal) => {
     /** @type {Results[]} */
-    const scenarios = (await get("v1/results", { days })).scenarios;
+    const scenarios = (await get("v1/results", { days }, loadSignal)).scenarios;
     if (!scenarios.length) return h("section.card", noResults(days));
     const actions = segments("Figure shown", FIGURES, figure, (/** @type {Figure} */ chosen) => {
       figure = chosen;
@@ -41,9 +41,9 @@ export function results({ signal }) {
       ),
     ];
   });
-  const [experiments, loadExperiments] = loading(async () => {
+  const [experiments, loadExperiments] = loading(async (/** @type {AbortSignal} */ loadSignal) => {
     /** @type {Experiment[]} */
-    const found = (await get("v1/experiments")).experiments;
+    const found = (await get("v1/experiments", {}, loadSignal)).experiments;
     return found.map((each) => experimentCard(each, loadExperiments));
   });
 

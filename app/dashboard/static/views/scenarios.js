@@ -3,7 +3,8 @@
 
 import { get, path, put, remove } from "../api.js";
 import { fill, h, refill } from "../dom.js";
-import { card, heading, loading, notice } from "../parts/boxes.js";
+import { card, heading, loading } from "../parts/boxes.js";
+import { confirmButton } from "../parts/confirm.js";
 import { actionButton } from "../parts/inputs.js";
 import { scenarioForm } from "../scenarios/form.js";
 import { previewCard } from "../scenarios/preview.js";
@@ -83,11 +84,8 @@ function editor(name, stored, publicKey, signal, reload) {
   const save = andReload(() => put(address, draft));
   const discard = andReload(async () => {});
 
-  async function askToDelete() {
-    const act = andReload(() => remove(address).then(() => (location.hash = "#/scenarios")));
-    const confirm = actionButton("button.button.small", {}, "Delete for good", errors, act);
-    fill(errors, notice("warning", "Pages that show this row will show nothing in its place.", confirm));
-  }
+  const warning = "Pages that show this row will show nothing in its place.";
+  const erase = andReload(() => remove(address).then(() => (location.hash = "#/scenarios")));
 
   function showState() {
     const isChanged = drafts.has(name);
@@ -107,7 +105,7 @@ function editor(name, stored, publicKey, signal, reload) {
     actions,
     button("button.button.primary", "Save", save),
     discardButton,
-    stored && button("button.button.quiet", "Delete", askToDelete),
+    stored && confirmButton("button.button.quiet", { "data-focus": "Delete" }, "Delete", errors, warning, erase),
   );
   showState();
   return h(
