@@ -218,6 +218,8 @@ def test_an_items_fields_stay_text_and_only_web_addresses_become_links(unlocked)
     expect(unlocked.locator(".facts dd")).to_have_text([ODD_ITEM, MARKUP, ", ".join(LINKS + NO_LINKS)])
     assert [link.get_attribute("href") for link in unlocked.locator(".facts a").all()] == LINKS
     assert unlocked.locator("main img, main script, main b").count() == 0
+    unlocked.set_viewport_size({"width": 360, "height": 740})
+    assert unlocked.locator(".facts").evaluate("(facts) => facts.scrollWidth") <= 360
 
 
 def test_the_models_page_has_the_rating_error_and_the_spectrum(unlocked, fitted):
@@ -303,6 +305,8 @@ def test_no_view_is_wider_than_a_phone(unlocked):
     last_to_load = {
         "Overview": ".coverage",
         "Try it": ".ranking",
+        "Scenarios": ".previewed",
+        "Results": "main select",
         "Items": "td .title",
         "Users": "a.chip",
         "Models": ".table .button",
@@ -312,6 +316,7 @@ def test_no_view_is_wider_than_a_phone(unlocked):
         open_view(unlocked, view)
         expect(unlocked.locator(selector).first).to_be_visible()
         assert unlocked.evaluate("document.documentElement.scrollWidth") <= 360, view
+        expect(unlocked.get_by_role("link", name="API", exact=True)).to_be_in_viewport()
 
 
 def test_the_chosen_theme_outlasts_a_reload(unlocked):

@@ -52,7 +52,11 @@ function itemHeading(found, itemPath, totals) {
     if (hidden === wanted) fill(errors);
     const text = hidden ? "Show in lists" : "Hide from lists";
     return [
-      heading(titleOf(known), totals, actionButton("button.button", { "data-focus": "hide" }, text, errors, () => setHidden(!hidden))),
+      heading(
+        titleOf(known),
+        totals,
+        actionButton("button.button", { "data-focus": "hide" }, text, errors, () => setHidden(!hidden)),
+      ),
       errors,
       hidden &&
         notice("warning", [h("strong", "Hidden."), " It is in no list, but keeps its events and ratings."]),

@@ -105,7 +105,8 @@ function editor(name, stored, publicKey, signal, reload) {
     actions,
     button("button.button.primary", "Save", save),
     discardButton,
-    stored && confirmButton("button.button.quiet", { "data-focus": "Delete" }, "Delete", errors, warning, erase),
+    stored &&
+      confirmButton("button.button.quiet", { "data-focus": "Delete" }, "Delete", errors, warning, erase),
   );
   showState();
   return h(
