@@ -25,6 +25,7 @@ SLOWEST = (
 # A parallel worker takes a whole file at a time, or all of a group whose session fixtures are slow to make.
 GROUPS = {
     "training/test_cluster.py": "dask",
+    "training/test_baskets.py": "dask",
     "solver/cluster": "dask",
     "api/test_bodies.py": "server",
     "api/test_metrics.py": "server",

@@ -87,4 +87,19 @@ def _describe(result: "Evaluation") -> str:
         summary += "Each prediction knew only the ratings before it.\n"
     notes = (f"Note: {note}" for note in result["notes"])
     table = (f"{name:<14}" + "".join(f"{cell:>11}" for cell in cells) for name, *cells in rows)
-    return "\n".join([summary.format_map(result), *table, "", *notes, result["verdict"]])
+    return "\n".join(
+        [summary.format_map(result), *table, *_describe_rows(result), "", *notes, result["verdict"]]
+    )
+
+
+def _describe_rows(result: "Evaluation") -> list[str]:
+    lines = [
+        f"{kind:<14}{row['ndcg_at_10']:>#11.4g}{row['baseline_ndcg_at_10']:>#11.4g}{row['questions']:>11,}"
+        for kind, row in result["rows"].items()
+    ]
+    heading = f"{'':<14}{'spectrec':>11}{'counting':>11}{'lists':>11}"
+    return (
+        ["", "On orders that the model had not seen, the NDCG@10 of a shop's rows:", heading, *lines]
+        if lines
+        else []
+    )

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from app.store import Fit, SnapshotInfo, Store
 
 COUNTED = "ratings", "events", "users", "items"
+ROW_QUALITY = (
+    '\nOn {questions:,} questions about hidden orders, "{kind}" reaches an NDCG@10 of {ndcg_at_10:.3g};'
+    " counting reaches {baseline_ndcg_at_10:.3g}."
+)
 
 
 def fit(method: MethodOption = None, rank: RankOption = None) -> None:
@@ -74,4 +78,6 @@ def _describe(model: SnapshotInfo) -> str:
         text += " Holdout RMSE {holdout_rmse:.4g}; plain biases {baseline_rmse:.4g}.".format_map(summary)
     if quality := summary.get("list_quality"):
         text += f"\n{describe_quality(ListQuality(**quality))}"
+    for kind, row in (summary.get("basket_quality") or {}).items():
+        text += ROW_QUALITY.format(kind=kind, **row)
     return text

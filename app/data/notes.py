@@ -34,6 +34,10 @@ SUSPECT_NOTES = {
     " a new id for each page. The model does not learn from them. If they are a crawler's, keep it from"
     " sending events.",
 }
+STAPLE_NOTE = (
+    "The item {name} is in {share:.0%} of all orders, whatever else they hold, as postage or a carrier bag"
+    " would be. Lists put it after the others. If it is no product, hide it, and this note will go."
+)
 
 
 class DataNotes:
@@ -57,6 +61,7 @@ class DataNotes:
         """
         stats = self._store.stats()
         of_events = *_type_notes(self._store, self._event_weights), *_suspect_notes(self._store)
+        of_events += tuple(_staple_notes(self._store))
         return [*_id_notes(stats), *self._rating_notes(stats, known_outliers), *of_events]
 
     def _rating_notes(self, stats: Stats, known_outliers: Sequence[float]) -> list[str]:
@@ -177,6 +182,17 @@ def _suspect_notes(store: Store) -> list[str]:
             name = ", ".join(map(quote_value, names))
             notes.append(SUSPECT_NOTES[suspect["kind"]].format(name=name, count=suspect["count"]))
     return notes
+
+
+def _staple_notes(store: Store) -> list[str]:
+    """Name the items that the newest model found in most orders, until they are hidden."""
+    newest = next(iter(store.snapshots.all()), None)
+    shares: dict[str, float] = newest.summary.get("staples", {}) if newest else {}
+    return [
+        STAPLE_NOTE.format(name=quote_value(item.item_id), share=shares[item.item_id])
+        for item in store.items.get_each(list(shares))
+        if not item.hidden
+    ]
 
 
 def _placeholder(values: Values) -> float | None:

@@ -11,6 +11,7 @@ from app.data.notes import value_notes
 from app.domain.errors import Invalid
 from app.domain.event_types import BY_NAME, Meanings
 from app.evaluation.baselines import ChosenNext, Popular, Trending
+from app.evaluation.baskets import score_rows
 from app.evaluation.offline import LIST_LENGTH, OfflineService, hits_of, is_liked, ndcg_by_user
 from app.evaluation.ratings import RatingScores, Scores, score_ratings
 from app.evaluation.replay import ListMaker, choose_questions, find_cutoff, replay
@@ -21,6 +22,7 @@ from app.serving.lists.options import ListOptions
 from app.store import Item
 from app.training.train import TrainingOptions, train
 from solver.arrays import Floats, Indices
+from solver.ranking.baskets import RowQuality
 
 TEST_SHARE = 0.1
 REFITS = 3  # in a replay, the first fit included
@@ -47,6 +49,7 @@ class Evaluation(TypedDict):
     rank: int
     fit_seconds: float
     baselines: dict[str, Scores]
+    rows: dict[str, RowQuality]  # of `together`, `cart` and `again`, for a file with enough orders
     notes: list[str]  # on what looks wrong with the training ratings
     verdict: str
 
@@ -84,6 +87,7 @@ def evaluate(
         meanings: of the types of events.
     """
     known, test = known.without_impressions(meanings), test and test.without_impressions(meanings)
+    given = known, test
     known, test, reason = _split(known) if test is None else (known, test, None)
     _check(known, test)
     in_time = not reason and _follows_in_time(known, test)
@@ -92,7 +96,7 @@ def evaluate(
     fits, done = REFITS if in_time else 1, count()
 
     def serve(table: LogTable) -> OfflineService:
-        number = next(done)
+        number = min(next(done), fits - 1)  # the orders may need one more fit
         snapshot = train(
             table.training_data(items, meanings),
             options,
@@ -106,6 +110,10 @@ def evaluate(
     service = serve(known)
     rated = RatingScores() if known.has_events else score_ratings(service, known, test, in_time)
     gains = _replayed_gains(service, known, test, serve) if in_time else _fixed_gains(service, known, test)
+    rows = {}
+    if known.has_events:
+        earlier, later = (known, test) if in_time else given
+        rows = score_rows(earlier, later, service if in_time else None, serve, items or {}, meanings)
     progress(1.0, "tested")
     values, ends = known.values.astype(np.float64), (options.rating_min, options.rating_max)
     return Evaluation(
@@ -127,6 +135,7 @@ def evaluate(
         fit_seconds=service.snapshot.report.fit_seconds,
         baselines=dict(rated.baselines)
         | {name: {"ndcg_at_10": _mean(each)} for name, each in gains.baselines.items()},
+        rows=rows,
         notes=[] if known.has_events else value_notes(known.rows, values, *ends),
         verdict=" ".join(filter(None, (rated.verdict, gains.verdict()))),
     )

@@ -88,9 +88,16 @@ class OfflineService:
             rows += [(each["rating"], each["low"], each["high"]) for each in answers]
         return Forecast(*np.array(rows).T)
 
+    def history(self, user_id: str) -> History:
+        return (
+            History(0, (), ()) if (row := self._users.index(user_id)) == UNKNOWN else self._known.history(row)
+        )
+
+    def has_item(self, item_id: str) -> bool:
+        return len(self._catalogue.positions([item_id])) > 0
+
     def _profile(self, user_id: str) -> UserProfile:
-        row = self._users.index(user_id)
-        history = History(0, (), ()) if row == UNKNOWN else self._known.history(row)
+        history = self.history(user_id)
         fitted = fitted_row(self.snapshot, history.user_key, history.revision)
         return build_profile(self._model, self._catalogue, history, fitted)
 

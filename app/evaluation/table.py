@@ -1,5 +1,6 @@
 """The ratings or the events of a file, held in memory in place of the store."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from app.domain.records import EventBatch, RatingBatch
 from app.domain.values import time_for_undated
 from app.files import ITEMS, open_file
 from app.store import History, Item
-from app.store.batches import NO_TIME, encode
+from app.store.batches import NO_TIME, EncodedBatch, encode
 from app.store.event_types import check_room
 from app.training.data import TrainingData, no_data
 from solver.arrays import Array, Floats, Indices
@@ -37,6 +38,7 @@ class LogTable:
     values: Floats
     times: Indices
     types: Indices  # places in `type_names`, or RATING
+    orders: Indices  # tell apart one user's orders that have the same time
     type_names: Array  # empty for ratings
     has_times: bool = True  # if not, every entry has the time at which the file was read
     undated_at: int = 0  # the time of the entries that had none, which is before all others
@@ -55,12 +57,15 @@ class LogTable:
         has_times = bool(is_dated.any())
         undated_at = time_for_undated([int(read.times[is_dated].min())] if has_times else [])
         times = np.where(is_dated, read.times, undated_at)
+        orders = _place_orders(read, times)
         order = np.lexsort(
-            (read.values < 0, codes, times, cols, rows) if read.type_names else (times, cols, rows)
+            (read.values < 0, codes, orders, times, cols, rows) if read.type_names else (times, cols, rows)
         )
-        columns: list[Array] = [each[order] for each in (rows, cols, read.values, times, codes)]
-        rows, cols, values, times, codes = columns
-        table = cls(user_ids, item_ids, rows, cols, values, times, codes, type_names, has_times, undated_at)
+        columns: list[Array] = [each[order] for each in (rows, cols, read.values, times, codes, orders)]
+        rows, cols, values, times, codes, orders = columns
+        table = cls(
+            user_ids, item_ids, rows, cols, values, times, codes, orders, type_names, has_times, undated_at
+        )
         return table.merged() if merge else table
 
     def __len__(self) -> int:
@@ -72,7 +77,9 @@ class LogTable:
 
     def merged(self) -> "LogTable":
         """Keep only the latest rating of a pair, or add up the values of equal events."""
-        keys = (self.rows, self.cols, self.times, self.types, self.values < 0)[: 5 if self.has_events else 2]
+        keys = (self.rows, self.cols, self.times, self.orders, self.types, self.values < 0)[
+            : 6 if self.has_events else 2
+        ]
         is_last = np.append(np.diff(keys).any(0), True)[: len(self)]
         if is_last.all():
             return self
@@ -82,7 +89,7 @@ class LogTable:
 
     def joined(self, other: "LogTable") -> "LogTable":
         """Return the entries of both, unmerged."""
-        return LogTable.of([self._as_batch(), other._as_batch()], merge=False)
+        return LogTable.of([self.as_batch(), other.as_batch()], merge=False)
 
     def select(self, keep: Array) -> "LogTable":
         users, rows = np.unique(self.rows[keep], return_inverse=True)
@@ -90,7 +97,16 @@ class LogTable:
         values, times, types = self.values[keep], self.times[keep], self.types[keep]
         ids = self.user_ids[users], self.item_ids[items]
         return LogTable(
-            *ids, rows, cols, values, times, types, self.type_names, self.has_times, self.undated_at
+            *ids,
+            rows,
+            cols,
+            values,
+            times,
+            types,
+            self.orders[keep],
+            self.type_names,
+            self.has_times,
+            self.undated_at,
         )
 
     def without_impressions(self, meanings: Meanings) -> "LogTable":
@@ -148,7 +164,7 @@ class LogTable:
             undated_at=self.undated_at,
         )
         return data.with_entries(
-            (self.rows, self.cols, make_entries(self.times, self.values, self.types)),
+            (self.rows, self.cols, make_entries(self.times, self.values, self.types, self.orders)),
             (0, 0) if self.has_events else (users, len(self.item_ids)),
             {name: item.group_id for name, item in known.items() if item.group_id},
             lambda names: (known.get(name) or Item(name) for name in names),
@@ -158,11 +174,13 @@ class LogTable:
     def _bounds(self) -> Indices:
         return np.searchsorted(self.rows, np.arange(len(self.user_ids) + 1))
 
-    def _as_batch(self) -> RatingBatch | EventBatch:
+    def as_batch(self) -> RatingBatch | EventBatch:
         user_ids, item_ids = self.user_ids[self.rows].tolist(), self.item_ids[self.cols].tolist()
         if self.has_events:
             types = self.type_names[self.types].tolist()
-            return EventBatch(user_ids, item_ids, types, self.values.tolist(), self.times.tolist())
+            times = self.times.tolist()
+            orders = list(map("{}:{}".format, times, self.orders)) if self.orders.any() else []
+            return EventBatch(user_ids, item_ids, types, self.values.tolist(), times, order_ids=orders)
         return RatingBatch(user_ids, item_ids, self.values.tolist(), self.times.tolist())
 
 
@@ -181,6 +199,20 @@ def read_catalogue(path: Path) -> dict[str, Item]:
             )
             for it in chain.from_iterable(file)
         }
+
+
+def _place_orders(read: EncodedBatch, times: Indices) -> Indices:
+    """Move each order's lines to the time of its first, and number the orders that then share a time."""
+    orders, placed, taken = np.zeros(len(read), np.uint8), dict[object, tuple[int, int]](), Counter[object]()
+    for entry in (entry for entry, order_id in enumerate(read.order_ids) if order_id):
+        user, time = read.users.item(entry), times.item(entry)
+        if (
+            key := (user, read.order_ids[entry], read.types.item(entry), read.values[entry] < 0)
+        ) not in placed:
+            placed[key] = time, taken[user, time] % 256
+            taken[user, time] += 1
+        times[entry], orders[entry] = placed[key]
+    return orders
 
 
 def _key(user_id: str) -> int:

@@ -8,9 +8,7 @@ from app.domain.errors import Conflict
 from app.serving.predictor import RatingPredictor
 from app.snapshot import Snapshot
 from solver import UNKNOWN, Posterior
-from solver.arrays import Floats
-from solver.ranking.baskets import AgainRanker
-from solver.ranking.habits import Habits
+from solver.arrays import Array, Floats
 
 TYPE_SETS, TRENDING_TYPES = 1024, 16
 NO_VERSION = 0  # of what stands in for a model until there is one
@@ -53,7 +51,6 @@ class LoadedModel:
             lambda names: (weights.weights(names), weights.roles(names))
         )
         self.has_purchases = "purchase" in map(weights.meanings.of, snapshot.event_types)
-        self.again = AgainRanker.untrained(Habits.unlearned(self.has_purchases))
         self.trending = lru_cache(TRENDING_TYPES)(partial(_trending, snapshot))
 
     def popularity(self, item_id: str) -> float:
@@ -80,6 +77,12 @@ class LoadedModel:
             return TasteVectors(model.cols, model.rows, snapshot.rating_counts).table
         vectors = snapshot.embedding.cols[:, 1:]  # the first component is only popularity
         return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-12))
+
+    @cached_property
+    def has_baskets(self) -> Array:
+        """A mask of the items that some order held beside another."""
+        cart = self.snapshot.baskets.cart
+        return cart.counts > 0 if cart else np.zeros(len(self.snapshot.items), np.bool_)
 
     @cached_property
     def item_trust(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.lists.options import ListOptions, Order
-from app.serving.lists.query import Query
+from app.serving.lists.query import CartItem, Query
 from app.serving.lists.recommender import Recommender
 from app.serving.model import LoadedModel
 from app.serving.profiles.profile import build_profile, extend_profile
@@ -22,7 +22,11 @@ from solver.kernels.vectors import LANE
 from solver.liking import Liking
 from solver.model import RowPrior
 from solver.ranking import Ranker
+from solver.ranking.baskets import BasketModel, CartRanker
+from solver.ranking.baskets.sales import COLUMNS as ITEM_COLUMNS
+from solver.ranking.blend import Blend
 from solver.ranking.item_vectors import Vectors
+from solver.ranking.table_sums import pack_tables
 from solver.ranking.tables import Table
 from solver.ranking.trends import TREND_FEATURES, Trends
 
@@ -46,6 +50,17 @@ def warm_up() -> None:
         unknown_user_interval_factor=1.0,
         report=Report("adaptive", rank=1, users=2, items=2, ratings=2, scale_low=1.0, scale_high=5.0),
         rating_counts=ones,
+        baskets=BasketModel(
+            CartRanker(
+                ["counted"],
+                pack_tables([Table("counted", weights, 1)], np.ones(2, np.int64)),
+                table[:2],
+                np.ones((2, len(ITEM_COLUMNS)), np.float32),
+                ones,
+                0 * ones,
+                Blend.untrained(CartRanker.columns(["counted"])),
+            )
+        ),
         ranker=Ranker.of(
             signals,
             Trends("trends", np.ones((2, TREND_FEATURES), np.float32), ones, ones, 0),
@@ -63,6 +78,16 @@ def warm_up() -> None:
         recommender.make_list(Query(catalogue, ListOptions(order=order, explain=True, explore=0.5), profile))
     recommender.make_list(Query(catalogue, ListOptions(), kind="similar", item=0))
     recommender.make_list(Query(catalogue, ListOptions(), profile, "again"))
+    recommender.make_list(
+        Query(
+            catalogue,
+            ListOptions(explain=True),
+            profile,
+            "together",
+            0,
+            cart=[CartItem(0, np.zeros(1, np.int64), ones[:1])],
+        )
+    )
     catalogue.table.apply([CatalogueChanges(0, [], [Item("d", group_id="a group")])])
     recommender.make_list(Query(catalogue, ListOptions(category=["none"]), profile))
     fan = build_profile(model, catalogue, History(0, ["a"], [5.0], [0]))

@@ -15,6 +15,7 @@ from solver.arrays import Floats, Indices
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
+from solver.ranking.baskets import BasketModel, RowQuality
 from solver.ranking.type_trends import TypeTrends
 from solver.ranking.weighing import END_OF_TIME
 
@@ -95,6 +96,10 @@ class Report:
     list_quality: ListQuality | None = None  # None with too little data, as is the next
     signal_shares: dict[str, float] | None = None  # of the influence on lists
     suspects: list[Suspect] = field(default_factory=list)
+    basket_quality: dict[str, RowQuality] | None = None  # of `together`, `cart` and `again`, where measured
+    staples: dict[str, float] = field(
+        default_factory=dict
+    )  # the items that are in most orders, and their shares
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,7 @@ class Snapshot:
     event_weights: EventWeights = field(default_factory=EventWeights)
     undated_until: int = -END_OF_TIME  # earlier times count as this one
     undated_at: int = 0  # when files' rows without a date count
+    baskets: BasketModel = field(default_factory=BasketModel)
     event_types: Sequence[str] = ()  # those that the fit learned from; before format 4, the store's
     type_trends: TypeTrends | None = None  # by places in `event_types`; None if there is one kind of entry
     activity: Floats | None = None  # of each user; None before format 4

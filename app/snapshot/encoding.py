@@ -24,6 +24,7 @@ from solver.arrays import Array
 from solver.item_item import Embedding, ItemItemModel
 from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
+from solver.ranking.baskets import BasketModel
 from solver.ranking.type_trends import TypeTrends
 from solver.stored import named_under, prefixed
 
@@ -65,6 +66,7 @@ def encode(snapshot: Snapshot) -> bytes:
         **prefixed("model.", snapshot.model.to_arrays() if snapshot.model else {}),
         **prefixed("picks.", snapshot.item_item.to_arrays()),
         **prefixed("ranker.", snapshot.ranker.to_arrays()),
+        **prefixed("baskets.", snapshot.baskets.to_arrays()),
         **prefixed("type_trends.", snapshot.type_trends.to_arrays() if snapshot.type_trends else {}),
         **({} if snapshot.activity is None else {"activity": snapshot.activity}),
     }
@@ -142,6 +144,7 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
         event_weights=EventWeights(meanings, facts.get("event_unit", 1.0)),
         undated_until=facts.get("undated_until", Snapshot.undated_until),
         undated_at=facts.get("undated_at", int(arrays.get("ranker.trends.clock", 0))),
+        baskets=BasketModel.from_arrays(named_under("baskets.", arrays)),
         event_types=facts.get("event_types", ()),
         type_trends=TypeTrends.from_arrays(by_type)
         if (by_type := named_under("type_trends.", arrays))

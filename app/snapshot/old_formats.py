@@ -7,8 +7,10 @@ import numpy as np
 from solver.arrays import Array
 from solver.item_item import ItemItemModel
 from solver.ranking import Ranker
+from solver.ranking.blend import Blend
 from solver.ranking.plain import plain_ranker
-from solver.stored import named_under
+from solver.ranking.ranker import NO_HABITS
+from solver.stored import named_under, prefixed
 
 # Format 3 had room for so many tables and sets of vectors, whether they were there or not.
 TABLE_SLOTS, VECTOR_SLOTS = 8, 3
@@ -43,9 +45,16 @@ def _of_format_3(old: Mapping[str, Array]) -> Ranker:
         *(f"{name}.{decay}" for name in vector_slots for decay in DECAYS[:3]),
         *(f"{name}.{column}" for name, own in LAST_COLUMNS.items() for column in own.split()),
     ]
+    # Habits were a rule outside the blend. They get their fixed weights.
+    habits = Blend.untrained({f"habits.{name}": weight for name, weight in NO_HABITS.columns().items()})
     arrays = {
         **old,
-        "blend.columns": np.array(columns),
+        **prefixed("habits.", NO_HABITS.to_arrays()),
+        "blend.columns": np.array([*columns, *habits.columns]),
+        "blend.fixed": np.append(old["blend.fixed"], habits.fixed),
+        "blend.limits": np.hstack((old["blend.limits"], habits.limits)),
+        "blend.linear": np.append(old["blend.linear"], habits.linear),
+        "blend.hidden": np.vstack((old["blend.hidden"], habits.hidden)),
         "trends.name": np.array("trends"),
         "signal_kinds": np.array(["Vectors"] * len(vectors)),
     }

@@ -21,6 +21,7 @@ from app.training.outcomes import Published, Rejected
 from app.training.rating_model import TrainingOptions
 from app.training.train import train, train_baseline
 from solver.ranking import LearnedBlend
+from solver.ranking.baskets import BasketFit
 
 T = TypeVar("T")
 
@@ -180,7 +181,9 @@ def reusable_blend(store: Store, present: BlendOrigin) -> tuple[LearnedBlend, Bl
 
 
 def learned_blend(snapshot: Snapshot) -> LearnedBlend:
-    return LearnedBlend(snapshot.ranker.blend, snapshot.report.list_quality, snapshot.report.signal_shares)
+    report = snapshot.report
+    baskets = BasketFit(snapshot.baskets, report.basket_quality, {})
+    return LearnedBlend(snapshot.ranker.blend, report.list_quality, report.signal_shares, baskets)
 
 
 def _read_snapshot(store: Store, version: int) -> Snapshot | None:

@@ -21,6 +21,7 @@ from app.training.screening import screened
 from solver import Options, Ratings
 from solver.arrays import Array
 from solver.ranking import LearnedBlend, Log, fit_ranker, make_entries
+from solver.ranking.baskets import BasketModel, fit_baskets
 from solver.ranking.log import Pairs
 from solver.ranking.plain import plain_ranker
 from solver.ranking.signals import build_signals
@@ -67,12 +68,13 @@ def train(
     weighing = weights.weighing(data.event_types, rated.liking, rated.scale)
     # The blend learns what predictions are worth from a quick fit that lacks the hidden ratings.
     quick = TrainingOptions(BASELINE if options.method == BASELINE else "adaptive")
-    builders = [signals, TextSignals(data.texts).build] if data.texts else [signals]
+    text = TextSignals(data.texts) if data.texts else None
+    builders = [signals, text.build] if text else [signals]
 
     def report_ranking(share: float) -> None:
         if is_large:
             trim_heap()
-        progress(0.3 + 0.65 * share, "fitting the ranking")
+        progress(0.3 + 0.55 * share, "fitting the ranking")
 
     ranking = fit_ranker(
         log,
@@ -82,6 +84,15 @@ def train(
         report_ranking,
         earlier,
         (_keys(data.user_ids, b"user"), _keys(data.item_ids, b"item")),
+    )
+    progress(0.85, "fitting the baskets")
+    baskets = fit_baskets(
+        log,
+        weighing._replace(undated_until=ranking.undated_until),
+        ranking.ranker.habits,
+        ranking.has_times,
+        text.neighbours if text else None,
+        earlier.baskets if earlier and ranking.ranker.blend is earlier.blend else None,
     )
     snapshot = Snapshot(
         users=Vocabulary(data.user_keys.tolist()),
@@ -99,6 +110,7 @@ def train(
         event_weights=weights,
         undated_until=ranking.undated_until,
         undated_at=data.undated_at,
+        baskets=baskets.model,
         event_types=data.event_types,
         type_trends=ranking.type_trends,
         activity=ranking.activity,
@@ -111,12 +123,16 @@ def train(
             items=len(data.item_ids),
             ratings=data.ratings.count if data.ratings else 0,
             events=sum(type_counts.values()),
-            finite=all(part.is_finite() for part in (model, ranking.item_item, ranking.ranker) if part),
+            finite=all(
+                part.is_finite() for part in (model, ranking.item_item, ranking.ranker, baskets.model) if part
+            ),
             scale_low=rated.scale[0],
             scale_high=rated.scale[1],
             list_quality=ranking.quality,
             signal_shares=ranking.signal_shares,
             suspects=suspects,
+            basket_quality=baskets.quality,
+            staples={data.item_ids[item]: share for item, share in baskets.staples.items()},
             **rated.report,
         ),
     )
@@ -154,23 +170,36 @@ def train_baseline(
         else:
             effects.append("lists come from the item-to-item model alone")
         snapshot = replace(snapshot, ranker=plain_ranker(snapshot.item_item))
+        if not snapshot.baskets.is_finite():
+            snapshot, report = replace(snapshot, baskets=BasketModel()), replace(report, basket_quality=None)
         report = replace(report, finite=True, list_fault=None, list_quality=None, signal_shares=None)
     fallback = f"The fit was rejected, so {', and '.join(effects)}. {reason}"
     return replace(snapshot, report=replace(report, fallback=fallback))
 
 
 def warm_up() -> None:
-    """Compile the kernels of a refit, by a refit of made-up dated ratings."""
+    """Compile the kernels of a refit, by a refit of made-up dated ratings and orders."""
     random, count = np.random.default_rng(0), WARM_FROM + 1000
     shape = 400, 1100
     rows, cols = np.divmod(random.choice(shape[0] * shape[1], count, replace=False), shape[1])
     values, days = random.integers(1, 6, count), 5 * np.arange(count) // count  # few, so that one is hidden
-    log = Log.from_entries(rows, cols, make_entries(DAY * days, values), shape)
+    bought = make_entries(DAY * (np.arange(2000) % 5), np.ones(2000), 0)  # a few items, again and again
+    entries = np.append(make_entries(DAY * days, values), bought)
+    log = Log.from_entries(
+        np.append(rows, rows[:2000] % 100), np.append(cols, cols[:2000] % 50), entries, shape
+    )
     user_ids, item_ids = ([f"{index:04}" for index in range(size)] for size in shape)
     ratings = Ratings.from_entries(rows, cols, values, shape)
     texts = tfidf(np.arange(shape[1] + 1), np.arange(shape[1]) % 500)
     train(
         TrainingData(
-            user_ids, item_ids, np.arange(shape[0]), np.ones(shape[0], np.int64), ratings, log, texts=texts
+            user_ids,
+            item_ids,
+            np.arange(shape[0]),
+            np.ones(shape[0], np.int64),
+            ratings,
+            log,
+            ["purchase"],
+            texts,
         )
     )

@@ -280,6 +280,16 @@ class Reason(Result):
     """Its share of everything that raised the entry's score, from 0 to 1."""
 
 
+class RowQuality(Result):
+    """How well one of a shop's rows found what was in orders that were hidden from training."""
+
+    questions: int
+    """The number of lists that were judged."""
+    ndcg_at_10: float
+    baseline_ndcg_at_10: float
+    """That of counting: what shared most orders with the items, or what the customer bought most."""
+
+
 class Range(Result):
     """A 95% confidence interval."""
 
@@ -601,6 +611,14 @@ class RowItem(Result):
     """Only with `explain` and the full key."""
 
 
+class BasketQuality(Result):
+    """Each is null with too few orders."""
+
+    together: RowQuality | None = None
+    cart: RowQuality | None = None
+    again: RowQuality | None = None
+
+
 class ListQuality(Result):
     """How well lists found what users went on to choose, in data that was hidden from training."""
 
@@ -703,11 +721,14 @@ class Model(Result):
     events: int = 0
     list_quality: ListQuality | None = None
     """Null with too little data."""
+    basket_quality: BasketQuality | None = None
+    """Null with too few orders."""
     signal_shares: dict[str, float] | None = None
     """What the lists lean on: each kind of signal's share of the influence. Null with too little
     data."""
     blend_kept_since: datetime.datetime | None = None
-    """Null, unless this refit kept an earlier one's blend. Then it is when those two were measured."""
+    """Null, unless this refit kept an earlier one's blend. Then it is when those three were
+    measured."""
     noise_level: float | None
     """The estimated standard deviation of what no model could predict."""
     noise_ratio: float | None

@@ -21,6 +21,7 @@ LEARNING_RATE = 0.02
 SHRINKAGE = 10.0  # the L2 penalty, which is divided by the effective number of examples
 NORMALISING = 0.01  # the penalty that keeps the sum of the candidates' chances near 1
 MIN_SPREAD = 0.1
+MIN_EXAMPLES = 100  # with fewer, the fixed weights are used as they are
 HALF_TRUST_EXAMPLES = 150  # with this many examples, the network's output counts half
 UNUSED = -1e4  # the offset of a padding candidate, which gives it no chance
 BIAS = -6.0  # beside the fixed weights
@@ -79,14 +80,16 @@ class Blend(NamedTuple):
         )
 
     def logits(self, features: Floats) -> Floats:
+        """The features may lack the last columns, which then count as zero."""
         return _logits(*self[1:], self.columns.index(STRANGER), features)
 
     def slopes(self, features: Floats) -> Floats:
         """Return how fast each item's logit rises with each of its features."""
-        is_active = features.clip(*self.limits) @ self.hidden + self.hidden_bias > 0
-        learned = self.linear + (is_active * self.output) @ self.hidden.T
+        given = slice(features.shape[1])
+        is_active = features.clip(*self.limits[:, given]) @ self.hidden[given] + self.hidden_bias > 0
+        learned = self.linear[given] + (is_active * self.output) @ self.hidden[given].T
         is_stranger = features[:, self.columns.index(STRANGER), None] > 0
-        return np.asarray(self.fixed + self.trusts[is_stranger.astype(int)] * learned)
+        return np.asarray(self.fixed[given] + self.trusts[is_stranger.astype(int)] * learned)
 
 
 class _Network(NamedTuple):
@@ -228,7 +231,7 @@ def _logits(
     features: Floats,
 ) -> Floats:
     """Not in NumPy, since BLAS rounds a row by its place, and equal items would no longer tie."""
-    logits, width = np.empty(len(features)), len(fixed)
+    logits, width = np.empty(len(features)), features.shape[1]
     clipped = np.empty(width, np.float32)
     for row in range(len(features)):
         prior, learned = np.float32(BIAS), np.float32(bias)

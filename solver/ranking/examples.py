@@ -1,5 +1,6 @@
 """A question's candidates and their features, just as a list would have had them at that moment."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,11 @@ class QuestionEvidence(Evidence):
             else:
                 user = model.fold_in_mean(log.items[rated], log.values[rated])
             taste = Taste(user, model.cols.mean, model.standardise(weighing.liking.threshold))
-        super().__init__(ranker, History(entries.summarise(), entries.standing, taste))
+        super().__init__(
+            ranker,
+            History(entries.summarise(), entries.standing, taste, question.time),
+            ranker.habits.doubt < 1,
+        )
 
     def candidates(self, most_seen: int = 0) -> tuple[Indices, Floats]:
         """Return the best new items in ascending order, then the best with events, and their first scores."""
@@ -73,11 +78,37 @@ class QuestionEvidence(Evidence):
     def example(self, with_repeats: bool, draw: float) -> Example | None:
         """Sample the candidates, or return None if none or all of them were chosen."""
         pool, scores = self.candidates(REPEAT_POOL * with_repeats)
-        items, offsets, is_wanted, found = _sample(pool, scores, self.wanted, draw)
-        if not found or found == len(pool):
-            return None
-        offsets -= self.dislikes(items)
-        return Example(*_pad(self.features(items), is_wanted, offsets), self._weight * found)
+        width = len(self._blend.columns)
+        return sample_example(
+            pool, scores, self.wanted, draw, self.features, width, self._weight, self.dislikes
+        )
+
+
+def sample_example(
+    pool: Indices,
+    scores: Floats,
+    wanted: Indices,
+    draw: float,
+    describe: Callable[[Indices], Floats],
+    width: int,
+    weight: float,
+    penalties: Callable[[Indices], Floats | float] = lambda _: 0.0,
+) -> Example | None:
+    """Sample a question's candidates, or return None if none or all of them are wanted.
+
+    Args:
+        pool, scores: the candidates, and their positive float32 first scores.
+        wanted: the items that were chosen.
+        draw: a random number from 0 to 1.
+        describe: gives the features of some candidates, of which there are at most `width`.
+        weight: of the example, for each wanted candidate.
+        penalties: gives what is taken off their logits.
+    """
+    items, offsets, is_wanted, found = _sample(pool, scores, wanted, draw)
+    if not found or found == len(pool):
+        return None
+    offsets -= penalties(items)
+    return Example(*_pad(describe(items), width, is_wanted, offsets), weight * found)
 
 
 @short_kernel
@@ -147,8 +178,8 @@ def _sample(
 
 
 @short_kernel
-def _pad(features: Floats, is_wanted: Array, offsets: Floats) -> tuple[Array, Floats, Floats]:
-    steps, targets = np.zeros((SAMPLED, features.shape[1]), np.int8), np.zeros(SAMPLED, np.float32)
+def _pad(features: Floats, width: int, is_wanted: Array, offsets: Floats) -> tuple[Array, Floats, Floats]:
+    steps, targets = np.zeros((SAMPLED, width), np.int8), np.zeros(SAMPLED, np.float32)
     padded, share = np.full(SAMPLED, UNUSED, np.float32), 1 / is_wanted.sum()
     for row in range(len(features)):
         targets[row], padded[row] = is_wanted[row] * share, offsets[row]

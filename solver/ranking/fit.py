@@ -17,12 +17,14 @@ from solver.item_item import Embedding, ItemItemModel, fit_embedding
 from solver.kernels.hashing import random_keys
 from solver.model import Model
 from solver.ranking.accounts import Accounts
-from solver.ranking.blend import Blend, Examples, train_blend
+from solver.ranking.baskets import BasketFit
+from solver.ranking.blend import MIN_EXAMPLES, Blend, Examples, train_blend
 from solver.ranking.examples import Example, QuestionEvidence
 from solver.ranking.log import Log, Pairs
 from solver.ranking.quality import ListQuality, Split, Trial, measure, signal_shares
 from solver.ranking.questions import Keys, Period, Question, periods_in_time, random_periods
 from solver.ranking.ranker import Ranker
+from solver.ranking.reordering import fit_habits
 from solver.ranking.signals import build_signals
 from solver.ranking.tables import Signal
 from solver.ranking.timeline import bulk_load_end, sample_times
@@ -35,9 +37,9 @@ T = TypeVar("T")
 Result = TypeVar("Result")
 Asked = tuple[Question, int | None]  # a question, and how many entries of its history to keep (None: all)
 
-MIN_ENTRIES, MIN_EXAMPLES = 1000, 100  # with fewer, the fixed weights are used as they are
+MIN_ENTRIES = 1000  # with fewer, the fixed weights are used as they are
 TRIAL_SHARE, MAX_TRIAL_SHARE = 0.15, 0.5  # of a period's questions, held out to measure the blend
-MIN_TRIALS, MAX_TRIALS = 20, 1200  # in a period
+MIN_TRIALS, MAX_TRIALS = 30, 1200  # in a period
 TREND_UPDATES = 5  # how often the trends are recomputed, over all periods
 MAX_OVERLAPPED_ENTRIES = 2_000_000  # with more, the examples are freed before the final signals are built
 CHUNK = 50  # questions that a thread takes at a time
@@ -52,6 +54,7 @@ class RankerFit(NamedTuple):
     item_item: ItemItemModel
     embedding: Embedding
     undated_until: int  # earlier times in a history count as this one
+    has_times: bool  # whether they differ, even if they say too little for the blend
     type_trends: TypeTrends | None  # None unless there are several kinds of entry
     activity: Floats  # how much each user has chosen, and how lately
     quality: ListQuality | None
@@ -64,6 +67,7 @@ class LearnedBlend(NamedTuple):
     blend: Blend
     quality: ListQuality | None
     signal_shares: dict[str, float] | None
+    baskets: BasketFit | None = None  # from the same fit
 
 
 class _Stage(NamedTuple):
@@ -114,7 +118,7 @@ def fit_ranker(
     if undated_until > times[0]:
         weighing = weighing._replace(undated_until=undated_until)
         times, clock = times.clip(undated_until), clock.clip(undated_until)
-    is_dated = bool(times[0] < times[-1])
+    is_dated = has_times = bool(times[0] < times[-1])
 
     def stages(
         periods: Iterable[Period], weighing: Weighing, clock: Indices, updates: int
@@ -126,7 +130,8 @@ def fit_ranker(
                 continue
             built, users = iter(list(signals(pairs))), pairs.records.col_counts
             del pairs  # before the signals are packed, which is when memory peaks
-            ranker = Ranker.of(built, fit_trends(period.log, weighing, accounts, clock, start), users)
+            trends = fit_trends(period.log, weighing, accounts, clock, start)
+            ranker = Ranker.of(built, trends, users, fit_habits(period.log, weighing, start))
             model = None
             if fit_model and (ratings := period.log.ratings(weighing.scale, start)).count:
                 model = fit_model(ratings)
@@ -160,12 +165,14 @@ def fit_ranker(
         embedding, item_item = fit_embedding(pairs.weights_without_dislikes()), pairs.item_item
         built, users = iter(list(signals(pairs) if pairs.records.count else ())), pairs.records.col_counts
         del pairs
-        ranker = Ranker.of(built, fit_trends(log, weighing, accounts, clock), users)
+        ranker = Ranker.of(
+            built, fit_trends(log, weighing, accounts, clock), users, fit_habits(log, weighing)
+        )
         counts, by_type = log.type_counts(len(weighing.type_roles)), None
         if 0 < counts.max(initial=0) < log.entries.count:
             by_type = TypeTrends.of(log, counts, weighing, accounts, clock)
     fit = RankerFit(
-        ranker, item_item, embedding, undated_until, by_type, accounts.activity(clock), None, None
+        ranker, item_item, embedding, undated_until, has_times, by_type, accounts.activity(clock), None, None
     )
     if not (learned := learning and learning.result()):
         return fit

@@ -33,7 +33,7 @@ COLUMNS = {
     "share": 0.0,  # of the user's baskets that held it, and the same with later ones counting more
     "slow_share": 0.0,
     "quick_share": 0.0,
-    "habit": 2.0,  # its share of the baskets since the first that held it, unless it was given up
+    "habit": 1.0,  # its share of the baskets since the first that held it, unless it was given up
     "baskets_since": 0.0,
     "days_since": 0.0,
     "gap": 0.0,  # the usual number of days between its purchases
@@ -45,7 +45,8 @@ COLUMNS = {
     "baskets": 0.0,
     "loyalty": 0.0,  # the share of the user's purchases that were repeats
 }
-WIDTH = len(COLUMNS)
+WIDTH, HABIT = len(COLUMNS), list(COLUMNS).index("habit")
+HABIT_GAIN = 200
 
 
 class _Tally(NamedTuple):
@@ -65,6 +66,9 @@ class Habits(Features):
     has_purchases: bool
     reordering: Floats  # the logarithm of the chance that a buyer's later basket holds it, less the usual one
     gaps: Floats  # the usual days between two purchases
+    doubt: float = (
+        1.0  # near 0 if the log has many habits; at 1, the blend of personal lists does not learn them
+    )
 
     @classmethod
     def unlearned(cls, has_purchases: bool) -> "Habits":
@@ -73,9 +77,11 @@ class Habits(Features):
     def columns(self) -> dict[str, float]:
         return COLUMNS
 
+    @property
+    def is_learned(self) -> bool:
+        return len(self.gaps) > 1
+
     def describe(self, history: History, items: Indices) -> Floats:
-        if not _has_any(history.choices.items, items):  # as in most lists, which hold only new items
-            return np.zeros((len(items), WIDTH), np.float32)
         return self.of_entries(history.entries(), history.now, items)
 
     def of_entries(self, entries: Entries, now: int, items: Indices) -> Floats:
@@ -84,6 +90,13 @@ class Habits(Features):
         sales = sales[entries.times[sales].argsort(kind="stable")]
         own = entries.items[sales], entries.times[sales], entries.strengths[sales], entries.roles[sales]
         return _describe(*own, max(now, entries.clock), self.reordering, self.gaps, items)
+
+    def least_chances(self, features: Floats) -> Floats:
+        """Return a floor for the chances of items with these features.
+
+        A shop where few come back teaches a blend to bury all earlier purchases, also those of a regular.
+        """
+        return np.asarray(self.doubt * np.expm1(2 * features[:, HABIT]) / HABIT_GAIN)
 
     def contributions(self, history: History, items: Indices, features: Floats, slopes: Floats) -> Floats:
         """An item that is offered again owes that to the user's own purchases of it."""
@@ -100,13 +113,14 @@ def are_sales(roles: Array, strengths: Floats, has_purchases: bool) -> Array:
 
 
 @short_kernel
-def _has_any(own: Indices, items: Indices) -> bool:
-    is_asked = np.zeros(items[-1] + 1 if len(items) else 0, np.bool_)
-    is_asked[items] = True
-    found = False
-    for item in own:
-        found |= item < len(is_asked) and is_asked[item]
-    return found
+def has_events_for(own: Indices, events: Indices, items: Indices) -> bool:
+    """Tell whether a user has events for any of some ascending items, given two columns of their choices."""
+    for row, item in enumerate(own):
+        if events[row]:
+            place = np.searchsorted(items, item)
+            if place < len(items) and items[place] == item:
+                return True
+    return False
 
 
 @short_kernel
@@ -182,7 +196,7 @@ def _describe(
             math.log1p(100 * counts[1] / (total + 1)) / 2,
             math.log1p(30 * counts[2] / (slow + 1)) / 2,
             math.log1p(10 * counts[3] / (quick + 0.5)),
-            math.log1p(200 * habit) / 2,
+            math.log1p(HABIT_GAIN * habit) / 2,
             math.log(total - tally.baskets[row, 1]) / 2,
             math.log1p(days) / 2,
             math.log1p(gap) / 2,

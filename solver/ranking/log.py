@@ -12,7 +12,7 @@ from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, Blocks, ThreadBlocks, concatenate
 from solver.item_item import ItemItemModel, default_penalty, fit_item_item
 from solver.kernels.compiling import kernel
-from solver.ranking.netting import IMPRESSION, PLAIN, UNDO, net_values
+from solver.ranking.netting import IMPRESSION, PLAIN, PURCHASE, UNDO, net_values
 from solver.ranking.weighing import END_OF_TIME, RATING, Weighing, merge_pair
 from solver.ratings import Ratings
 
@@ -23,10 +23,12 @@ WEIGHED = np.dtype([("time", np.int64), ("strength", np.float32), ("role", np.in
 DISLIKED_WEIGHT = 0.4  # a poorly rated item was still chosen, so it counts this much in the signals
 
 
-def make_entries(times: ArrayLike, values: ArrayLike, types: ArrayLike = RATING) -> Array:
+def make_entries(
+    times: ArrayLike, values: ArrayLike, types: ArrayLike = RATING, orders: ArrayLike = 0
+) -> Array:
     """Return `ENTRY` records of these `values`, `times` in microseconds, and event `types` or RATING."""
-    entries = np.zeros(np.size(values), ENTRY)
-    entries["time"], entries["value"], entries["type"] = times, values, types
+    entries = np.empty(np.size(values), ENTRY)
+    entries["time"], entries["value"], entries["type"], entries["order"] = times, values, types, orders
     return entries
 
 
@@ -136,6 +138,12 @@ def unpack(entries: Array, weighing: Weighing) -> tuple[Indices, Floats, Array]:
     """Return the entries' times, their strengths and which are ratings, as `merge_pair` takes them."""
     times = np.maximum(entries["time"], weighing.undated_until)
     return times, weighing.strengths(entries), entries["type"] == RATING
+
+
+def sales_of(block: Block, weighing: Weighing) -> Block:
+    """Keep the purchases that stand, or if the log has none, all events that count for their item."""
+    is_sale = weighing.type_roles == PURCHASE if weighing.has_purchases else weighing.type_weights > 0
+    return block.select(np.append(is_sale, False)[block.values["type"]] & (block.values["value"] >= 0))
 
 
 @kernel

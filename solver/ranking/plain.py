@@ -7,6 +7,7 @@ import numpy as np
 from solver.blocks import Block
 from solver.item_item import ItemItemModel
 from solver.ranking.blend import Blend
+from solver.ranking.habits import COLUMNS as HABIT_COLUMNS
 from solver.ranking.ranker import Ranker
 from solver.ranking.tables import Table
 from solver.ranking.trends import ALL_TIME, TREND_FEATURES, Trends
@@ -14,6 +15,7 @@ from solver.ranking.trends import ALL_TIME, TREND_FEATURES, Trends
 # An item's score is about its item-to-item sum, a little higher if it is likely to be liked.
 # These weights keep most of the lists that snapshots of formats 1 and 2 gave.
 WEIGHTS = {"regression.relative.even": 1.4, "liking.margin": 0.15, "trends.all_time": 0.02}
+WEIGHTS |= {f"habits.{name}": weight for name, weight in HABIT_COLUMNS.items()}
 STRANGERS_WEIGHTS = {"trends.all_time": 2.0}  # for a user without a history, popularity stands in for the sum
 NO_LIMIT = 100  # beyond any feature
 

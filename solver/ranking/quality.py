@@ -75,7 +75,7 @@ class Trial(NamedTuple):
         eligible = ranker.trends.popularity > 0
         eligible[choices.items] = False
         gains = {
-            name: _ndcg(top_k(scores, eligible, LIST_LENGTH), wanted)
+            name: list_gain(top_k(scores, eligible, LIST_LENGTH), wanted)
             for name, scores in _baseline_scores(asked, ranker).items()
         }
         candidates = asked.candidates()[0]
@@ -90,7 +90,7 @@ class Trial(NamedTuple):
 
     def gain(self, blend: Blend) -> float:
         logits = blend.logits(self.features) - self.dislikes
-        return _ndcg(self.candidates[np.argsort(-logits, kind="stable")[:LIST_LENGTH]], self.wanted)
+        return list_gain(self.candidates[np.argsort(-logits, kind="stable")[:LIST_LENGTH]], self.wanted)
 
 
 def measure(blend: Blend, trials: Sequence[Trial], split: Split) -> ListQuality | None:
@@ -142,7 +142,8 @@ def _baseline_scores(evidence: Evidence, ranker: Ranker) -> dict[str, Floats]:
     return scores
 
 
-def _ndcg(listed: Indices, wanted: Indices) -> float:
+def list_gain(listed: Indices, wanted: Indices) -> float:
+    """Return the NDCG of a list of at most `LIST_LENGTH` items."""
     hits = (listed[:, None] == wanted).any(1)
     return float(DISCOUNTS[: len(hits)] @ hits / DISCOUNTS[: len(wanted)].sum())
 
@@ -155,7 +156,7 @@ def signal_shares(blend: Blend, trials: Sequence[Trial]) -> dict[str, float] | N
     """
     if len(trials) < MIN_QUESTIONS:
         return None
-    columns = _by_kind(blend.columns)
+    columns = _by_kind(blend.columns[: trials[0].steps.shape[1]])
     totals = dict.fromkeys(columns, 0.0)
     for trial in trials[:: len(trials) // SAMPLED_TRIALS + 1]:
         if not len(trial.candidates):

@@ -16,6 +16,7 @@ HIDDEN_ENTRIES, MIN_HIDDEN_SHARE, MAX_HIDDEN_SHARE = 40_000, 0.02, 0.25
 PERIOD_SHARE = 0.1  # of the log: about the most that is hidden in one period
 MAX_QUESTIONS = 16_000
 MIN_LATER_SHARE, MIN_LATER_ENTRIES = 0.05, 1000  # with fewer after a bulk load, the split is random
+MAX_TIED_SHARE = 0.4  # or if more than this share of the log has its last time
 MIN_RETURNING_SHARE = 0.2  # it is also random if fewer of the hidden entries have a history before them
 ENTRIES_PER_PAIR = 3  # later repeats are not asked about
 MAX_USER_SHARE, MIN_USER_QUESTIONS = 0.05, 50  # of all questions, so that no account dominates training
@@ -81,10 +82,14 @@ def periods_in_time(log: Log, weighing: Weighing, times: Indices, keys: Keys) ->
         keys: decide which entries are asked about, if there are too many.
     """
     share, count = _hidden_share(log)
-    later = times[times > times[int((1 - share) * len(times))]]
-    later_share = len(later) / len(times)
-    if later_share < min(share / 2, MIN_LATER_SHARE, MIN_LATER_ENTRIES / log.entries.count):
-        return []
+    cutoff = times[int((1 - share) * len(times))]
+    least = len(times) * min(share / 2, MIN_LATER_SHARE, MIN_LATER_ENTRIES / log.entries.count)
+    if (
+        len(later := times[times > cutoff]) < least
+    ):  # many share the last time, as when orders are dated by week
+        later = times[times >= cutoff]
+        if len(later) > MAX_TIED_SHARE * len(times):
+            return []
     cutoffs = np.unique(later[np.arange(count) * len(later) // count]).tolist()
     spans = pairwise([*cutoffs, END_OF_TIME])
     found = [_ask(log, weighing, keys[0], *span, MAX_QUESTIONS // count) for span in spans]

@@ -10,6 +10,8 @@ import numpy as np
 from solver.arrays import Array, Floats, Indices
 from solver.ranking.blend import Blend
 from solver.ranking.features import Features, History
+from solver.ranking.habits import WIDTH as HABIT_WIDTH
+from solver.ranking.habits import Habits, has_events_for
 from solver.ranking.item_vectors import Vectors
 from solver.ranking.signals import signal_modules
 from solver.ranking.table_sums import DISLIKE_TABLES, Tables, TableSums, pack_tables, table_columns
@@ -21,34 +23,40 @@ from solver.stored import Stored, named_under, prefixed
 POOL = 300  # candidates that the blend scores
 POPULARITY_WEIGHT, POPULARITY_POWER = 0.25, 0.7  # in the first score
 MAX_LOGIT = 60.0  # so that no chance is zero or infinite
+NO_HABITS = Habits.unlearned(has_purchases=False)
 
 
 @dataclass(frozen=True)
 class Ranker(Stored):
     """Scores items in two stages: all by a plain sum of the tables, and the best of those by the blend.
 
-    The blend's columns are those of the tables, of the other `signals`, of the trends and of the user.
+    The blend's columns are those of the tables, of the other `signals`, of the trends, of the user
+    and of their habits.
     """
 
     table_names: Sequence[str]
     tables: Tables
     signals: Sequence[Features]
     trends: Trends
+    habits: Habits
     blend: Blend
 
     @classmethod
-    def of(cls, signals: Iterable[Signal], trends: Trends, users: Indices) -> "Ranker":
+    def of(
+        cls, signals: Iterable[Signal], trends: Trends, users: Indices, habits: Habits = NO_HABITS
+    ) -> "Ranker":
         """Return the ranker whose blend has only the fixed weights.
 
         Args:
             signals: over the same items. From an iterator, each table is freed once copied.
             trends: of those items.
             users: how many users each item has.
+            habits: what is known of buying those items again.
         """
         tables, others = _by_kind(signals)
         names = [table.name for table in tables]
         blend = Blend.untrained(columns_of(names, [*others, trends]))
-        return cls(names, pack_tables(tables, users), others, trends, blend)
+        return cls(names, pack_tables(tables, users), others, trends, habits, blend)
 
     @property
     def size(self) -> int:
@@ -76,6 +84,7 @@ class Ranker(Stored):
             "signal_kinds": np.array([type(each).__name__ for each in self.signals], str),
             **prefixed("tables.", self.tables._asdict()),
             **prefixed("trends.", self.trends.to_arrays()),
+            **prefixed("habits.", self.habits.to_arrays()),
             **prefixed("blend.", self.blend._asdict()),
         }
         for place, signal in enumerate(self.signals):
@@ -91,7 +100,8 @@ class Ranker(Stored):
             for place, kind in enumerate(arrays["signal_kinds"].tolist())
         ]
         blend = Blend.from_arrays(named_under("blend.", arrays), list(columns_of(names, [*signals, trends])))
-        return cls(names, Tables(**named_under("tables.", arrays)), signals, trends, blend)
+        habits = Habits.from_arrays(named_under("habits.", arrays))
+        return cls(names, Tables(**named_under("tables.", arrays)), signals, trends, habits, blend)
 
 
 class Evidence:
@@ -100,8 +110,9 @@ class Evidence:
     Items are int64, in ascending order.
     """
 
-    def __init__(self, ranker: Ranker, history: History) -> None:
-        self.history, self._blend = history, ranker.blend
+    def __init__(self, ranker: Ranker, history: History, with_habits: bool = True) -> None:
+        self.history, self._blend, self._habits = history, ranker.blend, ranker.habits
+        self._with_habits = with_habits
         self.sums = TableSums(ranker.tables, ranker.dislike_rows, ranker.floors, history.choices)
         self._signals: list[TableSums | Features] = [
             self.sums,
@@ -111,8 +122,19 @@ class Evidence:
         ]
 
     def features(self, items: Indices) -> Floats:
-        """Return a row for each item, with the blend's columns."""
-        return np.concatenate([signal.describe(self.history, items) for signal in self._signals], axis=1)
+        """Return a row for each item, with the blend's columns. Those of habits are left off if zero."""
+        return np.concatenate(
+            [each.describe(self.history, items) for each in self._signals_for(items)], axis=1
+        )
+
+    def _signals_for(self, items: Indices) -> list[TableSums | Features]:
+        """Most lists hold only items that are new to the user, and so pay nothing for habits."""
+        choices = self.history.choices
+        return (
+            [*self._signals, self._habits]
+            if self._with_habits and has_events_for(choices.items, choices.events, items)
+            else self._signals
+        )
 
     def dislikes(self, items: Indices) -> Floats | float:
         """Return what the user's dislikes take off each item's logit. This is not learned."""
@@ -120,8 +142,11 @@ class Evidence:
 
     def chances(self, items: Indices) -> Floats:
         """Estimate the chance that the user chooses and likes each item next."""
-        logits = self._blend.logits(self.features(items)) - self.dislikes(items)
-        return np.asarray(np.exp(np.minimum(np.maximum(logits, -MAX_LOGIT), MAX_LOGIT)))
+        logits = self._blend.logits(features := self.features(items)) - self.dislikes(items)
+        chances: Floats = np.exp(np.minimum(np.maximum(logits, -MAX_LOGIT), MAX_LOGIT))
+        if features.shape[1] < len(self._blend.columns):
+            return chances
+        return np.maximum(chances, self._habits.least_chances(features[:, -HABIT_WIDTH:]))
 
     def contributions(self, items: Indices) -> tuple[Floats, Floats]:
         """Split the items' logits among the user's choices.
@@ -130,12 +155,12 @@ class Evidence:
             What each row of the choices adds to each of the `items`, and how fast their logits rise with the
             personal part of the predicted rating.
         """
-        history, blend = self.history, self._blend
-        parts = [signal.describe(history, items) for signal in self._signals]
+        history, blend, signals = self.history, self._blend, self._signals_for(items)
+        parts = [signal.describe(history, items) for signal in signals]
         slopes = blend.slopes(np.hstack(parts))
         of_parts = np.hsplit(slopes, list(accumulate(part.shape[1] for part in parts[:-1])))
         terms = np.zeros((len(history.choices.items), len(items)))
-        for signal, part, own in zip(self._signals, parts, of_parts, strict=True):
+        for signal, part, own in zip(signals, parts, of_parts, strict=True):
             if signal.gives_reasons:
                 terms[: len(history.choices.weights)] += signal.contributions(history, items, part, own)
         margin, personal = (
@@ -150,7 +175,7 @@ def columns_of(table_names: Sequence[str], signals: Sequence[Features]) -> dict[
         raise ValueError("two signals have the same name: give each its own")
     return table_columns(table_names) | {
         f"{signal.name}.{column}": weight
-        for signal in (*signals, *USER_FEATURES)
+        for signal in (*signals, *USER_FEATURES, NO_HABITS)
         for column, weight in signal.columns().items()
     }
 

@@ -17,7 +17,7 @@ class TextSignals:
     def __init__(self, texts: Texts) -> None:
         cosines = text_neighbours(texts)
         # Squaring the cosines lets one close match outweigh many loose ones.
-        self._neighbours = Block.of(cosines.power(2))
+        self.neighbours = Block.of(cosines.power(2))
         self._topics = text_topics(texts)
 
     def build(self, pairs: Pairs) -> list[Signal]:
@@ -26,4 +26,4 @@ class TextSignals:
         users = pairs.records.col_counts * has_text
         average = (users @ self._topics / max(users.sum(), 1)).astype(np.float32)
         topics = Vectors.of("topics", self._topics - average, has_text, has_text, pairs.records.col_counts)
-        return [Table("text", self._neighbours, REACH), topics]
+        return [Table("text", self.neighbours, REACH), topics]

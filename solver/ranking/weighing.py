@@ -7,6 +7,7 @@ import numpy as np
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import kernel, short_kernel
 from solver.liking import Liking
+from solver.ranking.netting import PURCHASE
 
 RATING = -1  # in place of an event's type
 END_OF_TIME = np.iinfo(np.int64).max
@@ -25,6 +26,10 @@ class Weighing(NamedTuple):
     type_roles: Array  # see `netting.py`
     return_weight: float = -1.0  # of a negative value, unless its type has a negative weight of its own
     undated_until: int = -END_OF_TIME  # earlier times count as this one, and so have no order
+
+    @property
+    def has_purchases(self) -> bool:
+        return PURCHASE in self.type_roles
 
     def strengths(self, entries: Array) -> Floats:
         """Return how much each of a log's `entries` counts. Dislikes and returns are negative."""

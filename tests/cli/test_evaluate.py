@@ -1,6 +1,9 @@
 import json
 
+import pytest
+
 from tests.generated_logs import genre_events
+from tests.order_shop import order_events
 from tests.processes import run
 from tests.shop import genre_ratings
 
@@ -41,6 +44,24 @@ def test_events_are_replayed_with_a_catalogue(tmp_path):
     scores = {line[:14].strip(): float(line[14:]) for line in lines[4:8]}
     assert list(scores) == ["spectrec", "popularity", "trending", "chosen next"]
     assert scores["spectrec"] > 3 * scores["popularity"]
+
+
+@pytest.mark.parametrize("has_dates", [True, False])
+def test_a_file_of_orders_has_its_rows_judged_beside_counting(tmp_path, has_dates):
+    lines = [
+        (user, item, "purchase", f"{user}-{time}", time // 10**6)[: 4 + has_dates]
+        for user, item, name, _, time in order_events(600, postage=True)
+        if name == "purchase"
+    ]
+    write(tmp_path / "orders.csv", lines, "user_id,item_id,type,order_id" + ",timestamp" * has_dates)
+    printed = run(tmp_path, "evaluate", "orders.csv").stdout.splitlines()
+    start = next(
+        place for place, line in enumerate(printed) if line.split() == ["spectrec", "counting", "lists"]
+    )
+    rows = {name: figures for name, *figures in map(str.split, printed[start + 1 : start + 4])}
+    assert list(rows) == ["together", "cart", "again"]
+    for own, counting, _ in rows.values():  # by chance it would be about 0.05
+        assert float(own) > 0.8 * float(counting) > 0.15
 
 
 def test_a_bad_row_is_one_line_that_names_it(tmp_path):

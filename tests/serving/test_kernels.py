@@ -3,7 +3,7 @@ import sys
 
 from app.snapshot import encode
 
-EVERY_KIND_OF_REQUEST = """
+WARM_SERVICE = """
 import sys
 from numba.core.registry import CPUDispatcher
 from app.serving.lists.options import ListOptions
@@ -22,6 +22,8 @@ warm_up()
 warm = versions()
 service = Service(Store.open(sys.argv[1]))
 service.serve(decode(sys.stdin.buffer.read()), 1)
+"""
+EVERY_KIND_OF_REQUEST = """
 options = ListOptions(limit=100, category=["horror"], exclude=["horror-00"], diversity=0.5, explain=True)
 for user in "horror-fan-00", "stranger":
     service.predict(user, "horror-00")
@@ -34,10 +36,23 @@ events = [VisitorEvent("horror-02"), VisitorEvent("comedy-02", "dislike"), Visit
 service.make_list(Subject(["horror-fan-00"], events=events), options.replace(include_seen=True))
 service.make_list(Subject(events=events), ListOptions())
 service.make_list(Subject(kind="trending"), options)
-print(sorted(versions() - warm))
 """
+EVERY_ROW_OF_A_SHOP = """
+for kind in "together", "cart", "again", "recent", "bestsellers", "personal":
+    for options in ListOptions(), ListOptions(explain=True, include_seen=True, filter=["size!=S"]):
+        service.make_list(Subject(["c2"], (), [VisitorEvent("dome", "cart")], kind, "tee-0"), options)
+service.audience("tee-0")
+service.audience("dome")
+"""
+COMPILED_SINCE = "print(sorted(versions() - warm))"
 
 
 def test_after_warming_up_no_request_waits_for_the_compiler(films, sqlite_url):
-    command = [sys.executable, "-c", EVERY_KIND_OF_REQUEST, sqlite_url]
+    command = [sys.executable, "-c", WARM_SERVICE + EVERY_KIND_OF_REQUEST + COMPILED_SINCE, sqlite_url]
     assert subprocess.check_output(command, input=encode(films.snapshot)).strip() == b"[]"
+
+
+def test_nor_does_a_row_of_a_shop_with_orders_and_variants(orders, sqlite_url):
+    orders.describe("dome", title="dome tent")
+    command = [sys.executable, "-c", WARM_SERVICE + EVERY_ROW_OF_A_SHOP + COMPILED_SINCE, sqlite_url]
+    assert subprocess.check_output(command, input=encode(orders.snapshot)).strip() == b"[]"

@@ -83,4 +83,4 @@ def test_the_stored_keys_are_those_of_the_format(snapshot):
     with np.load(io.BytesIO(encode(snapshot)[HEADER.size :])) as archive:
         facts = json.loads(archive["facts"].tobytes())
         keys = sorted([*archive, *facts, *facts["report"]])
-    assert (FORMAT, hashlib.sha256(" ".join(keys).encode()).hexdigest()[:12]) == (4, "b73e7ad5ea14"), keys
+    assert (FORMAT, hashlib.sha256(" ".join(keys).encode()).hexdigest()[:12]) == (4, "38eb73196a1a"), keys

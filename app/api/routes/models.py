@@ -56,6 +56,24 @@ class ListQuality(LenientSchema):
     """What `lift_range` shows. `same` is within a tenth either way; `unclear` is too early to tell."""
 
 
+class RowQuality(LenientSchema):
+    """How well one of a shop's rows found what was in orders that were hidden from training."""
+
+    questions: int = example(600)
+    """The number of lists that were judged."""
+    ndcg_at_10: float = example(0.22)
+    baseline_ndcg_at_10: float = example(0.18)
+    """That of counting: what shared most orders with the items, or what the customer bought most."""
+
+
+class BasketQuality(LenientSchema):
+    """Each is null with too few orders."""
+
+    together: RowQuality | None = None
+    cart: RowQuality | None = None
+    again: RowQuality | None = None
+
+
 class Model(LenientSchema):
     """A trained model and its metrics. Errors are in the ratings' own units."""
 
@@ -69,12 +87,14 @@ class Model(LenientSchema):
     events: int = Field(0, examples=[2_500_000])
     list_quality: ListQuality | None = None
     """Null with too little data."""
+    basket_quality: BasketQuality | None = None
+    """Null with too few orders."""
     signal_shares: dict[str, float] | None = Field(
         None, examples=[{"order of choices": 0.5, "chosen together": 0.3, "popularity and trends": 0.2}]
     )
     """What the lists lean on: each kind of signal's share of the influence. Null with too little data."""
     blend_kept_since: Timestamp | None = None
-    """Null, unless this refit kept an earlier one's blend. Then it is when those two were measured."""
+    """Null, unless this refit kept an earlier one's blend. Then it is when those three were measured."""
     noise_level: float | None = example(0.8)
     """The estimated standard deviation of what no model could predict."""
     noise_ratio: float | None = example(0.8)

@@ -25,8 +25,9 @@ POOL, LATEST_EVENTS = (
     200,
 )  # users who are asked: the best by taste, and those of the item's latest events
 BATCH = 500
-TASTE_GAIN = 6.0  # times a cosine, in the logarithm of the first score
-HALF_WEIGHT_AGE = 60 * DAY  # of a choice, in a user's pace
+TASTE_GAIN = 3.0  # times a cosine, in the logarithm of the first score
+HALF_WEIGHT_AGE, OTHER_WEIGHT = 30 * DAY, 0.03  # in a user's pace, where a first purchase counts 1
+CHANCE_POWER = 0.7  # the blend's chance is of the very next choice, and so surer than a later purchase is
 TAIL_STEP = 0.999
 
 
@@ -112,9 +113,12 @@ class _Audience:
         return bool(has_bought or (is_it & ((profile.strengths < 0) | ~np.isnan(profile.ratings))).any())
 
     def _score(self, profile: UserProfile) -> float:
-        """Multiply the user's pace by the chance that their next choice is this item."""
-        if not ((evidence := evidence_of(self._model, profile)) and (choices := profile.choices)):
+        """Multiply the pace at which the user buys new things by how well the item suits them."""
+        if not ((evidence := evidence_of(self._model, profile)) and (entries := profile.entries)):
             return 0.0
-        chosen = slice(len(choices.weights))
-        pace = choices.strengths[chosen] @ (1 / (1 + choices.ages[chosen].clip(0) / HALF_WEIGHT_AGE))
-        return float(pace * (evidence.chances(self._like) @ self._weights if len(self._like) else 1))
+        ages = (self._model.snapshot.ranker.trends.clock - entries.times).clip(0)
+        weights, sales = (entries.strengths > 0) / (1 + ages / HALF_WEIGHT_AGE), bought(self._model, profile)
+        first_sales = sales[np.unique(entries.items[sales], return_index=True)[1]]
+        pace = weights[first_sales].sum() + OTHER_WEIGHT * weights.sum()
+        chance = evidence.chances(self._like) @ self._weights if len(self._like) else 1
+        return float(pace * chance**CHANCE_POWER)

@@ -13,6 +13,12 @@ OWN_KINDS = "again", "recent"  # which hold only the user's own items
 BASKET_KINDS = "together", "cart"
 
 
+class CartItem(NamedTuple):
+    position: int
+    sources: Indices  # the model's items that speak for it: itself, or those that it borrows from
+    weights: Floats
+
+
 class Query(NamedTuple):
     """One list: its kind, and the profile or the item that it is for."""
 
@@ -23,6 +29,7 @@ class Query(NamedTuple):
     item: int | None = None  # for `similar` and `together`: a position in the catalogue
     event_type: str | None = None  # for `trending`: the type or meaning that alone counts
     pinned: Sequence[int] = ()  # the slots of the items that a row adds, which count against its caps
+    cart: Sequence[CartItem] = ()  # for `together` and `cart`, if orders have anything to say of it
 
     @property
     def similar_to(self) -> int | None:
@@ -36,7 +43,7 @@ class Query(NamedTuple):
     @property
     def is_blended(self) -> bool:
         """Whether the order is by what the profile is likely to choose and like."""
-        return self.options.order == "blend" and self.kind in ("personal", *BASKET_KINDS)
+        return self.options.order == "blend" and self.kind in ("personal", *BASKET_KINDS) and not self.cart
 
 
 class Scorer:

@@ -2,12 +2,14 @@
 
 from app.domain.errors import NotFound
 from app.serving.catalogue.catalogue import Catalogue
+from app.serving.lists.carts import cart_items
 from app.serving.lists.options import ListOptions
-from app.serving.lists.own_items import in_cart
+from app.serving.lists.own_items import in_cart, latest_first
 from app.serving.lists.query import Query
 from app.serving.model import LoadedModel
-from app.serving.profiles.profile import UserProfile
+from app.serving.profiles.profile import UserProfile, entry_positions
 from app.serving.profiles.subjects import Subject, VisitorEvent, subject_profile
+from solver import UNKNOWN
 
 
 def subject_query(
@@ -21,13 +23,30 @@ def subject_query(
             return Query(catalogue, options, kind=kind, item=item)
         subject = subject._replace(events=[*subject.events, VisitorEvent(item_id, "view")])
     profile = subject_profile(model, catalogue, subject, stored)
-    if kind is None:
-        kind = "cart" if len(in_cart(model, profile, with_stored=False)) else "personal"
     if kind == "bestsellers":
         return Query(catalogue, options, profile, "trending", event_type=subject.event_type or "purchase")
+    held = [] if item is None else [item]
+    if kind in (None, "cart"):  # a cart in the request is the whole cart
+        held = _carted(model, catalogue, profile, with_stored=False)
+        held = held or (_carted(model, catalogue, profile, with_stored=True) if kind else [])
+        kind = kind or ("cart" if held else "personal")
+    cart = cart_items(model, catalogue, [each for each in held if each != UNKNOWN]) if held else ()
     return Query(
-        catalogue, options, profile, "personal" if kind == "rank" else kind, item, subject.event_type
+        catalogue,
+        options,
+        profile,
+        "personal" if kind is None or kind == "rank" else kind,
+        item,
+        subject.event_type,
+        cart=cart,
     )
+
+
+def _carted(model: LoadedModel, catalogue: Catalogue, profile: UserProfile, with_stored: bool) -> list[int]:
+    """Return the positions of the products in the cart, the latest first."""
+    if not (len(carted := in_cart(model, profile, with_stored)) and (entries := profile.entries)):
+        return []
+    return list(dict.fromkeys(entry_positions(catalogue, entries)[latest_first(entries, carted)].tolist()))
 
 
 def position_of(catalogue: Catalogue, item_id: str) -> int:

@@ -20,7 +20,7 @@ REACH, HOP_REACH, UNDATED_REACH = 100, 30, 300
 
 def build(pairs: Pairs) -> list[Signal]:
     users = pairs.weights.col_counts
-    together, through = _together(pairs.weights), PerRow(np.full(len(users), HOP_THROUGH))
+    together, through = chosen_together(pairs.weights, KEPT), PerRow(np.full(len(users), HOP_THROUGH))
     nearest = concatenate(ThreadBlocks.of(together).map(top_of_rows, through))
     ones, kept = np.ones(len(users), np.float32), PerRow(neighbour_limits(users, HOP_KEPT))
     two_hops = concatenate(ThreadBlocks.of(nearest).map(top_of_product, nearest, ones, kept))
@@ -30,12 +30,13 @@ def build(pairs: Pairs) -> list[Signal]:
     ]
 
 
-def _together(weights: Ratings) -> Block:
+def chosen_together(weights: Ratings, most: int) -> Block:
+    """Return each item's `most` largest weights."""
     item_scales = (np.maximum(weights.col_counts, 1) ** -0.5).astype(np.float32)
     matrix = rescaled(weights, np.maximum(weights.row_counts, 1) ** -0.5, np.ones_like(item_scales))
     row_keys, col_keys = random_keys(matrix.shape, np.random.default_rng(0))
     sample = concatenate(matrix.by_row.map(_sample, PerRow(row_keys), col_keys))
-    kept = PerRow(neighbour_limits(weights.col_counts, KEPT))
+    kept = PerRow(neighbour_limits(weights.col_counts, most))
     table = concatenate(matrix.by_col.map(top_of_product, sample, item_scales, kept))
     scale_rows(table, item_scales)
     return table

@@ -288,7 +288,7 @@ def test_an_odd_log_gives_every_item_a_finite_chance(make):
             type_weights=np.resize(WEIGHING.type_weights, 100), type_roles=np.resize(ROLES, 100)
         ),
     )
-    ranker, item_item, embedding, _, quality, shares = fit(rows, weighing, fit_model=fit_biases)
+    ranker, item_item, embedding, *_, quality, shares = fit(rows, weighing, fit_model=fit_biases)
     assert ranker.is_finite() and item_item.is_finite() and np.isfinite(embedding.cols).all()
     assert quality is None or 0 <= quality.ndcg_at_10 <= quality.hit_rate_at_10 <= 1
     assert shares is None or sum(shares.values()) == pytest.approx(1)

@@ -82,7 +82,7 @@ def test_each_named_column_holds_its_feature(ranker, history):
     found = evidence.features(items)
 
     def check(name, expected):
-        columns = [name in column for column in ranker.blend.columns]
+        columns = [name in column for column in ranker.blend.columns[: found.shape[1]]]
         np.testing.assert_allclose(found[:, columns], expected[items], atol=1e-4)
 
     check(".absolute.", signed_logs(sums * table_sums.ABSOLUTE_GAIN))
@@ -200,7 +200,9 @@ def test_sampled_candidates_stand_for_the_whole_pool(pool, wanted, draw):
 
 def test_an_example_is_rounded_and_padded():
     values = np.random.default_rng(0).normal(0, 4, (5, FEATURES)).astype(np.float32)
-    steps, targets, offsets = examples._pad(values, np.arange(5) < 2, np.arange(5, dtype=np.float32))
+    steps, targets, offsets = examples._pad(
+        values, FEATURES, np.arange(5) < 2, np.arange(5, dtype=np.float32)
+    )
     np.testing.assert_equal(steps[:5], np.rint(values * blend.STEPS_PER_UNIT).clip(-127, 127))
     assert targets.tolist() == [0.5, 0.5] + [0] * (examples.SAMPLED - 2)
     assert offsets.tolist() == [0, 1, 2, 3, 4] + [UNUSED] * (examples.SAMPLED - 5)

@@ -6,6 +6,7 @@ from app.serving.lists.query import Query, Scorer
 from app.serving.model import LoadedModel
 from app.serving.profiles.profile import UserProfile, entry_positions, moment_of, standing_entries
 from solver.arrays import Array, Floats, Indices
+from solver.ranking.baskets import FIXED_AGAIN
 
 
 def create(model: LoadedModel, query: Query) -> Scorer | None:
@@ -22,7 +23,8 @@ class AgainScorer(Scorer):
             return None
         items, first = np.unique(entries.items, return_index=True)
         positions, model = entry_positions(self._catalogue, entries)[first], self._model
-        chances = model.again.chances(standing_entries(model, entries), moment_of(model), items)
+        ranker, habits = model.snapshot.baskets.again or FIXED_AGAIN, model.snapshot.ranker.habits
+        chances = ranker.chances(habits, standing_entries(model, entries), moment_of(model), items)
         scores = np.full(max(positions.max(initial=0) + 1, self._catalogue.model_size), -np.inf, np.float32)
         scores[positions[positions >= 0]] = chances[positions >= 0]
         return scores
