@@ -118,6 +118,10 @@ class LiveData:
             part = {user_id: revisions[user_id] for user_id in user_ids[start : start + USERS_PER_READ]}
             yield from sorted(self.refresh(part).items())
 
+    def forget_profiles(self) -> None:
+        with self._profiles_lock:
+            self._profiles.clear()
+
     def group_profile(self, user_ids: Collection[str]) -> UserProfile:
         """Return the joint profile of those of the users who exist."""
         revisions = self._store.users.revisions(list(set(user_ids)))
