@@ -26,11 +26,14 @@ class RatingBatch:
         return len(self.ratings)
 
 
+EVERY_ITEM = "\0"  # of an order; no id can hold this character
+
+
 class CancelledLine(NamedTuple):
     """A line of an order that a file calls cancelled or refunded."""
 
     user_id: str
-    item_id: str
+    item_id: str  # or EVERY_ITEM
     order_id: str | None
     timestamp: int | None
 

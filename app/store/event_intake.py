@@ -1,6 +1,6 @@
 """The way of events into the store, from requests and from files: date them, drop repeats, add up, store."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from app.store.event_ids import claim_ids
 from app.store.event_times import arrival_steps, redate_future, redate_undated
 from app.store.event_types import EventType, keys_meaning, read_types
 from app.store.event_writes import EVENT_DTYPE, Events, add_up, resolve_keys, store_events
-from app.store.orders import place_orders, remove_cancelled, remove_twins
+from app.store.orders import count_cancelled, place_orders, remove_cancelled, remove_twins
 from app.store.writes import Transaction
 
 FIELDS = list(EVENT_DTYPE.names or ())
@@ -40,13 +40,14 @@ def write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> li
 def import_parts(
     transaction: Transaction, parts: Iterable[EncodedBatch], total: int, progress: Progress
 ) -> ImportCounts:
-    """Store the `total` rows of a file as if they were one batch, and then remove its cancelled lines."""
+    """Store the `total` rows of a file as if they were one batch, without its cancelled lines."""
     with open_buckets(total) as buckets, open_buckets(total) as cancelled:
         new_users = _sort_by_user(transaction, parts, buckets, cancelled)
         types = read_types(transaction.connection, with_unused=True)
+        were_stored = sum(count_cancelled(transaction, lines) for lines in _lines(cancelled))
         done = distinct = undated = 0
         for columns in buckets:
-            events = np.empty(len(columns[0]), EVENT_DTYPE)
+            events = np.zeros(len(columns[0]), EVENT_DTYPE)
             for field, column in zip(FIELDS, columns, strict=True):
                 events[field] = column
             if not (is_timed := events["time"] != NO_TIME).all():
@@ -56,9 +57,15 @@ def import_parts(
             remove_twins(transaction, events[~np.isin(events["user"], new_users)], types)
             done, undated = done + len(events), undated + int(np.count_nonzero(~is_timed))
             progress(done / total, "storing")
-        new = max(transaction.added.events.total(), 0)
-        removed = sum(remove_cancelled(transaction, [*map(CancelledLine, *each)]) for each in cancelled)
+        added = transaction.added.events.total()
+        gone = sum(remove_cancelled(transaction, lines) for lines in _lines(cancelled))
+        removed = min(gone, were_stored)  # the others are lines that the file both has and cancels
+        new = max(added - (gone - removed), 0)
     return ImportCounts(total, 0, total - distinct, undated, new=new, removed=removed)
+
+
+def _lines(cancelled: Buckets) -> Iterator[list[CancelledLine]]:
+    return ([*map(CancelledLine, *columns)] for columns in cancelled)
 
 
 def _sort_by_user(

@@ -47,14 +47,14 @@ def resolve_keys(
     """Return the events with stored keys, the keys of the new users, and the types. Creates what is new."""
     locked = lock_rows(transaction, part.user_ids, part.item_ids, part.type_names)
     types = stored_types(transaction, part.type_names, locked)
-    events = np.empty(len(part), EVENT_DTYPE)
+    events = np.zeros(len(part), EVENT_DTYPE)  # `empty` is slow with objects
     events["type"] = np.array([each.key for each in types])[part.types]
     events["item"] = item_keys(transaction, part.item_ids, locked)[0][part.items]
     users, is_new = user_keys(transaction, part.user_ids, locked)
     events["user"], events["value"], events["time"] = users[part.users], part.values, part.times
     events["sign"], events["stated"] = np.where(part.values < 0, -1, 1), NO_TIME
     events["price"], events["order"], events["id"] = part.prices, part.order_ids, part.event_ids
-    events["list"] = part.list_ids
+    events["list"], events["scenario"] = part.list_ids, None
     return events, users[is_new], types
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.domain.records import GUEST_PREFIX, VISITOR_PREFIX, CancelledLine, EventBatch
+from app.domain.records import EVERY_ITEM, GUEST_PREFIX, VISITOR_PREFIX, CancelledLine, EventBatch
 from app.domain.values import DEFAULT_EVENT_TYPE
 from app.store import tables
 from app.store.batches import NO_TIME
@@ -37,33 +37,43 @@ def place_orders(
     """
     if not len(places := np.flatnonzero(events["order"].astype(bool))):
         return
-    time_of, type_of, order_at = dict[object, int](), dict[object, int](), dict[tuple[int, int], str]()
+    time_of, order_at = dict[object, int](), dict[tuple[int, int], str]()
     last_tried = dict[tuple[int, int], int]()  # so that many orders at one time take linear time
 
-    def place(
-        user: int, time: int, item: int, type: int, sign: int, said: int, order: str
-    ) -> tuple[int, int]:
-        is_line = sign > 0 and type in purchases
+    def place(user: int, order: str, is_line: bool, time: int, said: int) -> int:
         key = user, order, None if is_line else said
         if key not in time_of:
             free = time if order_at.get((user, time), order) == order else last_tried.get((user, time), time)
             while order_at.setdefault((user, free), order) != order:
                 free += 1
             time_of[key] = last_tried[user, time] = free
-        return time_of[key], type_of.setdefault((user, order, item), type) if is_line else type
+        return time_of[key]
 
+    type_of = dict[object, int]()
     in_users, parameters = transaction.database.in_list(np.unique(events["user"][places]).tolist())
-    for row in transaction.execute(
+    for user, time, item, type, sign, said, order in transaction.execute(
         f"SELECT {', '.join(tables.EVENT_IDENTITY)}, coalesce(stated_at, occurred_at), order_id FROM events"
         f" WHERE user_key {in_users} AND order_id IS NOT NULL",
         *parameters,
     ):
-        place(*row)
+        place(user, order, is_line := sign > 0 and type in purchases, time, said)
+        if is_line:
+            type_of.setdefault((user, order, item), type)
+    are_lines = (events["sign"][places] > 0) & np.isin(events["type"][places], [*purchases])
     said = np.where(events["stated"] == NO_TIME, events["time"], events["stated"])[places]
-    columns = [events[field][places].tolist() for field in ("user", "time", "item", "type", "sign")]
-    times, types = np.array([*map(place, *columns, said.tolist(), events["order"][places])]).T
+    columns = events["user"][places], events["order"][places], are_lines, events["time"][places], said
+    # The lines of an order mostly follow each other, and are placed as one.
+    starts = np.flatnonzero(
+        np.append(True, np.logical_or.reduce([each[1:] != each[:-1] for each in columns]))
+    )
+    times = np.array([*map(place, *(each[starts].tolist() for each in columns))])
+    times = times.repeat(np.diff(starts, append=len(places)))
     events["stated"][places] = np.where(is_timed[places] & (times != said), said, NO_TIME)
-    events["time"][places], events["type"][places] = times, types
+    events["time"][places] = times
+    if len(purchases) > 1:  # a line keeps its first type, such as a webhook's
+        lines = events[places[are_lines]]
+        keys = zip(*(lines[field].tolist() for field in ("user", "order", "item")), strict=True)
+        events["type"][places[are_lines]] = [*map(type_of.setdefault, keys, lines["type"].tolist())]
 
 
 def with_known_buyers(database: Database, batch: EventBatch) -> EventBatch:
@@ -81,6 +91,8 @@ def with_known_buyers(database: Database, batch: EventBatch) -> EventBatch:
             *parameters,
         )
     )
+    if not buyers:
+        return batch
 
     def buyer(user_id: str, order_id: str | None) -> str:
         known = buyers.get(order_id, user_id)
@@ -93,12 +105,27 @@ def with_known_buyers(database: Database, batch: EventBatch) -> EventBatch:
     return replace(batch, user_ids=user_ids, cancelled=cancelled)
 
 
+def count_cancelled(transaction: Transaction, lines: Sequence[CancelledLine]) -> int:
+    query = sa.select(sa.func.count()).where(_is_cancelled(transaction, lines))
+    return transaction.connection.execute(query).scalar_one()
+
+
 def remove_cancelled(transaction: Transaction, lines: Sequence[CancelledLine]) -> int:
-    """Delete what is stored of these lines, and return the number of events.
+    return remove_events(transaction, _is_cancelled(transaction, lines))
+
+
+def _is_cancelled(transaction: Transaction, lines: Sequence[CancelledLine]) -> sa.ColumnElement[bool]:
+    """Lock the owners of these lines, and select what is stored of them.
 
     That is their purchases and returns, and the events at their time that were stored without the order.
     """
-    locked = lock_rows(transaction, [*{line.user_id for line in lines}], [*{line.item_id for line in lines}])
+    item_ids = {line.item_id for line in lines} - {EVERY_ITEM}
+    locked = lock_rows(transaction, [*{line.user_id for line in lines}], [*item_ids])
+    orders = [
+        f"{locked.users[line.user_id]} {line.order_id}"
+        for line in lines
+        if line.user_id in locked.users and line.item_id == EVERY_ITEM
+    ]
     wanted = [
         f"{locked.users[line.user_id]} {locked.items[line.item_id]} {which}"
         for line in lines
@@ -113,7 +140,8 @@ def remove_cancelled(transaction: Transaction, lines: Sequence[CancelledLine]) -
     line = user + " " + item + " " + sa.func.coalesce("#" + _STORED.order_id, time, type_=sa.Text)
     is_in = transaction.database.is_in
     is_theirs = is_in(_STORED.user_key, list(locked.users.values()))
-    return remove_events(transaction, is_theirs & _STORED.type_key.in_(sales) & is_in(line, wanted))
+    is_cancelled = is_in(line, wanted) | is_in(user + " " + _STORED.order_id, orders)
+    return is_theirs & _STORED.type_key.in_(sales) & is_cancelled
 
 
 def remove_twins(transaction: Transaction, events: Events, types: Sequence[EventType]) -> None:
