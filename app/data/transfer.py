@@ -245,7 +245,7 @@ def _as_exported(kind: FileKind[Any], batch: Any) -> list[dict[str, Any]]:
     if kind is ITEMS:
         batch = [astuple(each if each.listed else replace(each, hidden=True)) for each in batch[:FIRST_ROWS]]
     columns = {
-        name: json_cells(kind.columns[role].type, values[:FIRST_ROWS])
+        name: json_cells(role, values[:FIRST_ROWS])
         for (role, name), values in zip(kind.stored.items(), kind.to_columns(batch), strict=True)
         if role in kind.usual or any(values)
     }

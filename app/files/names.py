@@ -20,12 +20,13 @@ _THINGS = (
 _OF_ITEM = f"(item|lineitem|variant|{_THINGS})"
 LINES = "(line(item)?|orderitem|orderline|item|product|variant|variation)s"  # an array in a record
 _KEY = "(key|no|nr|num|number|nummer|code|uuid|guid|idx|index|identifier)"
-_BAR_CODE = "asin|isbn|sku|ean|upc|gtin|stockcode"
+_SKU, _CODE, _EAN = "sku|stockcode", "asin|isbn", "ean|upc|gtin"
 _ITEM_ID = ("itemid|iditem|iid", f"{_THINGS}id|id{_THINGS}|beerbeerid")
 _OTHER_CODE = ("parentasin", "isbn13", "isbn10", "imdbid|imdbtitleid|tconst|const", "tmdbid", "titleid")
-_ITEM_KEY = (*_OTHER_CODE, f"item{_KEY}", f"{_THINGS}{_KEY}")
+_ITEM_KEY = (*_OTHER_CODE, f"item{_KEY}", f"{_THINGS}{_KEY}", f"ref(erence)?{_THINGS}")
 _ITEM_WORD = ("items?", f"{_THINGS}s?", f"{_OF_ITEM}sku", f"{_OF_ITEM}?(handle|slug)")
 _TITLE = f"(item|{_THINGS})(title|name)"
+FOREIGN_TITLE = f"{_THINGS}?bezeichnung|designation|libelle|nom(du|de)?{_THINGS}"
 _ANY_OTHER_ID = (  # but for those of the row itself, or of something that is plainly no item
     f"(?!(user|{_PEOPLE}|review|rating|row|record|order|session|transaction|event|interaction|category|genre"
     "|author|seller|store|shop|brand|device|group|parent|tenant|comment|commentalter|invoice|basket|cart"
@@ -38,20 +39,21 @@ EMAIL = ("(user)?email(address)?", f"({_PEOPLE}|(comment|review)?author|billing|
 DISPLAY_NAME = (f"(review)?{_PEOPLE}name", "(user)?(display|nick|full)name|(comment|review)author(name)?")
 USER = (
     *("userid|iduser|uid", f"{_PEOPLE}id|id{_PEOPLE}", f"user{_KEY}", f"{_PEOPLE}{_KEY}", "users?"),
-    *(f"{_PEOPLE}|customers|clients", "username", DISPLAY_NAME[0], "authorid", *EMAIL, DISPLAY_NAME[1]),
+    *(f"{_PEOPLE}|customers|clients", "(buyer)?username", DISPLAY_NAME[0], "authorid"),
+    *(*EMAIL, DISPLAY_NAME[1]),
 )
 VISITOR = (
     "(anonymous|userpseudo|distinct|cookie|device|fullvisitor)id",
     f"(user)?(session|visit|cart)(id|{_KEY})?",
 )
 ORDER = (
-    f"(order|bestell)(id|{_KEY}|name|ref|reference)?|idorder|bestellung|(numero(de)?)?(commande|pedido)",
+    f"(order|bestell)(id|{_KEY}|name|ref|reference)?|idorder|bestellung|(n|no|numero)?(de)?(commande|pedido)",
     f"(invoice|receipt|basket|salesorder|amazonorder|rechnungs)(id|{_KEY})?",
     f"transaction(id|{_KEY})?",
 )
-LINE_TITLE = (f"{_TITLE}|(lineitem|{LINES})(title|name)", "title", f"{_OF_ITEM}?description")
+LINE_TITLE = (f"{_TITLE}|(lineitem|{LINES})(title|name)", "title", f"{_OF_ITEM}?description", FOREIGN_TITLE)
 ITEM = (
-    *(*_ITEM_ID, _BAR_CODE, *_ITEM_KEY, *_ITEM_WORD, _ANY_OTHER_ID, *LINE_TITLE[:2]),
+    *(*_ITEM_ID, _SKU, _CODE, _EAN, *_ITEM_KEY, *_ITEM_WORD, _ANY_OTHER_ID, *LINE_TITLE[:2]),
     f"(letterboxd|page|{_OF_ITEM})?ur[il]|pagepath",
 )
 OWN_RATING = ("(my|your)(rating|score)s?",)
@@ -77,7 +79,8 @@ _EVENT_VERBS = "(occurred|ordered|purchased|viewed|clicked|played|watched|listen
 EVENT_TIMESTAMP = (
     *(*_EXACT_TIME, f"(order)?{_EVENT_NOUNS}(timestamp|datetime)|{_EVENT_VERBS}(at|on)"),
     *(f"{_EVENT_NOUNS}(date|datum)|{_EVENT_VERBS}date|date{_EVENT_VERBS}", f"{_EVENT_NOUNS}time"),
-    *(*_ANY_TIME, _CREATED, _CHANGED, "(paid|sent|received|start|started|end)(at|time)"),
+    *(_ANY_TIME[0], "date(created|add|(de)?commande)", _ANY_TIME[1], _CREATED, _CHANGED),
+    "(paid|sent|received|start|started|end)(at|time)",
 )
 ORDER_DATE = ("(order|invoice|purchase|sale|bestell)(date|datum|time|datetime)|(ordered|purchased)(at|on)",)
 EVENT_TYPE = (
@@ -95,22 +98,25 @@ EVENT_VALUE = (
 PRICE = (
     "price",
     f"(unit|current|selling|{_OF_ITEM})price|price(usd|eur|gbp|amount|value)|preis|prix|precio|prezzo|preco",
-    "(regular|retail|list|base)price|einzelpreis|stuckpreis|prixunitaire",
+    f"{_OF_ITEM}?(unit)?price(tax)?incl(uded)?|{_OF_ITEM}unitprice|prix(unitaire|devente)?ttc|soldfor",
+    "(regular|retail|list|base)price|(einzel|stuck|verkaufs)preis|prixunitaire|(unit)?price(tax)?excl(uded)?",
 )
 SALE_PRICE = ("(sale|special|discounted|offer|promo)price|angebotspreis",)
-LINE_TOTAL = (f"(line|row|{_OF_ITEM})(sub)?(total|amount|revenue)|netsales", "grosssales")
+LINE_TOTAL = (f"(line|row|{_OF_ITEM})(sub)?(total(price)?|amount|revenue)|netsales", "grosssales")
 ANY_TOTAL = ("(sub)?total(price|amount)?|sales|revenue|amount|value|gesamt(preis)?|betrag",)
-ORDER_STATUS = (f"(order|financial|payment|line|{_OF_ITEM}|bestell)?status|orderstate|statut|estado",)
+_OF_STATUS = f"(order|financial|payment|fulfill?ment|line|{_OF_ITEM}|bestell|zahlungs)"
+ORDER_STATUS = (f"{_OF_STATUS}?status|orderstate|statut|etat|estado",)
 CANCELLED = ("(is)?(cancell?ed|void(ed)?)(at|on|date)?|datecancell?ed|cancel(lation)?date|(is)?refunded",)
-ITEM_STATUS = ("(product|post)?status|(catalog)?visibility|(is)?(published|active|enabled|visible)|aktiv",)
-CATALOGUE_ID = (*_ITEM_ID, f"id|{_BAR_CODE}", *_ITEM_KEY, _ANY_OTHER_ID, *_ITEM_WORD)
+_SHOWN = "(is|product)?(published|active|enabled|visible)|aktiv|actif"
+ITEM_STATUS = (f"(product|post)?status|(catalog)?visibility|{_SHOWN}",)
+CATALOGUE_ID = (*_ITEM_ID, f"id|{_SKU}|{_CODE}", _EAN, *_ITEM_KEY, _ANY_OTHER_ID, *_ITEM_WORD, "reference")
 TITLE = (
     *("title", _TITLE, "name", "primarytitle|displayname", "originaltitle"),
-    *("titel|titre|titulo|titolo|label", f"item|{_THINGS}"),
+    *("titel|titre|titulo|titolo|label", f"item|{_THINGS}", f"{FOREIGN_TITLE}|nom"),
 )
 CATEGORIES = (
     *("categories", "genres", f"(item|{_THINGS})?category(name)?", f"(item|{_THINGS})?genres?"),
-    *("kategorien?|categorias?|categorie|generos?", "maincategory|listedin", "tags"),
+    *("kategorien?|categorias?|categorie|generos?", "maincategory|listedin", "tags", "collections?"),
 )
 DESCRIPTION = (
     "description",
@@ -123,7 +129,7 @@ ATTRIBUTES = {  # those that are read unasked
     "in_stock": ("(is)?instock", "availability|stockstatus|(is)?available|verfugbarkeit|lieferbar"),
     "stock": (
         "stock",
-        "(variant)?(stock|inventory)(quantity|qty|count|level)?|(lager)?bestand",
+        "(variant|current)?(stock|inventory)(quantity|qty|count|level)?|(lager)?bestand",
         "(quantity|qty|units)(instock|available|onhand)",
     ),
     "link": ("url|link", f"(page|canonical|{_OF_ITEM})(url|link)|permalink|linkhref"),

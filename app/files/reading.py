@@ -87,9 +87,8 @@ class OpenFile(Generic[Batch]):
             for role in self.kind.stored.keys() & fault.message.split()[:2]:
                 usage = self._options.column_usage(role, "COLUMN" if role in self.kind.required else "none")
                 way_out = f"If that column is the wrong one, pass {usage}"
-        return Invalid(
-            f"{fault.place}: {fault.message}{more}. {way_out}.", self.faults, self._columns(self._plan.roles)
-        )
+        message = f"{fault.place}: {fault.message}{more}. {way_out}."
+        return Invalid(message, self.faults, self._columns(self._plan.roles))
 
     def _columns(self, roles: Roles) -> tuple[ColumnSample, ...]:
         role_of = {columns[0]: role for role, columns in reversed(roles.items()) if columns}
@@ -159,13 +158,8 @@ def _check_options(kind: FileKind[Any], options: ReadOptions) -> None:
     given = {f"{role}_column": (role, choice) for role, choice in options.columns.items()}
     roles = {"user": "user", "type": "type", "attribute_columns": "attributes", "wide": "rating"}
     given |= {option: (role, getattr(options, option)) for option, role in roles.items()}
-    known = {
-        *kind.stored,
-        *{"status", "sale_price"} & kind.columns.keys(),
-        *(ATTRIBUTES if kind is ITEMS else ()),
-    }
     for option, (role, choice) in given.items():
-        if choice and role not in known:
+        if choice and role not in kind.columns and not (kind is ITEMS and role in ATTRIBUTES):
             raise Invalid(f"{kind.noun} have no {role}, so leave out {options.usage(**{option: choice})}.")
 
 

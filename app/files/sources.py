@@ -21,15 +21,16 @@ class Source:
     def find_columns(self, header: Sequence[str]) -> Roles:
         """Find the columns of the roles that the description settles."""
         found = {role: _matching(patterns, header) for role, patterns in self.columns.items()}
-        return {role: columns for role, columns in found.items() if columns or not self.columns[role]}
+        # The usual names serve where it finds none, but they would take a revenue for a missing quantity.
+        return {role: at for role, at in found.items() if at or role == "value" or not self.columns[role]}
 
 
 _DESCRIPTIONS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
-SOURCES = [Source(name, **description) for name, description in _DESCRIPTIONS.items()]
+_ALL = [Source(name, kind, **each) for kind, named in _DESCRIPTIONS.items() for name, each in named.items()]
 
 
 def recognise(header: Sequence[str]) -> Source | None:
-    return next((each for each in SOURCES if all(_matching(mark, header) for mark in each.marks)), None)
+    return next((each for each in _ALL if all(_matching(mark, header) for mark in each.marks)), None)
 
 
 def _matching(patterns: str, header: Sequence[str]) -> list[int]:

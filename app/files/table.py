@@ -1,8 +1,8 @@
 """The shapes that a file's cells pass through, and the base of the types that parse them."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import compress, islice
+from itertools import compress
 from typing import Any
 
 from app.files.options import FileFormat, ReadOptions
@@ -64,7 +64,7 @@ class Table:
 
 
 class ColumnType:
-    """Parses and formats one type of value. An instance reads one column of one file."""
+    """Parses one type of value. An instance reads one column of one file."""
 
     is_text = False  # if so, CSV needs the values quoted, and guarded against being run as formulas
     takes_all = False  # if so, a role with several columns gets a tuple of their cells, not the first filled
@@ -85,16 +85,3 @@ class ColumnType:
         """Scan the whole column, to settle a format that a single value leaves ambiguous."""
         for chunk in self.table.chunks():
             yield from dict.fromkeys(cell.strip() for cell in chunk.get(self.role) if isinstance(cell, str))
-
-    @staticmethod
-    def to_json(value: Any) -> Any:
-        return value
-
-    @staticmethod
-    def to_csv(value: Any) -> str:
-        return str(value)
-
-
-def batched(things: Iterable[Any], size: int = CHUNK_ROWS) -> Iterator[list[Any]]:
-    rest = iter(things)
-    return iter(lambda: list(islice(rest, size)), [])

@@ -6,14 +6,15 @@ from typing import Any, Literal
 
 import orjson
 
+from app.domain.values import format_timestamp
 from app.files.kinds import FileKind
-from app.files.table import ColumnType
 
 ExportFormat = Literal["csv", "jsonl"]
 
 # More than the csv module would quote: spreadsheets in many countries split at semicolons, and the
 # reader trims spaces that are not in quotes.
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
+_UNFIT_TO_JOIN = re.compile(r"[|,;]|^[\s\[{]|\s$|^(\\N|NULL)$")
 # Text that already starts with apostrophes gets one more, so that taking one away is always right.
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 
@@ -25,19 +26,20 @@ def write_file(
     roles = [role for role in kind.stored if role in kind.usual or role in extras]
     names = [kind.stored[role] for role in roles]
     if format == "csv":
-        yield _csv_lines([names])
+        yield f"{','.join(names)}\n".encode()
     for batch in filter(len, batches):
-        columns = dict(zip(kind.stored, kind.to_columns(batch), strict=True))
-        spell = _csv_cells if format == "csv" else json_cells
-        rows = zip(*(spell(kind.columns[role].type, columns[role]) for role in roles), strict=True)
+        stored = dict(zip(kind.stored, kind.to_columns(batch), strict=True))
+        columns = [json_cells(role, stored[role]) for role in roles]
         if format == "csv":
-            yield _csv_lines(rows)
+            cells = map(_csv_cells, columns, (kind.columns[role].type.is_text for role in roles))
+            yield "".join([",".join(row) + "\n" for row in zip(*cells, strict=True)]).encode()
         else:
-            yield b"".join([orjson.dumps(dict(zip(names, row, strict=True))) + b"\n" for row in rows])
+            records = (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
+            yield b"".join([orjson.dumps(record) + b"\n" for record in records])
 
 
-def json_cells(column_type: type[ColumnType], values: Sequence[Any]) -> Iterable[Any]:
-    return [None if value is None else column_type.to_json(value) for value in values]
+def json_cells(role: str, values: Sequence[Any]) -> Sequence[Any]:
+    return [at if at is None else format_timestamp(at) for at in values] if role == "timestamp" else values
 
 
 def escape_formula(text: str) -> str:
@@ -52,18 +54,20 @@ def unescape_formula(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell
 
 
-def _csv_cells(column_type: type[ColumnType], values: Sequence[Any]) -> Iterable[str]:
-    cells = ["" if value is None else column_type.to_csv(value) for value in values]
-    if not column_type.is_text:
-        return cells
-    quoted = {text: _quote(text) for text in set(cells)}  # each once, since ids repeat
-    return map(quoted.__getitem__, cells)
+def _csv_cells(values: Sequence[Any], is_text: bool) -> Iterable[str]:
+    cells = [value if type(value) is str else _as_text(value) for value in values]
+    quoted = {text: _quote(text) for text in set(cells if is_text else ())}  # each once, since ids repeat
+    return map(quoted.get, cells, cells)
+
+
+def _as_text(value: Any) -> str:
+    """Categories are joined by `|`, or are a JSON list where they would not come apart again."""
+    if not isinstance(value, tuple | list | dict):
+        return "" if value is None else str(value).lower()
+    is_json = value and (isinstance(value, dict) or any(map(_UNFIT_TO_JOIN.search, value)))
+    return orjson.dumps(value).decode() if is_json else "|".join(value)
 
 
 def _quote(text: str) -> str:
     text = escape_formula(text)
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-
-
-def _csv_lines(rows: Iterable[Sequence[str]]) -> bytes:
-    return "".join([",".join(row) + "\n" for row in rows]).encode()

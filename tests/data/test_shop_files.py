@@ -362,6 +362,18 @@ UNDESCRIBED = {
     "a type of product": "Order ID,Customer,SKU,Type,Qty,Price\n7,ida,A,Tools,2,5\n7,ida,B,Parts,1,3",
     "german": "Bestellnummer;Kunde;Artikelnummer;Menge;Einzelpreis;Status\n7;ida;A;2;5,00 €;bezahlt\n"
     "7;ida;B;1;3,00 €;bezahlt\n8;joe;A;1;5,00 €;storniert",
+    "french": "N° de commande;Date de commande;Client;Référence;Désignation;Quantité;Prix unitaire;Statut\n"
+    "7;20/01/2025;ida;A;Alêne;2;5,00;Livrée\n7;20/01/2025;ida;B;Mèche;1;3,00;Livrée\n"
+    "8;21/01/2025;joe;A;Alêne;1;5,00;Échouée",
+    "prices with tax": "id_order,id_customer,order_state,product_id,product_quantity,unit_price_tax_incl\n"
+    "7,ida,Delivered,A,2,5.000000\n7,ida,Delivered,B,1,3.000000\n8,joe,Payment error,A,1,5.000000",
+    "a product's unit price": "Order ID,Customer,Product SKU,Product Qty,Product Unit Price,Status\n"
+    "7,ida,A,2,5,Shipped\n7,ida,B,1,3,Shipped\n8,joe,A,1,5,Cancelled - no stock",
+    "a name beside the SKU": "Order,Date created,Time,Customer,Item,SKU,Qty,Price,Fulfillment status\n"
+    "7,2025-01-20,3:05 PM,ida,Awl,A,2,5,Fulfilled\n7,2025-01-20,3:05 PM,ida,B,,1,3,Fulfilled\n"
+    "8,2025-01-21,9:00 AM,joe,Awl,A,1,5,Canceled",
+    "a database's nulls": "order_id,customer,parent_item_id,event_id,sku,ean,item_name,qty,price\n"
+    "7,ida,NULL,NULL,A,401,Awl,1,5\n7,ida,NULL,NULL,A,401,Awl,1,5\n7,ida,0,\\N,NULL,402,B,1,3",
     "nested json": json.dumps(
         {"orders": [{"id": 7, "customer": {"id": "ida"}, "total": 13, "line_items": NESTED}]}
     ),
@@ -374,6 +386,73 @@ UNDESCRIBED = {
 def test_the_rules_serve_orders_of_a_platform_that_has_no_description(sqlite_store, content):
     assert load(sqlite_store, content).format.source is None
     assert (events(sqlite_store), set(events(sqlite_store, "type"))) == (LINES, {("purchase",)})
+
+
+def test_amazons_item_price_is_the_lines_total(sqlite_store):
+    header = "amazon-order-id purchase-date order-status sku asin item-status quantity item-price"
+    lines = ["1 2025-01-20 Shipped A B01 Shipped 2 30.00", "1 2025-01-20 Shipped C B02 Cancelled 1 4.00"]
+    load(sqlite_store, "\n".join([header, *lines]).replace(" ", "\t"))
+    assert events(sqlite_store) == [("1", "A", 2, "1", 15)]
+
+
+def tracked(event, **properties):
+    record = {"messageId": event, "userId": "ida", "timestamp": "2025-01-20T10:00:00Z", "event": event}
+    return json.dumps(record | {"properties": properties}) + "\n"
+
+
+def test_segments_value_is_no_quantity(sqlite_store):
+    load(sqlite_store, tracked("Order Completed", product_id="A", value=27.5))
+    assert events(sqlite_store, "value") == [(1,)]
+
+
+def test_a_refund_that_names_no_product_removes_the_whole_order(store):
+    sold = tracked("Order Completed", order_id="7", products=NESTED)
+    refund = tracked("Order Refunded", order_id="7", sku=None)
+    load(store, sold + tracked("Purchase", order_id="8", sku="A"))
+    assert (load(store, refund).removed, events(store, "order_id")) == (2, [("8",)])
+    again = load(store, sold + refund)
+    assert (again.new, again.removed, events(store, "order_id")) == (0, 0, [("8",)])
+
+
+def test_a_line_that_a_file_both_has_and_cancels_is_never_new(store):
+    content = "order,customer,sku,status\n7,ida,A,paid\n7,ida,B,paid\n7,ida,A,refunded"
+    counts = [(each.new, each.removed) for each in (load(store, content), load(store, content))]
+    assert (counts, events(store, "item_id")) == ([(1, 0), (0, 0)], [("B",)])
+
+
+def test_a_databases_null_makes_no_group(sqlite_store):
+    load(sqlite_store, "sku,ean,title,group_id,parent_id\nA,401,Awl,NULL,NULL\nB,402,,NULL,\\N", ITEMS)
+    items = catalogue(sqlite_store).values()
+    assert [(item.item_id, item.title, item.group_id) for item in items] == [
+        ("A", "Awl", None),
+        ("B", None, None),
+    ]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "SKU,Title,Price,Sale Price,On Sale,Stock,Visible\nA,Awl,5,4,No,2,Yes\nB,Bit,4,3,Yes,0,No",
+        "Product ID,Name,Price,Track Inventory,Current Stock Level,Product Visible?\n"
+        "A,Awl,5,none,0,Y\nB,Bit,3,by product,0,N",
+        "handleId,name,sku,price,inventory,visible\nA,Awl,,5,InStock,true\nB,Bit,,3,OutOfStock,false",
+        "Handle,Title,Option1 value,SKU,Price,Inventory quantity,Continue selling when out of stock,Status\n"
+        "a,Awl,,A,5,0,CONTINUE,Active\nb,Bit,,B,3,0,DENY,Draft",
+        "Référence;Désignation;Prix TTC;Stock;Actif\nA;Awl;5,00;2;oui\nB;Bit;3,00;0;non",
+        "Artikel-Nr.;Bezeichnung;Verkaufspreis;Bestand;Aktiv\nA;Awl;5,00;2;ja\nB;Bit;3,00;0;nein",
+    ],
+)
+def test_a_catalogue_gives_the_title_price_and_stock_that_a_customer_sees(sqlite_store, content):
+    load(sqlite_store, content, ITEMS)
+    items = catalogue(sqlite_store).values()
+    offers = [(i.item_id, i.title, i.attributes["price"], i.attributes["in_stock"], i.hidden) for i in items]
+    assert offers == [("A", "Awl", 5, True, False), ("B", "Bit", 3, False, True)]
+
+
+@pytest.mark.parametrize("rows", [998, 999, 1000])
+def test_a_footer_is_passed_over_wherever_a_long_file_ends(sqlite_store, rows):
+    lines = "".join(f"ida,s{n},1\n" for n in range(rows))
+    assert load(sqlite_store, f"user,item,qty\n{lines}Total,,{rows}\nMade by a till\n").accepted == rows
 
 
 def test_an_orders_total_is_no_price_and_a_guests_placeholder_is_no_user(sqlite_store):

@@ -42,6 +42,11 @@ def test_a_lone_accent_is_taken_for_western(title):
     assert items(catalogue(["Mug", title]).encode("cp1252"))[1][1] == title
 
 
+@pytest.mark.parametrize("title", ["Café", "à la", "città"])
+def test_one_accent_that_many_rows_repeat_is_still_western(title):
+    assert {row[1] for row in items(catalogue([title] * 50).encode("cp1252"))} == {title}
+
+
 def test_the_encoding_can_be_named():
     assert items(catalogue(["Miś"]).encode("cp1250"), encoding="cp1250")[0][1] == "Miś"
 

@@ -3,14 +3,15 @@
 import html
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from app.domain.values import BadValue, quote_value
 from app.files import names
 from app.files.columns.choosing import Plan
-from app.files.columns.guessing import PLACEHOLDER_IDS
+from app.files.columns.guessing import NO_IDS, PLACEHOLDER_IDS
 from app.files.columns.wide import melt
+from app.files.kinds import EVENTS
 from app.files.options import FURTHER
 from app.files.table import Cell, Chunk, ColumnType, Grid, Spoiled, Table
 from app.files.values.attributes import AttributeType
@@ -59,6 +60,9 @@ def _edits(plan: Plan, columns: list[int]) -> Iterator[tuple[int, Callable[[str]
     for pattern, pairs in plan.source.rewrite.items() if plan.source else ():
         for at in (at for at in columns if re.fullmatch(pattern, names.letters(plan.header[at]))):
             yield from ((at, partial(re.compile(old).sub, new)) for old, new in pairs)
+    is_shops = plan.kind is EVENTS and (plan.is_orders or plan.source)  # whose lines may lack an item
+    for role in ("event_id", "order_id", "part_of", "group_id", "parent", *(["item"] if is_shops else [])):
+        yield from ((at, lambda id: "" if id.lower() in NO_IDS else id) for at in plan.roles.get(role, ()))
     users = plan.roles.get("user", [])
     for at in users:
         # Where a stand-in or an order tells guests apart. Ids may also count from 0, as the first rows show.
@@ -81,24 +85,24 @@ def _without_markup(text: str) -> str:
 
 def parsed_chunks(table: Table, plan: Plan) -> Iterator[Chunk]:
     """Make a pass over the table. A bad cell gives None, and a problem in its chunk."""
-    parsers: dict[str, ColumnType] = {}
+    parsers: dict[str, tuple[ColumnType, Any]] = {}
     for chunk in table.chunks():
         for role, cells in chunk.columns.items():
             if role not in parsers:
                 type = plan.kind.columns[role].type if role in plan.kind.columns else AttributeType
-                parsers[role] = type(role, table, plan.options, plan.report)
-            chunk.columns[role] = parsers[role].parse_all(cells) or _parse_each(cells, parsers[role], chunk)
+                parser = type(role, table, plan.options, plan.report)
+                # Most values come again and again. In JSON, 7 and "7" differ.
+                parsers[role] = parser, lru_cache(4096, typed=True)(partial(_value_or_error, parser))
+            parser, parse = parsers[role]
+            chunk.columns[role] = parser.parse_all(cells) or _parse_each(cells, parse, chunk)
         yield chunk
 
 
-def _parse_each(cells: list[Cell], parser: ColumnType, chunk: Chunk) -> list[Any]:
-    try:  # each distinct value once; in JSON, 7 and "7" differ
-        keys = list(zip(cells, map(type, cells), strict=True)) if parser.table.has_nulls else cells
-        distinct = dict(zip(keys, cells, strict=True))
-        known = {key: _value_or_error(parser, cell) for key, cell in distinct.items()}
-        results = list(map(known.__getitem__, keys))
+def _parse_each(cells: list[Cell], parse: Any, chunk: Chunk) -> list[Any]:
+    try:
+        results = list(map(parse, cells))
     except TypeError:  # lists, which cannot be looked up
-        results = [_value_or_error(parser, cell) for cell in cells]
+        results = list(map(parse.__wrapped__, cells))
     for row, result in enumerate(results if BadValue in map(type, results) else ()):
         if isinstance(result, BadValue):
             chunk.problems.setdefault(chunk.lines[row], str(result))

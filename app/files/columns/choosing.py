@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 from app.domain.errors import Invalid
@@ -43,9 +43,7 @@ class Plan:
             raise OtherKind(EVENTS, "it has no rating", options)
         roles = self._by_name(chosen) if report.header else by_position(table, chosen, kind, options)
         if kind is ITEMS and not report.header:
-            roles = {
-                ATTRIBUTE * (role in names.ATTRIBUTES) + role: columns for role, columns in roles.items()
-            }
+            roles |= {ATTRIBUTE + name: roles.pop(name) for name in names.ATTRIBUTES if name in roles}
         self.roles = {role: columns for role, columns in roles.items() if columns}
         if table and not report.wide:
             self._check_required()
@@ -95,7 +93,7 @@ class Plan:
         roles = {role: (found | fixed)[role] for role in kind.columns if role in found | fixed}
         if kind is EVENTS and roles.get("order_id"):
             roles.setdefault("user", roles["order_id"])
-        if "parent" in roles and not source:
+        if "parent" in roles:
             roles["key"] = best_named(self.header, ["id"])
         return roles | self._attribute_columns(roles, fixed) if kind is ITEMS else roles
 
@@ -125,7 +123,11 @@ class Plan:
         orders = next((self.table[at].cells for at in (found | fixed).get("order_id", ())), [])
         numbers = [str(n) for _, lines in groupby(orders) for n, _ in enumerate(lines, start=1)]
         others = ["" if self.table[at].cells == numbers else name for at, name in enumerate(free)]
-        found["item"] = best_named(others, names.ITEM) or found.get("item", [])  # not the lines' numbers
+        # A reference is an item's in French, but in English as often the payment's.
+        items = (*names.ITEM, "ref(erence)?") if best_named(free, [names.FOREIGN_TITLE]) else names.ITEM
+        found["item"] = best_named(others, items) or found.get("item", [])  # not the lines' numbers
+        worded = (at for at in best_named(free, ["item|product"]) if not self.table[at].is_numbers)
+        found.setdefault("title", [at for at in worded if at not in found["item"]])  # beside a SKU
         if any(is_named(free[at], names.LINE_TITLE) or self.table[at].has_spaces for at in found["item"]):
             found |= {"title": found["item"], "item": []}
         if self.kind is ITEMS:  # the tags and the status are the order's
@@ -167,7 +169,8 @@ class Plan:
                 keeps_name = name in ("link", "image") and is_named(self.header[columns[-1]], patterns)
                 found[_plain(self.header[columns[-1]]) if keeps_name else name] = columns
         if asked.lower() != "all":
-            for name in [asked] if asked in spare else _listed(asked):
+            listed = chain(*csv.reader(asked.splitlines(), skipinitialspace=True))
+            for name in [asked] if asked in spare else map(str.strip, listed):
                 for at in self._find(name, "attribute") if name else ():
                     found[_plain(self.header[at]) if name.isdigit() or "|" in name else name] = [at]
         elif not self.is_orders:  # whose other columns are about customers
@@ -193,11 +196,6 @@ class Plan:
             advice += f" If each column holds an item's ratings, pass {self.options.usage(wide=True)}."
         listed = quote_names(self.header)
         raise Invalid(f"none of the columns {listed} is known as the {' or the '.join(missing)}. {advice}")
-
-
-def _listed(text: str) -> list[str]:
-    """Split names at commas. One that holds a comma stands in double quotes, as in CSV."""
-    return [name.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for name in row]
 
 
 def _plain(name: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
+from uuid import UUID
 
 from app.domain.errors import Invalid
 from app.domain.event_types import guess_meaning
@@ -14,10 +15,9 @@ from app.files.table import Cell, Roles
 from app.files.values.numbers import is_amount, is_number
 from app.files.values.timestamps import is_time
 
-PLACEHOLDER_IDS = frozenset(  # what programs write for the id of a guest, in lower case
-    {"0", "-1", "0.0", "-", "guest", "anonymous", "anon", "unknown", "null", "none", "n/a", "na", "nan"}
-    | {"\\n", "undefined", "(not set)", "00000000-0000-0000-0000-000000000000"}
-)
+# What programs write, in lower case, where there is no id, and for the id of a guest.
+NO_IDS = {"-", "null", "none", "n/a", "nan", "\\n", "undefined", "(not set)", str(UUID(int=0))}
+PLACEHOLDER_IDS = NO_IDS | {"0", "-1", "0.0", "guest", "anonymous", "anon", "unknown", "na"}
 NO_RATING = "it has a user and an item but no rating"
 _OF_ORDERS = (*names.ORDER, *names.PRICE, *names.ORDER_DATE, names.EVENT_VALUE[0], "currency")
 _COUNTERS = (*names.VISITOR, "(event|row|record)?id|index|row|unnamed0|position|rank|step|page|hour|.*day|")
@@ -66,7 +66,7 @@ def check_kind(table: Sequence[Sample], chosen: Roles, kind: FileKind[Any], opti
     events, items = EVENTS.match_header(header) | chosen, ITEMS.match_header(header).keys()
     rating = next((table[at] for at in names.best_named(header, names.RATING)), None)
     has_users, has_types = bool(events.keys() & {"user", "order_id"}), has_event_types(table, events)
-    has_ids = has_users and "item" in events
+    has_ids = has_users and ("item" in events or {"order_id", "title"} <= events.keys())
     if kind is ITEMS and has_ids and not (chosen or items & {"title", "description"}):
         if rating or not table[events["item"][0]].is_unique:
             raise OtherKind(RATINGS if rating else EVENTS, "it names users and describes no item", options)

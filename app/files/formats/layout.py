@@ -1,8 +1,10 @@
 """Finding the table among rows of cells: its header, and which rows are not data."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
+from operator import itemgetter
 from statistics import multimode
 from typing import Any
 
@@ -11,11 +13,12 @@ from app.domain.values import quote_value
 from app.files import names
 from app.files.kinds import EVENTS, ITEMS, RATINGS, FileKind
 from app.files.options import FileFormat, ReadOptions
-from app.files.table import MOST_COLUMNS, SAMPLE_ROWS, Cell, Chunk, Grid, Row, batched
+from app.files.table import CHUNK_ROWS, MOST_COLUMNS, SAMPLE_ROWS, Cell, Chunk, Grid, Row
 from app.files.values.numbers import is_amount, is_number
 from app.files.values.timestamps import is_time
 
-_ROWS_ABOVE_A_HEADER = 40
+Problems = dict[int, str]  # by line
+_ROWS_AROUND = 40  # above a header, or below a table
 _KNOWN = [name for kind in (RATINGS, EVENTS, ITEMS) for each in kind.columns.values() for name in each.names]
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|summe|gesamt|average|mean", re.IGNORECASE)
 _COMMENT = re.compile(r"```\w*|(#+|%|//)( .*)?|\(\d+ rows?( affected)?\)|[-=+|: ]*")
@@ -31,7 +34,7 @@ def find_header(head: Sequence[Row], options: ReadOptions) -> tuple[int, int]:
     best, widest = (0, 0), 0
     chosen = [re.escape(names.normalize(choice)) for choice in options.columns.values() if choice]
     known = re.compile("|".join([*_KNOWN, *chosen]))
-    for index, (_, cells) in enumerate(head[:_ROWS_ABOVE_A_HEADER] if options.header is not False else []):
+    for index, (_, cells) in enumerate(head[:_ROWS_AROUND] if options.header is not False else []):
         words = {names.normalize(cell) for cell in cells[:MOST_COLUMNS] if cell and not is_number(cell)}
         count = sum(bool(known.fullmatch(word)) for word in words)
         may_be_data = any(map(is_number, cells)) or widest >= len(cells)
@@ -64,20 +67,22 @@ def find_grid(
         raise Invalid(f"the table has {width:,} columns. Reshape it into one row for each entry.")
 
     def chunks(columns: Sequence[int]) -> Iterator[Chunk]:
-        data, key = (row for row in rows() if row[0] > above and any(row[1])), min(columns)
+        key, pick, problems = min(columns), itemgetter(*columns, 0), Problems()
         odd = ("", header[key] if header else "")  # under which a row may be no data
-        for batch, following in pairwise(chain(batched(data), [[]])):
-            problems = {} if following or width == 1 else _drop_footer(batch, columns[:2], report)
+        data: Iterator[Row] = (row for row in rows() if row[0] > above and any(row[1]))
+        data = _drop_footer(data, columns[:2], report, problems) if width > 1 else data
+        for first in data:
             lines, table = [], []
-            for line, cells in batch:
+            for line, cells in chain([first], islice(data, CHUNK_ROWS - 1)):
                 if len(cells) != width or str(cells[key]).strip(" \t\ufeff-=") in odd:
                     if _is_no_data(cells, header) and width > 1:
                         continue
                     problems |= _width_problem(line, cells, width, below[0])
                     cells = [*cells, *[""] * (width - len(cells))]
                 lines.append(line)
-                table.append(cells)
-            yield Chunk(lines, {at: [cells[at] for cells in table] for at in columns}, problems)
+                table += pick(cells)  # so that no row is kept, which would busy the garbage collector
+            own = {line: problems.pop(line) for line in problems.keys() & lines}
+            yield Chunk(lines, {at: table[n :: len(columns) + 1] for n, at in enumerate(columns)}, own)
 
     top = [[cells[column] if column < len(cells) else "" for cells in below] for column in range(width)]
     return Grid(header, top, chunks)
@@ -89,7 +94,7 @@ def _is_no_data(cells: Sequence[Cell], header: Sequence[str]) -> bool:
     return filled == [*filter(None, header)] or all(map(_COMMENT.fullmatch, filled))
 
 
-def _width_problem(line: int, cells: Sequence[Cell], width: int, first: Sequence[str]) -> dict[int, str]:
+def _width_problem(line: int, cells: Sequence[Cell], width: int, first: Sequence[str]) -> Problems:
     """A row may end early, unless its time is then out of place."""
     count, texts = len(cells), _trimmed(cells)
     is_shifted = count < len(first) and is_time(texts[-1]) and not is_time(first[len(texts) - 1])
@@ -98,19 +103,24 @@ def _width_problem(line: int, cells: Sequence[Cell], width: int, first: Sequence
     return {line: problem} if is_shifted or len(texts) > width else {}
 
 
-def _drop_footer(rows: list[Row], ids: Sequence[int], report: FileFormat) -> dict[int, str]:
+def _drop_footer(data: Iterator[Row], ids: Sequence[int], report: FileFormat, bad: Problems) -> Iterator[Row]:
     """Drop prose below the table, and a row of totals. One that could also be data is a problem."""
+    rows = deque(islice(data, _ROWS_AROUND))
+    for row in data:
+        rows.append(row)
+        yield rows.popleft()
     while rows:
         line, cells = rows[-1][0], _trimmed(rows[-1][1])
         label, *others = [*filter(None, cells)] or [""]
         is_total = _TOTAL.fullmatch(label) and others and all(map(is_amount, others))
         if is_total and all(column < len(cells) and cells[column] for column in ids):
-            return {line: f"the row {quote_value(label)} seems to hold totals, not data"}
+            bad[line] = f"the row {quote_value(label)} seems to hold totals, not data"
+            break
         if not is_total and (others or not re.match(r"\D.* |$", label)):
             break
         rows.pop()
         report.note(f"Passed over {'a row of totals' if is_total else 'text'} below the table.")
-    return {}
+    yield from rows
 
 
 def _trimmed(cells: Sequence[Cell]) -> list[str]:

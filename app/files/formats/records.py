@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 from app.domain.errors import escape_surrogates
 from app.domain.values import BadValue, quote_value
 from app.files import names
-from app.files.table import MOST_COLUMNS, SAMPLE_ROWS, Cell, Chunk, Grid, Number, batched
+from app.files.table import MOST_COLUMNS, SAMPLE_ROWS, Cell, Chunk, Grid, Number
 
 Record = tuple[int, Any]  # with its number; one that could not be parsed is a BadValue
 _AMBIGUOUS = {"id", "name", "title", "type", "status"}  # a line's own go under the name of its array
@@ -30,7 +31,8 @@ def records_grid(records: Callable[[], Iterator[Record]], unit: str, has_nulls: 
     keys = list(spellings.values())
 
     def chunks(columns: Sequence[int]) -> Iterator[Chunk]:
-        for batch in batched(records(), SAMPLE_ROWS):  # few, since a record may carry much that is ignored
+        rest = records()
+        while batch := list(islice(rest, SAMPLE_ROWS)):  # few, since a record may carry much that is ignored
             numbered = [(number, row) for number, record in batch for row in _rows(record)]
             lines, rows = [number for number, _ in numbered], [row for _, row in numbered]
             problems = {number: _problem(each) for number, each in batch if not isinstance(each, dict)}

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -37,12 +37,7 @@ def read_separated(text: Text, kind: FileKind[Any], options: ReadOptions, report
     report.separator = separator or (declared[1] if declared else _find_separator(text, options))
     rows = _choose_quoting(text, report.separator)
     grid = find_grid(lambda: islice(rows(), bool(declared), None), kind, options, report)
-
-    def chunks(columns: Sequence[int]) -> Iterator[Chunk]:
-        for chunk in grid.chunks(columns):
-            yield replace(chunk, columns={at: _clean(cells) for at, cells in chunk.columns.items()})
-
-    return replace(grid, chunks=chunks)
+    return replace(grid, chunks=lambda columns: map(_clean, grid.chunks(columns)))
 
 
 def _find_separator(text: Text, options: ReadOptions) -> str:
@@ -121,8 +116,9 @@ def _check_no_rows_inside(cells: list[str], separator: str, width: int) -> None:
         raise csv.Error(f"the next {len(pieces) - 1} line(s) look like rows, but lie inside it")
 
 
-def _clean(cells: list[str]) -> list[str]:
-    text = "".join(cells)
-    if text.split() != [text]:
-        cells = [str(cell) if type(cell) is _Quoted else cell.strip() for cell in cells]
-    return list(map(unescape_formula, cells)) if "'" in text or '"' in text else cells
+def _clean(chunk: Chunk) -> Chunk:
+    for at, cells in chunk.columns.items():
+        if (text := "".join(cells)).split() != [text]:
+            cells = [str(cell) if type(cell) is _Quoted else cell.strip() for cell in cells]
+        chunk.columns[at] = list(map(unescape_formula, cells)) if "'" in text or '"' in text else cells
+    return chunk

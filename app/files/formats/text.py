@@ -75,7 +75,8 @@ class Text:
         evidence = next(self._bytes(), b"")[:64]
         if 0 not in evidence and evidence[:1] < b"\xfe":  # else it is UTF-16 or UTF-32, which the start shows
             foreign = islice((block for block in self._bytes() if not block.isascii()), 16)
-            words = [word for block in foreign for word in _FOREIGN_WORD.findall(block)]
+            # Each word once, or one product that many lines name would pass for a language.
+            words = dict.fromkeys(word for block in foreign for word in _FOREIGN_WORD.findall(block))
             evidence = b" ".join([b"", evidence.decode("ascii", "ignore").encode(), *words])
         guess = chardet.detect(evidence, include_encodings=_ENCODINGS + _CODE_PAGES, compat_names=False)
         name = guess["encoding"] if guess["confidence"] >= _LEAST_CONFIDENCE else "cp1252"

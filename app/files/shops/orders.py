@@ -7,7 +7,7 @@ from itertools import compress
 from typing import Any
 
 from app.domain.event_types import guess_meaning
-from app.domain.records import GUEST_PREFIX, CancelledLine, EventBatch
+from app.domain.records import EVERY_ITEM, GUEST_PREFIX, CancelledLine, EventBatch
 from app.domain.values import DEFAULT_EVENT_TYPE, MAX_ID_LENGTH, MAX_PRICE, plain_ids, quote_value
 from app.files.names import letters
 from app.files.shops.context import Context
@@ -18,9 +18,10 @@ Words = tuple[str, ...] | None
 
 _OF_THE_ORDER = ("status", "timestamp", "user", "cancelled")  # the first that a file has marks first lines
 _NO_SALE = re.compile(
-    "(wc|order|payment|fully|checkout|auto)?(cancell?ed|refunded|returned|void(ed)?|failed|expired|declined"
+    "(wc|order|payment|fully|checkout|auto)?(cancell?ed.*|refunded|returned|void(ed)?|failed|expired|declined"
     "|denied|rejected|(suspected)?fraud|chargeback|trash|draft|abandoned|incomplete|unpaid|pendingpayment"
-    "|storniert|erstattet|annulee?|remboursee?|cancelad[oa]|reembolsad[oa]|annullato)(by.*)?"
+    "|error|cancel|storn(o|iert)|(zu)?(ruck)?erstattet|abgebrochen|fehlgeschlagen|annulee?|remboursee?"
+    "|echouee?|erreurdepaiement|cancelad[oa]|reembolsad[oa]|annullato|rimborsato|geannuleerd)(by.*)?"
 )
 
 
@@ -42,7 +43,15 @@ class OrderRules:
             guests = [order and (GUEST_PREFIX + order)[:MAX_ID_LENGTH] for order in columns["order_id"]]
             columns["user"] = [user or guest for user, guest in zip(columns["user"], guests, strict=True)]
         if "part_of" in columns:
-            self._context.keep(chunk, [not line for line in columns["part_of"]], "part of another line")
+            self._context.keep(
+                chunk, [id in (None, "0") for id in columns["part_of"]], "part of another line"
+            )
+        if plan.source and not all(chunk.get("item")):  # a refund without products is of the whole order
+            lines = zip(*map(chunk.get, ("item", "title", "order_id", "type")), strict=True)
+            chunk.columns["item"] = [
+                EVERY_ITEM if order and not (item or title) and guess_meaning(type) == "return" else item
+                for item, title, order, type in lines
+            ]
         if plan.is_orders or plan.source:
             name_items(chunk, self._context)
         if plan.source:
@@ -53,6 +62,7 @@ class OrderRules:
         cancelled: list[CancelledLine] = []
         if not self._plan.is_export and (self._plan.is_orders or "order_id" in chunk.columns):
             flags = list(map(_is_cancelled, *map(chunk.get, ("type", "value", "status", "cancelled"))))
+            flags = [flag or item == EVERY_ITEM for flag, item in zip(flags, chunk.get("item"), strict=True)]
             for role, chosen in ("item", flags), ("former_item", chunk.get("former_item")):
                 lines = zip(*map(chunk.get, ("user", role, "order_id", "timestamp")), strict=True)
                 cancelled += map(CancelledLine._make, compress(lines, chosen))

@@ -11,7 +11,7 @@ from app.domain.values import DAY, MAX_TITLE_LENGTH, microseconds, now
 from app.files.kinds import ITEMS
 from app.files.names import letters
 from app.files.shops.context import Context
-from app.files.shops.orders import name_items, with_options
+from app.files.shops.orders import Words, name_items, with_options
 from app.files.table import ATTRIBUTE, Chunk
 from app.files.values.labels import FLAGS
 from app.files.values.timestamps import readings
@@ -19,7 +19,8 @@ from app.files.values.timestamps import readings
 Row = dict[str, Any]
 
 _NOT_SHOWN = {"draft", "archived", "inactive", "disabled", "hidden", "private", "unlisted", "unpublished"}
-_NOT_SHOWN |= {"trash", "deleted", "discontinued", "pending", "false", "falsch", "no", "nein", "n", "0"}
+_NOT_SHOWN |= {"trash", "deleted", "discontinued", "pending", "inaktiv", "inactif", "entwurf", "brouillon"}
+_NO = {letters(word) for word, flag in FLAGS.items() if not flag} | {"none", "off", "deny"}
 _EMPTY = {"title": "", "categories": (), "description": "", "group_id": ""}
 
 
@@ -39,7 +40,7 @@ class ProductRules:
         for row in rows:
             words = set(map(letters, row.get("status") or ()))
             is_orphan = "notvisibleindividually" in words and not row.get("group_id")
-            row["listed"] = words.isdisjoint(_NOT_SHOWN) and not is_orphan
+            row["listed"] = words.isdisjoint(_NOT_SHOWN | _NO) and not is_orphan
             if self._plan.options.sync:
                 row |= {role: empty for role, empty in _EMPTY.items() if row.get(role, empty) is None}
                 names = [*self._attributes, *["in_stock"] * ("stock" in self._attributes)]
@@ -60,10 +61,10 @@ class ProductRules:
             offer = {name: row[role] for name, role in self._attributes.items() if row[role] is not None}
             if (row.get("sale_price") or 0) > 0 and _is_on_sale(row):
                 offer["price"] = row["sale_price"]
-            if "price" in offer and "tracked" in row and not row["tracked"]:
-                offer |= {"stock": None, "in_stock": True}
-            elif any(FLAGS.get(word.lower(), word == "continue") for word in row.get("backorders") or ()):
-                offer["in_stock"] = True
+            if "price" in offer and "tracked" in row and not _says_yes(row["tracked"]):
+                offer = {"in_stock": True} | offer | {"stock": None}
+            elif _says_yes(row.get("backorders")):
+                offer.setdefault("in_stock", True)
             elif isinstance(offer.get("stock"), int | float):
                 offer.setdefault("in_stock", offer["stock"] > 0)
             yield row | {"number": next(numbers), "attributes": (row.get("attributes") or {}) | offer}
@@ -117,6 +118,10 @@ class ProductRules:
         return self._context.make_index(entries())
 
 
+def _says_yes(words: Words) -> bool:
+    return any(letters(word) not in _NO for word in words or ())
+
+
 def _children(row: Row) -> list[str]:
     return [child for listed in row.get("children") or () for child in listed.split("|")]
 
@@ -135,4 +140,5 @@ def _is_on_sale(row: Row) -> bool:
     start, *end = re.split(r"/(?=\d{4}-)", row.get("sale_start") or "")
     starts = map(microseconds, readings(start).values())
     ends = map(microseconds, readings(row.get("sale_end") or "".join(end)).values())
-    return min(starts, default=0) <= now() < max(ends, default=now()) + DAY
+    is_switched_on = not row.get("on_sale") or _says_yes(row["on_sale"])
+    return is_switched_on and min(starts, default=0) <= now() < max(ends, default=now()) + DAY

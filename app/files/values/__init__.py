@@ -1,1 +1,1 @@
-"""Parsing and writing each type of value."""
+"""Parsing each type of value."""

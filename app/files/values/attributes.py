@@ -8,8 +8,6 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-import orjson
-
 from app.domain import values
 from app.domain.values import BadValue, quote_value
 from app.files import names
@@ -49,15 +47,15 @@ class AttributesType(ColumnType):
             self.report.note("Values that cannot be attributes were left out", f": {problem}.")
             return None
 
-    @staticmethod
-    def to_csv(value: dict[str, Any]) -> str:
-        return orjson.dumps(value).decode() if value else ""
-
 
 class AttributeType(AttributesType):
     """A column of one attribute, which is typed by its name or by what all its cells hold."""
 
     is_text = False
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._amounts, self._times = PriceType(*arguments), TimestampType(*arguments)
 
     def parse(self, cell: Cell) -> Any:
         if cell in ("", [], {}, *NULLS):
@@ -79,18 +77,12 @@ class AttributeType(AttributesType):
             possible = [type for type in possible if _TYPE_CHECKS[type](text)]
         return next(iter(possible), None)
 
-    @cached_property
-    def _parsers(self) -> tuple[PriceType, TimestampType]:
-        arguments = self.role, self.table, self.options, self.report
-        return PriceType(*arguments), TimestampType(*arguments)
-
     def _typed(self, text: str) -> Any:
-        amounts, times = self._parsers
         if self._type == "list":
             return parse_literal(text) if WRITTEN_LIST.fullmatch(text) else re.findall(r"[^|\s][^|]*", text)
         if self._type == "date":  # in ISO 8601, which filters can compare
             with suppress(OverflowError):
-                if (moment := times.moment(text)) is not None:
+                if (moment := self._times.moment(text)) is not None:
                     return values.format_timestamp(moment).removesuffix("T00:00:00Z")
             return text
         word = names.letters(text).rpartition("schemaorg")[2]
@@ -98,7 +90,7 @@ class AttributeType(AttributesType):
             return FLAGS[word]
         if self.noun != "price" and re.fullmatch(f"{_CAN_BE_ORDERED}|{_SOLD_OUT}", word):
             return not re.fullmatch(_SOLD_OUT, word)
-        if (number := amounts.parse(text)) is None:
+        if (number := self._amounts.parse(text)) is None:
             return text
         return number > 0 if self.noun == "in_stock" else int(number) if number.is_integer() else number
 

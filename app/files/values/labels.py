@@ -4,12 +4,9 @@ import ast
 import json
 import re
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
-
-import orjson
 
 from app.domain import values
 from app.domain.values import MAX_DESCRIPTION_LENGTH, BadValue, quote_value
@@ -17,10 +14,9 @@ from app.files import names
 from app.files.table import Cell, ColumnType, Spoiled
 
 NULLS = ("\\N", "NULL")
-FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja"), True)
-FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein"), False)
+FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui"), True)
+FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"), False)
 WRITTEN_LIST = re.compile(r"""\[\s*(?:["'{\[].*)?\]""", re.DOTALL)
-_UNFIT_TO_JOIN = re.compile(r"[|,;]|^[\s\[{]|\s$|^(\\N|NULL)$")
 _ODD_ID = re.compile(r"\n(#N/A|#REF!|#VALUE!|\d[.,]\d+E\+\d\d|\d+\.0)\n")
 
 
@@ -46,10 +42,6 @@ class TextType(ColumnType):
     """Types, titles and descriptions. A description never makes its row invalid."""
 
     is_text = True
-
-    def parse_all(self, cells: list[Cell]) -> list[str] | None:
-        are_titles = self.role == "title" and {*map(type, cells)} == {str}
-        return cells if are_titles and values.plain_ids(cells) else None
 
     def parse(self, cell: Cell) -> str | None:
         if self.role == "type":
@@ -86,11 +78,6 @@ class CategoriesType(ColumnType):
             cell = [each.get("name") if isinstance(each, dict) else str(each) for each in flat if each]
         return values.parse_categories(cell)
 
-    @staticmethod
-    def to_csv(value: Sequence[str]) -> str:
-        """Join by `|`, or fall back on a JSON list where the names would not come apart again."""
-        return orjson.dumps(value).decode() if any(map(_UNFIT_TO_JOIN.search, value)) else "|".join(value)
-
     def _split(self, text: str) -> list[str]:
         separator = "|"
         if re.fullmatch(r"\[[^\[\]|]*\]|\{[^|]*\}", text):  # a list as Spark or PostgreSQL prints it
@@ -113,10 +100,6 @@ class FlagType(ColumnType):
         if (flag := FLAGS.get(str(cell).strip().lower())) is None and cell not in ("", *NULLS):
             raise BadValue(f"the {self.role} flag {quote_value(cell)} is neither true nor false")
         return flag
-
-    @staticmethod
-    def to_csv(value: bool) -> str:
-        return str(value).lower()
 
 
 def parse_literal(text: str) -> Any:

@@ -8,6 +8,7 @@ from app.domain.values import BadValue, parse_event_value, parse_rating, quote_v
 from app.files.table import MISSING, Cell, ColumnType, Number
 
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
+_PLAIN = re.compile(r"-?[0-9]+(?!\.[0-9]{3}$)(?:\.[0-9]+)?")  # which no country reads otherwise
 _GROUPED = {  # by the decimal mark
     "point": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]+)?"),
     "comma": re.compile(r"[+-]?[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]+)?"),
@@ -25,19 +26,9 @@ class NumberType(ColumnType):
     def check(self, number: float) -> float:
         return parse_event_value(number)
 
-    def parse_all(self, cells: list[Cell]) -> list[float] | None:
-        try:
-            text = " ".join(cells) + " "
-            if text.encode().translate(None, b"0123456789.- ") or re.search(r"\.[0-9]{3} ", text):
-                return None
-            numbers = list(map(float, cells))
-            self.check(min(numbers))
-            self.check(max(numbers))
-        except (TypeError, ValueError):
-            return None
-        return numbers
-
     def parse(self, cell: Cell) -> float | None:
+        if _PLAIN.fullmatch(str(cell)):
+            return self.check(float(cell))
         text = without_currency(str(cell))
         for mark, grouping in (("point", ","), ("comma", ".")) if not isinstance(cell, Number) else ():
             if _GROUPED[mark].fullmatch(text) and (not is_number(text) or self._groups_thousands(text, mark)):

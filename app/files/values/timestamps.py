@@ -10,12 +10,12 @@ import numpy as np
 
 from app.domain import values
 from app.domain.errors import Invalid
-from app.domain.values import DAY, SECOND, BadValue, format_timestamp, quote_value
+from app.domain.values import DAY, SECOND, BadValue, quote_value
 from app.files.table import MISSING, Cell, ColumnType
 from app.files.values.numbers import is_number
 
 _ORDERS = ("day-first", "month-first")
-_ISO_COLUMN = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d(?:\.\d{1,6})?Z?)?\n)++", re.ASCII)
+_ISO_COLUMN = re.compile(r"(?:\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?)?\n)++", re.ASCII)
 _UNIX = re.compile(r"[1-9][0-9]{8,9}(?:\.[0-9]+)?|[1-9][0-9]{11,12}|[1-9][0-9]{15}|[1-9][0-9]{18}")
 _SPREADSHEET_DAY = re.compile(r"[3-5][0-9]{4}([.,][0-9]+)?")  # 1982 to 2064
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(\d{6})?")
@@ -31,16 +31,12 @@ _CLEAR_DATES = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b 
 class TimestampType(ColumnType):
     """Times, as microseconds since 1970. `01/02/2024` is settled by the file's other dates, or refused."""
 
-    to_json = to_csv = staticmethod(format_timestamp)  # type: ignore[assignment]
-
     def parse_all(self, cells: list[Cell]) -> list[int] | None:
         """Read a column at once if it is all Unix time or all ISO 8601 in UTC, and all valid."""
         with suppress(TypeError, ValueError):
             text = "" if self.options.date_format else "\n".join(cells) + "\n"
-            if re.fullmatch("(?:[1-9][0-9]{8,9}\n)++", text):
-                moments = np.fromstring(text, dtype=np.int64, sep="\n") * SECOND
-            elif re.fullmatch("(?:[1-9][0-9]{11,12}\n)++", text):
-                moments = np.fromstring(text, dtype=np.int64, sep="\n") * 1000
+            if re.fullmatch("(?:[1-9][0-9]{8,9}\n)++|(?:[1-9][0-9]{11,12}\n)++", text):
+                moments = np.fromstring(text, np.int64, sep="\n") * (SECOND if len(cells[0]) < 12 else 1000)
             elif _ISO_COLUMN.fullmatch(text):
                 moments = np.array(text.replace("Z", "").splitlines(), "datetime64[us]").astype(np.int64)
             else:
