@@ -43,7 +43,7 @@ class OpenFile(Generic[Batch]):
         try:
             self._plan = Plan(self.samples, kind, options, report)
         except Invalid as error:
-            error.columns = self._columns(kind.match_header(grid.header))
+            error.columns = self.columns(kind.match_header(grid.header))
             raise
         self._table = make_table(grid, self._plan)
 
@@ -88,9 +88,11 @@ class OpenFile(Generic[Batch]):
                 usage = self._options.column_usage(role, "COLUMN" if role in self.kind.required else "none")
                 way_out = f"If that column is the wrong one, pass {usage}"
         message = f"{fault.place}: {fault.message}{more}. {way_out}."
-        return Invalid(message, self.faults, self._columns(self._plan.roles))
+        return Invalid(message, self.faults)
 
-    def _columns(self, roles: Roles) -> tuple[ColumnSample, ...]:
+    def columns(self, roles: Roles | None = None) -> tuple[ColumnSample, ...]:
+        """Show the first cells of each column, for a caller who must correct how the file is read."""
+        roles = self._plan.roles if roles is None else roles
         role_of = {columns[0]: role for role, columns in reversed(roles.items()) if columns}
         return tuple(
             ColumnSample(
@@ -134,7 +136,11 @@ def open_file(
             opened = _open_grid(other.kind, grids, replace(options, columns=columns))
             opened.format.notes.insert(0, f"The file was read as {other.kind.noun}, since {other.reason}.")
         opened.share_read = lambda: min(file.tell() / size, 1)
-        yield opened
+        try:
+            yield opened
+        except Invalid as error:
+            error.columns = opened.columns()
+            raise
 
 
 def _open_grid(kind: FileKind[Any], grids: list[tuple[Grid, FileFormat]], options: ReadOptions) -> Any:

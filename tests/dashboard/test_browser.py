@@ -117,7 +117,27 @@ def test_from_an_empty_service_through_a_dropped_file_to_a_filtered_list_that_fo
         expect(page.locator(".happened .badge")).to_have_text([re.compile("^(view|purchase)$")] * 10)
         open_view(page, "Models")
         expect(page.get_by_text("It makes lists, but predicts no ratings.")).to_be_visible()
+        tick_off_what_is_still_to_do(page, server, list(prices))
         page.close()
+
+
+def tick_off_what_is_still_to_do(page, server, items):
+    open_view(page, "Overview")
+    expect(page.get_by_text("0 of 4 are done")).to_be_visible()
+    server.post("/v1/items", [{"item_id": item, "title": item.title()} for item in items])
+    server.post("/v1/page", {"user_id": "ann", "rows": ["personal"]})
+    server.wait_for(lambda: server.get("/v1/results")["scenarios"])
+    page.reload()
+    expect(page.locator(".done h3")).to_have_text(["A catalogue", "A first row"])
+
+    server.post("/v1/events", {"user_id": "ann", "item_id": items[0]})
+    variants = [{"name": "row", "share": 0.5}, {"name": "none", "share": 0.5, "changes": {"kind": "none"}}]
+    server.post("/v1/experiments", {"name": "first", "scenario": "personal", "variants": variants})
+    with page.expect_response("**/v1/experiments"):
+        page.reload()
+    expect(page.locator(".coverage")).to_be_visible()
+    expect(page.locator("[aria-busy]")).to_have_count(0)
+    expect(page.get_by_text("Still to do")).to_have_count(0)
 
 
 def test_a_list_follows_a_visitors_ratings(unlocked, fitted):

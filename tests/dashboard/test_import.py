@@ -78,6 +78,15 @@ def test_unknown_columns_are_chosen_in_menus_over_the_rows_and_a_dropped_file_ta
     take(complaints, "422")
 
 
+def test_a_question_about_the_rows_leaves_the_menus_and_is_answered_with_one_press(data, complaints):
+    choose(data, "user,item,rating,date\nann,dune,4,1/2/2024\n")
+    expect(data.get_by_role("alert")).to_contain_text("Choose “Date format: day-first” or")
+    expect(data.get_by_label("Time column")).to_have_value("date")
+    button(data, "Use date format: day-first").click()
+    expect(first_row(data).last).to_contain_text("2024-02-01")
+    take(complaints, "422")
+
+
 def test_every_role_of_a_catalogue_can_be_corrected(data, server, complaints):
     header = ["sku", "title", "Unit price", "Retail price", "Size, cm", "colour", "Macher"]
     choose(data, '"' + '","'.join(header) + '"\nbowl,Bowl,4,9,12,red,Acme\njug,Jug,5,11,20,tan,Bolt\n')

@@ -207,26 +207,3 @@ def test_the_meaning_of_a_type_is_shown_and_corrected_by_keyboard(at, server):
     expect(meaning).to_be_focused()
     assert server.get("/v1/event-types")["types"][0] == {"name": "kasse", "events": 1, "meaning": "purchase"}
     server.http.delete("/v1/event-types/kasse").raise_for_status()
-
-
-def test_what_is_still_to_do_is_ticked_off_until_the_card_goes(page, tmp_path):
-    events = [event(f"u{n % 9}", f"i{n % 7}", n) for n in range(30)]
-    variants = [{"name": "row", "share": 0.5}, {"name": "none", "share": 0.5, "changes": {"kind": "none"}}]
-    with serving(tmp_path, auto_refit=False) as server:
-        server.post("/v1/events", events)
-        server.fit()
-        page.goto(server.url)
-        expect(page.get_by_text("0 of 4 are done")).to_be_visible()
-        server.post("/v1/items", [{"item_id": f"i{n}", "title": "Tea"} for n in range(7)])
-        server.post("/v1/page", {"user_id": "u1", "rows": ["personal"]})
-        server.wait_for(lambda: server.get("/v1/results")["scenarios"])
-        page.reload()
-        expect(page.locator(".done h3")).to_have_text(["A catalogue", "A first row"])
-        server.post("/v1/events", {"user_id": "u1", "item_id": "i1"})
-        server.post("/v1/experiments", {"name": "first", "scenario": "personal", "variants": variants})
-        with page.expect_response("**/v1/experiments"):
-            page.reload()
-        expect(page.locator(".coverage")).to_be_visible()
-        expect(page.locator("[aria-busy]")).to_have_count(0)
-        expect(page.get_by_text("Still to do")).to_have_count(0)
-        page.close()

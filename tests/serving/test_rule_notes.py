@@ -6,7 +6,9 @@ from app.serving.catalogue.nearest import unmatched_values
 from app.store import CatalogueChanges, Item
 
 ITEMS = [
-    Item("a", categories=("Tents",), attributes={"brand": "Acme", "price": 3.5, "from": "2024-05-31"}),
+    Item(
+        "a", categories=("Tents > Domes",), attributes={"brand": "Acme", "price": 3.5, "from": "2024-05-31"}
+    ),
     Item("b", attributes={"brand": "Quay Goods", "price": 20, "tags": ["wool", "warm"], "new": True}),
     Item("c", hidden=True, attributes={"brand": "Secret", "price": 1}),
 ]

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from app.domain.filters import Filter, to_number, value_of
+from app.domain.filters import CATEGORY, Filter, ancestors, to_number, value_of
 from app.domain.values import quote_value
 from app.serving.catalogue.item_table import ItemTable
 from solver.arrays import Array
@@ -65,6 +65,8 @@ def _texts(table: ItemTable, name: str, visible: Array) -> dict[str, str]:
     texts: dict[str, str] = {}
     for slot in table.index.text_holders(name, visible)[:MAX_COMPARED].tolist():
         value = value_of(name, table.categories[slot], table.attributes(slot))
+        if name == CATEGORY:
+            value = [*sorted(ancestors(value)), *value]
         for text in [value] if isinstance(value, str) else value:
             texts.setdefault(text.casefold()[:MAX_LENGTH], text)
     return dict(islice(texts.items(), MAX_COMPARED))

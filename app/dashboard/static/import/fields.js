@@ -5,10 +5,10 @@ import { checkbox } from "../parts/inputs.js";
 import { PICTURE_NAME } from "../parts/items.js";
 import { CHOICES, KINDS } from "./options.js";
 
-/** A field for each role. `format` is how the file was last read, or null if it never was. */
+/** A field for each role. `format` is how the file was last read. */
 export function columnFields(kind, format, options, change) {
   const { roles, required } = KINDS[kind];
-  const names = format && [...new Set([...Object.values(format.columns), ...format.ignored])];
+  const names = [...new Set([...Object.values(format.columns), ...format.ignored])];
 
   return h(
     "fieldset.fields",
@@ -16,9 +16,7 @@ export function columnFields(kind, format, options, change) {
     Object.entries(roles).map(([role, label], place) => {
       const option = `${role}_column`;
       // A wide table has items and ratings in all its columns, and one person's file has no users.
-      if (format?.wide ? !(role in format.columns) : role === "user" && options.user) return null;
-      if (!format)
-        return field(`${label} column`, option, options[option], change, { placeholder: "Name or number" });
+      if (format.wide ? !(role in format.columns) : role === "user" && options.user) return null;
       const columns = names.map((name) => [valueFor(name), name]);
       const name = format.columns[role] ?? format.columns[attributeFor(role, format)];
       const found = name && valueFor(name);
@@ -78,7 +76,7 @@ export function moreFields(kind, options, change) {
   return [h("div.fields", fields), skip];
 }
 
-function field(label, option, value, change, { choices, placeholder }) {
+function field(label, option, value, change, { choices }) {
   const attributes = { "data-focus": option, onchange: (event) => change({ [option]: event.target.value }) };
   const control = choices
     ? h(
@@ -86,7 +84,7 @@ function field(label, option, value, change, { choices, placeholder }) {
         attributes,
         choices.map(([each, text]) => h("option", { value: each, selected: each === value }, text)),
       )
-    : h("input.field", { ...attributes, value, placeholder, autocapitalize: "off" });
+    : h("input.field", { ...attributes, value, autocapitalize: "off" });
   return h("label.labelled", h("span", label), control);
 }
 

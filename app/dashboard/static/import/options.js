@@ -84,6 +84,7 @@ export function inOwnWords(message) {
   return message
     .replace(" Nothing was imported.", "")
     .replace(/Say which is which, as in \S+\./, "Choose them in the menus above.")
+    .replace(/give their columns, as in \S+\./, "choose their columns in the menus above.")
     .replace(/send it to (?=\/v1\/import)/g, "read it as ")
     .replace(new RegExp(`\\b(?:([Pp])ass|add) (?=${OPTION})`, "g"), (_, p) =>
       p === "P" ? "Choose " : "choose ",

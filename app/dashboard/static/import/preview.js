@@ -123,7 +123,7 @@ export function previewCard(file, { onImport, onCancel }) {
       [
         columns,
         [
-          columnFields(kind ?? "ratings", format, options, change),
+          format && columnFields(kind ?? "ratings", format, options, change),
           kind === "items" && format && attributeFields(format, options, change),
           kind === "items" && syncField(options, change),
         ],
@@ -193,7 +193,8 @@ const isCatalogue = (answer) =>
   answer?.format.header !== false && answer?.format.columns.title && !answer.repeated;
 
 const isRefusal = (status) => [413, 422].includes(status);
-const isAboutColumns = ({ columns, errors }) => columns.length > 0 && errors[0].place === "file";
+const isAboutColumns = ({ message, errors }) =>
+  errors[0]?.place === "file" && /_column=|\/v1\/import\//.test(message);
 const isAdvice = (note) => suggestionsIn(note).length > 0;
 
 /** The present kind if it has all these options, or else one that does. */
