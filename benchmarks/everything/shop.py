@@ -20,6 +20,7 @@ def write_files(folder: Path, count: int) -> None:
     """Write `events.csv`, `ratings.csv` and `items.csv`, a `few-` of each, and what the commands read."""
     random, size = np.random.default_rng(0), count // EVENTS_PER_ITEM // CATEGORY_SIZE * CATEGORY_SIZE
     rows, cols, entries = generate_events(count, count // EVENTS_PER_USER, size)
+    rows = np.unique(rows, return_inverse=True)[1]  # without gaps, so that the rounds' users exist
     cols[::BESTSELLER_STRIDE] = 0
     times, types = (
         (entries["time"] + now() - entries["time"].max()) // SECOND,
