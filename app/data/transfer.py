@@ -243,7 +243,8 @@ def _track_reading(
 def _as_exported(kind: FileKind[Any], batch: Any) -> list[dict[str, Any]]:
     """Give a batch's rows as a JSON export would have them, once they are stored."""
     if kind is ITEMS:
-        batch = [astuple(each if each.listed else replace(each, hidden=True)) for each in batch[:FIRST_ROWS]]
+        first = batch[:FIRST_ROWS]
+        batch = [astuple(replace(each, hidden=True) if each.listed is False else each) for each in first]
     columns = {
         name: json_cells(role, values[:FIRST_ROWS])
         for (role, name), values in zip(kind.stored.items(), kind.to_columns(batch), strict=True)

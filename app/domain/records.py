@@ -71,4 +71,5 @@ class ItemUpdate:
     description: str | None = None
     attributes: Mapping[str, AttributeValue | None] | None = None
     group_id: str | None = None
-    listed: bool = True  # false for a draft, say: it is hidden until the catalogue lists it
+    # False for a draft, say: it is hidden until the catalogue lists it. An old order does not tell: None.
+    listed: bool | None = True

@@ -192,7 +192,7 @@ def read_catalogue(path: Path) -> dict[str, Item]:
                 it.item_id,
                 it.title,
                 it.categories or (),
-                bool(it.hidden) or not it.listed,
+                bool(it.hidden) or it.listed is False,
                 it.description,
                 {name: value for name, value in (it.attributes or {}).items() if value is not None},
                 it.group_id or None,

@@ -9,7 +9,7 @@ from app.files import names
 from app.files.table import ColumnType, Roles
 from app.files.values.attributes import AttributesType
 from app.files.values.labels import CategoriesType, FlagType, IdType, TextType, WordsType
-from app.files.values.numbers import NumberType, PriceType, RatingType
+from app.files.values.numbers import NumberType, PriceType
 from app.files.values.timestamps import TimestampType
 
 Batch = TypeVar("Batch", bound=Sized)
@@ -54,7 +54,7 @@ RATINGS: FileKind[RatingBatch] = FileKind(
     {
         "user": Column(IdType, names.USER),
         "item": Column(IdType, names.ITEM),
-        "rating": Column(RatingType, names.RATING),
+        "rating": Column(NumberType, names.RATING),
         "timestamp": Column(TimestampType, names.TIMESTAMP),
     },
     required=("user", "item", "rating"),
@@ -75,6 +75,7 @@ EVENTS: FileKind[EventBatch] = FileKind(
         "options": Column(WordsType),
         "total": Column(PriceType, (*names.LINE_TOTAL, *names.ANY_TOTAL)),
         "status": Column(WordsType, names.ORDER_STATUS),
+        "line_status": Column(WordsType, ("(line|lineitem|item|product)status|transactiontype",)),
         "cancelled": Column(WordsType, names.CANCELLED),
         "refunded": Column(PriceType, ("(quantity|qty)refunded|refunded(quantity|qty)",)),
         "part_of": Column(IdType, ("parentitemid",)),

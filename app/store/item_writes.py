@@ -63,11 +63,12 @@ def write_updates(
     after, delisted = before.copy(), was_delisted.copy()
     for update in updates:
         item = after.get(id := update.item_id) or Item(id)
-        if id in delisted and (sync or item.is_blank or update.title or update.hidden is not None):
+        is_listed_again = sync or item.is_blank or update.title or update.hidden is not None
+        if id in delisted and is_listed_again and update.listed is not None:
             item = item._replace(hidden=False)
             delisted.remove(id)
         item = _with_update(item, update)
-        if not (update.listed or item.hidden):  # what was hidden by hand stays so
+        if update.listed is False and not item.hidden:  # what was hidden by hand stays so
             item = item._replace(hidden=True)
             delisted.add(id)
         after[id] = item

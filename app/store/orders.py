@@ -79,7 +79,9 @@ def place_orders(
 def with_known_buyers(database: Database, batch: EventBatch) -> EventBatch:
     """Give a file's orders to the users who have them already, where either does not know who bought.
 
-    An app sends a guest's order under their visitor id, which the shop's export lacks.
+    An app sends a guest's order under their visitor id, which the shop's export lacks. An order also
+    stays with its user if a line comes again and one of the two goes by an e-mail address, which may
+    change. Between other ids it is taken for another order, as customers may number their orders alike.
     """
     if not (order_ids := {*filter(None, [*batch.order_ids, *(line.order_id for line in batch.cancelled)])}):
         return batch
@@ -93,16 +95,32 @@ def with_known_buyers(database: Database, batch: EventBatch) -> EventBatch:
     )
     if not buyers:
         return batch
+    sold = zip(batch.user_ids, batch.item_ids, batch.order_ids or (), batch.timestamps, strict=False)
+    others = {line for line in (*sold, *batch.cancelled) if buyers.get(line[2], line[0]) != line[0]}
+    repeated = _stored_orders(database, {line[1:] for line in others if "@" in line[0] + buyers[line[2]]})
 
     def buyer(user_id: str, order_id: str | None) -> str:
         known = buyers.get(order_id, user_id)
         if known.startswith((GUEST_PREFIX, VISITOR_PREFIX)):
             return user_id if user_id.startswith(VISITOR_PREFIX) else known
-        return known if user_id.startswith(GUEST_PREFIX) else user_id
+        return known if user_id.startswith(GUEST_PREFIX) or order_id in repeated else user_id
 
     user_ids = [*map(buyer, batch.user_ids, batch.order_ids)] if batch.order_ids else batch.user_ids
     cancelled = [line._replace(user_id=buyer(line.user_id, line.order_id)) for line in batch.cancelled]
     return replace(batch, user_ids=user_ids, cancelled=cancelled)
+
+
+def _stored_orders(database: Database, lines: set[tuple[str, str | None, int | None]]) -> set[str]:
+    """Return the orders of those lines that are stored with the same item, order and time."""
+    if not lines:
+        return set()
+    in_orders, parameters = database.in_list([*{order_id for _, order_id, _ in lines if order_id}])
+    stored = database.fetch(
+        "SELECT id, order_id, coalesce(stated_at, occurred_at) FROM events JOIN items ON items.key = item_key"
+        f" WHERE order_id {in_orders}",
+        *parameters,
+    )
+    return {order_id for item_id, order_id, time in stored if (item_id, order_id, time) in lines}
 
 
 def count_cancelled(transaction: Transaction, lines: Sequence[CancelledLine]) -> int:

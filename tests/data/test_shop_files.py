@@ -374,6 +374,8 @@ UNDESCRIBED = {
     "8,2025-01-21,9:00 AM,joe,Awl,A,1,5,Canceled",
     "a database's nulls": "order_id,customer,parent_item_id,event_id,sku,ean,item_name,qty,price\n"
     "7,ida,NULL,NULL,A,401,Awl,1,5\n7,ida,NULL,NULL,A,401,Awl,1,5\n7,ida,0,\\N,NULL,402,B,1,3",
+    "a status for each line too": "order,customer,order status,item status,sku,qty,price\n"
+    "7,ida,paid,cancelled,C,1,9\n7,,,,A,2,5\n7,,,sent,B,1,3\n8,joe,cancelled,open,A,1,5\n8,,,open,B,1,3",
     "nested json": json.dumps(
         {"orders": [{"id": 7, "customer": {"id": "ida"}, "total": 13, "line_items": NESTED}]}
     ),
@@ -418,6 +420,29 @@ def test_a_line_that_a_file_both_has_and_cancels_is_never_new(store):
     content = "order,customer,sku,status\n7,ida,A,paid\n7,ida,B,paid\n7,ida,A,refunded"
     counts = [(each.new, each.removed) for each in (load(store, content), load(store, content))]
     assert (counts, events(store, "item_id")) == ([(1, 0), (0, 0)], [("B",)])
+
+
+@pytest.mark.parametrize(
+    ("columns", "sale", "refund"),
+    [("price", "5", "-5"), ("line total", "10", "-5"), ("price,Transaction Type", "5,Sale", "5,Return")],
+)
+def test_a_return_counts_whichever_column_marks_it(sqlite_store, columns, sale, refund):
+    load(sqlite_store, f"order,customer,sku,qty,{columns}\n7,ida,A,2,{sale}\n8,ida,A,1,{refund}")
+    assert events(sqlite_store, "value", "price") == [(-1, 5), (2, 5)]
+
+
+def test_an_order_that_comes_again_under_another_user_is_not_doubled(store):
+    header = "order,email,date,sku,status\n"
+    load(store, header + "7,ida@example.org,2025-01-20,A,paid\n8,ida@example.org,2025-01-21,A,paid")
+    later = "7,new@example.org,2025-01-20,A,paid\n8,new@example.org,2025-01-21,A,refunded"
+    assert (load(store, header + later).new, events(store, "user_id")) == (0, [("ida@example.org",)])
+    assert load(store, header + "7,joe@example.org,2025-03-01,A,paid").new == 1  # another till's number
+
+
+def test_orders_read_as_a_catalogue_neither_show_a_draft_nor_give_it_their_tags(sqlite_store):
+    load(sqlite_store, "sku,title,category,status\nA,Awl,Tools,draft", ITEMS)
+    load(sqlite_store, "order,customer,sku,item name,tags\n7,ida,A,Awl,VIP", ITEMS)
+    assert sqlite_store.items.get("A")[1:4] == ("Awl", ("Tools",), True)
 
 
 def test_a_databases_null_makes_no_group(sqlite_store):

@@ -81,7 +81,7 @@ class Plan:
         if self.is_orders:
             found = self._order_columns(free, events, fixed)
         elif kind is EVENTS:  # of the roles for orders, only the status concerns typed events
-            kept = (*kind.stored, *(["status", "cancelled"] if "order_id" in found else []))
+            kept = (*kind.stored, *(["status", "line_status", "cancelled"] if "order_id" in found else []))
             found = {role: columns for role, columns in found.items() if role in kept}
         found = {role: self._choose(role, tied) for role, tied in found.items() if role not in fixed}
         users = [self.table[at] for at in best_named(free, names.USER)] if self.options.user else []
@@ -131,7 +131,7 @@ class Plan:
         if any(is_named(free[at], names.LINE_TITLE) or self.table[at].has_spaces for at in found["item"]):
             found |= {"title": found["item"], "item": []}
         if self.kind is ITEMS:  # the tags and the status are the order's
-            roles = {"categories": best_named(free, names.CATEGORIES[:-1])}
+            roles = {"categories": best_named(free, names.CATEGORIES[:-2])}
             return roles | {role: found.get(role, []) for role in ("item", "title")}
         for at in found.get("value", ())[:1]:  # a purchase's value is a quantity
             if is_named(free[at], names.ANY_TOTAL) and self.table[at].is_prices:
@@ -192,8 +192,6 @@ class Plan:
         advice = f"Say which is which, as in {self.options.usage(**choices)}."
         if "user" in missing:
             advice += f" If all rows are one person's, pass {self.options.usage(user='NAME')}."
-        if self.kind is RATINGS and sum(sample.is_up_to_ten for sample in self.table) > 1:
-            advice += f" If each column holds an item's ratings, pass {self.options.usage(wide=True)}."
         listed = quote_names(self.header)
         raise Invalid(f"none of the columns {listed} is known as the {' or the '.join(missing)}. {advice}")
 

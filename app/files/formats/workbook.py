@@ -17,8 +17,6 @@ from app.domain.values import quote_value
 from app.files.names import quote_names
 from app.files.table import Row, Spoiled
 
-_PARSER = Path(__file__).with_name("workbook_process.py")
-
 
 def read_sheets(file: IO[bytes], sheet: str | None, cleanup: ExitStack) -> dict[str, partial[Iterator[Row]]]:
     """Give the rows of the visible sheets, or of the one named. They wait in a file until `cleanup`."""
@@ -27,7 +25,7 @@ def read_sheets(file: IO[bytes], sheet: str | None, cleanup: ExitStack) -> dict[
         file.seek(0)
         shutil.copyfileobj(file, copy)
         copy.seek(0)
-        command = [sys.executable, "-P", str(_PARSER), json.dumps(sheet)]
+        command = [sys.executable, "-P", f"{Path(__file__).parent}/workbook_process.py", json.dumps(sheet)]
         ended = subprocess.run(command, stdin=copy, stdout=output, stderr=subprocess.PIPE, check=False)
     last_words = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
     if ended.returncode and re.search(b"(?i)memory|cell limit", ended.stderr):

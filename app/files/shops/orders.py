@@ -36,16 +36,15 @@ class OrderRules:
         plan, columns = self._plan, chunk.columns
         type = (plan.options.type or ("purchase" if plan.is_orders else DEFAULT_EVENT_TYPE)).lower()
         columns["type"] = [each or type for each in chunk.get("type")]
-        _set_quantities_and_prices(chunk)
+        _set_quantities_and_prices(chunk, plan.is_orders)
         if plan.is_orders and "order_id" in columns and self._carried:
             self._carry_down(columns["order_id"], [columns[role] for role in self._carried])
         if "order_id" in columns and not all(columns["user"]):
             guests = [order and (GUEST_PREFIX + order)[:MAX_ID_LENGTH] for order in columns["order_id"]]
             columns["user"] = [user or guest for user, guest in zip(columns["user"], guests, strict=True)]
         if "part_of" in columns:
-            self._context.keep(
-                chunk, [id in (None, "0") for id in columns["part_of"]], "part of another line"
-            )
+            are_whole = [line in (None, "0") for line in columns["part_of"]]
+            self._context.keep(chunk, are_whole, "part of another line")
         if plan.source and not all(chunk.get("item")):  # a refund without products is of the whole order
             lines = zip(*map(chunk.get, ("item", "title", "order_id", "type")), strict=True)
             chunk.columns["item"] = [
@@ -61,8 +60,8 @@ class OrderRules:
         """Set the cancelled lines apart. A line that has got an id also cancels itself under its name."""
         cancelled: list[CancelledLine] = []
         if not self._plan.is_export and (self._plan.is_orders or "order_id" in chunk.columns):
-            flags = list(map(_is_cancelled, *map(chunk.get, ("type", "value", "status", "cancelled"))))
-            flags = [flag or item == EVERY_ITEM for flag, item in zip(flags, chunk.get("item"), strict=True)]
+            facts = map(chunk.get, ("type", "value", "status", "line_status", "cancelled"))
+            flags = [*map(_is_cancelled, [item == EVERY_ITEM for item in chunk.get("item")], *facts)]
             for role, chosen in ("item", flags), ("former_item", chunk.get("former_item")):
                 lines = zip(*map(chunk.get, ("user", role, "order_id", "timestamp")), strict=True)
                 cancelled += map(CancelledLine._make, compress(lines, chosen))
@@ -115,10 +114,11 @@ def with_options(title: str | None, options: Words) -> str | None:
     return f"{title} - {' / '.join(options)}" if title and options else title
 
 
-def _set_quantities_and_prices(chunk: Chunk) -> None:
+def _set_quantities_and_prices(chunk: Chunk, is_orders: bool) -> None:
     """A return has a negative quantity and a positive price, however the file writes it."""
-    pairs = zip(chunk.get("value"), totals := chunk.get("total"), strict=True)
-    values = [value if value is not None else -1.0 if total and total < 0 else 1.0 for value, total in pairs]
+    values, totals = [1.0 if each is None else each for each in chunk.get("value")], chunk.get("total")
+    if is_orders:
+        values = [*map(_signed, values, chunk.columns.get("price") or totals, chunk.get("line_status"))]
     shares = (total and round(total / (value or 1), 6) for total, value in zip(totals, values, strict=True))
     prices = chunk.columns.get("price") or shares
     if "refunded" in chunk.columns:
@@ -127,9 +127,14 @@ def _set_quantities_and_prices(chunk: Chunk) -> None:
     chunk.columns |= {"value": values, "price": [price and min(abs(price), MAX_PRICE) for price in prices]}
 
 
+def _signed(value: float, amount: float | None, kinds: Words) -> float:
+    is_return = (amount or 0) < 0 or (kinds and kinds[-1].lower() in ("return", "refund"))
+    return -abs(value) if is_return else value
+
+
 @lru_cache(1024)
-def _is_cancelled(type: str, value: float, status: Words, flags: Words) -> bool:
+def _is_cancelled(is_all: bool, type: str, value: float, status: Words, own: Words, flags: Words) -> bool:
     """Judge a sale by its statuses, and by a flag or a date of cancellation. A return stays."""
     is_flagged = any(FLAGS.get(word.lower(), True) and letters(word).strip("0") for word in flags or ())
-    is_no_sale = value == 0 or is_flagged or any(_NO_SALE.fullmatch(letters(word)) for word in status or ())
-    return is_no_sale and value >= 0 and guess_meaning(type) == "purchase"
+    is_no_sale = is_flagged or any(_NO_SALE.fullmatch(letters(word)) for word in (status or ()) + (own or ()))
+    return is_all or ((value == 0 or (is_no_sale and value > 0)) and guess_meaning(type) == "purchase")

@@ -18,9 +18,9 @@ from app.files.values.timestamps import readings
 
 Row = dict[str, Any]
 
-_NOT_SHOWN = {"draft", "archived", "inactive", "disabled", "hidden", "private", "unlisted", "unpublished"}
-_NOT_SHOWN |= {"trash", "deleted", "discontinued", "pending", "inaktiv", "inactif", "entwurf", "brouillon"}
 _NO = {letters(word) for word, flag in FLAGS.items() if not flag} | {"none", "off", "deny"}
+_NOT_SHOWN = _NO | {"draft", "archived", "inactive", "disabled", "hidden", "private", "unlisted", "trash"}
+_NOT_SHOWN |= {"unpublished", "deleted", "discontinued", "pending", "inaktiv", "inactif", "entwurf"}
 _EMPTY = {"title": "", "categories": (), "description": "", "group_id": ""}
 
 
@@ -32,7 +32,7 @@ class ProductRules:
         self._has_variants = bool(roles & {"group_id", "parent", "children"}) and not self._plan.is_export
 
     def apply(self, chunk: Chunk) -> None:
-        if self._plan.is_orders:
+        if is_orders := self._plan.is_orders:
             name_items(chunk, self._context)
         self._context.keep(chunk, [not each for each in chunk.get("translation")], "translation")
         rows = list(self._rows(chunk, self._numbers))
@@ -40,7 +40,7 @@ class ProductRules:
         for row in rows:
             words = set(map(letters, row.get("status") or ()))
             is_orphan = "notvisibleindividually" in words and not row.get("group_id")
-            row["listed"] = words.isdisjoint(_NOT_SHOWN | _NO) and not is_orphan
+            row["listed"] = None if is_orders else words.isdisjoint(_NOT_SHOWN) and not is_orphan
             if self._plan.options.sync:
                 row |= {role: empty for role, empty in _EMPTY.items() if row.get(role, empty) is None}
                 names = [*self._attributes, *["in_stock"] * ("stock" in self._attributes)]
@@ -58,6 +58,7 @@ class ProductRules:
             row = dict(zip(chunk.columns, cells, strict=True))
             if row.get("translation"):
                 continue
+            row["children"] = [id for listed in row.get("children") or () for id in listed.split("|")]
             offer = {name: row[role] for name, role in self._attributes.items() if row[role] is not None}
             if (row.get("sale_price") or 0) > 0 and _is_on_sale(row):
                 offer["price"] = row["sale_price"]
@@ -80,7 +81,7 @@ class ProductRules:
             product = next(iter(find(f"group {group}")), row)
         else:
             variants = [each for id in {row.get("item"), row.get("key")} for each in find(f"variant of {id}")]
-            if variants := variants + [each for child in _children(row) for each in find(f"item {child}")]:
+            if variants := variants + [each for id in row["children"] for each in find(f"item {id}")]:
                 row["group_id"] = row["item"]
                 _offer_best(row, variants)
             return True
@@ -107,9 +108,9 @@ class ProductRules:
                 offer, group = {"number": row["number"], "attributes": row["attributes"]}, row.get("group_id")
                 if row.get("parent"):
                     yield f"variant of {row['parent']}", offer
-                if "parent" in row or "children" in row:
+                if self._plan.roles.keys() & {"parent", "children"}:
                     yield from ((f"{role} {row[role]}", row) for role in ("item", "key") if row.get(role))
-                    yield from ((f"parent of {child}", row["item"]) for child in _children(row))
+                    yield from ((f"parent of {child}", row["item"]) for child in row["children"])
                 if group and row.get("title") and group != last_group:
                     yield f"group {(last_group := group)}", row
                 if group and not row.get("item") and (row.get("title") or "price" in row["attributes"]):
@@ -120,10 +121,6 @@ class ProductRules:
 
 def _says_yes(words: Words) -> bool:
     return any(letters(word) not in _NO for word in words or ())
-
-
-def _children(row: Row) -> list[str]:
-    return [child for listed in row.get("children") or () for child in listed.split("|")]
 
 
 def _offer_best(product: Row, variants: list[Row]) -> None:

@@ -24,7 +24,8 @@ class NumberType(ColumnType):
     """Numbers, with a decimal point or comma. `1,234` is settled by the column's other values, or refused."""
 
     def check(self, number: float) -> float:
-        return parse_event_value(number)
+        scale = self.options.rating_range
+        return parse_rating(number, scale) if self.role == "rating" else parse_event_value(number)
 
     def parse(self, cell: Cell) -> float | None:
         if _PLAIN.fullmatch(str(cell)):
@@ -59,11 +60,6 @@ class NumberType(ColumnType):
             if not marks and is_number(text) and ("," in text or "." in text):
                 return "comma" if "," in text else "point"
         return None
-
-
-class RatingType(NumberType):
-    def check(self, number: float) -> float:
-        return parse_rating(number, self.options.rating_range)
 
 
 class PriceType(NumberType):
