@@ -16,9 +16,9 @@ ROWS_PER_CLICK = {"similar": 8, "personal": 13, "together": 11, "trending": 25, 
 EXPERIMENT_DAYS = 18
 # The generator knows nothing of the variants, so in truth they are equally good.
 EXPERIMENT = NewExperiment(
-    name="Generated: personal search results",
-    scenario="rank",
-    variants=[NewVariant(name="as found", changes={"keep_order": 1}), NewVariant(name="personal")],
+    name="Generated: more brands among the bestsellers",
+    scenario="bestsellers",
+    variants=[NewVariant(name="plain"), NewVariant(name="varied", changes={"max_per": ["brand:2"]})],
 )
 
 

@@ -1,5 +1,6 @@
 """SQLite: one file in WAL mode, with one writer at a time across all processes."""
 
+import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -216,7 +217,7 @@ class SQLite(Database):
 
     def histories(self, after: Mapping[str, int], ratings: int, events: int) -> Iterable[Sequence[Any]]:
         for *user, of_ratings, of_events in self.fetch(
-            HISTORIES, orjson.dumps(after).decode(), ratings, events
+            HISTORIES, json.dumps(after, ensure_ascii=False), ratings, events
         ):
             rated, tracked = orjson.loads(of_ratings), orjson.loads(of_events)
             yield *user, rated[0], *map(_numbers, rated[1:]), *tracked[:2], *map(_numbers, tracked[2:])

@@ -107,7 +107,7 @@ def test_a_boost_raises_items_that_nobody_has_met(shop):
 
 def test_a_boost_that_moves_nothing_says_why(shop):
     causes = {
-        "brand=Yarn:2": "none of the items that this list may hold matches it",
+        "brand=Yarn:2": 'The nearest value is "yarn"',
         "brand!=acme:2": "every item that this list may hold matches it",
         "brand=bike:2": "this page already has that order",
         "brand=yarn:1.001": "its factor is too near 1",
