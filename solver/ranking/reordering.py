@@ -18,7 +18,9 @@ PRIOR_REPEATS = 3.0  # added to an item's, at the usual rate and gap
 def fit_habits(log: Log, weighing: Weighing, before: int = END_OF_TIME) -> Habits:
     """Learn from the purchases before a time, or where the log has none, from its other events."""
     unlearned, size = Habits.unlearned(weighing.has_purchases), log.entries.shape[1]
-    if not len(weighing.type_roles) or not any(log.entries.by_row.map(_has_repeats)):
+    # Of other events than purchases, only the blend of personal lists would make use.
+    needed = MIN_REPEATS if weighing.has_purchases else max(COMMON_SHARE * log.entries.count, MIN_REPEATS)
+    if not len(weighing.type_roles) or log.entries.by_row.total(_count_returns) < needed:
         return unlearned
     repeats, chances, log_gaps, habits = log.entries.by_row.total(_sums, weighing, before, size + 1)
     if repeats.sum() < MIN_REPEATS:
@@ -33,8 +35,9 @@ def fit_habits(log: Log, weighing: Weighing, before: int = END_OF_TIME) -> Habit
     )
 
 
-def _has_repeats(block: Block) -> bool:
-    return not first_of_pair(block).all()
+def _count_returns(block: Block) -> int:
+    """Count the entries that come back to an item after a while. It is far quicker than the sums."""
+    return int(np.count_nonzero(~first_of_pair(block)[1:] & (np.diff(block.values["time"]) > VISIT_GAP)))
 
 
 def _sums(block: Block, weighing: Weighing, before: int, size: int) -> Floats:

@@ -9,8 +9,10 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.special import expit
 
+from app.domain.records import ItemUpdate
+from app.domain.values import DAY, now
 from app.serving.lists.options import ListOptions
-from app.serving.profiles.subjects import VisitorEvent
+from app.serving.profiles.subjects import Subject, VisitorEvent
 from app.serving.reloading import Reloader
 from app.serving.service import Service
 from app.store import Store
@@ -45,6 +47,30 @@ def test_an_event_shapes_the_list_and_is_named_as_its_reason(upgraded):
     assert item in upgraded.top("newcomer", limit=1000, include_seen=True)
     assert service.predict("newcomer", others[0])["basis"] == "item"
     assert len(service.similar_users("newcomer", 2)["users"]) == 2
+
+
+@pytest.mark.parametrize(
+    "upgraded", sorted(each.parent.name for each in RELEASES.glob("*/sqlite.db.gz")), indirect=True
+)
+def test_the_model_of_every_release_serves_every_kind_of_list(upgraded):
+    def listed(kind, user="newcomer", events=(), item_id=None):
+        return ids_of(
+            upgraded.service.make_list(Subject([user], (), events, kind, item_id), ListOptions(limit=99))
+        )
+
+    everything = listed("trending", "stranger")
+    first, second, third, fourth = everything[:4]
+    monthly = [("newcomer", first, "purchase", 1, now() - days * DAY) for days in (30, 60, 90, 120)]
+    track(upgraded.store, *monthly, ("newcomer", second, "purchase"), ("newcomer", third, "view"))
+    assert (listed("again"), listed("recent")) == ([first, second], [third])
+    assert first in upgraded.top("newcomer", limit=2, include_seen=True)
+    assert listed("bestsellers", "stranger") == everything[:-1]  # nobody has met the last
+    assert set(listed("together", "stranger", item_id=first)) == set(everything[1:])
+    assert set(listed("cart", events=[VisitorEvent(fourth, "cart")])) == set(everything) - {third, fourth}
+    users = [each["user_id"] for each in upgraded.service.audience(third, 99)["users"]]
+    assert "newcomer" in users and "newcomer" not in str(upgraded.service.audience(first, 99))
+    upgraded.store.items.write([ItemUpdate(each, group_id="pair") for each in (first, fourth)])
+    assert fourth not in listed("personal") and len(listed("trending", "stranger")) == len(everything) - 1
 
 
 def old_top_ten(snapshot, user, key):

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
+from app.evaluation.baskets import ServedRows
+from app.evaluation.offline import OfflineService
 from app.evaluation.table import LogTable
+from app.snapshot import decode, encode
 from app.training.refit import learned_blend
 from app.training.train import train
-from tests.event_logs import END
+from tests.event_logs import DAY, END
 from tests.order_shop import catalogue, order_events
 from tests.store.writing import event_batch, track
 from tests.training.test_cluster import run_refit
@@ -34,3 +37,29 @@ def test_a_refit_that_keeps_its_blends_still_counts_the_new_orders():
     assert new.baskets.cart.blend is old.baskets.cart.blend and old.baskets.cart.blend.trusts.all()
     assert new.baskets.again.blend is old.baskets.again.blend
     assert new.baskets.cart.counts[new.items.index("mallet")] == 9
+
+
+ODD_ORDERS = {
+    "one order": [(0, (0, 1), 0)],
+    "one customer": [(0, (day % 3, 3), day) for day in range(200)],
+    "always the same": [(user, (0, 1), user) for user in range(200)],
+    "all at one time": [(user, (user % 7, 7 + user % 3), 0) for user in range(200)],
+    "baskets only lately": [(user, (user % 9,) if user < 170 else (0, 1), user) for user in range(200)],
+    "baskets only long ago": [(user % 5, (user % 9,) if user > 3 else (0, 1), user) for user in range(200)],
+    "one line and postage": [(user, (user % 20, 99), user) for user in range(200)],
+    "one huge order": [(0, range(1500), 0), *((user, (user, user + 1), user) for user in range(1, 150))],
+}
+
+
+@pytest.mark.parametrize("orders", ODD_ORDERS.values(), ids=ODD_ORDERS)
+def test_odd_orders_give_a_finite_model_that_answers(orders):
+    events = [
+        (f"u{user}", f"i{item}", "purchase", 1, END + day * DAY)
+        for user, items, day in orders
+        for item in items
+    ]
+    table = LogTable.of([event_batch(*events)])
+    rows = ServedRows(OfflineService(snapshot := decode(encode(train(table.training_data()))), table), {})
+    assert snapshot.report.finite and snapshot.baskets.cart
+    assert len(rows.together("i0")) == len(rows.cart(["i1"])) == min(len(table.item_ids) - 1, 10)
+    assert rows.again("u0")
