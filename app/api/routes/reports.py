@@ -3,6 +3,7 @@
 import datetime
 import time
 from collections import Counter
+from collections.abc import Iterator
 from typing import Annotated, Self
 
 from fastapi import APIRouter, Query
@@ -15,6 +16,9 @@ from app.api.schemas import LenientSchema, ModelVersion, example
 from app.domain import fields
 from app.domain.values import format_timestamp
 from app.serving.lists.options import ListOptions
+from app.serving.profiles.subjects import Subject
+from app.serving.results import Entry
+from app.serving.service import Service
 from app.store import activity
 
 router = APIRouter(tags=["Status"], route_class=ApiRoute, dependencies=[needs(Right.MANAGE)])
@@ -22,6 +26,7 @@ router = APIRouter(tags=["Status"], route_class=ApiRoute, dependencies=[needs(Ri
 MAX_DAYS = 366
 MAX_SAMPLE = 10_000
 MAX_SECONDS = 5.0  # long histories make the sample smaller, not the request slower
+USERS_PER_READ = 50
 MOST_SHOWN = 10
 
 
@@ -110,11 +115,18 @@ async def get_coverage(query: Annotated[CoverageQuery, Query()], backend: Backen
     return await backend.run_read(_measure_coverage, backend, query.users)
 
 
+def _top_tens(service: Service, user_ids: list[str]) -> Iterator[list[Entry]]:
+    options = ListOptions(limit=10)
+    for start in range(0, len(user_ids), USERS_PER_READ):
+        part = user_ids[start : start + USERS_PER_READ]
+        freshness = service.prepare(part, with_profiles=part)
+        yield from (service.make_list(Subject([each]), options, freshness)["items"] for each in part)
+
+
 def _measure_coverage(backend: Backend, users: int) -> Coverage:
     version, deadline, asked = backend.service.require_version(), time.monotonic() + MAX_SECONDS, 0
     lists: Counter[tuple[str, str | None]] = Counter()
-    for user_id in backend.store.users.sample_ids(users):
-        entries = backend.service.recommend(user_id, ListOptions(limit=10))["items"]
+    for entries in _top_tens(backend.service, backend.store.users.sample_ids(users)):
         lists.update((entry["item_id"], entry["title"]) for entry in entries)
         asked += 1
         if time.monotonic() > deadline:
