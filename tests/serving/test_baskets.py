@@ -1,5 +1,7 @@
 """What goes with an item or a cart is learned from orders."""
 
+import random
+
 import pytest
 
 from app.data.notes import DataNotes
@@ -143,6 +145,18 @@ def test_a_real_product_is_not_lowered_for_being_in_most_orders(shop, is_alone):
         events += [(f"c{number}", item, "purchase", 1, END - number * MINUTE) for item in items]
     assert together(opened(shop, events, items=False), "tent-1")[0] == "pegs"
     assert shop.snapshot.report.staples == {}
+
+
+def test_where_most_items_are_in_most_orders_all_of_them_count(shop):
+    chance, events = random.Random(0), []
+    for number in range(200):
+        pairs = [pair for pair in PAIRS if chance.random() < 0.7]
+        time = END - number * DAY
+        events += [(f"c{number % 20}", item, "purchase", 1, time) for pair in pairs for item in pair]
+    opened(shop, events, items=False)
+    assert shop.snapshot.report.staples == {}
+    assert together(shop, "tent")[0] == ids_of(cart(shop, "lamp", "bulb", "tent"))[0] == "pegs"
+    assert len(shop.service.make_list(Subject(["c0"], kind="again"), ListOptions())["items"]) == 10
 
 
 def test_the_model_reports_its_rows_beside_counting(outfitter):

@@ -43,6 +43,7 @@ ODD_ORDERS = {
     "one order": [(0, (0, 1), 0)],
     "one customer": [(0, (day % 3, 3), day) for day in range(200)],
     "always the same": [(user, (0, 1), user) for user in range(200)],
+    "everything in every order": [(user % 50, range(12), user) for user in range(200)],
     "all at one time": [(user, (user % 7, 7 + user % 3), 0) for user in range(200)],
     "baskets only lately": [(user, (user % 9,) if user < 170 else (0, 1), user) for user in range(200)],
     "baskets only long ago": [(user % 5, (user % 9,) if user > 3 else (0, 1), user) for user in range(200)],

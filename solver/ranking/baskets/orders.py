@@ -21,6 +21,7 @@ MIN_SHARED_SHARE = 0.2  # of events that are no purchases; fewer share their tim
 # with this share of the other items. A shop's best product is often bought alone, and an accessory with few.
 STAPLE_SHARE, MAX_ALONE_SHARE, COMPANION_SHARE = 0.5, 0.05, 0.75
 MIN_BASKETS, MIN_ITEMS = 20, 8
+ITEMS_PER_STAPLE = 5  # with fewer, the catalogue is just small beside its orders, and nothing is taken out
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,10 @@ def find_staples(baskets: Baskets) -> dict[int, float]:
     """Return the items that are in most orders whatever else is, each with its share of the orders."""
     lines, staples = baskets.lines, dict[int, float]()
     counts, sizes, rows = np.bincount(lines.indices), lines.counts, lines.rows
-    if np.count_nonzero(counts) < MIN_ITEMS:
+    common = np.flatnonzero(counts > max(STAPLE_SHARE * baskets.count, MIN_BASKETS))
+    if np.count_nonzero(counts) < max(MIN_ITEMS, ITEMS_PER_STAPLE * len(common)):
         return staples
-    for item in np.flatnonzero(counts > max(STAPLE_SHARE * baskets.count, MIN_BASKETS)).tolist():
+    for item in common.tolist():
         is_in = np.zeros(baskets.count, np.bool_)
         is_in[rows[lines.indices == item]] = True
         is_companion = np.bincount(lines.indices, is_in[rows]) >= is_in.mean() / 2 * counts
