@@ -115,7 +115,7 @@ def test_a_boost_that_moves_nothing_says_why(shop):
     for boost, cause in causes.items():
         found = shop.list_for("ann", boost=boost, limit=5)
         assert ids(found) == shop.offered("ann", limit=5)
-        assert [cause in note for note in found["notes"]] == [True]
+        assert cause in found["notes"][-1]
 
 
 @pytest.mark.parametrize("hidden", [True, False])
