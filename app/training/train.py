@@ -20,6 +20,7 @@ from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_
 from app.training.screening import screened
 from solver import Options, Ratings
 from solver.arrays import Array
+from solver.kernels.products import multiply
 from solver.ranking import LearnedBlend, Log, fit_ranker, make_entries
 from solver.ranking.baskets import BasketModel, fit_baskets
 from solver.ranking.log import Pairs
@@ -203,3 +204,4 @@ def warm_up() -> None:
             texts,
         )
     )
+    multiply(ratings.by_row, np.ones((shape[1], 1)))  # as for an embedding that is narrower than this log's
