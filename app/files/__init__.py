@@ -1,7 +1,4 @@
-"""Reading and writing files of ratings, events and items, as `kinds.py` describes them.
-
-`reading.py` takes a file through `formats/`, `columns/`, `values/` and `shops/`, in that order.
-"""
+"""Reading and writing files of ratings, events and items, as `kinds.py` describes them."""
 
 from app.files.kinds import EVENTS, ITEMS, RATINGS, FileKind
 from app.files.options import FileFormat, ReadOptions

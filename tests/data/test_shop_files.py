@@ -556,3 +556,10 @@ def test_exports_with_all_of_a_platforms_columns_need_no_options(sqlite_store, n
         pytest.skip("SPECTREC_DATASETS is not set")
     imported = load(sqlite_store, Path(os.environ["SPECTREC_DATASETS"], "cases", "shops", name))
     assert (imported.stored, imported.skipped, sqlite_store.stats().users) == (stored, 0, users)
+
+
+def test_a_line_of_no_units_leaves_its_twin_and_an_empty_sale_price_is_the_usual_one(sqlite_store):
+    lines = "7,ann,A,0,10,", "7,ann,A,2,10,", "7,ann,B,1,10,8"
+    load(sqlite_store, "\n".join(["order_id,customer_id,sku,quantity,price,sale_price", *lines]))
+    stored = sqlite_store.events.page().entries
+    assert [(each.item_id, each.value, each.price) for each in stored] == [("A", 2, 10), ("B", 1, 8)]

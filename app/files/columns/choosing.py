@@ -103,7 +103,8 @@ class Plan:
             usage = self.options.column_usage(role, self.header[best])
             listed = quote_names([self.header[at] for at in tied])
             raise Invalid(f"the columns {listed} could each hold the {role}. Choose one, as in {usage}.")
-        return tied if self.kind.columns[role].type.takes_all else tied[:1]
+        reads_all = self.kind.columns[role].type.takes_all or role == "price"
+        return list(dict.fromkeys(tied)) if reads_all else tied[:1]
 
     def _holds_orders(self, events: Roles) -> bool:
         if self.source:
@@ -141,7 +142,7 @@ class Plan:
             is_one_an_order = len(totals) <= len(set(orders)) < len(orders)
             if "price" in found or (is_one_an_order and is_named(free[at], names.ANY_TOTAL)):
                 found["total"] = []
-        return found | {"type": []}
+        return found | {"type": [], "price": found.get("price", [])[:1] + best_named(free, names.PRICE)}
 
     def _user_columns(self, best: int) -> list[int]:
         """Add the columns that stand in where the best is empty. An address beats a name or a shared id."""

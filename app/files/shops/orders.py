@@ -58,7 +58,7 @@ class OrderRules:
 
     def make_batch(self, chunk: Chunk) -> EventBatch:
         """Set the cancelled lines apart. A line that has got an id also cancels itself under its name."""
-        cancelled: list[CancelledLine] = []
+        cancelled, has_zeros = list[CancelledLine](), 0 in chunk.get("value")
         if not self._plan.is_export and (self._plan.is_orders or "order_id" in chunk.columns):
             facts = map(chunk.get, ("type", "value", "status", "line_status", "cancelled"))
             flags = [*map(_is_cancelled, [item == EVERY_ITEM for item in chunk.get("item")], *facts)]
@@ -66,6 +66,9 @@ class OrderRules:
                 lines = zip(*map(chunk.get, ("user", role, "order_id", "timestamp")), strict=True)
                 cancelled += map(CancelledLine._make, compress(lines, chosen))
             self._context.keep(chunk, [not flag for flag in flags], "cancelled, refunded or unpaid")
+        if cancelled and has_zeros:  # a line of no units must not undo another of the same product
+            sold = {*zip(*map(chunk.get, ("user", "item", "order_id", "timestamp")), strict=True)}
+            cancelled = [line for line in cancelled if line not in sold]
         return EventBatch(*[*map(chunk.get, self._plan.kind.stored), cancelled])
 
     def _carry_down(self, orders: list[str | None], columns: list[list[Any]]) -> None:
