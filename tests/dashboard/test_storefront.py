@@ -24,6 +24,16 @@ def products(page, scenario):
     return page.locator(f"[scenario={scenario}] .spectrec-item")
 
 
+def test_the_shop_opens_by_itself_once_there_is_a_model(page, tmp_path):
+    with serving(tmp_path, "--demo", "--no-worker") as server:
+        page.goto(f"{server.url}/shop/")
+        expect(page.get_by_role("heading", level=1)).to_have_text("Opening shortly")
+        with Store.open(f"sqlite:///{tmp_path / FILE}") as store:
+            fit_here(store)
+        server.wait_for_model()
+        expect(products(page, "personal").first).to_be_visible()
+
+
 def test_a_visitor_browses_logs_in_and_orders(page, demo):
     assert f"storefront at {demo.url}/shop/" in demo.output
     page.goto(f"{demo.url}/shop")

@@ -21,6 +21,7 @@ from spectrec.inputs import NewEvent
 
 STATIC = Path(__file__).with_name("static")
 POLICY = "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+HEADERS = {"Content-Security-Policy": POLICY, "Cache-Control": "no-store"}
 MAX_CART = 50  # units, which must fit in a cookie
 
 router = APIRouter(prefix="/shop", include_in_schema=False)
@@ -51,7 +52,9 @@ async def entrance() -> Response:
 
 
 @router.get("/")
-async def home(visit: VisitDep, category: str = "", order: str = "") -> Response:
+async def home(request: Request, visit: VisitDep, category: str = "", order: str = "") -> Response:
+    if request.app.state.backend.service.version is None:
+        return HTMLResponse(views.opening_soon(visit), headers={**HEADERS, "Refresh": "2"})
     return _html(views.home(visit, category, order))
 
 
@@ -143,7 +146,7 @@ def _pack(item_ids: list[str]) -> str:
 
 
 def _html(text: str, status: int = 200) -> Response:
-    return HTMLResponse(text, status, {"Content-Security-Policy": POLICY, "Cache-Control": "no-store"})
+    return HTMLResponse(text, status, HEADERS)
 
 
 def _go_to(address: str, **cookies: str) -> Response:

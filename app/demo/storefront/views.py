@@ -38,6 +38,16 @@ def home(visit: Visit, category: str, order: str) -> str:
     return _page(visit, "Home", main)
 
 
+def opening_soon(visit: Visit) -> str:
+    main = """
+      <section class="hero">
+        <h1>Opening shortly</h1>
+        <p>Spectrec is fitting its first model, which takes about a minute after installing.
+          This page changes when it is done.</p>
+      </section>"""
+    return _page(visit, "Opening shortly", main)
+
+
 def product(visit: Visit, line: Line) -> str:
     item, title = line.item, escape(line.item.title or line.item.item_id)
     is_sold_out = item.attributes.get("in_stock") is False
