@@ -44,9 +44,3 @@ def next_reading(page):
 
 def open_view(page, name):
     page.get_by_role("navigation").get_by_role("link", name=name).click()
-
-
-def take(complaints, status):
-    """The browser reports every refused request in its console."""
-    assert any(status in text for text in complaints)
-    complaints[:] = [text for text in complaints if status not in text]

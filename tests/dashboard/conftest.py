@@ -33,20 +33,20 @@ def browser():
 
 
 @pytest.fixture
-def complaints():
-    """What the console has said. A test that provokes a refusal takes it out again."""
-    return []
+def refusals():
+    """The statuses that a test provokes. The console reports each refused request, maybe after the test."""
+    return set()
 
 
 @pytest.fixture
-def page(browser, complaints):
+def page(browser, refusals):
     with browser.new_context(reduced_motion="reduce") as context:
         page = context.new_page()
         page.set_default_timeout(PATIENCE * 1000)
-        requested = []
+        requested, complaints = [], []
         page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
         page.on("pageerror", lambda error: complaints.append(str(error)))
         page.on("request", lambda request: requested.append(request.url))
         yield page
-    assert complaints == []
+    assert [text for text in complaints if not any(status in text for status in refusals)] == []
     assert [url for url in requested if not url.startswith(("http://127.0.0.1:", "data:", "blob:"))] == []

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import button, choose, csv_text, drop, open_view, take
+from tests.dashboard.browsing import button, choose, csv_text, drop, open_view
 from tests.event_logs import shop_events
 from tests.processes import environment, serving
 from tests.tastes import fit_here, noise
@@ -173,7 +173,7 @@ def test_a_visitor_needs_only_the_keyboard(unlocked):
     expect(unlocked.get_by_text("From your 1 rating and 1 event")).to_be_visible()
 
 
-def test_a_rule_that_cannot_be_parsed_is_explained_and_leaves_the_list(unlocked, complaints):
+def test_a_rule_that_cannot_be_parsed_is_explained_and_leaves_the_list(unlocked, refusals):
     open_view(unlocked, "Try it")
     unlocked.get_by_role("radio", name="Cap").check()
     unlocked.get_by_label("Rule", exact=True).fill("brand")
@@ -183,7 +183,7 @@ def test_a_rule_that_cannot_be_parsed_is_explained_and_leaves_the_list(unlocked,
     unlocked.keyboard.type(":2")
     unlocked.keyboard.press("Enter")
     expect(unlocked.locator(".notice")).to_have_text([re.compile('"brand"')])  # which no item has
-    take(complaints, "422")
+    refusals.add("422")
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
@@ -272,7 +272,7 @@ def test_the_overview_says_no_more_than_was_measured(unlocked, fitted, lift, com
     expect(unlocked.locator(".heading p")).to_contain_text(remark)
 
 
-def test_only_the_full_key_unlocks_it(page, fitted, complaints):
+def test_only_the_full_key_unlocks_it(page, fitted, refusals):
     page.goto(fitted.url)
     for key, answer in ("wrong", "does not know that key"), ("weak", "That is a read key"):
         page.get_by_label("API key").fill(key)
@@ -285,8 +285,8 @@ def test_only_the_full_key_unlocks_it(page, fitted, complaints):
     page.get_by_role("button", name="Forget key").click()
     expect(page.get_by_label("API key")).to_be_focused()
     assert page.locator(".figures").count() == 0
-    take(complaints, "401")
-    take(complaints, "403")
+    refusals.add("401")
+    refusals.add("403")
 
 
 def test_a_user_with_an_awkward_id_is_shown_with_intervals_and_reasons(unlocked):

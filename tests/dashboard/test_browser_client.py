@@ -15,7 +15,6 @@ from playwright.sync_api import expect
 
 from spectrec import user_token
 from tests.api.keyed_shop import KEYS, SECRET, VISITOR, fill, rows, save
-from tests.dashboard.browsing import take
 from tests.docs.markdown import ROOT, blocks
 from tests.processes import environment, serving
 
@@ -193,7 +192,7 @@ def test_in_an_experiment_a_row_names_its_variant_so_that_the_old_row_can_stand_
 
 
 @pytest.mark.parametrize("fault", ["silent", "absent", "refusing"])
-def test_a_service_that_fails_leaves_an_empty_row_and_a_working_page(page, publish, complaints, fault):
+def test_a_service_that_fails_leaves_an_empty_row_and_a_working_page(page, publish, refusals, fault):
     listen = "<script>addEventListener('spectrec-row', (event) => (window.row = event.detail))</script>"
     with socket.socket() as stand_in:
         stand_in.bind(("127.0.0.1", 0))
@@ -206,7 +205,7 @@ def test_a_service_that_fails_leaves_an_empty_row_and_a_working_page(page, publi
         expect(page.locator("spectrec-row")).to_be_hidden()
         page.evaluate("spectrec.track('view', 'tent-1')")
     if fault != "silent":
-        take(complaints, "Failed to load resource")
+        refusals.add("Failed to load resource")
 
 
 @pytest.mark.parametrize(

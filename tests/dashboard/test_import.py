@@ -6,7 +6,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import button, choose, csv_text, drop, take
+from tests.dashboard.browsing import button, choose, csv_text, drop
 from tests.files import shops
 from tests.processes import serving
 
@@ -27,7 +27,7 @@ def first_row(page):
     return page.locator(".preview .table:not(.problems *) tbody tr").first.locator("td")
 
 
-def test_each_invalid_row_is_named_and_skipped_only_when_asked(data, server, complaints):
+def test_each_invalid_row_is_named_and_skipped_only_when_asked(data, server, refusals):
     bad = [
         ("ann", "heat", "four", ""),
         ("", "heat", 1, ""),
@@ -53,11 +53,11 @@ def test_each_invalid_row_is_named_and_skipped_only_when_asked(data, server, com
     expect(data.get_by_text("Skipped 5 invalid rows")).to_be_visible()
     expect(data.locator(".problems tbody tr")).to_have_text(named)
     assert [each["item_id"] for each in server.get("/v1/ratings", user_id="ann")["ratings"]] == ["dune"]
-    take(complaints, "422")
+    refusals.add("422")
 
 
 def test_unknown_columns_are_chosen_in_menus_over_the_rows_and_a_dropped_file_takes_over(
-    data, complaints, tmp_path
+    data, refusals, tmp_path
 ):
     rows = [("x", f"p{n % 4}", f"t{n % 5}", "y") for n in range(20)]
     choose(data, csv_text("eins,wer da,was,vier", rows))
@@ -75,19 +75,19 @@ def test_unknown_columns_are_chosen_in_menus_over_the_rows_and_a_dropped_file_ta
     expect(data.locator(".preview h2")).to_have_text(["Preview of corrected.csv"])
     expect(first_row(data)).to_contain_text(["ann", "dune", "view"])
     assert data.context.pages == [data]
-    take(complaints, "422")
+    refusals.add("422")
 
 
-def test_a_question_about_the_rows_leaves_the_menus_and_is_answered_with_one_press(data, complaints):
+def test_a_question_about_the_rows_leaves_the_menus_and_is_answered_with_one_press(data, refusals):
     choose(data, "user,item,rating,date\nann,dune,4,1/2/2024\n")
     expect(data.get_by_role("alert")).to_contain_text("Choose “Date format: day-first” or")
     expect(data.get_by_label("Time column")).to_have_value("date")
     button(data, "Use date format: day-first").click()
     expect(first_row(data).last).to_contain_text("2024-02-01")
-    take(complaints, "422")
+    refusals.add("422")
 
 
-def test_every_role_of_a_catalogue_can_be_corrected(data, server, complaints):
+def test_every_role_of_a_catalogue_can_be_corrected(data, server, refusals):
     header = ["sku", "title", "Unit price", "Retail price", "Size, cm", "colour", "Macher"]
     choose(data, '"' + '","'.join(header) + '"\nbowl,Bowl,4,9,12,red,Acme\njug,Jug,5,11,20,tan,Bolt\n')
     for name in "Unit price", "Retail price":
@@ -105,10 +105,10 @@ def test_every_role_of_a_catalogue_can_be_corrected(data, server, complaints):
     button(data, "Import").click()
     expect(data.get_by_text("Imported 2 items")).to_be_visible()
     assert server.get("/v1/items/bowl")["attributes"] == {"price": 9, "brand": "Acme", "Size, cm": 12}
-    take(complaints, "422")
+    refusals.add("422")
 
 
-def test_the_whole_of_a_large_file_decides_what_is_skipped_and_how_dates_are_read(data, complaints):
+def test_the_whole_of_a_large_file_decides_what_is_skipped_and_how_dates_are_read(data, refusals):
     rows = [(f"u{n}" * (0 < n < 600), "i0", "view", f"{1 + n // 50}/2/2024", "x" * 7000) for n in range(700)]
     rows[599] = ("u599", "i0", "view", "13/2/2024", "")
     choose(data, csv_text("user,item,event,date,remark", rows), "large.csv")
@@ -118,16 +118,16 @@ def test_the_whole_of_a_large_file_decides_what_is_skipped_and_how_dates_are_rea
     button(data, "Skip the invalid rows").click()
     expect(data.get_by_role("alert")).to_have_count(0)
     expect(data.get_by_text("700 rows would give 599 events")).to_be_visible()
-    take(complaints, "422")
+    refusals.add("422")
 
 
-def test_columns_that_the_service_suggests_are_taken_with_one_press(data, complaints):
+def test_columns_that_the_service_suggests_are_taken_with_one_press(data, refusals):
     rows = [(f"p{n % 4}", f"t{n % 5}", 1 + n % 3) for n in range(20)]
     choose(data, csv_text("first one,second,third", rows))
     button(data, "Use user: first one, item: second, rating: third").click()
     expect(first_row(data)).to_have_text(["p0", "t0", "1"])
     expect(data.get_by_label("User column")).to_have_value("first one")
-    take(complaints, "422")
+    refusals.add("422")
 
 
 def test_a_file_without_a_header_can_be_read_as_another_kind_and_cancelled(data, server):
@@ -143,7 +143,7 @@ def test_a_file_without_a_header_can_be_read_as_another_kind_and_cancelled(data,
     assert server.get("/v1/stats") == before
 
 
-def test_a_catalogue_is_recognised_and_further_attributes_can_be_kept(data, server, complaints):
+def test_a_catalogue_is_recognised_and_further_attributes_can_be_kept(data, server, refusals):
     choose(
         data, csv_text("sku,title,price,colour", [("mug", "<i>Mug</i>", 4, "red"), ("cup", "Cup", 3, "tan")])
     )
@@ -153,11 +153,11 @@ def test_a_catalogue_is_recognised_and_further_attributes_can_be_kept(data, serv
     button(data, "Import").click()
     expect(data.get_by_text("Imported 2 items from <b>mine.csv.")).to_be_visible()
     assert server.get("/v1/items/mug")["attributes"] == {"price": 4, "colour": "red"}
-    take(complaints, "422")
+    refusals.add("422")
 
 
 @pytest.mark.parametrize("name", ["large.csv", "large.csv.gz"])
-def test_only_the_start_of_a_large_file_is_previewed_but_all_is_checked_and_imported(data, name, complaints):
+def test_only_the_start_of_a_large_file_is_previewed_but_all_is_checked_and_imported(data, name, refusals):
     remark = "a line\n" * 1000  # so that a cut at any line break would leave a quote open
     rows = [(f"u{n}", f"i{n % 7}", "view", remark) for n in range(700)]
     text = csv_text("user,item,event,remark", [*rows, ("", "i0", "view", "")]).encode()
@@ -167,7 +167,7 @@ def test_only_the_start_of_a_large_file_is_previewed_but_all_is_checked_and_impo
     button(data, "Skip the invalid rows").click()
     button(data, "Import").click()
     expect(data.get_by_text("Imported 700 events")).to_be_visible()
-    take(complaints, "422")
+    refusals.add("422")
 
 
 def test_an_import_that_gets_no_answer_times_out_and_can_be_sent_again(data, server):
@@ -196,7 +196,7 @@ def test_a_shops_orders_need_no_choice_and_the_preview_says_what_is_new_and_left
         expect(data.get_by_text("Imported 7 events")).to_be_visible()
 
 
-def test_a_sync_that_would_hide_most_items_asks_first(data, server, complaints):
+def test_a_sync_that_would_hide_most_items_asks_first(data, server, refusals):
     server.http.post("/v1/import/items", content=shops.SHOPIFY_PRODUCTS).raise_for_status()
     choose(data, shops.feed_as_xml(shops.FEED))
     data.get_by_role("checkbox", name="This is the whole catalogue").check()
@@ -206,4 +206,4 @@ def test_a_sync_that_would_hide_most_items_asks_first(data, server, complaints):
     button(data, "Import").click()
     expect(data.get_by_text("Imported 3 items")).to_be_visible()
     assert server.get("/v1/items/TRW")["hidden"]
-    take(complaints, "422")
+    refusals.add("422")

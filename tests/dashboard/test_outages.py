@@ -95,9 +95,8 @@ def service(request):
 
 
 @pytest.fixture(autouse=True)
-def _failed_requests_are_expected(page, complaints):
-    yield
-    complaints[:] = [text for text in complaints if not text.startswith("Failed to load resource")]
+def _failed_requests_are_expected(refusals):
+    refusals.add("Failed to load resource")
 
 
 def go(page, address):

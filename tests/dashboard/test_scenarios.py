@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests.api.caller import ids
 from tests.api.keyed_shop import KEYS, fill, rows, save
-from tests.dashboard.browsing import button, take
+from tests.dashboard.browsing import button
 from tests.processes import serving
 
 ODD_NAME = 'sale/"<b>&'
@@ -62,7 +62,7 @@ def test_a_new_scenario_is_previewed_before_it_is_saved_and_then_served(editor, 
     assert len(service.get("/v1/scenarios")["scenarios"]) == 9
 
 
-def test_the_preview_follows_the_customer_and_saving_keeps_what_the_form_lacks(editor, service, complaints):
+def test_the_preview_follows_the_customer_and_saving_keeps_what_the_form_lacks(editor, service, refusals):
     save(service.http, "personal", kind="personal", exclude=["milk"], limit=4)
     editor.reload()
     editor.get_by_label("Customer", exact=True).fill("c1")
@@ -71,7 +71,7 @@ def test_the_preview_follows_the_customer_and_saving_keeps_what_the_form_lacks(e
     )
     editor.get_by_label("Products", exact=True).fill("0")
     expect(editor.get_by_role("alert")).to_contain_text("limit: it must be greater")
-    take(complaints, "422")
+    refusals.add("422")
     button(editor, "Discard").click()
     expect(editor.get_by_label("Products", exact=True)).to_have_value("4")
 
@@ -82,7 +82,7 @@ def test_the_preview_follows_the_customer_and_saving_keeps_what_the_form_lacks(e
     assert (stored["exclude"], stored["show"]) == (["milk"], ["brand", "price"])
 
 
-def test_a_scenario_in_an_experiment_says_why_it_cannot_be_saved(editor, service, complaints):
+def test_a_scenario_in_an_experiment_says_why_it_cannot_be_saved(editor, service, refusals):
     save(service.http, "recent", kind="none")
     variants = [{"name": "old", "share": 0.5}, {"name": "new", "share": 0.5, "changes": {"kind": "recent"}}]
     service.post("/v1/experiments", {"name": "trial", "scenario": "recent", "variants": variants})
@@ -91,4 +91,4 @@ def test_a_scenario_in_an_experiment_says_why_it_cannot_be_saved(editor, service
     expect(editor.get_by_text("An empty row")).to_be_visible()
     button(editor, "Save").click()
     expect(editor.get_by_role("alert")).to_contain_text("trial")
-    take(complaints, "409")
+    refusals.add("409")

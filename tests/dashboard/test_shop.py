@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browsing import button, next_reading, open_view, take, unlock
+from tests.dashboard.browsing import button, next_reading, open_view, unlock
 from tests.processes import free_port, serving
 
 LATEST = datetime.now(UTC) - timedelta(days=23, hours=1)
@@ -83,7 +83,7 @@ def test_a_pin_from_elsewhere_shows_with_a_warning(at, pin):
     )
 
 
-def test_a_refused_pin_is_explained_under_its_button(at, complaints):
+def test_a_refused_pin_is_explained_under_its_button(at, refusals):
     page = at("/models")
     page.set_viewport_size({"width": 400, "height": 500})
     page.route("**/v1/models/current", lambda route: route.continue_(post_data='{"version": 99}'), times=1)
@@ -91,7 +91,7 @@ def test_a_refused_pin_is_explained_under_its_button(at, complaints):
     error = page.locator("tr:has-text('Pin version 1') + tr").get_by_role("alert")
     expect(error).to_contain_text("99")
     expect(error).to_be_in_viewport()
-    take(complaints, "404")
+    refusals.add("404")
 
 
 def test_a_double_click_starts_one_fit(at, server):
