@@ -57,6 +57,13 @@ class EventBatch:
         return len(self.values)
 
 
+class Arrival(NamedTuple):
+    """A batch that was acknowledged at this time, and is stored later."""
+
+    time: int
+    batch: EventBatch
+
+
 @dataclass(frozen=True)
 class ItemUpdate:
     """A change to one catalogue entry. None keeps the stored value; an empty text clears it.

@@ -7,13 +7,14 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from app.domain.errors import Invalid, SpectrecError, Unavailable
+from app.domain.records import EventBatch
 
 T = TypeVar("T")
 
@@ -50,11 +51,35 @@ class Blocked(Exception):
         self.names, self.needs_turn = frozenset(names), needs_turn
 
 
+class WaitingEvent(NamedTuple):
+    item_id: str
+    type: str
+    value: float
+    time: int
+    arrived_at: int
+
+
+class Inbox:
+    """Where events wait during a long write. This one never exists, as when writers run side by side."""
+
+    def exists(self) -> bool:
+        return False
+
+    def add(self, batches: Sequence[EventBatch], admit: Callable[[EventBatch, set[str]], bool]) -> list[bool]:
+        """Keep the batches that `admit` passes, given the types that wait already. Says which are kept."""
+        return [False] * len(batches)
+
+    def events_of(self, user_ids: Iterable[str]) -> dict[str, list[WaitingEvent]]:
+        """Return these users' events in order of arrival. Some may have been stored just now."""
+        return {}
+
+
 class Database(ABC):
     description: str  # names the database in messages, so it holds no password
     json_elements_sql: str  # `json_elements` of one parameter, for `execute`
     is_local: bool  # whether `fetch` answers without waiting for a network or a lock
     has_concurrent_writers: bool
+    inbox = Inbox()
 
     @abstractmethod
     def begin_read(self, *, long: bool = False) -> AbstractContextManager[sa.Connection]:
@@ -67,9 +92,16 @@ class Database(ABC):
         Raises Unavailable after `wait` seconds without the turn. A long write gives its number of `rows`.
         """
 
+    @abstractmethod
     def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
-        """As `begin_write`, but without the turn if the database `has_concurrent_writers`."""
-        return self.begin_write()
+        """As `begin_write`, but without the turn if the database `has_concurrent_writers`.
+
+        Raises Blocked rather than wait for a long write.
+        """
+
+    def catch_up(self) -> None:
+        """See to it that the inbox's events are stored, unless its long write is still running."""
+        return
 
     @abstractmethod
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:

@@ -20,18 +20,25 @@ from app.store.writes import Transaction
 FIELDS = list(EVENT_DTYPE.names or ())
 
 
-def write_batches(batches: Sequence[EventBatch], transaction: Transaction) -> list[int]:
-    """Store the batches of requests in order, and return their lengths."""
+def write_batches(
+    batches: Sequence[EventBatch], transaction: Transaction, arrivals: Sequence[int] = ()
+) -> list[int]:
+    """Store the batches of requests in order, and return their lengths.
+
+    Args:
+        arrivals: the time at which each arrived, if that was not just now.
+    """
     lengths = [len(batch) for batch in batches]
     if not any(lengths):
         return lengths
     events, new_users, types = resolve_keys(transaction, encode(batches))
     if not (is_timed := events["time"] != NO_TIME).all():
         purchases = keys_meaning(types, "purchase")
-        names, steps = [each.name for each in types if each.key in purchases], list[int]()
-        for batch in batches:
-            steps += [len(steps) + step for step in arrival_steps(batch, names)]
-        events["time"][~is_timed] = transaction.time + np.array(steps)[~is_timed]
+        names, times = [each.name for each in types if each.key in purchases], list[int]()
+        for place, batch in enumerate(batches):
+            arrival = arrivals[place] if arrivals else transaction.time + len(times)
+            times += [arrival + step for step in arrival_steps(batch, names)]
+        events["time"][~is_timed] = np.array(times)[~is_timed]
     redate_future(transaction, events, is_timed)
     store_dated(transaction, events, is_timed, new_users, types, np.arange(len(batches)).repeat(lengths))
     return lengths

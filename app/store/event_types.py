@@ -18,6 +18,7 @@ from app.store.writes import Transaction, free_unused_types_sql, write_transacti
 
 # More places for names such as `purchase`, so that junk cannot lock them out. A fit numbers types in int8.
 RESERVED_TYPES = 25
+SPARE_TYPES = 3  # the rest of int8, for new types that wait in the inbox
 
 
 class EventType(NamedTuple):
@@ -100,23 +101,29 @@ def check_room(names: Sequence[str], taken: int = 0) -> None:
             raise TooManyTypes(name)
 
 
-def stored_types(transaction: Transaction, names: Sequence[str], locked: Locked) -> list[EventType]:
-    """Return these distinct types, and create those that are not among the `locked`."""
+def stored_types(
+    transaction: Transaction, names: Sequence[str], locked: Locked, *, were_admitted: bool = False
+) -> list[EventType]:
+    """Return these distinct types, and create those that are not among the `locked`.
+
+    Raises TooManyTypes if there is no room, unless their events `were_admitted` to the inbox.
+    """
     found = {name: EventType(name, *row) for name, row in locked.types.items()}
     transaction.added.events.update({each.key: 0 for each in found.values()})
     if new := [name for name in names if name not in found]:
         transaction.require_turn(new)
-        keys = _create_types(transaction, new)
+        keys = _create_types(transaction, new, were_admitted)
         found.update((name, EventType(name, 0, None, key)) for name, key in zip(new, keys, strict=True))
     return [found[name] for name in names]
 
 
-def _create_types(transaction: Transaction, names: Sequence[str]) -> list[int]:
+def _create_types(transaction: Transaction, names: Sequence[str], were_admitted: bool) -> list[int]:
     """Give these types the lowest keys that are free."""
     # An unused type is left behind if another write had it locked when its last event was deleted.
     transaction.execute(free_unused_types_sql(transaction.database, kept=transaction.added.events))
     taken = {key for (key,) in transaction.execute("SELECT key FROM event_types")}
-    check_room(names, len(taken))
+    if not were_admitted:
+        check_room(names, len(taken))
     keys = list(islice(filterfalse(taken.__contains__, count()), len(names)))
     transaction.insert(event_types, {"key": keys, "name": names, "events": [0] * len(names)})
     transaction.added.events.update(dict.fromkeys(keys, 0))

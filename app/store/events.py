@@ -17,6 +17,7 @@ from app.store.orders import with_known_buyers
 from app.store.pages import Page, cursor_number, decode_cursor, make_page
 from app.store.tables import IS_ID_OF_EVENT, event_ids, event_types, events, items, key_of, users
 from app.store.user_writes import lock_users, remove_events, wait_for_users
+from app.store.waiting_events import leave_waiting
 from app.store.writes import Transaction, execute_write, write_together, write_transaction
 
 Order = Literal["user", "latest"]
@@ -57,11 +58,18 @@ class Event(NamedTuple):
 class EventRepository(Repository):
     def write(self, batch: EventBatch) -> int:
         """Store the whole batch or nothing, and return its length. It is on disk when this returns."""
+        # With one writer at a time, a long write is the only thing not to wait for, and has an inbox.
+        if not self._database.has_concurrent_writers and self.write_together([batch])[0] is not None:
+            return len(batch)
         return execute_write(self._database, partial(write_batches, [batch]))[0]
 
     def write_together(self, batches: Sequence[EventBatch]) -> list[int | None]:
         """Store the batches in order, with one commit. One whose result is None is left to `write`."""
-        return write_together(self._database, batches, write_batches)
+        results = write_together(self._database, batches, write_batches)
+        if any(each is not None for each in results):
+            return results
+        kept = leave_waiting(self._database, batches)
+        return [len(batch) if is_kept else None for batch, is_kept in zip(batches, kept, strict=True)]
 
     def import_batches(self, batches: Iterable[EventBatch], progress: Progress = no_progress) -> ImportCounts:
         """Store all batches or nothing, as if they were one. All are read before the turn is taken."""
@@ -84,6 +92,7 @@ class EventRepository(Repository):
         `cursor` is the last page's `next_cursor`.
         """
         conditions = _conditions(None, type) + ([_after(cursor, order, user_id)] if cursor else [])
+        self._database.catch_up()
         with self._database.begin_read() as connection:
             if user_id is not None:
                 query = _BY_USER.where(users.c.id == user_id, *_conditions(item_id, None))
@@ -139,6 +148,7 @@ class EventRepository(Repository):
 
     def export(self, user_id: str | None = None) -> Generator[EventBatch, None, None]:
         """Yield all events, or a user's, as of one moment and in `page`'s order. Close it if left early."""
+        self._database.catch_up()
         query = _BY_USER.add_columns(*_EXTRAS)
         return self._export(query if user_id is None else query.where(users.c.id == user_id), _to_batch)
 

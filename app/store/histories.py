@@ -4,19 +4,24 @@ A user's row holds a *base revision*, since which events have only been added, a
 A reader who has the history as of that base or later asks only for the events after its bookmark's time. If
 these and the earlier events add up to the user's total, nothing else is new. If not, a new event was dated
 before the bookmark, and the whole history must be read.
+
+Events that wait in the inbox are added to what is read, and no bookmark passes them. The inbox is read first,
+so that one that is stored meanwhile is not missed.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from app.store.database import Database
+from app.store.database import Database, WaitingEvent
 
 # The bookmark stays this many events behind, so that a new event may share their time or arrive late.
 REREAD_EVENTS = 3
 MAX_LATER_EVENTS = 200
 BEFORE_ALL_TIME = -(2**62)
 NO_KEY = -1  # of a user who is not stored
+
+_Events = tuple[Any, Any, Any, Any]  # the items, types, values and times
 
 
 class Bookmark(NamedTuple):
@@ -67,30 +72,55 @@ class LaterEvents(NamedTuple):
     bookmark: Bookmark | None = None
 
 
-def read_histories(database: Database, user_ids: Iterable[str], limit: int) -> dict[str, History]:
-    """Read up to `limit` ratings and as many of the latest events of each stored user."""
+def read_histories(database: Database, user_ids: Sequence[str], limit: int) -> dict[str, History]:
+    """Read up to `limit` ratings and as many of the latest events of each user who has any."""
+    waiting = database.inbox.events_of(user_ids)
     rows = database.histories(dict.fromkeys(user_ids, BEFORE_ALL_TIME), limit, limit)
-    found = {}
+    found = {
+        user_id: History(revision_with(0, own), (), (), (), *_join(((), (), (), ()), own))
+        for user_id, own in waiting.items()
+    }
     for user_id, key, revision, base, appended, rated, stars, rated_at, *of_events in rows:
         ratings: tuple[Any, Any, Any] = (rated.split("\n"), stars, rated_at) if rated else ((), (), ())
         events = _oldest_first(*of_events)
         bookmark = Bookmark(base, len(events[3]) - appended).advance(events[3])
-        found[user_id] = History(revision, *ratings, *events, bookmark, key)
+        own = waiting.get(user_id, ())
+        found[user_id] = History(revision_with(revision, own), *ratings, *_join(events, own), bookmark, key)
     return found
 
 
 def read_later_events(database: Database, bookmarks: Mapping[str, Bookmark]) -> dict[str, LaterEvents]:
     """Read each user's events after their bookmark, leaving out users whose whole history must be read."""
     after, found = {user_id: bookmark.time for user_id, bookmark in bookmarks.items()}, {}
+    waiting = database.inbox.events_of(bookmarks)
     for user_id, _, revision, base, appended, *columns in database.histories(after, 0, MAX_LATER_EVENTS):
         bookmark, events = bookmarks[user_id], _oldest_first(*columns[-4:])
         kept, total = bookmark.earlier_events, bookmark.base_events + appended
-        if base == bookmark.base_revision and kept < kept + len(events[3]) == total:
-            found[user_id] = LaterEvents(kept, *events, revision, bookmark.advance(events[3]))
+        times = (later := _join(events, own := waiting.get(user_id, ())))[3]
+        is_whole = base == bookmark.base_revision and kept + len(events[3]) == total
+        if is_whole and times and times[0] > bookmark.time:
+            found[user_id] = LaterEvents(
+                kept, *later, revision_with(revision, own), bookmark.advance(events[3])
+            )
     return found
 
 
-def _oldest_first(item_ids: str | None, types: str, values: Any, times: Any) -> tuple[Any, Any, Any, Any]:
+def revision_with(stored: int, waiting: Sequence[WaitingEvent]) -> int:
+    """Return a user's revision, which each waiting event moves on. Stored revisions follow the clock too."""
+    return max(stored, waiting[-1].arrived_at) + len(waiting) if waiting else stored
+
+
+def _join(events: _Events, waiting: Sequence[WaitingEvent]) -> _Events:
+    """Add waiting events to stored ones, in order of time. Each replaces an equal one."""
+    if not waiting:
+        return events
+    rows = [*zip(*events, strict=True), *(each[:4] for each in waiting)]
+    distinct = {(item, type, value < 0, time): (item, type, value, time) for item, type, value, time in rows}
+    item_ids, types, values, times = zip(*sorted(distinct.values(), key=lambda row: row[3]), strict=True)
+    return item_ids, types, values, times
+
+
+def _oldest_first(item_ids: str | None, types: str, values: Any, times: Any) -> _Events:
     if not item_ids:
         return (), (), (), ()
     return item_ids.split("\n")[::-1], types.split("\n")[::-1], values[::-1], times[::-1]

@@ -2,9 +2,9 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,15 @@ import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from app.domain.errors import SpectrecError
+from app.domain.errors import SpectrecError, Unavailable
+from app.domain.records import Arrival
 from app.domain.values import SECOND, now
 from app.store import tables
 from app.store.database import (
     MIGRATION_WAIT,
     REVISION_COLUMNS,
     WRITE_WAIT,
+    Blocked,
     Columns,
     Database,
     RowLock,
@@ -27,10 +29,11 @@ from app.store.database import (
     upsert_assignments,
 )
 from app.store.sqlite_errors import describe_error, unwritable_path
+from app.store.sqlite_inbox import InboxFile
 from app.store.sqlite_lock import WriteLock
 
 BUSY_TIMEOUT = 5.0  # seconds; only other programs hold SQLite's own locks for long
-LONG_WRITE_ROWS = 50_000
+LONG_WRITE_ROWS = 1_000
 ALLOWANCE_PER_ROW = 15  # microseconds; more than writing a row takes
 MAX_ALLOWANCE = 60 * SECOND
 SCAN_ROWS = 100_000
@@ -69,12 +72,22 @@ FROM json_each(?1) AS wanted CROSS JOIN users ON users.id = wanted.key
 
 
 class SQLite(Database):
+    """The database at a path.
+
+    Args:
+        store_arrivals: writes events from the inbox in an open transaction.
+    """
+
+    inbox: InboxFile
     json_elements_sql = "json_each(?)"
     is_local = True
     has_concurrent_writers = False
 
-    def __init__(self, path: Path) -> None:
+    def __init__(
+        self, path: Path, store_arrivals: Callable[[Database, sa.Connection, list[Arrival]], None]
+    ) -> None:
         self._path = path.resolve()
+        self.inbox, self._store_arrivals = InboxFile(self._path), store_arrivals
         self.description = str(self._path)
         self._readers = _engine(self._connect, poolclass=sa.QueuePool, pool_size=8, max_overflow=-1)
         self._writer = _engine(self._connect_writer, poolclass=sa.QueuePool, pool_size=1)
@@ -103,15 +116,31 @@ class SQLite(Database):
             connection.exec_driver_sql("BEGIN")
             yield connection
 
+    def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
+        return self._begin_write(wait, rows)
+
+    def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
+        return self._begin_write(WRITE_WAIT, give_up=self.inbox.exists)
+
+    def catch_up(self) -> None:
+        if self.inbox.exists():
+            with (
+                suppress(Blocked, Unavailable),
+                self._begin_write(WRITE_WAIT, give_up=self.inbox.is_attended),
+            ):
+                pass
+
     @contextmanager
-    def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
-        with (
-            self.translate_errors(),
-            self._write_lock.held(wait),
-            self._extend_lease(rows),
-            self._begin_immediate() as connection,
-        ):
-            yield connection
+    def _begin_write(
+        self, wait: float, rows: int = 0, give_up: Callable[[], bool] | None = None
+    ) -> Iterator[sa.Connection]:
+        with self.translate_errors(), self._write_lock.held(wait, give_up):
+            self._empty_inbox()  # which a long write that was killed has left behind
+            with (
+                self._long_write(rows) if rows >= LONG_WRITE_ROWS else nullcontext(),
+                self._begin_immediate() as connection,
+            ):
+                yield connection
 
     def begin_job_write(self, wait: float = WRITE_WAIT) -> AbstractContextManager[sa.Connection]:
         return self.begin_write(wait)
@@ -122,7 +151,12 @@ class SQLite(Database):
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with suppress(FileExistsError):  # SQLite gives its -wal and -shm files the same mode
                 self._path.touch(0o600, exist_ok=False)
-        with self.begin_write(MIGRATION_WAIT) as connection:
+        # An inbox stays as it is, since its events can be stored only under the new schema.
+        with (
+            self.translate_errors(),
+            self._write_lock.held(MIGRATION_WAIT),
+            self._begin_immediate() as connection,
+        ):
             yield connection
 
     @contextmanager
@@ -132,15 +166,33 @@ class SQLite(Database):
             yield connection
 
     @contextmanager
+    def _long_write(self, rows: int) -> Iterator[None]:
+        """Keep the site and the worker going, although neither can write to the database meanwhile."""
+        with self._extend_lease(rows):
+            try:
+                with self.inbox.attended():
+                    yield
+            finally:
+                # This must not hide the outcome of the write itself, and the next write tries again.
+                with suppress(Unavailable), self.translate_errors():
+                    self._empty_inbox()
+
+    def _empty_inbox(self) -> None:
+        def store(arrivals: list[Arrival]) -> None:
+            if arrivals:
+                with self._begin_immediate() as connection:
+                    self._store_arrivals(self, connection, arrivals)
+
+        if self.inbox.exists():
+            self.inbox.empty(store)
+
+    @contextmanager
     def _extend_lease(self, rows: int) -> Iterator[None]:
         """Extend the worker's lease for the length of a long write, during which it cannot be renewed.
 
         An estimate is committed first, which holds even if this process is killed. Before any other
         writer gets in, it is corrected to the time really taken.
         """
-        if rows < LONG_WRITE_ROWS:
-            yield
-            return
         started, allowance = now(), min(rows * ALLOWANCE_PER_ROW, MAX_ALLOWANCE)
         self._postpone_expiry(allowance, alive_at=started)
         try:

@@ -9,42 +9,67 @@ import fcntl
 import os
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from app.store.database import busy_error, hold_lock
+from app.store.database import Blocked, busy_error
 
 POLL_SECONDS = 0.002
+GIVE_UP_SECONDS = 0.01  # how often a thread that waits for another asks whether to give up
 
 
 class WriteLock:
-    def __init__(self, database: Path) -> None:
-        self._database, self._threads = database, threading.Lock()
+    """A lock among threads and processes, on the file with the database's name and this `suffix`."""
+
+    def __init__(self, database: Path, suffix: str = "-lock") -> None:
+        self._database, self._suffix, self._threads = database, suffix, threading.Lock()
 
     @contextmanager
-    def held(self, wait: float) -> Iterator[None]:
-        deadline = time.monotonic() + wait
-        with (
-            hold_lock(self._threads, wait),
-            open(f"{self._database}-lock", "ab", 0, opener=self._open) as file,
-        ):
-            while not _try_lock(file):
-                if time.monotonic() >= deadline:
-                    raise busy_error()
-                time.sleep(POLL_SECONDS)
-            yield
+    def held(self, wait: float, give_up: Callable[[], bool] | None = None) -> Iterator[None]:
+        """Raises Unavailable after `wait` seconds without the lock, and Blocked once told to `give_up`."""
+        deadline, timeout = time.monotonic() + wait, 0.0
 
-    def _open(self, path: str, flags: int) -> int:
-        """A new lock file gets the database's mode, since whoever can read it can hold it."""
-        return os.open(path, flags, self._database.stat().st_mode & 0o666)
+        def go_on_waiting() -> None:
+            if give_up and give_up():
+                raise Blocked(needs_turn=True)
+            if time.monotonic() >= deadline:
+                raise busy_error()
+
+        while not self._threads.acquire(timeout=timeout):
+            go_on_waiting()
+            timeout = GIVE_UP_SECONDS if give_up else wait
+        try:
+            with open_beside(self._database, self._suffix) as file:
+                while not try_lock(file):
+                    go_on_waiting()
+                    time.sleep(POLL_SECONDS)
+                yield
+        finally:
+            self._threads.release()
 
 
-def _try_lock(file: IO[bytes]) -> bool:
+def open_beside(database: Path, suffix: str) -> IO[bytes]:
+    """Open a file for appending. A new one gets the database's mode and owner, as SQLite's own files do."""
+
+    def opener(path: str, flags: int) -> int:
+        with suppress(FileNotFoundError):
+            return os.open(path, flags & ~os.O_CREAT)
+        like = database.stat()
+        descriptor = os.open(path, flags, like.st_mode & 0o666)
+        with suppress(OSError):  # only root can give a file away, and only root needs to
+            os.fchmod(descriptor, like.st_mode & 0o666)
+            os.fchown(descriptor, like.st_uid, like.st_gid)
+        return descriptor
+
+    return open(f"{database}{suffix}", "ab", 0, opener=opener)
+
+
+def try_lock(file: IO[bytes], kind: int = fcntl.LOCK_EX) -> bool:
     """Lock the file until it is closed. The filelock package would take longer than a small write does."""
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
     return True

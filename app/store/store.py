@@ -23,6 +23,7 @@ from app.store.results import ResultRepository
 from app.store.scenarios import ScenarioRepository
 from app.store.snapshots import SnapshotRepository
 from app.store.users import UserRepository
+from app.store.waiting_events import store_arrivals
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,9 @@ class Store:
 
     def migrate(self) -> bool:
         """Create or upgrade the schema, and say whether that was needed. Safe from many processes at once."""
-        return schema.migrate(self.database)
+        was_needed = schema.migrate(self.database)
+        self.database.catch_up()
+        return was_needed
 
     def check(self) -> None:
         """Raise Unavailable unless the database answers and has this release's schema."""
@@ -75,10 +78,12 @@ class Store:
 
     def stats(self) -> Stats:
         """Return the totals. This reads one row, however many ratings there are."""
+        self.database.catch_up()
         return Stats(*self.database.fetch("SELECT users, items, ratings, changes, events FROM ledger")[0])
 
     def read_interactions(self, weights: Mapping[str, float] | None = None) -> Interactions:
         """Read all ratings, events and user revisions as of one moment, for a fit. See `read_axes`."""
+        self.database.catch_up()
         with self.database.begin_read(long=True) as connection:
             return read_interactions(self.database, connection, weights or {})
 
@@ -119,7 +124,7 @@ def _open_database(url: str) -> Database:
                 " Write sqlite:///relative/path.db or sqlite:////absolute/path.db."
             )
         try:
-            return SQLite(Path(path).expanduser())
+            return SQLite(Path(path).expanduser(), store_arrivals)
         except RuntimeError:
             raise Invalid(
                 "The ~ in SPECTREC_DATABASE_URL names no home folder. Write the whole path."

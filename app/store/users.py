@@ -7,7 +7,15 @@ import numpy as np
 import sqlalchemy as sa
 
 from app.store.database import Repository
-from app.store.histories import NO_KEY, Bookmark, History, LaterEvents, read_histories, read_later_events
+from app.store.histories import (
+    NO_KEY,
+    Bookmark,
+    History,
+    LaterEvents,
+    read_histories,
+    read_later_events,
+    revision_with,
+)
 from app.store.members import forget
 from app.store.merging import merge_users
 from app.store.tables import events, items, users
@@ -40,6 +48,7 @@ class UserRepository(Repository):
 
     def freshness_of(self, user_ids: Sequence[str]) -> dict[str, Freshness]:
         """Read the revisions in one indexed statement. It sees every write acknowledged before the call."""
+        waiting = self._database.inbox.events_of(user_ids)
         in_ids, parameters = self._database.in_list(user_ids)
         rows = self._database.fetch(
             "SELECT users.id, users.revision, catalogue_revision, key, scenarios_revision"
@@ -48,6 +57,9 @@ class UserRepository(Repository):
         )
         found = {row[0]: Freshness(*row[1:]) for row in rows}
         unknown = Freshness(NO_HISTORY, rows[0][2], NO_KEY, rows[0][4])
+        for user_id, own in waiting.items():
+            stored = found.get(user_id, unknown)
+            found[user_id] = stored._replace(user_revision=revision_with(stored.user_revision, own))
         return {user_id: found.get(user_id, unknown) for user_id in user_ids}
 
     def history(self, user_id: str) -> History:
@@ -65,7 +77,8 @@ class UserRepository(Repository):
 
     def revisions(self, user_ids: Sequence[str]) -> dict[str, int]:
         """Read the revisions of these users. Unknown users are left out."""
-        return {user.id: user.revision for user in self.with_ids(user_ids)}
+        found = self.freshness_of(user_ids).items()
+        return {user_id: each.user_revision for user_id, each in found if each.user_revision != NO_HISTORY}
 
     def with_ids(self, user_ids: Sequence[str]) -> list[User]:
         return self._find(self._database.is_in(users.c.id, user_ids))

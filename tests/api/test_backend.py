@@ -9,7 +9,7 @@ from app.domain.errors import NotFound
 from app.serving.lists.options import ListOptions
 from app.serving.profiles.subjects import Subject
 from app.store import Store, TooManyTypes
-from tests.api.caller import calling
+from tests.api.caller import calling, ids
 from tests.processes import wait_for
 from tests.store.writing import event_batch, track
 
@@ -54,6 +54,24 @@ def test_a_request_that_waits_for_an_import_holds_up_none_that_it_was_batched_wi
         importer.events.import_batches([event_batch(("imported", "b"))], meanwhile)
         assert waiting[0].result() == {"accepted": 1}
         assert api.read("/v1/stats")["events"] == 9
+
+
+def test_pages_follow_their_own_views_during_an_import_on_sqlite(shop, shop_url):
+    def recent(user, *viewed):
+        events = [{"item_id": item, "type": "view"} for item in viewed]
+        return ids(shop.write("/v1/page", {"user_id": user, "events": events, "rows": ["recent"]})["rows"][0])
+
+    def meanwhile(share, stage):
+        for user in "ann", "bob":
+            assert recent(user, "tent-1") == ["tent-1", *["card-0"] * (user == "ann")]
+            assert recent(user, "lamp-2")[:2] == ["lamp-2", "tent-1"]
+
+    file = event_batch(*(("bob", "ink-0", "view", 1, time) for time in range(1000)))
+    assert recent("ann", "card-0") == ["card-0"]
+    with Store.open(shop_url) as importer:
+        importer.events.import_batches([file], meanwhile)
+    assert recent("ann") == ["lamp-2", "tent-1", "card-0"]
+    assert recent("bob") == ["lamp-2", "tent-1", "ink-0"]
 
 
 def test_concurrent_callers_each_see_their_own_last_write(camps):
