@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 
@@ -20,6 +20,7 @@ from solver.arrays import Array, Indices
 
 NO_ITEMS: Indices = np.zeros(0, np.int64)
 CACHED_MASKS = 64  # each takes a byte for every position
+CACHED_TOPS = 5_000  # of lists that are the same for everyone, at up to 5 kB each
 MAX_CACHED_VALUES = 200  # of one filter, which is kept with its mask
 MAX_PATCHED_ITEMS = 500  # after a larger change, making the masks again is quicker
 MAX_SORTED_ITEMS = 200  # more are found sooner by walking the ids in order
@@ -62,7 +63,8 @@ class Catalogue:
         self._deleted = np.unique(model_items.known(deleted))
         self._deleted_ids = {model_items.ids[index] for index in self._deleted}
         self._masks = LRUCache[Filter, _CachedMask](CACHED_MASKS)
-        self._masks_lock = threading.Lock()
+        self._tops = LRUCache[Hashable, tuple[Indices, Array]](CACHED_TOPS)
+        self._cache_lock = threading.Lock()
         self.variants = Variants(table, popularity, model_items, self._deleted_ids)
 
         self._model_slots = np.full(self.model_size, UNKNOWN)  # of a group, its first variant's
@@ -168,18 +170,29 @@ class Catalogue:
         """As `filter_mask`, but cached and kept current. Do not write to the mask."""
         if len(condition.texts) > MAX_CACHED_VALUES:
             return self.filter_mask(condition, now)
-        with self._masks_lock:
+        with self._cache_lock:
             if (cached := self._masks.get(condition)) and cached.since <= now < cached.until:
                 return cached.mask
         cached = _CachedMask(self.filter_mask(condition, now))
         if condition.uses_now:
             cached.since, cached.until = now, self.table.index.next_number(condition.name, now)
-        with self._masks_lock:
+        with self._cache_lock:
             self._masks[condition] = cached
         return cached.mask
 
+    def cached_top(self, key: Hashable, rank: Callable[[], tuple[Indices, Array]]) -> tuple[Indices, Array]:
+        """Cache the top of a ranking until any item changes. Do not write to its arrays."""
+        with self._cache_lock:
+            top = self._tops.get(key)
+        if top is None:
+            top = rank()
+            with self._cache_lock:
+                self._tops[key] = top
+        return top
+
     def update(self, slots: Sequence[int], items: Sequence[Item | None]) -> None:
         """Follow a change of the table."""
+        self._tops.clear()
         if len(self.table.ids) > len(self.slot_positions):
             self._make_room()
             self.table.lock.moves += 1

@@ -1,6 +1,6 @@
 """What a list is asked for, and the interface of the scorers that answer it."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from app.serving.catalogue.catalogue import Catalogue
@@ -11,6 +11,7 @@ from solver.arrays import Array, Floats, Indices
 
 OWN_KINDS = "again", "recent"  # which hold only the user's own items
 BASKET_KINDS = "together", "cart"
+FOR_EVERYONE = "similar", "together", "trending", "bestsellers"  # which need no user
 
 
 class CartItem(NamedTuple):
@@ -30,6 +31,7 @@ class Query(NamedTuple):
     event_type: str | None = None  # for `trending`: the type or meaning that alone counts
     pinned: Sequence[int] = ()  # the slots of the items that a row adds, which count against its caps
     cart: Sequence[CartItem] = ()  # for `together` and `cart`, if orders have anything to say of it
+    shared_as: Hashable = None  # tells it from other lists, if it is the same for everyone
 
     @property
     def similar_to(self) -> int | None:

@@ -3,7 +3,6 @@
 import math
 from functools import partial, reduce
 from itertools import compress
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +25,7 @@ from app.serving.lists.rules import Ranking
 from app.serving.lists.scorers import find_scorers
 from app.serving.lists.selection import Selection, select
 from app.serving.lists.text_matches import NO_MATCHES, TextMatches
+from app.serving.lists.top_items import SHARED_OPTIONS, SPARE_ITEMS, Ranked, has_default_ranking, up_to_page
 from app.serving.lists.variants import VariantRules
 from app.serving.model import LoadedModel
 from app.serving.profiles.profile import TopItems, UserProfile
@@ -35,15 +35,8 @@ from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import largest, top_k
 from solver.ranking import POOL
 
-MAX_CACHED_ITEMS = 20
-SPARE_ITEMS = 4  # cached beyond the page, to stand in for excluded items
 TAIL_STEP = 0.999  # the items after the candidates start this far below the last of them
 SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for those with similar text
-
-# A user's cached top items can serve these options. Any other, and so a new one, gets a ranking of its own.
-PAGE_OPTIONS = "limit", "offset", "exclude", "explain", "include_attributes", "strategy"
-_ranking_options = attrgetter(*(name for name in ListOptions.model_fields if name not in PAGE_OPTIONS))
-_DEFAULT_RANKING = _ranking_options(DEFAULT_OPTIONS)
 
 
 class _CachedBest(NamedTuple):
@@ -65,7 +58,7 @@ class Recommender:
         if unknown := candidates.unknown_candidates(query):
             items, rows, unknown = self._rank_with_unknown(query, matches, unknown)
         else:
-            items, rows = self.rank(query, matches)
+            items, rows = self._from_shared_top(query) or self.rank(query, matches)
         entries = page_entries(query, items, rows, unknown)
         if options.candidates and query.catalogue.variants:  # a group's id comes back as it was given
             given = candidates.known_candidates(query, self.select(query))
@@ -285,22 +278,25 @@ class Recommender:
         order, scores = diversify(relevance, similarity, query.options.diversity, count)
         return items[order], scores
 
+    def _from_shared_top(self, query: Query) -> Ranked | None:
+        """Take the page from the cached top of a list that is the same for everyone, if that will do."""
+        if query.options.explain or not (query.shared_as and has_default_ranking(query.options)):
+            return None
+        whole = query._replace(options=SHARED_OPTIONS)
+        top = query.catalogue.cached_top(query.shared_as, lambda: self.rank(whole))
+        found = up_to_page(query, Ranked(*top))
+        return found and Ranked(*(column[query.options.offset :] for column in found))
+
     def _from_cached_top(self, query: Query, count: int) -> _CachedBest | None:
         """Take the model's best items from the user's cached top, unless the list needs more than that."""
-        catalogue, options, profile, *_ = query
-        is_default = query.kind == "personal" and _ranking_options(options) == _DEFAULT_RANKING
-        if not (profile and is_default) or profile.members or count > MAX_CACHED_ITEMS:
+        if not (query.kind == "personal" and (profile := query.profile) and not profile.members):
             return None
-        items, rows = self._cached_top(query, profile, count)
-        allowed = catalogue.offered[items]
-        if options.exclude:
-            allowed &= (items[:, None] != catalogue.positions(options.exclude)).all(1)
-        kept = allowed.nonzero()[0][:count]
-        if len(kept) < options.offset + options.limit:
+        if not has_default_ranking(query.options):
             return None
-        return _CachedBest(items[kept], rows.take(kept, 0), rows[0, 0])
+        top = self._cached_top(query, profile, count)
+        return (found := up_to_page(query, top)) and _CachedBest(*found, top.rows[0, 0])
 
-    def _cached_top(self, query: Query, profile: UserProfile, count: int) -> tuple[Indices, Array]:
+    def _cached_top(self, query: Query, profile: UserProfile, count: int) -> Ranked:
         """Cache the top of the user's default ranking, until what is offered, or a category, changes."""
         catalogue, top = query.catalogue, profile.top_items
         versions = catalogue.offer_version, catalogue.table.category_version
@@ -310,7 +306,7 @@ class Recommender:
             items, scores = self._best(default, Selection(catalogue.offered, profile.items), requested)
             rows = self._score_rows(default, items, scores)
             top = profile.top_items = TopItems(versions, requested, items, rows)
-        return top.items, top.rows
+        return Ranked(top.items, top.rows)
 
     def _score_rows(self, query: Query, items: Indices, scores: Floats) -> Array:
         """Return a row for each item: its score, then its rating, low and high, or None without those."""

@@ -10,7 +10,7 @@ from app.domain.values import BadValue, quote_value
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.lists.entries import page_entries
 from app.serving.lists.own_items import in_cart
-from app.serving.lists.query import Query
+from app.serving.lists.query import FOR_EVERYONE, Query
 from app.serving.lists.recommender import Recommender
 from app.serving.lists.subject_query import subject_query
 from app.serving.model import NO_VERSION
@@ -22,7 +22,6 @@ from app.serving.profiles.subjects import NO_USER, Kind, Subject, VisitorEvent
 from app.serving.results import Entry, PageRow
 
 MAY_REPEAT = "recent", "rank"  # these neither give way to other rows nor take products from them
-FOR_EVERYONE = "similar", "together", "trending", "bestsellers"
 NEED_A_MODEL = "together", "cart", "trending", "bestsellers"
 MAX_PUBLIC_LIMIT = 100  # unless the scenario's own is higher
 
