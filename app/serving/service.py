@@ -8,16 +8,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from joblib import cpu_count
-
 from app.domain.errors import NotFound, Unavailable
 from app.domain.event_types import Meaning
 from app.domain.values import now
 from app.results.tally import Tally
-from app.runtime.forks import map_in_forks
 from app.serving.blank import blank_snapshot
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.catalogue.locking import Interrupted
+from app.serving.everyone import lists_for_everyone
 from app.serving.lists.audience import audience
 from app.serving.lists.options import ListOptions
 from app.serving.lists.recommender import Recommender
@@ -35,12 +33,10 @@ from app.serving.results import ItemList, Page, Predictions, SimilarUsers, Versi
 from app.snapshot import Snapshot, Vocabulary
 from app.store import Freshness, Store
 from app.store.users import NO_HISTORY
-from solver.cores import limit_blas_threads
 
 T = TypeVar("T")
 
 SHORT_HISTORY = 2_000  # ratings and events; reading this many takes a few milliseconds at most
-BATCH_USERS, BATCH_ENTRIES = 100, 20_000  # at most, in one batch of everyone's lists
 LIST_ATTEMPTS = 3
 ERASED = 0  # a key that no user has
 WORKER_START_SECONDS = 30  # a worker that starts with this process may need this long to take the lease
@@ -209,32 +205,16 @@ class Service:
         return self.make_list(Subject([user_id]), options)
 
     def recommend_all(self, options: ListOptions, kind: Kind | None = None) -> Iterator[tuple[str, ItemList]]:
-        """Yield every user's list, in order of id and all from one model, in flat memory.
+        """Yield every user's list, in order of id and all from one model.
 
         It forks to use every core, so call it only while no other thread uses this service or its store.
         """
         _, recommender, live = self._require_model()
 
-        def lists_of(user_ids: list[str]) -> list[tuple[str, ItemList]]:
-            revisions, catalogue = self._store.users.revisions(user_ids), live.latest_catalogue()
-            live.forget_profiles()  # the last batch's will not be needed again
-            return [
-                (each, _make_list(recommender, catalogue, Subject([each], kind=kind), profile, options))
-                for each, profile in live.profiles(revisions)
-            ]
+        def make_list(user_id: str, profile: UserProfile) -> ItemList:
+            return _make_list(recommender, live.catalogue, Subject([user_id], kind=kind), profile, options)
 
-        def batches() -> Iterator[list[str]]:
-            size, after = max(min(BATCH_USERS, BATCH_ENTRIES // options.limit), 1), ""
-            while user_ids := self._store.users.ids(after, size):
-                yield user_ids
-                after = user_ids[-1]
-
-        with limit_blas_threads(1):
-            rest = batches()
-            yield from lists_of(next(rest, []))  # here, so that the forks share the kernels that it loads
-            # No connection may cross a fork. Each process opens its own when it next reads.
-            for lists in map_in_forks(lists_of, rest, cpu_count(), before_fork=self._store.close):
-                yield from lists
+        return lists_for_everyone(self._store, live, make_list, options.limit)
 
     def similar_users(self, user_id: str, limit: int = 10) -> SimilarUsers:
         """List the users most similar to one who has ratings or events."""
