@@ -149,7 +149,7 @@ def test_equal_ratings_still_give_lists_by_who_picked_what(shop):
 @pytest.mark.parametrize("cores", [1, 3])
 def test_everyones_lists_are_their_own(stored_films, cores, monkeypatch):
     monkeypatch.setattr("app.serving.everyone.BATCH_USERS", 4)
-    monkeypatch.setattr("app.serving.service.cpu_count", lambda: cores)
+    monkeypatch.setattr("app.serving.everyone.cpu_count", lambda: cores)
     stored_films.rate(("late", "horror-00", 5))
     lists = dict(stored_films.service.recommend_all(ListOptions(limit=3)))
     assert list(lists) == sorted({"late", *(user for user, _, _ in genre_ratings())})
