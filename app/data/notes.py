@@ -27,9 +27,9 @@ SUSPECT_NOTES = {
     " each visitor an id of their own, and delete this user.",
     "crawler": "The user {name} has {count:,} events, at a pace that looks like a crawler's, so the model"
     " does not learn from it. Keep crawlers from sending events, and delete this user.",
-    "pushed": "These items look pushed: {name}. In a short time, {count:,} accounts that did little else met"
-    " the first, far more than its customers would explain. The model does not learn from them. If they are"
-    " fake or a crawler's, keep them from sending more.",
+    "pushed": "These items look pushed: {name}. In a short time, {count:,} accounts that did little else sent"
+    " events for the first, far more than its customers would explain. The model does not learn from them."
+    " If they are fake or a crawler's, keep them from sending more.",
     "burst": "{count:,} accounts that did next to nothing came in a short time, as from a crawler that takes"
     " a new id for each page. The model does not learn from them. If they are a crawler's, keep it from"
     " sending events.",

@@ -23,7 +23,7 @@ CREDIT_NOTE = (
     " An experiment measures what it adds."
 )
 EXPERIMENT_NOTE = (
-    "Buyers and revenue count all that each group bought after it first met the experiment, clicked or not,"
+    "Buyers and revenue count all that each group bought after it entered the experiment, clicked or not,"
     " since credited revenue overstates what a row adds."
 )
 
@@ -59,21 +59,25 @@ class ScenarioResults(Figures):
     by_day: list[DayResults]
     """Oldest first, up to today, with no day left out."""
     note: str = Field(examples=[CREDIT_NOTE])
+    """A caution to show beside the figures."""
 
 
 class LiftRange(Report):
     """By what share a variant exceeds the control: 0.1 is 10% more. The range holds at every look."""
 
     low: float = Field(examples=[0.02])
+    """The lower end of the range."""
     estimate: float | None = Field(examples=[0.11])
     """Null, as is `high`, while the control has nothing."""
     high: float | None = Field(examples=[0.21])
+    """The upper end of the range."""
 
 
 class Lift(Report):
     """A variant against the control. Each is null while neither group has any."""
 
     conversion: LiftRange | None
+    """The lift in the share of users who bought anything."""
     revenue_per_user: LiftRange | None
     """Here the biggest 2% of buyers, and at least three, count as the next biggest does."""
 
@@ -83,11 +87,15 @@ class VariantResults(Report):
 
     name: str = Field(examples=["varied"])
     share: float = Field(examples=[0.5])
+    """The share of users that it is meant to get."""
     changes: dict[str, str | int | float | bool | list[Any] | None] = Field(examples=[{"diversity": 0.5}])
+    """The fields in which it differs from the scenario."""
     users: Count
+    """Those who have been given this variant."""
     buyers: Count
-    """Those who have bought and kept anything since they first met the experiment, until it stopped."""
+    """Those who have bought and kept anything since they entered the experiment, until it stopped."""
     revenue: Amount
+    """Of all that those buyers bought and kept in that time, whether or not they clicked the row."""
     lift: Lift | None
     """Null for the control."""
 
@@ -103,12 +111,14 @@ class Experiment(Report):
     kept: str | None = Field(examples=[None])
     """The variant that the scenario became."""
     verdict: str = Field(examples=["Too early to tell: too few users have bought anything."])
+    """Which variant is better and by how much, or about how much longer to wait, in plain words."""
     winner: str | None = Field(examples=[None])
     """By revenue per user, or without prices by conversion. Null until the evidence suffices."""
     void: bool = Field(examples=[False])
     """Whether the groups' sizes are so far from their shares that no verdict can be trusted."""
     variants: list[VariantResults]
     note: str = Field(examples=[EXPERIMENT_NOTE])
+    """A caution to show beside the figures."""
 
 
 def scenario_results(store: Store, days: int, scenario: str | None = None) -> list[ScenarioResults]:

@@ -39,7 +39,7 @@ class RankingOptions(Filters, total=False):
     diversity: float
     """From 0 to 1. Higher values replace near-duplicates with more varied items."""
     explore: float
-    """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
+    """From 0 to 1: the share of places kept for the best-suited new and little-known items."""
     explain: bool
     """Add `because` to each entry: the user's ratings and events that led to it. Needs the full key."""
 

@@ -78,9 +78,13 @@ class Verdict(Result):
 
     passed: bool
     reason: str
+    """What was measured, or which check failed."""
     holdout_size: int
+    """The number of ratings that were held out from training to test on."""
     holdout_rmse: float | None
+    """The model's error on those ratings."""
     baseline_rmse: float | None
+    """The error of the mean plus user and item biases on the same ratings."""
     allowed_rmse: float | None
     """The highest error that would have passed; null with too few ratings to judge."""
 
@@ -103,9 +107,13 @@ class FileFormat(Result):
     compression: list[str]
     """The layers of compression, outermost first."""
     encoding: str | None
+    """The encoding of a text file."""
     separator: str | None
+    """What separates the cells of a CSV file."""
     sheet: str | None
+    """The sheet that was read from a workbook."""
     header: bool | None
+    """Whether the first row named the columns."""
     wide: bool
     """Whether each cell was a rating of what its row and its column name."""
     columns: dict[str, str]
@@ -193,8 +201,11 @@ class StoredPin(Result):
 
     item_id: str
     position: int
+    """Counted from 1."""
     from_: datetime.datetime | None = Field(None, alias="from")
+    """When the pin begins."""
     until: datetime.datetime | None = None
+    """When it ends."""
 
 
 class DayResults(Result):
@@ -286,6 +297,7 @@ class RowQuality(Result):
     questions: int
     """The number of lists that were judged."""
     ndcg_at_10: float
+    """From 0 to 1: higher when what was bought stands nearer the top of a list of ten."""
     baseline_ndcg_at_10: float
     """That of counting: what shared most orders with the items, or what the customer bought most."""
 
@@ -298,7 +310,7 @@ class Range(Result):
 
 
 class Outlier(Result):
-    """A stray rating."""
+    """A rating outside the scale."""
 
     user_id: str
     item_id: str
@@ -309,9 +321,11 @@ class LiftRange(Result):
     """By what share a variant exceeds the control: 0.1 is 10% more. The range holds at every look."""
 
     low: float
+    """The lower end of the range."""
     estimate: float | None
     """Null, as is `high`, while the control has nothing."""
     high: float | None
+    """The upper end of the range."""
 
 
 class Activity(Result):
@@ -324,6 +338,7 @@ class Activity(Result):
     ratings: int
     """The number of stored ratings, whatever their day."""
     mean_rating: float | None
+    """Null if there are no ratings."""
     latest: datetime.datetime | None
     """The time of the latest rating or event."""
     estimated: bool
@@ -385,6 +400,7 @@ class Fit(Result):
     error: str | None
     """Why it failed or was rejected."""
     verdict: Verdict | None
+    """Null until the quality gate has judged its model."""
     method: str | None
     """The requested method, or null."""
     rank: int | None
@@ -510,7 +526,7 @@ class Scenario(Result):
     diversity: float = 0.0
     """From 0 to 1. Higher values replace near-duplicates with more varied items."""
     explore: float = 0.0
-    """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
+    """From 0 to 1: the share of places kept for the best-suited new and little-known items."""
     explain: bool = False
     """Add `because` to each entry: the user's ratings and events that led to it. Needs the full key."""
     strategy: str = "average"
@@ -523,6 +539,7 @@ class Scenario(Result):
     title: str | None = None
     """The row's heading."""
     pins: list[StoredPin] = []
+    """Items that keep a place in the row."""
     show: list[str] | None = None
     """The attributes that entries carry. By default they are the price, the link and the image."""
     type: str | None = None
@@ -548,6 +565,7 @@ class ScenarioResults(Result):
     by_day: list[DayResults]
     """Oldest first, up to today, with no day left out."""
     note: str
+    """A caution to show beside the figures."""
 
 
 class SimilarItems(Result):
@@ -605,8 +623,11 @@ class RowItem(Result):
     score: float | None = None
     """Null for a pinned item."""
     rating: float | None = None
+    """The rating that the user is expected to give; null if the model has learned from events alone."""
     low: float | None = None
+    """The lower end of a 90% interval for it."""
     high: float | None = None
+    """The upper end of that interval."""
     because: list[Reason] = []
     """Only with `explain` and the full key."""
 
@@ -633,7 +654,9 @@ class ListQuality(Result):
     baseline: str
     """The best simple list: `popular`, `trending`, `chosen next` or `chosen together`."""
     baseline_ndcg_at_10: float
+    """That simple list's NDCG on the same questions."""
     baseline_hit_rate_at_10: float
+    """Its hit rate on the same questions."""
     ndcg_range: Range | None = None
     """That of `ndcg_at_10`. The ranges are null for a model of release 0.4 or earlier."""
     hit_rate_range: Range | None = None
@@ -657,6 +680,7 @@ class Lift(Result):
     """A variant against the control. Each is null while neither group has any."""
 
     conversion: LiftRange | None
+    """The lift in the share of users who bought anything."""
     revenue_per_user: LiftRange | None
     """Here the biggest 2% of buyers, and at least three, count as the next biggest does."""
 
@@ -713,6 +737,7 @@ class Model(Result):
 
     version: int
     method: str
+    """The estimator of its rating model."""
     rank: int
     """The rating model's, or without ratings that of the spectral signal."""
     users: int
@@ -741,12 +766,14 @@ class Model(Result):
     baseline_rmse: float | None
     """The RMSE on the same ratings of a baseline: the mean plus user and item biases."""
     fit_seconds: float
+    """How long the fit took."""
     created_at: datetime.datetime
     verdict: Verdict | None
     fallback: str | None = None
     """Null, unless this is the baseline, served because the first fit was rejected. Then it says
     why."""
     pinned: bool
+    """Whether it is served whatever is fitted later."""
     served: bool
     """Whether answers come from it now."""
 
@@ -767,6 +794,7 @@ class Stats(Result):
     stale: bool
     """Whether ratings or events have changed since it was fitted."""
     worker_alive: bool
+    """Whether a worker is running. Without one, nothing is refitted."""
     compiling: bool
     """Whether this process is still compiling its numerical code. It loads no model until that is
     done."""
@@ -786,11 +814,15 @@ class VariantResults(Result):
 
     name: str
     share: float
+    """The share of users that it is meant to get."""
     changes: dict[str, str | int | float | bool | list[Any] | None]
+    """The fields in which it differs from the scenario."""
     users: int
+    """Those who have been given this variant."""
     buyers: int
-    """Those who have bought and kept anything since they first met the experiment, until it stopped."""
+    """Those who have bought and kept anything since they entered the experiment, until it stopped."""
     revenue: float
+    """Of all that those buyers bought and kept in that time, whether or not they clicked the row."""
     lift: Lift | None
     """Null for the control."""
 
@@ -822,12 +854,14 @@ class Experiment(Result):
     kept: str | None
     """The variant that the scenario became."""
     verdict: str
+    """Which variant is better and by how much, or about how much longer to wait, in plain words."""
     winner: str | None
     """By revenue per user, or without prices by conversion. Null until the evidence suffices."""
     void: bool
     """Whether the groups' sizes are so far from their shares that no verdict can be trusted."""
     variants: list[VariantResults]
     note: str
+    """A caution to show beside the figures."""
 
 
 class Experiments(Result):

@@ -38,9 +38,13 @@ class Verdict(LenientSchema):
 
     passed: bool = example(True)
     reason: str = example("On 5,000 held-out ratings its RMSE is 0.85; plain biases get 0.91.")
+    """What was measured, or which check failed."""
     holdout_size: int = example(5000)
+    """The number of ratings that were held out from training to test on."""
     holdout_rmse: float | None = example(0.85)
+    """The model's error on those ratings."""
     baseline_rmse: float | None = example(0.91)
+    """The error of the mean plus user and item biases on the same ratings."""
     allowed_rmse: float | None = example(0.93)
     """The highest error that would have passed; null with too few ratings to judge."""
 
@@ -60,6 +64,7 @@ class Fit(LenientSchema):
     error: str | None
     """Why it failed or was rejected."""
     verdict: Verdict | None
+    """Null until the quality gate has judged its model."""
     method: str | None = example("adaptive")
     """The requested method, or null."""
     rank: int | None = example(20)

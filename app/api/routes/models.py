@@ -45,7 +45,9 @@ class ListQuality(LenientSchema):
     baseline: str = example("chosen next")
     """The best simple list: `popular`, `trending`, `chosen next` or `chosen together`."""
     baseline_ndcg_at_10: float = example(0.09)
+    """That simple list's NDCG on the same questions."""
     baseline_hit_rate_at_10: float = example(0.18)
+    """Its hit rate on the same questions."""
     ndcg_range: Range | None = Field(None, examples=[{"low": 0.11, "high": 0.14}])
     """That of `ndcg_at_10`. The ranges are null for a model of release 0.4 or earlier."""
     hit_rate_range: Range | None = Field(None, examples=[{"low": 0.21, "high": 0.26}])
@@ -62,6 +64,7 @@ class RowQuality(LenientSchema):
     questions: int = example(600)
     """The number of lists that were judged."""
     ndcg_at_10: float = example(0.22)
+    """From 0 to 1: higher when what was bought stands nearer the top of a list of ten."""
     baseline_ndcg_at_10: float = example(0.18)
     """That of counting: what shared most orders with the items, or what the customer bought most."""
 
@@ -79,6 +82,7 @@ class Model(LenientSchema):
 
     version: int = example(3)
     method: str = example("adaptive")
+    """The estimator of its rating model."""
     rank: int = example(24)
     """The rating model's, or without ratings that of the spectral signal."""
     users: int = example(943)
@@ -106,11 +110,13 @@ class Model(LenientSchema):
     baseline_rmse: float | None = example(0.91)
     """The RMSE on the same ratings of a baseline: the mean plus user and item biases."""
     fit_seconds: float = example(1.4)
+    """How long the fit took."""
     created_at: Timestamp
     verdict: Verdict | None
     fallback: str | None = Field(None, examples=[None])
     """Null, unless this is the baseline, served because the first fit was rejected. Then it says why."""
     pinned: bool = example(False)
+    """Whether it is served whatever is fitted later."""
     served: bool = example(True)
     """Whether answers come from it now."""
 

@@ -82,8 +82,11 @@ class RowItem(ListedItem):
     score: float | None = None
     """Null for a pinned item."""
     rating: float | None = None
+    """The rating that the user is expected to give; null if the model has learned from events alone."""
     low: float | None = None
+    """The lower end of a 90% interval for it."""
     high: float | None = None
+    """The upper end of that interval."""
     because: list[Reason] = Field(default_factory=list)
     """Only with `explain` and the full key."""
 

@@ -59,6 +59,7 @@ class Activity(LenientSchema):
     ratings: int = example(2500)
     """The number of stored ratings, whatever their day."""
     mean_rating: float | None = example(4.1)
+    """Null if there are no ratings."""
     latest: fields.Timestamp | None
     """The time of the latest rating or event."""
     estimated: bool = example(False)

@@ -37,8 +37,11 @@ class StoredPin(LenientSchema):
 
     item_id: fields.ItemId
     position: int
+    """Counted from 1."""
     since: fields.Timestamp | None = Field(default=None, alias="from")
+    """When the pin begins."""
     until: fields.Timestamp | None = None
+    """When it ends."""
 
 
 class Scenario(scenarios.Scenario):
@@ -48,6 +51,7 @@ class Scenario(scenarios.Scenario):
 
     name: fields.ScenarioName
     pins: list[StoredPin] = Field(default_factory=list)  # type: ignore[assignment]
+    """Items that keep a place in the row."""
 
 
 class Scenarios(LenientSchema):

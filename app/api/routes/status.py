@@ -30,7 +30,7 @@ class Scale(LenientSchema):
 
 
 class Outlier(LenientSchema):
-    """A stray rating."""
+    """A rating outside the scale."""
 
     user_id: UserId
     item_id: ItemId
@@ -61,6 +61,7 @@ class Stats(LenientSchema):
     stale: bool = example(False)
     """Whether ratings or events have changed since it was fitted."""
     worker_alive: bool = example(True)
+    """Whether a worker is running. Without one, nothing is refitted."""
     compiling: bool = example(False)
     """Whether this process is still compiling its numerical code. It loads no model until that is done."""
     scale: Scale | None

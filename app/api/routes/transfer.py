@@ -51,9 +51,13 @@ class FileFormat(LenientSchema):
     compression: list[str] = example(["gzip"])
     """The layers of compression, outermost first."""
     encoding: str | None = example("utf-8")
+    """The encoding of a text file."""
     separator: str | None = example(",")
+    """What separates the cells of a CSV file."""
     sheet: str | None
+    """The sheet that was read from a workbook."""
     header: bool | None = example(True)
+    """Whether the first row named the columns."""
     wide: bool = example(False)
     """Whether each cell was a rating of what its row and its column name."""
     columns: dict[str, str] = example({"user": "userId", "item": "movieId", "rating": "rating"})

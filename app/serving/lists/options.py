@@ -59,7 +59,7 @@ class RankingOptions(FilterOptions):
     diversity: Share = 0.0
     """From 0 to 1. Higher values replace near-duplicates with more varied items."""
     explore: Share = 0.0
-    """From 0 to 1: the share of places kept for the best-suited items that few people have met."""
+    """From 0 to 1: the share of places kept for the best-suited new and little-known items."""
     explain: bool = False
     """Add `because` to each entry: the user's ratings and events that led to it. Needs the full key."""
 

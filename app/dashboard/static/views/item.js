@@ -84,7 +84,7 @@ function totalsOf({ events, ratings, mean_rating, estimated }) {
   ]);
   if (ratings)
     parts.push(`${counted(ratings, "rating").replace(" ", "\u00a0")}, ${figure(mean_rating)} on average`);
-  if (!parts.length) return "Nobody has met it yet.";
+  if (!parts.length) return "It has no events or ratings yet.";
   return [estimated ? "In all, about " : "In all, ", parts.map((part, index) => [index > 0 && " · ", part])];
 }
 
