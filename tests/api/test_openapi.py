@@ -11,6 +11,12 @@ from tests.api.surface import facts, operations, released
 from tests.tastes import noise
 
 PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+PLAIN_NAMES = {
+    *("id", "user_id", "item_id", "name", "scenario", "version", "type", "status", "passed"),
+    *("title", "description", "categories", "attributes", "hidden", "rating", "value", "place", "message"),
+    *("timestamp", "date", "created_at", "started_at", "finished_at", "stopped_at"),
+    *("users", "items", "events", "ratings", "count", "min", "max", "low", "high"),
+}
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +115,8 @@ def test_the_limits_in_the_document_are_those_in_force(fitted_url):
 
 
 def test_the_reference_page_has_every_route_with_the_key_that_it_needs(fitted):
-    listed = dict(re.findall(r"^\| `([A-Z]+ /\S+)` \|.*\| ([\w ]+) \|$", PAGE, re.MULTILINE))
+    rows = re.findall(r"^\| [^|]+ \| (`[A-Z]+ /.+`) \| ([\w ]+) \|$", PAGE, re.MULTILINE)
+    listed = {route: key for routes, key in rows for route in re.findall(r"`(.+?)`", routes)}
     routes = [route for route in iter_route_contexts(fitted.app.routes) if route.include_in_schema]
     needed = {f"{method} {route.path}": needed_rights(route) for route in routes for method in route.methods}
     rights = {"none": [], "read": ["read"], "full": ["manage"]}
@@ -117,15 +124,18 @@ def test_the_reference_page_has_every_route_with_the_key_that_it_needs(fitted):
     assert {route: rights[key] for route, key in listed.items()} == needed
 
 
-def test_the_reference_page_names_every_field_and_metric(furnished, document):
-    # The options and the answer of an import are on the page about files.
-    places = [fact.partition(": ")[0] for fact in facts(document) if "/v1/import/" not in fact]
-    names = {name for place in places for name in re.findall(r"(?<!path)(?<!header)\.(\w+)", place)}
-    pages = PAGE + (Path(__file__).parents[2] / "docs/results.md").read_text()
-    assert {name for name in names if not re.search(rf'[`"]{name}[`"=]', pages)} == set(), (
-        "add to docs/api.md"
-    )
-    metrics = re.findall(r"^# TYPE (\w+)", furnished.get("/metrics").text, re.MULTILINE)
-    assert {name for name in metrics if not name.endswith("_created")} == set(
-        re.findall(r"`(spectrec_\w+)`", PAGE)
-    )
+def test_every_field_is_described_unless_its_name_or_its_type_explains_it(document):
+    undescribed = {
+        f"{owner}.{name}"
+        for owner, schema in document["components"]["schemas"].items()
+        for name, field in schema.get("properties", {}).items()
+        if not (field.get("description") or name in PLAIN_NAMES or "$ref" in str(field))
+    }
+    assert undescribed == set()
+
+
+def test_every_metric_is_described(furnished):
+    text = furnished.get("/metrics").text
+    metrics = re.findall(r"^# TYPE (\w+)", text, re.MULTILINE)
+    assert "spectrec_worker_alive" in metrics
+    assert re.findall(r"^# HELP (\w+) \w", text, re.MULTILINE) == metrics

@@ -15,10 +15,6 @@ PAGE = Path(__file__).parents[2] / "docs" / "cli.md"
 COMMANDS = typer.main.get_command(program).commands
 
 
-def section(heading):
-    return PAGE.read_text().split(f"\n## {heading}")[1].split("\n## ")[0]
-
-
 def the_one_line(ended):
     assert ended.returncode != 0
     assert ended.stdout == ""
@@ -26,13 +22,14 @@ def the_one_line(ended):
     return line
 
 
+def test_the_manual_lists_every_command_and_no_other():
+    assert re.findall(r"^\| `spectrec ([\w-]+)`", PAGE.read_text(), re.MULTILINE) == list(COMMANDS)
+
+
 @pytest.mark.parametrize("name", COMMANDS)
-def test_the_manual_has_every_command_with_exactly_its_options(name):
-    text = section(f"`spectrec {name}")
-    if "#reading-options" in text:
-        text += section("Reading options")
-    options = {flag for each in COMMANDS[name].params for flag in each.opts if flag.startswith("--")}
-    assert set(re.findall(r"^\| `(--[\w-]+)", text, re.MULTILINE)) == options
+def test_help_describes_the_command_and_each_of_its_options(name):
+    assert COMMANDS[name].help
+    assert [each.name for each in COMMANDS[name].params if not each.help] == []
 
 
 @pytest.mark.parametrize("arguments", [[], ["--help"], ["fit", "-h"]])

@@ -274,5 +274,8 @@ def test_the_manuals_examples_run_without_loading_the_server_or_the_solver(serve
     *printed, modules = ran.stdout.splitlines()
     assert set(re.findall(r"# prints (.*)", examples)) <= set(printed)
     assert not re.findall(r"\b(?:solver|numpy|fastapi|sqlalchemy|app)\b", modules)
+
+
+def test_help_describes_every_method():
     methods = [name for name in dir(Client) if not name.startswith("_")]
-    assert [name for name in methods if f"`{name}(" not in page.read_text()] == []
+    assert [name for name in methods if not getattr(Client, name).__doc__] == []

@@ -1,5 +1,6 @@
 """Doing what a page says, against a service that the test has started."""
 
+import re
 import shlex
 import subprocess
 import sys
@@ -20,9 +21,10 @@ def is_setting_up(text):
 
 def output_of(language, text, server, folder):
     variables = environment() | {"no_proxy": "127.0.0.1"}
-    text = text.replace("http://127.0.0.1:8000", server.url).replace(
-        ".venv/bin/spectrec", shlex.join(COMMAND)
-    )
+    text = text.replace("http://127.0.0.1:8000", server.url)
+    if language == "sh":
+        text = re.sub(r"(?m)^ *(\.venv/bin/)?spectrec\b", lambda _: shlex.join(COMMAND), text)
+        text = text.replace("curl ", "curl --fail ")
     command = [*INTERPRETERS[language], text]
     done = subprocess.run(
         command, cwd=folder, env=variables, capture_output=True, text=True, timeout=PATIENCE

@@ -1,10 +1,15 @@
 import re
 
 import pytest
+import typer
 
+from app.cli.main import program
+from app.runtime.settings import Settings
 from tests.docs.markdown import PAGES, README, ROOT, anchors, links
 
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+DEFINED_ELSEWHERE = {"--help", "--retry", "--keep-blend", "SPECTREC_DATASETS", "SPECTREC_LONG_TESTS"}
+
+every_page = pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 
 
 def leads_somewhere(page, link):
@@ -31,6 +36,15 @@ def test_make_targets_that_a_page_names_exist(page):
     assert set(re.findall(r"(?:`|^)make ([a-z-]+)(?:`|$| +#| ARGS)", page.read_text(), re.MULTILINE)) <= set(
         targets
     )
+
+
+@every_page
+def test_options_and_settings_that_a_page_names_exist(page):
+    commands = typer.main.get_command(program).commands.values()
+    known = {flag for command in commands for option in command.params for flag in option.opts}
+    known |= {f"SPECTREC_{name.upper()}" for name in Settings.model_fields}
+    named = re.findall(r"`(--[a-z-]+|SPECTREC_(?!TEST_)\w+)", page.read_text())
+    assert set(named) - known - DEFINED_ELSEWHERE == set()
 
 
 def test_the_readme_lists_every_page():

@@ -26,7 +26,7 @@ from tests.stored_data.freeze import RELEASES
 NEEDS_PG_DUMP = pytest.mark.skipif(
     not shutil.which("pg_dump"), reason="a dump is not tested: pg_dump is missing"
 )
-STORAGE_PAGE = ROOT / "docs" / "storage.md"
+DEPLOY_PAGE = ROOT / "docs" / "deploy.md"
 RIGHTS = """
     SELECT relname, coalesce(rolname, 'PUBLIC'), privilege_type
     FROM pg_class, aclexplode(relacl) LEFT JOIN pg_roles ON pg_roles.oid = grantee
@@ -184,7 +184,7 @@ def test_a_role_that_only_has_grants_starts_and_is_told_what_it_lacks(postgres_u
             store.check()
         databases.execute(
             postgres_url,
-            re.search(r"```sql\n(GRANT.*?)```", STORAGE_PAGE.read_text(), re.DOTALL)[1].replace(
+            re.search(r"```sql\n(GRANT.*?)```", DEPLOY_PAGE.read_text(), re.DOTALL)[1].replace(
                 "spectrec", roles[1]
             ),
         )
