@@ -9,16 +9,19 @@ import json
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from app.demo.results import store_with_results
 from app.domain.records import ItemUpdate
 from app.runtime.settings import Settings
 from app.store import Store
 from app.training.refit import refit
 from tests import databases
-from tests.store.writing import rate, track
+from tests.order_shop import catalogue, order_events
+from tests.store.writing import event_batch, rate, track
 from tests.stored_data.contents import answers, records
 
 RELEASES = Path(__file__).parent / "releases"
@@ -50,6 +53,8 @@ def fill(store):
         ]
     )
 
+    fill_shop(store)
+
     lease = store.lease.acquire("worker", 600)
     store.fits.enqueue()
     store.fits.fail(lease, store.fits.claim(lease).id, "Out of memory.")
@@ -62,6 +67,20 @@ def fill(store):
     rate(store, ("latecomer", "item 02", 5), ("latecomer", "item 03", 1), ("user 01", "item 04", 2))
     store.items.delete("item 19")
     store.fits.enqueue(rank=2)
+
+
+def fill_shop(store):
+    """Variants, orders, a chosen meaning, a scenario, clicks with their credit, and an experiment."""
+    store.items.write(catalogue())
+    store.event_types.choose_meaning("Rückgabe", "return")
+    store.scenarios.put("Zelte", {"kind": "similar", "pins": [{"item_id": "pegs-0", "position": 1}]})
+    events = event_batch(*order_events(customers=200, end=(end := NEW_YEAR_2024 + 2000 * HOUR)))
+    sales = [kind == "purchase" for kind in events.types]
+    orders = [f"#{time}" if is_sale else None for time, is_sale in zip(events.timestamps, sales, strict=True)]
+    prices = [19.99 if is_sale else None for is_sale in sales]
+    ids = [f"event {place}" if place % 100 == 0 else None for place in range(len(events))]
+    store_with_results(store, replace(events, event_ids=ids, order_ids=orders, prices=prices), end)
+    store.users.merge("c1", into="c0")
 
 
 def written(url):
