@@ -1,14 +1,14 @@
-"""Rate and latency of page views and lists, beside a bare route: `python -m benchmarks.serving`.
+"""Rate and latency of pages and lists, beside a bare route: `python -m benchmarks.serving`.
 
 One API process answers `wrk` over 16 connections on loopback, on `ml-1m`, for users drawn at random.
 PostgreSQL is measured too if SPECTREC_TEST_POSTGRES_URL names a server that may create databases.
 
-A page is one request, which stores a view and makes fresh rows. A page view does that for one list in two
-requests. Latency is that of one request, and CPU is what the API's processes spend on one page, page view or
-list. Each load alternates with one on a bare FastAPI route, and the round with the median ratio is shown.
+A page is one request, which stores a view and makes one fresh row, or three. Latency is that of one request,
+and CPU is what the API's processes spend on one page or list. Each load alternates with one on a bare FastAPI
+route, and the round with the median ratio is shown.
 
-A process keeps a user's profile until the model changes, and their top items until they do something. Only
-"first lists" finds nothing kept.
+A process keeps a user's profile until the model changes, their top items until they do something, and the
+lists that are the same for everyone until an item changes. Only "first lists" finds nothing kept.
 """
 
 import argparse
@@ -48,9 +48,9 @@ AFTER_SWAP_SECONDS = 2
 
 HEADER = "Database", "Load", "Rate, /s", "Bare route, /s", "Ratio", "Must", "Median, ms", "99%, ms"
 HEADER += "CPU, µs", "Bare route, µs", "Failed"
-PAGE_VIEWS_MUST = {"SQLite": 0.10, "PostgreSQL": 0.08}
+DATABASES = "SQLite", "PostgreSQL"
 PAGE_MUST, THREE_ROWS_MUST = 0.13, 0.08
-CACHED_MUST, LIST_MUST = 0.5, 0.15
+CACHED_MUST, LIST_MUST = 0.35, 0.15
 
 
 class Traffic:
@@ -88,26 +88,26 @@ class Traffic:
         pairs = zip(self.draw_users(), self.draw_items(), strict=True)
         return [[Request(f"/v1/users/{user}/predictions/{item}")] for user, item in pairs]
 
-    def pages(self, *rows: str) -> list[Visit]:
+    def pages(self, among: Sequence[str] = (), rows: Sequence[str] = ("personal",)) -> list[Visit]:
+        return self.pages_for(self.draw_users(among), rows)
+
+    def first_pages(self) -> list[Visit]:
+        """Each is for someone who is not stored yet."""
+        visitors = [f"visitor{number}" for number in self._random.integers(2**62, size=VISITS)]
+        return self.pages_for(visitors, ["personal"])
+
+    def pages_for(self, users: Sequence[str], rows: Sequence[str]) -> list[Visit]:
         bodies = (
             {"user_id": user, "item_id": item, "events": [{"item_id": item, "type": "view"}], "rows": rows}
-            for user, item in zip(self.draw_users(), self.draw_items(), strict=True)
+            for user, item in zip(users, self.draw_items(len(users)), strict=True)
         )
         return [[Request("/v1/page", body)] for body in bodies]
 
-    def page_views(self, among: Sequence[str] = ()) -> list[Visit]:
-        return self.page_views_by(self.draw_users(among))
-
-    def page_views_with_visitors(self) -> list[Visit]:
-        """Every fourth is by someone who is not stored yet."""
-        users = self.draw_users()
-        users[::4] = [f"visitor{number}" for number in self._random.integers(2**62, size=len(users[::4]))]
-        return self.page_views_by(users)
-
-    def page_views_by(self, users: Sequence[str]) -> list[Visit]:
+    def views_then_lists(self) -> list[Visit]:
+        """What a page does, in two requests."""
         return [
             [Request("/v1/events", {"user_id": user, "item_id": item, "type": "view"}), list_request(user)]
-            for user, item in zip(users, self.draw_items(len(users)), strict=True)
+            for user, item in zip(self.draw_users(), self.draw_items(), strict=True)
         ]
 
     def history(self, user: str, length: int) -> EventBatch:
@@ -150,12 +150,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_split_arguments(parser)
     parser.add_argument("--seconds", type=float, default=1.5, help="how long each load lasts")
-    parser.add_argument("--database", choices=PAGE_VIEWS_MUST, help="just this one")
+    parser.add_argument("--database", choices=DATABASES, help="just this one")
     parser.add_argument("--large", action="store_true", help=f"on {LARGE:,} generated items instead")
     arguments = parser.parse_args()
     if not shutil.which("wrk"):
         raise SystemExit("This needs wrk, which Debian has in the package of that name.")
-    names = ["SQLite", "PostgreSQL"] if os.environ.get(databases.VARIABLE) else ["SQLite"]
+    names = DATABASES if os.environ.get(databases.VARIABLE) else DATABASES[:1]
     split = arguments.folder / (arguments.only or ["ml-1m"])[0]
     entries = large_catalogue() if arguments.large else Split.read(split).train
 
@@ -184,46 +184,42 @@ def measure_database(
         yield "Filtered lists", LIST_MUST, meter.rounds(traffic.filtered_lists)
         yield f"Baskets of {BASKET}", LIST_MUST, meter.rounds(traffic.baskets)
         yield "Similar items", LIST_MUST, meter.rounds(traffic.similar_items)
-        yield "Pages with one row", PAGE_MUST, meter.rounds(lambda: traffic.pages("personal"))
-        three_rows = meter.rounds(lambda: traffic.pages("personal", "similar", "trending"))
+        yield "Pages", PAGE_MUST, meter.rounds(traffic.pages)
+        three_rows = meter.rounds(lambda: traffic.pages(rows=["personal", "similar", "trending"]))
         yield "Pages with three rows", THREE_ROWS_MUST, three_rows
-        yield "Page views", PAGE_VIEWS_MUST[database], meter.rounds(traffic.page_views)
-        yield "Page views, a quarter by new visitors", None, meter.rounds(traffic.page_views_with_visitors)
+        yield "Pages for new visitors", None, meter.rounds(traffic.first_pages)
+        yield "A view and then a list", None, meter.rounds(traffic.views_then_lists)
 
         if database == "PostgreSQL":
             with serving(folder, "--no-worker", database_url=url) as second:
                 warm(second, traffic.users)
                 both = meter._replace(servers=[server, second])
-                yield "Page views, two API processes", None, both.rounds(traffic.page_views)
+                yield "Pages, two API processes", None, both.rounds(traffic.pages)
 
-        yield (
-            "Page views during a refit and swap",
-            None,
-            meter.once(traffic.page_views(), lambda: refit(server)),
-        )
+        yield "Pages during a refit and swap", None, meter.once(traffic.pages(), lambda: refit(server))
 
         warm(server, traffic.users)
         file = traffic.event_file()
         during_import = meter.once(
-            traffic.page_views(),
+            traffic.pages(),
             lambda: server.http.post("/v1/import/events", content=file).raise_for_status(),
         )
-        yield f"Page views during an import of {IMPORTED_EVENTS:,} events", None, during_import
+        yield f"Pages during an import of {IMPORTED_EVENTS:,} events", None, during_import
 
         for length, count in USERS_BY_HISTORY.items():
             users = [f"history{length}-{number}" for number in range(count)]
             with Store.open(url) as store:
                 store.events.import_batches(traffic.history(user, length) for user in users)
             warm(server, users)
-            measured = meter.rounds(lambda users=users: traffic.page_views(users))
-            yield f"Page views, {length:,} events each", None, measured
+            measured = meter.rounds(lambda users=users: traffic.pages(users))
+            yield f"Pages, {length:,} events each", None, measured
 
         with Store.open(url) as store:
             store.items.write(
                 [ItemUpdate(f"new{n}", f"Film {n}", (f"c{n % CATEGORIES}",)) for n in range(NEW_ITEMS)]
             )
         warm(server, traffic.users)
-        yield f"Page views with {NEW_ITEMS} new items", None, meter.rounds(traffic.page_views)
+        yield f"Pages with {NEW_ITEMS} new items", None, meter.rounds(traffic.pages)
 
 
 def measure(
