@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterable, Iterator, Mapping, Sized
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import asdict, astuple, dataclass, field, replace
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, TYPE_CHECKING, Any, TypeVar
 
 from app.data.notes import DataNotes
 from app.domain.errors import Fault, Invalid, TooLarge, Unavailable
@@ -13,8 +13,10 @@ from app.files import EVENTS, ITEMS, FileFormat, FileKind, OpenFile, ReadOptions
 from app.files.columns.guessing import PLACEHOLDER_IDS
 from app.files.writing import ExportFormat, json_cells, write_file
 from app.runtime.progress import Progress, no_progress
-from app.runtime.settings import Settings
 from app.store import ImportCounts, Store, TooManyMissing, TooManyTypes
+
+if TYPE_CHECKING:  # slow to load, and an import's own process needs none
+    from app.runtime.settings import Settings
 
 Batch = TypeVar("Batch", bound=Sized)
 
@@ -57,7 +59,7 @@ class Imported:
         return asdict(self) | {"rows": self.rows, "stored": self.stored, "format": format}
 
 
-def with_limits(options: ReadOptions, settings: Settings) -> ReadOptions:
+def with_limits(options: ReadOptions, settings: "Settings") -> ReadOptions:
     """Add the operator's limits and rating scale to what the caller asked for."""
     return replace(
         options,

@@ -17,6 +17,7 @@ from app.api.schemas import LenientSchema, example
 from app.api.uploads import receive_file
 from app.data import transfer
 from app.data.import_options import EventImportOptions, ImportOptions, ItemImportOptions, RatingImportOptions
+from app.data.import_process import import_upload
 from app.domain.fields import UserId
 from app.files import EVENTS, ITEMS, RATINGS, FileKind
 from app.files.writing import ExportFormat
@@ -209,13 +210,15 @@ async def _import_file(
         query = validate(type(query), dict(query) | filled_in, "body")
         options = transfer.with_limits(query.for_reading(as_flags=False), backend.settings)
         load = partial(
-            transfer.import_file,
+            import_upload,
             or_events=isinstance(query, RatingImportOptions) and query.or_events,
             force=isinstance(query, ItemImportOptions) and query.force,
             dry_run=query.dry_run,
             event_weights=backend.settings.event_weights,
         )
-        result = await backend.run_write(load, backend.store, kind, file, options)
+        result = await backend.run_write(
+            load, backend.store, backend.settings.database_url, kind, file, options
+        )
     if not query.dry_run:
         getattr(backend.metrics, f"{result.kind}_written").inc(result.accepted)
     return Imported.model_validate(result.as_json())
