@@ -16,6 +16,7 @@ from app.store.writes import Transaction
 
 # Members are totalled in buckets of like revenue, so that a report can cap the largest.
 NO_PURCHASE, BUCKETS_PER_DOUBLING = -1, 8
+SALES = "purchase", "return"  # the only meanings that credits depend on
 
 
 class Member(NamedTuple):
@@ -110,9 +111,7 @@ def _read_activity(transaction: Transaction, user_keys: Sequence[int]) -> dict[i
     """Read the users' clicks, and their purchases after returns."""
     types = transaction.execute("SELECT key, name, meaning FROM event_types")
     meanings = Meanings({name: chosen for _, name, chosen in types if chosen}, {})
-    sales = {
-        key: meaning for key, name, _ in types if (meaning := meanings.of(name)) in ("purchase", "return")
-    }
+    sales = {key: meaning for key, name, _ in types if (meaning := meanings.of(name)) in SALES}
     (in_users, keys), (in_sales, type_keys) = map(transaction.database.in_list, (user_keys, list(sales)))
     clicks, lines = defaultdict[int, list[Click]](list), defaultdict[int, list[Line]](list)
     for user, time, type, item_id, group_id, value, price, order_id, scenario in transaction.execute(

@@ -1,6 +1,7 @@
 """The types of events: their keys, their limit, and the meanings that the owner has chosen."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import count, filterfalse, islice
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import sqlalchemy as sa
 from app.domain.errors import Invalid, NotFound
 from app.domain.event_types import MAX_EVENT_TYPES, Meaning, Meanings, is_usual
 from app.domain.values import quote_value
-from app.store.credits import settle
+from app.store.credits import SALES, settle
 from app.store.database import Repository
 from app.store.row_locks import Locked, lock_rows
 from app.store.tables import event_types, events, users
@@ -19,6 +20,8 @@ from app.store.writes import Transaction, free_unused_types_sql, write_transacti
 # More places for names such as `purchase`, so that junk cannot lock them out. A fit numbers types in int8.
 RESERVED_TYPES = 25
 SPARE_TYPES = 3  # the rest of int8, for new types that wait in the inbox
+
+_TYPES = sa.select(*event_types.c["name", "events", "meaning", "key"])
 
 
 class EventType(NamedTuple):
@@ -52,34 +55,67 @@ class EventTypeRepository(Repository):
 
     def choose_meaning(self, name: str, meaning: Meaning) -> EventType:
         """Set what a type means, also before its first event."""
-        with write_transaction(self._database) as transaction:
+
+        def changes_sales(type: EventType) -> bool:
+            before = meanings_of([type], {}).of(name)
+            return before != meaning and not {before, meaning}.isdisjoint(SALES)
+
+        with self._begin(name, changes_sales) as (transaction, owners):
             (before,) = stored_types(transaction, [name], lock_rows(transaction, types=[name]))
             if before.chosen != meaning:
                 chosen = event_types.update().where(event_types.c.name == name).values(meaning=meaning)
                 transaction.connection.execute(chosen)
                 transaction.added.changes += before.events  # they all say something else now
-                settle(transaction, _wait_for_owners(transaction, before.key))
+            if changes_sales(before):
+                settle(transaction, _wait_for_owners(transaction, before, owners))
         return before._replace(chosen=meaning)
 
     def delete(self, name: str) -> None:
         """Delete a type with its events."""
-        with write_transaction(self._database) as transaction:
+        with self._begin(name, lambda type: True) as (transaction, owners):
             connection, is_named = transaction.connection, event_types.c.name == name
-            key = connection.scalar(sa.select(event_types.c["key"]).where(is_named).with_for_update())
-            if key is None:
+            if not (row := connection.execute(_TYPES.where(is_named).with_for_update()).first()):
                 raise NotFound(f"There is no event type {quote_value(name)}. GET /v1/event-types lists them.")
-            _wait_for_owners(transaction, key)
-            remove_events(transaction, events.c.type_key == key)
+            keys = _wait_for_owners(transaction, type := EventType(*row), owners)
+            is_theirs = self._database.is_in(events.c.user_key, keys)
+            remove_events(transaction, is_theirs & (events.c.type_key == type.key))
             connection.execute(event_types.delete().where(is_named))
 
+    @contextmanager
+    def _begin(
+        self, name: str, needs_owners: Callable[[EventType], bool]
+    ) -> Iterator[tuple[Transaction, list[int]]]:
+        """Open a write of a type. Its owners are found first, so that nobody waits for that search."""
+        with self._database.begin_read(long=True) as connection:
+            types = (each for each in read_types(connection) if each.name == name and needs_owners(each))
+            type = next(types, None)
+            owners = _latest_owners(connection, type, type.events) if type else []
+        with write_transaction(self._database, rows=type.events if type else 0) as transaction:
+            yield transaction, owners
 
-def _wait_for_owners(transaction: Transaction, type_key: int) -> Sequence[int]:
-    owners = sa.select(events.c.user_key).where(events.c.type_key == type_key)
-    return wait_for_users(transaction, users.c["key"].in_(owners))
+
+def _latest_owners(
+    connection: sa.Connection, type: EventType, count: int, *conditions: sa.ColumnElement[bool]
+) -> list[int]:
+    """Find the users of a type's latest events. No index has types, but the search ends at the last one."""
+    # Adding 0 hides from the planner that the type is rare, for which it would read and sort the table.
+    own = sa.select(events.c.user_key).where(events.c.type_key + 0 == type.key, *conditions)
+    latest = own.order_by(events.c.occurred_at.desc()).limit(count).subquery()
+    return list(connection.scalars(sa.select(latest.c.user_key).distinct()))
+
+
+def _wait_for_owners(transaction: Transaction, type: EventType, found: list[int]) -> Sequence[int]:
+    """Lock the users who have events of a type: those `found` earlier, and any who have joined them."""
+    connection, is_in = transaction.connection, transaction.database.is_in
+    is_found = is_in(events.c.user_key, found)
+    theirs = connection.execute(sa.select(sa.func.count()).where(is_found, events.c.type_key == type.key))
+    if (missing := type.events - theirs.scalar_one()) > 0:
+        found = found + _latest_owners(connection, type, missing, ~is_found)
+    return wait_for_users(transaction, is_in(users.c["key"], found))
 
 
 def read_types(connection: sa.Connection, *, with_unused: bool = False) -> list[EventType]:
-    rows = connection.execute(sa.select(*event_types.c["name", "events", "meaning", "key"]).order_by("name"))
+    rows = connection.execute(_TYPES.order_by("name"))
     return [each for row in rows if (each := EventType(*row)).events or each.chosen or with_unused]
 
 

@@ -159,3 +159,16 @@ def test_the_latest_events_come_first_through_every_page(store):
             event[:5] for page in every_page(store.events.page, 5, order="latest", **chosen) for event in page
         ]
         assert found == [row for row in latest_first if set(chosen.values()) <= set(row)]
+
+
+def test_deleting_a_type_also_takes_the_events_that_came_while_it_waited(store, monkeypatch):
+    def let_others_in_first(*arguments):
+        monkeypatch.undo()
+        track(store, ("bob", "a", "junk", 1, 1), ("ann", "b", "junk", 1, 9))
+        return store.database.begin_write(*arguments)
+
+    track(store, ("ann", "a", "junk", 1, 5), ("ann", "a", "view", 1, 7))
+    monkeypatch.setattr(store.database, "begin_write", let_others_in_first)
+    store.event_types.delete("junk")
+    assert stored_events(store) == [("ann", "a", "view", 1, 7)]
+    assert (store.stats().users, store.stats().events) == (1, 1)
