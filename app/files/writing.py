@@ -1,7 +1,7 @@
 """The one writer, of CSV or JSON Lines that the reader turns back into the same data."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import orjson
@@ -24,17 +24,27 @@ def write_file(
 ) -> Iterator[bytes]:
     """Yield a file in UTF-8, from batches as the store exports them. Of the extra columns, only `extras`."""
     roles = [role for role in kind.stored if role in kind.usual or role in extras]
-    names = [kind.stored[role] for role in roles]
-    if format == "csv":
-        yield f"{','.join(names)}\n".encode()
-    for batch in filter(len, batches):
+
+    def columns_of(batch: Any) -> list[Sequence[Any]]:
         stored = dict(zip(kind.stored, kind.to_columns(batch), strict=True))
-        columns = [json_cells(role, stored[role]) for role in roles]
+        return [json_cells(role, stored[role]) for role in roles]
+
+    is_text = {kind.stored[role]: kind.columns[role].type.is_text for role in roles}
+    return write_table(is_text, map(columns_of, filter(len, batches)), format)
+
+
+def write_table(
+    is_text: Mapping[str, bool], parts: Iterable[Sequence[Sequence[Any]]], format: ExportFormat
+) -> Iterator[bytes]:
+    """Yield a table in UTF-8. `is_text` has the columns' names in order, and each part has their cells."""
+    if format == "csv":
+        yield f"{','.join(is_text)}\n".encode()
+    for columns in parts:
         if format == "csv":
-            cells = map(_csv_cells, columns, (kind.columns[role].type.is_text for role in roles))
+            cells = map(_csv_cells, columns, is_text.values())
             yield "".join([",".join(row) + "\n" for row in zip(*cells, strict=True)]).encode()
         else:
-            records = (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
+            records = (dict(zip(is_text, row, strict=True)) for row in zip(*columns, strict=True))
             yield b"".join([orjson.dumps(record) + b"\n" for record in records])
 
 

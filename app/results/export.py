@@ -1,23 +1,16 @@
 """All results as a file, with a row for each scenario and day that has any."""
 
-import csv
-import io
-import json
-
-from app.files.writing import ExportFormat, escape_formula
+from app.files.writing import ExportFormat, write_table
 from app.results.reports import FIGURES, date_of, figures
 from app.store import Store
+
+IS_TEXT = {"scenario": True, "date": False, **dict.fromkeys(FIGURES, False)}
 
 
 def export_results(store: Store, format: ExportFormat) -> str:
     rows = [
-        {"scenario": scenario, "date": date_of(day).isoformat(), **figures(totals)}
+        (scenario, date_of(day).isoformat(), *figures(totals).values())
         for scenario, days in store.results.totals().items()
         for day, totals in days.items()
     ]
-    if format == "jsonl":
-        return "".join(json.dumps(row, ensure_ascii=False) + "\n" for row in rows)
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(["scenario", "date", *FIGURES])
-    writer.writerows([escape_formula(name), *rest] for name, *rest in map(dict.values, rows))
-    return text.getvalue()
+    return b"".join(write_table(IS_TEXT, [[*zip(*rows, strict=True)]], format)).decode()

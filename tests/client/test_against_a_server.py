@@ -176,7 +176,7 @@ def use_results(client, folder):
     assert len(client.scenario_results("recent", days=2).by_day) == 2
     assert {each.scenario: each.orders for each in client.all_results()}.get("recent", 0) == 0
     client.export_results(folder / "results.csv")
-    assert (folder / "results.csv").read_text().startswith('"scenario","date"')
+    assert (folder / "results.csv").read_text().startswith("scenario,date,")
 
 
 def test_a_token_opens_one_customers_rows_until_it_expires(server):

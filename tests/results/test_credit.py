@@ -140,5 +140,5 @@ def test_results_are_in_the_metrics_and_can_be_exported(api):
     api.save()
     assert 'spectrec_scenario_revenue{scenario="=sum"} 2.5' in api.get("/metrics").text
     today = time.strftime("%Y-%m-%d", time.gmtime())
-    assert api.get("/v1/export/results").text.splitlines()[1] == f'"\'=sum","{today}",1,1,1,2.5'
+    assert api.get("/v1/export/results").text.splitlines()[1] == f"'=sum,{today},1,1,1,2.5"
     assert api.get("/v1/export/results?format=jsonl").json()["revenue"] == 2.5
