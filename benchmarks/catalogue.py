@@ -82,7 +82,7 @@ def main() -> None:
         "All rules",
     )
     print_table(("Database", "More items", "Usual list, ms", *kinds), times)
-    print_table(("Database", "More items", "Filtered lists", "Similar items"), rates)
+    print_table(("Database", "More items", "First filtered lists", "Later ones", "Similar items"), rates)
     print_table(("Database", "More items", "Start, s", "Peak at start, MB", "Peak after swaps, MB"), memory)
 
 
@@ -144,14 +144,17 @@ def time_lists(server: Server, url: str, users: list[str], items: list[str]) -> 
 
 
 def rates_beside_bare_route(server: Server, users: list[str], items: list[str]) -> Row:
-    """Return the rates of filtered lists and of similar items, as shares of a bare route's."""
-    filtered = [[wrk.Request(f"/v1/users/{user}/recommendations?{FILTER}")] for user in users[:500]]
+    """Return the rates of users' first and later filtered lists, and similar items, over a bare route's."""
+    filtered = [[wrk.Request(f"/v1/users/{user}/recommendations?{FILTER}")] for user in users]
     similar = [[wrk.Request(f"/v1/items/{item}/similar")] for item in items]
     shares = []
     with bare_route() as yardstick:
-        for _ in range(3):
+        for turn in range(3):
             bare = wrk.run([yardstick.url], [[wrk.Request("/")]], 1).rate
-            shares.append([wrk.run([server.url], each, 1).rate / bare for each in (filtered, similar)])
+            first = wrk.run([server.url], filtered[len(users) * turn // 3 :], 1)
+            again = filtered[len(users) * turn // 3 :][: first.visits]
+            rates = [first.rate, *(wrk.run([server.url], each, 1).rate for each in (again, similar))]
+            shares.append(np.divide(rates, bare))
     return tuple(f"{share:.2f}" for share in np.median(shares, 0))
 
 
