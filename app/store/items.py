@@ -168,8 +168,10 @@ class ItemRepository(Repository):
         query = ITEMS.where(is_shown(with_hidden)).order_by(items.c.id)
         return self._export(query, lambda rows: list(map(to_item, rows)))
 
-    def count_visible(self) -> int:
-        return self._count(~items.c.hidden)
+    def count_visible_products(self) -> int:
+        """Count the items that are not hidden, and the variants of a product as one."""
+        sql = "SELECT count(DISTINCT coalesce(group_id, id)) FROM items WHERE NOT hidden"
+        return int(self._database.fetch(sql)[0][0])
 
     def count_among(self, item_ids: Sequence[str], *, used: bool) -> int:
         """Count those of the items that have ratings or events if `used`, and else a title or the like."""

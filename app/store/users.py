@@ -94,6 +94,20 @@ class UserRepository(Repository):
         # Adding 0 keeps the planner on the item's own events, and off the index of all events by time.
         return self._find(users.c["key"].in_(latest.order_by((events.c.occurred_at + 0).desc()).limit(limit)))
 
+    def keys_at(self, item_ids: Sequence[str], types: Sequence[str]) -> list[int]:
+        """Return the keys of the users who have rated one of these items, or sent such an event for it."""
+        (in_items, ids), (in_types, names) = map(self._database.in_list, (item_ids, types))
+        is_for_it = f"item_key IN (SELECT key FROM items WHERE id {in_items})"
+        rows = self._database.fetch(
+            f"SELECT user_key FROM ratings WHERE {is_for_it} UNION ALL SELECT user_key FROM events"
+            f" WHERE {is_for_it} AND sign > 0"
+            f" AND type_key IN (SELECT key FROM event_types WHERE name {in_types})",
+            *ids,
+            *ids,
+            *names,
+        )
+        return [key for (key,) in rows]
+
     def id_if_busy(self, key: int, at_least: int) -> str | None:
         """Return the id of the user with this key, if they have at least so many events."""
         busy = sa.select(events.c.user_key).where(events.c.user_key == key).offset(max(at_least - 1, 0))

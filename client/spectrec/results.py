@@ -28,7 +28,7 @@ class LikelyBuyer(Result):
 
 
 class ShownItem(Result):
-    """An item that many of the lists hold."""
+    """An item that many of the lists hold. One variant stands for its product."""
 
     item_id: str
     title: str | None
@@ -363,7 +363,7 @@ class Coverage(Result):
     users: int
     """The users whose list was made."""
     items: int
-    """The items that are not hidden."""
+    """The items that are not hidden. Here and below, the variants of a product count as one."""
     shown: int
     """The items that are in at least one of the lists."""
     most_shown: list[ShownItem]

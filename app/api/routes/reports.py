@@ -73,7 +73,7 @@ class Activity(LenientSchema):
 
 
 class ShownItem(LenientSchema):
-    """An item that many of the lists hold."""
+    """An item that many of the lists hold. One variant stands for its product."""
 
     item_id: fields.ItemId
     title: fields.Title | None
@@ -88,7 +88,7 @@ class Coverage(LenientSchema):
     users: int = example(1000)
     """The users whose list was made."""
     items: int = example(1682)
-    """The items that are not hidden."""
+    """The items that are not hidden. Here and below, the variants of a product count as one."""
     shown: int = example(640)
     """The items that are in at least one of the lists."""
     most_shown: list[ShownItem]
@@ -126,15 +126,17 @@ def _top_tens(service: Service, user_ids: list[str]) -> Iterator[list[Entry]]:
 
 def _measure_coverage(backend: Backend, users: int) -> Coverage:
     version, deadline, asked = backend.service.require_version(), time.monotonic() + MAX_SECONDS, 0
-    lists: Counter[tuple[str, str | None]] = Counter()
+    lists, examples = Counter[str](), dict[str, Entry]()  # by product
     for entries in _top_tens(backend.service, backend.store.users.sample_ids(users)):
-        lists.update((entry["item_id"], entry["title"]) for entry in entries)
+        products = {entry.get("group_id") or entry["item_id"]: entry for entry in entries}
+        lists.update(products.keys())
+        examples.update(products)
         asked += 1
         if time.monotonic() > deadline:
             break
     most_shown = [
-        ShownItem(item_id=item_id, title=title, lists=count)
-        for (item_id, title), count in lists.most_common(MOST_SHOWN)
+        ShownItem(item_id=examples[product]["item_id"], title=examples[product]["title"], lists=count)
+        for product, count in lists.most_common(MOST_SHOWN)
     ]
-    items = backend.store.items.count_visible()
+    items = backend.store.items.count_visible_products()
     return Coverage(model_version=version, users=asked, items=items, shown=len(lists), most_shown=most_shown)

@@ -20,10 +20,8 @@ from app.store import Store, User
 from solver.arrays import Floats, Indices
 from solver.kernels.top_k import top_k
 
-POOL, LATEST_EVENTS = (
-    400,
-    200,
-)  # users who are asked: the best by taste, and those of the item's latest events
+# The users who are asked: the best by taste, and those of the item's latest events.
+POOL, LATEST_EVENTS = 400, 200
 BATCH = 500
 TASTE_GAIN = 3.0  # times a cosine, in the logarithm of the first score
 HALF_WEIGHT_AGE, OTHER_WEIGHT = 30 * DAY, 0.03  # in a user's pace, where a first purchase counts 1
@@ -57,7 +55,7 @@ class _Audience:
         self._like, self._weights = like[0][order], like[1][order]
 
     def top(self, item_ids: Sequence[str], count: int) -> list[SimilarUser]:
-        sifted = self._sifted()
+        sifted = self._sifted(item_ids)
         asked = {user.id: user for user in self._store.users.latest_at(item_ids, LATEST_EVENTS)}
         asked |= {user.id: user for user, _ in islice(sifted, POOL)}
         found = [(self._score(profile), name) for name, profile in self._open_to_it(list(asked.values()))]
@@ -73,7 +71,7 @@ class _Audience:
             )
         return [{"user_id": name, "score": score} for score, name in found[:count]]
 
-    def _sifted(self) -> Iterator[tuple[User, float]]:
+    def _sifted(self, item_ids: Sequence[str]) -> Iterator[tuple[User, float]]:
         """Yield the model's users by how active they are and how well the item suits them."""
         snapshot = self._model.snapshot
         direction = self._weights @ snapshot.embedding.cols[self._like]
@@ -81,6 +79,10 @@ class _Audience:
         scores = np.exp(TASTE_GAIN * cosines) * (1 if snapshot.activity is None else snapshot.activity + 1e-6)
         unread, size = np.ones(len(scores), np.bool_), BATCH
         unread[list(snapshot.left_out)] = False
+        # A bestseller suits its own buyers best, and reading the profile of each would take long.
+        sale, meanings = "purchase" if self._model.has_purchases else "view", snapshot.event_weights.meanings
+        sales = [name for name in snapshot.event_types if meanings.of(name) == sale]
+        unread[snapshot.users.known(self._store.users.keys_at(item_ids, sales))] = False
         while len(rows := top_k(scores, unread, size)):
             unread[rows], size = False, 2 * size
             keys = [snapshot.users.ids[row] for row in rows]

@@ -48,6 +48,14 @@ def test_coverage_counts_the_items_in_the_users_own_lists(camps):
     assert all(lists[each["item_id"]] == each["lists"] for each in found["most_shown"])
 
 
+def test_coverage_counts_the_variants_of_a_product_as_one(shop):
+    found = shop.read("/v1/coverage")
+    lists = [shop.list_for(user_id)["items"] for user_id in shop.store.users.ids()]
+    products = Counter(entry.get("group_id", entry["item_id"]) for each in lists for entry in each)
+    assert (found["items"], found["shown"]) == (63, len(products))
+    assert [each["lists"] for each in found["most_shown"]] == [count for _, count in products.most_common(10)]
+
+
 def test_coverage_asks_fewer_users_when_told_to_or_out_of_time(tracked, monkeypatch):
     assert tracked.read("/v1/coverage", users=20)["users"] == 20
     monkeypatch.setattr(reports, "MAX_SECONDS", -1)
