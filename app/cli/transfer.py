@@ -145,8 +145,8 @@ def _open_for_dry_run(settings: "Settings") -> Iterator["Store"]:
     with ExitStack() as cleanup:
         try:
             store = cleanup.enter_context(open_existing_store(settings))
-        except Unavailable as error:
-            print(f"Trying an empty database instead: {error}", file=sys.stderr)
+        except Unavailable:
+            print("No database is set up and answering, so every row counts as new.", file=sys.stderr)
             url = f"sqlite:///{cleanup.enter_context(tempfile.TemporaryDirectory())}/trial.db"
             store = cleanup.enter_context(open_store(settings.model_copy(update={"database_url": url})))
         yield store
