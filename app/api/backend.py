@@ -36,7 +36,8 @@ BATCH_THREADS = 32  # few are in use, unless long lists occupy them
 MAX_ENTRIES_TO_BATCH = 20  # requests with up to this many ratings or events share a transaction
 MAX_BATCH_SIZE = 500  # requests
 TURNS_TO_JOIN = 3  # of the event loop, in which a request that has reached its socket gets to a batch
-PATIENCE = 0.01  # seconds after which another thread takes over the rest of a batch of reads
+ENOUGH_TO_SHARE = 32  # requests; a batch that has so many takes no more turns to grow
+PATIENCE = 0.01  # seconds that one read may take before another thread takes over the rest of its batch
 
 
 class Batcher(Generic[T, Result]):
@@ -63,12 +64,19 @@ class Batcher(Generic[T, Result]):
     async def _run_until_idle(self) -> None:
         try:
             while self._waiting:
-                for _ in range(TURNS_TO_JOIN):
-                    await asyncio.sleep(0)
+                await self._let_others_join()
                 batch, self._waiting = self._waiting[:MAX_BATCH_SIZE], self._waiting[MAX_BATCH_SIZE:]
                 await self._run(batch)
         finally:
             self._task = None
+
+    async def _let_others_join(self) -> None:
+        """Let the loop parse what has already arrived. Else it would contend with the batch for the GIL."""
+        size = 0
+        while size < len(self._waiting) < ENOUGH_TO_SHARE:
+            size = len(self._waiting)
+            for _ in range(TURNS_TO_JOIN):
+                await asyncio.sleep(0)
 
     async def _run(self, batch: list[tuple[T, asyncio.Future[Result]]]) -> None:
         try:
@@ -174,11 +182,11 @@ class Backend:
             _answer_in_turn(waiting, freshness)
 
         thread = self._in_thread(read_and_answer)
-        while waiting:
+        while left := len(waiting):
             await asyncio.wait([thread], timeout=PATIENCE)
             if thread.done():
                 thread.result()  # raises if the shared read has failed
-            elif freshness:
+            elif freshness and len(waiting) == left:
                 thread = self._in_thread(_answer_in_turn, waiting, freshness)
         return outcomes
 
