@@ -2,13 +2,13 @@
 
 import asyncio
 import json
-from collections.abc import AsyncGenerator
 from functools import partial
 from time import monotonic
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import Request
 from pydantic.fields import FieldInfo
+from starlette.types import Message
 
 from app.api import public
 from app.api.backend import backend_of
@@ -26,37 +26,31 @@ PAUSE_SECONDS = 20
 MIN_BYTES_PER_SECOND = 1024
 
 
-class BoundedRequest(Request):
-    """A request whose body raises TooLarge or TooSlow, and is read no further, once it passes a limit."""
+def bounded(request: Request, max_bytes: int, too_large: str) -> Request:
+    """Return the request with a body that raises TooLarge or TooSlow once it passes a limit."""
+    if int(request.headers.get("content-length", 0)) > max_bytes:
+        raise TooLarge(too_large)
+    size, patience = 0, float(PAUSE_SECONDS)
 
-    def __init__(self, request: Request, max_bytes: int, too_large: str) -> None:
-        super().__init__(request.scope, request.receive)
-        self._max_bytes, self._too_large = max_bytes, too_large
+    async def receive() -> Message:
+        nonlocal size, patience
+        asked_at = monotonic()
+        try:
+            async with asyncio.timeout(patience):
+                message = await request.receive()
+        except TimeoutError:
+            raise TooSlow(
+                f"The body stalled after {size:,} bytes: it may pause for {PAUSE_SECONDS} seconds, and"
+                f" must average {MIN_BYTES_PER_SECOND:,} bytes a second. Nothing was stored. Send it again."
+            ) from None
+        size += (length := len(message.get("body", b"")))
+        if size > max_bytes:
+            raise TooLarge(too_large)
+        # Bytes earn back the time that was waited for them, so a trickle runs out of it too.
+        patience = min(patience - (monotonic() - asked_at) + length / MIN_BYTES_PER_SECOND, PAUSE_SECONDS)
+        return message
 
-    async def stream(self) -> AsyncGenerator[bytes, None]:
-        if int(self.headers.get("content-length", 0)) > self._max_bytes:
-            raise TooLarge(self._too_large)
-        chunks, size, patience = super().stream(), 0, float(PAUSE_SECONDS)
-        while True:
-            asked_at = monotonic()
-            try:
-                async with asyncio.timeout(patience):
-                    chunk = await anext(chunks, None)
-            except TimeoutError:
-                raise TooSlow(
-                    f"The body stalled after {size:,} bytes: it may pause for {PAUSE_SECONDS} seconds, and"
-                    f" must average {MIN_BYTES_PER_SECOND:,} bytes a second. Nothing was stored."
-                    " Send it again."
-                ) from None
-            if chunk is None:
-                return
-            size += len(chunk)
-            if size > self._max_bytes:
-                raise TooLarge(self._too_large)
-            # Bytes earn back the time that was waited for them, so a trickle runs out of it too.
-            earned = len(chunk) / MIN_BYTES_PER_SECOND
-            patience = min(patience - (monotonic() - asked_at) + earned, PAUSE_SECONDS)
-            yield chunk
+    return Request(request.scope, receive)
 
 
 class BodyBudget:
@@ -104,7 +98,7 @@ class JsonBodyReader:
         budget: BodyBudget = request.app.state.body_budget
         data = bytearray()
         try:
-            async for chunk in BoundedRequest(request, limit, too_large).stream():
+            async for chunk in bounded(request, limit, too_large).stream():
                 budget.add(data, chunk)
             if len(data) <= MAX_BYTES_ON_EVENT_LOOP:
                 return parse(data)

@@ -10,7 +10,7 @@ from anyio import to_thread
 from fastapi import Request
 from starlette.exceptions import HTTPException
 
-from app.api.bodies import BoundedRequest
+from app.api.bodies import bounded
 from app.domain.errors import Fault, Invalid, Unavailable
 from app.domain.values import format_size
 
@@ -28,10 +28,10 @@ async def receive_file(request: Request, max_bytes: int) -> AsyncIterator[Upload
         f"The file is past the limit of {format_size(max_bytes)} (SPECTREC_MAX_IMPORT_BYTES). "
         "Split it and import the parts."
     )
-    bounded = BoundedRequest(request, max_bytes + MAX_FORM_OVERHEAD * is_form, too_large)
+    request = bounded(request, max_bytes + MAX_FORM_OVERHEAD * is_form, too_large)
     async with AsyncExitStack() as stack:
         try:
-            upload = await (_read_form if is_form else _read_body)(bounded, stack)
+            upload = await (_read_form if is_form else _read_body)(request, stack)
         except OSError as error:
             cause = f"The upload cannot be held in the temporary folder: {error.strerror}."
             raise Unavailable(f"{cause} Free some space, or point TMPDIR at a larger disk.", 30) from error

@@ -49,14 +49,14 @@ def _category_weights(
 ) -> dict[str, float]:
     """Add up the weights of the first items by category. Gives up once none can pass what is `needed`."""
     sums, most, left = defaultdict[str, float](float), 0.0, sum(weights)
-    for place, weight in enumerate(weights):
+    size, slot_of, categories = catalogue.model_size, catalogue.slot, catalogue.table.categories
+    for item, weight in zip(items[: len(weights)].tolist(), weights, strict=True):
         if most + left <= needed:
             return {}
         left -= weight
-        if (item := items.item(place)) < catalogue.model_size:
-            for category in catalogue.table.categories[catalogue.slot(item)]:
-                sums[category] += weight
-                most = max(most, sums[category])
+        for category in categories[slot_of(item)] if item < size else ():
+            sums[category] = total = sums[category] + weight
+            most = total if total > most else most
     return sums
 
 
