@@ -65,16 +65,17 @@ class DataNotes:
         return [*_id_notes(stats), *self._rating_notes(stats, known_outliers), *of_events]
 
     def _rating_notes(self, stats: Stats, known_outliers: Sequence[float]) -> list[str]:
+        changes_now = stats.changes - stats.events  # which new events, as from every page, do not move
         if self._cached:
             outliers, changes, found_at, notes = self._cached
             allowed = STALE_SHARE * stats.ratings if time.monotonic() - found_at < STALE_SECONDS else 0
-            if outliers == tuple(known_outliers) and abs(stats.changes - changes) <= allowed:
+            if outliers == tuple(known_outliers) and abs(changes_now - changes) <= allowed:
                 return notes
         users, values = self._store.ratings.sample(SAMPLE_SIZE)
         if len(values) < stats.ratings:
             users, values = np.append(users, [0] * len(known_outliers)), np.append(values, known_outliers)
         notes = value_notes(users, values, *self._ends)
-        self._cached = tuple(known_outliers), stats.changes, time.monotonic(), notes
+        self._cached = tuple(known_outliers), changes_now, time.monotonic(), notes
         return notes
 
 

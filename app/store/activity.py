@@ -10,15 +10,18 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, NamedTuple
 
+import numpy as np
 import sqlalchemy as sa
 
 from app.domain.values import DAY, EARLIEST_TIMESTAMP, is_dated
+from app.store.item_paging import has_more_rows
 from app.store.store import Store
 from app.store.tables import event_types, events, items, key_of, ratings
 from app.store.users import MAX_SAMPLED_KEYS, last_user_key, sample_keys
 
 MAX_ROWS = 250_000
 SAMPLE_ATTEMPTS = 3
+TYPE_KEYS = 128  # they fit in int8
 
 
 class Day(NamedTuple):
@@ -43,21 +46,21 @@ class _Group(NamedTuple):
     """The ratings of one day, or its events of one type."""
 
     day: int
-    type_key: int | None
+    type_key: int
     rows: int
-    mean: float | None
-    latest: int
 
 
 class _Counted(NamedTuple):
     groups: list[_Group]
-    estimated: bool
+    mean: float | None  # of the ratings
+    latest: int | None  # of those with a date
+    estimated: bool = False
 
 
 _Rows = sa.Select[Any, Any, Any]  # a time, a type key and a value
 _RATINGS: _Rows = sa.select(
     ratings.c.rated_at.label("time"),
-    sa.cast(sa.null(), sa.Integer).label("type_key"),
+    sa.literal(0).label("type_key"),
     ratings.c.rating.label("value"),
 )
 # The value is left out because no index has it.
@@ -72,7 +75,7 @@ def read_activity(store: Store, days: int) -> Activity:
     with store.database.begin_read() as connection:
         # No index orders ratings by time, so they cannot be narrowed down to the days.
         rated = _count(store, connection, _RATINGS, ratings, stats.ratings)
-        latest = max(_times(rated, latest_event), default=None)
+        latest = _latest(rated.latest, latest_event)
         start = _start_of(_day_of(latest or 0) - days + 1)
         # Without the order, PostgreSQL may look for the first few by scanning from the oldest event.
         recent = _EVENTS.where(events.c.occurred_at >= start).order_by(events.c.occurred_at.desc())
@@ -82,7 +85,7 @@ def read_activity(store: Store, days: int) -> Activity:
         days=_by_day(rated, tracked, {each.key: each.name for each in types}, latest, days),
         events=_largest_first({each.name: each.events for each in types}),
         ratings=stats.ratings,
-        mean_rating=_mean(rated),
+        mean_rating=rated.mean,
         latest=latest,
         estimated=rated.estimated or tracked.estimated,
     )
@@ -96,7 +99,7 @@ def read_item_activity(store: Store, item_id: str, days: int) -> Activity:
         rated = _count(store, connection, _RATINGS.where(ratings.c.item_key == item), ratings, stats.ratings)
         tracked = _count(store, connection, _EVENTS.where(events.c.item_key == item), events, stats.events)
         names = dict(connection.execute(sa.select(event_types.c["key"], event_types.c.name)).all())
-    latest = max([*_times(rated), *_times(tracked)], default=None)
+    latest = _latest(rated.latest, tracked.latest)
     totals: Counter[str] = Counter()
     for group in tracked.groups:
         totals[names[group.type_key]] += group.rows
@@ -104,7 +107,7 @@ def read_item_activity(store: Store, item_id: str, days: int) -> Activity:
         days=_by_day(rated, tracked, names, latest, days),
         events=_largest_first(totals),
         ratings=sum(group.rows for group in rated.groups),
-        mean_rating=_mean(rated),
+        mean_rating=rated.mean,
         latest=latest,
         estimated=rated.estimated or tracked.estimated,
     )
@@ -113,32 +116,34 @@ def read_item_activity(store: Store, item_id: str, days: int) -> Activity:
 def _count(
     store: Store, connection: sa.Connection, rows: _Rows, table: sa.Table, table_size: int
 ) -> _Counted:
-    """Group the rows, which are some of `table`'s, or estimate the groups if the rows are too many."""
-    if table_size <= MAX_ROWS or not _has_more_than(connection, rows, table, MAX_ROWS):
-        return _Counted(_group(connection, rows), estimated=False)
+    """Count the rows, which are some of `table`'s, or estimate the counts if the rows are too many."""
+    if table_size <= MAX_ROWS or not has_more_rows(
+        connection, rows.with_only_columns(table.c.user_key), MAX_ROWS
+    ):
+        return _count_exactly(connection, rows)
     last_key = last_user_key(connection)
     stride = min(math.ceil(max(table_size / MAX_ROWS, last_key / MAX_SAMPLED_KEYS)), last_key + 1)
     for seed in range(SAMPLE_ATTEMPTS):
         is_sampled = store.database.is_in(table.c.user_key, sample_keys(last_key, stride, seed))
-        groups = _group(connection, rows.where(is_sampled).order_by(None).limit(2 * MAX_ROWS))
+        found = _count_exactly(connection, rows.where(is_sampled).order_by(None).limit(2 * MAX_ROWS))
         # A sample that is cut off has hit on a huge account, such as a crawler's, and stands for nobody.
-        if 0 < sum(group.rows for group in groups) < 2 * MAX_ROWS:
-            return _Counted([group._replace(rows=group.rows * stride) for group in groups], estimated=True)
+        if 0 < sum(group.rows for group in found.groups) < 2 * MAX_ROWS:
+            groups = [group._replace(rows=group.rows * stride) for group in found.groups]
+            return found._replace(groups=groups, estimated=True)
     # A few accounts hold nearly everything. What can be counted is a lower bound.
-    return _Counted(_group(connection, rows.limit(2 * MAX_ROWS)), estimated=True)
+    return _count_exactly(connection, rows.limit(2 * MAX_ROWS))._replace(estimated=True)
 
 
-def _has_more_than(connection: sa.Connection, rows: _Rows, table: sa.Table, count: int) -> bool:
-    beyond = rows.with_only_columns(sa.literal(1)).select_from(table).offset(count).limit(1)
-    return connection.scalar(beyond) is not None
-
-
-def _group(connection: sa.Connection, rows: _Rows) -> list[_Group]:
+def _count_exactly(connection: sa.Connection, rows: _Rows) -> _Counted:
     time, type_key, value = rows.subquery().c
     # Counting from the year 1 keeps the dividend positive, so that SQL's division rounds down.
-    day = ((time - EARLIEST_TIMESTAMP) // sa.literal(DAY, sa.BigInteger)).label("day")
-    query = sa.select(day, type_key, sa.func.count(), sa.func.avg(value), sa.func.max(time))
-    return [_Group(*row) for row in connection.execute(query.group_by("day", type_key))]
+    day = (time - EARLIEST_TIMESTAMP) // sa.literal(DAY, sa.BigInteger)
+    # NumPy groups a list of numbers several times as fast as SQLite sorts the rows.
+    listed = sa.func.aggregate_strings(sa.cast(day * TYPE_KEYS + type_key, sa.Text), ",")
+    text, mean, latest = connection.execute(sa.select(listed, sa.func.avg(value), sa.func.max(time))).one()
+    codes, counts = np.unique(np.fromstring(text or "", np.int64, sep=","), return_counts=True)
+    groups = [*map(_Group, (codes // TYPE_KEYS).tolist(), (codes % TYPE_KEYS).tolist(), counts.tolist())]
+    return _Counted(groups, mean, latest if latest is not None and is_dated(latest) else None)
 
 
 def _by_day(
@@ -157,15 +162,8 @@ def _by_day(
     ]
 
 
-def _times(counted: _Counted, other: int | None = None) -> list[int]:
-    return [group.latest for group in counted.groups if is_dated(group.latest)] + (
-        [] if other is None else [other]
-    )
-
-
-def _mean(rated: _Counted) -> float | None:
-    count = sum(group.rows for group in rated.groups)
-    return sum(group.rows * (group.mean or 0) for group in rated.groups) / count if count else None
+def _latest(*times: int | None) -> int | None:
+    return max((time for time in times if time is not None), default=None)
 
 
 def _largest_first(counts: dict[str, int]) -> dict[str, int]:
