@@ -1,6 +1,7 @@
 """SQLite: one file in WAL mode, with one writer at a time across all processes."""
 
 import json
+import logging
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -47,6 +48,8 @@ WRITER_PRAGMAS = (
     "cache_size = -65536",
     "journal_size_limit = 67108864",  # give back the space that an import's log took
 )
+
+log = logging.getLogger(__name__)
 
 
 def _lossless(column: str) -> str:
@@ -178,13 +181,24 @@ class SQLite(Database):
                     self._empty_inbox()
 
     def _empty_inbox(self) -> None:
-        def store(arrivals: list[Arrival]) -> None:
-            if arrivals:
-                with self._begin_immediate() as connection:
-                    self._store_arrivals(self, connection, arrivals)
-
         if self.inbox.exists():
-            self.inbox.empty(store)
+            self.inbox.empty(self._store_or_drop)
+
+    def _store_or_drop(self, arrivals: list[Arrival]) -> None:
+        """Store waiting batches, but drop one that can never be stored, or it would fail every write."""
+        if not arrivals:
+            return
+        try:
+            with self._begin_immediate() as connection:
+                self._store_arrivals(self, connection, arrivals)
+        except (sqlite3.Error, sa.exc.DBAPIError, OSError, MemoryError):
+            raise  # the events are not the cause, so they are kept for the next try
+        except Exception:
+            if half := len(arrivals) // 2:
+                self._store_or_drop(arrivals[:half])
+                self._store_or_drop(arrivals[half:])
+            else:
+                log.exception("Dropped %d event(s) that came during an import.", len(arrivals[0].batch))
 
     @contextmanager
     def _extend_lease(self, rows: int) -> Iterator[None]:

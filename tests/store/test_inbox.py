@@ -1,6 +1,7 @@
 """Events that arrive while an import has SQLite's only write lock."""
 
 import signal
+import sqlite3
 import stat
 import subprocess
 import sys
@@ -137,6 +138,32 @@ def test_a_line_that_was_cut_off_spoils_no_other_and_the_file_has_the_databases_
     (tmp_path / "spectrec.db").chmod(0o660)
     during_import(sqlite_store, meanwhile)
     assert (items_of(site, "ann"), inbox.exists()) == (["a", "b"], False)
+
+
+def test_a_batch_that_can_never_be_stored_is_logged_and_holds_up_no_other(sqlite_store, site, caplog):
+    def meanwhile():
+        for item, time in ("a", 1), ("b", 2**63), ("c", 3):
+            track(site, ("ann", item, "view", 1, time))
+
+    assert during_import(sqlite_store, meanwhile).new == 1000
+    track(site, ("ann", "d"))
+    assert items_of(site, "ann") == ["a", "c", "d"]
+    assert caplog.messages == ["Dropped 1 event(s) that came during an import."]
+
+
+def test_they_are_kept_while_the_database_cannot_store_them(sqlite_store, site):
+    def rename(connection, old, new):
+        connection.exec_driver_sql(f"ALTER TABLE events RENAME {old} TO {new}")
+
+    database = sqlite_store.database
+    with database.begin_migration() as connection, database.inbox.attended():
+        rename(connection, "value", "amount")
+        track(site, ("ann", "a"))
+    with pytest.raises(sqlite3.OperationalError):
+        track(site, ("ann", "b"))
+    with database.begin_migration() as connection:
+        rename(connection, "amount", "value")
+    assert items_of(site, "ann") == ["a"]
 
 
 def test_other_writes_wait_for_the_import(sqlite_store, site):
