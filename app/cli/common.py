@@ -1,11 +1,10 @@
 """What several commands share: options, opening the database, and reading a file of ratings or events."""
 
 import inspect
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -13,7 +12,7 @@ import typer
 
 from app.data.import_options import STORING, AnyImportOptions, EventImportOptions, RatingImportOptions
 from app.domain.errors import SpectrecError
-from app.domain.values import LARGEST_RANK, BadValue, Method
+from app.domain.values import LARGEST_RANK, BadValue, Method, parse_id
 
 if TYPE_CHECKING:
     from app.evaluation.table import LogTable
@@ -71,11 +70,18 @@ def read_table(path: Path, reading: "ReadOptions", merge: bool, events: bool | N
     return table
 
 
-def parse_each(flag: str, parse: Callable[[str], T], texts: list[str] | None) -> tuple[T, ...]:
+def parse_argument(place: str, parse: Callable[[str], T], text: str | None) -> T | None:
+    """Parse an argument unless it is left out. An empty one, as an unset shell variable gives, is not."""
     try:
-        return tuple(map(parse, texts or ()))
+        return None if text is None else parse(text)
     except BadValue as error:
-        raise typer.BadParameter(f"{flag}: {error}.") from None
+        raise typer.BadParameter(f"{place}: {error}.") from None
+
+
+def check_ids(place: str, noun: str, *texts: str | None) -> None:
+    """Refuse any of these arguments that is given and is no valid id."""
+    for text in texts:
+        parse_argument(place, partial(parse_id, name=noun), text)
 
 
 def load_service(store: "Store", needs_model: bool = True) -> "Service":
@@ -90,17 +96,6 @@ def load_service(store: "Store", needs_model: bool = True) -> "Service":
     if needs_model and service.version is None:
         raise SpectrecError("There is no model yet. Import ratings or events, then run `spectrec fit`.")
     return service
-
-
-def rating_cells(rating: float, low: float, high: float) -> tuple[str, str]:
-    """Format a rating and its interval, with the decimals that matter at that width."""
-    style = f".{max(2 - math.floor(math.log10(high - low)), 0)}f" if high > low else "g"
-    return f"{rating:{style}}", f"{low:{style}} to {high:{style}}"
-
-
-def print_escaped(text: str) -> None:
-    """Print text, with an escape for each character that the terminal's encoding lacks."""
-    print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
 
 def with_flags(

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from app.cli.common import JsonOption, open_existing_store, print_escaped
+from app.cli.common import JsonOption, open_existing_store, parse_argument
+from app.cli.output import print_escaped
 from app.domain.event_types import Meaning
-from app.domain.values import BadValue, parse_event_type
+from app.domain.values import parse_event_type
 
 
 def event_types(
@@ -22,10 +23,7 @@ def event_types(
 
     if bool(meaning) + delete != (name is not None):
         raise typer.BadParameter("Give a type with either --meaning or --delete, or nothing to list them.")
-    try:
-        name = None if name is None else parse_event_type(name)
-    except BadValue as error:
-        raise typer.BadParameter(f"{error}.") from None
+    name = parse_argument("TYPE", parse_event_type, name)
     with open_existing_store(settings := load_settings()) as store:
         if name and meaning:
             store.event_types.choose_meaning(name, meaning)

@@ -1,20 +1,13 @@
 """`spectrec predict`."""
 
 import json
-from functools import partial
 from typing import Annotated
 
 import typer
 
-from app.cli.common import (
-    JsonOption,
-    load_service,
-    open_existing_store,
-    parse_each,
-    print_escaped,
-    rating_cells,
-)
-from app.domain.values import parse_id, parse_moment
+from app.cli.common import JsonOption, check_ids, load_service, open_existing_store, parse_argument
+from app.cli.output import print_table, rating_cells
+from app.domain.values import parse_moment
 
 
 def predict(
@@ -30,18 +23,16 @@ def predict(
     from app.runtime.settings import load_settings
     from app.serving.predictor import Question
 
-    (user,) = parse_each("USER", partial(parse_id, name="user id"), [user])
-    item_ids = parse_each("ITEM", partial(parse_id, name="item id"), items)
-    moment = None if timestamp is None else parse_each("--timestamp", parse_moment, [timestamp])[0]
+    check_ids("USER", "user id", user)
+    check_ids("ITEM", "item id", *items)
+    moment = parse_argument("--timestamp", parse_moment, timestamp)
     with open_existing_store(load_settings()) as store:
-        answer = load_service(store).predict_pairs([Question(user, item, moment) for item in item_ids])
+        answer = load_service(store).predict_pairs([Question(user, item, moment) for item in items])
     if as_json:
         print(json.dumps(answer))
         return
-    rows = [("Item", "Rating", "90% interval", "Basis")]
-    for each in answer["predictions"]:
-        rows.append(
-            (each["item_id"], *rating_cells(each["rating"], each["low"], each["high"]), each["basis"])
-        )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    print_escaped("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows))
+    rows = [
+        [each["item_id"], *rating_cells(each["rating"], each["low"], each["high"]), each["basis"]]
+        for each in answer["predictions"]
+    ]
+    print_table(["Item", "Rating", "90% interval", "Basis"], rows)

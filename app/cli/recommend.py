@@ -10,16 +10,10 @@ import typer
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from app.cli.common import (
-    load_service,
-    open_existing_store,
-    parse_each,
-    print_escaped,
-    rating_cells,
-    with_flags,
-)
+from app.cli.common import check_ids, load_service, open_existing_store, parse_argument, with_flags
+from app.cli.output import print_table, rating_cells
 from app.domain.fields import reword
-from app.domain.values import DEFAULT_EVENT_TYPE, parse_event_type, parse_id
+from app.domain.values import DEFAULT_EVENT_TYPE, parse_event_type
 from app.serving.lists.options import REPEATABLE, ListOptions, RankingOptions
 
 if TYPE_CHECKING:
@@ -102,10 +96,12 @@ def recommend(
     from app.runtime.settings import load_settings
     from app.serving.profiles.subjects import Subject, VisitorEvent
 
-    item_id = next(iter(_item_ids("the item", [*filter(None, (together, similar, audience))])), None)
-    (event_type,) = parse_each("--event-type", parse_event_type, [event_type])
-    events = [VisitorEvent(each, event_type) for each in _item_ids("--event", event)]
-    events += [VisitorEvent(each, "cart") for each in _item_ids("--cart", cart)]
+    check_ids("USER", "user id", user)
+    check_ids("an item", "item id", together, similar, audience, *event or (), *cart or ())
+    counted = parse_argument("--type", parse_event_type, trending_type)
+    event_type = parse_argument("--event-type", parse_event_type, event_type) or DEFAULT_EVENT_TYPE
+    events = [VisitorEvent(each, event_type) for each in event or ()]
+    events += [VisitorEvent(each, "cart") for each in cart or ()]
     impersonal = trending + bestsellers + sum(each is not None for each in (together, similar, audience))
     if (user is not None or bool(events)) + everyone + impersonal != 1:
         raise typer.BadParameter(
@@ -125,10 +121,6 @@ def recommend(
     kinds: dict[Kind, object] = {"again": again, "recent": recent, "together": together, "similar": similar}
     kinds |= {"trending": trending, "bestsellers": bestsellers}
     kind = next((name for name, is_asked in kinds.items() if is_asked), None)
-    counted = next(
-        iter(parse_each("--type", parse_event_type, [trending_type] if trending_type else [])), None
-    )
-
     with open_existing_store(load_settings()) as store:
         service = load_service(store)
         if everyone:
@@ -141,7 +133,7 @@ def recommend(
             )
             return
         found = service.make_list(
-            Subject([] if user is None else [user], (), events, kind, item_id, counted), options
+            Subject([] if user is None else [user], (), events, kind, together or similar, counted), options
         )
     if as_json:
         _write_json(found)
@@ -150,10 +142,6 @@ def recommend(
         unknown = "these items" if user is None else repr(user)
         print(f"The model knows nothing of {unknown}, so the list is of popular items.", file=sys.stderr)
     _print_items(found, options)
-
-
-def _item_ids(flag: str, texts: list[str] | None) -> tuple[str, ...]:
-    return parse_each(flag, lambda text: parse_id(text, "item id"), texts)
 
 
 def _write_json(value: Any) -> None:
@@ -179,22 +167,6 @@ def _print_items(found: "ItemList", options: ListOptions) -> None:
         rows.append(cells)
     is_rated = any(entry.get("rating") is not None for entry in found["items"])
     print_table(["Item", "Title", *(("Rating", "90% interval") if is_rated else ("Score",)), *extra], rows)
-
-
-def print_table(headings: list[str], rows: list[list[str]]) -> None:
-    from rich.console import Console
-    from rich.table import Table
-
-    table = Table(box=None, pad_edge=False)
-    for heading in headings:
-        table.add_column(heading, overflow="fold")
-    for cells in rows:
-        table.add_row(*cells)
-    # Titles are users' text, not markup; and a pipe has no width to wrap at.
-    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 1000)
-    with console.capture() as captured:
-        console.print(table)
-    print_escaped("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def _reason_text(reason: "Reason") -> str:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from app.cli.common import JsonOption, open_existing_store, print_escaped
-from app.cli.recommend import print_table
+from app.cli.common import JsonOption, check_ids, open_existing_store
+from app.cli.output import print_escaped, print_table
 from app.cli.scenarios import read_json
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def results(
     from app.results.export import export_results
     from app.runtime.settings import load_settings
 
+    check_ids("SCENARIO", "scenario", scenario)
     with open_existing_store(load_settings()) as store:
         if export:
             print(export_results(store, export), end="")
@@ -66,6 +67,7 @@ def experiments(
     from app.runtime.settings import load_settings
     from app.serving.pages.experiments import NewExperiment
 
+    check_ids("NAME", "name", name)
     if (stop or keep is not None) + delete > (name is not None) or (start and name):
         raise typer.BadParameter(
             "Give either --start, or an experiment's name with --stop, --keep or --delete."

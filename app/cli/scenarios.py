@@ -9,16 +9,14 @@ from pydantic import BaseModel, ValidationError
 
 from app.cli.common import (
     JsonOption,
+    check_ids,
     load_service,
     open_existing_store,
     open_store,
-    parse_each,
-    print_escaped,
 )
-from app.cli.recommend import print_table
+from app.cli.output import print_escaped, print_table
 from app.domain.errors import Invalid
 from app.domain.fields import reword
-from app.domain.values import parse_id
 
 if TYPE_CHECKING:
     from app.runtime.settings import Settings
@@ -41,15 +39,16 @@ def scenarios(
 
     if bool(save) + delete > (name is not None):
         raise typer.BadParameter("Give a scenario's name with either --save or --delete.")
-    names, settings = _ids("the name", "scenario", [] if name is None else [name]), load_settings()
+    check_ids("NAME", "scenario", name)
+    settings = load_settings()
     definition = read_json(NewScenario, save.read(), settings).to_definition() if save else None
     with (open_store if save else open_existing_store)(settings) as store:
-        if definition:
-            store.scenarios.put(names[0], definition)
-        if delete:
-            store.scenarios.delete(names[0])
-        elif names:
-            print_escaped(json.dumps({"name": name, **store.scenarios.get(names[0])}, indent=2))
+        if name and definition:
+            store.scenarios.put(name, definition)
+        if name and delete:
+            store.scenarios.delete(name)
+        elif name:
+            print_escaped(json.dumps({"name": name, **store.scenarios.get(name)}, indent=2))
         else:
             found = [{"name": each, **fields} for each, fields in store.scenarios.all().definitions.items()]
             if as_json:
@@ -76,9 +75,10 @@ def page(
     from app.serving.pages.page import PageRequest
     from app.serving.pages.scenarios import Row
 
-    _ids("--user", "user id", [] if user is None else [user])
-    _ids("an item", "item id", [*([] if item is None else [item]), *(cart or ()), *(candidate or ())])
-    asked = [Row(scenario=name) for name in _ids("a row", "scenario", rows)]
+    check_ids("--user", "user id", user)
+    check_ids("an item", "item id", item, *cart or (), *candidate or ())
+    check_ids("SCENARIO", "scenario", *rows)
+    asked = [Row(scenario=name) for name in rows]
     with open_existing_store(load_settings()) as store:
         service = load_service(store, needs_model=False)
         made = service.make_page(PageRequest(asked, user or "", item, cart, candidate))
@@ -94,10 +94,6 @@ def page(
         for each in row["items"]
     ]
     print_table(["Row", "Item", "Title", ""], cells)
-
-
-def _ids(place: str, noun: str, texts: list[str]) -> tuple[str, ...]:
-    return parse_each(place, lambda text: parse_id(text, noun), texts)
 
 
 def read_json(model: type[Model], text: bytes, settings: "Settings") -> Model:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from app.cli.common import JsonOption, print_escaped
+from app.cli.common import JsonOption
+from app.cli.output import print_escaped
 from app.domain.errors import NotFound, SpectrecError, Unavailable
 
 if TYPE_CHECKING:

@@ -19,9 +19,9 @@ from app.cli.common import (
     import_flags,
     open_existing_store,
     open_store,
-    print_escaped,
     with_flags,
 )
+from app.cli.output import print_escaped
 from app.data.import_options import AnyImportOptions
 from app.domain.errors import Invalid, Unavailable
 from app.domain.values import BadValue, parse_id

@@ -91,3 +91,20 @@ def test_processes_that_start_together_migrate_once(tmp_path, database_url):
     ):
         assert [one.popen.wait(), other.popen.wait()] == [0, 0]
         assert sorted(each.output.split()[-1] for each in (one, other)) == ["date.", "migrated."]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["recommend", ""],
+        ["recommend", "--together", ""],
+        ["recommend", "--trending", "--type", ""],
+        ["results", ""],
+        ["experiments", "", "--delete"],
+    ],
+    ids=" ".join,
+)
+def test_an_empty_name_is_refused_and_not_taken_as_left_out(tmp_path, sqlite_store, arguments):
+    done = run(tmp_path, *arguments)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "is empty" in done.stderr
