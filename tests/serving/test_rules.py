@@ -11,7 +11,7 @@ import pytest
 
 from app.domain.records import EventBatch, ItemUpdate
 from app.serving.catalogue import catalogue, item_table
-from app.serving.lists import recommender, text_matches
+from app.serving.lists import scoring, text_matches
 from app.serving.lists.options import ListOptions
 from app.serving.profiles.subjects import VisitorEvent
 from app.store import Item
@@ -228,7 +228,7 @@ def test_lists_stay_full_and_pages_disjoint_when_only_some_items_are_candidates(
     """Filters and boosts now decide which items the blend scores, so the order is no longer the plain one."""
     films, chance = request.getfixturevalue(fixture), random.Random(seed)
     monkeypatch.setattr(time, "time", lambda: START + 10)
-    monkeypatch.setattr(recommender, "POOL", 8)
+    monkeypatch.setattr(scoring, "POOL", 8)
     for name in "COMPARED", "COMPARED_IF_NARROWED", "PROPOSED":
         monkeypatch.setattr(text_matches, name, 8)
     item_ids = [*films.snapshot.items.ids, *(f"new-{number}" for number in range(100))]
@@ -260,10 +260,8 @@ def test_a_cap_that_removes_nearly_everything_ranks_only_a_few_times(films, monk
     updates = [ItemUpdate(f"new-{number:04}", attributes={"brand": "acme"}) for number in range(3_000)]
     updates += [ItemUpdate(item_id, attributes={"brand": "acme"}) for item_id in films.snapshot.items.ids]
     films.store.items.write([*updates, ItemUpdate("rare", attributes={"brand": "zeta"})])
-    first, counts, best = films.top(FAN)[0], [], recommender.Recommender._best
-    monkeypatch.setattr(
-        recommender.Recommender, "_best", lambda *given: counts.append(given[-1]) or best(*given)
-    )
+    first, counts, best = films.top(FAN)[0], [], scoring.Scoring.best
+    monkeypatch.setattr(scoring.Scoring, "best", lambda *given: counts.append(given[-1]) or best(*given))
     assert films.top(FAN, max_per=["brand:1"]) == [first, "rare"]
     assert counts == [30, 60]
 

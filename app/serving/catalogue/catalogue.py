@@ -220,9 +220,9 @@ class Catalogue:
         for group in groups:
             members = variants.members[group]
             position = self.slot_positions[table.slots[variants.head_id(group)]]
-            self.slot_positions[members] = self.slot_positions[variants.stand_ins.get(group, members)] = (
-                position
-            )
+            self.slot_positions[members] = position
+            if group in variants.stand_ins:
+                self.slot_positions[variants.stand_ins[group]] = position
             if position < size:
                 self._model_slots[position] = members[0]
 

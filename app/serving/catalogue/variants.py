@@ -36,8 +36,8 @@ class Variants:
         self.members: dict[str, list[int]] = {}  # each group's slots, the most chosen first
         self.group_of: dict[int, str] = {}  # by slot
         self.stand_ins: dict[str, int] = {}  # the slot of a group's blank namesake
-        self._ids: dict[str, tuple[str, ...]] = {}  # all that mean each group; it goes by the first
-        self._heads: dict[str, str] = {}  # the same the other way round
+        self._ids: dict[str, tuple[str, ...]] = {}  # the id that each group goes by, then all that mean it
+        self._heads: dict[str, str] = {}  # from each of those to the one that its group goes by
 
     def __bool__(self) -> bool:
         return bool(self.members)
@@ -55,7 +55,7 @@ class Variants:
         return self._ids[self.group_of[slot]][1:] if slot in self.group_of else [item_id]
 
     def is_group(self, name: str) -> bool:
-        """Tell whether an id means a whole product. It does not if a described outsider has it."""
+        """Tell whether an id means a whole product. It does not if an item with data of its own has it."""
         return name in self._ids.get(name, ())
 
     def slots_named(self, name: str) -> Sequence[int]:

@@ -8,11 +8,22 @@ from app.domain.filters import CATEGORY, Cap, Filter
 from app.domain.values import quote_value
 from app.serving.catalogue.nearest import unmatched_values
 from app.serving.lists.query import Query
-from app.serving.lists.selection import Selection, filters_of
+from app.serving.lists.selection import Selection, filters_of, select
 from app.serving.model import LoadedModel
-from solver.arrays import Indices
+from solver.arrays import Array, Indices
 
 MAX_NAMED_TYPES = 20
+
+Rank = Callable[[Query], tuple[Indices, Array]]  # makes the page of another query
+
+
+def list_notes(model: LoadedModel, query: Query, page: Indices, rank: Rank) -> list[str] | None:
+    """Return the notes on a page, or None if the answer is not to have that field."""
+    options = query.options
+    if not (options.filter or options.boost or options.max_per or query.event_type):
+        return (missing_values(query) or None) if options.category else None
+    notes = missing_names(query) + missing_values(query) + missing_type(model, query)
+    return notes + idle_boosts(query, select(model, query), page, rank) if options.boost else notes
 
 
 def missing_names(query: Query) -> list[str]:
@@ -45,26 +56,22 @@ def missing_type(model: LoadedModel, query: Query) -> list[str]:
     ]
 
 
-def idle_boosts(
-    query: Query, selection: Selection, page: Indices, rank: Callable[[Query], Indices]
-) -> list[str]:
-    """Say why each boost that moved nothing on a page did not. `rank` makes the page of another query."""
-    options, notes = query.options, []
-    allowed = selection.eligible.copy()
-    allowed[selection.subject_items] = allowed[selection.excluded] = False
+def idle_boosts(query: Query, selection: Selection, page: Indices, rank: Rank) -> list[str]:
+    """Say why each boost that moved nothing on a page did not."""
+    options, allowed, notes = query.options, selection.remaining(), []
     for place, ((condition, factor), (mask, _)) in enumerate(
         zip(options.boosts, selection.boosts, strict=True)
     ):
         if not query.catalogue.table.index.has(condition.name):
-            continue  # which `missing_names` says
+            continue  # `missing_names` has a note on it
         if unmatched_values(query.catalogue.table, condition) and not mask.any():
-            continue  # and this `missing_values`
+            continue  # `missing_values` has a note on it
         others = options.replace(boost=[*options.boost[:place], *options.boost[place + 1 :]])
         if not (matching := np.count_nonzero(mask & allowed)):
             cause = "none of the items that this list may hold matches it. Check its value, and the filters"
         elif matching == np.count_nonzero(allowed):
             cause = "every item that this list may hold matches it"
-        elif np.array_equal(page, rank(query._replace(options=others))):
+        elif np.array_equal(page, rank(query._replace(options=others))[0]):
             is_favoured = mask[query.catalogue.products(page)] == (factor > 1)
             leading = min(matching if factor > 1 else np.count_nonzero(allowed) - matching, len(page))
             is_needless = is_favoured[:leading].all()

@@ -60,7 +60,7 @@ def of_types(entries: Entries, is_chosen: list[bool]) -> Array:
 
 
 def _stands(entries: Entries, roles: Array) -> Array:
-    """Mark the events that count for their very variant. A profile nets all of a product's together."""
+    """Mark the events that still count if each variant is netted by itself, and not the whole product."""
     if entries.variants is None:
         return np.asarray(entries.strengths > 0)
     events = slice(entries.rated, None)

@@ -55,11 +55,11 @@ def find_reasons(
     trials = max(MAX_TRIALS // max(len(profile.members), 1), MIN_TRIALS)
     raised: dict[int, Array] = {}  # by the position of a choice
     found: list[dict[int, Reason]] = [{} for _ in items]  # likewise, since two members may share an item
-    for turn in range(SUGGESTED):  # every entry's likeliest first, in case the trials run out
+    for nth in range(SUGGESTED):  # every entry's likeliest first, in case the trials run out
         for place, (rows, because) in enumerate(zip(suggested, found, strict=True)):
-            if turn >= len(rows) or len(because) == REASONS:
+            if nth >= len(rows) or len(because) == REASONS:
                 continue
-            position = history.item(row := list(rows)[turn])
+            position = history.item(row := list(rows)[nth])
             if position not in raised and len(raised) < trials:
                 reduced = _without(recommender.model, query.catalogue, profile, position)
                 tried = [
@@ -152,7 +152,7 @@ def _raises(
 
 def _reason(query: Query, profile: UserProfile, row: int, position: int, weight: float) -> Reason:
     table, slot, code = query.catalogue.table, query.catalogue.slot(position), profile.types[row]
-    if len(variants := _variants_met(query.catalogue, profile, position)):
+    if len(variants := _chosen_variants(query.catalogue, profile, position)):
         slot = variants[-1]
     return Reason(
         item_id=table.ids[slot],
@@ -163,7 +163,7 @@ def _reason(query: Query, profile: UserProfile, row: int, position: int, weight:
     )
 
 
-def _variants_met(catalogue: Catalogue, profile: UserProfile, position: int) -> list[int]:
+def _chosen_variants(catalogue: Catalogue, profile: UserProfile, position: int) -> list[int]:
     """Return the slots of the product's variants that the user has chosen, the strongest choice last."""
     found: list[tuple[float, int, int]] = []
     for member in profile.members or [profile]:

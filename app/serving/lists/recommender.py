@@ -1,18 +1,17 @@
 """The one path of every list: a query, candidates from the scorers, the caller's rules, and a page."""
 
 import math
-from functools import partial, reduce
+from functools import partial
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
-from app.serving.catalogue.catalogue import NO_ITEMS
 from app.serving.lists import candidates, rules
 from app.serving.lists.entries import page_entries
-from app.serving.lists.notes import idle_boosts, missing_names, missing_type, missing_values
-from app.serving.lists.options import DEFAULT_OPTIONS, ListOptions
-from app.serving.lists.query import OWN_KINDS, Query, Scorer
+from app.serving.lists.notes import list_notes
+from app.serving.lists.options import ListOptions
+from app.serving.lists.query import OWN_KINDS, Query
 from app.serving.lists.reasons import find_reasons
 from app.serving.lists.reranking import (
     DIVERSITY_POOL,
@@ -21,21 +20,17 @@ from app.serving.lists.reranking import (
     little_known,
     pairwise_similarity,
 )
-from app.serving.lists.rules import Ranking
-from app.serving.lists.scorers import find_scorers
+from app.serving.lists.rules import NO_MATCHES, Ranking
+from app.serving.lists.scoring import Scoring
 from app.serving.lists.selection import Selection, select
-from app.serving.lists.text_matches import NO_MATCHES, TextMatches
-from app.serving.lists.top_items import SHARED_OPTIONS, SPARE_ITEMS, Ranked, has_default_ranking, up_to_page
+from app.serving.lists.text_matches import TextMatches
+from app.serving.lists.top_items import SHARED_OPTIONS, Ranked, has_default_ranking, up_to_page
 from app.serving.lists.variants import VariantRules
 from app.serving.model import LoadedModel
-from app.serving.profiles.profile import TopItems, UserProfile
 from app.serving.results import ItemList
 from solver import UNKNOWN
 from solver.arrays import Array, Floats, Indices
-from solver.kernels.top_k import largest, top_k
-from solver.ranking import POOL
 
-TAIL_STEP = 0.999  # the items after the candidates start this far below the last of them
 SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for those with similar text
 
 
@@ -49,7 +44,7 @@ class Recommender:
     """Makes lists from one model, and reads no database. Hold the catalogue's read lock around each call."""
 
     def __init__(self, model: LoadedModel) -> None:
-        self.model, self._scorers = model, find_scorers()
+        self.model, self._scoring = model, Scoring(model)
         self._little_known = little_known(model.users_per_item)
 
     def make_list(self, query: Query, with_notes: bool = True) -> ItemList:
@@ -84,21 +79,15 @@ class Recommender:
         else:
             resembles_nothing = query.is_similar_to_new_item and not any(entry["score"] for entry in entries)
             found = {"model_version": version, "items": [] if resembles_nothing else entries}
-        if not with_notes:
-            return found
-        if options.filter or options.boost or options.max_per or query.event_type:
-            found["notes"] = missing_names(query) + missing_values(query) + missing_type(self.model, query)
-        elif options.category and (notes := missing_values(query)):
+        if with_notes and (notes := list_notes(self.model, query, items, self.rank)) is not None:
             found["notes"] = notes
-        if options.boost:
-            found["notes"] += idle_boosts(query, self.select(query), items, lambda other: self.rank(other)[0])
         return found
 
     def select(self, query: Query) -> Selection:
         return select(self.model, query)
 
     def rank(self, query: Query, matches: TextMatches | None = None) -> tuple[Indices, Array]:
-        """Return the positions of the page's items or variants, and their `_score_rows`."""
+        """Return the positions of the page's items or variants, and their `Scoring.score_rows`."""
         options, matches = query.options, matches or TextMatches(self.model, query)
         count = min(options.offset + options.limit, query.catalogue.size)
         cached = self._from_cached_top(query, count)
@@ -114,7 +103,7 @@ class Recommender:
         explored = []
         if options.explore:
             explored = explored_items(
-                query, selection, self._little_known, matches, partial(self._best, query)
+                query, selection, self._little_known, matches, partial(self._scoring.best, query)
             )
         if options.max_per or explored:
             items, scores, is_explored = rules.fill_places(query, selection, wanted, ranking, explored)
@@ -135,7 +124,8 @@ class Recommender:
             lowest = 0 if options.diversity else self._lowest_score(options)
             scores[scored:] = scores[:scored].min(initial=lowest)
         page = slice(options.offset, count)
-        return items[page], self._score_rows(query, query.catalogue.products(items[page]), scores[page])
+        items, scores = items[page], scores[page]
+        return items, self._scoring.score_rows(query, query.catalogue.products(items), scores)
 
     def _shown(
         self, query: Query, matches: TextMatches, cached: _CachedBest | None, selection: Selection, count: int
@@ -156,7 +146,7 @@ class Recommender:
         if cached:
             best: Ranking = cached.items, cached.rows[:, 0].astype(np.float64)
         else:
-            best = self._best(query, selection, max(count, SIMILAR_SAMPLE) if is_sample else count)
+            best = self._scoring.best(query, selection, max(count, SIMILAR_SAMPLE) if is_sample else count)
         items, scores = best[0][:count], best[1][:count]
         boost = math.prod(max(factor, 1) for _, factor in selection.boosts)
         to_beat = scores[-1] / boost if len(items) == count > 0 else 0
@@ -168,29 +158,12 @@ class Recommender:
         if len(found[0]):
             found = rules.best_of(query.catalogue, selection, found, count)
             items, scores = matches.merge((items, scores), found, count)
-        if boost > 1 and len((found := self._boosted_unmet(query, selection, count))[0]):
+        if boost > 1 and len((found := self._scoring.boosted_without_users(query, selection, count))[0]):
             items, scores = matches.merge((items, scores), found, count)
         if len(items) == count:
             return items, scores
         unscored = rules.unscored_items(query.catalogue, selection, items, count - len(items))
         return np.concatenate([items, unscored]), np.concatenate([scores, np.full(len(unscored), -np.inf)])
-
-    def _boosted_unmet(self, query: Query, selection: Selection, count: int) -> Ranking:
-        """Score the boosted items that nobody has met, which may have no score for a factor to raise.
-
-        Each starts from the score of the middle one of the best `POOL` items.
-        """
-        catalogue = query.catalogue
-        is_raised = reduce(np.logical_or, (mask for mask, factor in selection.boosts if factor > 1))
-        is_raised = is_raised & selection.eligible
-        is_raised[: catalogue.model_size] &= self.model.users_per_item == 0
-        items = rules.unscored_items(catalogue, selection._replace(eligible=is_raised), NO_ITEMS, count)
-        if not len(items := items[selection.factors(items) > 1]):
-            return NO_MATCHES
-        scores = self._best(query, Selection(catalogue.offered, selection.subject_items), POOL)[1]
-        if not len(scores):
-            return NO_MATCHES
-        return items, selection.boost(np.full(len(items), np.median(scores)), items)
 
     def _rank_with_unknown(
         self, query: Query, matches: TextMatches, unknown: list[str]
@@ -208,7 +181,7 @@ class Recommender:
         absent, count = np.full(len(unknown), UNKNOWN), len(items)
         items, rows = (
             np.append(items, absent),
-            np.concatenate((rows, self._score_rows(query, absent, scores))),
+            np.concatenate((rows, self._scoring.score_rows(query, absent, scores))),
         )
         page = np.argsort(-rows[:, 0], kind="stable")[options.offset : end]
         return items[page], rows[page], [unknown[place - count] for place in page.tolist() if place >= count]
@@ -216,56 +189,18 @@ class Recommender:
     def _similar_sample(self, query: Query, unfiltered: Ranking | None) -> Ranking:
         """Return the model's most similar items, whatever the rules. They may be at hand already."""
         everything = Selection(query.catalogue.offered, np.array([query.similar_to]))
-        items, scores = unfiltered or self._best(query, everything, SIMILAR_SAMPLE)
+        items, scores = unfiltered or self._scoring.best(query, everything, SIMILAR_SAMPLE)
         return items[:SIMILAR_SAMPLE], scores[:SIMILAR_SAMPLE]
 
     def _text_scores(self, query: Query, matches: TextMatches, eligible: Array, to_beat: float) -> Ranking:
         """Score eligible items by their text, on the model's scale. Empty if none can pass `to_beat`."""
         if not query.profile or not query.is_blended or not (ceiling := matches.ceiling(eligible)):
             return NO_MATCHES
-        rows = self._cached_top(query, query.profile, 1)[1]
+        rows = self._scoring.cached_top(query, query.profile, 1)[1]
         if ceiling * (top := rows[0, 0] if len(rows) else 1.0) <= to_beat:
             return NO_MATCHES
         items, shares = matches.recommended(eligible)
         return items, shares * top
-
-    def _best(self, query: Query, selection: Selection, count: int) -> Ranking:
-        """Return the best of the items that have a score.
-
-        Caps and pages rely on one fixed ranking: a larger `count` only makes the answer longer, and
-        `selection.excluded` only takes items out of it.
-        """
-        if not count or query.is_similar_to_new_item:
-            return NO_MATCHES
-        scorers, eligible = self._scorers_for(query), selection.eligible
-        parts = [part for scorer in scorers if (part := scorer.scores(eligible)) is not None]
-        if not parts:
-            return NO_MATCHES
-        scores, *shorter = sorted(parts, key=len, reverse=True)
-        for part in shorter:
-            scores[: len(part)] += part
-        scores = selection.boost(scores)
-        scores[selection.subject_items[selection.subject_items < len(scores)]] = -np.inf
-
-        items, final, scale = NO_ITEMS, np.zeros(0), 1.0
-        if rescorers := [scorer for scorer in scorers if scorer.has_factors]:
-            pool = largest(np.where(eligible[: len(scores)], scores, 0).astype(np.float32, copy=False), POOL)
-            if len(pool):
-                first = scores[pool].astype(np.float64)
-                final = reduce(np.multiply, (scorer.factors(pool) for scorer in rescorers), first)
-                kept = eligible[pool]
-                if len(selection.excluded):
-                    kept &= ~np.isin(pool, selection.excluded)
-                if len(order := top_k(final, kept, count)) == count:
-                    return pool[order], final[order]
-                scale = TAIL_STEP * final.min() / first.min()
-                items, final, scores[pool] = pool[order], final[order], -np.inf
-        scores[selection.excluded[selection.excluded < len(scores)]] = -np.inf
-        rest = top_k(scores, eligible, count - len(items))
-        return np.concatenate((items, rest)), np.concatenate((final, scale * scores[rest].astype(np.float64)))
-
-    def _scorers_for(self, query: Query) -> list[Scorer]:
-        return [scorer for create in self._scorers if (scorer := create(self.model, query))]
 
     def _diversify(self, query: Query, items: Indices, scores: Floats, size: int, count: int) -> Ranking:
         catalogue, pool = query.catalogue, items[:size]
@@ -293,36 +228,11 @@ class Recommender:
             return None
         if not has_default_ranking(query.options):
             return None
-        top = self._cached_top(query, profile, count)
+        top = self._scoring.cached_top(query, profile, count)
         return (found := up_to_page(query, top)) and _CachedBest(*found, top.rows[0, 0])
 
-    def _cached_top(self, query: Query, profile: UserProfile, count: int) -> Ranked:
-        """Cache the top of the user's default ranking, until what is offered, or a category, changes."""
-        catalogue, top = query.catalogue, profile.top_items
-        versions = catalogue.offer_version, catalogue.table.category_version
-        if not top or top.versions != versions or top.requested < count:
-            default = Query(catalogue, DEFAULT_OPTIONS, profile)
-            requested = max(count, default.options.limit) + SPARE_ITEMS
-            items, scores = self._best(default, Selection(catalogue.offered, profile.items), requested)
-            rows = self._score_rows(default, items, scores)
-            top = profile.top_items = TopItems(versions, requested, items, rows)
-        return Ranked(top.items, top.rows)
-
-    def _score_rows(self, query: Query, items: Indices, scores: Floats) -> Array:
-        """Return a row for each item: its score, then its rating, low and high, or None without those."""
-        if self.model.predictor and query.profile and (factors := query.profile.factors):
-            least_misery = query.options.strategy == "least_misery"
-            intervals = self.model.predictor.intervals_at(factors, query.catalogue, items, least_misery)
-            return np.concatenate((scores[:, None], intervals), axis=1)
-        return np.concatenate((scores[:, None], np.full((len(items), 3), None)), axis=1)
-
     def contributions(self, query: Query, items: Indices) -> Floats:
-        """Add up the scorers' contributions, shape (the profile's items, items)."""
-        total = np.zeros((len(query.profile.items) if query.profile else 0, len(items)))
-        for scorer in self._scorers_for(query):
-            if (terms := scorer.contributions(items)) is not None:
-                total += terms
-        return total
+        return self._scoring.contributions(query, items)
 
     def _lowest_score(self, options: ListOptions) -> float:
         return 0.0 if options.order == "blend" else self.model.snapshot.scale[0]

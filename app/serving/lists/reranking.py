@@ -77,9 +77,8 @@ def explored_items(
         ranking: returns a selection's best items by the model.
     """
     catalogue, size = query.catalogue, query.catalogue.model_size
-    rare, new = np.zeros_like(selection.eligible), selection.eligible.copy()
+    rare, new = np.zeros_like(selection.eligible), selection.remaining()
     rare[:size], new[:size] = selection.eligible[:size] & is_little_known, False
-    new[selection.subject_items] = new[selection.excluded] = False
 
     known = ranking(selection._replace(eligible=rare), EXPLORE_POOL)[0]
     fitting, fits = best_of(catalogue, selection, matches.new_items(new), EXPLORE_POOL)

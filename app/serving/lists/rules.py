@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from app.domain.filters import Cap, Filter, value_of
-from app.serving.catalogue.catalogue import Catalogue
+from app.serving.catalogue.catalogue import NO_ITEMS, Catalogue
 from app.serving.lists.query import Query
 from app.serving.lists.selection import Selection
 from solver.arrays import Array, Floats, Indices
@@ -17,14 +17,15 @@ from solver.arrays import Array, Floats, Indices
 Ranking = tuple[Indices, Floats]  # positions, best first, and their scores
 Group = tuple[str, type, object]  # a name and a value, with its type since Python takes true for 1
 
+NO_MATCHES: Ranking = NO_ITEMS, np.zeros(0)
 CAP_READ_AHEAD = 3  # times the places to fill; usually enough for one round
 LONG_WALK = 1_000  # places to fill, from which changes to the catalogue need not wait for the end
 
 
 def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, count: int) -> Indices:
     """Return the first of the selected items that are not among the `scored`: by boost, and then by id."""
-    left = selection.eligible.copy()
-    left[np.concatenate([selection.subject_items, selection.excluded, scored])] = False
+    left = selection.remaining()
+    left[scored] = False
     if not selection.boosts:
         return catalogue.first_by_id(left, count)
     plain = left & ~reduce(np.logical_or, (mask for mask, _ in selection.boosts))
@@ -37,9 +38,7 @@ def unscored_items(catalogue: Catalogue, selection: Selection, scored: Indices, 
         left[items[factors != last]] = False
         above = items[factors > last]
         items = np.concatenate([above, catalogue.first_by_id(left, count - len(above))])
-    ids = [catalogue.table.ids[slot] for slot in catalogue.slots(items)]
-    keys = list(zip((-selection.factors(items)).tolist(), ids, strict=True))
-    return items[sorted(range(len(items)), key=keys.__getitem__)]
+    return items[_order(catalogue, items, selection.factors(items))]
 
 
 def best_of(catalogue: Catalogue, selection: Selection, found: Ranking, count: int) -> Ranking:
@@ -52,10 +51,15 @@ def best_of(catalogue: Catalogue, selection: Selection, found: Ranking, count: i
     if len(items) > count:
         kept = scores >= np.partition(scores, -count)[-count]
         items, scores = items[kept], scores[kept]
+    order = _order(catalogue, items, scores)[:count]
+    return items[order], scores[order]
+
+
+def _order(catalogue: Catalogue, items: Indices, scores: Floats) -> list[int]:
+    """Return the places of the items by falling score, and then by id."""
     ids = [catalogue.table.ids[slot] for slot in catalogue.slots(items)]
     keys = list(zip((-scores).tolist(), ids, strict=True))
-    order = sorted(range(len(items)), key=keys.__getitem__)[:count]
-    return items[order], scores[order]
+    return sorted(range(len(items)), key=keys.__getitem__)
 
 
 def fill_places(

@@ -33,6 +33,12 @@ class Selection(NamedTuple):
     def shown(self, products: Indices) -> Indices:
         return self.variants.shown(products) if self.variants else products
 
+    def remaining(self) -> Array:
+        """Return a new mask of the eligible items that are neither the subject's nor excluded."""
+        mask = self.eligible.copy()
+        mask[self.subject_items] = mask[self.excluded] = False
+        return mask
+
     def is_plain(self, catalogue: Catalogue) -> bool:
         """Tell whether no rule narrows or reorders the offered items."""
         return self.eligible is catalogue.offered and not (len(self.excluded) or self.boosts)
@@ -130,10 +136,10 @@ def _named_variants(query: Query, own: Indices | None) -> list[Array]:
         products = entry_positions(catalogue, entries)[own[entries.variants[own] < 0]]
         slots = set(catalogue.slots(products[products >= 0]))
         groups = {variants.group_of[slot] for slot in slots if slot in variants.group_of}
-        very = _own_variants(query, own)
-        groups.difference_update(map(variants.group_of.get, very))
+        exact = _own_variants(query, own)
+        groups.difference_update(map(variants.group_of.get, exact))
         singles = slots.difference(variants.group_of)
-        named.append([*very, *singles, *(slot for group in groups for slot in variants.members[group])])
+        named.append([*exact, *singles, *(slot for group in groups for slot in variants.members[group])])
     masks = [np.zeros_like(catalogue.offered_slots) for _ in named]
     for mask, chosen in zip(masks, named, strict=True):
         mask[chosen] = True

@@ -8,17 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from app.serving.catalogue.catalogue import NO_ITEMS
 from app.serving.lists.query import Query
-from app.serving.lists.rules import Ranking
+from app.serving.lists.rules import NO_MATCHES, Ranking
 from app.serving.model import LoadedModel
-from app.serving.profiles.profile import TextSummary, TextTaste, UserProfile, history_positions
+from app.serving.profiles.profile import UserProfile, history_positions
+from app.serving.profiles.text_taste import TextSummary, TextTaste
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.top_k import top_k
 from solver.ranking.history import EVEN, SLOW
 from solver.text import Profile
-
-NO_MATCHES: Ranking = NO_ITEMS, np.zeros(0)
 
 MAX_SOURCES = 300  # the heaviest items of a history, which make its taste
 # Every eligible item is compared if there are at most COMPARED, or COMPARED_IF_NARROWED after a filter.

@@ -8,6 +8,7 @@ from app.domain.filters import CATEGORY, Filter
 from app.domain.values import now, quote_value
 from app.serving.catalogue.catalogue import Catalogue
 from app.serving.pages.scenarios import Scenario
+from solver.arrays import Array
 
 
 def place_pins(catalogue: Catalogue, scenario: Scenario, categories: Sequence[str]) -> dict[int, int]:
@@ -16,7 +17,7 @@ def place_pins(catalogue: Catalogue, scenario: Scenario, categories: Sequence[st
     A pin is an exception to its scenario's filters. It is left out if it is not on offer, is excluded, or is
     outside the `categories` that the page asks for. Among a search's results, it only moves one of them.
     """
-    allowed = catalogue.visible_slots if scenario.include_sold_out else catalogue.offered_slots
+    allowed = _on_offer(catalogue, scenario)
     if categories:
         within = catalogue.cached_filter_mask(Filter(CATEGORY, "=", frozenset(categories)), time.time())
         allowed = allowed & within[catalogue.model_size :]
@@ -36,10 +37,14 @@ def place_pins(catalogue: Catalogue, scenario: Scenario, categories: Sequence[st
 
 def pin_notes(catalogue: Catalogue, scenario: Scenario) -> list[str]:
     """Name the pins that no row can show now. A hidden item reads like an unknown one."""
-    on_offer = catalogue.visible_slots if scenario.include_sold_out else catalogue.offered_slots
+    on_offer = _on_offer(catalogue, scenario)
     return [
         f"The pinned item {quote_value(pin.item_id)} is sold out, hidden or unknown, so it is not shown."
         for pin in scenario.pins
         if pin.holds_at(now())
         and not any(on_offer[each] for each in catalogue.variants.slots_named(pin.item_id))
     ]
+
+
+def _on_offer(catalogue: Catalogue, scenario: Scenario) -> Array:
+    return catalogue.visible_slots if scenario.include_sold_out else catalogue.offered_slots

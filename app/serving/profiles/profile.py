@@ -11,6 +11,7 @@ from app.domain.values import DAY, EARLIEST_TIMESTAMP, now
 from app.serving.catalogue.catalogue import NO_ITEMS, Catalogue
 from app.serving.model import LoadedModel
 from app.serving.predictor import Rater, RatingPredictor, UserFactors
+from app.serving.profiles.text_taste import TextSummary
 from app.snapshot import Snapshot
 from app.store import Bookmark, History, LaterEvents
 from solver import UNKNOWN, Course
@@ -20,50 +21,16 @@ from solver.ranking import Entries as WeighedEntries
 from solver.ranking.history import NO_CHOICES, revise
 from solver.ranking.netting import net_values, outdated_ratings
 from solver.ranking.weighing import event_strengths
-from solver.text import Profile, TextIndex
 
-SAMPLED_SOURCES = 30  # items of a history, to find how well its own items score
 LIVE_LOG = 60 * DAY  # a log that ended longer ago is an old one, in which time stands still
 HOUR = DAY // 24
-
-
-class TextTaste(NamedTuple):
-    """The terms that describe a user's items."""
-
-    profile: Profile
-    own_score: float  # what the user's own items score on average, or 0 if they have no text
-
-    @classmethod
-    def of(cls, index: TextIndex, slots: Indices, strengths: Floats) -> "TextTaste":
-        profile = index.taste_profile(slots, strengths)
-        own = index.scores(profile, slots[:: len(slots) // SAMPLED_SOURCES + 1].copy())
-        if len(profile.terms) and not own.any():
-            own = index.scores(profile, slots)
-        return cls(profile, float(own.sum()) / max(int(np.count_nonzero(own)), 1))
-
-    def fits(self, index: TextIndex, slots: Indices) -> Floats:
-        """Return how well each item fits, where the user's own average 1."""
-        return index.scores(self.profile, slots) / (self.own_score or 1)
-
-
-@dataclass(slots=True)
-class TextSummary:
-    """A user's matches in the whole catalogue, as of one version of its text."""
-
-    version: int
-    taste: TextTaste
-    total_weight: float  # of the new items that fit, which share one part of the best score
-    best: float  # the highest score that text gives, as a share of the model's best
-    watched: Indices  # the slots of the user's items and best matches, whose change would outdate this
-    ceiling: tuple[int, float]  # the same or a later version, and a bound on `best` at it
 
 
 class Entries(NamedTuple):
     """A user's ratings, and then all their events in the order of their history, also those that are void."""
 
-    items: (
-        Indices  # of their products in the model; cold items are numbered after the model's, in order of id
-    )
+    # Of their products in the model. Cold items, which the model lacks, follow its own in order of id.
+    items: Indices
     times: Indices
     values: Floats
     types: Indices  # a place in `type_names`, or else RATING
@@ -71,9 +38,7 @@ class Entries(NamedTuple):
     rated: int  # how many are ratings
     cold_ids: tuple[str, ...]
     type_names: tuple[str, ...]
-    variants: Indices | None = (
-        None  # each one's slot in the catalogue if it is for a variant, or else UNKNOWN
-    )
+    variants: Indices | None = None  # each one's slot in the catalogue, or UNKNOWN if it is for no variant
 
     @property
     def event_count(self) -> int:
@@ -141,7 +106,7 @@ def build_profile(
         catalogue: says which ids still mean the item that the model knows.
         history: the user's ratings and events. Ratings without times were given just now.
         row: their `fitted_row`. Without one, the ratings are folded in.
-        earlier: their last profile under this model, which saves that if only their events have changed.
+        earlier: their last profile under this model, whose factors are kept if their ratings are the same.
     """
     rated, type_names = len(history.ratings), tuple(dict.fromkeys(history.event_types))
     item_ids = [*history.item_ids, *history.event_item_ids]
@@ -201,7 +166,7 @@ def extend_profile(
 def without_item(
     model: LoadedModel, catalogue: Catalogue, profile: UserProfile, position: int
 ) -> UserProfile:
-    """Return one user's profile as it would be had they never met the item at this position."""
+    """Return one user's profile without their ratings and events of the item at this position."""
     if not (old := profile.entries) or (is_kept := entry_positions(catalogue, old) != position).all():
         return profile
     reduced = _summarise(model, entries := _select(old, is_kept))
