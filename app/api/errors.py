@@ -110,7 +110,7 @@ async def handle_exception(request: Request, error: Exception) -> Response:
             return problem(
                 422, detail, faults=error.faults or [Fault("request", detail)], columns=error.columns
             )
-        case OutcomeUnknown():  # not 503, which clients take as leave to send the write again
+        case OutcomeUnknown():  # not 503, which clients take as permission to send the write again
             return problem(504, detail)
         case Unavailable():
             headers = {"Retry-After": str(error.retry_after)} if error.retry_after else None

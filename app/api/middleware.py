@@ -21,7 +21,7 @@ from app.runtime.settings import Settings
 SLOW_REQUEST_SECONDS = 1.0
 FREQUENT_POSTS = {"/v1/page", "/v1/events", "/v1/recommendations"}  # a site sends one for each page view
 PUBLIC_PATHS = ("/v1/page", "/v1/events")
-PREFLIGHT_SECONDS = 86_400  # for which a browser may keep its leave to post
+PREFLIGHT_SECONDS = 86_400  # for which a browser may cache its permission to post
 PROBES = ("/healthz", "/readyz")
 PROXY_HEADERS = (b"forwarded", b"x-forwarded-", b"x-real-ip", b"via")  # how their names begin
 VALID_REQUEST_ID = re.compile(rb"[\w.:=/+-]{1,128}")

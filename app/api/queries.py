@@ -8,11 +8,12 @@ from functools import cached_property, lru_cache
 from typing import Annotated, Any, Generic, TypeVar, get_origin
 
 from fastapi import Query, Request
-from fastapi.exceptions import RequestValidationError
 from fastapi.openapi.utils import get_openapi
 from fastapi.routing import APIRoute
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from starlette.datastructures import QueryParams
+
+from app.api.errors import validate
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -35,11 +36,7 @@ class QueryModel(Generic[Model]):
     def _parse(self, query: bytes) -> Model:
         given = QueryParams(query)
         values = {name: given.getlist(name) if name in self._lists else given[name] for name in given}
-        try:
-            return self._model.model_validate(values)
-        except ValidationError as error:
-            errors = [{**each, "loc": ("query", *each["loc"])} for each in error.errors()]
-            raise RequestValidationError(errors) from None
+        return validate(self._model, values, "query")
 
     @cached_property
     def openapi(self) -> dict[str, Any]:

@@ -59,6 +59,10 @@ def _json_schema(sample: object, **keywords: object) -> WithJsonSchema:
     return WithJsonSchema({**keywords, "examples": [sample]})
 
 
+def _id(noun: str) -> PlainValidator:
+    return PlainValidator(lambda value: values.parse_id(value, noun))
+
+
 def _rule(parse: Callable[[str], object]) -> PlainValidator:
     def check(value: Any) -> str:
         if not isinstance(value, str):
@@ -71,29 +75,20 @@ def _rule(parse: Callable[[str], object]) -> PlainValidator:
 
 _RULE = {"type": "string", "maxLength": filters.MAX_RULE_LENGTH}
 _ID = {"type": "string", "minLength": 1, "maxLength": values.MAX_ID_LENGTH}
-_PARSE_USER_ID = PlainValidator(lambda value: values.parse_id(value, "user id"))
-_PARSE_ITEM_ID = PlainValidator(lambda value: values.parse_id(value, "item id"))
+_ID_OR_INTEGER = [_ID, {"type": "integer"}]
 
 Batch = Annotated[
     list[T],
     BeforeValidator(_check_batch_size),
     Field(json_schema_extra={BOUNDED_BY: {"maxItems": "max_batch"}}),
 ]
-UserId = Annotated[str, _PARSE_USER_ID, _json_schema("ann", **_ID)]
-ItemId = Annotated[str, _PARSE_ITEM_ID, _json_schema("dune", **_ID)]
+UserId = Annotated[str, _id("user id"), _json_schema("ann", **_ID)]
+ItemId = Annotated[str, _id("item id"), _json_schema("dune", **_ID)]
 # The types named `...Input` are for request bodies, where an id may also be an integer.
-UserIdInput = Annotated[str, _PARSE_USER_ID, _json_schema("ann", anyOf=[_ID, {"type": "integer"}])]
-ItemIdInput = Annotated[str, _PARSE_ITEM_ID, _json_schema("dune", anyOf=[_ID, {"type": "integer"}])]
-EventIdInput = Annotated[
-    str,
-    PlainValidator(lambda value: values.parse_id(value, "event id")),
-    _json_schema("5f0c2a9e", anyOf=[_ID, {"type": "integer"}]),
-]
-OrderIdInput = Annotated[
-    str,
-    PlainValidator(lambda value: values.parse_id(value, "order id")),
-    _json_schema("#1001", anyOf=[_ID, {"type": "integer"}]),
-]
+UserIdInput = Annotated[str, _id("user id"), _json_schema("ann", anyOf=_ID_OR_INTEGER)]
+ItemIdInput = Annotated[str, _id("item id"), _json_schema("dune", anyOf=_ID_OR_INTEGER)]
+EventIdInput = Annotated[str, _id("event id"), _json_schema("5f0c2a9e", anyOf=_ID_OR_INTEGER)]
+OrderIdInput = Annotated[str, _id("order id"), _json_schema("#1001", anyOf=_ID_OR_INTEGER)]
 ListId = Annotated[  # one that cannot be right is dropped, since its event must not be lost
     str,
     PlainValidator(
@@ -101,12 +96,8 @@ ListId = Annotated[  # one that cannot be right is dropped, since its event must
     ),
     _json_schema("dGhlIHJvdydzIGlk", type="string"),
 ]
-Name = Annotated[
-    str, PlainValidator(lambda value: values.parse_id(value, "name")), _json_schema("row", **_ID)
-]
-ScenarioName = Annotated[
-    str, PlainValidator(lambda value: values.parse_id(value, "scenario")), _json_schema("similar", **_ID)
-]
+Name = Annotated[str, _id("name"), _json_schema("row", **_ID)]
+ScenarioName = Annotated[str, _id("scenario"), _json_schema("similar", **_ID)]
 AttributeName = Annotated[
     str,
     PlainValidator(values.parse_attribute_name),

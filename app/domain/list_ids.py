@@ -13,9 +13,8 @@ MAX_PRODUCTS = 1_000  # of one row that can be clicked
 MAX_LENGTH = 6_000  # characters, which hold that many
 SIGNATURE_BYTES = 12
 
-_HEAD = struct.Struct(
-    "<qIH"
-)  # the user's tag, a number that tells equal rows apart, and the count of products
+# The user's tag, a number that tells equal rows apart, and the count of products.
+_HEAD = struct.Struct("<qIH")
 
 
 class ShownRow(NamedTuple):

@@ -1,4 +1,4 @@
-"""Reading the rating scale from how the values are distributed, so that a few stray ones change nothing.
+"""Reading the rating scale from how the values are distributed, so that a few outliers change nothing.
 
 The *bulk* is all values but the most extreme 1% at either end. Functions take all ratings, or a sample.
 """
@@ -11,15 +11,15 @@ Scale = tuple[float, float]  # the lowest and the highest rating
 
 SAMPLE_SIZE = 200_000
 TAIL_SHARE, MIN_TAIL = 0.01, 3
-MIN_RATINGS = 50  # with fewer, a rare value is stray only if it is very far out
+MIN_RATINGS = 50  # with fewer, a rare value is an outlier only if it is very far out
 MIN_COUNTS = 20  # fewer values are never taken for counts
-MAX_DROP = 200  # a value is stray if it is this many times rarer than the one before it
+MAX_DROP = 200  # a value is an outlier if it is this many times rarer than the one before it
 MAX_STEPS = 25  # a scale with more steps, such as a slider's, is not judged by `MAX_DROP`
 LARGEST_USUAL_TOP = 100
 
 
 def learn_scale(values: Values, low: float | None = None, high: float | None = None) -> Scale:
-    """Return the lowest and the highest value that is not stray.
+    """Return the lowest and the highest value that is not an outlier.
 
     Args:
         values: the ratings.

@@ -93,6 +93,6 @@ def _size_and_total(group: Spending) -> tuple[int, float]:
 
 
 def _boundary(variance: float, risk: float) -> float:
-    """Return the number of standard errors that an estimate ever strays by with at most this risk."""
+    """Return the number of standard errors that an estimate's error ever exceeds with at most this risk."""
     information = TYPICAL_LIFT**2 / variance
     return math.sqrt((1 + 1 / information) * (math.log1p(information) - 2 * math.log(risk)))

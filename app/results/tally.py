@@ -26,7 +26,7 @@ class Tally:
     def __init__(self, store: Store) -> None:
         self._store, self._lock, self._saving = store, threading.Lock(), threading.Lock()
         self._rows = Counter[tuple[str, int]]()
-        self._met = dict[tuple[str, int], Member]()
+        self._unsaved = dict[tuple[str, int], Member]()
         self._known = TTLCache[tuple[str, int], int](KNOWN_MEMBERS, KNOWN_SECONDS)
         self._recheck = list[str]()
         self._stop = threading.Event()
@@ -46,7 +46,7 @@ class Tally:
             self._rows[scenario, now() // DAY] += 1
 
     def variant_of(self, experiment: Experiment, user_id: str, tag: int) -> int:
-        """Return the place of the user's variant, and note that they have met the experiment."""
+        """Return the place of the user's variant, and note that they have entered the experiment."""
         key = user_id, experiment.key
         with self._lock:
             if (known := self._known.get(key)) is not None:
@@ -55,8 +55,8 @@ class Tally:
         # A login may be quicker than the saving of the visitor's variant, so it is drawn as theirs was.
         variant = experiment.draw(tag if alias is None else alias) if stored is None else stored
         with self._lock:
-            if stored is None and len(self._met) < MAX_UNSAVED_MEMBERS:
-                variant = self._met.setdefault(key, Member(*key, variant, now())).variant
+            if stored is None and len(self._unsaved) < MAX_UNSAVED_MEMBERS:
+                variant = self._unsaved.setdefault(key, Member(*key, variant, now())).variant
             self._known[key] = variant
         return variant
 
@@ -64,18 +64,18 @@ class Tally:
         """Save what has been noted. If the database cannot take it, it is kept for the next time."""
         with self._saving:
             with self._lock:
-                rows, met = self._rows.copy(), self._met.copy()
-            if not (rows or met or self._recheck):
+                rows, members = self._rows.copy(), self._unsaved.copy()
+            if not (rows or members or self._recheck):
                 return
             try:
-                self._recheck = self._store.results.save(rows, met.values(), self._recheck)
-            except OutcomeUnknown:  # rows could count twice, but no user can
-                met.clear()
+                self._recheck = self._store.results.save(rows, members.values(), self._recheck)
+            except OutcomeUnknown:  # saved again, a row could count twice, but a member cannot
+                members.clear()
             except Unavailable:
                 return
             with self._lock:
                 self._rows -= rows
-                self._met = {key: member for key, member in self._met.items() if key not in met}
+                self._unsaved = {key: member for key, member in self._unsaved.items() if key not in members}
 
     def _save_until_stopped(self) -> None:
         is_stopped = False

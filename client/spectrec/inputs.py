@@ -47,7 +47,7 @@ class PageEvent(UnstoredEvent):
     order_id: NotRequired[Id | None]
     price: NotRequired[float | None]
     list_id: NotRequired[str | None]
-    """That of the row that led to this event."""
+    """The `list_id` of the row that led to this event."""
 
 
 class NewEvent(PageEvent):

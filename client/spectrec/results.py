@@ -575,7 +575,7 @@ class SimilarItems(Result):
     """The version of the model that answered."""
     items: list[SimilarItem]
     notes: list[str] = []
-    """Only with `filter`, `boost`, `max_per` or `type`: a sentence on each rule that had no effect."""
+    """A sentence on each `category`, `filter`, `boost`, `max_per` or `type` that had no effect."""
 
 
 class SimilarUsers(Result):
@@ -714,7 +714,7 @@ class ItemList(Result):
     """False if nothing is known of the user's taste; the items are then popular, well-liked ones."""
     items: list[Recommendation]
     notes: list[str] = []
-    """Only with `filter`, `boost`, `max_per` or `type`: a sentence on each rule that had no effect."""
+    """A sentence on each `category`, `filter`, `boost`, `max_per` or `type` that had no effect."""
 
 
 class PageRow(Result):

@@ -60,7 +60,7 @@ class EventFields(StrictSchema):
     price: fields.Price | None = None
     """Of one unit. A purchase without one gets the item's `price` attribute, as it is now."""
     list_id: fields.ListId | None = None
-    """That of the row that led to this event."""
+    """The `list_id` of the row that led to this event."""
 
 
 class _OfUser(StrictSchema):
@@ -91,9 +91,7 @@ class EventQuery(PageQuery):
     """`user` is by user id, then time, item id and type. `latest` puts the latest event first."""
 
 
-class EventSelection(StrictSchema):
-    """Strict, since a misspelt parameter would otherwise delete all of the user's events."""
-
+class EventSelection(LenientSchema):
     item_id: fields.ItemId | None = None
     """Only events of this item."""
     type: fields.EventType | None = None

@@ -36,7 +36,7 @@ EXAMPLES = body_examples(
 
 LARGEST_GROUP = 1_000
 MAX_AUDIENCE_OFFSET = 100_000
-NOTES_HELP = "Only with `filter`, `boost`, `max_per` or `type`: a sentence on each rule that had no effect."
+NOTES_HELP = "A sentence on each `category`, `filter`, `boost`, `max_per` or `type` that had no effect."
 
 
 class LimitQuery(LenientSchema):

@@ -156,7 +156,7 @@ export class Spectrec {
     this.#waiting = [...this.#waiting, { ...event, event_id: randomText() }].slice(-MAX_WAITING_EVENTS);
   }
 
-  // As a page without rows: the browser has its leave to post there already, and so need not ask first.
+  // As a page without rows: the browser already has permission to post there, and so needs no preflight.
   async #sendWaiting() {
     if (this.#visitor && this.#waiting.length) await this.#post({ rows: [] }, true);
   }
@@ -207,10 +207,10 @@ export function connect(options) {
 
   async function load() {
     isScheduled = false;
-    const turn = ++latest;
+    const request = ++latest;
     const elements = [...document.querySelectorAll("spectrec-row[scenario]")];
     const rows = await client.rows(elements.map(requestOf));
-    if (turn !== latest) return;
+    if (request !== latest) return;
     elements.forEach((element, place) => {
       const { variant } = rows[place];
       if (variant) element.setAttribute("variant", variant);
