@@ -27,11 +27,18 @@ def import_upload(
     if file.seek(0, os.SEEK_END) < SMALL_BYTES or isinstance(file, io.BytesIO):
         return import_file(store, kind, file, options, **more)
     command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}  # so that it runs the same code
     # In a group of its own, it leaves Ctrl-C to this process.
     with (
         _places,
         subprocess.Popen(
-            command, bufsize=0, stdin=pipe, stdout=pipe, pass_fds=[file.fileno()], process_group=0
+            command,
+            bufsize=0,
+            stdin=pipe,
+            stdout=pipe,
+            pass_fds=[file.fileno()],
+            process_group=0,
+            env=environment,
         ) as child,
     ):
         assert child.stdin and child.stdout
@@ -51,6 +58,7 @@ def import_upload(
 
 def _main() -> None:
     url, noun, descriptor, options, more = pickle.load(sys.stdin.buffer)
+    answer, sys.stdout = sys.stdout.buffer, sys.stderr  # so that no line of a log gets into the answer
     threading.Thread(target=_end_with_parent, daemon=True).start()
     kind: Any = next(each for each in (RATINGS, EVENTS, ITEMS) if each.noun == noun)
     outcome: Imported | Exception
@@ -61,8 +69,8 @@ def _main() -> None:
         outcome = error
     except Exception:
         outcome = RuntimeError(traceback.format_exc())
-    sys.stdout.buffer.write(pickle.dumps(outcome))
-    sys.stdout.flush()
+    answer.write(pickle.dumps(outcome))
+    answer.flush()
     os._exit(0)  # the answer would else wait for the interpreter to be taken down
 
 
