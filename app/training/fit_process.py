@@ -181,6 +181,7 @@ def _serve_requests(settings: Settings, pipe: Connection) -> None:
     configure_logs(settings)
     import solver
     from app.training import train
+    from app.training.idle_compiling import run_unless_wanted
     from solver.cores import limit_blas_threads
 
     warm_ups = [train.warm_up, solver.warm_up]
@@ -191,7 +192,8 @@ def _serve_requests(settings: Settings, pipe: Connection) -> None:
     ):
         while True:
             while warm_ups and not pipe.poll():  # compile the kernels while there is nothing to do
-                warm_ups.pop(0)()
+                if run_unless_wanted(warm_ups[0], pipe.poll):
+                    del warm_ups[0]
             match pipe.recv():
                 case (lease, fit):
                     pipe.send(_run_fit(store, lease, fit, settings, pipe))

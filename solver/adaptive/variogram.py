@@ -77,20 +77,21 @@ def _row_regressions(
     block: Block, chosen: Array, usual: Floats, scale: float, rates: Floats
 ) -> tuple[Floats, Floats]:
     block = block.select(chosen.repeat(block.counts) & ~np.isnan(block.values["time"]))
-    errors = (block.values["value"] - usual[block.indices]) / scale
-    return _regressions(np.unique(block.indptr), block.values["time"].copy(), errors, rates)
+    starts, order = np.unique(block.indptr), np.lexsort((block.values["time"], block.rows))
+    errors = ((block.values["value"] - usual[block.indices]) / scale)[order]
+    means = np.add.reduceat(errors, starts[:-1]) / np.diff(starts)
+    squares = np.add.reduceat((errors - means.repeat(np.diff(starts))) ** 2, starts[:-1])
+    return squares, _regressions(starts, block.values["time"][order], errors, rates)
 
 
 @kernel
-def _regressions(starts: Array, times: Floats, errors: Floats, rates: Floats) -> tuple[Floats, Floats]:
-    """For each row, return its sum of squares, and the products of its pairs' centred terms."""
+def _regressions(starts: Array, times: Floats, errors: Floats, rates: Floats) -> Floats:
+    """For each row, whose ratings are in order of time, return the products of its pairs' centred terms."""
     rows, size = len(starts) - 1, len(rates) + 1
-    squares, products = np.empty(rows), np.empty((rows, size, size))
+    products = np.empty((rows, size, size))
     for row in range(rows):
-        order = starts[row] + np.argsort(times[starts[row] : starts[row + 1]], kind="mergesort")
-        values = errors[order]
-        squares[row] = values.var() * len(values)
-        terms = _pair_terms(values, decays(times[order], rates).T.copy())
+        own = slice(starts[row], starts[row + 1])
+        terms = _pair_terms(errors[own], decays(times[own], rates).T.copy())
         for a in range(size):
             total = np.float32(0)
             for pair in range(terms.shape[1]):
@@ -103,7 +104,7 @@ def _regressions(starts: Array, times: Floats, errors: Floats, rates: Floats) ->
                 for pair in range(terms.shape[1]):
                     total += terms[a, pair] * terms[b, pair]
                 products[row, a, b] = products[row, b, a] = total
-    return squares, products
+    return products
 
 
 @kernel

@@ -2,18 +2,23 @@
 
 import numpy as np
 
-from solver.arrays import Array, Floats
+from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block
 from solver.kernels.compiling import kernel
 
 
-@kernel
 def uniform_hash(block: Block, own_keys: Array, other_keys: Array) -> Floats:
     """Hash the uint64 keys of each entry's row and column to a number in [0, 1)."""
-    draws = np.empty(len(block.indices), np.float32)
+    return _cell_draws(block.indptr, block.indices, own_keys, other_keys)
+
+
+@kernel
+def _cell_draws(indptr: Indices, indices: Indices, own_keys: Array, other_keys: Array) -> Floats:
+    """Takes no block, which would have it compiled for each type of value."""
+    draws = np.empty(len(indices), np.float32)
     for row in range(len(own_keys)):
-        for entry in range(block.indptr[row], block.indptr[row + 1]):
-            draws[entry] = _uniform(own_keys[row] + other_keys[block.indices[entry]])
+        for entry in range(indptr[row], indptr[row + 1]):
+            draws[entry] = _uniform(own_keys[row] + other_keys[indices[entry]])
     return draws
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.blocks import Block, Blocks
 from solver.kernels.compiling import kernel
+from solver.kernels.ordering import count_up_to
 from solver.kernels.vectors import (
     AHEAD,
     Lanes,
@@ -141,7 +142,7 @@ def gram_panel(block: Block, start: int, stop: int, size: int) -> Floats:
     indices, values = block.indices, block.values
     for row in range(len(block.indptr) - 1):
         begin, end = block.indptr[row], block.indptr[row + 1]
-        for first in range(begin + np.searchsorted(indices[begin:end], start), end):
+        for first in range(begin + count_up_to(indices[begin:end], start - 1), end):
             if indices[first] >= stop:
                 break
             line, value = np.uint32(indices[first] - start), values[first]

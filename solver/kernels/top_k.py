@@ -58,11 +58,15 @@ def _contenders(keys: Indices, count: int) -> Indices:
         for at in range(len(run)):
             tops[at] = max(tops[at], run[at])
     best = _largest_keys(tops, count)
-    least = tops[best].min() if len(best) == count else 1
-    chosen = np.flatnonzero(tops >= least)
-    places, filled = np.empty(len(chosen) * (len(keys) // groups + 1) + 1, np.int64), 0
+    least = np.int32(2**31 - 1 if len(best) == count else 1)
+    for group in best:
+        least = min(least, tops[group])
+    chosen, size = np.empty(groups, np.int64), 0
+    for group in range(groups):
+        chosen[size], size = group, size + (tops[group] >= least)
+    places, filled = np.empty(size * (len(keys) // groups + 1) + 1, np.int64), 0
     for start in range(0, len(keys), groups):
-        for group in chosen:
+        for group in chosen[:size]:
             if start + group < len(keys):
                 places[filled] = start + group
                 filled += keys[start + group] >= least

@@ -20,6 +20,7 @@ MIN_CUSTOMER_ITEMS = 100  # with fewer in all, there is nothing to measure the o
 # One account's items in a day count as at most this many, or as many as a busy account's if that is more.
 DAILY_ITEMS, BUSY = 30, 0.9  # the second is a quantile
 AWAY_HALF_LIFE = 0.3  # of the log
+COUNTED_DAYS = 2**16  # days that are this far apart, 179 years, count as one
 
 ACCOUNT = np.dtype(
     [(name, np.int64) for name in ("items", "events", "purchases", "first", "last", "busiest_day")]
@@ -73,6 +74,7 @@ def _earliest(block: Block) -> int:
 def _describe(block: Block, is_purchase: Array, paced_from: int) -> Array:
     records = np.zeros(len(block.indptr) - 1, ACCOUNT)
     days = np.empty(len(block.indices), np.int64)  # one for each item on each day, account by account
+    by_day = np.zeros(COUNTED_DAYS, np.int64)
     for row, account in enumerate(records):
         start, count = block.indptr[row], 0
         for entry in range(start, block.indptr[row + 1]):
@@ -85,15 +87,9 @@ def _describe(block: Block, is_purchase: Array, paced_from: int) -> Array:
             account["purchases"] += type != RATING and is_purchase[type] and block.values[entry]["value"] >= 0
             account["first"] = time if entry == start else min(account["first"], time)
             account["last"] = time if entry == start else max(account["last"], time)
-        account["busiest_day"] = _commonest_count(days[:count])
+        for day in days[:count]:
+            by_day[day % COUNTED_DAYS] += 1
+            account["busiest_day"] = max(account["busiest_day"], by_day[day % COUNTED_DAYS])
+        for day in days[:count]:
+            by_day[day % COUNTED_DAYS] = 0
     return records
-
-
-@kernel
-def _commonest_count(days: Indices) -> int:
-    days.sort()
-    most = run = 0
-    for place, day in enumerate(days):
-        run = run + 1 if place and day == days[place - 1] else 1
-        most = max(most, run)
-    return most

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import kernel, short_kernel
+from solver.kernels.ordering import stable_order
 from solver.kernels.top_k import largest
 from solver.model import UNKNOWN, Model
 from solver.ranking.blend import STEPS_PER_UNIT, UNUSED
@@ -73,7 +74,8 @@ class QuestionEvidence(Evidence):
 
     def candidates(self, most_seen: int = 0) -> tuple[Indices, Floats]:
         """Return the best new items in ascending order, then the best with events, and their first scores."""
-        return _pool(self.sums.scores, self.history.choices.items, self.history.choices.repeats, most_seen)
+        choices = self.history.choices
+        return _pool(self.sums.scores, choices.items, choices.repeats, POOL, most_seen)
 
     def example(self, with_repeats: bool, draw: float) -> Example | None:
         """Sample the candidates, or return None if none or all of them were chosen."""
@@ -128,13 +130,15 @@ def _split_history(log: Histories, user: int, time: int) -> tuple[Indices, Indic
 
 
 @kernel
-def _pool(scores: Floats, own: Indices, repeats: Floats, most_seen: int) -> tuple[Indices, Floats]:
+def _pool(
+    scores: Floats, own: Indices, repeats: Floats, most_new: int, most_seen: int
+) -> tuple[Indices, Floats]:
     scores, of_seen = scores.copy(), np.zeros(len(own), np.float32)
     for row, item in enumerate(own):
         if row < len(repeats) and repeats[row, 0]:
             of_seen[row] = scores[item]
         scores[item] = 0
-    new, seen = largest(scores, POOL), largest(of_seen, most_seen)
+    new, seen = largest(scores, most_new), largest(of_seen, most_seen)
     items, found = np.empty(len(new) + len(seen), np.int64), np.empty(len(new) + len(seen), np.float32)
     for place, item in enumerate(new):
         items[place], found[place] = item, scores[item]
@@ -154,7 +158,7 @@ def _sample(
         and how many of the whole pool are.
     """
     descending = -scores.view(np.int32).astype(np.int64)  # positive floats sort as their bits do
-    ranked = pool[np.argsort(descending, kind="mergesort")]
+    ranked = pool[stable_order(descending)]
     hits, others, found = np.empty_like(ranked), np.empty_like(ranked), 0
     for place, item in enumerate(ranked):
         hits[found], others[place - found] = item, item
@@ -173,7 +177,7 @@ def _sample(
             np.log(stop - start),
         )
         start = stop
-    order = np.argsort(items, kind="mergesort")
+    order = stable_order(items)
     return items[order], offsets[order], order < kept, found
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import short_kernel
+from solver.kernels.ordering import stable_order
 from solver.ranking.weighing import END_OF_TIME, RATING, SECOND, merge_pair
 
 # The decays that weigh a history's items: none, slow and quick by the number of later items, and by time.
@@ -75,8 +76,11 @@ def revise(
 
 
 @short_kernel
-def _entries_to_sum(items: Indices, times: Indices, start: int, size: int) -> tuple[Indices, Array]:
+def _entries_to_sum(items: Indices, times: Indices, start: int) -> tuple[Indices, Array]:
     """Find the items with an entry from `start` on. Returns their entries by item and time, and a mask."""
+    size = 0
+    for item in items:
+        size = max(size, item + 1)
     is_wanted = np.zeros(size, np.bool_)
     for item in items[start:]:
         is_wanted[item] = True
@@ -89,7 +93,7 @@ def _entries_to_sum(items: Indices, times: Indices, start: int, size: int) -> tu
     entries = entries[:count]
     for keys in times, items:
         if not is_sorted:
-            entries = entries[np.argsort(keys[entries], kind="mergesort")]
+            entries = entries[stable_order(keys[entries])]
     return entries, is_wanted
 
 
@@ -98,7 +102,7 @@ def _replace_rows(
     old: Choices, start: int, items: Indices, times: Indices, strengths: Floats, is_rating: Array, clock: int
 ) -> tuple[Indices, Floats, Indices, Floats, Floats, Floats, Indices, Indices]:
     """Sum up the items that have an entry from `start` on, and put their rows among the others."""
-    order, is_replaced = _entries_to_sum(items, times, start, items.max() + 1 if len(items) else 0)
+    order, is_replaced = _entries_to_sum(items, times, start)
     merged, entries, events, ages = _merge(
         items[order], times[order], strengths[order], is_rating[order], clock
     )
@@ -106,7 +110,7 @@ def _replace_rows(
     all_items, all_entries = np.empty(room, np.int64), np.empty(room, np.int64)
     all_ages, all_events = np.empty(room, np.int64), np.empty(room, np.int64)
     all_strengths, count, row = np.empty(room, np.float32), 0, 0
-    rows = np.argsort(ages, kind="mergesort")
+    rows = stable_order(ages)
     for place in range(len(rows) + 1 if len(rows) else 0):
         is_end = place == len(rows)
         new = rows[min(place, len(rows) - 1)]
@@ -133,7 +137,7 @@ def _merge(
     """Return each item's strength, deciding entry, number of events, and age, as in `Choices`."""
     merged, entries = np.empty(len(items), np.float32), np.empty(len(items), np.int64)
     events, ages = np.empty(len(items), np.int64), np.empty(len(items), np.int64)
-    count = start = 0
+    count, start = 0, int(np.int64(0))  # for a plain 0, Numba would compile `merge_pair` again
     while start < len(items):
         stop = start + 1
         while stop < len(items) and items[stop] == items[start]:

@@ -7,6 +7,7 @@ import numpy as np
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block
 from solver.kernels.compiling import kernel
+from solver.kernels.ordering import count_up_to
 from solver.ranking.accounts import THROWAWAY_WEIGHT, Accounts
 from solver.ranking.features import Features, History
 from solver.ranking.log import Log, pair_end, unpack
@@ -112,7 +113,11 @@ def _add_up(
             if known > start:
                 strength, _, events, first, last = merge_pair(times, strengths, is_rating, start, known)
                 if strength > 0:
-                    place, earliest, latest = _place(sample, last), min(earliest, first), max(latest, last)
+                    place, earliest, latest = (
+                        count_up_to(sample, last),
+                        min(earliest, first),
+                        max(latest, last),
+                    )
                     user = block.indices[start]
                     counts, weight = sums[item] if is_customer[user] else of_throwaways, user_weights[user]
                     for column in range(decays.shape[1]):
@@ -126,16 +131,6 @@ def _add_up(
         for column, count in enumerate(of_throwaways):  # however many they are, they at most double a count
             sums[item, column] += min(count, sums[item, column] + THROWAWAY_WEIGHT)
         of_throwaways[:] = 0
-        sums[item, FIRST_AGE] = 1 - _place(sample, earliest) / len(sample)
-        sums[item, LAST_AGE] = 1 - _place(sample, latest) / len(sample)
+        sums[item, FIRST_AGE] = 1 - count_up_to(sample, earliest) / len(sample)
+        sums[item, LAST_AGE] = 1 - count_up_to(sample, latest) / len(sample)
     return sums
-
-
-@kernel
-def _place(ordered: Indices, time: int) -> int:
-    """As `searchsorted` from the right, without the branches that make it slow."""
-    low, size = 0, len(ordered)
-    while size > 1:
-        half = size // 2
-        low, size = low + half * (ordered[np.uint64(low + half)] <= time), size - half
-    return int(low + (ordered[low] <= time))

@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.arrays import Floats, Indices
 from solver.kernels.compiling import short_kernel
+from solver.kernels.ordering import count_up_to
 from solver.kernels.products import score
 from solver.ranking.features import Features, History
 from solver.ranking.history import CONTEXT_COLUMNS, REPEAT_COLUMNS
@@ -58,7 +59,7 @@ def _repeats(own: Indices, repeats: Floats, items: Indices) -> Floats:
     features = np.zeros((len(items), repeats.shape[1]), np.float32)
     for row in range(len(repeats)):
         if repeats[row, 0]:
-            place = np.searchsorted(items, own[row])
+            place = count_up_to(items, own[row] - 1)
             if place < len(items) and items[place] == own[row]:
                 for column in range(repeats.shape[1]):
                     features[place, column] = repeats[row, column]
