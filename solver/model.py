@@ -9,7 +9,7 @@ index -1 selects it.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from solver.drift import Drift
 from solver.kernels.products import pair_scores, pair_variances
 from solver.kernels.solves import solve_rows, sum_rows
 from solver.kernels.vectors import as_table, lanes_of
+from solver.rounding import FINE, rounded
 from solver.stored import Stored
 
 UNKNOWN = -1
@@ -34,6 +35,9 @@ class Posterior(Stored):
 
     mean: Floats
     variance: Floats
+
+    def rounded(self) -> "Posterior":
+        return Posterior(rounded(self.mean, FINE), rounded(self.variance))
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,14 @@ class Model(Stored):
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows.mean) - 1, len(self.cols.mean) - 1
+
+    def rounded(self) -> "Model":
+        """Return the model without the digits that no prediction depends on, which stores far smaller."""
+        row_prior = replace(self.row_prior, pattern=rounded(self.row_prior.pattern))
+        sides = self.rows.rounded(), self.cols.rounded()
+        return replace(
+            self, rows=sides[0], cols=sides[1], row_prior=row_prior, col_doubt=rounded(self.col_doubt)
+        )
 
     def standardise(self, rating: float) -> float:
         """Convert a rating to the units of the vectors."""

@@ -1,6 +1,7 @@
 """The progress callback of long-running work, and the bar that shows it on a terminal."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -10,6 +11,20 @@ Progress = Callable[[float, str], None]
 
 def no_progress(share: float, stage: str) -> None:
     """Ignore a progress report."""
+
+
+def only_forward(progress: Progress) -> Progress:
+    """Let parts that run side by side report from their threads. Each report repeats the furthest so far."""
+    lock, furthest = threading.Lock(), (0.0, "")
+
+    def report(share: float, stage: str) -> None:
+        nonlocal furthest
+        with lock:
+            if share >= furthest[0]:
+                furthest = share, stage
+            progress(*furthest)
+
+    return report
 
 
 @contextmanager

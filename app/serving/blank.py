@@ -17,7 +17,7 @@ def blank_snapshot() -> Snapshot:
         items=Vocabulary([""]),
         user_revisions=np.ones(1, np.int64),
         liking=Liking(1.0, 5.0),
-        item_item=item_item,
+        user_counts=one,
         embedding=Embedding(one[None], one[None]),
         model=None,
         interval_factor=1.0,

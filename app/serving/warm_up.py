@@ -17,7 +17,7 @@ from app.store import CatalogueChanges, History, Item
 from solver import Model, Posterior, follow
 from solver.blocks import Block
 from solver.drift import Drift
-from solver.item_item import Embedding, ItemItemModel
+from solver.item_item import Embedding
 from solver.kernels.vectors import LANE
 from solver.liking import Liking
 from solver.model import RowPrior
@@ -43,7 +43,7 @@ def warm_up() -> None:
         items=ids,
         user_revisions=np.ones(2, np.int64),
         liking=Liking(1.0, 5.0),
-        item_item=ItemItemModel(*weights[1:], ones, ones),
+        user_counts=ones,
         embedding=Embedding(table[:2], table[:2]),
         model=rating_model,
         interval_factor=1.0,

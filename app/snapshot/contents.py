@@ -114,7 +114,7 @@ class Snapshot:
     items: Vocabulary[str]
     user_revisions: Indices  # as they stood when the data was read
     liking: Liking
-    item_item: ItemItemModel  # how likely a user is to choose an item
+    user_counts: Floats  # of each item: how many had rated or chosen it
     embedding: Embedding  # which users choose the same items
     model: Model | None  # how a user would rate an item; lists need none
     interval_factor: float  # half a 90% interval, in the model's standard deviations
@@ -133,6 +133,12 @@ class Snapshot:
     variant_counts: Mapping[str, int] = field(default_factory=dict)  # the entries of each item in a group
     left_out: frozenset[int] = frozenset()  # the rows of the users whom the fit did not learn from
     user_ids: Sequence[str] = ()  # only before format 4, whose `users` are unknown until these are looked up
+
+    @cached_property
+    def item_item(self) -> ItemItemModel:
+        """How likely a user is to choose an item. The ranker holds its weights, so they are stored once."""
+        _, indptr, targets, weights = self.ranker.table("regression")
+        return ItemItemModel.of(indptr, targets, weights, self.user_counts)
 
     @property
     def scale(self) -> Scale:

@@ -1,4 +1,4 @@
-"""A snapshot as bytes: a header with the format's version and a checksum, then a NumPy archive.
+"""A snapshot as bytes: a header with the format's version and a checksum, then an archive of arrays.
 
 The archive holds numbers and text only, so loading it runs no code. Most of its keys are the names of
 fields. Any change to them needs a new `FORMAT`, and `decode` must read the old ones.
@@ -17,11 +17,12 @@ import numpy as np
 from app.domain.errors import SpectrecError
 from app.domain.event_types import Meanings
 from app.domain.event_weights import EventWeights
+from app.snapshot.archive import read_arrays, write_arrays
 from app.snapshot.contents import Report, Snapshot, Vocabulary
 from app.snapshot.old_formats import old_ranker
 from solver import UNKNOWN, Model
 from solver.arrays import Array
-from solver.item_item import Embedding, ItemItemModel
+from solver.item_item import Embedding
 from solver.liking import Liking
 from solver.ranking import ListQuality, Ranker
 from solver.ranking.baskets import BasketModel
@@ -61,10 +62,10 @@ def encode(snapshot: Snapshot) -> bytes:
         "left_out": np.array(sorted(snapshot.left_out), np.int64),
         "user_revisions": snapshot.user_revisions,
         "rating_counts": snapshot.rating_counts,
+        "picks.counts": snapshot.user_counts,
         "embedding.rows": snapshot.embedding.rows,
         "embedding.cols": snapshot.embedding.cols,
         **prefixed("model.", snapshot.model.to_arrays() if snapshot.model else {}),
-        **prefixed("picks.", snapshot.item_item.to_arrays()),
         **prefixed("ranker.", snapshot.ranker.to_arrays()),
         **prefixed("baskets.", snapshot.baskets.to_arrays()),
         **prefixed("type_trends.", snapshot.type_trends.to_arrays() if snapshot.type_trends else {}),
@@ -72,7 +73,7 @@ def encode(snapshot: Snapshot) -> bytes:
     }
     stream = io.BytesIO()
     stream.seek(HEADER.size)
-    np.savez(stream, allow_pickle=False, **arrays)
+    write_arrays(stream, arrays)
     with stream.getbuffer() as written:
         HEADER.pack_into(written, 0, MAGIC, FORMAT, hashlib.sha256(written[HEADER.size :]).digest())
     return stream.getvalue()
@@ -84,8 +85,7 @@ def decode(data: bytes) -> Snapshot:
     stream = io.BytesIO(data)
     stream.seek(HEADER.size)
     try:
-        with np.load(stream, allow_pickle=False) as archive:
-            return _snapshot(dict(archive), written_as)
+        return _snapshot(read_arrays(stream), written_as)
     except Exception as error:  # whatever is wrong inside, the caller's way out is the same
         raise UnreadableSnapshot(f"The snapshot cannot be read ({error!r}). Refit to replace it.") from error
 
@@ -123,16 +123,12 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
         liking = Liking(*facts["liking"])
         embedding = Embedding(arrays["embedding.rows"], arrays["embedding.cols"])
         unknown_user_interval_factor = facts["unknown_user_interval_factor"]
-    item_item, ranker = (
-        ItemItemModel.from_arrays(named_under("picks.", arrays)),
-        named_under("ranker.", arrays),
-    )
     return Snapshot(
         users=users,
         items=items,
         user_revisions=arrays["user_revisions"],
         liking=liking,
-        item_item=item_item,
+        user_counts=arrays["picks.counts"],
         embedding=embedding,
         model=Model.from_arrays(model) if (model := named_under("model.", arrays)) else None,
         interval_factor=facts["interval_factor"],
@@ -140,7 +136,7 @@ def _snapshot(arrays: Mapping[str, Array], written_as: int) -> Snapshot:
         drift_interval_factor=facts.get("drift_interval_factor", Snapshot.drift_interval_factor),
         report=report,
         rating_counts=arrays["rating_counts" if written_as >= 3 else "picks.counts"],
-        ranker=Ranker.from_arrays(ranker) if written_as >= 4 else old_ranker(ranker, item_item),
+        ranker=Ranker.from_arrays(named_under("ranker.", arrays)) if written_as >= 4 else old_ranker(arrays),
         event_weights=EventWeights(meanings, facts.get("event_unit", 1.0)),
         undated_until=facts.get("undated_until", Snapshot.undated_until),
         undated_at=facts.get("undated_at", int(arrays.get("ranker.trends.clock", 0))),

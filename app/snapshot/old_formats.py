@@ -23,9 +23,11 @@ LAST_COLUMNS = {
 }
 
 
-def old_ranker(arrays: Mapping[str, Array], item_item: ItemItemModel) -> Ranker:
+def old_ranker(arrays: Mapping[str, Array]) -> Ranker:
     """Formats 1 and 2 have no ranker's arrays, nor has a baseline of format 3 whose usual lists failed."""
-    return _of_format_3(arrays) if arrays else plain_ranker(item_item)
+    if stored := named_under("ranker.", arrays):
+        return _of_format_3(stored)
+    return plain_ranker(ItemItemModel.from_arrays(named_under("picks.", arrays)))
 
 
 def _of_format_3(old: Mapping[str, Array]) -> Ranker:

@@ -71,22 +71,26 @@ class Validation(NamedTuple):
 
 class RatingFit(NamedTuple):
     model: Model | None
-    scale: Scale
-    liking: Liking
     interval_factors: tuple[float, float]  # for a known user and for an unknown one
     report: dict[str, Any]  # fields of `Report`
     drift_interval_factor: float = GAUSSIAN_FACTOR
 
 
+def learn_liking(ratings: Ratings | None, options: TrainingOptions) -> tuple[Scale, Liking]:
+    """Return the ratings' scale, and which of them are liked."""
+    if not ratings:  # the first ratings to come are read as stars, unless a scale is set
+        scale = learn_scale(STARS, options.rating_min, options.rating_max)
+        return scale, Liking(*scale)
+    scale = learn_scale(values := sample_values(ratings), options.rating_min, options.rating_max)
+    return scale, Liking(*liking_range(values, scale, LIKED_FROM, options.rating_max))
+
+
 def fit_rating_model(
-    data: TrainingData, options: TrainingOptions, progress: Callable[[float], None]
+    data: TrainingData, scale: Scale, options: TrainingOptions, progress: Callable[[float], None]
 ) -> RatingFit:
     """Fit on all but a holdout, measure and calibrate there, then take the holdout in as well."""
-    if not (ratings := data.ratings):  # the first ratings to come are read as stars, unless a scale is set
-        low, high = learn_scale(STARS, options.rating_min, options.rating_max)
-        return RatingFit(None, (low, high), Liking(low, high), (GAUSSIAN_FACTOR, GAUSSIAN_FACTOR), {})
-    values = sample_values(ratings)
-    scale = learn_scale(values, options.rating_min, options.rating_max)
+    if not (ratings := data.ratings):
+        return RatingFit(None, (GAUSSIAN_FACTOR, GAUSSIAN_FACTOR), {})
     outlier_count, outliers = find_outliers(data, scale, OUTLIERS_SHOWN)
     if outlier_count:
         ratings = clip_ratings(ratings, scale)
@@ -113,9 +117,8 @@ def fit_rating_model(
         "holdout_size": len(validation.holdout.values) if validation.holdout else 0,
         **validation.errors._asdict(),
     }
-    liking = Liking(*liking_range(values, scale, LIKED_FROM, options.rating_max))
     factors = validation.interval_factor, validation.unknown_user_interval_factor
-    return RatingFit(model, scale, liking, factors, report, drift_factor)
+    return RatingFit(model.rounded(), factors, report, drift_factor)
 
 
 def fit_model(ratings: Ratings, options: TrainingOptions, more: Options) -> Model:

@@ -12,15 +12,24 @@ import numpy as np
 from app.domain.event_weights import EventWeights
 from app.domain.values import DAY
 from app.runtime.memory import release_large_arrays, trim_heap
-from app.runtime.progress import Progress, no_progress
+from app.runtime.progress import Progress, no_progress, only_forward
 from app.snapshot import Report, Snapshot, Vocabulary
 from app.training.data import TrainingData
 from app.training.gate import find_list_fault, has_weak_lists
-from app.training.rating_model import BASELINE, WARM_FROM, TrainingOptions, fit_model, fit_rating_model
+from app.training.rating_model import (
+    BASELINE,
+    WARM_FROM,
+    RatingFit,
+    TrainingOptions,
+    fit_model,
+    fit_rating_model,
+    learn_liking,
+)
 from app.training.screening import screened
 from solver import Options, Ratings
 from solver.arrays import Array
 from solver.kernels.products import multiply
+from solver.overlap import beside, can_overlap
 from solver.ranking import LearnedBlend, Log, fit_ranker, make_entries
 from solver.ranking.baskets import BasketModel, fit_baskets
 from solver.ranking.log import Pairs
@@ -53,20 +62,16 @@ def train(
         signals: builds the signals that come from the log, so that a benchmark can leave some out.
         earlier: a blend to use again, if it is for the same signals.
     """
-    started = time.perf_counter()
+    started, progress = time.perf_counter(), only_forward(progress)
     progress(0.0, "preparing")
     data, left_out, suspects = screened(data)
     log = data.log or Log.of_ratings(cast(Ratings, data.ratings))
     if is_large := log.entries.count >= LARGE_FROM:
         release_large_arrays()
-    rated = fit_rating_model(
-        data, options, lambda share: progress(0.05 + 0.25 * share, "fitting the ratings")
-    )
-    model = rated.model
-
+    scale, liking = learn_liking(data.ratings, options)
     type_counts = dict(zip(data.event_types, log.type_counts(len(data.event_types)).tolist(), strict=True))
     weights = EventWeights(data.meanings).scaled_to(type_counts)
-    weighing = weights.weighing(data.event_types, rated.liking, rated.scale)
+    weighing = weights.weighing(data.event_types, liking, scale)
     # The blend learns what predictions are worth from a quick fit that lacks the hidden ratings.
     quick = TrainingOptions(BASELINE if options.method == BASELINE else "adaptive")
     text = TextSignals(data.texts) if data.texts else None
@@ -77,30 +82,38 @@ def train(
             trim_heap()
         progress(0.3 + 0.55 * share, "fitting the ranking")
 
-    ranking = fit_ranker(
-        log,
-        weighing,
-        partial(fit_model, options=quick, more=Options(diagnostics=False)) if model else None,
-        lambda pairs: (signal for build in builders for signal in build(pairs)),
-        report_ranking,
-        earlier,
-        (_keys(data.user_ids, b"user"), _keys(data.item_ids, b"item")),
-    )
-    progress(0.85, "fitting the baskets")
-    baskets = fit_baskets(
-        log,
-        weighing._replace(undated_until=ranking.undated_until),
-        ranking.ranker.habits,
-        ranking.has_times,
-        text.neighbours if text else None,
-        earlier.baskets if earlier and ranking.ranker.blend is earlier.blend else None,
-    )
+    def fit_ratings() -> RatingFit:
+        return fit_rating_model(
+            data, scale, options, lambda share: progress(0.05 + 0.25 * share, "fitting the ratings")
+        )
+
+    # The paper's methods want every core for BLAS.
+    with beside(fit_ratings, options.method == "adaptive" and can_overlap(log.entries)) as rating_fit:
+        ranking = fit_ranker(
+            log,
+            weighing,
+            partial(fit_model, options=quick, more=Options(diagnostics=False)) if data.ratings else None,
+            lambda pairs: (signal for build in builders for signal in build(pairs)),
+            report_ranking,
+            earlier,
+            (_keys(data.user_ids, b"user"), _keys(data.item_ids, b"item")),
+        )
+        progress(0.85, "fitting the baskets")
+        baskets = fit_baskets(
+            log,
+            weighing._replace(undated_until=ranking.undated_until),
+            ranking.ranker.habits,
+            ranking.has_times,
+            text.neighbours if text else None,
+            earlier.baskets if earlier and ranking.ranker.blend is earlier.blend else None,
+        )
+    model = (rated := rating_fit()).model
     snapshot = Snapshot(
         users=Vocabulary(data.user_keys.tolist()),
         items=Vocabulary(data.item_ids),
         user_revisions=data.user_revisions,
-        liking=rated.liking,
-        item_item=ranking.item_item,
+        liking=liking,
+        user_counts=ranking.user_counts.astype(np.float32),
         embedding=ranking.embedding,
         model=model,
         interval_factor=rated.interval_factors[0],
@@ -124,11 +137,9 @@ def train(
             items=len(data.item_ids),
             ratings=data.ratings.count if data.ratings else 0,
             events=sum(type_counts.values()),
-            finite=all(
-                part.is_finite() for part in (model, ranking.item_item, ranking.ranker, baskets.model) if part
-            ),
-            scale_low=rated.scale[0],
-            scale_high=rated.scale[1],
+            finite=all(part.is_finite() for part in (model, ranking.ranker, baskets.model) if part),
+            scale_low=scale[0],
+            scale_high=scale[1],
             list_quality=ranking.quality,
             signal_shares=ranking.signal_shares,
             suspects=suspects,
@@ -167,10 +178,11 @@ def train_baseline(
         # Serve the simple list that is most like the one that won.
         if is_broken or (report.list_quality and report.list_quality.baseline in IMPERSONAL_BASELINES):
             effects.append("lists hold popular items")
-            snapshot = replace(snapshot, item_item=snapshot.item_item.without_weights())
+            item_item = snapshot.item_item.without_weights()
         else:
             effects.append("lists come from the item-to-item model alone")
-        snapshot = replace(snapshot, ranker=plain_ranker(snapshot.item_item))
+            item_item = snapshot.item_item
+        snapshot = replace(snapshot, ranker=plain_ranker(item_item))
         if not snapshot.baskets.is_finite():
             snapshot, report = replace(snapshot, baskets=BasketModel()), replace(report, basket_quality=None)
         report = replace(report, finite=True, list_fault=None, list_quality=None, signal_shares=None)

@@ -15,7 +15,6 @@ MAX_HEAD = 4096  # 64 MiB, and about a second to invert
 MIN_HEAD = 1024
 HEAD_SHARE = 0.98  # of the ratings: the columns that hold the rest gain nothing from a regression
 HEAD_RATINGS = 8  # nor do those with fewer ratings than this
-POPULARITY_WEIGHT = 0.015  # enough to order the columns that nothing else speaks for
 
 
 def fit_item_item(ratings: Ratings, penalty: float) -> ItemItemModel:
@@ -33,14 +32,13 @@ def fit_item_item(ratings: Ratings, penalty: float) -> ItemItemModel:
     weights.eliminate_zeros()
     sources = np.arange(len(counts), dtype=np.int32).repeat(np.diff(weights.indptr))
     largest, discounts = abs(weights).max(axis=1).toarray().ravel(), interactions.discounts
-    return ItemItemModel(
+    return ItemItemModel.of(
         indptr=weights.indptr.astype(np.int64),
         targets=weights.indices.astype(np.int32, copy=False),
         weights=shrink_small_weights(weights.data, largest[sources])
         * discounts[sources]
         * discounts[weights.indices],
-        counts=counts.astype(np.float32),
-        floors=(POPULARITY_WEIGHT * (interactions.popularity + 0.1) / ratings.shape[0]).astype(np.float32),
+        counts=counts,
     )
 
 

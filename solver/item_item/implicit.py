@@ -9,6 +9,7 @@ from solver.arrays import Floats, Indices
 from solver.decomposition import leading_triplets
 from solver.kernels.products import multiply, row_sums
 from solver.ratings import Ratings, rescaled
+from solver.rounding import FINE, rounded
 
 EMBEDDING_WIDTH, EMBEDDING_PASSES = 32, 2
 
@@ -60,8 +61,9 @@ def fit_embedding(ratings: Ratings) -> Embedding:
     """Embed the rows by the leading singular vectors of who chose what, given how much each choice counts."""
     col_weights = (np.maximum(ratings.col_counts, 1) ** -0.25).astype(np.float32)  # rare choices say more
     weighted = rescaled(ratings, np.maximum(ratings.row_counts, 1) ** -0.5, col_weights)
-    cols = leading_triplets(weighted, EMBEDDING_WIDTH, EMBEDDING_PASSES).right * col_weights[:, None]
-    return Embedding(_normalised(multiply(ratings.by_row, cols)), cols)
+    right = leading_triplets(weighted, EMBEDDING_WIDTH, EMBEDDING_PASSES).right
+    cols = rounded(right * col_weights[:, None], FINE)
+    return Embedding(rounded(_normalised(multiply(ratings.by_row, cols)), FINE), cols)
 
 
 def shrink_small_weights(weights: Floats, largest: Floats) -> Floats:

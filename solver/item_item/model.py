@@ -8,6 +8,8 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.stored import Stored
 
+POPULARITY_WEIGHT = 0.01
+
 
 @dataclass(frozen=True)
 class ItemItemModel(Stored):
@@ -33,10 +35,10 @@ class ItemItemModel(Stored):
         return self.targets[entries], self.weights[entries]
 
     @classmethod
-    def without_choices(cls, columns: int) -> Self:
-        """Return the model of columns that nobody has chosen."""
-        none, ones = np.zeros(0, np.float32), np.ones(columns, np.float32)
-        return cls(np.zeros(columns + 1, np.int64), np.zeros(0, np.int32), none, 0 * ones, ones)
+    def of(cls, indptr: Indices, targets: Indices, weights: Floats, counts: Indices | Floats) -> Self:
+        """Add floors that are just enough to order the columns that nothing else speaks for."""
+        floors = POPULARITY_WEIGHT * (counts + 0.1) / (counts.max(initial=0) + 1)
+        return cls(indptr, targets, weights, counts.astype(np.float32), floors.astype(np.float32))
 
     def without_weights(self) -> Self:
         """Return the model that ranks by popularity alone."""

@@ -40,11 +40,17 @@ def add_product_row(block: Block, row: int, other: Block, sums: Floats, met: Ind
 
 @kernel
 def top_of_rows(block: Block, kept: Indices) -> Block:
-    """Return the `kept` largest entries in each row."""
+    """Return the `kept` entries of each row that are furthest from zero."""
     table = empty_table(block, kept)
     for row in range(len(block.indptr) - 1):
-        own = slice(block.indptr[row], block.indptr[row + 1])
-        append_largest(table, row, block.indices[own], block.values[own], kept[row])
+        start, filled = block.indptr[row], table.indptr[row]
+        for place in largest(np.abs(block.values[start : block.indptr[row + 1]]), kept[row]):
+            table.indices[filled], table.values[filled] = (
+                block.indices[start + place],
+                block.values[start + place],
+            )
+            filled += 1
+        table.indptr[row + 1] = filled
     return trimmed(table)
 
 

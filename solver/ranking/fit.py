@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import chain, compress
@@ -13,9 +12,10 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.blocks import threads
 from solver.cores import limit_blas_threads
-from solver.item_item import Embedding, ItemItemModel, fit_embedding
+from solver.item_item import Embedding, fit_embedding
 from solver.kernels.hashing import random_keys
 from solver.model import Model
+from solver.overlap import beside, can_overlap
 from solver.ranking.accounts import Accounts
 from solver.ranking.baskets import BasketFit
 from solver.ranking.blend import MIN_EXAMPLES, Blend, Examples, train_blend
@@ -26,7 +26,7 @@ from solver.ranking.questions import Keys, Period, Question, periods_in_time, ra
 from solver.ranking.ranker import Ranker
 from solver.ranking.reordering import fit_habits
 from solver.ranking.signals import build_signals
-from solver.ranking.tables import Signal
+from solver.ranking.tables import WEIGHTS_PER_EVENT, WEIGHTS_PER_RATING, Signal
 from solver.ranking.timeline import bulk_load_end, sample_times
 from solver.ranking.trends import fit_trends
 from solver.ranking.type_trends import TypeTrends
@@ -41,7 +41,6 @@ MIN_ENTRIES = 1000  # with fewer, the fixed weights are used as they are
 TRIAL_SHARE, MAX_TRIAL_SHARE = 0.15, 0.5  # of a period's questions, held out to measure the blend
 MIN_TRIALS, MAX_TRIALS = 30, 1200  # in a period
 TREND_UPDATES = 5  # how often the trends are recomputed, over all periods
-MAX_OVERLAPPED_ENTRIES = 2_000_000  # with more, the examples are freed before the final signals are built
 CHUNK = 50  # questions that a thread takes at a time
 # Visitors have short histories or none, so examples like them are made if the log has too few.
 SHORT_HISTORY, EMPTY_SHARE, SHORT_SHARE = 5, 0.03, 0.08
@@ -51,7 +50,7 @@ class RankerFit(NamedTuple):
     """What `fit_ranker` returns. The last two fields are None with too little data."""
 
     ranker: Ranker
-    item_item: ItemItemModel
+    user_counts: Indices  # of each item
     embedding: Embedding
     undated_until: int  # earlier times in a history count as this one
     has_times: bool  # whether they differ, even if they say too little for the blend
@@ -119,6 +118,8 @@ def fit_ranker(
         weighing = weighing._replace(undated_until=undated_until)
         times, clock = times.clip(undated_until), clock.clip(undated_until)
     is_dated = has_times = bool(times[0] < times[-1])
+    counts = log.type_counts(len(weighing.type_roles))
+    budget = WEIGHTS_PER_EVENT * counts.sum() + WEIGHTS_PER_RATING * (log.entries.count - counts.sum())
 
     def stages(
         periods: Iterable[Period], weighing: Weighing, clock: Indices, updates: int
@@ -131,7 +132,7 @@ def fit_ranker(
             built, users = iter(list(signals(pairs))), pairs.records.col_counts
             del pairs  # before the signals are packed, which is when memory peaks
             trends = fit_trends(period.log, weighing, accounts, clock, start)
-            ranker = Ranker.of(built, trends, users, fit_habits(period.log, weighing, start))
+            ranker = Ranker.of(built, trends, users, fit_habits(period.log, weighing, start), budget)
             model = None
             if fit_model and (ratings := period.log.ratings(weighing.scale, start)).count:
                 model = fit_model(ratings)
@@ -141,40 +142,39 @@ def fit_ranker(
                     ranker = replace(ranker, trends=fit_trends(period.log, weighing, accounts, clock, now))
                 yield _Stage(period, period.questions[first : first + size], ranker, model)
 
-    with limit_blas_threads(), ThreadPoolExecutor(1, "blend") as side:
-        learning: Future[LearnedBlend | None] | None = None
-        if log.entries.count >= MIN_ENTRIES:
-            periods = periods_in_time(log, weighing, times, keys)
-            is_dated = bool(periods)
-            if earlier:
-                learning = side.submit(lambda: earlier)
-            elif is_dated:
-                updates = math.ceil(TREND_UPDATES / len(periods))
-                asked = stages(periods, weighing, clock, updates)
-                learning = side.submit(_learn, _collect(asked, weighing), "time")
-            else:
-                retimed = weighing._replace(undated_until=-END_OF_TIME)  # for logs whose times are 0 and 1
-                asked = stages(random_periods(log, retimed, keys), retimed, np.zeros(1, np.int64), 1)
-                learning = side.submit(_learn, _collect(asked, retimed), "random")
-            del periods
-        # Learning takes one core, so the signals are built meanwhile, unless memory is the greater cost.
-        if learning and log.entries.count > MAX_OVERLAPPED_ENTRIES:
-            learning.result()
+    periods: list[Period] = []
+    if can_learn := log.entries.count >= MIN_ENTRIES:
+        periods = periods_in_time(log, weighing, times, keys)
+        is_dated = bool(periods)
+
+    def learn() -> LearnedBlend | None:
+        if earlier or not can_learn:
+            return earlier if can_learn else None
+        if is_dated:
+            updates = math.ceil(TREND_UPDATES / len(periods))
+            collected = _collect(stages(periods, weighing, clock, updates), weighing)
+            periods.clear()  # frees their histories
+            return _learn(collected, "time")
+        retimed = weighing._replace(undated_until=-END_OF_TIME)  # for logs whose times are 0 and 1
+        asked = stages(random_periods(log, retimed, keys), retimed, np.zeros(1, np.int64), 1)
+        return _learn(_collect(asked, retimed), "random")
+
+    with limit_blas_threads(), beside(learn, can_overlap(log.entries)) as learning:
         progress(0.75)
         pairs = log.pairs(weighing, is_dated)
-        embedding, item_item = fit_embedding(pairs.weights_without_dislikes()), pairs.item_item
+        embedding = fit_embedding(pairs.weights_without_dislikes())
         built, users = iter(list(signals(pairs) if pairs.records.count else ())), pairs.records.col_counts
         del pairs
         ranker = Ranker.of(
-            built, fit_trends(log, weighing, accounts, clock), users, fit_habits(log, weighing)
+            built, fit_trends(log, weighing, accounts, clock), users, fit_habits(log, weighing), budget
         )
-        counts, by_type = log.type_counts(len(weighing.type_roles)), None
+        by_type = None
         if 0 < counts.max(initial=0) < log.entries.count:
             by_type = TypeTrends.of(log, counts, weighing, accounts, clock)
     fit = RankerFit(
-        ranker, item_item, embedding, undated_until, has_times, by_type, accounts.activity(clock), None, None
+        ranker, users, embedding, undated_until, has_times, by_type, accounts.activity(clock), None, None
     )
-    if not (learned := learning and learning.result()):
+    if not (learned := learning()):
         return fit
     if learned is earlier and learned.blend.columns != ranker.blend.columns:
         del ranker, fit

@@ -9,6 +9,7 @@ from solver.kernels.compiling import kernel
 from solver.kernels.vectors import LANE, load, prefetch, store, total, zeros
 from solver.ranking.features import Features, History, signed_log, signed_log_slopes
 from solver.ranking.history import DECAY_NAMES, EVEN, QUICK, SLOW
+from solver.rounding import FINE, rounded
 
 DECAYS = 3  # the first of a history's
 REACH = 1000  # how many of a user's latest items have their vectors summed
@@ -32,10 +33,8 @@ class Vectors(Features):
         """Scale the weights so that they do not depend on the size of the log, given each item's `users`."""
         typical = np.average(np.einsum("ia,ia->i", vectors, vectors) * of_sources * of_targets, weights=users)
         of_sources = of_sources * SELF_PRODUCT / max(typical, 1e-9)
-        padded = np.pad(vectors, ((0, 0), (0, -vectors.shape[1] % LANE)))
-        return cls(
-            name, *(np.ascontiguousarray(each, np.float32) for each in (padded, of_sources, of_targets))
-        )
+        padded = np.pad(rounded(vectors), ((0, 0), (0, -vectors.shape[1] % LANE)))
+        return cls(name, padded, rounded(of_sources, FINE), rounded(of_targets, FINE))
 
     def columns(self) -> dict[str, float]:
         return dict.fromkeys(DECAY_NAMES[:DECAYS], 0.0)

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, Blocks, ThreadBlocks, concatenate
-from solver.item_item import ItemItemModel, default_penalty, fit_item_item
 from solver.kernels.compiling import kernel
 from solver.ranking.netting import IMPRESSION, PLAIN, PURCHASE, UNDO, net_values
 from solver.ranking.weighing import END_OF_TIME, RATING, Weighing, merge_pair
@@ -112,12 +111,6 @@ class Pairs:
     entries: Callable[[], Ratings]
 
     @cached_property
-    def item_item(self) -> ItemItemModel:
-        if not self.records.count:
-            return ItemItemModel.without_choices(self.records.shape[1])
-        return fit_item_item(self.weights, default_penalty(self.weights.count))
-
-    @cached_property
     def weights(self) -> Ratings:
         return self.records.derive(_weights, DISLIKED_WEIGHT)
 
@@ -161,7 +154,8 @@ def _group(rows: Indices, cols: Indices, entries: Array, size: int, start: int) 
     indptr = np.zeros(size + 1, np.int64)
     for row in rows:
         indptr[row - start + 1] += 1
-    indptr = indptr.cumsum()
+    for row in range(size):
+        indptr[row + 1] += indptr[row]
     filled, indices, values = indptr[:-1].copy(), np.empty_like(cols), np.empty_like(entries)
     for entry, row in enumerate(rows):
         place = filled[row - start]

@@ -28,7 +28,7 @@ Comparison = Literal["better", "worse", "same", "unclear"]
 SAMPLED_TRIALS = 150
 # Signals of one kind stand in for each other, so they are judged together. Any other keeps its own name.
 KINDS = {
-    "chosen together": ("regression", "together", "two_hops"),
+    "chosen together": ("regression", "together"),
     "order of choices": ("next", "previous", "nearby"),
     "shared tastes": ("spectral", "spectral_cosine"),
     "item text": ("text", "topics"),

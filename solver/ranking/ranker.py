@@ -8,6 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
+from solver.blocks import Block
 from solver.ranking.blend import Blend
 from solver.ranking.features import Features, History
 from solver.ranking.habits import WIDTH as HABIT_WIDTH
@@ -43,7 +44,12 @@ class Ranker(Stored):
 
     @classmethod
     def of(
-        cls, signals: Iterable[Signal], trends: Trends, users: Indices, habits: Habits = NO_HABITS
+        cls,
+        signals: Iterable[Signal],
+        trends: Trends,
+        users: Indices,
+        habits: Habits = NO_HABITS,
+        budget: float = np.inf,
     ) -> "Ranker":
         """Return the ranker whose blend has only the fixed weights.
 
@@ -52,11 +58,12 @@ class Ranker(Stored):
             trends: of those items.
             users: how many users each item has.
             habits: what is known of buying those items again.
+            budget: the most weights that the tables may hold together.
         """
         tables, others = _by_kind(signals)
         names = [table.name for table in tables]
         blend = Blend.untrained(columns_of(names, [*others, trends]))
-        return cls(names, pack_tables(tables, users), others, trends, habits, blend)
+        return cls(names, pack_tables(tables, users, budget), others, trends, habits, blend)
 
     @property
     def size(self) -> int:
@@ -77,6 +84,15 @@ class Ranker(Stored):
     def spectral_rank(self) -> int:
         spectral = (each for each in self.signals if each.name == "spectral" and isinstance(each, Vectors))
         return sum(int(each.vectors.any(0).sum()) for each in spectral)
+
+    def table(self, name: str) -> Block:
+        """Return a view of one table's weights, which is empty if there is none of that name."""
+        indptr, targets, weights, _ = self.tables
+        bounds: Indices = np.zeros(self.size + 1, np.int64)
+        if name in self.table_names:
+            bounds = indptr[self.table_names.index(name) * self.size :][: self.size + 1]
+        own = slice(bounds[0], bounds[-1])
+        return Block(0, bounds - bounds[0], targets[own], weights[own])
 
     def to_arrays(self) -> dict[str, Array]:
         arrays = {

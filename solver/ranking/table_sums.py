@@ -11,7 +11,8 @@ from solver.kernels.compiling import kernel, short_kernel
 from solver.kernels.vectors import LANE, add_four, load, maximum, prefetch_entry, store, zeros
 from solver.ranking.features import History, signed_log, signed_log_slopes
 from solver.ranking.history import DECAY_NAMES, DECAYS, Choices
-from solver.ranking.tables import Table
+from solver.ranking.tables import Table, affordable_limits, pruned
+from solver.rounding import rounded
 
 FIXED_WEIGHT = 2.0  # of all the tables' columns together
 RELATIVE_GAIN, ABSOLUTE_GAIN = np.float32(15), np.float32(8)
@@ -33,18 +34,22 @@ class Tables(NamedTuple):
     reaches: Indices
 
 
-def pack_tables(tables: list[Table], users: Indices) -> Tables:
-    """Move the tables out of the list into one, each scaled so that a typical item's largest weight is 1."""
+def pack_tables(tables: list[Table], users: Indices, budget: float = np.inf) -> Tables:
+    """Move the tables out of the list into one, pruned to a `budget` of weights.
+
+    Each is scaled so that a typical item's largest weight is 1.
+    """
     reaches = np.array([table.reach for table in tables], np.int64)
     if not tables:
         return Tables(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.float32), reaches)
-    _, indptr, targets, weights = concatenate(tables.pop(0).weights for _ in reaches)
+    limits = affordable_limits(tables, users, budget)
+    _, indptr, targets, weights = concatenate(pruned(tables.pop(0).weights, limits) for _ in reaches)
     for first in range(0, len(indptr) - 1, len(users)):
         bounds = indptr[first : first + len(users) + 1]
         if (filled := np.diff(bounds) > 0).any():
             own = weights[bounds[0] : bounds[-1]]
             largest = np.maximum.reduceat(own, bounds[:-1][filled] - bounds[0])
-            own /= max(np.average(largest, weights=users[filled] + 1e-9), 1e-20)
+            own[:] = rounded(own / np.float32(max(np.average(largest, weights=users[filled] + 1e-9), 1e-20)))
     return Tables(indptr, targets, weights, reaches)
 
 

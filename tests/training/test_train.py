@@ -165,6 +165,7 @@ def test_a_method_that_cannot_take_the_size_says_so():
 def test_memory_grows_with_users_plus_items_not_with_their_product(monkeypatch):
     monkeypatch.setattr("solver.ranking.questions.MAX_QUESTIONS", 200)  # each is slow while memory is traced
     size, random = 30_000, np.random.default_rng(0)
+    monkeypatch.setattr("solver.overlap.MAX_ENTRIES", 0)  # as in a large log, or the peak would vary
     rows, cols = random.integers(size, size=(2, 5 * size))
     ratings = solver.Ratings.from_entries(rows, cols, random.integers(1, 6, len(rows)), (size, size))
     ids = [f"{index:06}" for index in range(size)]

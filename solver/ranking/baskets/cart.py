@@ -75,24 +75,19 @@ class CartRanker(Stored):
         return {name: FIXED_WEIGHTS.get(name, 0.0) for name in names}
 
     def to_arrays(self) -> dict[str, Array]:
-        """The tables take half of their room in memory. Their weights were rounded to fit."""
-        indptr, targets, weights, reaches = self.tables
-        narrow = targets.astype(np.min_scalar_type(len(self.floors))), weights.astype(np.float16)
         return {
             "table_names": np.array(self.table_names, str),
             **{name: getattr(self, name) for name in _PLAIN_ARRAYS},
-            **prefixed("tables.", Tables(indptr, *narrow, reaches)._asdict()),
+            **prefixed("tables.", self.tables._asdict()),
             **prefixed("blend.", self.blend._asdict()),
         }
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "CartRanker":
-        names, narrow = arrays["table_names"].tolist(), Tables(**named_under("tables.", arrays))
+        names = arrays["table_names"].tolist()
         return cls(
             table_names=names,
-            tables=narrow._replace(
-                targets=narrow.targets.astype(np.int32), weights=narrow.weights.astype(np.float32)
-            ),
+            tables=Tables(**named_under("tables.", arrays)),
             blend=Blend.from_arrays(named_under("blend.", arrays), list(cls.columns(names))),
             **{name: arrays[name] for name in _PLAIN_ARRAYS},
         )

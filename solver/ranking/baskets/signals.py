@@ -19,11 +19,13 @@ from solver.ranking.signals.together import chosen_together
 from solver.ranking.table_sums import pack_tables
 from solver.ranking.tables import Table, neighbour_limits
 from solver.ratings import Ratings, rescaled
+from solver.rounding import rounded
 
 KEPT, FEW_KEPT, HOP_THROUGH = 150, 50, 20  # weights of an item
+WEIGHTS_PER_LINE = 16  # of all tables together
 SAMPLE = 100  # lines of a basket for the second step, which keeps the work linear in the log
 PRIOR_RECENT_BASKETS = 15
-MAX_WEIGHT = 100.0  # where a typical item's largest is 1
+MAX_WEIGHT = 96.0  # where a typical item's largest is 1
 RANK, PASSES, PRIOR_USERS = 32, 3, 3
 POPULARITY_WEIGHT, POPULARITY_POWER = 0.5, 0.7  # in the first score, where each table gives at most 1
 
@@ -58,8 +60,8 @@ def build_cart_ranker(
         (matrix.T @ (baskets.lines.counts > 1)).astype(np.float32),
     )
     blend = Blend.untrained(CartRanker.columns(names))
-    packed = pack_tables(tables, counts.astype(np.int64))
-    packed.weights[:] = packed.weights.clip(-MAX_WEIGHT, MAX_WEIGHT).astype(np.float16)  # as they are stored
+    packed = pack_tables(tables, counts.astype(np.int64), WEIGHTS_PER_LINE * matrix.nnz)
+    packed.weights.clip(-MAX_WEIGHT, MAX_WEIGHT, out=packed.weights)
     return CartRanker(names, packed, vectors, features, floors, counts, blend)
 
 
@@ -107,4 +109,4 @@ def _vectors(weights: Ratings) -> Floats:
     _, values, right = leading_triplets(rescaled(weights, of_users, of_items), RANK, PASSES)
     vectors = right * values
     vectors[:, 0] = 0  # the first component is only popularity
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-6), np.float32)
+    return rounded(vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-6))

@@ -1,4 +1,4 @@
-"""Items that the same users choose, and their neighbours' neighbours.
+"""Items that the same users choose.
 
 With R the matrix of users by items and D its sums, the weights are D_i^-½ Rᵀ D_u^-1 R D_i^-½.
 """
@@ -6,27 +6,20 @@ With R the matrix of users by items and D its sums, the weights are D_i^-½ Rᵀ
 import numpy as np
 
 from solver.arrays import Array
-from solver.blocks import Block, PerRow, ThreadBlocks, concatenate
+from solver.blocks import Block, PerRow, concatenate
 from solver.kernels.hashing import random_keys, uniform_hash
-from solver.kernels.sparse_tables import scale_rows, top_of_product, top_of_rows
+from solver.kernels.sparse_tables import scale_rows, top_of_product
 from solver.ranking.log import Pairs
 from solver.ranking.tables import Signal, Table, neighbour_limits
 from solver.ratings import Ratings, rescaled
 
 SAMPLE = 200  # items of each user for the second step, which keeps the work linear in the log
-KEPT, HOP_THROUGH, HOP_KEPT = 200, 30, 100
-REACH, HOP_REACH, UNDATED_REACH = 100, 30, 300
+KEPT, REACH, UNDATED_REACH = 200, 100, 300
 
 
 def build(pairs: Pairs) -> list[Signal]:
-    users = pairs.weights.col_counts
-    together, through = chosen_together(pairs.weights, KEPT), PerRow(np.full(len(users), HOP_THROUGH))
-    nearest = concatenate(ThreadBlocks.of(together).map(top_of_rows, through))
-    ones, kept = np.ones(len(users), np.float32), PerRow(neighbour_limits(users, HOP_KEPT))
-    two_hops = concatenate(ThreadBlocks.of(nearest).map(top_of_product, nearest, ones, kept))
     return [
-        Table("together", together, REACH if pairs.is_dated else UNDATED_REACH),
-        Table("two_hops", two_hops, HOP_REACH if pairs.is_dated else UNDATED_REACH),
+        Table("together", chosen_together(pairs.weights, KEPT), REACH if pairs.is_dated else UNDATED_REACH)
     ]
 
 

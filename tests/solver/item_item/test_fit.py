@@ -96,11 +96,13 @@ def test_floors_follow_popularity():
     assert np.corrcoef(floors, ratings.col_counts)[0, 1] > 0.95
 
 
-def test_with_few_columns_the_embedding_gives_the_exact_cosine():
+def test_with_few_columns_the_embedding_gives_the_cosine():
     ratings = random_ratings(100, 20, 0.8)
     strengths = dense(ratings)
     chosen = strengths * ratings.col_counts.clip(1) ** -0.25
     chosen /= np.linalg.norm(chosen, axis=1, keepdims=True).clip(1e-9)
     embedding = fit_embedding(ratings)
-    np.testing.assert_allclose(embedding.rows @ embedding.rows.T, chosen @ chosen.T, atol=1e-4)
-    np.testing.assert_allclose(embedding.embed(np.arange(20), strengths[7]), embedding.rows[7], atol=1e-5)
+    np.testing.assert_allclose(embedding.rows @ embedding.rows.T, chosen @ chosen.T, atol=0.01)  # rounded
+    np.testing.assert_allclose(
+        embedding.embed(np.arange(20), strengths[7]), embedding.rows[7], rtol=2**-7, atol=1e-5
+    )

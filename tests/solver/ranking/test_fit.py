@@ -2,13 +2,17 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from solver import fit_biases
+from solver.blocks import Block
+from solver.cores import limit_blas_threads
 from solver.ranking import RATING, Evidence, LearnedBlend, Ranker, fit_ranker
 from solver.ranking import fit as fitting
 from solver.ranking.examples import QuestionEvidence
 from solver.ranking.history import EVEN
 from solver.ranking.signals import build_signals, sequence
+from solver.ranking.table_sums import pack_tables
 from solver.ranking.tables import Table, neighbour_limits
 from solver.ranking.timeline import SECOND
 from tests.solver.ranking.logs import (
@@ -80,6 +84,21 @@ def test_an_earlier_blend_is_kept_only_for_the_same_signals(fitted, undated):
     dated = fit(WALKS, earlier=earlier)
     assert dated.quality == fitted.quality
     np.testing.assert_equal(dated.ranker.blend, fitted.ranker.blend)
+
+
+def test_parts_that_run_side_by_side_give_the_same_fit_as_in_turn(fitted, monkeypatch):
+    monkeypatch.setattr("solver.overlap.MAX_ENTRIES", 0)
+    with limit_blas_threads(1):
+        np.testing.assert_equal(fit(WALKS).ranker.to_arrays(), fitted.ranker.to_arrays())
+
+
+def test_over_their_budget_tables_keep_the_strongest_weights_and_most_for_the_most_chosen(monkeypatch):
+    monkeypatch.setattr("solver.ranking.tables.MIN_BUDGET", 0)
+    weights = Block.of(csr_array(np.tile(np.float32([1, -8, 2, 4]), (4, 1))))
+    tables = pack_tables([Table("a", weights, 1), Table("b", weights, 1)], np.array([0, 0, 3, 8]), budget=15)
+    assert np.diff(tables.indptr).tolist() == [1, 1, 2, 3] * 2
+    assert tables.targets.tolist() == [1, 1, 1, 3, 1, 2, 3] * 2
+    assert np.sign(tables.weights).tolist() == [-1, -1, -1, 1, -1, 1, 1] * 2
 
 
 def test_in_a_long_tail_the_least_chosen_items_keep_fewer_weights(monkeypatch):
@@ -171,6 +190,7 @@ NOISE = {"time": noise(START + HOUR * (np.arange(4000) // 3)), "random": noise(n
 
 @pytest.mark.parametrize("split", NOISE)
 def test_no_signal_no_history_and_no_rating_model_has_seen_what_it_is_asked(split, monkeypatch):
+    monkeypatch.setattr("solver.overlap.MAX_ENTRIES", 0)  # so that the latest signals are the ones asked
     known, asked = {}, []
 
     def signals(pairs):
@@ -288,8 +308,8 @@ def test_an_odd_log_gives_every_item_a_finite_chance(make):
             type_weights=np.resize(WEIGHING.type_weights, 100), type_roles=np.resize(ROLES, 100)
         ),
     )
-    ranker, item_item, embedding, *_, quality, shares = fit(rows, weighing, fit_model=fit_biases)
-    assert ranker.is_finite() and item_item.is_finite() and np.isfinite(embedding.cols).all()
+    ranker, _, embedding, *_, quality, shares = fit(rows, weighing, fit_model=fit_biases)
+    assert ranker.is_finite() and np.isfinite(embedding.cols).all()
     assert quality is None or 0 <= quality.ndcg_at_10 <= quality.hit_rate_at_10 <= 1
     assert shares is None or sum(shares.values()) == pytest.approx(1)
     for user in 0, -1:  # the second is a stranger
