@@ -177,6 +177,9 @@ class ItemRepository(Repository):
         """Count those of the items that have ratings or events if `used`, and else a title or the like."""
         return self._count(self._database.is_in(items.c.id, item_ids) & (_IS_USED if used else _IS_DESCRIBED))
 
+    def has_titles(self) -> bool:
+        return bool(self._count(items.c.title.is_not(None), at_most=1))
+
     def has_details(self, *, with_hidden: bool = True) -> bool:
         """Tell whether any item has a description or attributes."""
         return bool(self._count(_HAS_DETAILS & is_shown(with_hidden), at_most=1))

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from app.data import transfer
+from app.data.import_notes import OLD_IDS_STAY
 from app.domain.errors import Invalid
 from app.domain.records import EventBatch, ItemUpdate, RatingBatch
 from app.files import EVENTS, ITEMS, RATINGS, ReadOptions, open_file
@@ -125,11 +126,24 @@ def test_a_catalogue_under_other_ids_is_pointed_out_with_the_column_that_matches
     )
     assert first.notes == []
     assert second.notes[0].startswith("No item of the catalogue")
-    assert second.notes[0].endswith(f"--item-column parent_asin. {transfer.OLD_IDS_STAY}")
+    assert second.notes[0].endswith(f"--item-column parent_asin. {OLD_IDS_STAY}")
     assert (
         transfer.import_file(store, RATINGS, source(reviews[1]), ReadOptions({"item": "parent_asin"})).notes
         == []
     )
+
+
+@pytest.mark.parametrize(
+    ("as_flags", "way"), [(True, "pass --items"), (False, "send it to /v1/import/items")]
+)
+def test_orders_that_have_the_only_titles_are_to_be_imported_again_as_items(store, as_flags, way):
+    def load(kind):
+        orders = "InvoiceNo,StockCode,Description,Quantity,CustomerID\n1,A1,Red mug,2,17\n"
+        return transfer.import_file(store, kind, source(orders), ReadOptions(as_flags=as_flags)).notes
+
+    (note,) = load(EVENTS)
+    assert note.endswith(f'under "Description", import the same file again as items: {way}.')
+    assert (load(ITEMS), store.items.get("A1").title, load(EVENTS)) == ([], "Red mug", [])
 
 
 @pytest.mark.parametrize("guest", ["0", "Guest", "NULL"])
