@@ -14,7 +14,7 @@ from app.store import Stats, Store
 from app.store.event_types import meanings_of
 
 USUAL_TOPS = 5, 10  # the tops of the short scales that get mixed with a longer one
-MIN_SHARE = 0.01  # of the ratings; a rarer value is a stray
+MIN_SHARE = 0.01  # of the ratings; a rarer value is an outlier
 MIN_USER_RATINGS = 5  # to tell which scale a user is on
 # Cached notes outlast changes to this share of the ratings, for up to this long.
 STALE_SHARE, STALE_SECONDS = 0.005, 30
@@ -126,8 +126,8 @@ def value_notes(
             " SPECTREC_RATING_MAX to the top of their scale.",
         ]
     low, high = learn_scale(values, low, high)
-    if len(strays := np.unique(values[(values < low) | (values > high)])):
-        furthest = _text(strays[np.maximum(low - strays, strays - high).argmax()])
+    if len(outliers := np.unique(values[(values < low) | (values > high)])):
+        furthest = _text(outliers[np.maximum(low - outliers, outliers - high).argmax()])
         scale = f"the scale of {_text(low)} to {_text(high)}" if low < high else f"the usual {_text(low)}"
         notes.append(
             f"A few ratings, such as {furthest}, lie outside {scale}, and count as the nearest rating inside."

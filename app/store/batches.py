@@ -23,7 +23,7 @@ T = TypeVar("T", bound=Sized)
 NO_TIME = np.iinfo(np.int64).min
 PART_ROWS = BUCKET_ROWS = 200_000
 SPOOL_MEMORY_BYTES = 8 * 2**20
-IMPORT_WAIT = 60.0  # seconds that an import waits for the turn; it is costly to send again
+IMPORT_WAIT = 60.0  # seconds that an import waits for the global lock; it is costly to send again
 
 
 class ImportCounts(NamedTuple):
@@ -137,7 +137,7 @@ def open_buckets(rows: int) -> Iterator[Buckets]:
 def import_transaction(
     database: Database, parts: Iterable[T]
 ) -> Iterator[tuple[Transaction, int, Iterator[T]]]:
-    """Read all parts, and then take the turn. Gives the transaction, the number of rows, and the parts again.
+    """Read all parts, then take the global lock. Gives the transaction, the row count and the parts again.
 
     The iterator may be slow or raise, since no lock is held yet. Meanwhile the parts wait in an unnamed
     file, which no other process can reach and no crash leaves behind.

@@ -18,7 +18,7 @@ from app.domain.records import EventBatch
 
 T = TypeVar("T")
 
-WRITE_WAIT = 15.0  # seconds that a writer waits for the turn or for a row
+WRITE_WAIT = 15.0  # seconds that a writer waits for the global lock or for a row
 MIGRATION_WAIT = 600.0
 FEW_VALUES = 100
 EXPORT_ROWS = 10_000
@@ -40,15 +40,15 @@ REVISION_COLUMNS = f"users.revision, {BASE_REVISION}, {APPENDED_EVENTS}"
 
 
 class Blocked(Exception):
-    """A write that runs without the turn cannot go on. It is rolled back, to be tried again.
+    """A write that runs without the global lock cannot go on. It is rolled back, to be tried again.
 
     Attributes:
         names: the ids and types that are in its way; none if they are not known.
-        needs_turn: false if another write is in the way, which may soon be over.
+        needs_global_lock: false if another write is in the way, which may soon be over.
     """
 
-    def __init__(self, names: Iterable[str] = (), *, needs_turn: bool = False) -> None:
-        self.names, self.needs_turn = frozenset(names), needs_turn
+    def __init__(self, names: Iterable[str] = (), *, needs_global_lock: bool = False) -> None:
+        self.names, self.needs_global_lock = frozenset(names), needs_global_lock
 
 
 class WaitingEvent(NamedTuple):
@@ -87,14 +87,14 @@ class Database(ABC):
 
     @abstractmethod
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> AbstractContextManager[sa.Connection]:
-        """Take the turn (see `writes.py`), and open a transaction that changes ratings, events or items.
+        """Take the global lock (see `writes.py`), and open a write of ratings, events or items.
 
-        Raises Unavailable after `wait` seconds without the turn. A long write gives its number of `rows`.
+        Raises Unavailable after `wait` seconds without the lock. A long write gives its number of `rows`.
         """
 
     @abstractmethod
     def begin_concurrent_write(self) -> AbstractContextManager[sa.Connection]:
-        """As `begin_write`, but without the turn if the database `has_concurrent_writers`.
+        """As `begin_write`, but without the global lock if the database `has_concurrent_writers`.
 
         Raises Blocked rather than wait for a long write.
         """

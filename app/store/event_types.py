@@ -147,7 +147,7 @@ def stored_types(
     found = {name: EventType(name, *row) for name, row in locked.types.items()}
     transaction.added.events.update({each.key: 0 for each in found.values()})
     if new := [name for name in names if name not in found]:
-        transaction.require_turn(new)
+        transaction.require_global_lock(new)
         keys = _create_types(transaction, new, were_admitted)
         found.update((name, EventType(name, 0, None, key)) for name, key in zip(new, keys, strict=True))
     return [found[name] for name in names]

@@ -72,7 +72,7 @@ class EventRepository(Repository):
         return [len(batch) if is_kept else None for batch, is_kept in zip(batches, kept, strict=True)]
 
     def import_batches(self, batches: Iterable[EventBatch], progress: Progress = no_progress) -> ImportCounts:
-        """Store all batches or nothing, as if they were one. All are read before the turn is taken."""
+        """Store all batches or nothing, as if they were one. All are read before the global lock is taken."""
         parts = encode_in_parts(with_known_buyers(self._database, batch) for batch in batches)
         with import_transaction(self._database, parts) as (transaction, total, read_parts):
             return import_parts(transaction, read_parts, total, progress)

@@ -22,7 +22,7 @@ def item_keys(
     keys = dict(locked.items)
     is_new = np.zeros(len(ids), np.bool_)
     if new := [each for each in ids if each not in keys]:
-        transaction.require_turn(new)
+        transaction.require_global_lock(new)
         is_new[:] = [each not in keys for each in ids]
         new_keys, revisions = (
             list(islice(free_keys(transaction), len(new))),
@@ -45,5 +45,5 @@ def item_keys(
 
 
 def free_keys(transaction: Transaction) -> Iterator[int]:
-    """Count up from the highest key, which is safe for the write that has the turn."""
+    """Count up from the highest key, which is safe for the write that has the global lock."""
     return count((transaction.execute("SELECT max(key) FROM items")[0][0] or 0) + 1)

@@ -69,7 +69,7 @@ class ItemRepository(Repository):
         sync: bool = False,
         force: bool = False,
     ) -> ImportCounts:
-        """Write any number of updates. All are read before the turn is taken.
+        """Write any number of updates. All are read before the global lock is taken.
 
         Args:
             sync: they are the whole catalogue, so hide the items that they lack.

@@ -1,7 +1,7 @@
 """Who is in which variant of an experiment, and how that follows a login and goes with an erasure.
 
 A merge leaves an *alias*: the tag of the id that was merged, under the user who took it over. By it the old
-id's list ids stay valid, and a meeting that another process has not saved yet reaches the right user.
+id's list ids stay valid, and an enrolment that another process has not saved yet reaches the right user.
 """
 
 from collections.abc import Collection, Sequence
@@ -20,7 +20,7 @@ ERASED = ""  # the user of an erased id's alias
 
 def enrol(transaction: Transaction, met: Collection[Member]) -> list[str]:
     """Add the users to their experiments, unless they are in them already. Returns the ids of those added."""
-    transaction.require_turn(())
+    transaction.require_global_lock(())
     signer, execute = read_signer(transaction.connection), transaction.connection.execute
     tags = {member.user_id: signer.tag(member.user_id) for member in met}
     is_theirs = transaction.database.is_in(aliases.c.tag, list(tags.values()))
@@ -51,7 +51,7 @@ def hand_over(transaction: Transaction, source: str, target: str) -> None:
     columns: Columns = {"user_id": [target] * len(tags), "tag": list(tags), "merged_at": list(tags.values())}
     transaction.upsert(aliases, columns)
     if members := _read_members(transaction, [source]):
-        transaction.require_turn(())
+        transaction.require_global_lock(())
         remove_members(transaction, members)
         _add_unless_in(transaction, [each._replace(user_id=target, revenue=None) for each in members])
 
@@ -59,7 +59,7 @@ def hand_over(transaction: Transaction, source: str, target: str) -> None:
 def forget(transaction: Transaction, user_id: str) -> bool:
     """Take a user out of all experiments and drop their aliases. Says whether they were in any."""
     if members := _read_members(transaction, [user_id]):
-        transaction.require_turn(())
+        transaction.require_global_lock(())
         remove_members(transaction, members)
     if transaction.connection.scalar(sa.select(sa.exists().where(experiments.c.stopped_at.is_(None)))):
         hand_over(transaction, user_id, ERASED)

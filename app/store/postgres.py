@@ -1,4 +1,4 @@
-"""PostgreSQL: the turn is an advisory lock, and writers without it lock only the rows that they use."""
+"""PostgreSQL: the global lock is an advisory one, and other writers lock only the rows that they use."""
 
 import json
 import threading
@@ -33,10 +33,10 @@ from app.store.database import (
 from app.store.postgres_errors import crowded_error, describe_error
 from app.store.postgres_silence import Silent, Watch
 from app.store.postgres_transactions import (
+    GLOBAL_LOCK,
     IDLE_TIMEOUTS,
     JOB_LOCK,
     MIGRATION_LOCK,
-    TURN_LOCK,
     WRITE_LOCK,
     TransactionId,
     begin_and_lock,
@@ -58,7 +58,7 @@ LONG_READ_IDLE_TIMEOUT = 600  # seconds; only a process that is paused takes so 
 CONCURRENT_READERS, CONCURRENT_WRITERS, IDLE_CONNECTIONS = 6, 3, 11  # in one process
 READ_WAIT = 10.0  # seconds that a read waits for its place among the readers
 READ_ONLY_SECONDS = 1.0  # the life of a read-only connection
-BRIEF_LOCK_TIMEOUT = 10  # milliseconds that a write without the turn waits for a new id
+BRIEF_LOCK_TIMEOUT = 10  # milliseconds that a write without the global lock waits for a new id
 DIALECT = sa.make_url("postgresql+psycopg://").get_dialect()()
 ANALYZE_AFTER_ROWS = 50_000
 SCAN_PAGES = 2_000
@@ -147,7 +147,7 @@ class Postgres(Database):
 
     @contextmanager
     def begin_write(self, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[sa.Connection]:
-        with self._begin_with_lock(TURN_LOCK, wait, is_long=rows > 0) as connection:
+        with self._begin_with_lock(GLOBAL_LOCK, wait, is_long=rows > 0) as connection:
             yield connection
             if rows >= ANALYZE_AFTER_ROWS:  # autovacuum would leave stale statistics for up to a minute
                 connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) users, items, ratings, events")

@@ -28,9 +28,9 @@ _END_IF_IDLE = """
 
 LOCK_SPACE = int.from_bytes(b"spec")
 # Every write of data shares WRITE_LOCK, which a migration takes alone. The others are exclusive.
-WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK, TURN_LOCK, SEQUENCE_LOCK = range(5)
+WRITE_LOCK, JOB_LOCK, MIGRATION_LOCK, GLOBAL_LOCK, SEQUENCE_LOCK = range(5)
 # The server ends a transaction whose process has been idle for this many seconds, which frees its lock.
-IDLE_TIMEOUTS = {WRITE_LOCK: 60, TURN_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
+IDLE_TIMEOUTS = {WRITE_LOCK: 60, GLOBAL_LOCK: 60, JOB_LOCK: 10, MIGRATION_LOCK: 60}
 # Advisory locks span a database, so this tells apart the services in its schemas.
 OWN_SCHEMA = (
     "coalesce((SELECT relnamespace FROM pg_class WHERE oid = to_regclass('ledger')),"
@@ -65,7 +65,7 @@ def begin_and_lock(
 ) -> TransactionId:
     """Begin a write, wait for the lock and identify the transaction."""
     locks = []
-    if lock in (WRITE_LOCK, TURN_LOCK):
+    if lock in (WRITE_LOCK, GLOBAL_LOCK):
         locks.append(f"pg_advisory_xact_lock_shared({_lock_key(WRITE_LOCK)})")
     if lock != WRITE_LOCK:
         locks.append(f"pg_advisory_xact_lock({_lock_key(lock)})")

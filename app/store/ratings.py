@@ -72,7 +72,7 @@ class RatingRepository(Repository):
     def import_batches(
         self, batches: Iterable[RatingBatch], progress: Progress = no_progress
     ) -> ImportCounts:
-        """Store all batches or nothing, in constant memory. All are read before the turn is taken."""
+        """Store all batches or nothing, in constant memory. All are read before the global lock is taken."""
         with (
             import_transaction(self._database, encode_in_parts(batches)) as (transaction, total, parts),
             open_buckets(total) as seen,

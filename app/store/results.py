@@ -23,9 +23,10 @@ class ResultRepository(Repository):
     def save(
         self, rows: Mapping[tuple[str, int], int], met: Collection[Member] = (), recheck: Sequence[str] = ()
     ) -> list[str]:
-        """Add rows, counted by scenario and day, and the users who met an experiment. Returns the new ones.
+        """Add rows, counted by scenario and day, and the users of experiments. Returns the new users.
 
         Args:
+            met: the users who were shown a variant.
             recheck: what the last call returned. A first purchase may have been committed beside it, unseen.
         """
 

@@ -18,12 +18,15 @@ class Locked(NamedTuple):
 def lock_rows(
     transaction: Transaction, users: Sequence[str] = (), items: Sequence[str] = (), types: Sequence[str] = ()
 ) -> Locked:
-    """Lock those that exist. Without the turn, a busy item or type is left out, and a user raises Blocked."""
+    """Lock those that exist.
+
+    Without the global lock, a busy item or type is left out, and a busy user raises Blocked.
+    """
     (in_types, type_names), (in_items, item_ids), (in_users, user_ids) = map(
         transaction.database.in_list, (types, items, users)
     )
     keep, own = transaction.row_lock("KEY SHARE"), transaction.row_lock("UPDATE")
-    keep_items = "" if transaction.has_turn else keep  # deleting one takes the turn
+    keep_items = "" if transaction.has_global_lock else keep  # deleting one takes the global lock
     query = f"""
         SELECT 'type', name, events, meaning, key
             FROM (SELECT * FROM event_types WHERE name {in_types} {keep}) AS kept
@@ -41,6 +44,6 @@ def lock_rows(
             locked.users[name] = key
         else:
             busy.append(name)
-    if busy and not transaction.has_turn:  # with the turn, they were deleted while it waited
+    if busy and not transaction.has_global_lock:  # with the global lock, they were deleted while it waited
         raise Blocked(busy)
     return locked

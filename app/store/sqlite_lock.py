@@ -33,7 +33,7 @@ class WriteLock:
 
         def go_on_waiting() -> None:
             if give_up and give_up():
-                raise Blocked(needs_turn=True)
+                raise Blocked(needs_global_lock=True)
             if time.monotonic() >= deadline:
                 raise busy_error()
 

@@ -91,7 +91,7 @@ class Store:
     def dry_run(self) -> Iterator["Store"]:
         """Give a store that reads its own writes and never commits, so a trial runs the code of a real write.
 
-        It has the turn from its first write on.
+        It has the global lock from its first write on.
         """
         with suppress(_RollBack), ExitStack() as transaction:
             yield Store(cast(Database, _OneTransaction(self.database, transaction)))

@@ -17,12 +17,12 @@ from app.store.writes import Transaction
 
 
 def lock_users(transaction: Transaction, ids: Sequence[str]) -> dict[str, int]:
-    """Lock those of these users that exist, and return their keys. Without the turn, may raise Blocked."""
+    """Lock those of these users that exist, and return their keys. May raise Blocked, as `lock_rows`."""
     return lock_rows(transaction, users=ids).users
 
 
 def wait_for_users(transaction: Transaction, condition: sa.ColumnElement[bool]) -> Sequence[int]:
-    """As `lock_users`, for a write that has the turn and knows them by a condition."""
+    """As `lock_users`, for a write that has the global lock and knows them by a condition."""
     return transaction.connection.scalars(sa.select(users.c["key"]).where(condition).with_for_update()).all()
 
 
@@ -36,7 +36,7 @@ def user_keys(
         first = database.reserve_user_keys(connection, len(new))
         reserved = range(first, first + len(new))
         columns = {"key": reserved, "id": new, "revision": [transaction.revision] * len(new)}
-        if database.insert_unless_taken(connection, users, columns, wait=transaction.has_turn):
+        if database.insert_unless_taken(connection, users, columns, wait=transaction.has_global_lock):
             found = dict(zip(new, reserved, strict=True))
         else:
             found = lock_users(transaction, new)

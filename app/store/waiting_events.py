@@ -36,7 +36,7 @@ def leave_waiting(database: Database, batches: Sequence[EventBatch]) -> list[boo
 
 def store_arrivals(database: Database, connection: sa.Connection, arrivals: Sequence[Arrival]) -> None:
     """Store events from the inbox as any others, but as of the time that they arrived."""
-    transaction = Transaction(database, connection, has_turn=True)
+    transaction = Transaction(database, connection, has_global_lock=True)
     times, batches = [each.time for each in arrivals], [each.batch for each in arrivals]
     names = sorted({name for batch in batches for name in batch.types})
     stored_types(transaction, names, lock_rows(transaction, types=names), were_admitted=True)

@@ -1,8 +1,8 @@
-"""What all writes of data share: the transaction, its counters, and the turn.
+"""What all writes of data share: the transaction, its counters, and the global lock.
 
 A write of users' ratings or events runs beside others, and locks its users' rows. It does not wait for a row:
-if one is busy, it is rolled back with `Blocked`, and in the end tried again *in turn*. One write at a time
-has the turn, and only that one may wait for rows or change the catalogue. So no writers can wait in a circle.
+if one is busy, it is rolled back with `Blocked`, and in the end tried again with the *global lock*. Only the
+holder of that lock waits for row locks or changes the catalogue, so writers cannot deadlock.
 """
 
 import time
@@ -24,7 +24,7 @@ from app.store.database import WRITE_WAIT, Blocked, Columns, Database, RowLock
 Batch = TypeVar("Batch", RatingBatch, EventBatch)
 Result = TypeVar("Result")
 
-# Seconds before each try without the turn. Trying again is better than waiting behind a whole import.
+# Seconds before each try without the global lock. Trying again is better than waiting behind a whole import.
 RETRY_PAUSES = (0.0, 0.01, 0.04)
 
 
@@ -69,7 +69,7 @@ class Transaction:
 
     database: Database
     connection: sa.Connection
-    has_turn: bool
+    has_global_lock: bool
     added: CounterDeltas = field(default_factory=CounterDeltas)
     _revision: int = 0
 
@@ -93,14 +93,14 @@ class Transaction:
         self._revision = 0
         return self.revision
 
-    def require_turn(self, names: Iterable[str]) -> None:
-        """Raise Blocked unless this write has the turn, which it needs to create these items or types."""
-        if not self.has_turn:
-            raise Blocked(names, needs_turn=True)
+    def require_global_lock(self, names: Iterable[str]) -> None:
+        """Raise Blocked unless this write has the global lock. `names` are the items or types to create."""
+        if not self.has_global_lock:
+            raise Blocked(names, needs_global_lock=True)
 
     def row_lock(self, kind: RowLock) -> str:
-        """Return the clause that locks the rows of a SELECT. Without the turn, busy rows are left out."""
-        return self.database.row_lock(kind, wait=self.has_turn)
+        """Return the clause that locks a SELECT's rows. Without the global lock, busy ones are left out."""
+        return self.database.row_lock(kind, wait=self.has_global_lock)
 
     def execute(self, sql: str, *parameters: Any) -> list[Any]:
         return self.database.execute(self.connection, sql, parameters)
@@ -160,9 +160,9 @@ def free_unused_types_sql(database: Database, kept: Iterable[int] = ()) -> str:
 
 @contextmanager
 def write_transaction(database: Database, wait: float = WRITE_WAIT, rows: int = 0) -> Iterator[Transaction]:
-    """Open a write that has the turn. See `Database.begin_write`."""
+    """Open a write that has the global lock. See `Database.begin_write`."""
     with database.begin_write(wait, rows) as connection:
-        yield (transaction := Transaction(database, connection, has_turn=True))
+        yield (transaction := Transaction(database, connection, has_global_lock=True))
         transaction.save_counters()
 
 
@@ -175,7 +175,7 @@ def concurrent_transaction(database: Database) -> Iterator[Transaction]:
 
 
 def execute_write(database: Database, write: Callable[[Transaction], Result]) -> Result:
-    """Run a write beside others if it can, and else in turn. So `write` may be called more than once."""
+    """Run a write beside others, or else with the global lock. So `write` may be called more than once."""
     for pause in RETRY_PAUSES:
         if pause:
             time.sleep(pause)
@@ -183,7 +183,7 @@ def execute_write(database: Database, write: Callable[[Transaction], Result]) ->
             with concurrent_transaction(database) as transaction:
                 return write(transaction)
         except Blocked as blocked:
-            if blocked.needs_turn:
+            if blocked.needs_global_lock:
                 break
     with write_transaction(database) as transaction:
         return write(transaction)

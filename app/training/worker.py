@@ -306,12 +306,12 @@ class Worker:
         self._store.fits.prune()
         if pruned := self._store.snapshots.prune(self._settings.keep_models, self._settings.keep_days):
             log.info("models pruned", versions=pruned)
-        with suppress(Unavailable):  # another write has the turn
+        with suppress(Unavailable):  # another write has the global lock
             self._store.results.prune()
         self._pruned_at = time.monotonic()
 
     def _delete_old_events(self, days: float) -> None:
         """Delete one batch. While any are left, the next step deletes another."""
-        with suppress(Unavailable):  # another write, such as an import, has the turn
+        with suppress(Unavailable):  # another write, such as an import, has the global lock
             if not self._store.events.delete_oldest(values.now() - round(days * values.DAY), RETENTION_ROWS):
                 self._retention_done_at = time.monotonic()

@@ -43,7 +43,7 @@ def in_background():
 
 @contextmanager
 def open_write(store, *events):
-    """Write events without the turn, and commit them only as the block ends."""
+    """Write events without the global lock, and commit them only as the block ends."""
     with concurrent_transaction(store.database) as transaction:
         write_batches([event_batch(*events)], transaction)
         yield transaction
