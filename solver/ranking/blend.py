@@ -5,18 +5,22 @@ among the candidates, and is shrunk towards zero, so that with little data the f
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
+from solver.blocks import threads
 from solver.kernels.compiling import kernel
 from solver.kernels.vectors import LANE, is_positive, load, maximum, store, total, zeros
 
 HIDDEN = 32
 LANES = (0,) * (HIDDEN // LANE)
 STEPS_PER_UNIT = 24  # examples store their features as int8, multiplied by this
-BATCH, EPOCHS, MIN_STEPS, MAX_STEPS = 48, 8, 100, 1500
+NETWORKS = 2  # are trained from different starts, and averaged
+BATCH, EPOCHS, MIN_STEPS, MAX_STEPS = 48, 4, 150, 750  # for each
+MERGED_ROWS, MERGE_RIDGE = 30_000, 1e-3
 LEARNING_RATE = 0.02
 SHRINKAGE = 10.0  # the L2 penalty, which is divided by the effective number of examples
 NORMALISING = 0.01  # the penalty that keeps the sum of the candidates' chances near 1
@@ -110,8 +114,8 @@ class _Network(NamedTuple):
 
 
 def train_blend(start: Blend, examples: Examples) -> Blend:
-    """Learn the network on top of an untrained blend, with Adam."""
-    random, count = np.random.default_rng(0), len(examples.features)
+    """Learn the network on top of an untrained blend."""
+    count = len(examples.features)
     sample = examples.features[:: count // 2000 + 1][examples.offsets[:: count // 2000 + 1] > UNUSED]
     limits = np.array([sample.min(0), sample.max(0)], np.float32) / STEPS_PER_UNIT
     used = np.flatnonzero(limits[0] < limits[1])
@@ -128,10 +132,29 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
     evidence = np.array([count - of_strangers, of_strangers])
     examples = examples._replace(features=examples.features.take(used, axis=2), offsets=offsets)
 
+    networks = list(threads().map(partial(_trained, examples, centre, unit), range(NETWORKS)))
+    network = _averaged(networks, (sample[:: len(sample) // MERGED_ROWS + 1] - centre) / unit)
+    hidden, hidden_bias, output, linear, bias = network
+    all_hidden, all_linear = np.zeros_like(start.hidden), np.zeros_like(start.linear)
+    all_hidden[used], all_linear[used] = hidden / spread[:, None], linear / spread
+    return start._replace(
+        limits=limits,
+        linear=all_linear,
+        hidden=all_hidden,
+        hidden_bias=np.ascontiguousarray(hidden_bias - mean @ all_hidden[used], np.float32),
+        output=output,
+        trusts=np.asarray(evidence / (evidence + HALF_TRUST_EXAMPLES), np.float32),
+        bias=float(bias[0] - mean @ all_linear[used]),
+    )
+
+
+def _trained(examples: Examples, centre: Floats, unit: Floats, seed: int) -> _Network:
+    """Train one network with Adam. The arguments are those of `_add_gradient`."""
+    random, (count, _, width) = np.random.default_rng(seed), examples.features.shape
     # One array holds all weights, so that a step of Adam is a few calls.
-    weights, shrinkages = (np.zeros((len(used) + 2) * (HIDDEN + 1), np.float32) for _ in range(2))
+    weights, shrinkages = (np.zeros((width + 2) * (HIDDEN + 1), np.float32) for _ in range(2))
     network, gradient = _Network.view(weights), np.empty_like(weights)
-    network.hidden[:] = random.normal(0, 0.5 / np.sqrt(max(len(used), 1)), (len(used), HIDDEN))
+    network.hidden[:] = random.normal(0, 0.5 / np.sqrt(max(width, 1)), (width, HIDDEN))
     network.output[:] = random.normal(0, 0.1, HIDDEN)
     shares, of_shrinkages = examples.weights / examples.weights.sum(), _Network.view(shrinkages)
     for each in of_shrinkages.hidden, of_shrinkages.output, of_shrinkages.linear:
@@ -146,18 +169,27 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
         second += 0.01 * (gradient * gradient - second)
         weights -= rate * first / (np.sqrt(second) + 1e-8)
         weights[np.abs(weights) < 1e-12] = 0  # subnormal numbers are slow
+    return network
 
-    hidden, hidden_bias, output, linear, bias = network
-    all_hidden, all_linear = np.zeros_like(start.hidden), np.zeros_like(start.linear)
-    all_hidden[used], all_linear[used] = hidden / spread[:, None], linear / spread
-    return start._replace(
-        limits=limits,
-        linear=all_linear,
-        hidden=all_hidden,
-        hidden_bias=np.asarray(hidden_bias - mean @ all_hidden[used], np.float32),
-        output=output.copy(),
-        trusts=np.asarray(evidence / (evidence + HALF_TRUST_EXAMPLES), np.float32),
-        bias=float(bias[0] - mean @ all_linear[used]),
+
+def _averaged(networks: Sequence[_Network], inputs: Floats) -> _Network:
+    """Return one network of the same size that gives about the mean of their outputs on these inputs.
+
+    Shrinkage leaves more than half of each one's units idle, so those that matter fit into one. What the
+    others added is made up for by least squares.
+    """
+    hidden, hidden_bias, output = (np.hstack([each[part] for each in networks]) for part in range(3))
+    units, output = np.maximum(inputs @ hidden + hidden_bias, 0), output[0] / len(networks)
+    kept, dropped = np.split(np.argsort(-np.abs(output) * units.std(0), kind="stable"), [HIDDEN])
+    design = np.hstack((units[:, kept], inputs, np.ones((len(inputs), 1), np.float32)))
+    gram = design.T @ design + MERGE_RIDGE * len(design) * np.eye(design.shape[1])
+    added = np.linalg.solve(gram, design.T @ (units[:, dropped] @ output[dropped])).astype(np.float32)
+    return _Network(
+        hidden[:, kept],
+        hidden_bias[:, kept],
+        (output[kept] + added[:HIDDEN])[None],
+        np.mean([each.linear for each in networks], 0) + added[HIDDEN:-1],
+        np.mean([each.bias for each in networks], 0) + added[-1:],
     )
 
 
