@@ -43,6 +43,7 @@ __all__ = ["TrainingOptions", "train", "train_baseline", "warm_up"]
 
 DEFAULT_OPTIONS = TrainingOptions()
 LARGE_FROM = 1_500_000  # ratings and events
+QUICK_RANK = 15  # with the bias, the narrowest vectors that kernels have
 IMPERSONAL_BASELINES = "popular", "trending"
 
 
@@ -73,7 +74,7 @@ def train(
     weights = EventWeights(data.meanings).scaled_to(type_counts)
     weighing = weights.weighing(data.event_types, liking, scale)
     # The blend learns what predictions are worth from a quick fit that lacks the hidden ratings.
-    quick = TrainingOptions(BASELINE if options.method == BASELINE else "adaptive")
+    quick = TrainingOptions(BASELINE if options.method == BASELINE else "adaptive", QUICK_RANK)
     text = TextSignals(data.texts) if data.texts else None
     builders = [signals, text.build] if text else [signals]
 

@@ -13,7 +13,7 @@ from solver.ratings import Ratings
 
 MAX_HEAD = 4096  # 64 MiB, and about a second to invert
 MIN_HEAD = 1024
-HEAD_SHARE = 0.98  # of the ratings: the columns that hold the rest gain nothing from a regression
+HEAD_SHARE = 0.94  # of the ratings: the columns that hold the rest gain nothing from a regression
 HEAD_RATINGS = 8  # nor do those with fewer ratings than this
 
 

@@ -41,7 +41,8 @@ MIN_ENTRIES = 1000  # with fewer, the fixed weights are used as they are
 TRIAL_SHARE, MAX_TRIAL_SHARE = 0.15, 0.5  # of a period's questions, held out to measure the blend
 MIN_TRIALS, MAX_TRIALS = 30, 1200  # in a period
 TREND_UPDATES = 5  # how often the trends are recomputed, over all periods
-CHUNK = 50  # questions that a thread takes at a time
+MAX_EXAMPLES = 7000
+CHUNK, ROUND = 25, 400  # questions that a thread takes at a time, and all threads
 # Visitors have short histories or none, so examples like them are made if the log has too few.
 SHORT_HISTORY, EMPTY_SHARE, SHORT_SHARE = 5, 0.03, 0.08
 
@@ -193,13 +194,29 @@ def _collect(stages: Iterable[_Stage], weighing: Weighing) -> _TrainingSet | Non
         asked: list[Asked] = [(question, None) for question in compress(stage.questions, ~is_trial)]
         asked += _shortened(stage.period, [question for question, _ in asked], random)
         with limit_blas_threads(1):
-            examples += _in_threads(
-                partial(_example, stage, weighing), list(zip(asked, random.random(len(asked)), strict=True))
-            )
+            examples += _examples(stage, weighing, asked, random)
             trials += _in_threads(partial(_trial, stage, weighing), list(compress(stage.questions, is_trial)))
     if not ranker:
         return None
     return _TrainingSet(examples, trials, ranker.blend)
+
+
+def _examples(
+    stage: _Stage, weighing: Weighing, asked: Sequence[Asked], random: np.random.Generator
+) -> list[Example]:
+    """Ask in random order until the stage has its share of the examples.
+
+    A question gives one only if the choice is among its candidates, so a hard log needs more questions.
+    """
+    enough = MAX_EXAMPLES * stage.period.share * len(stage.questions) / len(stage.period.questions)
+    tasks, found = (
+        [(asked[place], random.random()) for place in random.permutation(len(asked))],
+        list[Example](),
+    )
+    for start in range(0, len(tasks), ROUND):
+        if len(found) < enough:
+            found += _in_threads(partial(_example, stage, weighing), tasks[start : start + ROUND])
+    return found
 
 
 def _learn(collected: _TrainingSet | None, split: Split) -> LearnedBlend | None:

@@ -14,7 +14,7 @@ from solver.ranking.weighing import END_OF_TIME, Weighing
 
 HIDDEN_ENTRIES, MIN_HIDDEN_SHARE, MAX_HIDDEN_SHARE = 40_000, 0.02, 0.25
 PERIOD_SHARE = 0.1  # of the log: about the most that is hidden in one period
-MAX_QUESTIONS = 16_000
+MAX_QUESTIONS = 24_000
 MIN_LATER_SHARE, MIN_LATER_ENTRIES = 0.05, 1000  # with fewer after a bulk load, the split is random
 MAX_TIED_SHARE = 0.4  # or if more than this share of the log has its last time
 MIN_RETURNING_SHARE = 0.2  # it is also random if fewer of the hidden entries have a history before them
@@ -65,6 +65,7 @@ class Period(NamedTuple):
     histories: Histories  # of the users who are asked about
     has_repeats: bool  # whether any of them came back to an item
     user_keys: Array
+    share: float  # of all periods
 
     def draws(self, questions: Sequence[Question]) -> Floats:
         """Return a random number for each question, which is the same in every fit that asks it."""
@@ -92,7 +93,7 @@ def periods_in_time(log: Log, weighing: Weighing, times: Indices, keys: Keys) ->
             return []
     cutoffs = np.unique(later[np.arange(count) * len(later) // count]).tolist()
     spans = pairwise([*cutoffs, END_OF_TIME])
-    found = [_ask(log, weighing, keys[0], *span, MAX_QUESTIONS // count) for span in spans]
+    found = [_ask(log, weighing, keys[0], *span, count) for span in spans]
     periods, returning = zip(*found, strict=True)
     return list(periods) if np.mean(returning) >= MIN_RETURNING_SHARE else []
 
@@ -102,7 +103,7 @@ def random_periods(log: Log, weighing: Weighing, keys: Keys) -> Iterator[Period]
     share, count = _hidden_share(log)
     for span in pairwise(np.linspace(0, share, count + 1).tolist()):
         retimed = log.retimed(_is_hidden, *keys, *span)
-        yield _ask(retimed, weighing, keys[0], 1, END_OF_TIME, MAX_QUESTIONS // count)[0]
+        yield _ask(retimed, weighing, keys[0], 1, END_OF_TIME, count)[0]
 
 
 def _hidden_share(log: Log) -> tuple[float, int]:
@@ -112,9 +113,10 @@ def _hidden_share(log: Log) -> tuple[float, int]:
 
 
 def _ask(
-    log: Log, weighing: Weighing, user_keys: Array, start: int, stop: int, most: int
+    log: Log, weighing: Weighing, user_keys: Array, start: int, stop: int, periods: int
 ) -> tuple[Period, float]:
-    """Choose about `most` questions between two times. Also returns the share that have a history."""
+    """Choose the questions of one of so many periods. Also returns the share that have a history."""
+    most = MAX_QUESTIONS // periods
     parts = zip(*log.entries.by_row.map(_steps, weighing, start, stop), strict=True)
     users, times, strengths, firsts = (np.concatenate(part) for part in parts)
     user_keys = user_keys.copy()
@@ -134,7 +136,7 @@ def _ask(
     )
     histories = concatenate(log.entries.by_row.map(_rows, PerRow(is_asked)))
     has_repeats = not first_of_pair(histories).all()
-    period = Period(log, questions, Histories.of(histories, weighing), has_repeats, user_keys)
+    period = Period(log, questions, Histories.of(histories, weighing), has_repeats, user_keys, 1 / periods)
     return period, float(strengths @ (times > firsts) / max(strengths.sum(), 1e-9))
 
 

@@ -13,7 +13,7 @@ from solver.ranking.log import Pairs
 from solver.ranking.tables import Signal, Table, neighbour_limits
 from solver.ratings import Ratings, rescaled
 
-SAMPLE = 200  # items of each user for the second step, which keeps the work linear in the log
+SAMPLE = 100  # items of each user for the second step, which keeps the work linear in the log
 KEPT, REACH, UNDATED_REACH = 200, 100, 300
 
 
