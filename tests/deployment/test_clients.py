@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 import spectrec
 from tests.api.test_public_key import ELSEWHERE, allowed
 from tests.dashboard.browsing import button, choose, open_view
-from tests.dashboard.conftest import browser, complaints, page  # noqa: F401
+from tests.dashboard.conftest import browser, page, refusals  # noqa: F401
 from tests.deployment.nginx import PREFIX, behind_nginx, location_in_the_manual, program
 from tests.processes import PATIENCE, serving
 from tests.tastes import two_camps

@@ -16,6 +16,7 @@ from tests.training.test_cluster import run_refit
 
 
 @pytest.mark.parametrize("has_variants", [False, True])
+@pytest.mark.usefixtures("one_hidden_period")
 def test_a_refit_on_the_cluster_learns_the_same_of_baskets(dask, store, has_variants):
     store.items.write(catalogue() if has_variants else [])
     track(store, *order_events())

@@ -56,6 +56,7 @@ def top_lists(store, snapshot):
     ]
 
 
+@pytest.mark.usefixtures("one_hidden_period")
 def test_a_refit_on_the_cluster_learns_the_same_drift(dask, store):
     store.ratings.write(batch(*sittings().records()))
     track(store, *((f"viewer {n}", f"i{n}") for n in range(200)))
