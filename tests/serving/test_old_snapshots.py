@@ -49,10 +49,8 @@ def test_an_event_shapes_the_list_and_is_named_as_its_reason(upgraded):
     assert len(service.similar_users("newcomer", 2)["users"]) == 2
 
 
-@pytest.mark.parametrize(
-    "upgraded", sorted(each.parent.name for each in RELEASES.glob("*/sqlite.db.gz")), indirect=True
-)
-def test_the_model_of_every_release_serves_every_kind_of_list(upgraded):
+@pytest.mark.parametrize("upgraded", ["0.1.0", "0.2.0", "0.3.0", "0.4.0"], indirect=True)
+def test_a_model_from_before_baskets_serves_every_kind_of_list(upgraded):
     def listed(kind, user="newcomer", events=(), item_id=None):
         return ids_of(
             upgraded.service.make_list(Subject([user], (), events, kind, item_id), ListOptions(limit=99))
