@@ -25,7 +25,7 @@ def test_a_late_bad_row_is_named_and_the_mended_file_is_stored(database_url):
 
 def test_its_death_is_reported_and_it_ends_with_the_server(tmp_path, sqlite_store, sqlite_url):
     def importer():
-        return next((each for each in server.descendants() if "import_process" in str(each.cmdline())), None)
+        return next((each for each in server.descendants() if "spawn_main" in str(each.cmdline())), None)
 
     with (
         serving(tmp_path, "--no-worker", database_url=sqlite_url) as server,
