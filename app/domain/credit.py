@@ -10,7 +10,7 @@ from app.domain.values import DAY, SECOND
 CREDIT_WINDOW = 7 * DAY
 # Revenue is counted in whole parts of the currency's unit, so that sums can be undone exactly.
 PARTS = 10_000
-MAX_REVENUE = 10**10 * PARTS  # of one line, which keeps totals within 64 bits
+MAX_REVENUE = 10**10 * PARTS  # of one user in any one total, which keeps it within 64 bits
 
 Credits = Counter[tuple[str, int, str]]  # by scenario, day since 1970, and `orders` or `revenue`
 
@@ -32,13 +32,13 @@ class Line(NamedTuple):
     price: float | None
 
     @property
-    def revenue(self) -> int:
-        return min(round(self.quantity * (self.price or 0) * PARTS), MAX_REVENUE)
-
-    @property
     def latest_time(self) -> int:
         """A shop that dates its orders to the second means any moment of that second."""
         return self.time if self.time % SECOND else self.time + SECOND - 1
+
+
+def revenue_of(lines: Iterable[Line]) -> int:
+    return min(sum(round(line.quantity * (line.price or 0) * PARTS) for line in lines), MAX_REVENUE)
 
 
 def kept_purchases(lines: Sequence[Line]) -> list[Line]:
@@ -65,14 +65,15 @@ def _places_to_return_to(bought: Sequence[Line], back: Line) -> list[int]:
 
 def credit(clicks: Sequence[Click], purchases: Iterable[Line]) -> Credits:
     """Credit each purchase to the last click on its product within the window. Clicks come oldest first."""
-    credits = Credits()
-    on_product, baskets = defaultdict[str, list[Click]](list), set[tuple[str, int]]()
+    on_product, credited = defaultdict[str, list[Click]](list), defaultdict[tuple[str, int], list[Line]](list)
     for click in clicks:
         on_product[click.product].append(click)
     for line in purchases:
         before = bisect_right(own := on_product[line.product], line.latest_time, key=lambda click: click.time)
         if before and line.time - (last := own[before - 1]).time <= CREDIT_WINDOW:
-            credits[last.scenario, line.time // DAY, "revenue"] += line.revenue
-            baskets.add((last.scenario, line.time))
-    credits.update((scenario, time // DAY, "orders") for scenario, time in baskets)
+            credited[last.scenario, line.time // DAY].append(line)
+    credits = Credits()
+    for (scenario, day), lines in credited.items():
+        credits[scenario, day, "revenue"] = revenue_of(lines)
+        credits[scenario, day, "orders"] = len({line.time for line in lines})
     return credits

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from app.domain.credit import Click, Credits, Line, credit, kept_purchases
+from app.domain.credit import Click, Credits, Line, credit, kept_purchases, revenue_of
 from app.domain.event_types import Meanings
 from app.store import tables
 from app.store.writes import Transaction
@@ -59,8 +59,8 @@ def settle(transaction: Transaction, user_keys: Sequence[int]) -> None:
     for user, stopped_at, *columns in members:
         member, until = Member(*columns), stopped_at or math.inf
         since = [line for line in activity[user].purchases if member.met_at <= line.latest_time]
-        spent = [line.revenue for line in since if line.time <= until]
-        if (revenue := sum(spent) if spent else None) != member.revenue:
+        spent = [line for line in since if line.time <= until]
+        if (revenue := revenue_of(spent) if spent else None) != member.revenue:
             remove_members(transaction, [member])
             add_members(transaction, [member._replace(revenue=revenue)])
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.api.caller import calling, problem
 from tests.processes import serving
-from tests.results.site import SHOWN, buy, click, figures, log_in, open_shop, post, show
+from tests.results.site import SHOWN, buy, click, figures, groups, log_in, open_shop, post, show, start
 
 DAY = 86_400
 
@@ -142,3 +142,13 @@ def test_results_are_in_the_metrics_and_can_be_exported(api):
     today = time.strftime("%Y-%m-%d", time.gmtime())
     assert api.get("/v1/export/results").text.splitlines()[1] == f"'=sum,{today},1,1,1,2.5"
     assert api.get("/v1/export/results?format=jsonl").json()["revenue"] == 2.5
+
+
+def test_one_user_cannot_overflow_the_revenue(api):
+    start(api, variants=[{"name": "all"}, {"name": "more", "changes": {"limit": 9}}])
+    click(api, "ann", "tent", row := show(api, "ann"), timestamp=(now := time.time()))
+    api.save()
+    for order in range(3):
+        buy(api, "ann", "tent", price=1e12, value=1e12, order_id=str(order), timestamp=now + 1)
+    assert figures(api)[2:] == (3, 1e10)
+    assert groups(api)[row["variant"]] == (1, 1, 1e10)
