@@ -18,7 +18,7 @@ from app.store.histories import (
 )
 from app.store.members import forget
 from app.store.merging import merge_users
-from app.store.tables import events, items, users
+from app.store.tables import event_types, events, items, ratings, users
 from app.store.user_writes import remove_user
 from app.store.writes import Counters, Transaction, execute_write
 
@@ -87,26 +87,31 @@ class UserRepository(Repository):
         """Read the users who have these keys now. On SQLite, an erased user's key may be given again."""
         return self._find(self._database.is_in(users.c["key"], keys))
 
-    def latest_at(self, item_ids: Sequence[str], limit: int) -> list[User]:
-        """Read the users of the latest `limit` events for these items."""
+    def latest_at(self, item_ids: Sequence[str], limit: int) -> list[int]:
+        """Return the keys of the users of the latest `limit` events for these items."""
         keys = sa.select(items.c["key"]).where(self._database.is_in(items.c.id, item_ids))
         latest = sa.select(events.c.user_key).where(events.c.item_key.in_(keys))
         # Adding 0 keeps the planner on the item's own events, and off the index of all events by time.
-        return self._find(users.c["key"].in_(latest.order_by((events.c.occurred_at + 0).desc()).limit(limit)))
+        with self._database.begin_read() as connection:
+            return list(connection.scalars(latest.order_by((events.c.occurred_at + 0).desc()).limit(limit)))
 
-    def keys_at(self, item_ids: Sequence[str], types: Sequence[str]) -> list[int]:
-        """Return the keys of the users who have rated one of these items, or sent such an event for it."""
-        (in_items, ids), (in_types, names) = map(self._database.in_list, (item_ids, types))
-        is_for_it = f"item_key IN (SELECT key FROM items WHERE id {in_items})"
-        rows = self._database.fetch(
-            f"SELECT user_key FROM ratings WHERE {is_for_it} UNION ALL SELECT user_key FROM events"
-            f" WHERE {is_for_it} AND sign > 0"
-            f" AND type_key IN (SELECT key FROM event_types WHERE name {in_types})",
-            *ids,
-            *ids,
-            *names,
+    def new_to(self, keys: Sequence[int], item_ids: Sequence[str], types: Sequence[str]) -> list[User]:
+        """As `with_keys`, without those who have rated one of these items or sent such an event for it."""
+        is_in = self._database.is_in
+        item_keys = sa.select(items.c["key"]).where(is_in(items.c.id, item_ids))
+        type_keys = sa.select(event_types.c["key"]).where(is_in(event_types.c.name, types))
+        rated, tracked = (
+            sa.exists().where(table.c.user_key == users.c["key"], table.c.item_key.in_(item_keys))
+            for table in (ratings, events)
         )
-        return [key for (key,) in rows]
+        tracked = tracked.where(events.c.sign > 0, events.c.type_key.in_(type_keys))
+        found = self._find(is_in(users.c["key"], keys) & ~rated & ~tracked)
+        just_now = {
+            user_id
+            for user_id, waiting in self._database.inbox.events_of(each.id for each in found).items()
+            if any(each.item_id in item_ids and each.type in types and each.value >= 0 for each in waiting)
+        }
+        return [user for user in found if user.id not in just_now]
 
     def id_if_busy(self, key: int, at_least: int) -> str | None:
         """Return the id of the user with this key, if they have at least so many events."""

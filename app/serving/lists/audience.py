@@ -7,14 +7,13 @@ import numpy as np
 
 from app.domain.records import GUEST_PREFIX
 from app.domain.values import DAY
-from app.serving.catalogue.catalogue import Catalogue
 from app.serving.lists.lookalikes import lookalikes
 from app.serving.lists.own_items import bought
 from app.serving.lists.scorers.blend import evidence_of
 from app.serving.lists.subject_query import position_of
 from app.serving.model import LoadedModel
 from app.serving.profiles.live_data import LiveData
-from app.serving.profiles.profile import UserProfile, entry_positions, history_positions
+from app.serving.profiles.profile import UserProfile, history_positions
 from app.serving.results import SimilarUser
 from app.store import Store, User
 from solver.arrays import Floats, Indices
@@ -37,26 +36,37 @@ def audience(store: Store, model: LoadedModel, live: LiveData, item_id: str, cou
         like: tuple[Indices, Floats] = np.array([item]), np.ones(1)
         if item >= catalogue.model_size:
             like = lookalikes(catalogue, item, model.users_per_item > 0)
-    return _Audience(store, model, live, item, like).top(item_ids, count)
+    return _Audience(store, model, live, item, item_ids, like).top(count)
 
 
 class _Audience:
     """The users for the item at one position.
 
     Args:
+        item_ids: all that mean its product.
         like: the model's items that stand for it, with weights that add up to 1. A known item has itself.
     """
 
     def __init__(
-        self, store: Store, model: LoadedModel, live: LiveData, item: int, like: tuple[Indices, Floats]
+        self,
+        store: Store,
+        model: LoadedModel,
+        live: LiveData,
+        item: int,
+        item_ids: Sequence[str],
+        like: tuple[Indices, Floats],
     ) -> None:
-        self._store, self._model, self._live, self._item = store, model, live, item
+        self._store, self._model, self._live, self._item, self._item_ids = store, model, live, item, item_ids
         order = like[0].argsort()
         self._like, self._weights = like[0][order], like[1][order]
+        # Where nothing is sold, any sign of interest stands for a sale.
+        sold = ("purchase",) if model.has_purchases else ("purchase", "intent", "view")
+        meanings = model.snapshot.event_weights.meanings
+        self._sales = [name for name in store.event_types.chosen_meanings() if meanings.of(name) in sold]
 
-    def top(self, item_ids: Sequence[str], count: int) -> list[SimilarUser]:
-        sifted = self._sifted(item_ids)
-        asked = {user.id: user for user in self._store.users.latest_at(item_ids, LATEST_EVENTS)}
+    def top(self, count: int) -> list[SimilarUser]:
+        sifted, latest = self._sifted(), self._store.users.latest_at(self._item_ids, LATEST_EVENTS)
+        asked = {user.id: user for user in self._prospects(latest).values()}
         asked |= {user.id: user for user, _ in islice(sifted, POOL)}
         found = [(self._score(profile), name) for name, profile in self._open_to_it(list(asked.values()))]
         found.sort(key=lambda each: (-each[0], each[1]))
@@ -71,48 +81,41 @@ class _Audience:
             )
         return [{"user_id": name, "score": score} for score, name in found[:count]]
 
-    def _sifted(self, item_ids: Sequence[str]) -> Iterator[tuple[User, float]]:
-        """Yield the model's users by how active they are and how well the item suits them."""
+    def _sifted(self) -> Iterator[tuple[User, float]]:
+        """Yield the model's prospects, by how active they are and how well the item suits them."""
         snapshot = self._model.snapshot
         direction = self._weights @ snapshot.embedding.cols[self._like]
         cosines = snapshot.embedding.rows @ (direction / (np.linalg.norm(direction) or 1)).astype(np.float32)
         scores = np.exp(TASTE_GAIN * cosines) * (1 if snapshot.activity is None else snapshot.activity + 1e-6)
         unread, size = np.ones(len(scores), np.bool_), BATCH
-        unread[list(snapshot.left_out)] = False
-        # A bestseller suits its own buyers best, and reading the profile of each would take long.
-        sale, meanings = "purchase" if self._model.has_purchases else "view", snapshot.event_weights.meanings
-        sales = [name for name in snapshot.event_types if meanings.of(name) == sale]
-        unread[snapshot.users.known(self._store.users.keys_at(item_ids, sales))] = False
         while len(rows := top_k(scores, unread, size)):
             unread[rows], size = False, 2 * size
-            keys = [snapshot.users.ids[row] for row in rows]
-            stored = {user.key: user for user in self._store.users.with_keys(keys)}
+            prospects = self._prospects(keys := [snapshot.users.ids[row] for row in rows])
             for key, score in zip(keys, scores[rows].tolist(), strict=True):
-                # An order without a customer names nobody to write to.
-                if (user := stored.get(key)) and not user.id.startswith(GUEST_PREFIX):
-                    yield user, score
+                if key in prospects:
+                    yield prospects[key], score
+
+    def _prospects(self, keys: Sequence[int]) -> dict[int, User]:
+        """Find those of these users who are real people, and have neither bought nor rated the item.
+
+        The store is asked, since a bestseller suits its own buyers best, and profiles take long to read.
+        """
+        snapshot = self._model.snapshot
+        return {
+            user.key: user
+            for user in self._store.users.new_to(keys, self._item_ids, self._sales)
+            if snapshot.users.index(user.key) not in snapshot.left_out
+            and not user.id.startswith(GUEST_PREFIX)  # an order without a customer names nobody to write to
+        }
 
     def _open_to_it(self, users: Sequence[User]) -> Iterator[tuple[str, UserProfile]]:
-        """Yield the profiles of those who have neither bought the item, nor rated it, nor turned it down."""
-        snapshot, catalogue = self._model.snapshot, self._live.catalogue
-        revisions = {
-            user.id: user.revision
-            for user in users
-            if snapshot.users.index(user.key) not in snapshot.left_out
-            and not user.id.startswith(GUEST_PREFIX)
-        }
-        for name, profile in self._live.profiles(revisions):
+        """Yield the profiles of those who have not turned the item down."""
+        catalogue = self._live.catalogue
+        for name, profile in self._live.profiles({user.id: user.revision for user in users}):
             with catalogue.table.lock.reading():
-                is_open = len(profile.strengths) and not self._is_settled(catalogue, profile)
-            if is_open:
+                is_it = history_positions(catalogue, profile) == self._item
+            if len(profile.strengths) and not (profile.strengths[is_it] < 0).any():
                 yield name, profile
-
-    def _is_settled(self, catalogue: Catalogue, profile: UserProfile) -> bool:
-        is_it = history_positions(catalogue, profile) == self._item
-        if not (profile.entries and is_it.any()):
-            return False
-        has_bought = self._item in entry_positions(catalogue, profile.entries)[bought(self._model, profile)]
-        return bool(has_bought or (is_it & ((profile.strengths < 0) | ~np.isnan(profile.ratings))).any())
 
     def _score(self, profile: UserProfile) -> float:
         """Multiply the pace at which the user buys new things by how well the item suits them."""
