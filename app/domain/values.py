@@ -176,6 +176,11 @@ def format_timestamp(moment: int) -> str:
     return (_EPOCH + moment * _MICROSECOND).isoformat().removesuffix("+00:00") + "Z"
 
 
+def latest_credible(arrival: int) -> int:
+    """Return the latest time that a sender may state. What is dated later counts as of its arrival."""
+    return arrival + CLOCK_SLACK
+
+
 def is_dated(stored: int) -> bool:
     return stored >= EARLIEST_TIMESTAMP
 

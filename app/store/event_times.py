@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.domain.records import EventBatch
-from app.domain.values import CLOCK_SLACK, EARLIEST_TIMESTAMP
+from app.domain.values import CLOCK_SLACK, EARLIEST_TIMESTAMP, latest_credible
 from app.store.writes import Transaction
 
 
@@ -68,7 +68,7 @@ def redate_future(transaction: Transaction, events: NDArray[np.void], is_dated: 
         int(times[is_dated].max()),
     )
     moved = {(user, stated): time for user, stated, time in stored}
-    is_ahead = is_dated & (times > transaction.time + CLOCK_SLACK)
+    is_ahead = is_dated & (times > latest_credible(transaction.time))
     if is_ahead.any():
         latest = _latest_times(transaction, np.unique(users[is_ahead]).tolist(), events[~is_ahead])
         for user, stated in sorted(set(events[["user", "time"]][is_ahead].tolist()) - set(moved)):

@@ -18,8 +18,9 @@ from typing import IO
 
 import orjson
 
+from app.domain.errors import OutcomeUnknown
 from app.domain.records import Arrival, EventBatch
-from app.domain.values import CLOCK_SLACK, now
+from app.domain.values import latest_credible, now
 from app.store.database import WRITE_WAIT, Inbox, WaitingEvent
 from app.store.sqlite_lock import WriteLock, open_beside, try_lock
 
@@ -69,11 +70,7 @@ class InboxFile(Inbox):
                     arrivals.append((time, batch))
                     types.update(batch.types)
                     time += len(batch)
-            with self._path.open("ab") as file:
-                # The first line end closes what a crash or a full disk may have left of another line.
-                file.write(b"\n" + orjson.dumps(arrivals) + b"\n")
-                file.flush()
-                _sync(file.fileno())
+            self._append(orjson.dumps(arrivals))
         return admitted
 
     def events_of(self, user_ids: Iterable[str]) -> dict[str, list[WaitingEvent]]:
@@ -98,6 +95,20 @@ class InboxFile(Inbox):
                 self._path.unlink()
         self._sync_folder()  # or a power cut could bring back the events of someone who is erased next
 
+    def _append(self, line: bytes) -> None:
+        with self._path.open("ab") as file:
+            # The first line end closes what a crash or a full disk may have left of another line.
+            file.write(b"\n" + line + b"\n")
+            file.flush()
+            try:
+                _sync(file.fileno())
+            except OSError as error:  # readers have the line by now, and only a power cut would lose it
+                raise OutcomeUnknown(
+                    f"The events were written to {self._path}, but the disk did not confirm it"
+                    f" ({error.strerror}), so they may or may not be stored. Check the disk, and check for"
+                    " the events before you send them again."
+                ) from error
+
     def _follow(self) -> bool:
         """Read what has been added since the last call, and say whether there is an inbox."""
         with self._reading:
@@ -116,7 +127,7 @@ class InboxFile(Inbox):
                 for arrived, (user_id, item_id, type, value, at) in enumerate(
                     zip(*columns, strict=True), time
                 ):
-                    at = arrived if at is None or at > arrived + CLOCK_SLACK else at
+                    at = arrived if at is None or at > latest_credible(arrived) else at
                     waiting = WaitingEvent(item_id, type, value, at, arrived)
                     self._events.setdefault(user_id, []).append(waiting)
             return True

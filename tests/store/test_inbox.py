@@ -1,5 +1,6 @@
 """Events that arrive while an import has SQLite's only write lock."""
 
+import errno
 import signal
 import sqlite3
 import stat
@@ -10,7 +11,7 @@ from dataclasses import replace
 
 import pytest
 
-from app.domain.errors import Unavailable
+from app.domain.errors import OutcomeUnknown, Unavailable
 from app.domain.event_types import MAX_EVENT_TYPES
 from app.domain.values import SECOND, now
 from app.store import Store
@@ -164,6 +165,36 @@ def test_they_are_kept_while_the_database_cannot_store_them(sqlite_store, site):
     with database.begin_migration() as connection:
         rename(connection, "amount", "value")
     assert items_of(site, "ann") == ["a"]
+
+
+def test_a_sync_that_fails_says_that_the_outcome_is_unknown(sqlite_store, site, monkeypatch):
+    def fail(descriptor):
+        raise OSError(errno.EIO, "Input/output error")
+
+    def meanwhile():
+        with monkeypatch.context() as broken, pytest.raises(OutcomeUnknown, match="may or may not be stored"):
+            broken.setattr("app.store.sqlite_inbox._sync", fail)
+            track(site, ("ann", "a"))
+
+    during_import(sqlite_store, meanwhile)
+    assert items_of(site, "ann") == ["a"]
+
+
+def test_a_history_tells_equal_events_apart_as_the_store_does(sqlite_store, site):
+    def events():
+        history = site.users.history("ann")
+        columns = history.event_item_ids, history.event_types, history.event_values, history.event_times
+        return sorted(zip(*columns, strict=True))
+
+    def meanwhile():
+        for entry in ("a", "view", 2, 5), ("b", "view", 1, 5), ("a", "cart", 1, 5), ("a", "view", -1, 5):
+            track(site, ("ann", *entry))
+        waiting.extend(events())
+
+    waiting = []
+    track(site, ("ann", "a", "view", 1, 5), ("ann", "a", "view", 1, 6))
+    during_import(sqlite_store, meanwhile)
+    assert len(waiting) == 5 and waiting == events()
 
 
 def test_other_writes_wait_for_the_import(sqlite_store, site):
