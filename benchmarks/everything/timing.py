@@ -1,6 +1,9 @@
 """Times everything on one shop in one database."""
 
 import asyncio
+import json
+import secrets
+import subprocess
 from collections.abc import AsyncIterator, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -13,8 +16,11 @@ from app.store import Store
 from benchmarks.everything import commands, methods, routes
 from benchmarks.everything.rounds import Round
 from benchmarks.report import timed
-from spectrec import AsyncClient, Client
+from spectrec import AsyncClient, Client, user_token
 from tests.processes import Process, Server, run, serving
+
+BROWSER_ROUND = Path(__file__).with_name("browser_client.js")
+API_KEY, PUBLIC_KEY, TOKEN_SECRET = (secrets.token_hex() for _ in range(3))
 
 
 class Work(NamedTuple):
@@ -31,11 +37,15 @@ def time_everything(folder: Path, url: str, rounds: int) -> Timings:
     yield from _time_commands(folder, url, commands.SETTING_UP)
     _add_results(url)
     yield from _time_starts(folder, url)
-    with serving(folder, "--no-worker", database_url=url) as server:
-        for number in range(0, 3 * rounds, 3):
+    keys = {"api_key": API_KEY, "public_key": PUBLIC_KEY, "token_secret": TOKEN_SECRET}
+    with serving(folder, "--no-worker", database_url=url, **keys) as server:
+        # The notes in its answer are cached, so the quickest of several calls would hide their cost.
+        yield Work("HTTP", "GET /v1/stats, the first", False), timed(partial(server.get, "/v1/stats"))[1]
+        for number in range(0, 4 * rounds, 4):
             yield from _time_requests(server, Round.at(folder, number))
             yield from _time_client(server.url, methods.calls(Round.at(folder, number + 1)))
             yield from _time_async_client(server.url, methods.calls(Round.at(folder, number + 2)))
+            yield from _time_browser_client(server.url, Round.at(folder, number + 3))
         with Process(folder, "worker", database_url=url, auto_refit=False):
             server.fit()  # after those that the rounds have queued
             yield from _time_client(server.url, methods.calls_with_a_worker())
@@ -84,7 +94,7 @@ def _time_client(url: str, calls: Iterator[methods.Call]) -> Timings:
         result = getattr(client, call.method)(*call.arguments, **call.options)
         return list(result) if isinstance(result, Iterator) else result
 
-    with Client(url) as client:
+    with Client(url, api_key=API_KEY) as client:
         for call in calls:
             yield Work("Client", call.method, call.grows), timed(partial(finish, call))[1]
 
@@ -95,7 +105,14 @@ def _time_async_client(url: str, calls: Iterator[methods.Call]) -> Timings:
         return [each async for each in result] if isinstance(result, AsyncIterator) else await result
 
     with asyncio.Runner() as runner:
-        client = AsyncClient(url)
+        client = AsyncClient(url, api_key=API_KEY)
         for call in calls:
             yield Work("AsyncClient", call.method, call.grows), timed(partial(runner.run, finish(call)))[1]
         runner.run(client.aclose())
+
+
+def _time_browser_client(url: str, it: Round) -> Timings:
+    ids = json.dumps(it._asdict() | {"token": user_token(it.user, TOKEN_SECRET)}, default=str)
+    printed = subprocess.check_output(["node", BROWSER_ROUND, url, PUBLIC_KEY, ids])
+    for name, seconds in json.loads(printed).items():
+        yield Work("JavaScript", name, False), seconds
