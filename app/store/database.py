@@ -73,6 +73,10 @@ class Inbox:
         """Return these users' events in order of arrival. Some may have been stored just now."""
         return {}
 
+    def users_with(self, is_wanted: Callable[[WaitingEvent], bool]) -> list[str]:
+        """Return the ids of the users for whom such an event waits."""
+        return []
+
 
 class Database(ABC):
     description: str  # names the database in messages, so it holds no password

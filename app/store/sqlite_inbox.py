@@ -79,6 +79,11 @@ class InboxFile(Inbox):
         with self._reading:
             return {each: self._events[each].copy() for each in user_ids if each in self._events}
 
+    def users_with(self, is_wanted: Callable[[WaitingEvent], bool]) -> list[str]:
+        self._follow()
+        with self._reading:
+            return [user_id for user_id, own in self._events.items() if any(map(is_wanted, own))]
+
     def empty(self, store: Callable[[list[Arrival]], None]) -> None:
         """Have the events stored, and remove the inbox. The caller holds the database's write lock."""
 

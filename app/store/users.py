@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 import sqlalchemy as sa
 
 from app.store.database import Repository
@@ -89,29 +90,34 @@ class UserRepository(Repository):
 
     def latest_at(self, item_ids: Sequence[str], limit: int) -> list[int]:
         """Return the keys of the users of the latest `limit` events for these items."""
-        keys = sa.select(items.c["key"]).where(self._database.is_in(items.c.id, item_ids))
-        latest = sa.select(events.c.user_key).where(events.c.item_key.in_(keys))
+        latest = sa.select(events.c.user_key).where(self._is_for(events, item_ids))
         # Adding 0 keeps the planner on the item's own events, and off the index of all events by time.
         with self._database.begin_read() as connection:
             return list(connection.scalars(latest.order_by((events.c.occurred_at + 0).desc()).limit(limit)))
 
-    def new_to(self, keys: Sequence[int], item_ids: Sequence[str], types: Sequence[str]) -> list[User]:
-        """As `with_keys`, without those who have rated one of these items or sent such an event for it."""
+    def keys_at(self, item_ids: Sequence[str], types: Sequence[str]) -> set[int]:
+        """Return the keys of the users who have rated one of these items, or sent such an event for it."""
         is_in = self._database.is_in
-        item_keys = sa.select(items.c["key"]).where(is_in(items.c.id, item_ids))
-        type_keys = sa.select(event_types.c["key"]).where(is_in(event_types.c.name, types))
-        rated, tracked = (
-            sa.exists().where(table.c.user_key == users.c["key"], table.c.item_key.in_(item_keys))
-            for table in (ratings, events)
+        waiting = self._database.inbox.users_with(
+            lambda event: event.item_id in item_ids and event.type in types and event.value >= 0
         )
-        tracked = tracked.where(events.c.sign > 0, events.c.type_key.in_(type_keys))
-        found = self._find(is_in(users.c["key"], keys) & ~rated & ~tracked)
-        just_now = {
-            user_id
-            for user_id, waiting in self._database.inbox.events_of(each.id for each in found).items()
-            if any(each.item_id in item_ids and each.type in types and each.value >= 0 for each in waiting)
-        }
-        return [user for user in found if user.id not in just_now]
+        type_keys = sa.select(event_types.c["key"]).where(is_in(event_types.c.name, types))
+        keys = sa.union_all(
+            sa.select(ratings.c.user_key).where(self._is_for(ratings, item_ids)),
+            sa.select(events.c.user_key).where(
+                self._is_for(events, item_ids), events.c.sign > 0, events.c.type_key.in_(type_keys)
+            ),
+            sa.select(users.c["key"]).where(is_in(users.c.id, waiting)),
+        ).subquery()
+        # A bestseller has many, and one text takes the driver far less time than a row for each.
+        listed = sa.func.aggregate_strings(sa.cast(keys.c.user_key, sa.Text), ",")
+        with self._database.begin_read() as connection:
+            return set(orjson.loads(f"[{connection.scalar(sa.select(listed)) or ''}]"))
+
+    def _is_for(self, table: sa.Table, item_ids: Sequence[str]) -> sa.ColumnElement[bool]:
+        return table.c.item_key.in_(
+            sa.select(items.c["key"]).where(self._database.is_in(items.c.id, item_ids))
+        )
 
     def id_if_busy(self, key: int, at_least: int) -> str | None:
         """Return the id of the user with this key, if they have at least so many events."""

@@ -66,6 +66,7 @@ def test_histories_have_them_at_once_and_nothing_of_the_import_until_its_end(sql
             assert site.users.freshness(user).user_revision == history.revision > earlier
         assert site.users.later_events({"u0": bookmark})["u0"].item_ids == ("b", "c")
         assert (site.stats().events, len(stored_events(site))) == (1, 1)
+        assert site.users.keys_at(["c"], ["view"]) == {site.users.freshness("u0").user_key}
 
     track(site, ("u0", "b"))
     bookmark = site.users.history("u0").bookmark

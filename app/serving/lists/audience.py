@@ -62,7 +62,9 @@ class _Audience:
         # Where nothing is sold, any sign of interest stands for a sale.
         sold = ("purchase",) if model.has_purchases else ("purchase", "intent", "view")
         meanings = model.snapshot.event_weights.meanings
-        self._sales = [name for name in store.event_types.chosen_meanings() if meanings.of(name) in sold]
+        sales = [name for name in store.event_types.chosen_meanings() if meanings.of(name) in sold]
+        # A bestseller suits its own buyers best, and reading the profile of each would take long.
+        self._owners = store.users.keys_at(item_ids, sales)
 
     def top(self, count: int) -> list[SimilarUser]:
         sifted, latest = self._sifted(), self._store.users.latest_at(self._item_ids, LATEST_EVENTS)
@@ -88,6 +90,7 @@ class _Audience:
         cosines = snapshot.embedding.rows @ (direction / (np.linalg.norm(direction) or 1)).astype(np.float32)
         scores = np.exp(TASTE_GAIN * cosines) * (1 if snapshot.activity is None else snapshot.activity + 1e-6)
         unread, size = np.ones(len(scores), np.bool_), BATCH
+        unread[snapshot.users.known([*self._owners])] = False
         while len(rows := top_k(scores, unread, size)):
             unread[rows], size = False, 2 * size
             prospects = self._prospects(keys := [snapshot.users.ids[row] for row in rows])
@@ -96,14 +99,11 @@ class _Audience:
                     yield prospects[key], score
 
     def _prospects(self, keys: Sequence[int]) -> dict[int, User]:
-        """Find those of these users who are real people, and have neither bought nor rated the item.
-
-        The store is asked, since a bestseller suits its own buyers best, and profiles take long to read.
-        """
+        """Find those of these users who are real people, and have neither bought nor rated the item."""
         snapshot = self._model.snapshot
         return {
             user.key: user
-            for user in self._store.users.new_to(keys, self._item_ids, self._sales)
+            for user in self._store.users.with_keys([key for key in keys if key not in self._owners])
             if snapshot.users.index(user.key) not in snapshot.left_out
             and not user.id.startswith(GUEST_PREFIX)  # an order without a customer names nobody to write to
         }
