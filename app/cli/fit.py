@@ -26,6 +26,7 @@ def fit(method: MethodOption = None, rank: RankOption = None) -> None:
     """
     from app.runtime.logs import configure_logs
     from app.runtime.settings import load_settings
+    from app.store.activity import total_popular_items
 
     # Logs would only repeat the progress bar and the result. No automatic refit should start meanwhile.
     settings = load_settings().model_copy(update={"log_level": "error", "auto_refit": False})
@@ -40,6 +41,7 @@ def fit(method: MethodOption = None, rank: RankOption = None) -> None:
         print(_describe(store.snapshots.get(finished.model_version)))
         if (served := store.snapshots.preferred_versions()[0]) < finished.model_version:
             print(f"Model {served} is pinned, and goes on being served.")
+        total_popular_items(store)  # the fit's own process would, but was stopped once the model was stored
 
 
 def _wait_for_fit(store: Store, settings: Settings, fit: Fit) -> Fit:

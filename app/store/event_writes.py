@@ -117,6 +117,8 @@ def store_events(
         if is_chosen.any():
             write(tables.events, _columns(events[is_chosen]))
     transaction.added.events.update(events["type"][new].tolist())
+    items, types, times = (events[field][new] for field in ("item", "type", "time"))
+    transaction.added.days.count(items, types, times, np.zeros(len(times)), sign=1)
     transaction.added.changes += int(np.count_nonzero(altered))
 
 

@@ -25,8 +25,8 @@ from app.store.item_writes import (
     write_updates,
 )
 from app.store.pages import Page
-from app.store.tables import deleted_items, events, items, ratings, users
-from app.store.user_writes import remove_events, remove_ratings, wait_for_users
+from app.store.tables import deleted_items, events, items, ratings
+from app.store.user_writes import lock_item_and_users, remove_events, remove_ratings
 from app.store.writes import Counters, write_transaction
 
 PART_ROWS = 10_000
@@ -116,11 +116,8 @@ class ItemRepository(Repository):
         """Delete the item with its ratings and events, and return what it was."""
         with write_transaction(self._database) as transaction:
             item = _find(transaction.connection, item_id)
-            key = transaction.connection.scalar(
-                sa.select(items.c["key"]).where(items.c.id == item_id).with_for_update()
-            )
-            owners = (sa.select(each.c.user_key).where(each.c.item_key == key) for each in (ratings, events))
-            wait_for_users(transaction, users.c["key"].in_(sa.union(*owners)))
+            key = transaction.connection.scalars(sa.select(items.c["key"]).where(items.c.id == item_id)).one()
+            lock_item_and_users(transaction, key)
             remove_ratings(transaction, ratings.c.item_key == key)
             remove_events(transaction, events.c.item_key == key)
             transaction.connection.execute(items.delete().where(items.c.id == item_id))
@@ -252,4 +249,8 @@ def _deleted_since(connection: sa.Connection, revision: int) -> list[str]:
 def _find(connection: sa.Connection, item_id: str, with_hidden: bool = True) -> Item:
     if row := connection.execute(ITEMS.where(items.c.id == item_id, is_shown(with_hidden))).first():
         return to_item(row)
-    raise NotFound(f'There is no item "{item_id}". Check the id, or create the item with POST /v1/items.')
+    raise no_such_item(item_id)
+
+
+def no_such_item(item_id: str) -> NotFound:
+    return NotFound(f'There is no item "{item_id}". Check the id, or create the item with POST /v1/items.')

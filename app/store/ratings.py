@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 
 from app.domain.errors import NotFound
 from app.domain.records import RatingBatch
-from app.domain.values import CLOCK_SLACK, EARLIEST_TIMESTAMP, UNDATED, date_or_arrival, is_dated
+from app.domain.values import (
+    CLOCK_SLACK,
+    EARLIEST_TIMESTAMP,
+    UNDATED,
+    date_or_arrival,
+    is_dated,
+    latest_credible,
+)
 from app.runtime.progress import Progress, no_progress
 from app.store import tables
 from app.store.batches import (
@@ -24,6 +31,7 @@ from app.store.batches import (
     open_buckets,
 )
 from app.store.database import Repository
+from app.store.day_totals import ALL_ITEMS, RATING
 from app.store.item_keys import item_keys
 from app.store.item_paging import find_item
 from app.store.pages import Page, decode_cursor, make_page
@@ -135,6 +143,11 @@ class RatingRepository(Repository):
         entries = np.fromiter(rows, [("user", np.int64), ("rating", np.float64)])
         return entries["user"], entries["rating"]
 
+    def bounds(self) -> list[float]:
+        """Return two values that no rating is below or above, or none. They may be of removed ratings."""
+        query = "SELECT min(lowest), max(highest) FROM day_totals WHERE item_key = ? AND kind = ?"
+        return [each for each in self._database.fetch(query, ALL_ITEMS, RATING)[0] if each is not None]
+
 
 def _to_batch(rows: Sequence[Any]) -> RatingBatch:
     user_ids, item_ids, values, times = zip(*rows, strict=True)
@@ -167,18 +180,22 @@ def store_ratings(
     after = before.copy()
     outdated = _keep_latest(batch, first, slots, after, transaction.time + shift)
     # A time in the future would outdate the rating's correction, and all that the user does meanwhile.
-    after["time"][after["time"] > transaction.time + CLOCK_SLACK] = transaction.time - CLOCK_SLACK
+    after["time"][after["time"] > latest_credible(transaction.time)] = transaction.time - CLOCK_SLACK
     is_reimported = (after["time"] < EARLIEST_TIMESTAMP) & (after["rating"] == before["rating"])
     after["time"][is_reimported] = before["time"][is_reimported]
 
     new, altered = before["time"] == NO_TIME, before["rating"] != after["rating"]
     columns = {"user_key": user_of, "item_key": item_of, "rating": after["rating"], "rated_at": after["time"]}
-    for write, mask in (transaction.insert, new), (transaction.upsert, ~new & (before != after)):
+    replaced = ~new & (before != after)
+    for write, mask in (transaction.insert, new), (transaction.upsert, replaced):
         if mask.any():
             write(tables.ratings, {name: values[mask].tolist() for name, values in columns.items()})
     stamp_users(transaction, np.unique(user_of[altered & known_user]).tolist())
     # Sending the same rating again moves only its time, which does not count as a change.
-    invalidate_bookmarks(transaction, np.unique(user_of[~altered & (before != after)]).tolist())
+    invalidate_bookmarks(transaction, np.unique(user_of[~altered & replaced]).tolist())
+    for state, mask, sign in (before, replaced, -1), (after, new | replaced, 1):
+        kinds = np.full(np.count_nonzero(mask), RATING)
+        transaction.added.days.count(item_of[mask], kinds, state["time"][mask], state["rating"][mask], sign)
     transaction.added.ratings += int(new.sum())
     transaction.added.changes += int(altered.sum())
     return outdated, pairs

@@ -30,8 +30,8 @@ def lock_rows(
     query = f"""
         SELECT 'type', name, events, meaning, key
             FROM (SELECT * FROM event_types WHERE name {in_types} {keep}) AS kept
-        UNION ALL SELECT 'item', id, 0, NULL, key
-            FROM (SELECT id, key FROM items WHERE id {in_items} {keep_items}) AS kept
+        UNION ALL SELECT 'item', id, CAST(has_totals AS INTEGER), NULL, key
+            FROM (SELECT id, key, has_totals FROM items WHERE id {in_items} {keep_items}) AS kept
         UNION ALL SELECT 'user', id, 0, NULL, (SELECT key FROM users AS own WHERE own.key = users.key {own})
             FROM users WHERE id {in_users}"""
     locked, busy = Locked({}, {}, {}), []
@@ -40,6 +40,8 @@ def lock_rows(
             locked.types[name] = events, meaning, key
         elif kind == "item":
             locked.items[name] = key
+            if events:
+                transaction.added.days.items.add(key)
         elif key is not None:
             locked.users[name] = key
         else:

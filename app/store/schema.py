@@ -10,7 +10,7 @@ from app.store import tables
 from app.store.database import Database
 
 # Those in migrations/versions, oldest first. They are listed here so that a start need not load Alembic.
-REVISIONS = ("0001", "0002", "0003", "0004")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005")
 # Other programs use Alembic too, and may have a revision of the same name. None has this table.
 OWN_TABLE = tables.snapshot_chunks.name
 

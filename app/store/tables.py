@@ -99,6 +99,7 @@ items = sa.Table(
     # Hidden only because the catalogue has dropped it, and so shown again when the catalogue has it.
     sa.Column("delisted", sa.Boolean, nullable=False, server_default=sa.false()),
     sa.Column("group_id", Id),  # shared by the variants of one product
+    sa.Column("has_totals", sa.Boolean, nullable=False, server_default=sa.false()),  # in `day_totals`
     sa.Index("items_by_revision", "revision"),
 )
 
@@ -169,6 +170,20 @@ event_ids = sa.Table(
     sqlite_with_rowid=False,
 )
 IS_ID_OF_EVENT = sa.and_(*(event_ids.c[name] == events.c[name] for name in EVENT_IDENTITY))
+
+# `day_totals.py` describes the columns.
+day_totals = sa.Table(
+    "day_totals",
+    metadata,
+    _key_column("item_key"),
+    sa.Column("kind", sa.SmallInteger, primary_key=True),
+    _key_column("day"),
+    _bigint_column("amount"),
+    *(sa.Column(name, sa.Double, nullable=False) for name in ("total", "lowest", "highest")),
+    _bigint_column("latest"),
+    _bigint_column("latest_removed"),
+    sqlite_with_rowid=False,
+)
 
 scenarios = sa.Table(
     "scenarios",

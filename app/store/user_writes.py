@@ -12,7 +12,7 @@ from app.domain.values import DAY
 from app.store.credits import settle
 from app.store.database import APPENDED_EVENTS, BASE_REVISION
 from app.store.row_locks import Locked, lock_rows
-from app.store.tables import IS_ID_OF_EVENT, event_ids, events, ratings, scenario_totals, users
+from app.store.tables import IS_ID_OF_EVENT, event_ids, events, items, ratings, scenario_totals, users
 from app.store.writes import Transaction
 
 
@@ -24,6 +24,13 @@ def lock_users(transaction: Transaction, ids: Sequence[str]) -> dict[str, int]:
 def wait_for_users(transaction: Transaction, condition: sa.ColumnElement[bool]) -> Sequence[int]:
     """As `lock_users`, for a write that has the global lock and knows them by a condition."""
     return transaction.connection.scalars(sa.select(users.c["key"]).where(condition).with_for_update()).all()
+
+
+def lock_item_and_users(transaction: Transaction, key: int) -> None:
+    """Keep all other writes from an item's ratings and events, in a write that has the global lock."""
+    transaction.connection.execute(sa.select(items.c["key"]).where(items.c["key"] == key).with_for_update())
+    owners = (sa.select(each.c.user_key).where(each.c.item_key == key) for each in (ratings, events))
+    wait_for_users(transaction, users.c["key"].in_(sa.union(*owners)))
 
 
 def user_keys(
@@ -96,6 +103,7 @@ def remove_ratings(transaction: Transaction, condition: sa.ColumnElement[bool]) 
     """Delete ratings of locked users, and return their number."""
     removed = transaction.connection.scalars(sa.select(ratings.c.user_key).where(condition)).all()
     if removed:
+        transaction.added.days.count_removal(transaction.connection, ratings, condition)
         transaction.connection.execute(ratings.delete().where(condition))
         transaction.added.ratings -= len(removed)
         _record_removal(transaction, set(removed), len(removed))
@@ -115,6 +123,7 @@ def remove_events(transaction: Transaction, condition: sa.ColumnElement[bool]) -
         if scenario:
             transaction.added.totals[scenario_totals][scenario, click_day, "clicks"] -= count
     if owners:
+        transaction.added.days.count_removal(transaction.connection, events, condition)
         transaction.connection.execute(events.delete().where(condition))
         is_theirs = transaction.database.is_in(event_ids.c.user_key, sorted(owners))
         transaction.connection.execute(

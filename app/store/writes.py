@@ -20,6 +20,7 @@ from app.domain.records import EventBatch, RatingBatch
 from app.domain.values import now
 from app.store import tables
 from app.store.database import WRITE_WAIT, Blocked, Columns, Database, RowLock
+from app.store.day_totals import DayDeltas
 
 Batch = TypeVar("Batch", RatingBatch, EventBatch)
 Result = TypeVar("Result")
@@ -59,6 +60,7 @@ class CounterDeltas:
     totals: defaultdict[sa.Table, Counter[Any]] = field(
         default_factory=lambda: defaultdict(Counter)
     )  # by key
+    days: DayDeltas = field(default_factory=DayDeltas)
     has_changed_catalogue: bool = False
     has_erased_user: bool = False
 
@@ -138,6 +140,7 @@ class Transaction:
             for key, amount in amounts.items():
                 if amount:
                     self.execute_later(_add_to_total_sql(table), *key, amount)
+        added.days.save(self.database, self.connection)
         if any(count < 0 for count in added.events.values()):
             self.execute_later(free_unused_types_sql(self.database))
 

@@ -18,6 +18,7 @@ from app.runtime.children import Backoff, Child
 from app.runtime.logs import configure_logs
 from app.runtime.settings import Settings
 from app.store import Fit, Lease, LeaseLost, Store
+from app.store.activity import total_popular_items
 from app.training.outcomes import Failed, Interrupted, Outcome
 
 MAX_ATTEMPTS = 3
@@ -205,9 +206,11 @@ def _run_fit(store: Store, lease: Lease, fit: Fit, settings: Settings, pipe: Con
     from app.training.refit import refit
 
     try:
-        return refit(
+        outcome = refit(
             store, lease, fit, settings, lambda share, stage: pipe.send(FitStatus(float(share), stage))
         )
+        total_popular_items(store)
+        return outcome
     except LeaseLost as error:
         log.warning("model dropped", fit=fit.id, cause=str(error))
         return Interrupted(str(error))

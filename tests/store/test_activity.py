@@ -1,3 +1,5 @@
+import random
+from contextlib import suppress
 from datetime import date
 
 import pytest
@@ -6,13 +8,14 @@ from app.domain.errors import NotFound
 from app.domain.values import DAY, parse_timestamp
 from app.store import activity
 from app.store.activity import Day, read_activity, read_item_activity
-from tests.store.writing import rate, track
+from tests.store.recounting import assert_activity_is_exact, total_all_items
+from tests.store.writing import batch, event_batch, rate, track
 
 MAY_3 = parse_timestamp("2024-05-03T00:00:00Z")
 
 
-@pytest.fixture
-def shop(store):
+@pytest.fixture(params=[False, True], ids=["counted", "from totals"])
+def shop(store, request):
     track(
         store,
         ("ann", "dune", "view", 1, MAY_3 - 40 * DAY),
@@ -22,12 +25,9 @@ def shop(store):
         ("bob", "heat", "view", 1, MAY_3),
     )
     rate(store, ("ann", "dune", 5, MAY_3 - 2 * DAY), ("bob", "dune", 2, MAY_3 - 9 * DAY))
+    if request.param:
+        total_all_items(store)
     return store
-
-
-@pytest.fixture
-def few_rows(monkeypatch):
-    monkeypatch.setattr(activity, "MAX_ROWS", 500)
 
 
 def test_days_end_with_the_latest_entry_and_none_is_left_out(shop):
@@ -38,7 +38,7 @@ def test_days_end_with_the_latest_entry_and_none_is_left_out(shop):
         Day(date(2024, 5, 3), {"view": 1}, 0),
     ]
     assert list(found.events.items()) == [("view", 4), ("purchase", 1)]
-    assert (found.ratings, found.mean_rating, found.latest, found.estimated) == (2, 3.5, MAY_3, False)
+    assert (found.ratings, found.mean_rating, found.latest) == (2, 3.5, MAY_3)
 
 
 def test_a_rating_can_be_the_latest_entry(shop):
@@ -59,7 +59,7 @@ def test_an_item_has_its_own_days_and_totals(shop):
 
 
 def test_an_empty_store_has_no_days(store):
-    assert read_activity(store, 30) == activity.Activity([], {}, 0, None, None, False)
+    assert read_activity(store, 30) == activity.Activity([], {}, 0, None, None)
 
 
 @pytest.mark.parametrize(("time", "days"), [("1969-12-31T23:00:00Z", 3), ("0001-01-02T00:00:00Z", 2)])
@@ -69,29 +69,64 @@ def test_early_times_fall_on_their_own_day(store, time, days):
     assert (len(found), found[-1]) == (days, Day(date.fromisoformat(time[:10]), {"view": 1}, 0))
 
 
-@pytest.mark.usefixtures("few_rows")
-def test_too_many_rows_are_estimated_from_a_sample(store):
-    track(store, *((f"u{n}", "dune", "view", 1, MAY_3 - n % 2 * DAY) for n in range(3000)))
-    rate(store, *((f"u{n}", "dune", 4, MAY_3) for n in range(2000)))
-    for found in read_activity(store, 2), read_item_activity(store, "dune", 2):
-        assert found.estimated
-        assert [day.events["view"] for day in found.days] == pytest.approx([1500, 1500], rel=0.15)
-        assert [day.ratings for day in found.days] == pytest.approx([0, 2000], rel=0.02)
+def test_when_the_latest_entry_is_deleted_the_one_before_it_is_the_latest(shop):
+    def latest():
+        return {read_activity(shop, 1).latest, read_item_activity(shop, "dune", 1).latest}
+
+    rate(shop, ("cy", "dune", 1, MAY_3 + 1), ("di", "dune", 1, MAY_3 + 4))
+    track(shop, ("ed", "dune", "view", 1, MAY_3 + 2), ("fay", "dune", "view", 1, MAY_3 + 3))
+    for user, left in ("di", 3), ("fay", 2), ("ed", 1):
+        shop.users.delete(user)
+        assert latest() == {MAY_3 + left}
 
 
-@pytest.mark.usefixtures("few_rows")
-def test_quiet_days_and_quiet_items_of_a_large_log_are_counted_exactly(store):
-    track(store, *((f"u{n}", "dune", "view", 1, MAY_3 - 9 * DAY) for n in range(3000)))
-    track(store, ("u7", "heat", "view", 1, MAY_3))
-    for found in read_activity(store, 1), read_item_activity(store, "heat", 1):
-        assert (found.days, found.estimated) == ([Day(date(2024, 5, 3), {"view": 1}, 0)], False)
+def test_undated_rows_count_in_the_totals_but_on_no_day(store):
+    store.events.import_batches([event_batch(*((f"u{n}", "dune") for n in range(200)))])
+    store.ratings.import_batches([batch(("ann", "dune", 4))])
+    assert read_activity(store, 30) == activity.Activity([], {"view": 200}, 1, 4, None)
 
 
-@pytest.mark.usefixtures("few_rows")
-def test_one_huge_account_is_read_only_in_part_and_never_multiplied(store):
-    track(store, *(("crawler", "dune", "view", 1, MAY_3 + n) for n in range(3000)))
-    found = read_activity(store, 1)
-    assert (found.days[0].events, found.events, found.estimated) == ({"view": 1000}, {"view": 3000}, True)
+def test_only_popular_items_get_totals(store):
+    track(store, ("ann", "heat"), *((f"u{n}", "dune") for n in range(activity.POPULAR_ROWS)))
+    for _ in range(2):
+        activity.total_popular_items(store)
+    assert store.database.fetch("SELECT id FROM items WHERE has_totals") == [("dune",)]
+    assert read_item_activity(store, "dune", 1).events == {"view": activity.POPULAR_ROWS}
+
+
+def test_the_reports_stay_exact_through_every_kind_of_write(store):
+    draw = random.Random(0)
+
+    def pairs():
+        for _ in range(draw.choice([1, 5, 300])):
+            time = draw.choice([None, MAY_3 + draw.randrange(-4 * DAY, DAY), MAY_3, MAY_3 + 9999 * DAY])
+            yield f"u{draw.randrange(60)}", f"i{draw.randrange(5)}", time
+
+    def ratings():
+        return batch(*((user, item, draw.randrange(50) / 10, time) for user, item, time in pairs()))
+
+    def events():
+        return event_batch(*((u, i, draw.choice(["view", "purchase"]), 1, time) for u, i, time in pairs()))
+
+    writes = [
+        lambda: store.ratings.import_batches([ratings()]),
+        lambda: store.events.import_batches([events()]),
+        lambda: store.ratings.write(ratings()),
+        lambda: store.events.write(events()),
+        lambda: total_all_items(store),
+        lambda: store.users.merge(f"u{draw.randrange(60)}", into=f"u{draw.randrange(60)}"),
+        lambda: store.users.delete(f"u{draw.randrange(60)}"),
+        lambda: store.items.delete(f"i{draw.randrange(5)}"),
+        lambda: store.event_types.delete("purchase"),
+        lambda: store.events.delete_oldest(MAY_3, 50),
+    ]
+    for write in writes + draw.choices(writes, [3] * 4 + [1] * 6, k=30):
+        with suppress(NotFound):
+            write()
+        assert_activity_is_exact(store)
+    for user in store.users.ids():
+        store.users.delete(user)
+    assert store.database.fetch("SELECT * FROM day_totals") == []
 
 
 def test_a_sample_of_users_is_spread_over_all_of_them_and_repeats(store):

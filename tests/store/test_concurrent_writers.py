@@ -8,10 +8,11 @@ import pytest
 
 from app.domain.errors import NotFound, Unavailable
 from app.domain.records import ItemUpdate
-from app.store import Stats, Store, TooManyTypes
+from app.store import Stats, Store, TooManyTypes, activity
 from app.store.event_intake import write_batches
 from app.store.writes import Counters, concurrent_transaction
 from tests.processes import wait_for
+from tests.store.recounting import assert_activity_is_exact, total_all_items
 from tests.store.writing import batch, event_batch, rate, stored, stored_events, track
 
 WAITING = "SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
@@ -54,6 +55,7 @@ def assert_totals_are_exact(store):
     assert fetch(RECOUNT) == [(stats.users, stats.items, stats.ratings, stats.events, 0)]
     by_type = fetch("SELECT type_key, count(*) FROM events GROUP BY 1 ORDER BY 1")
     assert fetch("SELECT key, events FROM event_types WHERE events != 0 ORDER BY 1") == by_type
+    assert_activity_is_exact(store)
 
 
 def test_a_write_that_is_still_open_holds_up_none_for_another_user(store, other):
@@ -152,6 +154,15 @@ def test_an_items_deletion_takes_the_events_under_way_and_has_a_later_revision(s
     assert_totals_are_exact(store)
 
 
+def test_an_items_totals_take_in_the_writes_under_way(store, other, in_background):
+    with open_write(store, ("new", "a")):
+        totalling = in_background(total_all_items, other)
+        wait_for(lambda: store.database.fetch(WAITING))
+    totalling.result()
+    track(store, ("bob", "a"))
+    assert_totals_are_exact(store)
+
+
 def test_a_type_whose_last_event_goes_stays_for_a_write_under_way(store, other):
     track(store, ("bob", "a", "rare"))
     with open_write(store, ("ann", "a", "rare")):
@@ -219,6 +230,7 @@ def test_every_kind_of_write_at_once_neither_deadlocks_nor_miscounts(store, data
             lambda: own.items.delete(chance.choice(items)),
             lambda: own.items.write([ItemUpdate(chance.choice(items), str(chance.random()))]),
             lambda: own.events.delete_oldest(before=2**62, limit=2),
+            lambda: activity.total_popular_items(own),
         ]
         for _ in range(25):
             with suppress(NotFound):
@@ -226,6 +238,8 @@ def test_every_kind_of_write_at_once_neither_deadlocks_nor_miscounts(store, data
 
     with ExitStack() as stack, ThreadPoolExecutor(8) as pool, pytest.MonkeyPatch.context() as patch:
         patch.setattr("app.store.events.RETENTION_WAIT", 60)
+        patch.setattr(activity, "WRITE_WAIT", 60)
+        patch.setattr(activity, "POPULAR_ROWS", 1)
         patch.setattr("app.store.batches.PART_ROWS", 1)  # so that imports lock their users in no order
         stores = [stack.enter_context(Store.open(database_url)) for _ in range(4)]
         list(pool.map(work, range(8)))

@@ -12,6 +12,7 @@ from app.snapshot.encoding import HEADER
 from app.store import Store
 from app.training.refit import refit
 from tests import databases
+from tests.store.recounting import assert_activity_is_exact
 from tests.store.writing import rate, track
 from tests.stored_data.contents import answers, records
 from tests.stored_data.freeze import RELEASES
@@ -66,6 +67,14 @@ def test_its_model_gives_the_answers_that_it_gave(release):
         assert_holds(found["predictions"], given["predictions"], tolerance=1e-3)
         now, then = (listed(each["lists"]) for each in (found, given))
         assert len(now & then) >= 0.7 * len(then)
+
+
+def test_its_activity_is_reported_and_follows_later_writes(release):
+    store, _ = release
+    assert_activity_is_exact(store)
+    assert store.users.delete("user 00")
+    track(store, ("new", "item 00"))
+    assert_activity_is_exact(store)
 
 
 def test_work_goes_on_where_it_stopped(release):

@@ -63,13 +63,13 @@ class Activity(LenientSchema):
     latest: fields.Timestamp | None
     """The time of the latest rating or event."""
     estimated: bool = example(False)
-    """Whether there was too much to count, so that figures were scaled up from a sample of the users."""
+    """Always false, since all figures are exact."""
 
     @classmethod
     def from_record(cls, found: activity.Activity) -> Self:
         days = [day._asdict() for day in found.days]
         latest = None if found.latest is None else format_timestamp(found.latest)
-        return cls.model_validate(vars(found) | {"days": days, "latest": latest})
+        return cls.model_validate(vars(found) | {"days": days, "latest": latest, "estimated": False})
 
 
 class ShownItem(LenientSchema):

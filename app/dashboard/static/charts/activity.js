@@ -93,8 +93,7 @@ function activityChart(activity) {
     description: "Events and ratings by day. The arrow keys read one day after another.",
     places: periods.map((period) => day(period[0].date)),
     extent: [0, 4, ...periods.map((_, index) => heightOf(index, series.length))],
-    format: (value) =>
-      activity.estimated && value ? `≈ ${count(Number(value.toPrecision(2)))}` : count(value),
+    format: count,
     levelFormat: (level) => level.toLocaleString("en", { notation: "compact", maximumFractionDigits: 1 }),
     series,
     legendTitle: (current) => spanOf(current === null ? days : periods[current]),
@@ -103,7 +102,6 @@ function activityChart(activity) {
     caption: [
       h("strong", "Latest: ", ago(activity.latest), "."),
       " Each counts on the day of its timestamp, whenever it was sent or imported.",
-      activity.estimated && " There is so much that the counts are estimated from a sample of the users.",
     ],
   });
 }

@@ -77,7 +77,7 @@ function itemHeading(found, itemPath, totals) {
   return box;
 }
 
-function totalsOf({ events, ratings, mean_rating, estimated }) {
+function totalsOf({ events, ratings, mean_rating }) {
   const parts = Object.entries(events).map(([type, number]) => [
     `${count(number)}\u00a0×\u00a0`,
     h("bdi", type),
@@ -85,7 +85,7 @@ function totalsOf({ events, ratings, mean_rating, estimated }) {
   if (ratings)
     parts.push(`${counted(ratings, "rating").replace(" ", "\u00a0")}, ${figure(mean_rating)} on average`);
   if (!parts.length) return "It has no events or ratings yet.";
-  return [estimated ? "In all, about " : "In all, ", parts.map((part, index) => [index > 0 && " · ", part])];
+  return ["In all, ", parts.map((part, index) => [index > 0 && " · ", part])];
 }
 
 function detailsCard(found) {
