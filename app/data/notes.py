@@ -13,6 +13,7 @@ from app.domain.values import DEFAULT_EVENT_TYPE, quote_value
 from app.store import Stats, Store
 from app.store.event_types import meanings_of
 
+FIRST_SAMPLE_SIZE = 5_000  # of ratings; more are read only if something looks wrong
 USUAL_TOPS = 5, 10  # the tops of the short scales that get mixed with a longer one
 MIN_SHARE = 0.01  # of the ratings; a rarer value is an outlier
 MIN_USER_RATINGS = 5  # to tell which scale a user is on
@@ -71,12 +72,18 @@ class DataNotes:
             allowed = STALE_SHARE * stats.ratings if time.monotonic() - found_at < STALE_SECONDS else 0
             if outliers == tuple(known_outliers) and abs(changes_now - changes) <= allowed:
                 return notes
-        users, values = self._store.ratings.sample(SAMPLE_SIZE)
-        if len(values) < stats.ratings:
-            users, values = np.append(users, [0] * len(known_outliers)), np.append(values, known_outliers)
-        notes = value_notes(users, values, *self._ends)
+        # A small sample shows any fault but a rare outlier, and the bounds show that.
+        notes = self._notes_on_sample(FIRST_SAMPLE_SIZE, stats, self._store.ratings.bounds())
+        if notes and stats.ratings > FIRST_SAMPLE_SIZE:
+            notes = self._notes_on_sample(SAMPLE_SIZE, stats, known_outliers)
         self._cached = tuple(known_outliers), changes_now, time.monotonic(), notes
         return notes
+
+    def _notes_on_sample(self, size: int, stats: Stats, maybe_missed: Sequence[float]) -> list[str]:
+        users, values = self._store.ratings.sample(size)
+        if len(values) < stats.ratings:
+            users, values = np.append(users, [0] * len(maybe_missed)), np.append(values, maybe_missed)
+        return value_notes(users, values, *self._ends)
 
 
 def stored_outliers(store: Store, summary: Mapping[str, Any]) -> list[dict[str, Any]]:

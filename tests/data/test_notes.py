@@ -114,12 +114,24 @@ def test_events_by_one_time_users_are_noted(sqlite_store):
 
 
 def test_many_ratings_are_sampled_from_all_users_and_a_fits_outliers_are_added(store, monkeypatch):
+    monkeypatch.setattr(notes, "FIRST_SAMPLE_SIZE", 500)
     monkeypatch.setattr(notes, "SAMPLE_SIZE", 1000)
     assert DataNotes(store, None, None, {}).find() == []
     transfer.import_file(store, RATINGS, csv_of(stars()), ReadOptions())
     users, values = store.ratings.sample(1000)
     assert (len(values), len(set(users)), np.ptp(users) > 290) == (1000, 100, True)
+    store.ratings.write(batch_of([("last", "a", 4), ("last", "b", 50)]))
     assert "such as 50," in DataNotes(store, None, None, {}).find([50.0])[0]
+
+
+def test_one_outlier_among_many_ratings_is_noted_without_a_fit_until_it_is_corrected(store, monkeypatch):
+    monkeypatch.setattr(notes, "FIRST_SAMPLE_SIZE", 200)
+    values = stars()
+    values[1234] = 50
+    transfer.import_file(store, RATINGS, csv_of(values), ReadOptions())
+    assert "such as 50," in DataNotes(store, None, None, {}).find()[0]
+    transfer.import_file(store, RATINGS, csv_of(stars()), ReadOptions())
+    assert DataNotes(store, None, None, {}).find() == []
 
 
 def test_notes_follow_a_correction(sqlite_store):
