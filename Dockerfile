@@ -2,6 +2,8 @@ FROM python:3.11-slim-bookworm AS base
 ENV PATH=/opt/spectrec/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/spectrec \
     PYTHONUNBUFFERED=1
+# The official image drops the standard library's bytecode, which the service's user could not write again.
+RUN python -m compileall -q -x '/(tests?|site-packages)/' "$(python -c 'import os; print(os.path.dirname(os.__file__))')"
 
 
 FROM base AS build
