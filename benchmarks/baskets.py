@@ -7,6 +7,10 @@ A system learns from a log's train.csv.gz once, and is asked about the baskets o
     next       what is in a known customer's next basket? Spectrec is asked with `include_seen`.
     again      the same of the route `again`, which offers only earlier purchases, as its peer then does.
     audience   who will buy an item for the first time?
+
+`--without` shows what a part is worth, by a fit that lacks it. A part is a table or some features of a blend,
+such as `cart.recent`, `cart.item.age` or `again.habits.*share`, or else a part of the ranking as in
+`benchmarks.lists`. Each change is given with its standard error over the same questions.
 """
 
 import argparse
@@ -14,8 +18,10 @@ import os
 import sys
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatch
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import scipy.sparse
@@ -24,15 +30,20 @@ from app.domain.event_types import BY_NAME
 from app.domain.records import EventBatch
 from app.domain.values import DAY
 from app.evaluation.baskets import Basket, Counting, Questions, ServedRows, baskets_of
-from app.evaluation.offline import OfflineService, list_ndcg
+from app.evaluation.offline import Lists, OfflineService, list_ndcg
 from app.evaluation.table import LogTable, read_catalogue
 from app.serving.lists.options import ListOptions
 from app.serving.service import Service
-from app.store import Store
+from app.store import Item, Store
 from app.training.data import read_training_data
 from app.training.train import train
-from benchmarks.lists import Split
+from benchmarks.lists import Split, fit_spectrec
 from benchmarks.report import print_table
+from solver.arrays import Floats, Indices
+from solver.ranking.baskets import FIXED_AGAIN
+from solver.ranking.blend import Blend, Examples, train_blend
+from solver.ranking.table_sums import Tables, pack_tables
+from solver.ranking.tables import Table
 
 LOGS = "online-retail", "tafeng-baskets", "dunnhumby-baskets"
 HOUSEHOLDS = "households"  # generated
@@ -41,6 +52,7 @@ NEIGHBOURS, OWN_SHARE, DECAY = 300, 0.7, 0.9
 AUDIENCE_ITEMS, AUDIENCE_SIZE = 150, 50
 
 Scores = dict[str, dict[str, float]]  # by question, and then by system
+Gains = dict[str, Floats]  # by question, the NDCG of each list
 
 
 class Ease(Counting):
@@ -105,34 +117,61 @@ def households(seed: int = 0, users: int = 100, weeks: int = 150, items: int = 1
     return LogTable.of([EventBatch(*zip(*events, strict=True))])
 
 
-def score_rows(
-    service: OfflineService, earlier: list[Basket], later: list[Basket], with_peers: bool
-) -> Scores:
-    questions, scores = Questions.of(earlier, later), defaultdict[str, dict[str, float]](dict)
-    only_carts = questions._replace(next_baskets={})
+def fit_without(known: LogTable, items: Mapping[str, Item] | None, without: str) -> OfflineService:
+    """Train and serve, without the parts whose names are joined by + in `without`."""
 
-    def add(question: str, name: str, lists: Callable[[str], list[str]]) -> None:
-        if gains := [list_ndcg(lists(user), items) for user, items in questions.next_baskets.items()]:
-            scores[question][name] = float(np.mean(gains))
+    def is_left_out(name: str) -> bool:
+        return any(fnmatch(f"{name}.", f"{part}.*") for part in without.split("+"))
 
-    for question, gains in questions.gains(ServedRows(service, {})).items():
-        scores[question]["Spectrec"] = float(gains.mean())
-    add(
-        "next",
-        "Spectrec",
-        lambda user: service.list_for(service.history(user), ListOptions(include_seen=True)),
-    )
-    if with_peers:
-        counters = {"counting": Counting(earlier), "recent counting": Counting(earlier, 0.1, DECAY)}
-        for name, peer in (counters | {"EASE": Ease(earlier)}).items():
-            for question, gains in only_carts.gains(peer).items():
-                scores[question][name] = float(gains.mean())
+    def pack(tables: list[Table], users: Indices, budget: float) -> Tables:
+        for place, (name, weights, reach) in enumerate(tables):
+            if is_left_out(f"cart.{name}"):
+                tables[place] = Table(name, weights.select(np.zeros_like(weights.indices, np.bool_)), reach)
+        return pack_tables(tables, users, budget)
+
+    def learn(start: Blend, examples: Examples) -> Blend:
+        ranker = "again" if start.columns == FIXED_AGAIN.blend.columns else "cart"
+        is_kept = np.array([not is_left_out(f"{ranker}.{column}") for column in start.columns])
+        return train_blend(
+            start._replace(fixed=start.fixed * is_kept),
+            examples._replace(features=examples.features * is_kept),
+        )
+
+    with (
+        patch("solver.ranking.baskets.signals.pack_tables", pack),
+        patch("solver.ranking.baskets.fit.train_blend", learn),
+    ):
+        return fit_spectrec(known, items, without)
+
+
+def own_gains(service: OfflineService, questions: Questions) -> Gains:
+    options = ListOptions(include_seen=True)
+    following = _next_gains(questions, lambda user: service.list_for(service.history(user), options))
+    return questions.gains(ServedRows(service, {})) | ({"next": following} if len(following) else {})
+
+
+def score_peers(earlier: list[Basket], questions: Questions) -> Scores:
+    scores = defaultdict[str, dict[str, float]](dict)
+    counters = {"counting": Counting(earlier), "recent counting": Counting(earlier, 0.1, DECAY)}
+    for name, peer in (counters | {"EASE": Ease(earlier)}).items():
+        for question, gains in questions._replace(next_baskets={}).gains(peer).items():
+            scores[question][name] = float(gains.mean())
+    if questions.next_baskets:
         for name, peer in counters.items():
-            add("next", name, peer.next_basket)
-            add("again", name, peer.again)
-        if questions.next_baskets:
-            add("next", "neighbours", Neighbours(earlier).next_basket)
+            scores["again"][name] = float(_next_gains(questions, peer.again).mean())
+        for name, peer in (counters | {"neighbours": Neighbours(earlier)}).items():
+            scores["next"][name] = float(_next_gains(questions, peer.next_basket).mean())
     return scores
+
+
+def _next_gains(questions: Questions, lists: Lists) -> Floats:
+    return np.array([list_ndcg(lists(user), items) for user, items in questions.next_baskets.items()])
+
+
+def change(gains: Floats, usual: Floats) -> str:
+    """Describe the mean difference and its standard error, as shares of the usual gain."""
+    differences = (gains - usual) / usual.mean()
+    return f"{differences.mean():+.1%} ± {differences.std() / len(differences) ** 0.5:.1%}"
 
 
 def score_audience(known: LogTable, earlier: list[Basket], later: list[Basket]) -> Scores:
@@ -201,6 +240,9 @@ def main() -> None:
     parser.add_argument(
         "--audience", action="store_true", help=f"also ask for audiences, by NDCG@{AUDIENCE_SIZE}"
     )
+    parser.add_argument(
+        "--without", nargs="+", default=[], help="also run without each of these parts, or a+b"
+    )
     arguments = parser.parse_args()
     rows, ratios = [], []
     for folder in arguments.logs or [Path(os.environ["SPECTREC_DATASETS"], "logs", name) for name in LOGS]:
@@ -208,14 +250,20 @@ def main() -> None:
         earlier, later = (baskets_of(table, BY_NAME, {}) for table in (known, test))
         has_items = arguments.catalogue and (folder / "items.csv.gz").exists()
         items = read_catalogue(folder / "items.csv.gz") if has_items else None
-        service = OfflineService(train(known.training_data(items)), known, items)
-        scores = score_rows(service, earlier, later, not arguments.no_peers)
+        questions = Questions.of(earlier, later)
+        usual = own_gains(fit_spectrec(known, items), questions)
+        lacking = {it: own_gains(fit_without(known, items, it), questions) for it in arguments.without}
+        peers = {} if arguments.no_peers else score_peers(earlier, questions)
+        scores = {it: peers.get(it, {}) | {"Spectrec": float(gains.mean())} for it, gains in usual.items()}
         for question, found in (
             scores | (score_audience(known, earlier, later) if arguments.audience else {})
         ).items():
             row = {"log": folder.name, "question": question} | {
                 name: f"{it:.4f}" for name, it in found.items()
             }
+            for name, gains in lacking.items():
+                if question in gains:
+                    row[f"without {name}"] = change(gains[question], usual[question])
             if best := max((score for name, score in found.items() if name != "Spectrec"), default=0):
                 row["÷ best peer"] = f"{found['Spectrec'] / best:.2f}"
                 ratios += [found["Spectrec"] / best] * (question in ("together", "cart", "next"))
@@ -223,6 +271,7 @@ def main() -> None:
             print(row, file=sys.stderr, flush=True)
     names = "log", "question", "counting", "recent counting", "EASE", "neighbours", "Spectrec", "÷ best peer"
     header = [name for name in names if any(name in row for row in rows)]
+    header += [f"without {name}" for name in arguments.without]
     print_table(header, [[row.get(name, "-") for name in header] for row in rows])
     if ratios:
         print(f"Mean of together, cart and next ÷ the best peer: {np.mean(ratios):.3f}.")

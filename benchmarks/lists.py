@@ -73,7 +73,9 @@ class Als(Trending):
 PEERS: dict[str, Fit] = {"popular": Popular, "trending": Trending, "chosen next": ChosenNext, "ALS": Als}
 
 
-def fit_spectrec(table: LogTable, items: Mapping[str, Item] | None = None, without: str = "") -> ListMaker:
+def fit_spectrec(
+    table: LogTable, items: Mapping[str, Item] | None = None, without: str = ""
+) -> OfflineService:
     """Train and serve, without the parts whose names are joined by + in `without`.
 
     A part is a signal, or `trends` (only counts of all time), `liking` (plain biases for a rating model) or
