@@ -9,7 +9,7 @@ A system learns from a log's train.csv.gz once, and is asked about the baskets o
     audience   who will buy an item for the first time?
 
 `--without` shows what a part is worth, by a fit that lacks it. A part is a table or some features of a blend,
-such as `cart.recent`, `cart.item.age` or `again.habits.*share`, or else a part of the ranking as in
+such as `cart.two_hops`, `cart.item.latest` or `again.habits.*share`, or else a part of the ranking as in
 `benchmarks.lists`. Each change is given with its standard error over the same questions.
 """
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import short_kernel
-from solver.ranking.baskets.sales import ALL_TIME, BASKET_SIZE
+from solver.ranking.baskets.sales import ALL_TIME, item_columns
 from solver.ranking.baskets.sales import COLUMNS as ITEM_COLUMNS
 from solver.ranking.blend import STRANGER, Blend
 from solver.ranking.features import signed_log
@@ -28,11 +29,8 @@ CONTEXT_COLUMNS = "size", "page", "popularity", "rarest", "basket_size"
 # With few orders these decide alone, and rank much as counting does.
 FIXED_WEIGHTS = {
     "regression.sum": 0.6,
-    "counted.sum": 0.6,
-    "recent.sum": 0.6,
-    "small_baskets.sum": 0.6,
+    "counted.sum": 1.2,
     "two_hops.sum": 0.1,
-    "chosen.sum": 0.2,
     "item.lasting": 0.3,
     "item.all_time": 0.3,
     "habits.slow_share": 1.0,
@@ -56,23 +54,27 @@ class CartRanker(Stored):
     table_names: Sequence[str]
     tables: Tables  # whose `reaches` are 1 for those that count in the first score
     vectors: Floats  # of length 1 or 0, by who chooses each item; they may have no columns
-    item_features: Floats  # (items, ITEM_COLUMNS)
+    item_features: Floats  # (items, the blend's `item_columns`)
     floors: Floats  # each item's first score for an empty cart
     counts: Floats  # how many baskets held each item beside another
     blend: Blend
 
     @staticmethod
-    def columns(table_names: Sequence[str]) -> dict[str, float]:
+    def columns(table_names: Sequence[str], of_items: Sequence[str] = ITEM_COLUMNS) -> dict[str, float]:
         """Return the blend's columns with their fixed weights."""
         names = [
             *(f"{name}.{pooling}" for name in table_names for pooling in POOLINGS),
             *("vectors.mean", "vectors.largest"),
-            *(f"item.{name}" for name in ITEM_COLUMNS),
+            *(f"item.{name}" for name in of_items),
             *(f"context.{name}" for name in CONTEXT_COLUMNS),
             STRANGER,
             *(f"habits.{name}" for name in HABIT_COLUMNS),
         ]
         return {name: FIXED_WEIGHTS.get(name, 0.0) for name in names}
+
+    @cached_property
+    def basket_sizes(self) -> Floats:
+        return self.item_features[:, item_columns(self.blend.columns).index("basket_size")]
 
     def to_arrays(self) -> dict[str, Array]:
         return {
@@ -84,11 +86,11 @@ class CartRanker(Stored):
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "CartRanker":
-        names = arrays["table_names"].tolist()
+        names, of_items = arrays["table_names"].tolist(), item_columns(arrays["blend.columns"].tolist())
         return cls(
             table_names=names,
             tables=Tables(**named_under("tables.", arrays)),
-            blend=Blend.from_arrays(named_under("blend.", arrays), list(cls.columns(names))),
+            blend=Blend.from_arrays(named_under("blend.", arrays), list(cls.columns(names, of_items))),
             **{name: arrays[name] for name in _PLAIN_ARRAYS},
         )
 
@@ -113,13 +115,13 @@ class CartEvidence:
     def features(self, items: Indices) -> Floats:
         """Return a row for each item, with the blend's columns. A stranger's end before those of habits."""
         ranker, cart = self._ranker, self._cart
-        shares, own = cart.weights / cart.weights.sum(), ranker.item_features[cart.items]
+        shares, popularity = cart.weights / cart.weights.sum(), ranker.item_features[cart.items, ALL_TIME]
         context = (
             np.log(max(cart.weights.sum(), 1)),
             cart.is_page,
-            shares @ own[:, ALL_TIME],
-            own[:, ALL_TIME].min(),
-            shares @ own[:, BASKET_SIZE],
+            shares @ popularity,
+            popularity.min(),
+            shares @ ranker.basket_sizes[cart.items],
             self._history is None,
         )
         parts = [

@@ -41,11 +41,6 @@ class Baskets:
         """For each, the share of the baskets that came later."""
         return np.asarray(1 - self.times.searchsorted(self.times, "right") / self.count)
 
-    @property
-    def smallness(self) -> Floats:
-        """How much each says of any two of its items: less the larger it is, and nothing if it has one."""
-        return np.asarray((self.lines.counts > 1) / np.maximum(self.lines.counts - 1, 1))
-
     def matrix(self, size: int) -> scipy.sparse.csr_array:
         """Return a row of ones for each, given the number of items."""
         _, indptr, items, strengths = self.lines

@@ -12,10 +12,9 @@ from solver.item_item import default_penalty, fit_item_item
 from solver.kernels.sparse_tables import scale_rows, top_of_product
 from solver.ranking.baskets.cart import CartRanker
 from solver.ranking.baskets.orders import Baskets
-from solver.ranking.baskets.sales import LASTING, PRIOR_BASKETS, recency
+from solver.ranking.baskets.sales import LASTING, PRIOR_BASKETS
 from solver.ranking.blend import Blend
 from solver.ranking.log import Pairs
-from solver.ranking.signals.together import chosen_together
 from solver.ranking.table_sums import pack_tables
 from solver.ranking.tables import Table, neighbour_limits
 from solver.ratings import Ratings, rescaled
@@ -24,7 +23,6 @@ from solver.rounding import rounded
 KEPT, FEW_KEPT, HOP_THROUGH = 150, 50, 20  # weights of an item
 WEIGHTS_PER_LINE = 16  # of all tables together
 SAMPLE = 100  # lines of a basket for the second step, which keeps the work linear in the log
-PRIOR_RECENT_BASKETS = 15
 MAX_WEIGHT = 96.0  # where a typical item's largest is 1
 RANK, PASSES, PRIOR_USERS = 32, 3, 3
 POPULARITY_WEIGHT, POPULARITY_POWER = 0.5, 0.7  # in the first score, where each table gives at most 1
@@ -42,13 +40,8 @@ def build_cart_ranker(
         text: each item's nearest others by their text.
     """
     size = len(features)
-    tables = list(
-        _basket_tables(matrix := baskets.matrix(size), recency(baskets)[:, LASTING], baskets.smallness)
-    )
-    vectors = np.zeros((size, 0), np.float32)
-    if pairs:
-        tables.append(Table("chosen", chosen_together(pairs.weights, FEW_KEPT), 1))
-        vectors = _vectors(pairs.weights)
+    tables = list(_basket_tables(matrix := baskets.matrix(size)))
+    vectors = _vectors(pairs.weights) if pairs else np.zeros((size, 0), np.float32)
     if text:
         tables.append(Table("text", text, 0))
 
@@ -65,7 +58,7 @@ def build_cart_ranker(
     return CartRanker(names, packed, vectors, features, floors, counts, blend)
 
 
-def _basket_tables(matrix: scipy.sparse.csr_array, lately: Floats, small: Floats) -> Iterator[Table]:
+def _basket_tables(matrix: scipy.sparse.csr_array) -> Iterator[Table]:
     by_row, by_col = Block.of(matrix), Block.of(matrix.tocsc())
     shape: tuple[int, int] = matrix.shape
     model = fit_item_item(
@@ -75,7 +68,7 @@ def _basket_tables(matrix: scipy.sparse.csr_array, lately: Floats, small: Floats
 
     shares = (SAMPLE / np.maximum(by_row.counts, SAMPLE)).astype(np.float32).repeat(by_row.counts)
     sample = by_row.with_values(1 / shares).select(np.random.default_rng(0).random(len(shares)) < shares)
-    is_shared, ones = small > 0, np.ones(shape[1], np.float32)
+    is_shared, ones = by_row.counts > 1, np.ones(shape[1], np.float32)
 
     def counted(weights: Floats, scales: Floats, kept: int) -> Block:
         weighed = by_col.with_values(weights.astype(np.float32)[by_col.indices]).select(
@@ -85,19 +78,14 @@ def _basket_tables(matrix: scipy.sparse.csr_array, lately: Floats, small: Floats
         return concatenate(ThreadBlocks.of(weighed).map(top_of_product, sample, scales, limits))
 
     # The share of an item's baskets that held each other item.
-    for name, weights, prior in (
-        ("counted", 1.0 * is_shared, PRIOR_BASKETS),
-        ("recent", (lately + 1e-3) * is_shared, PRIOR_RECENT_BASKETS),
-        ("small_baskets", small, PRIOR_BASKETS),
-    ):
-        table = counted(weights, ones, KEPT)
-        typical = weights.sum() / max(is_shared.sum(), 1) or 1
-        scale_rows(table, (1 / (matrix.T @ weights + prior * typical)).astype(np.float32))
-        yield Table(name, table, 1)
+    table = counted(np.ones(shape[0]), ones, KEPT)
+    scale_rows(table, (1 / (matrix.T @ is_shared + PRIOR_BASKETS)).astype(np.float32))
+    yield Table("counted", table, 1)
 
     # Items that go with the same others. Popular items would go with all, so the first step is by cosine.
     roots = ((by_col.counts + PRIOR_BASKETS) ** -0.5).astype(np.float32)
-    scale_rows(nearest := counted(small, roots, HOP_THROUGH), roots)
+    smallness = 1 / np.maximum(by_row.counts - 1, 1)  # a large basket says less of any two of its items
+    scale_rows(nearest := counted(smallness, roots, HOP_THROUGH), roots)
     limits = PerRow(neighbour_limits(by_col.counts, FEW_KEPT))
     yield Table(
         "two_hops", concatenate(ThreadBlocks.of(nearest).map(top_of_product, nearest, ones, limits)), 0
