@@ -5,12 +5,10 @@ Threads implement it here and a Dask cluster in `solver.cluster`. A kernel is a 
 """
 
 import operator
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -18,6 +16,7 @@ import numpy as np
 from joblib import cpu_count
 
 from solver.arrays import Array, Indices
+from solver.threads import in_threads
 
 T = TypeVar("T")
 
@@ -110,7 +109,7 @@ class ThreadBlocks(Blocks):
         def run(block: Block) -> T:
             return kernel(block, *arguments_for(block.start, block.start + len(block.indptr) - 1, arguments))
 
-        return map(run, self._blocks) if len(self._blocks) == 1 else threads().map(run, self._blocks)
+        return in_threads(run, self._blocks)
 
     def derive(self, kernel: Callable[..., Block], *arguments: Any) -> Self:
         return type(self)(list(self.map(kernel, *arguments)))
@@ -144,12 +143,3 @@ def concatenate(blocks: Iterable[Block], start: int = 0) -> Block:
         entries = slice(filled, filled := filled + len(block.indices))
         indices[entries], values[entries] = block.indices, block.values
     return Block(start, indptr, indices, values)
-
-
-@cache
-def threads() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(cpu_count(), thread_name_prefix="solver")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=threads.cache_clear)  # a forked child has the pool but not its threads

@@ -11,7 +11,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
-from solver.blocks import Block, Blocks, PerRow, ThreadBlocks, threads
+from solver.blocks import Block, Blocks, PerRow, ThreadBlocks
+from solver.threads import in_threads
 from solver.kernels.hashing import uniform_hash
 from solver.kernels.products import rescaled_values, residual_values
 from solver.kernels.vectors import Lanes, as_table, lanes_of
@@ -41,8 +42,8 @@ class Ratings:
             shape: by default, just large enough for the entries.
         """
         rows, cols, values, shape = checked_entries(rows, cols, values, shape)
-        by_row, by_col = threads().map(
-            _sorted_rows, (rows, cols), (cols, rows), (values, values), (shape, shape[::-1])
+        by_row, by_col = in_threads(
+            lambda side: _sorted_rows(values, *side), [(rows, cols, shape), (cols, rows, shape[::-1])]
         )
         if len(by_row.values) < len(values):  # repeats have been added up
             from_end = np.unique(np.ravel_multi_index((rows, cols), shape)[::-1], return_index=True)[1]
@@ -169,7 +170,7 @@ def checked_times(times: ArrayLike, count: int) -> Floats:
     return times.astype(np.float64, copy=False)
 
 
-def _sorted_rows(rows: Indices, cols: Indices, values: Floats, shape: tuple[int, int]) -> Block:
+def _sorted_rows(values: Floats, rows: Indices, cols: Indices, shape: tuple[int, int]) -> Block:
     return Block.of(scipy.sparse.csr_array((values, (rows, cols)), shape=shape))
 
 

@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from solver.arrays import Array
-from solver.blocks import threads
+from solver.threads import in_threads
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -26,7 +26,7 @@ LEVEL = 1
 
 def write_arrays(stream: IO[bytes], arrays: Mapping[str, Array]) -> None:
     layout = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
-    members: dict[str, Any] = dict(zip(arrays, threads().map(_compressed, arrays.values()), strict=True))
+    members: dict[str, Any] = dict(zip(arrays, in_threads(_compressed, [*arrays.values()]), strict=True))
     members[LAYOUT] = np.frombuffer(json.dumps(layout).encode(), np.uint8)
     np.savez(stream, allow_pickle=False, **members)
 

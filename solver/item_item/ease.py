@@ -4,9 +4,11 @@ This is EASE: Steck (2019), "Embarrassingly shallow autoencoders for sparse data
 the number of columns, which is why it gets only the head of the catalogue.
 """
 
+import ctypes
+
 import numpy as np
 import scipy.sparse
-from scipy.linalg import lapack
+from numba.extending import get_cython_function_address
 
 from solver.arrays import Floats, Indices
 from solver.blocks import Block
@@ -49,12 +51,22 @@ def ridge_inverse(gram: Floats, ridges: Floats) -> Floats:
     gram[np.diag_indices_from(gram)] += ridges
     for row in range(len(gram)):
         gram[row, row:] += NEGLIGIBLE  # on sparse data, subnormal numbers would slow LAPACK down thirtyfold
-    # LAPACK works in place only on Fortran order, which the transpose has.
-    factor, failed = lapack.spotrf(gram.T, lower=True, clean=False, overwrite_a=True)
-    if failed:
+    if not (_lapack("spotrf", gram) and _lapack("spotri", gram)):
         raise np.linalg.LinAlgError("the item-to-item model's penalty is too small for these ratings")
-    inverse: Floats = lapack.spotri(factor, lower=True, overwrite_c=True)[0].T
-    return inverse
+    return gram
+
+
+def _lapack(routine: str, upper: Floats) -> bool:
+    """Run a routine in place on the upper triangle of a float32 matrix. Returns whether it succeeded.
+
+    SciPy's wrappers for Python keep the GIL, which would stop every other part of a fit meanwhile.
+    """
+    address = get_cython_function_address("scipy.linalg.cython_lapack", routine)
+    number, matrix = ctypes.POINTER(ctypes.c_int), np.ctypeslib.ndpointer(np.float32, 2, flags="C")
+    call = ctypes.CFUNCTYPE(None, ctypes.c_char_p, number, matrix, number, number)(address)
+    size, failure = ctypes.c_int(len(upper)), ctypes.c_int()
+    call(b"L", size, upper, size, failure)  # in Fortran's order, it is the lower triangle
+    return not failure.value
 
 
 def regression_weights(inverse: Floats, rows: slice) -> Floats:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
-from solver.blocks import threads
+from solver.threads import in_threads
 from solver.kernels.compiling import kernel
 from solver.kernels.vectors import LANE, is_positive, load, maximum, store, total, zeros
 
@@ -132,7 +132,7 @@ def train_blend(start: Blend, examples: Examples) -> Blend:
     evidence = np.array([count - of_strangers, of_strangers])
     examples = examples._replace(features=examples.features.take(used, axis=2), offsets=offsets)
 
-    networks = list(threads().map(partial(_trained, examples, centre, unit), range(NETWORKS)))
+    networks = list(in_threads(partial(_trained, examples, centre, unit), range(NETWORKS)))
     network = _averaged(networks, (sample[:: len(sample) // MERGED_ROWS + 1] - centre) / unit)
     hidden, hidden_bias, output, linear, bias = network
     all_hidden, all_linear = np.zeros_like(start.hidden), np.zeros_like(start.linear)

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from solver.arrays import Floats, Indices
-from solver.blocks import threads
+from solver.threads import in_threads
 from solver.cores import limit_blas_threads
 from solver.item_item import Embedding, fit_embedding
 from solver.kernels.hashing import random_keys
@@ -149,8 +149,10 @@ def fit_ranker(
         is_dated = bool(periods)
 
     def learn() -> LearnedBlend | None:
-        if earlier or not can_learn:
-            return earlier if can_learn else None
+        if not can_learn:
+            return None
+        if earlier:
+            return earlier
         if is_dated:
             updates = math.ceil(TREND_UPDATES / len(periods))
             collected = _collect(stages(periods, weighing, clock, updates), weighing)
@@ -214,8 +216,9 @@ def _examples(
         list[Example](),
     )
     for start in range(0, len(tasks), ROUND):
-        if len(found) < enough:
-            found += _in_threads(partial(_example, stage, weighing), tasks[start : start + ROUND])
+        if len(found) >= enough:
+            break
+        found += _in_threads(partial(_example, stage, weighing), tasks[start : start + ROUND])
     return found
 
 
@@ -258,6 +261,6 @@ def _trial(stage: _Stage, weighing: Weighing, question: Question) -> Trial | Non
 
 def _in_threads(work: Callable[[T], Result | None], tasks: Sequence[T]) -> list[Result]:
     """Return the results that are not None, in order."""
-    chunks = (tasks[start : start + CHUNK] for start in range(0, len(tasks), CHUNK))
-    done = threads().map(lambda chunk: list(map(work, chunk)), chunks)
+    chunks = [tasks[start : start + CHUNK] for start in range(0, len(tasks), CHUNK)]
+    done = in_threads(lambda chunk: list(map(work, chunk)), chunks)
     return [result for result in chain.from_iterable(done) if result is not None]
