@@ -59,12 +59,12 @@ def without_spans(times: Floats, spans: Floats) -> Floats:
 @kernel
 def decays(times: Floats, rates: Floats) -> Floats:
     """Return the share of each part that lasts from the time before to each time, shape (times, parts)."""
-    kept = np.ones((len(times), len(rates)))
-    for step in range(1, len(times)):
-        gap = times[step] - times[step - 1]
-        for part, rate in enumerate(rates):
-            if rate and gap:
-                kept[step, part] = np.exp(-gap * rate) if gap * rate < 20 else 0  # also 0 for NaN
+    kept = np.empty((len(times), len(rates)))
+    for step in range(len(times)):
+        gap = times[step] - times[step - 1] if step else 0.0
+        for part in range(len(rates)):
+            lost = gap * rates[part] if rates[part] else 0.0
+            kept[step, part] = (np.exp(-lost) if lost else 1.0) if lost < 20 else 0.0  # also 0 for NaN
     return kept
 
 
@@ -75,13 +75,15 @@ def _filter(kept: Floats, variances: Floats, series: Floats, noises: Floats) -> 
     Returns the errors, each part's covariance with the level before the step, and the errors' variances.
     """
     parts, width = len(variances), series.shape[1]
-    means, joint = np.zeros((parts, width)), np.diag(variances)
+    means, joint = np.zeros((parts, width)), np.zeros((parts, parts))
+    for a in range(parts):
+        joint[a, a] = variances[a]
     errors, covariances, spreads = series.copy(), np.zeros(kept.shape), noises.copy()
     for step in range(len(series)):
         for a in range(parts):
             for b in range(parts):
                 joint[a, b] *= kept[step, a] * kept[step, b]
-            joint[a, a] += variances[a] * (1 - kept[step, a] ** 2)
+            joint[a, a] += variances[a] * (1 - kept[step, a] * kept[step, a])
             for b in range(parts):
                 covariances[step, a] += joint[a, b]
             spreads[step] += covariances[step, a]

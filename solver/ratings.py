@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, Blocks, PerRow, ThreadBlocks
-from solver.threads import in_threads
 from solver.kernels.hashing import uniform_hash
 from solver.kernels.products import rescaled_values, residual_values
 from solver.kernels.vectors import Lanes, as_table, lanes_of
+from solver.threads import in_threads
 
 LONGEST_SIDE = 2**31 - 1  # indices are stored in 32 bits
 

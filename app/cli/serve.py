@@ -59,9 +59,11 @@ def compile_kernels() -> None:
     """Compile the numerical code now, so that no start has to."""
     import solver
     from app.runtime.children import Child
+    from app.runtime.memory import collect_seldom
     from app.serving.warm_up import warm_up
     from app.training import train
 
+    collect_seldom()
     helper = Child(warm_up)  # on another core
     try:
         train.warm_up()

@@ -1,7 +1,6 @@
 """The server behind `spectrec serve`: its socket, uvicorn, and the child processes that it supervises."""
 
 import errno
-import gc
 import ipaddress
 import logging
 import os
@@ -20,6 +19,7 @@ from app.demo import has_storefront
 from app.domain.errors import Invalid
 from app.runtime.children import STOP_SECONDS, ChildSpec, Supervisor
 from app.runtime.logs import configure_logs
+from app.runtime.memory import collect_seldom
 from app.runtime.settings import Settings
 from app.training.worker import run_worker, worker_name
 
@@ -28,8 +28,6 @@ API_HEARTBEAT_TIMEOUT = 60
 UNREAD_SECONDS = 60  # after which Linux drops a caller that takes no more of an answer
 # Systems often allow 1,024 or fewer, which connections alone could use up.
 OPEN_FILES = 8_192
-# More than a batch of requests holds. At Python's 700, its objects would age and set off full collections.
-YOUNG_OBJECTS = 20_000
 METRICS_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 BIND_ADVICE = {
     errno.EADDRINUSE: "Stop the program that has the port, or choose another with --port.",
@@ -154,8 +152,7 @@ class _Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         # `map` is lazy, and uvicorn takes the sockets only once the application has started.
         await super().startup(map(listen, sockets or ()))  # type: ignore[arg-type]
-        gc.freeze()  # else each full collection walks all that Numba and SciPy made, while requests wait
-        gc.set_threshold(YOUNG_OBJECTS)
+        collect_seldom()
         for listener in sockets or ():
             log.info("listening", url=url_of(listener), pid=os.getpid())
             if self._has_storefront:

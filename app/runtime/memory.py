@@ -1,11 +1,20 @@
-"""Has glibc give freed memory back to the system. With another C library, these do nothing."""
+"""When Python collects garbage, and when glibc, if it is the C library, gives freed memory back."""
 
 import ctypes
+import gc
 import platform
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # see mallopt(3)
+# More than a batch of requests holds. At Python's 700, its objects would age and set off full collections.
+YOUNG_OBJECTS = 20_000
 
 _glibc = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+
+
+def collect_seldom() -> None:
+    """From now on, spend less time on collecting garbage. Call it once the imports are done."""
+    gc.freeze()  # else each full collection walks all that Numba and SciPy made
+    gc.set_threshold(YOUNG_OBJECTS)
 
 
 def release_large_arrays() -> None:

@@ -12,6 +12,7 @@ import structlog
 from numba.core import event
 
 from app.runtime.children import CHECK_SECONDS, Child
+from app.runtime.memory import collect_seldom
 from app.serving.reloading import Reloader
 from app.serving.service import Service
 from app.serving.warm_up import warm_up
@@ -68,6 +69,7 @@ class Compiler:
 def _fill_cache(folder: Path) -> None:
     """Compile under a lock that lasts until this process ends, so that API processes share the work."""
     fcntl.flock(os.open(folder, os.O_RDONLY), fcntl.LOCK_EX)
+    collect_seldom()
     warm_up()
 
 

@@ -16,6 +16,7 @@ import structlog
 from app.domain.errors import NotFound, SpectrecError, Unavailable
 from app.runtime.children import Backoff, Child
 from app.runtime.logs import configure_logs
+from app.runtime.memory import collect_seldom
 from app.runtime.settings import Settings
 from app.store import Fit, Lease, LeaseLost, Store
 from app.store.activity import total_popular_items
@@ -185,6 +186,7 @@ def _serve_requests(settings: Settings, pipe: Connection) -> None:
     from app.training.idle_compiling import run_unless_wanted
     from solver.cores import limit_blas_threads
 
+    collect_seldom()
     warm_ups = [train.warm_up, solver.warm_up]
     with (
         Store.open(settings.database_url) as store,

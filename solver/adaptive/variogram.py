@@ -25,6 +25,7 @@ HALF_WEIGHT_COUNT = 500  # ratings at which each counts half, so that no one row
 STEADYING_RATINGS = 10  # a row's variance is taken as if it had this many more average ratings
 RIDGE = 200.0  # it settles the parts that the times cannot tell apart, as when they are whole days
 LEAST_VARIANCE = 1e-4  # as a share of the ratings'; less than this moves no prediction
+NEGLIGIBLE = 1e-9  # of a part; smaller shares would become subnormal numbers, which are slow
 STANDARD_ERRORS = 4.0  # weaker evidence of drift is taken for chance
 
 
@@ -81,17 +82,16 @@ def _row_regressions(
     errors = ((block.values["value"] - usual[block.indices]) / scale)[order]
     means = np.add.reduceat(errors, starts[:-1]) / np.diff(starts)
     squares = np.add.reduceat((errors - means.repeat(np.diff(starts))) ** 2, starts[:-1])
-    return squares, _regressions(starts, block.values["time"][order], errors, rates)
+    return squares, _regressions(starts, errors, decays(block.values["time"][order], rates).T.copy())
 
 
 @kernel
-def _regressions(starts: Array, times: Floats, errors: Floats, rates: Floats) -> Floats:
+def _regressions(starts: Array, errors: Floats, kept: Floats) -> Floats:
     """For each row, whose ratings are in order of time, return the products of its pairs' centred terms."""
-    rows, size = len(starts) - 1, len(rates) + 1
+    rows, size = len(starts) - 1, len(kept) + 1
     products = np.empty((rows, size, size))
     for row in range(rows):
-        own = slice(starts[row], starts[row + 1])
-        terms = _pair_terms(errors[own], decays(times[own], rates).T.copy())
+        terms = _pair_terms(errors, kept, starts[row], starts[row + 1])
         for a in range(size):
             total = np.float32(0)
             for pair in range(terms.shape[1]):
@@ -108,25 +108,24 @@ def _regressions(starts: Array, times: Floats, errors: Floats, rates: Floats) ->
 
 
 @kernel
-def _pair_terms(values: Floats, kept: Floats) -> Floats:
+def _pair_terms(values: Floats, kept: Floats, start: int, stop: int) -> Floats:
     """Return a column for each pair: what has decayed of each part, and then half the squared difference.
 
     The pairs are those 1, 2, 4 and so on steps apart, which cover every distance at little cost.
+    The `decays` of these ratings, `kept`, are written over.
     """
-    parts, count = kept.shape
-    lags = int(np.log2(count - 1)) + 1
-    terms, filled = np.empty((parts + 1, lags * count - 2**lags + 1), np.float32), 0
-    for power in range(lags):
-        lag = 1 << power
-        halves, later = terms[parts, filled:], values[lag:]
-        for step in range(count - lag):
-            halves[step] = (later[step] - values[step]) ** 2 / 2
-        for part in range(parts):
-            lost, over_lag = terms[part, filled:], kept[part, lag:]
-            for step in range(count - lag):
-                lost[step] = 1 - over_lag[step]
-            lost_next, over_twice = lost[lag:], over_lag[lag:]
-            for step in range(count - 2 * lag):
-                over_twice[step] = (1 - lost[step]) * (1 - lost_next[step])
-        filled += count - lag
+    parts, pairs, lag = len(kept), 0, 1
+    while lag < stop - start:
+        pairs, lag = pairs + stop - start - lag, 2 * lag
+    terms, pair, lag = np.empty((parts + 1, pairs), np.float32), 0, 1
+    while lag < stop - start:
+        for later in range(stop - 1, start + lag - 1, -1):
+            difference = values[later] - values[later - lag]
+            terms[parts, pair] = difference * difference / 2
+            for part in range(parts):
+                terms[part, pair] = 1 - kept[part, later]
+                twice = kept[part, later] * kept[part, later - lag]
+                kept[part, later] = twice if twice > NEGLIGIBLE else 0.0
+            pair += 1
+        lag *= 2
     return terms

@@ -29,8 +29,8 @@ def cooccurrence_weights(interactions: Interactions, head: Indices, penalty: flo
     sample = concatenate(matrix.by_row.map(_sample, PerRow(row_keys), col_keys))
     chances = (interactions.popularity / interactions.popularity.sum()).astype(np.float32)
     damping = interactions.popularity + interactions.ridges(penalty)
-    kept = PerRow(np.full(columns, NEIGHBOURS))
-    found = concatenate(matrix.by_col.map(_neighbours, sample, chances, damping, kept))
+    kept, rarity = PerRow(np.full(columns, NEIGHBOURS)), (1 / np.sqrt(damping)).astype(np.float32)
+    found = concatenate(matrix.by_col.map(_neighbours, sample, chances, damping, rarity, kept))
     found = found.select(~(in_head[found.rows] & in_head[found.indices]))
     return scipy.sparse.coo_array((found.values, (found.rows, found.indices)), shape=(columns, columns))
 
@@ -41,9 +41,11 @@ def _sample(block: Block, row_keys: Array, col_keys: Array) -> Block:
 
 
 @kernel
-def _neighbours(block: Block, sample: Block, chances: Floats, damping: Floats, kept: Indices) -> Block:
+def _neighbours(
+    block: Block, sample: Block, chances: Floats, damping: Floats, rarity: Floats, kept: Indices
+) -> Block:
     """For each of a block's columns, find the `kept` others that are chosen with it most beyond chance."""
-    table, rarity = empty_table(block, kept), (1 / np.sqrt(damping)).astype(np.float32)
+    table = empty_table(block.start, block.indptr, kept)
     together, buffer = np.zeros(len(chances), np.float32), np.empty(len(chances) + 1, np.uint32)
     for row in range(len(kept)):
         met = buffer[: add_product_row(block, row, sample, together, buffer)]

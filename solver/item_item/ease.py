@@ -14,6 +14,7 @@ from solver.arrays import Floats, Indices
 from solver.blocks import Block
 from solver.item_item.implicit import Interactions
 from solver.kernels.products import gram_panel
+from solver.threads import in_threads
 
 PANEL = 256  # rows of a head × head matrix that are worked on, or travel, at a time
 NEIGHBOURS = 256  # weights kept for each column
@@ -24,12 +25,13 @@ def ease_weights(interactions: Interactions, head: Indices, penalty: float) -> s
     """Return the largest weights from each column of the head, as a matrix over all columns."""
     inverse = ridge_inverse(upper_gram(interactions, head), interactions.ridges(penalty)[head])
     count = min(NEIGHBOURS, len(head))
-    targets, weights = np.empty((len(head), count), np.int32), np.empty((len(head), count), np.float32)
-    for start in range(0, len(head), PANEL):
-        rows = slice(start, start + PANEL)
-        panel = regression_weights(inverse, rows)
-        largest = np.argpartition(np.abs(panel), -count, axis=1)[:, -count:]
-        targets[rows], weights[rows] = head[largest], np.take_along_axis(panel, largest, axis=1)
+
+    def largest(start: int) -> tuple[Indices, Floats]:
+        panel = regression_weights(inverse, slice(start, start + PANEL))
+        places = np.argpartition(np.abs(panel), -count, axis=1)[:, -count:]
+        return head[places].astype(np.int32), np.take_along_axis(panel, places, axis=1)
+
+    targets, weights = map(np.concatenate, zip(*in_threads(largest, range(0, len(head), PANEL)), strict=True))
     weights[np.abs(weights) < NEGLIGIBLE] = 0
     entries = head.astype(np.int32).repeat(count), targets.ravel()
     return scipy.sparse.coo_array((weights.ravel(), entries), shape=(len(interactions.popularity),) * 2)
@@ -71,7 +73,9 @@ def _lapack(routine: str, upper: Floats) -> bool:
 
 def regression_weights(inverse: Floats, rows: slice) -> Floats:
     """Return these rows of B, where B[i, j] = -P[i, j] / P[j, j], and no column predicts itself."""
-    weights = (inverse[rows] + inverse[:, rows].T) / -inverse.diagonal()
+    weights = inverse[rows].copy()
+    weights[:, : rows.stop] += inverse[: rows.stop, rows].copy().T  # a compact copy is quicker to turn
+    weights /= -inverse.diagonal()
     np.fill_diagonal(weights[:, rows], 0)
     return weights
 

@@ -19,6 +19,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, which vectorises them. Unlike full fast-math, NaN stays NaN.
 _ARITHMETIC = {"reassoc", "contract", "nsz", "arcp"}
+# No kernel is passed to another as a value, so none needs the wrapper for that.
+_OPTIONS: dict[str, Any] = {"fastmath": _ARITHMETIC, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SOLVER = Path(__file__).parents[1]
 _ROOM = 100_000_000  # bytes that must be free, since Numba raises an error if it cannot save a kernel
 
@@ -38,8 +40,7 @@ def _compile(function: F, release_gil: bool) -> F:
     given, folder = config.CACHE_DIR, _cache_folder(config.CACHE_DIR)
     config.CACHE_DIR = folder  # Numba reads it as it decorates, so other programs' kernels are not affected
     try:
-        jit = numba.njit(cache=bool(folder), nogil=release_gil, fastmath=_ARITHMETIC, error_model="numpy")
-        return cast(F, jit(function))
+        return cast(F, numba.njit(cache=bool(folder), nogil=release_gil, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = given
 

@@ -1,5 +1,7 @@
 """Building sparse tables that keep only each row's largest weights."""
 
+from typing import Any
+
 import numpy as np
 
 from solver.arrays import Floats, Indices
@@ -7,19 +9,18 @@ from solver.blocks import Block
 from solver.kernels.compiling import kernel
 from solver.kernels.top_k import largest
 
+NONE_MET: Any = np.int64(0)  # for a plain 0, Numba would compile `add` a second time
 
-@kernel
+
 def scale_rows(table: Block, scales: Floats) -> None:
     """Multiply each row by its scale, in place."""
-    for row, scale in enumerate(scales):
-        for entry in range(table.indptr[row], table.indptr[row + 1]):
-            table.values[entry] *= scale
+    np.multiply(table.values, scales.repeat(table.counts), out=table.values)
 
 
 @kernel
 def top_of_product(block: Block, other: Block, col_scales: Floats, kept: Indices) -> Block:
     """Return the `kept` largest of each row of `block @ other @ diag(col_scales)`, off the diagonal."""
-    table = empty_table(block, kept)
+    table = empty_table(block.start, block.indptr, kept)
     sums, met = np.zeros(len(col_scales), np.float32), np.empty(len(col_scales) + 1, np.uint32)
     for row in range(len(block.indptr) - 1):
         count = add_product_row(block, row, other, sums, met)
@@ -30,7 +31,7 @@ def top_of_product(block: Block, other: Block, col_scales: Floats, kept: Indices
 @kernel
 def add_product_row(block: Block, row: int, other: Block, sums: Floats, met: Indices) -> int:
     """`add` one row of `block @ other` to sums that are zero. Returns how many columns it met."""
-    count = 0
+    count = NONE_MET
     for entry in range(block.indptr[row], block.indptr[row + 1]):
         middle, value = block.indices[entry], block.values[entry]
         for step in range(np.uint64(other.indptr[middle]), np.uint64(other.indptr[middle + 1])):
@@ -41,7 +42,7 @@ def add_product_row(block: Block, row: int, other: Block, sums: Floats, met: Ind
 @kernel
 def top_of_rows(block: Block, kept: Indices) -> Block:
     """Return the `kept` entries of each row that are furthest from zero."""
-    table = empty_table(block, kept)
+    table = empty_table(block.start, block.indptr, kept)
     for row in range(len(block.indptr) - 1):
         start, filled = block.indptr[row], table.indptr[row]
         for place in largest(np.abs(block.values[start : block.indptr[row + 1]]), kept[row]):
@@ -55,14 +56,12 @@ def top_of_rows(block: Block, kept: Indices) -> Block:
 
 
 @kernel
-def empty_table(block: Block, kept: Indices) -> Block:
-    """Make room for the `kept` weights of each row of the block that is not empty."""
+def empty_table(start: int, indptr: Indices, kept: Indices) -> Block:
+    """Make room for the `kept` weights of each row of a block that is not empty."""
     room = 0
     for row, count in enumerate(kept):
-        room += count * (block.indptr[row + 1] > block.indptr[row])
-    return Block(
-        block.start, np.zeros_like(block.indptr), np.empty(room, np.int32), np.empty(room, np.float32)
-    )
+        room += count * (indptr[row + 1] > indptr[row])
+    return Block(start, np.zeros(len(indptr), np.int64), np.empty(room, np.int32), np.empty(room, np.float32))
 
 
 @kernel

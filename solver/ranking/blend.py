@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array, Floats, Indices
-from solver.threads import in_threads
 from solver.kernels.compiling import kernel
 from solver.kernels.vectors import LANE, is_positive, load, maximum, store, total, zeros
+from solver.threads import in_threads
 
 HIDDEN = 32
 LANES = (0,) * (HIDDEN // LANE)

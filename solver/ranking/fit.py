@@ -10,7 +10,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from solver.arrays import Floats, Indices
-from solver.threads import in_threads
 from solver.cores import limit_blas_threads
 from solver.item_item import Embedding, fit_embedding
 from solver.kernels.hashing import random_keys
@@ -32,6 +31,7 @@ from solver.ranking.trends import fit_trends
 from solver.ranking.type_trends import TypeTrends
 from solver.ranking.weighing import END_OF_TIME, Weighing
 from solver.ratings import Ratings
+from solver.threads import in_threads
 
 T = TypeVar("T")
 Result = TypeVar("Result")

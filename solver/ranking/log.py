@@ -156,7 +156,7 @@ def _group(rows: Indices, cols: Indices, entries: Array, size: int, start: int) 
         indptr[row - start + 1] += 1
     for row in range(size):
         indptr[row + 1] += indptr[row]
-    filled, indices, values = indptr[:-1].copy(), np.empty_like(cols), np.empty_like(entries)
+    filled, indices, values = indptr[:-1].copy(), np.empty(len(cols), np.int32), np.empty_like(entries)
     for entry, row in enumerate(rows):
         place = filled[row - start]
         indices[place], values[place], filled[row - start] = cols[entry], entries[entry], place + 1
@@ -222,7 +222,7 @@ def _pairs(block: Block, weighing: Weighing, before: int) -> Block:
 
 @kernel
 def _merge_pairs(block: Block, times: Indices, strengths: Floats, is_rating: Array, before: int) -> Block:
-    indptr, indices = np.zeros_like(block.indptr), np.empty_like(block.indices)
+    indptr, indices = np.zeros(len(block.indptr), np.int64), np.empty(len(block.indices), np.int32)
     pairs, filled = np.empty(len(indices), PAIR), 0
     for row in range(len(indptr) - 1):
         start, end = block.indptr[row], block.indptr[row + 1]

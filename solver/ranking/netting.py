@@ -67,7 +67,9 @@ def _net_pairs(pairs: Indices, times: Indices, roles: Array, values: Floats) -> 
 @kernel
 def _net_pair(times: Indices, roles: Array, values: Floats) -> None:
     """Net one pair's events in place. They are in order of time, and are read from the latest back."""
-    sale = PURCHASE if PURCHASE in roles else POSSIBLE_SALE
+    sale = POSSIBLE_SALE
+    for role in roles:
+        sale = PURCHASE if role == PURCHASE else sale
     unread, owed, is_undone, is_kept = len(times), 0.0, False, False
     for event in range(len(times) - 1, -1, -1):
         while unread and times[unread - 1] >= times[event]:

@@ -5,6 +5,7 @@ import numpy as np
 from solver.arrays import Floats, Indices
 from solver.blocks import Block
 from solver.kernels.compiling import kernel
+from solver.kernels.ordering import count_up_to, stable_order
 from solver.ranking.habits import CHANCE_VISITS, VISIT_GAP, Habits
 from solver.ranking.log import Log, first_of_pair, sales_of
 from solver.ranking.weighing import DAY, END_OF_TIME, Weighing
@@ -53,11 +54,14 @@ def _add_up(indptr: Indices, items: Indices, times: Indices, size: int) -> Float
     sums = np.zeros((4, size))
     for row in range(len(indptr) - 1):
         start, stop, last, occasions = indptr[row], indptr[row + 1], 0, 0
-        baskets = np.unique(times[start:stop])
-        for entry in range(start, stop if len(baskets) > 1 else start):
+        baskets, count = np.empty(stop - start, np.int64), 0
+        for place in stable_order(times[start:stop]):
+            baskets[count] = times[start + place]
+            count += not count or baskets[count] != baskets[count - 1]
+        for entry in range(start, stop if count > 1 else start):
             item, time = items[entry], times[entry]
             if entry == start or item != items[entry - 1]:
-                sums[1, item] += len(baskets) - 1 - np.searchsorted(baskets, time)
+                sums[1, item] += count - count_up_to(baskets[:count], time)
                 last, occasions = time, 1
             elif time - last > VISIT_GAP:
                 sums[0, item] += 1

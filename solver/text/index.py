@@ -43,13 +43,14 @@ class TextIndex:
     """
 
     def __init__(self) -> None:
-        self._numbers = _new_numbers()  # of the terms, by hash
+        self._hashes: Indices = np.zeros(0, np.uint32)  # of all terms, ascending
+        self._numbers: Indices = np.zeros(0, np.uint32)  # the term that has each
         self._terms = np.zeros((0, 4), np.int64)
         self._spans = np.zeros((0, 2), np.int64)  # by slot: where its entries start and stop
         self._entries: Indices = np.zeros(0, np.uint32)  # terms
         self._repeats = np.zeros(0, np.uint8)  # how often each occurs
         self._postings: Indices = np.zeros(0, np.uint32)
-        self._term_count = self._entry_count = self._posting_count = self._text_count = 0
+        self._entry_count = self._posting_count = self._text_count = 0
         self._rarities = np.zeros(0, np.float32)  # by a term's frequency
         self._by_term, self._by_slot = np.zeros(0, np.float32), np.zeros(0, np.float32)  # scratch, all zero
 
@@ -67,15 +68,10 @@ class TextIndex:
         self._spans, self._by_slot = (
             _with_room(each, int(slots.max(initial=-1)) + 1) for each in (self._spans, self._by_slot)
         )
-        self._terms, self._by_term = (
-            _with_room(each, self._term_count + len(hashes)) for each in (self._terms, self._by_term)
-        )
+        terms = self._number_terms(hashes)
         if self._entry_count + len(hashes) > len(self._entries):
-            self._entries, self._repeats, self._entry_count = _compacted(
-                self._spans, self._entries, self._repeats, len(hashes)
-            )
+            self._compact(len(hashes))
         self._text_count -= self._count_texts(slots)
-        terms, self._term_count = _number_terms(self._numbers, hashes, self._terms)
         self._entry_count, gained = _store(
             slots, starts, terms, self._entry_count, *self._tables()[:-1], self._by_term
         )
@@ -137,6 +133,28 @@ class TextIndex:
         rows = scipy.sparse.csr_array((weights, columns, starts), (len(slots), len(hashes)))
         return Texts.normalised(rows, hashes)
 
+    def _number_terms(self, hashes: Indices) -> Indices:
+        """Return each hash's term. New ones get the next numbers."""
+        distinct, places = np.unique(hashes, return_inverse=True)
+        before = self._hashes.searchsorted(distinct)
+        if (is_new := before == self._hashes.searchsorted(distinct, "right")).any():
+            numbers = len(self._hashes) + np.arange(np.count_nonzero(is_new))
+            self._hashes = np.insert(self._hashes, before[is_new], distinct[is_new])
+            self._numbers = np.insert(self._numbers, before[is_new], numbers)
+            self._terms, self._by_term = (
+                _with_room(each, len(self._hashes)) for each in (self._terms, self._by_term)
+            )
+            self._terms[numbers, HASH] = distinct[is_new]
+        return np.asarray(self._numbers[self._hashes.searchsorted(distinct)][places])
+
+    def _compact(self, room: int) -> None:
+        """Move the entries in use to the start of new arrays that have `room` for more, and some to spare."""
+        starts, used = self._entries_of(np.arange(len(self._spans)))
+        self._entries, self._repeats = (
+            _with_room(each[used], len(used) + room) for each in (self._entries, self._repeats)
+        )
+        self._spans[:, 0], self._spans[:, 1], self._entry_count = starts[:-1], starts[1:], len(used)
+
     def _entries_of(self, slots: Indices) -> tuple[Indices, Indices]:
         first, stop = self._spans[slots].T
         starts = np.concatenate([[0], (stop - first).cumsum()])
@@ -155,41 +173,6 @@ def _with_room(array: Array, size: int) -> Array:
     larger = np.zeros((size * 3 // 2, *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger
-
-
-@short_kernel
-def _new_numbers() -> dict[np.uint32, np.uint32]:
-    return {np.uint32(each): np.uint32(each) for each in range(0)}
-
-
-@short_kernel
-def _number_terms(numbers: dict[np.uint32, np.uint32], hashes: Indices, table: Array) -> tuple[Indices, int]:
-    """Return each hash's term, and how many terms there are now."""
-    terms = np.empty(len(hashes), np.uint32)
-    for place, key in enumerate(hashes):
-        if key not in numbers:
-            table[len(numbers), HASH], numbers[key] = key, np.uint32(len(numbers))
-        terms[place] = numbers[key]
-    return terms, len(numbers)
-
-
-@short_kernel
-def _compacted(spans: Array, entries: Indices, repeats: Array, room: int) -> tuple[Indices, Array, int]:
-    """Move the entries in use to the start of new arrays that have `room` for more, and some to spare."""
-    for slot in range(len(spans)):
-        room += spans[slot, 1] - spans[slot, 0]
-    new_entries, new_repeats, filled = (
-        np.empty(room * 3 // 2, np.uint32),
-        np.empty(room * 3 // 2, np.uint8),
-        0,
-    )
-    for slot in range(len(spans)):
-        start, spans[slot, 0] = spans[slot, 0], filled
-        for entry in range(start, spans[slot, 1]):
-            new_entries[filled], new_repeats[filled] = entries[entry], repeats[entry]
-            filled += 1
-        spans[slot, 1] = filled
-    return new_entries, new_repeats, filled
 
 
 @short_kernel

@@ -7,7 +7,8 @@ from solver.arrays import Floats, Indices
 from solver.blocks import Block, PerRow, ThreadBlocks, concatenate
 from solver.decomposition import leading_triplets
 from solver.kernels.compiling import kernel
-from solver.kernels.sparse_tables import add, append_largest, empty_table, trimmed
+from solver.kernels.ordering import count_up_to
+from solver.kernels.sparse_tables import NONE_MET, add, append_largest, empty_table, trimmed
 from solver.kernels.top_k import largest
 from solver.ratings import Ratings
 from solver.text.tfidf import Texts
@@ -38,7 +39,8 @@ def text_neighbours(texts: Texts, count: int = NEIGHBOURS) -> scipy.sparse.csr_a
 
 @kernel
 def _nearest(block: Block, texts: Block, by_term: Block, kept: Indices) -> Block:
-    table, own_weights = empty_table(block, kept), np.zeros(len(by_term.indptr) - 1, np.float32)
+    table = empty_table(block.start, block.indptr, kept)
+    own_weights = np.zeros(len(by_term.indptr) - 1, np.float32)
     sums, buffer = np.zeros(len(texts.indptr) - 1, np.float32), np.empty(BUDGET + 1, np.uint32)
     for row in range(len(kept)):
         source, entries = block.start + row, slice(block.indptr[row], block.indptr[row + 1])
@@ -65,13 +67,13 @@ def _add_shared_terms(
     source: int, terms: Indices, weights: Floats, by_term: Block, sums: Floats, buffer: Indices
 ) -> Indices:
     """Add to `sums`, which is zero, as many products as `buffer` has room for. Returns the texts reached."""
-    reached, left = 0, len(buffer) - 1
+    reached, left = NONE_MET, len(buffer) - 1
     for place, term in enumerate(terms):
         start, stop = by_term.indptr[term], by_term.indptr[term + 1]
         taken = min(stop - start, left if place == len(terms) - 1 else left // 2)
         if taken < stop - start:
             # A window around the text itself, or the same few would be everyone's neighbours.
-            middle = start + np.searchsorted(by_term.indices[start:stop], source)
+            middle = start + count_up_to(by_term.indices[start:stop], source - 1)
             start = min(max(middle - taken // 2, start), stop - taken)
         left -= taken
         for entry in range(np.uint64(start), np.uint64(start + taken)):

@@ -9,7 +9,7 @@ from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, PerRow, concatenate
 from solver.kernels.compiling import kernel
 from solver.kernels.hashing import random_keys, uniform_hash
-from solver.kernels.sparse_tables import add, append_row, empty_table, scale_rows, trimmed
+from solver.kernels.sparse_tables import NONE_MET, add, append_row, empty_table, scale_rows, trimmed
 from solver.ranking.log import DISLIKED_WEIGHT, Pairs
 from solver.ranking.tables import Signal, Table, neighbour_limits
 
@@ -48,10 +48,10 @@ def _in_order(block: Block, row_keys: Array, col_keys: Array) -> Block:
 @kernel
 def _neighbours(block: Block, sequences: Block, direction: int, scales: Floats, kept: Indices) -> Block:
     """For each item, add up what its users chose after it (1), before it (-1) or around it (0)."""
-    table, choices, items = empty_table(block, kept), sequences.values, sequences.indices
+    table, choices, items = empty_table(block.start, block.indptr, kept), sequences.values, sequences.indices
     sums, met = np.zeros(len(scales), np.float32), np.empty(len(scales) + 1, np.uint32)
     for item in range(len(block.indptr) - 1):
-        count = 0
+        count = NONE_MET
         for entry in range(block.indptr[item], block.indptr[item + 1]):
             user, pair = block.indices[entry], block.values[entry]
             first, end = sequences.indptr[user], sequences.indptr[user + 1]
