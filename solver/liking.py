@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Array, Floats
+from solver.kernels.compiling import kernel
 
 # Positions between `Liking.low` and `Liking.high`. On five stars, 1 and 2 are disliked, and 4 and 5 liked.
 DISLIKED_BELOW, LIKED_FROM = 0.5, 0.75
@@ -15,6 +16,8 @@ ROUNDING = 1e-6
 POSITIONS = np.array([0, DISLIKED_BELOW, DISLIKED_BELOW, LIKED_FROM, LIKED_FROM, 1])
 POSITIONS -= ROUNDING * np.array([0, 2, 1, 2, 1, 0])
 STRENGTHS = np.array([-0.07, -0.02, 0.55, 0.625, 0.925, 1])
+WIDTHS = np.diff(POSITIONS)
+SLOPES = np.diff(STRENGTHS) / WIDTHS
 
 
 @dataclass(frozen=True)
@@ -46,4 +49,16 @@ class Liking:
 
     def strengths(self, values: Floats) -> Floats:
         """Return how much each of a user's ratings raises the item's neighbours. A dislike lowers them."""
-        return np.asarray(np.interp(self.position(values), POSITIONS, STRENGTHS), np.float32)
+        return _interpolated(np.ascontiguousarray(self.position(values), np.float64))
+
+
+@kernel
+def _interpolated(positions: Floats) -> Floats:
+    """As `np.interp` over the `STRENGTHS`, without the branches that make it slow."""
+    strengths = np.empty(len(positions), np.float32)
+    for place in range(len(positions)):
+        strength = STRENGTHS[0]
+        for part in range(len(SLOPES)):
+            strength += SLOPES[part] * min(max(positions[place] - POSITIONS[part], 0.0), WIDTHS[part])
+        strengths[place] = strength
+    return strengths

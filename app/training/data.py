@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from hashlib import blake2b
 
 import numpy as np
 
@@ -41,6 +43,11 @@ class TrainingData:
     meanings: Meanings = BY_NAME
     undated_at: int = 0  # the time that the log has for files' rows without a date
     variant_counts: Mapping[str, int] = field(default_factory=dict)  # the entries of each item in a group
+
+    @cached_property
+    def hashes(self) -> tuple[Array, Array]:
+        """A uint64 for each user and each item. Unlike a position, it stays the same as others arrive."""
+        return _hash_ids(self.user_ids, b"user"), _hash_ids(self.item_ids, b"item")
 
     @classmethod
     def along(
@@ -147,6 +154,11 @@ def find_outliers(data: TrainingData, scale: Scale, limit: int) -> tuple[int, li
 
 def clip_ratings(ratings: Ratings, scale: Scale) -> Ratings:
     return ratings.derive(_clip, scale)
+
+
+def _hash_ids(ids: Sequence[str], kind: bytes) -> Array:
+    digests = (blake2b(name.encode(), digest_size=8, person=kind).digest() for name in ids)
+    return np.frombuffer(bytearray().join(digests), "<u8")
 
 
 def _sample(block: Block, row_keys: Array, col_keys: Array, share: float) -> Floats:

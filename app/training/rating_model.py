@@ -1,8 +1,7 @@
 """Fitting the rating model, measuring it on a holdout, and calibrating its intervals there."""
 
-import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -134,7 +133,7 @@ def fit_model(ratings: Ratings, options: TrainingOptions, more: Options) -> Mode
 def _validate(
     data: TrainingData, ratings: Ratings, scale: Scale, options: TrainingOptions, more: Options
 ) -> Validation:
-    rest, holdout = hold_out(ratings, data.user_ids[: ratings.shape[0]], data.item_ids[: ratings.shape[1]])
+    rest, holdout = hold_out(ratings, *data.hashes)
     if not (size := len(holdout.values)):
         return Validation()
     model = fit_model(rest, options, replace(more, diagnostics=False))
@@ -167,14 +166,14 @@ def _for_json(value: float) -> float:
     return float(value) if math.isfinite(value) else 0.0
 
 
-def hold_out(ratings: Ratings, user_ids: Sequence[str], item_ids: Sequence[str]) -> tuple[Ratings, Holdout]:
+def hold_out(ratings: Ratings, user_hashes: Array, item_hashes: Array) -> tuple[Ratings, Holdout]:
     """Split off the holdout, which is empty for very few ratings.
 
     A hash of its ids decides on each pair, so that it stays held out from one refit to the next.
     """
     count = ratings.count
     share = min(max(USUAL_SHARE, ENOUGH / count), MAX_SHARE, MAX_SIZE / count) if count >= MIN_RATINGS else 0
-    rest, held = ratings.split(share, _hash_ids(user_ids, b"user"), _hash_ids(item_ids, b"item"))
+    rest, held = ratings.split(share, user_hashes, item_hashes)
     return rest.derive(_compact), Holdout(*held.entries())
 
 
@@ -207,8 +206,3 @@ def _compact(block: Block) -> Block:
     """Narrow the values to float32 if that loses nothing, since this second copy lasts through the fit."""
     narrow = block.values.astype(np.float32)
     return block.with_values(narrow) if (narrow == block.values).all() else block
-
-
-def _hash_ids(ids: Sequence[str], kind: bytes) -> Array:
-    digests = (hashlib.blake2b(name.encode(), digest_size=8, person=kind).digest() for name in ids)
-    return np.frombuffer(bytearray().join(digests), "<u8")

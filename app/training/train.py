@@ -1,10 +1,9 @@
 """From ratings and events to a snapshot: all of a refit that needs no database."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from hashlib import blake2b
 from typing import cast
 
 import numpy as np
@@ -27,7 +26,6 @@ from app.training.rating_model import (
 )
 from app.training.screening import screened
 from solver import Options, Ratings
-from solver.arrays import Array
 from solver.kernels.products import multiply
 from solver.overlap import beside, can_overlap
 from solver.ranking import LearnedBlend, Log, fit_ranker, make_entries
@@ -97,7 +95,7 @@ def train(
             lambda pairs: (signal for build in builders for signal in build(pairs)),
             report_ranking,
             earlier,
-            (_keys(data.user_ids, b"user"), _keys(data.item_ids, b"item")),
+            (data.hashes[0].byteswap(), data.hashes[1].byteswap()),  # for other draws than the holdout's
         )
         progress(0.85, "fitting the baskets")
         baskets = fit_baskets(
@@ -156,12 +154,6 @@ def train(
     return replace(snapshot, report=replace(snapshot.report, list_fault=fault, fit_seconds=seconds))
 
 
-def _keys(ids: Sequence[str], kind: bytes) -> Array:
-    """Hash ids, since a position changes whenever an id that sorts before it arrives."""
-    digests = (blake2b(each.encode(), digest_size=8, person=kind).digest() for each in ids)
-    return np.fromiter(map(int.from_bytes, digests), np.uint64, len(ids))
-
-
 def train_baseline(
     data: TrainingData, options: TrainingOptions, rejected: Snapshot, reason: str, progress: Progress
 ) -> Snapshot:
@@ -204,17 +196,7 @@ def warm_up() -> None:
     )
     user_ids, item_ids = ([f"{index:04}" for index in range(size)] for size in shape)
     ratings = Ratings.from_entries(rows, cols, values, shape)
-    texts = tfidf(np.arange(shape[1] + 1), np.arange(shape[1]) % 500)
-    train(
-        TrainingData(
-            user_ids,
-            item_ids,
-            np.arange(shape[0]),
-            np.ones(shape[0], np.int64),
-            ratings,
-            log,
-            ["purchase"],
-            texts,
-        )
-    )
+    keys, revisions = np.arange(shape[0]), np.ones(shape[0], np.int64)
+    train(TrainingData(user_ids, item_ids, keys, revisions, ratings, log, ["purchase"]))
     multiply(ratings.by_row, np.ones((shape[1], 1)))  # as for an embedding that is narrower than this log's
+    TextSignals(tfidf(np.arange(shape[1] + 1), np.arange(shape[1]) % 500))  # last, since many logs have none

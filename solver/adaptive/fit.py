@@ -93,7 +93,7 @@ def _fit_components(ratings: Ratings, state: FitState, options: Options, recipe:
     max_rank = int(min(options.rank or np.inf, rank.max_width(ratings.shape) - 1, *ratings.shape))
     values, directions = residual_directions(ratings, state.rows.mean, state.cols.mean, options.seed)
     state = converge(ratings, rank.initialise(state, values, directions, max_rank), FIRST_SWEEPS)
-    if not recipe.growing_rank:
+    if not (recipe.growing_rank and rank.room_to_grow(state, max_rank) > 0):
         return state
     spectrum = spectrum_of(state)
     for done in range(MAX_ROUNDS):

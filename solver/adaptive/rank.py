@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver.adaptive.sweeps import FitState
-from solver.arrays import Floats
+from solver.arrays import Array, Floats
 from solver.decomposition import leading_triplets
 from solver.kernels.hashing import random_keys, with_random_signs
 from solver.kernels.products import row_sums
@@ -107,9 +107,17 @@ def detectable_size(state: FitState) -> float:
 
 def prune(state: FitState) -> FitState:
     """Drop the components that have faded."""
-    lasting = component_sizes(state) >= max(FADED * np.sqrt(state.noise), NEGLIGIBLE)
-    kept = np.flatnonzero(np.append(True, lasting))
+    kept = np.flatnonzero(np.append(True, _lasting(state)))
     return replace(state, rows=state.rows.select(kept), cols=state.cols.select(kept))
+
+
+def room_to_grow(state: FitState, max_rank: int) -> int:
+    """Return how many components can be added, once those that have faded are dropped."""
+    return max_rank - int(np.count_nonzero(_lasting(state)))
+
+
+def _lasting(state: FitState) -> Array:
+    return component_sizes(state) >= max(FADED * np.sqrt(state.noise), NEGLIGIBLE)
 
 
 def initialise(state: FitState, values: Floats, directions: Floats, max_rank: int) -> FitState:
@@ -124,8 +132,7 @@ def initialise(state: FitState, values: Floats, directions: Floats, max_rank: in
 
 def grow(state: FitState, spectrum: Spectrum, max_rank: int) -> FitState | None:
     """Add a component for each outlier, and half as many again for what they hide. None if none are added."""
-    state = prune(state)
-    count = min(spectrum.outliers * 3 // 2, max_rank + 1 - len(state.rows.precision))
+    count, state = min(spectrum.outliers * 3 // 2, room_to_grow(state, max_rank)), prune(state)
     if count <= 0:
         return None
     heights = spectrum.residual[:count] / spectrum.reference[0]

@@ -28,7 +28,7 @@ def ease_weights(interactions: Interactions, head: Indices, penalty: float) -> s
 
     def largest(start: int) -> tuple[Indices, Floats]:
         panel = regression_weights(inverse, slice(start, start + PANEL))
-        places = np.argpartition(np.abs(panel), -count, axis=1)[:, -count:]
+        places = np.sort(np.argpartition(np.abs(panel), -count, axis=1)[:, -count:])  # quicker than SciPy
         return head[places].astype(np.int32), np.take_along_axis(panel, places, axis=1)
 
     targets, weights = map(np.concatenate, zip(*in_threads(largest, range(0, len(head), PANEL)), strict=True))

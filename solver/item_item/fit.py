@@ -4,9 +4,7 @@ import numpy as np
 
 from solver.arrays import Indices
 from solver.item_item.cooccurrence import cooccurrence_weights
-from solver.item_item.ease import (
-    ease_weights,
-)
+from solver.item_item.ease import ease_weights
 from solver.item_item.implicit import Interactions, shrink_small_weights
 from solver.item_item.model import ItemItemModel
 from solver.ratings import Ratings

@@ -31,7 +31,7 @@ def top_of_product(block: Block, other: Block, col_scales: Floats, kept: Indices
 @kernel
 def add_product_row(block: Block, row: int, other: Block, sums: Floats, met: Indices) -> int:
     """`add` one row of `block @ other` to sums that are zero. Returns how many columns it met."""
-    count = NONE_MET
+    count: int = NONE_MET
     for entry in range(block.indptr[row], block.indptr[row + 1]):
         middle, value = block.indices[entry], block.values[entry]
         for step in range(np.uint64(other.indptr[middle]), np.uint64(other.indptr[middle + 1])):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain, compress
+from itertools import chain, compress, islice
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -118,7 +118,9 @@ def fit_ranker(
     if undated_until > times[0]:
         weighing = weighing._replace(undated_until=undated_until)
         times, clock = times.clip(undated_until), clock.clip(undated_until)
-    is_dated = has_times = bool(times[0] < times[-1])
+    has_times, can_learn = bool(times[0] < times[-1]), log.entries.count >= MIN_ENTRIES
+    periods = periods_in_time(log, weighing, times, keys) if can_learn else []
+    is_dated = bool(periods) if can_learn else has_times
     counts = log.type_counts(len(weighing.type_roles))
     budget = WEIGHTS_PER_EVENT * counts.sum() + WEIGHTS_PER_RATING * (log.entries.count - counts.sum())
 
@@ -143,26 +145,25 @@ def fit_ranker(
                     ranker = replace(ranker, trends=fit_trends(period.log, weighing, accounts, clock, now))
                 yield _Stage(period, period.questions[first : first + size], ranker, model)
 
-    periods: list[Period] = []
-    if can_learn := log.entries.count >= MIN_ENTRIES:
-        periods = periods_in_time(log, weighing, times, keys)
-        is_dated = bool(periods)
-
-    def learn() -> LearnedBlend | None:
+    def start_learning() -> Callable[[], LearnedBlend | None]:
+        """Build the first stage, and return the rest of the work."""
         if not can_learn:
-            return None
+            return lambda: None
         if earlier:
-            return earlier
+            return lambda: earlier
         if is_dated:
-            updates = math.ceil(TREND_UPDATES / len(periods))
-            collected = _collect(stages(periods, weighing, clock, updates), weighing)
-            periods.clear()  # frees their histories
-            return _learn(collected, "time")
-        retimed = weighing._replace(undated_until=-END_OF_TIME)  # for logs whose times are 0 and 1
-        asked = stages(random_periods(log, retimed, keys), retimed, np.zeros(1, np.int64), 1)
-        return _learn(_collect(asked, retimed), "random")
+            own, updates = weighing, math.ceil(TREND_UPDATES / len(periods))
+            asked = stages(tuple(periods), own, clock, updates)
+        else:
+            own = weighing._replace(undated_until=-END_OF_TIME)  # for logs whose times are 0 and 1
+            asked = stages(random_periods(log, own, keys), own, np.zeros(1, np.int64), 1)
+        periods.clear()  # so that their histories are freed with the stages
+        started = chain(iter(list(islice(asked, 1))), asked)
+        return lambda: _learn(_collect(started, own), "time" if is_dated else "random")
 
-    with limit_blas_threads(), beside(learn, can_overlap(log.entries)) as learning:
+    # Asking questions cannot keep two cores busy, so that is when the final signals are built.
+    overlaps = can_overlap(log.entries)
+    with limit_blas_threads(1 if overlaps else None), beside(start_learning(), overlaps) as learning:
         progress(0.75)
         pairs = log.pairs(weighing, is_dated)
         embedding = fit_embedding(pairs.weights_without_dislikes())

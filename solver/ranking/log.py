@@ -19,6 +19,7 @@ from solver.ratings import Ratings
 ENTRY = np.dtype([("time", np.int64), ("value", np.float64), ("type", np.int8), ("order", np.uint8)])
 PAIR = np.dtype([("time", np.int64), ("strength", np.float32)])  # the time of its first entry
 WEIGHED = np.dtype([("time", np.int64), ("strength", np.float32), ("role", np.int8)])  # see `history.Entries`
+MAX_TYPES = 128  # as many as an entry can tell apart
 DISLIKED_WEIGHT = 0.4  # a poorly rated item was still chosen, so it counts this much in the signals
 
 
@@ -68,7 +69,11 @@ class Log:
 
     def type_counts(self, types: int) -> Indices:
         """Count the events of each type, given the number of types."""
-        return self.entries.by_row.total(_type_counts, types)
+        return self._all_type_counts[:types]
+
+    @cached_property
+    def _all_type_counts(self) -> Indices:
+        return self.entries.by_row.total(_type_counts)
 
     def pairs(self, weighing: Weighing, is_dated: bool, before: int = END_OF_TIME) -> "Pairs":
         """Sum up the entries of each pair of a user and an item.
@@ -205,8 +210,8 @@ def _netted(block: Block, type_roles: Array) -> Block:
     return block.with_values(entries).select(~np.isnan(entries["value"]))
 
 
-def _type_counts(block: Block, types: int) -> Indices:
-    return np.bincount(block.values["type"] - RATING, minlength=types + 1)[1:]
+def _type_counts(block: Block) -> Indices:
+    return np.bincount(block.values["type"] - RATING, minlength=MAX_TYPES + 1)[1:]
 
 
 def _weighed(block: Block, weighing: Weighing, before: int) -> Block:

@@ -11,7 +11,7 @@ def grid(users, items):
 
 def held_pairs(ratings):
     data = table_of(ratings).training_data()
-    rest, held = rating_model.hold_out(data.ratings, data.user_ids, data.item_ids)
+    rest, held = rating_model.hold_out(data.ratings, *data.hashes)
     assert rest.count + len(held.values) == len(ratings)
     return {(data.user_ids[row], data.item_ids[col]) for row, col in zip(held.rows, held.cols, strict=True)}
 
