@@ -3,6 +3,7 @@
 Sixteen callers ask for pages of three rows, each of which stores a view. Some go on to click an entry, and
 some of those buy it. Most are the users of `ml-1m`, and the rest are visitors, who come and expire. Events
 are kept for a minute, so the data is level after two.
+If PostgreSQL's autovacuum is off, it does that job.
 It exits with 1 unless every check holds. One that needs a longer run than was asked for is left out.
 """
 
@@ -11,10 +12,12 @@ import asyncio
 import json
 import re
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -31,11 +34,13 @@ from benchmarks.report import print_table
 from benchmarks.serving import Traffic, fitted_service
 from benchmarks.splits import Split, add_split_arguments
 from benchmarks.wrk import CONNECTIONS, Request
+from tests import databases
 from tests.processes import Server, wait_for
 
 KEPT_SECONDS = 60
 LEVEL_SECONDS = KEPT_SECONDS + RETENTION_SECONDS  # by then the first events have been deleted
 AUDIT_SECONDS = 2
+VACUUM_SECONDS = 60  # autovacuum's default
 SAVING_SECONDS = 15  # for the last rows to reach the results
 VISITOR_SHARE, VISITOR_VISITS = 5, 4  # every fifth visit is by a visitor, who makes four
 CLICK_SHARE, ORDER_SHARE = 7, 21  # one in so many visits has a click, and one in so many an order after it
@@ -56,6 +61,9 @@ JOIN users ON users.key = user_key JOIN items ON items.key = item_key WHERE occu
 """
 CLICKS = """
 SELECT (SELECT sum(amount) FROM scenario_totals WHERE figure = 'clicks'), count(scenario) FROM events
+"""
+DAY_TOTALS = """
+SELECT (SELECT sum(amount) FROM day_totals WHERE item_key = 0 AND kind >= 0), count(*) FROM events
 """
 
 Check = tuple[
@@ -119,6 +127,7 @@ def main() -> None:
     with (
         fitted_service(arguments.database, entries, **settings) as (server, url, folder),
         Store.open(url) as store,
+        vacuuming(store, url),
     ):
         server.http.post("/v1/experiments", json=EXPERIMENT).raise_for_status()
         started, record = time.monotonic(), Record(arguments.pages)
@@ -139,6 +148,25 @@ def main() -> None:
         ("Check", "Found", "Holds"), ((name, found, outcomes[holds]) for name, found, holds in checks)
     )
     sys.exit(any(holds is False for *_, holds in checks))
+
+
+@contextmanager
+def vacuuming(store: Store, url: str) -> Iterator[None]:
+    """Stand in for autovacuum if it is off, as on many test servers. Without it a database only grows."""
+
+    def run() -> None:
+        while not is_over.wait(VACUUM_SECONDS):
+            databases.execute(url, "VACUUM (ANALYZE, TRUNCATE false)")
+
+    is_over = threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        if not store.database.is_local and store.database.fetch("SHOW autovacuum") == [("off",)]:
+            print(f"Autovacuum is off, so this vacuums its database every {VACUUM_SECONDS} s.")
+            pool.submit(run)
+        try:
+            yield
+        finally:
+            is_over.set()
 
 
 def visits(traffic: Traffic) -> Iterator[Visit]:
@@ -273,6 +301,8 @@ def judge_results(server: Server, store: Store, record: Record) -> Iterator[Chec
     yield "Every row is counted once", f"{rows:,} of {record.filled_rows:,}", rows == record.filled_rows
     ((counted, kept),) = store.database.fetch(CLICKS)
     yield "Every kept click is counted once", f"{counted or 0:,} of {kept:,}", counted == kept
+    ((counted, kept),) = store.database.fetch(DAY_TOTALS)
+    yield "Every kept event is in its day's total", f"{counted or 0:,} of {kept:,}", counted == kept
     yield "Orders are credited", f"{orders:,} that are still kept", orders > 0
     members = sum(each["users"] for each in server.get(f"/v1/experiments/{EXPERIMENT['name']}")["variants"])
     yield (
