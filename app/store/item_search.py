@@ -146,7 +146,8 @@ def _filtered(
 
     query = query.add_columns(items.c.categories, items.c.attributes)
     query = query.where(*(_may_pass(database, each, now) for each in filters))
-    with connection.execute(query.execution_options(yield_per=SCAN_ROWS)) as rows:
+    # The rows come in ever larger parts, so a page that fills early does not wait for a full part.
+    with connection.execute(query.execution_options(stream_results=True, max_row_buffer=SCAN_ROWS)) as rows:
         return [row[:-2] for row in islice(filter(passes, rows), limit)]
 
 

@@ -156,7 +156,9 @@ class ItemRepository(Repository):
             return Page(self._read_each(connection, ids.entries), ids.next_cursor)
 
     def _read_each(self, connection: sa.Connection, item_ids: Sequence[str]) -> list[Item]:
-        rows = connection.execute(ITEMS.where(self._database.is_in(items.c.id, item_ids)))
+        # The range keeps PostgreSQL from scanning a middling catalogue for each page in order of id.
+        is_near = (items.c.id >= min(item_ids, default="")) & (items.c.id <= max(item_ids, default=""))
+        rows = connection.execute(ITEMS.where(is_near, self._database.is_in(items.c.id, item_ids)))
         found = {row[0]: to_item(row) for row in rows}
         return [found.get(item_id) or Item(item_id) for item_id in item_ids]
 

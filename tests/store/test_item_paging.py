@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from tests.store.recounting import total_all_items
 from tests.store.writing import every_page, rate, track
 
 ITEMS = {"common": 150, "faded": 80, "rare": 7, "unknown": 0}
@@ -13,8 +14,8 @@ def paged(listing, **options):
     return [tuple(entry[:5]) for page in every_page(listing, 4, **options) for entry in page]
 
 
-@pytest.mark.parametrize("kind", [None, "buy"])
-def test_every_page_of_an_items_events_is_in_order(store, kind):
+@pytest.mark.parametrize(("kind", "has_totals"), [(None, False), ("buy", False), (None, True)])
+def test_every_page_of_an_items_events_is_in_order(store, kind, has_totals):
     chance = random.Random(0)
     events = {
         (f"u{chance.randrange(40)}", item, chance.choice(["view", "buy"]), 1, time)
@@ -22,6 +23,8 @@ def test_every_page_of_an_items_events_is_in_order(store, kind):
         for time in chance.choices(range(10) if item == "faded" else range(60), k=count)
     }
     track(store, *events)
+    if has_totals:
+        total_all_items(store)
     for item in ITEMS:
         own = [event for event in events if event[1] == item and kind in (None, event[2])]
         by_user = sorted(own, key=lambda event: (event[0], event[4], event[2]))
