@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import Annotated, Any, NamedTuple
 
-from fastapi import Depends, Request, Security, params
+from fastapi import Depends, Request, Security
 from fastapi.routing import APIRoute, RouteContext
 from fastapi.security import SecurityScopes
 
@@ -120,10 +120,7 @@ def needs(right: Right) -> Any:
 
 
 def needed_rights(route: APIRoute | RouteContext) -> list[str]:
-    dependencies = getattr(route, "dependencies", ())  # the route of /openapi.json has no such attribute
-    return [
-        right for each in dependencies if isinstance(each, params.Security) for right in each.scopes or ()
-    ]
+    return getattr(route, "rights", [])  # only an `ApiRoute` has any
 
 
 def is_cross_origin(headers: Mapping[bytes, bytes]) -> bool:

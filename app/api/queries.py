@@ -1,4 +1,4 @@
-"""A dependency that reads the query string as one model, for the routes that every page view calls.
+"""Reads the query string as one model, for the routes that every page view calls.
 
 FastAPI's own `Query()` inspects each of a model's fields on every request, which takes longer than a
 cached list does.
@@ -29,7 +29,7 @@ class QueryModel(Generic[Model]):
         fields = model.model_fields.items()
         self._lists = {name for name, field in fields if get_origin(field.annotation) is list}
 
-    async def __call__(self, request: Request) -> Model:
+    def read(self, request: Request) -> Model:
         query: bytes = request.scope["query_string"]
         return self._cached(query) if len(query) <= LONGEST_CACHED else self._parse(query)
 

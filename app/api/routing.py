@@ -1,10 +1,11 @@
 """What Spectrec adds to FastAPI's routing: its route class, ids in paths, and the answers 404 and 405."""
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Annotated, Any
 from urllib.parse import quote, unquote, unquote_to_bytes
 
 from fastapi import Path, Request, Response
+from fastapi.params import Depends, Security
 from fastapi.routing import APIRoute, RouteContext, iter_route_contexts
 from pydantic import BeforeValidator
 from starlette.datastructures import MutableHeaders
@@ -25,15 +26,24 @@ class ApiRoute(APIRoute):
     Then come unknown query parameters, which FastAPI would ignore, and then the body.
     """
 
+    def __init__(
+        self, path: str, endpoint: Callable[..., Any], *, dependencies: Sequence[Depends] = (), **options: Any
+    ) -> None:
+        needs = [each for each in dependencies if isinstance(each, Security)]
+        self.rights = [right for each in needs for right in each.scopes or ()]
+        # FastAPI need not check the rights again, nor the type of a body that has been parsed.
+        others = [each for each in dependencies if each not in needs]
+        super().__init__(path, endpoint, dependencies=others, **options | {"strict_content_type": False})
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        rights, handle = needed_rights(self), super().get_route_handler()
+        handle = super().get_route_handler()
         reader = JsonBodyReader(self.body_field.field_info) if self.body_field else None
         self.query_names = QueryNames(self)
 
         async def check_and_handle(request: Request) -> Response:
             if (caller := caller_of(request)).is_public:
                 request.app.state.rate_limit.count(request)
-            caller.require(*rights)
+            caller.require(*self.rights)
             if query_string := request.scope["query_string"]:
                 request.scope["query_string"] = self.query_names.checked(query_string)
             if reader:
@@ -47,8 +57,8 @@ class _ParsedRequest(Request):
     """Hands FastAPI a body that is already made of models, which Pydantic does not validate again."""
 
     def __init__(self, request: Request, parsed: object) -> None:
-        # Whatever was sent, since `curl -d` gets it wrong. `HostAndOriginMiddleware` makes that safe.
-        MutableHeaders(scope=request.scope)["content-type"] = "application/json"
+        # The type is ignored, since `curl -d` gets it wrong. `HostAndOriginMiddleware` makes that safe.
+        del MutableHeaders(scope=request.scope)["content-type"]
         super().__init__(request.scope, request.receive)
         self._parsed = parsed
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from fastapi import APIRouter, Depends, Query, Request
+from fastapi import APIRouter, Query, Request
 from pydantic import Field, model_validator
 
 from app.api.access import Right, caller_of, needs
@@ -201,7 +201,6 @@ FILTERS, RANKING, TRENDING = (
     QueryModel(RankingOptions),
     QueryModel(TrendingOptions),
 )
-RankingQuery = Annotated[RankingOptions, Depends(RANKING)]
 
 
 def _list_route(query: QueryModel[Any] = RANKING, answer: type = ItemList) -> dict[str, Any]:
@@ -226,52 +225,49 @@ async def _answer(
 
 
 @router.get("/v1/users/{user}/recommendations", **_list_route())
-async def recommend(user: UserIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
+async def recommend(user: UserIdPath, request: Request) -> OrjsonResponse:
     """Recommend items from all that the user has done. An unknown user gets popular, well-liked items."""
-    return await _answer(request, Subject([user]), query)
+    return await _answer(request, Subject([user]), RANKING.read(request))
 
 
 @router.post("/v1/recommendations", **_list_route())
-async def make_list(
-    body: Annotated[ListRequest, EXAMPLES], query: RankingQuery, request: Request
-) -> OrjsonResponse:
+async def make_list(body: Annotated[ListRequest, EXAMPLES], request: Request) -> OrjsonResponse:
     """Recommend items to a user, a group, a visitor or a cart, from all items or from given candidates.
 
     Nothing is stored. An option may be in the body or in the query; if it is in both, the body wins.
     """
-    return await _answer(request, body.to_subject(), query, body)
+    return await _answer(request, body.to_subject(), RANKING.read(request), body)
 
 
 @router.get("/v1/users/{user}/again", **_list_route())
-async def buy_again(user: UserIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
+async def buy_again(user: UserIdPath, request: Request) -> OrjsonResponse:
     """List what the user has bought and kept, the most due first."""
-    return await _answer(request, Subject([user], kind="again"), query)
+    return await _answer(request, Subject([user], kind="again"), RANKING.read(request))
 
 
 @router.get("/v1/users/{user}/recent", **_list_route())
-async def recently_viewed(user: UserIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
+async def recently_viewed(user: UserIdPath, request: Request) -> OrjsonResponse:
     """List what the user has viewed, the latest first."""
-    return await _answer(request, Subject([user], kind="recent"), query)
+    return await _answer(request, Subject([user], kind="recent"), RANKING.read(request))
 
 
 @router.get("/v1/trending", **_list_route(TRENDING))
-async def trending(query: Annotated[TrendingOptions, Depends(TRENDING)], request: Request) -> OrjsonResponse:
+async def trending(request: Request) -> OrjsonResponse:
     """List what is popular now: the items with the most users in the latest data that the model has seen."""
+    query = TRENDING.read(request)
     return await _answer(request, Subject(kind="trending", event_type=query.type), query)
 
 
 @router.get("/v1/items/{item}/similar", **_list_route(FILTERS, SimilarItems))
-async def similar_items(
-    item: ItemIdPath, query: Annotated[FilterOptions, Depends(FILTERS)], request: Request
-) -> OrjsonResponse:
+async def similar_items(item: ItemIdPath, request: Request) -> OrjsonResponse:
     """Find items that the same people pick and rate alike, and for little-known ones those of like text."""
-    return await _answer(request, Subject(kind="similar", item_id=item), query)
+    return await _answer(request, Subject(kind="similar", item_id=item), FILTERS.read(request))
 
 
 @router.get("/v1/items/{item}/together", **_list_route())
-async def bought_together(item: ItemIdPath, query: RankingQuery, request: Request) -> OrjsonResponse:
+async def bought_together(item: ItemIdPath, request: Request) -> OrjsonResponse:
     """List what is bought in the same order as an item: pegs for a tent, and not more tents."""
-    return await _answer(request, Subject(kind="together", item_id=item), query)
+    return await _answer(request, Subject(kind="together", item_id=item), RANKING.read(request))
 
 
 @router.get("/v1/items/{item}/audience", response_model=Audience, dependencies=[needs(Right.MANAGE)])
