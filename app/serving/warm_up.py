@@ -18,6 +18,7 @@ from solver import Model, Posterior, follow
 from solver.blocks import Block
 from solver.drift import Drift
 from solver.item_item import Embedding
+from solver.kernels.top_k import largest
 from solver.kernels.vectors import LANE
 from solver.liking import Liking
 from solver.model import RowPrior
@@ -34,6 +35,7 @@ from solver.ranking.trends import TREND_FEATURES, Trends
 def warm_up() -> None:
     """Make every kind of list from a model of two items."""
     ids, ones, table = Vocabulary(["a", "b"]), np.ones(2, np.float32), np.ones((3, 2), np.float32)
+    largest(ones, 1)  # first, since a fit that compiles in another process soon needs it too
     side = Posterior(table, table)
     weights = Block(0, np.arange(3, dtype=np.int64), np.array([1, 0], np.int32), ones)
     signals = Table("together", weights, 1), Vectors("spectral", np.ones((2, LANE), np.float32), ones, ones)

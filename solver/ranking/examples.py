@@ -157,13 +157,15 @@ def _sample(
         Items in ascending order; the logarithm of how many items each stands for; which of them are wanted;
         and how many of the whole pool are.
     """
-    descending = -scores.view(np.int32).astype(np.int64)  # positive floats sort as their bits do
-    ranked = pool[stable_order(descending)]
-    hits, others, found = np.empty_like(ranked), np.empty_like(ranked), 0
-    for place, item in enumerate(ranked):
-        hits[found], others[place - found] = item, item
-        found += item in wanted
-    kept, rest = min(found, MAX_TARGETS), len(ranked) - found
+    hits, others, found = np.empty(len(pool), np.int64), np.empty(len(pool), np.int64), 0
+    for place, score in enumerate(scores):
+        others[place] = -np.float32(score).view(np.int32)  # positive floats sort as their bits do
+    for place, row in enumerate(stable_order(others)):
+        hits[found], others[place - found], is_hit = pool[row], pool[row], False
+        for item in wanted:
+            is_hit |= item == pool[row]
+        found += is_hit
+    kept, rest = min(found, MAX_TARGETS), len(pool) - found
     room = min(SAMPLED - kept, rest)
     items, offsets = np.empty(kept + room, np.int64), np.zeros(kept + room, np.float32)
     for place in range(kept):
@@ -184,9 +186,11 @@ def _sample(
 @short_kernel
 def _pad(features: Floats, width: int, is_wanted: Array, offsets: Floats) -> tuple[Array, Floats, Floats]:
     steps, targets = np.zeros((SAMPLED, width), np.int8), np.zeros(SAMPLED, np.float32)
-    padded, share = np.full(SAMPLED, UNUSED, np.float32), 1 / is_wanted.sum()
+    padded, count = np.empty(SAMPLED, np.float32), 0
+    for row in range(SAMPLED):
+        padded[row], count = UNUSED, count + (row < len(is_wanted) and is_wanted[row])
     for row in range(len(features)):
-        targets[row], padded[row] = is_wanted[row] * share, offsets[row]
+        targets[row], padded[row] = is_wanted[row] / count, offsets[row]
         for column in range(features.shape[1]):
             steps[row, column] = min(
                 max(np.rint(features[row, column] * np.float32(STEPS_PER_UNIT)), -127), 127

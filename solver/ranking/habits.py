@@ -11,6 +11,7 @@ import numpy as np
 
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import short_kernel
+from solver.kernels.ordering import count_up_to
 from solver.ranking.features import Features, History
 from solver.ranking.history import Entries
 from solver.ranking.netting import PURCHASE
@@ -117,7 +118,7 @@ def has_events_for(own: Indices, events: Indices, items: Indices) -> bool:
     """Tell whether a user has events for any of some ascending items, given two columns of their choices."""
     for row, item in enumerate(own):
         if events[row]:
-            place = np.searchsorted(items, item)
+            place = count_up_to(items, item - 1)
             if place < len(items) and items[place] == item:
                 return True
     return False
@@ -136,7 +137,7 @@ def _tally(
         if not entry or time != times[entry - 1]:
             basket += 1
             slow, quick = SLOW_DECAY ** float(total - 1 - basket), QUICK_DECAY ** float(total - 1 - basket)
-        row = np.searchsorted(items, own[entry])
+        row = count_up_to(items, own[entry] - 1)
         if row == size or items[row] != own[entry]:
             continue
         is_first = counts[row, 0] == 0
@@ -171,12 +172,18 @@ def _describe(
     features = np.zeros((len(items), WIDTH), np.float32)
     if not len(own):
         return features
-    total, is_met = 1 + int(np.count_nonzero(times[1:] != times[:-1])), np.zeros(own.max() + 1, np.bool_)
-    is_met[own] = True
-    loyalty = (len(own) - np.count_nonzero(is_met)) / (len(own) + PRIOR_VISITS)
+    total, size, repeats = np.int64(0), 0, 0  # in loops, since NumPy's functions are slow to compile
+    for entry, item in enumerate(own):
+        total, size = total + (not entry or times[entry] != times[entry - 1]), max(size, item + 1)
+    is_met = np.zeros(size, np.bool_)
+    for item in own:
+        repeats, is_met[item] = repeats + is_met[item], True
+    loyalty = repeats / (len(own) + PRIOR_VISITS)
     slow, quick = (1 - SLOW_DECAY**total) / (1 - SLOW_DECAY), (1 - QUICK_DECAY**total) / (1 - QUICK_DECAY)
     tally = _tally(own, times, strengths, roles, total, items)
-    for row in np.flatnonzero(tally.counts[:, 0]):
+    for row in range(len(items)):
+        if not tally.counts[row, 0]:
+            continue
         counts, known = tally.counts[row], min(items[row], len(usual_gaps) - 1)
         gaps, span = tally.gaps[row, 0], tally.gaps[row, 1]
         days = (max(now, times[-1]) - tally.times[row]) / DAY

@@ -159,7 +159,9 @@ def _first_scores(tables: Tables, floors: Floats, cart: Indices, weights: Floats
     """Add each table's sums to the floors, as shares of its largest sum outside the cart."""
     scores, sums, size = floors.copy(), np.zeros(len(floors), np.float32), len(floors)
     indptr, targets, values, reaches = tables
-    for table in np.flatnonzero(reaches):
+    for table, reach in enumerate(reaches):
+        if not reach:
+            continue
         rows, largest = table * size + cart, np.float32(1e-3)
         for place, row in enumerate(rows):
             for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):

@@ -8,6 +8,7 @@ import scipy.sparse
 from solver.arrays import Array, Floats, Indices
 from solver.blocks import Block, concatenate
 from solver.kernels.compiling import kernel
+from solver.kernels.ordering import stable_order
 from solver.ranking.history import Entries
 from solver.ranking.log import Log, sales_of
 from solver.ranking.netting import PURCHASE
@@ -124,9 +125,9 @@ def _keys(sales: Block) -> Indices:
 def _count_shared(indptr: Indices, items: Indices, keys: Indices) -> int:
     shared = 0
     for row in range(len(indptr) - 1):
-        order = indptr[row] + np.argsort(keys[indptr[row] : indptr[row + 1]], kind="mergesort")
+        order = stable_order(keys[indptr[row] : indptr[row + 1]])
         for place in range(1, len(order)):
-            line, before = order[place], order[place - 1]
+            line, before = indptr[row] + order[place], indptr[row] + order[place - 1]
             shared += keys[line] == keys[before] and items[line] != items[before]
     return shared
 
