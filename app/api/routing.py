@@ -33,7 +33,8 @@ class ApiRoute(APIRoute):
         self.rights = [right for each in needs for right in each.scopes or ()]
         # FastAPI need not check the rights again, nor the type of a body that has been parsed.
         others = [each for each in dependencies if each not in needs]
-        super().__init__(path, endpoint, dependencies=others, **options | {"strict_content_type": False})
+        options["strict_content_type"] = False
+        super().__init__(path, endpoint, dependencies=others, **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()

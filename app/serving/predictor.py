@@ -17,11 +17,10 @@ from app.serving.results import Basis, Prediction
 from app.snapshot import Snapshot
 from solver import UNKNOWN, Course, Model, Posterior, follow
 from solver.arrays import Floats, Indices
-from solver.kernels.compiling import kernel
+from solver.kernels.compiling import kernel, short_kernel
 from solver.kernels.products import score, score_variance
 
 OVERSHOOT = 1e-9  # what counts of a prediction's excess over the scale: enough to break ties there
-SIDES = np.array([0.0, -1, 1])  # a rating, and the ends of its interval
 # By whether the user and the item are known.
 BASES: dict[tuple[bool, bool], Basis] = {
     (True, True): "model",
@@ -130,8 +129,9 @@ class RatingPredictor:
             ratings[new], deviations[new] = self._predict(
                 users, np.arange(len(cols.mean)), least_misery, cols=cols
             )
-        ends = ratings[:, None] + factor * deviations[:, None] * SIDES
-        return self.to_scale(ends).clip(*snapshot.scale)
+        return _intervals(
+            self.to_scale(ratings), deviations, factor * self.model.scale, *map(float, snapshot.scale)
+        )
 
     def predictions(
         self, user: Rater | None, questions: Sequence[Question], now: int, catalogue: Catalogue
@@ -227,3 +227,13 @@ def _predict(
             )
             deviations[place] += max(math.sqrt(noise + variance), 1e-9) / (stop - first)
     return ratings, deviations
+
+
+@short_kernel
+def _intervals(ratings: Floats, deviations: Floats, factor: float, low: float, high: float) -> Floats:
+    """Return each rating and the ends of its interval, kept within the scale from `low` to `high`."""
+    ends = np.empty((len(ratings), 3))
+    for place, rating in enumerate(ratings):
+        for column, side in enumerate((0, -1, 1)):
+            ends[place, column] = min(max(rating + side * factor * deviations[place], low), high)
+    return ends

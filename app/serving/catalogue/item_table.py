@@ -4,7 +4,8 @@ import marshal
 import threading
 from array import array
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Protocol
 from weakref import WeakSet
 
@@ -17,6 +18,7 @@ from app.store import CatalogueChanges, Item
 
 MAX_INSERTED_SHARE = 0.02  # with more new or deleted items than this, sorting afresh is quicker
 NO_ATTRIBUTES = marshal.dumps({})
+CACHED_SELECTIONS = 10_000  # of one item's attributes
 
 
 class Listener(Protocol):
@@ -56,6 +58,10 @@ class ItemTable:
     def attributes(self, slot: int) -> dict[str, AttributeValue]:
         attributes: dict[str, AttributeValue] = marshal.loads(self._attributes[slot])
         return attributes
+
+    def some_attributes(self, slot: int, is_wanted: Callable[[str], bool]) -> dict[str, AttributeValue]:
+        """Return those whose names are wanted. They are cached for each function, so do not write to them."""
+        return _wanted(self._attributes[slot], is_wanted)
 
     def apply(self, parts: Iterable[CatalogueChanges]) -> None:
         """Apply all parts of one reading. If reading fails midway, the next can start from `revision`."""
@@ -133,3 +139,8 @@ class ItemTable:
         self.text.follow(slots, items)
         for listener in self.listeners:
             listener.update(slots, items)
+
+
+@lru_cache(CACHED_SELECTIONS)
+def _wanted(serialised: bytes, is_wanted: Callable[[str], bool]) -> dict[str, AttributeValue]:
+    return {name: value for name, value in marshal.loads(serialised).items() if is_wanted(name)}

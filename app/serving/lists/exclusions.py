@@ -37,7 +37,7 @@ def subject_items(model: LoadedModel, query: Query) -> Indices:
             barred.append(positions[in_cart(model, member, with_stored=not has_candidates)])
         if options.include_seen:
             eligible.append(positions[(entries.types != RATING) & (entries.strengths != 0)])
-        elif is_basket:
+        elif is_basket and len(positions) > member.unstored_events:
             sales = bought(model, member)
             eligible.append(positions[sales[sales < len(positions) - member.unstored_events]])
     if len(own) and len(allowed := np.concatenate(eligible)):

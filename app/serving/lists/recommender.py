@@ -3,12 +3,11 @@
 import math
 from functools import partial
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 
 from app.serving.lists import candidates, rules
-from app.serving.lists.entries import page_entries
+from app.serving.lists.entries import Attributes, page_entries
 from app.serving.lists.notes import list_notes
 from app.serving.lists.options import ListOptions
 from app.serving.lists.query import OWN_KINDS, Query
@@ -24,7 +23,7 @@ from app.serving.lists.rules import NO_MATCHES, Ranking
 from app.serving.lists.scoring import Scoring
 from app.serving.lists.selection import Selection, select
 from app.serving.lists.text_matches import TextMatches
-from app.serving.lists.top_items import SHARED_OPTIONS, Ranked, has_default_ranking, up_to_page
+from app.serving.lists.top_items import SHARED_OPTIONS, Ranked, suits_cached_top, up_to_page
 from app.serving.lists.variants import VariantRules
 from app.serving.model import LoadedModel
 from app.serving.results import ItemList
@@ -34,12 +33,6 @@ from solver.arrays import Array, Floats, Indices
 SIMILAR_SAMPLE = 20  # the model's most similar items, which set the scale for those with similar text
 
 
-class _CachedBest(NamedTuple):
-    items: Indices
-    rows: Array
-    best: float  # the highest score, before any item was excluded
-
-
 class Recommender:
     """Makes lists from one model, and reads no database. Hold the catalogue's read lock around each call."""
 
@@ -47,14 +40,14 @@ class Recommender:
         self.model, self._scoring = model, Scoring(model)
         self._little_known = little_known(model.users_per_item)
 
-    def make_list(self, query: Query, with_notes: bool = True) -> ItemList:
-        """Return one page of the ranking, as the API answers it."""
+    def make_list(self, query: Query, with_notes: bool = True, shown: Attributes | None = None) -> ItemList:
+        """Return one page of the ranking, as the API answers it. `shown` is as for `page_entries`."""
         matches, options, profile = TextMatches(self.model, query), query.options, query.profile
         if unknown := candidates.unknown_candidates(query):
             items, rows, unknown = self._rank_with_unknown(query, matches, unknown)
         else:
             items, rows = self._from_shared_top(query) or self.rank(query, matches)
-        entries = page_entries(query, items, rows, unknown)
+        entries = page_entries(query, items, rows, unknown, shown)
         if options.candidates and query.catalogue.variants:  # a group's id comes back as it was given
             given = candidates.known_candidates(query, self.select(query))
             for entry, item in zip(entries, items.tolist(), strict=True):
@@ -91,7 +84,7 @@ class Recommender:
         options, matches = query.options, matches or TextMatches(self.model, query)
         count = min(options.offset + options.limit, query.catalogue.size)
         cached = self._from_cached_top(query, count)
-        if cached and matches.ceiling(query.catalogue.offered) * cached.best <= cached.rows[-1, 0]:
+        if cached and not self._text_may_beat(query, matches, query.catalogue.offered, cached.rows[-1, 0]):
             items, catalogue = cached.items[options.offset :], query.catalogue
             if catalogue.variants:
                 items = VariantRules(catalogue, catalogue.offered_slots).shown(items)
@@ -128,7 +121,7 @@ class Recommender:
         return items, self._scoring.score_rows(query, query.catalogue.products(items), scores)
 
     def _shown(
-        self, query: Query, matches: TextMatches, cached: _CachedBest | None, selection: Selection, count: int
+        self, query: Query, matches: TextMatches, cached: Ranked | None, selection: Selection, count: int
     ) -> Ranking:
         """As `_ranking`, with a variant in place of each group. Candidates may come back all at once."""
         named = query.options.candidates
@@ -139,7 +132,7 @@ class Recommender:
         return selection.shown(items), scores
 
     def _ranking(
-        self, query: Query, matches: TextMatches, cached: _CachedBest | None, selection: Selection, count: int
+        self, query: Query, matches: TextMatches, cached: Ranked | None, selection: Selection, count: int
     ) -> Ranking:
         """Return the top of the whole ranking, in which the items without a score come last with -inf."""
         is_sample = query.similar_to is not None and selection.is_plain(query.catalogue)
@@ -194,13 +187,20 @@ class Recommender:
 
     def _text_scores(self, query: Query, matches: TextMatches, eligible: Array, to_beat: float) -> Ranking:
         """Score eligible items by their text, on the model's scale. Empty if none can pass `to_beat`."""
-        if not query.profile or not query.is_blended or not (ceiling := matches.ceiling(eligible)):
-            return NO_MATCHES
-        rows = self._scoring.cached_top(query, query.profile, 1)[1]
-        if ceiling * (top := rows[0, 0] if len(rows) else 1.0) <= to_beat:
+        if not self._text_may_beat(query, matches, eligible, to_beat):
             return NO_MATCHES
         items, shares = matches.recommended(eligible)
-        return items, shares * top
+        return items, shares * self._best_score(query)
+
+    def _text_may_beat(self, query: Query, matches: TextMatches, eligible: Array, score: float) -> bool:
+        ceiling = matches.ceiling(eligible) if query.is_blended else 0
+        return ceiling > 0 and ceiling * self._best_score(query) > score
+
+    def _best_score(self, query: Query) -> float:
+        """Return the highest score in the user's default ranking, of which those by text are shares."""
+        if query.profile and len(rows := self._scoring.cached_top(query, query.profile, 1).rows):
+            return float(rows[0, 0])
+        return 1.0
 
     def _diversify(self, query: Query, items: Indices, scores: Floats, size: int, count: int) -> Ranking:
         catalogue, pool = query.catalogue, items[:size]
@@ -215,21 +215,21 @@ class Recommender:
 
     def _from_shared_top(self, query: Query) -> Ranked | None:
         """Take the page from the cached top of a list that is the same for everyone, if that will do."""
-        if query.options.explain or not (query.shared_as and has_default_ranking(query.options)):
+        if query.options.explain or not (query.shared_as and suits_cached_top(query.options)):
             return None
-        whole = query._replace(options=SHARED_OPTIONS)
-        top = query.catalogue.cached_top(query.shared_as, lambda: self.rank(whole))
+        top = query.catalogue.cached_top(
+            query.shared_as, lambda: self.rank(query._replace(options=SHARED_OPTIONS))
+        )
         found = up_to_page(query, Ranked(*top))
-        return found and Ranked(*(column[query.options.offset :] for column in found))
+        return found and Ranked(found.items[(offset := query.options.offset) :], found.rows[offset:])
 
-    def _from_cached_top(self, query: Query, count: int) -> _CachedBest | None:
+    def _from_cached_top(self, query: Query, count: int) -> Ranked | None:
         """Take the model's best items from the user's cached top, unless the list needs more than that."""
         if not (query.kind == "personal" and (profile := query.profile) and not profile.members):
             return None
-        if not has_default_ranking(query.options):
+        if not suits_cached_top(query.options):
             return None
-        top = self._scoring.cached_top(query, profile, count)
-        return (found := up_to_page(query, top)) and _CachedBest(*found, top.rows[0, 0])
+        return up_to_page(query, self._scoring.cached_top(query, profile, count))
 
     def contributions(self, query: Query, items: Indices) -> Floats:
         return self._scoring.contributions(query, items)

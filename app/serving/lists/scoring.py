@@ -43,22 +43,19 @@ class Scoring:
         for part in shorter:
             scores[: len(part)] += part
         scores = selection.boost(scores)
-        scores[selection.subject_items[selection.subject_items < len(scores)]] = -np.inf
+        _strike_out(scores, selection.subject_items)
 
         items, final, scale = NO_ITEMS, np.zeros(0), 1.0
-        if rescorers := [scorer for scorer in scorers if scorer.has_factors]:
-            pool = largest(np.where(eligible[: len(scores)], scores, 0).astype(np.float32, copy=False), POOL)
-            if len(pool):
-                first = scores[pool].astype(np.float64)
-                final = reduce(np.multiply, (scorer.factors(pool) for scorer in rescorers), first)
-                kept = eligible[pool]
-                if len(selection.excluded):
-                    kept &= ~np.isin(pool, selection.excluded)
-                if len(order := top_k(final, kept, count)) == count:
-                    return pool[order], final[order]
-                scale = TAIL_STEP * final.min() / first.min()
-                items, final, scores[pool] = pool[order], final[order], -np.inf
-        scores[selection.excluded[selection.excluded < len(scores)]] = -np.inf
+        rescorers = [scorer for scorer in scorers if scorer.has_factors]
+        pool = _pool(scores, eligible) if rescorers else NO_ITEMS
+        first = scores[pool].astype(np.float64)
+        _strike_out(scores, selection.excluded)  # only now, or other items would enter the pool
+        if len(pool):
+            final = reduce(np.multiply, (scorer.factors(pool) for scorer in rescorers), first)
+            if len(order := top_k(final, scores[pool] > -np.inf, count)) == count:
+                return pool[order], final[order]
+            scale = TAIL_STEP * final.min() / first.min()
+            items, final, scores[pool] = pool[order], final[order], -np.inf
         rest = top_k(scores, eligible, count - len(items))
         return np.concatenate((items, rest)), np.concatenate((final, scale * scores[rest].astype(np.float64)))
 
@@ -109,3 +106,12 @@ class Scoring:
 
     def _scorers_for(self, query: Query) -> list[Scorer]:
         return [scorer for create in self._scorers if (scorer := create(self._model, query))]
+
+
+def _pool(scores: Floats, eligible: Array) -> Indices:
+    return largest(np.where(eligible[: len(scores)], scores, 0).astype(np.float32, copy=False), POOL)
+
+
+def _strike_out(scores: Floats, items: Indices) -> None:
+    if len(items):
+        scores[items[items < len(scores)]] = -np.inf

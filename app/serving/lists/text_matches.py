@@ -236,9 +236,8 @@ class TextMatches:
 def _history_weights(profile: UserProfile) -> Floats:
     """Weigh a profile's items, half by strength alone and half by recency too. A dislike gets nothing."""
     if profile.choices:
-        weights, chosen = np.zeros(len(profile.strengths)), profile.choices.weights
+        weights, chosen = np.zeros(profile.item_count), profile.choices.weights
         weights[: len(chosen)] = chosen[:, EVEN] + chosen[:, SLOW]
         return np.asarray(weights[profile.choice_rows] / (weights.sum() or 1))
     # Each member's weights add up to 1, which gives them an equal say.
-    parts = [np.split(_history_weights(member), [len(member.items)]) for member in profile.members]
-    return np.concatenate([known for known, _ in parts] + [cold for _, cold in parts])
+    return profile.join([_history_weights(member) for member in profile.members])

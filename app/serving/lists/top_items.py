@@ -3,6 +3,8 @@
 from operator import attrgetter
 from typing import NamedTuple
 
+import numpy as np
+
 from app.serving.lists.options import DEFAULT_OPTIONS, ListOptions
 from app.serving.lists.query import Query
 from solver.arrays import Array, Indices
@@ -22,7 +24,8 @@ class Ranked(NamedTuple):
     rows: Array  # each item's score, predicted rating and interval
 
 
-def has_default_ranking(options: ListOptions) -> bool:
+def suits_cached_top(options: ListOptions) -> bool:
+    """Tell whether the options ask for one of the first pages of the default ranking."""
     return _ranking_options(options) == _DEFAULT_RANKING and (
         options.offset + options.limit <= MAX_CACHED_ITEMS
     )
@@ -31,8 +34,12 @@ def has_default_ranking(options: ListOptions) -> bool:
 def up_to_page(query: Query, top: Ranked) -> Ranked | None:
     """Return what is not excluded, down to the end of the query's page, or None if the top is too short."""
     catalogue, options = query.catalogue, query.options
-    kept: slice | list[int] = slice(count := options.offset + options.limit)
+    kept: slice | Indices = slice(count := options.offset + options.limit)
     if options.exclude:
-        excluded, products = set(catalogue.positions(options.exclude).tolist()), catalogue.products(top.items)
-        kept = [place for place, product in enumerate(products.tolist()) if product not in excluded][:count]
+        excluded = set(catalogue.positions(options.exclude).tolist())
+        products = catalogue.products(top.items[: count + len(excluded)]).tolist()
+        if not excluded.isdisjoint(products[:count]):
+            kept = np.array(
+                [place for place, each in enumerate(products) if each not in excluded][:count], np.int64
+            )
     return Ranked(items, top.rows[kept]) if len(items := top.items[kept]) == count else None

@@ -16,7 +16,7 @@ from app.serving.lists.subject_query import subject_query
 from app.serving.model import NO_VERSION
 from app.serving.pages.pins import pin_notes, place_pins
 from app.serving.pages.scenarios import Row, Scenario, resolve_scenario
-from app.serving.pages.shown import keep_shown_attributes, public_entries
+from app.serving.pages.shown import public_entries, shown_attributes
 from app.serving.profiles.profile import UserProfile
 from app.serving.profiles.subjects import NO_USER, Kind, Subject, VisitorEvent
 from app.serving.results import Entry, PageRow
@@ -115,26 +115,27 @@ class PageMaker:
         catalogue.table.lock.pause_reading()
         query, entries, notes = self._query(scenario.kind, scenario), list[Entry](), list[str]()
         pins = place_pins(catalogue, scenario, row.category if row.scenario else ()) if scenario.pins else {}
+        shown = shown_attributes(catalogue.table, scenario.show)
         if pins:
             query = self._without_pinned(query, list(pins.values()), scenario.kind == "rank")
         if self._recommender.model.version == NO_VERSION and scenario.kind in NEED_A_MODEL:
             notes = ["This row needs a model, and there is none yet."]
         elif query.options.limit:
             # Notes on rules name attributes and types of events.
-            found = self._recommender.make_list(query, with_notes=not is_public)
+            found = self._recommender.make_list(query, with_notes=not is_public, shown=shown)
             entries, notes = found["items"], found.get("notes", [])
         for place, slot in pins.items():
-            [entry] = page_entries(query, np.array([catalogue.model_size + slot]), np.full((1, 4), None))
+            [entry] = page_entries(
+                query, np.array([catalogue.model_size + slot]), np.full((1, 4), None), shown=shown
+            )
             entry["pinned"] = True
             entries.insert(place, entry)
-        if not scenario.include_attributes:
-            keep_shown_attributes(entries, scenario.show)
         return entries, notes + pin_notes(catalogue, scenario) if scenario.pins and not is_public else notes
 
     def _query(self, kind: Kind, scenario: Scenario) -> Query:
         model, request = self._recommender.model, self._request
         subject = Subject([request.user_id], kind=kind, event_type=scenario.type)
-        options, profile = scenario.replace(include_attributes=True), self._profile
+        options, profile = scenario, self._profile
         if kind in ("similar", "together"):
             if not request.item_id:
                 raise NotFound("This row is about one item. Send the page's item_id.")

@@ -37,7 +37,7 @@ class CachedProfile(NamedTuple):
 
 def _cost(cached: CachedProfile) -> int:
     profile = cached.profile
-    return USER_COST + len(profile.strengths) + len(profile.cold_items) + profile.event_count // 4
+    return USER_COST + profile.item_count + profile.event_count // 4
 
 
 class LiveData:

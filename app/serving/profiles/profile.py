@@ -1,8 +1,9 @@
 """What a model makes of one user's ratings and events."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import chain
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -54,21 +55,20 @@ class TopItems(NamedTuple):
     rows: Array  # each item's score, predicted rating and interval
 
 
-@dataclass(slots=True)
+@dataclass
 class UserProfile:
-    """The items that count for or against: `items` and then `cold_items`, with rows in that order."""
+    """The items that count for or against: `items` and then `cold_items`, with rows in that order.
+
+    The columns of those rows are made when first read, since a usual list needs none.
+    """
 
     items: Indices  # those that the model knows
     cold_items: tuple[str, ...]
-    strengths: Floats  # how much each counts; below zero for a dislike
-    ratings: Floats  # NaN where there is none
-    types: Indices  # of the event that decides each strength, as a place in `type_names`, or else RATING
     type_names: Sequence[str]
-    factors: UserFactors | None  # None without a rating model
+    factors: UserFactors | None = None  # None without a rating model
     is_folded_in: bool = False  # whether the factors come from the ratings, rather than from the fit
     entries: Entries | None = None  # None for a group
     choices: Choices | None = None  # what the ranker reads; None for a group
-    choice_rows: Indices = field(default_factory=lambda: NO_ITEMS)  # each item's row in `choices`
     members: tuple["UserProfile", ...] = ()  # of a group
     unstored_events: int = 0  # how many of the last entries came with the request
     course: Course | None = None  # cached here by `rater_of`
@@ -78,6 +78,50 @@ class UserProfile:
     @property
     def event_count(self) -> int:
         return self.entries.event_count if self.entries else 0
+
+    @property
+    def item_count(self) -> int:
+        return len(self.items) + len(self.cold_items)
+
+    @cached_property
+    def choice_rows(self) -> Indices:
+        """Each item's row in `choices`."""
+        return self.choices.items.argsort() if self.choices else NO_ITEMS
+
+    @cached_property
+    def strengths(self) -> Floats:
+        """How much each item counts; below zero for a dislike."""
+        if not self.choices:
+            return self.join([each.strengths for each in self.members])
+        return self.choices.strengths[self.choice_rows]
+
+    @cached_property
+    def ratings(self) -> Floats:
+        """NaN where there is none."""
+        if not ((entries := self.entries) and self.choices):
+            return self.join([each.ratings for each in self.members])
+        ratings, rated = np.full(self.item_count, np.nan), slice(entries.rated)
+        rows = self.choices.items.searchsorted(entries.items[rated], sorter=self.choice_rows)
+        ratings[rows] = entries.values[rated]
+        return ratings
+
+    @cached_property
+    def types(self) -> Indices:
+        """The type of the event that decides each strength, as a place in `type_names`, or else RATING."""
+        if self.entries and self.choices:
+            return self.entries.types[self.choices.entries[self.choice_rows]]
+        firsts = accumulate((len(each.type_names) for each in self.members), initial=0)
+        return self.join(
+            [
+                np.where(each.types == RATING, RATING, each.types + first)
+                for each, first in zip(self.members, firsts, strict=False)
+            ]
+        )
+
+    def join(self, columns: Sequence[Array]) -> Array:
+        """Make one column of a group from its members' columns."""
+        parts = [np.split(own, [len(each.items)]) for own, each in zip(columns, self.members, strict=True)]
+        return np.concatenate([known for known, _ in parts] + [cold for _, cold in parts])
 
 
 def fitted_row(snapshot: Snapshot, user_key: int, revision: int, bookmark: Bookmark | None = None) -> int:
@@ -115,7 +159,7 @@ def build_profile(
         chain(history.rating_times or [now()] * rated, history.event_times), np.int64, len(items)
     )
     values = np.fromiter(chain(history.ratings, history.event_values), np.float64, len(items))
-    types = np.append(np.full(rated, RATING, np.int32), _type_places(type_names, history.event_types))
+    types = np.concatenate((np.full(rated, RATING, np.int32), _type_places(type_names, history.event_types)))
     strengths = model.snapshot.liking.strengths(values[:rated]) if rated else NO_CHOICES.strengths
     entries = Entries(items, _dated(model, times), values, types, strengths, rated, cold_ids, type_names)
     if catalogue.variants:
@@ -246,24 +290,14 @@ def _summarise(
     choices = revise(earlier, start, items, counted_at, strengths, types == RATING, clock)
 
     # In order of index, so that every sum, and so every tie, comes out the same.
-    order = choices.items.argsort()
-    distinct, ratings, size = choices.items[order], np.full(len(order), np.nan), len(snapshot.items)
-    if rated:
-        row_of = np.empty(distinct[-1] + 1, np.int32)
-        row_of[distinct] = np.arange(len(order), dtype=np.int32)
-        ratings[row_of.take(items[:rated])] = values[:rated]
-    known = int(distinct.searchsorted(size))
+    distinct, size = np.sort(choices.items), len(snapshot.items)
+    known = int(distinct.searchsorted(size)) if cold_ids else len(distinct)
     return UserProfile(
         items=distinct[:known],
         cold_items=tuple(cold_ids[item - size] for item in distinct[known:].tolist()),
-        strengths=choices.strengths[order],
-        ratings=ratings,
-        types=types[choices.entries[order]],
         type_names=type_names,
-        factors=None,
         entries=Entries(items, times, values, types, strengths, rated, cold_ids, type_names, variants),
         choices=choices,
-        choice_rows=order,
     )
 
 
@@ -308,9 +342,7 @@ def entry_positions(catalogue: Catalogue, entries: Entries) -> Indices:
 
 def roles_of(model: LoadedModel, entries: Entries) -> Array:
     """Return the role of each entry's type, or RATING."""
-    return np.asarray(
-        np.append(model.weights_and_roles(entries.type_names)[1], np.int8(RATING))[entries.types]
-    )
+    return np.array([*model.weights_and_roles(entries.type_names)[1], RATING], np.int8).take(entries.types)
 
 
 def standing_entries(model: LoadedModel, entries: Entries) -> WeighedEntries:

@@ -11,7 +11,6 @@ from app.serving.model import LoadedModel
 from app.serving.predictor import UserFactors
 from app.serving.profiles.profile import UserProfile, build_profile, extend_profile
 from app.store import History, LaterEvents
-from solver.ranking import RATING
 
 # `rank` is a personal list that is meant to have `candidates`.
 Kind = Literal[
@@ -98,20 +97,10 @@ def join_profiles(members: Sequence[UserProfile]) -> UserProfile:
     """Join the members' items, of which some may be the same. Scorers give each member an equal say."""
     if len(members) == 1:
         return members[0]
-    is_cold = np.concatenate([np.arange(len(each.strengths)) >= len(each.items) for each in members])
-    order = np.argsort(is_cold, kind="stable")
-    first_types = np.cumsum([0, *(len(each.type_names) for each in members)])
-    types = [
-        np.where(each.types == RATING, RATING, each.types + first)
-        for each, first in zip(members, first_types, strict=False)
-    ]
     factors = [each.factors for each in members if each.factors]
     return UserProfile(
         items=np.concatenate([each.items for each in members]),
         cold_items=tuple(item_id for each in members for item_id in each.cold_items),
-        strengths=np.concatenate([each.strengths for each in members])[order],
-        ratings=np.concatenate([each.ratings for each in members])[order],
-        types=np.concatenate(types)[order],
         type_names=[name for each in members for name in each.type_names],
         factors=UserFactors(*map(np.concatenate, zip(*factors, strict=True))) if factors else None,
         members=tuple(members),
