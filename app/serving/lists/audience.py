@@ -59,10 +59,10 @@ class _Audience:
         self._store, self._model, self._live, self._item, self._item_ids = store, model, live, item, item_ids
         order = like[0].argsort()
         self._like, self._weights = like[0][order], like[1][order]
+        meaning_of, types = model.snapshot.event_weights.meanings.of, store.event_types.chosen_meanings()
         # Where nothing is sold, any sign of interest stands for a sale.
-        sold = ("purchase",) if model.has_purchases else ("purchase", "intent", "view")
-        meanings = model.snapshot.event_weights.meanings
-        sales = [name for name in store.event_types.chosen_meanings() if meanings.of(name) in sold]
+        sold = ("purchase",) if "purchase" in map(meaning_of, types) else ("intent", "view")
+        sales = [name for name in types if meaning_of(name) in sold]
         # A bestseller suits its own buyers best, and reading the profile of each would take long.
         self._owners = store.users.keys_at(item_ids, sales)
 
