@@ -40,6 +40,7 @@ def refusals():
 
 @pytest.fixture
 def page(browser, refusals):
+    """A test with a server of its own must close the page first, or a request under way would fail."""
     with browser.new_context(reduced_motion="reduce") as context:
         page = context.new_page()
         page.set_default_timeout(PATIENCE * 1000)

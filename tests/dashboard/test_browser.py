@@ -71,7 +71,7 @@ def unlocked(page, fitted):
 def test_from_an_empty_service_through_a_dropped_file_to_a_filtered_list_that_follows_a_view(page, tmp_path):
     events = [("eu", user, item, name, time // 10**6) for user, item, name, _, time in shop_events()]
     (file := tmp_path / "log.csv").write_text(csv_text("user,shopper,item,event,timestamp", events))
-    with serving(tmp_path, auto_refit=False) as server:
+    with serving(tmp_path, auto_refit=False) as server, page:
         page.goto(server.url)
         expect(page.get_by_role("heading", level=1)).to_have_text("Begin with some events or ratings")
         drop(page, file)
@@ -354,7 +354,7 @@ def test_the_explorer_calls_the_service_with_no_other_host(page, fitted):
 
 def test_a_served_baseline_and_the_notes_on_the_data_are_shown(page, tmp_path, sqlite_store):
     rows = [(it["user_id"], it["item_id"], it["rating"] if n % 5 else -1) for n, it in enumerate(noise())]
-    with serving(tmp_path, "--no-worker") as server:
+    with serving(tmp_path, "--no-worker") as server, page:
         page.goto(f"{server.url}/#/data")
         choose(page, csv_text("user,item,rating", rows))
         note = page.get_by_text("20% of the ratings are -1")

@@ -25,7 +25,7 @@ def products(page, scenario):
 
 
 def test_the_shop_opens_by_itself_once_there_is_a_model(page, tmp_path):
-    with serving(tmp_path, "--demo", "--no-worker") as server:
+    with serving(tmp_path, "--demo", "--no-worker") as server, page:
         page.goto(f"{server.url}/shop/")
         expect(page.get_by_role("heading", level=1)).to_have_text("Opening shortly")
         with Store.open(f"sqlite:///{tmp_path / FILE}") as store:
