@@ -32,7 +32,7 @@ from tests.processes import Process, Server, run, serving
 LOGS = {"ml-1m": "splits/ml-1m", "gowalla-random": "logs/gowalla-random"}
 SIZES = {"1m": (1_000_000, 20_000, 10_000), "10m": (10_000_000, 200_000, 100_000)}  # events, users, items
 HEADER = "Log", "Ratings and events", "ALS, s", "Requested, s", "÷ ALS", "Automatic, s", "÷ ALS", "Peak, MB"
-SAMPLE_SECONDS = 0.1
+SAMPLE_SECONDS, POLL_SECONDS = 0.1, 0.02
 NEW_SHARE = 0.01
 OUTCOMES = "fit succeeded", "fit rejected", "fit failed"  # in the worker's log
 
@@ -78,8 +78,9 @@ def refit(server: Server, worker: Process, request: Callable[[], int]) -> tuple[
 
     def fit() -> dict[str, Any]:
         fit_id = request()
-        # Asking the API twenty times a second would take a share of the two cores from the fit.
-        worker.wait_for(lambda: any(worker.events(outcome, fit=fit_id) for outcome in OUTCOMES))
+        # Asking the API would take a share of the two cores, and `wait_for` would notice up to 0.2 s late.
+        while worker.popen.poll() is None and not any(worker.events(each, fit=fit_id) for each in OUTCOMES):
+            time.sleep(POLL_SECONDS)
         return server.wait_for_fit(fit_id)
 
     wait_until_idle(worker)
