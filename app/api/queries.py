@@ -20,6 +20,17 @@ Model = TypeVar("Model", bound=BaseModel)
 CACHED_QUERIES = 256
 LONGEST_CACHED = 1_000  # bytes
 
+_cached_parameters = lru_cache(CACHED_QUERIES)(QueryParams)
+
+
+class CachedQueryRequest(Request):
+    """FastAPI splits the query string of every request, even for a route that reads it as a model."""
+
+    @property
+    def query_params(self) -> QueryParams:
+        query: bytes = self.scope["query_string"]
+        return _cached_parameters(query) if len(query) <= LONGEST_CACHED else QueryParams(query)
+
 
 class QueryModel(Generic[Model]):
     """Reads a frozen model. A site asks the same few queries again and again, so they are cached."""

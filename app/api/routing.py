@@ -14,6 +14,7 @@ from starlette.types import Scope
 from app.api.access import Right, caller_of, needed_rights
 from app.api.bodies import JsonBodyReader
 from app.api.errors import Forbidden, Unauthorized, handle_exception, problem
+from app.api.queries import CachedQueryRequest
 from app.api.unknown_names import QueryNames
 from app.domain.fields import ItemId, UserId
 from app.domain.values import BadValue, quote_value
@@ -48,13 +49,13 @@ class ApiRoute(APIRoute):
             if query_string := request.scope["query_string"]:
                 request.scope["query_string"] = self.query_names.checked(query_string)
             if reader:
-                request = _ParsedRequest(request, await reader.read(request, caller.is_public))
-            return await handle(request)
+                return await handle(_ParsedRequest(request, await reader.read(request, caller.is_public)))
+            return await handle(CachedQueryRequest(request.scope, request.receive))
 
         return check_and_handle
 
 
-class _ParsedRequest(Request):
+class _ParsedRequest(CachedQueryRequest):
     """Hands FastAPI a body that is already made of models, which Pydantic does not validate again."""
 
     def __init__(self, request: Request, parsed: object) -> None:

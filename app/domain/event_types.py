@@ -100,6 +100,7 @@ def is_usual(name: str) -> bool:
     return bool(guess_meaning(name)) and _UNKNOWN not in _senses(name)
 
 
+@lru_cache(4096)
 def guess_meaning(name: str) -> Meaning | None:
     """Return what the words of a name say, or None if they say nothing."""
     senses = _senses(name)

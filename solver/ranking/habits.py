@@ -172,7 +172,7 @@ def _describe(
     features = np.zeros((len(items), WIDTH), np.float32)
     if not len(own):
         return features
-    total, size, repeats = np.int64(0), 0, 0  # in loops, since NumPy's functions are slow to compile
+    total, size, repeats = int(np.int64(0)), 0, 0  # in loops, since NumPy's functions are slow to compile
     for entry, item in enumerate(own):
         total, size = total + (not entry or times[entry] != times[entry - 1]), max(size, item + 1)
     is_met = np.zeros(size, np.bool_)

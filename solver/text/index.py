@@ -12,6 +12,7 @@ import scipy.sparse
 from solver.arrays import Array, Floats, Indices
 from solver.kernels.compiling import short_kernel
 from solver.kernels.top_k import top_k
+from solver.kernels.vectors import prefetch_entry
 from solver.text.tfidf import Texts, inverse_frequency
 
 MAX_TERMS = 128  # only a text's first so many distinct terms are kept
@@ -296,6 +297,9 @@ def _scores(
     rarities: Floats,
     wanted: Floats,
 ) -> Floats:
+    for slot in slots:
+        prefetch_entry(entries, spans[slot, 0])
+        prefetch_entry(repeats, spans[slot, 0])
     for place, term in enumerate(terms):
         wanted[term] = weights[place]
     scores = np.zeros(len(slots))

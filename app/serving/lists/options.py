@@ -28,14 +28,14 @@ class FilterOptions(BaseModel):
 
     limit: Annotated[fields.Limit, _NULL_IS_DEFAULT] = DEFAULT_LIST_SIZE
     """The maximum number of entries in the list."""
-    category: fields.Batch[fields.Category] = []
+    category: fields.Batch[fields.Category] = Field(default_factory=list)
     """Only items in any of these categories."""
-    exclude: fields.Batch[fields.ItemIdInput] = []
+    exclude: fields.Batch[fields.ItemIdInput] = Field(default_factory=list)
     """Items to leave out. Unknown ids do no harm."""
-    filter: fields.Filters = []
-    boost: list[fields.Boost] = Field(default=[], max_length=MAX_BOOSTS)
+    filter: fields.Filters = Field(default_factory=list)
+    boost: list[fields.Boost] = Field(default_factory=list, max_length=MAX_BOOSTS)
     """A filter, a colon and a factor for the score of the items that pass it: `brand=acme:1.5`."""
-    max_per: list[fields.Cap] = Field(default=[], max_length=MAX_CAPS)
+    max_per: list[fields.Cap] = Field(default_factory=list, max_length=MAX_CAPS)
     """The most items that may share an attribute's value, over all pages: `brand:2`, `category:3`."""
     include_attributes: bool = False
     """Add `attributes` to each entry."""
@@ -52,7 +52,7 @@ class RankingOptions(FilterOptions):
     """Also offer items that the user has rated."""
     include_seen: bool = False
     """Also offer items that the user has events for, by how likely they are to return to them."""
-    exclude_type: list[fields.EventType] = Field(default=[], max_length=MAX_EVENT_TYPES)
+    exclude_type: list[fields.EventType] = Field(default_factory=list, max_length=MAX_EVENT_TYPES)
     """Leave out items with an event of any of these types or meanings, even with `include_seen`."""
     order: Order = "blend"
     """`blend` puts first what is likely to be picked and liked; `rating`, the highest predicted rating."""

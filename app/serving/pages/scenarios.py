@@ -89,7 +89,7 @@ class Scenario(RowOptions):
         if self.keep_order and self.kind != "rank" and self.candidates is None:
             raise ValueError("keep_order is the weight of the order of candidates, so it needs the kind rank")
         for name in NOT_FOR_SIMILAR * (self.kind == "similar"):
-            if getattr(self, name) != Scenario.model_fields[name].default:
+            if getattr(self, name) != Scenario.model_fields[name].get_default(call_default_factory=True):
                 raise ValueError(f"the kind similar does not take {name}")
         return self
 
