@@ -342,8 +342,7 @@ class Activity(Result):
     latest: datetime.datetime | None
     """The time of the latest rating or event."""
     estimated: bool
-    """Whether there was too much to count, so that figures were scaled up from a sample of the
-    users."""
+    """Always false, since all figures are exact."""
 
 
 class Audience(Result):
