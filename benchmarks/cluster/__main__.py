@@ -40,7 +40,7 @@ def scan_seconds() -> float | None:
     with databases.postgres_database(databases.server_url()) as url, Store.open(url) as store:
         store.migrate()
         store.events.import_batches(event_batches(*generate_events(SCANNED, 10_000, 5_000)))
-        with shared_view(store.database) as view:
+        with shared_view(store.database, {}) as view:
             counts = view.event_counts["user"]
             stop = len(counts) // max(WORKERS)
             return (
