@@ -78,9 +78,11 @@ def refit(server: Server, worker: Process, request: Callable[[], int]) -> tuple[
 
     def fit() -> dict[str, Any]:
         fit_id = request()
-        # Asking the API would take a share of the two cores, and `wait_for` would notice up to 0.2 s late.
-        while worker.popen.poll() is None and not any(worker.events(each, fit=fit_id) for each in OUTCOMES):
-            time.sleep(POLL_SECONDS)
+        # Asking the API this often would take a share of the two cores from the fit.
+        worker.wait_for(
+            lambda: any(worker.events(outcome, fit=fit_id) for outcome in OUTCOMES),
+            longest_pause=POLL_SECONDS,
+        )
         return server.wait_for_fit(fit_id)
 
     wait_until_idle(worker)

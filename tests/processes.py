@@ -72,13 +72,14 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, patience=PATIENCE):
+def wait_for(condition, patience=PATIENCE, longest_pause=0.2):
     """The first true value of `condition()`."""
     started = time.monotonic()
     while not (value := condition()):
         if (waited := time.monotonic() - started) > patience:
             raise TimeoutError(f"still false after {patience} seconds: {condition}")
-        time.sleep(min(0.01 + waited / 10, 0.2))  # asking often would take the cores from what is awaited
+        # Asking often would take the cores from what is awaited.
+        time.sleep(min(0.01 + waited / 10, longest_pause))
     return value
 
 
@@ -140,7 +141,7 @@ class Process:
         entries = (json.loads(line) for line in lines if line.startswith("{"))
         return [entry for entry in entries if entry.items() >= {"event": event, **fields}.items()]
 
-    def wait_for(self, condition):
+    def wait_for(self, condition, **timing):
         """As `wait_for`, but fails at once if the process ends first."""
 
         def while_running():
@@ -149,7 +150,7 @@ class Process:
             assert value or not ended, f"it exited with {self.popen.returncode}:\n{self.output[-4000:]}"
             return value
 
-        return wait_for(while_running)
+        return wait_for(while_running, **timing)
 
     def wait_for_event(self, event, count=1, **fields):
         return self.wait_for(lambda: self.events(event, **fields)[count - 1 :])[0]
